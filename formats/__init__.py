@@ -1,0 +1,1 @@
+"""Challenge definitions, table reading, forecast checks and writers. Nothing here needs Django."""

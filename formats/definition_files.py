@@ -1,0 +1,142 @@
+"""Definitions as YAML: loading, checking, writing and moving to another season."""
+
+import datetime as dt
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+import yaml
+from pydantic import ValidationError
+
+from formats.definition import Definition
+from formats.limits import DEFAULT_LIMITS
+from formats.periods import is_month_end, month_end
+from formats.safe_yaml import load_yaml
+from formats.tables.encoding import to_utf8
+from formats.text import one_line
+
+SHIPPED_DIR = Path(__file__).parent / "shipped"
+
+
+class DefinitionError(Exception):
+    """Each problem starts with the field that it is about."""
+
+    def __init__(self, *problems: str) -> None:
+        super().__init__("\n".join(problems))
+        self.problems = problems
+
+
+def shipped_names() -> list[str]:
+    return sorted(path.stem for path in SHIPPED_DIR.glob("*.yaml"))
+
+
+def load_definition(name_or_file: str) -> Definition:
+    is_shipped = name_or_file in shipped_names()
+    path = SHIPPED_DIR / f"{name_or_file}.yaml" if is_shipped else Path(name_or_file)
+    try:
+        data = path.read_bytes()
+    except OSError:
+        raise DefinitionError(
+            f"{name_or_file} is neither a file nor a shipped challenge ({', '.join(shipped_names())})."
+        ) from None
+    return parse_definition(data, path.parent)
+
+
+def parse_definition(data: bytes, folder: Path | None = None) -> Definition:
+    """`folder` is where `locations.file` is looked for. An uploaded definition has none."""
+    try:
+        fields = load_yaml(to_utf8(data)[0].decode())
+    except ValueError as error:
+        raise DefinitionError(str(error)) from None
+    if not isinstance(fields, dict):
+        raise DefinitionError("A definition is a YAML mapping with fields such as slug, title and kind.")
+    places = fields.get("locations")
+    if isinstance(places, dict) and "file" in places:
+        places["own"] = _locations_from_file(folder, str(places.pop("file")))
+    return build_definition(fields)
+
+
+def build_definition(fields: dict[str, Any]) -> Definition:
+    try:
+        return Definition.model_validate(fields)
+    except ValidationError as invalid:
+        raise DefinitionError(*map(_describe, invalid.errors()[:20])) from None
+
+
+def _describe(error: Any) -> str:
+    message = (
+        "no such field" if error["type"] == "extra_forbidden" else error["msg"].removeprefix("Value error, ")
+    )
+    path = ".".join(
+        str(step + 1 if isinstance(step, int) else step) for step in error["loc"] if "[" not in str(step)
+    )
+    return one_line(f"{path}: {message}" if path else message, 300)
+
+
+def _locations_from_file(folder: Path | None, name: str) -> list[dict[str, Any]]:
+    from formats.location_lists import read_locations
+
+    if folder is None:
+        raise DefinitionError("locations.file: list the locations under locations.own instead")
+    try:
+        locations, report = read_locations((folder / name).read_bytes(), DEFAULT_LIMITS)
+    except OSError as error:
+        raise DefinitionError(f"locations.file: {error.strerror}: {name}") from None
+    if report.errors:
+        raise DefinitionError(*(f"locations.file: {problem.message}" for problem in report.errors))
+    return [location.model_dump() for location in locations]
+
+
+@lru_cache(maxsize=64)
+def definition_from_json(text: str) -> Definition:
+    return Definition.model_validate_json(text)
+
+
+class _Dumper(yaml.SafeDumper):
+    def represent_text(self, text: str) -> yaml.ScalarNode:
+        # Quoted digits stay text whichever YAML version reads them.
+        style = "|" if "\n" in text else "'" if text.isdigit() else None
+        return self.represent_scalar("tag:yaml.org,2002:str", text, style=style)
+
+
+_Dumper.add_representer(str, _Dumper.represent_text)
+
+
+def as_yaml(definition: Definition) -> str:
+    fields = {"format": definition.format, **definition.model_dump(mode="json", exclude_defaults=True)}
+    return yaml.dump(fields, Dumper=_Dumper, sort_keys=False, allow_unicode=True, width=100)
+
+
+def move_to_season(definition: Definition, year: int) -> Definition:
+    """Month ends stay month ends, and weekly challenges keep their weekdays."""
+    if not 1951 <= year <= 2190:
+        raise DefinitionError("year: give a year from 1951 to 2190")
+    years = year - definition.year
+    if years == 0:
+        return definition
+
+    def by_calendar(day: dt.date) -> dt.date:
+        last = month_end(day.year + years, day.month)
+        return last if is_month_end(day) else last.replace(day=min(day.day, last.day))
+
+    def move(day: dt.date) -> dt.date:
+        if definition.periods.length != "week":
+            return by_calendar(day)
+        first = definition.periods.first
+        weeks = round((by_calendar(first) - first).days / 7)
+        weeks += year - (first + dt.timedelta(weeks=weeks)).year
+        return day + dt.timedelta(weeks=weeks)
+
+    fields = definition.model_dump()
+    for end in ("first", "last"):
+        fields["periods"][end] = move(fields["periods"][end])
+    for round_ in fields["rounds"]:
+        if round_["closes_at"]:
+            local = round_["closes_at"]
+            local = local.astimezone(definition.zone) if local.tzinfo else local
+            round_["closes_at"] = local.replace(tzinfo=None) + (move(round_["due"]) - round_["due"])
+        round_["due"] = move(round_["due"])
+    closes = definition.participation.registration_closes
+    if isinstance(closes, dt.date):
+        fields["participation"]["registration_closes"] = move(closes)
+    return build_definition(fields)

@@ -1,0 +1,67 @@
+"""Periods: the years, months, weeks or days that are forecast. Each is known by its last day."""
+
+import calendar
+import datetime as dt
+from typing import Literal
+
+from pydantic import Field
+
+from formats.schema import Day, Section
+from formats.tables.dates import MONTHS
+
+Length = Literal["year", "month", "week", "day"]
+_DAYS = {"week": 7, "day": 1}
+_MONTHS = {"year": 12, "month": 1}
+
+
+def month_end(year: int, month: int) -> dt.date:
+    return dt.date(year, month, calendar.monthrange(year, month)[1])
+
+
+def is_month_end(day: dt.date) -> bool:
+    return day == month_end(day.year, day.month)
+
+
+class Periods(Section):
+    length: Length
+    first: Day
+    last: Day
+    # How many periods a round covers. None: all that remain.
+    horizons: int | None = Field(None, ge=1, le=1000)
+    # 1: a round starts with the first period that ends after its due date. 0: with the one before.
+    first_horizon: int = Field(1, ge=-10, le=100)
+
+    def end(self, position: int) -> dt.date:
+        """The last day of the period that lies `position` periods after the first."""
+        if self.length in _DAYS:
+            return self.first + dt.timedelta(days=position * _DAYS[self.length])
+        months = self.first.year * 12 + self.first.month - 1 + position * _MONTHS[self.length]
+        return month_end(months // 12, months % 12 + 1)
+
+    def position(self, day: dt.date) -> int:
+        """The position of the period that holds `day`; negative before the first."""
+        if self.length in _DAYS:
+            return -((self.first - day).days // _DAYS[self.length])
+        return -(((self.first.year - day.year) * 12 + self.first.month - day.month) // _MONTHS[self.length])
+
+    def is_end(self, day: dt.date) -> bool:
+        return 1900 < day.year < 3000 and self.end(self.position(day)) == day
+
+    @property
+    def count(self) -> int:
+        return self.position(self.last) + 1
+
+    def first_after(self, due: dt.date) -> int:
+        return self.position(due + dt.timedelta(days=1))
+
+    def of_round(self, due: dt.date) -> range:
+        start = self.first_after(due) + self.first_horizon - 1
+        stop = self.count if self.horizons is None else min(start + self.horizons, self.count)
+        return range(max(start, 0), stop)
+
+    def label(self, end: dt.date) -> str:
+        if self.length == "year":
+            return str(end.year)
+        if self.length == "month":
+            return f"{MONTHS[end.month - 1]} {end.year}"
+        return f"week ending {end}" if self.length == "week" else str(end)

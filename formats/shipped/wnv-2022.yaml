@@ -1,0 +1,144 @@
+format: 1
+slug: wnv-2022
+title: West Nile virus by county, {year}
+summary: How many neuroinvasive West Nile cases will each US county report in {year}?
+kind: bins
+unit: cases
+timezone: UTC-05:00
+locations:
+  shipped: us-counties
+targets:
+  - name: Total WNV neuroinvasive disease cases
+    aliases: [Total WNV neroinvasive disease cases]
+bins: [0, 1, 6, 11, 16, 21, 26, 31, 36, 41, 46, 51, 101, 151, 201, 1000]
+periods:
+  length: year
+  first: 2022-12-31
+  last: 2022-12-31
+rounds: [2022-04-30, 2022-05-31, 2022-06-30, 2022-07-31]
+checks:
+  sum_tolerance: 0.02
+scoring:
+  rank_by: log_score
+  carry_forward: true
+  zero_score: -10
+participation:
+  registration_closes: first_round
+eligibility:
+  rounds: first
+  description: any_time
+  data_request: true
+description:
+  parts:
+    - key: team_name
+      title: Team name
+      prompt: The name of your account.
+      headings:
+        [Name of team, Name of the team]
+      holds: team_name
+    - key: team_leader
+      title: Team leader
+      prompt: Name, institution and email address.
+      headings:
+        [Team lead, Leader, Team leaders, Principal investigator]
+      holds: people_with_email
+    - key: team_members
+      title: Other team members
+      prompt: One per line, each with institution and email address.
+      headings:
+        [Team members, Other members, Members, Additional team members]
+      holds: people
+      required: "no"
+    - key: model_description
+      title: Model description
+      prompt: Explain the method so that another modeller could follow it.
+      headings:
+        [Model, Methods, Method, Methodology, Model summary, Model methods, Description,
+         Description of model, Description of the model, Brief description]
+    - key: variables
+      title: Variables
+      prompt: Which inputs does the model use, and from what time?
+      headings:
+        [Model variables, Variables used, List of variables, Covariates, Predictors, Data
+         sources]
+    - key: computational_resources
+      title: Computational resources
+      prompt: Which languages, packages and machines did you use?
+      headings:
+        [Computing resources, Computational resources used, Computation, Computing, Software,
+         Resources]
+    - key: publications
+      title: Publications
+      prompt: Cite any published work that the model builds on.
+      headings:
+        [References, Related publications, Citations]
+      required: heading
+    - key: participation_agreement
+      title: Participation agreement
+      prompt: To accept the rules and the data-use terms, give the team leader's name and the date.
+      headings:
+        [Agreement, Data use agreement, Rules agreement]
+      holds: agreement
+  # The printed text of the form that the US CDC used.
+  ignore:
+    - West Nile virus ... submission form
+    - Email completed form ... cdc.gov
+    - Provide a brief summary ... were combined
+    - Provide a brief summary ... being applied
+    - List each variable ... each model
+    - List each variable ... the forecast
+    - Describe the programming ... the forecasts
+    - Note whether the model ... provide references
+    - By submitting these ... use agreements
+terms:
+  data_access: request
+  participation: |
+    By enrolling, the team agrees to the following.
+
+    1. {organizer} may publish the team's forecasts, under the team's name or, if the team has
+       chosen one, its alias.
+    2. The team may publish its own results at any time. It publishes another team's results only
+       with that team's consent.
+    3. The team acknowledges the sources of the data that it uses.
+  data_use: |
+    The case data are provided on these conditions.
+
+    1. Only the members named on the team's account have access to them.
+    2. They serve statistical work alone. Nobody tries to identify a person from them.
+    3. They are not mixed with provisional data. No provisional or case-level data are released.
+    4. They are kept in protected storage and are not copied.
+    5. The team obtains whatever ethics review its institutions require.
+    6. Publications credit the source of the data, and {organizer} sees a draft first.
+pages:
+  overview: |
+    West Nile virus returns to the United States every summer, but the counties that it hits hardest
+    change from year to year. Mosquito control and hospitals could prepare better if they knew where.
+
+    {organizer} invites teams to forecast the number of neuroinvasive cases in each county for
+    {year}. Any method is welcome. Questions go to {organizer_email}.
+  target: |
+    Forecast the total number of West Nile neuroinvasive disease cases in {year} for each of the
+    3,108 counties of the contiguous United States and the District of Columbia.
+
+    For each county, give one `Point` row with your best single guess, and 15 `Bin` rows with the
+    probability of each range of counts. A bin includes its lower edge and excludes its upper edge.
+    A county's 15 probabilities add up to 1.
+
+    Counties are written `State-County`, such as `California-San Diego`.
+  data: |
+    Yearly case counts by county are available once an organizer has accepted your signed data request.
+    You may use any other data too. Name them in your model description.
+  participation: |
+    1. Create one account for your team, and enroll with one model.
+    2. Upload a forecast for the first round. Later rounds are optional: your latest forecast stands
+       until you replace it.
+    3. Send a model description, and a new one whenever the model changes.
+    4. Send the signed data request.
+
+    You can appear under an alias instead of your team's name.
+  evaluation: |
+    A forecast earns the natural logarithm of the probability that it gave to the bin of the reported
+    count, averaged over counties. Higher is better. A probability of exactly 0 scores -10.
+    Probabilities are divided by their sum first. Point predictions are not scored.
+  timeline: |
+    Forecasts are scored when the final counts for {year} are available.

@@ -1,0 +1,87 @@
+"""Reading a column of dates by the one reading that fits the challenge."""
+
+import datetime as dt
+import re
+from collections.abc import Callable
+
+import numpy as np
+
+from formats.tables.table import Column, Indexes, Table
+from formats.text import key, quote
+
+MONTHS = (
+    "January", "February", "March", "April", "May", "June",
+    "July", "August", "September", "October", "November", "December",
+)  # fmt: skip
+NO_DATE = 0
+_MONTH_NUMBERS = {name.lower()[:length]: n for n, name in enumerate(MONTHS, 1) for length in (3, 4, 9)}
+_TIME = re.compile(r"[T ]\s*\d{1,2}:\d\d(:\d\d([.,]\d+)?)?\s*([AP]M)?\s*(Z|UTC|[+-]\d\d:?(\d\d)?)?$", re.I)
+_WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\W+", re.I)
+_READINGS = ("mdy", "dmy", "ymd")
+_EXCEL_EPOCH = dt.date(1899, 12, 30).toordinal()
+_MOST_DISTINCT = 50_000
+
+
+def month_number(text: str) -> int:
+    """1 to 12 for `5`, `05`, `5.0` or `May`; otherwise 0."""
+    if match := re.fullmatch(r"\W*0?([1-9]|1[0-2])([.,]0+)?\W*", text, re.ASCII):
+        return int(match[1])
+    return _MONTH_NUMBERS.get(key(text), 0)
+
+
+def read_dates(table: Table, column: Column, fits: Callable[[dt.date], bool]) -> Indexes:
+    """Each row's date as an ordinal, or NO_DATE. Reports a column that can be read two ways."""
+    labels, codes = column.distinct
+    parsed = np.full((len(labels), len(_READINGS)), NO_DATE, np.int64)
+    for at, label in enumerate(labels[:_MOST_DISTINCT]):
+        parsed[at] = _readings(label)
+    fitting = np.isin(parsed, [d for d in np.unique(parsed) if d and fits(dt.date.fromordinal(d))])
+    weight = np.bincount(codes, minlength=len(labels))
+    scores = [(weight @ fitting[:, i], weight @ (parsed[:, i] != NO_DATE)) for i in range(len(_READINGS))]
+    best = scores.index(max(scores))
+    for other, score in enumerate(scores):
+        differs = (parsed[:, other] != parsed[:, best]) & fitting[:, best] & fitting[:, other]
+        if score == scores[best] and differs[codes].any():
+
+            def describe(row: int, other: int = other) -> str:
+                one, two = (dt.date.fromordinal(parsed[codes[row], i]) for i in (best, other))
+                return f"{quote(labels[codes[row]])} could be {one} or {two}"
+
+            table.flag(
+                "ambiguous_date",
+                differs[codes],
+                f"{quote(column.name)} is ambiguous in {{rows}}.",
+                describe,
+                codes,
+            )
+            break
+    return np.asarray(parsed[:, best].take(codes))
+
+
+def _readings(label: str) -> list[int]:
+    text = _WEEKDAY.sub("", _TIME.sub("", " ".join(label[:60].split()).strip("\"'= ")))
+    if re.fullmatch(r"\d{5}([.,]\d*)?", text):
+        return [_EXCEL_EPOCH + int(text[:5])] * len(_READINGS)
+    if match := re.fullmatch(r"(\d{4})(\d\d)(\d\d)(\.0)?", text):
+        parts = list(match.groups()[:3])
+    else:
+        parts = re.findall(r"\d+|[^\W\d_]+", re.sub(r"(?<=\d)(st|nd|rd|th)\b", "", text))
+    if len(parts) != 3:
+        return [NO_DATE] * len(_READINGS)
+    dates = [_date(dict(zip(order, parts, strict=True))) for order in _READINGS]
+    if not parts[1].isdecimal():  # 31-May-23: spreadsheets put the day first.
+        return [dates[1] or dates[2]] * len(_READINGS)
+    if len(parts[0]) == 4 or not parts[0].isdecimal():
+        return [dates[0] or dates[2]] * len(_READINGS)
+    return dates
+
+
+def _date(parts: dict[str, str]) -> int:
+    year, day = parts["y"], parts["d"]
+    if len(year) not in (2, 4) or len(day) > 2:
+        return NO_DATE
+    try:
+        full_year = int(year) + (2000 if len(year) == 2 else 0)
+        return dt.date(full_year, month_number(parts["m"]), int(day)).toordinal()
+    except ValueError:
+        return NO_DATE

@@ -1,0 +1,139 @@
+"""A table of text whose rows remember their line in the user's own file."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from formats.report import EXAMPLES, Problem, Report
+from formats.text import counted, key
+
+Mask = NDArray[np.bool_]
+Indexes = NDArray[np.int64]
+Floats = NDArray[np.float64]
+HEADER_SEARCH_ROWS = 100
+
+
+@dataclass(frozen=True)
+class Expected:
+    """What the caller hopes to find. It guides the search for the header and the encoding."""
+
+    columns: Sequence[str]
+    # Columns with many distinct values, which are not worth a dictionary.
+    numeric: Sequence[str] = ()
+    knows_label: Callable[[str], bool] = lambda label: False
+
+    @cached_property
+    def _keys(self) -> frozenset[str]:
+        return frozenset(key(name) for name in self.columns)
+
+    def header_score(self, cells: Sequence[str]) -> int:
+        return len(self._keys & {key(cell[:200]) for cell in cells})
+
+    def header_row(self, rows: Sequence[Sequence[str]]) -> tuple[int, int]:
+        """The position and score of the likeliest header. Failing a match, the widest row."""
+        ranks = [(self.header_score(row), sum(bool(c.strip()) for c in row)) for row in rows]
+        best = max(ranks, default=(0, 0))
+        return (ranks.index(best) if ranks else 0), best[0]
+
+
+@dataclass(frozen=True)
+class Column:
+    """Text values. With `codes`, `texts` holds each distinct value once and `codes` the rows."""
+
+    name: str
+    texts: pa.Array
+    codes: NDArray[Any] | None = None
+
+    @classmethod
+    def of(cls, name: str, values: pa.Array | pa.ChunkedArray) -> "Column":
+        if isinstance(values, pa.ChunkedArray):
+            values = values.combine_chunks()
+        if pa.types.is_dictionary(values.type):
+            return cls(name, values.dictionary, values.indices.to_numpy())
+        return cls(name, values)
+
+    @cached_property
+    def distinct(self) -> tuple[list[str], NDArray[Any]]:
+        column = self if self.codes is not None else Column.of(self.name, self.texts.dictionary_encode())
+        assert column.codes is not None
+        return column.texts.to_pylist(), column.codes
+
+    def per_row(self, per_text: NDArray[Any]) -> NDArray[Any]:
+        return per_text if self.codes is None else per_text.take(self.codes)
+
+    def resolve(self, meaning: Callable[[str], int]) -> Indexes:
+        """`meaning` of every row, called once for each distinct value."""
+        labels, codes = self.distinct
+        return np.fromiter(map(meaning, labels), np.int64, len(labels)).take(codes)
+
+    def blank(self) -> Mask:
+        lengths = pc.binary_length(pc.utf8_trim_whitespace(self.texts)).to_numpy()
+        return self.per_row(lengths == 0)
+
+    def text(self, row: int) -> str:
+        return str(self.texts[int(row if self.codes is None else self.codes[row])].as_py())
+
+    def values(self) -> pa.Array:
+        return self.texts if self.codes is None else self.texts.take(self.codes)
+
+    def take(self, rows: Indexes) -> "Column":
+        if self.codes is None:
+            return Column(self.name, self.texts.take(rows))
+        return Column(self.name, self.texts, self.codes[rows])
+
+
+@dataclass
+class Table:
+    columns: list[Column]
+    lines: Indexes
+    header_line: int = 1
+    # "," or "." where the file shows which it uses.
+    decimal_mark: str = ""
+    guessed_encoding: str = ""
+    report: Report = field(default_factory=Report)
+    # The text of lines that could not be split into the columns.
+    broken_lines: Mapping[int, str] = field(default_factory=dict)
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    def take(self, rows: Indexes) -> "Table":
+        return replace(self, columns=[c.take(rows) for c in self.columns], lines=self.lines[rows])
+
+    def find(self, *names: str) -> Column | None:
+        """The column with the first of these names that the table has."""
+        by_key = {key(column.name): column for column in reversed(self.columns)}
+        return next((by_key[key(name)] for name in names if key(name) in by_key), None)
+
+    def flag_header(self, code: str, summary: str, examples: Sequence[str] = ()) -> None:
+        count = max(len(examples), 1)
+        self.report.add(Problem(code, summary, count, examples, [self.header_line]))
+
+    def flag(
+        self,
+        code: str,
+        rows: Mask,
+        summary: str,
+        describe: Callable[[int], str],
+        group: NDArray[Any] | None = None,
+    ) -> None:
+        """Report the marked rows, if any. `{rows}` in the summary becomes their count.
+
+        With `group`, the examples are rows of different groups, so that one mistake made many
+        times does not hide the next.
+        """
+        found = np.flatnonzero(rows)
+        if not found.size:
+            return
+        shown = found
+        if group is not None:
+            shown = found[np.sort(np.unique(group[found], return_index=True)[1])]
+        examples = [f"Line {self.lines[row]}: {describe(row)}" for row in shown[:EXAMPLES]]
+        summary = summary.replace("{rows}", counted(found.size, "row"))
+        self.report.add(Problem(code, summary, found.size, examples, self.lines[found]))

@@ -1,0 +1,68 @@
+"""Comparing, suggesting and quoting the labels that people type."""
+
+import re
+import unicodedata
+from collections.abc import Iterable, Sequence
+
+_NOT_ALPHANUMERIC = re.compile(r"[\W_]+")
+_CONTROL = re.compile(r"[\x00-\x1f\x7f\ud800-\udfff]")
+_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
+MISSING_MARKS = frozenset({"", "na", "nan", "null", "none", "nat"})
+
+
+def key(label: str) -> str:
+    """A label without case, accents, spaces or punctuation: `Doña Ana` gives `donaana`."""
+    if not label.isascii():
+        label = unicodedata.normalize("NFKD", label.replace("\u02bc", ""))
+    return _NOT_ALPHANUMERIC.sub("", label.casefold())
+
+
+def is_missing(label: str) -> bool:
+    return key(label) in MISSING_MARKS
+
+
+def nearest(label: str, choices: Sequence[str], cutoff: int = 60) -> str | None:
+    """The choice that `label` most resembles, if any is `cutoff` percent alike."""
+    from rapidfuzz import fuzz, process, utils
+
+    match = process.extractOne(
+        label[:200], choices, scorer=fuzz.ratio, processor=utils.default_process, score_cutoff=cutoff
+    )
+    return match[0] if match else None
+
+
+def one_line(text: str, limit: int) -> str:
+    """Text that is safe to store and to put in a header, cut to `limit` characters."""
+    text = " ".join(_CONTROL.sub(" ", text).split())
+    return text if len(text) <= limit else text[: limit - 1] + "…"
+
+
+def quote(text: str) -> str:
+    return f"'{one_line(text, 80)}'"
+
+
+def unknown(label: str, choices: Sequence[str]) -> str:
+    """`'Texs'; did you mean 'Texas'?`"""
+    guess = nearest(label, choices, cutoff=0 if len(choices) <= 3 else 50)
+    return quote(label) + (f"; did you mean {quote(guess)}?" if guess else "")
+
+
+def listing(items: Iterable[str], most: int = 5) -> str:
+    names = list(items)
+    rest = f" and {len(names) - most:,} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + rest
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def number(value: float) -> str:
+    """The shortest text that reads back as the same float, with no `.0`."""
+    return repr(float(value)).removesuffix(".0")
+
+
+def inert(text: str) -> str:
+    """Text that a spreadsheet shows instead of running it as a formula."""
+    risky = text.lstrip().startswith(("=", "+", "-", "@")) or text.startswith(("\t", "\r"))
+    return f"'{text}" if risky and not _NUMBER.fullmatch(text) else text
