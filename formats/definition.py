@@ -56,7 +56,7 @@ def _require_distinct(field: str, groups: Iterable[Iterable[str]]) -> None:
 
 
 class Definition(Section):
-    format: int = Field(1, ge=1, le=1)
+    format: int = Field(default=1, ge=1, le=1)
     slug: Annotated[str, StringConstraints(pattern=r"^[a-z0-9][a-z0-9_-]{0,49}$")]
     title: Name
     summary: Text = ""

@@ -49,7 +49,7 @@ def check_forecast(
     definition = grid.definition
 
     def knows_label(label: str) -> bool:
-        return UNKNOWN != max(definition.location_index.find(label), definition.find_target(label))
+        return max(definition.location_index.find(label), definition.find_target(label)) != UNKNOWN
 
     try:
         table = read_table(data, Expected(KNOWN_COLUMNS, ["value"], knows_label), limits)

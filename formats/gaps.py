@@ -1,6 +1,7 @@
 """Naming what a forecast lacks, in the largest pieces that describe it."""
 
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -19,7 +20,7 @@ def report_gaps(report: Report, grid: Grid, given: Mask) -> None:
         return
     definition = grid.definition
     names = definition.location_index.names
-    absent = ~given.any(axis=1).reshape(grid.shape)
+    absent: Any = ~given.any(axis=1).reshape(grid.shape)
 
     def add(code: str, summary: str, found: Sequence[int], describe: Callable[[int, int], str]) -> None:
         if len(found):
@@ -77,5 +78,5 @@ def report_gaps(report: Report, grid: Grid, given: Mask) -> None:
         return f"{grid.describe(cell)} has no row for {slots[slot].label}"
 
     found = np.flatnonzero(lacking).tolist()
-    labels = listing(slots[at].label for at in np.flatnonzero(lacking.any(axis=0)))
+    labels = listing(slots[at].label for at in np.flatnonzero(lacking.any(axis=0)).tolist())
     add("missing_rows", f"The file lacks {counted(len(found), 'row')}, for {labels}.", found, row)

@@ -68,7 +68,10 @@ def _refuse_other_formats(table: Table, definition: Definition, matched: int) ->
     elif table.find("count") and table.find("year") and not table.find("value"):
         what = "a table of observed counts"
     if what:
-        summary = f"This seems to be {what}. This challenge takes {definition.kind} forecasts with the columns {wanted}."
+        summary = (
+            f"This seems to be {what}. "
+            f"This challenge takes {definition.kind} forecasts with the columns {wanted}."
+        )
         raise Unreadable("wrong_format", summary, [table.header_line])
     if matched == 0:
         found = listing(quote(column.name) for column in table.columns) or "nothing"

@@ -27,9 +27,9 @@ class Periods(Section):
     first: Day
     last: Day
     # How many periods a round covers. None: all that remain.
-    horizons: int | None = Field(None, ge=1, le=1000)
+    horizons: int | None = Field(default=None, ge=1, le=1000)
     # 1: a round starts with the first period that ends after its due date. 0: with the one before.
-    first_horizon: int = Field(1, ge=-10, le=100)
+    first_horizon: int = Field(default=1, ge=-10, le=100)
 
     def end(self, position: int) -> dt.date:
         """The last day of the period that lies `position` periods after the first."""

@@ -12,7 +12,7 @@ class _Loader(yaml.SafeLoader):
     depth = 0
 
     def compose_node(self, parent: Any, index: Any) -> Any:
-        mark = self.peek_event().start_mark  # type: ignore[no-untyped-call]
+        mark = self.peek_event().start_mark
         # References can unfold a small file into an enormous value.
         if self.check_event(yaml.AliasEvent):
             raise yaml.MarkedYAMLError(problem="references (*name) are not supported", problem_mark=mark)

@@ -45,7 +45,7 @@ class RoundDefinition(Section):
 
 
 class Checks(Section):
-    sum_tolerance: float = Field(0.02, ge=0, lt=1)
+    sum_tolerance: float = Field(default=0.02, ge=0, lt=1)
     extra_columns: Literal["warn", "reject"] = "warn"
     # "dated": files are called YYYY-MM-DD-model.csv.
     file_name: Literal["any", "dated"] = "any"
@@ -58,9 +58,9 @@ class Scoring(Section):
     per_target: bool = False
     carry_forward: bool = False
     # The log score of a probability of exactly 0. None: minus infinity.
-    zero_score: Finite | None = Field(None, le=0)
+    zero_score: Finite | None = Field(default=None, le=0)
     # No log score is lower than this.
-    floor: Finite | None = Field(None, le=0)
+    floor: Finite | None = Field(default=None, le=0)
     # The model that scales relative skill, if it takes part. Otherwise the portal's own baseline.
     baseline: str = ""
     baselines: tuple[Literal["uniform", "absent", "history"], ...] = ("uniform", "absent", "history")
@@ -96,8 +96,10 @@ class Part(Section):
     headings: tuple[Name, ...] = ()
     # "heading": the part must be there but may be left blank.
     required: Literal["answer", "heading", "no"] = "answer"
-    holds: Literal["text", "team_name", "people", "people_with_email", "agreement", "date"] = "text"
-    max_words: int | None = Field(None, ge=1)
+    holds: Literal["text", "team_name", "people", "people_with_email", "agreement", "signature", "date"] = (
+        "text"
+    )
+    max_words: int | None = Field(default=None, ge=1)
 
 
 class DescriptionForm(Section):

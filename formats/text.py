@@ -41,9 +41,9 @@ def quote(text: str) -> str:
     return f"'{one_line(text, 80)}'"
 
 
-def unknown(label: str, choices: Sequence[str]) -> str:
+def unknown(label: str, choices: Sequence[str], cutoff: int | None = None) -> str:
     """`'Texs'; did you mean 'Texas'?`"""
-    guess = nearest(label, choices, cutoff=0 if len(choices) <= 3 else 50)
+    guess = nearest(label, choices, cutoff or (0 if len(choices) <= 3 else 50))
     return quote(label) + (f"; did you mean {quote(guess)}?" if guess else "")
 
 

@@ -112,7 +112,7 @@ def _entries(rows: TruthRows, definition: Definition, truth: Truth) -> _Entries:
         "places_left_out",
         outside,
         "Places outside the challenge were left out in {rows}.",
-        lambda row: unknown(rows.place.text(row), definition.location_index.names),
+        lambda row: unknown(rows.place.text(row), definition.location_index.names, cutoff=92),
         rows.place.distinct[1],
     )
     keys = _pack_keys(definition, rows.locations, rows.targets, rows.periods) + (
@@ -185,8 +185,10 @@ def _finish(found: Observations, definition: Definition, options: TruthOptions, 
         when = "before" if options.history_only else "of"
         summary = (
             f"No row gives a value for a cell {when} this challenge. Of {counted(tally['rows'], 'row')}, "
-            f"{tally['rows_of_other_periods']:,} are of other periods, {tally['rows_of_other_places']:,} of other "
-            f"places, {tally['rows_of_other_targets']:,} of other targets, and {tally['blank_rows']:,} are blank."
+            f"{tally['rows_of_other_periods']:,} are of other periods, "
+            f"{tally['rows_of_other_places']:,} of other "
+            f"places, {tally['rows_of_other_targets']:,} of other targets, "
+            f"and {tally['blank_rows']:,} are blank."
         )
         truth.report.add(Problem("no_matching_cells", summary))
         return found
@@ -219,5 +221,8 @@ def _note_counts_above_top_bin(found: Observations, definition: Definition, repo
     ):
         pairs = zip(above.locations[:EXAMPLES], above.values, strict=False)
         examples = [f"{definition.places[at].name} has {number(value)}" for at, value in pairs]
-        summary = f"A count of {number(definition.bins[-1])} or more falls in the top bin: {counted(len(above), 'cell')}."
+        summary = (
+            f"A count of {number(definition.bins[-1])} or more falls in the top bin: "
+            f"{counted(len(above), 'cell')}."
+        )
         report.add(Problem("above_top_bin", summary, len(above), examples))

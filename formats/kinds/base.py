@@ -51,8 +51,6 @@ class Kind(ABC):
     always_dated: ClassVar[bool] = False
     # The scores that it can be ranked by, the default first.
     rank_metrics: ClassVar[tuple[str, ...]]
-    # What the `centre` of a forecast is called.
-    centre_name: ClassVar[str]
     truth_is_presence: ClassVar[bool] = False
     hub_output_type: ClassVar[str] = "pmf"
 
@@ -90,6 +88,10 @@ class Kind(ABC):
     @abstractmethod
     def combine(self, forecasts: Floats) -> Floats:
         """The ensemble of an array shaped (models, cells, slots), passing over NaN."""
+
+    @property
+    @abstractmethod
+    def centre_name(self) -> str: ...
 
     @abstractmethod
     def centre(self, values: Floats) -> Floats:

@@ -14,7 +14,6 @@ from formats.text import number
 class Binary(Kind):
     columns = ("location", "target", "type", "unit", "value")
     rank_metrics = ("log_score", "brier")
-    centre_name = "Probability"
     truth_is_presence = True
 
     @property
@@ -53,6 +52,10 @@ class Binary(Kind):
 
     def combine(self, forecasts: Floats) -> Floats:
         return mean_of_present(forecasts)
+
+    @property
+    def centre_name(self) -> str:
+        return "Probability"
 
     def centre(self, values: Floats) -> Floats:
         return values[:, 0]

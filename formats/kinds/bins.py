@@ -28,7 +28,6 @@ _PERCENTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
 class Bins(Kind):
     columns = ("location", "target", "type", "unit", "bin_start_incl", "bin_end_notincl", "value")
     rank_metrics = ("log_score", "rps")
-    centre_name = "Probability above the lowest bin"
 
     @property
     def first_bin(self) -> int:
@@ -153,6 +152,10 @@ class Bins(Kind):
     def combine(self, forecasts: Floats) -> Floats:
         points = mean_of_present(forecasts[..., : self.first_bin])
         return np.hstack([points, mean_of_present(self.probabilities(forecasts))])
+
+    @property
+    def centre_name(self) -> str:
+        return f"Probability of {number(self.definition.bins[1])} or more"
 
     def centre(self, values: Floats) -> Floats:
         return 1 - self.probabilities(values)[:, 0]

@@ -16,7 +16,6 @@ class Quantiles(Kind):
     columns = ("location", "forecast_date", "target_end_date", "target", "type", "quantile", "value")
     always_dated = True
     rank_metrics = ("wis", "wis_log1p", "log_score", "ae_median")
-    centre_name = "Median"
     hub_output_type = "quantile"
 
     @property
@@ -85,6 +84,10 @@ class Quantiles(Kind):
             middle = (np.take_along_axis(ordered, at, axis=0)[0] for at in ((count - 1) // 2, count // 2))
             medians[:, slot] = sum(value / 2 for value in middle)
         return medians
+
+    @property
+    def centre_name(self) -> str:
+        return "Median"
 
     def centre(self, values: Floats) -> Floats:
         return values[:, values.shape[1] // 2]

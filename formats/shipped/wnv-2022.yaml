@@ -78,7 +78,7 @@ description:
       prompt: To accept the rules and the data-use terms, give the team leader's name and the date.
       headings:
         [Agreement, Data use agreement, Rules agreement]
-      holds: agreement
+      holds: signature
   # The printed text of the form that the US CDC used.
   ignore:
     - West Nile virus ... submission form

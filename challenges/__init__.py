@@ -1,0 +1,1 @@
+"""Challenges, rounds, deadlines, enrollment, terms and datasets."""

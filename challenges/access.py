@@ -1,0 +1,100 @@
+"""Who may see and run what. Pages, the API and the admin all ask here."""
+
+from collections.abc import Callable
+from functools import wraps
+from typing import Any, TypeVar
+
+from django.db.models import Model, Q, QuerySet
+from django.http import HttpRequest
+from django.http.response import HttpResponseBase
+from django.views.decorators.cache import never_cache
+
+from challenges.models import Challenge, Enrollment, Round
+from teams.accounts import Viewer, signed_in
+from teams.models import Team
+from web.refusals import Refusal, not_found
+
+M = TypeVar("M", bound=Model)
+
+
+def organized_by(viewer: Viewer) -> QuerySet[Challenge]:
+    if not isinstance(viewer, Team) or not viewer.is_staff:
+        return Challenge.objects.none()
+    return Challenge.objects.all() if viewer.is_superuser else viewer.organized.all()
+
+
+def organizes(viewer: Viewer, challenge: Challenge) -> bool:
+    if not isinstance(viewer, Team) or not viewer.is_staff:
+        return False
+    return viewer.is_superuser or viewer.organized.filter(pk=challenge.pk).exists()
+
+
+def require_organizer(viewer: Viewer, challenge: Challenge) -> Team:
+    team = signed_in(viewer)
+    if not organizes(team, challenge):
+        raise Refusal("organizers_only", "Only the challenge's organizers may do this.")
+    return team
+
+
+def require_site_organizer(viewer: Viewer) -> Team:
+    team = signed_in(viewer)
+    if not team.is_superuser:
+        raise Refusal("organizers_only", "Only organizers of the whole site may do this.")
+    return team
+
+
+def visible_challenges(viewer: Viewer) -> QuerySet[Challenge]:
+    return Challenge.objects.filter(Q(is_open=True) | Q(pk__in=organized_by(viewer).values("pk")))
+
+
+def one(rows: QuerySet[M], what: str, **lookup: Any) -> M:
+    if row := rows.filter(**lookup).first():
+        return row
+    raise not_found(what)
+
+
+def get_challenge(viewer: Viewer, slug: str) -> Challenge:
+    return one(visible_challenges(viewer), "challenge", slug=slug)
+
+
+def get_organized(viewer: Viewer, slug: str) -> tuple[Challenge, Team]:
+    challenge = get_challenge(signed_in(viewer), slug)
+    return challenge, require_organizer(viewer, challenge)
+
+
+def named_challenge(slug: str) -> Challenge:
+    """For commands, whose user has the server's own rights."""
+    if challenge := Challenge.objects.filter(slug=slug).first():
+        return challenge
+    raise Refusal("not_found", f"There is no challenge {slug}. Create it with loadchallenge.", 404)
+
+
+def get_round(challenge: Challenge, key: str) -> Round:
+    return one(challenge.rounds.all(), "round", key=key)
+
+
+def owned_or_organized(rows: QuerySet[M], viewer: Viewer, through: str = "") -> QuerySet[M]:
+    """The rows of the viewer's own team, and those of the challenges that the viewer organizes."""
+    team = signed_in(viewer)
+    if team.is_superuser:
+        return rows
+    return rows.filter(Q(**{f"{through}team": team}) | Q(**{f"{through}challenge__in": organized_by(team)}))
+
+
+def get_enrollment(viewer: Viewer, id: int) -> Enrollment:
+    return one(
+        owned_or_organized(Enrollment.objects.select_related("team", "challenge"), viewer),
+        "enrollment",
+        pk=id,
+    )
+
+
+def organizer_page(view: Callable[..., HttpResponseBase]) -> Callable[..., HttpResponseBase]:
+    """Calls `view(request, challenge, organizer, ...)` for the challenge that the address names."""
+
+    @never_cache
+    @wraps(view)
+    def checked(request: HttpRequest, slug: str, **arguments: Any) -> HttpResponseBase:
+        return view(request, *get_organized(request.user, slug), **arguments)
+
+    return checked

@@ -1,0 +1,52 @@
+from django.contrib import admin
+from django.db.models import QuerySet
+from django.http import HttpRequest
+
+from challenges import enrollment
+from challenges.models import Acceptance, Download, Enrollment
+from teams.accounts import signed_in
+from web.admin import OrganizerAdmin, link
+
+
+@admin.register(Enrollment)
+class EnrollmentAdmin(OrganizerAdmin):
+    challenge_path = "challenge__slug"
+    list_display = ["manage", "team", "challenge", "status", "in_ensemble", "created_at"]
+    list_display_links = None
+    list_filter = ["status", "challenge__slug"]
+    list_select_related = ["team", "challenge"]
+    search_fields = ["model", "team__name", "team__email"]
+    actions = ["approve", "reject"]
+
+    @admin.display(description="Model", ordering="model")
+    def manage(self, row: Enrollment) -> str:
+        return link(row.model, "run-enrollment", row.challenge.slug, row.pk)
+
+    @admin.action(description="Approve the selected enrollments")
+    def approve(self, request: HttpRequest, rows: QuerySet[Enrollment]) -> None:
+        self.apply(
+            request, rows, lambda row: enrollment.decide(row, "approved", signed_in(request.user)), "Approved"
+        )
+
+    @admin.action(description="Reject the selected enrollments")
+    def reject(self, request: HttpRequest, rows: QuerySet[Enrollment]) -> None:
+        self.apply(
+            request, rows, lambda row: enrollment.decide(row, "rejected", signed_in(request.user)), "Rejected"
+        )
+
+
+@admin.register(Acceptance)
+class AcceptanceAdmin(OrganizerAdmin):
+    challenge_path = "challenge__slug"
+    list_display = ["team", "challenge", "accepted_at"]
+    fields = ["team", "challenge", "accepted_at", "text"]
+    list_filter = ["challenge__slug"]
+    list_select_related = ["team", "challenge"]
+
+
+@admin.register(Download)
+class DownloadAdmin(OrganizerAdmin):
+    challenge_path = "dataset__challenge__slug"
+    list_display = ["at", "dataset", "team"]
+    list_filter = ["dataset__challenge__slug"]
+    list_select_related = ["team", "dataset"]

@@ -1,0 +1,144 @@
+"""API routes for challenges, rounds and enrollments."""
+
+from django.db import transaction
+from django.http.response import HttpResponseBase
+from drf_spectacular.utils import extend_schema, inline_serializer
+from rest_framework.fields import IntegerField
+from rest_framework.request import Request
+from rest_framework.response import Response
+
+from challenges import access, deadlines, enrollment
+from challenges import serializers as shapes
+from challenges.publishing import SWITCHES, set_switches
+from formats.writers import forecast_csv
+from teams.accounts import signed_in
+from web.api import CSV, ListRoute, OpenRoute, Route, paged, validated
+from web.downloads import CSV_TYPE, download
+
+
+class ChallengeList(OpenRoute, ListRoute):
+    @extend_schema(summary="List challenges", responses=shapes.ChallengeSerializer(many=True))
+    def get(self, request: Request) -> Response:
+        return paged(
+            request,
+            access.visible_challenges(request.user).prefetch_related("rounds"),
+            shapes.ChallengeSerializer,
+        )
+
+
+class ChallengeDetail(OpenRoute):
+    @extend_schema(summary="A challenge with its rounds", responses=shapes.ChallengeSerializer)
+    def get(self, request: Request, slug: str) -> Response:
+        return Response(shapes.ChallengeSerializer(access.get_challenge(request.user, slug)).data)
+
+    @extend_schema(
+        summary="Organizer: move registration, open, or publish",
+        request=shapes.ChallengeChange,
+        responses=shapes.ChallengeSerializer,
+    )
+    def patch(self, request: Request, slug: str) -> Response:
+        challenge, organizer = access.get_organized(request.user, slug)
+        data = validated(request, shapes.ChallengeChange)
+        if "registration_closes_at" in data:
+            deadlines.move_registration(challenge, data["registration_closes_at"], organizer, data["reason"])
+        set_switches(
+            challenge, organizer, **{name: data[name] for name in SWITCHES if data[name] is not None}
+        )
+        return Response(shapes.ChallengeSerializer(challenge).data)
+
+
+class RoundDetail(OpenRoute):
+    @extend_schema(summary="A round", responses=shapes.RoundSerializer)
+    def get(self, request: Request, slug: str, round: str) -> Response:
+        return Response(
+            shapes.RoundSerializer(access.get_round(access.get_challenge(request.user, slug), round)).data
+        )
+
+    @extend_schema(
+        summary="Organizer: move a deadline", request=shapes.RoundChange, responses=shapes.RoundSerializer
+    )
+    def patch(self, request: Request, slug: str, round: str) -> Response:
+        challenge, organizer = access.get_organized(request.user, slug)
+        moved = access.get_round(challenge, round)
+        data = validated(request, shapes.RoundChange)
+        deadlines.move_deadline(moved, data["closes_at"], organizer, data["reason"])
+        return Response(shapes.RoundSerializer(moved).data)
+
+
+class Template(OpenRoute):
+    @extend_schema(summary="A valid file for the round", responses=CSV)
+    def get(self, request: Request, slug: str, round: str) -> HttpResponseBase:
+        grid = access.get_round(access.get_challenge(request.user, slug), round).grid
+        return download(f"{slug}-{round}-template.csv", forecast_csv(grid, grid.template()), CSV_TYPE)
+
+
+class Extensions(Route):
+    @extend_schema(
+        summary="Organizer: grant a team an extension",
+        request=shapes.ExtensionGrant,
+        responses={201: shapes.ExtensionGrant},
+    )
+    def post(self, request: Request, slug: str, round: str) -> Response:
+        challenge, organizer = access.get_organized(request.user, slug)
+        data = validated(request, shapes.ExtensionGrant)
+        team = access.one(challenge.enrollments.all(), "enrollment", pk=data["enrollment"]).team
+        deadlines.grant_extension(
+            access.get_round(challenge, round), team, data["closes_at"], organizer, data["reason"]
+        )
+        return Response(shapes.ExtensionGrant(data).data, 201)
+
+
+class Announcements(Route):
+    @extend_schema(
+        summary="Organizer: write to all enrolled teams",
+        request=shapes.Announcement,
+        responses={201: inline_serializer("Queued", {"queued": IntegerField()})},
+    )
+    def post(self, request: Request, slug: str) -> Response:
+        challenge, organizer = access.get_organized(request.user, slug)
+        data = validated(request, shapes.Announcement)
+        return Response({"queued": enrollment.write_to_teams(challenge, actor=organizer, **data)}, 201)
+
+
+class EnrollmentList(ListRoute):
+    @extend_schema(
+        summary="Your enrollments; for an organizer, all", responses=shapes.EnrollmentSerializer(many=True)
+    )
+    def get(self, request: Request, slug: str) -> Response:
+        rows = access.get_challenge(request.user, slug).enrollments.select_related("team")
+        return paged(request, access.owned_or_organized(rows, request.user), shapes.EnrollmentSerializer)
+
+    @extend_schema(
+        summary="Enroll a model", request=shapes.NewEnrollment, responses={201: shapes.EnrollmentSerializer}
+    )
+    def post(self, request: Request, slug: str) -> Response:
+        challenge = access.get_challenge(request.user, slug)
+        data = validated(request, shapes.NewEnrollment)
+        created = enrollment.enroll(
+            challenge, signed_in(request.user), data["model"], accepts_terms=data["accept_terms"]
+        )
+        return Response(shapes.EnrollmentSerializer(created).data, 201)
+
+
+class EnrollmentDetail(Route):
+    @extend_schema(summary="An enrollment", responses=shapes.EnrollmentSerializer)
+    def get(self, request: Request, id: int) -> Response:
+        return Response(shapes.EnrollmentSerializer(access.get_enrollment(request.user, id)).data)
+
+    @extend_schema(
+        summary="Organizer: approve, leave out of the ensemble, or override eligibility",
+        request=shapes.EnrollmentChange,
+        responses=shapes.EnrollmentSerializer,
+    )
+    def patch(self, request: Request, id: int) -> Response:
+        row = access.get_enrollment(request.user, id)
+        organizer = access.require_organizer(request.user, row.challenge)
+        data = validated(request, shapes.EnrollmentChange)
+        with transaction.atomic():
+            if "status" in data:
+                enrollment.decide(row, data["status"], organizer, data["reason"])
+            if data["in_ensemble"] is not None:
+                enrollment.set_in_ensemble(row, data["in_ensemble"], organizer, data["reason"])
+            if "eligible_override" in request.data:
+                enrollment.override_eligibility(row, data["eligible_override"], organizer, data["reason"])
+        return Response(shapes.EnrollmentSerializer(row).data)

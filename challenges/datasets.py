@@ -1,0 +1,119 @@
+"""Datasets, who may download them, and signed data requests."""
+
+import datetime as dt
+
+from django.db import transaction
+
+from challenges.access import organizes
+from challenges.enrollment import has_accepted_terms
+from challenges.models import Challenge, DataRequest, Dataset, Download, Enrollment
+from core import audit, files
+from core.mail import queue_mail
+from teams.accounts import Viewer, signed_in
+from teams.models import Team
+from web.refusals import Refusal, invalid, require_reason
+from web.uploads import Upload
+
+
+def offered(challenge: Challenge) -> list[Dataset]:
+    return list(challenge.datasets.filter(is_removed=False))
+
+
+def takes_data_requests(challenge: Challenge) -> bool:
+    definition = challenge.definition
+    return (
+        definition.eligibility.data_request
+        or definition.terms.data_access == "request"
+        or challenge.datasets.filter(is_removed=False, access=Dataset.Access.REQUEST).exists()
+    )
+
+
+def add_dataset(
+    challenge: Challenge, upload: Upload, title: str, access: str, description: str, actor: Team | None
+) -> Dataset:
+    name = files.store_original("datasets", upload.data)
+    with transaction.atomic():
+        access = access or challenge.definition.terms.data_access
+        audit.record("dataset added", actor, challenge.slug, detail=f"{title} ({access})")
+        return challenge.datasets.create(
+            title=title,
+            description=description,
+            access=access,
+            file=name,
+            file_name=upload.name,
+            size=len(upload.data),
+        )
+
+
+@transaction.atomic
+def remove_dataset(dataset: Dataset, actor: Team) -> None:
+    Dataset.objects.filter(pk=dataset.pk).update(is_removed=True)
+    audit.record("dataset removed", actor, dataset.challenge.slug, detail=dataset.title)
+
+
+def require_enrolled(challenge: Challenge, team: Team) -> None:
+    if not challenge.enrollments.filter(team=team).exclude(status=Enrollment.Status.REJECTED).exists():
+        raise Refusal("not_enrolled", "Enroll in the challenge first.")
+
+
+def require_access(dataset: Dataset, viewer: Viewer) -> None:
+    challenge = dataset.challenge
+    if dataset.access == Dataset.Access.OPEN or organizes(viewer, challenge):
+        return
+    team = signed_in(viewer)
+    require_enrolled(challenge, team)
+    if not has_accepted_terms(challenge, team):
+        raise Refusal("terms_not_accepted", "Accept the current terms on the challenge's Data page first.")
+    accepted = challenge.data_requests.filter(team=team, status=DataRequest.Status.ACCEPTED)
+    if dataset.access == Dataset.Access.REQUEST and not accepted.exists():
+        raise Refusal("request_not_accepted", "An organizer must accept your signed data request first.")
+
+
+def fetch_dataset(dataset: Dataset, viewer: Viewer) -> bytes:
+    require_access(dataset, viewer)
+    data = files.load_original(dataset.file)
+    Download.objects.create(dataset=dataset, team=viewer if isinstance(viewer, Team) else None)
+    return data
+
+
+def prepare_data_request(
+    challenge: Challenge, team: Team, upload: Upload, received_at: dt.datetime
+) -> DataRequest:
+    """Store the file. The row is not saved yet."""
+    require_enrolled(challenge, team)
+    if not takes_data_requests(challenge):
+        raise Refusal("no_request_needed", "This challenge asks for no data request.", 409)
+    if not upload.data:
+        raise invalid("The file is empty.", "empty_file")
+    name = files.store_original("data-requests", upload.data)
+    return DataRequest(
+        challenge=challenge,
+        team=team,
+        file=name,
+        file_name=upload.name,
+        terms=challenge.terms_text,
+        received_at=received_at,
+    )
+
+
+@transaction.atomic
+def file_data_request(request: DataRequest) -> DataRequest:
+    request.save()
+    _note(request, "data request received", request.team)
+    return request
+
+
+@transaction.atomic
+def review_data_request(request: DataRequest, status: str, note: str, actor: Team) -> None:
+    request.status = status
+    request.note = require_reason(note) if status == DataRequest.Status.RETURNED else note
+    request.save(update_fields=["status", "note"])
+    _note(request, f"data request {status}", actor)
+
+
+def _note(request: DataRequest, action: str, actor: Team) -> None:
+    challenge = request.challenge
+    audit.record(
+        action, actor, challenge.slug, team=request.team, detail=f"request {request.pk}", reason=request.note
+    )
+    queue_mail(request.team.email, "data_request", {"data_request": request, "challenge": challenge})

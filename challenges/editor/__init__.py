@@ -1,0 +1,1 @@
+"""Creating and editing a challenge in the admin, with no programming."""

@@ -1,0 +1,154 @@
+"""Enrolling a model, and an organizer's decisions about it."""
+
+import re
+
+from django.db import transaction
+from django.utils import timezone
+
+from challenges.deadlines import on_time, registration_deadline
+from challenges.models import Acceptance, Challenge, Enrollment
+from core import audit
+from core.mail import queue_mail
+from formats.file_names import MODEL_NAME
+from formats.text import listing
+from teams.accounts import tidy_name
+from teams.models import Team, name_key
+from web.refusals import Refusal, invalid, require_reason
+from web.templatetags.portal import in_zone
+
+
+@transaction.atomic
+def enroll(challenge: Challenge, team: Team, model: str, *, accepts_terms: bool) -> Enrollment:
+    challenge.lock()
+    deadline = registration_deadline(challenge)
+    if not challenge.is_open:
+        raise Refusal("not_open", "The challenge is still a draft.")
+    if not on_time(timezone.now(), deadline):
+        raise Refusal("registration_closed", f"Registration closed on {in_zone(deadline, challenge.zone)}.")
+    if not accepts_terms:
+        raise invalid("To enroll, accept the terms.", "terms_not_accepted")
+    needs_approval = challenge.definition.participation.approval
+    enrollment = add_model(
+        challenge, team, model, Enrollment.Status.PENDING if needs_approval else Enrollment.Status.APPROVED
+    )
+    accept_terms(challenge, team)
+    audit.record("enrolled", team, challenge.slug, team=team, detail=f"enrollment {enrollment.pk}")
+    _tell_team(enrollment)
+    return enrollment
+
+
+def add_model(challenge: Challenge, team: Team, model: str, status: str) -> Enrollment:
+    """The rules for names and numbers of models, which hold for archives too."""
+    rules = challenge.definition.participation
+    model = tidy_name(model, "model name", 50)
+    own = list(challenge.enrollments.filter(team=team))
+    if own and (not rules.several_models or name_key(model) in {name_key(other.model) for other in own}):
+        raise Refusal(
+            "already_enrolled",
+            f"Your team is enrolled already, with {listing(other.model for other in own)}.",
+            409,
+        )
+    if rules.model_names == "team-model":
+        if not re.fullmatch(MODEL_NAME, model):
+            detail = (
+                "Name the model team-model, where each half has fewer than 15 letters, digits or underscores."
+            )
+            raise invalid(detail, "invalid_name")
+        if challenge.enrollments.filter(model__iexact=model).exists():
+            raise Refusal("name_taken", "Choose another name for the model.", 409)
+    return challenge.enrollments.create(team=team, model=model, status=status, number=len(own) + 1)
+
+
+def has_accepted_terms(challenge: Challenge, team: Team) -> bool:
+    return challenge.acceptances.filter(team=team, text=challenge.terms_text).exists()
+
+
+def accept_terms(challenge: Challenge, team: Team) -> None:
+    if not has_accepted_terms(challenge, team):
+        Acceptance.objects.create(challenge=challenge, team=team, text=challenge.terms_text)
+
+
+def choose_enrollment(challenge: Challenge, team: Team, model: str = "") -> Enrollment:
+    """The team's model of that name, or its only one."""
+    own = list(challenge.enrollments.filter(team=team).select_related("team"))
+    if not own:
+        raise Refusal("not_enrolled", "Your team is not enrolled in this challenge.")
+    names = listing((enrollment.model for enrollment in own), 20)
+    matching = [
+        enrollment for enrollment in own if not model or name_key(enrollment.model) == name_key(model)
+    ]
+    if not matching:
+        raise invalid(f"Your team has no model of that name. It has {names}.", "unknown_model")
+    if len(matching) > 1:
+        raise invalid(f"Say which model this is for: {names}.", "model_required")
+    return matching[0]
+
+
+def require_approved(enrollment: Enrollment) -> None:
+    if enrollment.status != Enrollment.Status.APPROVED:
+        raise Refusal("not_approved", f"An organizer has not approved the enrollment of {enrollment.model}.")
+
+
+@transaction.atomic
+def decide(enrollment: Enrollment, status: str, actor: Team | None, reason: str = "") -> None:
+    if _change(enrollment, f"enrollment {status}", actor, reason, status=status):
+        _tell_team(enrollment, reason)
+
+
+@transaction.atomic
+def set_in_ensemble(enrollment: Enrollment, included: bool, actor: Team | None, reason: str = "") -> None:
+    _change(
+        enrollment,
+        "put in the ensemble" if included else "left out of the ensemble",
+        actor,
+        reason,
+        in_ensemble=included,
+    )
+
+
+@transaction.atomic
+def override_eligibility(
+    enrollment: Enrollment, eligible: bool | None, actor: Team | None, reason: str
+) -> None:
+    """With None, the challenge's rules decide again."""
+    action = {True: "declared eligible", False: "declared ineligible", None: "eligibility left to the rules"}[
+        eligible
+    ]
+    _change(
+        enrollment, action, actor, reason, eligible_override=eligible, override_reason=require_reason(reason)
+    )
+
+
+def _change(enrollment: Enrollment, action: str, actor: Team | None, reason: str, **fields: object) -> bool:
+    if not Enrollment.objects.filter(pk=enrollment.pk).exclude(**fields).update(**fields):
+        return False
+    enrollment.refresh_from_db(fields=list(fields))
+    challenge = enrollment.challenge
+    audit.record(
+        action,
+        actor,
+        challenge.slug,
+        team=enrollment.team,
+        detail=f"enrollment {enrollment.pk}",
+        reason=reason,
+    )
+    challenge.inputs_changed()
+    return True
+
+
+def _tell_team(enrollment: Enrollment, reason: str = "") -> None:
+    context = {"enrollment": enrollment, "challenge": enrollment.challenge, "reason": reason}
+    queue_mail(enrollment.team.email, "enrollment", context)
+
+
+@transaction.atomic
+def write_to_teams(challenge: Challenge, subject: str, body: str, actor: Team, reason: str) -> int:
+    """One message to each enrolled team. Returns how many."""
+    audit.record("wrote to all teams", actor, challenge.slug, detail=subject, reason=require_reason(reason))
+    context = {"subject": " ".join(subject.split()), "body": body, "challenge": challenge}
+    return sum(bool(queue_mail(team.email, "announcement", context)) for team in enrolled_teams(challenge))
+
+
+def enrolled_teams(challenge: Challenge) -> list[Team]:
+    taking_part = challenge.enrollments.exclude(status=Enrollment.Status.REJECTED)
+    return list(Team.objects.filter(pk__in=taking_part.values("team")))

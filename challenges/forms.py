@@ -1,0 +1,119 @@
+from typing import Any
+
+from django import forms
+
+from challenges.models import Challenge, Dataset
+from web.forms import MomentField, UploadField, reason_field, text_area
+
+
+class EnrollForm(forms.Form):
+    model = forms.CharField(label="Model name", max_length=50)
+    accept_terms = forms.BooleanField(label="The team accepts these terms")
+
+    def __init__(self, *args: Any, challenge: Challenge, **options: Any) -> None:
+        super().__init__(*args, **options)
+        if challenge.definition.participation.model_names == "team-model":
+            self.fields[
+                "model"
+            ].help_text = "Of the form team-model. Each half has up to 14 letters, digits or underscores."
+
+
+class DataRequestForm(forms.Form):
+    file = UploadField(label="The signed request", help_text="A scan, a photo or a PDF.")
+
+
+class DeadlineForm(forms.Form):
+    closes_at = MomentField(label="New deadline")
+    reason = forms.CharField(max_length=500, required=False)
+
+
+class RegistrationForm(DeadlineForm):
+    closes_at = MomentField(
+        label="Registration closes",
+        required=False,
+        help_text="Leave it empty to follow the challenge's rules.",
+    )
+
+
+class ForModelForm(forms.Form):
+    """An organizer's action for one model in one round."""
+
+    enrollment: Any = forms.ModelChoiceField(None, label="Model and team")
+    round: Any = forms.ModelChoiceField(None, to_field_name="key")
+
+    def __init__(self, *args: Any, challenge: Challenge, **options: Any) -> None:
+        super().__init__(*args, **options)
+        for name, rows in (
+            ("enrollment", challenge.enrollments.select_related("team")),
+            ("round", challenge.rounds.all()),
+        ):
+            field = self.fields[name]
+            assert isinstance(field, forms.ModelChoiceField)
+            field.queryset = rows
+
+
+class ExtensionForm(ForModelForm):
+    closes_at = MomentField(label="Until")
+    reason = reason_field()
+
+
+class AnnouncementForm(forms.Form):
+    subject = forms.CharField(max_length=150)
+    body = text_area(10, label="Message", max_length=20_000)
+    reason = reason_field()
+
+
+class PublishingForm(forms.Form):
+    is_open = forms.BooleanField(
+        label="Open the challenge", required=False, help_text="A draft is seen by its organizers alone."
+    )
+    scores_published = forms.BooleanField(
+        label="Publish scores",
+        required=False,
+        help_text="Leaderboards and model pages. Enrolled teams are told by mail.",
+    )
+    forecasts_published = forms.BooleanField(
+        label="Publish forecasts", required=False, help_text="Each round's, once it has closed for everyone."
+    )
+    truth_published = forms.BooleanField(
+        label="Publish truth",
+        required=False,
+        help_text="With it come the history and scores by location, which give the truth away.",
+    )
+
+
+class DatasetForm(forms.Form):
+    title = forms.CharField(max_length=150)
+    description = text_area(3, required=False)
+    access = forms.ChoiceField(label="Who may download it", choices=Dataset.Access.choices)
+    file = UploadField()
+
+
+class ReviewForm(forms.Form):
+    status = forms.ChoiceField(
+        label="Decision",
+        choices=[("accepted", "Accept"), ("returned", "Return it to the team")],
+        widget=forms.RadioSelect,
+    )
+    note = text_area(
+        3,
+        required=False,
+        max_length=2000,
+        help_text="The team gets it by mail. Needed when you return something.",
+    )
+
+
+class EnrollmentForm(forms.Form):
+    status = forms.ChoiceField(
+        choices=[("pending", "Pending"), ("approved", "Approved"), ("rejected", "Rejected")]
+    )
+    in_ensemble = forms.BooleanField(label="Part of the ensemble", required=False)
+    eligible_override = forms.NullBooleanField(
+        label="Eligible for a rank",
+        widget=forms.Select(
+            choices=[("", "As the rules say"), (True, "Yes, whatever the rules say"), (False, "No")]
+        ),
+    )
+    reason = forms.CharField(
+        max_length=500, required=False, help_text="Needed to override eligibility. The team sees it."
+    )

@@ -1,0 +1,250 @@
+import datetime as dt
+import secrets
+
+from django.conf import settings
+from django.db import models
+from django.db.models import F
+from django.urls import reverse
+from django.utils import timezone
+
+from core import background
+from core.files import StoredName
+from formats.definition import Definition
+from formats.definition_files import definition_from_json
+from formats.grid import Grid
+from teams.models import Team
+
+REFERENCE_LETTERS = "abcdefghjkmnpqrstuvwxyz23456789"
+REFERENCE_LENGTH = 14
+
+
+def fill_in(text: str, definition: Definition) -> str:
+    """Replace the placeholders that a definition's texts may hold."""
+    values = {
+        "year": definition.year,
+        "organizer": settings.PORTAL_ORGANIZER,
+        "organizer_email": settings.PORTAL_ORGANIZER_EMAIL,
+    }
+    for name, value in values.items():
+        text = text.replace(f"{{{name}}}", str(value))
+    return text
+
+
+class Challenge(models.Model):
+    slug = models.SlugField(unique=True)
+    definition_json = models.TextField()
+    # A draft is seen by its organizers alone.
+    is_open = models.BooleanField(default=True)
+    # Set when an organizer moves it away from what the definition says.
+    registration_moved_to = models.DateTimeField(null=True)
+    forecasts_published = models.BooleanField(default=False)
+    scores_published = models.BooleanField(default=False)
+    truth_published = models.BooleanField(default=False)
+    organizers = models.ManyToManyField(Team, related_name="organized", blank=True)
+    # Rises with every change that a score could depend on.
+    revision = models.PositiveIntegerField(default=0)
+    created_at = models.DateTimeField(default=timezone.now)
+
+    class Meta:
+        ordering = ["-id"]
+
+    def __str__(self) -> str:
+        return self.slug
+
+    def get_absolute_url(self) -> str:
+        return reverse("challenge", args=[self.slug])
+
+    @property
+    def definition(self) -> Definition:
+        return definition_from_json(self.definition_json)
+
+    @property
+    def title(self) -> str:
+        return fill_in(self.definition.title, self.definition)
+
+    @property
+    def summary(self) -> str:
+        return fill_in(self.definition.summary, self.definition)
+
+    @property
+    def zone(self) -> dt.tzinfo:
+        return self.definition.zone
+
+    @property
+    def terms_text(self) -> str:
+        terms = self.definition.terms
+        parts = (("Participation", terms.participation), ("Use of the data", terms.data_use))
+        return fill_in(
+            "\n\n".join(f"## {title}\n\n{text.strip()}" for title, text in parts if text), self.definition
+        )
+
+    def lock(self) -> None:
+        """Make other writers to this challenge wait until the transaction ends, and reload it."""
+        Challenge.objects.filter(pk=self.pk).update(revision=F("revision"))
+        self.refresh_from_db()
+
+    def inputs_changed(self, urgent: bool = True) -> None:
+        """Have scores and ensembles brought up to date: at once, or by the schedule within seconds."""
+        Challenge.objects.filter(pk=self.pk).update(revision=F("revision") + 1)
+        if urgent:
+            background.wake("scoring.refresh")
+
+
+class Round(models.Model):
+    challenge = models.ForeignKey(Challenge, models.CASCADE, related_name="rounds")
+    # Its first due date, which it keeps when the deadline moves.
+    key = models.CharField("round", max_length=10)
+    closes_at = models.DateTimeField()
+
+    class Meta:
+        ordering = ["key"]
+        constraints = [models.UniqueConstraint(fields=["challenge", "key"], name="one_round_per_key")]
+
+    def __str__(self) -> str:
+        return self.key
+
+    @property
+    def grid(self) -> Grid:
+        return Grid(self.challenge.definition, self.key)
+
+    @property
+    def covers(self) -> str:
+        ends = self.grid.period_ends
+        return " to ".join(dict.fromkeys(map(self.challenge.definition.periods.label, (ends[0], ends[-1]))))
+
+
+class Extension(models.Model):
+    round = models.ForeignKey(Round, models.CASCADE, related_name="extensions")
+    team = models.ForeignKey(Team, models.PROTECT)
+    closes_at = models.DateTimeField()
+    reason = models.TextField()
+
+    class Meta:
+        constraints = [models.UniqueConstraint(fields=["round", "team"], name="one_extension_per_team")]
+
+    def __str__(self) -> str:
+        return f"{self.team} in {self.round}"
+
+
+def new_reference() -> str:
+    return "".join(secrets.choice(REFERENCE_LETTERS) for _ in range(REFERENCE_LENGTH))
+
+
+class Enrollment(models.Model):
+    """One model of a team in one challenge."""
+
+    class Status(models.TextChoices):
+        PENDING = "pending"
+        APPROVED = "approved"
+        REJECTED = "rejected"
+
+    challenge = models.ForeignKey(Challenge, models.PROTECT, related_name="enrollments")
+    team = models.ForeignKey(Team, models.PROTECT, related_name="enrollments")
+    model = models.CharField(max_length=50)
+    # Its place among the team's models in the challenge.
+    number = models.PositiveIntegerField(default=1)
+    status = models.CharField(max_length=10, choices=Status, default=Status.PENDING)
+    # Mail that carries this private code is filed under the enrollment.
+    reference = models.CharField(max_length=20, unique=True, default=new_reference)
+    in_ensemble = models.BooleanField(default=True)
+    eligible_override = models.BooleanField(null=True)
+    override_reason = models.TextField(blank=True)
+    created_at = models.DateTimeField(default=timezone.now)
+
+    class Meta:
+        ordering = ["id"]
+        constraints = [
+            models.UniqueConstraint(fields=["challenge", "team", "number"], name="one_model_per_number")
+        ]
+
+    def __str__(self) -> str:
+        return self.model if self.model == self.team.name else f"{self.model} ({self.team.name})"
+
+    @property
+    def public_model(self) -> str:
+        if not self.team.uses_alias:
+            return self.model
+        return self.team.public_name + (f" {self.number}" if self.number > 1 else "")
+
+    @property
+    def subject_code(self) -> str:
+        return f"FP-{self.reference.upper()}"
+
+    @property
+    def mail_address(self) -> str:
+        local, _, domain = settings.PORTAL_ORGANIZER_EMAIL.partition("@")
+        return f"{local}+{self.reference}@{domain}"
+
+
+class Acceptance(models.Model):
+    """A team's acceptance of the terms, with their exact text at the time."""
+
+    challenge = models.ForeignKey(Challenge, models.PROTECT, related_name="acceptances")
+    team = models.ForeignKey(Team, models.PROTECT)
+    text = models.TextField()
+    accepted_at = models.DateTimeField(default=timezone.now)
+
+    class Meta:
+        verbose_name = "acceptance of terms"
+        verbose_name_plural = "acceptances of terms"
+
+    def __str__(self) -> str:
+        return f"{self.team} in {self.challenge}"
+
+
+class Dataset(models.Model):
+    class Access(models.TextChoices):
+        OPEN = "open", "Open to everyone"
+        TERMS = "terms", "After accepting the terms"
+        REQUEST = "request", "After an organizer accepts the signed request"
+
+    challenge = models.ForeignKey(Challenge, models.PROTECT, related_name="datasets")
+    title = models.CharField(max_length=150)
+    description = models.TextField(blank=True)
+    access = models.CharField(max_length=10, choices=Access)
+    file = StoredName()
+    file_name = models.CharField(max_length=200)
+    size = models.PositiveBigIntegerField()
+    # Its download log outlives it.
+    is_removed = models.BooleanField(default=False)
+
+    class Meta:
+        ordering = ["id"]
+
+    def __str__(self) -> str:
+        return self.title
+
+
+class Download(models.Model):
+    dataset = models.ForeignKey(Dataset, models.PROTECT)
+    team = models.ForeignKey(Team, models.PROTECT, null=True)
+    at = models.DateTimeField(default=timezone.now)
+
+    class Meta:
+        ordering = ["-id"]
+        verbose_name = "dataset download"
+
+    def __str__(self) -> str:
+        return str(self.dataset)
+
+
+class DataRequest(models.Model):
+    class Status(models.TextChoices):
+        PENDING = "pending"
+        ACCEPTED = "accepted"
+        RETURNED = "returned"
+
+    challenge = models.ForeignKey(Challenge, models.PROTECT, related_name="data_requests")
+    team = models.ForeignKey(Team, models.PROTECT, related_name="data_requests")
+    status = models.CharField(max_length=10, choices=Status, default=Status.PENDING)
+    file = StoredName()
+    file_name = models.CharField(max_length=200)
+    terms = models.TextField(help_text="The terms as they stood when the request arrived.")
+    note = models.TextField(blank=True)
+    received_at = models.DateTimeField(default=timezone.now)
+
+    class Meta:
+        ordering = ["-id"]
+
+    def __str__(self) -> str:
+        return f"Data request of {self.team}"

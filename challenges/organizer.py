@@ -1,0 +1,185 @@
+"""An organizer's pages for deadlines, enrollments, datasets and publishing."""
+
+from typing import Any
+
+from django.db import transaction
+from django.http import HttpRequest, HttpResponse
+from django.views.decorators.http import require_POST
+
+from challenges import datasets, deadlines, enrollment, forms
+from challenges.access import get_round, one, organizer_page
+from challenges.models import Challenge
+from challenges.publishing import SWITCHES, set_switches
+from formats.text import counted
+from teams.models import Team
+from web.forms import bind, done, form_page
+
+
+def action_page(
+    request: HttpRequest, challenge: Challenge, form: Any, act: Any, **context: Any
+) -> HttpResponse:
+    """A form among the organizer's pages. Times on it are in the challenge's zone."""
+    context.setdefault("template", "organizer/form.html")
+    return form_page(request, form, act, zone=challenge.zone, challenge=challenge, **context)
+
+
+def _in_zone(challenge: Challenge) -> str:
+    return f"Times are in the challenge's zone, {challenge.definition.timezone}."
+
+
+@organizer_page
+def move_deadline(request: HttpRequest, challenge: Challenge, organizer: Team, round: str) -> HttpResponse:
+    moved = get_round(challenge, round)
+
+    def act(data: dict[str, Any]) -> HttpResponse:
+        deadlines.move_deadline(moved, data["closes_at"], organizer, data["reason"])
+        return done(request, f"The deadline of round {round} is moved.", "run", challenge.slug)
+
+    form = bind(request, forms.DeadlineForm, initial={"closes_at": moved.closes_at})
+    return action_page(
+        request,
+        challenge,
+        form,
+        act,
+        title=f"Move the deadline of round {round}",
+        intro=_in_zone(challenge),
+        submit="Move it",
+    )
+
+
+@organizer_page
+def move_registration(request: HttpRequest, challenge: Challenge, organizer: Team) -> HttpResponse:
+    def act(data: dict[str, Any]) -> HttpResponse:
+        deadlines.move_registration(challenge, data["closes_at"], organizer, data["reason"])
+        return done(request, "The end of registration is moved.", "run", challenge.slug)
+
+    form = bind(request, forms.RegistrationForm, initial={"closes_at": challenge.registration_moved_to})
+    return action_page(
+        request,
+        challenge,
+        form,
+        act,
+        title="Move the end of registration",
+        intro=_in_zone(challenge),
+        submit="Move it",
+    )
+
+
+@organizer_page
+def grant_extension(request: HttpRequest, challenge: Challenge, organizer: Team) -> HttpResponse:
+    def act(data: dict[str, Any]) -> HttpResponse:
+        team = data["enrollment"].team
+        deadlines.grant_extension(data["round"], team, data["closes_at"], organizer, data["reason"])
+        return done(request, f"{team.name} has its extension.", "run", challenge.slug)
+
+    intro = (
+        "It covers all of the team's models. "
+        f"A forecast sent under it is marked on the leaderboard. {_in_zone(challenge)}"
+    )
+    form = bind(request, forms.ExtensionForm, challenge=challenge)
+    return action_page(
+        request, challenge, form, act, title="Grant an extension", intro=intro, submit="Grant it"
+    )
+
+
+@organizer_page
+def announce(request: HttpRequest, challenge: Challenge, organizer: Team) -> HttpResponse:
+    def act(data: dict[str, Any]) -> HttpResponse:
+        count = enrollment.write_to_teams(challenge, actor=organizer, **data)
+        return done(request, f"Queued for {counted(count, 'team')}.", "run", challenge.slug)
+
+    form = bind(request, forms.AnnouncementForm)
+    return action_page(
+        request,
+        challenge,
+        form,
+        act,
+        title="Write to all enrolled teams",
+        intro="Each team gets its own copy.",
+        submit="Send",
+    )
+
+
+@organizer_page
+def publishing(request: HttpRequest, challenge: Challenge, organizer: Team) -> HttpResponse:
+    def act(data: dict[str, Any]) -> HttpResponse:
+        set_switches(challenge, organizer, **data)
+        return done(request, "Saved.", "run", challenge.slug)
+
+    form = bind(request, forms.PublishingForm, initial={name: getattr(challenge, name) for name in SWITCHES})
+    return action_page(request, challenge, form, act, title="Open and publish")
+
+
+@organizer_page
+def edit_enrollment(request: HttpRequest, challenge: Challenge, organizer: Team, id: int) -> HttpResponse:
+    row = one(challenge.enrollments.all(), "enrollment", pk=id)
+
+    @transaction.atomic
+    def act(data: dict[str, Any]) -> HttpResponse:
+        enrollment.decide(row, data["status"], organizer, data["reason"])
+        enrollment.set_in_ensemble(row, data["in_ensemble"], organizer, data["reason"])
+        if data["eligible_override"] != row.eligible_override:
+            enrollment.override_eligibility(row, data["eligible_override"], organizer, data["reason"])
+        return done(request, f"Saved {row.model}.", "run-teams", challenge.slug)
+
+    initial = {name: getattr(row, name) for name in ("status", "in_ensemble", "eligible_override")}
+    form = bind(request, forms.EnrollmentForm, initial=initial)
+    return action_page(
+        request, challenge, form, act, template="organizer/enrollment.html", title=str(row), enrollment=row
+    )
+
+
+@require_POST
+@organizer_page
+def approve(request: HttpRequest, challenge: Challenge, organizer: Team, id: int) -> HttpResponse:
+    row = one(challenge.enrollments.all(), "enrollment", pk=id)
+    enrollment.decide(row, row.Status.APPROVED, organizer)
+    return done(request, f"Approved {row}.", "admin:index")
+
+
+@organizer_page
+def manage_datasets(request: HttpRequest, challenge: Challenge, organizer: Team) -> HttpResponse:
+    def act(data: dict[str, Any]) -> HttpResponse:
+        datasets.add_dataset(
+            challenge, data["file"], data["title"], data["access"], data["description"], organizer
+        )
+        return done(request, "The dataset is on the Data page.", "run-datasets", challenge.slug)
+
+    return action_page(
+        request,
+        challenge,
+        bind(request, forms.DatasetForm, initial={"access": challenge.definition.terms.data_access}),
+        act,
+        template="organizer/datasets.html",
+        title="Datasets",
+        submit="Attach it",
+        datasets=datasets.offered(challenge),
+        data_requests=challenge.data_requests.select_related("team"),
+    )
+
+
+@require_POST
+@organizer_page
+def remove_dataset(request: HttpRequest, challenge: Challenge, organizer: Team, id: int) -> HttpResponse:
+    datasets.remove_dataset(one(challenge.datasets.all(), "dataset", pk=id), organizer)
+    return done(request, "The dataset is no longer offered.", "run-datasets", challenge.slug)
+
+
+@organizer_page
+def review_data_request(request: HttpRequest, challenge: Challenge, organizer: Team, id: int) -> HttpResponse:
+    row = one(challenge.data_requests.all(), "data request", pk=id)
+
+    def act(data: dict[str, Any]) -> HttpResponse:
+        datasets.review_data_request(row, actor=organizer, **data)
+        return done(request, f"The request is {row.status}.", "run-datasets", challenge.slug)
+
+    form = bind(request, forms.ReviewForm)
+    return action_page(
+        request,
+        challenge,
+        form,
+        act,
+        template="organizer/data_request.html",
+        title=str(row),
+        data_request=row,
+    )

@@ -1,0 +1,28 @@
+"""Opening a challenge and publishing its results."""
+
+from django.db import transaction
+
+from challenges.enrollment import enrolled_teams
+from challenges.models import Challenge
+from core import audit
+from core.mail import queue_mail
+from teams.models import Team
+
+SWITCHES = ("is_open", "forecasts_published", "scores_published", "truth_published")
+
+
+@transaction.atomic
+def set_switches(challenge: Challenge, actor: Team | None, **switches: bool) -> None:
+    challenge.lock()
+    changed = {name: on for name, on in switches.items() if getattr(challenge, name) != on}
+    for name, on in changed.items():
+        setattr(challenge, name, on)
+        if name == "is_open":
+            action = "challenge opened" if on else "challenge made a draft"
+        else:
+            action = f"{name.removesuffix('_published')} {'published' if on else 'unpublished'}"
+        audit.record(action, actor, challenge.slug)
+    challenge.save(update_fields=list(changed))
+    if changed.get("scores_published"):
+        for team in enrolled_teams(challenge):
+            queue_mail(team.email, "results", {"challenge": challenge})

@@ -1,0 +1,137 @@
+import datetime as dt
+from typing import Any
+
+from drf_spectacular.utils import extend_schema_field
+from rest_framework import serializers
+
+from challenges.deadlines import registration_deadline
+from challenges.models import Challenge, DataRequest, Dataset, Enrollment
+from web.api import Shape, UploadField
+
+
+class Moment(serializers.DateTimeField):
+    """A time to set. Without an offset, it is UTC."""
+
+    def to_internal_value(self, value: Any) -> dt.datetime:
+        if isinstance(value, str) and len(value.strip()) <= 10:
+            raise serializers.ValidationError(
+                "Give a time and an offset too, as in 2027-04-30T23:59:59-05:00."
+            )
+        moment = super().to_internal_value(value)
+        if not 1950 <= moment.year <= 2200:
+            raise serializers.ValidationError("Give a year from 1950 to 2200.")
+        return moment
+
+
+class WithReason(Shape):
+    reason = serializers.CharField(max_length=500, required=False, allow_blank=True, default="")
+
+
+class RoundSerializer(Shape):
+    id = serializers.CharField(source="key")
+    closes_at = serializers.DateTimeField()
+    periods = serializers.ListField(child=serializers.DateField(), source="grid.period_ends")
+
+
+class ChallengeSerializer(Shape):
+    slug = serializers.CharField()
+    title = serializers.CharField()
+    summary = serializers.CharField()
+    kind = serializers.CharField(source="definition.kind")
+    timezone = serializers.CharField(source="definition.timezone")
+    targets = serializers.ListField(child=serializers.CharField(), source="definition.target_names")
+    ranked_by = serializers.CharField(source="definition.ranked_by")
+    registration_closes_at = serializers.SerializerMethodField()
+    rounds = RoundSerializer(many=True)
+    terms = serializers.CharField(source="terms_text")
+    is_open = serializers.BooleanField()
+    forecasts_published = serializers.BooleanField()
+    scores_published = serializers.BooleanField()
+    truth_published = serializers.BooleanField()
+
+    @extend_schema_field(serializers.DateTimeField)
+    def get_registration_closes_at(self, challenge: Challenge) -> Any:
+        return serializers.DateTimeField().to_representation(registration_deadline(challenge))
+
+
+def _switch() -> serializers.BooleanField:
+    # With allow_null, a form that leaves the field out does not turn it off.
+    return serializers.BooleanField(required=False, allow_null=True, default=None)
+
+
+class ChallengeChange(WithReason):
+    registration_closes_at = Moment(required=False, allow_null=True)
+    is_open = _switch()
+    forecasts_published = _switch()
+    scores_published = _switch()
+    truth_published = _switch()
+
+
+class RoundChange(WithReason):
+    closes_at = Moment()
+
+
+class ExtensionGrant(Shape):
+    enrollment = serializers.IntegerField(help_text="Any enrollment of the team.")
+    closes_at = Moment()
+    reason = serializers.CharField(max_length=500)
+
+
+class Announcement(Shape):
+    subject = serializers.CharField(max_length=150)
+    body = serializers.CharField(max_length=20_000)
+    reason = serializers.CharField(max_length=500)
+
+
+class EnrollmentSerializer(Shape):
+    id = serializers.IntegerField()
+    model = serializers.CharField()
+    team = serializers.CharField(source="team.name")
+    status = serializers.ChoiceField(Enrollment.Status.choices)
+    in_ensemble = serializers.BooleanField()
+    eligible_override = serializers.BooleanField(allow_null=True)
+    reference = serializers.CharField(source="subject_code", help_text="Put it in the subject of mail.")
+    mail_address = serializers.CharField()
+
+
+class NewEnrollment(Shape):
+    model = serializers.CharField(max_length=200)
+    accept_terms = serializers.BooleanField(default=False)
+
+
+class EnrollmentChange(WithReason):
+    status = serializers.ChoiceField(Enrollment.Status.choices, required=False)
+    in_ensemble = _switch()
+    eligible_override = serializers.BooleanField(required=False, allow_null=True, help_text="Needs a reason.")
+
+
+class DatasetSerializer(Shape):
+    id = serializers.IntegerField()
+    title = serializers.CharField()
+    description = serializers.CharField()
+    access = serializers.ChoiceField(Dataset.Access.choices)
+    file_name = serializers.CharField()
+    size = serializers.IntegerField()
+
+
+class OneFile(Shape):
+    file = UploadField()
+
+
+class NewDataset(OneFile):
+    title = serializers.CharField(max_length=150)
+    description = serializers.CharField(required=False, allow_blank=True, default="", max_length=5000)
+    access = serializers.ChoiceField(Dataset.Access.choices, required=False)
+
+
+class DataRequestSerializer(Shape):
+    id = serializers.IntegerField()
+    team = serializers.CharField(source="team.name")
+    status = serializers.ChoiceField(DataRequest.Status.choices)
+    received_at = serializers.DateTimeField()
+    note = serializers.CharField()
+
+
+class Review(Shape):
+    status = serializers.ChoiceField(["accepted", "returned"])
+    note = serializers.CharField(required=False, allow_blank=True, default="", max_length=2000)

@@ -1,0 +1,124 @@
+"""The pages of a challenge that teams and visitors see."""
+
+from typing import Any
+
+from django.contrib.auth.decorators import login_required
+from django.http import HttpRequest, HttpResponse
+from django.http.response import HttpResponseBase
+from django.shortcuts import render
+from django.utils import timezone
+from django.views.decorators.http import require_POST
+
+from challenges import access, datasets, deadlines, enrollment
+from challenges.calendar import calendar_feed
+from challenges.forms import DataRequestForm, EnrollForm
+from challenges.loading import current_definition
+from challenges.models import Challenge, fill_in
+from formats.definition_files import as_yaml
+from teams.accounts import Viewer, signed_in
+from teams.models import Team
+from web.downloads import download
+from web.forms import bind, done, form_page
+from web.refusals import Refusal
+from web.uploads import arrival_time
+
+
+def page(request: HttpRequest, slug: str, name: str = "overview") -> HttpResponse:
+    challenge = access.get_challenge(request.user, slug)
+    definition = challenge.definition
+    closes = deadlines.registration_deadline(challenge)
+    context = {
+        "challenge": challenge,
+        "title": name.capitalize(),
+        "text": fill_in(getattr(definition.pages, name), definition),
+        "registration_closes_at": closes,
+        "registration_open": deadlines.on_time(timezone.now(), closes),
+        "next_round": deadlines.next_round(challenge),
+        "enrolled": request.user.is_authenticated
+        and challenge.enrollments.filter(team=request.user).exists(),
+    }
+    if name == "data":
+        context |= _data_context(challenge, request.user)
+    return render(request, [f"challenges/{name}.html", "challenges/page.html"], context)
+
+
+def _data_context(challenge: Challenge, viewer: Viewer) -> dict[str, Any]:
+    offered = []
+    for dataset in datasets.offered(challenge):
+        try:
+            datasets.require_access(dataset, viewer)
+            offered.append((dataset, ""))
+        except Refusal as refusal:
+            offered.append(
+                (dataset, "Sign in and enroll first." if refusal.status == 401 else refusal.detail)
+            )
+    return {
+        "datasets": offered,
+        "takes_requests": datasets.takes_data_requests(challenge),
+        "terms_accepted": isinstance(viewer, Team) and enrollment.has_accepted_terms(challenge, viewer),
+    }
+
+
+@login_required
+def enroll(request: HttpRequest, slug: str) -> HttpResponse:
+    challenge = access.get_challenge(request.user, slug)
+
+    def act(data: dict[str, Any]) -> HttpResponse:
+        created = enrollment.enroll(
+            challenge, signed_in(request.user), data["model"], accepts_terms=data["accept_terms"]
+        )
+        waits = (
+            " An organizer will approve it, and you will get a mail." if created.status == "pending" else ""
+        )
+        return done(request, f"{created.model} is enrolled.{waits}", "submit", slug)
+
+    form = bind(request, EnrollForm, challenge=challenge)
+    return form_page(
+        request, form, act, template="challenges/enroll.html", challenge=challenge, title="Enroll"
+    )
+
+
+@require_POST
+@login_required
+def accept_terms(request: HttpRequest, slug: str) -> HttpResponse:
+    challenge, team = access.get_challenge(request.user, slug), signed_in(request.user)
+    datasets.require_enrolled(challenge, team)
+    enrollment.accept_terms(challenge, team)
+    return done(request, "Your acceptance of the terms is recorded.", "challenge-data", slug)
+
+
+@login_required
+def data_request(request: HttpRequest, slug: str) -> HttpResponse:
+    challenge, team = access.get_challenge(request.user, slug), signed_in(request.user)
+
+    def act(data: dict[str, Any]) -> HttpResponse:
+        datasets.file_data_request(
+            datasets.prepare_data_request(challenge, team, data["file"], arrival_time(request))
+        )
+        return done(request, "Your request is with the organizers.", "data-request", slug)
+
+    return form_page(
+        request,
+        bind(request, DataRequestForm),
+        act,
+        template="challenges/data_request.html",
+        challenge=challenge,
+        title="Data request",
+        sent=challenge.data_requests.filter(team=team),
+        enrollment=challenge.enrollments.filter(team=team).first(),
+    )
+
+
+def calendar(request: HttpRequest, slug: str) -> HttpResponseBase:
+    return download(
+        f"{slug}.ics", calendar_feed(access.get_challenge(request.user, slug)), "text/calendar; charset=utf-8"
+    )
+
+
+def definition(request: HttpRequest, slug: str) -> HttpResponseBase:
+    """Teams give it to `validate`. The baseline's name is for organizers, as that model may have an alias."""
+    challenge = access.get_challenge(request.user, slug)
+    shown = current_definition(challenge)
+    if not access.organizes(request.user, challenge):
+        shown = shown.model_copy(update={"scoring": shown.scoring.model_copy(update={"baseline": ""})})
+    return download(f"{slug}.yaml", as_yaml(shown), "application/yaml; charset=utf-8")

@@ -1,0 +1,92 @@
+"""Waking a task. The database holds the work, so a wake-up that gets lost only delays it."""
+
+import logging
+import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+
+from celery import current_app
+from django.conf import settings
+from django.db import connections, transaction
+
+logger = logging.getLogger(__name__)
+# Uploads have a queue of their own, so that scoring and mail never delay a verdict.
+UPLOADS, BACKGROUND = "uploads", "background"
+CONCURRENCY = {UPLOADS: 2, BACKGROUND: 3}
+_BROKER_RETRY_SECONDS = 10
+
+
+class _Dispatcher:
+    """Publishes from one thread, so that a frozen broker never holds up a request."""
+
+    def __init__(self) -> None:
+        self.publisher = ThreadPoolExecutor(1, "publish")
+        self.pools = {queue: ThreadPoolExecutor(size, queue) for queue, size in CONCURRENCY.items()}
+        self.waiting: set[tuple[str, str]] = set()
+        self.lock = threading.Lock()
+        self.broker_failed_at = -float("inf")
+
+    def send(self, name: str, arguments: dict[str, int]) -> None:
+        if settings.REDIS_URL:
+            self.publisher.submit(self._publish, name, arguments)
+        else:
+            self.run_here(name, arguments)
+
+    def _publish(self, name: str, arguments: dict[str, int]) -> None:
+        if time.monotonic() - self.broker_failed_at > _BROKER_RETRY_SECONDS:
+            try:
+                current_app.tasks[name].apply_async(kwargs=arguments, retry=False, expires=3600)
+                return
+            except Exception as error:
+                logger.warning("Redis is unavailable, so work runs in this process: %r", error)
+                self.broker_failed_at = time.monotonic()
+        self.run_here(name, arguments)
+
+    def run_here(self, name: str, arguments: dict[str, int]) -> None:
+        task, entry = current_app.tasks[name], (name, repr(arguments))
+        with self.lock:
+            if entry in self.waiting:
+                return
+            self.waiting.add(entry)
+
+        def run() -> None:
+            with self.lock:
+                self.waiting.discard(entry)
+            try:
+                task.run(**arguments)
+            except Exception:
+                logger.exception("Task %s failed", name)
+            finally:
+                connections.close_all()
+
+        self.pools[task.queue].submit(run)
+
+
+_dispatcher: _Dispatcher | None = None
+
+
+def start() -> None:
+    """Let this long-lived process wake tasks. A short command leaves that to the sweep."""
+    global _dispatcher
+    _dispatcher = _dispatcher or _Dispatcher()
+
+
+def stop() -> None:
+    """Drop what has not begun. The sweep finds it again."""
+    global _dispatcher
+    dispatcher, _dispatcher = _dispatcher, None
+    for pool in [dispatcher.publisher, *dispatcher.pools.values()] if dispatcher else []:
+        pool.shutdown(wait=False, cancel_futures=True)
+
+
+def wake(name: str, **arguments: int) -> None:
+    """Run the task soon after the current transaction commits."""
+    if _dispatcher:
+        transaction.on_commit(partial(_dispatcher.send, name, arguments), robust=True)
+
+
+def run_here(name: str, **arguments: int) -> None:
+    """Run the task on a thread of this process, for when the workers may be the problem."""
+    if _dispatcher:
+        _dispatcher.run_here(name, arguments)

@@ -1,0 +1,98 @@
+"""Stored files. Each is written once, under a random name, before any row refers to it."""
+
+import logging
+import os
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from django.core.files.base import ContentFile
+from django.core.files.storage import FileSystemStorage, default_storage
+from django.db import models
+
+from formats.packing import compress, decompress
+from web.refusals import Refusal
+
+logger = logging.getLogger(__name__)
+
+
+if TYPE_CHECKING:
+    StoredName = models.CharField
+else:
+
+    class StoredName(models.CharField):
+        """The name of a stored file. A backup finds the files through fields of this type."""
+
+        def __init__(self, **options: Any) -> None:
+            super().__init__(**{"max_length": 100, "editable": False, **options})
+
+
+class StorageUnavailable(Refusal):
+    def __init__(self) -> None:
+        detail = (
+            "The portal's file storage is full or unavailable, so nothing was saved or read. "
+            "Try again, and tell the organizers."
+        )
+        super().__init__("storage_unavailable", detail, 503)
+
+
+class DurableFileSystemStorage(FileSystemStorage):
+    """A file is on disk, whole, by the time `save` returns."""
+
+    def _save(self, name: str, content: Any) -> str:
+        path = Path(self.path(name))
+        folders = [path.parent] if path.parent.is_dir() else list(path.parents[:3])
+        path.parent.mkdir(parents=True, exist_ok=True)
+        partial = path.with_name(f".{path.name}.partial")
+        try:
+            with partial.open("wb") as file:
+                file.writelines(content.chunks(1 << 22))
+                file.flush()
+                os.fsync(file.fileno())
+            partial.replace(path)
+        finally:
+            partial.unlink(missing_ok=True)
+        for folder in folders if os.name == "posix" else []:
+            descriptor = os.open(folder, os.O_RDONLY)
+            try:
+                os.fsync(descriptor)
+            finally:
+                os.close(descriptor)
+        return name
+
+
+@contextmanager
+def _as_outage(action: str) -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:  # Each storage backend has exceptions of its own.
+        logger.error("Storage failed to %s: %r", action, error)
+        raise StorageUnavailable from error
+
+
+def store(folder: str, data: bytes, suffix: str = ".parquet") -> str:
+    name = f"{folder}/{uuid.uuid4().hex}{suffix}"
+    with _as_outage(f"write {name}"):
+        return default_storage.save(name, ContentFile(data))
+
+
+def load(name: str) -> bytes:
+    with _as_outage(f"read {name}"), default_storage.open(name) as file:
+        return bytes(file.read())
+
+
+def store_original(folder: str, data: bytes) -> str:
+    return store(folder, compress(data), ".zst")
+
+
+def load_original(name: str) -> bytes:
+    return decompress(load(name))
+
+
+def discard(*names: str) -> None:
+    """Call this only once no row refers to the files."""
+    for name in filter(None, names):
+        with suppress(StorageUnavailable), _as_outage(f"delete {name}"):
+            default_storage.delete(name)

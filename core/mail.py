@@ -1,0 +1,91 @@
+"""The outbox. Mail is a row first, written with the action that caused it, and is sent with retries."""
+
+from collections.abc import Iterable, Sequence
+from email.utils import make_msgid
+from typing import Any
+
+from django.conf import settings
+from django.contrib.auth import get_user_model
+from django.core.mail import EmailMessage, get_connection
+from django.core.mail.backends.base import BaseEmailBackend
+from django.template import Context, Engine
+from django.utils import timezone
+
+from core.models import OutgoingMail, Work
+from formats.text import one_line
+
+
+def queue_text(
+    to: str, subject: str, body: str, *, key: str | None = None, reply_to: str = ""
+) -> OutgoingMail | None:
+    """Returns None if there is no address or the key was used before."""
+    if not to or to.endswith(".invalid"):
+        return None
+    fields = {
+        "to": to,
+        "reply_to": reply_to,
+        "subject": one_line(subject, 250),
+        "body": body.replace("\x00", ""),
+        "message_id": make_msgid(domain=settings.PORTAL_ORGANIZER_EMAIL.rpartition("@")[2]),
+        # Without a mail server, the outbox is where mail is read.
+        "state": Work.State.WAITING if settings.PORTAL_MAIL_SERVER else Work.State.DONE,
+    }
+    if key is None:
+        mail, created = OutgoingMail.objects.create(**fields), True
+    else:
+        mail, created = OutgoingMail.objects.get_or_create(key=key, defaults=fields)
+    if created and settings.PORTAL_MAIL_SERVER:
+        mail.wake()
+    return mail if created else None
+
+
+def queue_mail(
+    to: str, template: str, context: dict[str, Any], *, key: str | None = None, reply_to: str = ""
+) -> OutgoingMail | None:
+    """The first line of templates/mail/NAME.txt is the subject."""
+    text = (
+        Engine.get_default().get_template(f"mail/{template}.txt").render(Context(context, autoescape=False))
+    )
+    subject, _, body = text.strip().partition("\n")
+    signature = f"\n\n-- \n{settings.PORTAL_NAME}, {settings.PORTAL_URL}\n"
+    return queue_text(to, subject, body.strip() + signature, key=key, reply_to=reply_to)
+
+
+def tell_organizers(
+    template: str, context: dict[str, Any], key: str, also: Iterable[Any] = ()
+) -> list[OutgoingMail]:
+    """Write to the organizers of the whole site, and to those in `also`."""
+    organizers = {*get_user_model().objects.filter(is_superuser=True, is_active=True), *also}
+    queued = (
+        queue_mail(account.email, template, context, key=f"{key}:{account.pk}") for account in organizers
+    )
+    return [mail for mail in queued if mail]
+
+
+def deliver(mail: OutgoingMail) -> None:
+    if not settings.PORTAL_MAIL_SERVER:
+        mail.finish()
+        return
+    EmailMessage(
+        mail.subject,
+        mail.body,
+        to=[mail.to],
+        reply_to=[mail.reply_to] if mail.reply_to else [],
+        headers={
+            "Message-ID": mail.message_id,
+            "Auto-Submitted": "auto-generated",
+            "X-Auto-Response-Suppress": "All",
+        },
+        connection=get_connection(settings.PORTAL_MAIL_SERVER),
+    ).send()
+    mail.finish(sent_at=timezone.now())
+
+
+class OutboxBackend(BaseEmailBackend):
+    """Sends what libraries mail, such as verification links, through the outbox too."""
+
+    def send_messages(self, email_messages: Sequence[EmailMessage]) -> int:
+        for message in email_messages:
+            for address in message.recipients():
+                queue_text(address, str(message.subject), str(message.body))
+        return len(email_messages)

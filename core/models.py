@@ -1,0 +1,148 @@
+import datetime as dt
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any, ClassVar, NoReturn
+
+from django.conf import settings
+from django.db import models, transaction
+from django.utils import timezone
+
+from core import background
+
+
+class LeaseLost(Exception):
+    """Another worker has taken over the row."""
+
+
+class Work(models.Model):
+    """A row that a task must process. `core.work` claims, retries and sweeps such rows."""
+
+    class State(models.TextChoices):
+        WAITING = "waiting"
+        RUNNING = "running"
+        DONE = "done"
+        FAILED = "failed"
+
+    UNFINISHED = (State.WAITING, State.RUNNING)
+    task_name: ClassVar[str]
+    max_attempts: ClassVar[int] = 3
+    first_retry_seconds: ClassVar[int] = 2
+
+    state = models.CharField(max_length=10, choices=State, default=State.WAITING, db_index=True)
+    attempts = models.PositiveIntegerField(default=0)
+    queued_at = models.DateTimeField(default=timezone.now)
+    # While waiting, the earliest start. While running, the end of the lease.
+    due_at = models.DateTimeField(default=timezone.now)
+    woken_at = models.DateTimeField(null=True)
+    lease = models.CharField(max_length=32, blank=True)
+    last_error = models.TextField(blank=True)
+
+    class Meta:
+        abstract = True
+
+    def row(self) -> models.QuerySet[Any]:
+        return type(self)._base_manager.filter(pk=self.pk)
+
+    def is_finished(self) -> bool:
+        return not self.row().filter(state__in=self.UNFINISHED).exists()
+
+    def wake(self) -> None:
+        background.wake(self.task_name, id=self.pk)
+
+    @contextmanager
+    def finishing(self, **results: Any) -> Iterator[None]:
+        """Save the results, and whatever the block writes, only if this worker still holds the lease."""
+        with transaction.atomic():
+            results = {"state": self.State.DONE, "last_error": "", **results}
+            if not self.row().filter(state=self.State.RUNNING, lease=self.lease).update(**results):
+                raise LeaseLost
+            for name, value in results.items():
+                setattr(self, name, value)
+            yield
+
+    def finish(self, **results: Any) -> None:
+        with self.finishing(**results):
+            pass
+
+    def give_up(self) -> None:
+        """Called once, in the transaction that marks the row as failed."""
+
+    def retry(self, **reset: Any) -> bool:
+        now = timezone.now()
+        fresh = {"state": self.State.WAITING, "attempts": 0, "due_at": now, "queued_at": now, **reset}
+        retried = bool(self.row().filter(state=self.State.FAILED).update(**fresh))
+        self.wake()
+        return retried
+
+
+class OutgoingMail(Work):
+    task_name = "core.send_mail"
+    # The pause doubles up to an hour, so this tries for about two days.
+    max_attempts = 55
+    first_retry_seconds = 5
+
+    to = models.EmailField(db_index=True)
+    reply_to = models.EmailField(blank=True)
+    subject = models.CharField(max_length=250)
+    body = models.TextField()
+    message_id = models.CharField(max_length=250)
+    # Mail with a key is queued at most once.
+    key = models.CharField(max_length=200, null=True, unique=True)  # noqa: DJ001
+    sent_at = models.DateTimeField(null=True)
+
+    class Meta:
+        ordering = ["-id"]
+        verbose_name = "outgoing message"
+
+    def __str__(self) -> str:
+        return self.subject
+
+
+class Periodic(models.Model):
+    """When a scheduled task is next due, and how it last went."""
+
+    name = models.CharField(max_length=100, primary_key=True)
+    due_at = models.DateTimeField(default=dt.datetime(2000, 1, 1, tzinfo=dt.UTC))
+    succeeded_at = models.DateTimeField(null=True)
+    failing_since = models.DateTimeField(null=True)
+    last_error = models.TextField(blank=True)
+
+    def __str__(self) -> str:
+        return self.name
+
+
+class _AppendOnly(models.QuerySet["AuditEntry"]):
+    def update(self, **fields: Any) -> NoReturn:
+        raise TypeError("The audit log cannot be changed.")
+
+    def delete(self) -> NoReturn:
+        raise TypeError("The audit log cannot be changed.")
+
+
+class AuditEntry(models.Model):
+    """Accounts are referred to and never named, so that a closed account leaves no name here."""
+
+    at = models.DateTimeField(default=timezone.now)
+    actor = models.ForeignKey(settings.AUTH_USER_MODEL, models.PROTECT, null=True, related_name="+")
+    action = models.CharField(max_length=60)
+    challenge = models.CharField(max_length=50, blank=True, db_index=True)
+    team = models.ForeignKey(settings.AUTH_USER_MODEL, models.PROTECT, null=True, related_name="+")
+    detail = models.TextField(blank=True)
+    reason = models.TextField(blank=True)
+
+    objects = _AppendOnly.as_manager()
+
+    class Meta:
+        ordering = ["-id"]
+        verbose_name_plural = "audit log"
+
+    def __str__(self) -> str:
+        return self.action
+
+    def save(self, *args: Any, **options: Any) -> None:
+        if not self._state.adding:
+            raise TypeError("The audit log cannot be changed.")
+        super().save(*args, **options)
+
+    def delete(self, *args: Any, **options: Any) -> NoReturn:
+        raise TypeError("The audit log cannot be changed.")

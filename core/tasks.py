@@ -1,0 +1,11 @@
+from celery import shared_task
+
+from core.background import BACKGROUND
+from core.mail import deliver
+from core.models import OutgoingMail
+from core.work import run_work
+
+
+@shared_task(name=OutgoingMail.task_name, queue=BACKGROUND)
+def send_mail(*, id: int) -> None:
+    run_work(OutgoingMail, id, deliver)

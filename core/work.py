@@ -1,0 +1,119 @@
+"""Claiming, retrying and sweeping rows of work.
+
+A worker claims a row with a conditional update and renews a lease while it runs. If the worker dies,
+the lease runs out and the sweep wakes another. Attempts are counted at the claim, so a file that
+kills its worker cannot do so for ever.
+"""
+
+import datetime as dt
+import logging
+import threading
+import uuid
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from typing import TypeVar
+
+from django.apps import apps
+from django.conf import settings
+from django.db import Error, InterfaceError, OperationalError, connections, transaction
+from django.db.models import F, Q
+from django.utils import timezone
+
+from core.files import StorageUnavailable
+from core.models import LeaseLost, Work
+from formats.text import one_line
+
+logger = logging.getLogger(__name__)
+W = TypeVar("W", bound=Work)
+_OUTAGE_PAUSE_SECONDS = 5
+_WAKE_AGAIN = dt.timedelta(seconds=10)
+
+
+def work_models() -> list[type[Work]]:
+    return [model for model in apps.get_models() if issubclass(model, Work)]
+
+
+def _from_now(seconds: float) -> dt.datetime:
+    return timezone.now() + dt.timedelta(seconds=seconds)
+
+
+def run_work(model: type[W], id: int, do: Callable[[W], None]) -> None:
+    """Process the row if it is due. `do` ends with `finish` or `finishing`."""
+    lease = uuid.uuid4().hex
+    due = model._base_manager.filter(pk=id, state__in=Work.UNFINISHED, due_at__lte=timezone.now())
+    claim = {"state": Work.State.RUNNING, "lease": lease, "due_at": _from_now(settings.PORTAL_LEASE_SECONDS)}
+    if not due.update(attempts=F("attempts") + 1, woken_at=None, **claim):
+        return
+    row = model._base_manager.get(pk=id)
+    row.lease = lease
+    try:
+        if row.attempts > row.max_attempts:
+            _give_up(row, "The worker stopped each time that it took this on.")
+            return
+        with _renewing_lease(row):
+            do(row)
+    except LeaseLost:
+        logger.info("%s %s was taken over by another worker", model.__name__, id)
+    except Exception as error:
+        logger.log(logging.WARNING, "%s %s failed", model.__name__, id, exc_info=True)
+        # Without the database there is nothing to note, and the lease runs out by itself.
+        with suppress(Error, LeaseLost):
+            _after_failure(row, error)
+
+
+def _after_failure(row: Work, error: Exception) -> None:
+    message = one_line(f"{type(error).__name__}: {error}", 1000)
+    if isinstance(error, StorageUnavailable | OperationalError | InterfaceError):
+        connections.close_all()
+        # An outage is not the row's fault, and costs it no attempt.
+        row.finish(
+            state=Work.State.WAITING,
+            attempts=row.attempts - 1,
+            due_at=_from_now(_OUTAGE_PAUSE_SECONDS),
+            last_error=message,
+        )
+    elif row.attempts >= row.max_attempts:
+        _give_up(row, message)
+    else:
+        pause = min(row.first_retry_seconds * 2 ** (row.attempts - 1), 3600)
+        row.finish(state=Work.State.WAITING, due_at=_from_now(pause), last_error=message)
+
+
+def _give_up(row: Work, message: str) -> None:
+    with row.finishing(
+        state=Work.State.FAILED, last_error=message, attempts=min(row.attempts, row.max_attempts)
+    ):
+        row.give_up()
+
+
+@contextmanager
+def _renewing_lease(row: Work) -> Iterator[None]:
+    finished = threading.Event()
+
+    def renew() -> None:
+        while not finished.wait(settings.PORTAL_LEASE_SECONDS / 4):
+            with suppress(Error):
+                row.row().filter(lease=row.lease, state=Work.State.RUNNING).update(
+                    due_at=_from_now(settings.PORTAL_LEASE_SECONDS)
+                )
+            connections.close_all()
+
+    threading.Thread(target=renew, name="lease", daemon=True).start()
+    try:
+        yield
+    finally:
+        finished.set()
+
+
+def sweep() -> None:
+    """Wake whatever is due and has not been woken lately."""
+    now = timezone.now()
+    for model in work_models():
+        due = model._base_manager.filter(
+            Q(woken_at=None) | Q(woken_at__lt=now - _WAKE_AGAIN), state__in=Work.UNFINISHED, due_at__lte=now
+        )
+        if rows := list(due.order_by("due_at").only("pk")[:500]):
+            with transaction.atomic():
+                due.filter(pk__in=[row.pk for row in rows]).update(woken_at=now)
+                for row in rows:
+                    row.wake()

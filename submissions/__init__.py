@@ -1,0 +1,1 @@
+"""Uploads, their verdicts and receipts, and Open JSON."""

@@ -1,0 +1,29 @@
+"""Finding a submission or a check for someone who may see it."""
+
+from django.db.models import QuerySet
+
+from challenges.access import one, owned_or_organized
+from submissions.models import Check, Submission
+from teams.accounts import Viewer, signed_in
+from web.refusals import Refusal
+
+
+def visible_submissions(viewer: Viewer) -> QuerySet[Submission]:
+    return owned_or_organized(
+        Submission.objects.select_related("enrollment__team", "round"), viewer, "enrollment__"
+    )
+
+
+def get_submission(viewer: Viewer, id: int) -> Submission:
+    return one(visible_submissions(viewer), "submission", pk=id)
+
+
+def get_accepted(viewer: Viewer, id: int) -> Submission:
+    submission = get_submission(viewer, id)
+    if submission.status != Submission.Status.ACCEPTED:
+        raise Refusal("not_accepted", f"The submission is {submission.status}, so it holds no forecast.", 404)
+    return submission
+
+
+def get_check(viewer: Viewer, id: int) -> Check:
+    return one(Check.objects.filter(team=signed_in(viewer)), "check", pk=id)

@@ -1,0 +1,191 @@
+from typing import Any
+
+from django.http import HttpResponse
+from django.http.response import HttpResponseBase
+from drf_spectacular.utils import OpenApiParameter, extend_schema, inline_serializer
+from rest_framework.fields import IntegerField
+from rest_framework.request import Request
+from rest_framework.response import Response
+
+from challenges.access import get_challenge, get_round, one, require_organizer
+from challenges.enrollment import choose_enrollment
+from core import files
+from formats.writers import offending_lines, open_json
+from submissions import access, intake
+from submissions import serializers as shapes
+from submissions.counting import counting_ids
+from submissions.judging import run_checks
+from submissions.models import Check, Submission
+from submissions.summary import summarise
+from teams.accounts import signed_in
+from web.api import BYTES, CSV, WAIT, ListRoute, Route, multipart, paged, validated
+from web.downloads import csv_download, download
+from web.refusals import Refusal
+from web.uploads import arrival_time, read_upload
+from web.waiting import requested_wait, wait_until
+
+CELLS = {200: {"type": "array", "items": {"type": "object"}}}
+_RETRY_KEY = OpenApiParameter(
+    "Idempotency-Key",
+    str,
+    OpenApiParameter.HEADER,
+    description="Any text. A retry with the same key and file adds no version.",
+)
+
+
+def _body(upload: Submission | Check, wait: float) -> dict[str, Any]:
+    if wait:
+        wait_until(upload.is_finished, wait)
+        upload.refresh_from_db(fields=["status", "errors", "warnings", "judged_at"])
+    if isinstance(upload, Check):
+        return dict(shapes.CheckSerializer(upload).data)
+    counts = counting_ids(upload.round.challenge, enrollment=upload.enrollment_id, round=upload.round_id)
+    return dict(shapes.SubmissionSerializer(upload, context={"counting": counts}).data)
+
+
+def _verdict(upload: Submission | Check, wait: float, accepted_status: int) -> Response:
+    body = _body(upload, wait)
+    if upload.status == upload.Status.REJECTED:
+        return Response(
+            {**body, "code": "rejected", "detail": " ".join(error["summary"] for error in upload.errors)}, 422
+        )
+    return Response(body, accepted_status if upload.status == upload.Status.ACCEPTED else 202)
+
+
+def _problems(upload: Submission | Check) -> HttpResponseBase:
+    """The checks run again, which spares storing a list that is rarely asked for."""
+    if upload.state != upload.State.DONE:
+        raise Refusal("not_checked", "The file has not been checked.", 409)
+    return csv_download(f"problems-{upload.pk}.csv", offending_lines(run_checks(upload)))
+
+
+class Submit(Route):
+    @extend_schema(
+        summary="Upload a forecast",
+        description=(
+            "201 if accepted, 422 if rejected, 202 while pending. After the deadline: 403 `deadline_passed`."
+        ),
+        parameters=[WAIT, _RETRY_KEY],
+        request=multipart(shapes.NewSubmission),
+        responses=dict.fromkeys((201, 202, 422), shapes.SubmissionSerializer),
+    )
+    def post(self, request: Request, slug: str, round: str) -> Response:
+        received_at, wait = arrival_time(request), requested_wait(request)
+        challenge = get_challenge(request.user, slug)
+        chosen = get_round(challenge, round)
+        data = validated(request, shapes.NewSubmission)
+        if "enrollment" in data:
+            organizer = require_organizer(request.user, challenge)
+            enrollment = one(challenge.enrollments.all(), "enrollment", pk=data["enrollment"])
+            submission = intake.enter_for_team(
+                enrollment, chosen, read_upload(data["file"]), received_at, organizer, data["reason"]
+            )
+        else:
+            enrollment = choose_enrollment(challenge, signed_in(request.user), data["model"])
+            retry_key = request.headers.get("Idempotency-Key", "")
+            submission = intake.submit_forecast(
+                enrollment, chosen, read_upload(data["file"]), received_at, retry_key=retry_key
+            )
+        return _verdict(submission, wait, 201)
+
+
+class CheckOnly(Route):
+    @extend_schema(
+        summary="Check a file without submitting it",
+        description=(
+            "200 if it would be accepted, 422 if not, 202 while pending. "
+            "It waits 30 seconds unless told otherwise."
+        ),
+        parameters=[WAIT],
+        request=multipart(shapes.NewCheck),
+        responses=dict.fromkeys((200, 202, 422), shapes.CheckSerializer),
+    )
+    def post(self, request: Request, slug: str, round: str) -> Response:
+        wait = requested_wait(request) if "wait" in request.GET else 30
+        chosen = get_round(get_challenge(request.user, slug), round)
+        data = validated(request, shapes.NewCheck)
+        check = intake.check_only(
+            signed_in(request.user), chosen, read_upload(data["file"]), arrival_time(request), data["model"]
+        )
+        return _verdict(check, wait, 200)
+
+
+class Withdraw(Route):
+    @extend_schema(
+        summary="Withdraw a round's forecast before the deadline",
+        request=shapes.ModelChoice,
+        responses=inline_serializer("Withdrawn", {"withdrawn": IntegerField()}),
+    )
+    def post(self, request: Request, slug: str, round: str) -> Response:
+        challenge = get_challenge(request.user, slug)
+        enrollment = choose_enrollment(
+            challenge, signed_in(request.user), validated(request, shapes.ModelChoice)["model"]
+        )
+        return Response(
+            {"withdrawn": intake.withdraw(enrollment, get_round(challenge, round), arrival_time(request))}
+        )
+
+
+class SubmissionList(ListRoute):
+    @extend_schema(
+        summary="Your submissions, the latest first; for an organizer, all",
+        parameters=[
+            OpenApiParameter("round", str),
+            OpenApiParameter("model", str),
+            OpenApiParameter("status", str),
+        ],
+        responses=shapes.SubmissionSerializer(many=True),
+    )
+    def get(self, request: Request, slug: str) -> Response:
+        challenge = get_challenge(request.user, slug)
+        lookups = {"round": "round__key", "model": "enrollment__model", "status": "status"}
+        wanted = {lookup: request.GET[name] for name, lookup in lookups.items() if request.GET.get(name)}
+        rows = access.visible_submissions(request.user).filter(round__challenge=challenge, **wanted)
+        return paged(request, rows, shapes.SubmissionSerializer, counting=counting_ids(challenge))
+
+
+class SubmissionDetail(Route):
+    @extend_schema(
+        summary="A submission and its report", parameters=[WAIT], responses=shapes.SubmissionSerializer
+    )
+    def get(self, request: Request, id: int) -> Response:
+        return Response(_body(access.get_submission(request.user, id), requested_wait(request)))
+
+
+class OpenJson(Route):
+    @extend_schema(summary="Open JSON: the forecast as the portal read it", responses=CELLS)
+    def get(self, request: Request, id: int) -> HttpResponse:
+        submission = access.get_accepted(request.user, id)
+        text = open_json(submission.round.grid, submission.values())
+        return HttpResponse(text, "application/json", headers={"Cache-Control": "private, no-store"})
+
+
+class Original(Route):
+    @extend_schema(summary="The uploaded bytes", responses=BYTES)
+    def get(self, request: Request, id: int) -> HttpResponseBase:
+        submission = access.get_submission(request.user, id)
+        return download(submission.file_name, files.load_original(submission.original))
+
+
+class SubmissionSummary(Route):
+    @extend_schema(summary="What was understood, and what changed", responses=shapes.SummarySerializer)
+    def get(self, request: Request, id: int) -> Response:
+        return Response(shapes.SummarySerializer(summarise(access.get_accepted(request.user, id))).data)
+
+
+class SubmissionProblems(Route):
+    @extend_schema(summary="Every offending line", responses=CSV)
+    def get(self, request: Request, id: int) -> HttpResponseBase:
+        return _problems(access.get_submission(request.user, id))
+
+
+class CheckDetail(Route):
+    @extend_schema(summary="A check and its report", parameters=[WAIT], responses=shapes.CheckSerializer)
+    def get(self, request: Request, id: int) -> Response:
+        return Response(_body(access.get_check(request.user, id), requested_wait(request)))
+
+
+class CheckProblems(Route):
+    @extend_schema(summary="Every offending line of a check", responses=CSV)
+    def get(self, request: Request, id: int) -> HttpResponseBase:
+        return _problems(access.get_check(request.user, id))

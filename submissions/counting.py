@@ -1,0 +1,45 @@
+"""Which submission counts."""
+
+from collections import defaultdict
+
+from django.db.models import Q, QuerySet
+
+from challenges.models import Challenge
+from submissions.models import Submission
+
+
+def candidates() -> QuerySet[Submission]:
+    """Accepted and not withdrawn, the latest to arrive first."""
+    return Submission.objects.filter(status=Submission.Status.ACCEPTED, withdrawn_at=None)
+
+
+def counting(challenge: Challenge, **narrowed: object) -> dict[int, dict[str, Submission]]:
+    """By enrollment id and round: the accepted upload that arrived last, whichever was judged last."""
+    keys = dict(challenge.rounds.values_list("pk", "key"))
+    rows = candidates().filter(round__in=keys, **narrowed)
+    found: dict[int, dict[str, Submission]] = defaultdict(dict)
+    for submission in rows.only(
+        "enrollment", "round", "origin", "matrix", "matrix_digest", "is_incomplete", "received_at"
+    ):
+        found[submission.enrollment_id].setdefault(keys[submission.round_id], submission)
+    return dict(found)
+
+
+def counting_ids(challenge: Challenge, **narrowed: object) -> set[int]:
+    return {
+        submission.pk for rounds in counting(challenge, **narrowed).values() for submission in rounds.values()
+    }
+
+
+def previous_version(submission: Submission) -> Submission | None:
+    """What counted before it: in its own round or, failing that, in the latest earlier one."""
+    arrived = submission.received_at
+    before = Q(received_at__lt=arrived) | Q(received_at=arrived, pk__lt=submission.pk)
+    own = candidates().filter(enrollment=submission.enrollment_id).select_related("round__challenge")
+    return own.filter(before, round=submission.round_id).first() or from_earlier_round(
+        own, submission.round.key
+    )
+
+
+def from_earlier_round(own: QuerySet[Submission], key: str) -> Submission | None:
+    return own.filter(round__key__lt=key).order_by("-round__key", "-received_at", "-id").first()

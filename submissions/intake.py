@@ -1,0 +1,129 @@
+"""Taking in forecasts. An upload is stored, bytes and then row, before it is acknowledged."""
+
+import datetime as dt
+import hashlib
+from typing import Any
+
+from django.conf import settings
+from django.db import IntegrityError, transaction
+from django.utils import timezone
+
+from challenges.deadlines import on_time, require_on_time
+from challenges.enrollment import choose_enrollment, require_approved
+from challenges.models import Enrollment, Round
+from core import audit, files
+from core.mail import queue_mail
+from submissions.models import Check, Submission
+from teams.models import Team
+from web.refusals import Refusal, require_reason
+from web.uploads import Upload
+
+
+def stored_fields(upload: Upload, received_at: dt.datetime, folder: str = "originals") -> dict[str, Any]:
+    return {
+        "original": files.store_original(folder, upload.data),
+        "file_name": upload.name,
+        "size": len(upload.data),
+        "sha256": hashlib.sha256(upload.data).hexdigest(),
+        "received_at": received_at,
+    }
+
+
+def submit_forecast(
+    enrollment: Enrollment, round: Round, upload: Upload, received_at: dt.datetime, *, retry_key: str = ""
+) -> Submission:
+    """The same bytes with the same `retry_key` give the first submission again, even after the deadline."""
+    key = hashlib.sha256(retry_key.encode(errors="replace")).hexdigest() if retry_key else None
+    same_key = enrollment.submissions.filter(round=round, idempotency_key=key)
+    if (
+        key
+        and same_key.exists()
+        and (first := same_key.filter(sha256=hashlib.sha256(upload.data).hexdigest()).first())
+    ):
+        return first
+    require_on_time(round, enrollment.team, received_at)
+    require_approved(enrollment)
+    _require_moderate_use(Submission.objects.filter(enrollment__team=enrollment.team))
+    origin = Submission.Origin.TEAM if on_time(received_at, round.closes_at) else Submission.Origin.EXTENSION
+    submission = Submission(
+        enrollment=enrollment,
+        round=round,
+        origin=origin,
+        idempotency_key=key,
+        **stored_fields(upload, received_at),
+    )
+    try:
+        return _record(submission, "forecast uploaded", enrollment.team)
+    except IntegrityError:
+        files.discard(submission.original)
+        return same_key.get(sha256=submission.sha256)
+
+
+def enter_for_team(
+    enrollment: Enrollment, round: Round, upload: Upload, received_at: dt.datetime, actor: Team, reason: str
+) -> Submission:
+    """An organizer's entry, which no deadline binds. It is checked like any other."""
+    reason = require_reason(reason)
+    require_approved(enrollment)
+    submission = Submission(
+        enrollment=enrollment,
+        round=round,
+        origin=Submission.Origin.ORGANIZER,
+        **stored_fields(upload, received_at),
+    )
+    return _record(submission, "forecast entered for a team", actor, reason)
+
+
+@transaction.atomic
+def _record(submission: Submission, action: str, actor: Team, reason: str = "") -> Submission:
+    submission.woken_at = timezone.now()
+    submission.save()
+    round = submission.round
+    detail = f"round {round.key}: submission {submission.pk}, SHA-256 {submission.sha256}"
+    audit.record(
+        action, actor, round.challenge.slug, team=submission.enrollment.team, detail=detail, reason=reason
+    )
+    submission.wake()
+    return submission
+
+
+def check_only(team: Team, round: Round, upload: Upload, received_at: dt.datetime, model: str = "") -> Check:
+    """Any account may check a file, enrolled or not, at any time."""
+    _require_moderate_use(Check.objects.filter(team=team))
+    own = round.challenge.enrollments.filter(team=team).count()
+    model = choose_enrollment(round.challenge, team, model).model if own == 1 or (own and model) else ""
+    check = Check.objects.create(
+        team=team, round=round, model=model, **stored_fields(upload, received_at, "checks")
+    )
+    check.wake()
+    return check
+
+
+def _require_moderate_use(uploads: Any) -> None:
+    limit = settings.PORTAL_UPLOADS_PER_HOUR
+    if uploads.filter(queued_at__gt=timezone.now() - dt.timedelta(hours=1)).count() >= limit:
+        raise Refusal(
+            "rate_limited", f"Your team has sent {limit:,} files within an hour. Try again later.", 429
+        )
+
+
+@transaction.atomic
+def withdraw(enrollment: Enrollment, round: Round, at: dt.datetime) -> int:
+    """Withdraw every version sent so far for the round, so that no older one takes over."""
+    require_on_time(round, enrollment.team, at)
+    versions = enrollment.submissions.filter(round=round, withdrawn_at=None, received_at__lte=at)
+    count = versions.exclude(status=Submission.Status.REJECTED, state=Submission.State.DONE).update(
+        withdrawn_at=at
+    )
+    if not count:
+        raise Refusal("nothing_to_withdraw", f"{enrollment.model} has no forecast in round {round.key}.", 409)
+    challenge = round.challenge
+    detail = f"round {round.key}: enrollment {enrollment.pk}"
+    audit.record("forecast withdrawn", enrollment.team, challenge.slug, team=enrollment.team, detail=detail)
+    queue_mail(
+        enrollment.team.email,
+        "withdrawal",
+        {"enrollment": enrollment, "round": round, "challenge": challenge},
+    )
+    challenge.inputs_changed()
+    return count

@@ -1,0 +1,84 @@
+from rest_framework import serializers
+
+from submissions.models import Submission
+from web.api import Shape, UploadField
+
+
+class ProblemSerializer(Shape):
+    code = serializers.CharField()
+    message = serializers.CharField(help_text="The summary followed by the examples.")
+    count = serializers.IntegerField()
+    lines = serializers.ListField(
+        child=serializers.IntegerField(), help_text="The first 50, as numbered in your own file."
+    )
+    summary = serializers.CharField()
+    examples = serializers.ListField(child=serializers.CharField())
+    fix = serializers.CharField()
+
+
+class CheckSerializer(Shape):
+    id = serializers.IntegerField()
+    model = serializers.CharField()
+    round = serializers.CharField(source="round.key")
+    status = serializers.ChoiceField(Submission.Status.choices)
+    received_at = serializers.DateTimeField()
+    sha256 = serializers.CharField()
+    file_name = serializers.CharField()
+
+    def get_fields(self) -> dict[str, serializers.Field]:  # type: ignore[type-arg]
+        # A serializer has an `errors` attribute of its own.
+        return {
+            **super().get_fields(),
+            "errors": ProblemSerializer(many=True),
+            "warnings": ProblemSerializer(many=True),
+        }
+
+
+class SubmissionSerializer(CheckSerializer):
+    team = serializers.CharField(source="enrollment.team.name")
+    enrollment = serializers.IntegerField(source="enrollment_id")
+    counts = serializers.SerializerMethodField(
+        help_text="Whether this is the version that counts for its round."
+    )
+    origin = serializers.ChoiceField(Submission.Origin.choices)
+    incomplete = serializers.BooleanField(source="is_incomplete")
+    judged_at = serializers.DateTimeField(allow_null=True)
+    withdrawn_at = serializers.DateTimeField(allow_null=True)
+
+    def get_counts(self, submission: Submission) -> bool:
+        return submission.pk in self.context["counting"]
+
+
+class ModelChoice(Shape):
+    model = serializers.CharField(
+        required=False, allow_blank=True, default="", help_text="Needed if the team has several."
+    )
+
+
+class NewCheck(ModelChoice):
+    file = UploadField()
+
+
+class NewSubmission(NewCheck):
+    enrollment = serializers.IntegerField(
+        required=False, help_text="Organizer: enter the file for this enrollment."
+    )
+    reason = serializers.CharField(
+        required=False, allow_blank=True, default="", max_length=500, help_text="Needed with `enrollment`."
+    )
+
+
+class ChangeSerializer(Shape):
+    previous_submission = serializers.IntegerField()
+    previous_round = serializers.CharField()
+    cells_compared = serializers.IntegerField()
+    cells_changed = serializers.IntegerField()
+    largest_change = serializers.FloatField()
+    largest_change_at = serializers.CharField()
+
+
+class SummarySerializer(Shape):
+    cells = serializers.IntegerField()
+    locations = serializers.IntegerField()
+    samples = serializers.ListField(child=serializers.DictField())
+    change = ChangeSerializer(allow_null=True)

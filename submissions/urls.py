@@ -1,0 +1,27 @@
+from django.urls import path
+
+from submissions import api, views
+
+pages = [
+    path("challenges/<slug:slug>/submit/", views.submit, name="submit"),
+    path("challenges/<slug:slug>/submit/<str:round>/", views.upload, name="upload"),
+    path("challenges/<slug:slug>/submit/<str:round>/withdraw/", views.withdraw, name="withdraw"),
+    path("submissions/<int:id>/", views.submission, name="submission"),
+    path("checks/<int:id>/", views.check, name="check"),
+]
+
+organizer_pages = [path("enter/", views.enter, name="run-enter")]
+
+routes = [
+    path("challenges/<slug:slug>/rounds/<str:round>/submissions/", api.Submit.as_view(), name="submit"),
+    path("challenges/<slug:slug>/rounds/<str:round>/checks/", api.CheckOnly.as_view(), name="check-only"),
+    path("challenges/<slug:slug>/rounds/<str:round>/withdraw/", api.Withdraw.as_view(), name="withdraw"),
+    path("challenges/<slug:slug>/submissions/", api.SubmissionList.as_view(), name="submissions"),
+    path("submissions/<int:id>/", api.SubmissionDetail.as_view(), name="submission"),
+    path("submissions/<int:id>/forecast.json", api.OpenJson.as_view(), name="open-json"),
+    path("submissions/<int:id>/original", api.Original.as_view(), name="original"),
+    path("submissions/<int:id>/summary/", api.SubmissionSummary.as_view(), name="summary"),
+    path("submissions/<int:id>/problems.csv", api.SubmissionProblems.as_view(), name="problems"),
+    path("checks/<int:id>/", api.CheckDetail.as_view(), name="check"),
+    path("checks/<int:id>/problems.csv", api.CheckProblems.as_view(), name="check-problems"),
+]

@@ -1,0 +1,1 @@
+"""Accounts, one per team, with their members and API tokens."""

@@ -1,0 +1,30 @@
+"""How allauth creates a team and words its mail."""
+
+from typing import Any
+
+from allauth.account.adapter import DefaultAccountAdapter
+from django.conf import settings
+from django.db import IntegrityError, transaction
+from django.http import HttpRequest
+
+from teams.models import Team
+from web.refusals import Refusal
+
+
+class AccountAdapter(DefaultAccountAdapter):
+    def save_user(self, request: HttpRequest, user: Team, form: Any, commit: bool = True) -> Any:
+        user.name = form.cleaned_data["name"]
+        try:
+            with transaction.atomic():
+                return super().save_user(request, user, form, commit)
+        except IntegrityError:
+            raise Refusal("name_taken", "That team name or address was taken a moment ago.", 409) from None
+
+    def format_email_subject(self, subject: str) -> str:
+        return f"[{settings.PORTAL_NAME}] {subject}"
+
+    def get_client_ip(self, request: HttpRequest) -> str:
+        """The address that the outermost trusted proxy saw. Whatever lies left of it can be forged."""
+        hops = [hop.strip() for hop in request.headers.get("X-Forwarded-For", "").split(",") if hop.strip()]
+        count = settings.PORTAL_TRUSTED_PROXIES
+        return str(hops[-count] if 0 < count <= len(hops) else request.META.get("REMOTE_ADDR", ""))

@@ -1,0 +1,30 @@
+from django import forms
+
+from teams.models import Member, Team
+
+
+class PreferencesForm(forms.Form):
+    uses_alias = forms.BooleanField(
+        label="Appear under an alias",
+        required=False,
+        help_text=(
+            "Public pages and downloads then show a name such as Team A, and not your team, "
+            "model or description."
+        ),
+    )
+    wants_reminders = forms.BooleanField(
+        label="Remind us by email when we owe something before a deadline", required=False
+    )
+
+
+class TokenForm(forms.Form):
+    label = forms.CharField(label="What is the token for?", max_length=60)
+
+
+class ResendForm(forms.Form):
+    email = forms.EmailField()
+
+
+MemberFormSet = forms.inlineformset_factory(
+    Team, Member, fields=["name", "institution", "email"], extra=2, max_num=50, validate_max=True
+)

@@ -1,0 +1,22 @@
+from argparse import ArgumentParser
+from typing import Any
+
+from django.core.management.base import BaseCommand
+
+from teams.accounts import create_account, new_password
+from teams.tokens import issue_token
+
+
+class Command(BaseCommand):
+    help = "Create a verified account. The last line printed is its API token."
+
+    def add_arguments(self, parser: ArgumentParser) -> None:
+        parser.add_argument("--email", required=True)
+        parser.add_argument("--team", required=True, metavar="NAME")
+        parser.add_argument("--organizer", action="store_true", help="make it an organizer of the whole site")
+
+    def handle(self, *, email: str, team: str, organizer: bool, **options: Any) -> None:
+        password = new_password()
+        account = create_account(email, team, password=password, organizer=organizer)
+        self.stdout.write(f"Created {account.name} <{account.email}>.\nPassword: {password}\nAPI token:")
+        self.stdout.write(issue_token(account, "createaccount"))

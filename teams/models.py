@@ -1,0 +1,95 @@
+import unicodedata
+from typing import Any, ClassVar
+
+from django.contrib.auth.base_user import AbstractBaseUser, BaseUserManager
+from django.db import models
+from django.utils import timezone
+
+NAME_LENGTH = 25
+
+
+def name_key(name: str) -> str:
+    return unicodedata.normalize("NFKC", " ".join(name.split())).casefold()
+
+
+class TeamManager(BaseUserManager["Team"]):
+    def get_by_natural_key(self, username: str | None) -> "Team":
+        return self.get(email=(username or "").lower())
+
+
+class Team(AbstractBaseUser):
+    """An account. Organizers have one too."""
+
+    email = models.EmailField(unique=True)
+    name = models.CharField("team name", max_length=NAME_LENGTH)
+    name_key = models.CharField(max_length=500, unique=True, editable=False)
+    alias = models.CharField(max_length=NAME_LENGTH, null=True, unique=True, editable=False)  # noqa: DJ001
+    uses_alias = models.BooleanField(default=False)
+    wants_reminders = models.BooleanField(default=True)
+    is_active = models.BooleanField("can sign in", default=True)
+    is_staff = models.BooleanField(
+        "organizer", default=False, help_text="May run the challenges chosen below."
+    )
+    is_superuser = models.BooleanField(
+        "organizer of the whole site",
+        default=False,
+        help_text="May run every challenge, manage accounts and read all mail.",
+    )
+    # Created by an archive import, which may add to it.
+    is_archived = models.BooleanField(default=False, editable=False)
+    created_at = models.DateTimeField(default=timezone.now, editable=False)
+    closed_at = models.DateTimeField(null=True, editable=False)
+
+    objects: ClassVar[TeamManager] = TeamManager()
+    USERNAME_FIELD = "email"
+    REQUIRED_FIELDS = ["name"]
+
+    class Meta:
+        ordering = ["name_key"]
+        verbose_name = "account"
+
+    def __str__(self) -> str:
+        return self.name
+
+    def save(self, *args: Any, **options: Any) -> None:
+        self.email, self.name_key = self.email.lower(), name_key(self.name)
+        self.is_staff = self.is_staff or self.is_superuser
+        super().save(*args, **options)
+
+    @property
+    def public_name(self) -> str:
+        return self.alias if self.uses_alias and self.alias else self.name
+
+    def has_perm(self, perm: str, obj: object = None) -> bool:
+        return self.is_active and self.is_superuser
+
+    def has_module_perms(self, app_label: str) -> bool:
+        return self.is_active and self.is_superuser
+
+
+class Member(models.Model):
+    team = models.ForeignKey(Team, models.CASCADE, related_name="members")
+    name = models.CharField(max_length=100)
+    institution = models.CharField(max_length=150, blank=True)
+    email = models.EmailField(blank=True)
+
+    class Meta:
+        ordering = ["id"]
+
+    def __str__(self) -> str:
+        return self.name
+
+
+class ApiToken(models.Model):
+    team = models.ForeignKey(Team, models.CASCADE, related_name="tokens")
+    label = models.CharField(max_length=60)
+    # The token itself is shown once and never stored.
+    digest = models.CharField(max_length=64, unique=True)
+    created_at = models.DateTimeField(default=timezone.now)
+    last_used_at = models.DateTimeField(null=True)
+
+    class Meta:
+        ordering = ["id"]
+
+    def __str__(self) -> str:
+        return self.label

@@ -1,0 +1,59 @@
+"""API tokens: issued once, stored as a hash, sent as `Authorization: Bearer TOKEN`."""
+
+import datetime as dt
+import hashlib
+import secrets
+
+from django.utils import timezone
+from drf_spectacular.extensions import OpenApiAuthenticationExtension
+from rest_framework.authentication import BaseAuthentication
+from rest_framework.exceptions import AuthenticationFailed
+from rest_framework.request import Request
+
+from teams.models import ApiToken, Team
+from teams.two_factor import lacks_second_factor
+from web.refusals import Refusal
+
+
+def _digest(token: str) -> str:
+    # A token has 256 random bits, so a slow hash would add nothing.
+    return hashlib.sha256(token.encode(errors="replace")).hexdigest()
+
+
+def issue_token(team: Team, label: str) -> str:
+    token = f"fp_{secrets.token_urlsafe(32)}"
+    ApiToken.objects.create(team=team, label=label, digest=_digest(token))
+    return token
+
+
+class BearerAuthentication(BaseAuthentication):
+    def authenticate(self, request: Request) -> tuple[Team, ApiToken] | None:
+        scheme, _, secret = request.headers.get("Authorization", "").partition(" ")
+        if scheme.lower() != "bearer":
+            return None
+        token = (
+            ApiToken.objects.select_related("team")
+            .filter(digest=_digest(secret.strip()), team__is_active=True)
+            .first()
+        )
+        if token is None:
+            raise AuthenticationFailed("The token is unknown or has been revoked.")
+        if lacks_second_factor(token.team):
+            raise Refusal(
+                "two_factor_required", "Organizers must set up two-factor sign-in before their tokens work."
+            )
+        now = timezone.now()
+        if not token.last_used_at or now - token.last_used_at > dt.timedelta(minutes=10):
+            ApiToken.objects.filter(pk=token.pk).update(last_used_at=now)
+        return token.team, token
+
+    def authenticate_header(self, request: Request) -> str:
+        return "Bearer"
+
+
+class BearerScheme(OpenApiAuthenticationExtension):
+    target_class = BearerAuthentication
+    name = "token"
+
+    def get_security_definition(self, auto_schema: object) -> dict[str, str]:
+        return {"type": "http", "scheme": "bearer"}

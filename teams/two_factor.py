@@ -1,0 +1,57 @@
+"""Requiring a second factor of organizers, on every route."""
+
+from collections.abc import Callable
+
+from allauth.account.authentication import get_authentication_records
+from allauth.mfa.utils import is_mfa_enabled
+from django.conf import settings
+from django.contrib import messages
+from django.http import HttpRequest, HttpResponse
+from django.shortcuts import redirect
+from django.urls import reverse
+from django.utils.http import urlencode
+
+from teams.models import Team
+from web.errors import respond
+from web.refusals import Refusal
+
+
+def lacks_second_factor(team: Team) -> bool:
+    return settings.PORTAL_REQUIRE_2FA and team.is_staff and not is_mfa_enabled(team)
+
+
+class TwoFactorMiddleware:
+    """Until this very session has passed a second factor, an organizer can only set one up or give it."""
+
+    SETTING_UP = (
+        "account_logout",
+        "account_reauthenticate",
+        "mfa_activate_totp",
+        "account_confirm_email",
+        "account_email",
+    )
+    PROVING = ("account_logout", "mfa_reauthenticate")
+
+    def __init__(self, get_response: Callable[[HttpRequest], HttpResponse]) -> None:
+        self.get_response = get_response
+
+    def __call__(self, request: HttpRequest) -> HttpResponse:
+        return self.get_response(request)
+
+    def process_view(self, request: HttpRequest, *view: object) -> HttpResponse | None:
+        if not settings.PORTAL_REQUIRE_2FA or not request.user.is_staff:
+            return None
+        enabled = is_mfa_enabled(request.user)
+        if enabled and any(record["method"] == "mfa" for record in get_authentication_records(request)):
+            return None
+        if request.resolver_match and request.resolver_match.url_name in (
+            self.PROVING if enabled else self.SETTING_UP
+        ):
+            return None
+        detail = "Organizers of this site must sign in with a second factor."
+        if request.path.startswith("/api/"):
+            return respond(request, Refusal("two_factor_required", detail))
+        if enabled:
+            return redirect(f"{reverse('mfa_reauthenticate')}?{urlencode({'next': request.get_full_path()})}")
+        messages.info(request, detail)
+        return redirect("mfa_activate_totp")

@@ -1,0 +1,83 @@
+from typing import Any
+
+from allauth.account.models import EmailAddress
+from allauth.core import ratelimit
+from django.contrib.auth.decorators import login_required
+from django.http import HttpRequest, HttpResponse
+from django.shortcuts import render
+from django.views.decorators.cache import never_cache
+from django.views.decorators.http import require_POST
+
+from teams.accounts import set_alias_use, signed_in
+from teams.forms import MemberFormSet, PreferencesForm, ResendForm, TokenForm
+from teams.tokens import issue_token
+from web.forms import bind, done, form_page
+from web.refusals import Refusal, not_found
+
+
+@login_required
+def profile(request: HttpRequest) -> HttpResponse:
+    team = signed_in(request.user)
+
+    def save(data: dict[str, Any]) -> HttpResponse:
+        team.wants_reminders = data["wants_reminders"]
+        team.save(update_fields=["wants_reminders"])
+        set_alias_use(team, data["uses_alias"])
+        return done(request, "Saved.", "team")
+
+    form = bind(
+        request,
+        PreferencesForm,
+        initial={"uses_alias": team.uses_alias, "wants_reminders": team.wants_reminders},
+    )
+    return form_page(request, form, save, template="teams/profile.html")
+
+
+@login_required
+def members(request: HttpRequest) -> HttpResponse:
+    formset = bind(request, MemberFormSet, instance=request.user)
+    if formset.is_valid():
+        formset.save()
+        return done(request, "Members saved.", "members")
+    return render(request, "teams/members.html", {"formset": formset})
+
+
+@never_cache
+@login_required
+def tokens(request: HttpRequest) -> HttpResponse:
+    team = signed_in(request.user)
+
+    def create(data: dict[str, Any]) -> HttpResponse:
+        return render(
+            request, "teams/tokens.html", {"form": TokenForm(), "new_token": issue_token(team, data["label"])}
+        )
+
+    return form_page(request, bind(request, TokenForm), create, template="teams/tokens.html")
+
+
+@require_POST
+@login_required
+def revoke_token(request: HttpRequest, id: int) -> HttpResponse:
+    if not signed_in(request.user).tokens.filter(pk=id).delete()[0]:
+        raise not_found("token")
+    return done(request, "The token no longer works.", "tokens")
+
+
+def resend_verification(request: HttpRequest) -> HttpResponse:
+    def resend(data: dict[str, Any]) -> HttpResponse:
+        email = data["email"].lower()
+        if not ratelimit.consume(request, action="reset_password", key=email):
+            raise Refusal("rate_limited", "Too many links were asked for. Try again in a minute.", 429)
+        for address in EmailAddress.objects.filter(email=email, verified=False):
+            address.send_confirmation(request)
+        return done(
+            request, "If that address is waiting to be verified, a new link is on its way.", "account_login"
+        )
+
+    return form_page(
+        request,
+        bind(request, ResendForm),
+        resend,
+        title="Get a new verification link",
+        submit="Send the link",
+    )

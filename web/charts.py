@@ -1,0 +1,172 @@
+"""The geometry of charts. Templates under templates/charts/ draw them as SVG, with their numbers."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+WIDTH = 640
+COLOURS = 7
+
+
+def figure(value: Any, digits: int = 3) -> str:
+    """A number for people. A missing one is a dash, never zero."""
+    if value is None or value == "" or math.isnan(value := float(value)):
+        return "–"
+    if math.isinf(value):
+        return "−∞" if value < 0 else "∞"
+    text = f"{value:.3g}" if abs(value) >= 1e7 else f"{value:,.{digits}f}"
+    return text.replace("-", "−") if text.strip("-0.") else text.lstrip("-")
+
+
+def short(value: Any) -> str:
+    text = figure(value, 3 if value is None or abs(value) < 10 else 1)
+    return text.rstrip("0").rstrip(".") if "." in text and "e" not in text else text
+
+
+def _finite(values: Sequence[float | None]) -> list[float]:
+    return [value for value in values if value is not None and math.isfinite(value)]
+
+
+@dataclass(frozen=True)
+class Scale:
+    ticks: Sequence[float]
+    start: float
+    stop: float
+    log: bool = False
+    do_not_call_in_templates = True
+
+    @classmethod
+    def around(
+        cls, values: Sequence[float | None], start: float, stop: float, allow_log: bool = False
+    ) -> "Scale":
+        known = [min(max(value, -1e15), 1e15) for value in _finite(values)] or [0, 1]
+        low, high = min(known), max(known)
+        if allow_log and low >= 0 and high > 30 and high > 8 * (sorted(known)[len(known) // 2] + 1):
+            return cls(
+                [0, *(10**power for power in range(math.ceil(math.log10(high)) + 1))], start, stop, True
+            )
+        if high - low < 1e-9 * max(abs(high), 1):
+            high = low + max(abs(low), 1)
+        unit = 10 ** math.floor(math.log10((high - low) / 5))
+        step = next(unit * size for size in (1, 2, 5, 10) if unit * size * 5.01 >= high - low)
+        return cls([i * step for i in range(math.floor(low / step), math.ceil(high / step) + 1)], start, stop)
+
+    def __call__(self, value: float) -> float:
+        value = min(max(value, self.ticks[0]), self.ticks[-1])
+        low, at, high = (math.log1p(v) if self.log else v for v in (self.ticks[0], value, self.ticks[-1]))
+        return round(self.start + (at - low) / (high - low) * (self.stop - self.start), 1)
+
+    @property
+    def marks(self) -> list[tuple[float, str]]:
+        return [(self(tick), short(tick)) for tick in self.ticks[:: math.ceil(len(self.ticks) / 8)]]
+
+
+@dataclass(frozen=True)
+class Chart:
+    template: str
+    title: str
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    drawing: dict[str, Any] = field(default_factory=dict)
+
+
+def _spread(labels: Sequence[str], positions: Sequence[float], room: int = 560) -> list[tuple[float, str]]:
+    """As many of the labels as fit side by side."""
+    fit = max(room // (7 * max(map(len, labels), default=1) + 14), 1)
+    return list(zip(positions, labels, strict=True))[:: math.ceil(len(labels) / fit) or 1]
+
+
+def line_chart(
+    title: str,
+    x_name: str,
+    labels: Sequence[str],
+    series: Sequence[tuple[str, Sequence[float | None]]],
+    x_values: Sequence[float] | None = None,
+) -> Chart:
+    """Lines differ in dash as well as colour. With `x_values`, both axes run from 0 to 1."""
+    y = Scale.around([0, 1] if x_values else [v for _, values in series for v in values], 250, 14)
+    places = x_values or [(i + 0.5) / len(labels) for i in range(len(labels))]
+    xs = [round(64 + place * 550, 1) for place in places]
+    lines = []
+    for at, (name, values) in enumerate(series):
+        points = [
+            (x, y(v), short(v)) for x, v in zip(xs, values, strict=True) if v is not None and math.isfinite(v)
+        ]
+        path = " ".join(f"{x},{top}" for x, top, _ in points)
+        lines.append({"name": name, "style": f"c{at % COLOURS} d{at % 4}", "points": points, "path": path})
+    x_marks = Scale(y.ticks, 64, 614).marks if x_values else _spread(labels, xs)
+    rows = [[name, *map(short, values)] for name, values in series]
+    drawing = {"y": y, "x_marks": x_marks, "lines": lines, "x_name": x_name, "diagonal": bool(x_values)}
+    return Chart("charts/lines.html", title, [x_name, *labels], rows, drawing)
+
+
+def bar_chart(
+    title: str, labels: Sequence[str], values: Sequence[float], marked: int | None = None, top: float = 0
+) -> Chart:
+    y = Scale.around([0, top, *values], 120, 10)
+    width = 570 / len(labels)
+    xs = [round(60 + i * width, 1) for i in range(len(labels))]
+    bars = [
+        {
+            "x": x,
+            "y": y(v),
+            "height": round(y(0) - y(v), 1),
+            "label": f"{label}: {short(v)}",
+            "marked": i == marked,
+        }
+        for i, (x, label, v) in enumerate(zip(xs, labels, values, strict=True))
+    ]
+    drawing = {
+        "y": y,
+        "bars": bars,
+        "width": round(width * 0.9, 1),
+        "x_marks": _spread(labels, [x + width * 0.45 for x in xs]),
+    }
+    rows = [
+        [label + (" (observed)" if i == marked else ""), short(values[i])] for i, label in enumerate(labels)
+    ]
+    return Chart("charts/bars.html", title, ["", "Value"], rows, drawing)
+
+
+def interval_chart(title: str, name: str, rows: Sequence[tuple[str, Sequence[float], float | None]]) -> Chart:
+    """Each row is a label, its 5th, 25th, 50th, 75th and 95th percentiles, and what was observed."""
+    x = Scale.around([0, *(v for _, values, seen in rows for v in (*values, seen))], 220, 616, allow_log=True)
+    drawn = [
+        {
+            "y": 34 + 22 * at,
+            "label": _clipped(label, 27),
+            "x": list(map(x, values)),
+            "seen": x(seen) if _finite([seen]) and seen is not None else None,
+        }
+        for at, (label, values, seen) in enumerate(rows)
+    ]
+    observed = any(row["seen"] is not None for row in drawn)
+    header = [name, "5%", "25%", "Median", "75%", "95%", *["Observed"] * observed]
+    table = [[label, *map(short, values), *[short(seen)] * observed] for label, values, seen in rows]
+    drawing = {"x": x, "rows": drawn, "height": 30 + 22 * len(rows), "observed": observed}
+    return Chart("charts/intervals.html", title, header, table, drawing)
+
+
+def share_chart(
+    title: str, name: str, rows: Sequence[tuple[str, float]], value_name: str = "Probability"
+) -> Chart:
+    """Labelled horizontal bars that start at zero."""
+    left = 20 + 7 * min(max((len(label) for label, _ in rows), default=0), 40)
+    x = Scale.around([0, 1 if value_name == "Probability" else 0, *(value for _, value in rows)], left, 616)
+    drawn = [
+        {"y": 34 + 22 * at, "label": _clipped(label, 38), "x": x(value)}
+        for at, (label, value) in enumerate(rows)
+    ]
+    drawing = {"x": x, "zero": x(0), "rows": drawn, "height": 30 + 22 * len(rows)}
+    return Chart(
+        "charts/shares.html",
+        title,
+        [name, value_name],
+        [[label, short(value)] for label, value in rows],
+        drawing,
+    )
+
+
+def _clipped(label: str, length: int) -> str:
+    return label if len(label) <= length else label[: length - 1] + "…"

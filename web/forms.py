@@ -1,0 +1,91 @@
+"""Pages that are one form and one action, and the fields that they share."""
+
+import datetime as dt
+from collections.abc import Callable
+from typing import Any
+
+from django import forms
+from django.contrib import messages
+from django.http import HttpRequest, HttpResponse
+from django.shortcuts import redirect, render
+from django.utils import timezone
+
+from web.refusals import Refusal
+from web.uploads import Upload, read_upload
+
+
+class UploadField(forms.FileField):
+    """Cleans to an Upload. An empty file gets a report like any other, so it passes here."""
+
+    def __init__(self, **options: Any) -> None:
+        super().__init__(allow_empty_file=True, **options)
+
+    def clean(self, data: Any, initial: Any = None) -> Any:
+        file = super().clean(data, initial)
+        try:
+            return read_upload(file) if file else None
+        except Refusal as refusal:
+            raise forms.ValidationError(refusal.detail) from refusal
+
+
+class _ManyFiles(forms.FileInput):
+    allow_multiple_selected = True
+
+
+class UploadsField(UploadField):
+    widget = _ManyFiles
+
+    def clean(self, data: Any, initial: Any = None) -> list[Upload]:
+        one = super().clean
+        return [upload for file in data or [None] if (upload := one(file, initial))]
+
+
+class MomentField(forms.DateTimeField):
+    """A date and time, shown and read in the zone that the form's page has activated."""
+
+    widget = forms.DateTimeInput({"type": "datetime-local", "step": "1"}, "%Y-%m-%dT%H:%M:%S")
+
+    def validate(self, value: Any) -> None:
+        super().validate(value)
+        if value and not 1950 <= value.year <= 2200:
+            raise forms.ValidationError("Give a year from 1950 to 2200.")
+
+
+def text_area(rows: int = 4, **options: Any) -> forms.CharField:
+    return forms.CharField(widget=forms.Textarea({"rows": rows}), **options)
+
+
+def reason_field() -> forms.CharField:
+    return forms.CharField(max_length=500, help_text="It goes in the audit log.")
+
+
+def bind(request: HttpRequest, form_class: Callable[..., Any], **options: Any) -> Any:
+    if request.method == "POST":
+        return form_class(request.POST, request.FILES, **options)
+    return form_class(**options)
+
+
+def done(request: HttpRequest, message: str, to: str, *args: object) -> HttpResponse:
+    messages.success(request, message)
+    return redirect(to, *args)
+
+
+def form_page(
+    request: HttpRequest,
+    form: forms.BaseForm,
+    act: Callable[[dict[str, Any]], HttpResponse],
+    *,
+    template: str = "form_page.html",
+    zone: dt.tzinfo | None = None,
+    **context: Any,
+) -> HttpResponse:
+    """Show the form; when it is valid, act. A refusal returns to the form with what was typed."""
+    with timezone.override(zone or dt.UTC):
+        if form.is_valid():
+            try:
+                return act(form.cleaned_data)
+            except Refusal as refusal:
+                for line in refusal.detail.splitlines():
+                    form.add_error(None, line)
+                context["refusal"] = refusal
+        return render(request, template, {"form": form, **context})

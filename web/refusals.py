@@ -1,0 +1,34 @@
+"""The one way in which an action says no, whether a page, the API or a command asked."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from django.core.management.base import CommandError
+
+
+class Refusal(CommandError):
+    """As a CommandError, it reaches the command line as a plain message."""
+
+    def __init__(
+        self, code: str, detail: str, status: int = 403, extra: Mapping[str, Any] | None = None
+    ) -> None:
+        super().__init__(detail)
+        self.code, self.detail, self.status, self.extra = code, detail, status, extra or {}
+
+    def as_json(self) -> dict[str, Any]:
+        return {"code": self.code, "detail": self.detail, **self.extra}
+
+
+def not_found(what: str) -> Refusal:
+    """Also for what exists but is not the asker's, so that guessing addresses reveals nothing."""
+    return Refusal("not_found", f"There is no such {what}.", 404)
+
+
+def invalid(detail: str, code: str = "invalid") -> Refusal:
+    return Refusal(code, detail, 400)
+
+
+def require_reason(reason: str) -> str:
+    if not reason.strip():
+        raise invalid("Give a reason. It goes in the audit log.", "reason_required")
+    return reason.strip()

@@ -1,0 +1,76 @@
+"""Tags and filters for every template."""
+
+import datetime as dt
+from typing import Any
+
+from django import template
+from django.conf import settings
+from django.urls import reverse
+from django.utils.html import format_html
+from django.utils.safestring import mark_safe
+from markdown_it import MarkdownIt
+
+from web import charts
+
+register = template.Library()
+register.filter("figure", charts.figure)
+register.filter("short", charts.short)
+# No raw HTML and no images, so that a page runs no script and asks no other host.
+_markdown = MarkdownIt("commonmark", {"html": False}).enable("table").disable("image")
+
+
+@register.filter
+def markdown(text: str) -> str:
+    tokens = _markdown.parse(text)
+    for token in tokens:
+        if token.tag == "h1":
+            token.tag = "h2"
+        token.attrs.pop("style", None)
+    html: str = _markdown.renderer.render(tokens, _markdown.options, {})
+    return mark_safe(html)  # noqa: S308 (escaped by markdown-it)
+
+
+@register.filter
+def thousands(count: int | None) -> str:
+    return f"{count or 0:,}"
+
+
+@register.filter
+def in_zone(moment: dt.datetime, zone: dt.tzinfo = dt.UTC) -> str:
+    local = moment.astimezone(zone)
+    return f"{local.day} {local:%b %Y, %H:%M:%S %Z}"
+
+
+@register.simple_tag
+def moment(when: dt.datetime, zone: dt.tzinfo = dt.UTC, local: bool = False) -> str:
+    """With `local`, the browser adds the viewer's own time."""
+    return format_html(
+        '<time datetime="{}" class="{}">{}</time>',
+        when.isoformat(),
+        "local" if local else "",
+        in_zone(when, zone),
+    )
+
+
+@register.simple_tag
+def site(name: str) -> Any:
+    return {
+        "name": settings.PORTAL_NAME,
+        "organizer": settings.PORTAL_ORGANIZER,
+        "email": settings.PORTAL_ORGANIZER_EMAIL,
+        "url": settings.PORTAL_URL,
+    }[name]
+
+
+@register.simple_tag
+def full_url(name: str, *args: object) -> str:
+    return settings.PORTAL_URL + reverse(name, args=args)
+
+
+@register.simple_tag(takes_context=True)
+def tab(context: template.Context, label: str, name: str, *args: object) -> str:
+    request = context["request"]
+    url = reverse(name, args=args, current_app=request.resolver_match.namespace)
+    return format_html(
+        '<a href="{}" aria-current="{}">{}</a>', url, "page" if url == request.path else "false", label
+    )

@@ -1,0 +1,45 @@
+"""An uploaded file and the time at which it arrived."""
+
+import datetime as dt
+from dataclasses import dataclass
+from typing import Any
+
+from django.conf import settings
+from django.core.files.uploadedfile import UploadedFile
+from django.http import HttpRequest
+from django.utils import timezone
+
+from formats.text import one_line
+from web.refusals import Refusal
+
+# The WSGI server notes here when the request's last byte came in.
+ARRIVED_AT = "portal.arrived_at"
+
+
+@dataclass(frozen=True)
+class Upload:
+    name: str
+    data: bytes
+
+    def __post_init__(self) -> None:
+        object.__setattr__(
+            self, "name", one_line(self.name.replace("\\", "/").rsplit("/", 1)[-1], 200) or "file"
+        )
+
+
+def too_large() -> Refusal:
+    return Refusal(
+        "too_large", f"The upload is past the limit of {settings.PORTAL_LIMITS.megabytes:,} MB.", 413
+    )
+
+
+def read_upload(file: "UploadedFile[Any]") -> Upload:
+    if (file.size or 0) > settings.PORTAL_LIMITS.bytes:
+        raise too_large()
+    return Upload(file.name or "", file.read())
+
+
+def arrival_time(request: HttpRequest) -> dt.datetime:
+    """Time spent waiting for a free thread or for the database does not count against a team."""
+    stamp = request.META.get(ARRIVED_AT)
+    return dt.datetime.fromtimestamp(stamp, dt.UTC) if stamp else timezone.now()
