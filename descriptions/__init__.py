@@ -1,0 +1,1 @@
+"""Model descriptions, and the mail intake that brings most of them."""

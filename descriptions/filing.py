@@ -1,0 +1,103 @@
+"""Filing a description, however it came, and an organizer's review of it."""
+
+import datetime as dt
+import hashlib
+from dataclasses import dataclass
+
+from django.conf import settings
+from django.db import transaction
+
+from challenges.access import one, owned_or_organized
+from challenges.deadlines import on_time, team_deadlines
+from challenges.models import Enrollment
+from core import audit, files
+from core.mail import queue_mail
+from descriptions.models import Attachment, Description
+from descriptions.reading.assess import Sent, assess
+from teams.accounts import Viewer
+from teams.models import Team
+from web.refusals import require_reason
+from web.uploads import Upload
+
+
+@dataclass(frozen=True)
+class Prepared:
+    """Read and stored, with its rows not yet saved: slow work stays out of the transaction."""
+
+    description: Description
+    attachments: list[Attachment]
+
+    @transaction.atomic
+    def file(self, actor: Team | None) -> Description:
+        self.description.save()
+        for attachment in self.attachments:
+            attachment.save()
+        _note(self.description, "description received", actor)
+        return self.description
+
+
+def prepare(enrollment: Enrollment, sent: Sent, source: str, received_at: dt.datetime) -> Prepared:
+    challenge, team = enrollment.challenge, enrollment.team
+    from_archive = source == Description.Source.ARCHIVE
+    form = challenge.definition.description
+    # An archive knows its teams by abbreviations, which their forms need not use.
+    findings = assess(
+        sent, form, None if from_archive else team.name, enrollment.model, settings.PORTAL_MAX_DOCUMENT_MB
+    )
+    first_deadline = next(iter(team_deadlines(challenge, team).values()))
+    description = Description(
+        enrollment=enrollment,
+        source=source,
+        received_at=received_at,
+        met_first_deadline=from_archive or on_time(received_at, first_deadline),
+        status=findings.status,
+        parts=findings.parts,
+        missing=findings.missing,
+        problems=findings.unread + findings.problems + findings.doubts,
+    )
+    kept = [
+        *sent.files,
+        *([Upload("message.txt", sent.text.encode(errors="replace"))] if sent.text.strip() else []),
+    ]
+    attachments = [
+        Attachment(
+            description=description,
+            name=file.name,
+            file=files.store_original("descriptions", file.data),
+            sha256=hashlib.sha256(file.data).hexdigest(),
+        )
+        for file in kept
+    ]
+    return Prepared(description, attachments)
+
+
+def submit_description(
+    enrollment: Enrollment, sent: Sent, source: str, received_at: dt.datetime, actor: Team | None
+) -> Description:
+    return prepare(enrollment, sent, source, received_at).file(actor)
+
+
+@transaction.atomic
+def review(description: Description, status: str, note: str, actor: Team) -> None:
+    description.status = status
+    description.note = require_reason(note) if status == Description.Status.RETURNED else note
+    description.save(update_fields=["status", "note"])
+    _note(description, f"description {status}", actor)
+
+
+def _note(description: Description, action: str, actor: Team | None) -> None:
+    enrollment = description.enrollment
+    detail = f"description {description.pk}: {description.status}"
+    audit.record(
+        action, actor, enrollment.challenge.slug, team=enrollment.team, detail=detail, reason=description.note
+    )
+    context = {"description": description, "enrollment": enrollment, "challenge": enrollment.challenge}
+    queue_mail(enrollment.team.email, "description", context)
+
+
+def get_description(viewer: Viewer, id: int) -> Description:
+    return one(
+        owned_or_organized(Description.objects.select_related("enrollment__team"), viewer, "enrollment__"),
+        "description",
+        pk=id,
+    )

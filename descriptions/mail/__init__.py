@@ -1,0 +1,1 @@
+"""Receiving mail: storing it, working out whose it is, and filing it."""

@@ -1,0 +1,158 @@
+"""Storing a message, deciding whose it is, and filing it. A From line proves nothing."""
+
+import datetime as dt
+from dataclasses import replace
+
+from django.db import IntegrityError, transaction
+from django.utils import timezone
+
+from challenges import datasets
+from challenges.models import DataRequest, Enrollment
+from core import audit, files
+from core.mail import queue_mail
+from descriptions import filing
+from descriptions.mail.message import Envelope, is_about_data, read_contents, read_envelope
+from descriptions.models import Description, IncomingMail
+from descriptions.reading.assess import Sent
+from teams.models import Team
+from web.refusals import Refusal, invalid
+
+Status, Purpose = IncomingMail.Status, IncomingMail.Purpose
+WAITING = (Status.UNCONFIRMED, Status.UNMATCHED)
+# Anyone can forge a team's address, and must not be able to flood the team by doing so.
+_MOST_NOTICES_A_DAY = 10
+
+
+def receive_mail(raw: bytes, received_at: dt.datetime, note: str = "") -> tuple[IncomingMail, bool]:
+    """Store the message. Returns it, and whether it is new."""
+    if not raw.strip():
+        raise invalid("The message is empty.", "empty_file")
+    envelope = read_envelope(raw)
+    known = IncomingMail.objects.filter(digest=envelope.digest)
+    if mail := known.first():
+        return mail, False
+    name = files.store_original("mail", raw)
+    try:
+        with transaction.atomic():
+            mail = IncomingMail.objects.create(
+                raw=name,
+                digest=envelope.digest,
+                received_at=received_at,
+                sender=envelope.sender,
+                subject=envelope.subject,
+                note=note,
+            )
+    except IntegrityError:
+        files.discard(name)
+        return known.get(), False
+    mail.wake()
+    return mail, True
+
+
+def add_by_hand(raw: bytes, received_at: dt.datetime, actor: Team) -> IncomingMail:
+    mail, is_new = receive_mail(raw, received_at)
+    if is_new:
+        audit.record(
+            "mail added by hand", actor, detail=f"message {mail.pk}, arrived {received_at.isoformat()}"
+        )
+    return mail
+
+
+def process(mail: IncomingMail) -> None:
+    raw = files.load_original(mail.raw)
+    if mail.enrollment is None:
+        envelope = read_envelope(raw)
+        if envelope.is_automatic:
+            mail.finish(status=Status.AUTOMATIC)
+            return
+        referred = list(Enrollment.objects.filter(reference__in=envelope.references, team__closed_at=None))
+        if len(referred) != 1:
+            _hold(mail, envelope)
+            return
+        mail.enrollment = referred[0]
+    if mail.attempts < mail.max_attempts:
+        sent = replace(read_contents(raw), caveat=mail.note)
+    else:  # Reading it has failed before, so the last attempt hands it to a person unread.
+        sent = Sent(caveat="The portal failed to read the message.")
+    _file(mail, mail.enrollment, sent)
+
+
+def _hold(mail: IncomingMail, envelope: Envelope) -> None:
+    enrolled = Team.objects.filter(is_active=True, enrollments__isnull=False).distinct()
+    teams = list(enrolled.filter(email=envelope.sender)) or list(
+        enrolled.filter(members__email__iexact=envelope.sender)
+    )
+    if len(teams) != 1 or not envelope.sender:
+        mail.finish(status=Status.UNMATCHED)
+        return
+    with mail.finishing(status=Status.UNCONFIRMED, claimed_team=teams[0]):
+        recent = IncomingMail.objects.filter(
+            claimed_team=teams[0], queued_at__gt=timezone.now() - dt.timedelta(days=1)
+        )
+        if recent.count() <= _MOST_NOTICES_A_DAY:
+            queue_mail(teams[0].email, "confirm", {"mail": mail})
+
+
+def _file(mail: IncomingMail, enrollment: Enrollment, sent: Sent) -> None:
+    try:
+        requests, rest = _data_requests(mail, enrollment, sent)
+    except Refusal as refusal:
+        if refusal.status >= 500:
+            raise
+        mail.finish(status=Status.UNMATCHED, enrollment=enrollment, note=refusal.detail)
+        return
+    prepared = filing.prepare(enrollment, rest, Description.Source.MAIL, mail.received_at) if rest else None
+    with mail.finishing(status=Status.FILED, enrollment=enrollment):
+        for request in requests:
+            datasets.file_data_request(request)
+        if prepared:
+            prepared.description.mail = mail
+            prepared.file(None)
+
+
+def _data_requests(
+    mail: IncomingMail, enrollment: Enrollment, sent: Sent
+) -> tuple[list[DataRequest], Sent | None]:
+    """The files that are signed requests, and what is left to be read as a description."""
+    challenge = enrollment.challenge
+    if mail.purpose == Purpose.DESCRIPTION or not (mail.purpose or datasets.takes_data_requests(challenge)):
+        return [], sent
+    named = [file for file in sent.files if is_about_data(file.name)]
+    signed = sent.files if mail.purpose else named or (sent.files if is_about_data(mail.subject) else [])
+    if not signed and (mail.purpose or is_about_data(mail.subject)):
+        raise invalid("It seems to be a data request, but nothing is attached.")
+    requests = [
+        datasets.prepare_data_request(challenge, enrollment.team, file, mail.received_at) for file in signed
+    ]
+    others = [file for file in sent.files if file not in signed]
+    return requests, replace(sent, files=others) if others or not signed else None
+
+
+@transaction.atomic
+def confirm(mail: IncomingMail, enrollment: Enrollment, purpose: str, actor: Team) -> None:
+    """File a waiting message under an enrollment. Its time of arrival stands."""
+    fields = {
+        "enrollment": enrollment,
+        "purpose": purpose,
+        "state": mail.State.WAITING,
+        "attempts": 0,
+        "due_at": timezone.now(),
+    }
+    _leave_queue(mail, status=Status.NEW, queued_at=timezone.now(), **fields)
+    audit.record(
+        "mail confirmed", actor, enrollment.challenge.slug, team=enrollment.team, detail=f"message {mail.pk}"
+    )
+    mail.wake()
+
+
+@transaction.atomic
+def dismiss(mail: IncomingMail, actor: Team) -> None:
+    """The message is kept. One that a team disowns goes on to the organizers."""
+    disowned = mail.claimed_team == actor and mail.status == Status.UNCONFIRMED
+    _leave_queue(mail, status=Status.UNMATCHED if disowned else Status.DISMISSED, state=mail.State.DONE)
+    audit.record("mail disowned" if disowned else "mail dismissed", actor, detail=f"message {mail.pk}")
+
+
+def _leave_queue(mail: IncomingMail, **fields: object) -> None:
+    if not mail.row().exclude(status__in=(Status.NEW, Status.FILED)).exclude(raw="").update(**fields):
+        raise Refusal("already_filed", "The message has been dealt with already.", 409)

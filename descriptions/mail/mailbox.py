@@ -1,0 +1,125 @@
+"""Polling the organizers' mailbox over IMAP."""
+
+import datetime as dt
+import imaplib
+import logging
+import re
+import ssl
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from typing import Any
+from urllib.parse import parse_qs, unquote, urlsplit
+
+from django.utils import timezone
+
+from descriptions.mail.intake import receive_mail
+from descriptions.models import MailboxPosition
+from formats.limits import MEGABYTE
+
+logger = logging.getLogger(__name__)
+_LOOPBACK = ("127.0.0.1", "localhost", "::1")
+_LONGEST_POLL_SECONDS = 120
+
+
+class MailboxError(Exception):
+    pass
+
+
+@contextmanager
+def _connect(url: str) -> Iterator[imaplib.IMAP4]:
+    """imaplib checks no certificate and never times out unless it is told to."""
+    parts = urlsplit(url)
+    options = {name: values[0] for name, values in parse_qs(parts.query).items()}
+    host, timeout = parts.hostname or "", float(options.get("timeout", 20))
+    context = ssl.create_default_context(cafile=options.get("cafile"))
+    if parts.scheme in ("imaps", "imap+ssl"):
+        client: imaplib.IMAP4 = imaplib.IMAP4_SSL(
+            host, parts.port or 993, ssl_context=context, timeout=timeout
+        )
+    else:
+        client = imaplib.IMAP4(host, parts.port or 143, timeout)
+    try:
+        if parts.scheme == "imap+tls" or (parts.scheme == "imap" and host not in _LOOPBACK):
+            client.starttls(context)
+        user, password = unquote(parts.username or ""), unquote(parts.password or "")
+        if (user + password).isascii():
+            client.login(user, password)
+        else:
+            client.authenticate("PLAIN", lambda _: f"\0{user}\0{password}".encode())
+        folder = unquote(parts.path.lstrip("/")) or "INBOX"
+        _ok(client.select('"' + folder.replace("\\", "\\\\").replace('"', '\\"') + '"'))
+        yield client
+        client.logout()
+    finally:
+        with suppress(OSError):
+            client.shutdown()
+
+
+def _ok(response: tuple[str, list[Any]]) -> list[Any]:
+    if response[0] != "OK":
+        raise MailboxError(f"The mail server answered {response[0]}: {response[1]!r}")
+    return response[1]
+
+
+def _search(client: imaplib.IMAP4, *criteria: str) -> set[int]:
+    return set(map(int, (_ok(client.uid("SEARCH", *criteria))[0] or b"").split()))
+
+
+def poll(url: str, largest_mb: int) -> int:
+    """Take in unread mail, and mail that is new since the last poll. Returns how many were new."""
+    parts, started = urlsplit(url), time.monotonic()
+    taken, failures = 0, []
+    with _connect(url) as client:
+        validity = int(client.response("UIDVALIDITY")[1][0] or 0)
+        name = f"{parts.username}@{parts.hostname}:{parts.port}{parts.path}"
+        position = MailboxPosition.objects.filter(mailbox=name, uid_validity=validity).first()
+        everything = _search(client, "ALL")
+        position = position or MailboxPosition(name, validity, max(everything, default=0))
+        position.save()
+        for uid in sorted(_search(client, "UNSEEN") | {uid for uid in everything if uid > position.last_uid}):
+            if time.monotonic() - started > _LONGEST_POLL_SECONDS:
+                break
+            try:
+                taken += _take(client, str(uid), largest_mb)
+            except (imaplib.IMAP4.abort, OSError):
+                raise
+            except Exception as error:  # It stays in the mailbox, and must not hold up the next.
+                logger.warning("Message %s could not be taken in: %r", uid, error)
+                failures.append(f"message {uid}: {error}")
+            if not failures and uid > position.last_uid:
+                position.last_uid = uid
+                position.save()
+    if failures:
+        raise MailboxError(failures[0])
+    return taken
+
+
+def _take(client: imaplib.IMAP4, uid: str, largest_mb: int) -> bool:
+    facts = b" ".join(line for line in _ok(client.uid("FETCH", uid, "(INTERNALDATE RFC822.SIZE)")) if line)
+    size = re.search(rb"RFC822\.SIZE (\d+)", facts)
+    if not size:  # Deleted since the search.
+        return False
+    too_large = int(size[1]) > largest_mb * MEGABYTE
+    # PEEK leaves the message unread until it is safely stored.
+    fetched = _ok(client.uid("FETCH", uid, "(BODY.PEEK[HEADER])" if too_large else "(BODY.PEEK[])"))
+    raw = b"".join(item[1] for item in fetched if isinstance(item, tuple))
+    note = (
+        f"The message is larger than {largest_mb} MB. Only its headers are here; all of it is in the mailbox."
+    )
+    is_new = False
+    if raw.strip():
+        is_new = receive_mail(raw, _arrival(facts), note if too_large else "")[1]
+    elif int(size[1]) > 4:
+        raise MailboxError("The mail server sent nothing for it.")
+    _ok(client.uid("STORE", uid, "+FLAGS", r"(\Seen)"))
+    return is_new
+
+
+def _arrival(facts: bytes) -> dt.datetime:
+    """When the mail server took it in, which the sender cannot choose."""
+    now = timezone.now()
+    if match := re.search(rb'INTERNALDATE "\s?([^"]+)"', facts):
+        with suppress(ValueError):
+            return min(dt.datetime.strptime(match[1].decode(), "%d-%b-%Y %H:%M:%S %z"), now)
+    return now

@@ -1,0 +1,120 @@
+"""Pages on which a team or an organizer says whose a waiting message is."""
+
+from contextlib import suppress
+from typing import Any
+
+from django import forms
+from django.contrib.auth.decorators import login_required
+from django.db.models import Q, QuerySet
+from django.http import HttpRequest, HttpResponse
+from django.http.response import HttpResponseBase
+from django.shortcuts import redirect
+from django.utils import timezone
+from django.views.decorators.http import require_POST
+
+from challenges.access import one, organized_by, owned_or_organized, require_site_organizer
+from challenges.models import Enrollment
+from core import files
+from descriptions.mail import intake
+from descriptions.mail.message import read_contents
+from descriptions.models import IncomingMail
+from descriptions.reading.assess import Sent
+from descriptions.reading.documents import tidy
+from teams.accounts import Viewer, signed_in
+from web.downloads import download
+from web.forms import MomentField, UploadField, bind, done, form_page
+from web.refusals import invalid
+from web.uploads import arrival_time
+from web.waiting import wait_until
+
+
+def visible_mail(viewer: Viewer) -> QuerySet[IncomingMail]:
+    team = signed_in(viewer)
+    if team.is_superuser:
+        return IncomingMail.objects.all()
+    to_confirm = Q(claimed_team=team, status=IncomingMail.Status.UNCONFIRMED)
+    return IncomingMail.objects.filter(
+        to_confirm | Q(enrollment__team=team) | Q(enrollment__challenge__in=organized_by(team))
+    )
+
+
+class _EnrollmentChoice(forms.ModelChoiceField):  # type: ignore[type-arg]
+    def label_from_instance(self, obj: Any) -> str:
+        return f"{obj.challenge.slug}: {obj}"
+
+
+class ConfirmForm(forms.Form):
+    purpose = forms.ChoiceField(
+        label="It is", choices=IncomingMail.Purpose.choices, initial="description", widget=forms.RadioSelect
+    )
+
+    def __init__(self, *args: Any, enrollments: QuerySet[Enrollment], **options: Any) -> None:
+        super().__init__(*args, **options)
+        self.fields["enrollment"] = _EnrollmentChoice(
+            enrollments.select_related("team", "challenge"), label="File it under"
+        )
+
+
+class MessageForm(forms.Form):
+    file = UploadField(label="The message, saved as .eml")
+    received_at = MomentField(
+        label="When it arrived (UTC)",
+        required=False,
+        help_text="Leave it empty for now. This time counts for deadlines.",
+    )
+
+
+@login_required
+def message(request: HttpRequest, id: int) -> HttpResponse:
+    team = signed_in(request.user)
+    mail = one(visible_mail(team), "message", pk=id)
+    enrollments = owned_or_organized(Enrollment.objects.filter(team__closed_at=None), team)
+
+    def act(data: dict[str, Any]) -> HttpResponse:
+        intake.confirm(mail, data["enrollment"], data["purpose"], team)
+        wait_until(mail.is_finished, 5)
+        return redirect("message", id)
+
+    contents = Sent()
+    if mail.raw and mail.state == mail.State.DONE:
+        with suppress(RecursionError):
+            contents = read_contents(files.load_original(mail.raw))
+    likeliest = mail.enrollment or enrollments.filter(team=mail.claimed_team).last()
+    return form_page(
+        request,
+        bind(request, ConfirmForm, enrollments=enrollments, initial={"enrollment": likeliest}),
+        act,
+        template="descriptions/message.html",
+        title=str(mail),
+        mail=mail,
+        submit="File it",
+        text=tidy(contents.text[:5000]),
+        attachments=[file.name for file in contents.files],
+    )
+
+
+@require_POST
+@login_required
+def dismiss(request: HttpRequest, id: int) -> HttpResponse:
+    team = signed_in(request.user)
+    intake.dismiss(one(visible_mail(team), "message", pk=id), team)
+    return done(request, "The message is set aside.", "admin:index" if team.is_staff else "home")
+
+
+@login_required
+def raw(request: HttpRequest, id: int) -> HttpResponseBase:
+    mail = one(visible_mail(request.user).exclude(raw=""), "message", pk=id)
+    return download(f"message-{id}.eml", files.load_original(mail.raw))
+
+
+def add_message(request: HttpRequest) -> HttpResponse:
+    organizer = require_site_organizer(request.user)
+
+    def act(data: dict[str, Any]) -> HttpResponse:
+        if data["received_at"] and data["received_at"] > timezone.now():
+            raise invalid("The time of arrival lies in the future.")
+        mail = intake.add_by_hand(data["file"].data, data["received_at"] or arrival_time(request), organizer)
+        wait_until(mail.is_finished, 5)
+        return redirect("message", mail.pk)
+
+    return form_page(request, bind(request, MessageForm), act, title="Add a message", submit="Add it")

@@ -1,0 +1,38 @@
+import sys
+from contextlib import suppress
+from typing import Any
+
+from django.core.management.base import BaseCommand, CommandError
+from django.db import Error
+from django.utils import timezone
+
+from core.files import StorageUnavailable
+from core.models import OutgoingMail
+from core.tasks import send_mail
+from descriptions.mail.intake import receive_mail
+from descriptions.tasks import file_mail
+
+# Tells a mail server to keep the message and try again.
+EX_TEMPFAIL = 75
+
+
+class Command(BaseCommand):
+    help = "Take one email on standard input, as from a mail server's pipe."
+
+    def handle(self, **options: Any) -> None:
+        started = timezone.now()
+        try:
+            mail, is_new = receive_mail(sys.stdin.buffer.read(), started)
+        except (StorageUnavailable, Error) as error:
+            raise CommandError(f"The message could not be stored: {error}", returncode=EX_TEMPFAIL) from error
+        # The message is safe now. Whatever fails from here on, the sweep does later.
+        with suppress(Error):
+            file_mail(id=mail.pk)
+            for reply in OutgoingMail.objects.filter(
+                queued_at__gte=started, state=OutgoingMail.State.WAITING
+            )[:3]:
+                send_mail(id=reply.pk)
+            mail.refresh_from_db()
+        self.stdout.write(
+            f"Message {mail.pk}{'' if is_new else ' was here already'}: {mail.get_status_display().lower()}."
+        )

@@ -1,0 +1,129 @@
+from django.db import models
+from django.urls import reverse
+
+from challenges.models import Enrollment
+from core.files import StoredName
+from core.mail import tell_organizers
+from core.models import Work
+from descriptions.reading.assess import form_parts
+from teams.models import Team
+
+
+class IncomingMail(Work):
+    task_name = "descriptions.file_mail"
+
+    class Status(models.TextChoices):
+        NEW = "new", "Being read"
+        FILED = "filed", "Filed"
+        UNCONFIRMED = "unconfirmed", "Waiting for the team to confirm it"
+        UNMATCHED = "unmatched", "Waiting for an organizer"
+        AUTOMATIC = "automatic", "An automatic reply or a bounce"
+        DISMISSED = "dismissed", "Dismissed"
+
+    class Purpose(models.TextChoices):
+        DESCRIPTION = "description", "A model description"
+        DATA_REQUEST = "data_request", "A signed data request"
+
+    raw = StoredName(blank=True)
+    # The same for every delivery of one message.
+    digest = models.CharField(max_length=64, unique=True)
+    received_at = models.DateTimeField()
+    sender = models.CharField(max_length=254, blank=True)
+    subject = models.CharField(max_length=250, blank=True)
+    status = models.CharField(max_length=12, choices=Status, default=Status.NEW, db_index=True)
+    note = models.TextField(blank=True)
+    # Whose address it claims to come from.
+    claimed_team = models.ForeignKey(Team, models.PROTECT, null=True, related_name="+")
+    enrollment = models.ForeignKey(Enrollment, models.PROTECT, null=True, related_name="+")
+    purpose = models.CharField(max_length=12, choices=Purpose, blank=True)
+
+    class Meta:
+        ordering = ["-id"]
+        verbose_name = "incoming message"
+
+    def __str__(self) -> str:
+        return self.subject or "(no subject)"
+
+    def give_up(self) -> None:
+        self.row().update(status=self.Status.UNMATCHED, note="The portal failed to read it.")
+        tell_organizers(
+            "failed_work",
+            {"work": self, "list": "admin:descriptions_incomingmail_changelist"},
+            f"failed:{self.lease}",
+        )
+
+
+class MailboxPosition(models.Model):
+    """The last message taken from a mailbox, so that mail which a person has opened is not missed."""
+
+    mailbox = models.CharField(max_length=400, primary_key=True)
+    uid_validity = models.BigIntegerField()
+    last_uid = models.BigIntegerField()
+
+    def __str__(self) -> str:
+        return self.mailbox
+
+
+class Description(models.Model):
+    """One version of a model's description."""
+
+    class Status(models.TextChoices):
+        ACCEPTED = "accepted", "Accepted"
+        INCOMPLETE = "incomplete", "Incomplete"
+        NEEDS_REVIEW = "needs_review", "With the organizers"
+        RETURNED = "returned", "Returned"
+
+    class Source(models.TextChoices):
+        WEB = "web"
+        API = "api", "API"
+        MAIL = "mail"
+        ARCHIVE = "archive"
+
+    enrollment = models.ForeignKey(Enrollment, models.PROTECT, related_name="descriptions")
+    source = models.CharField(max_length=10, choices=Source)
+    mail = models.ForeignKey(IncomingMail, models.PROTECT, null=True, related_name="descriptions")
+    received_at = models.DateTimeField()
+    # As the deadline stood on arrival. Moving it earlier afterwards makes nothing late.
+    met_first_deadline = models.BooleanField()
+    status = models.CharField(max_length=12, choices=Status)
+    parts = models.JSONField(default=dict)
+    missing = models.JSONField(default=list)
+    problems = models.JSONField(default=list)
+    note = models.TextField(blank=True)
+
+    class Meta:
+        ordering = ["-received_at", "-id"]
+
+    def __str__(self) -> str:
+        return f"Description {self.pk}"
+
+    def get_absolute_url(self) -> str:
+        return reverse("description", args=[self.pk])
+
+    @property
+    def titles(self) -> dict[str, str]:
+        return {part.key: part.title for part in form_parts(self.enrollment.challenge.definition.description)}
+
+    @property
+    def answers(self) -> list[tuple[str, str]]:
+        """Titles and texts in the form's order, then whatever the form does not name."""
+        titles = self.titles
+        return [
+            (titles.get(name, name.capitalize()), self.parts[name])
+            for name in {**titles, **self.parts}
+            if self.parts.get(name)
+        ]
+
+    @property
+    def missing_titles(self) -> list[str]:
+        return [self.titles.get(name, name) for name in self.missing]
+
+
+class Attachment(models.Model):
+    description = models.ForeignKey(Description, models.CASCADE, related_name="attachments")
+    name = models.CharField(max_length=200)
+    file = StoredName()
+    sha256 = models.CharField(max_length=64)
+
+    def __str__(self) -> str:
+        return self.name

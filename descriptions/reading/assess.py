@@ -1,0 +1,88 @@
+"""Reading everything that a team sent as one description."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+from descriptions.reading import metadata
+from descriptions.reading.documents import NeedsAPerson, read_document, tidy
+from descriptions.reading.findings import Findings
+from descriptions.reading.headings import split_parts
+from descriptions.reading.parts import check_parts
+from formats.limits import MEGABYTE
+from formats.schema import DescriptionForm, Part
+from formats.text import key, quote
+from web.uploads import Upload
+
+_MOST_FILES_READ = 20
+
+
+@dataclass(frozen=True)
+class Sent:
+    files: Sequence[Upload] = ()
+    # A mail's body, or text sent through the API.
+    text: str = ""
+    # Answers by part, from the web form or the API.
+    typed: Mapping[str, object] = field(default_factory=dict)
+    # Declared character sets, by file name.
+    charsets: Mapping[str, str] = field(default_factory=dict)
+    # Why some of what was sent is not here.
+    caveat: str = ""
+
+
+def form_parts(form: DescriptionForm) -> Sequence[Part]:
+    return metadata.FIELDS if form.format == "metadata" else form.parts
+
+
+def assess(sent: Sent, form: DescriptionForm, team_name: str | None, model: str, largest_mb: int) -> Findings:
+    """Where several documents answer a part, the fullest document wins."""
+    texts, unread = _texts(sent, largest_mb)
+    readings, syntax_errors = [_typed(sent.typed, form)], []
+    for text in texts:
+        try:
+            readings.append(
+                metadata.split_metadata(text) if form.format == "metadata" else split_parts(text, form)
+            )
+        except ValueError as error:
+            syntax_errors.append(str(error))
+    parts: dict[str, str] = {}
+    for reading in sorted(readings, key=lambda reading: -sum(map(bool, reading.values()))):
+        parts |= {name: answer for name, answer in reading.items() if not parts.get(name)}
+    if form.format == "metadata":
+        findings = metadata.check_metadata(
+            parts, model, any(metadata.is_licence_file(file.name) for file in sent.files)
+        )
+    else:
+        findings = check_parts(parts, form, team_name)
+    if findings.missing or findings.problems:
+        findings.problems[:0] = syntax_errors
+        findings.unread = unread
+    return findings
+
+
+def _texts(sent: Sent, largest_mb: int) -> tuple[list[str], list[str]]:
+    texts, unread = [], [sent.caveat] if sent.caveat else []
+    for at, file in enumerate(sent.files):
+        try:
+            if len(file.data) > largest_mb * MEGABYTE:
+                raise NeedsAPerson(f"it is larger than {largest_mb} MB")
+            if at >= _MOST_FILES_READ:
+                raise NeedsAPerson(f"only the first {_MOST_FILES_READ} files are read")
+            document = read_document(file.data, sent.charsets.get(file.name))
+        except NeedsAPerson as reason:
+            unread.append(f"{quote(file.name)} could not be read: {reason}.")
+            continue
+        texts.append(document.text)
+        if document.caveat:
+            unread.append(f"{quote(file.name)} may hold more than could be read: {document.caveat}.")
+    return [*texts, tidy(sent.text)], unread
+
+
+def _typed(answers: Mapping[str, object], form: DescriptionForm) -> dict[str, str]:
+    """Answers may be named by a part's key, title or any of its headings."""
+    parts = form_parts(form)
+    names = {key(name): part.key for part in parts for name in (*part.headings, part.title)} | {
+        key(part.key): part.key for part in parts
+    }
+    return {
+        names[key(name)]: metadata.flatten(answer) for name, answer in answers.items() if key(name) in names
+    }

@@ -1,0 +1,21 @@
+"""What reading a description found."""
+
+from dataclasses import dataclass, field
+
+
+@dataclass
+class Findings:
+    parts: dict[str, str] = field(default_factory=dict)
+    # The keys of required parts that were not found.
+    missing: list[str] = field(default_factory=list)
+    # What the team must fix.
+    problems: list[str] = field(default_factory=list)
+    # What only an organizer can settle.
+    doubts: list[str] = field(default_factory=list)
+    unread: list[str] = field(default_factory=list)
+
+    @property
+    def status(self) -> str:
+        if self.missing or self.problems:
+            return "needs_review" if self.unread else "incomplete"
+        return "needs_review" if self.doubts else "accepted"

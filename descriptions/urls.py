@@ -1,0 +1,23 @@
+from django.urls import path
+
+from descriptions import api, views
+from descriptions.mail import views as mail
+
+pages = [
+    path("enrollments/<int:id>/description/", views.describe, name="describe"),
+    path("enrollments/<int:id>/description/type/", views.describe, {"typed": True}, "type-description"),
+    path("descriptions/<int:id>/", views.description, name="description"),
+    path("mail/<int:id>/", mail.message, name="message"),
+    path("mail/<int:id>/dismiss/", mail.dismiss, name="dismiss-message"),
+    path("mail/<int:id>/raw", mail.raw, name="raw-message"),
+    path("admin/mail/add/", mail.add_message, name="add-message"),
+]
+
+routes = [
+    path("enrollments/<int:id>/descriptions/", api.DescriptionList.as_view(), name="descriptions"),
+    path("descriptions/<int:id>/", api.DescriptionDetail.as_view(), name="description"),
+    path(
+        "descriptions/<int:id>/attachments/<int:attachment>", api.AttachmentFile.as_view(), name="attachment"
+    ),
+    path("challenges/<slug:slug>/description-form", api.BlankForm.as_view(), name="blank-form"),
+]

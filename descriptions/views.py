@@ -1,0 +1,106 @@
+"""A team's pages for descriptions, and an organizer's review."""
+
+from typing import Any
+
+from django import forms
+from django.contrib.auth.decorators import login_required
+from django.http import HttpRequest, HttpResponse
+from django.shortcuts import redirect, render
+
+from challenges.access import get_enrollment, organizes, require_organizer
+from challenges.forms import ReviewForm
+from challenges.models import Enrollment
+from descriptions import filing
+from descriptions.models import Description
+from descriptions.reading.assess import Sent, form_parts
+from teams.accounts import signed_in
+from web.forms import UploadsField, bind, done, form_page, text_area
+from web.uploads import arrival_time
+
+_LONG_ANSWERS = ("methods", "methods_long", "data_inputs", "model_contributors")
+
+
+class FilesForm(forms.Form):
+    file = UploadsField(
+        label="Your description", help_text="Word, PDF, text or YAML. You can choose several files."
+    )
+
+
+class TypedForm(forms.Form):
+    """Nothing is required here: an unfinished description is kept, and says what it lacks."""
+
+    def __init__(self, *args: Any, enrollment: Enrollment, **options: Any) -> None:
+        super().__init__(*args, **options)
+        form = enrollment.challenge.definition.description
+        for part in form_parts(form):
+            limit = f" At most {part.max_words} words." if part.max_words else ""
+            field: dict[str, Any] = {
+                "label": part.title + (" (optional)" if part.required != "answer" else ""),
+                "help_text": part.prompt + limit,
+                "required": False,
+            }
+            is_long = (
+                part.key in _LONG_ANSWERS
+                if form.format == "metadata"
+                else part.holds not in ("team_name", "date", "signature")
+            )
+            self.fields[part.key] = (
+                text_area(8 if "description" in part.key else 3, **field)
+                if is_long
+                else forms.CharField(**field)
+            )
+        latest = enrollment.descriptions.first()
+        self.initial = {
+            "team_name": enrollment.team.name,
+            "model_abbr": enrollment.model,
+            "license": "cc-by-4.0",
+            **(latest.parts if latest else {}),
+        }
+
+
+@login_required
+def describe(request: HttpRequest, id: int, typed: bool = False) -> HttpResponse:
+    enrollment = get_enrollment(request.user, id)
+
+    def act(data: dict[str, Any]) -> HttpResponse:
+        sent = Sent(typed=data) if typed else Sent(data["file"])
+        return redirect(
+            filing.submit_description(
+                enrollment, sent, Description.Source.WEB, arrival_time(request), signed_in(request.user)
+            )
+        )
+
+    form = bind(request, TypedForm, enrollment=enrollment) if typed else bind(request, FilesForm)
+    return form_page(
+        request,
+        form,
+        act,
+        template="descriptions/describe.html",
+        challenge=enrollment.challenge,
+        enrollment=enrollment,
+        typed=typed,
+        title=f"Describe {enrollment.model}",
+        submit="Send the description",
+    )
+
+
+@login_required
+def description(request: HttpRequest, id: int) -> HttpResponse:
+    found = filing.get_description(request.user, id)
+    challenge = found.enrollment.challenge
+    context: dict[str, Any] = {
+        "description": found,
+        "challenge": challenge,
+        "title": f"Description of {found.enrollment.model}",
+    }
+    if request.method != "POST" and not organizes(request.user, challenge):
+        return render(request, "descriptions/description.html", context)
+    organizer = require_organizer(request.user, challenge)
+
+    def act(data: dict[str, Any]) -> HttpResponse:
+        filing.review(found, actor=organizer, **data)
+        return done(request, f"The description is {found.status}.", "description", id)
+
+    return form_page(
+        request, bind(request, ReviewForm), act, template="descriptions/description.html", **context
+    )
