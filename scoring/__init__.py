@@ -1,0 +1,1 @@
+"""Truth, scores, eligibility, leaderboards, ensembles, results pages and exports."""

@@ -1,0 +1,1 @@
+"""Archives in, and exports and hubs out."""

@@ -1,0 +1,1 @@
+"""Scores, fits and intervals as pure functions of arrays."""

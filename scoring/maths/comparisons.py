@@ -1,0 +1,65 @@
+"""Is the lead real? Bootstrap intervals, relative skill and ranks."""
+
+from collections.abc import Sequence
+from functools import lru_cache
+
+import numpy as np
+
+from formats.tables.table import Floats, Mask
+
+DRAWS = 1000
+SEED = 20190331
+
+
+@lru_cache(maxsize=3)
+def _resampling(locations: int) -> Floats:
+    """How often each draw picks each location. Every model gets the same draws, so gaps are paired."""
+    generator = np.random.Generator(np.random.PCG64(SEED))
+    weights = np.empty((DRAWS, locations))
+    for row in weights:
+        row[:] = np.bincount(generator.integers(locations, size=locations), minlength=locations)
+    return weights
+
+
+def bootstrap_means(sums: Floats) -> Floats:
+    """Means shaped (draws, boards, rules), NaN where a score is infinite.
+
+    `sums` is shaped (locations, boards, rules + 1): each location's summed scores, then its number of cells.
+    """
+    finite = np.asarray(np.isfinite(sums).all(axis=0))
+    totals = (_resampling(len(sums)) @ np.where(finite, sums, 0).reshape(len(sums), -1)).reshape(
+        DRAWS, *finite.shape
+    )
+    with np.errstate(invalid="ignore", divide="ignore"):
+        return np.where(finite[:, :-1], totals[..., :-1] / totals[..., -1:], np.nan)
+
+
+def interval(draws: Floats) -> list[float] | None:
+    """The central 95% of the draws."""
+    usable = np.sort(draws[np.isfinite(draws)])
+    if not usable.size:
+        return None
+    return [
+        float(end)
+        for end in np.interp(np.array([0.025, 0.975]) * (usable.size - 1), np.arange(usable.size), usable)
+    ]
+
+
+def relative_skill(scores: Floats, in_field: Mask) -> Floats:
+    """For scores shaped (models, cells): each model's geometric mean ratio to the models `in_field`.
+
+    Each ratio is of mean scores on the cells that the two share. A pair without one is passed over.
+    """
+    present = (~np.isnan(scores)).astype(float)
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+        shared_sums = np.nan_to_num(scores) @ present.T
+        logs = np.log(shared_sums / shared_sums.T)
+        np.fill_diagonal(logs, np.where(present.any(axis=1), 0, np.nan))
+        usable = (logs < np.inf) & in_field
+        return np.asarray(np.exp(np.where(usable, logs, 0).sum(axis=1) / usable.sum(axis=1)))
+
+
+def ranks(losses: Sequence[float]) -> list[int]:
+    """Lowest first. Equal losses share a rank, and the order of summation cannot part them."""
+    rounded = [float(f"{loss:.12g}") for loss in losses]
+    return [1 + sum(other < loss for other in rounded) for loss in rounded]

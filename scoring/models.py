@@ -1,0 +1,158 @@
+from django.db import models
+from django.db.models import Q
+from django.utils import timezone
+
+from challenges.models import Challenge, Round
+from core import files
+from core.files import StoredName
+from core.mail import tell_organizers
+from core.models import Work
+from formats.observations import Observations
+from teams.models import Team
+
+
+class TruthVersion(models.Model):
+    """One load of truth. The highest number is in effect; a rollback adds a version too."""
+
+    challenge = models.ForeignKey(Challenge, models.PROTECT, related_name="truth_versions")
+    # None for a load of history alone, which feeds the baselines and scores nothing.
+    number = models.PositiveIntegerField(null=True)
+    is_final = models.BooleanField(default=False)
+    observations = StoredName()
+    has_history = models.BooleanField(default=False)
+    preview = models.JSONField(default=dict)
+    restores = models.PositiveIntegerField(null=True)
+    loaded_by = models.ForeignKey(Team, models.PROTECT, null=True, related_name="+")
+    loaded_at = models.DateTimeField(default=timezone.now)
+
+    class Meta:
+        ordering = ["-id"]
+        constraints = [models.UniqueConstraint(fields=["challenge", "number"], name="one_truth_per_number")]
+
+    def __str__(self) -> str:
+        return (
+            f"truth version {self.number} ({'final' if self.is_final else 'provisional'})"
+            if self.number
+            else "history"
+        )
+
+    def read(self) -> Observations:
+        return Observations.unpack(files.load(self.observations))
+
+
+class TruthFile(models.Model):
+    """A file as the organizer sent it. Until it is applied, it has a batch and no version."""
+
+    challenge = models.ForeignKey(Challenge, models.PROTECT, related_name="truth_files")
+    version = models.ForeignKey(TruthVersion, models.PROTECT, null=True, related_name="sources")
+    batch = models.UUIDField(null=True)
+    name = models.CharField(max_length=200)
+    file = StoredName()
+    uploaded_at = models.DateTimeField(default=timezone.now)
+
+    class Meta:
+        ordering = ["id"]
+
+    def __str__(self) -> str:
+        return self.name
+
+
+class Exclusion(models.Model):
+    """Cells that are not scored. An empty field stands for all."""
+
+    challenge = models.ForeignKey(Challenge, models.PROTECT, related_name="exclusions")
+    location = models.CharField(max_length=150, blank=True)
+    target = models.CharField(max_length=150, blank=True)
+    period = models.DateField(null=True)
+    reason = models.TextField()
+
+    class Meta:
+        ordering = ["id"]
+
+    def __str__(self) -> str:
+        return (
+            f"{self.location or 'every location'}, {self.target or 'every target'}, "
+            f"{self.period or 'every period'}"
+        )
+
+
+class BuiltForecast(models.Model):
+    """An ensemble or a baseline for one round."""
+
+    round = models.ForeignKey(Round, models.CASCADE, related_name="+")
+    key = models.CharField(max_length=30)
+    # Of its inputs.
+    fingerprint = models.CharField(max_length=64)
+    matrix = StoredName()
+    # Its file stays a while for whoever is reading it.
+    retired_at = models.DateTimeField(null=True)
+
+    def __str__(self) -> str:
+        return f"{self.key} in {self.round}"
+
+
+class Scorecard(models.Model):
+    """One model's scores in every cell of every round. It is reused while its inputs stay the same."""
+
+    challenge = models.ForeignKey(Challenge, models.CASCADE, related_name="+")
+    key = models.CharField(max_length=30)
+    fingerprint = models.CharField(max_length=64, db_index=True)
+    file = StoredName()
+    used_at = models.DateTimeField(default=timezone.now)
+
+    def __str__(self) -> str:
+        return self.key
+
+
+class Evaluation(Work):
+    """One run of building and scoring. Its boards appear together, so none mixes two truths."""
+
+    task_name = "scoring.evaluate"
+
+    challenge = models.ForeignKey(Challenge, models.CASCADE, related_name="evaluations")
+    revision = models.PositiveIntegerField()
+    closed_rounds = models.JSONField(default=list)
+    truth_version = models.ForeignKey(TruthVersion, models.PROTECT, null=True)
+    # Of the cells and rules that the scorecards are laid out by.
+    layout = models.CharField(max_length=64, blank=True)
+    scorecards = models.ManyToManyField(Scorecard)
+    models_done = models.PositiveIntegerField(default=0)
+    models_total = models.PositiveIntegerField(default=0)
+
+    class Meta:
+        ordering = ["-id"]
+        verbose_name = "scoring run"
+        constraints = [
+            models.UniqueConstraint(
+                fields=["challenge"], condition=Q(state__in=["waiting", "running"]), name="one_run_at_a_time"
+            )
+        ]
+
+    def __str__(self) -> str:
+        return f"Scoring of {self.challenge}"
+
+    def give_up(self) -> None:
+        context = {"work": self, "list": "admin:scoring_evaluation_changelist"}
+        tell_organizers("failed_work", context, f"failed:{self.lease}", self.challenge.organizers.all())
+
+    def retry(self, **reset: object) -> bool:
+        """A fresh run takes its place, since a later one may have begun."""
+        retried = bool(self.row().filter(state=self.State.FAILED).delete()[0])
+        self.challenge.inputs_changed()
+        return retried
+
+
+class Board(models.Model):
+    """The means of one leaderboard. Ranks depend on eligibility, and are worked out when it is read."""
+
+    evaluation = models.ForeignKey(Evaluation, models.CASCADE, related_name="boards")
+    round = models.CharField(max_length=10, blank=True)
+    target = models.CharField(max_length=150, blank=True)
+    # Cells with truth.
+    cells = models.PositiveIntegerField()
+    rows = models.JSONField()
+    # For each row, the bootstrap draws of the score that ranks, as little-endian float32.
+    draws = models.BinaryField()
+
+    def __str__(self) -> str:
+        return f"{self.round or 'overall'} {self.target}"

@@ -1,0 +1,1 @@
+"""What each team has done and still owes."""

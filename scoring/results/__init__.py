@@ -1,0 +1,1 @@
+"""Showing results: who may see what, and the pages, maps and tables themselves."""

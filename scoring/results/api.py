@@ -1,0 +1,198 @@
+"""API routes for results. Organizers see everything; others what has been published."""
+
+from typing import Any
+
+import numpy as np
+from django.http.response import HttpResponseBase
+from drf_spectacular.utils import OpenApiParameter, extend_schema, extend_schema_field
+from rest_framework import serializers
+from rest_framework.request import Request
+from rest_framework.response import Response
+
+from challenges.access import organizes
+from formats.grid import Grid
+from formats.writers import forecast_csv
+from scoring.building import ensemble
+from scoring.evaluation import reaches
+from scoring.exchange.exports import EXPORTS, export_download
+from scoring.maths.rules import rules_for, score_cells
+from scoring.results import maps
+from scoring.results.audience import Results
+from scoring.results.breakdowns import BREAKDOWNS
+from scoring.results.leaderboards import leaderboard
+from scoring.results.selection import Selection
+from scoring.scorecards import strict
+from scoring.truth import current_truth, scored_truth
+from submissions.access import get_accepted
+from web.api import BYTES, CSV, WAIT, OpenRoute, Route, Shape
+from web.downloads import CSV_TYPE, download
+from web.refusals import Refusal
+from web.waiting import requested_wait, wait_until
+
+_BOARD = [OpenApiParameter("round", str), OpenApiParameter("target", str)]
+# An organizer's script usually reads the board right after changing something.
+_ORGANIZER_WAIT = 3
+
+
+@extend_schema_field(
+    {"oneOf": [{"type": "number"}, {"type": "string", "enum": ["Infinity", "-Infinity"]}, {"type": "null"}]}
+)
+class Score(serializers.JSONField):
+    pass
+
+
+def _interval(**options: Any) -> serializers.ListField:
+    return serializers.ListField(child=serializers.FloatField(), allow_null=True, **options)
+
+
+class RowSerializer(Shape):
+    rank = serializers.IntegerField(allow_null=True)
+    key = serializers.CharField(help_text="The model in other routes.")
+    model = serializers.CharField()
+    team = serializers.CharField()
+    eligible = serializers.BooleanField()
+    competing = serializers.BooleanField()
+    reasons = serializers.ListField(child=serializers.CharField())
+    marks = serializers.ListField(child=serializers.CharField())
+    n = serializers.IntegerField()
+    scores = serializers.DictField(child=Score())
+    intervals = serializers.DictField(child=_interval(), help_text="95% bootstrap intervals over locations.")
+    gap = Score(help_text="The ranking score minus the leader's.")
+    gap_interval = _interval()
+
+
+class ProgressSerializer(Shape):
+    done = serializers.IntegerField(source="models_done")
+    total = serializers.IntegerField(source="models_total")
+
+
+class LeaderboardSerializer(Shape):
+    truth_version = serializers.IntegerField(allow_null=True)
+    final = serializers.BooleanField()
+    ranked_by = serializers.CharField()
+    up_to_date = serializers.BooleanField()
+    scoring = ProgressSerializer(allow_null=True, help_text="The run in progress, in models.")
+    rows = RowSerializer(many=True)
+
+
+class FileScores(Shape):
+    truth_version = serializers.IntegerField(allow_null=True)
+    n = serializers.IntegerField()
+    scores = serializers.DictField(child=Score())
+
+
+class MapSerializer(Shape):
+    title = serializers.CharField()
+    value_name = serializers.CharField()
+    locations = serializers.ListField(child=serializers.CharField())
+    codes = serializers.ListField(child=serializers.CharField(allow_blank=True))
+    values = serializers.ListField(child=Score())
+
+
+class LeaderboardRoute(OpenRoute):
+    @extend_schema(
+        summary="A leaderboard; overall without `round`",
+        parameters=[*_BOARD, WAIT],
+        responses=LeaderboardSerializer,
+    )
+    def get(self, request: Request, slug: str) -> Response:
+        results = Results.for_viewer(request.user, slug)
+        if results.sees_all:
+            wait_until(
+                reaches(results.challenge),
+                requested_wait(request) if "wait" in request.GET else _ORGANIZER_WAIT,
+            )
+        board = leaderboard(results, request.GET.get("round", ""), request.GET.get("target", ""))
+        running = results.running
+        return Response(
+            {
+                "truth_version": board.truth and board.truth.number,
+                "final": bool(board.truth and board.truth.is_final),
+                "ranked_by": board.rule.name,
+                "up_to_date": results.is_up_to_date,
+                "scoring": running and ProgressSerializer(running).data,
+                "rows": [vars(row) for row in board.rows],
+            }
+        )
+
+
+class SubmissionScores(Route):
+    @extend_schema(summary="The mean scores of one file alone", parameters=_BOARD[1:], responses=FileScores)
+    def get(self, request: Request, id: int) -> Response:
+        submission = get_accepted(request.user, id)
+        challenge, grid = submission.round.challenge, submission.round.grid
+        results = Results(challenge, sees_all=organizes(request.user, challenge))
+        results.require(scores=True)
+        version, target = current_truth(challenge), results.target_name(request.GET.get("target", ""))
+        observed = grid.select(scored_truth(version, challenge)) if version else np.full(grid.size, np.nan)
+        if target:
+            observed = np.where(
+                grid.coordinates[1] == grid.definition.target_names.index(target), observed, np.nan
+            )
+        cells = score_cells(grid.definition, submission.values(), observed)
+        scored = cells[~np.isnan(cells[:, 0])]
+        with np.errstate(over="ignore"):
+            means = {
+                rule.name: strict(column.mean()) if len(scored) else None
+                for rule, column in zip(rules_for(grid.definition), scored.T, strict=True)
+            }
+        return Response({"truth_version": version and version.number, "n": len(scored), "scores": means})
+
+
+class EnsembleFile(OpenRoute):
+    @extend_schema(summary="A round's ensemble, in the challenge's own format", responses=CSV)
+    def get(self, request: Request, slug: str, round: str) -> HttpResponseBase:
+        results = Results.for_viewer(request.user, slug)
+        results.require(forecasts=True)
+        grid = Grid(results.definition, results.require_round(round))
+        values = ensemble(list(results.entrants.values()), grid)
+        if values is None:
+            raise Refusal("no_forecasts", f"No forecast stands in round {round}.", 404)
+        return download(f"{round}-portal-ensemble.csv", forecast_csv(grid, values), CSV_TYPE)
+
+
+class MapData(OpenRoute):
+    @extend_schema(
+        summary="One number per location",
+        parameters=[
+            *_BOARD,
+            OpenApiParameter("layer", str, enum=list(maps.LAYERS)),
+            OpenApiParameter("model", str),
+            OpenApiParameter("period", str),
+        ],
+        responses=MapSerializer,
+    )
+    def get(self, request: Request, slug: str) -> Response:
+        results = Results.for_viewer(request.user, slug)
+        layer = maps.layer(
+            Selection.from_query(results, request.GET),
+            request.GET.get("layer", "forecast"),
+            request.GET.get("model", ""),
+        )
+        return Response(
+            {
+                "title": layer.title,
+                "value_name": layer.value_name,
+                "locations": results.definition.location_index.names,
+                "codes": [place.code for place in results.definition.places],
+                "values": list(map(strict, layer.values.tolist())),
+            }
+        )
+
+
+class Export(OpenRoute):
+    @extend_schema(
+        summary="Download results as a table",
+        parameters=[
+            *_BOARD,
+            OpenApiParameter("what", str, OpenApiParameter.PATH, enum=list(EXPORTS)),
+            OpenApiParameter("extension", str, OpenApiParameter.PATH, enum=["csv", "parquet"]),
+            OpenApiParameter("by", str, enum=list(BREAKDOWNS), description="For a breakdown."),
+            OpenApiParameter(
+                "names", str, enum=["real"], description="Organizer: real names instead of aliases."
+            ),
+        ],
+        responses={**CSV, **BYTES},
+    )
+    def get(self, request: Request, slug: str, what: str, extension: str) -> HttpResponseBase:
+        return export_download(Results.for_viewer(request.user, slug), what, extension, request.GET)

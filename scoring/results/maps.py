@@ -1,0 +1,169 @@
+"""Maps: one number per location, and its drawing as SVG."""
+
+import json
+from dataclasses import dataclass
+from functools import cache, cached_property
+from html import escape
+from itertools import pairwise
+from pathlib import Path
+
+import numpy as np
+from django.utils.safestring import mark_safe
+
+from formats.definition import Definition
+from formats.tables.table import Floats
+from scoring.entrants import ENSEMBLE, choose_baseline
+from scoring.results.selection import Selection
+from web.charts import Chart, Scale, share_chart, short
+from web.refusals import invalid
+
+LAYERS = {
+    "forecast": "A model's forecast",
+    "truth": "The truth",
+    "skill": "A model's score against the baseline",
+}
+_LISTED = 15
+_WITHOUT_MAP = 60
+
+
+@cache
+def _outlines(name: str) -> dict[str, str]:
+    return dict(json.loads((Path(__file__).parent.parent / "maps" / f"{name}.json").read_text()))
+
+
+@dataclass(frozen=True)
+class Layer:
+    definition: Definition
+    title: str
+    value_name: str
+    values: Floats
+    # probability, presence, amount or difference.
+    scale: str
+
+    @property
+    def is_empty(self) -> bool:
+        return bool(np.isnan(self.values).all())
+
+    @property
+    def has_map(self) -> bool:
+        return self.definition.locations.shipped is not None
+
+    @cached_property
+    def breaks(self) -> list[float]:
+        """Where one colour gives way to the next."""
+        known = self.values[np.isfinite(self.values)]
+        if self.scale in ("probability", "presence"):
+            return [0.05, 0.2, 0.4, 0.6, 0.8] if self.scale == "probability" else [1]
+        if self.scale == "difference":
+            reach = float(f"{np.percentile(np.abs(known), 90):.1g}") if known.size else 0
+            return [share * (reach or 1) for share in (-1, -0.2, 0.2, 1)]
+        if not self.definition.counts:
+            return list(Scale.around(known.tolist(), 0, 1).ticks[1:-1])[:5] or [0]
+        ladder = [
+            step * 10**power
+            for power in range(12)
+            for step in (1, 2, 5)
+            if step * 10**power <= known.max(initial=1)
+        ]
+        return [ladder[at] for at in sorted(set(np.linspace(0, len(ladder) - 1, 5).round().astype(int)))]
+
+    @cached_property
+    def _classes(self) -> list[str]:
+        if self.scale == "difference":
+            return [f"v{at}" for at in range(5)]
+        return [f"q{at}" for at in np.linspace(0, 5, len(self.breaks) + 1).round().astype(int)]
+
+    @property
+    def legend(self) -> list[tuple[str, str]]:
+        edges = list(map(short, self.breaks))
+        labels = [
+            f"under {edges[0]}",
+            *(f"{a} to under {b}" for a, b in pairwise(edges)),
+            f"{edges[-1]} or more",
+        ]
+        if self.scale == "presence":
+            labels = ["absent", "present"]
+        if self.scale == "difference":
+            labels[0], labels[-1] = f"worse: {labels[0]}", f"better: {labels[-1]}"
+        return list(zip(self._classes, labels, strict=True))
+
+    @property
+    def shapes(self) -> str:
+        """SVG paths. A template loop over 3,108 counties would take several times as long."""
+        assert self.definition.locations.shipped
+        outlines = dict(_outlines(self.definition.locations.shipped))
+        colours = np.searchsorted(self.breaks, self.values, side="right").tolist()
+        paths = [
+            f'<path class="{"none" if value != value else self._classes[colour]}" data-location="{at}" '
+            f'd="{outlines.pop(place.code)}"><title>{escape(place.name)}: {short(value)}</title></path>'
+            for at, (place, value, colour) in enumerate(
+                zip(self.definition.places, self.values.tolist(), colours, strict=True)
+            )
+        ]
+        outside = f'<path class="outside" d="{"".join(outlines.values())}"/>' if outlines else ""
+        borders = f'<path class="borders" d="{"".join(_outlines("us-states").values())}"/>'
+        return mark_safe(outside + "".join(paths) + borders)  # noqa: S308 (names are escaped above)
+
+    def highest(self, count: int = _LISTED) -> list[tuple[int, str, float]]:
+        known = np.flatnonzero(~np.isnan(self.values))
+        order = known[np.argsort(-self.values[known], kind="stable")][:count].tolist()
+        return [(at, self.definition.places[at].name, float(self.values[at])) for at in order]
+
+    @property
+    def chart(self) -> Chart:
+        """What stands in for the map where the locations have no outlines."""
+        return share_chart(
+            self.title,
+            "Location",
+            [(name, value) for _, name, value in self.highest(_WITHOUT_MAP)],
+            self.value_name,
+        )
+
+
+def offered_layers(selection: Selection) -> dict[str, str]:
+    results = selection.results
+    shown = {
+        "forecast": selection.shows_forecasts,
+        "truth": results.shows_truth,
+        "skill": results.shows_cell_scores,
+    }
+    return {name: label for name, label in LAYERS.items() if shown[name]}
+
+
+def default_model(selection: Selection) -> str:
+    entrants = selection.results.entrants
+    standing = [
+        key
+        for key, entrant in entrants.items()
+        if entrant.rounds_behind(selection.results.definition, selection.grid.round_id)
+    ]
+    return ENSEMBLE if ENSEMBLE in standing else next(iter(standing), "")
+
+
+def layer(selection: Selection, name: str, model: str = "") -> Layer:
+    results = selection.results
+    definition, kind = results.definition, results.definition.forecast_kind
+    if name not in LAYERS:
+        raise invalid(f"layer is one of {', '.join(LAYERS)}.")
+    results.require(forecasts=name == "forecast", scores=name == "skill", truth=name != "forecast")
+    if name == "truth":
+        scale = "presence" if kind.truth_is_presence else "amount"
+        return Layer(definition, f"Observed: {selection.caption}", "Observed", selection.observed(), scale)
+    key = results.entrant(model).key if model else default_model(selection)
+    label = results.labels.get(key, "No model")
+    if name == "forecast":
+        forecast = selection.forecast(key)
+        values = np.full(len(definition.places), np.nan) if forecast is None else kind.centre(forecast)
+        scale = "amount" if definition.levels else "probability"
+        return Layer(definition, f"{label}: {selection.caption}", kind.centre_name, values, scale)
+    baseline, rule = choose_baseline(definition, list(results.entrants.values())), results.layout.rules[0]
+    with np.errstate(invalid="ignore"):
+        gain = rule.sign * (selection.scores(baseline.key if baseline else "") - selection.scores(key))
+    against = results.labels[baseline.key] if baseline else "the baseline"
+    return Layer(
+        definition,
+        f"{label} against {against}: {selection.caption}",
+        f"Gain in {rule.label}",
+        gain + 0.0,
+        "difference",
+    )

@@ -1,0 +1,51 @@
+import datetime as dt
+
+from celery import shared_task
+from django.utils import timezone
+
+from challenges.models import Challenge
+from core import files
+from core.background import BACKGROUND
+from core.schedule import noting_outcome
+from core.work import run_work
+from scoring import evaluation
+from scoring.models import BuiltForecast, Evaluation, Scorecard, TruthFile
+from scoring.participation.reminders import send_reminders
+
+# Longer than any download or backup that may still be reading a superseded file.
+_GRACE = dt.timedelta(days=1)
+
+
+@shared_task(name=Evaluation.task_name, queue=BACKGROUND)
+def evaluate(*, id: int) -> None:
+    run_work(Evaluation, id, evaluation.evaluate)
+
+
+@shared_task(name="scoring.refresh", queue=BACKGROUND)
+def refresh() -> None:
+    with noting_outcome("scoring.refresh"):
+        for challenge in Challenge.objects.all():
+            evaluation.refresh(challenge)
+
+
+@shared_task(name="scoring.remind", queue=BACKGROUND)
+def remind() -> None:
+    with noting_outcome("scoring.remind"):
+        for challenge in Challenge.objects.filter(is_open=True):
+            send_reminders(challenge)
+
+
+@shared_task(name="scoring.tidy", queue=BACKGROUND)
+def tidy() -> None:
+    """Delete what was derived and is superseded, and truth files that were never applied."""
+    with noting_outcome("scoring.tidy"):
+        now = timezone.now()
+        Scorecard.objects.filter(evaluation__isnull=False).update(used_at=now)
+        for rows, field in (
+            (Scorecard.objects.filter(used_at__lt=now - _GRACE), "file"),
+            (BuiltForecast.objects.filter(retired_at__lt=now - _GRACE), "matrix"),
+            (TruthFile.objects.filter(version=None, uploaded_at__lt=now - 7 * _GRACE), "file"),
+        ):
+            for pk, name in rows.values_list("pk", field):
+                if rows.filter(pk=pk).delete()[0]:
+                    files.discard(name)
