@@ -1,0 +1,26 @@
+"""Upload a forecast and wait for the verdict. It fails unless the file is accepted.
+
+PORTAL_URL=... PORTAL_TOKEN=... python submit.py CHALLENGE ROUND FILE
+"""
+
+import os
+import sys
+
+import requests
+
+challenge, round_id, path = sys.argv[1:]
+api = f"{os.environ['PORTAL_URL']}/api/v1"
+headers = {"Authorization": f"Bearer {os.environ['PORTAL_TOKEN']}"}
+
+with open(path, "rb") as file:
+    url = f"{api}/challenges/{challenge}/rounds/{round_id}/submissions/?wait=30"
+    reply = requests.post(url, headers=headers, files={"file": file}, timeout=120).json()
+if "status" not in reply:
+    sys.exit(f"Refused ({reply['code']}): {reply['detail']}")
+while reply["status"] == "pending":
+    reply = requests.get(f"{api}/submissions/{reply['id']}/?wait=30", headers=headers, timeout=120).json()
+
+print(f"{reply['status']}: received {reply['received_at']}, SHA-256 {reply['sha256']}")
+for problem in reply["errors"] + reply["warnings"]:
+    print(problem["message"], problem["fix"])
+sys.exit(reply["status"] != "accepted")

@@ -1,0 +1,114 @@
+"""Accounts in the admin: who organizes what, and closing an account."""
+
+from typing import Any
+
+from allauth.account.models import EmailAddress
+from allauth.mfa.models import Authenticator
+from django import forms
+from django.contrib import admin
+from django.contrib.auth.models import Group
+from django.db.models import QuerySet
+from django.http import HttpRequest, HttpResponse
+from django.shortcuts import render
+
+from challenges.models import Challenge
+from core import audit
+from portal.closing import close_account
+from teams.accounts import free_team_name, set_alias_use, signed_in
+from teams.models import Team
+from web.admin import OrganizerAdmin
+from web.refusals import Refusal
+
+
+class AccountForm(forms.ModelForm):  # type: ignore[type-arg]
+    challenges = forms.ModelMultipleChoiceField(
+        Challenge.objects.all(), label="Organizes", required=False, widget=forms.CheckboxSelectMultiple
+    )
+
+    class Meta:
+        model = Team
+        fields = ["name", "uses_alias", "is_active", "is_superuser", "is_staff"]
+
+    def __init__(self, *args: Any, **options: Any) -> None:
+        super().__init__(*args, **options)
+        self.initial["challenges"] = list(self.instance.organized.all())
+
+    def clean_name(self) -> str:
+        try:
+            return free_team_name(self.cleaned_data["name"], self.instance)
+        except Refusal as refusal:
+            raise forms.ValidationError(refusal.detail) from refusal
+
+    def clean(self) -> None:
+        data = self.cleaned_data
+        others = Team.objects.filter(is_superuser=True, is_active=True).exclude(pk=self.instance.pk)
+        if not (data.get("is_superuser") and data.get("is_active")) and not others.exists():
+            raise forms.ValidationError("The site needs one organizer who can sign in.")
+        data["is_staff"] = data.get("is_staff") or bool(data.get("challenges"))
+
+
+@admin.register(Team)
+class AccountAdmin(OrganizerAdmin):
+    form = AccountForm
+    list_display = ["name", "email", "alias", "is_staff", "is_active", "created_at"]
+    list_filter = ["is_staff", "is_active", "is_archived"]
+    search_fields = ["name", "email", "alias", "members__name"]
+    readonly_fields = ["email", "alias", "people"]
+    fields = [
+        "name",
+        "email",
+        "alias",
+        "people",
+        "uses_alias",
+        "is_active",
+        "is_superuser",
+        "is_staff",
+        "challenges",
+    ]
+    actions = ["remove_second_factor", "close"]
+
+    def has_change_permission(self, request: HttpRequest, obj: Any = None) -> bool:
+        return request.user.is_superuser and not (obj and obj.closed_at)
+
+    def get_fields(self, request: HttpRequest, obj: Any = None) -> Any:
+        return (
+            super().get_fields(request, obj)
+            if self.has_change_permission(request, obj)
+            else ["name", "closed_at"]
+        )
+
+    @admin.display(description="Members")
+    def people(self, team: Team) -> str:
+        return "; ".join(
+            ", ".join(filter(None, (m.name, m.institution, m.email))) for m in team.members.all()
+        )
+
+    def save_model(self, request: HttpRequest, obj: Team, form: Any, change: bool) -> None:
+        obj.save()
+        set_alias_use(obj, obj.uses_alias)
+        obj.organized.set(form.cleaned_data["challenges"])
+        audit.record("account changed", request.user, team=obj, detail=", ".join(form.changed_data))
+
+    @admin.action(description="Remove the second factor of the selected accounts")
+    def remove_second_factor(self, request: HttpRequest, teams: QuerySet[Team]) -> None:
+        def remove(team: Team) -> None:
+            Authenticator.objects.filter(user=team).delete()
+            audit.record("second factor removed", request.user, team=team)
+
+        self.apply(request, teams, remove, "Reset")
+
+    @admin.action(description="Close the selected accounts and remove their personal details")
+    def close(self, request: HttpRequest, teams: QuerySet[Team]) -> HttpResponse | None:
+        if "confirmed" not in request.POST:
+            return render(
+                request, "organizer/close_accounts.html", {"teams": teams, "title": "Close these accounts?"}
+            )
+        self.apply(request, teams, lambda team: close_account(team, signed_in(request.user)), "Closed")
+        return None
+
+
+def hide_library_tables() -> None:
+    """They would let an organizer change addresses and read second-factor secrets past the audit log."""
+    for model in (Group, EmailAddress, Authenticator):
+        if admin.site.is_registered(model):
+            admin.site.unregister(model)

@@ -1,0 +1,231 @@
+"""Backups: a zip of every table as JSON lines, every stored file, and a manifest of checksums.
+
+The manifest names the migrations that the tables stood at. A restore builds those very tables and
+then migrates forward, which is how a backup opens in any later release and on either database.
+"""
+
+import base64
+import hashlib
+import json
+import os
+import zipfile
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+from django.apps import apps
+from django.apps.registry import Apps
+from django.core.files.base import ContentFile
+from django.core.files.storage import default_storage
+from django.core.management.color import no_style
+from django.db import connection, models, transaction
+from django.db.migrations.executor import MigrationExecutor
+from django.db.migrations.loader import MigrationLoader
+from django.db.migrations.recorder import MigrationRecorder
+from django.utils import timezone
+
+from core import files
+from formats.tables.containers import ARCHIVE_ERRORS
+from formats.text import counted, listing
+from portal.database import migrate
+from web.refusals import Refusal
+
+FORMAT = 1
+_MANIFEST = "manifest.json"
+_LEFT_OUT = ("sessions.session", "core.periodic")
+# Every other table that holds anything of value refers to one of these.
+_SIGNS_OF_USE = ("teams.Team", "challenges.Challenge", "descriptions.IncomingMail")
+Model = type[models.Model]
+
+
+def _refusal(detail: str) -> Refusal:
+    return Refusal("backup_refused", detail, 409)
+
+
+def _tables(registry: Apps) -> list[Model]:
+    return [
+        m
+        for m in registry.get_models(include_auto_created=True)
+        if not m._meta.proxy and m._meta.label_lower not in _LEFT_OUT
+    ]
+
+
+@contextmanager
+def _snapshot() -> Iterator[None]:
+    """One moment's view of all tables, which holds up no writer."""
+    with connection.cursor() as cursor:
+        cursor.execute(
+            "BEGIN DEFERRED"
+            if connection.vendor == "sqlite"
+            else "BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY"
+        )
+        try:
+            yield
+        finally:
+            cursor.execute("ROLLBACK")
+
+
+def write_backup(path: Path) -> str:
+    """Files are written before the rows that name them and outlive them, so the snapshot finds them all."""
+    if path.exists():
+        raise _refusal(f"{path} exists. A backup never overwrites a file.")
+    loader = MigrationLoader(connection)
+    applied = sorted(key for key in loader.applied_migrations if key in loader.graph.nodes)
+    if not applied:
+        raise _refusal("There is no site here to back up. Check PORTAL_DATA_DIR or DATABASE_URL.")
+    partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
+    try:
+        partial.touch(0o600)
+        with partial.open("wb") as file:
+            with zipfile.ZipFile(file, "w") as archive:
+                summary = _write(archive, loader.project_state(applied).apps, applied)
+            file.flush()
+            os.fsync(file.fileno())
+        partial.rename(path)
+    except OSError as error:
+        raise _refusal(f"The backup could not be written: {error}") from error
+    finally:
+        partial.unlink(missing_ok=True)
+    return summary
+
+
+def _write(archive: zipfile.ZipFile, registry: Apps, applied: list[tuple[str, str]]) -> str:
+    checksums: dict[str, str] = {}
+    names: set[str] = set()
+    rows = 0
+
+    def add(name: str, chunks: Iterable[bytes], compression: int) -> None:
+        digest, entry = hashlib.sha256(), zipfile.ZipInfo(name, timezone.now().timetuple()[:6])
+        entry.compress_type = compression
+        with archive.open(entry, "w", force_zip64=True) as member:
+            for chunk in chunks:
+                digest.update(chunk)
+                member.write(chunk)
+        checksums[name] = digest.hexdigest()
+
+    def lines(model: Model) -> Iterator[bytes]:
+        nonlocal rows
+        stored = [
+            field.attname for field in model._meta.concrete_fields if isinstance(field, files.StoredName)
+        ]
+        everything = model._base_manager.order_by("pk").values()
+        batch = list(everything[:500])
+        while batch:
+            for row in batch:
+                names.update(filter(None, (row[field] for field in stored)))
+                yield json.dumps(row, default=_as_text).encode() + b"\n"
+            rows += len(batch)
+            batch = list(everything.filter(pk__gt=batch[-1][model._meta.pk.attname])[:500])
+
+    with _snapshot():
+        for model in _tables(registry):
+            add(f"tables/{model._meta.label_lower}.jsonl", lines(model), zipfile.ZIP_DEFLATED)
+    for name in sorted(names):
+        try:
+            add(f"files/{name}", [files.load(name)], zipfile.ZIP_STORED)
+        except files.StorageUnavailable:
+            raise _refusal(f"The stored file {name} cannot be read, so no backup was written.") from None
+    manifest = {
+        "format": FORMAT,
+        "created_at": timezone.now().isoformat(),
+        "migrations": applied,
+        "sha256": checksums,
+    }
+    archive.writestr(_MANIFEST, json.dumps(manifest, indent=1))
+    return f"{counted(rows, 'row')} and {counted(len(names), 'file')}"
+
+
+def _as_text(value: object) -> str:
+    return base64.b64encode(value).decode() if isinstance(value, bytes | memoryview) else str(value)
+
+
+def restore_backup(path: Path) -> str:
+    """Nothing is touched until every checksum holds, and the rows arrive in one transaction."""
+    _require_empty_site()
+    try:
+        archive = zipfile.ZipFile(path)
+        manifest = _verified(archive)
+    except (*ARCHIVE_ERRORS, KeyError, TypeError) as error:
+        raise _refusal(f"{path} is damaged or is not a backup ({error}). Nothing was restored.") from error
+    targets = [(app, name) for app, name in manifest["migrations"]]
+    if manifest["format"] > FORMAT or any(key not in MigrationLoader(None).graph.nodes for key in targets):
+        raise _refusal("The backup comes from a later release. Upgrade the portal first.")
+    with archive:
+        stored = [name for name in manifest["sha256"] if name.startswith("files/")]
+        for name in stored:
+            _restore_file(name.removeprefix("files/"), archive.read(name))
+        rows = _restore_rows(archive, _fresh_tables(targets))
+    migrate()
+    return f"{counted(rows, 'row')} and {counted(len(stored), 'file')}"
+
+
+def _require_empty_site() -> None:
+    existing = connection.introspection.table_names()
+    for model in map(apps.get_model, _SIGNS_OF_USE):
+        if model._meta.db_table in existing and model._base_manager.exists():
+            raise _refusal(
+                "This site holds data already, and a restore never overwrites. "
+                "Use a new PORTAL_DATA_DIR or an empty database."
+            )
+
+
+def _verified(archive: zipfile.ZipFile) -> dict[str, Any]:
+    manifest: dict[str, Any] = json.loads(archive.read(_MANIFEST))
+    wrong = set(archive.namelist()) - {_MANIFEST, *manifest["sha256"]}
+    for name, checksum in manifest["sha256"].items():
+        with archive.open(name) as member:
+            if hashlib.file_digest(member, "sha256").hexdigest() != checksum or ".." in name.split("/"):  # type: ignore[call-overload]
+                wrong.add(name)
+    if wrong:
+        raise ValueError(f"the checksum fails for {listing(sorted(wrong))}")
+    return {field: manifest[field] for field in ("format", "migrations", "sha256")}
+
+
+def _restore_file(name: str, data: bytes) -> None:
+    try:
+        if not default_storage.exists(name):
+            default_storage.save(name, ContentFile(data))
+    except Exception as error:  # Each storage backend has exceptions of its own.
+        raise _refusal(f"{name} could not be stored ({error}). No row was restored.") from error
+    if files.load(name) != data:
+        raise _refusal(f"The storage holds another file called {name}. No row was restored.")
+
+
+def _fresh_tables(targets: list[tuple[str, str]]) -> Apps:
+    """An empty site may have been migrated further than the backup, so its tables are made anew."""
+    ours = {model._meta.db_table for model in apps.get_models(include_auto_created=True)} | {
+        MigrationRecorder.Migration._meta.db_table
+    }
+    with connection.schema_editor() as editor:
+        for table in ours & set(connection.introspection.table_names()):
+            editor.execute(editor.sql_delete_table % {"table": editor.quote_name(table)})
+    executor = MigrationExecutor(connection)
+    last = [
+        key
+        for key in targets
+        if not any(
+            child.key in targets and child.key[0] == key[0]
+            for child in executor.loader.graph.node_map[key].children
+        )
+    ]
+    return executor.migrate(last).apps
+
+
+def _restore_rows(archive: zipfile.ZipFile, registry: Apps) -> int:
+    tables, count = _tables(registry), 0
+    with transaction.atomic(), connection.cursor() as cursor:
+        for model in tables:
+            fields = list(model._meta.concrete_fields)
+            for field in fields:  # Times are restored, not set anew.
+                vars(field).update(auto_now=False, auto_now_add=False)
+            with archive.open(f"tables/{model._meta.label_lower}.jsonl") as member:
+                while rows := list(map(json.loads, islice(member, 500))):
+                    model._base_manager.bulk_create(
+                        model(**{f.attname: f.to_python(row[f.attname]) for f in fields}) for row in rows
+                    )
+                    count += len(rows)
+        for statement in connection.ops.sequence_reset_sql(no_style(), tables):
+            cursor.execute(statement)
+    return count

@@ -1,0 +1,40 @@
+"""The Celery app. It only carries wake-ups: retries and schedules live in the database."""
+
+from pathlib import Path
+
+from celery import Celery, signals
+from django.conf import settings
+
+from core import background
+from core.schedule import note_alive
+
+app = Celery("portal")
+app.conf.update(
+    broker_url=settings.REDIS_URL or "memory://",
+    broker_transport_options={
+        "socket_timeout": 2,
+        "socket_connect_timeout": 2,
+        "max_retries": 0,
+        # Two sites can share one Redis.
+        "global_keyprefix": f"{Path(str(settings.DATABASES['default']['NAME'])).name}:",
+    },
+    broker_connection_retry_on_startup=True,
+    broker_connection_max_retries=None,
+    task_default_queue=background.BACKGROUND,
+    task_ignore_result=True,
+    # Acknowledged late, so that a busy worker holds no message back from an idle one.
+    task_acks_late=True,
+    worker_prefetch_multiplier=1,
+    worker_cancel_long_running_tasks_on_connection_loss=False,
+    worker_enable_remote_control=False,
+    worker_hijack_root_logger=False,
+    # In kilobytes: a child that a huge file has swollen is replaced.
+    worker_max_memory_per_child=450_000,
+)
+app.set_default()
+signals.heartbeat_sent.connect(note_alive)
+
+
+@signals.worker_process_init.connect
+def _start_dispatcher(**_: object) -> None:
+    background.start()

@@ -1,0 +1,48 @@
+"""The `forecast-portal` command."""
+
+import os
+import sys
+
+# These work on a new site too, without a `migrate` first.
+_NEED_TABLES = ("createaccount", "importarchive", "loadchallenge", "loadtruth")
+
+
+class _WithoutPandas:
+    """Arrow imports pandas wherever it is installed, which would double the validator's start-up time."""
+
+    def find_spec(self, name: str, path: object = None, target: object = None) -> None:
+        if name == "pandas":
+            raise ModuleNotFoundError(name)
+
+
+def prepare_process() -> None:
+    os.environ.setdefault("DJANGO_SETTINGS_MODULE", "portal.settings")
+    # Work is spread over requests and workers. Threads within one product of matrices only compete with them.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+
+def main() -> None:
+    prepare_process()
+    command = sys.argv[1] if len(sys.argv) > 1 else ""
+    if command == "validate":
+        sys.meta_path.insert(0, _WithoutPandas())
+        from formats.cli import main as validate
+
+        sys.exit(validate(sys.argv[2:]))
+
+    import django
+    from django.core.exceptions import ImproperlyConfigured
+    from django.core.management import execute_from_command_line
+    from django.db import OperationalError
+
+    try:
+        django.setup()
+        if command in _NEED_TABLES and not {"-h", "--help"} & set(sys.argv):
+            from portal.database import migrate
+
+            migrate()
+        execute_from_command_line(["forecast-portal", *sys.argv[1:]])
+    except ImproperlyConfigured as error:
+        sys.exit(f"A setting is wrong: {error}")
+    except OperationalError as error:
+        sys.exit(f"The database cannot be used: {error}")

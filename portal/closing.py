@@ -1,0 +1,77 @@
+"""Closing an account. Its personal details go, and its forecasts stay under an alias."""
+
+from allauth.account.models import EmailAddress
+from allauth.mfa.models import Authenticator
+from django.db import transaction
+from django.db.models import Q
+from django.utils import timezone
+
+from core import audit, files
+from core.models import OutgoingMail, Work
+from descriptions.models import Attachment, Description, IncomingMail
+from submissions.models import Check, Submission
+from teams.accounts import set_alias_use, unreachable_address
+from teams.models import Team
+from web.refusals import Refusal
+
+
+@transaction.atomic
+def close_account(team: Team, actor: Team) -> None:
+    """Descriptions and data requests keep their status, so that no rank changes."""
+    if (
+        team.is_superuser
+        and not Team.objects.filter(is_superuser=True, is_active=True).exclude(pk=team.pk).exists()
+    ):
+        raise Refusal("last_organizer", "This is the site's only organizer. Appoint another first.", 409)
+    addresses = {team.email, *EmailAddress.objects.filter(user=team).values_list("email", flat=True)}
+    names = _forget_documents(team, addresses)
+    for rows in (
+        EmailAddress.objects.filter(user=team),
+        Authenticator.objects.filter(user=team),
+        team.members.all(),
+        team.tokens.all(),
+    ):
+        rows.delete()
+    OutgoingMail.objects.filter(to__in=addresses).delete()
+    team.organized.clear()
+    set_alias_use(team, True)
+    for enrollment in team.enrollments.select_related("team"):
+        enrollment.model = enrollment.public_model
+        enrollment.save(update_fields=["model"])
+    team.name, team.email, team.closed_at, team.last_login = (
+        team.public_name,
+        unreachable_address(),
+        timezone.now(),
+        None,
+    )
+    team.is_active = team.is_staff = team.is_superuser = team.wants_reminders = False
+    team.set_unusable_password()
+    team.save()
+    audit.record("account closed", actor, team=team)
+    transaction.on_commit(lambda: files.discard(*names))
+
+
+def _forget_documents(team: Team, addresses: set[str]) -> list[str]:
+    """Returns the stored files that no row refers to any more."""
+    attachments = Attachment.objects.filter(description__enrollment__team=team)
+    checks = Check.objects.filter(team=team)
+    unfiled = Q(enrollment=None) & (Q(claimed_team=team) | Q(sender__in=addresses))
+    mail = IncomingMail.objects.filter(Q(enrollment__team=team) | unfiled)
+    requests = team.data_requests.all()
+    names = [
+        *attachments.values_list("file", flat=True),
+        *checks.values_list("original", flat=True),
+        *mail.values_list("raw", flat=True),
+        *requests.values_list("file", flat=True),
+    ]
+    attachments.delete()
+    checks.delete()
+    mail.update(
+        raw="", sender="", subject="", note="", status=IncomingMail.Status.DISMISSED, state=Work.State.DONE
+    )
+    requests.update(file="", file_name="", note="")
+    Description.objects.filter(enrollment__team=team).update(parts={}, problems=[], note="")
+    submissions = Submission.objects.filter(enrollment__team=team)
+    submissions.update(file_name="forecast", warnings=[])
+    submissions.filter(status=Submission.Status.REJECTED).update(errors=[])
+    return names

@@ -1,0 +1,89 @@
+"""The admin's first page, and the first page of each challenge in it."""
+
+from typing import Any
+
+from django.conf import settings
+from django.db.models import Count
+from django.http import HttpRequest, HttpResponse
+from django.shortcuts import render
+from django.utils import timezone
+
+from challenges.access import organized_by, organizer_page
+from challenges.deadlines import closed_rounds, next_round, registration_deadline
+from challenges.models import Challenge, DataRequest, Enrollment, Extension
+from descriptions.mail.intake import WAITING
+from descriptions.mail.views import visible_mail
+from descriptions.models import Description
+from portal import status
+from portal.health import redis_answers
+from scoring.participation.eligibility import checklists
+from scoring.results.audience import Results
+from submissions.models import Submission
+from teams.accounts import signed_in
+from teams.models import Team
+
+_SHOWN = 30
+
+
+def _next_deadline(challenge: Challenge) -> dict[str, Any]:
+    round = next_round(challenge)
+    rows = checklists(challenge, status=Enrollment.Status.APPROVED) if round else []
+    missing = [row.enrollment for row in rows if round and round.key not in row.forecasts]
+    return {"challenge": challenge, "round": round, "missing": missing, "submitted": len(rows) - len(missing)}
+
+
+def attention(request: HttpRequest, app_list: list[Any]) -> HttpResponse:
+    organizer = signed_in(request.user)
+    challenges = organized_by(organizer)
+    enrollments = Enrollment.objects.filter(challenge__in=challenges).select_related("team", "challenge")
+    descriptions = Description.objects.filter(enrollment__challenge__in=challenges).select_related(
+        "enrollment__team"
+    )
+    requests = DataRequest.objects.filter(challenge__in=challenges).select_related("team", "challenge")
+    context = {
+        "title": "Needs attention",
+        "approvals": enrollments.filter(status=Enrollment.Status.PENDING)[:_SHOWN],
+        "descriptions": descriptions.filter(status=Description.Status.NEEDS_REVIEW)[:_SHOWN],
+        "data_requests": requests.filter(status=DataRequest.Status.PENDING)[:_SHOWN],
+        "mail": visible_mail(organizer).filter(status__in=WAITING)[:_SHOWN],
+        "challenges": [_next_deadline(challenge) for challenge in challenges.prefetch_related("rounds")],
+        "queues": status.queues(organizer),
+        "troubles": status.troubles(organizer).values(),
+        "redis_down": settings.REDIS_URL and not redis_answers(),
+        "poll": status.last_poll(),
+        "has_mailbox": bool(settings.IMAP_URL),
+        "has_mail_server": bool(settings.PORTAL_MAIL_SERVER),
+        "records": [model for app in app_list for model in app["models"]],
+    }
+    return render(request, "organizer/attention.html", context)
+
+
+@organizer_page
+def overview(request: HttpRequest, challenge: Challenge, organizer: Team) -> HttpResponse:
+    models = checklists(challenge, status=Enrollment.Status.APPROVED)
+    closed = closed_rounds(challenge)
+    pending = Submission.objects.filter(round__challenge=challenge, status=Submission.Status.PENDING)
+    pending_counts = dict(pending.order_by().values_list("round").annotate(Count("pk")))
+    rounds = [
+        {
+            "round": round,
+            "closed": round in closed,
+            "pending": pending_counts.get(round.pk, 0),
+            "submitted": [
+                (row.enrollment, row.forecasts[round.key]) for row in models if round.key in row.forecasts
+            ],
+            "missing": [row.enrollment for row in models if round.key not in row.forecasts],
+        }
+        for round in challenge.rounds.all()
+    ]
+    context = {
+        "challenge": challenge,
+        "title": "Overview",
+        "rounds": rounds,
+        "models": len(models),
+        "now": timezone.now(),
+        "registration_closes_at": registration_deadline(challenge),
+        "extensions": Extension.objects.filter(round__challenge=challenge).select_related("team", "round"),
+        "results": Results(challenge, sees_all=True),
+    }
+    return render(request, "organizer/overview.html", context)

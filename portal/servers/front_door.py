@@ -1,0 +1,66 @@
+"""Taking in a request under gunicorn: first its body and its time of arrival, then its turn."""
+
+import json
+import tempfile
+import threading
+import time
+from collections.abc import Iterable
+from contextlib import ExitStack
+from http import HTTPStatus
+from typing import IO
+from wsgiref.types import StartResponse, WSGIApplication, WSGIEnvironment
+
+from django.conf import settings
+
+from core import background
+from core.files import StorageUnavailable
+from web.refusals import Refusal, invalid
+from web.uploads import ARRIVED_AT, too_large
+
+_CHUNK = 1 << 18
+
+
+def largest_request() -> int:
+    """Somewhat past the limit, so that a file just past it gets Django's fuller answer."""
+    return int(settings.PORTAL_LIMITS.bytes * 1.2) + 1_000_000
+
+
+class FrontDoor:
+    """Many threads receive, and few work, so that a queue makes no upload late."""
+
+    def __init__(self, application: WSGIApplication) -> None:
+        self.application = application
+        self.turns = threading.Semaphore(settings.PORTAL_WEB_THREADS)
+        background.start()
+
+    def __call__(self, environ: WSGIEnvironment, start_response: StartResponse) -> Iterable[bytes]:
+        with ExitStack() as stack:
+            try:
+                body = stack.enter_context(tempfile.SpooledTemporaryFile(_CHUNK))
+                _receive(environ, body)
+            except Refusal as refusal:
+                start_response(
+                    f"{refusal.status} {HTTPStatus(refusal.status).phrase}",
+                    [("Content-Type", "application/json")],
+                )
+                return [json.dumps(refusal.as_json()).encode()]
+            environ[ARRIVED_AT] = time.time()
+            with self.turns:
+                return self.application(environ, start_response)
+
+
+def _receive(environ: WSGIEnvironment, body: IO[bytes]) -> None:
+    announced = int(environ.get("CONTENT_LENGTH") or 0)
+    if announced > largest_request():
+        raise too_large()
+    while chunk := environ["wsgi.input"].read(_CHUNK):
+        try:
+            body.write(chunk)
+        except OSError as error:
+            raise StorageUnavailable from error
+        if body.tell() > largest_request():
+            raise too_large()
+    if body.tell() < announced:
+        raise invalid("The upload was cut off. Nothing was received.", "cut_off")
+    environ.update({"CONTENT_LENGTH": str(body.tell()), "wsgi.input": body})
+    body.seek(0)

@@ -1,0 +1,67 @@
+"""`serve`: waitress and the clock in one process."""
+
+import signal
+import sys
+import threading
+import time
+from collections.abc import Callable
+from typing import Any
+
+from django.conf import settings
+from django.core.handlers.wsgi import WSGIHandler
+from waitress.channel import HTTPChannel
+from waitress.parser import HTTPRequestParser
+from waitress.server import create_server
+from waitress.task import WSGITask
+
+from core import background
+from core.schedule import run_clock
+from portal.servers.front_door import largest_request
+from portal.servers.warm_up import warm_up
+from web.uploads import ARRIVED_AT
+
+
+class _Parser(HTTPRequestParser):
+    """waitress reads a whole request before it looks for a thread, so its time of arrival is known here."""
+
+    arrived_at = 0.0
+
+    def received(self, data: bytes) -> int:
+        self.arrived_at = time.time()
+        return int(super().received(data))
+
+
+class _Task(WSGITask):
+    def get_environment(self) -> dict[str, Any]:
+        environ: dict[str, Any] = super().get_environment()
+        environ[ARRIVED_AT] = self.request.arrived_at
+        return environ
+
+
+def serve(host: str, port: int, on_listening: Callable[[int], None]) -> None:
+    """`on_listening` gets the port, and runs before the first request is answered."""
+    HTTPChannel.parser_class, HTTPChannel.task_class = _Parser, _Task
+    server = create_server(
+        WSGIHandler(),
+        host=host,
+        port=port,
+        threads=settings.PORTAL_WEB_THREADS,
+        connection_limit=900,
+        asyncore_use_poll=True,
+        recv_bytes=1 << 20,
+        max_request_body_size=largest_request(),
+        # Django decides which forwarding headers to believe.
+        clear_untrusted_proxy_headers=False,
+        ident="",
+    )
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
+    stop = threading.Event()
+    try:
+        warm_up()
+        on_listening(int(getattr(server, "effective_port", port)))
+        background.start()
+        threading.Thread(target=run_clock, args=[stop], name="clock", daemon=True).start()
+        server.run()
+    finally:
+        stop.set()
+        background.stop()

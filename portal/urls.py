@@ -1,0 +1,53 @@
+from typing import Any
+
+from django.contrib import admin
+from django.urls import include, path
+from drf_spectacular.views import SpectacularJSONAPIView, SpectacularSwaggerSplitView
+
+from challenges import urls as challenges
+from descriptions import urls as descriptions
+from portal import organizer, views
+from portal.admin import hide_library_tables
+from scoring import urls as scoring
+from submissions import urls as submissions
+from teams import urls as teams
+
+hide_library_tables()
+
+_api = [
+    *challenges.routes,
+    *submissions.routes,
+    *descriptions.routes,
+    *scoring.routes,
+    path("schema/", SpectacularJSONAPIView.as_view(), name="schema"),
+    path(
+        "docs/",
+        SpectacularSwaggerSplitView.as_view(url_name="api:schema", template_name="api_docs.html"),
+        name="docs",
+    ),
+]
+_running_a_challenge: list[Any] = [
+    path("", organizer.overview, name="run"),
+    *challenges.organizer_pages,
+    *submissions.organizer_pages,
+    *scoring.organizer_pages,
+]
+
+urlpatterns = [
+    path("", views.home, name="home"),
+    path("team/close/", views.close, name="close-account"),
+    *teams.pages,
+    *challenges.pages,
+    *submissions.pages,
+    *descriptions.pages,
+    *scoring.pages,
+    path("accounts/", include("allauth.urls")),
+    path("api/v1/", include((_api, "api"))),
+    path("admin/run/<slug:slug>/", include(_running_a_challenge)),
+    path("admin/", admin.site.urls),
+]
+
+handler400 = "web.errors.bad_request"
+handler403 = "web.errors.forbidden"
+handler404 = "web.errors.missing"
+handler500 = "web.errors.server_error"

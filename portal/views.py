@@ -1,0 +1,72 @@
+"""The home page, and closing one's account."""
+
+from typing import Any
+
+from allauth.account.decorators import reauthentication_required
+from django import forms
+from django.contrib.auth import logout
+from django.contrib.auth.decorators import login_required
+from django.http import HttpRequest, HttpResponse
+from django.shortcuts import render
+
+from challenges.access import visible_challenges
+from challenges.deadlines import next_round
+from descriptions.models import IncomingMail
+from portal.closing import close_account
+from scoring.participation.eligibility import checklists
+from teams.accounts import signed_in
+from teams.models import Team
+from web.forms import bind, done, form_page
+from web.refusals import invalid
+
+
+def home(request: HttpRequest) -> HttpResponse:
+    challenges = list(visible_challenges(request.user).prefetch_related("rounds"))
+    context: dict[str, Any] = {
+        "challenges": sorted(((c, next_round(c)) for c in challenges), key=lambda pair: pair[1] is None)
+    }
+    if isinstance(request.user, Team):
+        enrolled = set(request.user.enrollments.values_list("challenge", flat=True))
+        own = [
+            row
+            for challenge in challenges
+            if challenge.pk in enrolled
+            for row in checklists(challenge, team=request.user)
+        ]
+        context["checklists"] = sorted(
+            own, key=lambda row: row.next_deadline[1].timestamp() if row.next_deadline else float("inf")
+        )
+        context["to_confirm"] = IncomingMail.objects.filter(
+            claimed_team=request.user, status=IncomingMail.Status.UNCONFIRMED
+        )
+    return render(request, "home.html", context)
+
+
+class CloseForm(forms.Form):
+    name = forms.CharField(label="Type the team's name to confirm")
+
+
+@login_required
+@reauthentication_required
+def close(request: HttpRequest) -> HttpResponse:
+    team = signed_in(request.user)
+
+    def act(data: dict[str, Any]) -> HttpResponse:
+        if data["name"] != team.name:
+            raise invalid(f"That is not {team.name}.")
+        close_account(team, team)
+        logout(request)
+        return done(request, "The account is closed.", "home")
+
+    intro = (
+        "Your name, address, members, descriptions, data requests and mail are removed for good. "
+        "Your forecasts and their scores stay, under an alias. This cannot be undone."
+    )
+    return form_page(
+        request,
+        bind(request, CloseForm),
+        act,
+        title="Close the account",
+        intro=intro,
+        submit="Close it for good",
+    )

@@ -1,0 +1,54 @@
+// Conveniences for every page. Each page works without them.
+"use strict";
+
+function addLocalTimes(root) {
+  const format = new Intl.DateTimeFormat("en-GB", { dateStyle: "medium", timeStyle: "medium" });
+  for (const time of root.querySelectorAll("time.local")) {
+    const note = document.createElement("span");
+    note.className = "local-time";
+    note.textContent = ` Your time: ${format.format(new Date(time.dateTime))} (${format.resolvedOptions().timeZone})`;
+    time.classList.remove("local");
+    time.append(note);
+  }
+}
+
+function makeSortable(table) {
+  const headers = [...table.tHead.rows[0].cells];
+  headers.forEach((header, column) => {
+    const button = document.createElement("button");
+    button.append(...header.childNodes);
+    header.append(button);
+    button.addEventListener("click", () => {
+      const sign = header.ariaSort === "ascending" ? -1 : 1;
+      headers.forEach((other) => other.removeAttribute("aria-sort"));
+      header.ariaSort = sign > 0 ? "ascending" : "descending";
+      const rows = [...table.tBodies[0].rows].sort((a, b) => compareCells(a.cells[column], b.cells[column], sign));
+      table.tBodies[0].append(...rows);
+    });
+  });
+}
+
+function compareCells(a, b, sign) {
+  if (!("sort" in a.dataset)) {
+    return sign * a.textContent.trim().localeCompare(b.textContent.trim(), "en", { numeric: true });
+  }
+  const [x, y] = [a, b].map((cell) => parseFloat(cell.dataset.sort));
+  // A missing number goes last in either direction.
+  return isNaN(x) || isNaN(y) ? isNaN(x) - isNaN(y) : sign * ((x > y) - (x < y));
+}
+
+addLocalTimes(document);
+document.querySelectorAll("table.sortable").forEach(makeSortable);
+
+for (const map of document.querySelectorAll("svg[data-locations]")) {
+  map.addEventListener("click", ({ target }) => {
+    if (target.dataset.location) location.href = `${map.dataset.locations}${target.dataset.location}/?${map.dataset.query}`;
+  });
+}
+
+for (const button of document.querySelectorAll("[data-print]")) {
+  button.hidden = false;
+  button.addEventListener("click", () => print());
+}
+
+if (document.querySelector("[data-reload]")) setTimeout(() => location.reload(), 2500);
