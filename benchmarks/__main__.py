@@ -1,0 +1,23 @@
+"""`make bench`, or `make bench ARGS=reading` for one part. It fails if a target is missed."""
+
+import sys
+import tempfile
+from pathlib import Path
+
+from benchmarks import reading, rescoring, samples, site
+from benchmarks.measuring import Table, available_setups
+
+parts = sys.argv[1:] or ["reading", "site", "rescoring"]
+with tempfile.TemporaryDirectory() as folder:
+    table = Table(samples.county_file(Path(folder)))
+    print(
+        f"B is {table.b() * 1000:.1f} ms: "
+        f"a single-threaded pyarrow.csv.read_csv of {table.county_file.name}\n"
+    )
+    if "reading" in parts:
+        reading.run(table, Path(folder))
+    for setup in available_setups() if "site" in parts else []:
+        site.run(table, setup)
+    if "rescoring" in parts:
+        rescoring.run(table, Path(folder))
+sys.exit(bool(table.missed))

@@ -1,0 +1,90 @@
+"""Timing, the unit B, and the table of results."""
+
+import shutil
+import statistics
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+import psutil
+from pyarrow import csv
+
+from tools import servers
+from tools.site import Site, running
+
+SETUPS = ("SQLite", "PostgreSQL")
+
+
+def seconds(work: Callable[[], object]) -> float:
+    started = time.perf_counter()
+    work()
+    return time.perf_counter() - started
+
+
+def median_seconds(work: Callable[[], object], times: int = 11) -> float:
+    work()
+    return statistics.median(seconds(work) for _ in range(times))
+
+
+@dataclass
+class Table:
+    county_file: Path
+    missed: int = 0
+
+    def b(self) -> float:
+        """Measured afresh beside each figure, since a machine's speed drifts."""
+        return median_seconds(lambda: csv.read_csv(self.county_file, csv.ReadOptions(use_threads=False)))
+
+    def add(self, work: str, value: float, target: float | None, unit: str, note: str = "") -> None:
+        verdict = (
+            ""
+            if target is None
+            else f"at most {target:g} {unit}".ljust(17) + ("ok" if value <= target else "MISSED")
+        )
+        self.missed += target is not None and value > target
+        print(f"{work:<66}{value:>8.2f} {unit:<4}{verdict:<25}{note}", flush=True)
+
+    def add_time(self, work: str, taken: float, target: float | None) -> None:
+        self.add(work, taken / self.b(), target, "B", f"{taken * 1000:,.0f} ms")
+
+
+def available_setups() -> list[str]:
+    if servers.postgres_programs() and shutil.which("redis-server"):
+        return list(SETUPS)
+    print("PostgreSQL or Redis is not installed, so only the SQLite set-up is measured.")
+    return list(SETUPS[:1])
+
+
+@contextmanager
+def started(setup: str) -> Iterator[Site]:
+    """`serve` alone; or gunicorn and the workers on PostgreSQL and Redis."""
+    with tempfile.TemporaryDirectory() as folder:
+        if setup == "SQLite":
+            with running(Path(folder)) as site:
+                site.serve()
+                yield site
+            return
+        with (
+            servers.postgres(durable=True) as database,
+            servers.redis() as broker,
+            running(Path(folder), DATABASE_URL=database.new_database(), REDIS_URL=broker.url) as site,
+        ):
+            site.run("migrate")
+            site.start("worker")
+            site.gunicorn()
+            yield site
+
+
+def resident_megabytes(site: Site) -> list[float]:
+    """Of each of the site's processes."""
+    sizes = []
+    for parent in (psutil.Process(process.pid) for process in site.processes):
+        for process in [parent, *parent.children(recursive=True)]:
+            try:
+                sizes.append(process.memory_info().rss / 1e6)
+            except psutil.NoSuchProcess:
+                continue
+    return sizes

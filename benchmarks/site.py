@@ -1,0 +1,81 @@
+"""Uploads, scoring and results pages, through HTTP on real processes."""
+
+import statistics
+import time
+from functools import partial
+
+from benchmarks import samples
+from benchmarks.measuring import Table, median_seconds, seconds, started
+from tools.site import Client, Site, join, reopen
+
+SLUG = "wnv-2020"
+ROUNDS = ("2020-04-30", "2020-05-31", "2020-06-30", "2020-07-31")
+
+
+def _upload(team: Client, round: str, data: bytes) -> None:
+    assert team.upload(SLUG, round, data).status_code == 201
+
+
+def _stored_bytes(site: Site) -> int:
+    return sum(path.stat().st_size for path in (site.folder / "data").rglob("*") if path.is_file())
+
+
+def _fetch(site: Site, path: str) -> None:
+    assert site.page(path).ok
+
+
+def run(table: Table, setup: str) -> None:
+    with started(setup) as site:
+        site.run("loadchallenge", SLUG)
+        organizer, teams = (
+            site.account("Organizer", "--organizer"),
+            site.teams([f"team{at}" for at in range(15)]),
+        )
+        reopen(organizer, SLUG)
+        for at, team in enumerate(teams):
+            join(team, organizer, SLUG, f"model{at}")
+        before = _stored_bytes(site)
+        entries = zip(
+            [(team, round) for team in teams for round in ROUNDS], samples.county_forecasts(60), strict=True
+        )
+        times = [seconds(partial(_upload, team, round, data)) for (team, round), data in entries]
+        table.add_time(f"{setup}: HTTP upload to verdict, median", statistics.median(times), 15)
+
+        reopen(organizer, SLUG, "2021-01-01T00:00:00Z")
+        organizer.get(f"challenges/{SLUG}/leaderboard/?wait=100")
+        truth = samples.truth(SLUG)
+
+        def load(version: int) -> None:
+            """Each version differs in one count, so that no score can be reused."""
+            changed = truth.replace(b",2020,0\n", b",2020,9\n", version).replace(
+                b",2020,12,0\n", b",2020,12,9\n", version
+            )
+            assert organizer.load_truth(SLUG, changed).status_code == 201
+            board = organizer.get(f"challenges/{SLUG}/leaderboard/")
+            assert board["truth_version"] == version
+            assert sum(row["competing"] for row in board["rows"]) == len(teams)
+
+        loads = [seconds(partial(load, 1))]
+        stored = _stored_bytes(site) - before
+        loads += [seconds(partial(load, version)) for version in range(2, 6)]
+        table.add_time(
+            f"{setup}: truth to leaderboard, 60 county forecasts, median of 5", statistics.median(loads), 120
+        )
+        table.add_time("  the first of them", loads[0], None)
+        if setup == "SQLite":
+            table.add(
+                "Stored per county forecast, with original, scores and rows", stored / 60 / 1e6, 1, "MB"
+            )
+
+        organizer.json(
+            "PATCH",
+            f"challenges/{SLUG}/",
+            json={f"{what}_published": True for what in ("scores", "forecasts", "truth")},
+        )
+        time.sleep(1)
+        for work, path in {
+            "leaderboard page": f"/challenges/{SLUG}/results/",
+            "county map's data": f"/api/v1/challenges/{SLUG}/map/",
+            "county map page": f"/challenges/{SLUG}/results/map/",
+        }.items():
+            table.add_time(f"{setup}: {work}", median_seconds(partial(_fetch, site, path)), 15)

@@ -1,0 +1,1 @@
+"""Scripts for maintainers, and the rig that tests, benchmarks and screenshots run the portal on."""

@@ -1,0 +1,138 @@
+"""Throwaway PostgreSQL and Redis servers on loopback.
+
+`python -m tools.servers COMMAND...` runs a command with TEST_DATABASE_URL set to one.
+"""
+
+import os
+import shutil
+import signal
+import socket
+import subprocess
+import sys
+import tempfile
+import time
+import uuid
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+from typing import TypeVar
+
+import psycopg2
+
+T = TypeVar("T")
+
+
+def free_port() -> int:
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return int(probe.getsockname()[1])
+
+
+def eventually(test: Callable[[], T | None], seconds: float = 60, pause: float = 0.05) -> T:
+    """The test's first true result."""
+    deadline = time.monotonic() + seconds
+    while not (result := test()):
+        if time.monotonic() > deadline:
+            raise TimeoutError(f"Still false after {seconds} seconds: {test}")
+        time.sleep(pause)
+    return result
+
+
+def listens(port: int) -> bool:
+    with socket.socket() as probe:
+        return probe.connect_ex(("127.0.0.1", port)) == 0
+
+
+def is_root() -> bool:
+    return hasattr(os, "geteuid") and os.geteuid() == 0
+
+
+def postgres_programs() -> Path | None:
+    found = shutil.which("initdb") or max(
+        map(str, Path("/usr/lib/postgresql").glob("*/bin/initdb")), default=None
+    )
+    return Path(found).resolve().parent if found else None
+
+
+class Postgres:
+    def __init__(self, folder: Path, durable: bool) -> None:
+        self.folder, self.port, self.durable = folder, free_port(), durable
+        if is_root():  # PostgreSQL refuses to run as root.
+            shutil.chown(folder, "postgres")
+        self._run("initdb", "--auth=trust", "--username=portal", "--encoding=UTF8", "--locale=C", "--no-sync")
+
+    def _run(self, program: str, *arguments: str, check: bool = True) -> None:
+        command = [f"{postgres_programs()}/{program}", "-D", str(self.folder / "data"), *arguments]
+        subprocess.run(
+            command,
+            user="postgres" if is_root() else None,
+            cwd=self.folder,
+            check=check,
+            stdout=subprocess.DEVNULL,
+        )
+
+    def start(self) -> None:
+        options = (
+            f"-p {self.port} -c listen_addresses=127.0.0.1 -k {self.folder} -c "
+            f"fsync={'on' if self.durable else 'off'}"
+        )
+        self._run("pg_ctl", "start", "-l", str(self.folder / "log"), "-o", options)
+
+    def stop(self) -> None:
+        """As in a crash: the next start recovers from the log."""
+        self._run("pg_ctl", "stop", "-m", "immediate", check=False)
+
+    def url(self, name: str = "postgres") -> str:
+        return f"postgres://portal@127.0.0.1:{self.port}/{name}"
+
+    def new_database(self) -> str:
+        name = f"site_{uuid.uuid4().hex[:12]}"
+        with closing(psycopg2.connect(self.url())) as connection:
+            connection.autocommit = True
+            connection.cursor().execute(f"CREATE DATABASE {name}")
+        return self.url(name)
+
+
+@contextmanager
+def postgres(durable: bool = False) -> Iterator[Postgres]:
+    with tempfile.TemporaryDirectory(prefix="portal-postgres-") as folder:
+        server = Postgres(Path(folder), durable)
+        server.start()
+        try:
+            yield server
+        finally:
+            server.stop()
+
+
+class Redis:
+    def __init__(self) -> None:
+        self.port = free_port()
+        self.url = f"redis://127.0.0.1:{self.port}/0"
+
+    def start(self) -> None:
+        command = ["redis-server", "--bind", "127.0.0.1", "--port", str(self.port), "--save", ""]
+        self.process = subprocess.Popen(command, stdout=subprocess.DEVNULL, cwd=tempfile.gettempdir())
+        eventually(lambda: listens(self.port))
+
+    def stop(self) -> None:
+        self.process.kill()
+        self.process.wait()
+
+    def freeze(self, frozen: bool = True) -> None:
+        self.process.send_signal(signal.SIGSTOP if frozen else signal.SIGCONT)
+
+
+@contextmanager
+def redis() -> Iterator[Redis]:
+    server = Redis()
+    server.start()
+    try:
+        yield server
+    finally:
+        server.stop()
+
+
+if __name__ == "__main__":
+    with postgres() as database:
+        status = subprocess.call(sys.argv[1:], env={**os.environ, "TEST_DATABASE_URL": database.url()})
+    sys.exit(status)
