@@ -14,6 +14,7 @@ logger = logging.getLogger(__name__)
 # Uploads have a queue of their own, so that scoring and mail never delay a verdict.
 UPLOADS, BACKGROUND = "uploads", "background"
 CONCURRENCY = {UPLOADS: 2, BACKGROUND: 3}
+ROUTES = {"submissions.validate": {"queue": UPLOADS}, "submissions.check": {"queue": UPLOADS}}
 _BROKER_RETRY_SECONDS = 10
 
 
@@ -60,7 +61,7 @@ class _Dispatcher:
             finally:
                 connections.close_all()
 
-        self.pools[task.queue].submit(run)
+        self.pools[ROUTES[name]["queue"] if name in ROUTES else BACKGROUND].submit(run)
 
 
 _dispatcher: _Dispatcher | None = None

@@ -1,11 +1,10 @@
 from celery import shared_task
 
-from core.background import BACKGROUND
 from core.mail import deliver
 from core.models import OutgoingMail
 from core.work import run_work
 
 
-@shared_task(name=OutgoingMail.task_name, queue=BACKGROUND)
+@shared_task(name=OutgoingMail.task_name)
 def send_mail(*, id: int) -> None:
     run_work(OutgoingMail, id, deliver)

@@ -1,7 +1,6 @@
 from celery import shared_task
 from django.conf import settings
 
-from core.background import BACKGROUND
 from core.schedule import noting_outcome
 from core.work import run_work
 from descriptions.mail import intake, mailbox
@@ -10,12 +9,12 @@ from descriptions.models import IncomingMail
 POLL = "descriptions.poll_mailbox"
 
 
-@shared_task(name=IncomingMail.task_name, queue=BACKGROUND)
+@shared_task(name=IncomingMail.task_name)
 def file_mail(*, id: int) -> None:
     run_work(IncomingMail, id, intake.process)
 
 
-@shared_task(name=POLL, queue=BACKGROUND)
+@shared_task(name=POLL)
 def poll_mailbox() -> None:
     with noting_outcome(POLL):
         mailbox.poll(settings.IMAP_URL, settings.PORTAL_LIMITS.megabytes)

@@ -60,7 +60,9 @@ def build_definition(fields: dict[str, Any]) -> Definition:
     try:
         return Definition.model_validate(fields)
     except ValidationError as invalid:
-        raise DefinitionError(*map(_describe, invalid.errors()[:20])) from None
+        # A list whose items are all wrong would be called too short as well.
+        errors = [e for e in invalid.errors() if not (e["type"] == "too_short" and e["input"])]
+        raise DefinitionError(*map(_describe, errors[:20])) from None
 
 
 def _describe(error: Any) -> str:

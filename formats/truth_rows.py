@@ -217,6 +217,10 @@ def _targets(columns: _Columns, definition: Definition) -> Indexes:
 
 def _values(table: Table, column: Column, definition: Definition, rows: Mask) -> Floats:
     numbers = read_numbers(column, table.decimal_mark)
+    # A count of 1,088 is not a little over one. Only a column of 1,000s alone stays in doubt.
+    in_doubt = numbers.ambiguous.all() and (read_numbers(column, ",").values % 1 == 0).all()
+    if definition.counts and numbers.ambiguous.any() and not in_doubt:
+        numbers = read_numbers(column, ".")
     if definition.forecast_kind.truth_is_presence:
         words = column.resolve(lambda label: _WORDS.get(key(label), UNKNOWN))
         values = np.where(words == UNKNOWN, numbers.values, words)

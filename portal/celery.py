@@ -21,6 +21,7 @@ app.conf.update(
     broker_connection_retry_on_startup=True,
     broker_connection_max_retries=None,
     task_default_queue=background.BACKGROUND,
+    task_routes=background.ROUTES,
     task_ignore_result=True,
     # Acknowledged late, so that a busy worker holds no message back from an idle one.
     task_acks_late=True,

@@ -1,18 +1,17 @@
 from celery import shared_task
 from django.contrib.sessions.backends.db import SessionStore
 
-from core.background import BACKGROUND
 from core.schedule import noting_outcome
 from portal.status import alert_if_stuck
 
 
-@shared_task(name="portal.watch", queue=BACKGROUND)
+@shared_task(name="portal.watch")
 def watch() -> None:
     with noting_outcome("portal.watch"):
         alert_if_stuck()
 
 
-@shared_task(name="portal.clear_sessions", queue=BACKGROUND)
+@shared_task(name="portal.clear_sessions")
 def clear_sessions() -> None:
     with noting_outcome("portal.clear_sessions"):
         SessionStore.clear_expired()

@@ -5,7 +5,6 @@ from django.utils import timezone
 
 from challenges.models import Challenge
 from core import files
-from core.background import BACKGROUND
 from core.schedule import noting_outcome
 from core.work import run_work
 from scoring import evaluation
@@ -16,26 +15,26 @@ from scoring.participation.reminders import send_reminders
 _GRACE = dt.timedelta(days=1)
 
 
-@shared_task(name=Evaluation.task_name, queue=BACKGROUND)
+@shared_task(name=Evaluation.task_name)
 def evaluate(*, id: int) -> None:
     run_work(Evaluation, id, evaluation.evaluate)
 
 
-@shared_task(name="scoring.refresh", queue=BACKGROUND)
+@shared_task(name="scoring.refresh")
 def refresh() -> None:
     with noting_outcome("scoring.refresh"):
         for challenge in Challenge.objects.all():
             evaluation.refresh(challenge)
 
 
-@shared_task(name="scoring.remind", queue=BACKGROUND)
+@shared_task(name="scoring.remind")
 def remind() -> None:
     with noting_outcome("scoring.remind"):
         for challenge in Challenge.objects.filter(is_open=True):
             send_reminders(challenge)
 
 
-@shared_task(name="scoring.tidy", queue=BACKGROUND)
+@shared_task(name="scoring.tidy")
 def tidy() -> None:
     """Delete what was derived and is superseded, and truth files that were never applied."""
     with noting_outcome("scoring.tidy"):

@@ -42,7 +42,9 @@ class TwoFactorMiddleware:
         if not settings.PORTAL_REQUIRE_2FA or not request.user.is_staff:
             return None
         enabled = is_mfa_enabled(request.user)
-        if enabled and any(record["method"] == "mfa" for record in get_authentication_records(request)):
+        if enabled and any(
+            record["method"] == "mfa" for record in get_authentication_records(request, request.user)
+        ):
             return None
         if request.resolver_match and request.resolver_match.url_name in (
             self.PROVING if enabled else self.SETTING_UP

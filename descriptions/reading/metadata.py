@@ -15,7 +15,8 @@ from formats.text import key, nearest, quote
 _DESIGNATIONS = ("primary", "secondary", "proposed", "other")
 # Hubs also accept these families, which SPDX does not list.
 _LICENCE_FAMILIES = ("cc", "gpl", "lgpl", "bsd-3-clause-clear")
-_UNDER = {"team_name": 50, "model_name": 50, "methods": 200}
+# Forms ask for team names under 50 characters, but CDC accepted one of 52.
+_UNDER = {"team_name": 60, "model_name": 50, "methods": 200}
 FIELDS = (
     Part(key="team_name", title="Team name", prompt="Under 50 characters."),
     Part(key="model_name", title="Model name", prompt="Under 50 characters."),

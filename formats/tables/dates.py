@@ -24,7 +24,7 @@ _MOST_DISTINCT = 50_000
 
 def month_number(text: str) -> int:
     """1 to 12 for `5`, `05`, `5.0` or `May`; otherwise 0."""
-    if match := re.fullmatch(r"\W*0?([1-9]|1[0-2])([.,]0+)?\W*", text, re.ASCII):
+    if match := re.fullmatch(r"\W*0?([1-9]|1[0-2])([.,]0+)?([eE]\+0+)?\W*", text, re.ASCII):
         return int(match[1])
     return _MONTH_NUMBERS.get(key(text), 0)
 

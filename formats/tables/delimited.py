@@ -22,6 +22,7 @@ _SAMPLE_BYTES = 32_768
 _LONGEST_LINE = 1 << 20
 _MOST_RAGGED = 100_000
 _DICTIONARY = pa.dictionary(pa.int32(), pa.string())
+_CONTROL = re.compile(rb"[\x00-\x08\x0e-\x1a]")
 _LINE_END = r"\r\n|\r|\n"
 _DECIMAL_COMMA = re.compile(r"[+-]?(0?,\d+|\d+,(\d{1,2}|\d{4,}))([eE][+-]?\d+)?")
 
@@ -41,7 +42,7 @@ def read_delimited(data: bytes, expected: Expected, limits: Limits) -> Table:
     refuse_other_formats(data)
     if data.endswith((b"\x1a", b"\x00")):
         data = data.rstrip(b"\x1a\x00")
-    if b"\x00" in data[:_SAMPLE_BYTES]:
+    if len(_CONTROL.findall(data, 0, 2000)) > 10:
         raise not_a_table("a binary file")
     if not data or data.isspace():
         raise Unreadable("empty_file", "The file is empty.")

@@ -14,6 +14,7 @@ _MARKED = (
 # Most likely first: that order settles a tie.
 _CODE_PAGES = ("cp1252", "mac_roman", "cp1250", "cp850", "cp1251")
 _SAMPLED_FIELDS = 300
+_MOST_STRAYS = 100_000
 _HIGH_BYTE = re.compile(rb"[\x80-\xff]")
 _SEPARATOR = re.compile(rb'[,;\t\r\n"]')
 
@@ -29,10 +30,27 @@ def to_utf8(data: bytes, knows_label: Callable[[str], bool] = lambda label: Fals
     try:
         data.decode()
     except UnicodeDecodeError:
+        if _is_mostly_utf8(data):
+            return data.decode(errors="cp1252-for-strays").encode(), "UTF-8 with stray bytes"
         fields = _accented_fields(data)
         page = max(_CODE_PAGES, key=lambda page: _fit(fields, page, knows_label))
         return data.decode(page, "replace").encode(), page
     return data, ""
+
+
+def _is_mostly_utf8(data: bytes) -> bool:
+    """As after pasting from a legacy file into a UTF-8 one. Code pages rarely form valid sequences."""
+    text = data.decode(errors="replace")
+    strays = text.count("\ufffd")
+    return strays <= _MOST_STRAYS and len(text) - len(text.encode("ascii", "ignore")) >= 2 * strays
+
+
+def _read_strays(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+
+
+codecs.register_error("cp1252-for-strays", _read_strays)
 
 
 def _wide_encoding(data: bytes) -> str | None:
@@ -85,5 +103,6 @@ def _oddness(text: str) -> int:
             odd += char.islower() and (after.isupper() or not before.isalpha())
             odd += char in "ŽžŠš"
             is_latin = unicodedata.name(char, "").startswith("LATIN")
+            odd += is_latin and not before.isascii() and not after.isascii()
             odd += 2 * (not is_latin and any(c.isascii() and c.isalpha() for c in before + after))
     return odd

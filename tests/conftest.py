@@ -1,0 +1,107 @@
+"""The cast: an organizer, the owner of an enrollment, another enrolled team, and an outsider."""
+
+import datetime as dt
+
+import pytest
+import time_machine
+from celery import current_app
+from django.core.cache import cache
+from hypothesis import settings as hypothesis_settings
+
+from challenges.enrollment import decide, enroll
+from challenges.loading import create_challenge
+from core import background
+from teams.accounts import create_account
+from tests.support import PASSWORD, tiny
+
+hypothesis_settings.register_profile(
+    "seeded", derandomize=True, deadline=None, database=None, max_examples=150
+)
+hypothesis_settings.load_profile("seeded")
+
+
+class Inline:
+    """Runs a woken task at once or, while held, when released."""
+
+    def __init__(self):
+        self.held = None
+
+    def send(self, name, arguments):
+        if self.held is None:
+            current_app.tasks[name].run(**arguments)
+        else:
+            self.held.append((name, arguments))
+
+    run_here = send
+
+    def hold(self):
+        self.held = []
+
+    def release(self, reverse=False):
+        held, self.held = self.held, None
+        for name, arguments in reversed(held) if reverse else held:
+            self.send(name, arguments)
+
+
+@pytest.fixture
+def workers(transactional_db, monkeypatch, settings, tmp_path):
+    settings.STORAGES = {
+        **settings.STORAGES,
+        "default": {**settings.STORAGES["default"], "OPTIONS": {"location": tmp_path / "files"}},
+    }
+    settings.EMAIL_BACKEND = "core.mail.OutboxBackend"  # pytest-django replaces it.
+    cache.clear()
+    monkeypatch.setattr(background, "_dispatcher", Inline())
+    return background._dispatcher
+
+
+@pytest.fixture
+def clock():
+    """Starts a month before the tiny challenges' first deadline."""
+    with time_machine.travel(dt.datetime(2030, 4, 1, tzinfo=dt.UTC)) as traveller:
+        yield lambda moment: traveller.move_to(dt.datetime.fromisoformat(moment).astimezone(dt.UTC))
+
+
+@pytest.fixture
+def organizer(workers):
+    return create_account("organizer@example.org", "Organizer", password=PASSWORD, organizer=True)
+
+
+@pytest.fixture
+def owner(workers):
+    return create_account("owner@example.org", "Owner", password=PASSWORD)
+
+
+@pytest.fixture
+def other(workers):
+    return create_account("other@example.org", "Other", password=PASSWORD)
+
+
+@pytest.fixture
+def outsider(workers):
+    return create_account("outsider@example.org", "Outsider", password=PASSWORD)
+
+
+@pytest.fixture
+def make_challenge(workers, clock):
+    return lambda kind="bins", **changes: create_challenge(tiny(kind, **changes), None, is_open=True)
+
+
+@pytest.fixture
+def challenge(make_challenge):
+    return make_challenge()
+
+
+@pytest.fixture
+def join(organizer):
+    def approved(challenge, team, model=None):
+        enrollment = enroll(challenge, team, model or f"{team.name}-model", accepts_terms=True)
+        decide(enrollment, "approved", organizer)
+        return enrollment
+
+    return approved
+
+
+@pytest.fixture
+def enrollment(challenge, owner, join):
+    return join(challenge, owner)

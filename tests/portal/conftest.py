@@ -1,0 +1,77 @@
+import types
+
+import pytest
+from django.utils import timezone
+
+from challenges.datasets import add_dataset
+from descriptions.mail.intake import receive_mail
+from descriptions.models import Description
+from scoring import tasks
+from teams.accounts import create_account
+from tests.descriptions.documents import TEXT, message
+from tests.support import (
+    FIRST,
+    PASSWORD,
+    SECOND,
+    api,
+    at,
+    browser,
+    describe,
+    file,
+    forecast,
+    load_truth,
+    truth,
+    upload,
+)
+from web.uploads import Upload
+
+
+@pytest.fixture
+def owner(workers):
+    """Its names are found nowhere else, so that a search for them finds leaks."""
+    team = create_account("quokka@example.org", "Quokka Lab", password=PASSWORD)
+    team.members.create(name="Quokka member", email="quokka.member@example.org")
+    return team
+
+
+@pytest.fixture
+def season(challenge, owner, other, organizer, join, clock):
+    """One of everything. The first round has closed, and the second is open."""
+    enrollment, others = join(challenge, owner, "Wombat"), join(challenge, other)
+    submission = upload(owner, forecast(challenge), name="quokka.csv").json()["id"]
+    upload(owner, forecast(challenge, seed=2), SECOND)
+    upload(other, forecast(challenge, seed=1))
+    describe(others, model_description="Like Wombat by the quokka  lab. Ask lead@example.org.")
+    mail, _ = receive_mail(
+        message(enrollment.mail_address, TEXT.replace("Owner", owner.name), owner.email).as_bytes(),
+        timezone.now(),
+    )
+    description = Description.objects.get(enrollment=enrollment)
+    dataset = add_dataset(challenge, Upload("cases.csv", b"secret"), "Cases", "request", "", organizer)
+    request = api(owner).post(at("data-requests/"), {"file": file(b"signed by Quokka")}).json()["id"]
+    check = (
+        api(owner).post(at(f"rounds/{FIRST}/checks/"), {"file": file(b"location,quokka\n1,2")}).json()["id"]
+    )
+    load_truth(organizer, truth(challenge))
+    exclusion = api(organizer).post(at("exclusions/"), {"location": "1001", "reason": "A fault"}).json()["id"]
+    batch = (
+        browser(organizer).post("/admin/run/tiny/truth/", {"file": file(truth(challenge))}).url.split("/")[-2]
+    )
+    clock("2030-05-10T00:00Z")
+    tasks.refresh()
+    return types.SimpleNamespace(
+        challenge=challenge,
+        enrollment=enrollment.pk,
+        others=others.pk,
+        submission=submission,
+        description=description.pk,
+        mail=mail.pk,
+        attachment=description.attachments.get().pk,
+        dataset=dataset.pk,
+        request=request,
+        check=check,
+        exclusion=exclusion,
+        batch=batch,
+        token=owner.tokens.first().pk,
+        truth_file=challenge.truth_files.first().pk,
+    )

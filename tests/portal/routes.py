@@ -1,0 +1,93 @@
+"""Every route of the site with who may use it. A new route fails the tests until it is listed here."""
+
+from django.urls import URLResolver, get_resolver, reverse
+
+from tests.support import FIRST
+
+ANYONE = """
+    home resend-verification challenge challenge-target challenge-data challenge-participation
+    challenge-evaluation challenge-timeline calendar definition results:leaderboard results:map
+    results:locations results:location results:reports api:challenges api:challenge api:round
+    api:template api:datasets api:blank-form api:schema api:docs
+"""
+ANY_TEAM = """
+    team members tokens close-account enroll accept-terms data-request submit upload withdraw
+    api:enrollments api:data-requests api:submit api:check-only api:withdraw api:submissions
+    api:eligibility
+"""
+OWNER_ONLY = "revoke-token check api:check api:check-problems"
+OWNER_AND_ORGANIZER = """
+    submission describe type-description description message dismiss-message raw-message
+    api:enrollment api:data-request-file api:submission api:open-json api:original api:summary
+    api:problems api:descriptions api:description api:attachment
+"""
+# Until results are published, or a data request is accepted.
+WITHHELD = """
+    results:breakdown results:map-csv results:model results:report results:export api:leaderboard
+    api:map api:ensemble api:export api:scores api:dataset-file
+"""
+ORGANIZER = """
+    new-challenge copy-challenge upload-challenge add-message api:extensions api:announcements
+    api:data-request api:truth api:rollback api:exclusions api:exclusion
+"""
+
+_IDS = {
+    "enrollment": "describe type-description api:enrollment api:descriptions run-enrollment run-approve",
+    "description": "description api:description api:attachment",
+    "mail": "message dismiss-message raw-message",
+    "request": "api:data-request api:data-request-file run-data-request",
+    "check": "check api:check api:check-problems",
+    "dataset": "api:dataset-file run-remove-dataset",
+    "exclusion": "api:exclusion run-lift-exclusion",
+    "token": "revoke-token",
+    "truth_file": "run-truth-file",
+}
+
+
+def _patterns(resolver, prefix="", arguments=()):
+    for entry in resolver.url_patterns:
+        own = (*arguments, *entry.pattern.regex.groupindex)
+        if not isinstance(entry, URLResolver):
+            yield prefix + entry.name, own
+        elif entry.namespace != "admin" and str(entry.pattern) != "accounts/":
+            yield from _patterns(entry, f"{entry.namespace}:" if entry.namespace else prefix, own)
+
+
+def routes(season):
+    """By name, the address of each route, pointing at the owner's things."""
+    values = {
+        "slug": "tiny",
+        "round": FIRST,
+        "number": 1,
+        "at": 4,
+        "model": season.enrollment,
+        "section": "rounds",
+        "batch": season.batch,
+        "what": "scores",
+        "format": "csv",
+        "extension": "csv",
+        "attachment": season.attachment,
+    }
+    found = {}
+    for name, arguments in _patterns(get_resolver()):
+        values["id"] = getattr(
+            season, next((kind for kind, names in _IDS.items() if name in names.split()), "submission")
+        )
+        found[name] = reverse(name, kwargs={argument: values[argument] for argument in arguments})
+    return found
+
+
+def allowed(name):
+    everyone = {"anonymous", "other", "owner", "organizer"}
+    if name.startswith(("run", "admin-results:")) or name in ORGANIZER.split():
+        return {"organizer"}
+    if name in WITHHELD.split():
+        return {"organizer"} if name.startswith("api:") else set()
+    listed = {
+        ANYONE: everyone,
+        ANY_TEAM: everyone - {"anonymous"},
+        OWNER_ONLY: {"owner"},
+        OWNER_AND_ORGANIZER: {"owner", "organizer"},
+    }
+    (who,) = (who for names, who in listed.items() if name in names.split())
+    return who

@@ -1,0 +1,57 @@
+"""Sites of real processes, on servers that the tests start themselves."""
+
+import types
+from contextlib import ExitStack
+
+import pytest
+
+from formats.definition_files import as_yaml
+from tests.support import require, require_program, tiny
+from tools import servers
+from tools.site import join, reopen, running
+
+
+@pytest.fixture(scope="session")
+def postgres():
+    require(servers.postgres_programs(), "PostgreSQL")
+    with servers.postgres() as server:
+        yield server
+
+
+@pytest.fixture
+def redis():
+    require_program("redis-server")
+    with servers.redis() as server:
+        yield server
+
+
+@pytest.fixture
+def make_site(request, tmp_path):
+    """Nothing runs yet. With `large`, the site has PostgreSQL and Redis."""
+    with ExitStack() as stack:
+
+        def make(large=False, name="site", **settings):
+            if large:
+                services = {name: request.getfixturevalue(name) for name in ("postgres", "redis")}
+                settings = {
+                    "DATABASE_URL": services["postgres"].new_database(),
+                    "REDIS_URL": services["redis"].url,
+                    **settings,
+                }
+            return stack.enter_context(running(tmp_path / name, **{"PORTAL_LEASE_SECONDS": "2", **settings}))
+
+        yield make
+
+
+def load_tiny(site, kind="bins"):
+    (site.folder / "tiny.yaml").write_text(as_yaml(tiny(kind)))
+    site.run("loadchallenge", "tiny.yaml")
+
+
+def cast(site):
+    """An organizer and an enrolled team on a site that is serving the tiny challenge."""
+    organizer, (team,) = site.account("Organizer", "--organizer"), site.teams(["Owner"])
+    reopen(organizer, "tiny")
+    return types.SimpleNamespace(
+        organizer=organizer, team=team, enrollment=join(team, organizer, "tiny", "Owner-model")
+    )
