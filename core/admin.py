@@ -52,10 +52,16 @@ class OutgoingMailAdmin(WorkAdmin):
         return format_html('<div class="mail-text">{}</div>', mark_safe(urlize(mail.body, autoescape=True)))  # noqa: S308
 
 
+class ChallengeFilter(admin.AllValuesFieldListFilter):
+    def __init__(self, *args: Any, **options: Any) -> None:
+        super().__init__(*args, **options)
+        self.lookup_choices = self.lookup_choices.exclude(challenge="")
+
+
 @admin.register(AuditEntry)
 class AuditEntryAdmin(OrganizerAdmin):
     challenge_path = "challenge"
     list_display = ["at", "actor", "action", "challenge", "team", "detail", "reason"]
-    list_filter = ["challenge", "action"]
+    list_filter = [("challenge", ChallengeFilter), "action"]
     list_select_related = ["actor", "team"]
     search_fields = ["detail", "reason", "team__name"]

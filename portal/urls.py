@@ -2,6 +2,7 @@ from typing import Any
 
 from django.contrib import admin
 from django.urls import include, path
+from django.views.generic import RedirectView
 from drf_spectacular.views import SpectacularJSONAPIView, SpectacularSwaggerSplitView
 
 from challenges import urls as challenges
@@ -35,6 +36,7 @@ _running_a_challenge: list[Any] = [
 
 urlpatterns = [
     path("", views.home, name="home"),
+    path("favicon.ico", RedirectView.as_view(url="/static/portal/icon.svg"), name="favicon"),
     path("team/close/", views.close, name="close-account"),
     *teams.pages,
     *challenges.pages,

@@ -15,21 +15,75 @@ OPEN, FINISHED, RUN = (
 )
 PATHS = {
     None: [
-        "/", "/accounts/login/", "/accounts/signup/", "/accounts/password/reset/", "/accounts/resend/", "/accounts/confirm-email/old/",
-        OPEN, *(f"{OPEN}{name}/" for name in PAGES[1:]), f"{OPEN}results/", f"{OPEN}results/map/", f"{OPEN}results/locations/5/",
-        *(FINISHED + path for path in ("", "breakdown/", "map/?layer=skill", "locations/", "locations/3/", "models/1/", "reports/")),
+        "/",
+        "/accounts/login/",
+        "/accounts/signup/",
+        "/accounts/password/reset/",
+        "/accounts/resend/",
+        "/accounts/confirm-email/old/",
+        OPEN,
+        *(f"{OPEN}{name}/" for name in PAGES[1:]),
+        f"{OPEN}results/",
+        f"{OPEN}results/map/",
+        f"{OPEN}results/locations/5/",
+        *(
+            FINISHED + path
+            for path in (
+                "",
+                "breakdown/",
+                "map/?layer=skill",
+                "locations/",
+                "locations/3/",
+                "models/1/",
+                "reports/",
+            )
+        ),
     ],
     "team@localhost": [
-        "/", "/team/", "/team/members/", "/team/tokens/", "/accounts/email/", "/accounts/password/change/", "/accounts/2fa/",
-        "/accounts/reauthenticate/", f"{OPEN}submit/", f"{OPEN}enroll/", f"{OPEN}data-request/",
+        "/",
+        "/team/",
+        "/team/members/",
+        "/team/tokens/",
+        "/accounts/email/",
+        "/accounts/password/change/",
+        "/accounts/2fa/",
+        "/accounts/reauthenticate/",
+        f"{OPEN}submit/",
+        f"{OPEN}enroll/",
+        f"{OPEN}data-request/",
     ],
     "organizer@localhost": [
-        "/admin/", "/admin/new/", "/admin/new/copy/", "/admin/mail/add/", "/mail/1/", "/submissions/1/", "/descriptions/1/",
-        "/enrollments/1/description/", "/enrollments/1/description/type/", "/admin/challenges/enrollment/", "/admin/core/auditentry/",
-        *(RUN + path for path in ("", "teams/", "enrollments/1/", "truth/", "exclusions/", "datasets/", "publishing/", "extension/", "enter/", "announce/", "results/", "setup/")),
+        "/admin/",
+        "/admin/new/",
+        "/admin/new/copy/",
+        "/admin/mail/add/",
+        "/mail/1/",
+        "/submissions/1/",
+        "/descriptions/1/",
+        "/enrollments/1/description/",
+        "/enrollments/1/description/type/",
+        "/admin/challenges/enrollment/",
+        "/admin/core/auditentry/",
+        *(
+            RUN + path
+            for path in (
+                "",
+                "teams/",
+                "enrollments/1/",
+                "truth/",
+                "exclusions/",
+                "datasets/",
+                "publishing/",
+                "extension/",
+                "enter/",
+                "announce/",
+                "results/",
+                "setup/",
+            )
+        ),
         *(f"{RUN}setup/{section}/" for section in [*SECTIONS, "yaml"]),
     ],
-}  # fmt: skip
+}
 
 
 def faults(page):

@@ -107,7 +107,7 @@ def test_from_a_template_to_published_results(visit):
     team.page.reload()
     team.choose(f"round {season.round_ids[0]}", template)
     team.press("Upload")
-    expect(team.page.locator(".current")).to_contain_text("52 cells in 13 locations")
+    expect(team.page.locator(".round.current")).to_contain_text("52 cells in 13 locations")
 
     organizer.page.goto(f"/admin/run/flu/rounds/{season.round_ids[0]}/")
     organizer.fill(**{"New deadline": "2020-01-01T12:00"})
@@ -136,7 +136,7 @@ def test_the_leaderboard_sorts_and_the_map_leads_to_a_location(visit):
     page = visit().page
     page.goto("/challenges/demo-finished/results/")
     for _ in range(2):
-        page.get_by_role("button", name="WIS", exact=True).click()
+        page.get_by_role("button", name="WIS").first.click()
     expect(page.locator(".leaderboard tbody tr").first).to_contain_text("always absent")
     page.goto("/challenges/demo-finished/results/map/")
     page.locator("[data-location='4']").click()

@@ -5,6 +5,7 @@ from django.urls import URLResolver, get_resolver, reverse
 from tests.support import FIRST
 
 ANYONE = """
+    favicon
     home resend-verification challenge challenge-target challenge-data challenge-participation
     challenge-evaluation challenge-timeline calendar definition results:leaderboard results:map
     results:locations results:location results:reports api:challenges api:challenge api:round

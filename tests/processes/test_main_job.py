@@ -55,9 +55,8 @@ def test_real_forecasts_go_in_and_the_expected_scores_come_out(make_site, large)
         )
 
         for row in expected(figures or "aedes-2019-log-scores.csv"):
-            board = organizer.get(
-                f"challenges/{slug}/leaderboard/?round={row['round'].replace('overall', '')}&target={row.get('target', '')}"
-            )
+            query = {"round": row["round"].replace("overall", ""), "target": row.get("target", "")}
+            board = organizer.json("GET", f"challenges/{slug}/leaderboard/", params=query)
             if not figures or (row["model"], row["round"]) in accepted:
                 assert_scores(next(entry for entry in board["rows"] if entry["model"] == row["model"]), row)
             if figures and (id := accepted.get((row["model"], row["round"]))):
