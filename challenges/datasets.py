@@ -12,7 +12,7 @@ from core.mail import queue_mail
 from teams.accounts import Viewer, signed_in
 from teams.models import Team
 from web.refusals import Refusal, invalid, require_reason
-from web.uploads import Upload
+from web.uploads import Upload, require_moderate_use
 
 
 def offered(challenge: Challenge) -> list[Dataset]:
@@ -83,6 +83,7 @@ def prepare_data_request(
     require_enrolled(challenge, team)
     if not takes_data_requests(challenge):
         raise Refusal("no_request_needed", "This challenge asks for no data request.", 409)
+    require_moderate_use(team.data_requests.all())
     if not upload.data:
         raise invalid("The file is empty.", "empty_file")
     name = files.store_original("data-requests", upload.data)

@@ -17,7 +17,7 @@ from descriptions.reading.assess import Sent, assess
 from teams.accounts import Viewer
 from teams.models import Team
 from web.refusals import require_reason
-from web.uploads import Upload
+from web.uploads import Upload, require_moderate_use
 
 
 @dataclass(frozen=True)
@@ -74,6 +74,7 @@ def prepare(enrollment: Enrollment, sent: Sent, source: str, received_at: dt.dat
 def submit_description(
     enrollment: Enrollment, sent: Sent, source: str, received_at: dt.datetime, actor: Team | None
 ) -> Description:
+    require_moderate_use(enrollment.descriptions.all())
     return prepare(enrollment, sent, source, received_at).file(actor)
 
 

@@ -19,6 +19,8 @@ def prepare_process() -> None:
     os.environ.setdefault("DJANGO_SETTINGS_MODULE", "portal.settings")
     # Work is spread over requests and workers. Threads within one product of matrices only compete with them.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Arrow's own allocator keeps memory for each thread, which adds up over a web server's threads.
+    os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
 
 
 def main() -> None:

@@ -4,7 +4,6 @@ import datetime as dt
 import hashlib
 from typing import Any
 
-from django.conf import settings
 from django.db import IntegrityError, transaction
 from django.utils import timezone
 
@@ -16,7 +15,7 @@ from core.mail import queue_mail
 from submissions.models import Check, Submission
 from teams.models import Team
 from web.refusals import Refusal, require_reason
-from web.uploads import Upload
+from web.uploads import Upload, require_moderate_use
 
 
 def stored_fields(upload: Upload, received_at: dt.datetime, folder: str = "originals") -> dict[str, Any]:
@@ -43,7 +42,7 @@ def submit_forecast(
         return first
     require_on_time(round, enrollment.team, received_at)
     require_approved(enrollment)
-    _require_moderate_use(Submission.objects.filter(enrollment__team=enrollment.team))
+    require_moderate_use(Submission.objects.filter(enrollment__team=enrollment.team))
     origin = Submission.Origin.TEAM if on_time(received_at, round.closes_at) else Submission.Origin.EXTENSION
     submission = Submission(
         enrollment=enrollment,
@@ -89,7 +88,7 @@ def _record(submission: Submission, action: str, actor: Team, reason: str = "") 
 
 def check_only(team: Team, round: Round, upload: Upload, received_at: dt.datetime, model: str = "") -> Check:
     """Any account may check a file, enrolled or not, at any time."""
-    _require_moderate_use(Check.objects.filter(team=team))
+    require_moderate_use(Check.objects.filter(team=team))
     own = round.challenge.enrollments.filter(team=team).count()
     model = choose_enrollment(round.challenge, team, model).model if own == 1 or (own and model) else ""
     check = Check.objects.create(
@@ -97,14 +96,6 @@ def check_only(team: Team, round: Round, upload: Upload, received_at: dt.datetim
     )
     check.wake()
     return check
-
-
-def _require_moderate_use(uploads: Any) -> None:
-    limit = settings.PORTAL_UPLOADS_PER_HOUR
-    if uploads.filter(queued_at__gt=timezone.now() - dt.timedelta(hours=1)).count() >= limit:
-        raise Refusal(
-            "rate_limited", f"Your team has sent {limit:,} files within an hour. Try again later.", 429
-        )
 
 
 @transaction.atomic

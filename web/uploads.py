@@ -6,6 +6,7 @@ from typing import Any
 
 from django.conf import settings
 from django.core.files.uploadedfile import UploadedFile
+from django.db.models import QuerySet
 from django.http import HttpRequest
 from django.utils import timezone
 
@@ -37,6 +38,15 @@ def read_upload(file: "UploadedFile[Any]") -> Upload:
     if (file.size or 0) > settings.PORTAL_LIMITS.bytes:
         raise too_large()
     return Upload(file.name or "", file.read())
+
+
+def require_moderate_use(own_uploads: QuerySet[Any]) -> None:
+    """Counted in the database and by team, so that it holds across processes and behind any proxy."""
+    limit = settings.PORTAL_UPLOADS_PER_HOUR
+    if own_uploads.filter(received_at__gt=timezone.now() - dt.timedelta(hours=1)).count() >= limit:
+        raise Refusal(
+            "rate_limited", f"Your team has sent {limit:,} files within an hour. Try again later.", 429
+        )
 
 
 def arrival_time(request: HttpRequest) -> dt.datetime:

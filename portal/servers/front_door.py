@@ -14,6 +14,7 @@ from django.conf import settings
 
 from core import background
 from core.files import StorageUnavailable
+from portal.servers.tuning import limit_memory_arenas, warm_up
 from web.refusals import Refusal, invalid
 from web.uploads import ARRIVED_AT, too_large
 
@@ -31,6 +32,8 @@ class FrontDoor:
     def __init__(self, application: WSGIApplication) -> None:
         self.application = application
         self.turns = threading.Semaphore(settings.PORTAL_WEB_THREADS)
+        limit_memory_arenas()
+        warm_up()
         background.start()
 
     def __call__(self, environ: WSGIEnvironment, start_response: StartResponse) -> Iterable[bytes]:

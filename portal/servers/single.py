@@ -17,7 +17,7 @@ from waitress.task import WSGITask
 from core import background
 from core.schedule import run_clock
 from portal.servers.front_door import largest_request
-from portal.servers.warm_up import warm_up
+from portal.servers.tuning import limit_memory_arenas, warm_up
 from web.uploads import ARRIVED_AT
 
 
@@ -40,6 +40,7 @@ class _Task(WSGITask):
 
 def serve(host: str, port: int, on_listening: Callable[[int], None]) -> None:
     """`on_listening` gets the port, and runs before the first request is answered."""
+    limit_memory_arenas()
     HTTPChannel.parser_class, HTTPChannel.task_class = _Parser, _Task
     server = create_server(
         WSGIHandler(),
@@ -49,6 +50,8 @@ def serve(host: str, port: int, on_listening: Callable[[int], None]) -> None:
         connection_limit=900,
         asyncore_use_poll=True,
         recv_bytes=1 << 20,
+        # Bodies that wait for a thread wait on disk.
+        inbuf_overflow=1 << 16,
         max_request_body_size=largest_request(),
         # Django decides which forwarding headers to believe.
         clear_untrusted_proxy_headers=False,

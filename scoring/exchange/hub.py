@@ -21,6 +21,7 @@ from scoring.results.audience import Results
 from scoring.results.privacy import public_description
 
 _SCHEMA = "https://raw.githubusercontent.com/hubverse-org/schemas/main/v6.0.0/{}-schema.json"
+_LONGEST_TARGET_ID = 30
 _NAMED_FIELDS = ("team_name", "team_abbr", "model_name", "model_abbr")
 
 
@@ -157,14 +158,14 @@ def _round_config(definition: Definition, grid: Grid, closes: str) -> dict[str, 
     )
     targets = [
         {
-            "target_id": name[:30],
+            "target_id": name if len(name) <= _LONGEST_TARGET_ID else f"target {at}",
             "target_name": name[:100],
             "target_units": definition.unit,
             "target_keys": {"target": name},
             "target_type": target_type,
             "is_step_ahead": False,
         }
-        for name in definition.target_names
+        for at, name in enumerate(definition.target_names, 1)
     ]
     task = {
         "task_ids": {name: {"required": None, "optional": values} for name, values in task_ids.items()},

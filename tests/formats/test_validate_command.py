@@ -46,7 +46,6 @@ def validate(tmp_path):
         env = {
             **os.environ,
             "DATABASE_URL": "not even valid",
-            "ARROW_DEFAULT_MEMORY_POOL": "system",
             **settings,
         }
         return subprocess.run(command, cwd=tmp_path, env=env, capture_output=True, preexec_fn=cap)

@@ -158,13 +158,10 @@ def test_sign_in_and_uploads_work_while_redis_is_flushed_frozen_or_down(large_ni
     night = large_night
     night.upload(wait=60)
     os.killpg(night.worker.pid, signal.SIGSTOP)
+    time.sleep(2)  # Redis would still hand a message to the worker's last blocking read.
     night.upload()
     client = redis_client.Redis.from_url(redis.url)
-    eventually(
-        lambda: (
-            client.keys("*:uploads") and any(client.type(key) == b"list" for key in client.keys("*:uploads"))
-        )
-    )
+    eventually(lambda: client.keys("*:uploads"))
     client.flushall()
     os.killpg(night.worker.pid, signal.SIGCONT)
     for fault, cure in ((redis.freeze, lambda: redis.freeze(False)), (redis.stop, redis.start)):

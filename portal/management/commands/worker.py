@@ -12,7 +12,7 @@ from django.core.management.base import BaseCommand, CommandError
 from core import background
 from core.schedule import run_clock
 from portal.celery import app
-from portal.servers.warm_up import warm_up
+from portal.servers.tuning import warm_up
 
 
 class Command(BaseCommand):
