@@ -70,7 +70,10 @@ class PublishingForm(forms.Form):
     scores_published = forms.BooleanField(
         label="Publish scores",
         required=False,
-        help_text="Leaderboards and model pages. Enrolled teams are told by mail.",
+        help_text=(
+            "Leaderboards and model pages. Enrolled teams are told by mail. "
+            "Wait until every round that has truth is closed: scores give a team clues to the truth."
+        ),
     )
     forecasts_published = forms.BooleanField(
         label="Publish forecasts", required=False, help_text="Each round's, once it has closed for everyone."

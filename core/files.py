@@ -38,6 +38,14 @@ class StorageUnavailable(Refusal):
         super().__init__("storage_unavailable", detail, 503)
 
 
+class FileLost(Refusal):
+    """Unlike an outage, waiting will not mend it."""
+
+    def __init__(self, name: str) -> None:
+        super().__init__("file_lost", f"The stored file {name} is missing. Tell the organizers.", 503)
+        self.name = name
+
+
 class DurableFileSystemStorage(FileSystemStorage):
     """A file is on disk, whole, by the time `save` returns."""
 
@@ -79,8 +87,9 @@ def store(folder: str, data: bytes, suffix: str = ".parquet") -> str:
 
 
 def load(name: str) -> bytes:
-    with _as_outage(f"read {name}"), default_storage.open(name) as file:
+    with _as_outage(f"read {name}"), suppress(FileNotFoundError), default_storage.open(name) as file:
         return bytes(file.read())
+    raise FileLost(name)
 
 
 def store_original(folder: str, data: bytes) -> str:

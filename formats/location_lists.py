@@ -6,10 +6,10 @@ from formats.limits import Limits
 from formats.locations import Location, location_key
 from formats.report import EXAMPLES, Problem, Report, Unreadable
 from formats.tables import Expected, Table, read_table
-from formats.text import counted, key, listing, one_line, quote
+from formats.text import counted, is_missing, key, listing, one_line, quote
 
 _COLUMNS = {
-    "name": ("location_name", "name", "location", "county", "region", "state"),
+    "name": ("location_name", "name", "location", "county", "region", "region_name", "state", "state_name"),
     "code": ("code", "fips", "id", "location"),
     "group": ("group", "state", "country", "province"),
     "aliases": ("aliases",),
@@ -33,6 +33,14 @@ def read_locations(data: bytes, limits: Limits) -> tuple[list[Location], Report]
         for field, column in columns.items()
         if column is not None and (field == "name" or column is not name)
     }
+    for field in texts.keys() - {"name"}:
+        # Among codes of two letters, NA is Namibia.
+        is_iso = (
+            field == "code"
+            and all(len(text) == 2 and text.isalpha() for text in texts[field])
+            and texts[field].count("NA") == 1
+        )
+        texts[field] = ["" if is_missing(text) and not is_iso else text for text in texts[field]]
     unnamed = name.resolve(lambda label: not key(label)).astype(bool)
     table.flag("missing_value", unnamed, "The location has no name in {rows}.", lambda row: "no name")
     if table.report.errors:
@@ -57,9 +65,7 @@ def warn_of_guessed_encoding(table: Table, names: list[str]) -> None:
 
 def _location(row: dict[str, str]) -> Location:
     aliases = tuple(tidy_label(alias) for alias in row.get("aliases", "").split("|") if key(alias))
-    code, group = (row.get(field, "") for field in ("code", "group"))
-    code = "" if code.lower() in ("nan", "null", "n/a") else code
-    return Location(name=row["name"], code=code, group=group, aliases=aliases)
+    return Location(name=row["name"], code=row.get("code", ""), group=row.get("group", ""), aliases=aliases)
 
 
 def _distinct(table: Table, rows: list[Location]) -> list[Location]:

@@ -65,7 +65,8 @@ def read_truth(
             table = read_truth_table(data, definition, options.columns, limits)
             report = table.report
             truth.column_names += [c.name for c in table.columns if c.name not in truth.column_names]
-            entries.append(_entries(truth_rows(table, definition, options.columns), definition, truth))
+            rows = truth_rows(table, definition, options.columns, options.history_only)
+            entries.append(_entries(rows, definition, truth))
         except Unreadable as unreadable:
             report.add(unreadable.problem)
         for problem in report.problems:
@@ -74,7 +75,7 @@ def read_truth(
             )
     if not truth.report.errors:
         _merge_warnings(truth.report)
-        observations = _merge(entries, [name for name, _ in files], definition, truth.report)
+        observations = _merge(entries, [name for name, _ in files], definition, options, truth.report)
         observations = _finish(observations, definition, options, truth)
         truth.observations = None if truth.report.errors else observations
     return truth
@@ -140,7 +141,9 @@ def _merge_warnings(report: Report) -> None:
         report.add(Problem("places_left_out", summary, count, examples))
 
 
-def _merge(entries: list[_Entries], names: list[str], definition: Definition, report: Report) -> Observations:
+def _merge(
+    entries: list[_Entries], names: list[str], definition: Definition, options: TruthOptions, report: Report
+) -> Observations:
     """One value per cell: any sighting for trap collections, and the sum of a location's parts."""
     keys = np.concatenate([entry.keys for entry in entries])
     values = np.concatenate([entry.values for entry in entries])
@@ -152,21 +155,32 @@ def _merge(entries: list[_Entries], names: list[str], definition: Definition, re
     np.fmax.at(highest, group, values)
     np.fmin.at(lowest, group[stated], values[stated])
     disputed = highest > lowest
-    in_time = _unpack_keys(definition, distinct)[2] >= 0
-    if (clashes := np.flatnonzero(disputed & in_time)).size:
-        shown = [
-            [np.flatnonzero((group == g) & (values == v[g]))[0] for v in (lowest, highest)]
-            for g in clashes[:EXAMPLES]
-        ]
-        examples = [
-            f"{_describe(definition, keys[pair[0]])} is "
-            + " and ".join(
-                f"{number(values[at])} in {quote(names[source[at]])} line {lines[at]}" for at in pair
+    matters = (_unpack_keys(definition, distinct)[2] < 0) == options.history_only
+    for code, where, summary in (
+        ("conflicting_rows", disputed & matters, "Rows give different values for {}."),
+        ("history_left_out", disputed & ~matters, "Rows disagree about {}, which the history leaves out."),
+    ):
+        if (clashes := np.flatnonzero(where)).size:
+            shown = [
+                [np.flatnonzero((group == g) & (values == v[g]))[0] for v in (lowest, highest)]
+                for g in clashes[:EXAMPLES]
+            ]
+            examples = [
+                f"{_describe(definition, keys[pair[0]])} is "
+                + " and ".join(
+                    f"{number(values[at])} in {quote(names[source[at]])} line {lines[at]}" for at in pair
+                )
+                for pair in shown
+            ]
+            report.add(
+                Problem(
+                    code,
+                    summary.format(counted(clashes.size, "cell")),
+                    clashes.size,
+                    examples,
+                    lines[np.ravel(shown)],
+                )
             )
-            for pair in shown
-        ]
-        summary = f"The files disagree about {counted(clashes.size, 'cell')}."
-        report.add(Problem("conflicting_rows", summary, clashes.size, examples, lines[np.ravel(shown)]))
     highest[disputed] = np.nan
     cells, cell = np.unique(distinct // 2 * 2, return_inverse=True)
     totals = np.bincount(cell, np.nan_to_num(highest), len(cells)).astype(float)

@@ -4,6 +4,7 @@ import datetime as dt
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import pyarrow as pa
@@ -11,6 +12,7 @@ import pyarrow as pa
 from formats.definition import Definition
 from formats.limits import Limits
 from formats.locations import UNKNOWN
+from formats.periods import Periods
 from formats.report import Unreadable
 from formats.tables import Column, Expected, Table, read_table
 from formats.tables.dates import NO_DATE, month_number, read_dates
@@ -86,13 +88,28 @@ def read_truth_table(
     )
 
 
-def truth_rows(table: Table, definition: Definition, mapping: Mapping[str, str]) -> TruthRows:
+def truth_rows(
+    table: Table, definition: Definition, mapping: Mapping[str, str], history_only: bool
+) -> TruthRows:
     """Raises Unreadable. Other problems are in the table's report."""
     columns = _Columns(table, mapping)
-    locations, is_part, place = _locations(columns, definition)
+    sources = _place_columns(columns)
+    locations, is_part, clash = _locations(sources, definition)
     periods = _periods(columns, definition, locations != UNKNOWN)
-    # A bad value in another year is left out with its row.
-    matters = (locations != UNKNOWN) & (periods >= 0) & (periods < definition.periods.count)
+    # A fault refuses the load only in the periods that it is for. Elsewhere, its row is left out.
+    matters = (locations != UNKNOWN) & ((periods < 0) == history_only) & (periods < definition.periods.count)
+
+    def describe(row: int) -> str:
+        return " and ".join(quote(source.text(row)) for source in sources)
+
+    table.flag(
+        "conflicting_location",
+        clash & matters,
+        "The columns name different places in {rows}.",
+        describe,
+        locations,
+    )
+    locations, place = np.where(clash & ~matters, UNKNOWN, locations), sources[0]
     if definition.forecast_kind.truth_is_presence and table.find(_EVENTS) and "count" not in mapping:
         found = [
             _collected(columns, target.collected_as or target.name, matters) for target in definition.targets
@@ -110,7 +127,17 @@ def truth_rows(table: Table, definition: Definition, mapping: Mapping[str, str])
             is_collection=True,
         )
     targets = _targets(columns, definition)
-    values = _values(table, columns.require("count"), definition, matters & (targets != UNKNOWN))
+    count = columns.require("count")
+    values = _values(table, count, definition, matters & (targets != UNKNOWN))
+    unused = np.isnan(values) & ~matters & (periods < 0) & (locations != UNKNOWN) & (targets != UNKNOWN)
+    if unused.any():
+        summary = "An unusable value from before the challenge was left out of the history in {rows}."
+        table.flag(
+            "history_left_out",
+            unused & ~read_numbers(count).missing,
+            summary,
+            lambda row: quote(count.text(row)),
+        )
     return TruthRows(table, locations, is_part, targets, periods, values, place, is_collection=False)
 
 
@@ -127,9 +154,7 @@ def _joined(first: Column, second: Column, pattern: str) -> Column:
     return Column(first.name, pa.array(labels, pa.string()), codes)
 
 
-def _locations(columns: _Columns, definition: Definition) -> tuple[Indexes, Mask, Column]:
-    """Every column that identifies a place is used, and they must agree."""
-    table, index = columns.table, definition.location_index
+def _place_columns(columns: _Columns) -> list[Column]:
     sources = [column for role in ("location", "fips") if (column := columns.get(role))]
     for first, second, pattern in (("state", "county", "{}-{}"), ("statefp", "countyfp", "{}{:0>3}")):
         left, right = columns.get(first), columns.get(second)
@@ -139,21 +164,16 @@ def _locations(columns: _Columns, definition: Definition) -> tuple[Indexes, Mask
             sources.append(alone)
     if not sources:
         raise columns.lacking("'location', 'fips' or 'state'")
-    locations, is_part = np.full(len(table), UNKNOWN), np.zeros(len(table), bool)
-    clash = np.zeros(len(table), bool)
-    for source in sources:
-        found = source.resolve(index.find)
-        clash |= (found != UNKNOWN) & (locations != UNKNOWN) & (found != locations)
-        locations = np.where(locations == UNKNOWN, found, locations)
-        is_part |= source.resolve(index.is_part).astype(bool)
-    table.flag(
-        "conflicting_location",
-        clash,
-        "The columns name different places in {rows}.",
-        lambda row: " and ".join(quote(source.text(row)) for source in sources),
-        locations,
-    )
-    return locations, is_part, sources[0]
+    return sources
+
+
+def _locations(sources: list[Column], definition: Definition) -> tuple[Indexes, Mask, Mask]:
+    """Each row's location, whether it is only a part of it, and whether the columns disagree."""
+    index = definition.location_index
+    found = np.array([source.resolve(index.find) for source in sources])
+    locations = found.max(axis=0)
+    is_part = np.array([source.resolve(index.is_part) for source in sources]).sum(axis=0) > 0
+    return locations, is_part, ((found != UNKNOWN) & (found != locations)).sum(axis=0) > 0
 
 
 def _periods(columns: _Columns, definition: Definition, rows: Mask) -> Indexes:
@@ -163,9 +183,7 @@ def _periods(columns: _Columns, definition: Definition, rows: Mask) -> Indexes:
     )
     if columns.get("date") and not (by_calendar and (periods.length == "year" or columns.get("month"))):
         source = [columns.require("date")]
-        days = read_dates(
-            table, source[0], lambda day: periods.is_end(day) or (day.day == 1 and periods.length != "week")
-        )
+        days = read_dates(table, source[0], partial(_fit, periods), periods.position)
     elif by_calendar:
         source = [columns.require("year")] + ([columns.require("month")] if periods.length == "month" else [])
         years = source[0].resolve(_year)
@@ -199,6 +217,12 @@ def _periods(columns: _Columns, definition: Definition, rows: Mask) -> Indexes:
     )[codes]
 
 
+def _fit(periods: Periods, day: dt.date) -> int:
+    """Any day stands for its period. A period's edge is likelier, and so is a day within the challenge."""
+    is_edge = periods.is_end(day) or (day.day == 1 and periods.length != "week")
+    return 1 + 2 * is_edge + (0 <= periods.position(day) < periods.count)
+
+
 def _year(text: str) -> int:
     match = re.fullmatch(r"\W*([12])[,. \xa0]?(\d{3})([.,]0+)?\W*", text)
     return int(match[1] + match[2]) if match else 0
@@ -218,7 +242,9 @@ def _targets(columns: _Columns, definition: Definition) -> Indexes:
 def _values(table: Table, column: Column, definition: Definition, rows: Mask) -> Floats:
     numbers = read_numbers(column, table.decimal_mark)
     # A count of 1,088 is not a little over one. Only a column of 1,000s alone stays in doubt.
-    in_doubt = numbers.ambiguous.all() and (read_numbers(column, ",").values % 1 == 0).all()
+    in_doubt = (numbers.ambiguous | numbers.missing).all() and not (
+        read_numbers(column, ",").values % 1 > 0
+    ).any()
     if definition.counts and numbers.ambiguous.any() and not in_doubt:
         numbers = read_numbers(column, ".")
     if definition.forecast_kind.truth_is_presence:

@@ -33,6 +33,7 @@ from portal.database import migrate
 from web.refusals import Refusal
 
 FORMAT = 1
+_ATTEMPTS = 4
 _MANIFEST = "manifest.json"
 _LEFT_OUT = ("sessions.session", "core.periodic")
 # Every other table that holds anything of value refers to one of these.
@@ -68,7 +69,7 @@ def _snapshot() -> Iterator[None]:
 
 
 def write_backup(path: Path) -> str:
-    """Files are written before the rows that name them and outlive them, so the snapshot finds them all."""
+    """Files are written before the rows that name them and never change, so they match the snapshot."""
     if path.exists():
         raise _refusal(f"{path} exists. A backup never overwrites a file.")
     loader = MigrationLoader(connection)
@@ -78,17 +79,31 @@ def write_backup(path: Path) -> str:
     partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
     try:
         partial.touch(0o600)
-        with partial.open("wb") as file:
-            with zipfile.ZipFile(file, "w") as archive:
-                summary = _write(archive, loader.project_state(applied).apps, applied)
-            file.flush()
-            os.fsync(file.fileno())
+        summary = _write_until_whole(partial, loader.project_state(applied).apps, applied)
         partial.rename(path)
     except OSError as error:
         raise _refusal(f"The backup could not be written: {error}") from error
     finally:
         partial.unlink(missing_ok=True)
     return summary
+
+
+def _write_until_whole(path: Path, registry: Apps, applied: list[tuple[str, str]]) -> str:
+    """A clean-up may delete a row and its file after the snapshot. The next snapshot has neither."""
+    lost = ""
+    for _ in range(_ATTEMPTS):
+        try:
+            with path.open("wb") as file:
+                with zipfile.ZipFile(file, "w") as archive:
+                    summary = _write(archive, registry, applied)
+                file.flush()
+                os.fsync(file.fileno())
+            return summary
+        except files.FileLost as error:
+            lost = error.name
+    raise _refusal(
+        f"The stored file {lost} is missing, so no backup was written. Copy it from an earlier backup."
+    )
 
 
 def _write(archive: zipfile.ZipFile, registry: Apps, applied: list[tuple[str, str]]) -> str:

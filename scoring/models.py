@@ -136,7 +136,9 @@ class Evaluation(Work):
         tell_organizers("failed_work", context, f"failed:{self.lease}", self.challenge.organizers.all())
 
     def retry(self, **reset: object) -> bool:
-        """A fresh run takes its place, since a later one may have begun."""
+        """A fresh run takes its place. It reuses nothing, in case a lost file was the cause."""
+        Scorecard.objects.filter(challenge=self.challenge).update(fingerprint="")
+        BuiltForecast.objects.filter(round__challenge=self.challenge).update(fingerprint="")
         retried = bool(self.row().filter(state=self.State.FAILED).delete()[0])
         self.challenge.inputs_changed()
         return retried

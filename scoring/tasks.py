@@ -11,7 +11,7 @@ from scoring import evaluation
 from scoring.models import BuiltForecast, Evaluation, Scorecard, TruthFile
 from scoring.participation.reminders import send_reminders
 
-# Longer than any download or backup that may still be reading a superseded file.
+# Longer than any download that may still be reading a superseded file.
 _GRACE = dt.timedelta(days=1)
 
 

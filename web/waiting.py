@@ -11,6 +11,9 @@ from web.refusals import invalid
 
 LONGEST_WAIT = 120
 _CROWDED_WAIT = 3
+_LONG_BACKLOG = 24
+# The server says here how many requests are queued for a thread.
+backlog: Callable[[], int] = int
 _patient_waiters = threading.Semaphore(max(settings.PORTAL_WEB_THREADS * 3 // 4, 1))
 
 
@@ -32,7 +35,7 @@ def wait_until(is_done: Callable[[], bool], seconds: float) -> bool:
         while not is_done():
             waited = time.monotonic() - started
             patient = patient or _patient_waiters.acquire(blocking=False)
-            if waited >= (seconds if patient else min(seconds, _CROWDED_WAIT)):
+            if waited >= seconds or (not patient and (waited >= _CROWDED_WAIT or backlog() > _LONG_BACKLOG)):
                 return False
             time.sleep(min(0.008 + waited / 10, 0.5))
         return True

@@ -29,31 +29,40 @@ def month_number(text: str) -> int:
     return _MONTH_NUMBERS.get(key(text), 0)
 
 
-def read_dates(table: Table, column: Column, fits: Callable[[dt.date], bool]) -> Indexes:
-    """Each row's date as an ordinal, or NO_DATE. Reports a column that can be read two ways."""
+def read_dates(
+    table: Table,
+    column: Column,
+    fit: Callable[[dt.date], int],
+    meaning: Callable[[dt.date], int] = dt.date.toordinal,
+) -> Indexes:
+    """Each row's date as an ordinal, or NO_DATE, by the reading that fits best. A `fit` of 0 is none.
+
+    The column is reported as ambiguous if another reading fits as well and has another `meaning`.
+    """
     labels, codes = column.distinct
     parsed = np.full((len(labels), len(_READINGS)), NO_DATE, np.int64)
     for at, label in enumerate(labels[:_MOST_DISTINCT]):
         parsed[at] = _readings(label)
-    fitting = np.isin(parsed, [d for d in np.unique(parsed) if d and fits(dt.date.fromordinal(d))])
+    days = np.unique(parsed)
+
+    def of_each(function: Callable[[dt.date], int]) -> Indexes:
+        results = [function(dt.date.fromordinal(day)) if day else 0 for day in days.tolist()]
+        return np.array(results, np.int64)[np.searchsorted(days, parsed)]
+
+    fits, meanings = of_each(fit), of_each(meaning)
     weight = np.bincount(codes, minlength=len(labels))
-    scores = [(weight @ fitting[:, i], weight @ (parsed[:, i] != NO_DATE)) for i in range(len(_READINGS))]
+    scores = [(weight @ fits[:, i], weight @ (parsed[:, i] != NO_DATE)) for i in range(len(_READINGS))]
     best = scores.index(max(scores))
     for other, score in enumerate(scores):
-        differs = (parsed[:, other] != parsed[:, best]) & fitting[:, best] & fitting[:, other]
+        differs = (meanings[:, other] != meanings[:, best]) & (fits[:, best] > 0) & (fits[:, other] > 0)
         if score == scores[best] and differs[codes].any():
 
             def describe(row: int, other: int = other) -> str:
                 one, two = (dt.date.fromordinal(parsed[codes[row], i]) for i in (best, other))
                 return f"{quote(labels[codes[row]])} could be {one} or {two}"
 
-            table.flag(
-                "ambiguous_date",
-                differs[codes],
-                f"{quote(column.name)} is ambiguous in {{rows}}.",
-                describe,
-                codes,
-            )
+            summary = f"{quote(column.name)} is ambiguous in {{rows}}."
+            table.flag("ambiguous_date", differs[codes], summary, describe, codes)
             break
     return np.asarray(parsed[:, best].take(codes))
 

@@ -14,7 +14,7 @@ from formats.limits import Limits
 from formats.report import EXAMPLES, Problem, Unreadable
 from formats.tables.containers import check_shape, not_a_table, refuse_other_formats
 from formats.tables.encoding import to_utf8
-from formats.tables.table import HEADER_SEARCH_ROWS, Column, Expected, Indexes, Table
+from formats.tables.table import HEADER_SEARCH_ROWS, Column, Expected, Indexes, Mask, Table
 from formats.text import counted, key, quote
 
 _SEPARATORS = ",;\t| "
@@ -101,9 +101,10 @@ def _find_header(lines: list[str], separators: str, expected: Expected) -> tuple
     for separator in separators:
         rows = [_split(line, separator) for line in lines]
         at, score = expected.header_row(rows)
-        # A sentence in a title splits at its spaces too, so spaces must give even rows.
         even = sum(len(row) == len(rows[at]) for row in rows[at:]) if len(rows[at]) > 1 else 0
-        if separator == " " and (score < 2 or len({len(row) for row in rows[at + 1 : at + 4]}) > 1):
+        # Titles and names split at their spaces too, so spaces need more evidence.
+        is_uneven = len({len(row) for row in rows[at + 1 : at + 4]}) > 1
+        if separator == " " and (is_uneven or score < (2 if '" "' in lines[at] else 3)):
             separator, rows = ",", [_split(line, ",") for line in lines]
             (at, score), even = expected.header_row(rows), 0
         candidates.append(((score, even), separator, at))
@@ -121,7 +122,7 @@ def _fit_to_rows(header: list[str], rows: list[list[str]]) -> list[str]:
         return header[:width]
     if width > len(header) and not any("".join(row[len(header) :]).strip() for row in usual):
         return header + [""] * (width - len(header))
-    if width == len(header) + 1 and [row[0] for row in usual] == [str(i + 1) for i in range(len(rows))]:
+    if width == len(header) + 1 and len({row[0] for row in usual if row[0].isdecimal()}) == len(rows) > 1:
         return ["", *header]  # R's write.table leaves the row names without a header.
     return header
 
@@ -146,6 +147,8 @@ def _read_body(data: bytes, layout: _Layout, expected: Expected) -> Table:
         spans[is_ragged] += np.array([len(re.findall(_LINE_END, t)) for t in ragged.values()], np.int64)
     starts = layout.header_line + 1 + np.cumsum(spans) - spans
     table = Table(columns, starts[~is_ragged], layout.header_line, layout.decimal_mark)
+    if has_quotes and len(table):
+        _report_open_quotes(table, data, layout.separator, spans[~is_ragged] > 1)
     if ragged:
         texts = dict(zip(starts[is_ragged].tolist(), ragged.values(), strict=True))
         unfinished = None if data.endswith((b"\n", b"\r")) else int(starts[-1])
@@ -195,6 +198,27 @@ def _line_breaks(column: Column) -> Indexes | int:
     if text is None or not np.isin(np.frombuffer(text, np.uint8), (10, 13), kind="sort").any():
         return 0
     return column.per_row(pc.count_substring_regex(column.texts, _LINE_END).to_numpy())
+
+
+def _report_open_quotes(table: Table, data: bytes, separator: str, is_multiline: Mask) -> None:
+    """Arrow lets a quoted value run on over later rows, or to the end of the file, without complaint."""
+    last = table.columns[-1].text(len(table) - 1)
+    opened = b'"' + last.replace('"', '""').encode()
+    runs_on = np.zeros(len(table), bool)
+    runs_on[-1] = data.endswith((separator.encode() + opened, b"\n" + opened)) and bool(last)
+    if runs_on[-1] and not is_multiline[-1]:
+        line = int(table.lines[-1])
+        table.report.add(
+            Problem("cut_off", f"The file seems cut off at line {line}, inside quotes.", lines=[line])
+        )
+        return
+    if is_multiline.any() and len(table.columns) > 1:
+        mark = f"\\x{ord(separator):02x}"
+        whole_row = rf"[\r\n]([^{mark}\r\n]*{mark}){{{min(len(table.columns) - 1, 100)}}}"
+        for column in table.columns:
+            runs_on |= column.per_row(pc.match_substring_regex(column.texts, whole_row).to_numpy(False))
+    summary = "A quote is not closed in {rows}, and swallows what follows."
+    table.flag("ragged_row", runs_on, summary, lambda row: "the quote opens here")
 
 
 def _settle_ragged(table: Table, texts: dict[int, str], layout: _Layout, unfinished: int | None) -> None:

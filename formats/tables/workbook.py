@@ -11,7 +11,7 @@ import pyarrow as pa
 from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook
 
 from formats.limits import Limits
-from formats.report import Unreadable
+from formats.report import Problem, Unreadable
 from formats.tables.containers import ARCHIVE_ERRORS, check_shape, open_zip, read_member, too_many_bytes
 from formats.tables.table import HEADER_SEARCH_ROWS, Column, Expected, Table
 from formats.text import listing, number, quote
@@ -22,23 +22,34 @@ _ANY_CELL = re.compile(rb"<(?:\w+:)?c[\s/>]")
 _ROW = re.compile(rb"""<(?:\w+:)?row\s[^<>]*?\br\s*=\s*["'](\d+)["'][^<>]*(?<!/)>""")
 _SHARED_REFERENCE = re.compile(rb"""t\s*=\s*["']s["'][^<>]*>\s*<(?:\w+:)?v>\s*(\d{1,9})""")
 _SHARED_STRING = re.compile(rb"<(?:\w+:)?si[\s/>]")
+_FAULTY_CELL = re.compile(
+    rb'<c r="([A-Z]{1,3}\d{1,7})"(?:[^<>]* t="e"|(?: s="\d+")?><f>[^<]*</f>(?:<v ?/>|<v></v>)?</c>)'
+)
 _BYTES_PER_CELL = 8
 
 
 def read_workbook(data: bytes, expected: Expected, limits: Limits) -> Table:
     try:
-        _check_size(data, limits)
+        faulty = _inspect(data, limits)
         workbook = CalamineWorkbook.from_filelike(io.BytesIO(data))
-        return _as_table(*_choose_sheet(workbook, expected))
+        table = _as_table(*_choose_sheet(workbook, expected))
     except BaseException as error:
         # A panic in calamine arrives as a BaseException that cannot be imported.
         if isinstance(error, (CalamineError, *ARCHIVE_ERRORS)) or type(error).__name__ == "PanicException":
             raise Unreadable("damaged_file", "The workbook is damaged or cut off.") from error
         raise
+    if faulty:
+        summary = f"Cells with an error or an uncalculated formula were read as blank: {listing(faulty)}."
+        table.report.add(Problem("spreadsheet_error", summary, len(faulty)))
+    return table
 
 
-def _check_size(data: bytes, limits: Limits) -> None:
-    """Measure the sheets first: calamine allocates the whole rectangle that a sheet spans."""
+def _inspect(data: bytes, limits: Limits) -> list[str]:
+    """Measure the sheets first, since calamine allocates the whole rectangle that a sheet spans.
+
+    Returns the cells that calamine will pass off as empty.
+    """
+    faulty: list[str] = []
     archive = open_zip(data, limits)
     lengths: list[int] = []
     uses: Counter[bytes] = Counter()
@@ -49,10 +60,12 @@ def _check_size(data: bytes, limits: Limits) -> None:
             lengths = np.diff([m.start() for m in _SHARED_STRING.finditer(xml)] + [len(xml)]).tolist()
         elif b"sheetData" in xml:
             area += _sheet_area(xml, limits)
+            faulty += [match[1].decode() for match in _FAULTY_CELL.finditer(xml)]
             uses.update(match[1] for match in _SHARED_REFERENCE.finditer(xml))
     text = sum(lengths[int(index)] * count for index, count in uses.items() if int(index) < len(lengths))
     if max(text, area * _BYTES_PER_CELL) > limits.bytes:
         raise too_many_bytes(limits)
+    return faulty
 
 
 def _sheet_area(xml: bytes, limits: Limits) -> int:

@@ -15,6 +15,7 @@ from django.conf import settings
 from core import background
 from core.files import StorageUnavailable
 from portal.servers.tuning import limit_memory_arenas, warm_up
+from web import waiting
 from web.refusals import Refusal, invalid
 from web.uploads import ARRIVED_AT, too_large
 
@@ -32,6 +33,8 @@ class FrontDoor:
     def __init__(self, application: WSGIApplication) -> None:
         self.application = application
         self.turns = threading.Semaphore(settings.PORTAL_WEB_THREADS)
+        self.queued: set[int] = set()
+        waiting.backlog = self.queued.__len__
         limit_memory_arenas()
         warm_up()
         background.start()
@@ -48,7 +51,9 @@ class FrontDoor:
                 )
                 return [json.dumps(refusal.as_json()).encode()]
             environ[ARRIVED_AT] = time.time()
+            self.queued.add(threading.get_ident())
             with self.turns:
+                self.queued.discard(threading.get_ident())
                 return self.application(environ, start_response)
 
 

@@ -18,6 +18,7 @@ from core import background
 from core.schedule import run_clock
 from portal.servers.front_door import largest_request
 from portal.servers.tuning import limit_memory_arenas, warm_up
+from web import waiting
 from web.uploads import ARRIVED_AT
 
 
@@ -57,6 +58,7 @@ def serve(host: str, port: int, on_listening: Callable[[int], None]) -> None:
         clear_untrusted_proxy_headers=False,
         ident="",
     )
+    waiting.backlog = server.task_dispatcher.queue.__len__
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
     stop = threading.Event()
     try:

@@ -52,11 +52,12 @@ def relative_skill(scores: Floats, in_field: Mask) -> Floats:
     """
     present = (~np.isnan(scores)).astype(float)
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+        overflows = np.isinf(np.nansum(scores, axis=1))
         shared_sums = np.nan_to_num(scores) @ present.T
         logs = np.log(shared_sums / shared_sums.T)
         np.fill_diagonal(logs, np.where(present.any(axis=1), 0, np.nan))
-        usable = (logs < np.inf) & in_field
-        return np.asarray(np.exp(np.where(usable, logs, 0).sum(axis=1) / usable.sum(axis=1)))
+        usable = (logs < np.inf) & in_field & ~overflows
+        return np.where(overflows, np.inf, np.exp(np.where(usable, logs, 0).sum(axis=1) / usable.sum(axis=1)))
 
 
 def ranks(losses: Sequence[float]) -> list[int]:

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from django.db.models import Q
+from django.utils import timezone
 
 from challenges.access import get_challenge, organizes
 from challenges.deadlines import closed_rounds
@@ -136,6 +138,18 @@ class Results:
     @cached_property
     def running(self) -> Evaluation | None:
         return self.challenge.evaluations.filter(state__in=Evaluation.UNFINISHED).first()
+
+    @property
+    def open_rounds_with_truth(self) -> list[str]:
+        """In these, a team that sees its scores could work the truth out and then upload it."""
+        scored = self.evaluation.boards.filter(cells__gt=0).values("round") if self.evaluation else []
+        rounds = self.challenge.rounds.filter(key__in=scored)
+        now = timezone.now()
+        return list(
+            rounds.filter(Q(closes_at__gte=now) | Q(extensions__closes_at__gte=now))
+            .values_list("key", flat=True)
+            .distinct()
+        )
 
     @property
     def is_up_to_date(self) -> bool:

@@ -162,3 +162,16 @@ def test_a_count_may_group_its_thousands(written, delimiter, count):
     assert read_truth(
         [("t", data)], KINDS["bins"].definition, TruthOptions()
     ).observations.values.tolist() == [count]
+
+
+@pytest.mark.parametrize(
+    ("text", "pairs"),
+    [
+        ("Location Name\nNew York\nSouth Dakota\n", [("New York", ""), ("South Dakota", "")]),
+        ("name,code,aliases\nNord,NA,NA\nSud,NA,NA\n", [("Nord", ""), ("Sud", "")]),
+        ("name,code\nNamibia,NA\nAngola,AO\n", [("Namibia", "NA"), ("Angola", "AO")]),
+        ('"name" "code"\n"7" "Nord" "N"\n"3" "Sud" "S"\n', [("Nord", "N"), ("Sud", "S")]),
+    ],
+)
+def test_location_lists_keep_their_spaces_and_know_missing_marks(text, pairs):
+    assert [(place.name, place.code) for place in read_locations(text.encode(), DEFAULT_LIMITS)[0]] == pairs

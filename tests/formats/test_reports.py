@@ -162,6 +162,7 @@ def test_dates_with_two_fitting_readings_are_called_ambiguous():
         (zipped(**{"a.csv": b"1", "b.csv": b"2"}), "several_tables", "'a.csv', 'b.csv'"),
         (gzip.compress(as_csv(clean("bins")))[:-30], "damaged_file", "cut off"),
         (as_csv(clean("bins"))[:-40], "cut_off", "line 97"),
+        (as_csv(clean("bins"), quoting=1)[:-4], "cut_off", "inside quotes"),
         (as_csv(clean("bins")[1:]), "no_header", "location, target"),
         (as_csv(clean("quantiles")), "wrong_format", "another kind (quantiles)"),
         (as_csv(clean("binary")), "wrong_format", "another kind (binary)"),

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from formats.truth import TruthOptions, read_truth
+from tests.formats.saving import workbook
 from tests.support import PLACES, tiny
 
 TRAPS = "state,county,year,month,num_collection_events,num_aegypti_collected,num_albopictus_collected,"
@@ -103,3 +104,36 @@ def test_history_is_what_was_over_before_the_first_round():
         kind="quantiles",
     )
     assert truth.observations.history(tiny("quantiles")).values.tolist() == [4, 1]
+
+
+@pytest.mark.parametrize("later", ["", '1001,2,"final"\n'])
+def test_an_unclosed_quote_cannot_swallow_rows(later):
+    truth, values = read(f'fips,count,note\n19141,3,"provisional\n48201,40,\n{later}', missing_is_zero=True)
+    assert (values, truth.report.errors[0].code, truth.report.errors[0].line_numbers) == (
+        None,
+        "ragged_row",
+        [2],
+    )
+
+
+def test_any_day_stands_for_its_month_unless_it_can_be_read_two_ways():
+    assert read("fips,date,count\n48201,15/07/30,5\n", kind="quantiles")[1]["Texas-Harris"][2] == 5
+    assert (
+        read("fips,date,count\n48201,10/07/2030,5\n", kind="quantiles")[0].report.errors[0].code
+        == "ambiguous_date"
+    )
+
+
+@pytest.mark.parametrize(
+    ("rows", "code"), [("1001,2028,abc\n", "not_a_number"), ("1001,2029,9\n", "conflicting_rows")]
+)
+def test_a_faulty_earlier_year_refuses_a_load_of_history_and_warns_in_a_load_of_truth(rows, code):
+    text = f"fips,year,count\n1001,2030,1\n1001,2029,1\n{rows}"
+    assert [problem.code for problem in read(text, history_only=True)[0].report.problems] == [code]
+    assert [problem.code for problem in read(text)[0].report.problems] == ["history_left_out"]
+
+
+@pytest.mark.parametrize("cell", ["#DIV/0!", "=1+1"])
+def test_a_spreadsheet_error_is_not_silently_taken_for_a_blank(cell):
+    data = workbook([["fips", "count"], [1001, 1], [48201, cell]])
+    assert "B3" in read_truth([("t", data)], tiny(), TruthOptions()).report.warnings[0].message

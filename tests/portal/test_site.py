@@ -1,14 +1,17 @@
 import os
 import subprocess
 import sys
+import zipfile
 
 import pytest
 from django.apps import apps
 from django.core.files.storage import default_storage
 from django.core.management import call_command
 
+from core import files
 from core.files import StoredName, load_original
 from portal import status
+from submissions.tasks import forget_checks
 from teams.models import Team
 from tests.portal.test_permissions import OWNERS_NAMES
 from tests.support import PASSWORD, api, at, board, browser, forecast, mail_to, upload
@@ -33,6 +36,21 @@ def test_closing_an_account_removes_its_names_and_keeps_its_scores(season, owner
             OWNERS_NAMES.search(load_original(f"{folder}/{name}"))
             for name in default_storage.listdir(folder)[1]
         )
+
+
+def test_a_backup_survives_a_clean_up_that_runs_beside_it(season, monkeypatch, tmp_path):
+    load = files.load
+
+    def cleaning_up_first(name):
+        forget_checks()
+        return load(name)
+
+    monkeypatch.setattr(files, "load", cleaning_up_first)
+    call_command("backup", tmp_path / "backup.zip")
+    folders = {
+        name.split("/")[1] for name in zipfile.ZipFile(tmp_path / "backup.zip").namelist() if "/" in name
+    }
+    assert ("originals" in folders, "checks" in folders) == (True, False)
 
 
 def test_the_last_organizer_cannot_be_closed(organizer):

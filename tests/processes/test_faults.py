@@ -244,6 +244,18 @@ def test_uploads_retries_and_truth_loads_at_once(night):
     assert (sorted(cells), board["truth_version"], board["rows"][0]["n"]) == ([1, 2], 2, cells[2])
 
 
+def test_a_crowd_that_waits_for_a_stalled_worker_leaves_room_for_the_next_upload(make_site, tmp_path):
+    night = Night(make_site, tmp_path, True, WEB_CONCURRENCY="1")
+    night.cue("read-originals", "stall")
+    id = night.upload().json()["id"]
+    with ThreadPoolExecutor(300) as pool:
+        crowd = [pool.submit(night.team.get, f"submissions/{id}/?wait=100") for _ in range(300)]
+        eventually(lambda: sum(each.done() for each in crowd) > 200)
+        assert night.upload().status_code == 202
+        night.clear()
+    night.assert_the_promise_is_kept()
+
+
 def test_a_long_rescore_does_not_delay_a_verdict(night):
     night.upload(wait=60)
     night.cue("write-scores", "stall")

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from challenges.loading import update_challenge
+from core import files
 from core.models import AuditEntry
 from formats.grid import Grid
 from formats.writers import forecast_csv
@@ -205,6 +206,27 @@ def test_a_breakdown_adds_up_to_the_whole(challenge, rivals, organizer, by, grou
     ]
     assert len(rows) == groups
     assert sum(int(row[3]) * float(row[4]) for row in rows) / 24 == pytest.approx(log_score(challenge, 0))
+
+
+def test_a_lost_scorecard_is_reported_and_a_retry_scores_afresh(challenge, rivals, organizer):
+    load_truth(organizer, truth(challenge))
+    before = board(organizer)
+    files.discard(Scorecard.objects.first().file)
+    challenge.inputs_changed()
+    run = challenge.evaluations.first()
+    for _ in range(2):
+        run.row().update(due_at=run.queued_at)
+        run.wake()
+    assert "is missing" in mail_to(organizer, "has failed")[0].body
+    browser(organizer).post("/admin/scoring/evaluation/", {"action": "retry", "_selected_action": run.pk})
+    assert (challenge.evaluations.first().state, board(organizer)) == ("done", before)
+
+
+def test_the_organizer_is_warned_while_a_round_with_truth_is_open(challenge, rivals, organizer, clock):
+    load_truth(organizer, truth(challenge))
+    assert "still open" in browser(organizer).get("/admin/run/tiny/results/").text
+    clock("2031-01-01T00:00Z")
+    assert "still open" not in browser(organizer).get("/admin/run/tiny/results/").text
 
 
 def test_tidying_deletes_only_what_is_superseded(challenge, rivals, organizer, clock):

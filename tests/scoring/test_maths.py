@@ -97,6 +97,11 @@ def test_relative_skill_compares_shared_cells_and_ignores_models_outside_the_fie
     np.testing.assert_allclose(comparisons.relative_skill(scores, np.array([True, True, False])), [0.5, 2, 1])
 
 
+def test_an_infinite_score_moves_no_other_models_skill():
+    skills = comparisons.relative_skill(np.array([[1], [4], [np.inf]]), np.ones(3, bool))
+    np.testing.assert_allclose(skills, [0.5, 2, np.inf])
+
+
 def test_equal_scores_share_a_rank():
     assert comparisons.ranks([0.1 + 0.2, 0.3, 0.5, np.inf, np.inf]) == [1, 1, 3, 4, 4]
 
