@@ -97,7 +97,7 @@ def _conflicts(challenge: Challenge, old: Definition, new: Definition) -> Iterat
         for field in (field for field in before if before[field] != after[field]):
             yield (
                 f"{field}: changing this would change the meaning of the stored {stored}. "
-                "Copy the challenge under another slug instead."
+                "Copy the challenge under another short name instead."
             )
     if removed := [key for key in used if key not in new.round_ids]:
         yield (

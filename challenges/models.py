@@ -31,7 +31,7 @@ def fill_in(text: str, definition: Definition) -> str:
 
 
 class Challenge(models.Model):
-    slug = models.SlugField(unique=True)
+    slug = models.SlugField("challenge", unique=True)
     definition_json = models.TextField()
     # A draft is seen by its organizers alone.
     is_open = models.BooleanField(default=True)

@@ -116,7 +116,12 @@ class Description(models.Model):
 
     @property
     def missing_titles(self) -> list[str]:
-        return [self.titles.get(name, name) for name in self.missing]
+        """A part that is there but falls short has a problem of its own instead."""
+        return [self.titles.get(name, name) for name in self.missing if not self.parts.get(name)]
+
+    @property
+    def is_something_else(self) -> bool:
+        return self.source == self.Source.MAIL and self.status == self.Status.INCOMPLETE and not self.parts
 
 
 class Attachment(models.Model):

@@ -9,7 +9,7 @@ ERRORS = {
     "no_header": "Put the column names in a row above the data, as in the template.",
     "wrong_format": "Check that this is the right file, and start from this round's template.",
     "unknown_column": "Rename the column.",
-    "missing_column": "Add the column.",
+    "missing_column": "Add the column. For truth, you can instead say which column is which.",
     "duplicate_column": "Keep one column of each name.",
     "forbidden_column": "Delete the column.",
     "ragged_row": "Give every row one value per column. Put quotes around text with a separator in it.",

@@ -38,6 +38,15 @@ class Observations:
         first_unknown = min(0, definition.periods.first_after(definition.rounds[0].due))
         return self.where(self.periods < first_unknown)
 
+    def over(self, older: "Observations") -> "Observations":
+        """These, and the older ones of cells that these lack."""
+        both = Observations(*map(np.concatenate, zip(vars(self).values(), vars(older).values(), strict=True)))
+        order = np.lexsort((both.periods, both.targets, both.locations))
+        cells = np.array([both.locations, both.targets, both.periods])[:, order]
+        kept = np.ones(len(both), bool)
+        kept[order[1:]] = np.diff(cells).any(axis=0)
+        return both.where(kept)
+
     def pack(self) -> bytes:
         return pack_arrays(vars(self))
 

@@ -76,7 +76,8 @@ def read_truth(
     if not truth.report.errors:
         _merge_warnings(truth.report)
         observations = _merge(entries, [name for name, _ in files], definition, options, truth.report)
-        observations = _finish(observations, definition, options, truth)
+        if not truth.report.errors:
+            observations = _finish(observations, definition, options, truth)
         truth.observations = None if truth.report.errors else observations
     return truth
 

@@ -29,7 +29,7 @@ ROLES = {
     "statefp": ("statefp",),
     "countyfp": ("countyfp",),
     "target": ("target", "species"),
-    "date": ("target_end_date", "date", "week_ending"),
+    "date": ("target_end_date", "date", "week_ending", "period"),
     "year": ("year",),
     "month": ("month",),
     "count": ("count", "value", "observation", "observed", "oracle_value", "present", "presence", "cases"),
@@ -181,8 +181,9 @@ def _periods(columns: _Columns, definition: Definition, rows: Mask) -> Indexes:
     by_calendar = (
         periods.length in ("year", "month") and columns.get("year") and "date" not in columns.mapping
     )
-    if columns.get("date") and not (by_calendar and (periods.length == "year" or columns.get("month"))):
-        source = [columns.require("date")]
+    dated = columns.get("date") or (None if columns.get("year") else columns.get("month"))
+    if dated and not (by_calendar and (periods.length == "year" or columns.get("month"))):
+        source = [dated]
         days = read_dates(table, source[0], partial(_fit, periods), periods.position)
     elif by_calendar:
         source = [columns.require("year")] + ([columns.require("month")] if periods.length == "month" else [])

@@ -13,6 +13,7 @@ from django.urls import reverse
 
 class OrganizerSite(admin.AdminSite):
     site_header = site_title = f"{settings.PORTAL_NAME} admin"
+    enable_nav_sidebar = False
     index_title = "Needs attention"
 
     def login(self, request: HttpRequest, extra_context: Any = None) -> HttpResponse:

@@ -52,7 +52,7 @@ def rebuild(challenge: Challenge, entrants: Sequence[Entrant], closed: Sequence[
 
     def baseline(name: str, grid: Grid) -> Floats | None:
         whole = whole_baseline(name)
-        return None if whole is None else grid.select(whole)
+        return None if whole is None or np.isnan(grid.select(whole)).all() else grid.select(whole)
 
     wanted: dict[tuple[int, str, str], Callable[[], Floats | None]] = {}
     for round in closed:

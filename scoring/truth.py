@@ -119,13 +119,16 @@ def _changes(definition: Definition, old: Floats, new: Floats) -> dict[str, Any]
 def load_truth(
     challenge: Challenge, uploads: Sequence[Upload], options: TruthOptions, actor: Team | None
 ) -> TruthVersion:
-    """The files replace the truth as a whole. Scoring starts by itself."""
+    """The files replace the truth as a whole, and add to the history. Scoring starts by itself."""
     preview = preview_truth(challenge, uploads, options)
+    observations, current = preview.require_loadable(), current_truth(challenge)
+    if current and current.has_history and not options.history_only:
+        observations = observations.over(current.read().history(challenge.definition))
     version = TruthVersion(
         challenge=challenge,
         is_final=options.final,
-        observations=files.store("truth", preview.require_loadable().pack()),
-        has_history=bool(preview.facts["history_cells"]),
+        observations=files.store("truth", observations.pack()),
+        has_history=len(observations.history(challenge.definition)) > 0,
         preview=preview.facts,
         loaded_by=actor,
     )

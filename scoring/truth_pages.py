@@ -4,9 +4,11 @@ import uuid
 from typing import Any
 
 from django import forms
+from django.contrib import messages
 from django.http import HttpRequest, HttpResponse
 from django.http.response import HttpResponseBase
 from django.shortcuts import redirect, render
+from django.utils.http import urlencode
 from django.views.decorators.http import require_POST
 
 from challenges.access import one, organizer_page
@@ -25,7 +27,7 @@ from web.uploads import Upload
 from web.waiting import wait_until
 
 _ROLE_LABELS = {
-    "count": "Observed value",
+    "count": "Observed value (count)",
     "location": "Location",
     "fips": "Location code",
     "target": "Target",
@@ -116,7 +118,12 @@ def preview(request: HttpRequest, challenge: Challenge, organizer: Team, batch: 
     mapping = {role: request.GET[role] for role in _ROLE_LABELS if request.GET.get(role)}
     options = TruthOptions(mapping, *(bool(request.GET.get(name)) for name in _SWITCHES))
     if request.method == "POST":
-        return _to_leaderboard(request, truth.load_truth(challenge, uploads, options, organizer))
+        chosen = {name: request.POST[name] for name in (*_ROLE_LABELS, *_SWITCHES) if request.POST.get(name)}
+        if "apply" in request.POST and chosen == request.GET.dict():
+            return _to_leaderboard(request, truth.load_truth(challenge, uploads, options, organizer))
+        if "apply" in request.POST:
+            messages.warning(request, "Nothing is applied yet. This is the preview with your changes.")
+        return redirect(f"{request.path}?{urlencode(chosen)}")
     shown = truth.preview_truth(challenge, uploads, options)
     form = OptionsForm(columns=shown.truth.column_names, initial=request.GET.dict())
     context = {

@@ -23,6 +23,12 @@ class AccountAdapter(DefaultAccountAdapter):
     def format_email_subject(self, subject: str) -> str:
         return f"[{settings.PORTAL_NAME}] {subject}"
 
+    def add_message(
+        self, request: HttpRequest, level: int, message_template: str = "", *args: Any, **options: Any
+    ) -> None:
+        if settings.PORTAL_MAIL_SERVER or "email_confirmation_sent" not in (message_template or ""):
+            super().add_message(request, level, message_template, *args, **options)
+
     def get_client_ip(self, request: HttpRequest) -> str:
         """The address that the outermost trusted proxy saw. Whatever lies left of it can be forged."""
         hops = [hop.strip() for hop in request.headers.get("X-Forwarded-For", "").split(",") if hop.strip()]

@@ -5,7 +5,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-WIDTH = 640
+# Charts with a row per label place their marks in percent of the width.
+_PERCENT = (3, 94)
 COLOURS = 7
 
 
@@ -131,34 +132,25 @@ def bar_chart(
 
 def interval_chart(title: str, name: str, rows: Sequence[tuple[str, Sequence[float], float | None]]) -> Chart:
     """Each row is a label, its 5th, 25th, 50th, 75th and 95th percentiles, and what was observed."""
-    x = Scale.around([0, *(v for _, values, seen in rows for v in (*values, seen))], 220, 616, allow_log=True)
+    x = Scale.around(
+        [0, *(v for _, values, seen in rows for v in (*values, seen))], *_PERCENT, allow_log=True
+    )
     drawn = [
-        {
-            "y": 34 + 22 * at,
-            "label": _clipped(label, 27),
-            "x": list(map(x, values)),
-            "seen": x(seen) if _finite([seen]) and seen is not None else None,
-        }
-        for at, (label, values, seen) in enumerate(rows)
+        {"label": label, "x": list(map(x, values)), "seen": list(map(x, _finite([seen])))}
+        for label, values, seen in rows
     ]
-    observed = any(row["seen"] is not None for row in drawn)
+    observed = any(row["seen"] for row in drawn)
     header = [name, "5%", "25%", "Median", "75%", "95%", *["Observed"] * observed]
     table = [[label, *map(short, values), *[short(seen)] * observed] for label, values, seen in rows]
-    drawing = {"x": x, "rows": drawn, "height": 30 + 22 * len(rows), "observed": observed}
-    return Chart("charts/intervals.html", title, header, table, drawing)
+    return Chart("charts/intervals.html", title, header, table, {"x": x, "rows": drawn, "observed": observed})
 
 
 def share_chart(
     title: str, name: str, rows: Sequence[tuple[str, float]], value_name: str = "Probability"
 ) -> Chart:
     """Labelled horizontal bars that start at zero."""
-    left = 20 + 7 * min(max((len(label) for label, _ in rows), default=0), 40)
-    x = Scale.around([0, 1 if value_name == "Probability" else 0, *(value for _, value in rows)], left, 616)
-    drawn = [
-        {"y": 34 + 22 * at, "label": _clipped(label, 38), "x": x(value)}
-        for at, (label, value) in enumerate(rows)
-    ]
-    drawing = {"x": x, "zero": x(0), "rows": drawn, "height": 30 + 22 * len(rows)}
+    x = Scale.around([0, 1 if value_name == "Probability" else 0, *(value for _, value in rows)], *_PERCENT)
+    drawing = {"x": x, "zero": x(0), "rows": [{"label": label, "x": x(value)} for label, value in rows]}
     return Chart(
         "charts/shares.html",
         title,
@@ -166,7 +158,3 @@ def share_chart(
         [[label, short(value)] for label, value in rows],
         drawing,
     )
-
-
-def _clipped(label: str, length: int) -> str:
-    return label if len(label) <= length else label[: length - 1] + "…"

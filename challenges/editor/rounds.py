@@ -22,8 +22,9 @@ class Rounds(Section):
         required=False,
         min_value=1,
         max_value=1000,
-        help_text="Adds rounds after the last one, one period apart.",
+        help_text="Adds rounds after the last one.",
     )
+    step = choice_field("Added rounds come every", {name: name for name in ("week", "month", "year", "day")})
     periods__length = choice_field(
         "Each forecast is for one", {"week": "week", "month": "month", "year": "year", "day": "day"}
     )
@@ -43,7 +44,11 @@ class Rounds(Section):
     )
 
     def prepare(self) -> None:
-        self.initial = {"due_dates": "\n".join(self.definition.round_ids)}
+        length = self.definition.periods.length
+        self.initial = {
+            "due_dates": "\n".join(self.definition.round_ids),
+            "step": "month" if length == "year" else length,
+        }
 
     def clean_due_dates(self) -> list[dt.date]:
         dates = []
@@ -59,7 +64,7 @@ class Rounds(Section):
         try:
             periods = Periods.model_validate(fields["periods"])
             dues = _continued(
-                self.cleaned_data["due_dates"], self.cleaned_data["repeat"] or 0, periods.length
+                self.cleaned_data["due_dates"], self.cleaned_data["repeat"] or 0, self.cleaned_data["step"]
             )
             needed = periods.end(
                 periods.first_after(dues[-1]) + periods.first_horizon - 2 + (periods.horizons or 1)

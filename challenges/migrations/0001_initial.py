@@ -21,7 +21,7 @@ class Migration(migrations.Migration):
             name='Challenge',
             fields=[
                 ('id', models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name='ID')),
-                ('slug', models.SlugField(unique=True)),
+                ('slug', models.SlugField(unique=True, verbose_name='challenge')),
                 ('definition_json', models.TextField()),
                 ('is_open', models.BooleanField(default=True)),
                 ('registration_moved_to', models.DateTimeField(null=True)),

@@ -3,6 +3,7 @@
 import datetime as dt
 from dataclasses import replace
 
+from django.conf import settings
 from django.db import IntegrityError, transaction
 from django.utils import timezone
 
@@ -13,9 +14,10 @@ from core.mail import queue_mail
 from descriptions import filing
 from descriptions.mail.message import Envelope, is_about_data, read_contents, read_envelope
 from descriptions.models import Description, IncomingMail
-from descriptions.reading.assess import Sent
+from descriptions.reading.assess import Sent, assess
 from teams.models import Team
 from web.refusals import Refusal, invalid
+from web.uploads import Upload
 
 Status, Purpose = IncomingMail.Status, IncomingMail.Purpose
 WAITING = (Status.UNCONFIRMED, Status.UNMATCHED)
@@ -102,7 +104,14 @@ def _file(mail: IncomingMail, enrollment: Enrollment, sent: Sent) -> None:
         mail.finish(status=Status.UNMATCHED, enrollment=enrollment, note=refusal.detail)
         return
     prepared = filing.prepare(enrollment, rest, Description.Source.MAIL, mail.received_at) if rest else None
-    with mail.finishing(status=Status.FILED, enrollment=enrollment):
+    # A question or a forecast may come to the same address, and a person must see it.
+    is_something_else = prepared and prepared.description.is_something_else and not mail.purpose
+    outcome = (
+        {"status": Status.UNMATCHED, "note": "No part of a description was found in it."}
+        if is_something_else
+        else {"status": Status.FILED}
+    )
+    with mail.finishing(enrollment=enrollment, **outcome):
         for request in requests:
             datasets.file_data_request(request)
         if prepared:
@@ -118,14 +127,22 @@ def _data_requests(
     if mail.purpose == Purpose.DESCRIPTION or not (mail.purpose or datasets.takes_data_requests(challenge)):
         return [], sent
     named = [file for file in sent.files if is_about_data(file.name)]
-    signed = sent.files if mail.purpose else named or (sent.files if is_about_data(mail.subject) else [])
-    if not signed and (mail.purpose or is_about_data(mail.subject)):
+    signed = list(sent.files) if mail.purpose else named
+    if not signed and is_about_data(mail.subject):
+        signed = [file for file in sent.files if not _reads_as_description(file, enrollment)]
+    if not sent.files and (mail.purpose or is_about_data(mail.subject)):
         raise invalid("It seems to be a data request, but nothing is attached.")
     requests = [
         datasets.prepare_data_request(challenge, enrollment.team, file, mail.received_at) for file in signed
     ]
     others = [file for file in sent.files if file not in signed]
     return requests, replace(sent, files=others) if others or not signed else None
+
+
+def _reads_as_description(file: Upload, enrollment: Enrollment) -> bool:
+    form = enrollment.challenge.definition.description
+    findings = assess(Sent([file]), form, None, enrollment.model, settings.PORTAL_MAX_DOCUMENT_MB)
+    return sum(map(bool, findings.parts.values())) > len(findings.missing)
 
 
 @transaction.atomic

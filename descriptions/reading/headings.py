@@ -23,14 +23,17 @@ _LABELS = re.compile(
     r"((team)?(leader|lead)?s?names?|institutions?|affiliations?|emails?(address)?|date|signature)+"
 )
 _MAIL_HEADER = re.compile(r"[\s*]*(from|sent|date|to|cc|reply-to|subject)\**:", re.I)
-_EXACT, _ALIAS, _LOOSE = range(3)
+_PROMPTED, _EXACT, _ALIAS, _LOOSE = range(4)
+# Stands where a prompt was, until the headings are found.
+_PROMPT = "\ue000"
 
 
 def split_parts(text: str, form: DescriptionForm) -> dict[str, str]:
     """The answer under each heading that is found. It is empty where the form was left blank."""
     text = _without_prompts(_without_forwarding(text), [*form.ignore, *(part.prompt for part in form.parts)])
-    lines = text.splitlines()
-    starts = _find_headings(lines, form.parts)
+    prompted = {at for at, line in enumerate(text.splitlines()) if _PROMPT in line}
+    lines = [line.replace(_PROMPT, "") for line in text.splitlines()]
+    starts = _find_headings(lines, form.parts, prompted)
     found: dict[str, list[str]] = {}
     current = None
     for at, line in enumerate(lines):
@@ -62,7 +65,7 @@ def _without_prompts(text: str, prompts: Sequence[str]) -> str:
     """Only letters are compared, since a PDF breaks lines and even words where it likes."""
     for prompt in filter(key, prompts):
         pieces = (r"\W{0,4}".join(re.findall(r"\w", piece)) for piece in prompt.split("..."))
-        text = re.sub(".{0,250}?".join(pieces) + r"[.?]?", "", text, flags=re.I | re.S)
+        text = re.sub(".{0,250}?".join(pieces) + r"[.?]?", _PROMPT, text, flags=re.I | re.S)
     return text
 
 
@@ -80,7 +83,7 @@ def _bare(line: str) -> str:
     return _NUMBERING.sub("", line[:2000], count=1).strip() + line[2000:]
 
 
-def _find_headings(lines: list[str], parts: Sequence[Part]) -> dict[int, tuple[str, str]]:
+def _find_headings(lines: list[str], parts: Sequence[Part], prompted: set[int]) -> dict[int, tuple[str, str]]:
     """By line: the part that starts there, and the rest of the line.
 
     Each part takes its best heading only, so a subheading such as "Data:" stays in the text around it.
@@ -90,7 +93,8 @@ def _find_headings(lines: list[str], parts: Sequence[Part]) -> dict[int, tuple[s
     candidates = []
     for at, line in enumerate(lines):
         if line.strip() and (match := _match(_bare(line), names, parts)):
-            candidates.append((match[0], at, match[1], match[2]))
+            is_the_forms_own = match[0] == _EXACT and bool({at, at + 1} & prompted)
+            candidates.append((_PROMPTED if is_the_forms_own else match[0], at, match[1], match[2]))
     starts: dict[int, tuple[str, str]] = {}
     placed = set()
     for quality, at, part, rest in sorted(candidates, key=lambda candidate: candidate[:2]):

@@ -108,7 +108,7 @@ terms:
     3. They are not mixed with provisional data. No provisional or case-level data are released.
     4. They are kept in protected storage and are not copied.
     5. The team obtains whatever ethics review its institutions require.
-    6. Publications credit the source of the data, and {organizer} sees a draft first.
+    6. Publications credit the source of the data, and the organizers see a draft first.
 pages:
   overview: |
     West Nile virus returns to the United States every summer, but the counties that it hits hardest

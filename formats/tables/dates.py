@@ -75,6 +75,9 @@ def _readings(label: str) -> list[int]:
         parts = list(match.groups()[:3])
     else:
         parts = re.findall(r"\d+|[^\W\d_]+", re.sub(r"(?<=\d)(st|nd|rd|th)\b", "", text))
+    if len(parts) == 2 and 4 in map(len, parts):  # 2023-05 or May 2023 stands for the month's first day.
+        year, month = sorted(parts, key=lambda part: not (part.isdecimal() and len(part) == 4))
+        return [_date({"y": year, "m": month, "d": "1"})] * len(_READINGS)
     if len(parts) != 3:
         return [NO_DATE] * len(_READINGS)
     dates = [_date(dict(zip(order, parts, strict=True))) for order in _READINGS]

@@ -7,10 +7,13 @@ from descriptions.reading.assess import form_parts
 from scoring.entrants import Entrant
 from scoring.results.audience import Results
 
+# A PDF may have broken the address after a hyphen or a dot.
 _EMAIL = re.compile(
-    r"<?(mailto:)?[\w.+'%-]{1,64}(\s?@\s?|\s?[\[(]at[\])]\s?)[\w-]+(\s?(\.|[\[(]dot[\])])\s?[\w-]+)*>?",
+    r"<?(mailto:)?([\w+'%]|[.-]\n?){1,64}\s?(@|[\[(]at[\])])\s?(\w|[.-]\n?(?=\w)|\s?[\[(]dot[\])]\s?)+>?",
     re.IGNORECASE,
 )
+# A form's tables of people come out of a PDF in fragments, in which no address can be found for sure.
+_PRIVATE_PARTS = ("people", "people_with_email", "agreement", "signature")
 
 
 def public_description(results: Results, entrant: Entrant) -> list[tuple[str, str]] | None:
@@ -24,11 +27,7 @@ def public_description(results: Results, entrant: Entrant) -> list[tuple[str, st
     description = enrollment.descriptions.filter(status=Description.Status.ACCEPTED).first()
     if description is None:
         return []
-    parts = [
-        part
-        for part in form_parts(results.definition.description)
-        if part.holds not in ("agreement", "signature")
-    ]
+    parts = [part for part in form_parts(results.definition.description) if part.holds not in _PRIVATE_PARTS]
     hidden: dict[str, str] = {}
     if not results.real_names:  # Another team may mention them.
         for other in results.challenge.enrollments.filter(team__uses_alias=True).select_related("team"):

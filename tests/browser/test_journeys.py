@@ -37,6 +37,7 @@ def enroll(visitor, slug):
 def test_from_sign_up_to_open_json_without_a_reload(visit):
     team = visit()
     sign_up(team, "Curlew")
+    team.follow("Account", "Email")
     enroll(team, "demo-open")
     current = team.page.locator(".round.current")
     expect(current).to_contain_text("(Asia/Tokyo)")

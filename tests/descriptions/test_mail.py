@@ -128,17 +128,28 @@ def test_a_message_that_breaks_the_reader_reaches_an_organizer_in_the_end(enroll
     assert Description.objects.get().status == "needs_review"
 
 
-def test_a_signed_data_request_can_come_with_a_description(make_challenge, join, owner):
+def test_a_question_or_a_forecast_is_shown_to_an_organizer(enrollment, owner):
+    mail = deliver(
+        message(enrollment.mail_address, "The site is slow.", attach=[("forecast.csv", b"location,value")])
+    )
+    assert mail.status == "unmatched"
+    assert "none was submitted" in mail_to(owner, "description")[0].body
+
+
+@pytest.mark.parametrize(
+    ("subject", "name"), [("Our model", "Data_Request.pdf"), ("Model and data request", "signed.pdf")]
+)
+def test_a_signed_data_request_can_come_with_a_description(make_challenge, join, owner, subject, name):
     enrollment = join(make_challenge(eligibility={"data_request": True}), owner)
     deliver(
         message(
-            enrollment.mail_address, "Both.", attach=[("Data_Request.pdf", pdf("")), ("model.pdf", pdf(TEXT))]
+            enrollment.mail_address,
+            "Both.",
+            subject=subject,
+            attach=[(name, pdf("")), ("model.pdf", pdf(TEXT))],
         )
     )
-    assert (owner.data_requests.get().file_name, Description.objects.get().status) == (
-        "Data_Request.pdf",
-        "accepted",
-    )
+    assert (owner.data_requests.get().file_name, Description.objects.get().status) == (name, "accepted")
 
 
 def test_the_admin_takes_an_eml_with_its_time_of_arrival(enrollment, organizer):

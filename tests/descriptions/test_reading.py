@@ -161,6 +161,12 @@ def test_the_word_limit_is_exact(words, problems):
     assert (findings.missing, findings.problems) == ([], problems)
 
 
+def test_the_forms_own_heading_wins_over_a_subheading_of_the_same_name():
+    prompt = tiny().description.parts[4].prompt
+    findings = read(TEXT.replace("Variables\n", f"Variables\nare chosen by lasso.\nVariables\n{prompt}\n"))
+    assert findings.parts["variables"] == "1. Cases in earlier years"
+
+
 def test_a_forwarded_header_is_not_the_date_part():
     forwarded = "---- Forwarded message ----\nFrom: lead@example.org\nDate: 2 April 2030\nSubject: Model\n\n"
     assert read(forwarded + AEDES.format(words="Short.").split("\n", 1)[1], kind="binary").missing == ["date"]

@@ -116,6 +116,11 @@ def test_an_unclosed_quote_cannot_swallow_rows(later):
     )
 
 
+@pytest.mark.parametrize("month", ["2030-07", "July 2030", "7/2030"])
+def test_a_month_may_carry_its_own_year(month):
+    assert read(f"fips,month,count\n48201,{month},5\n", kind="quantiles")[1]["Texas-Harris"][2] == 5
+
+
 def test_any_day_stands_for_its_month_unless_it_can_be_read_two_ways():
     assert read("fips,date,count\n48201,15/07/30,5\n", kind="quantiles")[1]["Texas-Harris"][2] == 5
     assert (

@@ -41,7 +41,9 @@ def season(challenge, owner, other, organizer, join, clock):
     submission = upload(owner, forecast(challenge), name="quokka.csv").json()["id"]
     upload(owner, forecast(challenge, seed=2), SECOND)
     upload(other, forecast(challenge, seed=1))
-    describe(others, model_description="Like Wombat by the quokka  lab. Ask lead@example.org.")
+    describe(
+        others, model_description="Like Wombat by the quokka  lab. Ask the-\nlead@example.\norg. Thanks."
+    )
     mail, _ = receive_mail(
         message(enrollment.mail_address, TEXT.replace("Owner", owner.name), owner.email).as_bytes(),
         timezone.now(),

@@ -157,7 +157,7 @@ def test_a_team_under_an_alias_is_named_in_no_public_response(
         ] == []
     assert b"Team A" in responses["/challenges/tiny/results/"]
     others_page = responses[f"/challenges/tiny/results/models/{season.others}/"]
-    assert b"Like [a model] by the [a team]" in others_page
+    assert b"Like [a model] by the [a team]. Ask . Thanks." in others_page
     assert b"lead@example.org" not in others_page
     call_command("exporthub", "tiny", tmp_path / "hub")
     files = [path for path in (tmp_path / "hub").rglob("*") if path.is_file()]

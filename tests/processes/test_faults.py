@@ -169,6 +169,7 @@ def test_sign_in_and_uploads_work_while_redis_is_flushed_frozen_or_down(large_ni
         assert night.upload(wait=60).status_code == 201
         assert "Redis does not answer" in night.signed_in().get(f"{night.site.url}/admin/").text
         cure()
+    eventually(lambda: sum(entry["cmd"] == "brpop" for entry in client.client_list()) == 2)
     night.upload()
     night.assert_the_promise_is_kept()
 

@@ -141,8 +141,18 @@ def test_the_admin_maps_columns_without_a_second_upload(challenge, rivals, organ
         "/admin/run/tiny/truth/", {"file": file(b"Location,Year,Severe\n48201,2030,4\n")}
     ).url
     assert "cannot be loaded as it is" in client.get(preview).text
-    client.post(f"{preview}?count=Severe&missing_is_zero=on")
+    form = {"count": "Severe", "missing_is_zero": "on", "apply": ""}
+    updated = client.post(preview, form).url
+    assert not challenge.truth_versions.exists()
+    client.post(updated, form)
     assert board(organizer, f"round={FIRST}")["Owner-model"]["n"] == 6
+
+
+def test_a_later_load_adds_to_the_history_and_corrects_it(challenge, organizer):
+    load_truth(organizer, b"fips,year,count\n1001,2028,1\n1001,2029,2\n1001,2030,3\n")
+    load_truth(organizer, b"fips,year,count\n1001,2029,5\n48201,2030,4\n")
+    kept = challenge.truth_versions.first().read()
+    assert dict(zip(kept.periods.tolist(), kept.values.tolist(), strict=True)) == {-2: 1, -1: 5, 0: 4}
 
 
 def test_excluded_cells_are_not_scored_until_the_exclusion_is_lifted(challenge, rivals, organizer):

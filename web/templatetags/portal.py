@@ -59,6 +59,7 @@ def site(name: str) -> Any:
         "organizer": settings.PORTAL_ORGANIZER,
         "email": settings.PORTAL_ORGANIZER_EMAIL,
         "url": settings.PORTAL_URL,
+        "sends_mail": bool(settings.PORTAL_MAIL_SERVER),
     }[name]
 
 
