@@ -88,3 +88,7 @@ def resident_megabytes(site: Site) -> list[float]:
             except psutil.NoSuchProcess:
                 continue
     return sizes
+
+
+def stored_bytes(site: Site) -> int:
+    return sum(path.stat().st_size for path in (site.folder / "data").rglob("*") if path.is_file())

@@ -5,7 +5,7 @@ import time
 from functools import partial
 
 from benchmarks import samples
-from benchmarks.measuring import Table, median_seconds, seconds, started
+from benchmarks.measuring import Table, median_seconds, seconds, started, stored_bytes
 from tools.site import Client, Site, join, reopen
 
 SLUG = "wnv-2020"
@@ -14,10 +14,6 @@ ROUNDS = ("2020-04-30", "2020-05-31", "2020-06-30", "2020-07-31")
 
 def _upload(team: Client, round: str, data: bytes) -> None:
     assert team.upload(SLUG, round, data).status_code == 201
-
-
-def _stored_bytes(site: Site) -> int:
-    return sum(path.stat().st_size for path in (site.folder / "data").rglob("*") if path.is_file())
 
 
 def _fetch(site: Site, path: str) -> None:
@@ -34,7 +30,7 @@ def run(table: Table, setup: str) -> None:
         reopen(organizer, SLUG)
         for at, team in enumerate(teams):
             join(team, organizer, SLUG, f"model{at}")
-        before = _stored_bytes(site)
+        before = stored_bytes(site)
         entries = zip(
             [(team, round) for team in teams for round in ROUNDS], samples.county_forecasts(60), strict=True
         )
@@ -56,7 +52,7 @@ def run(table: Table, setup: str) -> None:
             assert sum(row["competing"] for row in board["rows"]) == len(teams)
 
         loads = [seconds(partial(load, 1))]
-        stored = _stored_bytes(site) - before
+        stored = stored_bytes(site) - before
         loads += [seconds(partial(load, version)) for version in range(2, 6)]
         table.add_time(
             f"{setup}: truth to leaderboard, 60 county forecasts, median of 5", statistics.median(loads), 120

@@ -11,7 +11,8 @@ from web.refusals import invalid
 
 LONGEST_WAIT = 120
 _CROWDED_WAIT = 3
-_LONG_BACKLOG = 24
+# Well below the 256 requests whose arrival a gunicorn process can note.
+_LONG_BACKLOG = 120
 # The server says here how many requests are queued for a thread.
 backlog: Callable[[], int] = int
 _patient_waiters = threading.Semaphore(max(settings.PORTAL_WEB_THREADS * 3 // 4, 1))

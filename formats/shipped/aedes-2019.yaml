@@ -177,6 +177,16 @@ description:
       headings:
         [References, Related publications, Citations]
       required: heading
+  # The instructions that the US CDC printed beside these headings.
+  ignore:
+    - This should match ... predict.cdc.gov
+    - List every person ... address of the team leader
+    - Include the following statement
+    - Is the model mechanistic ... class of models
+    - The description should include ... were combined
+    - What data were used ... Other data
+    - What programming ... the forecasts
+    - Does the model derive ... include references
 terms:
   data_access: open
   participation: |

@@ -50,7 +50,7 @@ def serve(host: str, port: int, on_listening: Callable[[int], None]) -> None:
         threads=settings.PORTAL_WEB_THREADS,
         connection_limit=900,
         asyncore_use_poll=True,
-        recv_bytes=1 << 20,
+        recv_bytes=1 << 18,
         # Bodies that wait for a thread wait on disk.
         inbuf_overflow=1 << 16,
         max_request_body_size=largest_request(),
