@@ -105,7 +105,7 @@ class Night:
         verdicts = [
             int(re.search(r"/submissions/(\d+)/", mail["body"])[1])
             for mail in self.mail()
-            if "for round" in mail["subject"]
+            if re.search("forecast (accepted|rejected)", mail["subject"])
         ]
         assert sorted(verdicts[: len(verdicts) - earlier_verdicts]) == sorted(receipts)
 

@@ -1,6 +1,8 @@
+import datetime as dt
 import hashlib
 
 import pytest
+import time_machine
 
 from core.models import AuditEntry
 from formats.grid import Grid
@@ -112,8 +114,8 @@ def test_the_last_second_counts_even_if_it_is_judged_an_hour_later(
     challenge, enrollment, owner, workers, clock
 ):
     workers.hold()
-    clock("2030-04-30T23:59:59.1-05:00")
-    in_time = upload(owner, forecast(challenge), wait=0)
+    with time_machine.travel(dt.datetime(2030, 5, 1, 4, 59, 59, 999_000, dt.UTC), tick=False):
+        in_time = upload(owner, forecast(challenge), wait=0)
     clock("2030-05-01T00:00:00-05:00")
     late = upload(owner, forecast(challenge))
     late_page = browser(owner).post(f"/challenges/tiny/submit/{FIRST}/", {"file": file(forecast(challenge))})
