@@ -18,14 +18,16 @@ def on_time(moment: dt.datetime, deadline: dt.datetime) -> bool:
     return moment.replace(microsecond=0) <= deadline
 
 
+def extended_deadline(round: Round, extension: dt.datetime | None) -> dt.datetime:
+    """An extension never shortens a deadline that has since been moved past it."""
+    return max(round.closes_at, extension or round.closes_at)
+
+
 def team_deadlines(challenge: Challenge, team: Team | None) -> dict[Round, dt.datetime]:
     extended = dict(
         Extension.objects.filter(round__challenge=challenge, team=team).values_list("round", "closes_at")
     )
-    return {
-        round: max(round.closes_at, extended.get(round.pk, round.closes_at))
-        for round in challenge.rounds.all()
-    }
+    return {round: extended_deadline(round, extended.get(round.pk)) for round in challenge.rounds.all()}
 
 
 def require_on_time(round: Round, team: Team, moment: dt.datetime) -> None:

@@ -55,7 +55,7 @@ def tell_organizers(
     template: str, context: dict[str, Any], key: str, also: Iterable[Any] = ()
 ) -> list[OutgoingMail]:
     """Write to the organizers of the whole site, and to those in `also`."""
-    organizers = {*get_user_model().objects.filter(is_superuser=True, is_active=True), *also}
+    organizers = {*get_user_model().objects.site_organizers(), *also}
     queued = (
         queue_mail(account.email, template, context, key=f"{key}:{account.pk}") for account in organizers
     )

@@ -41,7 +41,7 @@ class AccountForm(forms.ModelForm):  # type: ignore[type-arg]
 
     def clean(self) -> None:
         data = self.cleaned_data
-        others = Team.objects.filter(is_superuser=True, is_active=True).exclude(pk=self.instance.pk)
+        others = Team.objects.site_organizers().exclude(pk=self.instance.pk)
         if not (data.get("is_superuser") and data.get("is_active")) and not others.exists():
             raise forms.ValidationError("The site needs one organizer who can sign in.")
         data["is_staff"] = data.get("is_staff") or bool(data.get("challenges"))

@@ -18,10 +18,7 @@ from web.refusals import Refusal
 @transaction.atomic
 def close_account(team: Team, actor: Team) -> None:
     """Descriptions and data requests keep their status, so that no rank changes."""
-    if (
-        team.is_superuser
-        and not Team.objects.filter(is_superuser=True, is_active=True).exclude(pk=team.pk).exists()
-    ):
+    if team.is_superuser and not Team.objects.site_organizers().exclude(pk=team.pk).exists():
         raise Refusal("last_organizer", "This is the site's only organizer. Appoint another first.", 409)
     addresses = {team.email, *EmailAddress.objects.filter(user=team).values_list("email", flat=True)}
     names = _forget_documents(team, addresses)

@@ -6,7 +6,6 @@ from django.conf import settings
 from django.db.models import Count
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import render
-from django.utils import timezone
 
 from challenges.access import organized_by, organizer_page
 from challenges.deadlines import closed_rounds, next_round, registration_deadline
@@ -81,7 +80,6 @@ def overview(request: HttpRequest, challenge: Challenge, organizer: Team) -> Htt
         "title": "Overview",
         "rounds": rounds,
         "models": len(models),
-        "now": timezone.now(),
         "registration_closes_at": registration_deadline(challenge),
         "extensions": Extension.objects.filter(round__challenge=challenge).select_related("team", "round"),
         "results": Results(challenge, sees_all=True),

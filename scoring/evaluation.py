@@ -11,7 +11,7 @@ from django.utils import timezone
 from numpy.typing import NDArray
 
 from challenges.deadlines import closed_rounds
-from challenges.models import Challenge
+from challenges.models import Challenge, Round
 from core import files
 from core.work import run_work
 from formats.packing import pack_arrays, unpack_arrays
@@ -29,17 +29,21 @@ Arrays = dict[str, NDArray[Any]]
 _PROGRESS_SECONDS = 0.5
 
 
+def _inputs(challenge: Challenge, closed: Sequence[Round], layout: Layout) -> dict[str, Any]:
+    """What a run records when it ends, and what `refresh` compares to see whether it is stale."""
+    return {
+        "revision": challenge.revision,
+        "closed_rounds": [round.key for round in closed],
+        "layout": layout.signature,
+    }
+
+
 def refresh(challenge: Challenge) -> Evaluation:
     """The run that has, or will have, the latest inputs. It starts one if there is none."""
     while True:
         challenge.refresh_from_db()
         latest = challenge.evaluations.first()
-        closed = [round.key for round in closed_rounds(challenge)]
-        inputs = {
-            "revision": challenge.revision,
-            "closed_rounds": closed,
-            "layout": Layout(challenge.definition).signature,
-        }
+        inputs = _inputs(challenge, closed_rounds(challenge), Layout(challenge.definition))
         if latest and (
             latest.state in Evaluation.UNFINISHED
             or all(getattr(latest, name) == v for name, v in inputs.items())
@@ -90,11 +94,7 @@ def evaluate(run: Evaluation) -> None:
             cards.append(card)
             summaries.append(_kept_for_boards(layout, arrays))
         boards = list(_boards(run, layout, entrants, summaries, truth))
-    inputs = {
-        "revision": challenge.revision,
-        "closed_rounds": [round.key for round in closed],
-        "layout": layout.signature,
-    }
+    inputs = _inputs(challenge, closed, layout)
     with run.finishing(truth_version=version, models_done=len(cards), models_total=len(cards), **inputs):
         run.scorecards.set(cards)
         Board.objects.bulk_create(boards)

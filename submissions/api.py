@@ -101,7 +101,7 @@ class CheckOnly(Route):
         responses=dict.fromkeys((200, 202, 422), shapes.CheckSerializer),
     )
     def post(self, request: Request, slug: str, round: str) -> Response:
-        wait = requested_wait(request) if "wait" in request.GET else 30
+        wait = requested_wait(request, 30)
         chosen = get_round(get_challenge(request.user, slug), round)
         data = validated(request, shapes.NewCheck)
         check = intake.check_only(

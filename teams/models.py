@@ -13,6 +13,9 @@ def name_key(name: str) -> str:
 
 
 class TeamManager(BaseUserManager["Team"]):
+    def site_organizers(self) -> "models.QuerySet[Team]":
+        return self.filter(is_superuser=True, is_active=True)
+
     def get_by_natural_key(self, username: str | None) -> "Team":
         return self.get(email=(username or "").lower())
 

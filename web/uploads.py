@@ -2,6 +2,7 @@
 
 import datetime as dt
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 from django.conf import settings
@@ -38,6 +39,12 @@ def read_upload(file: "UploadedFile[Any]") -> Upload:
     if (file.size or 0) > settings.PORTAL_LIMITS.bytes:
         raise too_large()
     return Upload(file.name or "", file.read())
+
+
+def read_path(path: Path) -> Upload:
+    """One byte past the limit is enough for the reader to refuse the file."""
+    with path.open("rb") as file:
+        return Upload(path.name, file.read(settings.PORTAL_LIMITS.bytes + 1))
 
 
 def require_moderate_use(own_uploads: QuerySet[Any]) -> None:

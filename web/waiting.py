@@ -18,9 +18,9 @@ backlog: Callable[[], int] = int
 _patient_waiters = threading.Semaphore(max(settings.PORTAL_WEB_THREADS * 3 // 4, 1))
 
 
-def requested_wait(request: HttpRequest) -> float:
+def requested_wait(request: HttpRequest, default: float = 0) -> float:
     try:
-        seconds = float(request.GET.get("wait") or 0)
+        seconds = float(request.GET.get("wait", default) or 0)
     except ValueError:
         seconds = -1
     if not seconds >= 0:

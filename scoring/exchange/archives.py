@@ -26,7 +26,7 @@ from submissions.models import Submission
 from teams.accounts import create_archived_team
 from teams.models import NAME_LENGTH, Team, name_key
 from web.refusals import Refusal, invalid
-from web.uploads import Upload
+from web.uploads import Upload, read_path
 
 _FORECAST = re.compile(r"(\d{4}-\d\d-\d\d)[-_](.+?)(\.(csv|tsv|gz|zip|xlsx|parquet))+", re.IGNORECASE)
 _DESCRIPTION = re.compile(
@@ -83,11 +83,6 @@ def _files(folder: Path) -> Iterator[Path]:
             yield from _files(path) if path.is_dir() else [path]
 
 
-def _read(path: Path) -> Upload:
-    with path.open("rb") as file:
-        return Upload(path.name, file.read(settings.PORTAL_LIMITS.bytes + 1))
-
-
 def _archived_model(challenge: Challenge, model: str) -> Enrollment | None:
     return challenge.enrollments.filter(team__is_archived=True, model__iexact=model).first()
 
@@ -101,7 +96,7 @@ def _import_forecast(challenge: Challenge, path: Path) -> str:
         raise invalid(
             f"{match[1]} is not a round. The rounds are {listing(challenge.definition.round_ids, 12)}."
         )
-    return import_forecast(round, match[2], _read(path))
+    return import_forecast(round, match[2], read_path(path))
 
 
 def import_forecast(round: Round, model: str, upload: Upload) -> str:
@@ -169,13 +164,13 @@ def _import_description(challenge: Challenge, path: Path) -> str:
     )
     if enrollment is None:
         raise invalid("No forecast of that model was imported.")
-    upload = _read(path)
+    upload = read_path(path)
     if Attachment.objects.filter(
         description__enrollment=enrollment, sha256=hashlib.sha256(upload.data).hexdigest()
     ).exists():
         return "here already"
     licences = [
-        _read(other)
+        read_path(other)
         for other in path.parent.iterdir()
         if match[4] and is_licence_file(other.name) and other.is_file()
     ]

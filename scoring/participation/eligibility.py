@@ -9,7 +9,7 @@ from django.urls import reverse
 from django.utils import timezone
 from django.utils.http import urlencode
 
-from challenges.deadlines import on_time
+from challenges.deadlines import extended_deadline, on_time
 from challenges.models import Challenge, Enrollment, Extension
 from descriptions.models import Description
 from scoring.models import Board
@@ -91,9 +91,7 @@ class _Records:
 
     def checklist(self, enrollment: Enrollment) -> Checklist:
         deadlines = {
-            round.key: max(
-                round.closes_at, self.extensions.get((enrollment.team_id, round.pk), round.closes_at)
-            )
+            round.key: extended_deadline(round, self.extensions.get((enrollment.team_id, round.pk)))
             for round in self.rounds
         }
         forecasts = self.counting.get(enrollment.pk, {})

@@ -100,7 +100,7 @@ class LeaderboardRoute(OpenRoute):
         if results.sees_all:
             wait_until(
                 reaches(results.challenge),
-                requested_wait(request) if "wait" in request.GET else _ORGANIZER_WAIT,
+                requested_wait(request, _ORGANIZER_WAIT),
             )
         board = leaderboard(results, request.GET.get("round", ""), request.GET.get("target", ""))
         running = results.running

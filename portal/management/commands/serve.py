@@ -58,7 +58,7 @@ class Command(BaseCommand):
             settings.ALLOWED_HOSTS = [*settings.ALLOWED_HOSTS, name.lower()]
 
     def _first_organizer(self) -> list[str]:
-        if organizer := Team.objects.filter(is_superuser=True, is_active=True).order_by("pk").first():
+        if organizer := Team.objects.site_organizers().order_by("pk").first():
             return [
                 f"Organizer: {organizer.email} (for a new password: "
                 f"forecast-portal changepassword {organizer.email})"

@@ -2,7 +2,6 @@ from argparse import ArgumentParser
 from pathlib import Path
 from typing import Any
 
-from django.conf import settings
 from django.core.management.base import BaseCommand, CommandError
 
 from challenges.access import named_challenge
@@ -11,13 +10,12 @@ from formats.truth import TruthOptions
 from scoring.evaluation import evaluate_now
 from scoring.truth import column_mapping, load_truth, preview_truth
 from web.refusals import Refusal
-from web.uploads import Upload
+from web.uploads import Upload, read_path
 
 
 def _read(name: str) -> Upload:
     try:
-        with Path(name).open("rb") as file:
-            return Upload(name, file.read(settings.PORTAL_LIMITS.bytes + 1))
+        return read_path(Path(name))
     except OSError as error:
         raise CommandError(f"{name}: {error.strerror}") from error
 
