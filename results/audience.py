@@ -34,7 +34,7 @@ from scoring.entrants import (
 )
 from scoring.models import BuiltForecast, Evaluation, SavedSelection, Scorecard, TruthVersion
 from scoring.truth import Knowledge, current_truth, history_source
-from scoring.truth.versions import standing_versions
+from scoring.truth.versions import standing_versions, visible_versions
 from teams.accounts import Viewer
 from web.refusals import Refusal, invalid, not_found
 
@@ -53,6 +53,10 @@ class Results:
         challenge = get_challenge(viewer, slug)
         is_organizer = organizes(viewer, challenge)
         return cls(challenge, is_organizer, is_organizer)
+
+    @classmethod
+    def for_organizer(cls, challenge: Challenge) -> "Results":
+        return cls(challenge, sees_all=True, real_names=True)
 
     @cached_property
     def definition(self) -> Definition:
@@ -248,6 +252,12 @@ class Results:
     @cached_property
     def truth_version(self) -> TruthVersion | None:
         return (self.evaluation and self.evaluation.truth_version) or current_truth(self.challenge)
+
+    @property
+    def truth_numbers(self) -> list[int]:
+        """The numbers of the truth versions that the audience may choose, the latest first."""
+        versions = visible_versions(self.challenge, for_public=not self.sees_all)
+        return [version.number for version in versions if version.number]
 
     @cached_property
     def observations(self) -> Observations | None:

@@ -34,7 +34,6 @@ from results.verdicts import verdicts
 from scoring.ensembles.issuing import issues
 from scoring.entrants import ENSEMBLE
 from scoring.maths.rules import Rule
-from scoring.truth.versions import standing_versions
 from web.charts import figure, share_chart
 
 # Where one shade gives way to the next, as the logarithm of a ratio, or as a difference of log scores.
@@ -55,14 +54,7 @@ class SelectionForm(forms.Form):
         if results.shows_truth:
             self._type("locations", "Only these locations", "Names or codes")
             self._type("without", "Without these locations", "Names or codes")
-            versions = (
-                results.challenge.truth_versions.defer("preview")
-                if results.sees_all
-                else standing_versions(results.challenge)
-            )
-            self._choose(
-                "truth", "Truth version", [(str(v.number), str(v.number)) for v in versions if v.number]
-            )
+            self._choose("truth", "Truth version", [(str(n), str(n)) for n in results.truth_numbers])
             self.fields["as_of"] = forms.DateField(
                 label="Or the truth as of", required=False, widget=forms.DateInput({"type": "date"})
             )

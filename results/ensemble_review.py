@@ -71,7 +71,7 @@ def _chart(focus: Focus, matrices: dict[str, Floats], location: int) -> Chart | 
 def review(request: HttpRequest, challenge: Challenge, organizer: Team, round: str) -> HttpResponse:
     chosen = get_round(challenge, round)
     issued = ensembles.issue_if_due(chosen)
-    results = asked_on_page(Results(challenge, sees_all=True, real_names=True), request.GET)
+    results = asked_on_page(Results.for_organizer(challenge), request.GET)
     if request.method == "POST":
         try:
             messages.success(request, _act(request, results, chosen, organizer))

@@ -169,14 +169,14 @@ class EnsembleRoute(OpenRoute):
     def put(self, request: Request, slug: str, round: str) -> Response:
         challenge, organizer = get_organized(request.user, slug)
         chosen, data = get_round(challenge, round), validated(request, EnsembleChange)
-        questions = Results(challenge, True, True).questions_asked_by(data)
+        questions = Results.for_organizer(challenge).questions_asked_by(data)
         members = None if data["members"] is None else models_called(challenge, data["members"])
         ensembles.issue_if_due(chosen)
         with transaction.atomic():
             ensembles.choose_members(chosen, questions, members, organizer, data["reason"])
             if data["issue"] and not ensembles.current_issue(chosen):
                 ensembles.issue(chosen, organizer, data["reason"])
-        results = Results(challenge, True, True)
+        results = Results.for_organizer(challenge)
         return _answer(results, ensemble_of(results, round), data)
 
 

@@ -24,6 +24,7 @@ from results.privacy import public_description
 from results.scored import Scored
 from results.selection import official
 from results.verdicts import verdicts
+from scoring.entrants import ENSEMBLE
 from web.downloads import csv_download
 from web.refusals import Refusal
 
@@ -36,7 +37,7 @@ def results_page(view: Callable[..., HttpResponseBase]) -> Callable[..., HttpRes
     @wraps(view)
     def with_results(request: HttpRequest, slug: str, **arguments: Any) -> HttpResponseBase:
         if request.resolver_match and request.resolver_match.namespace == IN_ADMIN:
-            results = Results(get_organized(request.user, slug)[0], sees_all=True, real_names=True)
+            results = Results.for_organizer(get_organized(request.user, slug)[0])
         else:
             results = Results(get_challenge(request.user, slug))
         return view(request, asked_on_page(results, request.GET), **arguments)
@@ -137,9 +138,7 @@ def model(request: HttpRequest, results: Results, model: str) -> HttpResponse:
             **board_table(overall, only=model, every_score=True),
         }
         if own.rows:
-            compared = list(
-                dict.fromkeys([model, *(row.key for row in overall.rows if row.key == "ensemble")])
-            )
+            compared = list(dict.fromkeys([model, *(row.key for row in overall.rows if row.key == ENSEMBLE)]))
             charts += [figures.rounds_chart(overall, compared), figures.wis_parts_chart(own.rows[0])]
     if results.shows_cell_scores:
         scored = Scored(results, scored.selection, closed_only=True)
@@ -175,7 +174,7 @@ def report(request: HttpRequest, results: Results, round: str) -> HttpResponse:
     focus = Focus.from_query(results, request.GET, round)
     context: dict[str, Any] = {
         "focus": urlencode({**focus.query, "round": round}),
-        "query": urlencode({**focus.query, "round": round, "layer": "forecast", "model": "ensemble"}),
+        "query": urlencode({**focus.query, "round": round, "layer": "forecast", "model": ENSEMBLE}),
         "choices": [choice for choice in focus.choices if choice.name != "round"],
         "round": results.challenge.rounds.get(key=round),
         "public_url": reverse("results:report", args=[results.challenge.slug, round]),
@@ -187,7 +186,7 @@ def report(request: HttpRequest, results: Results, round: str) -> HttpResponse:
         "chart": figures.intervals_by_location(focus),
     }
     if context["chart"]:
-        context["layer"] = maps.layer(focus, "forecast", "ensemble")
+        context["layer"] = maps.layer(focus, "forecast", ENSEMBLE)
     if results.shows_scores:
         target = results.question.target_names[focus.target] if results.definition.scoring.per_target else ""
         found = leaderboard(Scored(results, replace(official(results).of_round(round), target=target)))

@@ -11,7 +11,7 @@ from rest_framework import serializers
 from rest_framework.request import Request
 from rest_framework.response import Response
 
-from challenges.access import get_challenge, get_organized, one, organizer_page
+from challenges.access import get_organized, one, organizer_page
 from challenges.models import Challenge
 from challenges.organizer import action_page
 from core import audit
@@ -62,10 +62,6 @@ def delete_selection(saved: SavedSelection, actor: Team) -> None:
     saved.delete()
 
 
-def _words(saved: SavedSelection) -> str:
-    return Selection.saved(saved.name, saved.parameters).in_words()
-
-
 class SaveForm(forms.Form):
     name = forms.CharField(max_length=80, help_text="Such as 2025-26, states. The public sees it.")
     official = forms.BooleanField(label="Boards open on it", required=False)
@@ -74,7 +70,7 @@ class SaveForm(forms.Form):
 @organizer_page
 def page(request: HttpRequest, challenge: Challenge, organizer: Team) -> HttpResponse:
     """The address holds the selection that is to be saved."""
-    results = asked_on_page(Results(challenge, True, True), request.GET)
+    results = asked_on_page(Results.for_organizer(challenge), request.GET)
     selection = selection_from(results, request.GET)
 
     def act(data: dict[str, Any]) -> HttpResponse:
@@ -89,7 +85,7 @@ def page(request: HttpRequest, challenge: Challenge, organizer: Team) -> HttpRes
         template="organizer/selections.html",
         title="Saved selections",
         intro=f"To be saved, for every question: {selection.in_words()}. Change that on the leaderboard.",
-        saved=[(saved, _words(saved)) for saved in results.saved_selections],
+        saved=[(saved, Selection.saved(saved).in_words()) for saved in results.saved_selections],
     )
 
 
@@ -111,7 +107,7 @@ class SelectionSerializer(Shape):
     selection = serializers.SerializerMethodField()
 
     def get_selection(self, saved: SavedSelection) -> dict[str, Any]:
-        return Selection.saved(saved.name, saved.parameters).as_json()
+        return Selection.saved(saved).as_json()
 
 
 class Official(Shape):
@@ -132,8 +128,9 @@ class NewSelection(Official):
 class SelectionList(OpenRoute, ListRoute):
     @extend_schema(summary="Saved selections", responses=SelectionSerializer(many=True))
     def get(self, request: Request, slug: str) -> Response:
-        Results.for_viewer(request.user, slug).require(scores=True)
-        return paged(request, get_challenge(request.user, slug).selections.all(), SelectionSerializer)
+        results = Results.for_viewer(request.user, slug)
+        results.require(scores=True)
+        return paged(request, results.challenge.selections.all(), SelectionSerializer)
 
     @extend_schema(
         summary="Organizer: save a selection", request=NewSelection, responses={201: SelectionSerializer}
@@ -141,7 +138,7 @@ class SelectionList(OpenRoute, ListRoute):
     def post(self, request: Request, slug: str) -> Response:
         challenge, organizer = get_organized(request.user, slug)
         data = validated(request, NewSelection)
-        selection = selection_from(Results(challenge, True, True), data, whole=True)
+        selection = selection_from(Results.for_organizer(challenge), data, whole=True)
         saved = save_selection(challenge, data["name"], selection, data["official"], organizer)
         return Response(SelectionSerializer(saved).data, 201)
 

@@ -14,7 +14,7 @@ from formats.tables.table import Mask
 from formats.text import counted, listing, quote, unknown
 from results.audience import Results
 from scoring.cells import Cells
-from scoring.truth.versions import standing_versions
+from scoring.models import SavedSelection
 from web.refusals import invalid, not_found
 
 Query = Mapping[str, Any]
@@ -44,11 +44,12 @@ class Selection:
     as_of: str = ""
 
     @classmethod
-    def saved(cls, name: str, parameters: Mapping[str, Any]) -> "Selection":
+    def saved(cls, row: SavedSelection) -> "Selection":
         own: dict[str, Any] = {
-            field: tuple(value) if isinstance(value, list) else value for field, value in parameters.items()
+            field: tuple(value) if isinstance(value, list) else value
+            for field, value in row.parameters.items()
         }
-        return cls(name, **own)
+        return cls(row.name, **own)
 
     @property
     def parameters(self) -> dict[str, Any]:
@@ -118,7 +119,7 @@ class Selection:
 def official(results: Results) -> Selection:
     """The one that boards open on."""
     if saved := next((row for row in results.saved_selections if row.is_official), None):
-        return Selection.saved(saved.name, saved.parameters)
+        return Selection.saved(saved)
     return _latest_season(results) if results.definition.scoring.opens_on == "latest_season" else Selection()
 
 
@@ -207,7 +208,7 @@ def _items(text: str) -> list[str]:
 def _named(results: Results, name: str) -> Selection:
     for saved in results.saved_selections:
         if saved.name.casefold() == name.casefold():
-            return Selection.saved(saved.name, saved.parameters)
+            return Selection.saved(saved)
     if name not in (EVERYTHING, OFFICIAL):
         raise not_found("saved selection")
     return official(results) if name == OFFICIAL else Selection()
@@ -247,11 +248,6 @@ def _version(results: Results, text: str) -> int | None:
     if not text:
         return None
     results.require(truth=True)
-    versions = (
-        results.challenge.truth_versions.defer("preview")
-        if results.sees_all
-        else standing_versions(results.challenge)
-    )
-    if text not in (str(version.number) for version in versions if version.number):
+    if text not in map(str, results.truth_numbers):
         raise not_found("truth version")
     return int(text)

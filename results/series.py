@@ -10,6 +10,7 @@ import numpy as np
 
 from formats.definitions.rounds import seasons
 from formats.forecasts import Answer
+from formats.kinds import Kind
 from formats.kinds.spreads import spread_of
 from formats.tables.table import Floats, Indexes
 from formats.truth import Observed
@@ -67,10 +68,15 @@ class Series:
             found |= zip(own.periods[order].tolist(), own.values[order].tolist(), strict=True)
         return {self._end(at): found[at] for at in sorted(found) if not math.isnan(found[at])}
 
+    @cached_property
+    def _positions(self) -> Indexes:
+        """The cells of the focus's target and stratum, shaped (locations, periods)."""
+        grid = self.focus.grid
+        return np.arange(grid.size).reshape(grid.extent)[:, self.focus.target, :, self.focus.stratum]
+
     def cells(self, answer: Answer, location: int) -> dict[dt.date, int]:
         """Those of the location that are answered, by period."""
-        grid, focus = self.focus.grid, self.focus
-        cells = np.arange(grid.size).reshape(grid.extent)[location, focus.target, :, focus.stratum].tolist()
+        grid, cells = self.focus.grid, self._positions[location].tolist()
         return {day: cell for day, cell in zip(grid.period_ends, cells, strict=True) if answer.answered[cell]}
 
     @cached_property
@@ -160,7 +166,7 @@ class Series:
         }
         days = sorted({day for own in cells.values() for day in own})
         if not self.as_known_then and (truth := self.focus.results.truth) is not None:
-            on_grid = truth.on(grid).reshape(grid.extent)[location, self.focus.target, :, self.focus.stratum]
+            on_grid = truth.on(grid)[self._positions[location]]
             observed = {
                 day: value
                 for day, value in zip(grid.period_ends, on_grid.tolist(), strict=True)
@@ -191,24 +197,17 @@ class Series:
         """The locations, the nation first and then from the highest forecast or observation down."""
         focus, kind = self.focus, self.focus.grid.kind
         sizes: Floats = focus.observed()
-        for answer in list(self.answers.values())[:1]:
-            values = np.stack(
-                [answer.values[self._cells_in_period(at)] for at in range(focus.grid.extent[2])]
-            )
-            ranges = [kind.intervals(own) for own in values]
-            sizes = np.fmax.reduce(
-                [
-                    kind.centre(own) if r is None else r[:, 2] + r[:, 4]
-                    for own, r in zip(values, ranges, strict=True)
-                ]
-            )
+        if answer := next(iter(self.answers.values()), None):
+            sizes = np.fmax.reduce([_sizes(kind, answer.values[cells]) for cells in self._positions.T])
         order = np.argsort(-np.nan_to_num(sizes, nan=-np.inf), kind="stable").tolist()
         nation = focus.grid.question.atlas.nation
         return sorted(order, key=lambda at: at != nation or math.isnan(sizes[at]))
 
-    def _cells_in_period(self, period: int) -> Indexes:
-        grid = self.focus.grid
-        return np.arange(grid.size).reshape(grid.extent)[:, self.focus.target, period, self.focus.stratum]
+
+def _sizes(kind: Kind, values: Floats) -> Floats:
+    """A number to order cells by: the median plus the 95th percentile, or else the kind's centre."""
+    intervals = kind.intervals(values)
+    return kind.centre(values) if intervals is None else intervals[:, 2] + intervals[:, 4]
 
 
 def _paths(answer: Answer, cells: Mapping[dt.date, int]) -> list[dict[dt.date, float]]:

@@ -91,7 +91,7 @@ class View:
         return {
             "choices": choices,
             "models": [
-                (key, label, key in chosen, key in standing)
+                (key, label, key in chosen)
                 for key, label in results.labels.items()
                 if key in standing or key in chosen
             ],
@@ -157,7 +157,7 @@ def _location_page(request: HttpRequest, results: Results, name: str) -> HttpRes
         context["lacks_then"] = series.as_known_then and not series.observed(own)
         context["silent"] = [
             label
-            for key, label, is_chosen, _ in context["models"]
+            for key, label, is_chosen in context["models"]
             if is_chosen and (key not in view.answers or not series.cells(view.answers[key], own))
         ]
         if "compare" in request.GET or len(standing_models(focus)) <= _MOST_COMPARED_UNASKED:

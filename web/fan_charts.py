@@ -190,17 +190,22 @@ class FanChart:
     def svg(self) -> str:
         return picture(f"Chart: {self.title}", *self._size, self._marks(), "fan")
 
+    @cached_property
+    def _chances(self) -> list[int]:
+        """The widths, in percent, of all the intervals that are drawn."""
+        return sorted({chance for fan in self.fans for own in fan.spreads.values() for chance in own.ranges})
+
     @property
     def about_ranges(self) -> str:
-        chances = sorted(
-            {chance for fan in self.fans for own in fan.spreads.values() for chance in own.ranges}
-        )
-        bands = (
-            f"Bands are the {' and '.join(f'{chance}%' for chance in chances)} intervals around the median. "
-            * bool(chances)
-        )
-        samples = "Thin lines are some of the samples. " * any(fan.paths for fan in self.fans)
-        return f"{bands}{samples}{'The scale is logarithmic.' * self._y.log}".strip()
+        notes = []
+        if self._chances:
+            widths = " and ".join(f"{chance}%" for chance in self._chances)
+            notes.append(f"Bands are the {widths} intervals around the median.")
+        if any(fan.paths for fan in self.fans):
+            notes.append("Thin lines are some of the samples.")
+        if self._y.log:
+            notes.append("The scale is logarithmic.")
+        return " ".join(notes)
 
     def standalone(self) -> str:
         """With its title and legend."""
@@ -227,14 +232,11 @@ class FanChart:
     @cached_property
     def table(self) -> list[list[object]]:
         """A header, and a row for each value."""
-        chances = sorted(
-            {chance for fan in self.fans for own in fan.spreads.values() for chance in own.ranges}
-        )
-        ends = [f"{side}_{chance}" for chance in chances for side in ("lower", "upper")]
+        ends = [f"{side}_{chance}" for chance in self._chances for side in ("lower", "upper")]
         rows: list[list[object]] = [["series", "period", "value", *ends]]
         for fan in self.fans:
             for day, own in fan.spreads.items():
-                ranges = (end for chance in chances for end in own.ranges.get(chance, ("", "")))
+                ranges = (end for chance in self._chances for end in own.ranges.get(chance, ("", "")))
                 rows.append([fan.name, day, "" if math.isnan(own.centre) else own.centre, *ranges])
         return rows + [
             [self.observed_name, day, value, *[""] * len(ends)] for day, value in self.observed.items()

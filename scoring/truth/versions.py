@@ -27,6 +27,11 @@ def standing_versions(challenge: Challenge) -> list[TruthVersion]:
     return found
 
 
+def visible_versions(challenge: Challenge, *, for_public: bool) -> list[TruthVersion]:
+    """The loads that an audience may see, the latest first. The public sees none that was rolled back."""
+    return standing_versions(challenge) if for_public else list(challenge.truth_versions.defer("preview"))
+
+
 class Knowledge:
     """What was known when. A value is known from its `as_of` day, and otherwise from its loading.
 
@@ -35,9 +40,7 @@ class Knowledge:
 
     def __init__(self, challenge: Challenge, for_public: bool = False) -> None:
         self.challenge = challenge
-        self._versions = (
-            standing_versions(challenge) if for_public else list(challenge.truth_versions.defer("preview"))
-        )
+        self._versions = visible_versions(challenge, for_public=for_public)
         self._read: dict[str, Observations] = {}
 
     @cached_property

@@ -17,7 +17,6 @@ from web import charts
 register = template.Library()
 register.filter("figure", charts.figure)
 register.filter("short", charts.short)
-register.filter("percent", charts.percent)
 # No raw HTML and no images from elsewhere, so that a page runs no script and asks no other host.
 _markdown = MarkdownIt("commonmark", {"html": False}).enable("table")
 
