@@ -70,7 +70,8 @@ class CheckDetail(Route):
 @login_required
 def page(request: HttpRequest, id: int) -> HttpResponse:
     check = access.get_check(request.user, id)
-    views = (
-        own_views(check.round, run_checks(check).forecast) if check.status == Check.Status.ACCEPTED else ()
-    )
-    return verdict_page(request, check, practice=practice(check), own_views=list(views))
+    if check.status != Check.Status.ACCEPTED:
+        return verdict_page(request, check)
+    forecast = run_checks(check).forecast
+    views = list(own_views(check.round, forecast))
+    return verdict_page(request, check, practice=practice(check, forecast), own_views=views)

@@ -41,7 +41,7 @@ def location_charts(focus: Focus, location: int) -> tuple[list[Chart], list[Char
     results, kind = focus.results, focus.results.kind
     seen = float(focus.observed()[location])
     forecasts = [
-        (results.labels[key], values[location].copy(), seen)
+        (results.labels[key], values[location], seen)
         for key in (results.entrants if focus.shows_forecasts else [])
         if (values := focus.forecast(key)) is not None and answered(values)[location]
     ]

@@ -1,7 +1,7 @@
 """The round, target, period and stratum that a page or a map is about."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -47,6 +47,7 @@ class Focus:
     target: int
     period: int
     stratum: int
+    _read: dict[str, Floats | None] = field(default_factory=dict, init=False, repr=False, compare=False)
 
     @classmethod
     def from_query(
@@ -87,14 +88,23 @@ class Focus:
             return self._blank()
         return cells.reshape(*self.grid.extent, *cells.shape[1:])[:, self.target, self.period, self.stratum]
 
+    def _values(self, key: str) -> Floats | None:
+        """Read a model's forecast once, and keep only the part in focus, since a whole one can be large."""
+        if key not in self._read:
+            grid, entrant = self.grid, self.results.entrants.get(key)
+            values = entrant.standing(grid.definition, grid.round_id).values(grid) if entrant else None
+            self._read[key] = None if values is None else self.by_location(values).copy()
+        return self._read[key]
+
+    def is_answered_by(self, key: str) -> bool:
+        """Whether that model's standing forecast answers the question."""
+        return self._values(key) is not None
+
     def forecast(self, key: str) -> Floats | None:
+        """A model's standing forecast, shaped (locations, slots). None if it does not answer the question."""
         self.results.require(forecasts=True)
         self.results.require_round(self.grid.round_id)
-        entrant = self.results.entrants.get(key)
-        values = (
-            entrant.standing(self.grid.definition, self.grid.round_id).values(self.grid) if entrant else None
-        )
-        return None if values is None else self.by_location(values)
+        return self._values(key)
 
     def observed(self) -> Floats:
         truth = self.results.truth

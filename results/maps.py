@@ -175,17 +175,12 @@ def side_by_side(focus: Focus, model: str) -> list[Layer]:
 
 
 def default_model(focus: Focus) -> str:
-    entrants = focus.results.entrants
-    standing = [
-        key
-        for key, entrant in entrants.items()
-        if entrant.rounds_behind(focus.results.definition, focus.grid.round_id)
-    ]
-    grid = focus.grid
-    answering = (key for key in standing if entrants[key].standing(grid.definition, grid.round_id).get(grid))
+    """The key of the model that a map opens on: the ensemble, or else the first that answers, or ""."""
+    grid, entrants = focus.grid, focus.results.entrants
+    standing = [key for key, own in entrants.items() if own.rounds_behind(grid.definition, grid.round_id)]
     if ENSEMBLE in standing and not grid.kind.has_free_slots:
         return ENSEMBLE
-    return next(answering, "")
+    return next(filter(focus.is_answered_by, standing), "")
 
 
 def layer(focus: Focus, name: str, model: str = "") -> Layer:

@@ -36,15 +36,20 @@ class Practice:
         return next(iter(self.scores.values()))
 
 
-def practice(check: Check) -> list[Practice]:
-    """For each question that an accepted file answers, once its round's truth is public."""
+def practice(check: Check, forecast: Forecast | None = None) -> list[Practice]:
+    """An accepted file's scores for each question that it answers, once its round's truth is public.
+
+    A check keeps no forecast, so its file is read again unless the caller passes `forecast`.
+    """
     challenge = check.round.challenge
     if check.status != Check.Status.ACCEPTED or not (challenge.is_open and challenge.truth_published):
         return []
     results = Results(challenge)
     if not results.evaluation or check.round.key not in results.evaluation.scored_rounds:
         return []
-    found = (_practice(results.of_question(a.grid.question), a, check) for a in run_checks(check).forecast)
+    if forecast is None:
+        forecast = run_checks(check).forecast
+    found = (_practice(results.of_question(answer.grid.question), answer, check) for answer in forecast)
     return [own for own in found if own]
 
 

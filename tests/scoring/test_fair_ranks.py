@@ -1,3 +1,5 @@
+from unittest.mock import Mock
+
 import numpy as np
 import pytest
 from hypothesis import assume, given
@@ -7,8 +9,9 @@ from hypothesis.extra.numpy import arrays
 from scoring import scorecards
 from scoring.maths import comparisons
 from scoring.maths.pairs import Pairs
+from submissions import judging
 from tests.scoring.weekly import ONE, PLACES, ROUNDS, THREE, TWO, series
-from tests.support import api, at, file, load_truth, publish, table
+from tests.support import api, at, browser, file, load_truth, publish, table
 
 
 @pytest.fixture
@@ -208,6 +211,18 @@ def test_a_check_gives_its_scores_and_rank_once_those_are_public(field, owner, o
     assert practice() == [(2.25, None, None)]
     publish(organizer, "scores")
     assert practice() == [(2.25, 2, 3)]
+
+
+def test_the_page_of_a_check_reads_its_file_once(field, owner, organizer, monkeypatch):
+    publish(organizer, "truth")
+    sent = {"file": file(field.file(ONE, [12, 12, 12, 13]))}
+    id = api(owner).post(at(f"rounds/{ONE}/checks/"), sent).json()["id"]
+    check_forecast = Mock(wraps=judging.check_forecast)
+    monkeypatch.setattr(judging, "check_forecast", check_forecast)
+    page = browser(owner).get(f"/checks/{id}/").text
+    assert "it would have scored" in page
+    assert "Your forecast" in page
+    assert check_forecast.call_count == 1
 
 
 def test_a_selection_lets_go_of_a_truth_version_that_is_rolled_back(make_weekly, organizer):

@@ -12,6 +12,7 @@ from formats.locations.index import Location, LocationIndex, shipped_index
 from formats.locations.search import search
 from results.outlooks import in_words
 from scoring import tasks
+from scoring.entrants import Entrant
 from tests.formats.truth_tables import weekly
 from tests.scoring.weekly import ONE, PLACES, THREE, TWO, series
 from tests.support import FIRST, api, browser, file, forecast, load_truth, publish, table, tiny, truth, upload
@@ -242,3 +243,11 @@ def test_a_city_is_not_drawn_as_the_county_of_its_name():
         [None, None],
         ["48225", "48015"],
     )
+
+
+def test_maps_side_by_side_read_each_forecast_once(season, organizer, monkeypatch):
+    publish(organizer, "forecasts", "truth")
+    read, own = [], Entrant.own
+    monkeypatch.setattr(Entrant, "own", lambda self, round: read.append(self.key) or own(self, round))
+    assert browser().get(f"{RESULTS}map/?layer=both&round={ONE}").status_code == 200
+    assert read == ["ensemble"]
