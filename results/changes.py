@@ -11,7 +11,8 @@ from results.audience import Results
 from submissions.models import Submission
 
 _PUBLISHING = ("forecasts published", "scores published", "truth published")
-# By action in the audit log. Names and reasons stay there.
+# What the public is told, by the action's text in the audit log. Stored entries keep their text, so an
+# action that is reworded needs both texts here. Names and reasons stay in the log.
 _OF_THE_CHALLENGE = {
     "truth loaded": "New truth was loaded",
     "truth rolled back": "The truth was rolled back to an earlier version",
@@ -53,6 +54,7 @@ _OF_A_MODEL = {
     "data request returned": "An organizer returned a data request",
     "extension granted": "A team was granted an extension",
 }
+# An edit of the definition is listed only if it touches one of these.
 _SCORED_SECTIONS = {
     "counts",
     "locations",
