@@ -74,10 +74,8 @@ class LeaderboardRoute(OpenRoute):
     def get(self, request: Request, slug: str) -> Response:
         scored = _scored(request, slug)
         results, selection, found = scored.results, scored.selection, leaderboard(scored)
-        version, running = (
-            scored.truth_version if results.evaluation and results.cards else None,
-            results.running,
-        )
+        version = scored.truth_version if results.evaluation and results.cards else None
+        running = results.running
         return Response(
             {
                 "truth_version": version and version.number,

@@ -185,11 +185,11 @@ class Results:
 
     def entrant_called(self, name: str) -> Entrant:
         """By the name that the audience knows it by, or by its key."""
-        for names in (self.labels, {key: key for key in self.labels}):
-            if key := next(
-                (key for key, own in names.items() if own.casefold() == name.strip().casefold()), None
-            ):
-                return self.entrants[key]
+        wanted = name.strip().casefold()
+        by_label = [key for key, label in self.labels.items() if label.casefold() == wanted]
+        by_key = [key for key in self.labels if key.casefold() == wanted]
+        if keys := by_label or by_key:
+            return self.entrants[keys[0]]
         raise invalid(f"There is no model {unknown(name, list(self.labels.values()))}", "unknown_model")
 
     def baseline(self, among: Container[str] | None = None) -> Entrant | None:
@@ -297,8 +297,9 @@ class Results:
         rows = list(self.challenge.selections.all())
         if any(row.parameters.get("truth") for row in rows):
             standing = {version.number for version in standing_versions(self.challenge)}
-            for row in (row for row in rows if row.parameters.get("truth") not in standing):
-                row.parameters = row.parameters | {"truth": None}
+            for row in rows:
+                if row.parameters.get("truth") not in standing:
+                    row.parameters = row.parameters | {"truth": None}
         return rows
 
     @property

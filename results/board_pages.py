@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from django import forms
 from django.core.paginator import Paginator
-from django.http import HttpRequest, HttpResponse
+from django.http import HttpRequest, HttpResponse, QueryDict
 from django.utils.html import format_html_join
 from django.utils.http import urlencode
 
@@ -19,7 +19,7 @@ from results.focus import Choice, question_choices
 from results.influence import influences
 from results.leaderboards import leaderboard
 from results.pages import question_query, render_results, results_page
-from results.pairwise import pairwise
+from results.pairwise import Pair, pairwise
 from results.scored import Scored
 from results.selection import (
     CELL_PARAMETERS,
@@ -43,7 +43,7 @@ _SHADES = np.log([1 / 2, 1 / 1.4, 1 / 1.1, 1.1, 1.4, 2])
 class SelectionForm(forms.Form):
     """What is left empty follows the selection that is chosen above it."""
 
-    def __init__(self, results: Results, query: Any) -> None:
+    def __init__(self, results: Results, query: QueryDict) -> None:
         super().__init__(initial=query.dict(), auto_id="more-%s")
         rounds = [(key, key) for key in results.definition.round_ids]
         self._choose("from", "From round", rounds)
@@ -72,36 +72,46 @@ class SelectionForm(forms.Form):
         )
 
 
+def _chooses_cells(query: QueryDict) -> bool:
+    return any(query.get(name) for name in CELL_PARAMETERS)
+
+
+def _choices(results: Results, query: QueryDict, closed_only: bool) -> list[Choice]:
+    """The drop-down lists for the question, the saved selection and the round."""
+    choices = question_choices(results, query.get("target", ""), results.ranks_targets_together)
+    sets = [(EVERYTHING, "All cells")]
+    if (usual := official(results)) != Selection():
+        sets.insert(0, (OFFICIAL, usual.name or "The usual"))
+    sets += [(row.name, row.name) for row in results.saved_selections if not row.is_official]
+    if len(sets) > 1:
+        default = EVERYTHING if _chooses_cells(query) else sets[0][0]
+        choices.append(Choice("set", "Selection", sets, query.get("set") or default))
+    keys = results.rounds if closed_only else results.definition.round_ids
+    rounds = [(key, key) for key in reversed(keys) if results.grid(key).size]
+    return [*choices, Choice("round", "Round", [("", "All rounds"), *rounds], query.get("round", ""))]
+
+
+def _query_string(results: Results, query: QueryDict) -> str:
+    """The query string that keeps a link or a download on the same question and selection."""
+    kept: dict[str, Any] = question_query(results)
+    kept |= {name: query.getlist(name) for name in (*PARAMETERS, "target") if query.get(name)}
+    if not _chooses_cells(query):
+        kept.setdefault("set", OFFICIAL)
+    return urlencode(kept, doseq=True)
+
+
 def _selected(
     request: HttpRequest, results: Results, closed_only: bool = False
 ) -> tuple[Scored, dict[str, Any]]:
-    """The scores that the address selects, and what every such page needs."""
-    definition, query = results.definition, request.GET.copy()
+    """The scores that the address selects, and the template context that all of these pages share."""
+    query = request.GET.copy()
     query["target"] = results.board_target(query.get("target", ""))
-    selection, usual = selection_from(results, query), official(results)
-    sets = [(OFFICIAL, usual.name or "The usual")] * (usual != Selection()) + [(EVERYTHING, "All cells")]
-    sets += [(row.name, row.name) for row in results.saved_selections if not row.is_official]
-    is_own = any(query.get(name) for name in CELL_PARAMETERS)
-    rounds = [
-        key for key in (results.rounds if closed_only else definition.round_ids) if results.grid(key).size
-    ]
-    choices = [
-        *question_choices(results, query.get("target", ""), results.ranks_targets_together),
-        *[Choice("set", "Selection", sets, query.get("set") or (EVERYTHING if is_own else sets[0][0]))]
-        * (len(sets) > 1),
-        Choice(
-            "round",
-            "Round",
-            [("", "All rounds"), *((key, key) for key in reversed(rounds))],
-            query.get("round", ""),
-        ),
-    ]
-    kept = {name: query.getlist(name) for name in (*PARAMETERS, "target") if query.get(name)}
-    selected = {**question_query(results), **kept, **({} if is_own or "set" in kept else {"set": OFFICIAL})}
+    selection, query_string = selection_from(results, query), _query_string(results, query)
     return Scored(results, selection, closed_only=closed_only), {
-        "choices": choices,
+        "choices": _choices(results, query, closed_only),
         "selection_form": SelectionForm(results, query),
-        **dict.fromkeys(("query", "selected"), urlencode(selected, doseq=True)),
+        "query": query_string,
+        "selected": query_string,
         "words": selection.in_words(bool(results.question.periods)),
         "rule": results.cells.ranking_rule,
     }
@@ -145,11 +155,8 @@ def breakdown(request: HttpRequest, results: Results) -> HttpResponse:
     tables, rule = breakdowns.breakdown(scored, by), context["rule"]
     found = leaderboard(scored)
     order = [row.key for row in sorted(found.rows, key=found.loss) if row.key in tables]
-    groups = list(
-        dict.fromkeys(
-            g for own in sorted(tables.values(), key=lambda own: -len(own.groups)) for g in own.groups
-        )
-    )
+    fullest_first = sorted(tables.values(), key=lambda own: -len(own.groups))
+    groups = list(dict.fromkeys(group for own in fullest_first for group in own.groups))
     page = Paginator(sorted(groups) if by == "round" else groups, 30).get_page(request.GET.get("page"))
     scores = {
         key: dict(zip(tables[key].groups, tables[key].means[:, 0].tolist(), strict=True)) for key in order
@@ -182,26 +189,21 @@ def breakdown(request: HttpRequest, results: Results) -> HttpResponse:
     )
 
 
+def _pair_cells(rule: Rule, row: list[Pair]) -> str:
+    """One row's cells as HTML. A template loop over 10,000 cells would take several times as long."""
+    cells = (
+        ("", "") if pair.row is pair.against else (_shade(rule, pair.value), figure(pair.value, 2))
+        for pair in row
+    )
+    return format_html_join("", '<td class="number {}">{}</td>', cells)
+
+
 @results_page
 def pairs(request: HttpRequest, results: Results) -> HttpResponse:
     results.require(scores=True)
     scored, context = _selected(request, results)
-    # A template loop over 10,000 cells would take several times as long.
     table = [
-        (
-            results.labels[row[0].row.key],
-            row[0].row.key,
-            format_html_join(
-                "",
-                '<td class="number {}">{}</td>',
-                (
-                    ("", "")
-                    if own.row is own.against
-                    else (_shade(context["rule"], own.value), figure(own.value, 2))
-                    for own in row
-                ),
-            ),
-        )
+        (results.labels[row[0].row.key], row[0].row.key, _pair_cells(context["rule"], row))
         for row in pairwise(leaderboard(scored))
     ]
     return render_results(request, results, "pairs", "Head to head", table=table, **context)

@@ -7,6 +7,7 @@ from typing import Any
 
 from results.leaderboards import Leaderboard, Row
 from scoring.boards import compared_rules
+from scoring.maths.rules import Rule
 from web.charts import Scale, figure
 
 _MEANINGS = {
@@ -45,51 +46,50 @@ class Column:
         return figure(value, self.digits)
 
 
-def _columns(board: Leaderboard) -> dict[str, Column]:
-    """Of every score that pages show."""
-    cells, found = board.scored.cells, []
-    for rule in compared_rules(cells):
-        if not rule.has_ratios:
-            meaning = (
-                f"The {rule.label.lower()} minus the other models', on the cells that they share. Higher "
-                "is better."
-            )
-            found.append(Column(rule.compared_name, f"{rule.label} against the field", meaning))
-            continue
-        own = rule.label if rule.label[1].isupper() else rule.label.lower()
-        label = "Relative skill" if rule.name == "wis" else f"Relative {own}"
-        name, one = (
-            (f"scaled_{rule.compared_name}", "the baseline")
-            if _is_scaled(board, rule.compared_name)
-            else (rule.compared_name, "the average")
-        )
+def _compared_column(board: Leaderboard, rule: Rule) -> Column:
+    """The column of a score's comparison on shared cells."""
+    if not rule.has_ratios:
         meaning = (
-            f"{rule.label}, as a ratio to the other models' on the cells that they share. 1 is {one}, and "
-            "lower is better."
+            f"The {rule.label.lower()} minus the other models', on the cells that they share. Higher "
+            "is better."
         )
-        found.append(Column(name, label, meaning))
-    for rule in (rule for rule in cells.rules if rule.is_shown):
-        direction = f" {'Higher' if rule.higher_is_better else 'Lower'} is better." * (rule.name != "bias")
-        coverage = (
-            f"How often the {rule.label.split()[0]} interval held what happened. It should be about that "
-            "often."
-        )
-        found.append(
-            Column(
-                rule.name,
-                rule.label,
-                _MEANINGS[rule.name] + direction if rule.name in _MEANINGS else coverage,
-            )
-        )
+        return Column(rule.compared_name, f"{rule.label} against the field", meaning)
+    own = rule.label if rule.label[1].isupper() else rule.label.lower()
+    label = "Relative skill" if rule.name == "wis" else f"Relative {own}"
+    name, one = rule.compared_name, "the average"
+    if _is_scaled(board, name):
+        name, one = f"scaled_{name}", "the baseline"
+    meaning = (
+        f"{rule.label}, as a ratio to the other models' on the cells that they share. 1 is {one}, and "
+        "lower is better."
+    )
+    return Column(name, label, meaning)
+
+
+def _meaning(rule: Rule) -> str:
+    if rule.name not in _MEANINGS:  # It is the coverage of an interval.
+        width = rule.label.split()[0]
+        return f"How often the {width} interval held what happened. It should be about that often."
+    if rule.name == "bias":
+        return _MEANINGS[rule.name]
+    return f"{_MEANINGS[rule.name]} {'Higher' if rule.higher_is_better else 'Lower'} is better."
+
+
+def _columns(board: Leaderboard) -> dict[str, Column]:
+    """By name, a column for every score that pages show."""
+    cells = board.scored.cells
+    found = [_compared_column(board, rule) for rule in compared_rules(cells)]
+    found += [Column(rule.name, rule.label, _meaning(rule)) for rule in cells.rules if rule.is_shown]
     return {column.name: replace(column, digits=_digits(board, column.name)) for column in found}
 
 
 def _digits(board: Leaderboard, name: str) -> int:
+    """How many decimals a column needs for its smallest score."""
     sizes = [abs(score) for row in board.rows if isinstance(score := row.scores.get(name), float) and score]
     smallest = min(sizes, default=1)
-    return (
-        1 if smallest >= 10 else 3 if smallest >= 0.01 or name == "bias" or name.startswith("pairwise") else 5
-    )
+    if smallest >= 10:
+        return 1
+    return 3 if smallest >= 0.01 or name == "bias" or name.startswith("pairwise") else 5
 
 
 def _is_scaled(board: Leaderboard, name: str) -> bool:
@@ -132,6 +132,18 @@ def _scale(board: Leaderboard, rows: Sequence[Row], name: str) -> Scale:
     return Scale([min(ends), max(ends)], 3, 97) if len(set(ends)) > 1 else Scale.around(ends, 3, 97)
 
 
+def _interval_texts(row: Row, column: Column) -> list[str]:
+    """The ends of the row's interval. Empty if it has none, or one of no width."""
+    interval = row.intervals.get(column.name) or ()
+    return list(map(column.text, interval)) if len(set(interval)) > 1 else []
+
+
+def _against_the_leader(row: Row) -> str:
+    if row.rank == 1:
+        return "Leads"
+    return _AGAINST_THE_LEADER[row.versus_leader.verdict] if row.versus_leader else ""
+
+
 def board_table(board: Leaderboard, *, only: str = "", every_score: bool = False) -> dict[str, Any]:
     """With `only`, the row of the model with that key."""
     columns = _columns(board)
@@ -139,22 +151,16 @@ def board_table(board: Leaderboard, *, only: str = "", every_score: bool = False
     beside = board.rule.name if board.by_shared_cells else f"scaled_{board.rule.compared_name}"
     usual = (beside, next((name for name in ("coverage_95", "coverage_90") if name in columns), ""))
     others = [own for own in columns.values() if own != main and (every_score or own.name in usual)]
-    ordered, leader = _in_order(board), board.rows[0] if board.rows and board.rows[0].rank else None
+    ordered = _in_order(board)
     scale = _scale(board, ordered, main.name)
     rows = [
         {
             "row": row,
             "score": row.scores[main.name],
             "text": main.text(row.scores[main.name]),
-            "interval": list(map(main.text, interval))
-            if len(set(interval := row.intervals.get(main.name) or ())) > 1
-            else [],
+            "interval": _interval_texts(row, main),
             "drawing": _drawing(row, main.name, scale),
-            "versus": "Leads"
-            if row.rank == 1
-            else _AGAINST_THE_LEADER[row.versus_leader.verdict]
-            if row.versus_leader
-            else "",
+            "versus": _against_the_leader(row),
             "others": [(row.scores.get(own.name), own.text(row.scores.get(own.name))) for own in others],
         }
         for row in ordered
@@ -166,7 +172,7 @@ def board_table(board: Leaderboard, *, only: str = "", every_score: bool = False
         "main": main,
         "columns": others,
         "rows": rows,
-        "has_leader": leader is not None,
+        "has_leader": bool(board.rows and board.rows[0].rank),
         "baseline_at": baseline and _drawing(baseline, main.name, scale),
         "every_score": every_score,
     }

@@ -20,7 +20,7 @@ BREAKDOWNS = {
     "stratum": "Stratum",
     "occurred": "Whether cases occurred",
 }
-# Of a stated horizon from its date's.
+# An imported file may state a horizon that disagrees with its date. The difference is capped at this.
 _FURTHEST_SHIFT = 60
 _REVEAL_TRUTH = ("state", "location", "occurred")
 
@@ -43,10 +43,8 @@ def _groups(scored: Scored, by: str) -> tuple[Indexes, list[str]]:
     """Each cell's group, and the groups' names."""
     cells, question = scored.cells, scored.cells.question
     if by == "horizon":
-        low, high = (
-            min(scored.results.horizons, default=0) - _FURTHEST_SHIFT,
-            max(scored.results.horizons, default=0) + _FURTHEST_SHIFT,
-        )
+        horizons = scored.results.horizons
+        low, high = min(horizons, default=0) - _FURTHEST_SHIFT, max(horizons, default=0) + _FURTHEST_SHIFT
         return cells.coordinates["horizon"] - low, list(map(str, range(low, high + 1)))
     if by == "state":
         names, of_location = np.unique(

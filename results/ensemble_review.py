@@ -1,5 +1,6 @@
 """The organizer's page for one round's ensemble: each member against the others, and issuing."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,7 @@ from scoring import ensembles
 from scoring.ensembles.influence import against_the_others
 from scoring.ensembles.issuing import issues
 from scoring.ensembles.members import member_matrices
+from scoring.models import BuiltForecast
 from teams.models import Team
 from web.charts import Chart
 from web.forecast_charts import overview_chart
@@ -58,13 +60,22 @@ def _chart(focus: Focus, matrices: dict[str, Floats], location: int) -> Chart | 
     cells = {key: focus.by_location(values)[location] for key, values in matrices.items()}
     shown = [(results.labels[key], cell, None) for key, cell in cells.items() if answered(cell[None])[0]]
     shown.sort(key=lambda row: -results.kind.centre(row[1][None])[0])
-    return (
-        overview_chart(
-            results.kind, f"{results.question.places[location].name}: {focus.caption}", "Model", shown
-        )
-        if shown
-        else None
-    )
+    title = f"{results.question.places[location].name}: {focus.caption}"
+    return overview_chart(results.kind, title, "Model", shown) if shown else None
+
+
+def _members(results: Results, round: Round, issued: BuiltForecast | None, keys: Iterable[str]) -> list[str]:
+    """Of those models, the ones that are in the issued ensemble, or that would be in it now."""
+    if issued:
+        return [key for key in keys if int(key) in issued.members.get(results.question.key, ())]
+    membership = ensembles.Membership(results.challenge)
+    return [key for key in keys if membership.is_member(results.entrants[key], round, results.question)]
+
+
+def _largest_location(focus: Focus, matrices: dict[str, Floats]) -> int:
+    """Where the models forecast the most. The fourth root keeps one wild model from deciding that."""
+    centres = (focus.results.kind.centre(focus.by_location(values)) for values in matrices.values())
+    return int(np.argmax(sum(np.nan_to_num(np.abs(own)).clip(max=1e12) ** 0.25 for own in centres)))
 
 
 @organizer_page
@@ -94,16 +105,7 @@ def review(request: HttpRequest, challenge: Challenge, organizer: Team, round: s
         {} if results.kind.has_free_slots else member_matrices(chosen, {question.key: teams})[question.key]
     )
     if matrices:
-        membership = ensembles.Membership(challenge)
-        members = [
-            key
-            for key in matrices
-            if (
-                int(key) in issued.members.get(question.key, ())
-                if issued
-                else membership.is_member(results.entrants[key], chosen, question)
-            )
-        ]
+        members = _members(results, chosen, issued, matrices)
         standings = against_the_others(focus.grid, matrices, members)
         order = sorted(
             standings, key=lambda key: (key not in members, -np.nan_to_num(standings[key].distance))
@@ -111,10 +113,7 @@ def review(request: HttpRequest, challenge: Challenge, organizer: Team, round: s
         context["rows"] = [(key, results.labels[key], key in members, standings[key]) for key in order]
         location = question.location_index.find(request.GET.get("location", ""))
         if location == UNKNOWN:
-            centres = (results.kind.centre(focus.by_location(values)) for values in matrices.values())
-            location = int(
-                np.argmax(sum(np.nan_to_num(own).clip(max=1e12) ** 0.25 for own in map(np.abs, centres)))
-            )
+            location = _largest_location(focus, matrices)
         context["chart"] = _chart(focus, matrices, location)
         if 1 < len(names := question.location_index.names) <= _MOST_CHOICES:
             context["choices"].append(

@@ -1,6 +1,6 @@
 """The round, target, period and stratum that a page or a map is about."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -26,17 +26,22 @@ class Choice:
 def question_choices(results: Results, target: str, all_targets: bool = False) -> list[Choice]:
     """`all_targets` offers a challenge's only question as a whole."""
     definition, question = results.definition, results.question
-    whole = [("", "All targets")] * (all_targets and len(definition.questions) == 1)
-    names = [(name, name) for name in definition.target_names]
-    chosen = target or ("" if whole else question.target_names[0])
-    kinds = [
-        (own.output_type, own.kind.capitalize())
-        for own in definition.questions_about(target or question.target_names[0])
-    ]
-    return [
-        *[Choice("target", "Target", whole + names, chosen)] * (len(names) > 1),
-        *[Choice("output_type", "Kind", kinds, question.output_type)] * (len(kinds) > 1),
-    ]
+    offers_all, choices = all_targets and len(definition.questions) == 1, []
+    shown = target or question.target_names[0]
+    if len(definition.target_names) > 1:
+        names = [(name, name) for name in definition.target_names]
+        if offers_all:
+            choices.append(Choice("target", "Target", [("", "All targets"), *names], target))
+        else:
+            choices.append(Choice("target", "Target", names, shown))
+    kinds = [(own.output_type, own.kind.capitalize()) for own in definition.questions_about(shown)]
+    if len(kinds) > 1:
+        choices.append(Choice("output_type", "Kind", kinds, question.output_type))
+    return choices
+
+
+def _position(labels: Sequence[str], label: str | None, default: int = 0) -> int:
+    return labels.index(label) if label in labels else default
 
 
 @dataclass(frozen=True)
@@ -65,15 +70,15 @@ class Focus:
         grid = results.grid(asked or shown[-1])
         target, ends = results.target_name(query.get("target", "")), list(map(str, grid.period_ends))
         ahead = next((at for at, end in enumerate(grid.period_ends) if end >= grid.due), 0)
-        positions = (
-            labels.index(label) if label in labels else default
-            for labels, label, default in (
-                (grid.axes.targets, target, 0),
-                (ends, query.get("period"), ahead if results.question.layout == "hubverse" else 0),
-                (grid.axes.strata, query.get("stratum"), 0),
-            )
+        return cls(
+            results,
+            grid,
+            target=_position(grid.axes.targets, target),
+            period=_position(
+                ends, query.get("period"), ahead if results.question.layout == "hubverse" else 0
+            ),
+            stratum=_position(grid.axes.strata, query.get("stratum")),
         )
-        return cls(results, grid, *positions)
 
     @property
     def shows_forecasts(self) -> bool:

@@ -31,19 +31,21 @@ def influences(scored: Scored) -> list[Influence]:
     results, cells = scored.results, scored.cells
     results.require(scores=True, forecasts=True)
     ensemble, rule, key = results.entrants.get(ENSEMBLE), cells.ranking_rule, results.question.key
+    if ensemble is None or cells is not results.cells:  # The latter while a changed definition is scored.
+        return []
     sums: dict[str, list[Floats]] = defaultdict(list)
-    for round_id, built in ensemble.forecasts.items() if ensemble and cells is results.cells else ():
+    for round_id, built in ensemble.forecasts.items():
         own = cells.in_round(round_id)
-        if isinstance(built, BuiltForecast) and scored.chosen[own].any():
-            members = [
-                results.entrants[str(id)] for id in built.members.get(key, ()) if str(id) in results.entrants
-            ]
-            matrices = member_matrices(built.round, {key: members})[key]
-            if len(matrices) < len(built.members.get(key, ())):
-                continue  # A member has left since it was issued, so this would be another ensemble.
-            observed = np.where(scored.chosen[own], scored.observed[own], np.nan)
-            for model, found in losses_without_each(results.grid(round_id), matrices, observed, rule).items():
-                sums[model].append(found)
+        if not isinstance(built, BuiltForecast) or not scored.chosen[own].any():
+            continue
+        ids = list(map(str, built.members.get(key, ())))
+        members = [results.entrants[id] for id in ids if id in results.entrants]
+        matrices = member_matrices(built.round, {key: members})[key]
+        if len(matrices) < len(ids):
+            continue  # A member has left since it was issued, so this would be another ensemble.
+        observed = np.where(scored.chosen[own], scored.observed[own], np.nan)
+        for model, found in losses_without_each(results.grid(round_id), matrices, observed, rule).items():
+            sums[model].append(found)
     rows = []
     for model, parts in sums.items():
         n, with_it, without_it = np.sum(parts, axis=0).tolist()

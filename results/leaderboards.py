@@ -40,7 +40,7 @@ class Row:
     marks: list[str]
     eligible: bool = False
     n: int = 0
-    # Of the board's cells.
+    # The share of the board's cells that it forecast.
     share: float = 0
     scores: dict[str, float | str | None] = field(default_factory=dict)
     intervals: dict[str, list[float] | None] = field(default_factory=dict)
@@ -78,20 +78,17 @@ class Leaderboard:
         return np.inf if score is None else self.rule.sign * float(score)
 
     def versus(self, key: str, other: str) -> Versus:
-        gap, sign = (
-            self.board.pairs.gap(self.board.keys.index(key), self.board.keys.index(other)),
-            self.rule.sign,
-        )
+        keys, sign = self.board.keys, self.rule.sign
+        gap = self.board.pairs.gap(keys.index(key), keys.index(other))
         # With one location there is nothing to resample, and an interval of no width proves nothing.
         low, high = gap.interval if gap.interval and gap.locations > 1 else (0, 0)
         is_certain = np.isinf(gap.mean)
-        verdict = (
-            "better"
-            if high < 0 or (is_certain and gap.mean < 0)
-            else "worse"
-            if low > 0 or is_certain
-            else "unclear"
-        )
+        if high < 0 or (is_certain and gap.mean < 0):
+            verdict = "better"
+        elif low > 0 or is_certain:
+            verdict = "worse"
+        else:
+            verdict = "unclear"
         interval = gap.interval and sorted(sign * end + 0.0 for end in gap.interval)
         return Versus(gap.cells, strict(sign * gap.mean + 0.0), interval, verdict)
 

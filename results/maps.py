@@ -1,5 +1,6 @@
 """Maps: one number per location, and its drawing as SVG."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 from html import escape
@@ -105,7 +106,7 @@ class Layer:
         colours = np.searchsorted(self.breaks, self.values, side="right").tolist()
         drawn = zip(self.question.places, self.values.tolist(), colours, self.outlines.paths, strict=True)
         paths = [
-            f'<path class="{"none" if value != value else self._classes[colour]}" '
+            f'<path class="{"none" if math.isnan(value) else self._classes[colour]}" '
             f'data-location="{self._page_of(place)}" '
             f'd="{path}"><title>{escape(place.name)}: {short(value)}</title></path>'
             for place, value, colour, path in drawn
@@ -192,8 +193,8 @@ def layer(focus: Focus, name: str, model: str = "") -> Layer:
     if name == "truth":
         scale = "presence" if kind.truth_is_presence else "amount"
         if not kind.observes_numbers:
-            name = f"Observed: 1 is {kind.outcomes[0]}, and {len(kind.outcomes)} is {kind.outcomes[-1]}"
-            return Layer(results, f"Observed: {focus.caption}", name, focus.observed() + 1, scale)
+            coding = f"Observed: 1 is {kind.outcomes[0]}, and {len(kind.outcomes)} is {kind.outcomes[-1]}"
+            return Layer(results, f"Observed: {focus.caption}", coding, focus.observed() + 1, scale)
         return Layer(
             results, f"Observed: {focus.caption}", "Observed", focus.observed(), scale, _shared(focus)
         )

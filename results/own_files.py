@@ -9,8 +9,7 @@ from django.http import HttpRequest, HttpResponse
 from django.views.decorators.cache import never_cache
 
 from challenges.models import Round
-from formats.forecasts import Forecast
-from formats.locations import UNKNOWN
+from formats.forecasts import Answer, Forecast
 from formats.locations.search import search
 from results.audience import Results
 from results.focus import Focus
@@ -21,37 +20,43 @@ from submissions.views import submission_context, verdict_page
 from web.charts import short
 from web.refusals import Refusal
 
+# Of a question with more targets, only the first that is answered is drawn.
+_MOST_TARGETS = 4
+
 
 def own_views(round: Round, forecast: Forecast, label: str = "") -> Iterator[dict[str, Any]]:
-    """For each question that the file answers, its named or its largest location."""
+    """A chart and a table for each target that the file answers, at the location `label` or the largest."""
+    if round.cancelled_at is not None:
+        return
     public = Results(round.challenge)
-    for answer in forecast if round.cancelled_at is None else ():
+    for answer in forecast:
         grid, question = answer.grid, answer.grid.question
-        found = search(question.location_index, label) if label else [UNKNOWN]
-        first = int(answer.answered.argmax())
-        for target in (
-            range(len(question.targets)) if len(question.targets) <= 4 else [grid.coordinates.target[first]]
-        ):
+        first, count = int(answer.answered.argmax()), len(question.targets)
+        for target in range(count) if count <= _MOST_TARGETS else [grid.coordinates.target[first]]:
             focus = Focus(public.of_question(question), grid, target, 0, int(grid.coordinates.stratum[first]))
-            series = Series(focus, {"Your forecast": answer})
             with suppress(Refusal):  # A fault in the truth's storage must not hide the verdict.
-                location = (found or [UNKNOWN])[0] if label else series.by_size()[0]
-                if location != UNKNOWN and (cells := series.cells(answer, location)):
-                    last = (
-                        max(series.observed(location).items(), default=None)
-                        if grid.kind.observes_numbers
-                        else None
-                    )
-                    yield {
-                        "chart": series.chart(location),
-                        "outlook": outlook(series, location),
-                        "latest": last and f"{short(last[1])} ({question.period_label(last[0])})",
-                        "slots": [
-                            [slot or "Probability", *(answer.values[cell, at] for cell in cells.values())]
-                            for at, slot in enumerate(grid.kind.ids)
-                        ][: 0 if grid.kind.has_free_slots else None],
-                        "periods": list(map(question.period_label, cells)),
-                    }
+                if view := _view(focus, answer, label):
+                    yield view
+
+
+def _view(focus: Focus, answer: Answer, label: str) -> dict[str, Any] | None:
+    """One target's chart and table. None if the label names no location, or the file has nothing there."""
+    series, question, kind = Series(focus, {"Your forecast": answer}), focus.grid.question, focus.grid.kind
+    found = search(question.location_index, label) if label else series.by_size()
+    if not found or not (cells := series.cells(answer, location := found[0])):
+        return None
+    last = max(series.observed(location).items(), default=None) if kind.observes_numbers else None
+    slots = () if kind.has_free_slots else kind.ids
+    return {
+        "chart": series.chart(location),
+        "outlook": outlook(series, location),
+        "latest": last and f"{short(last[1])} ({question.period_label(last[0])})",
+        "slots": [
+            [slot or "Probability", *(answer.values[cell, at] for cell in cells.values())]
+            for at, slot in enumerate(slots)
+        ],
+        "periods": list(map(question.period_label, cells)),
+    }
 
 
 @never_cache

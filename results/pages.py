@@ -72,11 +72,8 @@ def render_results(
 def _chosen_layers(request: HttpRequest, focus: Focus) -> tuple[list[maps.Layer], str, str]:
     name = request.GET.get("layer") or next(iter(maps.offered_layers(focus)), "forecast")
     model = request.GET.get("model") or maps.default_model(focus)
-    return (
-        maps.side_by_side(focus, model) if name == maps.BOTH else [maps.layer(focus, name, model)],
-        name,
-        model,
-    )
+    layers = maps.side_by_side(focus, model) if name == maps.BOTH else [maps.layer(focus, name, model)]
+    return layers, name, model
 
 
 @results_page
@@ -132,14 +129,14 @@ def model(request: HttpRequest, results: Results, model: str) -> HttpResponse:
         target = results.board_target(request.GET.get("target", ""))
         scored = Scored(results, replace(official(results), target=target))
         overall = leaderboard(scored)
-        own = replace(overall, rows=[row for row in overall.rows if row.key == model])
+        rows = {row.key: row for row in overall.rows}
         context |= {
             "choices": question_choices(results, target, results.ranks_targets_together),
             **board_table(overall, only=model, every_score=True),
         }
-        if own.rows:
-            compared = list(dict.fromkeys([model, *(row.key for row in overall.rows if row.key == ENSEMBLE)]))
-            charts += [figures.rounds_chart(overall, compared), figures.wis_parts_chart(own.rows[0])]
+        if model in rows:
+            compared = [key for key in dict.fromkeys([model, ENSEMBLE]) if key in rows]
+            charts += [figures.rounds_chart(overall, compared), figures.wis_parts_chart(rows[model])]
     if results.shows_cell_scores:
         scored = Scored(results, scored.selection, closed_only=True)
         charts.append(figures.calibration_chart(scored, entrant))

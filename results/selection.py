@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from formats.definitions.rounds import seasons
+from formats.grid import Grid
 from formats.locations import UNKNOWN
 from formats.tables.dates import iso_date
 from formats.tables.table import Mask
@@ -28,7 +29,7 @@ PARAMETERS = ("set", *CELL_PARAMETERS, "baseline", "truth", "as_of")
 class Selection:
     """What is empty does not narrow."""
 
-    # Of the saved selection that it starts from.
+    # The name of the saved selection that it starts from.
     name: str = ""
     target: str = ""
     rounds: tuple[str, ...] = ()
@@ -54,9 +55,8 @@ class Selection:
     @property
     def parameters(self) -> dict[str, Any]:
         """For saving. It then holds for every question."""
-        return {
-            field.name: getattr(self, field.name) for field in fields(self)[2:] if getattr(self, field.name)
-        }
+        names = (field.name for field in fields(self) if field.name not in ("name", "target"))
+        return {name: getattr(self, name) for name in names if getattr(self, name)}
 
     @property
     def round(self) -> str:
@@ -86,22 +86,17 @@ class Selection:
         return np.asarray(chosen)
 
     def in_words(self, has_horizons: bool = True) -> str:
-        span = " ".join(filter(None, [self.first and f"from {self.first}", self.last and f"to {self.last}"]))
-        rounds = f"round{'s' * (len(self.rounds) > 1)} {listing(self.rounds)}" if self.rounds else ""
-        parts = [
-            ", ".join(filter(None, [rounds, span and f"rounds {span}"])) or "all rounds",
-            has_horizons
-            and self.horizons
-            and f"horizon{'s' * (len(self.horizons) > 1)} {listing(map(str, self.horizons), 12)}",
-            self.locations
-            and (
-                listing(self.locations)
-                if len(self.locations) < 6
-                else counted(len(self.locations), "location")
-            ),
-            self.without and f"without {listing(self.without)}",
-        ]
-        return "; ".join(part for part in parts if isinstance(part, str) and part)
+        rounds = [f"round{'s' * (len(self.rounds) > 1)} {listing(self.rounds)}"] if self.rounds else []
+        if ends := [f"{word} {key}" for word, key in (("from", self.first), ("to", self.last)) if key]:
+            rounds.append(f"rounds {' '.join(ends)}")
+        parts = [", ".join(rounds) or "all rounds"]
+        if has_horizons and self.horizons:
+            parts.append(f"horizon{'s' * (len(self.horizons) > 1)} {listing(map(str, self.horizons), 12)}")
+        if count := len(self.locations):
+            parts.append(listing(self.locations) if count < 6 else counted(count, "location"))
+        if self.without:
+            parts.append(f"without {listing(self.without)}")
+        return "; ".join(parts)
 
     def as_json(self) -> dict[str, Any]:
         """With the API's names."""
@@ -131,9 +126,7 @@ def _latest_season(results: Results) -> Selection:
     season = (used or runs)[-1]
     horizons, past = set[int](), set[int]()
     for grid in map(results.grid, season):
-        closes = results.definition.deadline_of(grid.round_id).astimezone(results.challenge.zone).date()
-        # A window that stays open for months says nothing about what was past.
-        today = max(closes, grid.due) if closes < grid.due + dt.timedelta(weeks=1) else grid.due
+        today = _day_of_forecasting(grid)
         horizons.update(grid.horizons)
         past.update(
             horizon for horizon, end in zip(grid.horizons, grid.period_ends, strict=True) if end < today
@@ -147,6 +140,17 @@ def _latest_season(results: Results) -> Selection:
     )
 
 
+def _day_of_forecasting(grid: Grid) -> dt.date:
+    """The day on which a round's forecasts count as made: its date, or a deadline in the six days after.
+
+    Unlike `hindsight.known_by`, it goes by the deadline as defined. Otherwise moving one round's deadline
+    could take a horizon off the whole season's board.
+    """
+    definition = grid.definition
+    closes = definition.deadline_of(grid.round_id).astimezone(definition.zone).date()
+    return closes if grid.due < closes < grid.due + dt.timedelta(weeks=1) else grid.due
+
+
 def selection_from(results: Results, query: Query, *, whole: bool = False) -> Selection:
     """`set` is refined by the other parameters. Without it, any that chooses cells starts from all of them.
 
@@ -154,13 +158,10 @@ def selection_from(results: Results, query: Query, *, whole: bool = False) -> Se
     """
     given = {name: text for name in PARAMETERS if (text := _text(query, name))}
     chooses_cells = any(name in given for name in CELL_PARAMETERS)
-    start = (
-        _named(results, given["set"])
-        if "set" in given
-        else Selection()
-        if whole or chooses_cells
-        else official(results)
-    )
+    if "set" in given:
+        start = _named(results, given["set"])
+    else:
+        start = Selection() if whole or chooses_cells else official(results)
     changes: dict[str, Any] = {"target": results.target_name(query.get("target", ""))}
     if given.keys() & {"round", "rounds", "from", "to"}:
         rounds = [key for name in ("round", "rounds") for key in _items(given.get(name, ""))]

@@ -2,7 +2,7 @@
 
 import datetime as dt
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -43,12 +43,11 @@ class Series:
         results = self.focus.results
         if not results.shows_truth:
             return []
-        is_then = self.as_known_then
-        found = (
-            [results.known_at(self.focus.grid.round_id).of(results.question)]
-            if is_then
-            else [results.history, results.truth]
-        )
+        found: list[Observed | None]
+        if self.as_known_then:
+            found = [results.known_at(self.focus.grid.round_id).of(results.question)]
+        else:
+            found = [results.history, results.truth]
         own = (truth for truth in found if truth is not None)
         return [
             truth.where((truth.targets == self.focus.target) & (truth.strata == self.focus.stratum))
@@ -111,20 +110,13 @@ class Series:
         cells = {name: self.cells(answer, location) for name, answer in self.answers.items()}
         if not self._has_numbers:
             return self._chances(location, {name: own for name, own in cells.items() if own}, observed)
-        fans = [
-            Fan(
-                name,
-                {
-                    day: own
-                    for day, cell in cells[name].items()
-                    if (own := spread_of(kind, answer.values[cell]))
-                },
-                style,
-                () if is_small else _paths(answer, cells[name]),
-            )
-            for style, (name, answer) in enumerate(self.answers.items(), int(not self.starts_with_ensemble))
-            if cells[name]
-        ]
+        fans = []
+        for style, (name, answer) in enumerate(self.answers.items(), 0 if self.starts_with_ensemble else 1):
+            if own := cells[name]:
+                spreads = {
+                    day: spread for day, at in own.items() if (spread := spread_of(kind, answer.values[at]))
+                }
+                fans.append(Fan(name, spreads, style, () if is_small else _paths(answer, own)))
         shown = {day: observed[day] for day in self._frame if day in observed}
         if not (drawn := [*shown, *(day for fan in fans for day in fan.spreads)]):
             return None
@@ -257,8 +249,15 @@ def usual_answer(focus: Focus) -> dict[str, Answer]:
     return next(filter(None, (answers_of(focus, [key]) for key in order)), {})
 
 
-def series_of(focus: Focus, answers: Mapping[str, Answer], **options: object) -> Series:
-    """`answers` are by the models' keys."""
-    keys: Sequence[str] = sorted(answers, key=lambda key: key != ENSEMBLE)
+def series_of(
+    focus: Focus,
+    answers: Mapping[str, Answer],
+    *,
+    as_known_then: bool = False,
+    log: bool = False,
+    links: Mapping[str, str] | None = None,
+) -> Series:
+    """The series of `answers`, which are by the models' keys. A lone model is drawn as the ensemble is."""
+    keys = sorted(answers, key=lambda key: key != ENSEMBLE)
     named = {focus.results.labels[key]: answers[key] for key in keys}
-    return Series(focus, named, ENSEMBLE in answers or len(answers) == 1, **options)  # type: ignore[arg-type]
+    return Series(focus, named, ENSEMBLE in answers or len(answers) == 1, as_known_then, log, links or {})

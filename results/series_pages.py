@@ -71,9 +71,8 @@ class View:
     def context(self, **kept: str) -> dict[str, Any]:
         results, current = self.results, self.focus.grid.round_id
         choices = [choice for choice in self.focus.choices if choice.name not in ("round", "period")]
-        choices += [Choice("round", "Round", [(key, key) for key in self.rounds], current)] * (
-            len(self.rounds) > 1
-        )
+        if len(self.rounds) > 1:
+            choices.append(Choice("round", "Round", [(key, key) for key in self.rounds], current))
         if results.shows_truth:
             options = [("now", "Now"), ("then", "Then")]
             choices.append(Choice("truth", "Truth as known", options, self.query.get("truth", "now")))
@@ -181,24 +180,27 @@ def chart_file(request: HttpRequest, results: Results, format: str) -> HttpRespo
 
 @results_page
 def locations(request: HttpRequest, results: Results) -> HttpResponse:
-    query, view = (
-        request.GET.get("q", "").strip()[:200],
-        View(Focus.from_query(results, request.GET), request.GET),
-    )
+    query = request.GET.get("q", "").strip()[:200]
+    view = View(Focus.from_query(results, request.GET), request.GET)
     series, everywhere, places = view.series(), results.definition.location_index, results.question.places
     names = (
         [everywhere.names[at] for at in search(everywhere, query)]
         if query
         else [places[at].name for at in series.by_size()]
     )
+
+    def link(name: str) -> str:
+        """A location that this question lacks opens on its own question, so it gets no query."""
+        is_asked = name in results.question.location_index.names
+        return f"{_page_of(request, results, name)}?{view.address() if is_asked else ''}"
+
     if query and len(names) == 1:
-        is_asked = names[0] in results.question.location_index.names
-        return redirect(f"{_page_of(request, results, names[0])}?{view.address() * is_asked}")
+        return redirect(link(names[0]))
     page, cards = Paginator(names, _SMALL_CHARTS).get_page(request.GET.get("page")), []
     for name in page:
         own = results.question.location_index.find_exactly(name)
         chart = None if own == UNKNOWN else series.chart(own, is_small=True)
-        cards.append((name, f"{_page_of(request, results, name)}?{view.address() * (own != UNKNOWN)}", chart))
+        cards.append((name, link(name), chart))
     context = view.context(q=query) | {
         "page": page,
         "cards": cards,

@@ -25,20 +25,16 @@ def verdicts(board: Leaderboard) -> list[str]:
     if ranked:
         rest = sum(row.competing and not row.rank for row in board.rows)
         places = len(set(board.scored.cells.coordinates["location"][board.scored.chosen].tolist()))
-        few = [f"With only {counted(places, 'location')}, that is weak evidence."] * (
-            places < _ENOUGH_LOCATIONS
-        )
-        unranked = [
-            f"{counted(rest, 'other model')} {'has' if rest == 1 else 'have'} no rank, for the reasons in "
-            "the table."
-        ] * bool(rest)
-        return [*_lead(board, ranked), *_baseline(board, ranked, "ranked model"), *few, *unranked]
+        found = [*_lead(board, ranked), *_baseline(board, ranked, "ranked model")]
+        if places < _ENOUGH_LOCATIONS:
+            found.append(f"With only {counted(places, 'location')}, that is weak evidence.")
+        if rest:
+            verb = "has" if rest == 1 else "have"
+            found.append(f"{counted(rest, 'other model')} {verb} no rank, for the reasons in the table.")
+        return found
     teams = sorted((row for row in board.rows if row.competing), key=board.loss)
     best = f" Of the unranked ones, {_names(teams[:1], board)} has the best score." if teams else ""
-    return [
-        f"No model is eligible for a rank here.{best}",
-        *(_baseline(board, teams, "model") if teams else ()),
-    ]
+    return [f"No model is eligible for a rank here.{best}", *_baseline(board, teams, "model")]
 
 
 def _lead(board: Leaderboard, ranked: Sequence[Row]) -> Iterator[str]:

@@ -97,10 +97,8 @@ class FanChart:
             if self._left + 20 <= self._x[day] <= width - 46 or len(self.days) < 8
         ]
         for at, day in enumerate(shown[::every]):
-            label, class_ = (
-                day.strftime(style).removeprefix("0"),
-                "minor" if at % 2 and not self.is_small else None,
-            )
+            label = day.strftime(style).removeprefix("0")
+            class_ = "minor" if at % 2 and not self.is_small else None
             yield tag("path", d=f"M{self._x[day]} {y.start}v4", stroke=MUTED)
             yield text(
                 label,
@@ -211,11 +209,9 @@ class FanChart:
         """With its title and legend."""
         width, height = self._size
         legend: list[tuple[str, dict[str, object]]] = [(fan.name, fan.stroke) for fan in self.fans]
-        legend = (
-            [(self.observed_name, {"stroke": INK, "stroke_width": 2})] * bool(self.observed)
-            + legend
-            + [(self.about_ranges, {})]
-        )
+        if self.observed:
+            legend.insert(0, (self.observed_name, {"stroke": INK, "stroke_width": 2}))
+        legend.append((self.about_ranges, {}))
         parts = [
             tag("rect", width="100%", height="100%", fill="#fff"),
             text(self.title, x=12, y=22, fill=INK, font_size=16),

@@ -48,10 +48,8 @@ def rounds_due(challenge: Challenge, closed: Sequence[Round]) -> list[Round]:
     if is_held(import_lock(challenge)):
         return []
     unchecked = Submission.objects.filter(round__challenge=challenge, state__in=Submission.UNFINISHED)
-    keys, carries = (
-        set(unchecked.values_list("round__key", flat=True)),
-        challenge.definition.scoring.carry_forward,
-    )
+    keys = set(unchecked.values_list("round__key", flat=True))
+    carries = challenge.definition.scoring.carry_forward
     return [
         round
         for round in closed

@@ -30,9 +30,8 @@ def fit(counts: Floats, weights: Floats) -> tuple[Floats, Floats]:
     for _ in range(_HALVINGS):
         middle = (low + high) / 2
         trial = np.exp(middle)
-        slope = np.bincount(rows, w * special.digamma(x + trial[rows]), len(m)) - positive * special.digamma(
-            trial
-        )
+        weighted = np.bincount(rows, w * special.digamma(x + trial[rows]), len(m))
+        slope = weighted - positive * special.digamma(trial)
         rising = slope > np.log1p(m / trial)
         low, high = np.where(rising, middle, low), np.where(rising, high, middle)
     size[spread] = np.exp((low + high) / 2)

@@ -118,10 +118,8 @@ class Rollback(Route):
     )
     def post(self, request: Request, slug: str, number: int) -> Response:
         challenge, organizer = get_organized(request.user, slug)
-        wait, earlier = (
-            requested_wait(request),
-            one(challenge.truth_versions.all(), "truth version", number=number),
-        )
+        wait = requested_wait(request)
+        earlier = one(challenge.truth_versions.all(), "truth version", number=number)
         return _once_scored(truth.roll_back(earlier, organizer, validated(request, Reason)["reason"]), wait)
 
 

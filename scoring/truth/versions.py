@@ -55,10 +55,8 @@ class Knowledge:
 
     def sources(self, moment: dt.datetime) -> list[object]:
         """Equal for equal results of `at`, and far quicker. Empty if nothing was known."""
-        day, sums = (
-            moment.astimezone(self.challenge.zone).toordinal(),
-            self._revisions.checksums if self._revisions else {},
-        )
+        day = moment.astimezone(self.challenge.zone).toordinal()
+        sums = self._revisions.checksums if self._revisions else {}
         return [
             *(v.observations for v in self._loaded_by(moment)),
             *(pair for pair in sums.items() if pair[0] <= day),
