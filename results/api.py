@@ -52,7 +52,7 @@ class Changes(OpenRoute, ListRoute):
 
 
 def up_to_date(request: Request, slug: str) -> Results:
-    """Of the question that the request asks for. An organizer waits a moment for scoring."""
+    """The results of the question that the request names. An organizer waits a moment for scoring."""
     results = Results.for_viewer(request.user, slug)
     if results.sees_all:
         wait_until(reaches(results.challenge), requested_wait(request, _ORGANIZER_WAIT))

@@ -41,11 +41,13 @@ from web.refusals import Refusal, invalid, not_found
 
 @dataclass(frozen=True)
 class Results:
+    """One question's results for one audience. The default audience is the public."""
+
     challenge: Challenge
     # An organizer's view: nothing is withheld.
     sees_all: bool = False
     real_names: bool = False
-    # Of the question that is shown.
+    # The position of the question that is shown.
     position: int = 0
 
     @classmethod
@@ -78,13 +80,13 @@ class Results:
         return grids_of(self.definition, round_id)[self.position]
 
     def of_question(self, question: Question) -> "Results":
-        """It keeps what has been read so far, none of which depends on the question."""
+        """The same results for another question. What has been read so far is kept."""
         other = copy(self)
         object.__setattr__(other, "position", question.position)
         return other
 
     def questions_asked_by(self, query: Mapping[str, Any]) -> list[Question]:
-        """Those that fit the query's `target` and `output_type`. For a target, quantiles come first."""
+        """The questions that fit the query's `target` and `output_type`, a target's quantiles first."""
         target, output_type = self.target_name(query.get("target", "")), query.get("output_type", "")
         about = self.definition.questions_about(target) if target else self.definition.questions
         if found := [
@@ -110,7 +112,7 @@ class Results:
 
     @property
     def shows_cell_scores(self) -> bool:
-        """Scores by location give the truth away."""
+        """Whether scores by location may be shown. They give the truth away, so it must be public too."""
         return self.shows_scores and self.shows_truth
 
     def require(self, *, scores: bool = False, forecasts: bool = False, truth: bool = False) -> None:
@@ -157,7 +159,7 @@ class Results:
 
     @cached_property
     def everyone(self) -> list[Entrant]:
-        """Also those that may not be shown."""
+        """Every model with a forecast, including those that the audience may not see."""
         return team_entrants(self.challenge) + built_entrants(self.challenge)
 
     @cached_property
@@ -177,14 +179,14 @@ class Results:
         )
 
     def _as_shown(self, entrant: Entrant) -> Entrant:
-        """Of the ensemble, the public has the issued rounds only."""
+        """The model as the audience sees it. The public has only the ensemble's issued rounds."""
         if entrant.key != ENSEMBLE or self.sees_all:
             return entrant
         built = cast(dict[str, BuiltForecast], entrant.forecasts)
         return Entrant(ENSEMBLE, {key: own for key, own in built.items() if own.issue})
 
     def entrant_called(self, name: str) -> Entrant:
-        """By the name that the audience knows it by, or by its key."""
+        """The model with that key, or with that name as the audience knows it."""
         wanted = name.strip().casefold()
         by_label = [key for key, label in self.labels.items() if label.casefold() == wanted]
         by_key = [key for key in self.labels if key.casefold() == wanted]
@@ -237,7 +239,7 @@ class Results:
 
     @property
     def open_rounds_with_truth(self) -> list[str]:
-        """In these, a team that sees its scores could work the truth out and then upload it."""
+        """The scored rounds that still take uploads, where a team's scores could give the truth away."""
         scored, schedule = self.evaluation.scored_rounds if self.evaluation else [], Schedule(self.challenge)
         return [
             round.key for round in schedule.rounds if round.key in scored and schedule.takes_uploads(round)
@@ -264,7 +266,7 @@ class Results:
         return self.truth_version.read() if self.truth_version and self.shows_truth else None
 
     def known_at(self, round_id: str) -> Observations:
-        """What was known when the round closed."""
+        """The truth as it was known when the round closed."""
         self.require(truth=True)
         knowledge = Knowledge(self.challenge, for_public=not self.sees_all)
         return knowledge.at(known_by(get_round(self.challenge, round_id)))
@@ -280,7 +282,7 @@ class Results:
 
     @cached_property
     def cards(self) -> dict[str, Scorecard]:
-        """By key, those of the latest run. Read them through `Scored`."""
+        """The latest run's scorecards, by the model's key. Read them through `Scored`."""
         return (
             {card.key: card for card in self.evaluation.scorecards.defer("sources")}
             if self.evaluation
@@ -293,7 +295,7 @@ class Results:
 
     @cached_property
     def saved_selections(self) -> list[SavedSelection]:
-        """One whose truth version has been rolled back follows the current truth."""
+        """The saved selections. One whose truth version was rolled back follows the current truth."""
         rows = list(self.challenge.selections.all())
         if any(row.parameters.get("truth") for row in rows):
             standing = {version.number for version in standing_versions(self.challenge)}
@@ -304,13 +306,13 @@ class Results:
 
     @property
     def horizons(self) -> list[int]:
-        """Of all questions and rounds."""
+        """Every horizon of any question and round, in order."""
         grids = (
             grid for cells in cells_of(self.definition) if cells.question.periods for grid in cells.grids
         )
         return sorted({horizon for grid in grids for horizon in grid.horizons})
 
     def has_forecasts(self, round_id: str) -> bool:
-        """Whether a team has sent one for a round that asks the question."""
+        """Whether the round asks this question, and a team has a forecast that counts in it."""
         is_sent = any(entrant.enrollment and round_id in entrant.forecasts for entrant in self.everyone)
         return is_sent and bool(self.grid(round_id).size)

@@ -41,7 +41,7 @@ _SHADES = np.log([1 / 2, 1 / 1.4, 1 / 1.1, 1.1, 1.4, 2])
 
 
 class SelectionForm(forms.Form):
-    """What is left empty follows the selection that is chosen above it."""
+    """The form under "More choices". A field that is left empty follows the chosen selection."""
 
     def __init__(self, results: Results, query: QueryDict) -> None:
         super().__init__(initial=query.dict(), auto_id="more-%s")
@@ -118,7 +118,7 @@ def _selected(
 
 
 def _shade(rule: Rule, value: float) -> str:
-    """For a ratio of losses, or a difference of log scores."""
+    """The CSS class that shades a ratio of losses, or a difference of log scores."""
     if math.isnan(value):
         return ""
     loss = -value if not rule.has_ratios else math.log(value) if value > 0 else -math.inf

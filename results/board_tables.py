@@ -97,11 +97,11 @@ def _is_scaled(board: Leaderboard, name: str) -> bool:
 
 
 def _in_order(board: Leaderboard) -> list[Row]:
-    """The portal's models stand among the ranked ones, where their scores put them."""
+    """The rows in the table's order. The portal's models stand among the ranked ones, by their scores."""
     has_ranks = any(row.rank for row in board.rows)
 
     def place(row: Row) -> tuple[bool, float]:
-        """Models without a rank may lack cells, so their shared cells order them."""
+        """Teams' models without a rank come last. They may lack cells, so shared cells order them."""
         if row.rank or not row.competing or not has_ranks:
             return False, board.loss(row)
         score = row.scores[board.rule.compared_name]
@@ -111,6 +111,7 @@ def _in_order(board: Leaderboard) -> list[Row]:
 
 
 def _drawing(row: Row, name: str, scale: Scale) -> dict[str, Any] | None:
+    """Where a row's score and interval lie on the scale. None without a finite score."""
     score, interval = row.scores[name], row.intervals.get(name)
     if not isinstance(score, float):
         return None
@@ -119,7 +120,7 @@ def _drawing(row: Row, name: str, scale: Scale) -> dict[str, Any] | None:
 
 
 def _scale(board: Leaderboard, rows: Sequence[Row], name: str) -> Scale:
-    """One far outlier would squeeze all others into a dot, so it is left beyond the edge."""
+    """The axis on which scores are drawn. A far outlier is left off it, or the rest would be one dot."""
     scored = sorted((row for row in rows if isinstance(row.scores[name], float)), key=board.loss)
     losses = list(map(board.loss, scored))
     reach = 5 * (losses[len(losses) // 2] - losses[0]) if len(losses) > 3 else 0
@@ -145,7 +146,7 @@ def _against_the_leader(row: Row) -> str:
 
 
 def board_table(board: Leaderboard, *, only: str = "", every_score: bool = False) -> dict[str, Any]:
-    """With `only`, the row of the model with that key."""
+    """The template context of `results/table.html`. `only` keeps just the row with that key."""
     columns = _columns(board)
     main = columns.get(f"scaled_{board.ranked_by}") or columns[board.ranked_by]
     beside = board.rule.name if board.by_shared_cells else f"scaled_{board.rule.compared_name}"

@@ -26,6 +26,7 @@ _REVEAL_TRUTH = ("state", "location", "occurred")
 
 
 def offered(results: Results) -> dict[str, str]:
+    """The breakdowns that suit the question and that the audience may see, with their labels."""
     question = results.question
     suits = {
         "horizon": question.periods,
@@ -75,7 +76,7 @@ class Breakdown:
 
 
 def breakdown(scored: Scored, by: str) -> dict[str, Breakdown]:
-    """By the key of each model that may be shown."""
+    """The scores grouped by `by`, for each model that may be shown, by its key."""
     if by not in BREAKDOWNS:
         raise invalid(f"by is one of {', '.join(BREAKDOWNS)}.")
     results = scored.results
@@ -110,7 +111,7 @@ def breakdown(scored: Scored, by: str) -> dict[str, Breakdown]:
 def _compared(
     scored: Scored, keys: list[str], scores: Floats, competes: Mask, group: Indexes, groups: int
 ) -> dict[str, Floats]:
-    """Each shaped (groups, models)."""
+    """Relative skill within each group, plain and scaled, by name. Each is shaped (groups, models)."""
     rule = scored.cells.ranking_rule
     if not rule.has_ratios or not keys:
         return {}

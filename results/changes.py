@@ -79,7 +79,7 @@ class Change:
 
 
 def changes(results: Results) -> list[Change]:
-    """The latest first."""
+    """The changes since results were first published, the latest first. Empty while none are public."""
     challenge = results.challenge
     entries = AuditEntry.objects.filter(challenge=challenge.slug)
     published = entries.filter(action__in=_PUBLISHING).order_by("pk").first()

@@ -1,7 +1,4 @@
-"""Checks without submitting, on a page and in the API.
-
-Beside the verdict it gives the file's practice scores.
-"""
+"""Checking a file without submitting it, on a page and in the API, with its practice scores."""
 
 from typing import Any
 

@@ -38,6 +38,7 @@ class ActionForm(forms.Form):
 
 
 def _act(request: HttpRequest, results: Results, round: Round, organizer: Team) -> str:
+    """Do what the pressed button asks, and return the message to show."""
     form, enrollments = ActionForm(request.POST), results.challenge.enrollments.all()
     if not form.is_valid():
         raise invalid("The reason can have 500 characters.")

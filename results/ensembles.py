@@ -34,12 +34,12 @@ class Ensemble:
     forecast: Forecast
     # By `Question.key`, the ids of enrollments.
     members: dict[str, list[int]]
-    # None while it is still rebuilt freely.
+    # None until it is issued.
     issued: BuiltForecast | None
 
 
 def ensemble_of(results: Results, key: str, number: str = "") -> Ensemble:
-    """The issued one. Until there is one, organizers see it as it would be now."""
+    """A round's current issue, or issue `number`. Before any, organizers get it as it would be now."""
     results.require(forecasts=True)
     round = get_round(results.challenge, results.require_round(key))
     issued = ensembles.issue_if_due(round)
@@ -58,14 +58,14 @@ def ensemble_of(results: Results, key: str, number: str = "") -> Ensemble:
 
 
 def member_names(results: Results, ids: set[int]) -> list[str]:
-    """Also of models that have left the challenge since."""
+    """The sorted names of those enrollments, including models that have left the challenge since."""
     rows = results.challenge.enrollments.filter(pk__in=ids).select_related("team")
     names = (results.labels.get(str(row.pk)) or results.model(Entrant(str(row.pk), {}, row)) for row in rows)
     return sorted(names, key=str.casefold)
 
 
 def models_called(challenge: Challenge, names: list[str]) -> list[Enrollment]:
-    """Where two models have one name, each is called as the leaderboard calls it, with its team."""
+    """The approved models with those names. A name that two share is given as "Model (Team)"."""
     rows = list(challenge.enrollments.filter(status=Enrollment.Status.APPROVED).select_related("team"))
     found = []
     for name in names:

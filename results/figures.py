@@ -18,7 +18,10 @@ _BEST_AND_WORST = 5
 
 
 def rounds_chart(board: Leaderboard, keys: list[str] | None = None) -> Chart | None:
-    """The leaders, the ensemble and the baseline are drawn. The table has every model."""
+    """Scores by round, of `keys` or else of the leaders, the ensemble and the baseline.
+
+    Without `keys`, the chart's table has every model.
+    """
     if not board.rows or len(rounds := board.board.rounds) < 2:
         return None
     results, scores = board.scored.results, {row.key: board.by_round(row.key) for row in board.rows}
@@ -107,7 +110,11 @@ def calibration_chart(scored: Scored, entrant: Entrant) -> Chart | None:
 def best_and_worst(
     scored: Scored, entrant: Entrant
 ) -> tuple[str, list[tuple[int, str, float]], list[tuple[int, str, float]]]:
-    """Against the ensemble where there is one, since every model does best where nothing happens."""
+    """The measure's name, and a model's best and its worst locations by that measure.
+
+    It is the score minus the ensemble's where there is one, since every model does best where nothing
+    happens.
+    """
     results, rule, places = scored.results, scored.cells.ranking_rule, scored.cells.question.places
     own, ensemble = (scored.of(key).dense(scored.cells.size)[:, 0] for key in (entrant.key, ENSEMBLE))
     reference = ensemble if entrant.key != ENSEMBLE and not np.isnan(ensemble).all() else None

@@ -24,7 +24,7 @@ class Choice:
 
 
 def question_choices(results: Results, target: str, all_targets: bool = False) -> list[Choice]:
-    """`all_targets` offers a challenge's only question as a whole."""
+    """The drop-down lists for target and kind. `all_targets` offers a lone question as a whole too."""
     definition, question = results.definition, results.question
     offers_all, choices = all_targets and len(definition.questions) == 1, []
     shown = target or question.target_names[0]
@@ -58,7 +58,11 @@ class Focus:
     def from_query(
         cls, results: Results, query: Mapping[str, Any], round: str = "", *, may_be_open: bool = False
     ) -> "Focus":
-        """By default: the latest round that has forecasts, and its first target, period ahead and stratum."""
+        """The focus that a query names. The default is the latest round with forecasts.
+
+        In it, the default is the first target, stratum and period. For a hub, that is the first period
+        ahead.
+        """
         used = {
             key for entrant in results.entrants.values() if entrant.enrollment for key in entrant.forecasts
         }

@@ -41,7 +41,10 @@ def taking_part(challenge: Challenge) -> dict[str, int]:
 
 
 def latest_outlook(results: Results) -> dict[str, Any]:
-    """Empty while there is none to show. A front page does not fail for a result that is being rebuilt."""
+    """The template context of the latest forecast's chart and sentence.
+
+    It is empty if there is none, or if a result is being rebuilt, so that a front page never fails.
+    """
     with suppress(Refusal):
         focus = Focus.from_query(results, {})
         series = series_of(focus, usual_answer(focus))

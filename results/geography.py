@@ -15,7 +15,7 @@ _INSETS = ("02", "15", "72")
 
 @dataclass(frozen=True)
 class Outlines:
-    """SVG paths."""
+    """The SVG paths that a map is drawn from."""
 
     # For each location. It is empty for one that cannot be drawn, such as a national total.
     paths: Sequence[str]
@@ -31,7 +31,7 @@ def _shipped(name: str) -> dict[str, str]:
 
 
 def outlines_of(challenge: Challenge, question: Question) -> Outlines | None:
-    """The organizers' own, or shipped ones. None unless most of its locations can be drawn by those."""
+    """The organizers' outlines, or else shipped ones if those cover at least half of the locations."""
     own = Regions.objects.filter(challenge=challenge).first()
     if own and any(paths := [own.paths.get(place.name, "") for place in question.places]):
         return Outlines(paths, own.view_box, "".join(own.paths.values()))

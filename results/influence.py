@@ -27,7 +27,7 @@ class Influence:
 
 
 def influences(scored: Scored) -> list[Influence]:
-    """In the rounds whose ensemble the audience may see, the most helpful first."""
+    """Each member's effect on the ensemble, in the rounds that may be shown, the most helpful first."""
     results, cells = scored.results, scored.cells
     results.require(scores=True, forecasts=True)
     ensemble, rule, key = results.entrants.get(ENSEMBLE), cells.ranking_rule, results.question.key

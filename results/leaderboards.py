@@ -73,7 +73,7 @@ class Leaderboard:
         return self.rule.compared_name if self.by_shared_cells else self.rule.name
 
     def loss(self, row: Row) -> float:
-        """What ranks it. Lower is better."""
+        """The score that ranks the row, signed so that lower is better. A missing one is infinite."""
         score = row.scores[self.ranked_by]
         return np.inf if score is None else self.rule.sign * float(score)
 
@@ -107,7 +107,7 @@ def leaderboard(scored: Scored) -> Leaderboard:
 
 
 def all_leaderboards(scored: Scored) -> Iterator[Leaderboard]:
-    """The selection's, and that of each round with its other choices: for all targets, and for each."""
+    """The selection's board and then each round's, for all targets together and for each one."""
     for key in ["", *scored.cells.definition.round_ids]:
         for target in scored.cells.board_targets:
             own = replace(scored.selection, target=target)
@@ -115,7 +115,7 @@ def all_leaderboards(scored: Scored) -> Iterator[Leaderboard]:
 
 
 def ranked(scored: Scored, board: Board, rows: list[Row]) -> Leaderboard:
-    """`rows` say who each model is, and why it is not eligible. This fills in the rest."""
+    """Fill in the rows' scores, ranks and gaps. They come with names and reasons for not being eligible."""
     if not rows:
         return Leaderboard(scored, board, rows)
     results, at = scored.results, {key: position for position, key in enumerate(board.keys)}
@@ -151,7 +151,7 @@ def _fill(row: Row, board: Board, at: int, baseline: int | None, scored: Scored)
 
 
 def _settle_eligibility(rows: Sequence[Row], board: Board, at: Mapping[str, int], scored: Scored) -> bool:
-    """Returns whether the comparison on shared cells ranks."""
+    """Mark which rows are eligible, and return whether the comparison on shared cells ranks."""
     definition = scored.results.definition
     for row in rows:
         if row.competing and row.share < definition.least_share - 1e-9:
@@ -177,6 +177,7 @@ def _settle_eligibility(rows: Sequence[Row], board: Board, at: Mapping[str, int]
 
 
 def _add_gaps(found: Leaderboard, at: Mapping[str, int]) -> None:
+    """Fill in each row's gaps to the leader and the baseline, and the intervals of a comparison."""
     board, rule, leader = found.board, found.rule, found.rows[0]
     for row in found.rows:
         row.versus_leader = found.versus(row.key, leader.key)
@@ -203,7 +204,10 @@ def _add_gaps(found: Leaderboard, at: Mapping[str, int]) -> None:
 
 
 def _baseline_warnings(scored: Scored, used: Entrant | None) -> list[str]:
-    """Only organizers see the name that the definition gives, since that model may have an alias."""
+    """A warning if the baseline that was asked for has no scores here.
+
+    Only organizers see the name that the definition gives, since that model may have an alias.
+    """
     results, wanted = scored.results, scored.selection.baseline
     name = results.definition.scoring.baseline
     instead = f"{quote(results.model(used))} is used instead." if used else "No other is used."
@@ -216,6 +220,7 @@ def _baseline_warnings(scored: Scored, used: Entrant | None) -> list[str]:
 
 
 def row_of(scored: Scored, entrant: Entrant) -> Row:
+    """A model's row before it is ranked: its names, its marks and why it is not eligible."""
     results = scored.results
     checklist = results.checklists.get(entrant.key) if entrant.competes else None
     reasons = checklist.reasons if checklist else ["Built by the portal; not competing"]
@@ -226,7 +231,7 @@ def row_of(scored: Scored, entrant: Entrant) -> Row:
 
 
 def _marks(scored: Scored, entrant: Entrant, checklist: Checklist) -> list[str]:
-    """Of the files behind the selection's rounds."""
+    """The badges beside a model's name, from its files in the selection's rounds."""
     definition, has_round = scored.results.definition, scored.selection.has_round
     keys = {
         key

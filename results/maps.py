@@ -46,7 +46,7 @@ class Layer:
         return self.results.question
 
     def _page_of(self, place: Location) -> int:
-        """Its position among all of the challenge's locations, by which its page is known."""
+        """The number in the address of a location's page: its position in the whole challenge."""
         return self.results.definition.location_index.find_exactly(place.name)
 
     @property
@@ -101,7 +101,7 @@ class Layer:
 
     @property
     def shapes(self) -> str:
-        """SVG paths. A template loop over 3,108 counties would take several times as long."""
+        """The map as SVG paths. A template loop over 3,108 counties would take several times as long."""
         assert self.outlines
         colours = np.searchsorted(self.breaks, self.values, side="right").tolist()
         drawn = zip(self.question.places, self.values.tolist(), colours, self.outlines.paths, strict=True)
@@ -147,6 +147,7 @@ def offered_layers(focus: Focus) -> dict[str, str]:
 
 
 def _are_comparable(kind: Kind) -> bool:
+    """Whether the forecast and the truth can be drawn on one scale of colours."""
     return kind.truth_is_presence or bool(kind.question.bins) or not kind.centre_is_probability
 
 
@@ -160,7 +161,10 @@ def _amounts(focus: Focus, key: str) -> Floats:
 
 
 def _shared(focus: Focus) -> Floats:
-    """The same for the truth and for every model, so that a colour always means the same values."""
+    """The values that set a map's colours: the truth and the default model's forecast.
+
+    They are the same for every model, so that a colour always means the same values.
+    """
     usual = _amounts(focus, default_model(focus)) if focus.shows_forecasts else focus.observed()
     return np.stack([focus.observed(), usual])
 

@@ -31,7 +31,10 @@ class Outlook:
 
 
 def outlook(series: Series, location: int, period: dt.date | None = None) -> Outlook | None:
-    """Of the first model. By default for the period that is under way, or else the first after the round."""
+    """The first forecast that the series has for the location, in words. None if it has none.
+
+    The default period is the one under way, or else the first after the round's date.
+    """
     grid = series.focus.grid
     answering = (
         (name, own, cells) for name, own in series.answers.items() if (cells := series.cells(own, location))
@@ -91,7 +94,7 @@ def in_words(kind: Kind, cell: Floats, when: str) -> str:
 
 
 def _rounded(value: float, how: Callable[[float], float], is_whole: bool) -> str:
-    """To two significant digits."""
+    """The value as text, rounded by `how` to two significant digits."""
     if not value or not math.isfinite(value):
         return short(value)
     step = 10.0 ** (math.floor(math.log10(abs(value))) - 1)

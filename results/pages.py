@@ -32,7 +32,7 @@ IN_ADMIN = "admin-results"
 
 
 def results_page(view: Callable[..., HttpResponseBase]) -> Callable[..., HttpResponseBase]:
-    """On the public pages an organizer sees what everyone sees."""
+    """Decorate a view to take `Results`: the organizer's in the admin, and elsewhere the public's."""
 
     @wraps(view)
     def with_results(request: HttpRequest, slug: str, **arguments: Any) -> HttpResponseBase:
@@ -46,14 +46,18 @@ def results_page(view: Callable[..., HttpResponseBase]) -> Callable[..., HttpRes
 
 
 def asked_on_page(results: Results, query: Mapping[str, Any]) -> Results:
-    """The form above a page may send a new target with the kind of the one before."""
+    """The results of the question that a page's query names.
+
+    An `output_type` that the target lacks is ignored, since the form may send a new target with the old
+    one's.
+    """
     about = results.questions_asked_by({"target": query.get("target", "")})
     fitting = [question for question in about if question.output_type == query.get("output_type")]
     return results.of_question((fitting or about)[0])
 
 
 def question_query(results: Results) -> dict[str, str]:
-    """What keeps a link on the same question."""
+    """The query parameters that keep a link on the same question."""
     question = results.question
     return (
         {"target": question.target_names[0], "output_type": question.output_type} if question.position else {}
@@ -70,6 +74,7 @@ def render_results(
 
 
 def _chosen_layers(request: HttpRequest, focus: Focus) -> tuple[list[maps.Layer], str, str]:
+    """The layers that the query asks for, the name of that choice, and the model's key."""
     name = request.GET.get("layer") or next(iter(maps.offered_layers(focus)), "forecast")
     model = request.GET.get("model") or maps.default_model(focus)
     layers = maps.side_by_side(focus, model) if name == maps.BOTH else [maps.layer(focus, name, model)]

@@ -20,7 +20,7 @@ class Pair:
 
 
 def pairwise(found: Leaderboard) -> list[list[Pair]]:
-    """Rows and columns are both in the order of the scores, the best first."""
+    """The table of pairs. Its rows and columns are both in the order of the scores, the best first."""
     if not found.rows:
         return []
     rows, pairs, rule = sorted(found.rows, key=found.loss), found.board.pairs, found.rule

@@ -23,7 +23,7 @@ class Practice:
     output_type: str
     n: int
     scores: dict[str, float | str | None]
-    # The name of the first of the scores, which ranks, for people.
+    # The label of the score that ranks, which is the first of `scores`.
     label: str
     selection: str
     # Its place among `of` ranked models, itself included. None while the scores are not published.
@@ -54,7 +54,7 @@ def practice(check: Check, forecast: Forecast | None = None) -> list[Practice]:
 
 
 def _practice(results: Results, answer: Answer, check: Check) -> Practice | None:
-    """On the round's board under the official selection. It stands in for the model's own forecast."""
+    """One answer's scores and rank on its round's official board, in place of the model's forecast."""
     scored = Scored(results, official(results).of_round(check.round.key))
     cells, at = scored.cells, results.definition.round_ids.index(check.round.key)
     if cells is not results.cells:

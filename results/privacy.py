@@ -29,7 +29,7 @@ _PEOPLE_HEADING = re.compile(
 )
 # The code by which mail is filed under a model.
 _REFERENCE = re.compile(rf"FP\W{{0,2}}[{REFERENCE_LETTERS}]{{{REFERENCE_LENGTH}}}", re.IGNORECASE)
-# Of a name or a link.
+# The longest name or link that is looked for, in words.
 _MOST_WORDS = 50
 _SIGN_OFF = re.compile(
     r"^(((best|kind|warm|many|with) +){0,2}(regards|wishes|thanks|thank you|sincerely|cheers)[,!]? *"
@@ -64,6 +64,7 @@ def public_description(results: Results, entrant: Entrant) -> list[tuple[str, st
 
 
 def _without_secrets(text: str, enrollment: Enrollment) -> str:
+    """The text without mail addresses, and without the codes by which mail is filed."""
     return re.sub(enrollment.reference, "", _REFERENCE.sub("", _EMAIL.sub("", text)), flags=re.IGNORECASE)
 
 

@@ -30,7 +30,7 @@ from web.refusals import invalid
 def save_selection(
     challenge: Challenge, name: str, selection: Selection, is_official: bool, actor: Team
 ) -> SavedSelection:
-    """One of that name is replaced."""
+    """Save a selection under a name, replacing any that has that name."""
     challenge.lock()
     if (name := one_line(name, 80)).casefold() in ("", EVERYTHING, OFFICIAL):
         raise invalid("Choose another name.")
@@ -69,7 +69,7 @@ class SaveForm(forms.Form):
 
 @organizer_page
 def page(request: HttpRequest, challenge: Challenge, organizer: Team) -> HttpResponse:
-    """The address holds the selection that is to be saved."""
+    """List the saved selections, and save the one that the query string holds."""
     results = asked_on_page(Results.for_organizer(challenge), request.GET)
     selection = selection_from(results, request.GET)
 

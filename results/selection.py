@@ -27,7 +27,7 @@ PARAMETERS = ("set", *CELL_PARAMETERS, "baseline", "truth", "as_of")
 
 @dataclass(frozen=True)
 class Selection:
-    """What is empty does not narrow."""
+    """The cells, truth and baseline of a board. A field that is empty does not narrow it."""
 
     # The name of the saved selection that it starts from.
     name: str = ""
@@ -54,13 +54,13 @@ class Selection:
 
     @property
     def parameters(self) -> dict[str, Any]:
-        """For saving. It then holds for every question."""
+        """The fields that are stored when it is saved. Without the target, it holds for every question."""
         names = (field.name for field in fields(self) if field.name not in ("name", "target"))
         return {name: getattr(self, name) for name in names if getattr(self, name)}
 
     @property
     def round(self) -> str:
-        """The only one, if there is just one."""
+        """The round's id if it names exactly one, and otherwise ""."""
         return self.rounds[0] if len(self.rounds) == 1 else ""
 
     def of_round(self, key: str) -> "Selection":
@@ -99,7 +99,7 @@ class Selection:
         return "; ".join(parts)
 
     def as_json(self) -> dict[str, Any]:
-        """With the API's names."""
+        """Its name, cells and date, under the API's parameter names."""
         own = {
             "set": self.name or None,
             "from": self.first or None,
@@ -112,14 +112,14 @@ class Selection:
 
 
 def official(results: Results) -> Selection:
-    """The one that boards open on."""
+    """The selection that boards open on."""
     if saved := next((row for row in results.saved_selections if row.is_official), None):
         return Selection.saved(saved)
     return _latest_season(results) if results.definition.scoring.opens_on == "latest_season" else Selection()
 
 
 def _latest_season(results: Results) -> Selection:
-    """Of those with scores. Without a national total among smaller places, and without past horizons."""
+    """The latest season with scores, without a national total among smaller places or past horizons."""
     question, scored = results.question, set(results.evaluation.scored_rounds if results.evaluation else ())
     runs = [[str(due) for due in run] for run in seasons(question.dues)]
     used = [run for run in runs if any(key in scored and results.has_forecasts(key) for key in run)]
@@ -152,9 +152,10 @@ def _day_of_forecasting(grid: Grid) -> dt.date:
 
 
 def selection_from(results: Results, query: Query, *, whole: bool = False) -> Selection:
-    """`set` is refined by the other parameters. Without it, any that chooses cells starts from all of them.
+    """The selection that a query asks for: `set`, refined by the other parameters.
 
-    With neither, it is the official selection, or with `whole` all cells.
+    Without `set`, a parameter that chooses cells starts from all of them. With neither, it is the official
+    selection, or with `whole` all cells.
     """
     given = {name: text for name in PARAMETERS if (text := _text(query, name))}
     chooses_cells = any(name in given for name in CELL_PARAMETERS)
@@ -196,7 +197,7 @@ def selection_from(results: Results, query: Query, *, whole: bool = False) -> Se
 
 
 def _text(query: Query, name: str) -> str:
-    """A parameter that is given several times is one list."""
+    """A parameter's text. A list that is given several times is joined with commas."""
     last = str(query.get(name, ""))
     is_list = name in ("rounds", "horizons", "locations", "without")
     return ",".join(filter(None, query.getlist(name))) if is_list and hasattr(query, "getlist") else last

@@ -19,8 +19,9 @@ from scoring.entrants import ENSEMBLE
 from web.chance_charts import ChanceChart
 from web.fan_charts import Fan, FanChart
 
-# How many periods are drawn before a season's first, and the most on either side of the round's.
+# How many periods are drawn before a season's first.
 _LOOKING_BACK = {"year": 20, "month": 16, "week": 12, "day": 28}
+# The most periods that are drawn on either side of the round's own.
 _REACH = {"year": 20, "month": 24, "week": 36, "day": 90}
 _PATHS = 25
 
@@ -30,6 +31,7 @@ class Series:
     focus: Focus
     # What to draw, by name, the ensemble first if it is among them.
     answers: Mapping[str, Answer]
+    # Whether the first answer is drawn in the ensemble's bolder style.
     starts_with_ensemble: bool = True
     # Whether the truth is as it was known when the round closed.
     as_known_then: bool = False
@@ -39,7 +41,7 @@ class Series:
 
     @cached_property
     def _truths(self) -> list[Observed]:
-        """The later overrules the earlier."""
+        """The truth for the focus's target and stratum, from each source. A later source overrules."""
         results = self.focus.results
         if not results.shows_truth:
             return []
@@ -59,7 +61,7 @@ class Series:
         return question.periods.end(position) if question.periods else question.dues[position]
 
     def observed(self, location: int) -> dict[dt.date, float]:
-        """By the period's last day. Where truth depends on the horizon, the nearest counts."""
+        """A location's truth, by the period's last day. Where it differs by horizon, the lowest counts."""
         found: dict[int, float] = {}
         for truth in self._truths:
             own = truth.where(truth.locations == location)
@@ -74,7 +76,7 @@ class Series:
         return np.arange(grid.size).reshape(grid.extent)[:, self.focus.target, :, self.focus.stratum]
 
     def cells(self, answer: Answer, location: int) -> dict[dt.date, int]:
-        """Those of the location that are answered, by period."""
+        """The positions of the location's answered cells, by the period's last day."""
         grid, cells = self.focus.grid, self._positions[location].tolist()
         return {day: cell for day, cell in zip(grid.period_ends, cells, strict=True) if answer.answered[cell]}
 
@@ -105,7 +107,7 @@ class Series:
         return ", ".join(filter(None, parts))
 
     def chart(self, location: int, *, is_small: bool = False) -> FanChart | ChanceChart | None:
-        """None if there is nothing to draw."""
+        """A location's fan chart, or for categories its grid. None if there is nothing to draw."""
         grid, kind, observed = self.focus.grid, self.focus.grid.kind, self.observed(location)
         cells = {name: self.cells(answer, location) for name, answer in self.answers.items()}
         if not self._has_numbers:
@@ -221,14 +223,14 @@ def _paths(answer: Answer, cells: Mapping[dt.date, int]) -> list[dict[dt.date, f
 
 
 def standing_models(focus: Focus) -> list[str]:
-    """The keys of those that have a forecast in the round, the ensemble first. No file is read for this."""
+    """The keys of the models with a forecast in the round, the ensemble first. No file is read."""
     results = focus.results
     entrants = results.entrants.values() if focus.shows_forecasts else ()
     return [own.key for own in entrants if own.rounds_behind(results.definition, focus.grid.round_id)]
 
 
 def answers_of(focus: Focus, keys: Iterable[str]) -> dict[str, Answer]:
-    """By key, for those of the models that answer the question."""
+    """The standing answers of those models, by key. Models that have none are left out."""
     results, grid = focus.results, focus.grid
     standing = standing_models(focus)
     found = (
@@ -240,7 +242,7 @@ def answers_of(focus: Focus, keys: Iterable[str]) -> dict[str, Answer]:
 
 
 def usual_answer(focus: Focus) -> dict[str, Answer]:
-    """The portal's ensemble; failing that, a model that is called one; or else the first that answers."""
+    """The answer shown by default: the portal's ensemble, a model called one, or the first that answers."""
     labels = focus.results.labels
     order = sorted(
         standing_models(focus),

@@ -38,7 +38,7 @@ class SeriesSerializer(Shape):
 
 
 def _location(results: Results, query: Mapping[str, Any]) -> tuple[Results, int]:
-    """Without a target, the first question that has the location."""
+    """The results of the first fitting question that has the query's location, and its position there."""
     label = query.get("location", "")
     if not label and len(results.definition.places) > 1:
         raise invalid("location: give its name or code.")

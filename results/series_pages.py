@@ -30,7 +30,7 @@ _MOST_COMPARED_UNASKED = 15
 
 @dataclass(frozen=True)
 class View:
-    """All that the address says, but for the location."""
+    """What a forecast page's address chooses, except the location."""
 
     focus: Focus
     query: QueryDict
@@ -46,11 +46,12 @@ class View:
 
     @cached_property
     def rounds(self) -> list[str]:
-        """Those that can be stepped through."""
+        """The rounds that can be stepped through: those with forecasts, and the one shown."""
         current = self.focus.grid.round_id
         return [key for key in self.results.rounds if key == current or self.results.has_forecasts(key)]
 
     def address(self, **changes: str) -> str:
+        """The query string of this view, with those parameters changed."""
         kept: dict[str, Any] = {
             name: self.query.getlist(name) for name in ("models", "truth", "scale", "stratum", "compare")
         }
@@ -119,6 +120,7 @@ def view_of(results: Results, query: QueryDict, name: str) -> tuple[View, int]:
 
 
 def _named(results: Results, label: str) -> str:
+    """The name of the one location that the label matches, or "" for no label."""
     found = search(results.definition.location_index, label) if label else []
     if label and len(found) != 1:
         raise not_found("location")

@@ -15,7 +15,7 @@ from results import (
 )
 from results import pages as results
 
-# They are served in public and in the admin.
+# These pages are served in public and in the admin.
 pages = [
     path("", board_pages.board, name="leaderboard"),
     path("breakdown/", board_pages.breakdown, name="breakdown"),

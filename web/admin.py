@@ -18,7 +18,7 @@ def link(text: str, url_name: str, *args: object) -> str:
 
 
 class _OwnValues(admin.AllValuesFieldListFilter):
-    """Django's own filter would list the values of related rows that the organizer may not see."""
+    """A filter that offers only values from the organizer's own rows. Django's would list everyone's."""
 
     def __init__(
         self, field: Any, request: Any, params: Any, model: Any, model_admin: Any, field_path: str
@@ -72,11 +72,12 @@ class OrganizerAdmin(admin.ModelAdmin):  # type: ignore[type-arg]
         return super().get_fields(request, obj) if self.fields else self.list_display
 
     def log_change(self, request: HttpRequest, obj: Any, message: Any) -> Any:
-        """The audit log takes the place of Django's own, which would keep names for ever."""
+        """Write nothing to Django's own log, which would keep names for ever. The audit log has it."""
 
     def apply(
         self, request: HttpRequest, rows: Iterable[Any], action: Callable[[Any], object], past: str
     ) -> None:
+        """Run an action on each row, and report each refusal and how many were done."""
         count = 0
         for row in rows:
             try:

@@ -80,6 +80,7 @@ def multipart(shape: type[Shape]) -> dict[str, type[Shape]]:
 
 
 def validated(request: Request, shape: type[Shape]) -> dict[str, Any]:
+    """The request's body as that shape cleans it. Fields that go unused are noted for the answer."""
     serializer = shape(data=request.data)
     note_known(request, (name for name, field in serializer.fields.items() if not field.read_only))
     if isinstance(request.data, QueryDict):  # Of a field that takes one value, only the last is used.

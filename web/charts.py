@@ -21,13 +21,14 @@ def figure(value: Any, digits: int = 3) -> str:
 
 
 def short(value: Any) -> str:
+    """A number for people, with as many decimals as its size needs and no trailing zeros."""
     digits = 3 if value is None or abs(value) < 10 else 1
     text = figure(value, 5 if value and abs(value) < 0.01 else digits)
     return text.rstrip("0").rstrip(".") if "." in text and "e" not in text else text
 
 
 def percent(chance: float) -> str:
-    """Rounding never makes it certain or impossible."""
+    """A chance as a whole percentage, never rounded to 0% or 100%."""
     if 0 < chance < 0.01 or 0.99 < chance < 1:
         return "under 1%" if chance < 0.5 else "over 99%"
     return f"{chance:.0%}"
@@ -51,6 +52,7 @@ class Scale:
     def around(
         cls, values: Sequence[float | None], start: float, stop: float, allow_log: bool = False
     ) -> "Scale":
+        """A scale with round ticks that spans the values. `allow_log` suits ones that vary widely."""
         known = [min(max(value, -1e15), 1e15) for value in _finite(values)] or [0, 1]
         low, high = min(known), max(known)
         if allow_log and low >= 0 and high > 30 and high > 8 * (sorted(known)[len(known) // 2] + 1):
@@ -65,7 +67,7 @@ class Scale:
 
     @classmethod
     def logarithmic(cls, values: Sequence[float | None], start: float, stop: float) -> "Scale":
-        """Linear if a value is negative."""
+        """A logarithmic scale that spans the values, or a linear one if any is negative or all are zero."""
         known = [min(value, 1e15) for value in _finite(values)]
         if not any(known) or min(known) < 0:
             return cls.around([0, *known], start, stop)
@@ -112,7 +114,7 @@ def line_chart(
     series: Sequence[tuple[str, Sequence[float | None]]],
     x_values: Sequence[float] | None = None,
 ) -> Chart:
-    """Lines differ in dash as well as colour. With `x_values`, both axes run from 0 to 1."""
+    """A line for each series, in its own colour and dash. With `x_values`, both axes run from 0 to 1."""
     y = Scale.around([0, 1] if x_values else [v for _, values in series for v in values], 250, 14)
     places = x_values or [(i + 0.5) / len(labels) for i in range(len(labels))]
     xs = [round(64 + place * 550, 1) for place in places]

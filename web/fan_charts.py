@@ -11,7 +11,7 @@ from formats.kinds.spreads import Spread
 from web.charts import Scale, short
 from web.svg import GRID, INK, MUTED, picture, points, tag, text
 
-# Okabe and Ito's, which stay apart for readers who are colour-blind. The first is the ensemble's.
+# Okabe and Ito's colours, which stay apart for readers who are colour-blind. The first is the ensemble's.
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#b87f00", "#56b4e9", "#6a3d9a")
 _DASHES = (None, "7 3", "2 3", "9 3 2 3")
 _LEGEND_ROW = 20
@@ -112,7 +112,7 @@ class FanChart:
             yield tag("path", d=f"M{x:.1f} 8V{y.start}", stroke=MUTED, stroke_dasharray="2 4")
 
     def _fan(self, fan: Fan, shift: float) -> Iterator[str]:
-        """A single period has no line to fan out along, so it gets bars, beside those of other models."""
+        """One model's paths, bands and medians. A single period gets bars, beside other models'."""
         y, spreads = self._y, fan.spreads
         x = {day: self._x[day] + shift * (len(spreads) == 1) for day in spreads}
         opacity = 0.2 if not fan.style or len(self.fans) == 1 else 0.13 if len(self.fans) < 5 else 0.06
@@ -141,7 +141,7 @@ class FanChart:
             )
 
     def _observed(self) -> Iterator[str]:
-        """A period without a value leaves a gap."""
+        """The observed line and its dots. A period without a value leaves a gap."""
         spots = {day: f"{self._x[day]} {self._y(value)}" for day, value in self.observed.items()}
         lines = "".join(
             f"M{spots[a]}L{spots[b]}" for a, b in pairwise(self.days) if a in spots and b in spots
@@ -151,6 +151,7 @@ class FanChart:
         yield tag("path", d=dots, stroke=INK, stroke_width=3 if self.is_small else 6, stroke_linecap="round")
 
     def reading(self, day: dt.date) -> str:
+        """The text that is shown when the reader points at a period."""
         parts = [f"{self.observed_name}: {short(self.observed[day])}."] if day in self.observed else []
         for fan in (fan for fan in self.fans if day in fan.spreads):
             spread = fan.spreads[day]
@@ -206,7 +207,7 @@ class FanChart:
         return " ".join(notes)
 
     def standalone(self) -> str:
-        """With its title and legend."""
+        """The chart as an SVG file, with its title and legend."""
         width, height = self._size
         legend: list[tuple[str, dict[str, object]]] = [(fan.name, fan.stroke) for fan in self.fans]
         if self.observed:

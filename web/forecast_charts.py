@@ -13,7 +13,7 @@ from web.charts import Chart, bar_chart, interval_chart, share_chart
 def overview_chart(
     kind: Kind, title: str, name: str, forecasts: Sequence[tuple[str, Floats, float | None]]
 ) -> Chart:
-    """Each forecast is a label, one cell's values and what was observed there."""
+    """A row for each forecast, which is a label, one cell's values and what was observed there."""
     labels, cells, seen = zip(*forecasts, strict=True)
     values = np.full((len(cells), max(map(len, cells))), np.nan)
     for row, cell in zip(values, cells, strict=True):

@@ -17,7 +17,7 @@ from web.uploads import Upload, read_upload
 
 
 class UploadField(forms.FileField):
-    """Cleans to an Upload. An empty file gets a report like any other, so it passes here."""
+    """A file field that cleans to an Upload. An empty file passes, to get a report like any other."""
 
     def __init__(self, **options: Any) -> None:
         super().__init__(allow_empty_file=True, **options)
@@ -91,12 +91,14 @@ class EditForm(forms.Form):
 
 
 def bind(request: HttpRequest, form_class: Callable[..., Any], **options: Any) -> Any:
+    """The form with what was posted, or unbound for any other request."""
     if request.method == "POST":
         return form_class(request.POST, request.FILES, **options)
     return form_class(**options)
 
 
 def done(request: HttpRequest, message: str, to: str, *args: object) -> HttpResponse:
+    """Redirect to the named page, with a message of success."""
     messages.success(request, message)
     return redirect(to, *args)
 

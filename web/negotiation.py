@@ -6,7 +6,7 @@ from rest_framework.request import Request
 
 
 class AlwaysJson(DefaultContentNegotiation):
-    """A download must not be refused because its client asked for text/csv."""
+    """Ignores `Accept`, so that a download is not refused because its client asked for text/csv."""
 
     def select_renderer(
         self, request: Request, renderers: Any, format_suffix: str | None = None

@@ -7,7 +7,7 @@ from django.core.management.base import CommandError
 
 
 class Refusal(CommandError):
-    """As a CommandError, it reaches the command line as a plain message."""
+    """An action's no, with a code and an HTTP status. As a CommandError, commands print it plainly."""
 
     def __init__(
         self, code: str, detail: str, status: int = 403, extra: Mapping[str, Any] | None = None
@@ -20,7 +20,7 @@ class Refusal(CommandError):
 
 
 def not_found(what: str) -> Refusal:
-    """Also for what exists but is not the asker's, so that guessing addresses reveals nothing."""
+    """A 404. It is also for what is not the asker's, so that guessing addresses reveals nothing."""
     return Refusal("not_found", f"There is no such {what}.", 404)
 
 

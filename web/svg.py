@@ -11,7 +11,10 @@ INK, MUTED, GRID = "#1c2b30", "#52636a", "#e4eaec"
 
 
 def tag(name: str, children: Iterable[str] = (), /, **attributes: object) -> str:
-    """`children` are markup. An underscore in an attribute's name is a hyphen, except at its end."""
+    """An element, whose `children` are markup.
+
+    In an attribute's name an underscore becomes a hyphen, and one at the end is dropped.
+    """
     written = "".join(
         f' {key.rstrip("_").replace("_", "-")}="{escape(str(value))}"'
         for key, value in attributes.items()

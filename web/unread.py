@@ -29,12 +29,15 @@ def note_known(request: Request, names: Iterable[str]) -> None:
 
 
 def note_ignored(request: Request, names: Iterable[str]) -> None:
-    """For what lies deeper than the body's own fields."""
+    """Say that these fields were not used, where `note_known` cannot tell: nested or repeated ones."""
     vars(request).setdefault("ignored_fields", set()).update(names)
 
 
 def ignored_fields(request: Request, succeeded: bool) -> list[str]:
-    """A request that was refused may not have got as far as its query string or its body."""
+    """The names of the fields and query parameters that were sent and not used.
+
+    A refused request may not have got as far as reading them, so its query string is not judged.
+    """
     noted = vars(request)
     names = set(noted.get("ignored_fields", ()))
     if "known_fields" in noted and isinstance(request.data, Mapping):

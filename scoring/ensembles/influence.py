@@ -30,7 +30,7 @@ class Standing:
 
 
 def against_the_others(grid: Grid, matrices: Mapping[str, Floats], members: list[str]) -> dict[str, Standing]:
-    """`matrices` may also have models that are not among the `members`."""
+    """Compare each model with the ensemble of the other members. A model need not be a member itself."""
     kind, found = grid.kind, {}
     stacked = np.array([matrices[key] for key in members]).reshape(-1, grid.size, len(kind.ids))
     others = dict(zip(members, kind.combine_without_each(stacked), strict=True)) if len(members) > 1 else {}

@@ -27,7 +27,7 @@ def import_lock(challenge: Challenge) -> str:
 
 
 def issues(round: Round) -> QuerySet[BuiltForecast]:
-    """The latest first."""
+    """A round's issued ensembles, the latest first."""
     return BuiltForecast.objects.filter(round=round, key=ENSEMBLE).exclude(issue=None).order_by("-issue")
 
 
@@ -58,7 +58,7 @@ def rounds_due(challenge: Challenge, closed: Sequence[Round]) -> list[Round]:
 
 
 def issue_if_due(round: Round) -> BuiltForecast | None:
-    """The round's current issue. For a request that comes before the workers have got to it."""
+    """Return the round's current issue, first issuing it if it is due and no worker has yet."""
     challenge = round.challenge
     if not current_issue(round) and round in rounds_due(challenge, closed_rounds(challenge)):
         with transaction.atomic():
@@ -90,7 +90,10 @@ def issue(round: Round, actor: Team, reason: str = "", questions: Sequence[Quest
 def _issue(
     round: Round, questions: Sequence[Question], actor: Team | None, reason: str
 ) -> BuiltForecast | None:
-    """The other questions keep what was issued. A reissue that would change nothing is not made."""
+    """Issue the ensemble of those questions, and keep the earlier issue's answers to the others.
+
+    It returns the earlier issue if nothing would change, and None if no member has a forecast.
+    """
     challenge, earlier, keys = round.challenge, current_issue(round), {question.key for question in questions}
     members = Membership(challenge).of(round, team_entrants(challenge))
     forecast, used = combined(round, {key: own for key, own in members.items() if key in keys})
@@ -113,7 +116,7 @@ def _issue(
 def record_issue(
     built: BuiltForecast, actor: Team | None = None, reason: str = "", earlier: BuiltForecast | None = None
 ) -> BuiltForecast:
-    """Call it with the challenge locked."""
+    """Number, save and log an ensemble as the next issue. Call it with the challenge locked."""
     built.issue, built.issued_at = (earlier.issue or 0) + 1 if earlier else 1, timezone.now()
     built.reason, built.copy = reason, files.store("built", files.load(built.matrix))
     built.save()
@@ -136,7 +139,10 @@ def choose_members(
     actor: Team,
     reason: str,
 ) -> None:
-    """None stands for the designated models. An issued ensemble is reissued, which needs a reason."""
+    """Set the members for those questions, where None stands for the designated models.
+
+    An issued ensemble is reissued, which needs a reason.
+    """
     round.lock()
     ids = None if members is None else sorted({enrollment.pk for enrollment in members})
     for question in questions:
@@ -150,7 +156,10 @@ def choose_members(
 def leave_out(
     round: Round, question: Question, enrollment: Enrollment, actor: Team, *, put_in: bool = False
 ) -> None:
-    """Of an ensemble that is not issued. Designated models that upload later still join it."""
+    """Leave one model out of an ensemble that is not issued yet, or with `put_in` put it in.
+
+    After leaving one out, designated models that upload later still join.
+    """
     challenge = round.lock()
     if current_issue(round):
         raise Refusal(
@@ -169,6 +178,7 @@ def leave_out(
 
 
 def _chosen(round: Round, questions: Sequence[Question], actor: Team, reason: str) -> None:
+    """Log a choice of members, and reissue the ensemble if it is issued."""
     detail = f"round {round.key}: {listing(question.label for question in questions)}"
     audit.record("ensemble members chosen", actor, round.challenge.slug, detail=detail, reason=reason)
     if current_issue(round):

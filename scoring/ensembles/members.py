@@ -18,6 +18,8 @@ Members = dict[str, list[Entrant]]
 
 
 class Membership:
+    """Which models are in a challenge's ensembles, by their metadata and the organizers' choices."""
+
     def __init__(self, challenge: Challenge) -> None:
         self.definition = challenge.definition
         choices = EnsembleChoice.objects.filter(round__challenge=challenge)
@@ -52,7 +54,7 @@ class Membership:
         return self.is_designated(entrant, question)
 
     def of(self, round: Round, entrants: Sequence[Entrant]) -> Members:
-        """Among teams' models with a standing forecast. Samples have no ensemble."""
+        """Each question's members, of the teams' models with a standing forecast. Samples have none."""
         standing = [e for e in entrants if e.enrollment and e.rounds_behind(self.definition, round.key)]
         return {
             grid.question.key: [
@@ -75,7 +77,7 @@ def member_matrices(round: Round, members: Mapping[str, Sequence[Entrant]]) -> d
 
 
 def combined(round: Round, members: Members) -> tuple[Forecast, dict[str, list[int]]]:
-    """The ensemble, and by question the ids of the members that answer it. A model counts in its cells."""
+    """The ensemble, and by question the ids of its members. Each counts in the cells that it has."""
     matrices, answers, used = member_matrices(round, members), [], {}
     for grid in round.grids:
         own = matrices.get(grid.question.key)

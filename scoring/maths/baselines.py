@@ -43,7 +43,7 @@ def absent(kind: Kind, history: Observed | None) -> Floats | None:
 
 
 def from_history(kind: Kind, history: Observed | None) -> Floats | None:
-    """Fitted to the same location, target, stratum and time of year, before the challenge."""
+    """A forecast fitted to the same location, target, stratum and time of year, before the challenge."""
     question, periods = kind.question, kind.question.periods
     can_be_fitted = kind.observes_numbers and not kind.has_free_slots
     if not periods or not can_be_fitted or history is None or not len(history := history.history):
@@ -65,7 +65,7 @@ def from_history(kind: Kind, history: Observed | None) -> Floats | None:
 
 
 def _fitted(kind: Kind, samples: Floats) -> Floats:
-    """A cell without history gets no forecast, or even odds if it is binary."""
+    """A forecast for each row of past values. A row without any gets none, or even odds if it is binary."""
     question = kind.question
     seen = (~np.isnan(samples)).sum(axis=1, keepdims=True)
     if kind.truth_is_presence:  # Half a sighting either way keeps a short history from claiming certainty.

@@ -11,7 +11,7 @@ _GROUPS = 10
 def calibration(
     kind: Kind, values: Floats, observed: Floats
 ) -> tuple[list[float], list[tuple[str, list[float]]]] | None:
-    """The probabilities stated, and named series of the shares observed. A single number states none."""
+    """The probabilities stated, and named series of the shares observed. None for a mean or a median."""
     if kind.has_free_slots:
         return _of_quantiles(list(PERCENTILES), np.asarray(kind.intervals(values)), observed)
     if kind.question.levels:
@@ -37,7 +37,10 @@ def calibration(
 def _of_quantiles(
     levels: list[float], values: Floats, observed: Floats
 ) -> tuple[list[float], list[tuple[str, list[float]]]]:
-    """Counts often equal a quantile, so a sound model lies between the two series."""
+    """For each level, the shares of observations at or below its quantile, and below it.
+
+    Counts often equal a quantile, so a sound model has the level between the two.
+    """
     counts = (~np.isnan(values)).sum(axis=0)
     below, at_or_below = (
         (test(observed[:, None], values).sum(axis=0)[counts > 0] / counts[counts > 0]).tolist()

@@ -39,7 +39,10 @@ def fit(counts: Floats, weights: Floats) -> tuple[Floats, Floats]:
 
 
 def fit_quantiles(values: Floats, levels: Sequence[float]) -> tuple[Floats, Floats]:
-    """Each rounded quantile weighs the probability between the midpoints to its neighbours."""
+    """The mean and size fitted to each row of quantiles.
+
+    Each rounded quantile weighs the probability between the midpoints to its neighbours.
+    """
     midpoints = np.concatenate([[0], (np.array(levels[1:]) + levels[:-1]) / 2, [1]])
     distinct, row = np.unique(np.rint(np.minimum(values, _LARGEST)), axis=0, return_inverse=True)
     mean, size = fit(distinct, np.diff(midpoints)[None, :])
@@ -47,7 +50,7 @@ def fit_quantiles(values: Floats, levels: Sequence[float]) -> tuple[Floats, Floa
 
 
 def log_mass(count: Floats, mean: Floats, size: Floats) -> Floats:
-    """A mean of zero puts all mass on zero."""
+    """The logarithm of the probability of `count`. A mean of zero puts all mass on zero."""
     ways = -special.betaln(count + 1, size) - np.log(count + size)
     logs: Floats = ways - size * np.log1p(mean / size) + special.xlogy(count, mean / (mean + size))
     return np.minimum(logs, 0.0)

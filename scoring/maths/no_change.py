@@ -16,13 +16,14 @@ _SERIES_AT_ONCE = 200
 
 
 def suits(kind: Kind) -> bool:
+    """Whether the question can have this baseline: numbers by week or day, but not presence or samples."""
     periods = kind.question.periods
     is_short = periods is not None and periods.length in ("week", "day")
     return is_short and kind.observes_numbers and not (kind.has_free_slots or kind.truth_is_presence)
 
 
 def no_change(grid: Grid, known: Observed) -> Floats:
-    """The grid's matrix. A series without a known value gets no forecast."""
+    """The baseline's matrix for the grid. A series without a known value gets no forecast."""
     places, targets, _, strata = grid.extent
     values = np.full((places * targets * strata, len(grid.periods), len(grid.kind.ids)), np.nan)
     if len(known) and grid.periods:
@@ -40,12 +41,15 @@ def no_change(grid: Grid, known: Observed) -> Floats:
 
 @lru_cache(maxsize=256)
 def _shares(step: int) -> Floats:
-    """Evenly spread from 0 to 1, in a seeded order. They pick each path's change in that step."""
+    """A number from 0 to 1 for each path, evenly spread and shuffled, that picks its change in that step."""
     return (np.random.Generator(np.random.PCG64([_SEED, step])).permutation(_PATHS) + 0.5) / _PATHS
 
 
 def _forecast(kind: Kind, series: Floats, periods: Indexes) -> Floats:
-    """Shaped (series, periods, slots). `periods` are positions among the columns of `series`, or beyond."""
+    """Each series' forecast, shaped (series, periods, slots).
+
+    `periods` are positions among the columns of `series`, or beyond them.
+    """
     rows, columns = np.arange(len(series)), np.arange(series.shape[1])
     latest = np.maximum.accumulate(np.where(np.isnan(series), -1, columns), axis=1)
     changes = np.diff(series, axis=1, append=np.nan)
@@ -68,7 +72,10 @@ def _forecast(kind: Kind, series: Floats, periods: Indexes) -> Floats:
 
 
 def _cells(kind: Kind, last: Floats, sums: Floats) -> Floats:
-    """Every path is also taken with the other sign, so the median is the last value exactly."""
+    """One period's cells, from each series' last value and its paths' summed changes.
+
+    Every path is also taken with the other sign, so the median is the last value exactly.
+    """
     question, sizes = kind.question, np.sort(np.abs(sums), axis=1)
     offsets = np.hstack([-sizes[:, ::-1], np.zeros_like(last), sizes])
     if isinstance(kind, Cdf):

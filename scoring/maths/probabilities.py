@@ -9,6 +9,7 @@ _CONVENTIONAL_FLOOR = -10.0
 
 
 def with_limits(kind: Kind, logs: Floats) -> Floats:
+    """The log scores with the question's `zero_score` and `floor` applied."""
     scoring = kind.question.scoring
     if scoring.zero_score is not None:
         logs = np.where(np.isneginf(logs), scoring.zero_score, logs)
@@ -33,7 +34,7 @@ def floored_log_score(kind: Kind, values: Floats, observed: Floats) -> Floats:
 
 
 def ranked_probability(kind: Kind, values: Floats, observed: Floats) -> Floats:
-    """NaN where a category matters whose place in the order is not known."""
+    """The ranked probability score. NaN if a category outside the order has a chance or happened."""
     probabilities, outcomes = kind.probabilities(values), kind.outcome_index(observed)
     gaps = probabilities.cumsum(axis=1)
     gaps -= np.arange(gaps.shape[1]) >= outcomes[:, None]
@@ -43,6 +44,6 @@ def ranked_probability(kind: Kind, values: Floats, observed: Floats) -> Floats:
 
 
 def cdf_brier(kind: Kind, values: Floats, observed: Floats) -> Floats:
-    """The mean over the points that the forecast has."""
+    """The mean Brier score over the points that the forecast has."""
     happened = np.arange(values.shape[1]) >= kind.outcome_index(observed)[:, None]
     return np.asarray(np.nanmean((values - happened) ** 2, axis=1))

@@ -26,9 +26,10 @@ def load_truth(
     limits: Limits | None = None,
     source: str = "",
 ) -> TruthVersion:
-    """The files replace the truth, and add to the history and the dated versions. Scoring starts by itself.
+    """Load the files as a new truth version, and start scoring.
 
-    `source` is kept in the version's preview, for an import to know what it has loaded.
+    They replace the truth, and add to the history and the dated versions. `source` is kept in the version's
+    preview, for an import to know what it has loaded.
     """
     while True:
         read_by, preview = challenge.definition_json, preview_truth(challenge, uploads, options, limits)
@@ -50,6 +51,7 @@ def load_truth(
 def _new_version(
     challenge: Challenge, preview: Preview, options: TruthOptions, actor: Team | None
 ) -> TruthVersion:
+    """Store the preview's truth, and return its unsaved version. That is final once every target is."""
     observations, latest = preview.require_loadable(), preview.builds_on
     revisions = latest.revisions if latest else ""
     if dated := preview.truth.revisions:
@@ -74,6 +76,7 @@ def _new_version(
 
 @transaction.atomic
 def roll_back(to: TruthVersion, actor: Team | None, reason: str) -> TruthVersion:
+    """Add a new version with the values of an earlier one."""
     kept = {
         name: getattr(to, name)
         for name in ("challenge", "is_final", "observations", "revisions", "has_history")

@@ -38,7 +38,7 @@ _SERIES = {"total": "These files", "current": "Current version", "history": "His
 
 
 def _column_fields(definition: Definition) -> dict[str, tuple[str, str]]:
-    """By the name of a field: the role or target whose column it says, and its label."""
+    """The form's fields that map a column: by name, the role or target that it is for, and its label."""
     has_strata = any(question.dimension for question in definition.questions)
     fields = {role: (role, label) for role, label in _ROLES.items() if has_strata or role != "stratum"}
     targets = definition.target_names if len(definition.target_names) > 1 else []
@@ -91,7 +91,10 @@ def _chart(target: dict[str, Any]) -> Chart:
 
 @organizer_page
 def preview(request: HttpRequest, challenge: Challenge, organizer: Team, batch: uuid.UUID) -> HttpResponse:
-    """The options are in the address, so what is applied is exactly what was previewed."""
+    """Show what the files would load, or load them.
+
+    The options are in the address, so what is applied is exactly what was previewed.
+    """
     uploads = [
         Upload(row.name, files.load_original(row.file)) for row in challenge.truth_files.filter(batch=batch)
     ]

@@ -49,7 +49,7 @@ class Preview:
     facts: dict[str, Any]
     # The truth as it would be after the load. None if the files are refused.
     outcome: Observations | None = None
-    # The latest load of any kind that it was worked out from.
+    # The latest load, of truth or of history, when the preview was made.
     builds_on: TruthVersion | None = None
 
     def require_loadable(self) -> Observations:
@@ -63,6 +63,7 @@ class Preview:
 
 
 def _switch_for(code: str) -> Switch | None:
+    """The option that gets past the problem with that code, if there is one."""
     return next((switch for switch in SWITCHES if code in switch.answers), None)
 
 
@@ -83,7 +84,7 @@ def _with_offer(problem: dict[str, Any]) -> dict[str, Any]:
 
 
 def column_mapping(pairs: Sequence[str], definition: Definition | None = None) -> dict[str, str]:
-    """From texts such as `count=Neuroinvasive disease cases`. With a definition, a role can be a target."""
+    """Column names by role, from texts such as `count=Cases`. With a definition, a role can be a target."""
     mapping = {role.strip(): name.strip() for role, _, name in (pair.partition("=") for pair in pairs)}
     for role, name in mapping.items():
         is_target = definition is not None and definition.find_target(role) != UNKNOWN
@@ -96,7 +97,7 @@ def column_mapping(pairs: Sequence[str], definition: Definition | None = None) -
 
 
 def options_from(given: Mapping[str, Any], definition: Definition) -> TruthOptions:
-    """From the fields of the API, which are also the arguments of `loadtruth`."""
+    """The options that the API's fields give, or the same arguments of `loadtruth`."""
     switches: dict[str, Any] = {switch.field: bool(given.get(switch.name)) for switch in SWITCHES}
     columns = column_mapping(given["column"], definition)
     return TruthOptions(columns, target=given.get("target") or "", as_of=given.get("as_of"), **switches)
@@ -176,6 +177,7 @@ def _describe(definition: Definition, target: str, location: str, stratum: str, 
 
 
 def _missing(definition: Definition, truth: Observations, options: TruthOptions) -> Iterator[str]:
+    """Describe the first few cells of each question that have no truth."""
     for question in questions_with_own_truth(definition):
         is_loaded = np.isin(question.target_names, list(truth.targets)) | (not options.keeps_others)
         is_missing = np.isnan(truth.of(question).dense) & is_loaded[:, None, None]
@@ -185,6 +187,7 @@ def _missing(definition: Definition, truth: Observations, options: TruthOptions)
 
 
 def _changes(definition: Definition, old: Observations, new: Observations) -> dict[str, Any]:
+    """How many cells a load adds, removes and changes, with the largest changes as examples."""
     old, new = old.within(definition), new.within(definition)
     both = Observations(pa.concat_tables([old.table, new.table]))
     first, cell = both.groups()

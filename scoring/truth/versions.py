@@ -33,9 +33,10 @@ def visible_versions(challenge: Challenge, *, for_public: bool) -> list[TruthVer
 
 
 class Knowledge:
-    """What was known when. A value is known from its `as_of` day, and otherwise from its loading.
+    """The truth as it was known at a given time.
 
-    With `for_public`, a load that was rolled back never was: it may have been meant for no one.
+    A value is known from its `as_of` day, and otherwise from its loading. `for_public` ignores loads that
+    were rolled back, since those may never have been meant for the public.
     """
 
     def __init__(self, challenge: Challenge, for_public: bool = False) -> None:
@@ -54,7 +55,7 @@ class Knowledge:
         return [own[0] for own in kinds if own]
 
     def sources(self, moment: dt.datetime) -> list[object]:
-        """Equal for equal results of `at`, and far quicker. Empty if nothing was known."""
+        """A fingerprint of what `at` would return, and far quicker to get. Empty if nothing was known."""
         day = moment.astimezone(self.challenge.zone).toordinal()
         sums = self._revisions.checksums if self._revisions else {}
         return [
@@ -78,5 +79,5 @@ class Knowledge:
         return known.where(known.has_value)
 
     def on(self, day: dt.date) -> Observations:
-        """By the end of that day in the challenge's zone."""
+        """What was known by the end of that day in the challenge's zone."""
         return self.at(self.challenge.definition.end_of_day(day))

@@ -51,7 +51,7 @@ for (const button of document.querySelectorAll("[data-print]")) {
   button.addEventListener("click", () => print());
 }
 
-// Not while a file is chosen, which a reload would drop.
+// A page that waits for work reloads itself, unless a file is chosen, which a reload would drop.
 const holdsFile = () => [...document.querySelectorAll("input[type=file]")].some((input) => input.files.length);
 if (document.querySelector("[data-reload]")) setTimeout(() => holdsFile() || location.reload(), 2500);
 

@@ -23,7 +23,7 @@ _markdown = MarkdownIt("commonmark", {"html": False}).enable("table")
 
 @register.filter
 def markdown(text: str, images: Mapping[str, str] | None = None) -> str:
-    """`images` has the address of each that the text may name. Any other leaves its description."""
+    """Render Markdown. `images` has the addresses of the allowed images, and others show their alt text."""
     tokens = _markdown.parse(text)
     for token in tokens:
         if token.tag == "h1":
@@ -67,7 +67,7 @@ def weekday(moment: dt.datetime, zone: dt.tzinfo = dt.UTC) -> str:
 
 @register.simple_tag
 def moment(when: dt.datetime, zone: dt.tzinfo = dt.UTC, local: bool = False) -> str:
-    """With `local`, the browser adds the viewer's own time."""
+    """A `<time>` element in that zone. With `local`, the browser adds the viewer's own time."""
     return format_html(
         '<time datetime="{}" class="{}">{}</time>',
         when.isoformat(),

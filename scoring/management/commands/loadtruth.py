@@ -20,7 +20,7 @@ _TOTALS = 12
 
 
 def _read(name: str) -> list[Upload]:
-    """A folder stands for the tables in it. Each keeps its path there, which may hold its date."""
+    """Read a file, or every table in a folder. A table is named by its path, which may hold its date."""
     path = Path(name)
     try:
         if not path.is_dir():
