@@ -5,10 +5,8 @@ import resource
 import statistics
 from functools import partial
 
-from pyarrow import csv
-
 from benchmarks import flusight
-from benchmarks.measuring import Table, median_seconds, seconds, started, stored_bytes
+from benchmarks.measuring import Table, bare_read, median_seconds, seconds, started, stored_bytes
 from tools.site import Client, Site, join
 
 SLUG = "flu"
@@ -21,7 +19,7 @@ def run(table: Table) -> None:
         size = sum(path.stat().st_size for path in paths)
 
         def read_all() -> int:
-            return sum(len(csv.read_csv(path, csv.ReadOptions(use_threads=False))) for path in paths)
+            return sum(map(bare_read, paths))
 
         os.sync()  # Writing the files out would slow the read, and so flatter every ratio.
         h = min(seconds(read_all), seconds(read_all))

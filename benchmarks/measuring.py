@@ -29,6 +29,11 @@ def median_seconds(work: Callable[[], object], times: int = 11) -> float:
     return statistics.median(seconds(work) for _ in range(times))
 
 
+def bare_read(path: Path) -> int:
+    """The work that B and H measure. Returns the number of rows."""
+    return len(csv.read_csv(path, csv.ReadOptions(use_threads=False)))
+
+
 @dataclass
 class Table:
     county_file: Path
@@ -36,7 +41,7 @@ class Table:
 
     def b(self) -> float:
         """Measured afresh beside each figure, since a machine's speed drifts."""
-        return median_seconds(lambda: csv.read_csv(self.county_file, csv.ReadOptions(use_threads=False)))
+        return median_seconds(lambda: bare_read(self.county_file))
 
     def add(self, work: str, value: float, target: float | None, unit: str, note: str = "") -> None:
         verdict = (

@@ -5,11 +5,14 @@ import subprocess
 import sys
 from pathlib import Path
 
-from benchmarks.measuring import Table, median_seconds
+from benchmarks import flusight
+from benchmarks.measuring import Table, bare_read, median_seconds
 from formats.definition_files import build_definition, load_definition
 from formats.definitions.definition import Definition
 from formats.forecasts import check_forecast
 from formats.grid import Grid
+from formats.hubs.folder import HubFolder
+from formats.hubs.reading import read_hub
 
 ROUND = "2020-04-30"
 
@@ -41,9 +44,18 @@ def _check(data: bytes, definition: Definition, accepted: bool = True) -> float:
     return median_seconds(work)
 
 
+def _flusight(folder: Path) -> float:
+    """Over all files of one round."""
+    hub = flusight.build(folder, rounds=1)
+    paths = list(folder.glob("model-output/*/*.csv"))
+    grid = Grid(read_hub(HubFolder(folder), "flu").definition, str(hub.dues[0]))
+    checking = median_seconds(lambda: [check_forecast(path.read_bytes(), grid) for path in paths], 5)
+    return checking / median_seconds(lambda: list(map(bare_read, paths)), 5)
+
+
 def run(table: Table, scratch: Path) -> None:
     county, data = load_definition("wnv-2020"), table.county_file.read_bytes()
-    table.add_time("Read and check a county file", _check(data, county), 3)
+    table.add_time("Read and check a county file", _check(data, county), 2)
     european = re.sub(r"(?<=\d)\.(?=\d)", ",", data.decode().replace(",", ";")).encode("utf-16")
     table.add_time("  with semicolons, decimal commas and UTF-16", _check(european, county), 10)
     header, body = data.split(b"\n", 1)
@@ -57,7 +69,9 @@ def run(table: Table, scratch: Path) -> None:
         "a value too many": body.replace(b"\n", b",1\n"),
     }
     for what, wrong in wrong_everywhere.items():
-        table.add_time(f"  with {what} on every line", _check(header + b"\n" + wrong, county, False), 10)
+        table.add_time(f"  with {what} on every line", _check(header + b"\n" + wrong, county, False), 8)
+
+    table.add("Read and check a FluSight file, against its bare read", _flusight(scratch / "hub"), 4, "x")
 
     large = scratch / "tenfold.csv"
     large.write_bytes(_tenfold_file(data))

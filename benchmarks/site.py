@@ -10,6 +10,7 @@ from tools.site import Client, Site, join, reopen
 
 SLUG = "wnv-2020"
 ROUNDS = ("2020-04-30", "2020-05-31", "2020-06-30", "2020-07-31")
+_VERDICT_B = {"SQLite": 7, "PostgreSQL": 9}
 
 
 def _upload(team: Client, round: str, data: bytes) -> None:
@@ -35,7 +36,9 @@ def run(table: Table, setup: str) -> None:
             [(team, round) for team in teams for round in ROUNDS], samples.county_forecasts(60), strict=True
         )
         times = [seconds(partial(_upload, team, round, data)) for (team, round), data in entries]
-        table.add_time(f"{setup}: HTTP upload to verdict, median", statistics.median(times), 15)
+        table.add_time(
+            f"{setup}: HTTP upload to verdict, median", statistics.median(times), _VERDICT_B[setup]
+        )
 
         reopen(organizer, SLUG, "2021-01-01T00:00:00Z")
         organizer.get(f"challenges/{SLUG}/leaderboard/?wait=100")

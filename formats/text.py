@@ -4,18 +4,27 @@ import re
 import unicodedata
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from difflib import SequenceMatcher
+from functools import lru_cache
 
 _NOT_ALPHANUMERIC = re.compile(r"[\W_]+")
 _CONTROL = re.compile(r"[\x00-\x1f\x7f\ud800-\udfff]")
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
+_SHORT = 100
 MISSING_MARKS = frozenset({"", "na", "nan", "null", "none", "nat"})
 
 
 def key(label: str) -> str:
     """A label without case, accents, spaces or punctuation: `Doña Ana` gives `donaana`."""
+    return _short_key(label) if len(label) <= _SHORT else _key(label)
+
+
+def _key(label: str) -> str:
     if not label.isascii():
         label = unicodedata.normalize("NFKD", label.replace("\u02bc", ""))
     return _NOT_ALPHANUMERIC.sub("", label.casefold())
+
+
+_short_key = lru_cache(maxsize=8192)(_key)
 
 
 def label_finder(labels: Mapping[str, int] | Sequence[str]) -> Callable[[str], int]:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from formats.forecasts.answers import Forecast
+from formats.forecasts.answers import Answer, Forecast
 from formats.forecasts.file_names import check_file_name
 from formats.forecasts.gaps import GAP_CODES
 from formats.forecasts.placing import read_forecast
@@ -92,19 +92,21 @@ def check_forecast(
 def _ask_if_right_file(
     report: Report, forecast: Forecast, values: Floats | None, previous: Floats | None
 ) -> None:
-    def is_template(cells: slice) -> bool:
-        pairs = ((a.values[a.answered][cells], a.grid.template()[a.answered][cells]) for a in forecast)
-        return all(
-            own.shape == template.shape and np.allclose(own, template, rtol=0, atol=1e-6, equal_nan=True)
-            for own, template in pairs
-        )
-
-    if is_template(slice(1)) and is_template(slice(None)):
+    if all(map(_is_template, forecast)):
         summary = "Every value is still the template's. Is this the right file?"
         report.add(Problem("unchanged_template", summary))
     elif previous is not None and values is not None and np.array_equal(values, previous, equal_nan=True):
         summary = "Every value is the same as in your previous round. Is this the right file?"
         report.add(Problem("same_as_previous_round", summary))
+
+
+def _is_template(answer: Answer) -> bool:
+    own, template = answer.values, answer.grid.template()
+    # The first cell settles it for nearly every file.
+    return own.shape == template.shape and all(
+        np.allclose(own[cells], template[cells], rtol=0, atol=1e-6, equal_nan=True)
+        for cells in (answer.answered.argmax(), answer.answered)
+    )
 
 
 def _compare_extent(report: Report, grids: list[Grid], forecast: Forecast, previous: Forecast) -> None:

@@ -43,8 +43,10 @@ def _mirrored(source: Grid, held: Mask, grid: Grid, block: Block) -> Mask:
 
 
 def _with_required_values(grid: Grid, block: Block, cells: Mask) -> Mask:
+    """The cells, and beside each of them those with the required values of each axis."""
     cube = cells.reshape(grid.extent)
     for axis, required in enumerate(block.required):
-        others = [other for other in range(cube.ndim) if other != axis]
-        cube = cube | (cube.any(axis=axis, keepdims=True) & np.expand_dims(required, others))
+        if len(required) > 1 and required.any():
+            others = [other for other in range(cube.ndim) if other != axis]
+            cube = cube | (cube.any(axis=axis, keepdims=True) & np.expand_dims(required, others))
     return cube.ravel()

@@ -11,7 +11,7 @@ from formats.locations import UNKNOWN
 from formats.tables import Column, Table
 from formats.tables.dates import NO_DATE, iso_date, read_dates
 from formats.tables.numbers import read_numbers
-from formats.tables.table import Indexes, Mask
+from formats.tables.table import Indexes, Mask, map_distinct
 from formats.text import is_missing, listing, quote
 
 NO_HORIZON = NO_PERIOD = 1 << 30
@@ -69,33 +69,36 @@ class RowPeriods:
             given = self.horizons[rows]
             by_horizon = np.where(given == NO_HORIZON, NO_PERIOD, calendar.at_horizon(grid.due, given))
         if date:
-            distinct, row = np.unique(self.days[rows], return_inverse=True)
-            days = [dt.date.fromordinal(day or 1) for day in distinct.tolist()]
-            by_date = np.array(
-                [calendar.position(d) if calendar.is_date_in_files(d) else NO_PERIOD for d in days]
-            )[row]
+
+            def period_of(ordinal: int) -> int:
+                day = dt.date.fromordinal(ordinal or 1)
+                return calendar.position(day) if calendar.is_date_in_files(day) else NO_PERIOD
+
+            by_date = map_distinct(period_of, self.days[rows])
         asked = np.array(grid.periods, np.int64)[allowed]
+        has_asked_horizon = _among(by_horizon, asked)
         if horizon and asked.size:
             choices = listing(map(str, calendar.horizon(grid.due, asked)), 12)
-            faults.append(
-                ("unknown_horizon", ~np.isin(by_horizon, asked), horizon, _takes(horizon, grid, choices))
-            )
+            faults.append(("unknown_horizon", ~has_asked_horizon, horizon, _takes(horizon, grid, choices)))
         if horizon and date:
 
             def describe(row: int) -> str:
                 proper = calendar.date_in_files(calendar.at_horizon(grid.due, int(self.horizons[row])))
                 return f"horizon {self.horizons[row]} is {proper}, not {quote(date.text(row))}"
 
-            faults.append(
-                ("date_mismatch", np.isin(by_horizon, asked) & (by_horizon != by_date), date, describe)
-            )
+            faults.append(("date_mismatch", has_asked_horizon & (by_horizon != by_date), date, describe))
         elif date and asked.size:
             choices = listing((str(calendar.date_in_files(at)) for at in asked.tolist()), 12)
-            faults.append(("unknown_date", ~np.isin(by_date, asked), date, _takes(date, grid, choices)))
+            faults.append(("unknown_date", ~_among(by_date, asked), date, _takes(date, grid, choices)))
         periods = np.where(by_date != NO_PERIOD, by_date, by_horizon)
         return np.where(
-            np.isin(periods, grid.periods), np.searchsorted(grid.periods, periods), UNKNOWN
+            _among(periods, grid.periods), np.searchsorted(grid.periods, periods), UNKNOWN
         ), faults
+
+
+def _among(periods: Indexes, choices: Indexes | Sequence[int]) -> Mask:
+    """`np.isin`, by the method that is quickest for a handful of choices."""
+    return np.isin(periods, choices, kind="sort")
 
 
 def _takes(column: Column, grid: Grid, choices: str) -> Callable[[int], str]:

@@ -2,7 +2,8 @@
 
 import datetime as dt
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from functools import lru_cache
 
 import numpy as np
 
@@ -20,6 +21,7 @@ _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\W+", re.I)
 _READINGS = ("mdy", "dmy", "ymd")
 _EXCEL_EPOCH = dt.date(1899, 12, 30).toordinal()
 _MOST_DISTINCT = 50_000
+_LONGEST = 60
 
 
 def month_number(text: str) -> int:
@@ -39,7 +41,7 @@ def iso_date(text: str) -> dt.date | None:
 
 def names_a_month(label: str) -> bool:
     """As `2023-05` and `May 2023` do."""
-    return len(_parts(label)) == 2 and _readings(label)[0] != NO_DATE
+    return len(_parts(label)) == 2 and _readings(label[:_LONGEST])[0] != NO_DATE
 
 
 def read_dates(
@@ -55,7 +57,7 @@ def read_dates(
     labels, codes = column.distinct
     parsed = np.full((len(labels), len(_READINGS)), NO_DATE, np.int64)
     for at, label in enumerate(labels[:_MOST_DISTINCT]):
-        parsed[at] = _readings(label)
+        parsed[at] = _readings(label[:_LONGEST])
     days = np.unique(parsed)
 
     def of_each(function: Callable[[dt.date], int]) -> Indexes:
@@ -81,7 +83,7 @@ def read_dates(
 
 
 def _bare(label: str) -> str:
-    return _WEEKDAY.sub("", _TIME.sub("", " ".join(label[:60].split()).strip("\"'= ")))
+    return _WEEKDAY.sub("", _TIME.sub("", " ".join(label[:_LONGEST].split()).strip("\"'= ")))
 
 
 def _parts(label: str) -> list[str]:
@@ -91,7 +93,9 @@ def _parts(label: str) -> list[str]:
     return re.findall(r"\d+|[^\W\d_]+", re.sub(r"(?<=\d)(st|nd|rd|th)\b", "", text))
 
 
-def _readings(label: str) -> list[int]:
+@lru_cache(maxsize=4096)
+def _readings(label: str) -> Sequence[int]:
+    """The label's date as an ordinal, or NO_DATE, for each order of month, day and year."""
     if re.fullmatch(r"\d{5}([.,]\d*)?", text := _bare(label)):
         return [_EXCEL_EPOCH + int(text[:5])] * len(_READINGS)
     parts = _parts(label)

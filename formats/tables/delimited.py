@@ -21,7 +21,6 @@ _SEPARATORS = ",;\t| "
 _SAMPLE_BYTES = 32_768
 _LONGEST_LINE = 1 << 20
 _MOST_RAGGED = 100_000
-_DICTIONARY = pa.dictionary(pa.int32(), pa.string())
 _CONTROL = re.compile(rb"[\x00-\x08\x0e-\x1a]")
 _LINE_END = r"\r\n|\r|\n"
 _DECIMAL_COMMA = re.compile(r"[+-]?(0?,\d+|\d+,(\d{1,2}|\d{4,}))([eE][+-]?\d+)?")
@@ -34,6 +33,8 @@ class _Layout:
     header_line: int
     body_offset: int
     decimal_mark: str
+    # Whether most of the first rows have another width than the header.
+    is_ragged: bool
 
 
 def read_delimited(data: bytes, expected: Expected, limits: Limits) -> Table:
@@ -89,7 +90,12 @@ def _find_layout(data: bytes, expected: Expected, limits: Limits) -> _Layout:
         check_shape(0, len(header), limits)
     has_decimal_comma = any(_DECIMAL_COMMA.fullmatch(c) for row in below for c in row if "," in c)
     return _Layout(
-        separator, header, at + 1, sum(map(len, raw_lines[: at + 1])), "," if has_decimal_comma else ""
+        separator,
+        header,
+        header_line=at + 1,
+        body_offset=sum(map(len, raw_lines[: at + 1])),
+        decimal_mark="," if has_decimal_comma else "",
+        is_ragged=2 * sum(len(row) != len(header) for row in below) > len(below),
     )
 
 
@@ -133,10 +139,14 @@ def _read_body(data: bytes, layout: _Layout, expected: Expected) -> Table:
     ragged: dict[int, str] = {}
     has_quotes = data.find(b'"', layout.body_offset) >= 0
     try:
-        parsed = _parse(data, layout, expected, ragged, has_quotes)
+        parsed = _parse(data, layout, ragged, has_quotes)
     except pa.ArrowInvalid as error:
         raise _why_unparsed(data, layout, ragged) from error
-    columns = [Column.of(name, values) for name, values in zip(layout.header, parsed.columns, strict=True)]
+    plain = {"", *map(key, expected.numeric)}
+    columns = [
+        (Column.of if key(name) in plain else Column.of_labels)(name, values)
+        for name, values in zip(layout.header, parsed.columns, strict=True)
+    ]
 
     # Arrow numbers records, and a record spans several lines where a quoted value does.
     is_ragged = np.zeros(parsed.num_rows + len(ragged), bool)
@@ -158,19 +168,21 @@ def _read_body(data: bytes, layout: _Layout, expected: Expected) -> Table:
     return table
 
 
-def _parse(
-    data: bytes, layout: _Layout, expected: Expected, ragged: dict[int, str], has_quotes: bool
-) -> pa.Table:
+def _parse(data: bytes, layout: _Layout, ragged: dict[int, str], has_quotes: bool) -> pa.Table:
+    """Every column as text. Rows of another width go into `ragged`, by their position."""
+
     def set_aside(row: arrow_csv.InvalidRow) -> str:
         ragged[row.number - 1] = row.text
         return "skip" if len(ragged) <= _MOST_RAGGED else "error"
 
-    plain = {"", *map(key, expected.numeric)}
-    types = {
-        str(i): pa.string() if key(name) in plain else _DICTIONARY for i, name in enumerate(layout.header)
-    }
+    types = {str(at): pa.string() for at in range(len(layout.header))}
+    body = pa.py_buffer(data)[layout.body_offset :]
+    if layout.is_ragged and not has_quotes and max(map(data.count, b"\r\n")) <= _MOST_RAGGED:
+        body = pa.py_buffer(_even_rows(body.to_pybytes(), layout, ragged))
+        if not body.size:
+            return pa.schema(types).empty_table()
     return arrow_csv.read_csv(
-        pa.py_buffer(data)[layout.body_offset :],
+        body,
         arrow_csv.ReadOptions(use_threads=False, column_names=list(types), block_size=_LONGEST_LINE),
         arrow_csv.ParseOptions(
             delimiter=layout.separator,
@@ -180,6 +192,17 @@ def _parse(
         ),
         arrow_csv.ConvertOptions(column_types=types, check_utf8=False),
     )
+
+
+def _even_rows(body: bytes, layout: _Layout, ragged: dict[int, str]) -> bytes:
+    """Set the rows of another width aside beforehand. Arrow takes four times as long to hand over many."""
+    separator, count, even = layout.separator.encode(), len(layout.header) - 1, []
+    for at, line in enumerate(body.splitlines()):
+        if line and line.count(separator) != count:
+            ragged[at] = line.decode()
+        else:
+            even.append(line + b"\n")
+    return b"".join(even)
 
 
 def _why_unparsed(data: bytes, layout: _Layout, ragged: dict[int, str]) -> Unreadable:
@@ -231,7 +254,9 @@ def _settle_ragged(table: Table, texts: dict[int, str], layout: _Layout, unfinis
     broken: dict[int, str] = {}
     for line, text in texts.items():
         cells = _split(text, layout.separator)
-        if len(cells) >= needed and not "".join(cells[width:]).strip():
+        if len(cells) > width and cells[-1].strip():
+            broken[line] = text
+        elif len(cells) >= needed and not "".join(cells[width:]).strip():
             mended[line] = (cells + [""] * width)[:width]
         elif "".join(cells).strip():
             broken[line] = text
@@ -243,7 +268,7 @@ def _settle_ragged(table: Table, texts: dict[int, str], layout: _Layout, unfinis
             Column(column.name, pa.concat_arrays([column.values(), pa.array(extra, pa.string())]).take(order))
             for column, extra in zip(table.columns, zip(*mended.values(), strict=True), strict=True)
         ]
-    table.broken_lines = dict(broken)
+    table.broken_lines = broken
     if (
         unfinished in broken
         and len(broken) == 1

@@ -1,6 +1,7 @@
 """Reading a column of numbers, in either decimal convention."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 import pyarrow as pa
@@ -22,6 +23,7 @@ _GROUPED = {
 _SPACED = "^[+-]?[1-9]\\d{0,2}([ \xa0\u202f']\\d{3})+([.,]\\d*)?$"
 # Arithmetic leaves values such as -1e-17 where zero was meant.
 NOISE = 1e-9
+_FEW_TEXTS, _FEW_BYTES = 100, 4000
 
 
 @dataclass(frozen=True)
@@ -41,7 +43,10 @@ class Numbers:
 
 
 def read_numbers(column: Column, decimal_mark: str = "") -> Numbers:
-    values, missing, ambiguous = _parse(column.texts, decimal_mark)
+    if len(column.texts) <= _FEW_TEXTS and column.texts.nbytes <= _FEW_BYTES:
+        values, missing, ambiguous = map(np.copy, _parse_few(tuple(column.texts.to_pylist()), decimal_mark))
+    else:
+        values, missing, ambiguous = _parse(column.texts, decimal_mark)
     return Numbers(column, column.per_row(values), column.per_row(missing), column.per_row(ambiguous))
 
 
@@ -111,6 +116,12 @@ def _matches(texts: pa.Array, pattern: str) -> Mask:
 def _contains(texts: pa.Array, mark: str) -> bool:
     buffer = texts.buffers()[2]
     return buffer is not None and mark.encode() in buffer.to_pybytes()
+
+
+@lru_cache(maxsize=256)
+def _parse_few(texts: tuple[str, ...], decimal_mark: str) -> tuple[Floats, Mask, Mask]:
+    """`_parse` for levels, edges and horizons, which are the same in file after file."""
+    return _parse(pa.array(texts, pa.string()), decimal_mark)
 
 
 def _parse(texts: pa.Array, decimal_mark: str) -> tuple[Floats, Mask, Mask]:

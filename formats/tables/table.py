@@ -17,6 +17,7 @@ Mask = NDArray[np.bool_]
 Indexes = NDArray[np.int64]
 Floats = NDArray[np.float64]
 HEADER_SEARCH_ROWS = 100
+_PROBED_ROWS, _MANY_ROWS = 200, 3000
 
 
 def any_in_row(matrix: Mask) -> Mask:
@@ -92,8 +93,21 @@ class Column:
             return cls(name, values.dictionary, values.indices.to_numpy())
         return cls(name, values)
 
+    @classmethod
+    def of_labels(cls, name: str, values: pa.ChunkedArray) -> "Column":
+        """A column with few distinct values, each of which is kept once."""
+        start = values.slice(0, _PROBED_ROWS).combine_chunks()
+        if len(values) < _MANY_ROWS or len(pc.run_end_encode(start).values) > _PROBED_ROWS / 4:
+            return cls.of(name, values.dictionary_encode())
+        # Where a label repeats from row to row, finding the runs first is twice as quick.
+        runs = [pc.run_end_encode(chunk) for chunk in values.chunks]
+        labels = pa.concat_arrays([run.values for run in runs]).dictionary_encode()
+        lengths = np.concatenate([np.diff(run.run_ends.to_numpy(), prepend=0) for run in runs])
+        return cls(name, labels.dictionary, np.repeat(labels.indices.to_numpy(), lengths))
+
     @cached_property
     def distinct(self) -> tuple[list[str], NDArray[Any]]:
+        """The distinct values, and each row's position among them."""
         column = self if self.codes is not None else Column.of(self.name, self.texts.dictionary_encode())
         assert column.codes is not None
         return column.texts.to_pylist(), column.codes
@@ -125,7 +139,10 @@ class Column:
         """The same rows, without the distinct values that none of them has."""
         if self.codes is None:
             return self
-        is_used = np.bincount(self.codes, minlength=len(self.texts)) > 0
+        is_used = np.zeros(len(self.texts), bool)
+        is_used[self.codes] = True
+        if is_used.all():
+            return self
         return Column(self.name, self.texts.filter(is_used), (np.cumsum(is_used) - 1)[self.codes])
 
     @classmethod
