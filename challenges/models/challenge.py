@@ -1,3 +1,5 @@
+"""A challenge, and the teams that take part in it."""
+
 import datetime as dt
 import secrets
 
@@ -8,12 +10,10 @@ from django.urls import reverse
 from django.utils import timezone
 
 from core import background
-from core.files import StoredName
 from formats.definition_files import definition_from_json
 from formats.definitions.definition import Definition
-from formats.grid import Grid, describe_periods, grids_of
 from teams.models import Team, name_digest
-from web.refusals import Refusal, not_found
+from web.refusals import Refusal
 
 REFERENCE_LETTERS = "abcdefghjkmnpqrstuvwxyz23456789"
 REFERENCE_LENGTH = 14
@@ -114,94 +114,6 @@ class Challenge(models.Model):
             background.wake("scoring.refresh")
 
 
-class _StandingRounds(models.Manager["Round"]):
-    def get_queryset(self) -> "models.QuerySet[Round]":
-        return super().get_queryset().filter(cancelled_at=None)
-
-
-class Round(models.Model):
-    challenge = models.ForeignKey(Challenge, models.CASCADE, related_name="rounds")
-    # Its first due date, which it keeps when the deadline moves.
-    key = models.CharField("round", max_length=10)
-    # An organizer's move of the deadline that the definition gives.
-    moved_to = models.DateTimeField(null=True)
-    # Set when it is given more time after results for its periods were public: where that time begins.
-    second_chance_from = models.DateTimeField(null=True)
-    # A cancelled round keeps its files. It leaves the definition, and `challenge.rounds`.
-    cancelled_at = models.DateTimeField(null=True)
-    # What the definition said of it, for reinstating it. See `challenges.cancelling`.
-    was_defined_as = models.JSONField(default=dict)
-
-    objects = _StandingRounds()
-
-    class Meta:
-        ordering = ["key"]
-        constraints = [models.UniqueConstraint(fields=["challenge", "key"], name="one_round_per_key")]
-
-    def __str__(self) -> str:
-        return self.key
-
-    @property
-    def closes_at(self) -> dt.datetime:
-        """The deadline of every team that has no extension, in UTC."""
-        return (self.moved_to or self.challenge.definition.deadline_of(self.key)).astimezone(dt.UTC)
-
-    @property
-    def opens_at(self) -> dt.datetime | None:
-        """None if it is open from the start, or its deadline has been moved before its opening."""
-        opening = self.challenge.definition.opening_of(self.key)
-        return opening.astimezone(dt.UTC) if opening and opening < self.closes_at else None
-
-    @property
-    def is_reopened(self) -> bool:
-        return self.second_chance_from is not None
-
-    def lock(self) -> Challenge:
-        """Lock its challenge, and reload both."""
-        challenge = self.challenge
-        challenge.lock()
-        if not challenge.rounds.filter(pk=self.pk, key=self.key).exists():
-            raise not_found("round")
-        self.refresh_from_db(fields=["moved_to", "second_chance_from"])
-        return challenge
-
-    @property
-    def grids(self) -> list[Grid]:
-        """One for each question."""
-        return grids_of(self.challenge.definition, self.key)
-
-    @property
-    def grid(self) -> Grid:
-        """That of the first question."""
-        return self.grids[0]
-
-    @property
-    def period_ends(self) -> list[dt.date]:
-        return sorted({end for grid in self.grids if grid.question.periods for end in grid.period_ends})
-
-    @property
-    def covers(self) -> str:
-        """What it forecasts, in words."""
-        return describe_periods(self.challenge.definition, self.period_ends)
-
-
-def cancelled_rounds(challenge: Challenge) -> "models.QuerySet[Round]":
-    return Round._base_manager.filter(challenge=challenge).exclude(cancelled_at=None).order_by("key")
-
-
-class Extension(models.Model):
-    round = models.ForeignKey(Round, models.CASCADE, related_name="extensions")
-    team = models.ForeignKey(Team, models.PROTECT)
-    closes_at = models.DateTimeField()
-    reason = models.TextField()
-
-    class Meta:
-        constraints = [models.UniqueConstraint(fields=["round", "team"], name="one_extension_per_team")]
-
-    def __str__(self) -> str:
-        return f"{self.team} in {self.round}"
-
-
 def new_reference() -> str:
     return "".join(secrets.choice(REFERENCE_LETTERS) for _ in range(REFERENCE_LENGTH))
 
@@ -288,48 +200,6 @@ class Invitation(models.Model):
         return self.email
 
 
-class Look(models.Model):
-    """The accent colour of a challenge or, without one, of the site."""
-
-    challenge = models.OneToOneField(Challenge, models.PROTECT, null=True, related_name="+")
-    # Six hexadecimal digits, or empty for the site's or the portal's own.
-    accent = models.CharField(max_length=6, blank=True)
-
-    def __str__(self) -> str:
-        return self.accent
-
-
-class Image(models.Model):
-    """The logo, or a picture that pages name. Without a challenge, the site's."""
-
-    challenge = models.ForeignKey(Challenge, models.PROTECT, null=True, related_name="images")
-    name = models.CharField(max_length=200)
-    is_logo = models.BooleanField(default=False)
-    content_type = models.CharField(max_length=20)
-    file = StoredName()
-
-    class Meta:
-        ordering = ["name"]
-
-    def __str__(self) -> str:
-        return self.name
-
-    def get_absolute_url(self) -> str:
-        return reverse("image", args=[self.pk])
-
-
-class Regions(models.Model):
-    """Outlines of a challenge's own locations."""
-
-    challenge = models.OneToOneField(Challenge, models.PROTECT, related_name="+")
-    # SVG paths, by the location's name.
-    paths = models.JSONField()
-    view_box = models.CharField(max_length=50)
-
-    def __str__(self) -> str:
-        return f"Regions of {self.challenge}"
-
-
 class Acceptance(models.Model):
     """A team's acceptance of the terms, with their exact text at the time."""
 
@@ -344,61 +214,3 @@ class Acceptance(models.Model):
 
     def __str__(self) -> str:
         return f"{self.team} in {self.challenge}"
-
-
-class Dataset(models.Model):
-    class Access(models.TextChoices):
-        OPEN = "open", "Open to everyone"
-        TERMS = "terms", "After accepting the terms"
-        REQUEST = "request", "After an organizer accepts the signed request"
-
-    challenge = models.ForeignKey(Challenge, models.PROTECT, related_name="datasets")
-    title = models.CharField(max_length=150)
-    description = models.TextField(blank=True)
-    access = models.CharField(max_length=10, choices=Access)
-    file = StoredName()
-    file_name = models.CharField(max_length=200)
-    size = models.PositiveBigIntegerField()
-    # Its download log outlives it.
-    is_removed = models.BooleanField(default=False)
-
-    class Meta:
-        ordering = ["id"]
-
-    def __str__(self) -> str:
-        return self.title
-
-
-class Download(models.Model):
-    dataset = models.ForeignKey(Dataset, models.PROTECT)
-    team = models.ForeignKey(Team, models.PROTECT, null=True)
-    at = models.DateTimeField(default=timezone.now)
-
-    class Meta:
-        ordering = ["-id"]
-        verbose_name = "dataset download"
-
-    def __str__(self) -> str:
-        return str(self.dataset)
-
-
-class DataRequest(models.Model):
-    class Status(models.TextChoices):
-        PENDING = "pending"
-        ACCEPTED = "accepted"
-        RETURNED = "returned"
-
-    challenge = models.ForeignKey(Challenge, models.PROTECT, related_name="data_requests")
-    team = models.ForeignKey(Team, models.PROTECT, related_name="data_requests")
-    status = models.CharField(max_length=10, choices=Status, default=Status.PENDING)
-    file = StoredName()
-    file_name = models.CharField(max_length=200)
-    terms = models.TextField(help_text="The terms as they stood when the request arrived.")
-    note = models.TextField(blank=True)
-    received_at = models.DateTimeField(default=timezone.now)
-
-    class Meta:
-        ordering = ["-id"]
-
-    def __str__(self) -> str:
-        return f"Data request of {self.team}"

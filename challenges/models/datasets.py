@@ -1,0 +1,66 @@
+"""Datasets, their downloads, and teams' signed requests for them."""
+
+from django.db import models
+from django.utils import timezone
+
+from challenges.models.challenge import Challenge
+from core.files import StoredName
+from teams.models import Team
+
+
+class Dataset(models.Model):
+    class Access(models.TextChoices):
+        OPEN = "open", "Open to everyone"
+        TERMS = "terms", "After accepting the terms"
+        REQUEST = "request", "After an organizer accepts the signed request"
+
+    challenge = models.ForeignKey(Challenge, models.PROTECT, related_name="datasets")
+    title = models.CharField(max_length=150)
+    description = models.TextField(blank=True)
+    access = models.CharField(max_length=10, choices=Access)
+    file = StoredName()
+    file_name = models.CharField(max_length=200)
+    size = models.PositiveBigIntegerField()
+    # Its download log outlives it.
+    is_removed = models.BooleanField(default=False)
+
+    class Meta:
+        ordering = ["id"]
+
+    def __str__(self) -> str:
+        return self.title
+
+
+class Download(models.Model):
+    dataset = models.ForeignKey(Dataset, models.PROTECT)
+    team = models.ForeignKey(Team, models.PROTECT, null=True)
+    at = models.DateTimeField(default=timezone.now)
+
+    class Meta:
+        ordering = ["-id"]
+        verbose_name = "dataset download"
+
+    def __str__(self) -> str:
+        return str(self.dataset)
+
+
+class DataRequest(models.Model):
+    class Status(models.TextChoices):
+        PENDING = "pending"
+        ACCEPTED = "accepted"
+        RETURNED = "returned"
+
+    challenge = models.ForeignKey(Challenge, models.PROTECT, related_name="data_requests")
+    team = models.ForeignKey(Team, models.PROTECT, related_name="data_requests")
+    status = models.CharField(max_length=10, choices=Status, default=Status.PENDING)
+    file = StoredName()
+    file_name = models.CharField(max_length=200)
+    terms = models.TextField(help_text="The terms as they stood when the request arrived.")
+    note = models.TextField(blank=True)
+    received_at = models.DateTimeField(default=timezone.now)
+
+    class Meta:
+        ordering = ["-id"]
+
+    def __str__(self) -> str:
+        return f"Data request of {self.team}"
