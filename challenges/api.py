@@ -12,14 +12,13 @@ from rest_framework.response import Response
 
 from challenges import access, deadlines, enrollment
 from challenges import serializers as shapes
-from challenges.deadlines.hindsight import warn_of_holding
 from challenges.models import Challenge
 from challenges.publishing import SWITCHES, await_issuing, set_switches
 from formats.writers import template_csv
 from teams.accounts import signed_in
 from web.api import CSV, ListRoute, OpenRoute, Route, Shape, paged, validated
 from web.downloads import CSV_TYPE, download
-from web.notices import as_warnings
+from web.notices import Notice, as_warnings
 
 
 def _in_its_zone(request: Request, shape: type[Shape], challenge: Challenge) -> dict[str, Any]:
@@ -98,9 +97,11 @@ class Extensions(Route):
         data = _in_its_zone(request, shapes.ExtensionGrant, challenge)
         team = access.one(challenge.enrollments.all(), "enrollment", pk=data["enrollment"]).team
         extended = access.get_round(challenge, round)
-        deadlines.grant_extension(extended, team, data["closes_at"], organizer, data["reason"])
-        warnings = as_warnings(warn_of_holding(extended))
-        return Response({**shapes.ExtensionGrant(data).data, "warnings": warnings}, 201)
+        notices: list[Notice] = []
+        deadlines.grant_extension(
+            extended, team, data["closes_at"], organizer, data["reason"], notices=notices
+        )
+        return Response({**shapes.ExtensionGrant(data).data, "warnings": as_warnings(notices)}, 201)
 
 
 class Announcements(Route):

@@ -8,7 +8,6 @@ from django.views.decorators.http import require_POST
 
 from challenges import cancelling, datasets, deadlines, enrollment, forms
 from challenges.access import editing_page, get_round, one, organizer_page
-from challenges.deadlines.hindsight import warn_of_holding
 from challenges.models import Challenge, cancelled_rounds
 from challenges.publishing import SWITCHES, set_switches
 from formats.text import counted
@@ -107,8 +106,9 @@ def grant_extension(request: HttpRequest, challenge: Challenge, organizer: Team)
     def act(data: dict[str, Any]) -> HttpResponse:
         team = data["enrollment"].team
         with confirming(request) as notices:
-            deadlines.grant_extension(data["round"], team, data["closes_at"], organizer, data["reason"])
-            notices += warn_of_holding(data["round"])
+            deadlines.grant_extension(
+                data["round"], team, data["closes_at"], organizer, data["reason"], notices=notices
+            )
         return done(request, f"{team.name} has its extension.", "run", challenge.slug)
 
     intro = (

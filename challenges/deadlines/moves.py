@@ -122,21 +122,37 @@ def move_registration(
 
 
 @transaction.atomic
-def grant_extension(round: Round, team: Team, closes_at: dt.datetime, actor: Team, reason: str) -> Extension:
+def grant_extension(
+    round: Round,
+    team: Team,
+    closes_at: dt.datetime,
+    actor: Team,
+    reason: str,
+    *,
+    notices: list[Notice] | None = None,
+) -> Extension:
+    """Give a team its own deadline in a round, in place of any extension that it had there.
+
+    What the organizer should know is added to `notices`.
+    """
     reason, challenge = require_reason(reason), round.lock()
     if closes_at <= round.closes_at:
         raise invalid(
             f"An extension must end after the round's deadline, {in_zone(round.closes_at, challenge.zone)}."
         )
+    longer = round.extensions.filter(team=team, closes_at__gt=closes_at).first()
     with changing_deadlines(challenge, actor):
         extension, _ = Extension.objects.update_or_create(
             round=round, team=team, defaults={"closes_at": closes_at, "reason": reason}
         )
     detail = f"round {round.key}: until {in_zone(closes_at)}"
     audit.record("extension granted", actor, challenge.slug, team=team, detail=detail, reason=reason)
-    queue_mail(
-        team.email,
-        "extension",
-        {"extension": extension, "will_hold": was_public(round), "challenge": challenge},
-    )
+    context = {"extension": extension, "longer": longer, "challenge": challenge}
+    queue_mail(team.email, "extension", context | {"will_hold": was_public(round)})
+    if notices is not None:
+        notices += warn_of_holding(round)
+        if longer:
+            until = in_zone(longer.closes_at, challenge.zone)
+            text = f"This shortens the extension that {team} was given until {until}."
+            notices.append(Notice(text, needs_confirmation=True))
     return extension

@@ -5,6 +5,7 @@ import time_machine
 from icalendar import Calendar
 
 from challenges.deadlines import next_round, team_deadlines
+from challenges.models import Extension
 from core.models import AuditEntry
 from formats.definition_files import as_yaml
 from participation.tasks import remind
@@ -196,6 +197,26 @@ def test_an_extension_never_shortens_a_deadline(challenge, enrollment, owner, or
     clock("2030-05-10T00:00Z")
     assert upload(owner, forecast(challenge)).json()["origin"] == "team"
     assert api(owner).get(at("eligibility/")).json()["results"][0]["items"][2]["due_at"] == MOVED
+
+
+def test_only_shortening_a_teams_extension_warns(rivals, owner, organizer):
+    extend(organizer, rivals[1], "2030-05-28T12:00:00Z")
+    extend(organizer, rivals[0], "2030-06-28T12:00:00Z", SECOND)
+    for until in (MOVED, MOVED, "2030-05-25T12:00:00Z"):
+        assert extend(organizer, rivals[0], until).json()["warnings"] == []
+    (warning,) = extend(organizer, rivals[0], MOVED).json()["warnings"]
+    assert f"shortens the extension that {owner} was given until 25 May 2030, 07:00:00" in warning
+    (mail,) = [mail for mail in mail_to(owner, "extension") if "instead of" in mail.body]
+    assert "until 20 May 2030, 07:00:00 UTC-05:00, instead of 25 May 2030" in mail.body
+
+
+def test_the_page_asks_before_it_shortens_an_extension(challenge, enrollment, organizer):
+    extend(organizer, enrollment, MOVED)
+    fields = {"enrollment": enrollment.pk, "round": FIRST, "closes_at": "2030-05-10T07:00", "reason": "Well"}
+    assert "shortens the extension" in save_form(organizer, "extension", **fields).text
+    assert Extension.objects.get().closes_at.day == 20
+    save_form(organizer, "extension", **fields, confirmed="on")
+    assert Extension.objects.get().closes_at.day == 10
 
 
 @pytest.mark.parametrize(("carries", "status"), [(True, 403), (False, 200)])
