@@ -49,6 +49,7 @@ def visible_challenges(viewer: Viewer) -> QuerySet[Challenge]:
 
 
 def one(rows: QuerySet[M], what: str, **lookup: Any) -> M:
+    """The first row that fits the lookup. If there is none, a 404 that names `what`."""
     if row := rows.filter(**lookup).first():
         return row
     raise not_found(what)
@@ -64,7 +65,7 @@ def get_organized(viewer: Viewer, slug: str) -> tuple[Challenge, Team]:
 
 
 def named_challenge(slug: str) -> Challenge:
-    """For commands, whose user has the server's own rights."""
+    """The challenge with that slug, draft or not. It checks no permission, so it is for commands."""
     if challenge := Challenge.objects.filter(slug=slug).first():
         return challenge
     raise Refusal("not_found", f"There is no challenge {slug}. Create it with loadchallenge.", 404)
@@ -102,7 +103,7 @@ def organizer_page(view: Callable[..., HttpResponseBase]) -> Callable[..., HttpR
 
 
 def editing_page(view: Callable[..., HttpResponseBase]) -> Callable[..., HttpResponseBase]:
-    """An `organizer_page` that saves with the challenge locked from before it reads anything."""
+    """An `organizer_page` whose POST runs in one transaction, with the challenge locked first."""
 
     @organizer_page
     @wraps(view)

@@ -22,7 +22,7 @@ from web.notices import Notice, as_warnings
 
 
 def _in_its_zone(request: Request, shape: type[Shape], challenge: Challenge) -> dict[str, Any]:
-    """A time without an offset means what it means in the admin."""
+    """The request's validated data, with a time that has no offset read in the challenge's zone."""
     with timezone.override(challenge.zone):
         return validated(request, shape)
 

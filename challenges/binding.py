@@ -56,7 +56,10 @@ def _lost(old: Question, new: Question) -> Iterator[str]:
 
 
 def _keeps_locations(old: Question, new: Question) -> bool:
-    """Stored files know a location by its name. Only one whose name was its code can get another."""
+    """Whether every old location is still there under its name, by which stored files know it.
+
+    Only a location whose name was its code can get another name.
+    """
     found = [new.location_index.find_exactly(place.name) for place in old.places]
     pairs = [(place, new.places[at]) for place, at in zip(old.places, found, strict=True) if at != UNKNOWN]
     return len({after.name for _, after in pairs}) == len(old.places) and all(
@@ -66,7 +69,7 @@ def _keeps_locations(old: Question, new: Question) -> bool:
 
 
 def _keeps_slots(old: Question, new: Question) -> bool:
-    """In CDC's layout every cell has every slot, so there none can be added."""
+    """Whether every old level, bin or category is still there. In CDC's layout none may be added either."""
     before, after = kind_of(old), kind_of(new)
     if old.layout == "cdc" or new.layout == "cdc":
         return list(before.ids) == list(after.ids)
@@ -74,6 +77,7 @@ def _keeps_slots(old: Question, new: Question) -> bool:
 
 
 def _successor(question: Question, new: Definition) -> Question | None:
+    """The question of the new definition that continues an old one, if there is any."""
     if len(new.questions) == 1 and new.questions[0].kind == question.kind:
         return new.questions[0]
     return next(
@@ -107,7 +111,7 @@ def _conflicts(challenge: Challenge, old: Definition, new: Definition) -> Iterat
 def _keeps_periods(
     old: Definition, new: Definition, key: str, before: Question, after: Question | None
 ) -> bool:
-    """A file in CDC's layout answers all periods of its round, so there they cannot grow either."""
+    """Whether a round still asks a question for all of its periods, and in CDC's layout for no others."""
     if after is None:
         return True
     had, has = (set(grids_of(d, key)[q.position].period_ends) for d, q in ((old, before), (new, after)))

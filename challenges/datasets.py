@@ -79,7 +79,7 @@ def fetch_dataset(dataset: Dataset, viewer: Viewer) -> bytes:
 def prepare_data_request(
     challenge: Challenge, team: Team, upload: Upload, received_at: dt.datetime
 ) -> DataRequest:
-    """Store the file. The row is not saved yet."""
+    """Check a signed request and store its file. Returns an unsaved row for `file_data_request`."""
     require_enrolled(challenge, team)
     if not takes_data_requests(challenge):
         raise Refusal("no_request_needed", "This challenge asks for no data request.", 409)
@@ -113,6 +113,7 @@ def review_data_request(request: DataRequest, status: str, note: str, actor: Tea
 
 
 def _note(request: DataRequest, action: str, actor: Team) -> None:
+    """Log what happened to a request, and tell its team."""
     challenge = request.challenge
     audit.record(
         action, actor, challenge.slug, team=request.team, detail=f"request {request.pk}", reason=request.note

@@ -27,7 +27,7 @@ NAMING_RULES = {
 def enroll(
     challenge: Challenge, team: Team, model: str, *, accepts_terms: bool, is_invited: bool = False
 ) -> Enrollment:
-    """An invited team needs no approval, and may come after registration has closed."""
+    """Enroll a team's model. An invited team needs no approval, and may come after registration closes."""
     challenge.lock()
     deadline = registration_deadline(challenge)
     if not challenge.is_open:
@@ -47,9 +47,9 @@ def enroll(
 
 
 def add_model(challenge: Challenge, team: Team, model: str, status: str) -> Enrollment:
-    """The rules for names and numbers of models.
+    """Create an enrollment, if the team may have another model and the name is free.
 
-    An archive's names are kept even where they break the pattern.
+    An imported team's model keeps its name even if that breaks the challenge's pattern.
     """
     rules = challenge.definition.participation
     model = tidy_name(model, "model name", 50)
@@ -80,7 +80,7 @@ def _require_free_name(
 
 @transaction.atomic
 def rename_model(enrollment: Enrollment, model: str, actor: Team, reason: str) -> None:
-    """Its forecasts and scores stay its own, and later imports still find it."""
+    """Rename a model and tell its team. It keeps its forecasts and scores, and later imports find it."""
     challenge, team, model = enrollment.challenge, enrollment.team, tidy_name(model, "model name", 50)
     challenge.lock()
     enrollment.refresh_from_db(fields=["model", "former_names", "imported_as"])
@@ -133,6 +133,7 @@ def require_approved(enrollment: Enrollment, *, or_pending: bool = False) -> Non
 
 @transaction.atomic
 def decide(enrollment: Enrollment, status: str, actor: Team | None, reason: str = "") -> None:
+    """Set an enrollment's status, and tell the team if it changed."""
     if _change(enrollment, f"enrollment {status}", actor, reason, status=status):
         _tell_team(enrollment, reason)
 
@@ -152,7 +153,7 @@ def set_in_ensemble(enrollment: Enrollment, included: bool, actor: Team | None, 
 def override_eligibility(
     enrollment: Enrollment, eligible: bool | None, actor: Team | None, reason: str
 ) -> None:
-    """With None, the challenge's rules decide again."""
+    """Declare a model eligible for a rank, or not. With None, the challenge's rules decide again."""
     action = {True: "declared eligible", False: "declared ineligible", None: "eligibility left to the rules"}[
         eligible
     ]
@@ -162,6 +163,7 @@ def override_eligibility(
 
 
 def _change(enrollment: Enrollment, action: str, actor: Team | None, reason: str, **fields: object) -> bool:
+    """Save the fields, log the action and have scores redone. Returns False if nothing differs."""
     if not Enrollment.objects.filter(pk=enrollment.pk).exclude(**fields).update(**fields):
         return False
     enrollment.refresh_from_db(fields=list(fields))
@@ -185,7 +187,7 @@ def _tell_team(enrollment: Enrollment, reason: str = "") -> None:
 
 @transaction.atomic
 def write_to_teams(challenge: Challenge, subject: str, body: str, actor: Team, reason: str) -> int:
-    """One message to each enrolled team. Returns how many."""
+    """Queue one message to each enrolled team, and return how many."""
     audit.record("wrote to all teams", actor, challenge.slug, detail=subject, reason=require_reason(reason))
     context = {"subject": " ".join(subject.split()), "body": body, "challenge": challenge}
     return sum(bool(queue_mail(team.email, "announcement", context)) for team in enrolled_teams(challenge))

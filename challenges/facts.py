@@ -65,7 +65,7 @@ def _periods(question: Question) -> str:
 
 
 def _required(definition: Definition, question: Question) -> str:
-    """As in the last round that asks the question."""
+    """In words, what a file must hold of a question, going by the last round that asks it."""
     grids = (grids_of(definition, key)[question.position] for key in reversed(definition.round_ids))
     grid = next((grid for grid in grids if grid.blocks), None)
     if grid is None:

@@ -26,7 +26,7 @@ _MOST_AT_ONCE = 500
 
 
 def addresses_in(text: str) -> list[str]:
-    """From a list as a spreadsheet or a mail program gives it. One bad address refuses them all."""
+    """The addresses in a list from a spreadsheet or a mail program. One bad address refuses them all."""
     found = []
     for line in re.split(r"[\r\n;\t]", text):
         if "<" in line:
@@ -72,7 +72,7 @@ def invited_by(key: str) -> Invitation:
 def invite(
     challenge: Challenge, addresses: list[str], actor: Team, reason: str, imported_team: Team | None = None
 ) -> list[str]:
-    """Returns the addresses that are passed over, as their teams are enrolled.
+    """Mail an invitation to each address. Returns those that were left out as enrolled already.
 
     A new invitation replaces an earlier one to the same address, or for the same imported team.
     """
@@ -117,13 +117,16 @@ def imported_models(invitation: Invitation) -> QuerySet[Enrollment]:
 
 
 def unapproved(invitation: Invitation, team: Team | None) -> QuerySet[Enrollment]:
-    """The models that the invitation approves. A rejected one only if the invitation names its account."""
+    """The team's models that accepting approves: pending ones, and rejected ones if it was the addressee."""
     statuses = ["pending", *["rejected"] * bool(team and team.email == invitation.email)]
     return invitation.challenge.enrollments.filter(team=team, status__in=statuses)
 
 
 def account_for(invitation: Invitation, name: str, password: str) -> Team:
-    """The link has shown that the address is theirs. The owner may take the imported team's name."""
+    """Create the invited team's account, with its address verified by the link.
+
+    It may take the name of the imported team that it takes over, unless that is in other challenges too.
+    """
     imported = invitation.imported_team
     is_only_here = imported and not imported.enrollments.exclude(challenge=invitation.challenge).exists()
     if imported and is_only_here and name_key(name) == imported.name_key:
@@ -134,7 +137,7 @@ def account_for(invitation: Invitation, name: str, password: str) -> Team:
 
 @transaction.atomic
 def accept(invitation: Invitation, team: Team, model: str) -> None:
-    """The team has accepted the terms."""
+    """Use up an invitation to take over, approve or enroll models. The team has accepted the terms."""
     challenge = invitation.challenge
     challenge.lock()
     if team.is_staff and team.email != invitation.email:
@@ -153,7 +156,7 @@ def accept(invitation: Invitation, team: Team, model: str) -> None:
 
 
 def _hand_over(invitation: Invitation, team: Team) -> None:
-    """Only this challenge's models: another challenge's organizers decide about theirs."""
+    """Move the imported team's models to `team`, in this challenge only."""
     challenge, models = invitation.challenge, list(imported_models(invitation).select_related("team"))
     own = list(challenge.enrollments.filter(team=team))
     has_name = {name_key(row.model) for row in own} & {name_key(row.model) for row in models}

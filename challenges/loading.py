@@ -45,9 +45,10 @@ def update_challenge(
     shown_whole: bool = False,
     reinstating: Round | None = None,
 ) -> list[Notice]:
-    """A moved deadline stays, unless `new` changes that round's own date or `closes_at`.
+    """Give a challenge a new definition and its rounds, and return what the organizer should know.
 
-    With `shown_whole`, `new` is an edit of `current_definition`, so what it leaves out was deleted.
+    A moved deadline stays, unless `new` changes that round's own date or `closes_at`. With `shown_whole`,
+    `new` is an edit of `current_definition`, so what it leaves out was deleted.
     """
     challenge.lock()
     old = challenge.definition
@@ -75,7 +76,7 @@ def update_challenge(
 def _without_cancelled_rounds(
     challenge: Challenge, new: Definition, reinstating: Round | None
 ) -> tuple[Definition, list[Notice]]:
-    """No edit or import brings one back unasked."""
+    """`new` less any cancelled round that is not being reinstated, and a notice that names those."""
     cancelled = [
         own.key for own in cancelled_rounds(challenge) if own.key in new.round_ids and own != reinstating
     ]
@@ -100,7 +101,7 @@ def changed_sections(old: Definition, new: Definition) -> list[str]:
 
 
 def _threats_to_ranks(challenge: Challenge, old: Definition) -> Iterator[Notice]:
-    """New rounds that a rank depends on, where teams could not have expected it."""
+    """A notice for each new round that a rank needs and that teams could not have expected."""
     schedule, needed = Schedule(challenge), challenge.definition.eligibility.rounds
     if needed == "any" or not challenge.enrollments.exists():
         return
@@ -121,7 +122,7 @@ def _threats_to_ranks(challenge: Challenge, old: Definition) -> Iterator[Notice]
 
 
 def _keeping_parts_private(old: Definition, new: Definition) -> Definition:
-    """A part that was made private stays so, unless the file says `public: true`."""
+    """`new`, with the private parts of `old` still private unless it says `public: true`."""
     private = {part.key for part in old.description.parts if part.public is False}
     fields = new.model_dump()
     for part in fields["description"]["parts"]:
@@ -152,6 +153,7 @@ def _side_effects(challenge: Challenge, old: Definition) -> Iterator[str]:
 
 
 def missing_baseline(challenge: Challenge) -> list[Notice]:
+    """A notice if the model that the definition names as its baseline is not enrolled."""
     name = challenge.definition.scoring.baseline
     enrollments = challenge.enrollments.select_related("team")
     if not name or any(enrollment.is_called(name) for enrollment in enrollments):

@@ -86,7 +86,7 @@ def stylesheet(request: HttpRequest, accent: str) -> HttpResponse:
 
 @csp_exempt()
 def image(request: HttpRequest, id: int) -> HttpResponse:
-    """An SVG that is opened by itself runs no script and loads nothing."""
+    """Serve an image, under a policy by which an SVG runs no script and loads nothing."""
     visible = Image.objects.filter(Q(challenge=None) | Q(challenge__in=visible_challenges(request.user)))
     found = one(visible, "image", pk=id)
     headers = {

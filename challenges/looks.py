@@ -32,7 +32,7 @@ class Appearance:
 
 
 def appearance(challenge: Challenge | None) -> Appearance:
-    """The challenge's own, and otherwise the site's."""
+    """The accent colour and the logo to show: the challenge's own, and otherwise the site's."""
     either = Q(challenge=None) | Q(challenge=challenge)
     looks = sorted(Look.objects.filter(either).exclude(accent=""), key=lambda own: not own.challenge_id)
     logos = sorted(Image.objects.filter(either, is_logo=True), key=lambda own: not own.challenge_id)
@@ -40,7 +40,7 @@ def appearance(challenge: Challenge | None) -> Appearance:
 
 
 def set_accent(challenge: Challenge | None, colour: str) -> str:
-    """Returns the colour that is used, which may be darker."""
+    """Save an accent colour, darkened if it is too pale to read, and return what was saved."""
     accent = colour and readable(colour)
     if not Look.objects.filter(challenge=challenge).update(accent=accent):
         Look.objects.create(challenge=challenge, accent=accent)
@@ -61,7 +61,7 @@ def content_type(upload: Upload) -> str:
 
 @transaction.atomic
 def add_image(challenge: Challenge | None, upload: Upload, *, is_logo: bool = False) -> None:
-    """It replaces the logo, or an image of the same name."""
+    """Store an image in place of the earlier logo, or of an image of the same name."""
     name, kind = re.sub(r"[^\w.-]+", "-", upload.name, flags=re.ASCII), content_type(upload)
     own = Image.objects.filter(challenge=challenge, is_logo=is_logo)
     for earlier in own if is_logo else own.filter(name=name):

@@ -51,7 +51,7 @@ def move_deadline(request: HttpRequest, challenge: Challenge, organizer: Team, r
 
 @editing_page
 def cancel_round(request: HttpRequest, challenge: Challenge, organizer: Team, round: str) -> HttpResponse:
-    """For a cancelled round, the page reinstates it."""
+    """The page that cancels a round, or reinstates a cancelled one."""
     cancelled = cancelled_rounds(challenge).filter(key=round).first()
     chosen, verb = cancelled or get_round(challenge, round), "Reinstate" if cancelled else "Cancel"
 

@@ -16,6 +16,7 @@ SWITCHES = ("is_open", "forecasts_published", "scores_published", "truth_publish
 
 @transaction.atomic
 def set_switches(challenge: Challenge, actor: Team | None, **switches: bool) -> list[Notice]:
+    """Set any of `SWITCHES`, and return what the organizer should know."""
     challenge.lock()
     record_what_is_public(challenge)
     changed = {name: on for name, on in switches.items() if getattr(challenge, name) != on}
@@ -42,7 +43,7 @@ def set_switches(challenge: Challenge, actor: Team | None, **switches: bool) -> 
 
 
 def await_issuing(challenge: Challenge) -> None:
-    """After publishing, give the workers a moment, so that the next step finds the ensembles issued."""
+    """If forecasts are public, wait briefly for the workers to issue the ensembles."""
     challenge.refresh_from_db()
     if challenge.is_open and challenge.forecasts_published:
         wait_until(

@@ -19,7 +19,7 @@ from web.templatetags.portal import in_zone
 
 @dataclass(frozen=True)
 class RoundPlan:
-    # As it is to be stored: a move is never copied into it.
+    # The definition to store. Moved deadlines stay out of it, in `Round.moved_to`.
     definition: Definition
     # By old id, the new id of each round whose date was edited.
     redated: dict[str, str]
@@ -27,7 +27,7 @@ class RoundPlan:
     unmoved: set[str]
 
     def apply(self, challenge: Challenge, actor: Team | None) -> list[Notice]:
-        """Call it while the challenge still has its old definition."""
+        """Remove, redate and add the challenge's rounds. Call it while the old definition is still set."""
         texts: list[str] = []
         for round in challenge.rounds.all():
             key = self.redated.get(round.key, round.key)
@@ -56,7 +56,10 @@ class RoundPlan:
 
 
 def plan_rounds(challenge: Challenge, edited: Definition, new: Definition) -> RoundPlan:
-    """`edited` is the definition that the author of `new` started from."""
+    """Work out which rounds `new` redates, and which moved deadlines it replaces.
+
+    `edited` is the definition that the author of `new` started from.
+    """
     old = challenge.definition
     redated = replacements(old.round_ids, new.round_ids)
     started_from = {round.id: round.closes_at for round in edited.rounds}
@@ -77,6 +80,7 @@ def plan_rounds(challenge: Challenge, edited: Definition, new: Definition) -> Ro
 
 
 def _extensions_follow(round: Round, key: str, new: Definition) -> Iterator[str]:
+    """Tell the organizer of each extension that goes with a round to its new date."""
     for extension in round.extensions.select_related("team"):
         is_void = extension.closes_at <= new.deadline_of(key)
         yield (
@@ -86,7 +90,7 @@ def _extensions_follow(round: Round, key: str, new: Definition) -> Iterator[str]
 
 
 def _remove(round: Round, actor: Team | None) -> Iterator[str]:
-    """A round can be removed only while all of its files are rejected ones."""
+    """Delete a round with its extensions and files, all rejected ones, and yield what to tell of it."""
     challenge = round.challenge
     yield f"Round {round.key} is removed."
     if teams := [extension.team for extension in round.extensions.select_related("team")]:

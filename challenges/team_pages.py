@@ -86,7 +86,7 @@ def invite(request: HttpRequest, challenge: Challenge, organizer: Team) -> HttpR
             challenge.slug,
         )
 
-    # Where mail goes out, only its reader has the link, which so vouches for the address.
+    # Following a link verifies the address, so organizers see links only where no mail can be sent.
     waiting = [
         (own, "" if settings.PORTAL_MAIL_SERVER else invitations.key_of(own))
         for own in invitations.waiting(challenge).select_related("imported_team")
@@ -113,7 +113,7 @@ def revoke(request: HttpRequest, challenge: Challenge, organizer: Team, id: int)
 
 @organizer_page
 def new_owner(request: HttpRequest, challenge: Challenge, organizer: Team, id: int) -> HttpResponse:
-    """An imported team is handed over by an invitation. A live one gets a new address."""
+    """The page that hands an imported team to its owner, or gives any other team a new address."""
     team = one(challenge.enrollments.all(), "enrollment", pk=id).team
 
     def hand_over(data: dict[str, Any]) -> HttpResponse:

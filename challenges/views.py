@@ -122,7 +122,7 @@ def calendar(request: HttpRequest, slug: str) -> HttpResponseBase:
 
 
 def definition(request: HttpRequest, slug: str) -> HttpResponseBase:
-    """Teams give it to `validate`. The baseline's name is for organizers, as that model may have an alias."""
+    """Download the definition as YAML. Only organizers get the baseline's name, which may have an alias."""
     challenge = access.get_challenge(request.user, slug)
     shown = current_definition(challenge)
     if not access.organizes(request.user, challenge):

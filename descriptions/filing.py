@@ -25,7 +25,7 @@ from web.uploads import Upload, require_moderate_use
 
 @dataclass(frozen=True)
 class Prepared:
-    """Read and stored, with its rows not yet saved: slow work stays out of the transaction."""
+    """A description that is read and whose files are stored, so that saving its rows is quick."""
 
     description: Description
     attachments: list[Attachment]
@@ -91,6 +91,7 @@ def review(description: Description, status: str, note: str, actor: Team) -> Non
 
 
 def _note(description: Description, action: str, actor: Team | None) -> None:
+    """Log what happened to a description, and tell its team."""
     enrollment = description.enrollment
     detail = f"description {description.pk}: {description.status}"
     audit.record(
@@ -111,7 +112,7 @@ def get_description(viewer: Viewer, id: int) -> Description:
 
 
 def described_names(descriptions: QuerySet[Description]) -> dict[str, str]:
-    """What the descriptions call their teams, models and sites, as `Enrollment.names` gives names."""
+    """The digests of the names and links that accepted descriptions give, each mapped to its kind."""
     kinds = {"team_name": "team", "model_name": "name", "website_url": "link", "repo_url": "link"}
     return {
         name_digest(text): kind

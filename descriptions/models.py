@@ -85,7 +85,7 @@ class Description(models.Model):
     source = models.CharField(max_length=10, choices=Source)
     mail = models.ForeignKey(IncomingMail, models.PROTECT, null=True, related_name="descriptions")
     received_at = models.DateTimeField()
-    # By the deadline as it stood on arrival or at any time since. Moving it earlier makes nothing late.
+    # Whether it met the first deadline as that stood on arrival, or at any time since.
     met_first_deadline = models.BooleanField()
     status = models.CharField(max_length=12, choices=Status)
     parts = models.JSONField(default=dict)
@@ -120,11 +120,12 @@ class Description(models.Model):
 
     @property
     def missing_titles(self) -> list[str]:
-        """A part that is there but falls short has a problem of its own instead."""
+        """The titles of the required parts with no answer. A faulty answer is among `problems` instead."""
         return [self.titles.get(name, name) for name in self.missing if not self.parts.get(name)]
 
     @property
     def is_something_else(self) -> bool:
+        """Whether it is mail in which no part of a description was found, such as a question."""
         return self.source == self.Source.MAIL and self.status == self.Status.INCOMPLETE and not self.parts
 
 

@@ -17,7 +17,7 @@ def file_mail(*, id: int) -> None:
 
 @shared_task(name=POLL)
 def poll_mailbox() -> None:
-    """Skipped while another poll runs, so that polls never take more than one background slot."""
+    """Take in new mail, unless another poll is running: polls never take more than one background slot."""
     with try_lock(POLL) as is_mine:
         if is_mine:
             with noting_outcome(POLL):

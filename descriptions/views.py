@@ -30,7 +30,7 @@ class FilesForm(forms.Form):
 
 
 class TypedForm(forms.Form):
-    """Nothing is required here: an unfinished description is kept, and says what it lacks."""
+    """A field for each part. None is required: an unfinished description is kept, and told what it lacks."""
 
     def __init__(self, *args: Any, enrollment: Enrollment, **options: Any) -> None:
         super().__init__(*args, **options)
@@ -63,6 +63,7 @@ class TypedForm(forms.Form):
 
 
 def _from_the_account(enrollment: Enrollment, parts: Sequence[Part]) -> dict[str, str]:
+    """By part, the answers that the team's account suggests."""
     team = enrollment.team
     people = [
         ", ".join(filter(None, (member.name, member.institution, member.email)))

@@ -58,9 +58,7 @@ class Checklist:
 
     @property
     def shown(self) -> list[Item]:
-        """Without the optional rounds, and with only the next of the upcoming ones and the last few that are
-        done.
-        """
+        """The items that a team sees: no optional round, one upcoming round and the last three done."""
         upcoming = [item for item in self.items if item.state == "upcoming"]
         done = [item for item in self.items if item.state == "done" and item.key in self.deadlines]
         return [
@@ -186,5 +184,6 @@ class _Records:
 
 
 def checklists(challenge: Challenge, **narrowed: object) -> list[Checklist]:
+    """The checklist of each enrollment, or of those that fit the filters in `narrowed`."""
     records = _Records(challenge)
     return [records.checklist(row) for row in challenge.enrollments.filter(**narrowed).select_related("team")]

@@ -10,7 +10,7 @@ from teams.models import Member
 
 
 def flags(rows: Sequence[Checklist]) -> dict[int, list[str]]:
-    """By enrollment id."""
+    """By enrollment id, texts on the forecasts and people that it shares with other teams."""
     found: dict[int, dict[str, None]] = defaultdict(dict)
     same_values = defaultdict(list)
     for row in rows:

@@ -38,6 +38,7 @@ def tidy_name(name: str, what: str, limit: int) -> str:
 
 
 def free_team_name(name: str, owner: Team | None = None) -> str:
+    """The name, tidied. It is refused if an account other than `owner` has it as its name or alias."""
     name = tidy_name(name, "team name", NAME_LENGTH)
     others = Team.objects.exclude(pk=owner.pk) if owner else Team.objects.all()
     if others.filter(Q(name_key=name_key(name)) | Q(alias__iexact=name)).exists():
@@ -55,7 +56,7 @@ def unreachable_address() -> str:
 
 @transaction.atomic
 def create_account(email: str, name: str, *, password: str | None = None, organizer: bool = False) -> Team:
-    """An account whose address counts as verified."""
+    """Create an account whose address counts as verified."""
     email = email.strip().lower()
     try:
         validate_email(email)
@@ -76,7 +77,7 @@ def create_account(email: str, name: str, *, password: str | None = None, organi
 
 
 def create_archived_team(name: str) -> Team:
-    """A team of a past season, which has no address and cannot sign in."""
+    """Create an imported team, which has no address and cannot sign in."""
     team = Team(email=unreachable_address(), name=free_team_name(name), is_active=False, is_archived=True)
     team.set_unusable_password()
     team.save()

@@ -27,7 +27,7 @@ class AccountAdapter(DefaultAccountAdapter):
         return f"[{settings.PORTAL_NAME}] {subject}"
 
     def send_mail(self, template_prefix: str, email: str, context: dict[str, Any]) -> None:
-        """allauth builds its links from the Host header, which a proxy may have changed."""
+        """Send with links to PORTAL_URL. allauth uses the Host header, which a proxy may have changed."""
         site = urlsplit(settings.PORTAL_URL)
         links = {
             name: urlsplit(value)._replace(scheme=site.scheme, netloc=site.netloc).geturl()
@@ -41,7 +41,7 @@ class AccountAdapter(DefaultAccountAdapter):
         return reverse("tokens" if signed_in(request.user).tokens.exists() else "account_change_password")
 
     def get_reauthentication_methods(self, user: Team, *args: Any, **options: Any) -> list[dict[str, Any]]:
-        """Only the ways that lead anywhere."""
+        """Offer only a second factor where one is required, and mailed codes only with a mail server."""
         methods: list[dict[str, Any]] = super().get_reauthentication_methods(user, *args, **options)
         second_factors = [method for method in methods if method["id"].startswith("mfa")]
         if settings.PORTAL_REQUIRE_2FA and user.is_staff and second_factors:
@@ -51,6 +51,7 @@ class AccountAdapter(DefaultAccountAdapter):
     def add_message(
         self, request: HttpRequest, level: int, message_template: str = "", *args: Any, **options: Any
     ) -> None:
+        """Leave out the message that a mail was sent if there is no mail server."""
         if settings.PORTAL_MAIL_SERVER or "email_confirmation_sent" not in (message_template or ""):
             super().add_message(request, level, message_template, *args, **options)
 

@@ -48,7 +48,7 @@ def address(request: HttpRequest) -> HttpResponse:
 
 
 def confirm_address(request: HttpRequest, key: str) -> HttpResponse:
-    """Links that verify a sign-up come to the same address, and go on to allauth."""
+    """Confirm a change of address. Links that verify a sign-up share this route, and go on to allauth."""
     team = addresses.requested_by(key)
     if team is None:
         response: HttpResponse = allauth_views.confirm_email(request, key=key)

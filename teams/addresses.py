@@ -42,7 +42,7 @@ def cancel_request(team: Team) -> None:
 
 
 def requested_by(key: str) -> Team | None:
-    """The account that a link is for, while the link and its request hold."""
+    """The account whose change of address a link confirms. None if it has expired or been cancelled."""
     try:
         pk, old, new = signing.loads(key, salt=_SALT, max_age=_LINK_LASTS)
     except signing.BadSignature:
@@ -72,7 +72,7 @@ def change_address(team: Team, email: str, *, verified: bool, by_organizer: bool
 def hand_account_on(
     team: Team, email: str, actor: Team, reason: str, challenge: str = "", *, revoke_tokens: bool
 ) -> None:
-    """An organizer's change of address. Whoever had the account can no longer sign in to it."""
+    """As an organizer, give an account a new address, and remove its password and second factor."""
     reason, email, former = require_reason(reason), email.strip().lower(), team.email
     if team.closed_at or team == actor:
         raise Refusal("not_possible", "This is not for a closed account, nor for your own.", 409)

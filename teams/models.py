@@ -17,7 +17,7 @@ def name_key(name: str) -> str:
 
 
 def name_digest(name: str) -> str:
-    """Recognises a name, however it is spaced or capitalised, without holding it."""
+    """A hash by which to recognise a name without storing it, whatever its spacing and capitals."""
     return hashlib.sha256(key(name).encode()).hexdigest()
 
 

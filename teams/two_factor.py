@@ -63,7 +63,7 @@ class TwoFactorMiddleware:
         return redirect("mfa_activate_totp")
 
     def _verify_first(self, request: HttpRequest) -> HttpResponse:
-        """allauth sets up no second factor for an unverified address, and would send the organizer back."""
+        """Send the organizer to verify the address, without which allauth sets up no second factor."""
         detail = (
             "Organizers of this site need a second factor. Verify your address first, and then set one up."
         )

@@ -20,10 +20,10 @@ from web.refusals import Refusal
 
 
 def record_what_is_public(challenge: Challenge) -> None:
-    """Bring the record up to date, with the challenge locked.
+    """Add what the public can see now to `Challenge.was_public`. The challenge must be locked.
 
-    Time alone never makes anything private again. So it is enough to call this before an action
-    that can, and after one that can make truth public.
+    Time alone never makes anything private again. So it is enough to call this before an action that can,
+    and after one that can make truth public.
     """
     record = {"forecasts": [], "scores": {}, "truth": {}, **challenge.was_public}
     shown = {name for name in record if challenge.is_open and getattr(challenge, f"{name}_published")}
@@ -51,7 +51,10 @@ def _has_begun(challenge: Challenge, end: str) -> bool:
 
 @transaction.atomic
 def refresh_record(round: Round) -> None:
-    """For an action that may follow a round's closing, and so its going public, with none between."""
+    """Lock the round's challenge and record what is public.
+
+    A round's forecasts go public when its deadline passes, and nothing records that by itself.
+    """
     record_what_is_public(round.lock())
 
 
@@ -90,9 +93,10 @@ def usual_end(round: Round) -> dt.datetime:
 
 
 def known_by(round: Round) -> dt.datetime:
-    """Up to when teams could learn for the round.
+    """The latest time whose truth a team could have used for the round.
 
-    A window that stays open for months says nothing of that.
+    That is its usual end. If that lies over a week after the round's date, as with a window that stays open
+    for months, it is the end of that date.
     """
     own_day = round.challenge.definition.end_of_day(dt.date.fromisoformat(round.key))
     return usual_end(round) if usual_end(round) <= own_day + dt.timedelta(weeks=1) else own_day
@@ -121,7 +125,7 @@ def was_public(round: Round, known_to_all_by: dt.datetime | None = None) -> list
 
 
 def has_public_results(round: Round) -> list[str]:
-    """Like `was_public`, with what every team could know too."""
+    """Which of forecasts, scores and truth have been public for the round, with hindsight or without."""
     return was_public(round, dt.datetime.min.replace(tzinfo=dt.UTC))
 
 
@@ -136,7 +140,10 @@ def meets_deadline(schedule: Schedule, round: Round, team_id: int, moment: dt.da
 
 
 def known_at(round: Round, moment: dt.datetime) -> list[str]:
-    """What a file that arrives at that moment is marked as sent after."""
+    """Which of forecasts, scores and truth a file that arrives at that moment is marked as sent after.
+
+    Scores count only in a second chance.
+    """
     if _may_have_gone_public(round, moment):
         refresh_record(round)
     if is_second_chance(round, moment):
@@ -145,7 +152,10 @@ def known_at(round: Round, moment: dt.datetime) -> list[str]:
 
 
 def _may_have_gone_public(round: Round, moment: dt.datetime) -> bool:
-    """It spares the usual upload a lock."""
+    """Whether forecasts are published and this or a later round has closed.
+
+    If not, the record is up to date, and an upload need not lock the challenge to refresh it.
+    """
     if not round.challenge.forecasts_published:
         return False
     return not all(
@@ -158,6 +168,7 @@ def in_words(public: list[str]) -> str:
 
 
 def warn_of_hindsight(round: Round, consequence: str) -> list[Notice]:
+    """A notice to confirm, ending in `consequence`, if results of the round have been public."""
     if not (public := was_public(round)):
         return []
     text = f"The public has been able to see {in_words(public)} for round {round.key}. {consequence}"
@@ -173,6 +184,7 @@ def warn_of_holding(round: Round) -> list[Notice]:
 
 
 def open_rounds_with_public_results(challenge: Challenge) -> list[Notice]:
+    """A notice that names the open rounds whose results have been public, apart from reopened ones."""
     schedule = Schedule(challenge)
     open_anyway = [round for round in schedule.rounds if schedule.is_open(round) and not round.is_reopened]
     keys = [round.key for round in open_anyway if was_public(round)]

@@ -60,6 +60,7 @@ def changing_deadlines(challenge: Challenge, actor: Team | None) -> Iterator[lis
 
 
 def _consequences(change: _Change, round: Round, actor: Team | None) -> list[Notice]:
+    """Warn if a change closes the round at once. If it gives a second chance, record that and warn."""
     challenge = round.challenge
     if change.was_open and not change.is_open:
         text = f"The new deadline of round {round.key} is past, so the round closes at once."
@@ -78,7 +79,7 @@ def _consequences(change: _Change, round: Round, actor: Team | None) -> list[Not
 
 
 def _credit_descriptions(challenge: Challenge, schedule: Schedule) -> None:
-    """A later first deadline puts late descriptions on time, unless results have been public."""
+    """Mark as on time the late descriptions that now meet the first deadline."""
     first = schedule.rounds[0]
     for enrollment in challenge.enrollments.filter(descriptions__met_first_deadline=False).distinct():
         for description in enrollment.descriptions.filter(met_first_deadline=False):
@@ -97,7 +98,7 @@ def _tell_teams(challenge: Challenge, schedule: Schedule, changes: list[_Change]
 def move_deadline(
     round: Round, closes_at: dt.datetime | None, actor: Team | None, reason: str = ""
 ) -> list[Notice]:
-    """The move stands until an organizer changes it. With None, the definition decides again."""
+    """Give a round a deadline that overrules the definition's. With None, the definition decides again."""
     challenge = round.lock()
     if closes_at == round.moved_to:
         return []
@@ -113,7 +114,7 @@ def move_deadline(
 def move_registration(
     challenge: Challenge, closes_at: dt.datetime | None, actor: Team | None, reason: str = ""
 ) -> None:
-    """With None, registration closes as the definition says again."""
+    """Set the end of registration. With None, the definition decides again."""
     challenge.registration_moved_to = closes_at
     challenge.save(update_fields=["registration_moved_to"])
     deadline = registration_deadline(challenge)

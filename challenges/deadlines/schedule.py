@@ -15,12 +15,12 @@ _FEW_ROUNDS, _NEAREST_ROUNDS = 10, 3
 
 
 def on_time(moment: dt.datetime, deadline: dt.datetime) -> bool:
-    """A deadline includes the whole of its last second."""
+    """Whether a moment meets a deadline, which includes the whole of its last second."""
     return moment.replace(microsecond=0) <= deadline
 
 
 def extended_deadline(round: Round, extension: dt.datetime | None) -> dt.datetime:
-    """An extension never shortens a deadline that has since been moved past it."""
+    """The later of the round's deadline and an extension, since the round may have moved past it."""
     return max(round.closes_at, extension or round.closes_at)
 
 
@@ -59,7 +59,7 @@ class Schedule:
         return any(self.is_open(round, team_id) for team_id in (None, *self._extensions[round.pk]))
 
     def all_deadlines(self) -> set[dt.datetime]:
-        """Those of every round and team."""
+        """Every round's deadline, and every team's extended one."""
         return {
             self.deadline(round, team_id)
             for round in self.rounds
@@ -67,7 +67,10 @@ class Schedule:
         }
 
     def phase(self, round: Round, team_id: int | None = None) -> Phase:
-        """Where forecasts carry forward, an upload for an earlier round can still change this one."""
+        """Whether a round is open to the team, closed to it, or closed for everyone.
+
+        Where forecasts carry forward, it is not closed for everyone while an earlier round takes uploads.
+        """
         if self.is_open(round, team_id):
             return Phase.OPEN
         earlier_is_open = any(key < round.key for key in self._unsettled)
@@ -81,7 +84,7 @@ class Schedule:
         return min(still_open, key=lambda round: self.deadline(round, team_id), default=None)
 
     def in_view(self, team_id: int | None = None, picked: str = "") -> tuple[list[Round], list[Round]]:
-        """The rounds that a page shows, with the picked and the current one first, and the others."""
+        """The rounds that a page shows, with the picked and the next one first, and those it folds away."""
         is_open = {round: self.is_open(round, team_id) for round in self.rounds}
         coming = sorted(filter(is_open.get, self.rounds), key=lambda round: self.deadline(round, team_id))
         past = [round for round in reversed(self.rounds) if not is_open[round]]
@@ -91,6 +94,7 @@ class Schedule:
 
 
 def team_deadlines(challenge: Challenge, team: Team | None) -> dict[Round, dt.datetime]:
+    """Each round's deadline for a team, with its extensions."""
     schedule = Schedule(challenge)
     return {round: schedule.deadline(round, team.pk if team else None) for round in schedule.rounds}
 
@@ -128,7 +132,7 @@ def registration_is_open(challenge: Challenge) -> bool:
 
 
 def registration_deadline(challenge: Challenge) -> dt.datetime | None:
-    """None if registration never closes."""
+    """When registration closes, or None if it never does."""
     if challenge.registration_moved_to:
         return challenge.registration_moved_to
     closes = challenge.definition.participation.registration_closes

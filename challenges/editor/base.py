@@ -36,7 +36,7 @@ def day_field(label: str, **extra: Any) -> forms.DateField:
 
 
 def shown_for(field: F, **choices: Sequence[str]) -> F:
-    """With scripts, the field shows only while another has one of some values."""
+    """Have the page's script show a field only while the named field has one of the given values."""
     ((name, values),) = choices.items()
     field.widget.attrs["data-shown-for"] = " ".join([name, *values])
     return field
@@ -64,7 +64,7 @@ def lines_of(text: str) -> list[str]:
 
 
 class Section(EditForm):
-    """A field called `a__b` is the definition's `a.b`. Subclasses handle the others themselves."""
+    """A form for part of a definition. Its field `a__b` edits `a.b`, and subclasses handle the others."""
 
     heading: ClassVar[str]
     # By a field of the definition, the field of this form that sets it, where their names differ.
@@ -94,6 +94,7 @@ class Section(EditForm):
         """Adjust the fields, and set the initial values that are not the definition's own."""
 
     def apply(self, fields: Fields) -> None:
+        """Write the form's values into `fields`, which is the definition as a dictionary."""
         for name, (*parents, last) in self._paths():
             value = self.cleaned_data[name]
             reduce(getitem, parents, fields)[last] = (
@@ -111,7 +112,7 @@ class Section(EditForm):
         return new
 
     def in_its_words(self, problem: str) -> str:
-        """With the label of a field of this form in place of the definition's name for it."""
+        """A problem's text, with the label of this form's field in place of the definition's path."""
         path, colon, rest = problem.partition(": ")
         steps = [step for step in path.split(".") if not step.isdecimal()]
         if not colon or " " in path:

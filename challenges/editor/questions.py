@@ -92,7 +92,7 @@ class QuestionForm(Section):
     remove = switch_field("Remove this question")
 
     def __init__(self, *args: Any, position: int, **options: Any) -> None:
-        """A position past the last question adds one."""
+        """`position` is the index of the question to edit. One past the last adds a question."""
         self.position = position
         super().__init__(*args, **options)
 
@@ -134,7 +134,7 @@ class QuestionForm(Section):
             self.notes = ["A later import of the hub sets the questions again from its config."]
         if data.get("drop_asks"):
             fields["asks"] = []
-            for question in questions:  # No file that was right becomes wrong.
+            for question in questions:  # So that every file that was valid stays valid.
                 question["optional"] = True
         elif fields["asks"]:
             self._require_what_asks_allow()
@@ -179,6 +179,7 @@ class QuestionForm(Section):
         fields["questions"] = questions
 
     def _require_what_asks_allow(self) -> None:
+        """Refuse a change that the definition's `asks` would overrule."""
         bound = {"own_kind", "own_targets", "is_dated", "optional", "optional_locations", "optional_horizons"}
         changed = {
             name
@@ -231,6 +232,7 @@ class QuestionForm(Section):
 
 
 def _from_shorthand(fields: Fields) -> Fields:
+    """The one question of a definition that has no `questions`, from the fields at its top."""
     own = {name: fields[name] for name in _SHORTHAND} | {"rank_by": fields["scoring"]["rank_by"]}
     own["minimum"] = None if fields["checks"]["negative_values"] else 0
     return QuestionFields.model_construct().model_dump() | own

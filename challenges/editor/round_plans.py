@@ -19,7 +19,7 @@ Deadlines = Mapping[dt.date, dt.date]
 
 
 def repeated(first: dt.date, every: str) -> Iterator[dt.date]:
-    """Without end. `every` is a weekday or a length of time. Month ends stay month ends."""
+    """Endless dates from `first`, on a weekday or a length of time apart. Month ends stay month ends."""
     if every in WEEKDAYS:
         first, every = first + dt.timedelta(days=(WEEKDAYS.index(every) - first.weekday()) % 7), "week"
     for step in count():
@@ -32,13 +32,16 @@ def repeated(first: dt.date, every: str) -> Iterator[dt.date]:
 
 
 def series(first: dt.date, every: str, last: dt.date | None, how_many: int | None) -> list[dt.date]:
-    """With neither a last day nor a number, one day. It stops at one more than MOST_ROUNDS."""
+    """The `repeated` dates up to `last`, or `how_many` of them. With neither, only the first.
+
+    Without `how_many` it stops at one more than MOST_ROUNDS, so that the caller can refuse.
+    """
     days = takewhile(lambda day: last is None or day <= last, repeated(first, every))
     return list(islice(days, how_many or (MOST_ROUNDS + 1 if last else 1)))
 
 
 def rhythm(dues: Sequence[dt.date], length: str) -> str:
-    """How often rounds come, judged by the last two or else by the length of a period."""
+    """How often rounds come, by the shorter of the last two gaps, or else by the length of a period."""
     gap = min(((b - a).days for a, b in pairwise(dues[-3:])), default=0)
     if not gap:
         return "month" if length == "year" else length
@@ -66,6 +69,7 @@ class Coverage:
 
     @classmethod
     def of(cls, periods: Periods, deadlines: Deadlines) -> "Coverage":
+        """The coverage that a definition's periods and deadlines amount to."""
         starts = {periods.of_round(due).start for due in deadlines}
         is_same = starts == {0} and (len(deadlines) > 1 or periods.count == 1)
         how: Literal["moving", "remaining", "same"] = (
@@ -79,7 +83,7 @@ class Coverage:
         return replace(self, first=first, last=last)
 
     def applied(self, periods: Periods, deadlines: Deadlines) -> Periods:
-        """Horizons keep their numbers, as files give them. `fitted` sets the ends that are still open."""
+        """`periods`, changed to give this coverage. `fitted` then sets the ends that are still open."""
         if self.length != periods.length:
             periods = _calendar_of(self.length, min(deadlines))
         if self.how == "same":
@@ -98,6 +102,7 @@ class Coverage:
 
 
 def usual_start(periods: Periods, deadlines: Deadlines) -> int:
+    """How many periods after its deadline's a round most often starts."""
     starts = Counter(
         periods.at_horizon(due, periods.first_horizon) - periods.position(day)
         for due, day in deadlines.items()
@@ -106,7 +111,7 @@ def usual_start(periods: Periods, deadlines: Deadlines) -> int:
 
 
 def fitted(periods: Periods, dues: Sequence[dt.date], *, exactly: bool, keeps_first: bool) -> Periods:
-    """With the periods that those rounds need. With `exactly`, it has no others."""
+    """`periods`, widened to all that those rounds forecast. With `exactly`, also narrowed to them."""
     first = periods.at_horizon(min(dues), periods.first_horizon)
     last = periods.count - 1
     if periods.horizons:

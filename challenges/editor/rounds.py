@@ -212,6 +212,7 @@ def _deadline_day(due: dt.date, fields: Fields) -> dt.date:
 
 
 def _usual_deadlines(definition: Definition) -> dict[dt.date, dt.date]:
+    """By each round's date, the day on which the challenge's rule or window closes it."""
     fields = definition.model_dump(include={"deadline", "window"})
     return {round.due: _deadline_day(round.due, fields) for round in definition.rounds}
 

@@ -34,7 +34,7 @@ class YamlForm(EditForm):
 
 @contextmanager
 def as_refusal(form: Section | None = None) -> Iterator[None]:
-    """With a form, its labels stand for the definition's fields."""
+    """Turn a DefinitionError into a Refusal. With a form, problems name fields by the form's labels."""
     try:
         try:
             yield
@@ -75,7 +75,7 @@ def rounds_preview(form: Rounds, moves: dict[str, Any] | None = None) -> dict[st
 
 
 def only_preview(request: HttpRequest, template: str, context: dict[str, Any]) -> HttpResponse:
-    """For the page's script, the table alone."""
+    """Show the rounds without saving: the whole page, or only the table if the page's script asks."""
     is_script = "X-Requested-With" in request.headers
     return render(request, "organizer/rounds_table.html" if is_script else template, context)
 
@@ -126,7 +126,7 @@ def edit_section(request: HttpRequest, challenge: Challenge, organizer: Team, se
 
 @editing_page
 def edit_question(request: HttpRequest, challenge: Challenge, organizer: Team, number: int) -> HttpResponse:
-    """One more than there are adds a question."""
+    """The page for a question, counted from 1. The number after the last adds one."""
     questions = challenge.definition.questions
     if not 1 <= number <= len(questions) + 1:
         raise not_found("question")

@@ -38,7 +38,7 @@ class Challenge(models.Model):
     unnamed_axes_json = models.TextField(blank=True, default="")
     # A draft is seen by its organizers alone.
     is_open = models.BooleanField(default=True)
-    # Set when an organizer moves it away from what the definition says.
+    # An organizer's end of registration, which overrules the definition's.
     registration_moved_to = models.DateTimeField(null=True)
     forecasts_published = models.BooleanField(default=False)
     scores_published = models.BooleanField(default=False)
@@ -89,7 +89,7 @@ class Challenge(models.Model):
 
     @property
     def image_addresses(self) -> dict[str, str]:
-        """By the name that a page gives it."""
+        """The address of each image, by the name under which pages refer to it."""
         return {image.name: image.get_absolute_url() for image in self.images.filter(is_logo=False)}
 
     def lock(self) -> None:
@@ -98,7 +98,7 @@ class Challenge(models.Model):
         self.refresh_from_db()
 
     def lock_unchanged(self, definition_json: str) -> None:
-        """Lock it for saving something that was read by that definition."""
+        """Lock it, and refuse if its definition is no longer the one that the caller worked from."""
         self.lock()
         if self.definition_json != definition_json:
             raise Refusal("definition_changed", "The challenge was edited meanwhile. Try again.", 409)
@@ -139,7 +139,7 @@ class Enrollment(models.Model):
     competes = models.BooleanField(default=True)
     eligible_override = models.BooleanField(null=True)
     override_reason = models.TextField(blank=True)
-    # "team" or "model", by the digest of a name that it no longer has. See `teams.models.name_digest`.
+    # The digests of its earlier names, each mapped to "team" or "model". See `teams.models.name_digest`.
     former_names = models.JSONField(default=dict)
     # The name under which imports find it, once it has been renamed or handed to its owner.
     imported_as = models.CharField(max_length=50, blank=True, default="")
@@ -162,7 +162,7 @@ class Enrollment(models.Model):
 
     @property
     def names(self) -> dict[str, str]:
-        """ "team" or "model", by the digest of each present and former name."""
+        """The digests of its present and former names, each mapped to "team" or "model"."""
         return {**self.former_names, name_digest(self.team.name): "team", name_digest(self.model): "model"}
 
     def is_called(self, model: str) -> bool:
@@ -170,7 +170,7 @@ class Enrollment(models.Model):
         return self.model.lower() == model.lower() or self.former_names.get(name_digest(model)) == "model"
 
     def remember_names(self) -> None:
-        """Call it before the team or the model is renamed."""
+        """Add the present names to the former ones. Call it before the team or the model is renamed."""
         self.former_names = self.names
         self.save(update_fields=["former_names"])
 
@@ -185,7 +185,7 @@ class Enrollment(models.Model):
 
 
 class Invitation(models.Model):
-    """Whoever follows its link is enrolled without waiting for approval, or takes over an imported team."""
+    """A mailed link that enrolls a team without approval, or hands an imported team to its owner."""
 
     challenge = models.ForeignKey(Challenge, models.PROTECT, related_name="invitations")
     email = models.EmailField()

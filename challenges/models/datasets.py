@@ -21,7 +21,7 @@ class Dataset(models.Model):
     file = StoredName()
     file_name = models.CharField(max_length=200)
     size = models.PositiveBigIntegerField()
-    # Its download log outlives it.
+    # A removed dataset keeps its row, so that the log of its downloads stays.
     is_removed = models.BooleanField(default=False)
 
     class Meta:

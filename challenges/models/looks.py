@@ -19,7 +19,7 @@ class Look(models.Model):
 
 
 class Image(models.Model):
-    """The logo, or a picture that pages name. Without a challenge, the site's."""
+    """A logo, or a picture that pages show. One without a challenge belongs to the site."""
 
     challenge = models.ForeignKey(Challenge, models.PROTECT, null=True, related_name="images")
     name = models.CharField(max_length=200)

@@ -21,7 +21,7 @@ class Round(models.Model):
     key = models.CharField("round", max_length=10)
     # An organizer's move of the deadline that the definition gives.
     moved_to = models.DateTimeField(null=True)
-    # Set when it is given more time after results for its periods were public: where that time begins.
+    # The start of any time that was added after results for its periods had been public.
     second_chance_from = models.DateTimeField(null=True)
     # A cancelled round keeps its files. It leaves the definition, and `challenge.rounds`.
     cancelled_at = models.DateTimeField(null=True)
@@ -44,7 +44,7 @@ class Round(models.Model):
 
     @property
     def opens_at(self) -> dt.datetime | None:
-        """None if it is open from the start, or its deadline has been moved before its opening."""
+        """When uploads begin. None if it is open from the start, or its deadline was moved before that."""
         opening = self.challenge.definition.opening_of(self.key)
         return opening.astimezone(dt.UTC) if opening and opening < self.closes_at else None
 
@@ -63,12 +63,12 @@ class Round(models.Model):
 
     @property
     def grids(self) -> list[Grid]:
-        """One for each question."""
+        """The cells that it asks for, as one grid for each question."""
         return grids_of(self.challenge.definition, self.key)
 
     @property
     def grid(self) -> Grid:
-        """That of the first question."""
+        """The grid of the first question."""
         return self.grids[0]
 
     @property

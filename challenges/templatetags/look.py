@@ -9,7 +9,7 @@ register = template.Library()
 
 @register.simple_tag(takes_context=True)
 def look(context: template.Context) -> Appearance:
-    """The page that says that the database is down has the portal's own."""
+    """The colour and logo for a page. While the database is down, the portal's own."""
     challenge = context.get("challenge")
     try:
         return (

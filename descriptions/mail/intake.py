@@ -62,6 +62,7 @@ def add_by_hand(raw: bytes, received_at: dt.datetime, actor: Team) -> IncomingMa
 
 
 def process(mail: IncomingMail) -> None:
+    """File a stored message under its enrollment, or leave it for a team or an organizer to place."""
     raw = files.load_original(mail.raw)
     if mail.enrollment is None:
         envelope = read_envelope(raw)
@@ -88,7 +89,7 @@ def process(mail: IncomingMail) -> None:
 
 
 def _set_aside(mail: IncomingMail, referred: list[Enrollment]) -> None:
-    """Automatic mail is never answered. A description that a team's program sent waits for a person."""
+    """Leave automatic mail unanswered. If it is a description with a reference, an organizer gets it."""
     for enrollment in referred:
         if _reads_as_description(read_contents(files.load_original(mail.raw)), enrollment):
             mail.finish(status=Status.UNMATCHED, enrollment=enrollment, note="A program sent it.")
@@ -97,6 +98,7 @@ def _set_aside(mail: IncomingMail, referred: list[Enrollment]) -> None:
 
 
 def _hold(mail: IncomingMail, envelope: Envelope) -> None:
+    """Ask the sender's team to confirm a message. If there is not exactly one, an organizer gets it."""
     enrolled = Team.objects.filter(is_active=True, enrollments__isnull=False).distinct()
     # Anyone can list any address as a member's, so an account's own address is never taken for one.
     if mail.sender_team:
@@ -211,7 +213,10 @@ def confirm(mail: IncomingMail, enrollment: Enrollment, purpose: str, actor: Tea
 
 
 def _is_clearly_theirs(mail: IncomingMail, enrollment: Enrollment, actor: Team) -> bool:
-    """Anyone can list any address as a member's, so a member's message must also name the team."""
+    """Whether `actor` may file a message without an organizer.
+
+    Anyone can list any address as a member's, so a member's message must also name the team.
+    """
     if actor.is_superuser or mail.enrollment or mail.sender_team == actor or not mail.raw:
         return True
     return bool(_names_the_team(read_contents(files.load_original(mail.raw)), enrollment))
@@ -219,12 +224,13 @@ def _is_clearly_theirs(mail: IncomingMail, enrollment: Enrollment, actor: Team) 
 
 @transaction.atomic
 def dismiss(mail: IncomingMail, actor: Team) -> None:
-    """The message is kept. One that a team disowns goes on to the organizers."""
+    """Mark a message as dismissed, and keep it. One that a team disowns goes to the organizers instead."""
     disowned = mail.claimed_team == actor and mail.status == Status.UNCONFIRMED
     _leave_queue(mail, status=Status.UNMATCHED if disowned else Status.DISMISSED, state=mail.State.DONE)
     audit.record("mail disowned" if disowned else "mail dismissed", actor, detail=f"message {mail.pk}")
 
 
 def _leave_queue(mail: IncomingMail, **fields: object) -> None:
+    """Save the fields of a waiting message, or refuse if it has been dealt with meanwhile."""
     if not mail.row().exclude(status__in=(Status.NEW, Status.FILED)).exclude(raw="").update(**fields):
         raise Refusal("already_filed", "The message has been dealt with already.", 409)

@@ -49,7 +49,7 @@ def _options(parts: SplitResult) -> dict[str, str]:
 
 
 def _open(parts: SplitResult, answer: xoauth2.Answer | None = None) -> imaplib.IMAP4:
-    """imaplib checks no certificate and never times out unless it is told to."""
+    """Connect and sign in, with a timeout and verified certificates. imaplib has neither by default."""
     options = _options(parts)
     host, timeout = parts.hostname or "", float(options.get("timeout", 20))
     context = ssl.create_default_context(cafile=options.get("cafile"))
@@ -147,6 +147,7 @@ def poll(url: str, largest_mb: int) -> int:
 
 
 def _take(client: imaplib.IMAP4, uid: str, largest_mb: int) -> bool:
+    """Store one message and mark it as read. Returns whether it was new."""
     facts = b" ".join(line for line in _ok(client.uid("FETCH", uid, "(INTERNALDATE RFC822.SIZE)")) if line)
     size = re.search(rb"RFC822\.SIZE (\d+)", facts)
     if not size:  # Deleted since the search.

@@ -132,7 +132,7 @@ def _is_decoration(part: Message, data: bytes, is_attached: bool) -> bool:
 
 
 def _unflowed(text: str, part: Message) -> str:
-    """In format=flowed text, a line that ends in a space goes on in the next."""
+    """Join the lines of format=flowed text, in which a line that ends in a space goes on in the next."""
     if str(part.get_param("format", "")).lower() != "flowed":
         return text
     return re.sub(
@@ -156,7 +156,7 @@ def _leaves(part: Message, depth: int = 0) -> Iterator[Message]:
 
 
 def _best_alternative(children: list[Message]) -> Message:
-    """Plain text, unless the other form has attachments or the plain one only points to it."""
+    """The plain form of a message, unless the other has attachments or the plain one is only a stub."""
     plain, last = children[0], children[-1]
     has_files = any(part.get_filename() and part.get_content_maintype() != "image" for part in last.walk())
     is_stub = len(str(plain.get_payload()).strip()) < 120

@@ -40,7 +40,10 @@ def visible_mail(viewer: Viewer) -> QuerySet[IncomingMail]:
 
 
 def _may_read(mail: IncomingMail, team: Team) -> bool:
-    """A team only says who its members are, so it reads their mail once it has answered for it."""
+    """Whether a team may see a message's contents. A member's mail stays closed until it is filed.
+
+    Members' addresses are not verified, so a team could list a stranger's.
+    """
     return team.is_superuser or mail.enrollment is not None or mail.sender_team == team
 
 

@@ -37,7 +37,7 @@ def form_parts(form: DescriptionForm) -> Sequence[Part]:
 
 
 def assess(sent: Sent, form: DescriptionForm, team_name: str | None, model: str, largest_mb: int) -> Findings:
-    """Where several documents answer a part, the fullest document wins."""
+    """Read and check all that was sent. Where several documents answer a part, the fullest one wins."""
     texts, unread = _texts(sent, largest_mb)
     has_schema = form.format == "metadata" and bool(form.json_schema)
     typed = {part: answer for name, answer in sent.typed.items() if (part := answered_part(name, form))}
@@ -78,6 +78,7 @@ def _read(text: str, form: DescriptionForm) -> dict[str, Any]:
 
 
 def _texts(sent: Sent, largest_mb: int) -> tuple[list[str], list[str]]:
+    """The text of each file and of the message, and notes on what could not be read."""
     texts, unread = [], [sent.caveat] if sent.caveat else []
     for at, file in enumerate(sent.files):
         try:

@@ -40,7 +40,7 @@ def tidy(text: str) -> str:
 
 
 def decode(data: bytes, charset: str | None = None) -> str:
-    """Declared ASCII and Latin-1 are often neither, so those are worked out like an unknown one."""
+    """The text in its declared charset. ASCII and Latin-1 are often declared wrongly, so they are guessed."""
     if charset and charset.lower() not in ("us-ascii", "ascii", "iso-8859-1", "latin-1", "latin1"):
         try:
             return data.decode({"gb2312": "gb18030", "ks_c_5601-1987": "cp949"}.get(charset.lower(), charset))
@@ -93,7 +93,7 @@ def _pdf(data: bytes) -> Document:
 
 
 def _without_running_lines(texts: list[str]) -> str:
-    """Page numbers, headers and footers would otherwise pass for answers."""
+    """Join the pages without page numbers, headers and footers, which would pass for answers."""
     pages = [[line for line in text.splitlines() if line.strip()] for text in texts]
 
     def shape(line: str) -> str:

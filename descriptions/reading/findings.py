@@ -12,6 +12,7 @@ class Findings:
     problems: list[str] = field(default_factory=list)
     # What only an organizer can settle.
     doubts: list[str] = field(default_factory=list)
+    # Why some of what was sent could not be read.
     unread: list[str] = field(default_factory=list)
 
     @property

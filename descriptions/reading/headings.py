@@ -23,6 +23,7 @@ _LABELS = re.compile(
     r"((team)?(leader|lead)?s?names?|institutions?|affiliations?|emails?(address)?|date|signature)+"
 )
 _MAIL_HEADER = re.compile(r"[\s*]*(from|sent|date|to|cc|reply-to|subject)\**:", re.I)
+# How well a line fits a part's heading, from best to worst.
 _PROMPTED, _EXACT, _ALIAS, _LOOSE = range(4)
 # Stands where a prompt was, until the headings are found.
 _PROMPT = "\ue000"
@@ -47,7 +48,7 @@ def split_parts(text: str, form: DescriptionForm) -> dict[str, str]:
 
 
 def _without_forwarding(text: str) -> str:
-    """Quote marks go, and so do forwarded headers, whose Date line is no part of the description."""
+    """Drop quote marks, and the headers of forwarded mail, whose Date line would pass for an answer."""
     lines = [re.sub(r"^(\s?>)+ ?", "", line) for line in text.splitlines()]
     headers = {at: match[1].lower() for at, line in enumerate(lines) if (match := _MAIL_HEADER.match(line))}
     dropped: set[int] = set()
@@ -62,7 +63,7 @@ def _without_forwarding(text: str) -> str:
 
 
 def _without_prompts(text: str, prompts: Sequence[str]) -> str:
-    """Only letters are compared, since a PDF breaks lines and even words where it likes."""
+    """Put a mark in place of each prompt. Only letters are compared, since a PDF breaks lines and words."""
     for prompt in filter(key, prompts):
         pieces = (r"\W{0,4}".join(re.findall(r"\w", piece)) for piece in prompt.split("..."))
         text = re.sub(".{0,250}?".join(pieces) + r"[.?]?", _PROMPT, text, flags=re.I | re.S)
@@ -80,6 +81,7 @@ def _is_answer(line: str) -> bool:
 
 
 def _bare(line: str) -> str:
+    """A line without its bullet or numbering."""
     return _NUMBERING.sub("", line[:2000], count=1).strip() + line[2000:]
 
 
@@ -115,6 +117,7 @@ def _find_headings(lines: list[str], parts: Sequence[Part], prompted: set[int]) 
 def _match(
     line: str, names: dict[str, tuple[int, Part]], parts: Sequence[Part]
 ) -> tuple[int, Part, str] | None:
+    """If a line is a heading: how well it fits, its part, and the rest of the line."""
     masked = _ASIDE.sub(lambda aside: "\0" * len(aside[0]), line[:300])
     end = _AFTER_HEADING.search(masked)
     head, rest = (masked[: end.start()], line[end.end() :]) if end else (masked, "")

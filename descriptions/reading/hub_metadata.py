@@ -79,7 +79,7 @@ def _prompt(about: dict[str, Any]) -> str:
 
 
 def from_typed(answers: Mapping[str, object], schema_text: str) -> dict[str, Any]:
-    """A list is typed with one item to a line, and an item's fields between commas."""
+    """Typed answers as the schema's values. A list has an item to a line, with commas between its fields."""
     properties, fields = _properties(json.loads(schema_text)), dict[str, Any]()
     for name, answer in answers.items():
         about = properties.get(name, {})
@@ -92,9 +92,9 @@ def from_typed(answers: Mapping[str, object], schema_text: str) -> dict[str, Any
 
 
 def _item(line: str, names: list[str]) -> dict[str, str]:
-    """An address and an ORCID are known by their form.
+    """Split a typed line into the named fields.
 
-    Commas that are left over belong to the last other field.
+    An address and an ORCID are known by their form. Spare commas belong to the last other field.
     """
     parts, item = [part.strip() for part in line.split(",") if part.strip()], {}
     for name, pattern in (("email", r"\S+@\S+"), ("orcid", r"(\d{4}-){3}\d{3}[\dX]")):

@@ -47,7 +47,7 @@ _KEYS = [part.key for part in FIELDS]
 
 
 def read_metadata(text: str, keys: Sequence[str]) -> dict[str, Any]:
-    """Raises ValueError. A greeting above the fields, or a signature below them, is passed over."""
+    """The YAML fields in a text, less a greeting above or a signature below. Bad YAML raises ValueError."""
     lines = [re.sub(r"^(> ?)+(?=\w+:)", "", line) for line in text.splitlines()]
     known = [
         at

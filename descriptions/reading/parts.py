@@ -26,7 +26,7 @@ _NOT_A_NAME = re.compile(r"\b(team|lead(er)?|name|date|signed|signature|we|i|agr
 
 
 def check_parts(parts: Mapping[str, str], form: DescriptionForm, team_name: str | None) -> Findings:
-    """With a `team_name` of None, any name will do."""
+    """Check each answer against its part of the form. With a `team_name` of None, any name will do."""
     findings = Findings(dict(parts))
     for part in form.parts:
         answer = parts.get(part.key, "")
@@ -57,7 +57,7 @@ def _check_answer(part: Part, answer: str, team_name: str | None, findings: Find
 
 
 def _names_team(answer: str, team_name: str) -> bool:
-    """The registered name as whole words, as in "Heron Lab (State University)"."""
+    """Whether an answer holds the team's name as whole words, as in "Heron Lab (State University)"."""
     words = [key(word) for word in re.split(r"[\s(),/:;-]+", answer[:300]) if key(word)]
     runs = {
         "".join(words[start:stop]) for start in range(len(words)) for stop in range(start + 1, len(words) + 1)
