@@ -22,6 +22,7 @@ from challenges.organizer import action_page
 from formats.text import counted, listing
 from teams.accounts import new_password
 from teams.addresses import hand_account_on
+from teams.forms import AddressForm
 from teams.models import NAME_LENGTH, Team
 from web.forms import bind, done, form_page, text_area, told_reason_field
 from web.refusals import Refusal
@@ -36,8 +37,7 @@ class InviteForm(forms.Form):
     )
 
 
-class AddressForm(forms.Form):
-    email = forms.EmailField(label="New address", max_length=254)
+class NewOwnerForm(AddressForm):
     revoke_tokens = forms.BooleanField(
         label="Revoke its API tokens",
         required=False,
@@ -147,7 +147,7 @@ def new_owner(request: HttpRequest, challenge: Challenge, organizer: Team, id: i
         form, act, title = bind(request, HandoverForm), hand_over, f"Hand {team} to its owner"
         intro = "Whoever follows the link gets the team's models in this challenge, with their forecasts."
     else:
-        form, act, title = bind(request, AddressForm), change_address, f"Give {team} a new address"
+        form, act, title = bind(request, NewOwnerForm), change_address, f"Give {team} a new address"
         intro = (
             "For when the account's owner has left. The password and any second factor stop working, "
             "and both addresses get a mail."

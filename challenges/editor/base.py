@@ -1,5 +1,6 @@
 """A form that shows part of a definition and writes it back."""
 
+import re
 from collections.abc import Iterator, Sequence
 from functools import reduce
 from operator import getitem
@@ -35,6 +36,11 @@ def day_field(label: str, **extra: Any) -> forms.DateField:
     return forms.DateField(label=label, widget=forms.DateInput({"type": "date"}, "%Y-%m-%d"), **extra)
 
 
+def time_field(help_text: str) -> forms.TimeField:
+    widget = forms.TimeInput({"type": "time", "step": 1})
+    return forms.TimeField(label="At", required=False, widget=widget, help_text=help_text)
+
+
 def shown_for(field: F, **choices: Sequence[str]) -> F:
     """Have the page's script show a field only while the named field has one of the given values."""
     ((name, values),) = choices.items()
@@ -61,6 +67,11 @@ class ZoneField(forms.CharField):
 
 def lines_of(text: str) -> list[str]:
     return [line.strip() for line in text.splitlines() if line.strip()]
+
+
+def items_of(text: str) -> list[str]:
+    """The words or numbers between spaces, commas and semicolons."""
+    return re.findall(r"[^\s,;]+", text)
 
 
 class Section(EditForm):

@@ -2,7 +2,7 @@
 
 from django import forms
 
-from challenges.editor.base import Fields, Section, choice_field
+from challenges.editor.base import Fields, Section, choice_field, time_field
 from formats.definition_files import DefinitionError
 from formats.definitions.rounds import END_OF_DAY, WEEKDAYS
 
@@ -22,12 +22,7 @@ class Deadlines(Section):
     days = forms.IntegerField(
         label="Days after its date", required=False, help_text="Negative for days before it."
     )
-    time = forms.TimeField(
-        label="At",
-        required=False,
-        widget=forms.TimeInput({"type": "time", "step": 1}),
-        help_text="In the challenge's zone. Leave it empty for the end of the day. Moved deadlines stay.",
-    )
+    time = time_field("In the challenge's zone. Leave it empty for the end of the day. Moved deadlines stay.")
 
     def prepare(self) -> None:
         if rule := self.definition.deadline:

@@ -5,7 +5,7 @@ from typing import Any
 
 from django import forms
 
-from challenges.editor.base import Fields, Section, choice_field, lines_of, shown_for, switch_field
+from challenges.editor.base import Fields, Section, choice_field, items_of, lines_of, shown_for, switch_field
 from formats.definition_files import DefinitionError
 from formats.definitions.consistency import CDC_KINDS
 from formats.definitions.questions import QuestionFields
@@ -30,10 +30,6 @@ _LAYOUT_CHANGES = (
     "CDC's file layout cannot hold this, so teams will send files in the hubverse's layout. "
     "The template changes."
 )
-
-
-def _items(text: str) -> list[str]:
-    return re.findall(r"[^\s,;]+", text)
 
 
 class QuestionForm(Section):
@@ -123,7 +119,7 @@ class QuestionForm(Section):
 
     def clean_optional_horizons(self) -> str:
         text: str = self.cleaned_data["optional_horizons"]
-        if not all(re.fullmatch(r"-?[0-9]{1,4}", item) for item in _items(text)):
+        if not all(re.fullmatch(r"-?[0-9]{1,4}", item) for item in items_of(text)):
             raise forms.ValidationError("Give whole numbers, such as -1, 3.")
         return text
 
@@ -184,7 +180,7 @@ class QuestionForm(Section):
         changed = {
             name
             for name in self.changed_data
-            if _items(str(self[name].data)) != _items(str(self.initial.get(name)))
+            if items_of(str(self[name].data)) != items_of(str(self.initial.get(name)))
         }
         if self.is_new or changed & {*bound, "remove"}:
             raise DefinitionError(
@@ -195,8 +191,8 @@ class QuestionForm(Section):
         data, kind = self.cleaned_data, self.cleaned_data["own_kind"]
         known = {target["name"]: target for target in question["targets"]}
         slots = {
-            "levels": _items(data["own_levels"]),
-            "bins": _items(data["own_bins"]),
+            "levels": items_of(data["own_levels"]),
+            "bins": items_of(data["own_bins"]),
             "categories": lines_of(data["categories"]),
             "points": lines_of(data["points"]),
         }
@@ -227,7 +223,7 @@ class QuestionForm(Section):
             | {"at_least": data["least_samples"], "at_most": data["most_samples"]},
             "optional": data["optional"],
             "optional_locations": lines_of(data["optional_locations"]),
-            "optional_horizons": _items(data["optional_horizons"]),
+            "optional_horizons": items_of(data["optional_horizons"]),
         }
 
 

@@ -1,14 +1,22 @@
 """The editor's form for rounds: when they close, and what each forecasts."""
 
 import datetime as dt
-import re
 from dataclasses import asdict
 from typing import Any
 
 from django import forms
 
 from challenges.editor import round_plans as plans
-from challenges.editor.base import Fields, Section, ZoneField, choice_field, day_field, shown_for
+from challenges.editor.base import (
+    Fields,
+    Section,
+    ZoneField,
+    choice_field,
+    day_field,
+    items_of,
+    shown_for,
+    time_field,
+)
 from challenges.editor.round_plans import MOST_ROUNDS, Coverage
 from formats.definition_files import DefinitionError
 from formats.definitions.definition import Definition
@@ -53,12 +61,7 @@ class Rounds(Section):
     repeat = forms.IntegerField(
         label="Or continue to this many rounds", required=False, min_value=1, max_value=MOST_ROUNDS
     )
-    time = forms.TimeField(
-        label="At",
-        required=False,
-        widget=forms.TimeInput({"type": "time", "step": 1}),
-        help_text="Leave it empty for the end of the day.",
-    )
+    time = time_field("Leave it empty for the end of the day.")
     timezone = ZoneField()
     named_by = shown_for(
         choice_field(
@@ -119,7 +122,7 @@ class Rounds(Section):
         if self.cleaned_data.get("every") != "listed":
             return []
         dates = []
-        for text in re.findall(r"[^\s,;]+", self.cleaned_data["due_dates"]) or [""]:
+        for text in items_of(self.cleaned_data["due_dates"]) or [""]:
             try:
                 dates.append(dt.date.fromisoformat(text))
             except ValueError:

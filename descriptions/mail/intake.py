@@ -61,6 +61,10 @@ def add_by_hand(raw: bytes, received_at: dt.datetime, actor: Team) -> IncomingMa
     return mail
 
 
+def stored_contents(mail: IncomingMail) -> Sent:
+    return read_contents(files.load_original(mail.raw))
+
+
 def process(mail: IncomingMail) -> None:
     """File a stored message under its enrollment, or leave it for a team or an organizer to place."""
     raw = files.load_original(mail.raw)
@@ -91,7 +95,7 @@ def process(mail: IncomingMail) -> None:
 def _set_aside(mail: IncomingMail, referred: list[Enrollment]) -> None:
     """Leave automatic mail unanswered. If it is a description with a reference, an organizer gets it."""
     for enrollment in referred:
-        if _reads_as_description(read_contents(files.load_original(mail.raw)), enrollment):
+        if _reads_as_description(stored_contents(mail), enrollment):
             mail.finish(status=Status.UNMATCHED, enrollment=enrollment, note="A program sent it.")
             return
     mail.finish(status=Status.AUTOMATIC)
@@ -118,7 +122,7 @@ def _hold(mail: IncomingMail, envelope: Envelope) -> None:
 
 
 def _describes_another_team(mail: IncomingMail, team: Team) -> bool:
-    sent = read_contents(files.load_original(mail.raw))
+    sent = stored_contents(mail)
     verdicts = {_names_the_team(sent, row) for row in team.enrollments.select_related("challenge")}
     return False in verdicts and True not in verdicts
 
@@ -219,7 +223,7 @@ def _is_clearly_theirs(mail: IncomingMail, enrollment: Enrollment, actor: Team) 
     """
     if actor.is_superuser or mail.enrollment or mail.sender_team == actor or not mail.raw:
         return True
-    return bool(_names_the_team(read_contents(files.load_original(mail.raw)), enrollment))
+    return bool(_names_the_team(stored_contents(mail), enrollment))
 
 
 @transaction.atomic

@@ -16,7 +16,6 @@ from challenges.access import one, organized_by, owned_or_organized, require_sit
 from challenges.models import Enrollment
 from core import files
 from descriptions.mail import intake
-from descriptions.mail.message import read_contents
 from descriptions.models import IncomingMail
 from descriptions.reading.assess import Sent
 from descriptions.reading.documents import tidy
@@ -90,7 +89,7 @@ def message(request: HttpRequest, id: int) -> HttpResponse:
     may_read = _may_read(mail, team)
     if may_read and mail.raw and mail.state == mail.State.DONE:
         with suppress(RecursionError):
-            contents = read_contents(files.load_original(mail.raw))
+            contents = intake.stored_contents(mail)
     likeliest = mail.enrollment or enrollments.filter(team=mail.claimed_team).last()
     return form_page(
         request,

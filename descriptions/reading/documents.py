@@ -138,8 +138,13 @@ def _blocks(element: Any) -> Iterator[str]:
         elif child.tag == f"{_WORD}tr":
             cells = ["\n".join(_blocks(cell)).strip() for cell in child]
             yield ("\n" if "\n" in "".join(cells) else "\t").join(filter(None, cells))
-        elif child.find(f"{_WORD}sdtPr/{_WORD}showingPlcHdr") is None:
+        elif not _is_placeholder(child):
             yield from _blocks(child)
+
+
+def _is_placeholder(element: Any) -> bool:
+    """Whether it is a content control that nobody has filled in."""
+    return element.find(f"{_WORD}sdtPr/{_WORD}showingPlcHdr") is not None
 
 
 def _runs(element: Any) -> Iterator[str]:
@@ -151,10 +156,7 @@ def _runs(element: Any) -> Iterator[str]:
             yield {"tab": "\t", "noBreakHyphen": "-"}.get(name, "\n")
         elif name == "txbxContent":
             yield "\n" + "\n".join(_blocks(child)) + "\n"
-        elif (
-            name not in ("pPr", "Fallback", "moveFrom")
-            and child.find(f"{_WORD}sdtPr/{_WORD}showingPlcHdr") is None
-        ):
+        elif name not in ("pPr", "Fallback", "moveFrom") and not _is_placeholder(child):
             yield from _runs(child)
 
 
