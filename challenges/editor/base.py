@@ -82,7 +82,7 @@ class Section(EditForm):
     speaks_of: ClassVar[dict[str, str]] = {}
     # What the organizer should know after a save, and what to confirm before it.
     notes: Sequence[str] = ()
-    questions: Sequence[str] = ()
+    to_confirm: Sequence[str] = ()
 
     def __init__(self, *args: Any, definition: Definition, has_data: bool = False, **options: Any) -> None:
         """`has_data` says whether forecasts or truth are stored."""
@@ -90,9 +90,8 @@ class Section(EditForm):
         self.definition, self.has_data = definition, has_data
         self.prepare()
         fields = definition.model_dump()
-        self.initial = {name: reduce(getitem, path, fields) for name, path in self._paths()} | dict(
-            self.initial
-        )
+        stored = {name: reduce(getitem, path, fields) for name, path in self._paths()}
+        self.initial = {**stored, **self.initial}
 
     def _paths(self) -> Iterator[tuple[str, list[str]]]:
         return (

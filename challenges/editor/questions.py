@@ -124,7 +124,7 @@ class QuestionForm(Section):
         return text
 
     def apply(self, fields: Fields) -> None:
-        data, is_shorthand = self.cleaned_data, not fields["questions"]
+        data = self.cleaned_data
         questions = [dict(own) for own in fields["questions"]] or [_from_shorthand(fields)]
         if self.definition.hub:
             self.notes = ["A later import of the hub sets the questions again from its config."]
@@ -147,16 +147,20 @@ class QuestionForm(Section):
             questions.append(self._edit(QuestionFields.model_construct().model_dump() | inherited))
         else:
             questions[self.position] = self._edit(questions[self.position])
+        self._store(fields, questions)
 
-        is_cdc = self.definition.file_layout == "cdc"
-        if is_cdc and not (len(questions) == 1 and _suits_cdc(questions[0])):
+    def _store(self, fields: Fields, questions: list[Fields]) -> None:
+        """Write the questions into the definition, keeping its layout and its shorthand while they fit."""
+        is_shorthand = not fields["questions"]
+        suits_cdc = len(questions) == 1 and _suits_cdc(questions[0])
+        if self.definition.file_layout == "cdc" and not suits_cdc:
             if self.has_data:
                 raise DefinitionError(
                     "This needs another file layout, and forecasts or truth are stored. Copy the "
                     "challenge instead."
                 )
-            self.questions, fields["layout"] = [_LAYOUT_CHANGES], "hubverse"
-        elif is_shorthand and _suits_cdc(questions[0]) and len(questions) == 1:
+            self.to_confirm, fields["layout"] = [_LAYOUT_CHANGES], "hubverse"
+        elif is_shorthand and suits_cdc:
             if questions[0]["kind"] != fields["kind"]:
                 fields["scoring"]["rank_by"] = None
             fields |= {name: questions[0][name] for name in _SHORTHAND}

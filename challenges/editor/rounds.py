@@ -131,8 +131,9 @@ class Rounds(Section):
 
     def apply(self, fields: Fields) -> None:
         super().apply(fields)
+        is_listed = self.cleaned_data["every"] == "listed"
         try:
-            dues, fields["deadline"] = self._dates()
+            dues, fields["deadline"] = self._listed_dates() if is_listed else self._repeating_dates()
             if not all(1950 <= due.year <= 2200 for due in dues):
                 raise OverflowError
             fields |= with_rounds(self.definition, dues)
@@ -140,16 +141,20 @@ class Rounds(Section):
         except (ValueError, OverflowError):
             raise DefinitionError("every: the dates must lie between 1950 and 2200.") from None
 
-    def _dates(self) -> tuple[list[dt.date], Fields | None]:
-        """The rounds' dates, and the rule for their deadlines."""
+    def _listed_dates(self) -> tuple[list[dt.date], Fields | None]:
+        """The listed dates, continued to the number asked for, and the rule for their deadlines."""
         data, rule, window = self.cleaned_data, self.definition.deadline, self.definition.window
-        time = data["time"] or END_OF_DAY
-        if data["every"] == "listed":
-            listed = data["due_dates"]
-            every = plans.rhythm(listed, self.rhythm)
-            more = plans.series(listed[-1], every, None, max((data["repeat"] or 0) - len(listed), 0) + 1)
-            when = rule.model_dump() if rule else {"days": window.closes if window else 0}
-            return listed + more[1:], when | {"time": time} if rule or data["time"] else None
+        listed = data["due_dates"]
+        lacking = max((data["repeat"] or 0) - len(listed), 0)
+        dues = listed + plans.series(listed[-1], plans.rhythm(listed, self.rhythm), None, lacking + 1)[1:]
+        if not rule and not data["time"]:
+            return dues, None
+        when = rule.model_dump() if rule else {"days": window.closes if window else 0}
+        return dues, when | {"time": data["time"] or END_OF_DAY}
+
+    def _repeating_dates(self) -> tuple[list[dt.date], Fields | None]:
+        """The dates that the chosen rhythm gives, and the rule for their deadlines."""
+        data = self.cleaned_data
         if not data["since"]:
             raise DefinitionError("since: give the day on which the rounds start.")
         if data["until"] and data["repeat"]:
@@ -159,11 +164,10 @@ class Rounds(Section):
             raise DefinitionError(f"until: choose a day that gives from 1 to {MOST_ROUNDS:,} rounds.")
         is_weekly = data["every"] in (*WEEKDAYS, "fortnight")
         shift = plans.days_to_nearest(data["named_by"], days[0]) if data["named_by"] and is_weekly else 0
-        needs_rule = shift or data["time"] or window
-        return [day + dt.timedelta(days=shift) for day in days], {
-            "days": -shift,
-            "time": time,
-        } if needs_rule else None
+        dues = [day + dt.timedelta(days=shift) for day in days]
+        if shift or data["time"] or self.definition.window:
+            return dues, {"days": -shift, "time": data["time"] or END_OF_DAY}
+        return dues, None
 
     def _set_periods(self, fields: Fields, dues: list[dt.date]) -> None:
         new = [due for due in dues if due not in self.dues]

@@ -140,9 +140,8 @@ class Scoring(Section):
     def apply(self, fields: Fields) -> None:
         super().apply(fields)
         data, scoring = self.cleaned_data, fields["scoring"]
-        if data["no_change"] != (
-            bool(scoring["baselines"]) if scoring["no_change"] is None else scoring["no_change"]
-        ):
+        has_no_change = bool(scoring["baselines"]) if scoring["no_change"] is None else scoring["no_change"]
+        if data["no_change"] != has_no_change:
             scoring["no_change"] = data["no_change"]
         if data["least_percent"] not in (None, self.initial["least_percent"]):
             scoring["least_share"] = data["least_percent"] / 100

@@ -36,15 +36,11 @@ class YamlForm(EditForm):
 def as_refusal(form: Section | None = None) -> Iterator[None]:
     """Turn a DefinitionError into a Refusal. With a form, problems name fields by the form's labels."""
     try:
-        try:
-            yield
-        except DefinitionError as error:
-            raise invalid(str(error), "invalid_definition") from error
-    except Refusal as refusal:
-        lines = refusal.detail.splitlines()
-        raise Refusal(
-            refusal.code, "\n".join(map(form.in_its_words, lines) if form else lines), refusal.status
-        ) from refusal
+        yield
+    except (DefinitionError, Refusal) as error:
+        refusal = error if isinstance(error, Refusal) else invalid(str(error), "invalid_definition")
+        lines = [form.in_its_words(line) if form else line for line in refusal.detail.splitlines()]
+        raise Refusal(refusal.code, "\n".join(lines), refusal.status) from error
 
 
 @contextmanager
@@ -98,7 +94,7 @@ def _edit(
         with _saving(request, challenge, form) as notices:
             notices += update_challenge(challenge, form.edited(), organizer)
             notices += map(Notice, form.notes)
-            notices += (Notice(text, needs_confirmation=True) for text in form.questions)
+            notices += (Notice(text, needs_confirmation=True) for text in form.to_confirm)
         return done(request, f"{form.heading}: saved.", "run-setup", challenge.slug)
 
     context = {
