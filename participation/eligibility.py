@@ -94,14 +94,8 @@ class _Records:
         next_round = schedule.next_round(team)
         forecasts = self.counting.get(enrollment.pk, {})
         state = {"approved": "done", "pending": "waiting", "rejected": "missed"}[enrollment.status]
-        items = [
-            Item(
-                "approval",
-                "Enrollment approved",
-                state,
-                reason="" if state == "done" else "Enrollment not approved",
-            )
-        ]
+        reason = "" if state == "done" else "Enrollment not approved"
+        items = [Item("approval", "Enrollment approved", state, reason=reason)]
         if self.rules.description != "no":
             items.append(self._description(enrollment))
         if self.rules.data_request:
@@ -138,22 +132,13 @@ class _Records:
         )
 
     def _data_request(self, enrollment: Enrollment) -> Item:
-        team = enrollment.team_id
-        state = (
-            "done"
-            if (team, "accepted") in self.requests
-            else "waiting"
-            if (team, "pending") in self.requests
-            else "owed"
-        )
+        if (enrollment.team_id, "accepted") in self.requests:
+            state, reason = "done", ""
+        else:
+            state = "waiting" if (enrollment.team_id, "pending") in self.requests else "owed"
+            reason = "No accepted data request"
         url = reverse("data-request", args=[self.challenge.slug])
-        return Item(
-            "data_request",
-            "Signed data request",
-            state,
-            url,
-            reason="" if state == "done" else "No accepted data request",
-        )
+        return Item("data_request", "Signed data request", state, url, reason=reason)
 
     def _forecasts(
         self, enrollment: Enrollment, forecasts: dict[str, Submission], next_round: Round | None

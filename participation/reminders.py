@@ -14,8 +14,8 @@ from teams.models import Team
 
 def send_reminders(challenge: Challenge) -> None:
     schedule = Schedule(challenge)
-    soon = (schedule.now, schedule.now + dt.timedelta(hours=settings.PORTAL_REMINDER_HOURS))
-    if not any(soon[0] <= deadline <= soon[1] for deadline in schedule.all_deadlines()):
+    now, soon = schedule.now, schedule.now + dt.timedelta(hours=settings.PORTAL_REMINDER_HOURS)
+    if not any(now <= deadline <= soon for deadline in schedule.all_deadlines()):
         return
     owed: dict[tuple[Team, str, dt.datetime], list[tuple[Enrollment, Item]]] = defaultdict(list)
     for row in checklists(
@@ -23,7 +23,7 @@ def send_reminders(challenge: Challenge) -> None:
     ):
         paperwork = [item for item in row.items if item.state == "owed" and item.key not in row.deadlines]
         for key, deadline in row.deadlines.items():
-            if soon[0] <= deadline <= soon[1]:
+            if now <= deadline <= soon:
                 forecast = [
                     item for item in row.items if item.key == key and item.state in ("owed", "upcoming")
                 ]

@@ -55,7 +55,7 @@ def teams(request: HttpRequest, challenge: Challenge, organizer: Team) -> HttpRe
 
 def _matches(row: Checklist, query: str) -> bool:
     team = row.enrollment.team
-    names = (row.enrollment.model, team.name, team.public_name, team.email * team.is_active)
+    names = (row.enrollment.model, team.name, team.public_name, team.email if team.is_active else "")
     return any(query.casefold() in name.casefold() for name in names)
 
 
