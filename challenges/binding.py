@@ -37,14 +37,14 @@ def require_compatible(challenge: Challenge, new: Definition) -> None:
 def _lost(old: Question, new: Question) -> Iterator[str]:
     """The fields in which the new question lacks what the old one held, or means something else."""
     is_cdc = old.layout == "cdc"
+    slots = "checks.point" if old.bins else kind_of(old).slot_field or "layout"
     kept = {
         "unit": old.unit == new.unit or not is_cdc,
         "locations": _keeps_locations(old, new),
         "targets": set(old.target_names) <= set(new.target_names),
         "dimension": set(old.strata) <= set(new.strata),
         "bins": old.bins == new.bins,
-        "checks.point" if old.bins else kind_of(old).slot_field or "layout": old.bins != new.bins
-        or _keeps_slots(old, new),
+        slots: old.bins != new.bins or _keeps_slots(old, new),  # Changed bins are named once, above.
         "checks.negative_values": old.allows_negative == new.allows_negative or not is_cdc,
         "periods": bool(old.periods) == bool(new.periods),
     }
@@ -91,10 +91,10 @@ def _conflicts(challenge: Challenge, old: Definition, new: Definition) -> Iterat
     used = used_rounds(challenge)
     pairs = [(question, _successor(question, new)) for question in old.questions]
     for before, after in pairs if has_data(challenge) else []:
+        where = f" in {before.label}" if len(pairs) > 1 else ""
         for field in _lost(before, after) if after else ["kind"]:
             yield (
-                f"{field}: changing this{f' in {before.label}' * (len(pairs) > 1)} "
-                "would change the meaning of "
+                f"{field}: changing this{where} would change the meaning of "
                 f"the stored {'forecasts' if used else 'truth'}. Locations and targets can be added. "
                 "For anything else, copy the challenge under another short name."
             )
@@ -114,5 +114,6 @@ def _keeps_periods(
     """Whether a round still asks a question for all of its periods, and in CDC's layout for no others."""
     if after is None:
         return True
-    had, has = (set(grids_of(d, key)[q.position].period_ends) for d, q in ((old, before), (new, after)))
+    had = set(grids_of(old, key)[before.position].period_ends)
+    has = set(grids_of(new, key)[after.position].period_ends)
     return had == has if before.layout == "cdc" else had <= has

@@ -94,7 +94,7 @@ def rename_model(enrollment: Enrollment, model: str, actor: Team, reason: str) -
     if any(own.is_called(model) for own in others):
         raise Refusal("name_taken", "Another model has, or had, that name. Choose another.", 409)
     enrollment.remember_names()
-    imported_as = enrollment.imported_as or former * team.is_archived
+    imported_as = enrollment.imported_as or (former if team.is_archived else "")
     _change(enrollment, "model renamed", actor, reason, model=model, imported_as=imported_as)
     context = {"enrollment": enrollment, "challenge": challenge, "former": former, "reason": reason}
     queue_mail(team.email, "model_renamed", context)
@@ -154,12 +154,9 @@ def override_eligibility(
     enrollment: Enrollment, eligible: bool | None, actor: Team | None, reason: str
 ) -> None:
     """Declare a model eligible for a rank, or not. With None, the challenge's rules decide again."""
-    action = {True: "declared eligible", False: "declared ineligible", None: "eligibility left to the rules"}[
-        eligible
-    ]
-    _change(
-        enrollment, action, actor, reason, eligible_override=eligible, override_reason=require_reason(reason)
-    )
+    actions = {True: "declared eligible", False: "declared ineligible", None: "eligibility left to the rules"}
+    fields = {"eligible_override": eligible, "override_reason": require_reason(reason)}
+    _change(enrollment, actions[eligible], actor, reason, **fields)
 
 
 def _change(enrollment: Enrollment, action: str, actor: Team | None, reason: str, **fields: object) -> bool:

@@ -1,6 +1,7 @@
 """What a challenge asks, in words for its Target page."""
 
 from collections.abc import Iterator
+from itertools import compress
 
 from formats.definitions.asks import requires
 from formats.definitions.definition import Definition
@@ -38,20 +39,19 @@ def _facts(definition: Definition, question: Question) -> Iterator[tuple[str, st
         joint = f", joint over {' and '.join(_AXES[axis] for axis in rules.joint)}" if rules.joint else ""
         yield "Samples", f"{count} in each cell{joint}"
     if not kind.holds_probabilities and (question.whole or question.maximum is not None):
-        bounds = [
-            (words, bound)
-            for words, bound in (("from", question.minimum), ("up to", question.maximum))
-            if bound is not None
-        ]
-        yield (
-            "Values",
-            " ".join(
-                ["Whole numbers" if question.whole else "Numbers", *(f"{w} {number(b)}" for w, b in bounds)]
-            ),
-        )
+        yield "Values", _values(question)
     yield "Each round forecasts", _periods(question)
     if question.layout == "hubverse":
         yield "Required", _required(definition, question)
+
+
+def _values(question: Question) -> str:
+    text = "Whole numbers" if question.whole else "Numbers"
+    if question.minimum is not None:
+        text += f" from {number(question.minimum)}"
+    if question.maximum is not None:
+        text += f" up to {number(question.maximum)}"
+    return text
 
 
 def _periods(question: Question) -> str:
@@ -60,8 +60,10 @@ def _periods(question: Question) -> str:
         return "one value, with no horizon or date"
     if periods.horizons is None:
         return f"every remaining {periods.length} up to {periods.last}"
-    span = f", at horizons {periods.first_horizon} to {periods.first_horizon + periods.horizons - 1}"
-    return counted(periods.horizons, periods.length) + span * (question.layout == "hubverse")
+    text = counted(periods.horizons, periods.length)
+    if question.layout == "hubverse":
+        text += f", at horizons {periods.first_horizon} to {periods.first_horizon + periods.horizons - 1}"
+    return text
 
 
 def _required(definition: Definition, question: Question) -> str:
@@ -85,13 +87,12 @@ def _required(definition: Definition, question: Question) -> str:
         ("horizons", 2, map(str, grid.horizons)),
         ("strata", 3, grid.axes.strata),
     )
-    needed = [
-        f"all {name}"
-        if block.required[at].all()
-        else f"the {name} {listing(x for x, r in zip(labels, block.required[at], strict=True) if r)}"
-        for name, at, labels in axes
-        if block.required[at].any() and grid.extent[at] > 1
-    ]
-    return (
-        f"{whole} An answer needs {' and '.join(needed)}." if needed else f"{whole} Any of its cells will do."
-    )
+    needed = []
+    for name, at, labels in axes:
+        required = block.required[at]
+        if required.any() and grid.extent[at] > 1:
+            some = listing(compress(labels, required))
+            needed.append(f"all {name}" if required.all() else f"the {name} {some}")
+    if not needed:
+        return f"{whole} Any of its cells will do."
+    return f"{whole} An answer needs {' and '.join(needed)}."

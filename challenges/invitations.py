@@ -81,7 +81,9 @@ def invite(
     if not challenge.is_open:
         raise Refusal("not_open", "Open the challenge first: a team cannot see a draft.", 409)
     enrolled = set() if imported_team else {team.email for team in challenge.enrolled_teams()}
-    for email in (email for email in addresses if email not in enrolled):
+    for email in addresses:
+        if email in enrolled:
+            continue
         earlier = challenge.invitations.filter(accepted_by=None, imported_team=imported_team)
         (earlier if imported_team else earlier.filter(email=email)).delete()
         invitation = challenge.invitations.create(email=email, imported_team=imported_team)
@@ -118,7 +120,8 @@ def imported_models(invitation: Invitation) -> QuerySet[Enrollment]:
 
 def unapproved(invitation: Invitation, team: Team | None) -> QuerySet[Enrollment]:
     """The team's models that accepting approves: pending ones, and rejected ones if it was the addressee."""
-    statuses = ["pending", *["rejected"] * bool(team and team.email == invitation.email)]
+    is_addressee = team is not None and team.email == invitation.email
+    statuses = ["pending", "rejected"] if is_addressee else ["pending"]
     return invitation.challenge.enrollments.filter(team=team, status__in=statuses)
 
 

@@ -23,11 +23,12 @@ def blank_form(challenge: Challenge) -> Upload:
 
 
 def _yaml_field(part: Part, form: DescriptionForm) -> str:
-    if form.json_schema:  # An optional field that is left empty would break the schema.
+    if form.json_schema:  # Optional fields are commented out, since an empty one would break the schema.
         prompt = part.prompt.replace("One to a line as", "A list, each item with").replace(
             "One to a line", "A list"
         )
-        return f"# {part.title}. {prompt}\n{'# ' * (part.required != 'answer')}{part.key}:\n"
+        field = part.key if part.required == "answer" else f"# {part.key}"
+        return f"# {part.title}. {prompt}\n{field}:\n"
     note = f"{part.title}. {part.prompt if part.required == 'answer' else 'Optional.'}"
     return f"# {note}\n{part.key}:{' cc-by-4.0' if part.key == 'license' else ''}\n"
 

@@ -59,10 +59,9 @@ def prepare(enrollment: Enrollment, sent: Sent, source: str, received_at: dt.dat
         missing=findings.missing,
         problems=findings.unread + findings.problems + findings.doubts,
     )
-    kept = [
-        *sent.files,
-        *([Upload("message.txt", sent.text.encode(errors="replace"))] if sent.text.strip() else []),
-    ]
+    kept = list(sent.files)
+    if sent.text.strip():
+        kept.append(Upload("message.txt", sent.text.encode(errors="replace")))
     attachments = [
         Attachment(
             description=description,

@@ -42,11 +42,10 @@ class TypedForm(forms.Form):
                 "help_text": part.prompt + limit,
                 "required": False,
             }
-            is_long = (
-                part.key in _LONG_ANSWERS or "One to a line" in part.prompt
-                if form.format == "metadata"
-                else part.holds not in ("team_name", "date", "signature")
-            )
+            if form.format == "metadata":
+                is_long = part.key in _LONG_ANSWERS or "One to a line" in part.prompt
+            else:
+                is_long = part.holds not in ("team_name", "date", "signature")
             self.fields[part.key] = (
                 text_area(8 if "description" in part.key else 3, **field)
                 if is_long
@@ -80,7 +79,7 @@ def _from_the_account(enrollment: Enrollment, parts: Sequence[Part]) -> dict[str
     by_key = {
         "team_name": team.name,
         "model_name": enrollment.model,
-        "model_contributors": "\n".join(with_address) * bool(people),
+        "model_contributors": "\n".join(with_address) if people else "",
     }
     return {part.key: answers[part.holds] for part in parts if part.holds in answers} | by_key
 

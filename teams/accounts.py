@@ -99,10 +99,13 @@ def _assign_alias(team: Team) -> None:
     aliases = (
         f"Team {''.join(letters)}" for size in count(1) for letters in product(ascii_uppercase, repeat=size)
     )
-    for team.alias in (alias for alias in aliases if name_key(alias) not in taken):
+    for alias in aliases:
+        if name_key(alias) in taken:
+            continue
+        team.alias = alias
         try:
             with transaction.atomic():
                 team.save(update_fields=["alias"])
-        except IntegrityError:
+        except IntegrityError:  # Another team took it a moment ago.
             continue
         return

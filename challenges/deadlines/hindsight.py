@@ -61,11 +61,9 @@ def refresh_record(round: Round) -> None:
 def observed_periods(challenge: Challenge) -> set[str]:
     """The last days of the periods that have truth now."""
     version = challenge.truth_versions.current()
-    return (
-        set(map(str, version.read().days.intersection(challenge.definition.period_ends)))
-        if version
-        else set()
-    )
+    if not version:
+        return set()
+    return set(map(str, version.read().days.intersection(challenge.definition.period_ends)))
 
 
 def truth_days(definition: Definition, key: str) -> set[dt.date]:

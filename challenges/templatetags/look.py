@@ -10,12 +10,10 @@ register = template.Library()
 @register.simple_tag(takes_context=True)
 def look(context: template.Context) -> Appearance:
     """The colour and logo for a page. While the database is down, the portal's own."""
+    if "request" not in context:
+        return Appearance()
     challenge = context.get("challenge")
     try:
-        return (
-            appearance(challenge if isinstance(challenge, Challenge) else None)
-            if "request" in context
-            else Appearance()
-        )
+        return appearance(challenge if isinstance(challenge, Challenge) else None)
     except Error:
         return Appearance()

@@ -135,9 +135,8 @@ def _unflowed(text: str, part: Message) -> str:
     """Join the lines of format=flowed text, in which a line that ends in a space goes on in the next."""
     if str(part.get_param("format", "")).lower() != "flowed":
         return text
-    return re.sub(
-        r"(?<!--) \r?\n(>* ?)(?=\S)", "" if str(part.get_param("delsp", "")).lower() == "yes" else " ", text
-    )
+    joiner = "" if str(part.get_param("delsp", "")).lower() == "yes" else " "
+    return re.sub(r"(?<!--) \r?\n(>* ?)(?=\S)", joiner, text)
 
 
 def _leaves(part: Message, depth: int = 0) -> Iterator[Message]:

@@ -110,7 +110,10 @@ def check_against_schema(fields: dict[str, Any], schema_text: str, model: str) -
         {one_line(name, 100): text for name, value in fields.items() if (text := flatten(value))}
     )
     for name, problem in dict.fromkeys(schema_problems(fields, schema)):
-        (findings.missing if name else findings.problems).append(name or problem)
+        if name:
+            findings.missing.append(name)
+        else:
+            findings.problems.append(problem)
     for name in fields.keys() - _properties(schema).keys():
         if guess := nearest(name, findings.missing, 75):
             findings.problems.append(f"{quote(name)} is not a field; did you mean {guess}?")

@@ -75,9 +75,9 @@ def flatten(value: Any) -> str:
         return ", ".join(map(flatten, value.values()))
     if isinstance(value, list):
         return "\n".join(map(flatten, value))
-    return (
-        "" if value is None else tidy(str(value).lower() if isinstance(value, bool) else str(value)).strip()
-    )
+    if isinstance(value, bool):
+        return str(value).lower()
+    return "" if value is None else tidy(str(value)).strip()
 
 
 def check_metadata(fields: Mapping[str, str], model: str, has_licence_file: bool) -> Findings:
