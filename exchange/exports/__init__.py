@@ -1,0 +1,22 @@
+"""Forecasts, scores, leaderboards and truth as tables. Large ones come in parts, one model at a time."""
+
+from collections.abc import Callable
+
+from exchange.exports.boards import export_leaderboards, export_pairs
+from exchange.exports.columns import Tables
+from exchange.exports.forecasts import export_forecasts, forecast_tables
+from exchange.exports.queries import Query
+from exchange.exports.scores import export_breakdown, export_scores
+from exchange.exports.truth import export_truth
+from results.audience import Results
+
+__all__ = ["EXPORTS", "Query", "Tables", "forecast_tables"]
+
+EXPORTS: dict[str, Callable[[Results, Query], Tables]] = {
+    "leaderboards": export_leaderboards,
+    "forecasts": export_forecasts,
+    "scores": export_scores,
+    "truth": export_truth,
+    "breakdown": export_breakdown,
+    "pairs": export_pairs,
+}

@@ -1,0 +1,17 @@
+"""Which questions and cells an export's query selects."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from results.audience import Results
+from results.scored import Scored
+from results.selection import selection_from
+
+Query = Mapping[str, Any]
+
+
+def selected_questions(results: Results, query: Query, whole: bool = True) -> list[Scored]:
+    """Each question that the query asks for, which by default is all of them, with the query's selection."""
+    _ = results.entrants, results.cards, results.rounds  # Read once for all questions.
+    asked = map(results.of_question, results.questions_asked_by(query))
+    return [Scored(own, selection_from(own, query, whole=whole), closed_only=whole) for own in asked]
