@@ -8,7 +8,8 @@ from typing import Any, Literal
 from pydantic import Field
 
 from formats.schema import Day, Section
-from formats.tables.dates import MONTHS
+from formats.tables.dates import MONTHS, NO_DATE
+from formats.tables.table import Indexes, group_rows
 
 Length = Literal["year", "month", "week", "day"]
 _DAYS = {"week": 7, "day": 1}
@@ -21,6 +22,10 @@ def month_end(year: int, month: int) -> dt.date:
 
 def is_month_end(day: dt.date) -> bool:
     return day == month_end(day.year, day.month)
+
+
+def distinct_dates(days: Indexes) -> list[dt.date]:
+    return [dt.date.fromordinal(day) for day in days[group_rows(days)[0]].tolist() if day != NO_DATE]
 
 
 class Periods(Section):

@@ -34,16 +34,25 @@ def hub_places(
     taken = {code for codes in lists for code in codes}
     places = []
     codes = [list(own)[-1] for own in spellings.values()]
-    shipped = Atlas([Location(name=code, code=code) for code in codes]).known
-    for (identity, (*others, code)), known in zip(spellings.items(), shipped, strict=True):
+    shipped = shipped_names_of(codes)
+    for (identity, (*others, code)), shipped_name in zip(spellings.items(), shipped, strict=True):
         name, population = listed.get(code) or listed.get(identity) or ("", None)
-        name = name or (known.name if known and code in (known.code, *known.aliases) else "")
+        name = name or shipped_name
         is_free = name in (*others, code) or (bool(name) and name not in taken)
         name = name if is_free else code
         taken.add(name)
         aliases = tuple(other for other in others if other != name)
         places.append(Location(name=name, code=code, aliases=aliases, population=population))
     return places + [NOWHERE] * (not all(lists) and NULL not in taken)
+
+
+def shipped_names_of(codes: Sequence[str]) -> list[str]:
+    """The name that the shipped lists have for each of these location codes, or an empty one."""
+    known = Atlas([Location(name=code, code=code) for code in codes]).known
+    return [
+        place.name if place and code in (place.code, *place.aliases) else ""
+        for code, place in zip(codes, known, strict=True)
+    ]
 
 
 def _shared_keys(lists: Sequence[Sequence[str]]) -> set[str]:
@@ -56,16 +65,14 @@ def _listed_places(
 ) -> dict[str, tuple[str, float | None]]:
     """Names and populations by code and by its key. A file that cannot be read gives none."""
     path = folder.find(validations.population_file)
+    if not path:
+        return {}
     try:
-        table = (
-            read_table(path.read_bytes(), Expected([column, *_NAME_COLUMNS]), DEFAULT_LIMITS)
-            if path
-            else None
-        )
+        table = read_table(path.read_bytes(), Expected([column, *_NAME_COLUMNS]), DEFAULT_LIMITS)
     except (Unreadable, OSError):
         return {}
-    codes = table.find(column, "location") if table else None
-    if not table or not codes:
+    codes = table.find(column, "location")
+    if not codes:
         return {}
     names, people = table.find(*_NAME_COLUMNS), table.find(validations.population_column)
     counts = read_numbers(people, table.decimal_mark).values if people else np.zeros(len(table))

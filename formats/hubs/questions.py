@@ -40,7 +40,7 @@ def _kind(task: Task, output_type: str) -> str:
 def questions_of(
     tasks: Sequence[Task], periods: dict[str, Periods | None], index: LocationIndex
 ) -> list[Fields]:
-    """One for each target and output type. Dated quantiles come first, since pages open on the first."""
+    """The fields of a question for each target and output type. Targets that an export grouped share one."""
     asking: dict[tuple[str, str], list[Task]] = defaultdict(list)
     for task in tasks:
         for target in task.targets.labels:
@@ -50,12 +50,22 @@ def questions_of(
     for (target, output_type), own in asking.items():
         fields = _question(target, output_type, own, periods[target], index)
         group = own[-1].metadata[target].get("additional_metadata", {}).get(HINTS, {}).get("group")
-        if (
-            first := questions.setdefault((str(group) if group else target, output_type), fields)
-        ) is not fields:
+        first = questions.setdefault((str(group) if group else target, output_type), fields)
+        if first is not fields:
             first["targets"] += fields["targets"]
-    kinds = list(OUTPUT_TYPES)
-    return sorted(questions.values(), key=lambda q: (q["periods"] == "none", kinds.index(q["kind"])))
+    return sorted(questions.values(), key=question_order)
+
+
+def question_order(question: Fields) -> tuple[bool, int]:
+    """A sort key that puts quantiles with periods first, since pages open on the first question."""
+    return question["periods"] == "none", list(OUTPUT_TYPES).index(question["kind"])
+
+
+def period_columns(has_horizons: bool, has_dates: bool) -> str:
+    """The value of a question's `period_columns`, for files that give those."""
+    if has_horizons == has_dates:
+        return "both"
+    return "horizon" if has_horizons else "date"
 
 
 def _question(
@@ -66,7 +76,7 @@ def _question(
     hints = about.get("additional_metadata", {}).get(HINTS, {})
     values = [task.outputs[output_type]["value"] for task in tasks]
     codes = [code for task in tasks for code in task.axis(task.columns.location).labels or [NULL]]
-    has = {"horizon": any(task.horizons for task in tasks), "date": any(task.dates for task in tasks)}
+    has_horizons, has_dates = any(task.horizons for task in tasks), any(task.dates for task in tasks)
     fields = {
         "kind": kind,
         "unit": one_line(about.get("target_units", ""), 150) or "unknown",
@@ -77,19 +87,13 @@ def _question(
         "rank_by": hints.get("rank_by", {}).get(output_type),
         "locations": list(dict.fromkeys(index.names[index.find_exactly(code)] for code in codes)),
         "periods": periods or "none",
-        "period_columns": "both"
-        if has["horizon"] == has["date"]
-        else "horizon"
-        if has["horizon"]
-        else "date",
+        "period_columns": period_columns(has_horizons, has_dates),
         "minimum": 0 if hints.get("counts") else None,
     }
     if OUTPUT_TYPES[kind] not in ("pmf", "cdf"):
         lows, highs = ([value.get(name) for value in values] for name in ("minimum", "maximum"))
-        fields["minimum"], fields["maximum"] = (
-            None if None in lows else min(lows),
-            None if None in highs else max(highs),
-        )
+        fields["minimum"] = None if None in lows else min(lows)
+        fields["maximum"] = None if None in highs else max(highs)
         fields["whole"] = all(value.get("type") == "integer" for value in values)
     if further := list(dict.fromkeys(name for task in tasks for name in task.further_columns)):
         strata = dict.fromkeys(label for task in tasks for label in task.joined(further).labels)

@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 
 from formats.layouts.base import apparent_kind
+from formats.periods import distinct_dates
 from formats.proposals.calendars import Seen, infer_calendar
-from formats.proposals.labels import days_of, distinct_days, labels_of, places_of, required_column
+from formats.proposals.labels import days_of, labels_of, places_of, required_column
 from formats.proposals.proposal import Proposal
 from formats.tables import Table
 from formats.tables.dates import MONTHS
@@ -31,7 +32,7 @@ def from_cdc_tables(tables: Sequence[tuple[dt.date, Table]]) -> Proposal:
     names = list(dict.fromkeys(name for _, table in alike for name in _targets_in(table)))
     seen = set()
     for due, table in alike:
-        days = distinct_days(days_of(table, table.find("target_end_date")))
+        days = distinct_dates(days_of(table, table.find("target_end_date")))
         # Among several rounds' files, a period that was over is one that a team forgot to take out.
         days = [day for day in days if day > due or len(tables) == 1] or days
         seen |= {Seen(due, None, day) for day in days} or {Seen(due, None, None)}

@@ -1,7 +1,6 @@
 """A definition's fields from files in the hubverse's layout, without the hub's config."""
 
 import datetime as dt
-import unicodedata
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -11,24 +10,22 @@ import numpy as np
 
 from formats.definition_files import DefinitionError
 from formats.definitions.asks import Columns
-from formats.definitions.questions import JOINER, OUTPUT_TYPES
-from formats.hubs.places import NOWHERE
-from formats.hubs.questions import SLOT_FIELDS, in_order
+from formats.definitions.questions import JOINER
+from formats.hubs.places import NOWHERE, shipped_names_of
+from formats.hubs.questions import SLOT_FIELDS, in_order, period_columns, question_order
 from formats.hubs.tasks import KINDS, PLACE_COLUMNS
 from formats.kinds.base import as_number
 from formats.layouts.hubverse import OUTPUT_COLUMNS
 from formats.layouts.hubverse_rows import NULL
 from formats.locations import Location
-from formats.locations.atlas import Atlas
-from formats.locations.files import tidy_label
 from formats.proposals.calendars import Seen, infer_calendar
-from formats.proposals.labels import days_of, required_column
+from formats.proposals.labels import days_of, required_column, row_labels
 from formats.proposals.proposal import Proposal
-from formats.tables import Column, Table
+from formats.tables import Table
 from formats.tables.dates import iso_date
 from formats.tables.numbers import read_numbers
 from formats.tables.table import group_rows
-from formats.text import is_missing, key, listing, number, quote
+from formats.text import key, listing, number, quote
 
 ROUND_COLUMNS = ("reference_date", "origin_date", "forecast_date", "nowcast_date", "round_id", "round")
 _DATE_COLUMNS = ("target_end_date", "target_date", "date")
@@ -76,7 +73,7 @@ def from_hubverse_tables(tables: Sequence[tuple[dt.date, Table]]) -> Proposal:
         if len(own.locations) < len(places):
             question["locations"] = [places[code].name for code in own.locations]
         questions.append(question | {"periods": None if calendars[target] == shared else calendars[target]})
-    questions.sort(key=lambda q: (q["periods"] == "none", list(OUTPUT_TYPES).index(q["kind"])))
+    questions.sort(key=question_order)
     proposal.fields = {
         "layout": "hubverse",
         "locations": {"own": list(places.values())},
@@ -134,7 +131,7 @@ def _gather(
     table: Table, due: dt.date, names: Columns, further: list[str], asked: dict[tuple[str, str], _Asked]
 ) -> None:
     def texts(name: str | None, default: str = NULL) -> Any:
-        return _tidy(required_column(table, name)) if name else np.full(len(table), default, object)
+        return row_labels(required_column(table, name)) if name else np.full(len(table), default, object)
 
     def codes(name: str | None) -> Any:
         return np.unique(texts(name).astype(str), return_inverse=True)[1]
@@ -167,23 +164,9 @@ def _gather(
             own.seen.add(Seen(due, horizon, dt.date.fromordinal(days[row]) if days[row] > 0 else None))
 
 
-def _tidy(column: Column) -> Any:
-    """Each row's label. Those that differ in case or spacing alone take the commonest spelling."""
-    labels, codes = column.distinct
-    tidy = [NULL if is_missing(label) else tidy_label(label) for label in labels]
-    usual: dict[str, str] = {}
-    for at in np.argsort(-np.bincount(codes, minlength=len(tidy)), kind="stable").tolist():
-        usual.setdefault(unicodedata.normalize("NFKC", tidy[at]).casefold(), tidy[at])
-    return np.array([usual[unicodedata.normalize("NFKC", label).casefold()] for label in tidy], object)[codes]
-
-
 def _places(codes: list[str]) -> dict[str, Location]:
     """By the label in the files. A code that a shipped list knows gets its name."""
-    known = Atlas([Location(name=code, code=code) for code in codes]).known
-    names = [
-        own.name if own and code in (own.code, *own.aliases) else code
-        for code, own in zip(codes, known, strict=True)
-    ]
+    names = [name or code for code, name in zip(codes, shipped_names_of(codes), strict=True)]
     if len(set(names)) < len(names):
         names = codes
     places = (
@@ -197,7 +180,8 @@ def _question(target: str, output_type: str, own: _Asked, further: list[str], fi
     if output_type not in KINDS:
         raise DefinitionError(f"The output type {quote(output_type)} is none of {', '.join(KINDS)}.")
     kind = KINDS[output_type]
-    has_horizons, has_dates = (any(s[at] is not None for s in own.seen) for at in (1, 2))
+    has_horizons = any(seen.horizon is not None for seen in own.seen)
+    has_dates = any(seen.day is not None for seen in own.seen)
     periods = max(Counter(seen.due for seen in own.seen).values())
     whole = len(own.locations) * len(own.strata) * periods
     fields: dict[str, Any] = {
@@ -206,7 +190,7 @@ def _question(target: str, output_type: str, own: _Asked, further: list[str], fi
         "targets": [{"name": target}],
         "counts": False,
         "minimum": None if own.is_negative else 0,
-        "period_columns": "both" if has_horizons == has_dates else "horizon" if has_horizons else "date",
+        "period_columns": period_columns(has_horizons, has_dates),
         "optional": own.cells != [whole] * files,
     }
     if further:

@@ -1,11 +1,13 @@
 """The labels, numbers and dates that a table's columns hold."""
 
-import datetime as dt
+import unicodedata
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
 
 from formats.definition_files import DefinitionError
+from formats.layouts.hubverse_rows import NULL
 from formats.locations import SHIPPED_LISTS, UNKNOWN, LocationIndex, location_key, shipped_list
 from formats.locations.files import tidy_label
 from formats.tables import Column, Table
@@ -22,13 +24,38 @@ def required_column(table: Table, name: str) -> Column:
 
 
 def labels_of(column: Column) -> list[str]:
-    """The distinct labels in order of appearance, each as first spelt."""
+    """The distinct labels of a column in CDC's layouts, in order of appearance, each as first spelt.
+
+    These layouts ignore case, accents, spaces and punctuation.
+    """
     labels, codes = column.distinct
     in_order = codes[np.sort(np.unique(codes, return_index=True)[1])]
+    spellings = _spellings((labels[at] for at in in_order), location_key)
+    return [label for name, label in spellings.items() if name]
+
+
+def row_labels(column: Column) -> Any:
+    """Each row's label in the hubverse's layout, in its commonest spelling, with NA for a blank.
+
+    Only case and spacing are ignored, since a hub's `<5` and `5+` are different labels.
+    """
+    labels, codes = column.distinct
+    tidy = [NULL if is_missing(label) else tidy_label(label) for label in labels]
+    commonest_first = np.argsort(-np.bincount(codes, minlength=len(tidy)), kind="stable")
+    spellings = _spellings((tidy[at] for at in commonest_first.tolist()), _without_case)
+    return np.array([spellings[_without_case(label)] for label in tidy], object)[codes]
+
+
+def _spellings(labels: Iterable[str], meaning: Callable[[str], str]) -> dict[str, str]:
+    """For each meaning, the first label that has it, tidied."""
     first: dict[str, str] = {}
-    for at in in_order:
-        first.setdefault(location_key(labels[at]), tidy_label(labels[at]))
-    return [label for name, label in first.items() if name]
+    for label in labels:
+        first.setdefault(meaning(label), tidy_label(label))
+    return first
+
+
+def _without_case(label: str) -> str:
+    return unicodedata.normalize("NFKC", label).casefold()
 
 
 def days_of(table: Table, column: Column | None) -> Indexes:
@@ -43,10 +70,6 @@ def days_of(table: Table, column: Column | None) -> Indexes:
         lambda row: quote(column.text(row)),
     )
     return days
-
-
-def distinct_days(days: Indexes) -> list[dt.date]:
-    return [dt.date.fromordinal(day) for day in np.unique(days).tolist() if day != NO_DATE]
 
 
 def places_of(names: list[str]) -> dict[str, Any]:

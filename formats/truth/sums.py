@@ -6,13 +6,13 @@ from collections.abc import Callable, Iterable, Iterator
 import numpy as np
 
 from formats.definitions.questions import Question
-from formats.periods import Periods, month_end
+from formats.periods import Periods, distinct_dates, month_end
 from formats.report import EXAMPLES, Problem
 from formats.tables.dates import NO_DATE
 from formats.tables.table import Mask, group_rows
 from formats.text import counted, listing
 from formats.truth.entries import Entries
-from formats.truth.timing import Grain, are_finer, distinct_dates, spacing
+from formats.truth.timing import Grain, are_finer, spacing
 
 _DAY = dt.timedelta(days=1)
 

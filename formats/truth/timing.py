@@ -6,7 +6,7 @@ from enum import IntEnum
 
 import numpy as np
 
-from formats.periods import Periods, is_month_end
+from formats.periods import Periods, distinct_dates, is_month_end
 from formats.report import Problem, Report, Unreadable
 from formats.tables import Column
 from formats.tables.dates import NO_DATE, month_number
@@ -49,10 +49,6 @@ def positions(periods: Periods, days: Indexes) -> Indexes:
         return periods.position(day) if 1900 < day.year < 3000 else periods.count
 
     return map_distinct(position, days)
-
-
-def distinct_dates(days: Indexes) -> list[dt.date]:
-    return [dt.date.fromordinal(day) for day in days[group_rows(days)[0]].tolist() if day != NO_DATE]
 
 
 def are_finer(periods: Periods, days: Indexes, series: Indexes) -> bool:
