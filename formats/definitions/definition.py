@@ -15,7 +15,6 @@ from formats.definitions.questions import (
     Question,
     QuestionFields,
     Target,
-    find_target,
     known_kind,
 )
 from formats.definitions.rounds import END_OF_DAY, Deadline, RoundDefinition, Window, parse_zone
@@ -33,6 +32,7 @@ from formats.kinds import Kind, kind_of
 from formats.locations import Location, LocationIndex, Name
 from formats.periods import Periods
 from formats.schema import Finite, Section, Text, require
+from formats.text import label_finder
 
 LEAST_SHARE = 0.75
 _SINCE_FORMAT_2 = ("questions", "asks", "window", "deadline", "layout", "hub")
@@ -93,10 +93,12 @@ class Definition(Section):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        for name in ("kind", "unit", "targets", "bins", "template_values") if self.question_fields else ():
-            require(not getattr(self, name), name, "give it in each of the questions instead")
-        for name in () if self.question_fields else ("kind", "unit", "locations", "targets", "periods"):
-            require(getattr(self, name), name, "Field required")
+        if self.question_fields:
+            for name in ("kind", "unit", "targets", "bins", "template_values"):
+                require(not getattr(self, name), name, "give it in each of the questions instead")
+        else:
+            for name in ("kind", "unit", "locations", "targets", "periods"):
+                require(getattr(self, name), name, "Field required")
         dues = [round.due for round in self.rounds]
         require(dues == sorted(set(dues)), "rounds", "list each due date once, in order")
         check_definition(self.questions, self.asks, self.columns, is_shorthand=not self.question_fields)
@@ -157,8 +159,9 @@ class Definition(Section):
 
     @property
     def least_share(self) -> float:
-        share = self.scoring.least_share
-        return LEAST_SHARE * (self.format > 1) if share is None else share
+        if self.scoring.least_share is not None:
+            return self.scoring.least_share
+        return LEAST_SHARE if self.format > 1 else 0.0
 
     @property
     def file_layout(self) -> str:
@@ -183,7 +186,9 @@ class Definition(Section):
         return [target.name for target in self.all_targets]
 
     def find_target(self, label: str) -> int:
-        return find_target(self.all_targets, label)
+        """The position in `all_targets` of the target with that name or alias, or UNKNOWN."""
+        names = {name: at for at, own in enumerate(self.all_targets) for name in (*own.aliases, own.name)}
+        return label_finder(names)(label)
 
     def questions_about(self, target: str) -> list[Question]:
         """Quantiles come first."""

@@ -11,7 +11,7 @@ from formats.locations import UNKNOWN, Location, LocationIndex, Name, ShippedLis
 from formats.locations.atlas import Atlas
 from formats.periods import Periods
 from formats.schema import Finite, Section, Text
-from formats.text import label_finder, unknown
+from formats.text import unknown
 
 # Between the parts of a label that a file spreads over several columns.
 JOINER = " / "
@@ -174,12 +174,10 @@ class Question(QuestionFields):
     @property
     def horizons(self) -> range:
         """Empty unless every round has the same."""
-        periods = self.periods
-        return (
-            range(periods.first_horizon, periods.first_horizon + (periods.horizons or 0))
-            if periods
-            else range(0)
-        )
+        if not self.periods:
+            return range(0)
+        first = self.periods.first_horizon
+        return range(first, first + (self.periods.horizons or 0))
 
     @property
     def shape(self) -> tuple[int, int, int, int]:
@@ -204,14 +202,9 @@ class Question(QuestionFields):
     def allows_negative(self) -> bool:
         return self.minimum is None or self.minimum < 0
 
+    def period_end(self, position: int) -> dt.date:
+        """The last day of the period at that position. Without periods, the date of the round there."""
+        return self.periods.end(position) if self.periods else self.dues[position]
+
     def period_label(self, end: dt.date) -> str:
         return self.periods.label(end) if self.periods else f"round {end}"
-
-    def find_target(self, label: str) -> int:
-        return find_target(self.targets, label)
-
-
-def find_target(targets: tuple[Target, ...], label: str) -> int:
-    """The position of the target with that name or alias, or UNKNOWN."""
-    names = {name: at for at, target in enumerate(targets) for name in (*target.aliases, target.name)}
-    return label_finder(names)(label)

@@ -138,9 +138,9 @@ class HubOrigin(Section):
     """The hub that a challenge was imported from."""
 
     repository: str = ""
-    # Targets that the portal does not support. Their rows are passed over.
     # As its config last gave them. Any other round was added here, and a later import keeps it.
     listed_rounds: tuple[Day, ...] = ()
+    # Targets that the portal does not support. Their rows are passed over.
     unsupported_targets: tuple[str, ...] = ()
 
 

@@ -78,8 +78,7 @@ class Entries:
         return np.asarray((ends > days) & (days != NO_DATE))
 
     def describe(self, question: Question, at: int) -> str:
-        period = int(self.periods[at])
-        end = question.periods.end(period) if question.periods else question.dues[period]
+        end = question.period_end(int(self.periods[at]))
         words = [
             question.places[self.locations[at]].name,
             question.target_names[self.targets[at]],

@@ -116,10 +116,7 @@ class Observations:
         """With an output type, the values are positions among the question's outcomes."""
         question, count = observed.question, len(observed)
         first, period = group_rows(observed.periods)
-        distinct = observed.periods[first]
-        ends = [
-            question.periods.end(at) if question.periods else question.dues[at] for at in distinct.tolist()
-        ]
+        ends = list(map(question.period_end, observed.periods[first].tolist()))
         outcomes = (kind_of(question).outcomes, observed.values.astype(np.int64)) if output_type else None
         columns = [
             _labels(question.target_names, observed.targets),

@@ -33,7 +33,7 @@ def _is_far(found: Comparison, one: float, other: float, ratio: float) -> bool:
 
 def _far_totals(found: Comparison) -> Iterator[Problem]:
     """On the cells that both versions have. A period that is new is compared with the earlier ones."""
-    before = np.where(np.isnan(found.old), found.history, found.old)
+    before = found.before
     is_shared = ~np.isnan(found.new + before)
     new, old = (found.totals(np.where(is_shared, values, np.nan)) for values in (found.new, before))
     examples = [
@@ -97,9 +97,8 @@ def _beyond_bounds(found: Comparison) -> Iterator[Problem]:
 def _shifts(found: Comparison) -> Iterator[Problem]:
     """A shifted series fits the current version far better one period away than in its place."""
     assert found.question.periods
-    before = np.where(np.isnan(found.old), found.history, found.old)
     unit = 1 if found.question.counts else float(np.nanmean(np.abs(found.new))) / 100 or 1
-    new, old = (np.arcsinh(values / unit) for values in (found.new, before))
+    new, old = (np.arcsinh(values / unit) for values in (found.new, found.before))
 
     def misfit(one: Floats, other: Floats) -> tuple[Floats, Floats]:
         """By series, the sum and the number of the gaps. Zeros on both sides show nothing."""

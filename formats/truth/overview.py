@@ -36,12 +36,12 @@ class Comparison:
 
     @property
     def ends(self) -> list[dt.date]:
-        calendar = self.question.periods
-        return (
-            [calendar.end(self.first + at) for at in range(self.new.shape[1])]
-            if calendar
-            else [*self.question.dues]
-        )
+        return [self.question.period_end(self.first + at) for at in range(self.new.shape[1])]
+
+    @property
+    def before(self) -> Floats:
+        """What was known before this load: the current truth, and the history where that has no value."""
+        return np.where(np.isnan(self.old), self.history, self.old)
 
     @cached_property
     def labels(self) -> list[str]:
@@ -62,32 +62,46 @@ class Comparison:
         return [None if np.isnan(column).all() else float(np.nansum(column)) for column in own.T]
 
     def as_json(self) -> dict[str, Any]:
+        left_out = [self.place(int(at)) for at in np.flatnonzero(~self.counted)]
+        return {
+            "target": self.target,
+            "periods": self._period_totals(),
+            "largest": self._largest(),
+            "not_in_totals": left_out,
+        }
+
+    def _period_totals(self) -> list[dict[str, Any]]:
         counts = (~np.isnan(self.new[self.counted])).sum(axis=0).tolist()
-        columns = zip(
-            self.ends, self.labels, counts, *map(self.totals, (self.new, self.old, self.history)), strict=True
-        )
-        names = ("period", "label", "cells", "total", "current", "history")
-        periods = [
-            dict(zip(names, (str(end), *rest), strict=True))
-            for end, *rest in columns
-            if rest[2:] != [None] * 3
+        totals = map(self.totals, (self.new, self.old, self.history))
+        return [
+            {
+                "period": str(end),
+                "label": label,
+                "cells": cells,
+                "total": new,
+                "current": old,
+                "history": history,
+            }
+            for end, label, cells, new, old, history in zip(
+                self.ends, self.labels, counts, *totals, strict=True
+            )
+            if (new, old, history) != (None, None, None)
         ]
-        # Earlier years are listed only where nothing else is loaded.
-        own = self.new if np.isnan(self.new[:, -self.first :]).all() else self.new[:, -self.first :]
-        skipped = self.new.shape[1] - own.shape[1]
+
+    def _largest(self) -> list[dict[str, Any]]:
+        """The largest new values. Those from before the challenge are listed only if there are no others."""
+        skipped = 0 if np.isnan(self.new[:, -self.first :]).all() else -self.first
+        own = self.new[:, skipped:]
         order = np.argsort(-own, axis=None, kind="stable")[: min(_LARGEST, int((~np.isnan(own)).sum()))]
-        largest = [
+        cells = (divmod(at, own.shape[1]) for at in order.tolist())
+        return [
             {
                 "location": self.place(series),
                 "label": self.labels[skipped + at],
                 "value": float(own[series, at]),
             }
-            for series, at in zip(
-                *(axis.tolist() for axis in np.unravel_index(order, own.shape)), strict=True
-            )
+            for series, at in cells
         ]
-        left_out = [self.place(int(at)) for at in np.flatnonzero(~self.counted)]
-        return {"target": self.target, "periods": periods, "largest": largest, "not_in_totals": left_out}
 
 
 def comparisons(
