@@ -129,7 +129,8 @@ def from_calendar(sources: list[Column], periods: Periods) -> Dates:
             return NO_DATE
 
     days = np.array([day(*(int(own[row]) for own in numbers)) for row in first], np.int64)[group]
-    return Dates(sources, days, *(("year", "last"), ("month", "first"), ("day", "last"))[len(sources) - 1])
+    length, edge = {1: ("year", "last"), 2: ("month", "first"), 3: ("day", "last")}[len(sources)]
+    return Dates(sources, days, length, edge)
 
 
 def from_year_and_week(table: Table, year: Column, week: Column, periods: Periods) -> Dates:
@@ -144,17 +145,16 @@ def _weeks(sources: list[Column], numbers: Indexes, periods: Periods, table: Tab
     if system is None:
         summary = (
             f"{quote(sources[-1].name)} could count MMWR weeks, which end on Saturday, or ISO weeks, which "
-            "end "
-            f"on Sunday. The challenge's end on {periods.first:%A}. Call it mmwr_week or iso_week, or give "
-            "dates."
+            f"end on Sunday. The challenge's end on {periods.first:%A}. "
+            "Call it mmwr_week or iso_week, or give dates."
         )
         raise Unreadable("ambiguous_date", summary, [table.header_line])
 
     def last_day(number: int) -> int:
+        if not 190_000 < number < 300_000:
+            return NO_DATE
         try:
-            return (
-                Week(*divmod(number, 100), system).enddate().toordinal() if 190_000 < number < 300_000 else 0
-            )
+            return Week(*divmod(number, 100), system).enddate().toordinal()
         except ValueError:
             return NO_DATE
 

@@ -96,10 +96,8 @@ class Merger:
         asked = parts.as_of <= limit
         used = np.unique(parts.files[asked]).tolist()
         self.summed = sums.whole_periods([self.sources[at].span for at in used], periods, unit)
-        series, found = (
-            group_rows(parts.locations, parts.targets, parts.strata)[1],
-            np.zeros(len(parts), bool),
-        )
+        series = group_rows(parts.locations, parts.targets, parts.strata)[1]
+        found = np.zeros(len(parts), bool)
         first, _ = group_rows(series[asked], parts.files[asked])
         # A file of one date has no row for a series without cases.
         of_one_date = [at for at in used if self.sources[at].span[0] == self.sources[at].span[1]]
@@ -191,35 +189,33 @@ class Merger:
         own = entries.take(first)
         disputed, matters = highest > lowest, self._is_wanted(own)
         for code, where, summary in (
-            ("conflicting_rows", disputed & matters, "Rows give different values for {}."),
-            (
-                "history_left_out",
-                disputed & ~matters,
-                "Rows disagree about {}, which the history leaves out.",
-            ),
+            ("conflicting_rows", matters, "Rows give different values for {}."),
+            ("history_left_out", ~matters, "Rows disagree about {}, which the history leaves out."),
         ):
-            if (clashes := np.flatnonzero(where)).size:
-                shown = [
+            if (clashes := np.flatnonzero(disputed & where)).size:
+                pairs = [
                     [
-                        int(((group == at) & (entries.values == ends[at])).argmax())
-                        for ends in (lowest, highest)
+                        int(((group == at) & (entries.values == value[at])).argmax())
+                        for value in (lowest, highest)
                     ]
                     for at in clashes[:EXAMPLES]
                 ]
-                examples = [
-                    f"{entries.describe(self.question, low)} is {self._said(entries, low)} and "
-                    f"{self._said(entries, high)}"
-                    for low, high in shown
-                ]
-                lines = [self._line(entries, at) for pair in shown for at in pair]
-                report.add(
-                    Problem(
-                        code, summary.format(counted(clashes.size, "cell")), clashes.size, examples, lines
-                    )
-                )
+                report.add(self._dispute(code, summary, clashes.size, entries, pairs))
         return replace(
             own, values=np.where(disputed, np.nan, highest), is_unusable=own.is_unusable | disputed
         )
+
+    def _dispute(
+        self, code: str, summary: str, cells: int, entries: Entries, pairs: list[list[int]]
+    ) -> Problem:
+        """The problem for cells with differing values. `pairs` are the lowest and highest entries of some."""
+        examples = [
+            f"{entries.describe(self.question, low)} is {self._said(entries, low)} and "
+            f"{self._said(entries, high)}"
+            for low, high in pairs
+        ]
+        lines = [self._line(entries, at) for pair in pairs for at in pair]
+        return Problem(code, summary.format(counted(cells, "cell")), cells, examples, lines)
 
     def _said(self, entries: Entries, at: int) -> str:
         value = entries.values[at]
@@ -253,9 +249,8 @@ def _for_any_horizon(found: Observed) -> Observed:
     if (found.horizons == ANY_HORIZON).all():
         return found
     first, cell = group_rows(found.locations, found.targets, found.periods, found.strata)
-    differs = np.nan_to_num(found.values, nan=-np.inf) != np.nan_to_num(
-        found.values[first][cell], nan=-np.inf
-    )
+    values = np.nan_to_num(found.values, nan=-np.inf)
+    differs = values != values[first][cell]
     agrees = (np.bincount(cell, differs, len(first)) == 0)[cell]
     kept = np.flatnonzero(~agrees | (np.arange(len(found)) == first[cell]))
     found = found.where(kept)

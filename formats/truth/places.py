@@ -82,12 +82,7 @@ def _of_smaller_places(
         if _SMALLER.fullmatch(name) or (atlas.family == WORLD and _PROVINCE.fullmatch(name)):
             own = column.resolve(lambda label: not is_missing(label) and key(label) not in _WHOLE) == 1
         elif _LEVEL.fullmatch(name):
-            own = (
-                column.resolve(
-                    lambda label: bool(_SMALLER.fullmatch(key(label)) or _REGION.fullmatch(key(label)))
-                )
-                == 1
-            )
+            own = column.resolve(_is_other_level) == 1
         elif name == "region" and not any(re.match(r"0|\D", label) for label in column.distinct[0]):
             own = np.full(len(locations), len(_named_columns(columns)) == 1)  # Regions 1 and 2 are no states.
         else:
@@ -96,6 +91,11 @@ def _of_smaller_places(
             found |= own & is_large
             sources.append(column)
     return found, sources
+
+
+def _is_other_level(label: str) -> bool:
+    """Whether a label of a column such as `geo_type` means something other than a state or a country."""
+    return bool(_SMALLER.fullmatch(key(label)) or _REGION.fullmatch(key(label)))
 
 
 class _Reader:
@@ -138,9 +138,8 @@ class _Reader:
         if is_numeric and not (is_padded or _PLACE_WORD.search(key(column.name))):
             return False
         labels = labels[:: len(labels) // 200 + 1]
-        return 2 * sum(
-            self.find(label) != UNKNOWN or bool(self.atlas.find(label)) for label in labels
-        ) >= len(labels)
+        known = sum(self.find(label) != UNKNOWN or bool(self.atlas.find(label)) for label in labels)
+        return 2 * known >= len(labels)
 
     def read(self, labels: list[str]) -> tuple[int, int, bool]:
         """The location, a `_Verdict`, and whether the row is about only a part of the location."""

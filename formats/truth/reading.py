@@ -222,20 +222,7 @@ def _finish(
     given = named(lambda merged: merged.latest)
     matched = len(given if options.history_only else given.within(definition))
     if not matched:
-        tally = truth.tally
-        when = "before" if options.history_only else "of"
-        summary = (
-            f"No row gives a value for a cell {when} this challenge. Of {counted(tally['rows'], 'row')}, "
-            f"{tally['rows_of_other_periods']:,} are of other periods, "
-            f"{tally['rows_of_other_places']:,} of other "
-            f"places, {tally['rows_of_other_targets']:,} of other targets, "
-            f"and {tally['blank_rows']:,} are blank."
-        )
-        if any(problem.code == "incomplete_periods" for problem in truth.report.problems):
-            summary += " No period is complete."
-        if len(given) and not options.history_only:
-            summary += " To load earlier periods alone, load them as history (--history)."
-        truth.report.add(Problem("no_matching_cells", summary))
+        truth.report.add(_no_matching_cells(truth, options, has_earlier_values=len(given) > 0))
         return None
     truth.count("matched_cells", matched)
     if options.missing_is_zero:
@@ -249,6 +236,23 @@ def _finish(
         for question in definition.questions:
             _note_counts_above_top_bin(given, question, truth.report)
     return given
+
+
+def _no_matching_cells(truth: Truth, options: TruthOptions, *, has_earlier_values: bool) -> Problem:
+    tally = truth.tally
+    when = "before" if options.history_only else "of"
+    summary = (
+        f"No row gives a value for a cell {when} this challenge. Of {counted(tally['rows'], 'row')}, "
+        f"{tally['rows_of_other_periods']:,} are of other periods, "
+        f"{tally['rows_of_other_places']:,} of other places, "
+        f"{tally['rows_of_other_targets']:,} of other targets, "
+        f"and {tally['blank_rows']:,} are blank."
+    )
+    if any(problem.code == "incomplete_periods" for problem in truth.report.problems):
+        summary += " No period is complete."
+    if has_earlier_values and not options.history_only:
+        summary += " To load earlier periods alone, load them as history (--history)."
+    return Problem("no_matching_cells", summary)
 
 
 def questions_with_own_truth(definition: Definition) -> list[Question]:
@@ -300,11 +304,10 @@ def _with_zeros(merged: Merged, options: TruthOptions, truth: Truth) -> Observed
         truth.report.add(
             Problem("targets_vanished", f"The files have no row for {names}, which is zero everywhere.")
         )
+    given = found.locations, found.targets, np.searchsorted(periods, found.periods), found.strata
     zeros = values == 0
-    zeros[found.locations, found.targets, np.searchsorted(periods, found.periods), found.strata] = False
-    values[found.locations, found.targets, np.searchsorted(periods, found.periods), found.strata] = (
-        found.values
-    )
+    zeros[given] = False
+    values[given] = found.values
     location, target, at, stratum = np.indices(values.shape).reshape(4, -1)
     truth.count("zero_filled_cells", zeros[:, :, periods >= 0].sum())
     return Observed(

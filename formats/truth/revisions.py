@@ -12,6 +12,8 @@ from pyarrow import parquet
 from formats.tables.table import Indexes, group_rows
 from formats.truth.observations import Observations
 
+_HASH_MULTIPLIER = np.uint64(0x9E3779B97F4A7C15)
+
 
 class Revisions:
     """Observations in which a cell can have a row for each day. NaN is a value that was taken back."""
@@ -48,6 +50,7 @@ class Revisions:
         first, cell = self._cells
         rows = np.flatnonzero(self.as_of <= day.toordinal())
         latest = np.full(len(first), -1)
+        # One number holds the day and the row, so the highest shows which row has the latest day.
         np.maximum.at(latest, cell[rows], self.as_of[rows] * len(self) + rows)
         kept = latest[latest >= 0] % max(len(self), 1)
         return Revisions(self.observations.where(kept), self.as_of[kept])
@@ -59,9 +62,7 @@ class Revisions:
         mixed = own.numbers("value").view(np.uint64) ^ own.numbers("day").astype(np.uint64)
         for name in ("target", "location", "stratum", "outcome"):
             labels = own.labels(name).resolve(lambda label: zlib.crc32(label.encode()))
-            mixed = ((mixed ^ (mixed >> np.uint64(29))) + labels.astype(np.uint64)) * np.uint64(
-                0x9E3779B97F4A7C15
-            )
+            mixed = ((mixed ^ (mixed >> np.uint64(29))) + labels.astype(np.uint64)) * _HASH_MULTIPLIER
         first, day = group_rows(self.as_of)
         sums = np.zeros(len(first), np.uint64)
         np.add.at(sums, day, mixed)

@@ -42,16 +42,19 @@ def snapshot_dates(files: Sequence[tuple[Question, Source]]) -> Mapping[str, dt.
     return dates
 
 
+def _without_date(path: str) -> str:
+    return _DATE.sub("", path.rpartition("/")[2])
+
+
 def _are_rivals(files: Sequence[tuple[Question, Source]]) -> bool:
     """Whether files whose names differ in more than the date have the same cell. They are no versions."""
-    stems = sorted({_DATE.sub("", source.name.rpartition("/")[2]) for _, source in files})
-    for position in {question.position for question, _ in files} if len(stems) > 1 else ():
+    stems = sorted({_without_date(source.name) for _, source in files})
+    if len(stems) < 2:
+        return False
+    for position in {question.position for question, _ in files}:
         own = [source for question, source in files if question.position == position]
         cell = group_rows(*Entries.joined([source.entries for source in own]).cell)[1]
-        stem = np.repeat(
-            [stems.index(_DATE.sub("", s.name.rpartition("/")[2])) for s in own],
-            [len(s.entries) for s in own],
-        )
+        stem = np.repeat([stems.index(_without_date(s.name)) for s in own], [len(s.entries) for s in own])
         if len(group_rows(cell, stem)[0]) > cell.max(initial=-1) + 1:
             return True
     return False

@@ -251,7 +251,8 @@ def _align(
     """The periods of dates that are said to be first or last days."""
     table, length, is_last = columns.table, periods.length, dates.edge == "last"
     held, half = positions(periods, dates.days), (_DAYS[length][1] - 1) // 2
-    edges = map_distinct(lambda at: (periods.end if is_last else periods.start)(at).toordinal(), held)
+    edge_of = periods.end if is_last else periods.start
+    edges = map_distinct(lambda at: edge_of(at).toordinal(), held)
     is_off = rows & (dates.days != edges)
     if not is_off.any():
         return held
@@ -264,10 +265,7 @@ def _align(
     verb = "end" if is_last else "begin"
 
     def describe(row: int) -> str:
-        given, own = (
-            dt.date.fromordinal(dates.days[row]),
-            (periods.end if is_last else periods.start)(int(nearest[row])),
-        )
+        given, own = dt.date.fromordinal(dates.days[row]), edge_of(int(nearest[row]))
         return f"{dates.describe(row)} {verb}s on {given:%A} {given}, not on {own:%A} {own}"
 
     if (refused := is_refused & is_wanted).any():

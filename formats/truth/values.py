@@ -69,10 +69,9 @@ def read_oracle(columns: TruthColumns, question: Question, cells: Indexes, rows:
     # The outcome is known where the last 0 and the first 1 are neighbours.
     beyond, is_usable = len(kind.ids), slots != UNKNOWN
     first_one, last_zero = np.full(cells.max() + 1, beyond), np.full(cells.max() + 1, -1)
-    np.minimum.at(first_one, cells[is_usable & is_marked], slots[is_usable & is_marked])
-    np.maximum.at(
-        last_zero, cells[is_usable & (numbers.values == 0)], slots[is_usable & (numbers.values == 0)]
-    )
+    ones, zeros = is_usable & is_marked, is_usable & (numbers.values == 0)
+    np.minimum.at(first_one, cells[ones], slots[ones])
+    np.maximum.at(last_zero, cells[zeros], slots[zeros])
     is_known = (first_one == last_zero + 1)[cells]
     summary = "The 0s and 1s of a cdf do not show one outcome in {rows}, which are left out."
     table.flag("outcomes_left_out", rows & ~is_known & ~numbers.missing, summary, numbers.describe, cells)
