@@ -1,6 +1,7 @@
 """Growing a hub's definition, so that it has a place for what the hub's files hold."""
 
 import datetime as dt
+import math
 from collections.abc import Collection, Sequence
 
 from formats.definition_files import build_definition
@@ -70,10 +71,11 @@ def add_slots(question: Fields, labels: Sequence[str]) -> None:
     elif not known or all(map(iso_date, [*known, *labels])):
         question[field] = in_order([*known, *labels])
     elif question["kind"] == "cdf":
-        numbers = [label for label in labels if as_number(label) == as_number(label)]
-        question[field] = (
-            in_order([*numbers, *known]) if as_number(known[0]) == as_number(known[0]) else known
-        )
+        if math.isnan(as_number(known[0])):  # Among words, the place of a new point is not known.
+            question[field] = known
+        else:
+            numbers = [label for label in labels if not math.isnan(as_number(label))]
+            question[field] = in_order([*numbers, *known])
     else:
         former = [label for label in (*question.get("former_categories", ()), *labels) if label not in known]
         question["former_categories"] = list(dict.fromkeys(former))
@@ -120,14 +122,14 @@ def with_strays(definition: Definition, round_id: str, strays: Sequence[Stray]) 
     for (target, output_type), own in list(by_question.items())[:20]:
         ids = _new_labels([stray.id for stray in own if not is_missing(stray.id)])
         question = growing.question(target, output_type) or _new_question(definition, target, own[0])
-        if known := next(
-            (q for q in definition.questions_about(target) if q.output_type == output_type), None
-        ):
+        known = next((q for q in definition.questions_about(target) if q.output_type == output_type), None)
+        if known:
             ids = [label for label in ids if kind_of(known).find_id(label) == UNKNOWN]
         add_slots(question, ids)
         if question["kind"] in SLOT_FIELDS and not question[SLOT_FIELDS[question["kind"]]]:
             continue
-        growing.questions += [question] * (known is None)
+        if known is None:
+            growing.questions.append(question)
         codes = _new_labels([stray.location for stray in own])
         is_placeless = set(codes) == {NULL} and not question["locations"]
         growing.add_places(
@@ -156,10 +158,8 @@ def _new_labels(labels: Sequence[str]) -> list[str]:
 
 def _new_question(definition: Definition, target: str, stray: Stray) -> Fields:
     """Modelled on another question about the target, or on one that is dated as the row is."""
-    siblings, is_dated = (
-        definition.questions_about(target),
-        stray.horizon is not None or stray.day is not None,
-    )
+    siblings = definition.questions_about(target)
+    is_dated = stray.horizon is not None or stray.day is not None
     alike = [question for question in definition.questions if bool(question.periods) == is_dated]
     model: Question | None = next(iter(siblings or alike), None)
     return {
@@ -181,13 +181,12 @@ def _add_periods(
     growing: Growing, question: Fields, due: dt.date, strays: Sequence[Stray], known: Collection[dt.date]
 ) -> None:
     periods: Periods = question["periods"]
-    positions = {
-        periods.position(s.day)
-        if s.day and periods.is_date_in_files(s.day)
-        else periods.at_horizon(due, s.horizon)
-        for s in strays
-        if s.horizon is not None or (s.day and periods.is_date_in_files(s.day))
-    }
+    positions = set()
+    for stray in strays:
+        if stray.day and periods.is_date_in_files(stray.day):
+            positions.add(periods.position(stray.day))
+        elif stray.horizon is not None:
+            positions.add(periods.at_horizon(due, stray.horizon))
     near = range(periods.position(due - _FURTHEST), periods.position(due + _FURTHEST))
     if new := [at for at in positions if at in near and periods.end(at) not in known]:
         (round,) = (round for round in growing.fields["rounds"] if round["due"] == due)

@@ -87,13 +87,8 @@ def schema_problems(fields: dict[str, Any], schema: dict[str, Any]) -> Iterator[
         if error.validator == "required" and not error.absolute_path:
             yield from ((name, "") for name in error.validator_value if name not in fields)
         elif error.validator == "maxLength":
-            yield (
-                "",
-                (
-                    f"{place(error.absolute_path)} has {len(error.instance)} characters; "
-                    f"it may have {error.validator_value}."
-                ),
-            )
+            where = place(error.absolute_path)
+            yield "", f"{where} has {len(error.instance)} characters; it may have {error.validator_value}."
         elif error.validator in ("oneOf", "anyOf") and not error.absolute_path:
             options = " or ".join(
                 " and ".join(option.get("required", ["…"])) for option in error.validator_value

@@ -1,6 +1,6 @@
 """Forecasts and truth as the typed tables of a hub."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -51,12 +51,8 @@ def target_data(source: Definition, definition: Definition, truth: Observations)
     series = []
     for before, question in zip(source.questions, definition.questions, strict=True):
         observed = truth.of(before)
-        oracle += _oracle(
-            source,
-            definition,
-            question,
-            observed.where((observed.periods >= 0) & (observed.periods < before.shape[2])),
-        )
+        in_challenge = observed.where((observed.periods >= 0) & (observed.periods < before.shape[2]))
+        oracle.append(_oracle(source, definition, question, in_challenge))
         # The hubverse allows a time series only of step-ahead targets that are not categories.
         main = definition.questions_about(question.target_names[0])[0]
         if (
@@ -69,17 +65,13 @@ def target_data(source: Definition, definition: Definition, truth: Observations)
                 series.append(
                     pa.table(_cells(source, definition, question, own) | {"observation": own.values})
                 )
-    found = {}
+    found, names = {}, _names(definition)
     for name, parts in (("oracle-output", oracle), ("time-series", series)):
         if parts := [part for part in parts if part.num_rows]:
-            table = _typed(pa.concat_tables(parts, promote_options="default"), definition, _names(definition))
-            found[name] = table.select(
-                [
-                    c
-                    for c in table.column_names
-                    if c != _names(definition).horizon or table[c].null_count < len(table)
-                ]
-            )
+            table = _typed(pa.concat_tables(parts, promote_options="default"), definition, names)
+            if names.horizon in table.column_names and table[names.horizon].null_count == len(table):
+                table = table.drop_columns(names.horizon)
+            found[name] = table
     return found
 
 
@@ -122,9 +114,7 @@ def _cells(
     return columns
 
 
-def _oracle(
-    source: Definition, definition: Definition, question: Question, observed: Observed
-) -> Iterator[pa.Table]:
+def _oracle(source: Definition, definition: Definition, question: Question, observed: Observed) -> pa.Table:
     """A pmf has 1 for the observed category, and a cdf from the observed point on."""
     kind = kind_of(question)
     ids = list(kind.ids) if kind.outcomes else [NULL]
@@ -133,7 +123,7 @@ def _oracle(
     if kind.outcomes:
         outcome = kind.outcome_index(values)
         values = (outcome <= slot if question.output_type == "cdf" else outcome == slot).astype(float)
-    yield pa.table(
+    return pa.table(
         _cells(source, definition, question, observed.where(row))
         | {
             "output_type": pa.repeat(question.output_type, len(row)),

@@ -114,15 +114,13 @@ def read_tasks(config: dict[str, Any], notes: list[str]) -> tuple[list[Task], li
     tasks, unsupported = [], []
     for at, block in enumerate(config["rounds"]):
         for task in _read_block(block, f"rounds[{at}]", config.get("derived_task_ids") or [], notes):
-            left_out = [
-                name for name, about in task.metadata.items() if about.get("target_type") == "compositional"
-            ]
-            if reason := "it is a scenario task" if task.axis("scenario_id").labels else "":
-                left_out = list(task.targets.labels)
-            for name in left_out:
-                notes.append(
-                    f"{task.where}: {quote(name)} is left out, as {reason or 'it is compositional'}."
-                )
+            if task.axis("scenario_id").labels:
+                left_out, reason = list(task.targets.labels), "it is a scenario task"
+            else:
+                types = {name: about.get("target_type") for name, about in task.metadata.items()}
+                left_out = [name for name in types if types[name] == "compositional"]
+                reason = "it is compositional"
+            notes += (f"{task.where}: {quote(name)} is left out, as {reason}." for name in left_out)
             for name in task.outputs.keys() - KINDS.keys():
                 raise fault(
                     f"{task.where}.output_type.{name}", f"an output type is one of {', '.join(KINDS)}"

@@ -78,16 +78,11 @@ def zone_name(definition: Definition, moments: Sequence[dt.datetime]) -> str:
 
 def target_type(question: Question) -> str:
     if question.kind == "categories":
-        return (
-            "date"
-            if all(map(iso_date, question.categories))
-            else "ordinal"
-            if question.ordered
-            else "nominal"
-        )
-    return {"binary": "binary", "bins": "ordinal"}.get(
-        question.kind, "discrete" if question.counts else "continuous"
-    )
+        if all(map(iso_date, question.categories)):
+            return "date"
+        return "ordinal" if question.ordered else "nominal"
+    of_numbers = "discrete" if question.counts else "continuous"
+    return {"binary": "binary", "bins": "ordinal"}.get(question.kind, of_numbers)
 
 
 def time_unit(question: Question) -> str | None:
@@ -214,16 +209,12 @@ def _task_ids(layout: HubverseLayout, grid: Grid, block: Block) -> Config:
 
 def _output(layout: HubverseLayout, grid: Grid, block: Block, fractional: Collection[int]) -> Config:
     question, kind = grid.question, grid.kind
-    bounds = (0, 1) if kind.holds_probabilities else (question.minimum, question.maximum)
-    value = {"type": "integer" if question.whole and question.position not in fractional else "double"}
+    low, high = (0, 1) if kind.holds_probabilities else (question.minimum, question.maximum)
+    bounds = {name: bound for name, bound in (("minimum", low), ("maximum", high)) if bound is not None}
+    is_whole = question.whole and question.position not in fractional
     output: Config = {
         "is_required": requires(block.ask.kinds, question.kind),
-        "value": value
-        | {
-            name: bound
-            for name, bound in zip(("minimum", "maximum"), bounds, strict=True)
-            if bound is not None
-        },
+        "value": {"type": "integer" if is_whole else "double", **bounds},
     }
     if not kind.has_free_slots:
         ids = [

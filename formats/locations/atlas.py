@@ -93,14 +93,15 @@ def _recognise(family: str, places: Sequence[Location]) -> list[Location | None]
     ]
     usable = [None if foreign else named for named, foreign in zip(by_name, has_foreign_code, strict=True)]
     trusts_names = 2 * sum(named is not None for named in usable) >= len(places)
-    return [
-        named
-        if named and (trusts_names or (named is coded and not bare))
-        else coded
-        if coded and ((bare and trusts_codes) or (place.name == NATION and trusts_names))
-        else None
-        for place, coded, named, bare in zip(places, by_code, usable, is_bare, strict=True)
-    ]
+    found: list[Location | None] = []
+    for place, coded, named, bare in zip(places, by_code, usable, is_bare, strict=True):
+        if named and (trusts_names or (named is coded and not bare)):
+            found.append(named)
+        elif (bare and trusts_codes) or (place.name == NATION and trusts_names):
+            found.append(coded)
+        else:
+            found.append(None)
+    return found
 
 
 def _by_name(family: str, name: str) -> Location | None:
