@@ -49,7 +49,8 @@ def import_truth(challenge: Challenge, folder: HubFolder, progress: Callable[[st
     digest = f"{data} {signature(challenge.definition)}"
     loads = list(challenge.truth_versions.values_list("restores", "preview__source"))
     last = next((source for restores, source in loads if source and not restores), "")
-    # The same data can hold more for a challenge that has grown. They never undo what an organizer did.
+    # The same data are loaded again if the challenge has grown, unless that would undo an organizer's
+    # later load or rollback.
     if last == digest or (last.startswith(data) and loads[0] != (None, last)):
         return notes
     # If the pair is refused, either may still be sound.
@@ -102,6 +103,6 @@ def _how_to_load(challenge: Challenge, folder: HubFolder) -> list[str]:
         return ["The hub has no target data, so nothing is scored yet."]
     return [
         "The hub's target data are not in the standard layout: "
-        f"{listing(map(folder.name_of, paths), 10)}. Load "
-        f"each with: forecast-portal loadtruth {challenge.slug} {shlex.quote(str(paths[0]))} --target NAME"
+        f"{listing(map(folder.name_of, paths), 10)}. Load each with: "
+        f"forecast-portal loadtruth {challenge.slug} {shlex.quote(str(paths[0]))} --target NAME"
     ]

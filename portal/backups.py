@@ -236,13 +236,13 @@ def _restore_file(name: str, data: bytes) -> None:
 
 def _fresh_tables(targets: list[tuple[str, str]]) -> Apps:
     """An empty site may have been migrated further than the backup, so its tables are made anew."""
-    ours = {model._meta.db_table for model in apps.get_models(include_auto_created=True)} | {
-        MigrationRecorder.Migration._meta.db_table
-    }
+    ours = {model._meta.db_table for model in apps.get_models(include_auto_created=True)}
+    ours.add(MigrationRecorder.Migration._meta.db_table)
     with connection.schema_editor() as editor:
         for table in ours & set(connection.introspection.table_names()):
             editor.execute(editor.sql_delete_table % {"table": editor.quote_name(table)})
     executor = MigrationExecutor(connection)
+    # Each app's last migration among the targets.
     last = [
         key
         for key in targets

@@ -43,12 +43,8 @@ def close_account(team: Team, actor: Team) -> None:
     for enrollment in team.enrollments.select_related("team"):
         enrollment.model, enrollment.imported_as = enrollment.public_model, ""
         enrollment.save(update_fields=["model", "imported_as"])
-    team.name, team.email, team.closed_at, team.last_login = (
-        team.public_name,
-        unreachable_address(),
-        timezone.now(),
-        None,
-    )
+    team.name, team.email = team.public_name, unreachable_address()
+    team.closed_at, team.last_login = timezone.now(), None
     team.requested_email = ""
     team.is_active = team.is_staff = team.is_superuser = team.wants_reminders = False
     team.set_unusable_password()

@@ -63,10 +63,8 @@ def attention(request: HttpRequest, app_list: list[Any]) -> HttpResponse:
 @organizer_page
 def overview(request: HttpRequest, challenge: Challenge, organizer: Team) -> HttpResponse:
     models = checklists(challenge, status=Enrollment.Status.APPROVED)
-    closed, (shown, others) = (
-        closed_rounds(challenge),
-        Schedule(challenge).in_view(picked=request.GET.get("round", "")),
-    )
+    closed = closed_rounds(challenge)
+    shown, others = Schedule(challenge).in_view(picked=request.GET.get("round", ""))
     pending = Submission.objects.filter(round__challenge=challenge, status=Submission.Status.PENDING)
     pending_counts = dict(pending.order_by().values_list("round").annotate(Count("pk")))
     rounds = [

@@ -43,9 +43,8 @@ def checklist(challenge: Challenge) -> Iterator[Point]:
             f"{in_zone(round.closes_at, challenge.zone)}, and forecasts "
             f"{what_a_round_asks(definition, round.key)}."
         )
-        is_over = bool(round.period_ends) and round.period_ends[-1] < round.closes_at.date() - dt.timedelta(
-            weeks=8
-        )
+        long_ago = round.closes_at.date() - dt.timedelta(weeks=8)
+        is_over = bool(round.period_ends) and round.period_ends[-1] < long_ago
         yield Point(
             "Rounds",
             "missed" if is_over else "done",

@@ -89,10 +89,10 @@ class ProposalForm(Rounds):
         free = (stem, *(f"{stem[:44]}-{number}" for number in range(2, len(taken) + 3)))
         self.initial["slug"] = next(slug for slug in free if slug not in taken)
         self.initial["imports"] = proposal.source == "hub" or proposal.forecasts > 1
-        self.fields[
-            "imports"
-        ].label = f"Import the {counted(proposal.forecasts, 'forecast file')} as teams' past forecasts"
-        if not proposal.forecasts:
+        if proposal.forecasts:
+            files = counted(proposal.forecasts, "forecast file")
+            self.fields["imports"].label = f"Import the {files} as teams' past forecasts"
+        else:
             del self.fields["imports"]
         if proposal.source == "tables" and len(self.dues) == 1:
             self.initial["every"] = WEEKDAYS[self.dues[0].weekday()] if self.rhythm == "week" else self.rhythm

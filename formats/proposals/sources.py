@@ -18,7 +18,7 @@ from formats.text import counted, listing
 
 # The name of a team's forecast in an archive: its round, and its model.
 ARCHIVED_FORECAST = re.compile(r"(\d{4}-\d\d-\d\d)[-_](.+?)(\.(csv|tsv|gz|zip|xlsx|parquet))+", re.IGNORECASE)
-_CONFIG_FILES = ("tasks.json", "admin.json", "model-metadata-schema.json", "validations.yml")
+_OTHER_CONFIG_FILES = ("admin.json", "model-metadata-schema.json", "validations.yml")
 _NO_TABLES = (".pdf", ".doc", ".docx", ".md", ".yml", ".yaml", ".json", ".png", ".jpg", ".r", ".py")
 _FILES_READ = 24
 
@@ -81,7 +81,7 @@ def _complete_hub(root: Path) -> list[str]:
             return []
         (root / TASKS).parent.mkdir(exist_ok=True)
         tasks.rename(root / TASKS)
-        for path in (tasks.with_name(name) for name in _CONFIG_FILES[1:]):
+        for path in (tasks.with_name(name) for name in _OTHER_CONFIG_FILES):
             if path.is_file():
                 path.rename((root / TASKS).with_name(path.name))
     hub = hub_in(root)
