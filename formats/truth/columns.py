@@ -51,7 +51,7 @@ EVENTS = "num_collection_events"
 
 
 def _own_names(definition: Definition) -> dict[str, list[str]]:
-    """By role, what the challenge's forecast files call it."""
+    """For each role, the names that its column has in the challenge's own forecast files."""
     layouts = [definition.columns, *(ask.columns for ask in definition.asks if ask.columns)]
     roles = ("location", "target", "date", "round", "horizon")
     own = {role: [getattr(names, role) for names in layouts if getattr(names, role)] for role in roles}
@@ -59,6 +59,8 @@ def _own_names(definition: Definition) -> dict[str, list[str]]:
 
 
 class TruthColumns:
+    """A truth table, whose columns are found by role. `mapping` has those that the organizer named."""
+
     def __init__(self, table: Table, definition: Definition, mapping: Mapping[str, str]) -> None:
         self.table, self.definition, self.mapping = table, definition, mapping
         self._mapped = set(map(key, mapping.values()))
@@ -79,14 +81,17 @@ class TruthColumns:
         return cls(read_table(data, expected, limits), definition, mapping)
 
     def of(self, table: Table) -> "TruthColumns":
-        """The same for some of the rows."""
+        """The same roles for another table with these columns, such as some of the rows."""
         return TruthColumns(table, self.definition, self.mapping)
 
     def get(self, role: str, *also: str) -> Column | None:
         return next(iter(self.candidates(role, *also)), None)
 
     def candidates(self, role: str, *also: str) -> list[Column]:
-        """The column that was said to have the role, or else all whose names suggest it."""
+        """The column that was said to have the role, or else all whose names suggest it.
+
+        `also` are further names, which are tried first.
+        """
         if role in self.mapping:
             return list(filter(None, [self.table.find(self.mapping[role])]))
         columns = {}
@@ -97,7 +102,7 @@ class TruthColumns:
         return list(columns.values())
 
     def names_of(self, *roles: str) -> set[str]:
-        """Of the table's columns that may have one of those roles, as keys."""
+        """Every name, as a key, that a column with one of those roles may have."""
         names = [name for role in roles for name in (*self._own.get(role, ()), *ROLES[role])]
         mapped = {key(self.mapping[role]) for role in roles if role in self.mapping}
         return {key(part) for name in names for part in name.split(JOINER)} | mapped
@@ -110,7 +115,10 @@ class TruthColumns:
         return [column for column in self.table.columns if key(column.name) not in taken | self._mapped]
 
     def value_column(self, question: Question) -> Column:
-        """Raises Unreadable if there is none, or if two columns could be it and they differ."""
+        """The column of observed values.
+
+        Raises Unreadable if there is none, or if two columns could be it and they differ.
+        """
         first, *others = self.candidates("count") or [self.require("count")]
         for other in () if kind_of(question).truth_is_presence else others:
             if not other.blank().all() and not first.values().equals(other.values()):

@@ -35,9 +35,10 @@ def find_copies(
     read: Sequence[Column],
     days: Indexes,
 ) -> Mask:
-    """Which of the checked entries repeat another. Copies draw a warning, and contradictions an error.
+    """Mark the checked entries that repeat another. Copies draw a warning, and contradictions an error.
 
-    `read` are the columns that placed the rows, and `days` the rows' dates. A hub repeats each output type's.
+    `read` are the columns that placed the rows, and `days` the rows' dates. Rows of different output types
+    are not copies, since a hub repeats a value for each.
     """
     own, types = entries.take(np.flatnonzero(checked)), columns.get("output_type")
     apart = types.distinct[1][own.rows] if types else own.is_part

@@ -60,7 +60,10 @@ class Entries:
         )
 
     def is_latest(self, among: Mask | None = None) -> Mask:
-        """Whether no later version of its cell is among the entries. One without a date has none."""
+        """Mark the entries whose cell has no later version. An entry without a version is always marked.
+
+        With `among`, only those entries count as later versions.
+        """
         as_of = self.as_of if among is None else np.where(among, self.as_of, NO_DATE)
         if not len(self) or (as_of == as_of[0]).all():
             return np.ones(len(self), bool)
@@ -70,7 +73,7 @@ class Entries:
         return np.asarray((as_of == latest[cell]) | (as_of == NO_DATE))
 
     def ends_after(self, question: Question, days: Indexes | int) -> Mask:
-        """Whether its period was not over by that day. NO_DATE stands for no limit."""
+        """Mark the entries whose period was not over by that day. NO_DATE stands for no limit."""
         calendar = question.periods
         if calendar is None or not np.any(days):
             return np.zeros(len(self), bool)

@@ -49,10 +49,12 @@ class Dates:
 
 
 def edge_of(name: str) -> str:
+    """Which day of its period a column's name says that its dates are: "first", "last" or ""."""
     return "first" if _STARTS.search(key(name)) else "last" if _ENDS.search(key(name)) else ""
 
 
 def length_of(name: str) -> str:
+    """The length of period that a column's name speaks of: "week", "month", "year" or ""."""
     if re.search(r"week(?!day)|^wk", key(name)):
         return "week"
     return next((length for length in ("month", "year") if length in key(name)), "")
@@ -64,13 +66,13 @@ def year_number(text: str) -> int:
 
 
 def small_number(text: str) -> int:
-    """A week's or a day's: `5`, `05`, `5.0`, `W5` or `week 5`. Otherwise 0."""
+    """The number of a week or a day, from `5`, `05`, `5.0`, `W5` or `week 5`. Otherwise 0."""
     match = re.fullmatch(rf"\W*(?:{_WEEK_WORD}[\W_]*)?(\d\d?)([.,]0+)?\W*", text.lower())
     return int(match[1]) if match else 0
 
 
 def month_in_full(label: str) -> str:
-    """`Nov-26`, as spreadsheets write a month, and `2026M11`, as statistics offices do."""
+    """Rewrite the months `Nov-26` (spreadsheets) and `2026M11` (statistics offices) as readable dates."""
     text = label.strip()
     if (match := re.fullmatch(r"([A-Za-z]{3,9})[-/ ](\d\d)", text)) and month_number(match[1]):
         return f"{match[1]} 20{match[2]}"
@@ -78,7 +80,10 @@ def month_in_full(label: str) -> str:
 
 
 def year_and_week(label: str, *, marked: bool = False) -> int:
-    """As `202645`, or 0. With `marked`, only from a label that cannot be a month."""
+    """The week that a label names, as a number such as 202645, or 0.
+
+    With `marked`, a label that could be a month, such as `2026-02`, gives 0.
+    """
     text = label[:40].strip("\"'= \xa0").lower()
     if match := _MARKED_WEEK.fullmatch(text):
         return int(match["y"] or match["x"]) * 100 + int(match["w"] or match["v"])
@@ -88,7 +93,10 @@ def year_and_week(label: str, *, marked: bool = False) -> int:
 
 
 def read_column(table: Table, column: Column, periods: Periods, length: str = "") -> Dates:
-    """From one column. `length` is what its role says that they are, if anything."""
+    """Read one column of dates, months, week labels or years.
+
+    `length` is the length of period that the column's role implies, if any.
+    """
     column, length = column.compact(), length or length_of(column.name)
     if periods.length in ("month", "year") or length == "month":
         texts, codes = column.distinct
@@ -107,7 +115,7 @@ def read_column(table: Table, column: Column, periods: Periods, length: str = ""
 
 
 def _fit(periods: Periods, day: dt.date) -> int:
-    """A period's edge is likelier than any other day, and so is a day within the challenge."""
+    """How likely a reading of a date is: more so at a period's edge, and within the challenge."""
     if not 1900 < day.year < 3000:
         return 0
     is_edge = periods.is_end(day) or periods.is_end(day - dt.timedelta(days=1))
@@ -115,7 +123,10 @@ def _fit(periods: Periods, day: dt.date) -> int:
 
 
 def from_calendar(sources: list[Column], periods: Periods) -> Dates:
-    """From a year, perhaps with a month and then a day. A year alone is the one that ends in it."""
+    """Read dates from a column of years, perhaps with one of months and then one of days.
+
+    A year alone stands for the challenge's year that ends in it.
+    """
     readers = (year_number, month_number, small_number)
     numbers = [source.resolve(reader) for source, reader in zip(sources, readers, strict=False)]
     first, group = group_rows(*numbers)
@@ -138,7 +149,10 @@ def from_year_and_week(table: Table, year: Column, week: Column, periods: Period
 
 
 def _weeks(sources: list[Column], numbers: Indexes, periods: Periods, table: Table) -> Dates:
-    """The columns' names may say which system counts them. Otherwise the challenge's weekday does."""
+    """Turn week numbers such as 202645 into the weeks' last days.
+
+    The columns' names may say whether they are MMWR or ISO weeks. Otherwise the challenge's weekday does.
+    """
     names = key("".join(source.name for source in sources))
     own = _SYSTEMS.get(periods.first.weekday()) if periods.length == "week" else "cdc"
     system: Literal["cdc", "iso"] | None = "iso" if "iso" in names else "cdc" if "mmwr" in names else own

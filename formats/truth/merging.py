@@ -32,6 +32,8 @@ class Merged:
 
 
 class Merger:
+    """Reduces the entries that all files have for one subject, and reports where they disagree."""
+
     def __init__(
         self, subject: Subject, sources: Sequence[Source], options: TruthOptions, report: Report
     ) -> None:
@@ -58,10 +60,14 @@ class Merger:
         return int(self.sources[entries.files[at]].lines[entries.rows[at]])
 
     def _is_wanted(self, entries: Entries) -> Mask:
+        """Mark the entries that the load is for: those before the challenge for history, else the rest."""
         return np.asarray((entries.periods < 0) == self.options.history_only)
 
     def _with_unit(self, entries: Entries) -> Entries:
-        """Afterwards, only the entries that are to be added up have `days`."""
+        """Decide whether dated entries are parts of periods, and prepare or refuse their sum.
+
+        Afterwards, only the entries that are to be added up have `days`.
+        """
         periods, is_dated = self.question.periods, entries.grains != Grain.WHOLE
         if not periods or not is_dated.any():
             return entries
@@ -90,7 +96,7 @@ class Merger:
         return entries
 
     def _is_covered(self, parts: Entries, unit: str) -> Mask:
-        """Whether the files that have a part's series cover its whole period."""
+        """Mark the parts whose whole period is covered by the files that have their series."""
         periods, limit = self.question.periods, (self.options.as_of or dt.date.max).toordinal()
         assert periods
         asked = parts.as_of <= limit
@@ -113,7 +119,7 @@ class Merger:
         return found | ~asked
 
     def _known(self, entries: Entries) -> Entries:
-        """Without versions after the day asked for, and periods that were not over in their version."""
+        """Drop versions after the day asked for, and blank values whose period was still running."""
         question, limit = self.question, self.options.as_of
         is_undated = entries.as_of == NO_DATE
         if limit and is_undated.all():
@@ -144,7 +150,10 @@ class Merger:
         return blanked.take(~(is_early & is_mended))
 
     def _versions(self, entries: Entries) -> Iterator[tuple[Observed, Indexes]]:
-        """An oracle says what was known only where no series does."""
+        """The values of every dated version, with their days.
+
+        An oracle's versions are used only if no time series has any.
+        """
         is_dated, is_series = entries.as_of != NO_DATE, ~self.is_oracle[entries.files]
         entries = entries.take(is_dated & is_series if (is_dated & is_series).any() else is_dated)
         if not len(entries):
@@ -164,7 +173,7 @@ class Merger:
             yield found, np.full(len(found), day)
 
     def _reduce(self, entries: Entries, report: Report) -> Observed:
-        """Days are added up to periods, and then a location's parts to the location."""
+        """One value for each cell. Days are added up to periods, and then a location's parts."""
         if self.unit:
             parts = self._agreed(entries.take(entries.days != NO_DATE), report=report)
             totals = _summed(parts, np.isnan(parts.values), parts.is_part)
@@ -178,7 +187,10 @@ class Merger:
         return found if self.subject.output_type else _for_any_horizon(found)
 
     def _agreed(self, entries: Entries, *apart: Indexes, report: Report) -> Entries:
-        """One entry for each thing. Any sighting counts for trap collections. A disputed value is NaN."""
+        """Merge the entries that are about the same thing. If they disagree, the value is NaN.
+
+        Trap collections never disagree: any sighting counts. Entries that differ in `apart` are not merged.
+        """
         first, group = group_rows(*entries.cell, entries.is_part, entries.days, *apart)
         if len(first) == len(entries):
             return entries
@@ -226,7 +238,7 @@ class Merger:
 
 
 def _summed(entries: Entries, spoils: Mask, *apart: Mask) -> Entries:
-    """One entry for each cell. An entry that `spoils` marks leaves its cell without a value."""
+    """Add up each cell's entries. An entry that `spoils` marks leaves its cell without a value."""
     first, cell = group_rows(*entries.cell, *apart)
     totals: Floats = np.bincount(cell, np.nan_to_num(entries.values), len(first)).astype(float)
     has_value = np.bincount(cell, ~np.isnan(entries.values), len(first)) > 0
@@ -237,7 +249,7 @@ def _summed(entries: Entries, spoils: Mask, *apart: Mask) -> Entries:
 
 
 def _is_overruled(entries: Entries, is_oracle: Mask) -> Mask:
-    """In the periods that an oracle covers for a target, it alone counts."""
+    """Mark the entries of other files in the targets and periods that an oracle covers."""
     if is_oracle.all() or not is_oracle.any():
         return np.zeros(len(entries), bool)
     first, period = group_rows(entries.targets, entries.periods)
@@ -245,7 +257,7 @@ def _is_overruled(entries: Entries, is_oracle: Mask) -> Mask:
 
 
 def _for_any_horizon(found: Observed) -> Observed:
-    """An oracle may repeat a number for each horizon. Where they all agree, the horizon does not matter."""
+    """Keep one value, for ANY_HORIZON, where an oracle repeats the same number for each horizon."""
     if (found.horizons == ANY_HORIZON).all():
         return found
     first, cell = group_rows(found.locations, found.targets, found.periods, found.strata)

@@ -77,9 +77,9 @@ class Observed:
 
     @property
     def dense(self) -> Floats:
-        """Shaped like the question, NaN where nothing was observed.
+        """The values as an array shaped like the question, with NaN where nothing was observed.
 
-        Of several horizons, the nearest counts.
+        Where a cell has values for several horizons, the lowest horizon counts.
         """
         layers = self._by_horizon
         values = layers[ANY_HORIZON]
@@ -98,6 +98,7 @@ class Observed:
 
 
 def first_unknown_period(question: Question) -> int:
+    """The position of the first period that is not history. It is 0 at most."""
     return min(0, question.periods.first_after(question.dues[0])) if question.periods else 0
 
 
@@ -113,7 +114,10 @@ class Observations:
 
     @classmethod
     def named(cls, observed: Observed, output_type: str = "") -> "Observations":
-        """With an output type, the values are positions among the question's outcomes."""
+        """Turn positions on a question's axes into names and dates.
+
+        With an output type, the values are positions among the question's outcomes.
+        """
         question, count = observed.question, len(observed)
         first, period = group_rows(observed.periods)
         ends = list(map(question.period_end, observed.periods[first].tolist()))
@@ -132,7 +136,7 @@ class Observations:
 
     @classmethod
     def merged(cls, parts: Iterable["Observations"]) -> "Observations":
-        """Where several have a cell, the first counts."""
+        """All parts as one. Where several have a cell, the first counts."""
         parts = [part for part in parts if len(part)]
         if len(parts) < 2:
             return parts[0] if parts else cls()
@@ -144,7 +148,7 @@ class Observations:
         return Observations.merged([self, older])
 
     def groups(self, keys: Sequence[str] = _KEYS) -> tuple[Indexes, Indexes]:
-        """As `group_rows` gives them, for the rows that agree in those columns."""
+        """Group the rows that agree in those columns: each group's first row, and each row's group."""
         return group_rows(
             *(
                 self.numbers(name) if name in ("day", "horizon") else self.labels(name).distinct[1]
@@ -156,7 +160,7 @@ class Observations:
         return Column.of(name, self.table[name])
 
     def numbers(self, name: str) -> NDArray[Any]:
-        """Days are ordinals."""
+        """A numeric column as an array, with days as ordinals."""
         if name == "day":
             return np.asarray(self.table[name].cast(pa.int32()).to_numpy(), np.int64) + _EPOCH
         return np.asarray(self.table[name].to_numpy())
@@ -192,7 +196,10 @@ class Observations:
         return np.array(positions, np.int64)[row]
 
     def before(self, definition: Definition, limit: Callable[[Question], int]) -> Mask:
-        """The rows whose period lies before that position for their target's first question."""
+        """Mark the rows whose period lies before the position that `limit` gives for their question.
+
+        Of several questions about a target, the first counts.
+        """
         found = np.zeros(len(self), bool)
         for question in reversed(definition.questions):
             own = self.matching("target", question.target_names)
@@ -203,10 +210,11 @@ class Observations:
         return self.where(self.before(definition, first_unknown_period))
 
     def within(self, definition: Definition) -> "Observations":
-        """Without what lies before the first period."""
+        """These observations without those that lie before the first period."""
         return self.where(~self.before(definition, lambda question: 0))
 
     def of(self, question: Question) -> Observed:
+        """The observations that belong to a question, by their positions on its axes."""
         known = self._views.get(question.position)
         if known is None or known.question is not question:
             known = self._views[question.position] = self._view(question)
@@ -251,7 +259,7 @@ class Observations:
 
     @classmethod
     def unpack(cls, data: bytes, unnamed: Callable[[], Question]) -> "Observations":
-        """A file that holds positions instead of names has those of the question `unnamed`."""
+        """Read what `pack` wrote. An older file holds positions on the axes of the question `unnamed`."""
         file = parquet.ParquetFile(pa.BufferReader(data), page_checksum_verification=True)
         if "periods" not in file.schema_arrow.names:
             return cls(file.read(use_threads=False))

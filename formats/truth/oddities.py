@@ -27,12 +27,16 @@ def oddities(found: Comparison, history_only: bool) -> Iterator[Problem]:
 
 
 def _is_far(found: Comparison, one: float, other: float, ratio: float) -> bool:
+    """Whether one number is over `ratio` times the other. Counts must also differ by _LEAST_GAP."""
     low, high = sorted((abs(one), abs(other)))
     return high > ratio * low and (high - low >= _LEAST_GAP or not found.question.counts)
 
 
 def _far_totals(found: Comparison) -> Iterator[Problem]:
-    """On the cells that both versions have. A period that is new is compared with the earlier ones."""
+    """Warn of periods whose total is far from the current version's, on the cells that both have.
+
+    A period that is new is compared with the earlier ones.
+    """
     before = found.before
     is_shared = ~np.isnan(found.new + before)
     new, old = (found.totals(np.where(is_shared, values, np.nan)) for values in (found.new, before))
@@ -61,7 +65,7 @@ def _far_totals(found: Comparison) -> Iterator[Problem]:
 
 
 def _far_series(found: Comparison) -> Iterator[Problem]:
-    """Two locations that have changed places leave the totals as they were."""
+    """Warn of locations whose values are far from the current version's, as when two are swapped."""
     is_shared = ~np.isnan(found.new + found.old)
     new, old = (np.where(is_shared, values, 0).sum(axis=1).tolist() for values in (found.new, found.old))
     examples = [
@@ -95,13 +99,13 @@ def _beyond_bounds(found: Comparison) -> Iterator[Problem]:
 
 
 def _shifts(found: Comparison) -> Iterator[Problem]:
-    """A shifted series fits the current version far better one period away than in its place."""
+    """Warn of values that fit the current version far better one period away than in their place."""
     assert found.question.periods
     unit = 1 if found.question.counts else float(np.nanmean(np.abs(found.new))) / 100 or 1
     new, old = (np.arcsinh(values / unit) for values in (found.new, found.before))
 
     def misfit(one: Floats, other: Floats) -> tuple[Floats, Floats]:
-        """By series, the sum and the number of the gaps. Zeros on both sides show nothing."""
+        """For each series, the sum of the gaps and how many there are. Pairs of zeros are left out."""
         gaps = np.where((one == 0) & (other == 0), np.nan, np.abs(one - other))
         return np.nansum(gaps, axis=1), (~np.isnan(gaps)).sum(axis=1).astype(float)
 
@@ -126,6 +130,7 @@ def _shifts(found: Comparison) -> Iterator[Problem]:
 
 
 def _vanished(found: Comparison) -> Iterator[Problem]:
+    """Warn of locations, periods and cells that the current version has and the load lacks."""
     had, has = (~np.isnan(values[:, -found.first :]) for values in (found.old, found.new))
     if places := [found.place(int(at)) for at in np.flatnonzero(had.any(axis=1) & ~has.any(axis=1))]:
         summary = f"The current version has locations that these files lack: {listing(places, 10)}."

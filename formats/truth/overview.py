@@ -53,7 +53,7 @@ class Comparison:
 
     @cached_property
     def counted(self) -> Any:
-        """The series that go into totals. A national total would count everything twice."""
+        """Mark the series that go into totals: all but a national one, which would count cases twice."""
         is_other = np.arange(len(self.new)) // len(self.question.strata) != self.question.atlas.nation
         return is_other | np.isnan(self.new[is_other]).all()
 
@@ -107,7 +107,7 @@ class Comparison:
 def comparisons(
     definition: Definition, new: Observations, old: Observations, history: Observations
 ) -> Iterator[Comparison]:
-    """One for each target whose truth is a number, and that the load has values for."""
+    """A comparison for each target whose truth is a number, and that the load has values for."""
     seen = set()
     for question in questions_with_own_truth(definition):
         views = [new.of(question), old.of(question), history.of(question).history]

@@ -47,7 +47,7 @@ class RowPlaces:
 
 
 class _Verdict(IntEnum):
-    """On the labels that one row has for its place."""
+    """How well the labels that one row has for its place agree."""
 
     SOUND = 0
     UNFAMILIAR = 1
@@ -73,7 +73,10 @@ def find_places(columns: TruthColumns, question: Question) -> RowPlaces:
 def _of_smaller_places(
     columns: TruthColumns, question: Question, locations: Indexes
 ) -> tuple[Mask, list[Column]]:
-    """The rows that found a state or a country and are about something else, and the columns that show it."""
+    """Mark the rows that matched a state or a country but are about another place, such as a city.
+
+    Also returns the columns that show this.
+    """
     atlas, found, sources = question.atlas, np.zeros(len(locations), bool), []
     is_large = np.array([bool(place and not place.group) for place in (*atlas.known, None)])[locations]
     said = {key(name) for name in columns.mapping.values()}
@@ -99,7 +102,7 @@ def _is_other_level(label: str) -> bool:
 
 
 class _Reader:
-    """Columns that are named for a place find the location. Others that hold places must agree."""
+    """Finds a row's location from the columns that are named for a place, and checks the others against it."""
 
     def __init__(self, columns: TruthColumns, question: Question) -> None:
         self.question, self.index, self.atlas = question, question.location_index, question.atlas
@@ -128,6 +131,7 @@ class _Reader:
         return at if at != UNKNOWN or is_missing(label) else self.atlas.position(label)
 
     def _holds_places(self, column: Column) -> bool:
+        """Whether at least half of a column's labels are places, where its name does not rule that out."""
         if len(column.texts) > 20_000 and column.codes is None and not _PLACE_WORD.search(key(column.name)):
             return False
         labels = [label for label in column.compact().distinct[0] if not is_missing(label)]
@@ -160,7 +164,7 @@ class _Reader:
         return location, verdict, any(map(self.index.is_part, labels))
 
     def _judge(self, location: int, main: int, at: int, label: str) -> _Verdict:
-        """On a further label that does not name the location."""
+        """Judge a row's label, in column `at`, that does not name the location found in column `main`."""
         place, own, other = self.question.places[location], self.atlas.known[location], self.atlas.find(label)
         is_code, is_county = location_key(label).isdecimal(), bool(_COUNTY.search(label))
         if own and own.group and key(own.name) == key(own.group + _COUNTY.sub("", label)):
@@ -183,6 +187,7 @@ class _Reader:
 
 
 def _named_columns(columns: TruthColumns) -> list[Column]:
+    """The columns whose names say that they hold places. A state's and a county's are joined."""
     sources = [column for role in ("location", "fips") for column in columns.candidates(role)]
     for first, second, pattern in (("state", "county", "{}-{}"), ("statefp", "countyfp", "{}{:0>3}")):
         left, right = columns.get(first), columns.get(second)

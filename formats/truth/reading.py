@@ -67,7 +67,7 @@ def read_truth(
     options: TruthOptions,
     limits: Limits = DEFAULT_LIMITS,
 ) -> Truth:
-    """`observations` is None if the report has errors."""
+    """Read the files as one load of truth. Its `observations` are None if its report has errors."""
     truth, subjects = Truth(), subjects_of(definition)
     if options.target:
         if (at := definition.find_target(options.target)) == UNKNOWN:
@@ -102,6 +102,7 @@ def read_truth(
 def _merge(
     subjects: Sequence[Subject], sources: dict[int, list[Source]], options: TruthOptions, report: Report
 ) -> list[Merged]:
+    """Merge what the files say of each subject, after dating the snapshots by their names."""
     dates = snapshot_dates([(subjects[at].question, source) for at, own in sources.items() for source in own])
     if dates:
         examples = [f"{quote(name)} is as of {day}" for name, day in list(dates.items())[:EXAMPLES]]
@@ -129,7 +130,7 @@ def _merge(
 def _read_file(
     name: str, columns: TruthColumns, subjects: Sequence[Subject], options: TruthOptions, truth: Truth
 ) -> dict[int, Source]:
-    """By the position of its subject, what the file says of it."""
+    """Read one file and count its rows in `truth`. Returns what it says of each subject, by position."""
     table, definition = columns.table, columns.definition
     is_collection = (
         kind_of(definition.questions[0]).truth_is_presence
@@ -192,7 +193,7 @@ def _note_other_places(columns: TruthColumns, rows: Mask) -> None:
 
 
 def _add_reports(whole: Report, reports: Sequence[tuple[str, Report]]) -> None:
-    """Many files of trap collections leave out many places: that is said once."""
+    """Add each file's problems to the whole report. Places left out of several files become one problem."""
     named = [(name, problem) for name, report in reports for problem in report.problems]
     left_out = [(name, problem) for name, problem in named if problem.code == "places_left_out"]
     for name, problem in named:
@@ -210,6 +211,8 @@ def _add_reports(whole: Report, reports: Sequence[tuple[str, Report]]) -> None:
 def _finish(
     found: Sequence[Merged], definition: Definition, options: TruthOptions, truth: Truth
 ) -> Observations | None:
+    """Join the subjects' values, add zeros if asked, and fill in the tally. None if no cell has a value."""
+
     def named(values: Callable[[Merged], Observed]) -> Observations:
         return Observations.merged(
             Observations.named(
@@ -285,6 +288,7 @@ def _revisions(found: Sequence[Merged], options: TruthOptions) -> Revisions:
 
 
 def _with_zeros(merged: Merged, options: TruthOptions, truth: Truth) -> Observed:
+    """The subject's latest values, with a zero for each cell of a complete period that has no row."""
     found = merged.latest.history if options.history_only else merged.latest
     question = found.question
     if not len(found) or (found.horizons != ANY_HORIZON).any() or merged.subject.output_type:

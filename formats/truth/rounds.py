@@ -41,10 +41,10 @@ def days_in(columns: TruthColumns, role: str, likely_from: int = 0) -> Indexes:
 def find_rounds(
     columns: TruthColumns, question: Question, cells: Indexes, hints: Indexes, as_of: Indexes
 ) -> tuple[Indexes, Indexes]:
-    """For a question without periods: pairs of a row and a round that it holds for.
+    """The rounds that each row holds for, as pairs: an array of rows, and one of rounds' positions.
 
-    A row holds for the round that it names, and otherwise for the season of its date. Rows that give one
-    of the `cells` several dates in a season are a series, and each holds for the round of its date alone.
+    A row holds for the round that it names, and otherwise for the season of its date. Rows that give one of
+    the `cells` several dates in a season are a series, and each holds for the round of its date alone.
     `hints` are further dates that can tell a row's season. A row without a round gets one after the last.
     """
     dues, runs = question.dues, seasons(question.dues)
@@ -83,7 +83,10 @@ def find_rounds(
 
 
 def _ends_of_years(columns: TruthColumns) -> Indexes:
-    """`2025-26` and `2025` both stand for the last season to begin in 2025."""
+    """The last day of each row's year, which tells its season.
+
+    `2025-26` and `2025` both stand for the last season to begin in 2025.
+    """
 
     def last_day(label: str) -> int:
         match = re.search(r"(?<!\d)(19|20|21)\d\d(?!\d)", label)

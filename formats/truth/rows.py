@@ -50,9 +50,10 @@ class SubjectRows:
 def read_rows(
     columns: TruthColumns, subject: Subject, targets: Indexes | None, is_oracle: bool, options: TruthOptions
 ) -> SubjectRows:
-    """`targets` is each row's among the question's. It is None for trap collections.
+    """Read a table's rows as entries for one subject, and say what became of each row.
 
-    With `is_oracle`, the rows mark outcomes with 0 and 1. Raises Unreadable, and reports lesser problems.
+    `targets` has each row's position among the question's targets, and is None for trap collections. With
+    `is_oracle`, the rows mark outcomes with 0 and 1. Raises Unreadable, and reports lesser problems.
     """
     table, question = columns.table, subject.question
     places = find_places(columns, question)
@@ -110,6 +111,7 @@ def read_rows(
 
 
 def _of_rows(entries: Entries, chosen: Mask, count: int) -> Mask:
+    """Mark, among `count` rows, those that have a chosen entry."""
     return np.bincount(entries.rows[chosen], minlength=count) > 0
 
 
@@ -121,6 +123,7 @@ def _locate(
     options: TruthOptions,
     any_day: bool,
 ) -> tuple[Entries, Timing]:
+    """Place every row on the question's axes. The entries have no values yet."""
     count = len(columns.table)
     horizons = np.full(count, ANY_HORIZON)
     if question.periods and (column := columns.get("horizon")):
@@ -154,7 +157,7 @@ def _locate(
 
 
 def _dates_of_outcomes(columns: TruthColumns) -> Indexes:
-    """An outcome that is a date, such as the week of the peak, shows its season."""
+    """Each row's outcome as a day, where it is one, such as the week of the peak. It shows the season."""
     column = columns.get("output_type_id") or columns.require("count")
     return column.resolve(lambda label: day.toordinal() if (day := iso_date(label)) else NO_DATE)
 

@@ -15,7 +15,7 @@ _DATE = re.compile(r"(?<!\d)((?:19|20|21)\d\d)([-_.]?)(\d\d)\2(\d\d)(?!\d)")
 
 
 def date_in_name(name: str) -> dt.date | None:
-    """The last one in it."""
+    """The last date in a file's name, if it has any."""
     for year, _, month, day in reversed(_DATE.findall(name)):
         with suppress(ValueError):
             return dt.date(int(year), int(month), int(day))
@@ -47,7 +47,7 @@ def _without_date(path: str) -> str:
 
 
 def _are_rivals(files: Sequence[tuple[Question, Source]]) -> bool:
-    """Whether files whose names differ in more than the date have the same cell. They are no versions."""
+    """Whether files whose names differ in more than the date share a cell, and so are not snapshots."""
     stems = sorted({_without_date(source.name) for _, source in files})
     if len(stems) < 2:
         return False

@@ -25,6 +25,7 @@ class Subject:
 
 
 def subjects_of(definition: Definition) -> list[Subject]:
+    """What needs truth: numbers, once for each distinct set of cells, and each pmf's or cdf's outcomes."""
     questions = definition.questions
     by_cells: dict[object, Question] = {}
     # Presence follows from a count, and a count does not follow from presence.
@@ -43,10 +44,10 @@ def subjects_of(definition: Definition) -> list[Subject]:
 
 
 class RowSubjects:
-    """Each row's target and form."""
+    """Each row's target, and whether it holds a plain value or an outcome of a pmf or a cdf."""
 
     def __init__(self, columns: TruthColumns, is_collection: bool, target: str = "") -> None:
-        """With `target`, the rows of the others are unknown."""
+        """With `target`, the rows of other targets count as rows of an unknown one."""
         self.definition = definition = columns.definition
         self.columns, count = columns, len(columns.table)
         targets = definition.all_targets
@@ -82,7 +83,10 @@ class RowSubjects:
         self.is_plain: Mask = ~(self._forms["pmf"] | self._forms["cdf"])
 
     def rows_of(self, subject: Subject, takes_strays: bool) -> Mask:
-        """With `takes_strays`, also the rows of unknown targets, so that they are counted."""
+        """Mark the rows that are about a subject.
+
+        With `takes_strays`, the rows of unknown targets are marked too, so that they are counted.
+        """
         names = self.definition.target_names
         own = [names.index(name) for name in subject.question.target_names]
         is_own = np.isin(self.targets, own + [UNKNOWN] * takes_strays)

@@ -18,7 +18,7 @@ _DAY = dt.timedelta(days=1)
 
 
 def unit_of(parts: Entries, periods: Periods, wants_sum: bool) -> str:
-    """What dated entries are, such as "day", if they are parts of periods. Empty if they are whole ones."""
+    """The part of a period that dated entries stand for, such as "day". Empty if they are whole periods."""
     if not len(parts) or periods.length == "day":
         return ""
     units = {grain.name.lower() for grain in (Grain.DAY, Grain.MONTH) if (parts.grains == grain).any()}
@@ -37,6 +37,7 @@ def unit_of(parts: Entries, periods: Periods, wants_sum: bool) -> str:
 
 
 def refusal(parts: Entries, question: Question, unit: str, line: Callable[[Entries, int], int]) -> Problem:
+    """The error for entries that are finer than the challenge's periods and cannot be added up."""
     assert question.periods
     length = question.periods.length
     first, _ = group_rows(*parts.cell, parts.days)
@@ -59,7 +60,10 @@ def refusal(parts: Entries, question: Question, unit: str, line: Callable[[Entri
 
 
 def whole_periods(spans: Iterable[tuple[int, int]], periods: Periods, unit: str) -> set[int]:
-    """The periods that files with those first and last dates cover. Files of one date each count as one."""
+    """The positions of the periods that are wholly covered by files with those first and last dates.
+
+    Files of one date each count as one file together.
+    """
     spans = [span for span in spans if span[0] != NO_DATE]
     days = [first for first, last in spans if first == last]
     runs: list[list[dt.date]] = []
@@ -79,6 +83,7 @@ def whole_periods(spans: Iterable[tuple[int, int]], periods: Periods, unit: str)
 
 
 def notes(parts: Entries, is_whole: Mask, question: Question, unit: str) -> Iterator[Problem]:
+    """The warnings of a sum: what was added up, and which periods are incomplete."""
     periods = question.periods
     assert periods
     doubt = " Rates and percentages do not add up: check that these are counts." * (not question.counts)

@@ -44,6 +44,8 @@ class Timing:
 
 
 def positions(periods: Periods, days: Indexes) -> Indexes:
+    """The position of each day's period. A day that is missing or absurd gets one after the last."""
+
     def position(ordinal: int) -> int:
         day = dt.date.fromordinal(max(ordinal, 1))
         return periods.position(day) if 1900 < day.year < 3000 else periods.count
@@ -76,7 +78,9 @@ def spacing(dates: list[dt.date]) -> str:
 def find_timing(
     columns: TruthColumns, periods: Periods, series: Indexes, rows: Mask, options: TruthOptions, any_day: bool
 ) -> Timing:
-    """`series` is the same for one location, target and stratum. Faults are reported among `rows`.
+    """Place each row in a period, and say how much of it the rows are about.
+
+    `series` is the same for one location, target and stratum. Faults are reported among `rows`.
 
     With `any_day`, a row belongs to the period that holds its date, whatever the other rows' dates are.
     """
@@ -116,18 +120,19 @@ def find_timing(
 
 
 def _marks_periods(periods: Periods, dates: list[dt.date]) -> bool:
+    """Whether the dates all fall on the same day of their periods, so that each stands for a whole one."""
     if periods.length == "week":
         return len({date.weekday() for date in dates}) == 1
     return spacing(dates) in ("year", periods.length)
 
 
 def _follows_the_files(dates: Dates, periods: Periods) -> bool:
-    """Some hubs put a period's first day under target_end_date."""
+    """Whether these are first days under target_end_date, as in some hubs' forecast files."""
     return periods.dated_by == "first_day" and key(dates.sources[0].name) == key("target_end_date")
 
 
 def _read(columns: TruthColumns, periods: Periods, series: Indexes) -> Dates | None:
-    """None where the file has no dates and needs none."""
+    """Choose the columns that date the rows, and read them. None if the file has no dates and needs none."""
     table, mapping = columns.table, columns.mapping
     named = [c for c in columns.spare if labels.edge_of(c.name) and _may_hold_dates(c)]
     dated = columns.candidates("date") + named * ("date" not in mapping)
@@ -164,11 +169,12 @@ def _may_hold_dates(column: Column) -> bool:
 
 
 def _quietly(columns: TruthColumns, column: Column, periods: Periods) -> Dates:
+    """Read a column of dates without reporting its faults."""
     return labels.read_column(replace(columns.table, report=Report()), column, periods)
 
 
 def _numbered(columns: TruthColumns, periods: Periods) -> Dates | None:
-    """From the columns for the year, month, week and day."""
+    """Read dates from the columns for the year, month, week and day. None if they give none."""
     table = columns.table
     year, month, week, day = map(columns.get, ("year", "month", "week", "day"))
     if year and month and day and day.resolve(labels.small_number).any():
@@ -188,7 +194,7 @@ def _numbered(columns: TruthColumns, periods: Periods) -> Dates | None:
 
 
 def _require_same_weeks(columns: TruthColumns, dates: Dates, periods: Periods) -> None:
-    """A plain date beside a week's number may be the day of the report."""
+    """Report rows whose plain date and week number disagree, as when the date is that of the report."""
     if periods.length != "week" or not columns.get("week"):
         return
     try:
@@ -207,7 +213,7 @@ def _require_same_weeks(columns: TruthColumns, dates: Dates, periods: Periods) -
 
 
 def _spanning(firsts: Dates, lasts: Dates, columns: TruthColumns) -> Dates:
-    """Columns for the first and the last day give the length."""
+    """The last days, with the length of period that the first and last days give together."""
     spans = (lasts.days - firsts.days + 1)[(lasts.days != NO_DATE) & (firsts.days != NO_DATE)]
     for length, (least, most) in _DAYS.items():
         if ((spans >= least) & (spans <= most)).all():
@@ -224,7 +230,7 @@ def _spanning(firsts: Dates, lasts: Dates, columns: TruthColumns) -> Dates:
 def _require_length(
     columns: TruthColumns, dates: Dates, periods: Periods, seen: list[dt.date], any_day: bool
 ) -> None:
-    """The rows must be the challenge's periods, or parts that add up to them."""
+    """Raise Unreadable unless the rows are the challenge's periods, or parts that add up to them."""
     own, length = periods.length, dates.length
     is_weekly = len({date.weekday() for date in seen}) == 1
     if not length and own == "week" and not is_weekly and spacing(seen) in ("month", "year"):
@@ -248,7 +254,7 @@ def _require_length(
 def _align(
     columns: TruthColumns, dates: Dates, periods: Periods, rows: Mask, options: TruthOptions
 ) -> Indexes:
-    """The periods of dates that are said to be first or last days."""
+    """The periods of dates that are said to be first or last days. Those that are not are reported."""
     table, length, is_last = columns.table, periods.length, dates.edge == "last"
     held, half = positions(periods, dates.days), (_DAYS[length][1] - 1) // 2
     edge_of = periods.end if is_last else periods.start
@@ -281,6 +287,7 @@ def _align(
 
 
 def _note_moves(columns: TruthColumns, dates: Dates, periods: Periods, placed: Indexes, rows: Mask) -> None:
+    """Warn of dates that are not the last day of the period that they were put in."""
     rows = rows & (placed < periods.count)
     rows &= dates.days != map_distinct(lambda at: periods.end(at).toordinal(), placed)
     columns.table.flag(

@@ -15,7 +15,7 @@ _WORDS = {"true": 1, "yes": 1, "present": 1, "false": 0, "no": 0, "absent": 0}
 
 
 def read_values(table: Table, column: Column, question: Question, rows: Mask) -> Floats:
-    """Faults are reported among `rows`."""
+    """Each row's number, or its presence as 0 or 1. Faults are reported among `rows`."""
     numbers = read_observations(column, table, question.counts)
     if kind_of(question).truth_is_presence:
         words = column.resolve(lambda label: _WORDS.get(key(label), UNKNOWN))
@@ -35,7 +35,7 @@ def read_values(table: Table, column: Column, question: Question, rows: Mask) ->
 
 
 def read_labels(table: Table, column: Column, question: Question, rows: Mask) -> Floats:
-    """Values that are the names of outcomes, as their positions."""
+    """Each row's outcome as a position, from a column of outcomes' names."""
     kind = kind_of(question)
     found = kind.find_slots(table, column.compact())
     table.flag(

@@ -21,7 +21,10 @@ _VALUE = "value in the wide columns"
 
 
 def lengthened(columns: TruthColumns, target: str) -> TruthColumns:
-    """The same if the table is long already. `target` is the one that it is read for, if any."""
+    """The table in long form, or as it is if it is long already.
+
+    `target` is the only target that it is read for, if any.
+    """
     if "count" in columns.mapping:
         return columns
     if by_target := _target_columns(columns, target):
@@ -61,19 +64,19 @@ def lengthened(columns: TruthColumns, target: str) -> TruthColumns:
 
 
 def _numbers_the_rows(column: Column) -> bool:
-    """ID is Idaho and NO is Norway, unless the column counts up."""
+    """Whether a column only numbers the rows. ID is Idaho and NO is Norway, unless they count up."""
     return key(column.name) in ROW_NUMBERS and (
         not column.name.isupper() or (np.diff(read_numbers(column).values) == 1).all()
     )
 
 
 def _header(name: str) -> str:
-    """R puts an X before a name that starts with a digit."""
+    """A column's name without the X that R puts before a name that starts with a digit."""
     return re.sub(r"^X(?=\d)", "", name.strip())
 
 
 def _holds_numbers(column: Column) -> bool:
-    """Suppressed counts such as `<5` are numbers too."""
+    """Whether a column is blank or has any number. Suppressed counts such as `<5` are numbers too."""
     texts = [text.lower() for text in column.compact().distinct[0] if not is_missing(text)]
     return not texts or any(re.search(r"\d", text) and len(re.findall("[a-z]", text)) < 2 for text in texts)
 
@@ -90,7 +93,10 @@ def _is_period(label: str) -> bool:
 
 
 def _target_columns(columns: TruthColumns, target: str) -> dict[str, str]:
-    """By a column's name, its target: as said, or by the target's name, or by a word of that name."""
+    """The columns that each hold one target's values, as a mapping from column to target.
+
+    A column has a target if the organizer said so, or if its name is the target's or a word of it.
+    """
     definition, table = columns.definition, columns.table
     names = definition.target_names
     said = {name: role for role, name in columns.mapping.items() if role not in ROLES}
@@ -129,7 +135,10 @@ def _target_columns(columns: TruthColumns, target: str) -> dict[str, str]:
 
 
 def _melted(columns: TruthColumns, role: str, meanings: Mapping[str, str]) -> TruthColumns:
-    """`meanings` has, by the name of each column of values, its label in a new column with that role."""
+    """Stack the wide columns into one column of values, beside a new column with that role.
+
+    `meanings` maps the name of each wide column to its label in the new column.
+    """
     table, by_key = columns.table, {key(name): label for name, label in meanings.items()}
     wide = [column for column in table.columns if key(column.name) in by_key]
     rows = np.tile(np.arange(len(table)), len(wide))
