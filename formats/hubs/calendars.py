@@ -25,7 +25,7 @@ Example = tuple[dt.date, int, dt.date]
 
 
 def examples_in_files(folder: HubFolder, names: Columns) -> dict[str, list[Example]]:
-    """By target, one example from each of some files. They are spread over the models."""
+    """For each target, examples of a horizon and its date, from some files spread over the models."""
     files = [file for file in folder.forecast_files if file.is_well_named]
     found = defaultdict(list)
     for file in files[:: max(len(files) // _FILES_SAMPLED, 1)] if names.horizon and names.date else []:
@@ -46,7 +46,7 @@ def examples_in_files(folder: HubFolder, names: Columns) -> dict[str, list[Examp
 
 
 def infer_periods(tasks: Sequence[Task], target: str, examples: Sequence[Example]) -> Periods | None:
-    """`tasks` are those that have the target, with a horizon or a date."""
+    """A target's periods, from the tasks that have it. None if they have neither horizons nor dates."""
     dates = sorted({day for task in tasks for day in task.dates})
     dues = sorted({due for task in tasks for due in task.dues})
     unit = next((u for task in tasks if (u := task.metadata[target].get("time_unit"))), None)
@@ -89,7 +89,10 @@ def _calendar(days: Sequence[dt.date], unit: str, *, has_dates: bool) -> Periods
 def _with_offset(
     periods: Periods, tasks: Sequence[Task], examples: Sequence[Example], *, has_dates: bool
 ) -> Periods:
-    """Several files that agree decide it. Otherwise the config's dates do, and then nearness to the round."""
+    """The periods with the offset between horizons and dates that fits best.
+
+    Several files that agree decide it. Otherwise the config's dates do, and then nearness to the round.
+    """
     listed = {periods.position(day) for task in tasks for day in task.dates}
     reached = np.concatenate(
         [periods.at_horizon(due, np.array(task.horizons)) for task in tasks for due in task.dues]

@@ -39,7 +39,7 @@ class Folder:
         self.root = root.resolve()
 
     def find(self, name: str | Path) -> Path | None:
-        """None if it is absent or lies outside the hub."""
+        """The path with that name, or None if it is absent or lies outside the folder."""
         try:
             path = self.root / name
             return path if path.resolve().is_relative_to(self.root) and path.exists() else None
@@ -50,7 +50,7 @@ class Folder:
         return path.relative_to(self.root).as_posix()
 
     def files(self, folder: str | Path) -> Iterator[Path]:
-        """In order, at any depth, without hidden ones."""
+        """The files below a folder, in order and at any depth, without hidden ones."""
         path = self.find(folder)
         for entry in sorted(path.iterdir()) if path and path.is_dir() else []:
             if entry.name.startswith((".", "__MACOSX")) or not self.find(entry):
@@ -81,7 +81,10 @@ class HubFolder(Folder):
             raise DefinitionError(f"{name}: {error.strerror}") from None
 
     def json(self, name: str, schema: dict[str, Any]) -> dict[str, Any]:
-        """It may hold comments. Raises DefinitionError with the place at fault."""
+        """Read a JSON file, which may hold comments, and check it against the schema.
+
+        Raises DefinitionError with the place at fault.
+        """
         from jsonschema import Draft202012Validator
 
         if (text := self.text(name)) is None:
@@ -106,7 +109,7 @@ class HubFolder(Folder):
 
     @cached_property
     def forecast_files(self) -> list[ForecastFile]:
-        """Tables, and files that are named as forecasts but for their suffix."""
+        """The tables in the forecast folder, and its dated files that end in .txt or have no suffix."""
         folder, found = self.forecast_folder, []
         if not (self.root / folder).resolve().is_relative_to(self.root):
             raise DefinitionError(f"{ADMIN}: model_output_dir: it must lie within the hub")
@@ -120,19 +123,19 @@ class HubFolder(Folder):
         return found
 
     def metadata_files(self) -> dict[str, Path]:
-        """By the model's name in lower case."""
+        """Each model's metadata file, by the model's name in lower case."""
         paths = (path for path in self.files("model-metadata") if path.suffix.lower() in (".yml", ".yaml"))
         return {path.stem.strip().lower(): path for path in paths}
 
 
 def place(steps: Any) -> str:
-    """`rounds[0].model_tasks[1]`, counting from 0 as JSON does."""
+    """A path within a JSON document as text, such as `rounds[0].model_tasks[1]`. It counts from 0."""
     text = "".join(f"[{step}]" if isinstance(step, int) else f".{step}" for step in steps)
     return text.removeprefix(".") or "at the top"
 
 
 def _complaint(error: Any) -> str:
-    """The library's message would quote a whole section."""
+    """A schema error in one line, where the library's message would quote a whole section."""
     is_long = error.validator == "type" and isinstance(error.instance, dict | list)
     return f"it must be of the type {error.validator_value}" if is_long else one_line(error.message, 200)
 

@@ -59,6 +59,7 @@ class Growing:
 
 
 def add_slots(question: Fields, labels: Sequence[str]) -> None:
+    """Add quantile levels, cdf points or categories to a question's fields."""
     field = SLOT_FIELDS.get(question["kind"])
     if not field:
         return
@@ -88,10 +89,10 @@ def add_strata(question: Fields, labels: Sequence[str]) -> None:
 
 
 def with_round(definition: Definition, due: dt.date, now: dt.datetime) -> Definition:
-    """With a round that the config does not list. It asks what its neighbour asks.
+    """The definition with a further round, which the config does not list. It asks what its neighbour asks.
 
-    It is closed, unless it comes after all listed ones: the config may be about to list it, and a file that
-    came early must neither close it nor become public.
+    The round is closed, unless it comes after all listed ones: the config may be about to list it, and a file
+    that came early must neither close it nor become public.
     """
     growing = Growing(definition)
     latest = (now - dt.timedelta(seconds=1)).replace(microsecond=0)
@@ -107,7 +108,7 @@ def with_round(definition: Definition, due: dt.date, now: dt.datetime) -> Defini
 
 
 def with_strays(definition: Definition, round_id: str, strays: Sequence[Stray]) -> Definition:
-    """With the targets, locations, strata, periods and ids that rows of a file have.
+    """The definition with room for a file's stray rows: their targets, locations, strata, periods and ids.
 
     No round asks for them.
     """
@@ -152,12 +153,13 @@ def _is_label(text: str) -> bool:
 
 
 def _new_labels(labels: Sequence[str]) -> list[str]:
+    """The distinct usable labels, or none if there are so many that the file must be garbled."""
     distinct = list(filter(_is_label, dict.fromkeys(labels)))
     return distinct if len(distinct) <= _MOST_NEW else []
 
 
 def _new_question(definition: Definition, target: str, stray: Stray) -> Fields:
-    """Modelled on another question about the target, or on one that is dated as the row is."""
+    """The fields of a question for a stray row, modelled on one with its target or one dated as it is."""
     siblings = definition.questions_about(target)
     is_dated = stray.horizon is not None or stray.day is not None
     alike = [question for question in definition.questions if bool(question.periods) == is_dated]
@@ -180,6 +182,7 @@ def _new_question(definition: Definition, target: str, stray: Stray) -> Fields:
 def _add_periods(
     growing: Growing, question: Fields, due: dt.date, strays: Sequence[Stray], known: Collection[dt.date]
 ) -> None:
+    """Let the round hold the stray rows' periods, and extend the question's calendar to reach them."""
     periods: Periods = question["periods"]
     positions = set()
     for stray in strays:

@@ -26,6 +26,7 @@ def _is_outside(name: str, value: Any) -> bool:
 
 
 def _without_outside(schema: Any) -> Any:
+    """A copy of the schema without its references to other files."""
     if isinstance(schema, dict):
         return {
             name: _without_outside(value) for name, value in schema.items() if not _is_outside(name, value)
@@ -34,7 +35,7 @@ def _without_outside(schema: Any) -> Any:
 
 
 def check_schema(schema: dict[str, Any]) -> list[str]:
-    """Raises ValueError if it is no JSON Schema. Returns notes for the organizer."""
+    """Check a hub's schema, and return notes for the organizer. Raises ValueError if it is no JSON Schema."""
     from jsonschema import SchemaError
 
     try:
@@ -75,7 +76,7 @@ def as_typed(value: Any, schema: Any, root: dict[str, Any], depth: int = 0) -> A
 
 
 def schema_problems(fields: dict[str, Any], schema: dict[str, Any]) -> Iterator[tuple[str, str]]:
-    """Pairs of a missing field and no text, or of no field and a sentence."""
+    """Check metadata against the schema. A problem is `(missing field, "")` or `("", sentence)`."""
     from referencing.exceptions import Unresolvable
 
     try:

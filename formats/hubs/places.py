@@ -25,7 +25,10 @@ _NAME_COLUMNS = ("location_name", "name", "location_names")
 def hub_places(
     folder: HubFolder, lists: Sequence[Sequence[str]], column: str, validations: Validations
 ) -> list[Location]:
-    """`lists` are the tasks' location codes. Spellings of a code that never share a task are one place."""
+    """The hub's locations, from each task's list of codes.
+
+    Spellings of a code, such as `1` and `01`, are one place unless a task lists both.
+    """
     apart = _shared_keys(lists)
     spellings: dict[str, dict[str, None]] = {}
     for code in (code for codes in lists for code in codes):
@@ -56,6 +59,7 @@ def shipped_names_of(codes: Sequence[str]) -> list[str]:
 
 
 def _shared_keys(lists: Sequence[Sequence[str]]) -> set[str]:
+    """The keys that several codes of one task share. Those codes must stay apart."""
     counts = (Counter(map(location_key, codes)) for codes in lists)
     return {name for own in counts for name, count in own.items() if count > 1}
 
@@ -63,7 +67,10 @@ def _shared_keys(lists: Sequence[Sequence[str]]) -> set[str]:
 def _listed_places(
     folder: HubFolder, column: str, validations: Validations
 ) -> dict[str, tuple[str, float | None]]:
-    """Names and populations by code and by its key. A file that cannot be read gives none."""
+    """Names and populations from the hub's population file, by code and by its key.
+
+    A file that is absent or cannot be read gives none.
+    """
     path = folder.find(validations.population_file)
     if not path:
         return {}

@@ -21,7 +21,7 @@ SLOT_FIELDS = {"quantiles": "levels", "categories": "categories", "cdf": "points
 
 
 def in_order(labels: Iterable[str]) -> list[str]:
-    """Each once. Numbers and dates are sorted, and words stay as they come."""
+    """The distinct labels. Numbers and dates are sorted, and words stay as they come."""
     distinct = list(dict.fromkeys(labels))
     if np.isfinite(list(map(as_number, distinct))).all():
         return list({round(float(label), 9): label for label in sorted(distinct, key=float)}.values())
@@ -114,7 +114,7 @@ def _question(
 
 
 def _samples(tasks: Sequence[Task], where: str) -> Fields:
-    """Without a compound_taskid_set, each cell is sampled alone."""
+    """A question's `samples` section. Without a compound_taskid_set, each cell is sampled alone."""
     if not all("output_type_id_params" in task.outputs["sample"] for task in tasks):
         raise fault(where, "'output_type_id_params' is a required property")
     every = [task.outputs["sample"]["output_type_id_params"] for task in tasks]
@@ -141,7 +141,7 @@ def _samples(tasks: Sequence[Task], where: str) -> Fields:
 
 
 def ask_of(task: Task, periods: Periods | None, dimension: Sequence[str]) -> Fields:
-    """`dimension` has the further columns of the task's questions."""
+    """The fields of the ask for one task. `dimension` has the further columns of its questions."""
     kinds: dict[str, list[str]] = {"required": [], "optional": []}
     ids, limits = {}, {}
     for output_type, output in task.outputs.items():

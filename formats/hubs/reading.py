@@ -46,7 +46,7 @@ def default_slug(folder: HubFolder) -> str:
 
 
 def read_hub(folder: HubFolder, slug: str = "") -> Hub:
-    """Raises DefinitionError, which names the file and the place in it."""
+    """Turn a hub's config into a definition. Raises DefinitionError, which names the file and the place."""
     notes: list[str] = []
     admin = folder.admin
     try:
@@ -139,7 +139,7 @@ def _cells(folder: HubFolder, tasks: Sequence[Task], notes: list[str]) -> Fields
 
 
 def _plain(value: Any) -> Any:
-    """With sections as mappings, so that they are validated with the rest."""
+    """The value with its sections as mappings, so that they are validated with the rest."""
     if isinstance(value, BaseModel):
         return value.model_dump()
     if isinstance(value, dict):
@@ -148,7 +148,7 @@ def _plain(value: Any) -> Any:
 
 
 def _baseline(folder: HubFolder) -> str:
-    """The model that the hub calls its baseline, where that leaves no doubt."""
+    """Of the models whose names end in -baseline, the one with most files. Empty if there is none."""
     files = Counter(file.model for file in folder.forecast_files)
     return next((model for model, _ in files.most_common() if model.lower().endswith("-baseline")), "")
 

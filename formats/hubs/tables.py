@@ -32,7 +32,7 @@ def model_output(definition: Definition, round_id: str, forecast: Forecast) -> p
 
 
 def _typed(table: pa.Table, definition: Definition, names: Columns) -> pa.Table:
-    """Dates, horizons and ids get their types, and NA becomes null unless it is a location's code."""
+    """The table with typed dates, horizons and ids. NA becomes null, unless it is Namibia's code."""
     types = {names.round: pa.date32(), names.date: pa.date32(), names.horizon: pa.int32()}
     types["output_type_id"] = pa.float64() if has_numeric_ids(definition) else pa.string()
     has_namibia = any(place.code == NULL and place.name != NOWHERE.name for place in definition.places)
@@ -46,7 +46,10 @@ def _typed(table: pa.Table, definition: Definition, names: Columns) -> pa.Table:
 
 
 def target_data(source: Definition, definition: Definition, truth: Observations) -> dict[str, pa.Table]:
-    """`truth` has the names of `source`, and the tables those of its export, `definition`."""
+    """The oracle output and the time series, by file name.
+
+    `truth` uses the names of `source`, and the tables use those of its export, `definition`.
+    """
     oracle: list[pa.Table] = []
     series = []
     for before, question in zip(source.questions, definition.questions, strict=True):
@@ -76,7 +79,7 @@ def target_data(source: Definition, definition: Definition, truth: Observations)
 
 
 def _names(definition: Definition) -> Columns:
-    """Truth needs a date, even where forecasts have only a horizon."""
+    """The names of the truth's columns. It needs a date and a round, even where forecasts lack them."""
     names = definition.columns
     return names.model_copy(
         update={"date": names.date or "target_end_date", "round": names.round or "reference_date"}
@@ -86,6 +89,7 @@ def _names(definition: Definition) -> Columns:
 def _cells(
     source: Definition, definition: Definition, question: Question, observed: Observed
 ) -> dict[str, pa.Array]:
+    """The columns that name each observation's cell."""
     names, periods, is_by_code = _names(definition), question.periods, source.file_layout == "hubverse"
     distinct, period = np.unique(observed.periods, return_inverse=True)
     days = [str(periods.date_in_files(at) if periods else question.dues[at]) for at in distinct.tolist()]
@@ -115,7 +119,7 @@ def _cells(
 
 
 def _oracle(source: Definition, definition: Definition, question: Question, observed: Observed) -> pa.Table:
-    """A pmf has 1 for the observed category, and a cdf from the observed point on."""
+    """A question's oracle output. A pmf has 1 for the observed category, and a cdf from the observed point on."""
     kind = kind_of(question)
     ids = list(kind.ids) if kind.outcomes else [NULL]
     row, slot = np.indices((len(observed), len(ids))).reshape(2, -1)

@@ -92,7 +92,7 @@ def fault(where: str, message: str) -> DefinitionError:
 
 
 def choice_of(written: dict[str, Any] | None) -> Choice:
-    """Null, and a list that has only NA, are no values."""
+    """The required and optional values of a task id. Null, or a list with only NA, gives none."""
     required, optional = (
         list(dict.fromkeys(map(_label, (written or {}).get(name) or []))) for name in ("required", "optional")
     )
@@ -142,6 +142,7 @@ def _without(choice: Choice, labels: Sequence[str]) -> Choice:
 
 
 def _read_block(block: dict[str, Any], where: str, derived: list[str], notes: list[str]) -> Iterator[Task]:
+    """The tasks of one item of `rounds`. Those whose round id is not a date are left out, with a note."""
     tasks = block["model_tasks"]
     ids = [{name: choice_of(written) for name, written in task["task_ids"].items()} for task in tasks]
     columns = _columns(block, ids, where)
@@ -170,6 +171,7 @@ def _read_block(block: dict[str, Any], where: str, derived: list[str], notes: li
 
 
 def _columns(block: dict[str, Any], ids: list[dict[str, Choice]], where: str) -> Columns:
+    """Work out which task ids hold the round, the target, the horizon, the location and the date."""
     names = list(dict.fromkeys(name for own in ids for name in own))
     labels = {name: [x for own in ids for x in own.get(name, _NOTHING).labels] for name in names}
     round = block["round_id"] if block["round_id_from_variable"] else None
@@ -231,6 +233,7 @@ def _window(due_dates: dict[str, Any], due: dt.date, ids: dict[str, Choice], whe
 
 
 def _targets(task: Task, metadata: list[dict[str, Any]]) -> dict[str, Any]:
+    """The fields `targets` and `metadata` of a task."""
     columns = task.columns.target.split(JOINER) if task.columns.target else []
     if not any(task.axis(name).labels for name in columns):
         return {

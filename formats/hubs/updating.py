@@ -28,7 +28,10 @@ _KEPT = (
 
 
 def updated(old: Definition, new: Definition, used_rounds: Collection[str]) -> Definition:
-    """`new` is from today's config. What only `old` has stays, and so do an organizer's edits."""
+    """The definition from today's config, `new`, with the organizer's edits and what forecasts need of `old`.
+
+    `used_rounds` are those that have forecasts.
+    """
     growing, before = Growing(new), old.model_dump()
     fields = growing.fields | {name: before[name] for name in _KEPT}
     fields["scoring"]["baseline"] = old.scoring.baseline or new.scoring.baseline
@@ -60,7 +63,10 @@ def with_deadlines(definition: Definition, deadlines: Mapping[str, dt.datetime])
 
 
 def _keep_names(growing: Growing, old: Definition) -> None:
-    """Stored forecasts know a location by its name, so only one that was known by its code gets a new one."""
+    """Give locations their former names and codes, since stored forecasts know them by name.
+
+    Only a location that was known by its code alone gets a new name.
+    """
     renamed: dict[str, str] = {}
     for at, place in enumerate(growing.places):
         found = max(map(old.location_index.find, (place.code, *place.aliases)))
@@ -78,6 +84,7 @@ def _keep_names(growing: Growing, old: Definition) -> None:
 
 
 def _keep_axes(growing: Growing, question: Fields, former: Question) -> None:
+    """Add to a question the locations, strata, slots and periods that it had before."""
     growing.add_places(question, former.places)
     add_strata(question, former.strata if former.dimension else [])
     add_slots(question, [] if former.kind == "samples" else kind_of(former).ids)
@@ -90,7 +97,7 @@ def _keep_axes(growing: Growing, question: Fields, former: Question) -> None:
 
 
 def _keep_rounds(fields: dict[str, Any], old: Definition, new: Definition, used: Collection[str]) -> None:
-    """A round with forecasts stays, with what it asked for, even if the config has dropped it."""
+    """Keep the rounds' own times, and each used round that the config has dropped, with its asks."""
     rounds = {round["due"]: round for round in fields["rounds"]}
     dropped = []
     for round in old.rounds:

@@ -48,6 +48,7 @@ def read_validations(folder: HubFolder, targets: Sequence[str], notes: list[str]
 
 
 def _checks(section: Any) -> Iterator[tuple[str, dict[str, Any]]]:
+    """Every check in the file, at any depth, with its name."""
     for name, value in section.items() if isinstance(section, dict) else ():
         if isinstance(value, dict) and "fn" in value:
             yield str(name), value

@@ -29,7 +29,10 @@ _A_YEAR = 366
 
 
 def in_hubverse_layout(definition: Definition) -> Definition:
-    """The same cells in the same order, as an export has them. A target's name may be cut to fit."""
+    """The definition as an export has it, with the same cells in the same order.
+
+    A target's name may be cut to fit.
+    """
     fields = definition.model_dump()
     if definition.file_layout == "cdc":
         (question,) = definition.questions
@@ -105,7 +108,10 @@ def has_numeric_ids(definition: Definition) -> bool:
 def tasks_config(
     definition: Definition, deadlines: Mapping[str, dt.datetime], fractional: Collection[int]
 ) -> Config:
-    """`fractional` has the positions of the questions whose values are not all whole, whatever is asked."""
+    """The content of tasks.json.
+
+    `fractional` has the positions of the questions whose forecasts are not all whole, whatever was asked.
+    """
     blocks: dict[str, Config] = {}
     for round in definition.rounds:
         layout = layout_of(definition, round.id)
@@ -142,13 +148,13 @@ def tasks_config(
 
 
 def _varying(task: Config, names: Columns) -> list[str]:
-    """The round's column, and the date's where the horizon decides the date."""
+    """The columns whose values change with the round: its own, and the date's if horizons decide it."""
     has_horizons = any(task["task_ids"].get(names.horizon, {}).values())
     return [name for name in (names.round, names.date if has_horizons else None) if name]
 
 
 def _tasks(layout: HubverseLayout, ask: Ask, fractional: Collection[int]) -> Iterator[Config]:
-    """One for each set of the ask's targets that have the same cells and output types."""
+    """An ask as model tasks: one for each set of its targets that have the same cells and output types."""
     by_target: dict[tuple[str, str], Config] = {}
     for grid in layout.grids:
         for block in (block for block in grid.blocks if block.ask is ask):
@@ -175,6 +181,7 @@ def _tasks(layout: HubverseLayout, ask: Ask, fractional: Collection[int]) -> Ite
 
 
 def _choices(joined: str | None, labels: Sequence[Any], required: Sequence[bool]) -> Config:
+    """The required and optional values of a task id, or of each of several that are joined."""
     columns, found = joined.split(JOINER) if joined else [], {}
     for part, column in enumerate(columns):
         own = [label.split(JOINER)[part] if len(columns) > 1 else label for label in labels]

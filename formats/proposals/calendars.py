@@ -33,7 +33,10 @@ class Calendar:
 
 
 def infer_calendar(seen: Collection[Seen], target: str) -> Calendar:
-    """`seen` has at least one round. Without horizons and dates, each forecasts its year."""
+    """Work out a target's periods from what files forecast. `seen` must have at least one round.
+
+    Without horizons and dates, each round forecasts its year.
+    """
     dues = sorted({own.due for own in seen})
     periods, guesses = _unit(seen, target)
     dated = [(own, periods.position(own.day)) for own in seen if own.day]
@@ -90,7 +93,7 @@ def _step(dated: list[tuple[Seen, int]], stepped: list[tuple[dt.date, int, int]]
 
 
 def _unit(seen: Collection[Seen], target: str) -> tuple[Periods, list[str]]:
-    """A calendar of one period, which the others line up with."""
+    """The length of a period and the day that it ends on, as a calendar of one period, and any guess."""
     days, due = sorted({own.day for own in seen if own.day}), min(own.due for own in seen)
     if not days:
         return _unit_without_dates(due, target, any(own.horizon is not None for own in seen))

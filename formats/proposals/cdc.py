@@ -22,7 +22,7 @@ _MONTH = re.compile(rf"\b({'|'.join(MONTHS)})\b")
 
 
 def from_cdc_tables(tables: Sequence[tuple[dt.date, Table]]) -> Proposal:
-    """Every file must hold every cell, so the commonest set of them is taken."""
+    """Propose from files with their rounds' dates. Only those of the commonest shape are used."""
     shapes = [_shape(table) for _, table in tables]
     sizes = [(shape["kind"], len(shape["names"]), *map(len, shape["slots"].values())) for shape in shapes]
     usual = Counter(sizes).most_common(1)[0][0]
@@ -64,6 +64,7 @@ def _targets_in(table: Table) -> list[str]:
 
 
 def _shape(table: Table) -> dict[str, Any]:
+    """A file's kind, its locations' names, and its levels or bins."""
     kind, slots = apparent_kind(table) or "binary", {}
     if kind == "quantiles":
         slots["levels"] = _numbers(table, "quantile")
@@ -82,7 +83,7 @@ def _numbers(table: Table, *names: str) -> list[float]:
 
 
 def _targets(names: list[str], by_month: bool) -> list[dict[str, str]]:
-    """With `by_month`, a month in a name is that of the row's date."""
+    """The targets' fields. With `by_month`, names that differ only in a month are one target."""
     patterns = dict.fromkeys(_MONTH.sub("{month}", name) if by_month else name for name in names)
     return [
         {"name": own.replace("{month}", "Monthly"), "monthly_name": own if "{month}" in own else ""}

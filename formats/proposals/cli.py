@@ -54,7 +54,7 @@ def main(arguments: Sequence[str]) -> int:
 
 
 def _read(paths: Sequence[Path], limits: Limits) -> Iterator[File]:
-    """Files of one name in different folders are kept apart."""
+    """The name and content of each file, in folders too. Those of the same name get a prefix."""
     names = [path.name for path in paths]
     for at, path in enumerate(paths):
         inside = Folder(path).files(".") if path.is_dir() else [path]

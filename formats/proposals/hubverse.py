@@ -130,6 +130,8 @@ def _columns(table: Table) -> tuple[Columns, list[str]]:
 def _gather(
     table: Table, due: dt.date, names: Columns, further: list[str], asked: dict[tuple[str, str], _Asked]
 ) -> None:
+    """Add to `asked` what one file holds of each target and output type."""
+
     def texts(name: str | None, default: str = NULL) -> Any:
         return row_labels(required_column(table, name)) if name else np.full(len(table), default, object)
 
@@ -165,7 +167,7 @@ def _gather(
 
 
 def _places(codes: list[str]) -> dict[str, Location]:
-    """By the label in the files. A code that a shipped list knows gets its name."""
+    """A location for each label in the files. A code that a shipped list knows gets its name."""
     names = [name or code for code, name in zip(codes, shipped_names_of(codes), strict=True)]
     if len(set(names)) < len(names):
         names = codes

@@ -73,7 +73,10 @@ def days_of(table: Table, column: Column | None) -> Indexes:
 
 
 def places_of(names: list[str]) -> dict[str, Any]:
-    """A shipped list brings aliases and a map. Short codes alone could mean places anywhere."""
+    """The `locations` section: a shipped list if one has all of the names, and otherwise an own list.
+
+    A shipped list brings aliases and a map. A few short codes are not enough, since they could be anywhere.
+    """
     for list_name in SHIPPED_LISTS:
         index = LocationIndex(shipped_list(list_name))
         found = list(dict.fromkeys(map(index.find, names)))

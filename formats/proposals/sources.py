@@ -24,7 +24,10 @@ _FILES_READ = 24
 
 
 def propose_from_folder(root: Path, limits: Limits, today: dt.date) -> Proposal:
-    """It may rearrange the folder, so that `hub_in` finds a hub. Raises DefinitionError."""
+    """Propose a challenge from a folder's hub, definition or tables. Raises DefinitionError.
+
+    It may rearrange the folder, so that `hub_in` finds a hub.
+    """
     guesses = _complete_hub(root)
     if hub := hub_in(root):
         return _from_hub(hub, guesses)
@@ -54,7 +57,7 @@ def _forecasts(paths: list[Path]) -> list[Path]:
 
 
 def _spread(paths: list[Path]) -> list[Path]:
-    """Some of every round, with the first and the last round among them."""
+    """The files to read: some of every round, starting with the first and the last round."""
     by_round = defaultdict(list)
     for path in paths:
         by_round[round_in_name(path.name)].append(path)
@@ -64,6 +67,7 @@ def _spread(paths: list[Path]) -> list[Path]:
 
 
 def hub_in(root: Path) -> HubFolder | None:
+    """The topmost hub in a folder, if any. Raises DefinitionError if there are several."""
     found = sorted(root.glob(f"**/{TASKS}"), key=lambda path: len(path.parts))
     if len(found) > 1 and len(found[0].parts) == len(found[1].parts):
         names = listing(path.parents[1].name for path in found)

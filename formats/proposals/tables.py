@@ -37,14 +37,17 @@ class _Read:
 
 
 def propose(data: bytes, limits: Limits, today: dt.date) -> Proposal:
-    """Raises DefinitionError if the file is not a template of a known kind."""
+    """Propose a challenge from one file. Raises DefinitionError if it is not a template of a known kind."""
     return propose_from_tables([("The file", data)], limits, today)
 
 
 def propose_from_tables(
     files: Sequence[File], limits: Limits, today: dt.date, more_rounds: Sequence[dt.date] = ()
 ) -> Proposal:
-    """Files that cannot be read, or that the proposal would reject, are named and left out."""
+    """Propose a challenge that accepts the files. Raises DefinitionError if there is none.
+
+    Files that cannot be read, or that the proposal would reject, are named and left out.
+    """
     read, faults = [], {}
     for name, data in files:
         try:
@@ -101,11 +104,12 @@ def _read(name: str, data: bytes, limits: Limits) -> _Read:
 
 
 def _is_blank_form(table: Table) -> bool:
-    """A template may leave its values empty, or give one placeholder for all."""
+    """Whether all values are the same, as in a template that has blanks or one placeholder."""
     return len(required_column(table, "value").distinct[0]) == 1
 
 
 def _problems(own: _Read, due: dt.date, definition: Definition, limits: Limits) -> str:
+    """Why the definition would reject the file. Empty if it would not."""
     checked = check_forecast(own.data, Grid(definition, str(due)), limits=limits)
     errors = checked.report.errors
     if _is_blank_form(own.table):
@@ -116,6 +120,7 @@ def _problems(own: _Read, due: dt.date, definition: Definition, limits: Limits) 
 def _finish(
     proposal: Proposal, chosen: Sequence[_Read], faults: dict[str, str], more_rounds: Sequence[dt.date]
 ) -> None:
+    """Add the rounds of the files that were not read, the sample, the notes and the last guesses."""
     rounds = proposal.fields["rounds"]
     proposal.fields["rounds"] = sorted({*rounds, *more_rounds})
     try:
