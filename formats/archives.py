@@ -16,7 +16,10 @@ _LINK = 0o120000
 
 
 def unpack(files: Sequence[File], folder: Path, limits: Limits) -> None:
-    """Raises Unreadable. An archive inside an archive stays a file."""
+    """Write the files into the folder, and the members of those that are zips. Raises Unreadable.
+
+    An archive inside an archive stays a file.
+    """
     size = 0
     for name, data in (entry for file in files for entry in _entries(*file, limits)):
         size += len(data)

@@ -96,7 +96,10 @@ def _definition(options: argparse.Namespace) -> Definition:
 
 
 def _round(definition: Definition, given: str | None, name: str, data: bytes, limits: Limits) -> str:
-    """A file whose own round is none of the challenge's is checked against the nearest, and so rejected."""
+    """The round to check against: the given one, or else the one that the file names.
+
+    A file whose own round is none of the challenge's is checked against the nearest, and so rejected.
+    """
     rounds = definition.round_ids
     if given and given not in rounds:
         raise ValueError(f"{given} is not a round. The rounds are {listing(rounds, 100)}.")

@@ -25,6 +25,7 @@ def is_month_end(day: dt.date) -> bool:
 
 
 def distinct_dates(days: Indexes) -> list[dt.date]:
+    """The distinct dates among ordinals, in order and without NO_DATE."""
     return [dt.date.fromordinal(day) for day in days[group_rows(days)[0]].tolist() if day != NO_DATE]
 
 
@@ -64,6 +65,7 @@ class Periods(Section):
         return self.position(self.last) + 1
 
     def first_after(self, due: dt.date) -> int:
+        """The position of the first period that ends after that day."""
         return self.position(due + dt.timedelta(days=1))
 
     def at_horizon(self, due: dt.date, horizon: Any) -> Any:
@@ -74,6 +76,7 @@ class Periods(Section):
         return (position - self.at_horizon(due, 0)) // self.step
 
     def of_round(self, due: dt.date) -> range:
+        """The positions of the periods that a round forecasts."""
         start = self.at_horizon(due, self.first_horizon)
         stop = self.count if self.horizons is None else min(start + self.horizons * self.step, self.count)
         return range(start if start >= 0 else start % self.step, stop, self.step)

@@ -49,7 +49,10 @@ _TagsAsText.add_constructor(None, _TagsAsText.construct_undefined)
 
 
 def load_yaml(text: str, *, tags_as_text: bool = False) -> Any:
-    """Raises ValueError with the line at fault. With `tags_as_text`, `!expr code` is the text of the code."""
+    """Parse YAML, or raise ValueError with the line at fault.
+
+    With `tags_as_text`, `!expr code` is the text of the code.
+    """
     try:
         return yaml.load(text, _TagsAsText if tags_as_text else _Loader)  # noqa: S506 (a SafeLoader)
     except yaml.MarkedYAMLError as error:

@@ -77,7 +77,7 @@ def whole_forecast_csv(definition: Definition, round_id: str, forecast: Forecast
 
 
 def forecast_csv(grid: Grid, values: Floats) -> str:
-    """The same for the matrix of one question."""
+    """One question's matrix as a forecast file."""
     ids = numbered_samples(grid, values) if grid.kind.has_free_slots else None
     return whole_forecast_csv(grid.definition, grid.round_id, Forecast([Answer(grid, values, ids)]))
 
@@ -87,6 +87,7 @@ def template_csv(definition: Definition, round_id: str) -> str:
 
 
 def inert_column(column: pa.ChunkedArray) -> pa.Array:
+    """The column with no text that a spreadsheet would run as a formula."""
     encoded = column.combine_chunks().dictionary_encode()
     return pa.array(map(inert, encoded.dictionary.to_pylist()), pa.string()).take(encoded.indices)
 

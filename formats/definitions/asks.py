@@ -91,6 +91,7 @@ class Ask(Section):
 
     @property
     def is_compulsory(self) -> bool:
+        """Whether every file must hold this block."""
         return not self.may_be_left_out and all(
             axis.required if isinstance(axis, Choice) else axis == "required" for axis in self._axes
         )
@@ -105,7 +106,7 @@ def requires(axis: Choice | str, label: str) -> bool:
 
 
 def default_asks(questions: Sequence[Question]) -> Iterator[Ask]:
-    """Every question in every round, whole unless it is optional."""
+    """The asks of a definition that lists none: every question in every round, whole unless optional."""
     for question in questions:
         how: Literal["optional", "required"] = "optional" if question.optional else "required"
         yield Ask(
@@ -137,7 +138,7 @@ def _split(labels: Sequence[str], optional: set[str]) -> Choice | Literal["requi
 
 
 def check_ask(ask: Ask, questions: Sequence[Question], field: str) -> None:
-    """Every label that it lists must mean something."""
+    """Raise ValueError if the ask lists a label or a round that none of its questions has."""
 
     def check(name: str, axis: Choice | str | None, is_known: Callable[[str], object]) -> None:
         for label in axis.labels if isinstance(axis, Choice) else ():

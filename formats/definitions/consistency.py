@@ -17,9 +17,9 @@ _MOST_CELLS = 5_000_000
 def check_definition(
     questions: Sequence[Question], asks: Sequence[Ask], columns: Columns, *, is_shorthand: bool
 ) -> None:
-    """Raises ValueError with the field at fault.
+    """Check that the questions, asks and columns fit together. Raises ValueError with the field at fault.
 
-    With `is_shorthand`, the question's fields are at the top.
+    With `is_shorthand`, the only question's fields are at the top of the definition.
     """
     for question in questions:
         with _within("" if is_shorthand else f"questions.{question.position + 1}."):
@@ -40,6 +40,7 @@ def check_definition(
 
 @contextmanager
 def _within(prefix: str) -> Iterator[None]:
+    """Put the prefix before the field that a ValueError names."""
     try:
         yield
     except ValueError as error:
@@ -94,7 +95,10 @@ def _check_question(question: Question, rank_field: str) -> None:
 
 
 def _check_shared_targets(questions: Sequence[Question]) -> None:
-    """A row names its question by target and output type, and a target has one truth."""
+    """Require that questions about one target differ in output type and have periods of one length.
+
+    A row names its question by target and output type, and a target has one truth.
+    """
     first: dict[str, Question] = {}
     taken = set()
     for question in questions:
@@ -117,7 +121,7 @@ def _check_cdc_layout(questions: Sequence[Question], asks: Sequence[Ask]) -> Non
 
 
 def _check_columns(columns: Columns, questions: Sequence[Question], *, is_for_all: bool) -> None:
-    """Without a column, there must be nothing to tell apart."""
+    """Require distinct names and, with `is_for_all`, a column for each axis that files must tell apart."""
     names = [
         name
         for name in (columns.round, columns.target, columns.horizon, columns.location, columns.date)

@@ -127,6 +127,7 @@ class Definition(Section):
         return QuestionFields.model_construct(**{name: getattr(self, name) for name in names})
 
     def _resolve(self, fields: QuestionFields, position: int) -> Question:
+        """A question as it is written, completed with what it takes from the challenge."""
         places = fields.locations
         if not isinstance(places, Places):
             require(
@@ -150,7 +151,7 @@ class Definition(Section):
 
     @cached_property
     def kinds(self) -> list[Kind]:
-        """One for each question."""
+        """The kind of each question."""
         return list(map(kind_of, self.questions))
 
     @property
@@ -169,7 +170,7 @@ class Definition(Section):
 
     @cached_property
     def places(self) -> tuple[Location, ...]:
-        """Those of all questions."""
+        """The locations of all questions."""
         by_name = {place.name: place for question in self.questions for place in question.places}
         return tuple(by_name.values())
 
@@ -191,13 +192,13 @@ class Definition(Section):
         return label_finder(names)(label)
 
     def questions_about(self, target: str) -> list[Question]:
-        """Quantiles come first."""
+        """The questions that have this target, with quantiles first."""
         own = [question for question in self.questions if target in question.target_names]
         return sorted(own, key=lambda question: list(OUTPUT_TYPES).index(question.kind))
 
     @cached_property
     def period_ends(self) -> tuple[dt.date, ...]:
-        """Those of all questions."""
+        """The last days of all questions' periods, in order."""
         return tuple(sorted({end for question in self.questions for end in question.period_ends}))
 
     @property
@@ -210,7 +211,7 @@ class Definition(Section):
         return list(self._rounds_by_id)
 
     def round(self, round_id: str) -> RoundDefinition:
-        """A round that is not listed is as it would be if it were."""
+        """The round with that id. For a date that is not listed, a round with the default rules."""
         return self._rounds_by_id.get(round_id) or RoundDefinition(due=dt.date.fromisoformat(round_id))
 
     @cached_property
@@ -218,7 +219,7 @@ class Definition(Section):
         return {round.id: round for round in self.rounds}
 
     def asks_of(self, due: dt.date) -> list[Ask]:
-        """A round that no ask names is like the last one before it that is named."""
+        """The asks of a round. One that no ask names is like the last named one before it."""
         if not self.asks:
             return self._default_asks
         named = self._named_rounds
@@ -259,7 +260,7 @@ class Definition(Section):
         return self.closes_at(self.round(round_id))
 
     def opening_of(self, round_id: str) -> dt.datetime | None:
-        """None where the round is open from the start."""
+        """When the round opens, or None if it is open from the start."""
         round = self.round(round_id)
         if round.opens_at:
             return self._in_zone(round.opens_at)
@@ -272,5 +273,5 @@ class Definition(Section):
 
     @cached_property
     def memo(self) -> dict[Any, Any]:
-        """For what the modules above work out from a definition once, such as its grids."""
+        """A cache for what the modules above work out from a definition, such as its grids."""
         return {}

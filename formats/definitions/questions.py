@@ -173,7 +173,7 @@ class Question(QuestionFields):
 
     @property
     def horizons(self) -> range:
-        """Empty unless every round has the same."""
+        """The horizons that every round has. Empty if rounds forecast all periods that remain."""
         if not self.periods:
             return range(0)
         first = self.periods.first_horizon
@@ -181,7 +181,7 @@ class Question(QuestionFields):
 
     @property
     def shape(self) -> tuple[int, int, int, int]:
-        """Locations, targets, periods and strata."""
+        """The numbers of locations, targets, periods and strata."""
         return len(self.places), len(self.targets), len(self.period_ends), len(self.strata)
 
     @property
@@ -195,7 +195,7 @@ class Question(QuestionFields):
 
     @property
     def key(self) -> str:
-        """It stays the same when questions or targets are added."""
+        """A name to store it by, which stays the same when questions or targets are added."""
         return f"{self.kind}: {self.target_names[0]}"
 
     @property

@@ -8,7 +8,7 @@ from formats.definitions.definition import Definition
 
 
 def with_rounds(definition: Definition, dues: Collection[dt.date]) -> dict[str, Any]:
-    """The fields `rounds` and `asks`. A new round is like the last one before it."""
+    """The fields `rounds` and `asks` for those dates. A new round is like the last one before it."""
     known = {round.due: round.model_dump() for round in definition.rounds}
     fields: dict[str, Any] = {"rounds": [known.get(due, {"due": due}) for due in sorted(dues)], "asks": []}
     loses_a_named_round = any(due not in dues for ask in definition.asks for due in ask.rounds)

@@ -26,12 +26,15 @@ def _find(family: str, label: str) -> Location | None:
 
 
 def contains(outer: Location, inner: Location) -> bool:
-    """For two US places: the nation holds the states, and a state its counties."""
+    """Whether one US place lies in another: a state in the nation, or a county in its state."""
     return outer != inner and (outer.code == NATION or inner.group == outer.name)
 
 
 class Atlas:
-    """`known` has, for each location, the same place in the shipped lists, or None."""
+    """Matches a challenge's locations to the shipped lists of one family: the US, or the world.
+
+    `known` has, for each location, the same place in the shipped lists, or None.
+    """
 
     def __init__(self, places: Sequence[Location]) -> None:
         self.places = places
@@ -43,7 +46,7 @@ class Atlas:
         self.known: Sequence[Location | None] = found[self.family] if self.family else [None] * len(places)
 
     def find(self, label: str) -> Location | None:
-        """Any place of the same family, in the challenge or not."""
+        """The shipped place of this family with that name or code, whether the challenge has it or not."""
         return _find(self.family, label) if self.family else None
 
     @cached_property
@@ -51,7 +54,7 @@ class Atlas:
         return {place.code: at for at, place in enumerate(self.known) if place}
 
     def position(self, label: str) -> int:
-        """Among the challenge's locations, by any name or code that the shipped lists have."""
+        """The position among the challenge's locations of a shipped name or code, or UNKNOWN."""
         place = self.find(label)
         return self._positions.get(place.code, UNKNOWN) if place else UNKNOWN
 
@@ -75,7 +78,10 @@ class Atlas:
 
 
 def _recognise(family: str, places: Sequence[Location]) -> list[Location | None]:
-    """A name with its code is proof. A name alone counts in a list of such names, and likewise a code."""
+    """For each location, the same place in that family's shipped lists, or None.
+
+    A name with its code is proof. A name alone counts only in a list of such names, and likewise a code.
+    """
     by_code = [_by_code(family, place.code or place.name) for place in places]
     is_bare = [place.code in ("", place.name) for place in places]
     by_name = [_by_name(family, place.name) for place in places]
@@ -105,14 +111,14 @@ def _recognise(family: str, places: Sequence[Location]) -> list[Location | None]
 
 
 def _by_name(family: str, name: str) -> Location | None:
-    """Houston, TX is a city, far from Houston County."""
+    """The shipped place with that name. `Houston, TX` finds none, as it is not Houston County."""
     found = _find(family, name) if len(name) > 3 and not name.isdecimal() else None
     may_be_a_city = found and found.group and "," in name and not words(name) & {"county", "parish"}
     return None if may_be_a_city and family == US else found
 
 
 def _by_code(family: str, code: str) -> Location | None:
-    """Exactly as the standard writes it: 01 or AL, 01001, NO or NOR."""
+    """The shipped place with that code, exactly as the standard writes it: 01 or AL, 01001, NO or NOR."""
     index = _index(family)
     at = index.find_exactly(code) if code.isdecimal() or len(code) <= 3 else UNKNOWN
     return None if at == UNKNOWN else index.locations[at]

@@ -17,7 +17,7 @@ _COLUMNS = {
 
 
 def read_locations(data: bytes, limits: Limits) -> tuple[list[Location], Report]:
-    """The list, which is empty if the report has errors."""
+    """The locations in a table, and the report on it. There are none if the report has errors."""
     expected = Expected(sorted({name for names in _COLUMNS.values() for name in names}))
     try:
         table = read_table(data, expected, limits)
@@ -69,6 +69,7 @@ def _location(row: dict[str, str]) -> Location:
 
 
 def _distinct(table: Table, rows: list[Location]) -> list[Location]:
+    """The locations without exact copies. Reports those, and locations that share a name or a code."""
     first: dict[str, tuple[int, Location]] = {}
     locations, repeats, clashes = [], [], []
     for line, location in zip(table.lines.tolist(), rows, strict=True):

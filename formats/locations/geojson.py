@@ -30,7 +30,7 @@ class Drawing:
 
 
 def read_geojson(data: bytes, index: LocationIndex) -> Drawing:
-    """Raises ValueError with a sentence for the organizer."""
+    """Draw the features that name a location. Raises ValueError with a sentence for the organizer."""
     try:
         document = json.loads(to_utf8(data)[0])
         features = [document] if document["type"] == "Feature" else document["features"]
@@ -67,7 +67,7 @@ def _rings(geometry: Any) -> list[Floats]:
 
 
 def _naming_property(labels: Sequence[dict[str, Any]], index: LocationIndex) -> tuple[str, list[int]]:
-    """The one that names most locations, and each feature's location by it. Names go before mere numbers."""
+    """The property that names most locations, and each feature's location by it. Text beats numbers."""
     found, are_words = {}, {}
     for name in dict.fromkeys(name for own in labels for name in own):
         values = [str(own[name]) if isinstance(own.get(name), str | int) else "" for own in labels]
@@ -88,7 +88,10 @@ def _naming_property(labels: Sequence[dict[str, Any]], index: LocationIndex) -> 
 
 
 def _drawn(rings: dict[str, list[Floats]], named_by: str) -> Drawing:
-    """Degrees are scaled at the middle latitude. Other coordinates are taken to be projected already."""
+    """Project the rings and write them as SVG paths.
+
+    Degrees are scaled at the middle latitude. Other coordinates are taken to be projected already.
+    """
     every = np.concatenate([ring for own in rings.values() for ring in own])
     are_degrees = bool((np.abs(every) <= (360, 90)).all())
     wraps = are_degrees and np.ptp(every[:, 0] % 360) < np.ptp(every[:, 0]) - 90

@@ -71,7 +71,7 @@ class LocationIndex:
 
     @cached_property
     def _by_key(self) -> dict[str, int]:
-        """A key that two locations share finds neither."""
+        """Each location's position by the keys of its labels. A key that two share gives UNKNOWN."""
         found: dict[str, int] = {}
         for label, at in self._by_label.items():
             if found.setdefault(name := location_key(label), at) != at:
@@ -99,7 +99,10 @@ class LocationIndex:
         return self._by_key.get(key(group + place), UNKNOWN) if comma else UNKNOWN
 
     def _is_state(self, location: Location) -> bool:
-        """Texas County is not Texas, but among California's counties, Nevada County is Nevada."""
+        """Whether a location is a US state, so that its name with "County" must not find it.
+
+        Texas County is not Texas, but among California's counties, Nevada County is Nevada.
+        """
         states = shipped_index("us-all-states")
         at = states.find_exactly(location.name.title().replace(" Of ", " of "))
         if at == UNKNOWN:

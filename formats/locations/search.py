@@ -9,7 +9,10 @@ _KINDS_OF_PLACE = {"county", "co", "parish", "borough", "state", "of", "the"}
 
 
 def search(index: LocationIndex, query: str) -> list[int]:
-    """The one that it names. Otherwise those that have all of its words, or else their beginnings."""
+    """The positions of the locations that a query fits.
+
+    That is the one that it names. Otherwise those that have all of its words, or else words that begin so.
+    """
     if (at := index.find(query)) != UNKNOWN and not (len(query) < 3 and query.isalpha() and query.islower()):
         return [at]
     typed = [key(word) for word in re.findall(r"[\w'’]+", query)]
