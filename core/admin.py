@@ -36,7 +36,7 @@ class WorkAdmin(OrganizerAdmin):
 
 @admin.register(OutgoingMail)
 class OutgoingMailAdmin(WorkAdmin):
-    """It holds password-reset links, so it is for organizers of the whole site."""
+    """The outbox. It holds password-reset links, so it is for organizers of the whole site."""
 
     list_display = ["subject", "to", "queued_at", "delivery", "last_error"]
     list_filter = ["state"]

@@ -22,7 +22,7 @@ _UNDELIVERED_ALERTS_A_DAY = 10
 def queue_text(
     to: str, subject: str, body: str, *, key: str | None = None, reply_to: str = "", owner: Any = None
 ) -> OutgoingMail | None:
-    """Returns None if there is no address or the key was used before.
+    """Put a message in the outbox. Returns None if there is no address or the key was used before.
 
     The mail belongs to the account that has the address, unless `owner` says otherwise.
     """
@@ -56,7 +56,7 @@ def queue_mail(
     reply_to: str = "",
     owner: Any = None,
 ) -> OutgoingMail | None:
-    """The first line of templates/mail/NAME.txt is the subject."""
+    """Put templates/mail/NAME.txt in the outbox. Its first line is the subject."""
     text = (
         Engine.get_default().get_template(f"mail/{template}.txt").render(Context(context, autoescape=False))
     )
@@ -84,7 +84,10 @@ def tell_organizers(
 
 
 def report_undelivered(mail: OutgoingMail) -> None:
-    """Once a day for an address, and for only a few addresses, since anyone can sign up with a bad one."""
+    """Tell the organizers that a message could not be delivered.
+
+    That happens once a day for an address, and for only a few, since anyone can sign up with a bad one.
+    """
     today = f"undelivered:{timezone.now():%F}:"
     reported = OutgoingMail.objects.filter(key__startswith=today).order_by().values("about").distinct()
     if reported.count() < _UNDELIVERED_ALERTS_A_DAY:

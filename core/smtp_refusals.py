@@ -25,7 +25,7 @@ _ABOUT_THE_SITE = re.compile(
 
 @contextmanager
 def judging_refusals(address: str) -> Iterator[None]:
-    """An error that passes through unchanged is temporary."""
+    """Turn an error in sending into SetUpFault or PermanentFailure. A temporary one passes unchanged."""
     try:
         yield
     except SignInError as error:

@@ -1,6 +1,4 @@
-"""One download with all that is needed to check a board: forecasts, truth, selection, scores and their
-hashes.
-"""
+"""One download with all that is needed to check a board: forecasts, truth, selection, scores and hashes."""
 
 import hashlib
 import json
@@ -33,7 +31,10 @@ SHA256SUMS       Check the files with: sha256sum --check SHA256SUMS
 
 
 def audit_download(results: Results, query: Query) -> HttpResponseBase:
-    """It carries aliases. What the organizers have not published is left out, and named."""
+    """The zip for the board that the query selects, with aliases in place of names.
+
+    What the organizers have not published is left out, and named.
+    """
     results = replace(results, real_names=False).asked_by(query)
     results.require(scores=True)
     own = {name: query.get(name, "") for name in ("target", *PARAMETERS)}

@@ -45,7 +45,7 @@ def _as_parquet(tables: Tables) -> Iterator[bytes]:
 
 
 def export_download(results: Results, what: str, format: str, query: Query) -> HttpResponseBase:
-    """Files travel, so they carry aliases unless an organizer asks for `names=real`."""
+    """One of EXPORTS as a file. It has aliases, unless an organizer asks for `names=real`."""
     if what not in EXPORTS or format not in ("csv", "parquet"):
         raise not_found("export")
     results = replace(results, real_names=results.sees_all and query.get("names") == "real")

@@ -44,7 +44,7 @@ _METADATA_SCHEMA = {
 
 
 def write_hub(results: Results, folder: Path) -> int:
-    """Returns the number of forecast files."""
+    """Write the hub into the folder, and return the number of forecast files."""
     definition, models = in_hubverse_layout(results.definition), _model_ids(results)
     count, fractional, membership = 0, set(), Membership(results.challenge)
     for model_id, entrant in models.items():
@@ -84,7 +84,7 @@ def _write_json(folder: Path, name: str, config: dict[str, Any]) -> None:
 
 
 def _write_locations(folder: Path, definition: Definition) -> None:
-    """Files in the hubverse's own layout give locations by code."""
+    """Write the names and populations of the codes by which the hub's files give locations."""
     rows = [(place.code, place.name, place.population or "") for place in definition.places if place.code]
     if rows:
         text = "".join(csv_chunks([("location", "location_name", "population"), *rows]))
@@ -92,7 +92,7 @@ def _write_locations(folder: Path, definition: Definition) -> None:
 
 
 def _converted(forecast: Forecast, definition: Definition, round_id: str) -> Forecast:
-    """On the export's grids, which have the same cells. Bins lose their point, and presence gains absence."""
+    """The forecast on the export's grids. Bins lose their point, and presence gains absence."""
     answers = []
     for answer in forecast:
         grid, values = grids_of(definition, round_id)[answer.grid.question.position], answer.values
@@ -109,7 +109,10 @@ def _abbreviation(name: str) -> str:
 
 
 def _model_ids(results: Results) -> dict[str, Entrant]:
-    """An imported hub has its own ensembles and baselines, and comes back without the portal's."""
+    """The models to export, by a unique `team-model` id.
+
+    An imported hub has its own ensembles and baselines, so the portal's are left out of it.
+    """
     ids: dict[str, Entrant] = {}
     is_paired = results.definition.participation.model_names != "any"
     for entrant in results.entrants.values():

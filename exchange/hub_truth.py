@@ -30,7 +30,10 @@ _LARGER = 20
 
 
 def import_truth(challenge: Challenge, folder: HubFolder, progress: Callable[[str], object]) -> list[str]:
-    """Returns notes. Files that have been loaded are not loaded again, so a rollback stands."""
+    """Load the hub's target data as truth, and return notes for the organizer.
+
+    Files that have been loaded are not loaded again, so a rollback stands.
+    """
     own = settings.PORTAL_LIMITS
     limits, notes, uploads = Limits(own.megabytes * _LARGER, own.rows * _LARGER, own.columns), [], []
     for name in _STANDARD:
@@ -71,7 +74,7 @@ def import_truth(challenge: Challenge, folder: HubFolder, progress: Callable[[st
 
 
 def _as_one_file(name: str, paths: Sequence[Path], folder: HubFolder, limits: Limits) -> Upload:
-    """The parts of a partitioned table are joined, with the values that their folders' names give."""
+    """One upload from the parts of a partitioned table, with the values that their folders' names give."""
     if len(paths) == 1 and "=" not in folder.name_of(paths[0]):
         return Upload(paths[0].name, paths[0].read_bytes())
     tables, expected = [], Expected([column for names in ROLES.values() for column in names])

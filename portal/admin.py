@@ -111,7 +111,10 @@ class AccountAdmin(OrganizerAdmin):
 
 
 def hide_library_tables() -> None:
-    """They would let an organizer change addresses and read second-factor secrets past the audit log."""
+    """Take the tables of groups, addresses and second factors out of the admin.
+
+    They would let an organizer change addresses and read second-factor secrets past the audit log.
+    """
     for model in (Group, EmailAddress, Authenticator):
         if admin.site.is_registered(model):
             admin.site.unregister(model)

@@ -56,7 +56,7 @@ def _tables(registry: Apps) -> list[Model]:
 
 @contextmanager
 def _snapshot() -> Iterator[None]:
-    """One moment's view of all tables, which holds up no writer."""
+    """Within this, queries see all tables as of one moment. No writer is held up."""
     with connection.cursor() as cursor:
         cursor.execute(
             "BEGIN DEFERRED"
@@ -70,7 +70,10 @@ def _snapshot() -> Iterator[None]:
 
 
 def write_backup(path: Path) -> str:
-    """Files are written before the rows that name them and never change, so they match the snapshot."""
+    """Write a backup of the running site, and return what it holds, in words.
+
+    Files are written before the rows that name them and never change, so they match the snapshot.
+    """
     if path.exists():
         raise _refusal(f"{path} exists. A backup never overwrites a file.")
     loader = MigrationLoader(connection)
@@ -90,7 +93,10 @@ def write_backup(path: Path) -> str:
 
 
 def _write_until_whole(path: Path, registry: Apps, applied: list[tuple[str, str]]) -> str:
-    """A clean-up may delete a row and its file after the snapshot. The next snapshot has neither."""
+    """Write the backup, and again if a file is missing only because its row has since been deleted.
+
+    A clean-up may delete a row and its file after the snapshot. The next snapshot has neither.
+    """
     for _ in range(_ATTEMPTS):
         with path.open("wb") as file:
             with zipfile.ZipFile(file, "w") as archive:
@@ -116,7 +122,7 @@ def _names_in_use(registry: Apps) -> set[str]:
 
 
 def _write(archive: zipfile.ZipFile, registry: Apps, applied: list[tuple[str, str]]) -> tuple[str, set[str]]:
-    """Returns what was written, in words, and the names of the files that the storage has lost."""
+    """Write the tables, files and manifest. Returns what was written, in words, and the lost files' names."""
     checksums: dict[str, str] = {}
     names: set[str] = set()
     missing: set[str] = set()
@@ -183,7 +189,10 @@ def _as_text(value: object) -> str:
 
 
 def restore_backup(path: Path) -> str:
-    """Nothing is touched until every checksum holds, and the rows arrive in one transaction."""
+    """Restore a backup into an empty site, and return what it held, in words.
+
+    Nothing is touched until every checksum holds, and the rows arrive in one transaction.
+    """
     _require_empty_site()
     try:
         archive = zipfile.ZipFile(path)
@@ -213,6 +222,7 @@ def _require_empty_site() -> None:
 
 
 def _verified(archive: zipfile.ZipFile) -> dict[str, Any]:
+    """The manifest, once every checksum holds. Raises ValueError otherwise."""
     manifest: dict[str, Any] = json.loads(archive.read(_MANIFEST))
     wrong = set(archive.namelist()) - {_MANIFEST, *manifest["sha256"]}
     for name, checksum in manifest["sha256"].items():
@@ -235,7 +245,10 @@ def _restore_file(name: str, data: bytes) -> None:
 
 
 def _fresh_tables(targets: list[tuple[str, str]]) -> Apps:
-    """An empty site may have been migrated further than the backup, so its tables are made anew."""
+    """Drop the tables and build them as of those migrations. Returns the models as of then.
+
+    An empty site may have been migrated further than the backup.
+    """
     ours = {model._meta.db_table for model in apps.get_models(include_auto_created=True)}
     ours.add(MigrationRecorder.Migration._meta.db_table)
     with connection.schema_editor() as editor:

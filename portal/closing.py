@@ -20,7 +20,10 @@ from web.refusals import Refusal
 
 @transaction.atomic
 def close_account(team: Team, actor: Team) -> None:
-    """Descriptions and data requests keep their status, so that no rank changes."""
+    """Remove an account's personal details, and put its forecasts under its alias.
+
+    Descriptions and data requests keep their status, so that no rank changes.
+    """
     if team.is_superuser and not Team.objects.site_organizers().exclude(pk=team.pk).exists():
         raise Refusal("last_organizer", "This is the site's only organizer. Appoint another first.", 409)
     if Team.objects.filter(pk=team.pk).exclude(closed_at=None).exists():
@@ -54,7 +57,7 @@ def close_account(team: Team, actor: Team) -> None:
 
 
 def _own_mail(team: Team) -> QuerySet[IncomingMail]:
-    """What is filed under its models, and what came from it and is filed under nobody's."""
+    """The mail that is filed under the team's models, and the unfiled mail that came from it."""
     from_it = Q(sender_team=team)
     if is_verified(team):  # Then mail from before it had the address is its own too.
         from_it |= Q(sender=team.email, sender_team=None, claimed_team=None)
@@ -62,7 +65,7 @@ def _own_mail(team: Team) -> QuerySet[IncomingMail]:
 
 
 def _forget_documents(team: Team) -> list[str]:
-    """Returns the stored files that no row refers to any more."""
+    """Erase the team's descriptions, checks, mail and data requests. Returns the stored files to discard."""
     attachments = Attachment.objects.filter(description__enrollment__team=team)
     checks = Check.objects.filter(team=team)
     mail = _own_mail(team)

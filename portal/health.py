@@ -41,7 +41,7 @@ def redis_answers() -> bool:
 
 
 class HealthMiddleware:
-    """First in line, since a probe comes by any host name and without TLS."""
+    """Answers the probes. It is the first middleware, since they come by any host name and without TLS."""
 
     def __init__(self, get_response: Callable[[HttpRequest], HttpResponse]) -> None:
         self.get_response = get_response

@@ -20,7 +20,7 @@ from scoring.models import Evaluation
 from submissions.models import Submission
 from teams.models import Team
 
-# Each with its name, and the way to its challenge.
+# For each kind of work, its name on the page and the lookup that leads to its challenge.
 _QUEUES: dict[type[Work], tuple[str, str]] = {
     Submission: ("Uploads", "round__challenge"),
     Evaluation: ("Scoring", "challenge"),
@@ -93,7 +93,7 @@ def last_poll() -> Periodic | None:
 
 
 def troubles(organizer: Team | None = None) -> dict[str, str]:
-    """By a short name, what has gone on for too long."""
+    """A sentence for each queue or task that has been stuck or failing for too long, by its name."""
     return _troubles(queues(organizer))
 
 
@@ -122,7 +122,7 @@ def _troubles(all_queues: list[Queue]) -> dict[str, str]:
 
 
 def alert_if_stuck() -> None:
-    """The mail goes out from this process, since the workers may be what is stuck."""
+    """Mail the troubles to the organizers, from this process, since the workers may be what is stuck."""
     with try_lock("portal.watch") as is_mine:
         for mail in _queue_alerts() if is_mine else []:
             run_work(OutgoingMail, mail.pk, deliver)

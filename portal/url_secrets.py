@@ -26,7 +26,10 @@ def needs_encoding(url: str) -> bool:
 
 
 def _is_cut_by_slash(parts: SplitResult) -> bool:
-    """A folder, database or prefix may hold an `@` too, but only after something that looks like a host."""
+    """Whether a `/` in the secret has pushed the host into the path.
+
+    A folder, database or prefix may hold an `@` too, but only after something that looks like a host.
+    """
     if "@" not in parts.path:
         return False
     if not parts.scheme.startswith(_SCHEMES_WITH_NAMES_IN_THE_PATH):
@@ -43,5 +46,5 @@ def _is_cut_by_question_mark(parts: SplitResult) -> bool:
 
 
 def _is_cut_by_hash(parts: SplitResult) -> bool:
-    """What follows `#` is dropped, be it the host or the end of an option or of a folder's name."""
+    """Whether a `#` has cut off the host, or the end of an option or of a folder's name."""
     return bool(parts.fragment and ("@" in parts.fragment or parts.query or parts.scheme.startswith("imap")))

@@ -12,7 +12,7 @@ _USUAL_LIFETIME_SECONDS = 3600
 
 
 class SignInError(Exception):
-    """Its text is meant for an organizer, and holds no secret."""
+    """Signing in to a mail server failed. The text is meant for an organizer, and holds no secret."""
 
 
 @dataclass(frozen=True)
@@ -33,7 +33,10 @@ class Client:
     scope: str = ""
 
     def fetch(self, refresh_token: str) -> Grant:
-        """`refresh_token` is the newest one, which may have replaced the one in the settings."""
+        """Get an access token from the token server, or raise SignInError.
+
+        `refresh_token` is the newest one, which may have replaced the one in the settings.
+        """
         # Imported here, since the settings load this module and most sites never get this far.
         from authlib.integrations.base_client import OAuthError
         from requests import RequestException

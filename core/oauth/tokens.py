@@ -71,7 +71,10 @@ def _cipher(client: Client) -> Fernet:
 
 
 def _derived(client: Client, use: str) -> str:
-    """Made from the configured secret, so a backup alone opens nothing and a new secret starts afresh."""
+    """The stored tokens' key or row name, derived from the configured secret.
+
+    So a backup alone opens nothing, and a new secret starts afresh.
+    """
     secret = client.refresh_token or client.client_secret
     digest = salted_hmac("mail token", use, secret=secret, algorithm="sha256").digest()
     return base64.urlsafe_b64encode(digest).decode()

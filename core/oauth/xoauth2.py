@@ -35,6 +35,9 @@ def sign_in(user: str, connect: Callable[[Answer], T]) -> T:
 
 
 def _answer(user: str, token: str) -> Answer:
-    """A second challenge is the server's reason for refusing, and takes an empty answer."""
+    """A function that answers the server's challenges: the first with the token, and others with nothing.
+
+    A second challenge is the server's reason for refusing.
+    """
     answers = iter([f"user={user}\x01auth=Bearer {token}\x01\x01"])
     return lambda challenge=None: next(answers, "")

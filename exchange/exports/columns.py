@@ -25,7 +25,7 @@ def labelled(labels: Sequence[Any], positions: Indexes, kind: pa.DataType = TEXT
 
 
 def cell_types(results: Results) -> dict[str, pa.DataType]:
-    """A challenge in the hubverse's layout has further columns."""
+    """The types of the columns that name a cell. The hubverse's layout has more of them."""
     questions = results.definition.questions
     types = {"location": TEXT, "target": TEXT, "target_end_date": pa.date32()}
     if results.definition.file_layout == "cdc":
@@ -37,7 +37,7 @@ def cell_types(results: Results) -> dict[str, pa.DataType]:
 def cell_columns(
     question: Question, location: Indexes, target: Indexes, period: Indexes, stratum: Indexes
 ) -> Columns:
-    """`period` is among the question's."""
+    """The columns that name cells, from their positions on the question's axes."""
     columns = {
         "location": labelled(question.location_index.names, location),
         "location_code": labelled([place.code or place.name for place in question.places], location),
@@ -56,7 +56,7 @@ def who(results: Results, entrant: Entrant, rows: int) -> Columns:
 
 
 def in_one_schema(types: Mapping[str, pa.DataType], parts: Iterable[Columns]) -> Tables:
-    """A column that a question lacks is empty in its rows."""
+    """An empty table with those columns, and then one for each part. Columns that a part lacks are null."""
     schema = pa.schema(types)
     yield schema.empty_table()
     for columns in parts:

@@ -41,7 +41,7 @@ def _as_sent(entrant: Entrant, round_id: str) -> Forecast:
 def forecast_tables(
     results: Results, questions: Sequence[Scored], read: Callable[[Entrant, str], Forecast]
 ) -> Tables:
-    """`read` gives a model's forecast for a round."""
+    """A table for each answer of each model in the selected cells. `read` gives its forecast for a round."""
     definition = results.definition
     wanted = {
         own.results.position: (own.results.cells, own.selection.mask(own.results.cells)) for own in questions

@@ -25,7 +25,7 @@ from web.uploads import Upload, read_path
 
 
 def drop_files(uploads: Sequence[Upload], organizer: Team) -> Drop:
-    """Raises DefinitionError if they give no challenge."""
+    """Store the files with the challenge proposed for them. Raises DefinitionError if they give none."""
     with unpacked(uploads) as folder:
         proposal = propose_from_folder(folder, settings.PORTAL_LIMITS, timezone.now().date())
         definition, file = proposal.definition(), files.store("drops", packed(folder), ".zip")
@@ -51,7 +51,7 @@ def create_draft(drop: Drop, definition: Definition, *, imports: bool) -> Challe
 
 
 def _sample_in(folder: Path, name: str) -> Path | None:
-    """Of a hub, one of the latest forecasts, since the config may have outgrown older ones."""
+    """The forecast to try on the draft. Of a hub it is a recent one, as older ones may no longer fit."""
     if hub := hub_in(folder):
         latest = max(hub.forecast_files, key=lambda file: (file.is_well_named, file.round_id), default=None)
         return latest.path if latest else None
@@ -69,7 +69,7 @@ def keep_sample(challenge: Challenge, upload: Upload, *, is_truth: bool) -> None
 
 @transaction.atomic
 def delete_draft(challenge: Challenge, actor: Team) -> None:
-    """With all that was imported or loaded into it. The audit log keeps its entries."""
+    """Delete a draft with all that was imported or loaded into it. The audit log keeps its entries."""
     challenge.lock()
     was_published = challenge.forecasts_published or challenge.scores_published or challenge.truth_published
     if challenge.is_open or challenge.enrollments.filter(team__is_archived=False).exists():
@@ -80,7 +80,8 @@ def delete_draft(challenge: Challenge, actor: Team) -> None:
         raise Refusal("import_running", "An import is under way. Delete the draft once that has ended.", 409)
     collector = NestedObjects(DEFAULT_DB_ALIAS)
     collector.collect([challenge])
-    while collector.protected:  # What guards a challenge's rows against a slip is meant to go here.
+    # Rows that PROTECT guards against an accidental delete are collected too.
+    while collector.protected:
         protected, collector.protected = collector.protected, set()
         for model in {type(row) for row in protected}:
             collector.collect([row for row in protected if type(row) is model])

@@ -119,7 +119,7 @@ def _cells(
 
 
 def _oracle(source: Definition, definition: Definition, question: Question, observed: Observed) -> pa.Table:
-    """A question's oracle output. A pmf has 1 for the observed category, and a cdf from the observed point on."""
+    """A question's oracle output. A pmf has 1 at the observed category, and a cdf from that point on."""
     kind = kind_of(question)
     ids = list(kind.ids) if kind.outcomes else [NULL]
     row, slot = np.indices((len(observed), len(ids))).reshape(2, -1)

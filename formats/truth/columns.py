@@ -46,7 +46,9 @@ ROLES = {
     "output_type_id": ("output_type_id",),
     "as_of": ("as_of", "as_of_date", "data_as_of"),
 }  # fmt: skip
+# Names, as keys, of columns that only number the rows.
 ROW_NUMBERS = {"id", "no", "row", "rowid", "index", "objectid"}
+# The column that marks a file of trap collections.
 EVENTS = "num_collection_events"
 
 

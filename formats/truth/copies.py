@@ -14,6 +14,7 @@ from formats.text import key, quote
 from formats.truth.columns import ROW_NUMBERS, TruthColumns
 from formats.truth.entries import Entries
 
+# Rows for one cell that differ only in columns with these roles cannot be parts of a sum.
 _NOT_PARTS = (
     "location",
     "fips",

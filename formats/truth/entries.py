@@ -97,7 +97,7 @@ class Source:
 
     name: str
     entries: Entries
-    # Of the rows that the entries refer to.
+    # The line in the file of each row that the entries refer to.
     lines: Indexes
     is_collection: bool
     # Whether it is a hub's oracle output.

@@ -35,7 +35,7 @@ class Switch:
 
     field: str
     label: str
-    # In the API. The command's flag is the same with hyphens.
+    # Its name in the API. The command's flag is the same with hyphens.
     name: str
     # The codes of the problems that it gets past.
     answers: tuple[str, ...] = ()

@@ -102,7 +102,7 @@ def _is_other_level(label: str) -> bool:
 
 
 class _Reader:
-    """Finds a row's location from the columns that are named for a place, and checks the others against it."""
+    """Finds a row's location from the columns that are named for a place. Other columns must agree."""
 
     def __init__(self, columns: TruthColumns, question: Question) -> None:
         self.question, self.index, self.atlas = question, question.location_index, question.atlas

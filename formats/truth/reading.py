@@ -26,6 +26,7 @@ from formats.truth.snapshots import snapshot_dates
 from formats.truth.subjects import RowSubjects, Subject, subjects_of
 from formats.truth.wide import lengthened
 
+# Names of columns that may tell several targets apart, and that draw a warning if they are not read.
 _MEASURES = (
     "disease",
     "pathogen",

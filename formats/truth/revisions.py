@@ -20,7 +20,7 @@ class Revisions:
 
     def __init__(self, observations: Observations, as_of: Indexes) -> None:
         self.observations = observations
-        # Ordinals.
+        # The day of each row's version, as an ordinal.
         self.as_of = as_of
 
     def __len__(self) -> int:

@@ -42,8 +42,9 @@ class Fate(IntEnum):
 @dataclass(frozen=True)
 class SubjectRows:
     entries: Entries
-    # For each row of the table.
+    # A `Fate` for each row of the table.
     fates: Indexes
+    # The first and the last date of any row, as ordinals.
     span: tuple[int, int]
 
 

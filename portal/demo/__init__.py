@@ -15,7 +15,7 @@ DEMO_TEAM = "team@localhost"
 
 
 def add_demo() -> list[str]:
-    """Returns what to tell the user. What exists already is left as it is."""
+    """Add the demo's challenges and team, unless they exist. Returns lines to tell the user."""
     generator = np.random.default_rng(2020)
     today = timezone.now().date()
     if not Challenge.objects.filter(slug=FINISHED).exists():

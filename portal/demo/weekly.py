@@ -64,7 +64,7 @@ def add_weekly(generator: np.random.Generator, today: dt.date) -> None:
 
 
 def _moved_to(today: dt.date) -> Definition:
-    """The first open round closes on the first Wednesday after today."""
+    """The weekly definition, moved so that its first open round closes on the first Wednesday after today."""
     source = load_definition(str(Path(__file__).with_suffix(".yaml")))
     saturday = today + dt.timedelta(days=(1 - today.weekday()) % 7 + 4)
     shift, fields = saturday - source.rounds[_CLOSED_ROUNDS].due, source.model_dump()
@@ -127,7 +127,7 @@ def _log_normal(grid: Grid, centre: Floats, spread: float, generator: np.random.
 
 
 def _truth(definition: Definition, admissions: Floats) -> Upload:
-    """Up to the week before the first open round. The season's peak is not known yet."""
+    """A truth file up to the week before the first open round. The season's peak is not known yet."""
     question, rows = definition.questions[0], [["location", "target", "date", "age_group", "value"]]
     for place, series in zip(question.location_index.names, admissions.tolist(), strict=True):
         for end, before, now in zip(question.period_ends[:_CLOSED_ROUNDS], series, series[1:], strict=False):
