@@ -1,12 +1,12 @@
 """A hub of FluSight's size, on SQLite. H is a bare single-threaded pyarrow read of all of its files."""
 
 import os
-import resource
 import statistics
 from functools import partial
 
 from benchmarks import flusight
 from benchmarks.measuring import Table, bare_read, median_seconds, seconds, started, stored_bytes
+from benchmarks.memory import PeakOfChildren
 from tools.site import Client, Site, join
 
 SLUG = "flu"
@@ -30,8 +30,9 @@ def run(table: Table) -> None:
 
         site.stop()  # The command does all of the work, with no server beside it.
         import_hub = partial(site.run, "importhub", hub.root, f"--slug={SLUG}")
-        add("importhub, checked, stored and scored", seconds(import_hub), 8)
-        table.add("  peak memory", resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1e3, 1000, "MB")
+        with PeakOfChildren() as memory:
+            add("importhub, checked, stored and scored", seconds(import_hub), 8)
+        table.add("  peak memory, of all its processes together", memory.peak / 1e6, 1000, "MB")
         table.add("  stored, of the files' size", stored_bytes(site) / size * 100, 30, "%")
         hub.write_round(len(hub.dues) - 1)
         add("A second run with one new round", seconds(import_hub), 1)

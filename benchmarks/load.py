@@ -17,7 +17,7 @@ import numpy as np
 import requests
 
 from benchmarks import samples
-from benchmarks.measuring import SETUPS, available_setups, resident_megabytes, started
+from benchmarks.measuring import SETUPS, available_setups, peak_megabytes, started
 from tools.site import Client, Site, join, reopen
 
 SLUG, ROUND = "wnv-2020", "2020-04-30"
@@ -92,7 +92,6 @@ def _read(night: Night, site: Site, over: threading.Event) -> None:
         if not (response := site.page(PAGES[at % len(PAGES)])).ok:
             night.refusals.append(f"page {response.status_code}")
         night.page_seconds.append(time.time() - begun)
-        night.megabytes = max(night.megabytes, *resident_megabytes(site))
 
 
 def run_night(site: Site, organizer: Client, teams: list[Client], files: list[bytes], window: float) -> Night:
@@ -114,6 +113,8 @@ def run_night(site: Site, organizer: Client, teams: list[Client], files: list[by
         over.set()
         for reader in reading:
             reader.result()
+    organizer.get(f"challenges/{SLUG}/leaderboard/?wait=60")  # The closed round's ensemble counts too.
+    night.megabytes = max(peak_megabytes(site))
     rows = organizer.get(f"challenges/{SLUG}/submissions/?page_size=1000")["results"]
     counting = {row["id"] for row in rows if row["counts"]}
     night.lost = len(teams) - len(night.refusals) - len(counting & {id for id, _, _ in night.verdicts})

@@ -1,12 +1,14 @@
 """Timing, the unit B, and the table of results."""
 
+import re
 import shutil
 import statistics
 import tempfile
 import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import psutil
@@ -27,6 +29,11 @@ def seconds(work: Callable[[], object]) -> float:
 def median_seconds(work: Callable[[], object], times: int = 11) -> float:
     work()
     return statistics.median(seconds(work) for _ in range(times))
+
+
+def median_ratio(work: Callable[[], object], unit: Callable[[], object], times: int = 11) -> float:
+    """The two take turns, since a machine's speed drifts."""
+    return statistics.median(seconds(work) / seconds(unit) for _ in range(times))
 
 
 def bare_read(path: Path) -> int:
@@ -54,6 +61,13 @@ class Table:
 
     def add_time(self, work: str, taken: float, target: float | None) -> None:
         self.add(work, taken / self.b(), target, "B", f"{taken * 1000:,.0f} ms")
+
+    def add_each(self, work: str, runs: Iterable[Callable[[], object]], target: float | None) -> None:
+        """The median of the runs, each against a bare read that follows it at once."""
+        pairs = [(seconds(run), seconds(partial(bare_read, self.county_file))) for run in runs]
+        ratio = statistics.median(own / bare for own, bare in pairs)
+        taken = statistics.median(own for own, _ in pairs)
+        self.add(work, ratio, target, "B", f"{taken * 1000:,.0f} ms")
 
 
 def available_setups() -> list[str]:
@@ -83,15 +97,15 @@ def started(setup: str) -> Iterator[Site]:
             yield site
 
 
-def resident_megabytes(site: Site) -> list[float]:
-    """Of each of the site's processes."""
+def peak_megabytes(site: Site) -> list[float]:
+    """The most memory that each of the site's processes has held. Without /proc, what it holds now."""
     sizes = []
     for parent in (psutil.Process(process.pid) for process in site.processes):
         for process in [parent, *parent.children(recursive=True)]:
-            try:
-                sizes.append(process.memory_info().rss / 1e6)
-            except psutil.NoSuchProcess:
-                continue
+            with suppress(psutil.NoSuchProcess, OSError):
+                status = Path(f"/proc/{process.pid}/status")
+                peak = re.search(r"VmHWM:\s*(\d+)", status.read_text() if status.exists() else "")
+                sizes.append((int(peak[1]) * 1024 if peak else process.memory_info().rss) / 1e6)
     return sizes
 
 

@@ -1,5 +1,7 @@
 import threading
 from collections.abc import Callable
+from contextlib import suppress
+from typing import Self
 
 import psutil
 
@@ -19,3 +21,21 @@ def peak_above_idle(work: Callable[[], object]) -> int:
     finally:
         finished.set()
     return max(samples) - samples[0]
+
+
+class PeakOfChildren:
+    """The most resident memory, in bytes, that the processes below this one hold together during a block."""
+
+    def __enter__(self) -> Self:
+        self.peak, self._finished = 0, threading.Event()
+        threading.Thread(target=self._sample).start()
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        self._finished.set()
+
+    def _sample(self) -> None:
+        while not self._finished.wait(0.25):
+            with suppress(psutil.NoSuchProcess):
+                children = psutil.Process().children(recursive=True)
+                self.peak = max(self.peak, sum(child.memory_info().rss for child in children))

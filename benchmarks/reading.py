@@ -3,10 +3,11 @@
 import re
 import subprocess
 import sys
+from collections.abc import Callable
 from pathlib import Path
 
 from benchmarks import flusight
-from benchmarks.measuring import Table, bare_read, median_seconds
+from benchmarks.measuring import Table, bare_read, median_ratio, median_seconds
 from formats.definition_files import build_definition, load_definition
 from formats.definitions.definition import Definition
 from formats.forecasts import check_forecast
@@ -15,6 +16,7 @@ from formats.hubs.folder import HubFolder
 from formats.hubs.reading import read_hub
 
 ROUND = "2020-04-30"
+_RUNS = 21
 
 
 def _tenfold_definition() -> Definition:
@@ -35,13 +37,13 @@ def _tenfold_file(data: bytes) -> bytes:
     )
 
 
-def _check(data: bytes, definition: Definition, accepted: bool = True) -> float:
+def _check(data: bytes, definition: Definition, accepted: bool = True) -> Callable[[], None]:
     def work() -> None:
         assert check_forecast(data, Grid(definition, ROUND)).report.as_json()["status"] == (
             "accepted" if accepted else "rejected"
         )
 
-    return median_seconds(work)
+    return work
 
 
 def _flusight(folder: Path) -> float:
@@ -49,15 +51,17 @@ def _flusight(folder: Path) -> float:
     hub = flusight.build(folder, rounds=1)
     paths = list(folder.glob("model-output/*/*.csv"))
     grid = Grid(read_hub(HubFolder(folder), "flu").definition, str(hub.dues[0]))
-    checking = median_seconds(lambda: [check_forecast(path.read_bytes(), grid) for path in paths], 5)
-    return checking / median_seconds(lambda: list(map(bare_read, paths)), 5)
+    return median_ratio(
+        lambda: [check_forecast(path.read_bytes(), grid) for path in paths],
+        lambda: list(map(bare_read, paths)),
+    )
 
 
 def run(table: Table, scratch: Path) -> None:
     county, data = load_definition("wnv-2020"), table.county_file.read_bytes()
-    table.add_time("Read and check a county file", _check(data, county), 2)
+    table.add_each("Read and check a county file", [_check(data, county)] * _RUNS, 2)
     european = re.sub(r"(?<=\d)\.(?=\d)", ",", data.decode().replace(",", ";")).encode("utf-16")
-    table.add_time("  with semicolons, decimal commas and UTF-16", _check(european, county), 10)
+    table.add_each("  with semicolons, decimal commas and UTF-16", [_check(european, county)] * _RUNS, 10)
     header, body = data.split(b"\n", 1)
     wrong_everywhere = {
         "a wrong location, unit and value": re.sub(
@@ -69,15 +73,14 @@ def run(table: Table, scratch: Path) -> None:
         "a value too many": body.replace(b"\n", b",1\n"),
     }
     for what, wrong in wrong_everywhere.items():
-        table.add_time(f"  with {what} on every line", _check(header + b"\n" + wrong, county, False), 8)
-
-    table.add("Read and check a FluSight file, against its bare read", _flusight(scratch / "hub"), 4, "x")
+        runs = [_check(header + b"\n" + wrong, county, False)] * _RUNS
+        table.add_each(f"  with {what} on every line", runs, 8)
 
     large = scratch / "tenfold.csv"
     large.write_bytes(_tenfold_file(data))
     table.add(
         "  at ten times the size: time",
-        _check(large.read_bytes(), _tenfold_definition()) / _check(data, county),
+        median_ratio(_check(large.read_bytes(), _tenfold_definition()), _check(data, county)),
         12,
         "x",
     )
@@ -90,6 +93,7 @@ def run(table: Table, scratch: Path) -> None:
         10,
         "x",
     )
+    table.add("Read and check a FluSight file, against its bare read", _flusight(scratch / "hub"), 4, "x")
     command = [
         sys.executable,
         "-m",

@@ -35,10 +35,8 @@ def run(table: Table, setup: str) -> None:
         entries = zip(
             [(team, round) for team in teams for round in ROUNDS], samples.county_forecasts(60), strict=True
         )
-        times = [seconds(partial(_upload, team, round, data)) for (team, round), data in entries]
-        table.add_time(
-            f"{setup}: HTTP upload to verdict, median", statistics.median(times), _VERDICT_B[setup]
-        )
+        uploads = [partial(_upload, team, round, data) for (team, round), data in entries]
+        table.add_each(f"{setup}: HTTP upload to verdict, median", uploads, _VERDICT_B[setup])
 
         reopen(organizer, SLUG, "2021-01-01T00:00:00Z")
         organizer.get(f"challenges/{SLUG}/leaderboard/?wait=100")

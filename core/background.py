@@ -3,14 +3,16 @@
 import logging
 import threading
 import time
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
 from celery import current_app
 from django.conf import settings
-from django.db import connections, transaction
+from django.db import close_old_connections, transaction
 
-from web.waiting import give_way
+from web.receiving import give_way
+from web.waiting import announce
 
 logger = logging.getLogger(__name__)
 # Uploads have a queue of their own, so that scoring and mail never delay a verdict.
@@ -18,6 +20,8 @@ UPLOADS, BACKGROUND = "uploads", "background"
 CONCURRENCY = {UPLOADS: 2, BACKGROUND: 3}
 ROUTES = {"submissions.validate": {"queue": UPLOADS}, "submissions.check": {"queue": UPLOADS}}
 _BROKER_RETRY_SECONDS = 10
+# It runs a task by name, and says whether it could.
+Runner = Callable[[str, dict[str, int]], bool]
 
 
 class _Dispatcher:
@@ -29,6 +33,7 @@ class _Dispatcher:
         self.waiting: set[tuple[str, str]] = set()
         self.lock = threading.Lock()
         self.broker_failed_at = -float("inf")
+        self.elsewhere: Runner = lambda name, arguments: False
 
     def send(self, name: str, arguments: dict[str, int]) -> None:
         if settings.REDIS_URL:
@@ -48,6 +53,7 @@ class _Dispatcher:
 
     def run_here(self, name: str, arguments: dict[str, int]) -> None:
         task, entry = current_app.tasks[name], (name, repr(arguments))
+        is_upload = name in ROUTES
         with self.lock:
             if entry in self.waiting:
                 return
@@ -58,13 +64,15 @@ class _Dispatcher:
             with self.lock:
                 self.waiting.discard(entry)
             try:
-                task.run(**arguments)
+                if not self.elsewhere(name, arguments):
+                    close_old_connections()
+                    task.run(**arguments)
             except Exception:
                 logger.exception("Task %s failed", name)
             finally:
-                connections.close_all()
+                announce((name, arguments["id"]) if is_upload else None)
 
-        self.pools[ROUTES[name]["queue"] if name in ROUTES else BACKGROUND].submit(run)
+        self.pools[UPLOADS if is_upload else BACKGROUND].submit(run)
 
 
 _dispatcher: _Dispatcher | None = None
@@ -74,6 +82,12 @@ def start() -> None:
     """Let this long-lived process wake tasks. A short command leaves that to the sweep."""
     global _dispatcher
     _dispatcher = _dispatcher or _Dispatcher()
+
+
+def hand_tasks_to(runner: Runner) -> None:
+    """Offer the runner each task that would run on this process's threads."""
+    if _dispatcher:
+        _dispatcher.elsewhere = runner
 
 
 def stop() -> None:

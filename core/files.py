@@ -110,8 +110,8 @@ def store_original(folder: str, data: bytes) -> str:
     return store(folder, compress(data), ".zst")
 
 
-def load_original(name: str) -> bytes:
-    return decompress(load(name))
+def load_original(name: str, size: int | None = None) -> bytes:
+    return decompress(load(name), size)
 
 
 def discard(*names: str) -> None:

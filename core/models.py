@@ -35,6 +35,8 @@ class Work(models.Model):
     task_name: ClassVar[str]
     max_attempts: ClassVar[int] = 3
     first_retry_seconds: ClassVar[int] = 2
+    # The relations to fetch along with the row, for its task.
+    needs: ClassVar[tuple[str, ...]] = ()
 
     state = models.CharField(max_length=10, choices=State, default=State.WAITING, db_index=True)
     attempts = models.PositiveIntegerField(default=0)
@@ -136,6 +138,21 @@ class Lock(models.Model):
 
     def __str__(self) -> str:
         return self.name
+
+
+class Part(models.Model):
+    """A piece of a large job, on offer to any idle process. See `core.spreading`."""
+
+    function = models.CharField(max_length=100)
+    # Both are JSON. The result is empty until there is one.
+    arguments = models.TextField()
+    result = models.TextField(blank=True)
+    offered_at = models.DateTimeField(default=timezone.now)
+    # Until then, it is left to the process that has taken it.
+    taken_until = models.DateTimeField(null=True)
+
+    def __str__(self) -> str:
+        return self.function
 
 
 class Periodic(models.Model):

@@ -45,7 +45,8 @@ def run_work(model: type[W], id: int, do: Callable[[W], None]) -> None:
     claim = {"state": Work.State.RUNNING, "lease": lease, "due_at": _from_now(settings.PORTAL_LEASE_SECONDS)}
     if not due.update(attempts=F("attempts") + 1, woken_at=None, **claim):
         return
-    row = model._base_manager.get(pk=id)
+    rows = model._base_manager.all()
+    row = (rows.select_related(*model.needs) if model.needs else rows).get(pk=id)
     row.lease = lease
     try:
         if row.attempts > row.max_attempts:

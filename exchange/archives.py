@@ -4,16 +4,22 @@ import re
 from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from itertools import chain
 from pathlib import Path
-
-from django.conf import settings
 
 from challenges.models import Challenge, Round
 from descriptions.reading.metadata import is_licence_file
-from exchange.filing import HERE_ALREADY, archived_model, earlier_import, file_description, file_forecast
-from formats.forecasts import check_forecast
+from exchange.batches import Result, import_forecasts, unless_outage
+from exchange.filing import (
+    HERE_ALREADY,
+    Incoming,
+    archived_model,
+    file_description,
+)
+from exchange.readings import Reading, check_archived, is_fit_for_archive, store_reading
 from formats.proposals.sources import ARCHIVED_FORECAST
 from formats.text import listing
+from submissions.models import Submission
 from web.refusals import Refusal, invalid
 from web.uploads import Upload, read_path
 
@@ -41,20 +47,27 @@ def import_archive(
         path for root in _forecast_roots(folder) for path in _files(root) if path.suffix.lower() in _TABLES
     ]
     descriptions = [path for path in _files(folder) if _DESCRIPTION.fullmatch(path.name)]
-    jobs = [(path, _import_forecast) for path in forecasts] + [
-        (path, _import_description) for path in descriptions
-    ]
-    for at, (path, do) in enumerate(jobs, 1):
-        try:
-            result = do(challenge, path)
+    results = chain(
+        (
+            (path, _in_words(result))
+            for path, result in import_forecasts(challenge, _Archive(challenge), forecasts)
+        ),
+        ((path, _try_description(challenge, path)) for path in descriptions),
+    )
+    for at, (path, result) in enumerate(results, 1):
+        if isinstance(result, str):
             outcome.counts[result] += 1
-        except (Refusal, OSError) as error:
-            if isinstance(error, Refusal) and error.status >= 500:
-                raise
-            result = f"not imported: {error}"
-            outcome.failures.append(f"{path.relative_to(folder)}: {error}")
-        progress(f"[{at}/{len(jobs)}] {path.name}: {result}")
+        else:
+            outcome.failures.append(f"{path.relative_to(folder)}: {result}")
+        words = result if isinstance(result, str) else f"not imported: {result}"
+        progress(f"[{at}/{len(forecasts) + len(descriptions)}] {path.name}: {words}")
     return outcome
+
+
+def _in_words(result: Result) -> str | Exception:
+    if isinstance(result, Submission):
+        return "imported, incomplete" if result.is_incomplete else "imported"
+    return result or HERE_ALREADY
 
 
 def _forecast_roots(folder: Path) -> list[Path]:
@@ -71,27 +84,47 @@ def _files(folder: Path) -> Iterator[Path]:
             yield from _files(path) if path.is_dir() else [path]
 
 
-def _import_forecast(challenge: Challenge, path: Path) -> str:
-    match = ARCHIVED_FORECAST.fullmatch(path.name)
-    if not match:
-        raise invalid("Its name is neither DATE_TEAM.csv nor DATE-team-model.csv.")
-    round = challenge.rounds.filter(key=match[1]).first()
-    if round is None:
-        raise invalid(
-            f"{match[1]} is not a round. The rounds are {listing(challenge.definition.round_ids, 12)}."
-        )
-    return import_forecast(round, match[2], read_path(path))
+class _Archive:
+    """Its files are given by their paths, or else with their round and model."""
+
+    is_hub = False
+
+    def __init__(self, challenge: Challenge) -> None:
+        self.challenge = challenge
+
+    def open(self, item: Path | tuple[Incoming, Upload]) -> tuple[Incoming, Upload]:
+        if not isinstance(item, Path):
+            return item
+        match = ARCHIVED_FORECAST.fullmatch(item.name)
+        if not match:
+            raise invalid("Its name is neither DATE_TEAM.csv nor DATE-team-model.csv.")
+        upload = read_path(item)
+        return Incoming.of(upload, match[2], match[1]), upload
+
+    def read(self, item: object, file: Incoming, upload: Upload) -> Reading:
+        definition = self.challenge.definition
+        if file.key not in definition.round_ids:
+            raise invalid(f"{file.key} is not a round. The rounds are {listing(definition.round_ids, 12)}.")
+        checked = check_archived(upload, definition, file.key)
+        if not is_fit_for_archive(checked):
+            raise invalid(" ".join(problem.message for problem in checked.report.errors))
+        return store_reading(checked, definition, file.key)
 
 
 def import_forecast(round: Round, model: str, upload: Upload) -> str:
-    """One whose only fault is gaps is kept, and marked."""
-    if earlier_import(round, model, upload):
-        return HERE_ALREADY
-    checked = check_forecast(upload.data, round.grid, limits=settings.PORTAL_LIMITS)
-    if not checked.forecast or not (checked.accepted or checked.only_incomplete):
-        raise invalid(" ".join(problem.message for problem in checked.report.errors))
-    file_forecast(round, model, upload, checked)
-    return "imported" if checked.accepted else "imported, incomplete"
+    """Import one file, and say how that went. One whose only fault is gaps is kept, and marked."""
+    item = Incoming.of(upload, model, round.key), upload
+    ((_, result),) = import_forecasts(round.challenge, _Archive(round.challenge), [item])
+    if isinstance(words := _in_words(result), Exception):
+        raise words
+    return words
+
+
+def _try_description(challenge: Challenge, path: Path) -> str | Exception:
+    try:
+        return _import_description(challenge, path)
+    except (Refusal, OSError) as error:
+        return unless_outage(error)
 
 
 def _import_description(challenge: Challenge, path: Path) -> str:

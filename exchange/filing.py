@@ -2,7 +2,9 @@
 
 import datetime as dt
 import hashlib
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Collection, Container, Sequence
+from dataclasses import dataclass
 
 from django.db import transaction
 from django.db.models import Q
@@ -10,14 +12,13 @@ from django.utils import timezone
 
 from challenges.enrollment import add_model
 from challenges.models import Challenge, Enrollment, Round
-from core import audit
+from core import audit, files
 from descriptions.filing import submit_description
 from descriptions.models import Attachment, Description
 from descriptions.reading.assess import Sent
-from formats.forecasts import Checked
+from exchange.readings import Reading
 from formats.forecasts.gaps import GAP_CODES
-from submissions.intake import stored_fields
-from submissions.judging import matrix_fields
+from formats.report import Problem
 from submissions.models import Submission
 from teams.accounts import create_archived_team
 from teams.models import NAME_LENGTH, Team, name_digest, name_key
@@ -27,93 +28,141 @@ from web.uploads import Upload
 HERE_ALREADY = "here already"
 # Warnings about what a hub's own validator refuses.
 _FAULTS = ("file_name", "hub_would_refuse", "inexact_sum", "repeated_row", "extra_column", "unlisted_round")
+_ARCHIVE, _ACCEPTED = Submission.Origin.ARCHIVE, Submission.Status.ACCEPTED
+
+
+@dataclass
+class Incoming:
+    """A forecast file on its way in."""
+
+    model: str
+    # Its round.
+    key: str
+    name: str
+    size: int
+    sha256: str
+    # Its stored bytes, once it has turned out to be new.
+    original: str = ""
+    # Whether any other file of its model and round counts before it.
+    yields: bool = False
+    # The names of its hub's files. It takes the place of an imported file that is no longer among them.
+    beside: Container[str] | None = None
+    # Beyond those of its checks.
+    warnings: Sequence[Problem] = ()
+
+    @classmethod
+    def of(cls, upload: Upload, model: str, key: str) -> "Incoming":
+        return cls(model, key, upload.name, len(upload.data), hashlib.sha256(upload.data).hexdigest())
+
+    def store(self, upload: Upload) -> None:
+        self.original = files.store_original("originals", upload.data)
 
 
 def archived_model(challenge: Challenge, model: str) -> Enrollment | None:
     """The model that was imported under that name. It may have been renamed or handed over since."""
-    named = challenge.enrollments.filter(Q(model__iexact=model) | Q(imported_as__iexact=model))
-    return next(
-        (own for own in named.select_related("team") if own.imported_as or own.team.is_archived), None
-    )
+    return archived_models(challenge).get(model.lower())
 
 
-def earlier_import(round: Round, model: str, upload: Upload) -> Submission | None:
-    """Of several files that have had this name, only the one that was imported last is here already."""
-    imported = round.submissions.filter(
-        enrollment=archived_model(round.challenge, model), origin=Submission.Origin.ARCHIVE
-    )
-    same_name, digest = (
-        imported.filter(file_name=upload.name).order_by("-pk")[:1],
-        hashlib.sha256(upload.data).hexdigest(),
-    )
-    return next((row for row in same_name or imported if row.sha256 == digest), None)
+def archived_models(challenge: Challenge) -> dict[str, Enrollment]:
+    """By each of their names, in lower case. Of two with one name, the older has it."""
+    imported = challenge.enrollments.filter(~Q(imported_as="") | Q(team__is_archived=True))
+    rows = imported.select_related("team").order_by("-pk")
+    return {name.lower(): row for row in rows for name in (row.model, row.imported_as) if name}
 
 
-def file_forecast(
-    round: Round, model: str, upload: Upload, checked: Checked, *, yields: bool = False
-) -> Submission:
-    """It counts as on time, and is marked with its faults.
+class Ledger:
+    """A challenge's imported models and submissions, in those rounds or in all, as they stand now."""
 
-    With `yields`, any other file of the round beats it.
-    """
-    challenge, read_by = round.challenge, round.challenge.definition_json
-    known = archived_model(challenge, model)
-    rivals = list(round.submissions.filter(Q(enrollment=known) | Q(matrix_digest=checked.forecast.digest)))
-    _require_no_rival(model, known, rivals)
-    report, now = checked.report.as_json(), timezone.now()
-    own_imports = (
-        row
-        for row in rivals
-        if row.origin == Submission.Origin.ARCHIVE and known and row.enrollment_id == known.pk
-    )
-    earlier, on_time = [(row.file_name, row.received_at) for row in own_imports], min(round.closes_at, now)
-    arrived = max([on_time, *(at for _, at in earlier)])
-    if yields:
-        own = [at for name, at in earlier if name == upload.name]
-        arrived = max(own) if own else min([on_time, *(at for _, at in earlier)]) - dt.timedelta(seconds=1)
-    stored = stored_fields(upload, arrived) | matrix_fields(checked.forecast)
-    hub_faults = _FAULTS if challenge.definition.hub else ()
-    with transaction.atomic():
-        challenge.lock_unchanged(read_by)
-        enrollment = (
-            known
-            or archived_model(challenge, model)
-            or add_model(challenge, _team(challenge, model), model, Enrollment.Status.APPROVED)
+    def __init__(self, challenge: Challenge, keys: Collection[str] | None = None) -> None:
+        self.challenge, self.models = challenge, archived_models(challenge)
+        rounds = challenge.rounds.all() if keys is None else challenge.rounds.filter(key__in=keys)
+        self.rounds = {round.key: round for round in rounds}
+        # By round id.
+        self._rows: dict[int, list[Submission]] = defaultdict(list)
+        rows = Submission.objects.filter(round__in=list(self.rounds.values()))
+        for row in rows.defer("errors", "warnings", "sent", "sent_after"):
+            self._rows[row.round_id].append(row)
+
+    def _of_model(self, file: Incoming) -> list[Submission]:
+        """The submissions of the file's model in its round."""
+        round, known = self.rounds.get(file.key), self.models.get(file.model.lower())
+        return (
+            [row for row in self._rows[round.pk] if row.enrollment_id == known.pk] if round and known else []
         )
-        submission = enrollment.submissions.create(
+
+    def has(self, file: Incoming) -> bool:
+        """Whether the file has been imported. Of several with its name, only the last to come in has."""
+        own = self._of_model(file)
+        imported = sorted((row for row in own if row.origin == _ARCHIVE), key=lambda row: -row.pk)
+        same_name = [row for row in imported if row.file_name == file.name]
+        earlier = next((row for row in same_name[:1] or imported if row.sha256 == file.sha256), None)
+        if earlier is None or file.beside is None:
+            return earlier is not None
+        standing = [row for row in own if row.status == _ACCEPTED and not (row.withdrawn_at or row.is_held)]
+        counts = max(standing, key=lambda row: (row.received_at, row.pk), default=earlier)
+        return counts is earlier or counts.origin != _ARCHIVE or counts.file_name in file.beside
+
+    def add(self, file: Incoming, reading: Reading) -> Submission:
+        """File it as on time, marked with its faults. The challenge must be locked. Raises Refusal."""
+        challenge = self.challenge
+        round, errors = self.rounds[file.key], {problem["code"] for problem in reading["errors"]}
+        self._require_no_rival(file, reading["matrix"]["matrix_digest"])
+        warnings = [*reading["warnings"], *(problem.as_json() for problem in file.warnings)]
+        has_hub_faults = any(problem["code"] in _FAULTS for problem in warnings)
+        enrollment = self._model(file.model)
+        submission = Submission.objects.create(
+            enrollment=enrollment,
             round=round,
-            origin=Submission.Origin.ARCHIVE,
+            origin=_ARCHIVE,
             state=Submission.State.DONE,
-            status=Submission.Status.ACCEPTED,
-            judged_at=now,
-            is_incomplete=checked.has_gaps,
-            is_faulty=any(
-                problem.code in hub_faults or (problem.is_error and problem.code not in GAP_CODES)
-                for problem in checked.report.problems
-            ),
-            warnings=report["errors"] + report["warnings"],
-            **stored,
+            status=_ACCEPTED,
+            received_at=self._arrival(file, round),
+            judged_at=timezone.now(),
+            original=file.original,
+            file_name=file.name,
+            size=file.size,
+            sha256=file.sha256,
+            is_incomplete=bool(errors & GAP_CODES),
+            is_faulty=bool(errors - GAP_CODES or (challenge.definition.hub and has_hub_faults)),
+            warnings=reading["errors"] + warnings,
+            **reading["matrix"],
         )
         detail = f"round {round.key}: submission {submission.pk}"
         audit.record("forecast imported", None, challenge.slug, team=enrollment.team, detail=detail)
-        challenge.inputs_changed(urgent=False)
-    return submission
+        self._rows[round.pk].append(submission)
+        return submission
 
+    def _model(self, name: str) -> Enrollment:
+        if name.lower() not in self.models:
+            with transaction.atomic():
+                team = _team(self.challenge, name)
+                self.models[name.lower()] = add_model(self.challenge, team, name, Enrollment.Status.APPROVED)
+        return self.models[name.lower()]
 
-def _require_no_rival(model: str, known: Enrollment | None, rivals: Sequence[Submission]) -> None:
-    """`rivals` are the round's files of that model, and those with the same values."""
-    for row in rivals:
-        is_own, is_imported = known and row.enrollment_id == known.pk, row.origin == Submission.Origin.ARCHIVE
-        if is_own and is_imported and row.withdrawn_at:
+    def _arrival(self, file: Incoming, round: Round) -> dt.datetime:
+        """A time by which it is on time, and counts after its model's earlier imports unless it yields."""
+        earlier = [row for row in self._of_model(file) if row.origin == _ARCHIVE]
+        times = [min(round.closes_at, timezone.now()), *(row.received_at for row in earlier)]
+        if not file.yields:
+            return max(times)
+        same_name = [row.received_at for row in earlier if row.file_name == file.name]
+        return max(same_name) if same_name else min(times) - dt.timedelta(seconds=1)
+
+    def _require_no_rival(self, file: Incoming, digest: str) -> None:
+        """Refuse a file that would undo a withdrawal, displace a team's own upload, or count twice."""
+        own, known = self._of_model(file), self.models.get(file.model.lower())
+        if any(row.origin == _ARCHIVE and row.withdrawn_at for row in own):
             raise invalid(
                 f"The forecast of {known} for this round was withdrawn. An organizer can enter a new one."
             )
-        if is_imported or row.status != Submission.Status.ACCEPTED or row.enrollment.team.is_archived:
-            continue
-        if is_own:
-            raise invalid(f"{known} has uploaded its own forecast for this round, which stands.")
-        if name_digest(model) in row.enrollment.names:
-            raise invalid(f"{row.enrollment} has uploaded the same forecast, which would count twice.")
+        for row in self._rows[self.rounds[file.key].pk]:
+            is_rival = row.origin != _ARCHIVE and (row in own or row.matrix_digest == digest)
+            if not is_rival or row.status != _ACCEPTED or row.enrollment.team.is_archived:
+                continue
+            if row in own:
+                raise invalid(f"{known} has uploaded its own forecast for this round, which stands.")
+            if name_digest(file.model) in row.enrollment.names:
+                raise invalid(f"{row.enrollment} has uploaded the same forecast, which would count twice.")
 
 
 def _team(challenge: Challenge, model: str) -> Team:

@@ -1,46 +1,38 @@
-"""Importing a hubverse hub. Each file is a step of its own, so an import can be interrupted and run again."""
+"""Importing a hubverse hub: its config, forecasts, metadata and truth."""
 
-import datetime as dt
-import hashlib
-from collections import defaultdict
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import dataclass, field
-from functools import cached_property
-from typing import Any
 
 import numpy as np
-from django.conf import settings
-from django.utils import timezone
 
 from challenges.binding import used_rounds
 from challenges.deadlines import Schedule
 from challenges.loading import create_challenge, update_challenge
-from challenges.models import Challenge, Round, cancelled_rounds
+from challenges.models import Challenge
 from core.locks import try_lock
-from exchange.filing import HERE_ALREADY, archived_model, earlier_import, file_description, file_forecast
+from exchange.batches import Result, import_forecasts
+from exchange.filing import (
+    HERE_ALREADY,
+    archived_models,
+    file_description,
+)
+from exchange.hub_forecasts import HubForecasts
 from exchange.hub_truth import import_truth
 from formats.definition_files import DefinitionError, build_definition
 from formats.definitions.definition import Definition
-from formats.forecasts import Checked, check_forecast
-from formats.forecasts.naming import rounds_in_rows
-from formats.grid import grids_of
 from formats.hubs.folder import TASKS, ForecastFile
-from formats.hubs.growth import with_round, with_strays
 from formats.hubs.reading import Hub
 from formats.hubs.updating import updated, with_deadlines
-from formats.report import Problem
 from formats.text import counted, listing, one_line
 from scoring.ensembles.issuing import import_lock
 from submissions.counting import candidates
 from submissions.models import Submission
-from web.refusals import Refusal, invalid
-from web.uploads import Upload, read_path
+from web.refusals import Refusal
+from web.uploads import read_path
 
 # In a model's metadata, an export marks what the portal built.
 BUILT_BY_PORTAL = "built_by_portal"
 _LONGEST_USUAL_WINDOW = 14
-_FURTHEST_ROUND = dt.timedelta(days=10 * 366)
 
 
 @dataclass
@@ -60,8 +52,6 @@ class HubImport:
         self.hub, self.folder, self.progress = hub, hub.folder, progress
         self.outcome = Outcome(hub.definition.slug, notes=list(hub.notes))
         self.challenge: Challenge
-        self._rounds: dict[str, Round] = {}
-        self._is_alone = False
 
     def use(self, challenge: Challenge) -> None:
         """In place of `import_config`, for a challenge that has just been made from this config."""
@@ -131,7 +121,6 @@ class HubImport:
         with try_lock(import_lock(self.challenge)) as is_free:
             if not is_free:
                 self.progress("Another import of this challenge may be running. This one goes on beside it.")
-            self._is_alone = is_free
             self._import_files()
 
     def _import_files(self) -> None:
@@ -141,136 +130,34 @@ class HubImport:
         if not files:
             self.outcome.notes.append(f"There are no forecast files in {self.folder.forecast_folder}.")
         self.outcome.files = len(files)
-        for at, file in enumerate(files, 1):
-            try:
-                result = self._import_forecast(file)
-            except (Refusal, OSError, DefinitionError) as error:
-                if isinstance(error, Refusal) and error.status >= 500:
-                    raise
-                result = f"not imported: {one_line(str(error), 1000)}"
-                self.outcome.not_imported.append(
-                    {"file": self.folder.name_of(file.path), "reason": one_line(str(error), 1000)}
-                )
-            self.progress(f"[{at}/{len(files)}] {file.path.name}: {result}")
+        source = HubForecasts(self.hub, self.challenge, self._save)
+        for at, (file, result) in enumerate(import_forecasts(self.challenge, source, files), 1):
+            self.progress(f"[{at}/{len(files)}] {file.path.name}: {self._count(file, result)}")
         self._import_metadata()
         if is_first:
             self._round_as_the_hub_does()
-        self._note_files_that_have_gone()
+        self._note_files_that_have_gone(source.present)
         self.outcome.notes += import_truth(self.challenge, self.folder, self.progress)
 
-    def _import_forecast(self, file: ForecastFile) -> str:
-        if not file.model:
-            raise invalid("Neither its folder nor its name gives a model.")
-        upload, key = read_path(file.path), file.round_id
-        if not key or key not in self.challenge.definition.round_ids:
-            key = self._round_by_rows(file, upload) or key
-        if not key:
-            raise invalid("Neither its name nor its rows give a round.")
-        if self._is_here(key, file, upload):
-            return HERE_ALREADY
-        checked = self._check(key, file, upload)
-        if not checked.forecast and (other := self._round_by_rows(file, upload)) not in ("", key):
-            if self._is_here(key := other, file, upload):
-                return HERE_ALREADY
-            checked = self._check(key, file, upload)
-        if not checked.forecast:
-            raise invalid(
-                " ".join(["No cell of it can be read.", *(p.message for p in checked.report.errors[:2])])
-            )
-        if key not in self.hub.definition.round_ids:
-            checked.report.add(Problem("unlisted_round", f"The hub's config does not list the round {key}."))
-        yields = not file.is_well_named or key != file.round_id
-        submission = file_forecast(self._round(key), file.model, upload, checked, yields=yields)
-        is_marked = submission.is_faulty or submission.is_incomplete
-        self.outcome.imported += 1
-        self.outcome.marked += is_marked
-        codes = ", ".join(problem.code for problem in checked.report.problems)
-        return f"imported, and marked: {codes}" if is_marked else "imported"
-
-    @cached_property
-    def _present(self) -> set[str]:
-        return {Upload(file.path.name, b"").name for file in self.folder.forecast_files}
-
-    def _round(self, key: str) -> Round:
-        if key not in self._rounds:
-            self._rounds = {round.key: round for round in self.challenge.rounds.all()}
-        return self._rounds[key]
-
-    @cached_property
-    def _digests(self) -> dict[tuple[str, str], list[str]]:
-        """By round and model, those of its imported files, and "" for each other file."""
-        found = defaultdict(list)
-        stored = Submission.objects.filter(round__challenge=self.challenge).order_by()
-        fields = ("round__key", "enrollment__model", "enrollment__imported_as", "sha256", "origin")
-        for key, model, imported_as, digest, origin in stored.values_list(*fields):
-            for name in {model.lower(), imported_as.lower()}:
-                found[key, name].append(digest if origin == Submission.Origin.ARCHIVE else "")
-        return found
-
-    def _is_here(self, key: str, file: ForecastFile, upload: Upload) -> bool:
-        """Nearly always a model has no file in the round, or just this one, and that needs no query."""
-        digests = self._digests[key, file.model.lower()]
-        if self._is_alone and not digests:
-            digests.append("")  # A later file of the same model and round takes the long way.
-            return False
-        if digests == [hashlib.sha256(upload.data).hexdigest()]:
+    def _count(self, file: ForecastFile, result: Result) -> str:
+        """Add a file's result to the outcome, and return it in words."""
+        if result is None:
             self.outcome.here_already += 1
-            return True
-        digests.append("")
-        earlier = key in self.challenge.definition.round_ids and earlier_import(
-            self._round(key), file.model, upload
-        )
-        # A file that the hub has deleted does not go on counting in place of one that it has.
-        counts = (
-            earlier and candidates().filter(enrollment=earlier.enrollment_id, round=earlier.round_id).first()
-        )
-        is_displaced = counts and counts != earlier and counts.origin == Submission.Origin.ARCHIVE
-        is_here = bool(earlier) and not (
-            is_displaced and counts and file.is_well_named and counts.file_name not in self._present
-        )
-        self.outcome.here_already += is_here
-        return is_here
-
-    def _round_by_rows(self, file: ForecastFile, upload: Upload) -> str:
-        """The round that a file holds, where that is not the one in its name."""
-        named = rounds_in_rows(upload.data, self.challenge.definition, settings.PORTAL_LIMITS)
-        if not named or file.round_id in named:
-            return ""
-        return named[0] if named[0] in self.challenge.definition.round_ids or not file.round_id else ""
-
-    def _check(self, key: str, file: ForecastFile, upload: Upload) -> Checked:
-        """The challenge grows by what the file needs, if anything in the file can then be read."""
-        definition = before = self.challenge.definition
-        if key not in definition.round_ids:
-            if cancelled_rounds(self.challenge).filter(key=key).exists():
-                raise invalid(f"Round {key} is cancelled.")
-            due = dt.date.fromisoformat(key)
-            if min(abs(round.due - due) for round in definition.rounds) > _FURTHEST_ROUND:
-                raise invalid(f"{key} is far from all of the hub's rounds.")
-            definition = with_round(definition, due, timezone.now())
-
-        def check(definition: Definition) -> Checked:
-            options: dict[str, Any] = {
-                "limits": settings.PORTAL_LIMITS,
-                "file_name": upload.name,
-                "model": file.model,
-            }
-            return check_forecast(upload.data, grids_of(definition, key)[0], lenient=True, **options)
-
-        checked = check(definition)
-        if strays := checked.strays():
-            with suppress(DefinitionError):  # What would make no valid definition stays unread.
-                grown = with_strays(definition, key, strays)
-                if _size(again := check(grown)) > _size(checked):
-                    definition, checked = grown, again
-        if checked.forecast and definition is not before:
-            self._save(definition)
-        return checked
+            return HERE_ALREADY
+        if isinstance(result, Exception):
+            reason = one_line(str(result), 1000)
+            self.outcome.not_imported.append({"file": self.folder.name_of(file.path), "reason": reason})
+            return f"not imported: {reason}"
+        self.outcome.imported += 1
+        if not (result.is_faulty or result.is_incomplete):
+            return "imported"
+        self.outcome.marked += 1
+        return f"imported, and marked: {', '.join(problem['code'] for problem in result.warnings)}"
 
     def _import_metadata(self) -> None:
-        paths, lacking = self.folder.metadata_files(), []
+        paths, lacking, models = self.folder.metadata_files(), [], archived_models(self.challenge)
         for model in sorted({file.model for file in self.folder.forecast_files}):
-            enrollment, path = archived_model(self.challenge, model), paths.get(model.lower())
+            enrollment, path = models.get(model.lower()), paths.get(model.lower())
             if not enrollment:
                 continue
             if not path:
@@ -308,20 +195,16 @@ class HubImport:
                 f"The portal's ensemble is rounded outward for {listing(targets)}, as {model} is whole."
             )
 
-    def _note_files_that_have_gone(self) -> None:
+    def _note_files_that_have_gone(self, present: set[str]) -> None:
         imported = Submission.objects.filter(
             round__challenge=self.challenge,
             origin=Submission.Origin.ARCHIVE,
             enrollment__team__closed_at=None,
         )
-        if gone := sorted(set(imported.values_list("file_name", flat=True)) - self._present):
+        if gone := sorted(set(imported.values_list("file_name", flat=True)) - present):
             self.outcome.notes.append(
                 f"{counted(len(gone), 'file')} that the hub no longer has still count: {listing(gone)}."
             )
-
-
-def _size(checked: Checked) -> int:
-    return sum(int(np.isfinite(answer.values).sum()) for answer in checked.forecast)
 
 
 def _overlap(old: Definition, new: Definition) -> bool:

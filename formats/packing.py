@@ -15,7 +15,10 @@ def compress(data: bytes) -> bytes:
     return bytes(pa.Codec("zstd", 1).compress(data, asbytes=True))
 
 
-def decompress(data: bytes) -> bytes:
+def decompress(data: bytes, size: int | None = None) -> bytes:
+    """Given the original's size, it takes half the time."""
+    if size:
+        return bytes(pa.Codec("zstd").decompress(data, size, asbytes=True))
     return bytes(pa.CompressedInputStream(pa.BufferReader(data), "zstd").read())
 
 

@@ -8,12 +8,12 @@ from dataclasses import dataclass
 from django.urls import reverse
 from django.utils.http import urlencode
 
-from challenges.deadlines import Schedule
+from challenges.deadlines import Schedule, on_time
 from challenges.deadlines.hindsight import meets_deadline
 from challenges.models import Challenge, Enrollment, Round
 from descriptions.models import Description
 from formats.grid import describe_periods
-from submissions.counting import counting, waiting_for_admission
+from submissions.counting import Counted, counting, waiting_for_admission
 from submissions.coverage import coverage
 from submissions.models import Submission
 
@@ -69,10 +69,10 @@ class Checklist:
 class _Records:
     """What all of a challenge's checklists are drawn from."""
 
-    def __init__(self, challenge: Challenge) -> None:
+    def __init__(self, challenge: Challenge, counted: Counted) -> None:
         self.challenge, self.rules = challenge, challenge.definition.eligibility
         self.schedule = Schedule(challenge)
-        self.counting = counting(challenge)
+        self.counting = counted
         held = waiting_for_admission().filter(round__challenge=challenge)
         self.held = set(held.values_list("enrollment", "round"))
         self.withdrew_with_truth = defaultdict(list)
@@ -90,7 +90,7 @@ class _Records:
 
     def checklist(self, enrollment: Enrollment) -> Checklist:
         schedule, team = self.schedule, enrollment.team_id
-        deadlines = {round.key: schedule.deadline(round, team) for round in schedule.rounds}
+        deadlines = schedule.deadlines(team)
         next_round = schedule.next_round(team)
         forecasts = self.counting.get(enrollment.pk, {})
         state = {"approved": "done", "pending": "waiting", "rejected": "missed"}[enrollment.status]
@@ -144,11 +144,11 @@ class _Records:
         self, enrollment: Enrollment, forecasts: dict[str, Submission], next_round: Round | None
     ) -> Iterator[Item]:
         url = f"{reverse('submit', args=[self.challenge.slug])}?{urlencode({'model': enrollment.model})}"
-        definition, team = self.challenge.definition, enrollment.team_id
+        definition, deadlines = self.challenge.definition, self.schedule.deadlines(enrollment.team_id)
         for round in self.schedule.rounds:
-            key, is_first = round.key, round == self.schedule.rounds[0]
+            key, is_first = round.key, round is self.schedule.rounds[0]
             label, reason = f"Forecast for round {key}", ""
-            is_open = self.schedule.is_open(round, team)
+            is_open = on_time(self.schedule.now, deadlines[key])
             needed = self.rules.rounds == "every" or (self.rules.rounds == "first" and is_first)
             if key in forecasts:
                 state = "done"
@@ -165,10 +165,16 @@ class _Records:
                     label += f", as none stands for {describe_periods(definition, covered.lacking)}"
             if needed and key not in forecasts and (is_first or not is_open or key in self.scored):
                 reason = f"No forecast for {'the first round, ' if is_first else 'round '}{key}"
-            yield Item(key, label, state, url, self.schedule.deadline(round, team), reason)
+            yield Item(key, label, state, url, deadlines[key], reason)
 
 
-def checklists(challenge: Challenge, **narrowed: object) -> list[Checklist]:
-    """The checklist of each enrollment, or of those that fit the filters in `narrowed`."""
-    records = _Records(challenge)
-    return [records.checklist(row) for row in challenge.enrollments.filter(**narrowed).select_related("team")]
+def checklists(challenge: Challenge, counted: Counted | None = None, **narrowed: object) -> list[Checklist]:
+    """The checklist of each enrollment, or of those that fit the filters in `narrowed`.
+
+    `counted` is `counting(challenge)`, for a caller that has it already.
+    """
+    enrollments = challenge.enrollments.filter(**narrowed)
+    records = _Records(
+        challenge, counting(challenge, enrollment__in=enrollments) if counted is None else counted
+    )
+    return [records.checklist(row) for row in enrollments.select_related("team")]

@@ -8,6 +8,7 @@ from django.conf import settings
 from challenges.deadlines import Schedule
 from challenges.models import Challenge, Enrollment
 from core.mail import queue_mail
+from core.models import OutgoingMail
 from participation.eligibility import Item, checklists
 from teams.models import Team
 
@@ -30,8 +31,10 @@ def send_reminders(challenge: Challenge) -> None:
                 owed[row.enrollment.team, key, deadline] += [
                     (row.enrollment, item) for item in forecast + paperwork
                 ]
+    prefix = f"reminder:{challenge.pk}:"
+    sent = set(OutgoingMail.objects.filter(key__startswith=prefix).values_list("key", flat=True))
     for (team, key, deadline), items in owed.items():
-        if items:
+        once = f"{prefix}{key}:{team.pk}:{deadline.timestamp():.0f}"
+        if items and once not in sent:
             context = {"challenge": challenge, "round": key, "deadline": deadline, "items": items}
-            once = f"reminder:{challenge.pk}:{key}:{team.pk}:{deadline.timestamp():.0f}"
             queue_mail(team.email, "reminder", context, key=once)

@@ -36,7 +36,7 @@ from web.refusals import Refusal
 FORMAT = 1
 _ATTEMPTS = 4
 _MANIFEST = "manifest.json"
-_LEFT_OUT = ("sessions.session", "core.periodic", "core.lock")
+_LEFT_OUT = ("sessions.session", "core.periodic", "core.lock", "core.part")
 # Every other table that holds anything of value refers to one of these.
 _SIGNS_OF_USE = ("teams.Team", "challenges.Challenge", "descriptions.IncomingMail")
 Model = type[models.Model]

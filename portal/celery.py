@@ -4,6 +4,7 @@ from pathlib import Path
 
 from celery import Celery, signals
 from django.conf import settings
+from django.db import close_old_connections
 
 from core import background
 from core.schedule import note_alive
@@ -30,8 +31,11 @@ app.conf.update(
     worker_enable_remote_control=False,
     worker_hijack_root_logger=False,
     # In kilobytes: a child that a huge file has swollen is replaced.
-    worker_max_memory_per_child=450_000,
+    worker_max_memory_per_child=350_000,
 )
+# Celery would close the database connection around every task. Django's own rule decides instead.
+app.conf.CELERY_DB_REUSE_MAX = 1_000_000
+signals.task_prerun.connect(close_old_connections)
 app.set_default()
 signals.heartbeat_sent.connect(note_alive)
 

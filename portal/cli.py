@@ -3,14 +3,14 @@
 import gc
 import os
 import sys
+from contextlib import AbstractContextManager, nullcontext
 
 # These work on a new site too, without a `migrate` first.
 _NEED_TABLES = ("createaccount", "importarchive", "importhub", "loadchallenge", "loadtruth")
+_SHARE_WORK = ("importarchive", "importhub", "loadtruth")
 
 
 class _WithoutPandas:
-    """Arrow imports pandas wherever it is installed, which would double the validator's start-up time."""
-
     def find_spec(self, name: str, path: object = None, target: object = None) -> None:
         if name == "pandas":
             raise ModuleNotFoundError(name)
@@ -24,11 +24,25 @@ def prepare_process() -> None:
     os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
 
 
+def go_without_pandas() -> None:
+    """Arrow imports pandas wherever it is installed, which costs a process 40 MB and some time."""
+    sys.meta_path.insert(0, _WithoutPandas())
+
+
+def _help_for(command: str) -> AbstractContextManager[None]:
+    if command not in _SHARE_WORK:
+        return nullcontext()
+    from portal.servers.helpers import helping_a_command
+
+    return helping_a_command()
+
+
 def main() -> None:
     prepare_process()
     command = sys.argv[1] if len(sys.argv) > 1 else ""
+    if command != "shell":
+        go_without_pandas()
     if command == "validate":
-        sys.meta_path.insert(0, _WithoutPandas())
         from formats.cli import main as validate
 
         sys.exit(validate(sys.argv[2:]))
@@ -53,7 +67,8 @@ def main() -> None:
 
             migrate()
             arguments.insert(1, "--skip-checks")  # They import every page, which these commands do not need.
-        execute_from_command_line(["forecast-portal", *arguments])
+        with _help_for(command):
+            execute_from_command_line(["forecast-portal", *arguments])
     except ImproperlyConfigured as error:
         sys.exit(f"A setting is wrong: {error}")
     except OperationalError as error:

@@ -125,7 +125,9 @@ def database(data_dir: Path) -> dict[str, Any]:
         }
     else:
         options = {"connect_timeout": 5}
-    return {**config, "OPTIONS": {**options, **config.get("OPTIONS", {})}}
+    # Connecting takes longer than many queries, so a thread keeps its connection.
+    kept = {"CONN_MAX_AGE": 600, "CONN_HEALTH_CHECKS": True}
+    return {**kept, **config, "OPTIONS": {**options, **config.get("OPTIONS", {})}}
 
 
 def storage(data_dir: Path) -> dict[str, Any]:

@@ -140,6 +140,9 @@ STATICFILES_DIRS = [_ASSETS / "static"]
 # Served from where they are installed, so there is no collectstatic step.
 WHITENOISE_USE_FINDERS = True
 DATA_UPLOAD_MAX_NUMBER_FILES = 200
+# An upload is read whole anyway, so a second copy of a usual one on disk would only take time.
+FILE_UPLOAD_MAX_MEMORY_SIZE = 8_000_000
+FILE_UPLOAD_HANDLERS = ["web.uploads.MemoryHandler", "web.uploads.DiskHandler"]
 
 AUTH_USER_MODEL = "teams.Team"
 AUTHENTICATION_BACKENDS = ["allauth.account.auth_backends.AuthenticationBackend"]

@@ -35,6 +35,7 @@ from scoring.entrants import (
 from scoring.models import BuiltForecast, Evaluation, SavedSelection, Scorecard, TruthVersion
 from scoring.truth import Knowledge, current_truth, history_source
 from scoring.truth.versions import standing_versions, visible_versions
+from submissions.counting import Counted, counting
 from teams.accounts import Viewer
 from web.refusals import Refusal, invalid, not_found
 
@@ -158,13 +159,19 @@ class Results:
         )
 
     @cached_property
+    def _counted(self) -> Counted:
+        return counting(self.challenge)
+
+    @cached_property
     def everyone(self) -> list[Entrant]:
         """Every model with a forecast, including those that the audience may not see."""
-        return team_entrants(self.challenge) + built_entrants(self.challenge)
+        return team_entrants(self.challenge, self._counted) + built_entrants(self.challenge)
 
     @cached_property
     def entrants(self) -> dict[str, Entrant]:
         """By key, the models that may be shown."""
+        if not (self.shows_scores or self.shows_forecasts):
+            return {}
         ordered = sorted(
             map(self._as_shown, filter(self._shows, self.everyone)),
             key=lambda entrant: self.model(entrant).casefold() if entrant.enrollment else "",
@@ -291,7 +298,7 @@ class Results:
 
     @cached_property
     def checklists(self) -> dict[str, Checklist]:
-        return {str(row.enrollment.pk): row for row in checklists(self.challenge)}
+        return {str(row.enrollment.pk): row for row in checklists(self.challenge, self._counted)}
 
     @cached_property
     def saved_selections(self) -> list[SavedSelection]:

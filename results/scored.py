@@ -29,7 +29,7 @@ _lock = threading.Lock()
 
 
 class Scored:
-    """With `closed_only`, without the rounds whose forecasts the audience may not see."""
+    """A selection's scores. `closed_only` leaves out the rounds whose forecasts the audience may not see."""
 
     def __init__(self, results: Results, selection: Selection, *, closed_only: bool = False) -> None:
         self.results, self.selection = results, selection
@@ -38,7 +38,7 @@ class Scored:
         self._read: dict[str, ScoredCells] | None = None
 
     def narrowed(self, selection: Selection) -> "Scored":
-        """For many selections against the same truth: each scorecard is read once for them all."""
+        """The scores of another selection with the same truth. Each scorecard is read once for them all."""
         self._read = {} if self._read is None else self._read
         other = Scored(self.results, selection, closed_only=self.closed_only)
         vars(other).update(
@@ -71,7 +71,7 @@ class Scored:
 
     @cached_property
     def truth_version(self) -> TruthVersion | None:
-        """None also where the truth is that of a day."""
+        """The version that the selection is scored against. None if it asks for the truth as of a day."""
         if self._is_current:
             return self.results.truth_version
         return self.results.challenge.truth_versions.filter(number=self.selection.truth or 0).first()
@@ -86,7 +86,7 @@ class Scored:
 
     @cached_property
     def observations(self) -> Observations:
-        """With the excluded cells."""
+        """The selection's truth, including the cells that are excluded from scoring."""
         if self.selection.as_of:
             knowledge = Knowledge(self.results.challenge, for_public=not self.results.sees_all)
             return knowledge.on(dt.date.fromisoformat(self.selection.as_of))
@@ -160,7 +160,7 @@ class Scored:
         return ((key, self.of(key)) for key in self.results.entrants if key in self._cards)
 
     def models(self) -> Iterator[tuple[str, bool, ScoredCells]]:
-        """As a `Board` takes them. They are the same for every audience."""
+        """The key of each model, whether it competes, and its scores. They are the same for every audience."""
         return ((e.key, e.competes, self.of(e.key)) for e in self.results.everyone if e.key in self._cards)
 
     @cached_property

@@ -11,7 +11,7 @@ from formats.definitions.definition import Definition
 from formats.forecasts import Answer, Forecast
 from formats.grid import Grid, grids_of
 from scoring.models import BuiltForecast
-from submissions.counting import counting
+from submissions.counting import Counted, counting
 from submissions.coverage import coverage
 from submissions.models import Submission
 
@@ -87,9 +87,9 @@ def _overlay(newer: Forecast, older: Forecast) -> Forecast:
     return Forecast([answers[position] for position in sorted(answers)])
 
 
-def team_entrants(challenge: Challenge) -> list[Entrant]:
-    """Approved models with at least one forecast that counts."""
-    counted = counting(challenge)
+def team_entrants(challenge: Challenge, counted: Counted | None = None) -> list[Entrant]:
+    """The approved models with a forecast among `counted`, which by default are all that count."""
+    counted = counting(challenge) if counted is None else counted
     approved = challenge.enrollments.filter(status=Enrollment.Status.APPROVED).select_related("team")
     return [Entrant(str(row.pk), counted[row.pk], row) for row in approved if row.pk in counted]
 

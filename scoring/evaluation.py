@@ -1,6 +1,7 @@
 """Bringing a challenge's ensembles and scores up to date."""
 
 import time
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import Any
@@ -11,19 +12,21 @@ from django.utils import timezone
 
 from challenges.deadlines import closed_rounds
 from challenges.models import Challenge, Round
+from core.spreading import spread, would_share
 from core.work import run_work
 from scoring.building import rebuild
 from scoring.cells import cells_of, signature
 from scoring.ensembles.issuing import rounds_due
 from scoring.entrants import Entrant, built_entrants, team_entrants
 from scoring.models import BeingRebuilt, Evaluation, Scorecard
-from scoring.rescoring import Rescoring
+from scoring.rescoring import Rescoring, score_part
 from scoring.scorecards import TRUTH
 from scoring.truth import current_truth, scored_truth
 from web.refusals import Refusal
 
 State = Evaluation.State
 _PROGRESS_SECONDS = 0.5
+_FORECASTS_IN_A_PART = 150
 
 
 def _inputs(challenge: Challenge, closed: Sequence[Round]) -> dict[str, Any]:
@@ -122,10 +125,33 @@ def _evaluate(run: Evaluation) -> None:
 def _scorecards(run: Evaluation, rescoring: Rescoring, entrants: Sequence[Entrant]) -> dict[str, Scorecard]:
     """The truth's, then one model's at a time, so that memory does not grow with the number of teams."""
     cards, reported_at = rescoring.finished([None, *entrants]), 0.0
-    for done, entrant in enumerate([None, *entrants]):
+
+    def report(done: int) -> None:
+        nonlocal reported_at
         if time.monotonic() - reported_at > _PROGRESS_SECONDS:
-            run.row().update(models_done=max(done - 1, 0), models_total=len(entrants))
+            run.row().update(models_done=done, models_total=len(entrants))
             reported_at = time.monotonic()
-        if (key := entrant.key if entrant else TRUTH) not in cards:
-            cards[key] = rescoring.make(entrant)
+
+    if TRUTH not in cards:
+        cards[TRUTH] = rescoring.make(None)
+    parts = _in_parts([entrant for entrant in entrants if entrant.key not in cards])
+    if would_share(len(parts)):
+        done = len(cards) - 1
+        for count in spread(score_part, ({"truth": cards[TRUTH].pk, "keys": keys} for keys in parts)):
+            report(done := done + count)
+        cards |= rescoring.finished(entrants)
+    for entrant in entrants:
+        if entrant.key not in cards:
+            report(len(cards) - 1)
+            cards[entrant.key] = rescoring.make(entrant)
     return cards
+
+
+def _in_parts(entrants: Sequence[Entrant]) -> list[list[str]]:
+    """Their keys, in groups with about equally many forecasts."""
+    parts: dict[int, list[str]] = defaultdict(list)
+    forecasts = 0
+    for entrant in entrants:
+        parts[forecasts // _FORECASTS_IN_A_PART].append(entrant.key)
+        forecasts += len(entrant.forecasts)
+    return list(parts.values())

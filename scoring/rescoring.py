@@ -10,12 +10,13 @@ from django.utils import timezone
 
 from challenges.models import Challenge
 from core import files
+from core.spreading import shareable
 from formats.definition_files import definition_from_json
 from formats.locations import UNKNOWN
 from formats.packing import pack_arrays
 from formats.tables.table import Floats, Indexes, Mask
 from scoring.cells import Cells, cells_of, fingerprint, signature
-from scoring.entrants import Entrant
+from scoring.entrants import BUILT_NAMES, Entrant, built_entrants, team_entrants
 from scoring.models import Evaluation, Scorecard
 from scoring.scorecards import (
     TRUTH,
@@ -28,6 +29,7 @@ from scoring.scorecards import (
     scores_in,
     truth_arrays,
 )
+from submissions.counting import counting
 
 # The parts of a definition's `scoring` that the score of a cell depends on.
 _OF_CELLS = {"carry_forward", "zero_score", "floor"}
@@ -113,3 +115,22 @@ class Rescoring:
                 is_changed[moves[is_here]] = (now != was[is_here]) & ~(np.isnan(now) & np.isnan(was[is_here]))
             found.append((before, moves, is_changed))
         return found
+
+
+@shareable
+def score_part(truth: int, keys: list[str]) -> int:
+    """Make those models' scorecards against a truth's scorecard, and return how many were made.
+
+    They are found by their fingerprints, so none is used whose inputs have changed since it was planned.
+    """
+    card = Scorecard.objects.select_related("challenge").get(pk=truth)
+    challenge, arrays = card.challenge, card.read()
+    observed = [arrays[f"observed {position}"] for position in range(len(arrays))]
+    rescoring = Rescoring(challenge, observed)
+    if rescoring.settings != card.fingerprint:
+        return 0
+    enrollments = [key for key in keys if key not in BUILT_NAMES]
+    entrants = team_entrants(challenge, counting(challenge, enrollment__in=enrollments))
+    if any(key in BUILT_NAMES for key in keys):
+        entrants += [entrant for entrant in built_entrants(challenge) if entrant.key in keys]
+    return len([rescoring.make(entrant) for entrant in entrants])

@@ -84,7 +84,7 @@ class Task:
     cells: Cells
     observed: Floats
     # The cells to score. For samples it has whole rounds, since a joint score spans several cells.
-    todo: Mask
+    pending: Mask
 
     @classmethod
     def of(cls, cells: Cells, observed: Floats, changed: Mask) -> "Task":
@@ -96,7 +96,9 @@ class Task:
     @cached_property
     def rounds(self) -> set[int]:
         """The positions of those with anything to score."""
-        return set(np.unique(self.cells.coordinates["round"][self.todo & ~np.isnan(self.observed)]).tolist())
+        return set(
+            np.unique(self.cells.coordinates["round"][self.pending & ~np.isnan(self.observed)]).tolist()
+        )
 
 
 def score_forecasts(tasks: Sequence[Task], forecasts: Iterable[tuple[int, Forecast]]) -> list[ScoredCells]:
@@ -114,7 +116,7 @@ def score_forecasts(tasks: Sequence[Task], forecasts: Iterable[tuple[int, Foreca
             if grid.kind.has_free_slots:
                 scored.append(_scored(task, grid, cells, answer.values, shifts))
             else:
-                rows = answer.answered & task.todo[cells] & ~np.isnan(task.observed[cells])
+                rows = answer.answered & task.pending[cells] & ~np.isnan(task.observed[cells])
                 own.append((cells[rows], answer.values[rows], shifts[rows]))
     for task, scored, own in zip(tasks, done, waiting, strict=True):
         if own:
@@ -141,7 +143,7 @@ def rescore(entrant: Entrant, tasks: Sequence[Task], kept: Sequence[ScoredCells]
     if not kept:
         return found
     return [
-        ScoredCells.joined(task.cells, [old.within(~task.todo), new])
+        ScoredCells.joined(task.cells, [old.within(~task.pending), new])
         for task, old, new in zip(tasks, kept, found, strict=True)
     ]
 

@@ -14,7 +14,7 @@ from formats.writers import offending_lines, open_json
 from submissions import access, intake
 from submissions import serializers as shapes
 from submissions.admission import set_held
-from submissions.counting import counting_ids, why_not_counting
+from submissions.counting import counting_ids, counts, why_not_counting
 from submissions.judging import run_checks
 from submissions.models import Check, Submission
 from submissions.summary import summarise
@@ -23,7 +23,7 @@ from web.api import BYTES, CSV, WAIT, ListRoute, Route, multipart, paged, valida
 from web.downloads import csv_download, download
 from web.refusals import Refusal
 from web.uploads import arrival_time, read_upload
-from web.waiting import requested_wait, wait_until
+from web.waiting import requested_wait
 
 CELLS = {200: {"type": "array", "items": {"type": "object"}}}
 _RETRY_KEY = OpenApiParameter(
@@ -36,12 +36,12 @@ _RETRY_KEY = OpenApiParameter(
 
 def receipt(upload: Submission | Check, wait: float) -> dict[str, Any]:
     if wait:
-        wait_until(upload.is_finished, wait)
+        upload.await_verdict(wait)
         upload.refresh_from_db(fields=["status", "errors", "warnings", "sent", "judged_at"])
     if isinstance(upload, Check):
         return dict(shapes.CheckSerializer(upload).data)
-    counts = counting_ids(upload.round.challenge, enrollment=upload.enrollment_id, round=upload.round_id)
-    body = dict(shapes.SubmissionSerializer(upload, context={"counting": counts}).data)
+    counting = {upload.pk} if counts(upload) else set()
+    body = dict(shapes.SubmissionSerializer(upload, context={"counting": counting}).data)
     if upload.status == upload.Status.ACCEPTED and not body["counts"]:
         body["detail"] = why_not_counting(upload)
     elif upload.hindsight:

@@ -7,6 +7,9 @@ from django.db.models import Q, QuerySet
 from challenges.models import Challenge, Enrollment
 from submissions.models import Submission
 
+# The submissions that count, by the id of their enrollment and the key of their round.
+Counted = dict[int, dict[str, Submission]]
+
 
 def candidates() -> QuerySet[Submission]:
     """Accepted, and neither withdrawn nor held, the latest to arrive first."""
@@ -19,11 +22,11 @@ def _standing() -> QuerySet[Submission]:
     )
 
 
-def counting(challenge: Challenge, **narrowed: object) -> dict[int, dict[str, Submission]]:
+def counting(challenge: Challenge, **narrowed: object) -> Counted:
     """By enrollment id and round: the accepted upload that arrived last, whichever was judged last."""
     rounds = {round.pk: round for round in challenge.rounds.all()}
     rows = candidates().filter(round__challenge=challenge, **narrowed)
-    found: dict[int, dict[str, Submission]] = defaultdict(dict)
+    found: Counted = defaultdict(dict)
     for submission in rows.only(
         "enrollment",
         "round",
@@ -48,12 +51,19 @@ def counting_ids(challenge: Challenge, **narrowed: object) -> set[int]:
     return {submission.pk for rounds in counted.values() for submission in rounds.values()}
 
 
+def counts(submission: Submission) -> bool:
+    """Whether it is among `counting_ids`."""
+    rivals = candidates().filter(
+        enrollment=submission.enrollment_id,
+        round=submission.round_id,
+        enrollment__status=Enrollment.Status.APPROVED,
+    )
+    return rivals.values_list("pk", flat=True).first() == submission.pk
+
+
 def why_not_counting(submission: Submission) -> str:
-    """For an accepted submission, a sentence. It is empty if the submission counts."""
-    challenge = submission.round.challenge
-    if submission.pk in counting_ids(
-        challenge, enrollment=submission.enrollment_id, round=submission.round_id
-    ):
+    """Why an accepted submission does not count, as a sentence. It is empty if the submission counts."""
+    if counts(submission):
         return ""
     if submission.withdrawn_at:
         return "It has been withdrawn, and does not count."

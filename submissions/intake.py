@@ -2,6 +2,7 @@
 
 import datetime as dt
 import hashlib
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 from django.db import IntegrityError, transaction
@@ -20,11 +21,15 @@ from web.uploads import Upload, require_moderate_use
 
 
 def stored_fields(upload: Upload, received_at: dt.datetime, folder: str = "originals") -> dict[str, Any]:
+    """Store the upload's bytes, and return the fields of its row that describe them."""
+    with ThreadPoolExecutor(1, "digest") as aside:
+        digest = aside.submit(hashlib.sha256, upload.data)
+        original = files.store_original(folder, upload.data)
     return {
-        "original": files.store_original(folder, upload.data),
+        "original": original,
         "file_name": upload.name,
         "size": len(upload.data),
-        "sha256": hashlib.sha256(upload.data).hexdigest(),
+        "sha256": digest.result().hexdigest(),
         "received_at": received_at,
     }
 

@@ -18,7 +18,7 @@ from submissions.peaks import PeakFinder
 def run_checks(upload: Submission | Check) -> Checked:
     round, earlier = upload.round, _earlier_uploads(upload)
     return check_forecast(
-        files.load_original(upload.original),
+        files.load_original(upload.original, upload.size),
         round.grid,
         limits=settings.PORTAL_LIMITS,
         file_name=upload.file_name,

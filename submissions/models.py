@@ -19,6 +19,7 @@ from formats.packing import DamagedArrays
 from formats.report import Problem, problems_as_text
 from formats.tables.table import Floats
 from teams.models import Team
+from web.waiting import wait_until
 
 logger = logging.getLogger(__name__)
 
@@ -56,6 +57,9 @@ class Judged(Work):
         is_whole = len(self.sent) == 1 and self.sent[0]["cells"] == self.sent[0]["of"]
         return [] if is_whole and len(self.round.grids) == 1 else list(map(describe_part, self.sent))  # type: ignore[attr-defined]
 
+    def await_verdict(self, seconds: float) -> bool:
+        return wait_until(self.is_finished, seconds, (self.task_name, self.pk))
+
     def give_up(self) -> None:
         problem = Problem(
             "could_not_be_checked", f"The portal failed {self.max_attempts} times to check this file."
@@ -69,6 +73,7 @@ class Judged(Work):
 
 class Submission(Judged):
     task_name = "submissions.validate"
+    needs = ("round__challenge", "enrollment")
 
     class Origin(models.TextChoices):
         TEAM = "team", "Uploaded by the team"

@@ -18,7 +18,7 @@ from teams.models import Team
 from web.forms import UploadField, bind, done, reason_field, told_reason_field
 from web.notices import confirming
 from web.uploads import arrival_time
-from web.waiting import BRIEF_WAIT, wait_until
+from web.waiting import BRIEF_WAIT
 
 
 class EntryForm(ForModelForm):
@@ -53,7 +53,7 @@ def enter(request: HttpRequest, challenge: Challenge, organizer: Team) -> HttpRe
         entered = intake.enter_for_team(
             data["enrollment"], data["round"], data["file"], arrival_time(request), organizer, data["reason"]
         )
-        wait_until(entered.is_finished, BRIEF_WAIT)
+        entered.await_verdict(BRIEF_WAIT)
         return redirect(entered)
 
     intro = "The file is checked like any other, counts as on time, and is marked on the leaderboard."

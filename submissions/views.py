@@ -113,7 +113,7 @@ def upload(request: HttpRequest, slug: str, round: str) -> HttpResponse:
             retry_key=retry_key,
             allow_pending=True,
         )
-    wait_until(judged.is_finished, BRIEF_WAIT)
+    judged.await_verdict(BRIEF_WAIT)
     return redirect(judged)
 
 

@@ -7,6 +7,7 @@ from typing import Any
 
 from django.conf import settings
 from django.core.files.uploadedfile import UploadedFile
+from django.core.files.uploadhandler import MemoryFileUploadHandler, TemporaryFileUploadHandler
 from django.db.models import QuerySet
 from django.http import HttpRequest
 from django.utils import timezone
@@ -29,6 +30,16 @@ class Upload:
         )
 
 
+class MemoryHandler(MemoryFileUploadHandler):
+    """Django's, in pieces large enough that a forecast takes few of them."""
+
+    chunk_size = 1 << 20
+
+
+class DiskHandler(TemporaryFileUploadHandler):
+    chunk_size = 1 << 20
+
+
 def too_large() -> Refusal:
     return Refusal(
         "too_large", f"The upload is past the limit of {settings.PORTAL_LIMITS.megabytes:,} MB.", 413
@@ -44,7 +55,9 @@ def read_upload(file: "UploadedFile[Any]") -> Upload:
 def read_path(path: Path) -> Upload:
     """One byte past the limit is enough for the reader to refuse the file."""
     with path.open("rb") as file:
-        return Upload(path.name, file.read(settings.PORTAL_LIMITS.bytes + 1))
+        most = settings.PORTAL_LIMITS.bytes + 1
+        # Asking for far more than there is would be slow, so the limit is named only where it may matter.
+        return Upload(path.name, file.read(-1 if path.is_file() and path.stat().st_size < most else most))
 
 
 def require_moderate_use(own_uploads: QuerySet[Any]) -> None:

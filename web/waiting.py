@@ -1,74 +1,99 @@
-"""Holding a request open for a background result, and holding work back while uploads come in."""
+"""Holding a request open until a background task has given its result."""
 
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Hashable, Iterator
+from contextlib import contextmanager
 
 from django.conf import settings
 from django.http import HttpRequest
 
 from web.refusals import invalid
+from web.uploads import ARRIVED_AT
 
 LONGEST_WAIT = 120
 # Most verdicts come within this, which saves a page a second request.
 BRIEF_WAIT = 2
 _CROWDED_WAIT = 3
-# Well below the 256 requests whose arrival a gunicorn process can note.
 _LONG_BACKLOG = 120
-# The server says here how many requests are queued for a thread.
-backlog: Callable[[], int] = int
-# By request, when its body was last read.
-_behind: dict[int, float] = {}
-_STALLED, _LONGEST_GIVING_WAY = 0.5, 5
-_patient_waiters = threading.Semaphore(max(settings.PORTAL_WEB_THREADS * 3 // 4, 1))
+
+
+class Room:
+    """The threads that answer one kind of request, as far as waiting is concerned.
+
+    Only three quarters of them wait for long, so that a stalled worker cannot take them all.
+    `backlog` gives the number of queued requests for which the others should make room.
+    """
+
+    def __init__(self, backlog: Callable[[], int] = int) -> None:
+        self.seats = threading.Semaphore(max(settings.PORTAL_WEB_THREADS * 3 // 4, 1))
+        self.backlog = backlog
+
+    def enter(self) -> None:
+        """Make the calling thread one of the room's."""
+        _thread.room = self
+
+    def patience(self) -> float:
+        """How long a request without a seat may wait."""
+        queued = self.backlog()
+        return 0 if queued > _LONG_BACKLOG else _CROWDED_WAIT / (1 + queued / 4)
+
+
+_thread, _default_room = threading.local(), Room()
+# What each waiting request waits for.
+_listeners: dict[threading.Event, Hashable] = {}
 
 
 def requested_wait(request: HttpRequest, default: float = 0) -> float:
+    """The seconds that `?wait=` asks for, less those that the request has spent in a queue."""
     try:
         seconds = float(request.GET.get("wait", default) or 0)
     except ValueError:
         seconds = -1
     if not seconds >= 0:
         raise invalid("wait is a number of seconds.")
-    return min(seconds, LONGEST_WAIT)
+    queued = time.time() - request.META.get(ARRIVED_AT, float("inf"))
+    return max(min(seconds, LONGEST_WAIT) - max(queued, 0), 0)
 
 
-def wait_until(is_done: Callable[[], bool], seconds: float) -> bool:
-    """Only so many requests wait for long, so that a stalled worker cannot take every web thread."""
-    started = time.monotonic()
-    patient = False
+def wait_until(is_done: Callable[[], bool], seconds: float, subject: Hashable = None) -> bool:
+    """Whether `is_done` came true in time. It is asked now and then, and at `announce(subject)`."""
+    room: Room = getattr(_thread, "room", _default_room)
+    started, is_seated = time.monotonic(), False
     try:
-        while not is_done():
-            waited = time.monotonic() - started
-            patient = patient or _patient_waiters.acquire(blocking=False)
-            # The longer the queue for a thread, the sooner the others make room.
-            allowed = 0 if backlog() > _LONG_BACKLOG else _CROWDED_WAIT / (1 + backlog() / 4)
-            if waited >= seconds or (not patient and waited >= allowed):
-                return False
-            time.sleep(min(0.008 + waited / 10, 0.5))
+        with _listening(subject) as announced:
+            while not is_done():
+                waited = time.monotonic() - started
+                is_seated = is_seated or room.seats.acquire(blocking=False)
+                if waited >= seconds or (not is_seated and waited >= room.patience()):
+                    return False
+                announced.wait(min(_pause(subject) + waited / 10, 0.5, seconds - waited))
+                announced.clear()
         return True
     finally:
-        if patient:
-            _patient_waiters.release()
+        if is_seated:
+            room.seats.release()
 
 
-def note_receiving(request: object, *, is_behind: bool) -> None:
-    """The server says after each read whether more of the request was waiting than it could take."""
-    if is_behind:
-        _behind[id(request)] = time.monotonic()
-    else:
-        _behind.pop(id(request), None)
+def _pause(subject: Hashable) -> float:
+    """The seconds until a waiting request asks again."""
+    if settings.REDIS_URL:  # Celery's workers announce nothing here.
+        return 0.004 * len(_listeners) ** 2
+    return 0.5 if subject else 0.05
 
 
-def give_way() -> None:
-    """Call it before heavy work.
+@contextmanager
+def _listening(subject: Hashable) -> Iterator[threading.Event]:
+    event = threading.Event()
+    _listeners[event] = subject
+    try:
+        yield event
+    finally:
+        del _listeners[event]
 
-    Taking in bytes comes first, since their time of arrival meets the deadline.
-    """
-    started = now = time.monotonic()
-    while _behind and now - started < _LONGEST_GIVING_WAY:
-        for key, read_at in list(_behind.items()):
-            if now - read_at > _STALLED:  # Its sender has paused or gone.
-                _behind.pop(key, None)
-        time.sleep(0.02)
-        now = time.monotonic()
+
+def announce(subject: Hashable) -> None:
+    """Wake the requests of this process that wait for the subject."""
+    for event, own in _listeners.copy().items():
+        if own == subject:
+            event.set()

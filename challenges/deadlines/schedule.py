@@ -3,6 +3,7 @@
 import datetime as dt
 from collections import defaultdict
 from enum import Enum, auto
+from functools import cached_property
 
 from django.utils import timezone
 
@@ -47,6 +48,15 @@ class Schedule:
     def deadline(self, round: Round, team_id: int | None = None) -> dt.datetime:
         return extended_deadline(round, self._extensions[round.pk].get(team_id))
 
+    def deadlines(self, team_id: int | None = None) -> dict[str, dt.datetime]:
+        """The team's deadline in each round, by the round's key."""
+        extended = (round for round in self.rounds if team_id in self._extensions[round.pk])
+        return self._usual_deadlines | {round.key: self.deadline(round, team_id) for round in extended}
+
+    @cached_property
+    def _usual_deadlines(self) -> dict[str, dt.datetime]:
+        return {round.key: round.closes_at for round in self.rounds}
+
     def is_open(self, round: Round, team_id: int | None = None) -> bool:
         """Whether its deadline is still to come. See `has_opened` too."""
         return on_time(self.now, self.deadline(round, team_id))
@@ -80,8 +90,9 @@ class Schedule:
 
     def next_round(self, team_id: int | None = None) -> Round | None:
         """The open round that closes first."""
-        still_open = [round for round in self.rounds if self.is_open(round, team_id)]
-        return min(still_open, key=lambda round: self.deadline(round, team_id), default=None)
+        deadlines = self.deadlines(team_id)
+        still_open = [round for round in self.rounds if on_time(self.now, deadlines[round.key])]
+        return min(still_open, key=lambda round: deadlines[round.key], default=None)
 
     def in_view(self, team_id: int | None = None, picked: str = "") -> tuple[list[Round], list[Round]]:
         """The rounds that a page shows, with the picked and the next one first, and those it folds away."""

@@ -2,24 +2,26 @@
 
 import json
 import tempfile
-import threading
 import time
 from collections.abc import Iterable
 from contextlib import ExitStack
+from functools import partial
 from http import HTTPStatus
 from typing import IO
 from wsgiref.types import StartResponse, WSGIApplication, WSGIEnvironment
 
 from django.conf import settings
+from django.core.signals import request_finished
+from django.db import connections
 
 from core import background
 from core.files import StorageUnavailable
-from portal.servers.tuning import limit_memory_arenas, warm_up
-from web import waiting
+from portal.servers.lanes import Lanes
+from portal.servers.tuning import allow_many_connections, tune_memory, warm_up
 from web.refusals import Refusal, invalid
 from web.uploads import ARRIVED_AT, too_large
 
-_CHUNK = 1 << 18
+_CHUNK, _IN_MEMORY = 1 << 20, 1 << 18
 
 
 def largest_request() -> int:
@@ -32,17 +34,18 @@ class FrontDoor:
 
     def __init__(self, application: WSGIApplication) -> None:
         self.application = application
-        self.turns = threading.Semaphore(settings.PORTAL_WEB_THREADS)
-        self.queued: set[int] = set()
-        waiting.backlog = self.queued.__len__
-        limit_memory_arenas()
+        self.lanes = Lanes()
+        # A receiving thread may open a connection while it streams an answer. Only the few keep theirs.
+        request_finished.connect(_close_connections)
+        tune_memory()
+        allow_many_connections()
         warm_up()
         background.start()
 
     def __call__(self, environ: WSGIEnvironment, start_response: StartResponse) -> Iterable[bytes]:
         with ExitStack() as stack:
             try:
-                body = stack.enter_context(tempfile.SpooledTemporaryFile(_CHUNK))
+                body = stack.enter_context(tempfile.SpooledTemporaryFile(_IN_MEMORY))
                 _receive(environ, body)
             except Refusal as refusal:
                 start_response(
@@ -51,10 +54,12 @@ class FrontDoor:
                 )
                 return [json.dumps(refusal.as_json()).encode()]
             environ[ARRIVED_AT] = time.time()
-            self.queued.add(threading.get_ident())
-            with self.turns:
-                self.queued.discard(threading.get_ident())
-                return self.application(environ, start_response)
+            answer = partial(self.application, environ, start_response)
+            return self.lanes.submit(environ["REQUEST_METHOD"], environ["QUERY_STRING"], answer).result()
+
+
+def _close_connections(**_: object) -> None:
+    connections.close_all()
 
 
 def _receive(environ: WSGIEnvironment, body: IO[bytes]) -> None:

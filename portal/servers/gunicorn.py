@@ -2,12 +2,19 @@
 
 import os
 
+from portal.cli import go_without_pandas
+
 wsgi_app = "portal.wsgi:application"
 bind = os.environ.get("PORTAL_BIND", "127.0.0.1:8000")
 workers = int(os.environ.get("WEB_CONCURRENCY", "2"))
 worker_class = "gthread"
-# These only receive. PORTAL_WEB_THREADS of them are let into Django at a time.
-threads = 256
+# These only receive, and are started as they are needed. The lanes' threads do the work.
+threads = 1000
+worker_connections = 2000
 timeout = 60
 graceful_timeout = 30
 control_socket_disable = True
+
+
+def on_starting(server: object) -> None:
+    go_without_pandas()

@@ -5,23 +5,30 @@ import sys
 import threading
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 from django.conf import settings
 from django.core.handlers.wsgi import WSGIHandler
+from django.db import Error, connections
 from waitress.channel import HTTPChannel
 from waitress.parser import HTTPRequestParser
-from waitress.server import create_server
-from waitress.task import ThreadedTaskDispatcher, WSGITask
+from waitress.server import BaseWSGIServer, create_server
+from waitress.task import WSGITask
 
 from core import background
 from core.schedule import run_clock
 from portal.servers.front_door import largest_request
-from portal.servers.tuning import limit_memory_arenas, warm_up
-from web import waiting
+from portal.servers.helpers import Helpers, are_worthwhile
+from portal.servers.lanes import Lanes
+from portal.servers.tuning import allow_many_connections, tune_memory, warm_up
+from teams.models import Team
+from web import receiving
 from web.uploads import ARRIVED_AT
 
-_READ_BYTES = 1 << 18
+_READ_BYTES, _LARGE_BYTES = 1 << 20, 1 << 16
+# In accounts.
+_LARGE_SITE = 50
 
 
 class _Parser(HTTPRequestParser):
@@ -33,32 +40,33 @@ class _Parser(HTTPRequestParser):
         self.arrived_at = time.time()
         consumed = int(super().received(data))
         # A read that fills the buffer means that more is waiting, and that the portal is what holds it up.
-        waiting.note_receiving(self, is_behind=len(data) >= _READ_BYTES // 4 and not self.completed)
+        receiving.note_receiving(self, is_behind=len(data) >= _LARGE_BYTES and not self.completed)
         return consumed
 
 
-class _Lanes:
-    """Plain reads have threads of their own, so that a queue of uploads does not hold up the pages."""
-
-    def __init__(self) -> None:
-        self.reads, self.others = ThreadedTaskDispatcher(), ThreadedTaskDispatcher()
-        for lane in (self.reads, self.others):
-            lane.set_thread_count(settings.PORTAL_WEB_THREADS)
+class _Dispatcher(Lanes):
+    """The lanes, in place of waitress's single pool of threads."""
 
     def add_task(self, channel: Any) -> None:
         request = channel.requests[0]
-        is_read = not request.error and request.command == "GET" and "wait=" not in request.query
-        (self.reads if is_read else self.others).add_task(channel)
+        method, query = ("GET", "") if request.error else (request.command, request.query)
+        self.submit(method, query, channel.service)
 
-    def shutdown(self, *args: Any, **options: Any) -> None:
-        for lane in (self.reads, self.others):
-            lane.shutdown(*args, **options)
+    def shutdown(self) -> None:
+        self.stop()
+
+
+class _Channel(HTTPChannel):
+    def _flush_some_if_lockable(self, do_close: bool = True) -> None:
+        """Wait for the lock. waitress would spin instead, and starve the thread that holds it."""
+        with self.outbuf_lock:
+            super()._flush_some_if_lockable(do_close)
 
 
 class _Task(WSGITask):
     def execute(self) -> None:
-        if self.request.command == "POST" and self.request.content_length > _READ_BYTES:
-            waiting.give_way()
+        if self.request.command == "POST" and self.request.content_length > _LARGE_BYTES:
+            receiving.give_way()
         super().execute()
 
     def get_environment(self) -> dict[str, Any]:
@@ -67,17 +75,30 @@ class _Task(WSGITask):
         return environ
 
 
+def _keep_helpers(stop: threading.Event) -> None:
+    """Once the site is large enough for a crowd, have its heavy tasks run in other processes."""
+    helpers, accounts = None, Team.objects.filter(is_archived=False)
+    while not stop.is_set():
+        with suppress(Error):
+            if helpers.is_broken if helpers else accounts.count() >= _LARGE_SITE:
+                helpers = Helpers()
+                background.hand_tasks_to(helpers.run)
+        connections.close_all()
+        stop.wait(5)
+
+
 def serve(host: str, port: int, on_listening: Callable[[int], None]) -> None:
     """`on_listening` gets the port, and runs before the first request is answered."""
-    limit_memory_arenas()
-    HTTPChannel.parser_class, HTTPChannel.task_class = _Parser, _Task
-    lanes = _Lanes()
+    tune_memory()
+    _Channel.parser_class, _Channel.task_class = _Parser, _Task
+    BaseWSGIServer.channel_class = _Channel
     server = create_server(
         WSGIHandler(),
         host=host,
         port=port,
-        _dispatcher=lanes,
-        connection_limit=900,
+        _dispatcher=_Dispatcher(),
+        connection_limit=allow_many_connections(),
+        backlog=4096,
         asyncore_use_poll=True,
         recv_bytes=_READ_BYTES,
         # Bodies that wait for a thread wait on disk.
@@ -87,7 +108,6 @@ def serve(host: str, port: int, on_listening: Callable[[int], None]) -> None:
         clear_untrusted_proxy_headers=False,
         ident="",
     )
-    waiting.backlog = lanes.others.queue.__len__
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
     stop = threading.Event()
     try:
@@ -95,6 +115,8 @@ def serve(host: str, port: int, on_listening: Callable[[int], None]) -> None:
         on_listening(int(getattr(server, "effective_port", port)))
         background.start()
         threading.Thread(target=run_clock, args=[stop], name="clock", daemon=True).start()
+        if not settings.REDIS_URL and are_worthwhile():
+            threading.Thread(target=_keep_helpers, args=[stop], name="helpers", daemon=True).start()
         server.run()
     finally:
         stop.set()

@@ -2,7 +2,9 @@
 
 import ctypes
 import gc
+import os
 import platform
+import sys
 
 from django.urls import get_resolver
 
@@ -11,13 +13,46 @@ from formats.forecasts import check_forecast
 from formats.grid import Grid
 from formats.writers import forecast_csv
 
-_M_ARENA_MAX = -8
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8
+_OPEN_FILES, _FILES_FOR_WORK = 10_000, 200
+# There, select() takes 512 sockets.
+_CONNECTIONS_ON_WINDOWS = 500
 
 
-def limit_memory_arenas() -> None:
-    """Call it before threads start. With an arena each, every thread keeps its largest upload's memory."""
+def tune_memory() -> None:
+    """Set glibc's allocator for a process that handles one large file after another. Call it first.
+
+    With an arena each, every thread would keep its largest upload's memory. Some freed memory is kept,
+    since getting it from the system afresh takes a tenth of an upload's time.
+    """
     if platform.libc_ver()[0] == "glibc":
-        ctypes.CDLL(None).mallopt(_M_ARENA_MAX, 2)
+        mallopt = ctypes.CDLL(None).mallopt
+        mallopt(_M_ARENA_MAX, 2)
+        mallopt(_M_MMAP_THRESHOLD, 16 << 20)
+        mallopt(_M_TRIM_THRESHOLD, 48 << 20)
+
+
+def allow_many_connections() -> int:
+    """Raise the limit on open files as far as is needed and allowed. Returns how many connections fit.
+
+    An upload that waits for a connection has not arrived yet, so this limit could make it late.
+    """
+    if sys.platform == "win32":
+        return _CONNECTIONS_ON_WINDOWS
+    import resource
+
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    allowed = _OPEN_FILES if hard == resource.RLIM_INFINITY else min(hard, _OPEN_FILES)
+    if soft != resource.RLIM_INFINITY and soft < allowed:
+        resource.setrlimit(resource.RLIMIT_NOFILE, (allowed, hard))
+    # Each has a socket, and a file for its body.
+    return max(allowed - _FILES_FOR_WORK, _FILES_FOR_WORK) // 2
+
+
+def lower_priority(steps: int) -> None:
+    """Let the system prefer the portal's other processes when the cores are busy."""
+    if hasattr(os, "nice"):
+        os.nice(steps)
 
 
 def warm_up() -> None:

@@ -1,15 +1,15 @@
 """Which models are in an ensemble, and combining their forecasts."""
 
 import re
-from collections.abc import Mapping, Sequence
-
-import numpy as np
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import ExitStack
 
 from challenges.models import Challenge, Round
 from descriptions.models import Description
 from formats.definitions.questions import Question
 from formats.forecasts import Answer, Forecast
 from formats.tables.table import Floats
+from scoring.ensembles.stacks import Stack
 from scoring.entrants import Entrant
 from scoring.models import EnsembleChoice
 
@@ -65,23 +65,33 @@ class Membership:
         }
 
 
-def member_matrices(round: Round, members: Mapping[str, Sequence[Entrant]]) -> dict[str, dict[str, Floats]]:
-    """By question and then by model, the standing forecasts of the members that answer it."""
-    found: dict[str, dict[str, Floats]] = {question: {} for question in members}
+def _answers(round: Round, members: Mapping[str, Sequence[Entrant]]) -> Iterator[tuple[str, str, Floats]]:
+    """The question, model and matrix of each member's standing forecast. One file is read at a time."""
     keys = {question: {entrant.key for entrant in own} for question, own in members.items()}
     for entrant in {entrant.key: entrant for own in members.values() for entrant in own}.values():
         for answer in entrant.standing(round.challenge.definition, round.key):
             if entrant.key in keys.get(answer.grid.question.key, ()):
-                found[answer.grid.question.key][entrant.key] = answer.values
+                yield answer.grid.question.key, entrant.key, answer.values
+
+
+def member_matrices(round: Round, members: Mapping[str, Sequence[Entrant]]) -> dict[str, dict[str, Floats]]:
+    """By question and then by model, the standing forecasts of the members that answer it."""
+    found: dict[str, dict[str, Floats]] = {question: {} for question in members}
+    for question, model, values in _answers(round, members):
+        found[question][model] = values
     return found
 
 
 def combined(round: Round, members: Members) -> tuple[Forecast, dict[str, list[int]]]:
     """The ensemble, and by question the ids of its members. Each counts in the cells that it has."""
-    matrices, answers, used = member_matrices(round, members), [], {}
-    for grid in round.grids:
-        own = matrices.get(grid.question.key)
-        if own and (values := grid.kind.combine(np.stack(list(own.values())))) is not None:
-            answers.append(Answer(grid, values))
-            used[grid.question.key] = sorted(map(int, own))
+    answers, used = [], {}
+    with ExitStack() as files:
+        stacks = {question: Stack(files) for question in members}
+        for question, model, values in _answers(round, members):
+            stacks[question].add(model, values)
+        for grid in round.grids:
+            stack = stacks.get(grid.question.key)
+            if stack and (ensemble := stack.combine(grid.kind)) is not None:
+                answers.append(Answer(grid, ensemble))
+                used[grid.question.key] = sorted(map(int, stack.models))
     return Forecast(answers), used

@@ -6,7 +6,8 @@ import pytest
 from django.core.management import CommandError
 
 from challenges.models import Challenge
-from exchange import hub_import
+from exchange import batches
+from exchange.filing import Ledger
 from scoring.models import TruthVersion
 from submissions.models import Submission
 from tests.hubs.hub import (
@@ -73,15 +74,16 @@ def test_a_second_run_takes_only_what_is_new_or_changed(hub, organizer):
 
 def test_an_interrupted_import_goes_on_where_it_stopped(hub, monkeypatch):
     hub.add(rows()).add(rows(SECOND), SECOND)
-    filed = hub_import.file_forecast
+    add = Ledger.add
 
-    def interrupted(round, *arguments, **options):
-        if round.key == SECOND:
+    def interrupted(ledger, file, reading):
+        if file.key == SECOND:
             raise KeyboardInterrupt
-        return filed(round, *arguments, **options)
+        return add(ledger, file, reading)
 
     with monkeypatch.context() as patch, pytest.raises(CommandError, match="Interrupted"):
-        patch.setattr(hub_import, "file_forecast", interrupted)
+        patch.setattr(batches, "_FILES", 1)
+        patch.setattr(Ledger, "add", interrupted)
         hub.run()
     assert (counts(hub.run()), Submission.objects.count()) == ((2, 1, 0, 0), 2)
 

@@ -1,22 +1,31 @@
 import threading
 
-from web import waiting
+import pytest
+
+from web import receiving
 
 
-def test_heavy_work_waits_until_the_bytes_that_are_waiting_have_been_taken_in(monkeypatch):
-    monkeypatch.setattr(waiting, "_STALLED", 60)
-    monkeypatch.setattr(waiting, "_LONGEST_GIVING_WAY", 60)
-    request, work = object(), threading.Thread(target=waiting.give_way)
-    waiting.note_receiving(request, is_behind=True)
+@pytest.fixture
+def crowd():
+    requests = [object() for _ in range(receiving._CROWD)]
+    for request in requests:
+        receiving.note_receiving(request, is_behind=True)
+    yield requests
+    receiving._behind.clear()
+
+
+def test_heavy_work_waits_while_a_crowd_of_uploads_is_being_taken_in(crowd, monkeypatch):
+    monkeypatch.setattr(receiving, "_STALLED", 60)
+    monkeypatch.setattr(receiving, "_LONGEST_GIVING_WAY", 60)
+    work = threading.Thread(target=receiving.give_way)
     work.start()
     work.join(0.1)
     was_waiting = work.is_alive()
-    waiting.note_receiving(request, is_behind=False)
+    receiving.note_receiving(crowd[0], is_behind=False)
     work.join(30)
     assert (was_waiting, work.is_alive()) == (True, False)
 
 
-def test_a_sender_that_has_stalled_is_forgotten():
-    waiting.note_receiving(object(), is_behind=True)
-    waiting.give_way()
-    assert waiting._behind == {}
+def test_senders_that_have_stalled_are_forgotten(crowd):
+    receiving.give_way()
+    assert receiving._behind == {}

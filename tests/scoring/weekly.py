@@ -6,8 +6,7 @@ import json
 import numpy as np
 
 from challenges.loading import create_challenge
-from exchange.filing import file_forecast
-from formats.forecasts import check_forecast
+from exchange.archives import import_forecast
 from formats.writers import forecast_csv
 from scoring import tasks
 from tests.formats.truth_tables import weekly
@@ -45,9 +44,9 @@ class Weekly:
 
     def send(self, model, round, values):
         own, data = self.challenge.rounds.get(key=round), self.file(round, values)
-        submission = file_forecast(own, model, Upload("f.csv", data), check_forecast(data, own.grid))
+        import_forecast(own, model, Upload("f.csv", data))
         tasks.refresh()
-        return submission.enrollment
+        return self.challenge.enrollments.get(model=model)
 
     def observe(self, *weeks, **fields):
         places = self.challenge.definition.location_index.names

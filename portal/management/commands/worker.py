@@ -12,7 +12,7 @@ from django.core.management.base import BaseCommand, CommandError
 from core import background
 from core.schedule import run_clock
 from portal.celery import app
-from portal.servers.tuning import warm_up
+from portal.servers.tuning import lower_priority, tune_memory, warm_up
 
 
 class Command(BaseCommand):
@@ -35,7 +35,10 @@ class Command(BaseCommand):
             from billiard.util import set_pdeathsig
 
             set_pdeathsig(signal.SIGKILL)
+        tune_memory()
         warm_up()
+        if queue == background.BACKGROUND:
+            lower_priority(5)
         size = concurrency or background.CONCURRENCY[queue]
         app.worker_main(
             [

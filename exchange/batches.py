@@ -1,0 +1,155 @@
+"""Importing forecast files in batches, each of which is checked by any process and filed in one transaction.
+
+An import can therefore be interrupted, and another run takes the rest.
+"""
+
+from collections import deque
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from typing import Generic, Protocol, TypeVar
+
+from django.db import transaction
+
+from challenges.models import Challenge
+from core import files
+from core.spreading import Arguments, spread
+from exchange.filing import Incoming, Ledger
+from exchange.readings import Reading, read_stored_files, reading_rules
+from formats.definition_files import DefinitionError
+from submissions.models import Submission
+from web.refusals import Refusal
+from web.uploads import Upload
+
+T = TypeVar("T")
+T_contra = TypeVar("T_contra", contravariant=True)
+# What became of a file: its submission, the reason why it has none, or None if it was here already.
+Result = Submission | Exception | None
+# A batch ends with so many new files or bytes.
+_FILES, _BYTES = 30, 15_000_000
+
+
+class Source(Protocol[T_contra]):
+    """A hub or an archive. Both methods raise Refusal, OSError or DefinitionError to leave a file out."""
+
+    is_hub: bool
+
+    def open(self, item: T_contra) -> tuple[Incoming, Upload]:
+        """Read a file's bytes, and say whose and for which round it is."""
+
+    def read(self, item: T_contra, file: Incoming, upload: Upload) -> Reading:
+        """Check a file that `read_stored_files` has not settled. It may move the file to another round."""
+
+
+@dataclass
+class _Entry(Generic[T]):
+    item: T
+    # None once it is known that it will not be filed.
+    file: Incoming | None = None
+    reading: Reading | None = None
+    result: Result = None
+
+
+def import_forecasts(
+    challenge: Challenge, source: Source[T], items: Iterable[T]
+) -> Iterator[tuple[T, Result]]:
+    """Import the files in their order, and give each with its result."""
+    unfiled: deque[list[_Entry[T]]] = deque()
+
+    def parts() -> Iterator[Arguments]:
+        for batch in _batches(Ledger(challenge), source, items):
+            unfiled.append(batch)
+            stored = [_described(entry.file) for entry in batch if entry.file]
+            yield {"challenge": challenge.pk, "stored": stored, "of_hub": source.is_hub}
+
+    try:
+        for readings in spread(read_stored_files, parts()):
+            new = [entry for entry in unfiled[0] if entry.file]
+            for entry, reading in zip(new, readings, strict=True):
+                entry.reading = reading
+            read_by = _settle_all(challenge, source, new)
+            batch = unfiled.popleft()  # From here on, rows may name its files.
+            _file(challenge, new, read_by)
+            yield from ((entry.item, entry.result) for entry in batch)
+    finally:
+        for batch in unfiled:
+            for entry in batch:
+                _drop(entry)
+
+
+def _batches(ledger: Ledger, source: Source[T], items: Iterable[T]) -> Iterator[list[_Entry[T]]]:
+    """Store the bytes of the new files, where helpers on any machine can read them."""
+    batch: list[_Entry[T]] = []
+    count = size = 0
+    for item in items:
+        batch.append(entry := _Entry(item))
+        try:
+            file, upload = source.open(item)
+            if not ledger.has(file):
+                file.store(upload)
+                entry.file, count, size = file, count + 1, size + file.size
+        except (Refusal, OSError, DefinitionError) as error:
+            entry.result = unless_outage(error)
+        if count >= _FILES or size >= _BYTES:
+            yield batch
+            batch, count, size = [], 0, 0
+    if batch:
+        yield batch
+
+
+def _described(file: Incoming) -> Arguments:
+    return {name: getattr(file, name) for name in ("original", "size", "name", "model", "key")}
+
+
+def unless_outage(error: Exception) -> Exception:
+    """Return a file's own fault. Raise one of the portal, which ends the import."""
+    if isinstance(error, Refusal) and error.status >= 500:
+        raise error
+    return error
+
+
+def _settle_all(challenge: Challenge, source: Source[T], entries: list[_Entry[T]]) -> str:
+    """Returns the definition that the readings hold for. What later files made it grow by voids none."""
+    challenge.refresh_from_db()
+    for entry in entries:
+        _settle(challenge, source, entry)
+    return challenge.definition_json
+
+
+def _settle(challenge: Challenge, source: Source[T], entry: _Entry[T]) -> None:
+    """Give the entry a reading by the challenge as it is now, or drop it."""
+    file, reading = entry.file, entry.reading
+    assert file
+    if reading and reading["rules"] == reading_rules(challenge.definition, file.key):
+        return
+    files.discard(reading["matrix"]["matrix"] if reading else "")
+    entry.reading = None
+    try:
+        upload = Upload(file.name, files.load_original(file.original, file.size))
+        entry.reading = source.read(entry.item, file, upload)
+    except (Refusal, DefinitionError) as error:
+        entry.result = unless_outage(error)
+        _drop(entry)
+
+
+def _file(challenge: Challenge, entries: list[_Entry[T]], read_by: str) -> None:
+    ready = [(entry, entry.file, entry.reading) for entry in entries if entry.file and entry.reading]
+    with transaction.atomic():
+        challenge.lock()
+        ledger = Ledger(challenge, {file.key for _, file, _ in ready})
+        for entry, file, reading in ready:
+            try:
+                challenge.require_unchanged(read_by)
+                entry.result = None if ledger.has(file) else ledger.add(file, reading)
+            except Refusal as refusal:
+                entry.result = refusal
+        if any(isinstance(entry.result, Submission) for entry in entries):
+            challenge.inputs_changed(urgent=False)
+    for entry in entries:
+        if not isinstance(entry.result, Submission):
+            _drop(entry)
+
+
+def _drop(entry: _Entry[T]) -> None:
+    """Delete what has been stored for a file that is not filed."""
+    file, reading, entry.file, entry.reading = entry.file, entry.reading, None, None
+    files.discard(file.original if file else "", reading["matrix"]["matrix"] if reading else "")

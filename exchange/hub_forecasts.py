@@ -1,0 +1,96 @@
+"""A hub's forecast files: finding each one's round, and growing the challenge by what they hold."""
+
+import datetime as dt
+from collections.abc import Callable
+from contextlib import suppress
+
+import numpy as np
+from django.conf import settings
+from django.utils import timezone
+
+from challenges.models import Challenge, cancelled_rounds
+from exchange.filing import Incoming
+from exchange.readings import Reading, check_hub_file, store_reading
+from formats.definition_files import DefinitionError
+from formats.definitions.definition import Definition
+from formats.forecasts import Checked
+from formats.forecasts.naming import rounds_in_rows
+from formats.hubs.folder import ForecastFile
+from formats.hubs.growth import with_round, with_strays
+from formats.hubs.reading import Hub
+from formats.report import Problem
+from web.refusals import invalid
+from web.uploads import Upload, read_path
+
+_FURTHEST_ROUND = dt.timedelta(days=10 * 366)
+
+
+class HubForecasts:
+    """A `Source` of files to import. `save` stores a definition that has grown."""
+
+    is_hub = True
+
+    def __init__(self, hub: Hub, challenge: Challenge, save: Callable[[Definition], None]) -> None:
+        self.hub, self.challenge, self.save = hub, challenge, save
+        self.present = {Upload(file.path.name, b"").name for file in hub.folder.forecast_files}
+
+    def open(self, item: ForecastFile) -> tuple[Incoming, Upload]:
+        if not item.model:
+            raise invalid("Neither its folder nor its name gives a model.")
+        upload, key = read_path(item.path), item.round_id
+        if key not in self.challenge.definition.round_ids:
+            key = self._round_by_rows(item, upload) or key
+        if not key:
+            raise invalid("Neither its name nor its rows give a round.")
+        file = Incoming.of(upload, item.model, key)
+        file.beside = self.present if item.is_well_named else None
+        self._put_in_round(item, file, key)
+        return file, upload
+
+    def read(self, item: ForecastFile, file: Incoming, upload: Upload) -> Reading:
+        checked = self._check(file, upload)
+        if not checked.forecast and (other := self._round_by_rows(item, upload)) not in ("", file.key):
+            self._put_in_round(item, file, other)
+            checked = self._check(file, upload)
+        if not checked.forecast:
+            reasons = (problem.message for problem in checked.report.errors[:2])
+            raise invalid(" ".join(["No cell of it can be read.", *reasons]))
+        return store_reading(checked, self.challenge.definition, file.key)
+
+    def _put_in_round(self, item: ForecastFile, file: Incoming, key: str) -> None:
+        file.key, file.yields = key, not item.is_well_named or key != item.round_id
+        unlisted = Problem("unlisted_round", f"The hub's config does not list the round {key}.")
+        file.warnings = [] if key in self.hub.definition.round_ids else [unlisted]
+
+    def _round_by_rows(self, item: ForecastFile, upload: Upload) -> str:
+        """The round that a file holds, where that is not the one in its name."""
+        named = rounds_in_rows(upload.data, self.challenge.definition, settings.PORTAL_LIMITS)
+        if not named or item.round_id in named:
+            return ""
+        return named[0] if named[0] in self.challenge.definition.round_ids or not item.round_id else ""
+
+    def _check(self, file: Incoming, upload: Upload) -> Checked:
+        """Check the file. The challenge grows by what it needs, if more of it can then be read."""
+        before, key = self.challenge.definition, file.key
+        definition = before if key in before.round_ids else self._with_round(before, key)
+        checked = check_hub_file(upload, definition, key, file.model)
+        if strays := checked.strays():
+            with suppress(DefinitionError):  # What would make no valid definition stays unread.
+                grown = with_strays(definition, key, strays)
+                if _size(again := check_hub_file(upload, grown, key, file.model)) > _size(checked):
+                    definition, checked = grown, again
+        if checked.forecast and definition is not before:
+            self.save(definition)
+        return checked
+
+    def _with_round(self, definition: Definition, key: str) -> Definition:
+        if cancelled_rounds(self.challenge).filter(key=key).exists():
+            raise invalid(f"Round {key} is cancelled.")
+        due = dt.date.fromisoformat(key)
+        if min(abs(round.due - due) for round in definition.rounds) > _FURTHEST_ROUND:
+            raise invalid(f"{key} is far from all of the hub's rounds.")
+        return with_round(definition, due, timezone.now())
+
+
+def _size(checked: Checked) -> int:
+    return sum(int(np.isfinite(answer.values).sum()) for answer in checked.forecast)

@@ -1,0 +1,136 @@
+"""Further processes that run tasks where there is no Celery, since one Python process uses one core.
+
+They import this module before Django is set up.
+"""
+
+import logging
+import multiprocessing
+import os
+import signal
+import threading
+from collections.abc import Iterator
+from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures.process import BrokenProcessPool
+from contextlib import contextmanager, suppress
+
+import django
+from celery import current_app
+from django.conf import settings
+from django.db import close_old_connections
+
+from core import background
+from portal.cli import go_without_pandas
+from portal.servers.tuning import lower_priority, tune_memory, warm_up
+
+logger = logging.getLogger(__name__)
+_HEAVY_TASKS = ("scoring.evaluate", "scoring.remind", "exchange.import")
+_FOR_A_COMMAND, _WORTH_STARTING = 2, 1.5
+
+
+def are_worthwhile() -> bool:
+    """Whether there is a second core for them."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return (cores or 1) > 1
+
+
+def _start_pool(count: int, *, serving: bool) -> ProcessPoolExecutor:
+    """Processes for `_run_task`. They end with this one, however that ends."""
+    # Forked processes would share the parent's SQLite locks, which can damage the database.
+    context = multiprocessing.get_context("spawn")
+    return ProcessPoolExecutor(count, context, _prepare, (settings.PORTAL_URL, serving))
+
+
+def _run_task(name: str, arguments: dict[str, int]) -> None:
+    close_old_connections()
+    current_app.tasks[name].run(**arguments)
+
+
+class Helpers:
+    """Those of `serve`: one for each check that runs at a time, and one for other heavy tasks."""
+
+    def __init__(self) -> None:
+        count = background.CONCURRENCY[background.UPLOADS] + 1
+        self.pool = _start_pool(count, serving=True)
+        self.started = [self.pool.submit(os.getpid) for _ in range(count)]
+        self.spare = threading.Lock()
+        self.is_broken = False
+
+    def run(self, name: str, arguments: dict[str, int]) -> bool:
+        """Run the task in one of them. False leaves it to the caller."""
+        if not all(start.done() for start in self.started):
+            return False
+        if name in background.ROUTES:
+            return self._run(name, arguments)
+        if name not in _HEAVY_TASKS or not self.spare.acquire(blocking=False):
+            return False
+        try:
+            return self._run(name, arguments)
+        finally:
+            self.spare.release()
+
+    def _run(self, name: str, arguments: dict[str, int]) -> bool:
+        try:
+            self.pool.submit(_run_task, name, arguments).result()
+        except BrokenProcessPool:
+            logger.warning("A helper process has died, so task %s runs in the server.", name)
+            self.is_broken = True
+            return False
+        return True
+
+
+@contextmanager
+def helping_a_command() -> Iterator[None]:
+    """Let a command share large jobs: with Celery's workers if there is Redis, or else with new processes."""
+    from core import spreading
+
+    tune_memory()
+    helpers = _CommandHelpers()
+    if settings.REDIS_URL:
+        background.start()
+    elif are_worthwhile():
+        spreading.call_locally = helpers.call
+    try:
+        yield
+    finally:
+        background.stop()
+        helpers.stop()
+
+
+class _CommandHelpers:
+    """They start only once a job has gone on for a while, since starting them takes a while too."""
+
+    def __init__(self) -> None:
+        self.pool: ProcessPoolExecutor | None = None
+
+    def call(self, name: str, seconds_so_far: float) -> None:
+        if not self.pool and seconds_so_far > _WORTH_STARTING:
+            self.pool = _start_pool(_FOR_A_COMMAND, serving=False)
+        if self.pool:
+            with suppress(BrokenProcessPool):  # The command does the rest itself.
+                self.pool.submit(_run_task, name, {})
+
+    def stop(self) -> None:
+        """Nothing that they are still doing is needed."""
+        if self.pool:
+            for child in multiprocessing.active_children():
+                child.kill()
+            self.pool.shutdown()
+
+
+def _prepare(url: str, serving: bool) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # The parent decides when they stop.
+    threading.Thread(target=_end_with_parent, daemon=True).start()
+    go_without_pandas()
+    tune_memory()
+    django.setup()
+    settings.PORTAL_URL = url
+    if serving:
+        warm_up()
+        background.start()
+    lower_priority(2)
+
+
+def _end_with_parent() -> None:
+    if parent := multiprocessing.parent_process():
+        parent.join()
+        os._exit(1)
