@@ -4,10 +4,10 @@ import sys
 import tempfile
 from pathlib import Path
 
-from benchmarks import hub, reading, rescoring, samples, site, truth
+from benchmarks import hub, reading, rescoring, samples, site, truth, workers
 from benchmarks.measuring import Table, available_setups
 
-parts = sys.argv[1:] or ["reading", "site", "rescoring", "truth", "hub"]
+parts = sys.argv[1:] or ["reading", "site", "rescoring", "truth", "hub", "workers"]
 with tempfile.TemporaryDirectory() as folder:
     table = Table(samples.county_file(Path(folder)))
     print(
@@ -24,4 +24,6 @@ with tempfile.TemporaryDirectory() as folder:
         truth.run(table)
     if "hub" in parts:
         hub.run(table)
+    if "workers" in parts and "PostgreSQL" in available_setups():
+        workers.run(table, Path(folder))
 sys.exit(bool(table.missed))

@@ -78,23 +78,21 @@ def available_setups() -> list[str]:
 
 
 @contextmanager
-def started(setup: str) -> Iterator[Site]:
+def started(setup: str, *worker_flags: str, **settings: str) -> Iterator[Site]:
     """`serve` alone; or gunicorn and the workers on PostgreSQL and Redis."""
     with tempfile.TemporaryDirectory() as folder:
         if setup == "SQLite":
-            with running(Path(folder)) as site:
+            with running(Path(folder), **settings) as site:
                 site.serve()
                 yield site
             return
-        with (
-            servers.postgres(durable=True) as database,
-            servers.redis() as broker,
-            running(Path(folder), DATABASE_URL=database.new_database(), REDIS_URL=broker.url) as site,
-        ):
-            site.run("migrate")
-            site.start("worker")
-            site.gunicorn()
-            yield site
+        with servers.postgres(durable=True) as database, servers.redis() as broker:
+            services = {"DATABASE_URL": database.new_database(), "REDIS_URL": broker.url}
+            with running(Path(folder), **services, **settings) as site:
+                site.run("migrate")
+                site.start("worker", *worker_flags)
+                site.gunicorn()
+                yield site
 
 
 def peak_megabytes(site: Site) -> list[float]:

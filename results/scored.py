@@ -160,7 +160,7 @@ class Scored:
         return ((key, self.of(key)) for key in self.results.entrants if key in self._cards)
 
     def models(self) -> Iterator[tuple[str, bool, ScoredCells]]:
-        """The key of each model, whether it competes, and its scores. They are the same for every audience."""
+        """Each model's key, whether it competes, and its scores. They are the same for every audience."""
         return ((e.key, e.competes, self.of(e.key)) for e in self.results.everyone if e.key in self._cards)
 
     @cached_property

@@ -132,6 +132,7 @@ def _scorecards(run: Evaluation, rescoring: Rescoring, entrants: Sequence[Entran
             run.row().update(models_done=done, models_total=len(entrants))
             reported_at = time.monotonic()
 
+    report(len(cards.keys() - {TRUTH}))
     if TRUTH not in cards:
         cards[TRUTH] = rescoring.make(None)
     parts = _in_parts([entrant for entrant in entrants if entrant.key not in cards])

@@ -12,7 +12,7 @@ from hypothesis import settings as hypothesis_settings
 
 from challenges.enrollment import decide, enroll
 from challenges.loading import create_challenge
-from core import background
+from core import background, spreading
 from scoring import tasks
 from teams.accounts import create_account
 from tests.support import PASSWORD, describe, forecast, tiny, upload
@@ -140,3 +140,13 @@ def mail_server(workers, settings):
     """The settings of a site that can send mail."""
     settings.PORTAL_MAIL_SERVER = "django.core.mail.backends.locmem.EmailBackend"
     settings.ACCOUNT_EMAIL_VERIFICATION, settings.MFA_ALLOW_UNVERIFIED_EMAIL = "mandatory", False
+
+
+@pytest.fixture
+def helped(workers, monkeypatch):
+    """Even a small job is shared, in the smallest parts, and a helper takes each as it is offered."""
+    monkeypatch.setattr(spreading, "call_locally", lambda name, seconds: spreading.help_out())
+    monkeypatch.setattr(spreading, "ON_OFFER", 2)
+    monkeypatch.setattr("exchange.batches._FILES", 1)
+    monkeypatch.setattr("scoring.building._ROUNDS_IN_A_PART", 1)
+    monkeypatch.setattr("scoring.evaluation._FORECASTS_IN_A_PART", 1)

@@ -1,0 +1,53 @@
+"""Scoring among very many teams."""
+
+import datetime as dt
+from contextlib import ExitStack
+
+import numpy as np
+import pytest
+from django.utils import timezone
+
+from core.locks import try_lock
+from scoring import tasks
+from scoring.ensembles import stacks
+from scoring.ensembles.issuing import import_lock
+from tests.support import forecast, tiny, upload
+
+
+@pytest.mark.parametrize("kind", ["binary", "bins", "quantiles"])
+def test_an_ensemble_is_the_same_when_it_is_combined_a_few_cells_at_a_time(kind, monkeypatch):
+    kind = tiny(kind).kinds[0]
+    forecasts = np.sort(np.random.default_rng(0).random((5, 7, len(kind.ids))))
+    forecasts[1, 2:4] = np.nan
+    monkeypatch.setattr(stacks, "_BYTES_IN_MEMORY", forecasts[:, :2].nbytes)
+    with ExitStack() as files:
+        stack = stacks.Stack(files)
+        for at, values in enumerate(forecasts):
+            stack.add(str(at), values)
+        np.testing.assert_array_equal(stack.combine(kind), kind.combine(forecasts))
+
+
+def is_scored(challenge):
+    tasks.refresh()
+    challenge.refresh_from_db()
+    return challenge.evaluations.first().revision == challenge.revision
+
+
+def test_scoring_waits_while_uploads_pour_in_and_follows_after(challenge, enrollment, clock, monkeypatch):
+    monkeypatch.setattr(tasks, "_RUSH", 2)
+    upload(enrollment.team, forecast(challenge))
+    after_one = is_scored(challenge)
+    upload(enrollment.team, forecast(challenge, seed=1))
+    after_two = is_scored(challenge)
+    clock((timezone.now() + dt.timedelta(seconds=5)).isoformat())
+    assert (after_one, after_two, is_scored(challenge)) == (True, False, True)
+
+
+def test_during_an_import_scoring_runs_once_a_minute(challenge, enrollment, clock, settings):
+    settings.PORTAL_LEASE_SECONDS = 600
+    with try_lock(import_lock(challenge)):
+        tasks.refresh()
+        upload(enrollment.team, forecast(challenge))
+        at_once = is_scored(challenge)
+        clock((timezone.now() + dt.timedelta(seconds=61)).isoformat())
+        assert (at_once, is_scored(challenge)) == (False, True)
