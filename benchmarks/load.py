@@ -97,7 +97,8 @@ def _read(night: Night, site: Site, over: threading.Event) -> None:
 def run_night(site: Site, organizer: Client, teams: list[Client], files: list[bytes], window: float) -> Night:
     """Uploads begin at seeded random times, the last of them a second before the round closes."""
     night, over = Night(len(teams), window), threading.Event()
-    closes = math.ceil(time.time() + window + 1)
+    # Moving the deadline mails every team, which must be over before the night begins.
+    closes = math.ceil(time.time() + window + 1 + len(teams) / 100)
     organizer.json(
         "PATCH",
         f"challenges/{SLUG}/rounds/{ROUND}/",

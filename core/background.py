@@ -3,7 +3,7 @@
 import logging
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
@@ -22,6 +22,11 @@ ROUTES = {"submissions.validate": {"queue": UPLOADS}, "submissions.check": {"que
 _BROKER_RETRY_SECONDS = 10
 # It runs a task by name, and says whether it could.
 Runner = Callable[[str, dict[str, int]], bool]
+
+
+def subject_of(name: str, arguments: dict[str, int]) -> Hashable:
+    """What a request waits for if it waits for this task. All tasks but checks are alike in that."""
+    return (name, arguments["id"]) if name in ROUTES else None
 
 
 class _Dispatcher:
@@ -53,7 +58,6 @@ class _Dispatcher:
 
     def run_here(self, name: str, arguments: dict[str, int]) -> None:
         task, entry = current_app.tasks[name], (name, repr(arguments))
-        is_upload = name in ROUTES
         with self.lock:
             if entry in self.waiting:
                 return
@@ -70,9 +74,9 @@ class _Dispatcher:
             except Exception:
                 logger.exception("Task %s failed", name)
             finally:
-                announce((name, arguments["id"]) if is_upload else None)
+                announce(subject_of(name, arguments))
 
-        self.pools[UPLOADS if is_upload else BACKGROUND].submit(run)
+        self.pools[UPLOADS if name in ROUTES else BACKGROUND].submit(run)
 
 
 _dispatcher: _Dispatcher | None = None

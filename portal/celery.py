@@ -1,12 +1,10 @@
 """The Celery app. It only carries wake-ups: retries and schedules live in the database."""
 
-from pathlib import Path
-
-from celery import Celery, signals
+from celery import Celery, Task, signals
 from django.conf import settings
 from django.db import close_old_connections
 
-from core import background
+from core import announcements, background
 from core.schedule import note_alive
 
 app = Celery("portal")
@@ -16,8 +14,7 @@ app.conf.update(
         "socket_timeout": 2,
         "socket_connect_timeout": 2,
         "max_retries": 0,
-        # Two sites can share one Redis.
-        "global_keyprefix": f"{Path(str(settings.DATABASES['default']['NAME'])).name}:",
+        "global_keyprefix": announcements.site_prefix(),
     },
     broker_connection_retry_on_startup=True,
     broker_connection_max_retries=None,
@@ -43,3 +40,8 @@ signals.heartbeat_sent.connect(note_alive)
 @signals.worker_process_init.connect
 def _start_dispatcher(**_: object) -> None:
     background.start()
+
+
+@signals.task_postrun.connect
+def _announce(task: "Task[..., None]", kwargs: dict[str, int], **_: object) -> None:
+    announcements.publish(task.name, kwargs)

@@ -9,6 +9,7 @@ from django.urls import reverse
 from challenges.deadlines.hindsight import in_words
 from challenges.models import Enrollment, Round
 from core import files
+from core.background import subject_of
 from core.files import StoredName
 from core.mail import queue_mail, tell_organizers
 from core.models import Work
@@ -58,7 +59,7 @@ class Judged(Work):
         return [] if is_whole and len(self.round.grids) == 1 else list(map(describe_part, self.sent))  # type: ignore[attr-defined]
 
     def await_verdict(self, seconds: float) -> bool:
-        return wait_until(self.is_finished, seconds, (self.task_name, self.pk))
+        return wait_until(self.is_finished, seconds, subject_of(self.task_name, {"id": self.pk}))
 
     def give_up(self) -> None:
         problem = Problem(

@@ -16,6 +16,8 @@ LONGEST_WAIT = 120
 BRIEF_WAIT = 2
 _CROWDED_WAIT = 3
 _LONG_BACKLOG = 120
+# Between asking, in case an announcement does not come.
+_FIRST_PAUSE, _LONGEST_PAUSE = 0.25, 1
 
 
 class Room:
@@ -67,19 +69,12 @@ def wait_until(is_done: Callable[[], bool], seconds: float, subject: Hashable = 
                 is_seated = is_seated or room.seats.acquire(blocking=False)
                 if waited >= seconds or (not is_seated and waited >= room.patience()):
                     return False
-                announced.wait(min(_pause(subject) + waited / 10, 0.5, seconds - waited))
+                announced.wait(min(_FIRST_PAUSE + waited / 4, _LONGEST_PAUSE, seconds - waited))
                 announced.clear()
         return True
     finally:
         if is_seated:
             room.seats.release()
-
-
-def _pause(subject: Hashable) -> float:
-    """The seconds until a waiting request asks again."""
-    if settings.REDIS_URL:  # Celery's workers announce nothing here.
-        return 0.004 * len(_listeners) ** 2
-    return 0.5 if subject else 0.05
 
 
 @contextmanager

@@ -14,7 +14,7 @@ from django.conf import settings
 from django.core.signals import request_finished
 from django.db import connections
 
-from core import background
+from core import announcements, background
 from core.files import StorageUnavailable
 from portal.servers.lanes import Lanes
 from portal.servers.tuning import allow_many_connections, tune_memory, warm_up
@@ -41,6 +41,7 @@ class FrontDoor:
         allow_many_connections()
         warm_up()
         background.start()
+        announcements.listen()
 
     def __call__(self, environ: WSGIEnvironment, start_response: StartResponse) -> Iterable[bytes]:
         with ExitStack() as stack:

@@ -16,7 +16,7 @@ from waitress.parser import HTTPRequestParser
 from waitress.server import BaseWSGIServer, create_server
 from waitress.task import WSGITask
 
-from core import background
+from core import announcements, background
 from core.schedule import run_clock
 from portal.servers.front_door import largest_request
 from portal.servers.helpers import Helpers, are_worthwhile
@@ -114,6 +114,7 @@ def serve(host: str, port: int, on_listening: Callable[[int], None]) -> None:
         warm_up()
         on_listening(int(getattr(server, "effective_port", port)))
         background.start()
+        announcements.listen()
         threading.Thread(target=run_clock, args=[stop], name="clock", daemon=True).start()
         if not settings.REDIS_URL and are_worthwhile():
             threading.Thread(target=_keep_helpers, args=[stop], name="helpers", daemon=True).start()
