@@ -56,8 +56,8 @@ class Rig:
                 partial(self._point_storage_to, self.storage),
             ),
         }
-        name = chance.choice(list(faults))
-        if (command := self._command) and "killed" in name:
+        name, spares_the_site = chance.choice(list(faults)), chance.random() < 0.5
+        if (command := self._command) and "killed" in name and spares_the_site:
             command.kill()
             return "import killed"
         faults[name]()

@@ -26,7 +26,7 @@ from formats.grid import Grid
 from tools import servers
 from tools.site import join, reopen, running
 
-SLUG, YEAR, TEAMS = "wnv-2023", 2150, 6
+SLUG, YEAR, TEAMS, PAST_MODELS = "wnv-2023", 2150, 6, 31
 DEFINITION = move_to_season(load_definition(SLUG), YEAR)
 _PATIENCE = 180
 
@@ -91,20 +91,24 @@ class Play:
         return self.organizer.load_truth(SLUG, ("location,date,count\n" + "".join(rows)).encode(), wait=0).ok
 
     def _import(self, step: Step) -> bool:
-        path = self.rig.site.folder / f"import{step.number}" / f"{step.round}-past-m{step.number}.csv"
-        path.parent.mkdir(exist_ok=True)
-        path.write_bytes(synthetic_forecast(Grid(DEFINITION, step.round), step.number))
-        return self.rig.command("importarchive", SLUG, str(path.parent))
+        """Each import replaces every forecast of the past models, and is large enough to be shared."""
+        folder = self.rig.site.folder / f"import{step.number}"
+        folder.mkdir(exist_ok=True)
+        for key in DEFINITION.round_ids:
+            versions = [synthetic_forecast(Grid(DEFINITION, key), 1000 * at + step.number) for at in range(3)]
+            for model in range(PAST_MODELS):
+                (folder / f"{key}-past{model}-m.csv").write_bytes(versions[model % 3])
+        return self.rig.command("importarchive", SLUG, str(folder))
 
-    def outcome(self) -> tuple[list[str], list[Any]]:
+    def outcome(self, steps: list[Step]) -> tuple[list[str], list[Any]]:
         """What is wrong with the uploads, and every board."""
-        path = f"challenges/{SLUG}/submissions/?page_size=1000"
+        paths = [f"challenges/{SLUG}/submissions/?page_size=1000&model=team{at}-m" for at in range(TEAMS)]
 
         def judged() -> list[dict[str, Any]] | None:
-            rows = self.organizer.get(path)["results"]
+            rows = [row for path in paths for row in self.organizer.get(path)["results"]]
             return None if any(row["status"] == "pending" for row in rows) else rows
 
-        rows = {row["id"]: row for row in servers.eventually(judged, _PATIENCE, 1) if row["origin"] == "team"}
+        rows = {row["id"]: row for row in servers.eventually(judged, _PATIENCE, 1)}
         latest = {(step.team, step.round): step for step in self.acknowledged if step.kind == "upload"}
         mails = self.rig.verdict_mails()
         wrong = [
@@ -114,6 +118,10 @@ class Play:
             expected = "accepted" if step.kind == "upload" else "rejected", step in latest.values(), 1
             if (found := id in rows and (rows[id]["status"], rows[id]["counts"], mails[id])) != expected:
                 wrong.append(f"{step}: verdict, counting and mails are {found}, not {expected}")
+        imports = sum(step.kind == "import" for step in steps)
+        imported = self.organizer.get(f"challenges/{SLUG}/submissions/?page_size=1")["count"] - len(rows)
+        if imported != imports * PAST_MODELS * len(DEFINITION.round_ids):
+            wrong.append(f"{imports} imports left {imported} submissions")
         reopen(self.organizer, SLUG, "2020-01-01T00:00:00Z")  # Closed rounds get their ensembles.
         boards = [
             self.organizer.get(f"challenges/{SLUG}/leaderboard/?wait=120&round={key}")
@@ -149,10 +157,10 @@ def play(steps: list[Step], seed: int | None) -> tuple[list[str], list[Any]]:
         for step in steps:
             taking = user.submit(game.take, step)
             if seed is not None:
-                time.sleep(chance.uniform(0, 2.5 if step.kind == "import" else 0.15))
+                time.sleep(chance.uniform(0, 5 if step.kind == "import" else 0.15))
                 dealt[rig.strike(chance)] += 1
             taking.result()
-        wrong, boards = game.outcome()
+        wrong, boards = game.outcome(steps)
     print(f"Steps: {dict(Counter(step.kind for step in steps))}. Faults: {dealt.total()} {dict(dealt)}.")
     print(
         f"Acknowledged uploads: {len(game.acknowledged)}. Wrong: {len(wrong)}.", *wrong, sep="\n", flush=True

@@ -163,7 +163,7 @@ class Submission(Judged):
             "challenge": self.round.challenge,
             "report": problems_as_text(self.errors, self.warnings),
         }
-        queue_mail(self.enrollment.team.email, "verdict", context)
+        queue_mail(self.enrollment.team.email, "verdict", context, owner=self.enrollment.team)
 
     def give_up(self) -> None:
         super().give_up()

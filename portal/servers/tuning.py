@@ -29,7 +29,7 @@ def tune_memory() -> None:
         mallopt = ctypes.CDLL(None).mallopt
         mallopt(_M_ARENA_MAX, 2)
         mallopt(_M_MMAP_THRESHOLD, 16 << 20)
-        mallopt(_M_TRIM_THRESHOLD, 48 << 20)
+        mallopt(_M_TRIM_THRESHOLD, 32 << 20)
 
 
 def allow_many_connections() -> int:

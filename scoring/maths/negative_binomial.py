@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import special
+import scipy  # It loads `special` on first use, which spares most processes 25 MB.
 
 from formats.tables.table import Floats
 
@@ -30,8 +30,8 @@ def fit(counts: Floats, weights: Floats) -> tuple[Floats, Floats]:
     for _ in range(_HALVINGS):
         middle = (low + high) / 2
         trial = np.exp(middle)
-        weighted = np.bincount(rows, w * special.digamma(x + trial[rows]), len(m))
-        slope = weighted - positive * special.digamma(trial)
+        weighted = np.bincount(rows, w * scipy.special.digamma(x + trial[rows]), len(m))
+        slope = weighted - positive * scipy.special.digamma(trial)
         rising = slope > np.log1p(m / trial)
         low, high = np.where(rising, middle, low), np.where(rising, high, middle)
     size[spread] = np.exp((low + high) / 2)
@@ -51,14 +51,16 @@ def fit_quantiles(values: Floats, levels: Sequence[float]) -> tuple[Floats, Floa
 
 def log_mass(count: Floats, mean: Floats, size: Floats) -> Floats:
     """The logarithm of the probability of `count`. A mean of zero puts all mass on zero."""
-    ways = -special.betaln(count + 1, size) - np.log(count + size)
-    logs: Floats = ways - size * np.log1p(mean / size) + special.xlogy(count, mean / (mean + size))
+    ways = -scipy.special.betaln(count + 1, size) - np.log(count + size)
+    logs: Floats = ways - size * np.log1p(mean / size) + scipy.special.xlogy(count, mean / (mean + size))
     return np.minimum(logs, 0.0)
 
 
 def at_most(count: Floats, mean: Floats, size: Floats) -> Floats:
     """The probability of `count` or fewer."""
-    return np.where(count < 0, 0.0, special.betainc(size, np.maximum(count, 0) + 1, size / (size + mean)))
+    return np.where(
+        count < 0, 0.0, scipy.special.betainc(size, np.maximum(count, 0) + 1, size / (size + mean))
+    )
 
 
 def quantile(level: Floats, mean: Floats, size: Floats) -> Floats:
