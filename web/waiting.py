@@ -3,12 +3,13 @@
 import threading
 import time
 from collections.abc import Callable, Hashable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 
 from django.conf import settings
 from django.http import HttpRequest
 
 from web.refusals import invalid
+from web.turns import Turns
 from web.uploads import ARRIVED_AT
 
 LONGEST_WAIT = 120
@@ -27,9 +28,9 @@ class Room:
     `backlog` gives the number of queued requests for which the others should make room.
     """
 
-    def __init__(self, backlog: Callable[[], int] = int) -> None:
+    def __init__(self, backlog: Callable[[], int] = int, turns: Turns | None = None) -> None:
         self.seats = threading.Semaphore(max(settings.PORTAL_WEB_THREADS * 3 // 4, 1))
-        self.backlog = backlog
+        self.backlog, self.turns = backlog, turns
 
     def enter(self) -> None:
         """Make the calling thread one of the room's."""
@@ -69,7 +70,8 @@ def wait_until(is_done: Callable[[], bool], seconds: float, subject: Hashable = 
                 is_seated = is_seated or room.seats.acquire(blocking=False)
                 if waited >= seconds or (not is_seated and waited >= room.patience()):
                     return False
-                announced.wait(min(_FIRST_PAUSE + waited / 4, _LONGEST_PAUSE, seconds - waited))
+                with room.turns.paused() if room.turns else nullcontext():
+                    announced.wait(min(_FIRST_PAUSE + waited / 4, _LONGEST_PAUSE, seconds - waited))
                 announced.clear()
         return True
     finally:

@@ -35,7 +35,7 @@ class FrontDoor:
     def __init__(self, application: WSGIApplication) -> None:
         self.application = application
         self.lanes = Lanes()
-        # A receiving thread may open a connection while it streams an answer. Only the few keep theirs.
+        # A receiving thread may open a connection while it streams an answer. It must not keep it.
         request_finished.connect(_close_connections)
         tune_memory()
         allow_many_connections()

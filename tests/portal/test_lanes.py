@@ -2,6 +2,7 @@ import threading
 import time
 
 import pytest
+from django.db import connections
 
 from portal.servers.lanes import Lanes
 from web import waiting
@@ -10,22 +11,35 @@ from web.uploads import ARRIVED_AT
 
 @pytest.fixture
 def lanes(settings):
-    settings.PORTAL_WEB_THREADS = 1
+    settings.PORTAL_WEB_THREADS = 2
     yield (lanes := Lanes())
     lanes.stop()
+
+
+@pytest.fixture
+def free():
+    yield (event := threading.Event())
+    event.set()
 
 
 KINDS = [("GET", ""), ("GET", "wait=30"), ("POST", "wait=30")]
 
 
 @pytest.mark.parametrize("blocked", KINDS)
-def test_a_queue_of_one_kind_of_request_holds_up_no_other_kind(lanes, blocked):
-    free = threading.Event()
-    lanes.submit(*blocked, free.wait)
-    try:
-        assert [lanes.submit(*kind, lambda: 1).result(30) for kind in KINDS if kind != blocked] == [1, 1]
-    finally:
-        free.set()
+def test_a_queue_of_waiting_requests_holds_up_no_other_kind(lanes, free, blocked, monkeypatch):
+    monkeypatch.setattr(waiting.Room, "patience", lambda room: 60)
+    queue = [lanes.submit(*blocked, lambda: waiting.wait_until(free.is_set, 60)) for _ in range(5)]
+    assert [lanes.submit(*kind, lambda: 1).result(30) for kind in KINDS if kind != blocked] == [1, 1]
+    assert not any(request.done() for request in queue)
+
+
+def test_all_lanes_together_use_no_more_connections_than_the_setting_says(lanes):
+    def answer():
+        time.sleep(0.01)
+        return id(connections["default"])
+
+    requests = [lanes.submit(*kind, answer) for kind in KINDS * 5]
+    assert len({request.result(30) for request in requests}) <= 2
 
 
 def test_a_waiting_request_is_woken_when_its_own_task_has_ended():

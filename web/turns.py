@@ -1,0 +1,49 @@
+"""Lending a web process's few database connections to its many threads."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from queue import LifoQueue
+
+from django.db import DEFAULT_DB_ALIAS, connections
+from django.db.backends.base.base import BaseDatabaseWrapper
+
+
+class Turns:
+    """A thread works only while it has one of `count` connections. Each connects when it is first used."""
+
+    def __init__(self, count: int) -> None:
+        self._free: LifoQueue[BaseDatabaseWrapper] = LifoQueue()
+        for _ in range(count):
+            connection = connections.create_connection(DEFAULT_DB_ALIAS)
+            connection.inc_thread_sharing()
+            self._free.put(connection)
+
+    @contextmanager
+    def taken(self) -> Iterator[None]:
+        self._take()
+        try:
+            yield
+        finally:
+            self._give_back()
+
+    @contextmanager
+    def paused(self) -> Iterator[None]:
+        """Within `taken`, let others have the turn meanwhile. A transaction keeps it."""
+        if connections[DEFAULT_DB_ALIAS].in_atomic_block:
+            yield
+            return
+        self._give_back()
+        try:
+            yield
+        finally:
+            self._take()
+            # Another request may have left it broken, or it has been idle since the database restarted.
+            connections[DEFAULT_DB_ALIAS].close_if_unusable_or_obsolete()
+
+    def _take(self) -> None:
+        connections[DEFAULT_DB_ALIAS] = self._free.get()
+
+    def _give_back(self) -> None:
+        connection = connections[DEFAULT_DB_ALIAS]
+        del connections[DEFAULT_DB_ALIAS]
+        self._free.put(connection)
