@@ -35,7 +35,7 @@ class Rig:
         self._command: Process | None = None
 
     def command(self, *arguments: str) -> bool:
-        """Whether it ran to its end. A fault may kill it."""
+        """Run a command, which a fault may kill, and return whether it succeeded."""
         self._command = process = self.site.start(*arguments)
         try:
             return process.wait(120) == 0
@@ -68,7 +68,10 @@ class Rig:
         self.running[name] = self.starters[name]()
 
     def _kill_a_child(self, name: str, share: float) -> None:
-        """One that has none yet, as it is just starting, is killed whole."""
+        """Kill one of the process's children.
+
+        One that has none yet, as it is just starting, is killed whole.
+        """
         children = psutil.Process(self.running[name].pid).children(recursive=True)
         with suppress(psutil.NoSuchProcess):
             leaves = [child for child in children if not child.children()]
@@ -84,13 +87,13 @@ class Rig:
         end()
 
     def _point_storage_to(self, target: Path) -> None:
-        """To a plain file, it refuses every read and write."""
+        """Point the storage's link at a folder, or at a plain file, which refuses every read and write."""
         fresh = self.link.with_name("next")
         fresh.symlink_to(target)
         fresh.replace(self.link)
 
     def verdict_mails(self) -> Counter[int]:
-        """By submission, how many were queued."""
+        """The number of verdict mails that were queued for each submission."""
         with closing(psycopg2.connect(self.site.env["DATABASE_URL"])) as connection:
             cursor = connection.cursor()
             cursor.execute("SELECT body FROM core_outgoingmail")

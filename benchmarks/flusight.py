@@ -87,7 +87,7 @@ def _pattern(path: Path) -> bytes:
 
 
 def _made_up(root: Path) -> list[bytes]:
-    """One question, in files of about the real size."""
+    """Write a config with one question, and return synthetic files of about the real size."""
     levels, generator = load_definition("wnv-2023").levels, np.random.default_rng(0)
     days = [str(_REAL_ROUND + dt.timedelta(weeks=week)) for week in range(-ROUNDS - 1, 4)]
     ids = {

@@ -49,7 +49,7 @@ class Night:
 
     @property
     def holds(self) -> bool:
-        """A burst that is faster than the checks is judged by the pages, and a minute by its verdicts."""
+        """Whether the targets are met: for pages in a short burst, and for verdicts in a minute."""
         if self.refusals or self.lost:
             return False
         if self.window < 60:
@@ -95,7 +95,10 @@ def _read(night: Night, site: Site, over: threading.Event) -> None:
 
 
 def run_night(site: Site, organizer: Client, teams: list[Client], files: list[bytes], window: float) -> Night:
-    """Uploads begin at seeded random times, the last of them a second before the round closes."""
+    """Play one deadline night.
+
+    Uploads begin at seeded random times, the last of them a second before the round closes.
+    """
     night, over = Night(len(teams), window), threading.Event()
     # Moving the deadline mails every team, which must be over before the night begins.
     closes = math.ceil(time.time() + window + 1 + len(teams) / 100)

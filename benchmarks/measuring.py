@@ -32,7 +32,7 @@ def median_seconds(work: Callable[[], object], times: int = 11) -> float:
 
 
 def median_ratio(work: Callable[[], object], unit: Callable[[], object], times: int = 11) -> float:
-    """The two take turns, since a machine's speed drifts."""
+    """The time of `work` over that of `unit`. They take turns, since a machine's speed drifts."""
     return statistics.median(seconds(work) / seconds(unit) for _ in range(times))
 
 
@@ -47,7 +47,7 @@ class Table:
     missed: int = 0
 
     def b(self) -> float:
-        """Measured afresh beside each figure, since a machine's speed drifts."""
+        """B in seconds. It is measured afresh each time, since a machine's speed drifts."""
         return median_seconds(lambda: bare_read(self.county_file))
 
     def add(self, work: str, value: float, target: float | None, unit: str, note: str = "") -> None:

@@ -7,7 +7,7 @@ import psutil
 
 
 def peak_above_idle(work: Callable[[], object]) -> int:
-    """In bytes of resident memory, sampled every millisecond. Use it in a fresh process."""
+    """The most resident bytes that `work` adds, sampled every millisecond. Use it in a fresh process."""
     process, finished = psutil.Process(), threading.Event()
     samples = [int(process.memory_info().rss)]
 

@@ -47,7 +47,7 @@ def _check(data: bytes, definition: Definition, accepted: bool = True) -> Callab
 
 
 def _flusight(folder: Path) -> float:
-    """Over all files of one round."""
+    """The time to check all files of one round, over that of their bare read."""
     hub = flusight.build(folder, rounds=1)
     paths = list(folder.glob("model-output/*/*.csv"))
     grid = Grid(read_hub(HubFolder(folder), "flu").definition, str(hub.dues[0]))

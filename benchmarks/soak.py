@@ -60,7 +60,7 @@ class Play:
         self.acknowledged: dict[Step, int] = {}
 
     def take(self, step: Step) -> None:
-        """As a careful script would: again and again, until the portal says that it has it."""
+        """Take the step as a careful script would: again and again, until the portal acknowledges it."""
         attempt: Callable[[Step], bool] = {"truth": self._load_truth, "import": self._import}.get(
             step.kind, self._upload
         )
@@ -150,7 +150,10 @@ def _rig() -> Iterator[Rig]:
 
 
 def play(steps: list[Step], seed: int | None) -> tuple[list[str], list[Any]]:
-    """With a seed, a fault strikes at a random moment of every step."""
+    """Play the steps on a new site, and return its outcome.
+
+    With a seed, a fault strikes at a random moment of every step.
+    """
     chance, dealt = random.Random(seed), Counter[str]()  # noqa: S311
     with _rig() as rig, ThreadPoolExecutor(1) as user:
         game = Play(rig)

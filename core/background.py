@@ -25,12 +25,15 @@ Runner = Callable[[str, dict[str, int]], bool]
 
 
 def subject_of(name: str, arguments: dict[str, int]) -> Hashable:
-    """What a request waits for if it waits for this task. All tasks but checks are alike in that."""
+    """The subject under which the task's end is announced: its own for a check, and otherwise None."""
     return (name, arguments["id"]) if name in ROUTES else None
 
 
 class _Dispatcher:
-    """Publishes from one thread, so that a frozen broker never holds up a request."""
+    """Hands tasks to Redis, or runs them on threads.
+
+    Publishes from one thread, so that a frozen broker never holds up a request.
+    """
 
     def __init__(self) -> None:
         self.publisher = ThreadPoolExecutor(1, "publish")

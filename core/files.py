@@ -48,7 +48,7 @@ class StorageUnavailable(Refusal):
 
 
 class FileLost(Refusal):
-    """Unlike an outage, waiting will not mend it."""
+    """A stored file is missing. Unlike an outage, that does not pass by itself."""
 
     def __init__(self, name: str, advice: str = "") -> None:
         detail = f"The stored file {name} is missing. Tell the organizers. {advice}"
@@ -115,7 +115,7 @@ def load_original(name: str, size: int | None = None) -> bytes:
 
 
 def discard(*names: str) -> None:
-    """Call this only once no row refers to the files."""
+    """Delete stored files that no row refers to. A failure is only logged."""
     for name in filter(None, names):
         with suppress(StorageUnavailable), _as_outage(f"delete {name}"):
             default_storage.delete(name)

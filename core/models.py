@@ -177,7 +177,10 @@ class _AppendOnly(models.QuerySet["AuditEntry"]):
 
 
 class AuditEntry(models.Model):
-    """Accounts are referred to and never named, so that a closed account leaves no name here."""
+    """One entry of the audit log.
+
+    Accounts are referred to and never named, so that a closed account leaves no name here.
+    """
 
     at = models.DateTimeField(default=timezone.now)
     actor = models.ForeignKey(settings.AUTH_USER_MODEL, models.PROTECT, null=True, related_name="+")

@@ -58,7 +58,7 @@ def noting_outcome(name: str) -> Iterator[None]:
 
 
 def note_alive(**_: object) -> None:
-    """For a container's health check, which looks at the file's age."""
+    """Touch the heartbeat file, whose age a container's health check looks at."""
     if settings.PORTAL_HEARTBEAT_FILE:
         Path(settings.PORTAL_HEARTBEAT_FILE).touch()
 

@@ -81,7 +81,7 @@ def _after_failure(row: Work, error: Exception) -> None:
 
 
 def _postpone(row: Work, seconds: float, message: str) -> None:
-    """For a failure that is not the row's fault, and costs it no attempt."""
+    """Try the row again later without counting this attempt, since the failure was not its fault."""
     row.finish(
         state=Work.State.WAITING, attempts=row.attempts - 1, due_at=_from_now(seconds), last_error=message
     )

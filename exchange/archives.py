@@ -39,7 +39,10 @@ class Outcome:
 def import_archive(
     challenge: Challenge, folder: Path, progress: Callable[[str], object] = lambda line: None
 ) -> Outcome:
-    """Files that are here already are passed over, so it can run again after an interruption."""
+    """Import a folder's forecasts and descriptions.
+
+    Files that are here already are passed over, so it can run again after an interruption.
+    """
     if not folder.is_dir():
         raise invalid(f"{folder} is not a folder.")
     outcome = Outcome()
@@ -85,7 +88,7 @@ def _files(folder: Path) -> Iterator[Path]:
 
 
 class _Archive:
-    """Its files are given by their paths, or else with their round and model."""
+    """A `Source` of archived files. An item is a path, or a file whose round and model are known."""
 
     is_hub = False
 

@@ -64,7 +64,7 @@ def archived_model(challenge: Challenge, model: str) -> Enrollment | None:
 
 
 def archived_models(challenge: Challenge) -> dict[str, Enrollment]:
-    """By each of their names, in lower case. Of two with one name, the older has it."""
+    """The imported models, by each of their names in lower case. Of two namesakes, the older counts."""
     imported = challenge.enrollments.filter(~Q(imported_as="") | Q(team__is_archived=True))
     rows = imported.select_related("team").order_by("-pk")
     return {name.lower(): row for row in rows for name in (row.model, row.imported_as) if name}
@@ -91,7 +91,7 @@ class Ledger:
         )
 
     def has(self, file: Incoming) -> bool:
-        """Whether the file has been imported. Of several with its name, only the last to come in has."""
+        """Whether the file has been imported. Of several versions with its name, only the latest counts."""
         own = self._of_model(file)
         imported = sorted((row for row in own if row.origin == _ARCHIVE), key=lambda row: -row.pk)
         same_name = [row for row in imported if row.file_name == file.name]
@@ -166,7 +166,10 @@ class Ledger:
 
 
 def _team(challenge: Challenge, model: str) -> Team:
-    """Never a live account: whoever holds a name today need not be the team that had it then."""
+    """Find or create the archived team of an imported model.
+
+    Never a live account: whoever holds a name today need not be the team that had it then.
+    """
     rules = challenge.definition.participation
     name = (
         (model.partition("-")[0] or model) if rules.several_models and rules.model_names != "any" else model
@@ -184,7 +187,7 @@ def _team(challenge: Challenge, model: str) -> Team:
 
 
 def file_description(enrollment: Enrollment, uploads: Sequence[Upload]) -> Description | None:
-    """None if the first of the files is the model's latest already."""
+    """File the uploads as the model's description. None if they are its latest already."""
     filed = Attachment.objects.filter(description__enrollment=enrollment)
     latest = filed.filter(name=uploads[0].name).order_by("-pk")[:1]
     if hashlib.sha256(uploads[0].data).hexdigest() in [row.sha256 for row in latest or filed]:

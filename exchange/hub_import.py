@@ -54,11 +54,11 @@ class HubImport:
         self.challenge: Challenge
 
     def use(self, challenge: Challenge) -> None:
-        """In place of `import_config`, for a challenge that has just been made from this config."""
+        """Import into a challenge that has just been made from this config, and skip `import_config`."""
         self.challenge = challenge
 
     def import_config(self, *, may_be_renamed: bool = False) -> Challenge:
-        """Raises Refusal or DefinitionError, and then has changed nothing."""
+        """Create or update the challenge. If it raises Refusal or DefinitionError, nothing has changed."""
         new = self.hub.definition
         if challenge := Challenge.objects.filter(slug=new.slug).first():
             old = challenge.definition
@@ -83,7 +83,7 @@ class HubImport:
         return self.challenge
 
     def _update(self, old: Definition, new: Definition) -> None:
-        """An import never takes a round away from teams that can upload to it now."""
+        """Apply the hub's new config, but keep every round that teams can upload to now."""
         schedule, running = Schedule(self.challenge), []
         if self.challenge.enrollments.filter(team__is_archived=False).exists():
             running = [
@@ -117,7 +117,10 @@ class HubImport:
         self.outcome.notes += (notice.text for notice in notices if notice.text not in self.outcome.notes)
 
     def import_files(self) -> None:
-        """No ensemble is issued meanwhile, since it would lack the files that are still to come."""
+        """Import the forecasts, metadata and truth.
+
+        No ensemble is issued meanwhile, since it would lack the files that are still to come.
+        """
         with try_lock(import_lock(self.challenge)) as is_free:
             if not is_free:
                 self.progress("Another import of this challenge may be running. This one goes on beside it.")
@@ -177,7 +180,7 @@ class HubImport:
             self.outcome.notes.append(f"There is no metadata for {listing(lacking, 10)}.")
 
     def _round_as_the_hub_does(self) -> None:
-        """Outward, for the targets whose quantiles are whole numbers in the hub's own ensemble."""
+        """Round the ensemble outward for the targets whose quantiles are whole in the hub's ensemble."""
         definition = self.challenge.definition
         model = f"{definition.scoring.baseline.partition('-')[0]}-ensemble"
         own = candidates().filter(round__challenge=self.challenge, enrollment__model__iexact=model)

@@ -46,7 +46,7 @@ def unpacked(uploads: Sequence[Upload]) -> Iterator[Path]:
 
 @transaction.atomic
 def start_import(challenge: Challenge, file: str, actor: Team, *, reads_config: bool = True) -> Import:
-    """`file` is a stored archive, which the import takes over."""
+    """Queue an import. `file` is a stored archive, which the import takes over."""
     challenge.lock()
     if challenge.imports.filter(state__in=Import.UNFINISHED).exists():
         raise Refusal("import_running", "An import is under way. Wait for its report.", 409)
@@ -57,7 +57,10 @@ def start_import(challenge: Challenge, file: str, actor: Team, *, reads_config: 
 
 
 def run_import(job: Import) -> None:
-    """What is here already is passed over, so another attempt goes on where this one stopped."""
+    """Unpack the job's archive and import it.
+
+    What is here already is passed over, so another attempt goes on where this one stopped.
+    """
     try:
         with unpacked([Upload("files.zip", files.load(job.file))]) as folder:
             report = _import(job, folder, _progress_of(job))

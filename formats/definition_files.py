@@ -21,7 +21,7 @@ SHIPPED_DIR = Path(__file__).parent / "shipped"
 
 
 class DefinitionError(Exception):
-    """Each problem starts with the field that it is about."""
+    """A definition is invalid. Each problem starts with the field that it is about."""
 
     def __init__(self, *problems: str) -> None:
         super().__init__("\n".join(problems))
@@ -45,7 +45,10 @@ def load_definition(name_or_file: str) -> Definition:
 
 
 def parse_definition(data: bytes, folder: Path | None = None, within: Path | None = None) -> Definition:
-    """`folder` is where `locations.file` is looked for. It may not lead out of `within`."""
+    """Read a definition from its text.
+
+    `folder` is where `locations.file` is looked for. It may not lead out of `within`.
+    """
     try:
         fields = load_yaml(to_utf8(data)[0].decode())
     except ValueError as error:
@@ -121,7 +124,10 @@ def as_yaml(definition: Definition) -> str:
 
 
 def move_to_season(definition: Definition, year: int) -> Definition:
-    """Month ends stay month ends, and weekly challenges keep their weekdays."""
+    """The definition moved to another year.
+
+    Month ends stay month ends, and weekly challenges keep their weekdays.
+    """
     if not 1951 <= year <= 2190:
         raise DefinitionError("year: give a year from 1951 to 2190")
     years = year - definition.year

@@ -53,7 +53,7 @@ def crossed(masks: Sequence[Mask]) -> Mask:
 
 
 class Grid:
-    """Cells in template order: by location, then target, then period, then stratum."""
+    """The cells of a question in a round, ordered by location, target, period and stratum."""
 
     def __init__(self, definition: Definition, round_id: str, question: int = 0) -> None:
         self.definition, self.round_id = definition, round_id
@@ -67,7 +67,7 @@ class Grid:
 
     @cached_property
     def periods(self) -> list[int]:
-        """Positions among the question's periods."""
+        """The round's periods, as positions among those of the question."""
         calendar = self.question.periods
         if calendar is None:
             return [at for at, due in enumerate(self.question.dues) if due == self.due]
@@ -100,7 +100,7 @@ class Grid:
 
     @cached_property
     def horizons(self) -> list[int]:
-        """Each period's, as the challenge counts them. A question without periods has 0."""
+        """The horizon of each period, as the challenge counts them. A question without periods has 0."""
         calendar = self.question.periods
         return [calendar.horizon(self.due, at) if calendar else 0 for at in self.periods]
 
@@ -175,7 +175,7 @@ class Grid:
 
     @cached_property
     def limits(self) -> dict[str, Floats]:
-        """By each field of `ValueLimits`, every cell's: its block's, within the question's.
+        """For each field of `ValueLimits`, each cell's limit: the question's, or its block's if stricter.
 
         Each has one more item, which is the question's own, for rows without a cell.
         """

@@ -25,7 +25,7 @@ _QUEUES: dict[type[Work], tuple[str, str]] = {
     Submission: ("Uploads", "round__challenge"),
     Evaluation: ("Scoring", "challenge"),
     IncomingMail: ("Mail in", "enrollment__challenge"),
-    OutgoingMail: ("Mail out", ""),
+    OutgoingMail: ("Outgoing messages", ""),
 }
 _HOURS_BETWEEN_ALERTS = 6
 _ADDRESSES_SHOWN = 30

@@ -190,7 +190,7 @@ def report(request: HttpRequest, results: Results, round: str) -> HttpResponse:
     if context["chart"]:
         context["layer"] = maps.layer(focus, "forecast", ENSEMBLE)
     if results.shows_scores:
-        target = results.question.target_names[focus.target] if results.definition.scoring.per_target else ""
+        target = "" if results.ranks_targets_together else results.question.target_names[focus.target]
         found = leaderboard(Scored(results, replace(official(results).of_round(round), target=target)))
         context |= {"verdicts": verdicts(found), **board_table(found)}
     return render_results(request, results, "report", f"Report on round {round}", **context)

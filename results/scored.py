@@ -151,7 +151,7 @@ class Scored:
         return Task.of(self.cells, self.observed, self._selected & (self.observed != self._scored_against))
 
     def baseline(self, among: Container[str]) -> Entrant | None:
-        """The selection's if it has scores here, and otherwise the challenge's."""
+        """The baseline that the selection names if it has scores here, and otherwise the challenge's."""
         chosen = (e for e in self.results.everyone if e.key == self.selection.baseline and e.key in among)
         return next(chosen, None) or self.results.baseline(among)
 

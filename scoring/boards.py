@@ -16,7 +16,7 @@ _ALWAYS_COMPARED = ("wis", "ae_median", "wis_log1p")
 
 
 def compared_rules(cells: Cells) -> list[Rule]:
-    """The one that ranks comes first."""
+    """The rules by which models are compared on shared cells. The one that ranks comes first."""
     return [rule for rule in cells.rules if rule is cells.ranking_rule or rule.name in _ALWAYS_COMPARED]
 
 
@@ -29,7 +29,7 @@ def relative_names(cells: Cells) -> list[str]:
 
 
 def side_by_side(models: Sequence[tuple[Indexes, Indexes, Floats]]) -> tuple[Indexes, Indexes, Floats]:
-    """From each model's cells, shifts and scores by cell, to columns that all share.
+    """Lay the models' scores out in common columns. Each model comes as its cells, shifts and scores.
 
     It gives each column's cell and shift, and the scores shaped (scores, models, columns). As in hubs' own
     tables, two forecasts are of the same thing only if they state the same horizon too.
@@ -45,7 +45,9 @@ def side_by_side(models: Sequence[tuple[Indexes, Indexes, Floats]]) -> tuple[Ind
 
 
 class Board:
-    """It depends on neither eligibility nor the baseline, which are applied when it is read.
+    """The models' means and comparisons over some cells.
+
+    It depends on neither eligibility nor the baseline, which are applied when it is read.
 
     `chosen` are the cells, all with truth. Each of `models` is a key, whether that model competes, and its
     scores in them. Those without any are left out. Arrays have a row for each of `keys`.
@@ -92,7 +94,7 @@ class Board:
         }
 
     def _average(self, sums: Floats, counts: Floats) -> None:
-        """Both are shaped (locations, models, rules)."""
+        """Set the means and their intervals. Both arguments are shaped (locations, models, rules)."""
         shown = [at for at, rule in enumerate(self.rules) if rule.is_shown]
         with np.errstate(over="ignore", invalid="ignore"):
             self.means = sums.sum(axis=0) / counts.sum(axis=0)
@@ -115,7 +117,7 @@ class Board:
 
     @cached_property
     def compared_draws(self) -> Floats:
-        """Of the ranking score's comparison on shared cells, shaped (draws, models)."""
+        """The bootstrap draws of the ranking score's comparison, shaped (draws, models)."""
         rule = self.rules[0]
         draws = self.pairs.draws(self.competes, rule.has_ratios)
         return draws if rule.has_ratios else rule.sign * draws

@@ -105,7 +105,10 @@ class _Plans:
         return Forecast([_asked(grid, grid.select(whole)) for grid, whole in wholes if whole is not None]), {}
 
     def _last_day(self, round: Round) -> dt.date:
-        """Of the periods that were over, before both the deadline's day and the round's date."""
+        """The last day whose truth the no-change baseline uses.
+
+        It is before both the deadline and the round's date.
+        """
         closes = usual_end(round).astimezone(self.challenge.zone).date()
         return min(closes, dt.date.fromisoformat(round.key)) - dt.timedelta(days=1)
 

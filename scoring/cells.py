@@ -62,7 +62,7 @@ class Cells:
 
     @cached_property
     def method(self) -> str:
-        """Equal for questions whose cells are scored alike."""
+        """A hash that is equal for questions whose cells are scored alike."""
         return fingerprint(
             self.question.key, self.kind.ids, self.question.samples, [rule.name for rule in self.rules]
         )
@@ -92,14 +92,14 @@ class Cells:
 
 
 def cells_of(definition: Definition) -> list[Cells]:
-    """One for each question. They are made once for a definition."""
+    """The `Cells` of each question. They are made once for a definition."""
     if "cells" not in definition.memo:
         definition.memo["cells"] = [Cells(definition, at) for at in range(len(definition.questions))]
     return list(definition.memo["cells"])
 
 
 def signature(definition: Definition) -> str:
-    """Equal for definitions whose scorecards have the same cells and rules."""
+    """A hash that is equal for definitions whose scorecards have the same cells and rules."""
     if "signature" not in definition.memo:
         parts = [
             (

@@ -54,7 +54,7 @@ class Entrant:
         return self.forecasts[round_id].forecast()
 
     def standing(self, definition: Definition, round_id: str) -> Forecast:
-        """Cell by cell, the latest forecast."""
+        """The forecast that stands in the round: in each cell, the model's latest."""
         return next(self.standings(definition, [round_id]))
 
     def standings(self, definition: Definition, round_ids: Iterable[str]) -> Iterator[Forecast]:

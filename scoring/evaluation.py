@@ -82,7 +82,7 @@ def evaluate_now(challenge: Challenge) -> None:
 
 
 def evaluate(run: Evaluation) -> None:
-    """It starts again after each lost file, and keeps what it has worked out."""
+    """Build and score for one run. After a lost file it starts again, and keeps what it has worked out."""
     while True:
         with suppress(BeingRebuilt):
             return _evaluate(run)
@@ -123,7 +123,7 @@ def _evaluate(run: Evaluation) -> None:
 
 
 def _scorecards(run: Evaluation, rescoring: Rescoring, entrants: Sequence[Entrant]) -> dict[str, Scorecard]:
-    """The truth's, then one model's at a time, so that memory does not grow with the number of teams."""
+    """Find or make every scorecard. They are made one at a time, so memory does not grow with the teams."""
     cards, reported_at = rescoring.finished([None, *entrants]), 0.0
 
     def report(done: int) -> None:
@@ -149,7 +149,7 @@ def _scorecards(run: Evaluation, rescoring: Rescoring, entrants: Sequence[Entran
 
 
 def _in_parts(entrants: Sequence[Entrant]) -> list[list[str]]:
-    """Their keys, in groups with about equally many forecasts."""
+    """The models' keys, in groups with about equally many forecasts."""
     parts: dict[int, list[str]] = defaultdict(list)
     forecasts = 0
     for entrant in entrants:

@@ -140,7 +140,10 @@ class BeingRebuilt(Refusal):
 
 @contextmanager
 def _derived(row: "BuiltForecast | Scorecard") -> Iterator[None]:
-    """A derived file that is lost is never reused, so the next scoring run makes it again."""
+    """For reading a derived file.
+
+    If that is lost, the next run makes it again, and this raises BeingRebuilt.
+    """
     try:
         yield
     except (files.FileLost, DamagedArrays):
@@ -248,7 +251,10 @@ class Evaluation(Work):
         tell_organizers("failed_work", context, f"failed:{self.lease}", self.challenge.organizers.all())
 
     def retry(self, **reset: object) -> bool:
-        """A fresh run takes its place. It reuses nothing, in case a stored result was the cause."""
+        """Replace the failed run by a fresh one.
+
+        That reuses nothing, in case a stored result was the cause.
+        """
         Scorecard.objects.filter(challenge=self.challenge).update(fingerprint="")
         BuiltForecast.objects.filter(round__challenge=self.challenge).update(fingerprint="")
         retried = bool(self.row().filter(state=self.State.FAILED).delete()[0])

@@ -36,7 +36,7 @@ _OF_CELLS = {"carry_forward", "zero_score", "floor"}
 
 
 class Rescoring:
-    """`observed` has the truth of each question's cells."""
+    """Makes scorecards against one truth. `observed` has the truth of each question's cells."""
 
     def __init__(self, challenge: Challenge, observed: Sequence[Floats]) -> None:
         self.challenge, self.definition, self.observed = challenge, challenge.definition, observed
@@ -50,7 +50,7 @@ class Rescoring:
         self._earlier = {card.key: card for card in usable}
 
     def fingerprint_of(self, entrant: Entrant | None) -> str:
-        """None stands for the truth's own scorecard."""
+        """A hash of all that the model's scorecard depends on. None stands for the truth's own scorecard."""
         if entrant is None:
             return self.settings
         return fingerprint(
@@ -95,8 +95,10 @@ class Rescoring:
 
     @cached_property
     def _moves(self) -> list[tuple[Cells | None, Indexes, Mask]]:
-        """For each question: the same one in the last run, where each of its cells is now if its score
-        still holds, and which of today's cells have no such score. Empty if nothing can be kept.
+        """What can be kept of the last run's scores, for each question.
+
+        Each item has the question as it was, the new position of each of its cells, and the cells that must
+        be scored again. It is empty if nothing can be kept.
         """
         run = self._run
         if not run or not run.definition_json or TRUTH not in self._earlier:

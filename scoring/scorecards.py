@@ -50,12 +50,12 @@ class ScoredCells:
         )
 
     def horizons(self, cells: Cells) -> Indexes:
-        """As the model stated them."""
+        """Each cell's horizon, as the model stated it."""
         return cells.coordinates["horizon"][self.cells] + self.shifts
 
     @classmethod
     def joined(cls, cells: Cells, parts: Sequence["ScoredCells"]) -> "ScoredCells":
-        """No two of the parts have the same cell."""
+        """The parts as one. No two of them may have the same cell."""
         positions = np.concatenate([np.empty(0, np.int64), *(part.cells for part in parts)])
         values = np.concatenate(
             [np.empty((len(cells.rules), 0)), *(part.scores.values.T for part in parts)], axis=1
@@ -71,7 +71,7 @@ class ScoredCells:
         return cls(positions[order], scores.take(order), shifts[order])
 
     def dense(self, size: int) -> Floats:
-        """All cells by rules."""
+        """The scores shaped (all cells, rules), NaN where there are none."""
         values = np.full((size, self.scores.values.shape[1]), np.nan)
         values[self.cells] = self.scores.values
         return values
@@ -95,14 +95,14 @@ class Task:
 
     @cached_property
     def rounds(self) -> set[int]:
-        """The positions of those with anything to score."""
+        """The positions of the rounds with anything to score."""
         return set(
             np.unique(self.cells.coordinates["round"][self.pending & ~np.isnan(self.observed)]).tolist()
         )
 
 
 def score_forecasts(tasks: Sequence[Task], forecasts: Iterable[tuple[int, Forecast]]) -> list[ScoredCells]:
-    """For each task. `forecasts` are a model's, each with the position of its round."""
+    """One model's scores for each task. Each of `forecasts` comes with the position of its round."""
     done: list[list[ScoredCells]] = [[] for _ in tasks]
     # Scoring many rounds in one go is much quicker than one by one.
     waiting: list[list[tuple[Indexes, Floats, Indexes]]] = [[] for _ in tasks]
@@ -131,7 +131,7 @@ def _scored(task: Task, grid: Grid, cells: Indexes, values: Floats, shifts: Inde
 
 
 def rescore(entrant: Entrant, tasks: Sequence[Task], kept: Sequence[ScoredCells] = ()) -> list[ScoredCells]:
-    """For each task, the scores of its cells, and from `kept` those of the others.
+    """For each task, score its pending cells, and take the scores of the others from `kept`.
 
     Only needed files are read.
     """

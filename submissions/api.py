@@ -62,7 +62,7 @@ def verdict(upload: Submission | Check, wait: float, accepted_status: int) -> Re
 
 
 def _problems(upload: Submission | Check) -> HttpResponseBase:
-    """The checks run again, which spares storing a list that is rarely asked for."""
+    """Every offending line as a download. The checks run again, so that this list need not be stored."""
     if upload.state != upload.State.DONE:
         raise Refusal("not_checked", "The file has not been checked.", 409)
     return csv_download(f"problems-{upload.pk}.csv", offending_lines(run_checks(upload)))

@@ -12,7 +12,7 @@ Counted = dict[int, dict[str, Submission]]
 
 
 def candidates() -> QuerySet[Submission]:
-    """Accepted, and neither withdrawn nor held, the latest to arrive first."""
+    """The submissions that could count: accepted, and neither withdrawn nor held. The latest comes first."""
     return _standing().filter(is_held=False)
 
 

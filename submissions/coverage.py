@@ -23,7 +23,7 @@ class Coverage:
 
 
 def coverage(definition: Definition, forecasts: Mapping[str, Submission], round_id: str) -> Coverage:
-    """`forecasts` are the model's submissions that count, by round."""
+    """What a model covers in the round. `forecasts` are the model's submissions that count, by round."""
     keys = sorted(forecasts, reverse=True) if definition.scoring.carry_forward else [round_id]
     wanted, _ = _asked(definition, round_id)
     lacking, used = wanted, []

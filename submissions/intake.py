@@ -43,7 +43,10 @@ def submit_forecast(
     retry_key: str = "",
     allow_pending: bool = False,
 ) -> Submission:
-    """The same bytes with the same `retry_key` give the first submission again, even after the deadline."""
+    """Store a team's upload, and queue its check.
+
+    The same bytes with the same `retry_key` give the first submission again, even after the deadline.
+    """
     key = hashlib.sha256(retry_key.encode(errors="replace")).hexdigest() if retry_key else None
     same_key = enrollment.submissions.filter(round=round, idempotency_key=key)
     if (
@@ -104,14 +107,14 @@ def _record(submission: Submission, action: str, actor: Team, reason: str = "") 
 
 
 def _log_hindsight(action: str, enrollment: Enrollment, round: Round) -> None:
-    """In a round that is open anyway, a team can change a published result. The public is shown that."""
+    """Log an action in an open round that has public results, so that the Changes page shows it."""
     if hindsight.has_public_results(round):
         team = enrollment.team
         audit.record(action, team, round.challenge.slug, team=team, detail=f"round {round.key}")
 
 
 def check_only(team: Team, round: Round, upload: Upload, received_at: dt.datetime, model: str = "") -> Check:
-    """Any account may check a file, enrolled or not, at any time."""
+    """Queue a check that never counts. Any account may ask for one, enrolled or not, at any time."""
     require_moderate_use(Check.objects.filter(team=team))
     own = round.challenge.enrollments.filter(team=team).count()
     model = choose_enrollment(round.challenge, team, model).model if own == 1 or (own and model) else ""

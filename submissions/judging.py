@@ -48,7 +48,7 @@ def _previous_round(round: Round, own: QuerySet[Submission]) -> Floats | None:
 
 
 def _previous_version(round: Round, own: QuerySet[Submission]) -> Forecast | None:
-    """Only where cells can be left out."""
+    """The model's previous forecast, to compare sizes with. None in CDC's layouts, where all are whole."""
     if round.challenge.definition.file_layout == "cdc":
         return None
     earlier = own.filter(round=round).first() or from_earlier_round(own, round.key)

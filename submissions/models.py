@@ -54,7 +54,7 @@ class Judged(Work):
 
     @property
     def sent_in_words(self) -> list[str]:
-        """Nothing where the file holds the whole of a challenge's only question."""
+        """A line for each question that the file answers. A whole answer to the only question gets none."""
         is_whole = len(self.sent) == 1 and self.sent[0]["cells"] == self.sent[0]["of"]
         return [] if is_whole and len(self.round.grids) == 1 else list(map(describe_part, self.sent))  # type: ignore[attr-defined]
 

@@ -13,7 +13,9 @@ from web.refusals import Refusal
 
 
 class PeakFinder:
-    """Truth that is not published shows only as one power of ten for all locations together.
+    """Gives the most that has been observed, for each grid that it is called with.
+
+    Truth that is not published shows only as one power of ten for all locations together.
 
     Otherwise a team could read it off the warnings, by trying files. Nor do the round's own periods count.
     """

@@ -72,7 +72,7 @@ class Admission(Shape):
     reason = serializers.CharField(max_length=500)
 
     def validate_held(self, held: bool | None) -> bool:
-        """A form that leaves the field out must not admit the file."""
+        """Demand a value, so that a form that leaves the field out does not admit the file."""
         if held is None:
             raise serializers.ValidationError("Give true or false.")
         return held

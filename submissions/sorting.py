@@ -47,7 +47,10 @@ def _words(text: str) -> str:
 
 
 def _model_in(name: str, models: Sequence[Enrollment]) -> Enrollment:
-    """Its whole name, but for a date and the suffix. `team-model_v2` is not `team-model`."""
+    """The model that a file's name gives.
+
+    Its whole name, but for a date and the suffix. `team-model_v2` is not `team-model`.
+    """
     stem = re.sub(r"(\.(csv|tsv|txt|gz|zip|xlsx|parquet))+$", "", name, flags=re.IGNORECASE)
     stem = re.sub(r" \(\d+\)$", "", stem).replace(round_in_name(name), "")
     found = [own for own in models if own.model == stem.strip("-_ ")]

@@ -53,7 +53,7 @@ def read_upload(file: "UploadedFile[Any]") -> Upload:
 
 
 def read_path(path: Path) -> Upload:
-    """One byte past the limit is enough for the reader to refuse the file."""
+    """A file as an upload. It is cut one byte past the limit, which is enough for the reader to refuse it."""
     with path.open("rb") as file:
         most = settings.PORTAL_LIMITS.bytes + 1
         # Asking for far more than there is would be slow, so the limit is named only where it may matter.
@@ -61,7 +61,10 @@ def read_path(path: Path) -> Upload:
 
 
 def require_moderate_use(own_uploads: QuerySet[Any]) -> None:
-    """Counted in the database and by team, so that it holds across processes and behind any proxy."""
+    """Refuse a team that has sent too many files in an hour.
+
+    They are counted in the database, so that the limit holds across processes.
+    """
     limit = settings.PORTAL_UPLOADS_PER_HOUR
     if own_uploads.filter(received_at__gt=timezone.now() - dt.timedelta(hours=1)).count() >= limit:
         raise Refusal(
@@ -70,6 +73,6 @@ def require_moderate_use(own_uploads: QuerySet[Any]) -> None:
 
 
 def arrival_time(request: HttpRequest) -> dt.datetime:
-    """Time spent waiting for a free thread or for the database does not count against a team."""
+    """When the request's last byte came in. Time spent in a queue does not count against a team."""
     stamp = request.META.get(ARRIVED_AT)
     return dt.datetime.fromtimestamp(stamp, dt.UTC) if stamp else timezone.now()

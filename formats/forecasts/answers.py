@@ -69,7 +69,7 @@ class Forecast:
 
     @property
     def digest(self) -> str:
-        """Equal for equal values, however the files were written."""
+        """A hash of the values alone, so that it does not depend on how the file was written."""
         digest = hashlib.sha256()
         for answer in self:
             digest.update(answer.values[~np.isnan(answer.values)].tobytes())
@@ -89,7 +89,7 @@ class Forecast:
         ]
 
     def pack(self) -> bytes:
-        """The answered cells, with the names of their axes and slots."""
+        """The stored form: the answered cells, with the names of their axes and slots."""
         index, arrays = [], dict[str, NDArray[Any]]()
         for at, answer in enumerate(self):
             cells, ids, kind = np.flatnonzero(answer.answered), answer.sample_ids, answer.grid.kind
@@ -104,7 +104,10 @@ class Forecast:
 
     @classmethod
     def unpack(cls, data: bytes, grids: Sequence[Grid], unnamed: Callable[[], Grid]) -> "Forecast":
-        """On the grids as they are today. A file that does not name its axes has those of `unnamed`."""
+        """Read a stored forecast onto today's grids.
+
+        One that does not name its axes has those of `unnamed`.
+        """
         arrays = unpack_arrays(data)
         if "index" in arrays:
             index = json.loads(arrays["index"].tobytes())

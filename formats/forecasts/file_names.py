@@ -40,7 +40,10 @@ def _check_dated(report: Report, grid: Grid, name: str, model: str | None) -> No
 
 
 def _check_month(report: Report, grid: Grid, name: str) -> None:
-    """People name a file after the month that it forecasts, or after the day that it is due."""
+    """Report a month in the file's name that does not fit the round.
+
+    People name a file after the month that it forecasts, or after the day that it is due.
+    """
     month = grid.period_ends[0].month
     words = re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])", name)
     named = [number for number in map(month_number, words) if number]

@@ -39,6 +39,6 @@ def rounds_named(name: str, data: bytes, definition: Definition, limits: Limits)
 
 
 def nearest_round(definition: Definition, named: list[str]) -> str:
-    """To the first of those dates. Without any, the first round."""
+    """The round nearest to the first of those dates. Without any date, the first round."""
     day = dt.date.fromisoformat((named or definition.round_ids)[0])
     return min(definition.rounds, key=lambda round: abs(round.due - day)).id

@@ -42,7 +42,7 @@ class _Matrix:
 
 
 def read_forecast(layout: Layout, located: Located, lenient: bool) -> Forecast | None:
-    """None if no row has a place. Problems go to the table's report."""
+    """Check the located rows, and report into the table. Returns None if no row has a place."""
     table, grids = located.table, layout.grids
     numbers = read_numbers(located.values, table.decimal_mark) if located.values else None
     reports = [Report() for _ in grids]
@@ -97,7 +97,10 @@ def _rows_of(grid: Grid, located: Located, numbers: Numbers | None, report: Repo
 
 
 def _check_values(rows: _Rows, lenient: bool) -> Floats:
-    """NaN where a value is unusable. With `lenient`, every finite number is usable as it is."""
+    """Check and return each row's value.
+
+    NaN where a value is unusable. With `lenient`, every finite number is usable as it is.
+    """
     table, numbers, kind = rows.table, rows.numbers, rows.grid.kind
     if numbers is None:
         return np.full(len(table), np.nan)

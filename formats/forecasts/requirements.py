@@ -12,7 +12,7 @@ from formats.tables.table import Mask
 
 
 def needed_cells(grids: Sequence[Grid], held: Mapping[int, Mask]) -> list[Mask]:
-    """For each grid, the cells that are required. `held` is by the position of the question."""
+    """For each grid, the cells that are required. `held` has the file's cells, by question position."""
     needed = [np.zeros(grid.size, bool) for grid in grids]
     for ask in grids[0].definition.asks_of(grids[0].due):
         parts = [(at, block) for at, grid in enumerate(grids) for block in grid.blocks if block.ask is ask]
@@ -30,7 +30,10 @@ def needed_cells(grids: Sequence[Grid], held: Mapping[int, Mask]) -> list[Mask]:
 
 
 def _mirrored(source: Grid, held: Mask, grid: Grid, block: Block) -> Mask:
-    """The grid's cells that differ from held ones of another question only in a required target or kind."""
+    """The cells that this grid needs because the file holds their twins in another question.
+
+    Twins differ only in a required target or in their kind.
+    """
     cells = np.zeros(grid.size + 1, bool)  # The last stands for UNKNOWN.
     by_target = held.reshape(source.extent)
     for (at, name), (own_at, own_name) in product(

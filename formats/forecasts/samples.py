@@ -46,7 +46,10 @@ def check_samples(grid: Grid, placed: Placed, ids: SampleIds) -> None:
 
 
 def _check_coverage(grid: Grid, placed: Placed, ids: SampleIds) -> None:
-    """As in hubValidations, samples may be joint over more than is asked, if all of them are."""
+    """Report samples that do not all run through the same cells.
+
+    As in hubValidations, samples may be joint over more than is asked, if all of them are.
+    """
     cells, slots = np.nonzero(placed.lines)
     sample, joint = ids.codes[cells, slots], grid.question.samples.joint
     first_cell = np.zeros(len(ids.names), np.int64)

@@ -68,7 +68,10 @@ class Bins(Kind):
         return np.asarray(bins / bins.sum(axis=-1, keepdims=True))
 
     def outcome_index(self, observed: Floats) -> Indexes:
-        """The lower edge belongs to a bin, and the outer bins take whatever lies beyond them."""
+        """Each observation's bin.
+
+        The lower edge belongs to a bin, and the outer bins take whatever lies beyond them.
+        """
         edges = np.array(self.question.bins[1:-1])
         return np.searchsorted(edges - tolerance(edges), observed, side="right")
 
@@ -98,7 +101,10 @@ class Bins(Kind):
         return 1 - self.probabilities(values)[:, 0]
 
     def intervals(self, values: Floats) -> Floats:
-        """Whole bins: lower percentiles and the median at a bin's start, upper ones at its end."""
+        """The PERCENTILES of each cell.
+
+        Whole bins: lower percentiles and the median at a bin's start, upper ones at its end.
+        """
         cumulative = self.probabilities(values).cumsum(axis=1)
         edges = np.array(self.question.bins)
         upper = edges[1:] - 1 if (edges == np.rint(edges)).all() else edges[1:]

@@ -67,7 +67,7 @@ def check_sums(placed: Placed, tolerance: float, first_slot: int = 0) -> None:
 
 
 def check_never_falls(placed: Placed, code: str, summary: str, describe_slot: Callable[[int], str]) -> None:
-    """Each value is compared with the last one that the cell has before it."""
+    """Report the values that are below the last one that their cell has before them."""
     values = placed.values
     slots = np.arange(values.shape[1])
     last_given = np.maximum.accumulate(np.where(np.isnan(values), 0, slots), axis=1)[:, :-1]

@@ -86,7 +86,7 @@ class Quantiles(Kind):
 
     @property
     def is_rounded_outward(self) -> bool:
-        """Whether its ensemble is: down below level 0.5, and up from there."""
+        """Whether its ensemble is rounded: down below level 0.5, and up from there."""
         wanted = self.question.scoring.round_outward
         return (
             wanted and self.question.counts
@@ -103,7 +103,10 @@ class Quantiles(Kind):
         return self.intervals(values)[:, 2]
 
     def intervals(self, values: Floats) -> Floats:
-        """Interpolated between levels; the outermost level stands in for any beyond it."""
+        """The PERCENTILES of each cell.
+
+        Interpolated between levels; the outermost level stands in for any beyond it.
+        """
         found = np.full((len(values), len(PERCENTILES)), np.nan)
         for rows, kind, own in self.parts(values):
             levels = kind.question.levels

@@ -19,7 +19,7 @@ class Samples(Kind):
 
     @property
     def ids(self) -> Sequence[str]:
-        """Those of a template. A file has ids of its own, and may have more."""
+        """The sample ids of a template. A file has ids of its own, and may have more."""
         return [str(number) for number in range(1, self.question.samples.at_least + 1)]
 
     def check_question(self) -> None:

@@ -81,7 +81,7 @@ class Layout(ABC):
     @property
     @abstractmethod
     def columns(self) -> list[str]:
-        """In the template's order."""
+        """The names of the columns, in the template's order."""
 
     @property
     @abstractmethod
@@ -89,7 +89,10 @@ class Layout(ABC):
 
     @abstractmethod
     def locate(self, table: Table, data: bytes) -> Located:
-        """`data` is the file that the table was read from. Raises Unreadable."""
+        """Find each row's question, cell and slot.
+
+        `data` is the file that the table was read from. Raises Unreadable.
+        """
 
     @abstractmethod
     def cell_texts(self, grid: Grid) -> dict[str, list[str]]:

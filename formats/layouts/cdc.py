@@ -189,7 +189,7 @@ def _match_labels(table: Table, column: Column | None, choices: Sequence[str], c
 
 
 def _find_bins(kind: Bins, table: Table, starts: Column, ends: Column, types: Indexes) -> Indexes:
-    """`types` is 0 for a Bin and 1 for a Point."""
+    """Each row's slot, or UNKNOWN. `types` is 0 for a Bin and 1 for a Point."""
     edges = kind.question.bins
 
     def edges_of(column: Column) -> tuple[Indexes, Mask]:

@@ -43,7 +43,7 @@ class HubverseLayout(Layout):
         return "a forecast in the older layout, with a column 'type'" if is_cdc else None
 
     def written_locations(self, grid: Grid) -> list[str]:
-        """As the round's asks spell them, and otherwise by code where there is one."""
+        """The grid's locations as files should write them: as its asks do, or else by code or name."""
         question = grid.question
         written = [place.code or place.name for place in question.places]
         for block in grid.blocks:

@@ -80,7 +80,7 @@ class HubverseRows:
         self._faults: dict[str, list[tuple[Indexes, Callable[[int], str], Column]]] = {}
 
     def _column(self, joined: str | None) -> Column:
-        """A column that the layout or the file lacks is null."""
+        """The column of that name, or several joined. One that the layout or the file lacks is all NA."""
         parts = [
             self.columns.get(name) or Column.constant(name, NULL, len(self.table))
             for name in (joined or "").split(JOINER)
@@ -95,7 +95,7 @@ class HubverseRows:
         self._in_play &= ~rows
 
     def _fault(self, code: str, rows: Indexes, column: Column, describe: Callable[[int], str]) -> None:
-        """A column that the file lacks has been reported with the header."""
+        """Note faulty rows for the report, unless their column is missing, which has been reported."""
         if rows.size and column.name in self.columns:
             self._faults.setdefault(code, []).append((rows, describe, column))
 
@@ -125,7 +125,7 @@ class HubverseRows:
         )
 
     def _find_questions(self) -> Indexes:
-        """Returns each row's target among those of its question."""
+        """Set each row's question, and return its target's position among those of that question."""
         definition, grids = self.definition, self.spellings.grids
         names = definition.target_names
         asked = list(dict.fromkeys(name for grid in grids if grid.blocks for name in grid.axes.targets))
@@ -179,7 +179,7 @@ class HubverseRows:
     def _note_respelled(
         self, column: Column, rows: Indexes | slice, found: Indexes, proper: Sequence[str]
     ) -> None:
-        """`column` holds only the rows `rows`."""
+        """Note the rows whose label was understood but is not spelt properly. `column` has only `rows`."""
         positions = {label: at for at, label in enumerate(proper)}
         exact = column.resolve(lambda label: positions.get(label, UNKNOWN))
         self._respelled[rows] |= (found != UNKNOWN) & (exact != found) & (column.name in self.columns)
@@ -265,7 +265,10 @@ class HubverseRows:
         )
 
     def _check_sample_ids(self, grid: Grid, rows: Indexes, ids: Column) -> None:
-        """A sample's slot is found later, among the ids of its joint cells."""
+        """Report missing or malformed sample ids.
+
+        A sample's slot is found later, among the ids of its joint cells.
+        """
         rules = grid.question.samples
         pattern = re.compile(
             r"[+-]?\d+(\.0*)?" if rules.ids == "integer" else rf"(?s).{{1,{rules.id_length}}}"
@@ -302,7 +305,7 @@ class HubverseRows:
         ]
 
     def warn_of_what_a_hub_refuses(self, data: bytes, round_id: str) -> None:
-        """The reader forgives more than hubValidations does."""
+        """Warn of what the reader forgives and hubValidations does not."""
         table, examples = self.table, []
         header = (
             data[:4000]

@@ -40,7 +40,7 @@ def iso_date(text: str) -> dt.date | None:
 
 
 def names_a_month(label: str) -> bool:
-    """As `2023-05` and `May 2023` do."""
+    """Whether the label is a month of a year, as `2023-05` and `May 2023` are."""
     return len(_parts(label)) == 2 and _readings(label[:_LONGEST])[0] != NO_DATE
 
 

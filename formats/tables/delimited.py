@@ -226,7 +226,10 @@ def _line_breaks(column: Column) -> Indexes | int:
 
 
 def _report_open_quotes(table: Table, data: bytes, separator: str, is_multiline: Mask) -> None:
-    """Arrow lets a quoted value run on over later rows, or to the end of the file, without complaint."""
+    """Report a quote that is never closed.
+
+    Arrow lets a quoted value run on over later rows, or to the end of the file, without complaint.
+    """
     last = table.columns[-1].text(len(table) - 1)
     opened = b'"' + last.replace('"', '""').encode()
     runs_on = np.zeros(len(table), bool)

@@ -39,7 +39,10 @@ def to_utf8(data: bytes, knows_label: Callable[[str], bool] = lambda label: Fals
 
 
 def _is_mostly_utf8(data: bytes) -> bool:
-    """As after pasting from a legacy file into a UTF-8 one. Code pages rarely form valid sequences."""
+    """Whether it is UTF-8 with some stray bytes, as after pasting from a legacy file.
+
+    Code pages rarely form valid sequences.
+    """
     text = data.decode(errors="replace")
     strays = text.count("\ufffd")
     return strays <= _MOST_STRAYS and len(text) - len(text.encode("ascii", "ignore")) >= 2 * strays
@@ -80,7 +83,7 @@ def _accented_fields(data: bytes) -> set[bytes]:
 
 
 def _fit(fields: set[bytes], page: str, knows_label: Callable[[str], bool]) -> tuple[int, int]:
-    """First how many fields become known labels, then how natural the rest looks."""
+    """How well a code page fits: how many fields become known labels, and then how natural they look."""
     texts = [field.decode(page, "replace") for field in fields]
     return sum(map(knows_label, texts)), -sum(map(_oddness, texts))
 

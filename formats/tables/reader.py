@@ -18,7 +18,7 @@ _PLACEHOLDER = re.compile(r"(unnamed:? ?\d+(\.\d+)?|\.\.\.\d+|x(\.?\d+)?|v1|inde
 
 
 def read_table(data: bytes, expected: Expected, limits: Limits) -> Table:
-    """Raises Unreadable. Lesser problems are in the table's report."""
+    """Read any supported file. Raises Unreadable. Lesser problems are in the table's report."""
     data = unwrap(data, limits)
     if data.startswith(ZIP_MAGIC):
         from formats.tables.workbook import read_workbook
@@ -42,7 +42,7 @@ def read_table(data: bytes, expected: Expected, limits: Limits) -> Table:
 
 
 def _drop_unnamed_columns(table: Table) -> None:
-    """Row numbers to the left of the table go silently, as do empty columns."""
+    """Drop the columns without a name. Row numbers and empty columns go without a warning."""
     kept: list[Column] = []
     stray = []
     for position, column in enumerate(table.columns, 1):
@@ -57,7 +57,7 @@ def _drop_unnamed_columns(table: Table) -> None:
 
 
 def _drop_filler_rows(table: Table) -> Table:
-    """Empty rows, and the header again where two files were joined."""
+    """Drop empty rows, and the header where it comes again because two files were joined."""
     filler = np.zeros(len(table), bool)
     cheapest_first = sorted(table.columns, key=lambda column: len(column.texts))
     for test in (Column.blank, _repeats_header) if len(table.columns) > 1 else (Column.blank,):

@@ -79,7 +79,7 @@ class Expected:
 
 @dataclass(frozen=True)
 class Column:
-    """Text values. With `codes`, `texts` holds each distinct value once and `codes` the rows."""
+    """A column of text. With `codes`, `texts` holds each distinct value once, and `codes` each row's."""
 
     name: str
     texts: pa.Array

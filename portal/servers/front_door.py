@@ -25,12 +25,15 @@ _CHUNK, _IN_MEMORY = 1 << 20, 1 << 18
 
 
 def largest_request() -> int:
-    """Somewhat past the limit, so that a file just past it gets Django's fuller answer."""
+    """The largest body that is taken in. A file just past the limit fits, and gets Django's fuller answer."""
     return int(settings.PORTAL_LIMITS.bytes * 1.2) + 1_000_000
 
 
 class FrontDoor:
-    """Many threads receive, and few work, so that a queue makes no upload late."""
+    """The WSGI application under gunicorn.
+
+    Many threads receive, and few work, so that a queue makes no upload late.
+    """
 
     def __init__(self, application: WSGIApplication) -> None:
         self.application = application

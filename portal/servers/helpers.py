@@ -46,7 +46,7 @@ def _run_task(name: str, arguments: dict[str, int]) -> None:
 
 
 class Helpers:
-    """Those of `serve`: one for each check that runs at a time, and one for other heavy tasks."""
+    """The helper processes of `serve`: one for each check that runs at a time, and one for heavy tasks."""
 
     def __init__(self) -> None:
         count = background.CONCURRENCY[background.UPLOADS] + 1
@@ -97,7 +97,7 @@ def helping_a_command() -> Iterator[None]:
 
 
 class _CommandHelpers:
-    """They start only once a job has gone on for a while, since starting them takes a while too."""
+    """A command's helper processes. They take a while to start, so only a long job starts them."""
 
     def __init__(self) -> None:
         self.pool: ProcessPoolExecutor | None = None
@@ -110,7 +110,7 @@ class _CommandHelpers:
                 self.pool.submit(_run_task, name, {})
 
     def stop(self) -> None:
-        """Nothing that they are still doing is needed."""
+        """Kill them. The command has ended, so nothing that they are still doing is needed."""
         if self.pool:
             for child in multiprocessing.active_children():
                 child.kill()

@@ -32,7 +32,10 @@ _LARGE_SITE = 50
 
 
 class _Parser(HTTPRequestParser):
-    """waitress reads a whole request before it looks for a thread, so its time of arrival is known here."""
+    """Notes a request's time of arrival.
+
+    waitress reads a whole request before it looks for a thread, so its time of arrival is known here.
+    """
 
     arrived_at = 0.0
 
@@ -88,7 +91,7 @@ def _keep_helpers(stop: threading.Event) -> None:
 
 
 def serve(host: str, port: int, on_listening: Callable[[int], None]) -> None:
-    """`on_listening` gets the port, and runs before the first request is answered."""
+    """Serve until stopped. `on_listening` gets the port, and runs before the first request is answered."""
     tune_memory()
     _Channel.parser_class, _Channel.task_class = _Parser, _Task
     BaseWSGIServer.channel_class = _Channel

@@ -69,6 +69,6 @@ def relative_skill(scores: Floats, in_field: Mask) -> Floats:
 
 
 def ranks(losses: Sequence[float]) -> list[int]:
-    """Lowest first. Equal losses share a rank, and the order of summation cannot part them."""
+    """The rank of each loss, the lowest first. Losses that differ only by float noise share a rank."""
     rounded = [float(f"{loss:.12g}") for loss in losses]
     return [1 + sum(other < loss for other in rounded) for loss in rounded]

@@ -23,7 +23,9 @@ class Gap:
 
 
 class Pairs:
-    """`losses` are shaped (models, cells), with NaN for no score and lower for better.
+    """Every two models' losses on the cells that they share.
+
+    `losses` are shaped (models, cells), with NaN for no score and lower for better.
 
     `location` is each cell's, from 0 to `locations`. Models with the same cells have the same `pattern`.
     """
@@ -63,7 +65,7 @@ class Pairs:
             return np.where(self.is_infinite, np.inf, self._sums.sum(axis=0)[:, self.pattern] / self.counts)
 
     def gap(self, one: int, other: int) -> Gap:
-        """Kept, since each reading of a board asks for the same ones."""
+        """The gap between two models. It is cached, since each reading of a board asks for the same ones."""
         if (one, other) not in self._gaps:
             self._gaps[one, other] = self._gap(one, other)
         return self._gaps[one, other]

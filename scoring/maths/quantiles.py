@@ -9,7 +9,7 @@ from scoring.maths.probabilities import with_limits
 
 
 def wis(kind: Kind, values: Floats, observed: Floats) -> Floats:
-    """Twice the mean pinball loss."""
+    """The weighted interval score, which is twice the mean pinball loss."""
     error = observed[:, None] - values
     return np.asarray(
         (error * (np.array(kind.question.levels) - (error < 0)) * (2 / values.shape[1])).sum(axis=1)
@@ -33,7 +33,7 @@ def underprediction(kind: Kind, values: Floats, observed: Floats) -> Floats:
 
 
 def wis_log1p(kind: Kind, values: Floats, observed: Floats) -> Floats:
-    """An imported value of -1 or less has no logarithm, and its cell no such score."""
+    """The WIS of log(1 + x). An imported value of -1 or less has no logarithm, and its cell no such score."""
     return np.where((values > -1).all(axis=1), wis(kind, np.log1p(values), np.log1p(observed)), np.nan)
 
 

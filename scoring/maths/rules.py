@@ -35,7 +35,7 @@ class Rule:
 
     @property
     def compared_name(self) -> str:
-        """Of its comparison on shared cells.
+        """The name of its comparison on shared cells.
 
         With `scaled_` before it, a ratio is divided by the baseline's.
         """
@@ -45,7 +45,7 @@ class Rule:
 
     @property
     def sign(self) -> int:
-        """Times a score, it gives a loss: lower is better."""
+        """The factor that turns a score into a loss, for which lower is better."""
         return -1 if self.higher_is_better else 1
 
 
@@ -87,7 +87,7 @@ RULES = {
 
 
 def rules_for(kind: Kind) -> list[Rule]:
-    """The one that ranks comes first."""
+    """The kind's scoring rules. The one that ranks comes first."""
     rules = [rule for rule in RULES[kind.question.kind] if rule.applies(kind)]
     rules += [
         Rule(
@@ -103,7 +103,7 @@ def rules_for(kind: Kind) -> list[Rule]:
 
 @dataclass(frozen=True)
 class Scores:
-    """Cells by rules. NaN where there is no forecast, no observation, or no such score for the cell."""
+    """Scores shaped (cells, rules). NaN where a cell has no forecast, no observation or no such score."""
 
     values: Floats
     # Each cell's share of the joint forecast that a score of several cells is for. None without such a score.
@@ -111,7 +111,7 @@ class Scores:
 
     @property
     def is_scored(self) -> Mask:
-        """By the rule that ranks."""
+        """The cells that have a score by the rule that ranks."""
         return ~np.isnan(self.values[:, 0])
 
     def take(self, rows: Mask | Indexes) -> "Scores":
@@ -139,7 +139,10 @@ class Scores:
 
 
 def score_cells(grid: Grid, values: Floats, observed: Floats, rules: list[Rule] | None = None) -> Scores:
-    """A cell with fewer levels than its question is scored on those that it has."""
+    """Score each cell by each rule.
+
+    A cell with fewer levels than its question is scored on those that it has.
+    """
     rules = rules or rules_for(grid.kind)
     scores, shares = np.full((len(values), len(rules)), np.nan), None
     both = answered(values) & ~np.isnan(observed)
