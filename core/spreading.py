@@ -10,7 +10,7 @@ import json
 import logging
 import time
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable
 from contextlib import suppress
 from itertools import chain, islice
 from typing import Any, TypeVar
@@ -50,8 +50,13 @@ def would_share(parts: int) -> bool:
     return parts >= ON_OFFER and bool(settings.REDIS_URL or call_locally)
 
 
-def spread(function: Callable[..., T], parts: Iterable[Arguments]) -> Iterator[T]:
-    """`function(**part)` for each part, in order. Use it outside any transaction."""
+def spread(
+    function: Callable[..., T], parts: Iterable[Arguments], unused: Callable[[T], None] = lambda result: None
+) -> Generator[T, None, None]:
+    """`function(**part)` for each part, in order. Use it outside any transaction.
+
+    If the job ends early, `unused` gets the results that were ready and have not been given.
+    """
     parts = iter(parts)
     first = list(islice(parts, ON_OFFER)) if would_share(ON_OFFER) else []
     if not would_share(len(first)):
@@ -68,7 +73,8 @@ def spread(function: Callable[..., T], parts: Iterable[Arguments]) -> Iterator[T
             yield job.next_result()
     finally:
         with suppress(Error):
-            Part.objects.filter(pk__in=[part.pk for part in job.offered]).delete()
+            for result in job.withdraw():
+                unused(result)
 
 
 class _Job:
@@ -101,6 +107,13 @@ class _Job:
             elif not self._do_one(found):
                 time.sleep(0.01)
         return self.own_results.pop(self.offered.popleft().pk)
+
+    def withdraw(self) -> list[Any]:
+        """Take back what is on offer, and return the results that nobody has had."""
+        rows = Part.objects.filter(pk__in=[part.pk for part in self.offered])
+        ready = list(rows.exclude(result="").values_list("result", flat=True))
+        rows.delete()
+        return [*self.own_results.values(), *map(json.loads, ready)]
 
     def _do_one(self, found: dict[int, tuple[str, dt.datetime | None]]) -> bool:
         """Take back the oldest part that no living helper has, and do it here."""

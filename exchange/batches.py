@@ -26,6 +26,7 @@ T_contra = TypeVar("T_contra", contravariant=True)
 Result = Submission | Exception | None
 # A batch ends with so many new files or bytes.
 _FILES, _BYTES = 30, 15_000_000
+_EDITED, _ATTEMPTS = "definition_changed", 10
 
 
 class Source(Protocol[T_contra]):
@@ -61,16 +62,17 @@ def import_forecasts(
             stored = [_described(entry.file) for entry in batch if entry.file]
             yield {"challenge": challenge.pk, "stored": stored, "of_hub": source.is_hub}
 
+    results = spread(read_stored_files, parts(), unused=_discard_matrices)
     try:
-        for readings in spread(read_stored_files, parts()):
+        for readings in results:
             new = [entry for entry in unfiled[0] if entry.file]
             for entry, reading in zip(new, readings, strict=True):
                 entry.reading = reading
-            read_by = _settle_all(challenge, source, new)
             batch = unfiled.popleft()  # From here on, rows may name its files.
-            _file(challenge, new, read_by)
+            _settle_and_file(challenge, source, new)
             yield from ((entry.item, entry.result) for entry in batch)
     finally:
+        results.close()
         for batch in unfiled:
             for entry in batch:
                 _drop(entry)
@@ -80,11 +82,14 @@ def _batches(ledger: Ledger, source: Source[T], items: Iterable[T]) -> Iterator[
     """Store the bytes of the new files, where helpers on any machine can read them."""
     batch: list[_Entry[T]] = []
     count = size = 0
+    # The ledger is from before the run, so it cannot speak for a model and round that have a new file.
+    changed: set[tuple[str, str]] = set()
     for item in items:
         batch.append(entry := _Entry(item))
         try:
             file, upload = source.open(item)
-            if not ledger.has(file):
+            if (file.model.lower(), file.key) in changed or not ledger.has(file):
+                changed.add((file.model.lower(), file.key))
                 file.store(upload)
                 entry.file, count, size = file, count + 1, size + file.size
         except (Refusal, OSError, DefinitionError) as error:
@@ -107,19 +112,33 @@ def unless_outage(error: Exception) -> Exception:
     return error
 
 
-def _settle_all(challenge: Challenge, source: Source[T], entries: list[_Entry[T]]) -> str:
-    """Returns the definition that the readings hold for. What later files made it grow by voids none."""
-    challenge.refresh_from_db()
-    for entry in entries:
-        _settle(challenge, source, entry)
-    return challenge.definition_json
+def _settle_and_file(challenge: Challenge, source: Source[T], entries: list[_Entry[T]]) -> None:
+    """File a batch. If an organizer edits the challenge meanwhile, its files are checked again."""
+    try:
+        for attempts_left in reversed(range(_ATTEMPTS)):
+            try:
+                challenge.refresh_from_db()
+                # What a file makes the challenge grow by voids no reading of the files before it.
+                for entry in entries:
+                    _settle(challenge, source, entry)
+                _file(challenge, entries)
+                break
+            except Refusal as refusal:
+                if refusal.code != _EDITED:
+                    raise
+                for entry in entries:
+                    entry.result = refusal if entry.file and not attempts_left else entry.result
+    finally:
+        # After an error, a result that is a submission may or may not have been committed.
+        for entry in entries:
+            if not isinstance(entry.result, Submission):
+                _drop(entry)
 
 
 def _settle(challenge: Challenge, source: Source[T], entry: _Entry[T]) -> None:
     """Give the entry a reading by the challenge as it is now, or drop it."""
     file, reading = entry.file, entry.reading
-    assert file
-    if reading and reading["rules"] == reading_rules(challenge.definition, file.key):
+    if not file or (reading and reading["rules"] == reading_rules(challenge.definition, file.key)):
         return
     files.discard(reading["matrix"]["matrix"] if reading else "")
     entry.reading = None
@@ -127,26 +146,28 @@ def _settle(challenge: Challenge, source: Source[T], entry: _Entry[T]) -> None:
         upload = Upload(file.name, files.load_original(file.original, file.size))
         entry.reading = source.read(entry.item, file, upload)
     except (Refusal, DefinitionError) as error:
+        if isinstance(error, Refusal) and error.code == _EDITED:
+            raise
         entry.result = unless_outage(error)
         _drop(entry)
 
 
-def _file(challenge: Challenge, entries: list[_Entry[T]], read_by: str) -> None:
+def _file(challenge: Challenge, entries: list[_Entry[T]]) -> None:
     ready = [(entry, entry.file, entry.reading) for entry in entries if entry.file and entry.reading]
     with transaction.atomic():
-        challenge.lock()
+        challenge.lock_unchanged(challenge.definition_json)
         ledger = Ledger(challenge, {file.key for _, file, _ in ready})
         for entry, file, reading in ready:
             try:
-                challenge.require_unchanged(read_by)
                 entry.result = None if ledger.has(file) else ledger.add(file, reading)
             except Refusal as refusal:
                 entry.result = refusal
         if any(isinstance(entry.result, Submission) for entry in entries):
             challenge.inputs_changed(urgent=False)
-    for entry in entries:
-        if not isinstance(entry.result, Submission):
-            _drop(entry)
+
+
+def _discard_matrices(readings: list[Reading | None]) -> None:
+    files.discard(*(reading["matrix"]["matrix"] for reading in readings if reading))
 
 
 def _drop(entry: _Entry[T]) -> None:

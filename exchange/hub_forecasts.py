@@ -6,6 +6,7 @@ from contextlib import suppress
 
 import numpy as np
 from django.conf import settings
+from django.db import transaction
 from django.utils import timezone
 
 from challenges.models import Challenge, cancelled_rounds
@@ -80,7 +81,9 @@ class HubForecasts:
                 if _size(again := check_hub_file(upload, grown, key, file.model)) > _size(checked):
                     definition, checked = grown, again
         if checked.forecast and definition is not before:
-            self.save(definition)
+            with transaction.atomic():
+                self.challenge.lock_unchanged(self.challenge.definition_json)
+                self.save(definition)
         return checked
 
     def _with_round(self, definition: Definition, key: str) -> Definition:

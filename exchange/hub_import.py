@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
+from django.db import transaction
 
 from challenges.binding import used_rounds
 from challenges.deadlines import Schedule
@@ -179,8 +180,10 @@ class HubImport:
         if lacking:
             self.outcome.notes.append(f"There is no metadata for {listing(lacking, 10)}.")
 
+    @transaction.atomic
     def _round_as_the_hub_does(self) -> None:
         """Round the ensemble outward for the targets whose quantiles are whole in the hub's ensemble."""
+        self.challenge.lock()
         definition = self.challenge.definition
         model = f"{definition.scoring.baseline.partition('-')[0]}-ensemble"
         own = candidates().filter(round__challenge=self.challenge, enrollment__model__iexact=model)

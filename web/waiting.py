@@ -31,6 +31,7 @@ class Room:
     def __init__(self, backlog: Callable[[], int] = int, turns: Turns | None = None) -> None:
         self.seats = threading.Semaphore(max(settings.PORTAL_WEB_THREADS * 3 // 4, 1))
         self.backlog, self.turns = backlog, turns
+        self.is_closing = False
 
     def enter(self) -> None:
         """Make the calling thread one of the room's."""
@@ -68,7 +69,7 @@ def wait_until(is_done: Callable[[], bool], seconds: float, subject: Hashable = 
             while not is_done():
                 waited = time.monotonic() - started
                 is_seated = is_seated or room.seats.acquire(blocking=False)
-                if waited >= seconds or (not is_seated and waited >= room.patience()):
+                if waited >= seconds or room.is_closing or (not is_seated and waited >= room.patience()):
                     return False
                 with room.turns.paused() if room.turns else nullcontext():
                     announced.wait(min(_FIRST_PAUSE + waited / 4, _LONGEST_PAUSE, seconds - waited))

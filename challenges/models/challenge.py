@@ -100,9 +100,6 @@ class Challenge(models.Model):
     def lock_unchanged(self, definition_json: str) -> None:
         """Lock it, and refuse if its definition is no longer the one that the caller worked from."""
         self.lock()
-        self.require_unchanged(definition_json)
-
-    def require_unchanged(self, definition_json: str) -> None:
         if self.definition_json != definition_json:
             raise Refusal("definition_changed", "The challenge was edited meanwhile. Try again.", 409)
 

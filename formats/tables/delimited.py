@@ -1,5 +1,6 @@
 """Reading CSV and its relatives with Arrow, keeping each row's line number."""
 
+import codecs
 import csv
 import re
 from collections import Counter
@@ -197,7 +198,7 @@ def _parse(data: bytes, layout: _Layout, ragged: dict[int, str], has_quotes: boo
 def _even_rows(body: bytes, layout: _Layout, ragged: dict[int, str]) -> bytes:
     """Set the rows of another width aside beforehand. Arrow takes four times as long to hand over many."""
     separator, count, even = layout.separator.encode(), len(layout.header) - 1, []
-    for at, line in enumerate(body.splitlines()):
+    for at, line in enumerate(body.removeprefix(codecs.BOM_UTF8).splitlines()):
         if line and line.count(separator) != count:
             ragged[at] = line.decode()
         else:

@@ -4,9 +4,12 @@ A queue of one kind then does not hold up the others. Requests that ask after a 
 of the checks, and cost nothing meanwhile. Answered at once, they would come back and crowd the checks out.
 """
 
+import threading
+import time
 from collections.abc import Callable
-from concurrent.futures import Future, ThreadPoolExecutor
-from typing import TypeVar
+from concurrent.futures import Future
+from queue import Queue
+from typing import Any, TypeVar
 
 from django.conf import settings
 
@@ -17,21 +20,30 @@ T = TypeVar("T")
 
 
 class _Lane:
+    """Its threads are daemons, so that a request that cannot end does not keep the process alive."""
+
     def __init__(self, name: str, threads: int, turns: Turns, *, makes_room: bool) -> None:
-        self.turns, self.queued = turns, set[object]()
-        room = Room(self.queued.__len__ if makes_room else int, turns)
-        self.threads = ThreadPoolExecutor(threads, name, room.enter)
+        self.queue: Queue[tuple[Callable[[], Any], Future[Any]]] = Queue()
+        self.turns, self.room = turns, Room(self.queue.qsize if makes_room else int, turns)
+        for _ in range(threads):
+            threading.Thread(target=self._work, name=name, daemon=True).start()
 
     def submit(self, answer: Callable[[], T]) -> Future[T]:
-        ticket = object()
+        self.queue.put((answer, future := Future[T]()))
+        return future
 
-        def begin() -> T:
-            self.queued.remove(ticket)
+    def _work(self) -> None:
+        self.room.enter()
+        while True:
+            self._answer(*self.queue.get())
+            self.queue.task_done()
+
+    def _answer(self, answer: Callable[[], T], future: Future[T]) -> None:
+        try:
             with self.turns.taken():
-                return answer()
-
-        self.queued.add(ticket)
-        return self.threads.submit(begin)
+                future.set_result(answer())
+        except Exception as error:
+            future.set_exception(error)
 
 
 class Lanes:
@@ -48,7 +60,10 @@ class Lanes:
             return self.changes.submit(answer)
         return (self.waits if "wait=" in query else self.pages).submit(answer)
 
-    def stop(self) -> None:
-        """Drop the queued requests. Those under way are finished."""
-        for lane in (self.pages, self.changes, self.waits):
-            lane.threads.shutdown(wait=False, cancel_futures=True)
+    def finish(self, seconds: float) -> None:
+        """Give the requests that have arrived so long to be answered. None of them waits for a result."""
+        lanes, end = (self.pages, self.changes, self.waits), time.monotonic() + seconds
+        for lane in lanes:
+            lane.room.is_closing = True
+        while any(lane.queue.unfinished_tasks for lane in lanes) and time.monotonic() < end:
+            time.sleep(0.05)

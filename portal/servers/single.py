@@ -29,6 +29,7 @@ from web.uploads import ARRIVED_AT
 _READ_BYTES, _LARGE_BYTES = 1 << 20, 1 << 16
 # In accounts.
 _LARGE_SITE = 50
+_SECONDS_TO_FINISH = 5
 
 
 class _Parser(HTTPRequestParser):
@@ -50,13 +51,21 @@ class _Parser(HTTPRequestParser):
 class _Dispatcher(Lanes):
     """The lanes, in place of waitress's single pool of threads."""
 
+    def __init__(self) -> None:
+        super().__init__()
+        self.sockets: dict[int, Any] = {}
+
     def add_task(self, channel: Any) -> None:
         request = channel.requests[0]
         method, query = ("GET", "") if request.error else (request.command, request.query)
         self.submit(method, query, channel.service)
 
     def shutdown(self) -> None:
-        self.stop()
+        """Refuse new connections at once, so that no upload waits on a port that nobody reads."""
+        for listener in list(self.sockets.values()):
+            if isinstance(listener, BaseWSGIServer):
+                listener.socket.close()
+        self.finish(_SECONDS_TO_FINISH)
 
 
 class _Channel(HTTPChannel):
@@ -95,11 +104,13 @@ def serve(host: str, port: int, on_listening: Callable[[int], None]) -> None:
     tune_memory()
     _Channel.parser_class, _Channel.task_class = _Parser, _Task
     BaseWSGIServer.channel_class = _Channel
+    dispatcher = _Dispatcher()
     server = create_server(
         WSGIHandler(),
         host=host,
         port=port,
-        _dispatcher=_Dispatcher(),
+        map=dispatcher.sockets,
+        _dispatcher=dispatcher,
         connection_limit=allow_many_connections(),
         backlog=4096,
         asyncore_use_poll=True,

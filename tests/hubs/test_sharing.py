@@ -2,13 +2,18 @@
 
 import pytest
 from django.core.files.storage import default_storage
+from django.core.management import CommandError
 
+from challenges.loading import update_challenge
 from challenges.models import Challenge
 from core import spreading
 from core.models import Part
+from exchange import batches, hub_forecasts
+from formats.definition_files import build_definition
 from scoring import rescoring
 from scoring.evaluation import evaluate_now
 from scoring.models import BuiltForecast, Scorecard
+from submissions.counting import candidates
 from submissions.intake import withdraw_for_team
 from submissions.models import Submission
 from tests.hubs.hub import FIRST, MODEL, SECOND, changed, importhub, rows
@@ -79,3 +84,38 @@ def test_what_a_helper_builds_from_inputs_that_have_changed_is_not_used(hub, hel
     evaluate_now(challenge)
     planned = BuiltForecast.objects.filter(round=first, key="ensemble").exclude(fingerprint="").order_by("pk")
     assert [any(model.pk in ids for ids in built.members.values()) for built in planned] == [True, False]
+
+
+def test_of_two_files_with_one_name_the_same_counts_after_every_run(hub):
+    hub.add(rows(SECOND, scale=50), name=f"old/{SECOND}-{MODEL}.csv")
+    counted = []
+    for _ in range(3):
+        hub.run()
+        counted.append(candidates().filter(enrollment__model=MODEL, round__key=SECOND).first().sha256)
+    assert len(set(counted)) == 1
+
+
+@pytest.mark.parametrize("during", [(hub_forecasts, "with_strays"), (batches, "_file")])
+def test_an_edit_during_an_import_stands_and_costs_no_file(hub, during, monkeypatch):
+    function = getattr(*during)
+
+    def edit_first(*arguments):
+        challenge = Challenge.objects.get()
+        if challenge.title != "Renamed":
+            update_challenge(
+                challenge, build_definition(challenge.definition.model_dump() | {"title": "Renamed"}), None
+            )
+        return function(*arguments)
+
+    monkeypatch.setattr(*during, edit_first)
+    assert (hub.run()["imported"], Challenge.objects.get().title) == (5, "Renamed")
+
+
+def test_an_interrupted_import_leaves_no_file_without_its_row(hub, helped, monkeypatch):
+    def interrupt(*arguments):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(batches, "_file", interrupt)
+    with pytest.raises(CommandError, match="Interrupted"):
+        hub.run()
+    assert [default_storage.listdir(folder)[1] for folder in ("originals", "forecasts")] == [[], []]

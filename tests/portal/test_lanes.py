@@ -13,7 +13,7 @@ from web.uploads import ARRIVED_AT
 def lanes(settings):
     settings.PORTAL_WEB_THREADS = 2
     yield (lanes := Lanes())
-    lanes.stop()
+    lanes.finish(0)
 
 
 @pytest.fixture
@@ -31,6 +31,13 @@ def test_a_queue_of_waiting_requests_holds_up_no_other_kind(lanes, free, blocked
     queue = [lanes.submit(*blocked, lambda: waiting.wait_until(free.is_set, 60)) for _ in range(5)]
     assert [lanes.submit(*kind, lambda: 1).result(30) for kind in KINDS if kind != blocked] == [1, 1]
     assert not any(request.done() for request in queue)
+
+
+def test_a_server_that_stops_answers_the_waiting_requests_and_outwaits_no_stuck_one(lanes, free):
+    stuck = lanes.submit("GET", "", free.wait)
+    uploads = [lanes.submit("POST", "", lambda: waiting.wait_until(free.is_set, 120)) for _ in range(3)]
+    lanes.finish(0.1)
+    assert ([request.result(30) for request in uploads], stuck.done()) == ([False] * 3, False)
 
 
 def test_all_lanes_together_use_no_more_connections_than_the_setting_says(lanes):
