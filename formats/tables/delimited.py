@@ -199,7 +199,7 @@ def _even_rows(body: bytes, layout: _Layout, ragged: dict[int, str]) -> bytes:
     """Set the rows of another width aside beforehand. Arrow takes four times as long to hand over many."""
     separator, count, even = layout.separator.encode(), len(layout.header) - 1, []
     for at, line in enumerate(body.removeprefix(codecs.BOM_UTF8).splitlines()):
-        if line and line.count(separator) != count:
+        if line.count(separator) != count:
             ragged[at] = line.decode()
         else:
             even.append(line + b"\n")

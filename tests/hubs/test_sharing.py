@@ -119,3 +119,19 @@ def test_an_interrupted_import_leaves_no_file_without_its_row(hub, helped, monke
     with pytest.raises(CommandError, match="Interrupted"):
         hub.run()
     assert [default_storage.listdir(folder)[1] for folder in ("originals", "forecasts")] == [[], []]
+
+
+def test_a_file_checked_by_rules_that_have_since_changed_is_checked_again(hub, helped, monkeypatch):
+    hub.files = {name: data for name, data in hub.files.items() if not name.startswith("model-output")}
+    hub.add([row | {"note": "x"} for row in rows()]).add(rows(SECOND), SECOND)
+
+    def help_and_allow_extra_columns(name, seconds):
+        spreading.help_out()
+        fields = (challenge := Challenge.objects.get()).definition.model_dump()
+        fields["checks"]["extra_columns"] = "warn"
+        update_challenge(challenge, build_definition(fields), None)
+
+    monkeypatch.setattr(spreading, "call_locally", help_and_allow_extra_columns)
+    hub.run()
+    codes = {problem["code"] for problem in Submission.objects.get(round__key=FIRST).warnings}
+    assert codes & {"extra_column", "forbidden_column"} == {"extra_column"}
