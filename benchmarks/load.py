@@ -17,7 +17,7 @@ import numpy as np
 import requests
 
 from benchmarks import samples
-from benchmarks.measuring import SETUPS, available_setups, peak_megabytes, started
+from benchmarks.measuring import SETUPS, Table, available_setups, peak_megabytes, started
 from tools.site import Client, Site, join, reopen
 
 SLUG, ROUND = "wnv-2020", "2020-04-30"
@@ -134,7 +134,8 @@ def run(setup: str, count: int, window: float) -> bool:
         for at, team in enumerate(teams):
             join(team, organizer, SLUG, f"model{at}")
         night = run_night(site, organizer, teams, samples.county_forecasts(count), window)
-        print(f"{setup}: {night}", flush=True)
+        b = Table(samples.county_file(site.folder)).b()
+        print(f"{setup}, with B at {b * 1000:.0f} ms: {night}", flush=True)
         return night.holds
 
 

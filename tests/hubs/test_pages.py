@@ -6,12 +6,16 @@ import numpy as np
 from django.utils import timezone
 
 from challenges.editor.sections import SECTIONS
+from challenges.loading import create_challenge
 from challenges.models import Challenge
 from exchange.exports import EXPORTS
+from formats.definition_files import build_definition
 from formats.definitions.sections import PAGES
 from portal.demo.weekly import add_weekly
+from results import pages as results_pages
 from results.breakdowns import BREAKDOWNS
 from submissions.models import Submission
+from tests.formats.truth_tables import weekly
 from tests.support import body, browser
 
 
@@ -43,3 +47,23 @@ def test_every_page_works_for_every_question_of_the_demo(organizer, clock):
     assert [
         path for path, response in responses.items() if response.status_code != 200 or not body(response)
     ] == []
+
+
+def test_a_rounds_report_ranks_one_target_where_the_leaderboard_does(organizer, clock, monkeypatch):
+    fields = (
+        weekly(targets=[{"name": "Admissions"}, {"name": "Deaths"}])
+        .questions[0]
+        .model_dump(exclude_unset=True)
+    )
+    fields = {name: fields[name] for name in ("unit", "targets", "periods")}
+    questions = [fields | {"kind": "quantiles", "levels": [0.25, 0.5, 0.75]}, fields | {"kind": "mean"}]
+    shared = weekly().model_dump(include={"slug", "title", "locations", "rounds", "eligibility"})
+    create_challenge(build_definition(shared | {"questions": questions}), None, is_open=True)
+    ranked, rank = [], results_pages.leaderboard
+    monkeypatch.setattr(
+        results_pages, "leaderboard", lambda scored: ranked.append(scored.selection.target) or rank(scored)
+    )
+    assert (
+        browser(organizer).get("/admin/run/tiny/results/reports/2026-11-04/?target=Deaths").status_code == 200
+    )
+    assert ranked == ["Deaths"]
