@@ -11,6 +11,7 @@ import sys
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -108,7 +109,8 @@ def run_night(site: Site, organizer: Client, teams: list[Client], files: list[by
         json={"closes_at": dt.datetime.fromtimestamp(closes, dt.UTC).isoformat()},
     )
     ahead = np.sort(np.append(np.random.default_rng(1).uniform(0, window - 1, len(teams) - 1), 0))[::-1]
-    with ThreadPoolExecutor(READERS) as readers:
+    with ThreadPoolExecutor(READERS) as readers, ExitStack() as at_the_end:
+        at_the_end.callback(over.set)  # Also after Ctrl-C.
         reading = [readers.submit(_read, night, site, over) for _ in range(READERS)]
         with ThreadPoolExecutor(len(teams)) as uploaders:
             for team, data, seconds in zip(teams, files, ahead, strict=True):
