@@ -13,7 +13,7 @@ from exchange.batches import Result, import_forecasts, unless_outage
 from exchange.filing import (
     HERE_ALREADY,
     Incoming,
-    archived_model,
+    archived_models,
     file_description,
 )
 from exchange.readings import Reading, check_archived, is_fit_for_archive, store_reading
@@ -133,9 +133,8 @@ def _try_description(challenge: Challenge, path: Path) -> str | Exception:
 def _import_description(challenge: Challenge, path: Path) -> str:
     match = _DESCRIPTION.fullmatch(path.name)
     assert match
-    enrollment = archived_model(challenge, match[1] or match[4]) or archived_model(
-        challenge, path.parent.name
-    )
+    models = archived_models(challenge)
+    enrollment = models.get((match[1] or match[4]).lower()) or models.get(path.parent.name.lower())
     if enrollment is None:
         raise invalid("No forecast of that model was imported.")
     licences = [

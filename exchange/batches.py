@@ -126,8 +126,10 @@ def _settle_and_file(challenge: Challenge, source: Source[T], entries: list[_Ent
             except Refusal as refusal:
                 if refusal.code != _EDITED:
                     raise
-                for entry in entries:
-                    entry.result = refusal if entry.file and not attempts_left else entry.result
+                if not attempts_left:
+                    for entry in entries:
+                        if entry.file:
+                            entry.result = refusal
     finally:
         # After an error, a result that is a submission may or may not have been committed.
         for entry in entries:
@@ -140,7 +142,7 @@ def _settle(challenge: Challenge, source: Source[T], entry: _Entry[T]) -> None:
     file, reading = entry.file, entry.reading
     if not file or (reading and reading["rules"] == reading_rules(challenge.definition, file.key)):
         return
-    files.discard(reading["matrix"]["matrix"] if reading else "")
+    _discard_matrices([reading])
     entry.reading = None
     try:
         upload = Upload(file.name, files.load_original(file.original, file.size))
@@ -173,4 +175,5 @@ def _discard_matrices(readings: list[Reading | None]) -> None:
 def _drop(entry: _Entry[T]) -> None:
     """Delete what has been stored for a file that is not filed."""
     file, reading, entry.file, entry.reading = entry.file, entry.reading, None, None
-    files.discard(file.original if file else "", reading["matrix"]["matrix"] if reading else "")
+    files.discard(file.original if file else "")
+    _discard_matrices([reading])

@@ -58,13 +58,11 @@ class Incoming:
         self.original = files.store_original("originals", upload.data)
 
 
-def archived_model(challenge: Challenge, model: str) -> Enrollment | None:
-    """The model that was imported under that name. It may have been renamed or handed over since."""
-    return archived_models(challenge).get(model.lower())
-
-
 def archived_models(challenge: Challenge) -> dict[str, Enrollment]:
-    """The imported models, by each of their names in lower case. Of two namesakes, the older counts."""
+    """The imported models, by their present and their imported names in lower case.
+
+    One may have been renamed or handed over since. Of two namesakes, the older counts.
+    """
     imported = challenge.enrollments.filter(~Q(imported_as="") | Q(team__is_archived=True))
     rows = imported.select_related("team").order_by("-pk")
     return {name.lower(): row for row in rows for name in (row.model, row.imported_as) if name}
