@@ -13,9 +13,11 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from dataclasses import dataclass, field
+from functools import cache
 
 import numpy as np
 import requests
+from urllib3 import encode_multipart_formdata
 
 from benchmarks import samples
 from benchmarks.measuring import SETUPS, Table, available_setups, peak_megabytes, started
@@ -70,10 +72,21 @@ class Night:
         )
 
 
-def _upload(night: Night, team: Client, data: bytes) -> None:
+@cache
+def _form(data: bytes) -> tuple[bytes, str]:
+    """An upload's body and its type. It is made once, since the clients take their time from the portal."""
+    return encode_multipart_formdata({"file": ("forecast.csv", data)})
+
+
+def _upload(night: Night, team: Client, body: bytes, content_type: str) -> None:
     begun = time.time()
     try:
-        response = team.upload(SLUG, ROUND, data, wait=30)
+        response = team.request(
+            "POST",
+            f"challenges/{SLUG}/rounds/{ROUND}/submissions/?wait=30",
+            data=body,
+            headers={"Content-Type": content_type},
+        )
         while response.ok and response.json()["status"] == "pending" and time.time() < begun + 120:
             time.sleep(0.5)
             response = team.request("GET", f"submissions/{response.json()['id']}/?wait=30")
@@ -100,6 +113,7 @@ def run_night(site: Site, organizer: Client, teams: list[Client], files: list[by
 
     Uploads begin at seeded random times, the last of them a second before the round closes.
     """
+    forms = [_form(data) for data in files]
     night, over = Night(len(teams), window), threading.Event()
     # Moving the deadline mails every team, which must be over before the night begins.
     closes = math.ceil(time.time() + window + 1 + len(teams) / 100)
@@ -113,9 +127,9 @@ def run_night(site: Site, organizer: Client, teams: list[Client], files: list[by
         at_the_end.callback(over.set)  # Also after Ctrl-C.
         reading = [readers.submit(_read, night, site, over) for _ in range(READERS)]
         with ThreadPoolExecutor(len(teams)) as uploaders:
-            for team, data, seconds in zip(teams, files, ahead, strict=True):
+            for team, form, seconds in zip(teams, forms, ahead, strict=True):
                 time.sleep(max(closes - seconds - time.time(), 0))
-                uploaders.submit(_upload, night, team, data)
+                uploaders.submit(_upload, night, team, *form)
         over.set()
         for reader in reading:
             reader.result()

@@ -1,5 +1,6 @@
 """Bringing a challenge's ensembles and scores up to date."""
 
+import datetime as dt
 import time
 from collections import defaultdict
 from collections.abc import Callable, Sequence
@@ -12,21 +13,24 @@ from django.utils import timezone
 
 from challenges.deadlines import closed_rounds
 from challenges.models import Challenge, Round
+from core.locks import is_held
 from core.spreading import spread, would_share
 from core.work import run_work
 from scoring.building import rebuild
 from scoring.cells import cells_of, signature
-from scoring.ensembles.issuing import rounds_due
+from scoring.ensembles.issuing import import_lock, rounds_due
 from scoring.entrants import Entrant, built_entrants, team_entrants
 from scoring.models import BeingRebuilt, Evaluation, Scorecard
 from scoring.rescoring import Rescoring, score_part
 from scoring.scorecards import TRUTH
 from scoring.truth import current_truth, scored_truth
+from submissions.rush import is_rush
 from web.refusals import Refusal
 
 State = Evaluation.State
 _PROGRESS_SECONDS = 0.5
 _FORECASTS_IN_A_PART = 150
+_PAUSE_IN_A_RUSH = dt.timedelta(minutes=1)
 
 
 def _inputs(challenge: Challenge, closed: Sequence[Round]) -> dict[str, Any]:
@@ -57,6 +61,14 @@ def refresh(challenge: Challenge) -> Evaluation:
             continue
         run.wake()
         return run
+
+
+def refresh_unless_rushed(challenge: Challenge) -> None:
+    """`refresh` for when nobody is waiting. While forecasts pour in, one run a minute must do."""
+    now = timezone.now()
+    has_run_lately = challenge.evaluations.filter(queued_at__range=(now - _PAUSE_IN_A_RUSH, now)).exists()
+    if not (has_run_lately and (is_held(import_lock(challenge)) or is_rush(challenge))):
+        refresh(challenge)
 
 
 def reaches(challenge: Challenge) -> Callable[[], bool]:
@@ -119,7 +131,7 @@ def _evaluate(run: Evaluation) -> None:
         earlier.exclude(
             pk__in=list(earlier.filter(state=State.DONE).values_list("pk", flat=True)[:1])
         ).delete()
-    refresh(challenge)
+    refresh_unless_rushed(challenge)
 
 
 def _scorecards(run: Evaluation, rescoring: Rescoring, entrants: Sequence[Entrant]) -> dict[str, Scorecard]:

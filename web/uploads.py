@@ -15,7 +15,7 @@ from django.utils import timezone
 from formats.text import one_line
 from web.refusals import Refusal
 
-# The WSGI server notes here when the request's last byte came in.
+# The WSGI server notes the request's time of arrival here.
 ARRIVED_AT = "portal.arrived_at"
 
 
@@ -73,6 +73,6 @@ def require_moderate_use(own_uploads: QuerySet[Any]) -> None:
 
 
 def arrival_time(request: HttpRequest) -> dt.datetime:
-    """When the request's last byte came in. Time spent in a queue does not count against a team."""
+    """When the request's last byte came in, less the time for which the portal kept its sender waiting."""
     stamp = request.META.get(ARRIVED_AT)
     return dt.datetime.fromtimestamp(stamp, dt.UTC) if stamp else timezone.now()

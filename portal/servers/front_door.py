@@ -16,6 +16,7 @@ from django.db import connections
 
 from core import announcements, background
 from core.files import StorageUnavailable
+from portal.servers.arrival import TimedSocket
 from portal.servers.lanes import Lanes
 from portal.servers.tuning import allow_many_connections, tune_memory, warm_up
 from web.refusals import Refusal, invalid
@@ -57,9 +58,14 @@ class FrontDoor:
                     [("Content-Type", "application/json")],
                 )
                 return [json.dumps(refusal.as_json()).encode()]
-            environ[ARRIVED_AT] = time.time()
+            environ[ARRIVED_AT] = _time_of_arrival(environ)
             answer = partial(self.application, environ, start_response)
             return self.lanes.submit(environ["REQUEST_METHOD"], environ["QUERY_STRING"], answer).result()
+
+
+def _time_of_arrival(environ: WSGIEnvironment) -> float:
+    connection = environ.get("gunicorn.socket")
+    return connection.end_request() if isinstance(connection, TimedSocket) else time.time()
 
 
 def _close_connections(**_: object) -> None:

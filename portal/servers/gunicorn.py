@@ -1,16 +1,22 @@
 """gunicorn's configuration: `gunicorn --config python:portal.servers.gunicorn`."""
 
 import os
+import socket
+
+from gunicorn.workers.gthread import TConn, ThreadWorker
 
 from portal.cli import go_without_pandas
+from portal.servers.arrival import TimedSocket
 
 wsgi_app = "portal.wsgi:application"
 bind = os.environ.get("PORTAL_BIND", "127.0.0.1:8000")
 workers = int(os.environ.get("WEB_CONCURRENCY", "2"))
-worker_class = "gthread"
+worker_class = "portal.servers.gunicorn.Worker"
 # These only receive, and are started as they are needed. The lanes' threads do the work.
 threads = 1000
 worker_connections = 2000
+# It would pass by `TimedSocket`.
+sendfile = False
 timeout = 60
 graceful_timeout = 30
 control_socket_disable = True
@@ -18,3 +24,10 @@ control_socket_disable = True
 
 def on_starting(server: object) -> None:
     go_without_pandas()
+
+
+class Worker(ThreadWorker):
+    def enqueue_req(self, conn: TConn) -> None:
+        if type(conn.sock) is socket.socket:
+            conn.sock = TimedSocket.replacing(conn.sock)
+        super().enqueue_req(conn)

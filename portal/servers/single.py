@@ -1,9 +1,9 @@
 """`serve`: waitress and the clock in one process."""
 
 import signal
+import socket
 import sys
 import threading
-import time
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
@@ -12,12 +12,12 @@ from django.conf import settings
 from django.core.handlers.wsgi import WSGIHandler
 from django.db import Error, connections
 from waitress.channel import HTTPChannel
-from waitress.parser import HTTPRequestParser
 from waitress.server import BaseWSGIServer, create_server
 from waitress.task import WSGITask
 
 from core import announcements, background
 from core.schedule import run_clock
+from portal.servers.arrival import TimedSocket
 from portal.servers.front_door import largest_request
 from portal.servers.helpers import Helpers, are_worthwhile
 from portal.servers.lanes import Lanes
@@ -32,22 +32,6 @@ _LARGE_SITE = 50
 _SECONDS_TO_FINISH = 5
 
 
-class _Parser(HTTPRequestParser):
-    """Notes a request's time of arrival.
-
-    waitress reads a whole request before it looks for a thread, so its time of arrival is known here.
-    """
-
-    arrived_at = 0.0
-
-    def received(self, data: bytes) -> int:
-        self.arrived_at = time.time()
-        consumed = int(super().received(data))
-        # A read that fills the buffer means that more is waiting, and that the portal is what holds it up.
-        receiving.note_receiving(self, is_behind=len(data) >= _LARGE_BYTES and not self.completed)
-        return consumed
-
-
 class _Dispatcher(Lanes):
     """The lanes, in place of waitress's single pool of threads."""
 
@@ -56,7 +40,10 @@ class _Dispatcher(Lanes):
         self.sockets: dict[int, Any] = {}
 
     def add_task(self, channel: Any) -> None:
+        """waitress calls this when it has read a whole request."""
         request = channel.requests[0]
+        request.arrived_at = channel.connection.end_request()
+        receiving.note_receiving(channel, is_behind=False)
         method, query = ("GET", "") if request.error else (request.command, request.query)
         self.submit(method, query, channel.service)
 
@@ -69,6 +56,15 @@ class _Dispatcher(Lanes):
 
 
 class _Channel(HTTPChannel):
+    def __init__(self, server: Any, sock: socket.socket, *arguments: Any, **options: Any) -> None:
+        self.connection = TimedSocket.replacing(sock)
+        super().__init__(server, self.connection, *arguments, **options)
+
+    def received(self, data: bytes) -> bool:
+        # A large read means that more is waiting, and that the portal is what holds it up.
+        receiving.note_receiving(self, is_behind=len(data) >= _LARGE_BYTES)
+        return bool(super().received(data))
+
     def _flush_some_if_lockable(self, do_close: bool = True) -> None:
         """Wait for the lock. waitress would spin instead, and starve the thread that holds it."""
         with self.outbuf_lock:
@@ -102,7 +98,7 @@ def _keep_helpers(stop: threading.Event) -> None:
 def serve(host: str, port: int, on_listening: Callable[[int], None]) -> None:
     """Serve until stopped. `on_listening` gets the port, and runs before the first request is answered."""
     tune_memory()
-    _Channel.parser_class, _Channel.task_class = _Parser, _Task
+    _Channel.task_class = _Task
     BaseWSGIServer.channel_class = _Channel
     dispatcher = _Dispatcher()
     server = create_server(

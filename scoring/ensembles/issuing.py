@@ -17,6 +17,7 @@ from scoring.ensembles.members import Membership, combined
 from scoring.entrants import ENSEMBLE, team_entrants
 from scoring.models import BuiltForecast, EnsembleChoice
 from submissions.models import Submission
+from submissions.rush import unsettled
 from teams.models import Team
 from web.refusals import Refusal, invalid, require_reason
 
@@ -38,7 +39,7 @@ def current_issue(round: Round) -> BuiltForecast | None:
 def rounds_due(challenge: Challenge, closed: Sequence[Round]) -> list[Round]:
     """The closed rounds whose ensemble is to be issued now, unless it is already.
 
-    It waits for files that arrived in time and are still being checked, and for an import to end.
+    It waits for files that arrived in time and are still being stored or checked, and for an import to end.
     """
     if (
         not (challenge.is_open and challenge.forecasts_published)
@@ -47,8 +48,7 @@ def rounds_due(challenge: Challenge, closed: Sequence[Round]) -> list[Round]:
         return []
     if is_held(import_lock(challenge)):
         return []
-    unchecked = Submission.objects.filter(round__challenge=challenge, state__in=Submission.UNFINISHED)
-    keys = set(unchecked.values_list("round__key", flat=True))
+    keys = set(unsettled(challenge).values_list("round__key", flat=True))
     carries = challenge.definition.scoring.carry_forward
     return [
         round

@@ -6,6 +6,7 @@ import os
 import re
 import signal
 import socket
+import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -295,3 +296,26 @@ def test_the_last_byte_decides_and_waiting_for_a_thread_makes_nothing_late(make_
         assert b" 403 " in dawdler.recv(100)
     assert all(each.result().ok for each in queued)
     night.assert_the_promise_is_kept()
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="Only Linux says how long bytes have waited.")
+@pytest.mark.parametrize("large", [False, True])
+def test_a_web_server_that_stands_still_over_the_deadline_makes_nothing_late(make_site, tmp_path, large):
+    night = Night(make_site, tmp_path, large, WEB_CONCURRENCY="1")
+    closes = int(time.time()) + 3
+    night.organizer.json(
+        "PATCH",
+        f"challenges/tiny/rounds/{FIRST}/",
+        json={"closes_at": dt.datetime.fromtimestamp(closes, dt.UTC).isoformat()},
+    )
+    # More than the connection's buffers hold, so that its last byte is sent after the deadline.
+    padded = forecast(tiny()) + b"\n" * 12_000_000
+    with ThreadPoolExecutor() as pool:
+        os.killpg(night.web.pid, signal.SIGSTOP)
+        in_time = pool.submit(night.team.upload, "tiny", FIRST, padded, wait=0)
+        time.sleep(closes + 1.2 - time.time())
+        late = pool.submit(night.team.upload, "tiny", FIRST, padded, wait=0)
+        time.sleep(1.5)
+        os.killpg(night.web.pid, signal.SIGCONT)
+        assert in_time.result().status_code == 202
+        assert late.result().json()["code"] == "deadline_passed"

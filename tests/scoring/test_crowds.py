@@ -8,9 +8,10 @@ import pytest
 from django.utils import timezone
 
 from core.locks import try_lock
-from scoring import tasks
+from scoring import evaluation, tasks
 from scoring.ensembles import stacks
 from scoring.ensembles.issuing import import_lock
+from submissions import rush
 from tests.support import forecast, tiny, upload
 
 
@@ -34,7 +35,7 @@ def is_scored(challenge):
 
 
 def test_scoring_waits_while_uploads_pour_in_and_follows_after(challenge, enrollment, clock, monkeypatch):
-    monkeypatch.setattr(tasks, "_RUSH", 2)
+    monkeypatch.setattr(rush, "_RUSH", 2)
     upload(enrollment.team, forecast(challenge))
     after_one = is_scored(challenge)
     upload(enrollment.team, forecast(challenge, seed=1))
@@ -51,3 +52,14 @@ def test_during_an_import_scoring_runs_once_a_minute(challenge, enrollment, cloc
         at_once = is_scored(challenge)
         clock((timezone.now() + dt.timedelta(seconds=61)).isoformat())
         assert (at_once, is_scored(challenge)) == (False, True)
+
+
+def test_in_a_rush_the_end_of_a_run_does_not_start_the_next(challenge, enrollment, workers, monkeypatch):
+    monkeypatch.setattr(rush, "_RUSH", 1)
+    upload(enrollment.team, forecast(challenge))
+    workers.hold()
+    challenge.inputs_changed()
+    monkeypatch.setattr(evaluation, "rebuild", lambda *_: challenge.inputs_changed(urgent=False))
+    run = evaluation.refresh(challenge)
+    tasks.evaluate(id=run.pk)
+    assert challenge.evaluations.first() == run

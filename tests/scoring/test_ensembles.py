@@ -5,6 +5,7 @@ import zipfile
 
 import numpy as np
 import pytest
+from django.utils import timezone
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
@@ -15,6 +16,7 @@ from formats.kinds.averages import median_of_present, medians_without_each
 from scoring import tasks
 from scoring.ensembles.issuing import import_lock
 from scoring.models import BuiltForecast
+from submissions.intake import submit_forecast
 from tests.hubs.hub import FIRST, METADATA, Hub, rows
 from tests.promises.samples import read_rows
 from tests.scoring.weekly import ONE, PLACES, THREE, TWO, series
@@ -30,6 +32,7 @@ from tests.support import (
     table,
     upload,
 )
+from web.uploads import Upload
 
 
 @pytest.fixture
@@ -141,6 +144,20 @@ def test_issuing_waits_for_a_file_that_came_in_time(make_trio, organizer, owner,
     clock("2026-11-05T00:00:01Z")
     assert season.get(f"rounds/{ONE}/ensemble.csv", None).status_code == 404
     workers.release()
+    assert value(season, viewer=None) == 12
+
+
+def test_issuing_waits_while_the_web_server_is_behind(make_trio, organizer, owner, join, clock):
+    clock("2026-11-04T23:59:00Z")
+    season = make_trio()
+    join(season.challenge, owner)
+    publish(organizer, "forecasts")
+    arrived = timezone.now()
+    clock("2026-11-05T00:00:01Z")
+    enrollment, round = season.challenge.enrollments.get(team=owner), season.challenge.rounds.get(key=ONE)
+    submit_forecast(enrollment, round, Upload("a.csv", season.file(ONE, 11)), arrived)
+    assert season.get(f"rounds/{ONE}/ensemble.csv", None).status_code == 404
+    clock("2026-11-05T00:00:12Z")
     assert value(season, viewer=None) == 12
 
 
