@@ -37,7 +37,6 @@ _RETRY_KEY = OpenApiParameter(
 def receipt(upload: Submission | Check, wait: float) -> dict[str, Any]:
     if wait:
         upload.await_verdict(wait)
-        upload.refresh_from_db(fields=["status", "errors", "warnings", "sent", "judged_at"])
     if isinstance(upload, Check):
         return dict(shapes.CheckSerializer(upload).data)
     counting = {upload.pk} if counts(upload) else set()

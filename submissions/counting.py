@@ -53,11 +53,11 @@ def counting_ids(challenge: Challenge, **narrowed: object) -> set[int]:
 
 def counts(submission: Submission) -> bool:
     """Whether it is among `counting_ids`."""
-    rivals = candidates().filter(
-        enrollment=submission.enrollment_id,
-        round=submission.round_id,
-        enrollment__status=Enrollment.Status.APPROVED,
-    )
+    return _is_latest(submission, candidates().filter(enrollment__status=Enrollment.Status.APPROVED))
+
+
+def _is_latest(submission: Submission, among: QuerySet[Submission]) -> bool:
+    rivals = among.filter(enrollment=submission.enrollment_id, round=submission.round_id)
     return rivals.values_list("pk", flat=True).first() == submission.pk
 
 
@@ -71,8 +71,7 @@ def why_not_counting(submission: Submission) -> str:
         return "Its round has been cancelled, so it does not count."
     if submission.is_held:
         return f"It was {submission.hindsight}, so it counts only once an organizer admits it."
-    is_latest = candidates().filter(enrollment=submission.enrollment_id, round=submission.round_id).first()
-    if submission.enrollment.status == Enrollment.Status.PENDING and is_latest == submission:
+    if submission.enrollment.status == Enrollment.Status.PENDING and _is_latest(submission, candidates()):
         return "It will count, from its time of arrival, once an organizer approves the enrollment."
     if submission.enrollment.status == Enrollment.Status.REJECTED:
         return "It does not count while the enrollment is not approved."

@@ -6,7 +6,6 @@ from django.conf import settings
 from django.db.models import QuerySet
 from django.utils import timezone
 
-from challenges.models import Round
 from core import files
 from formats.forecasts import Checked, Forecast, check_forecast
 from formats.tables.table import Floats
@@ -16,15 +15,15 @@ from submissions.peaks import PeakFinder
 
 
 def run_checks(upload: Submission | Check) -> Checked:
-    round, earlier = upload.round, _earlier_uploads(upload)
+    round = upload.round
     return check_forecast(
         files.load_original(upload.original, upload.size),
         round.grid,
         limits=settings.PORTAL_LIMITS,
         file_name=upload.file_name,
         model=upload.model or None,
-        previous_round=_previous_round(round, earlier),
-        previous_version=_previous_version(round, earlier),
+        previous_round=_previous_round(upload),
+        previous_version=_previous_version(upload),
         peaks=PeakFinder(round.challenge),
     )
 
@@ -37,20 +36,23 @@ def _earlier_uploads(upload: Submission | Check) -> QuerySet[Submission]:
     return own.exclude(pk=upload.pk) if isinstance(upload, Submission) else own
 
 
-def _previous_round(round: Round, own: QuerySet[Submission]) -> Floats | None:
+def _previous_round(upload: Submission | Check) -> Floats | None:
     """The team's last forecast of other periods: the likeliest file to be sent by mistake."""
+    round = upload.round
     if len(round.grid.question.period_ends) == 1:
         return None
-    earlier = from_earlier_round(own, round.key)
+    earlier = from_earlier_round(_earlier_uploads(upload), round.key)
     return (
         earlier.values() if earlier and earlier.round.grid.axes.periods != round.grid.axes.periods else None
     )
 
 
-def _previous_version(round: Round, own: QuerySet[Submission]) -> Forecast | None:
+def _previous_version(upload: Submission | Check) -> Forecast | None:
     """The model's previous forecast, to compare sizes with. None in CDC's layouts, where all are whole."""
+    round = upload.round
     if round.challenge.definition.file_layout == "cdc":
         return None
+    own = _earlier_uploads(upload)
     earlier = own.filter(round=round).first() or from_earlier_round(own, round.key)
     return earlier.forecast() if earlier else None
 

@@ -59,7 +59,15 @@ class Judged(Work):
         return [] if is_whole and len(self.round.grids) == 1 else list(map(describe_part, self.sent))  # type: ignore[attr-defined]
 
     def await_verdict(self, seconds: float) -> bool:
-        return wait_until(self.is_finished, seconds, subject_of(self.task_name, {"id": self.pk}))
+        """Wait for it, and load it if it comes in time."""
+        return wait_until(self._load_verdict, seconds, subject_of(self.task_name, {"id": self.pk}))
+
+    def _load_verdict(self) -> bool:
+        finished = self.row().exclude(state__in=self.UNFINISHED).order_by()
+        for verdict in finished.values("state", "status", "errors", "warnings", "sent", "judged_at"):
+            vars(self).update(verdict)
+            return True
+        return False
 
     def give_up(self) -> None:
         problem = Problem(

@@ -113,6 +113,7 @@ def upload(request: HttpRequest, slug: str, round: str) -> HttpResponse:
             retry_key=retry_key,
             allow_pending=True,
         )
+    del file  # Hundreds may be waiting.
     judged.await_verdict(BRIEF_WAIT)
     return redirect(judged)
 

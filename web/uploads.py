@@ -2,6 +2,7 @@
 
 import datetime as dt
 from dataclasses import dataclass
+from io import BytesIO
 from pathlib import Path
 from typing import Any
 
@@ -33,11 +34,11 @@ class Upload:
 class MemoryHandler(MemoryFileUploadHandler):
     """Django's, in pieces large enough that a forecast takes few of them."""
 
-    chunk_size = 1 << 20
+    chunk_size = 1 << 18
 
 
 class DiskHandler(TemporaryFileUploadHandler):
-    chunk_size = 1 << 20
+    chunk_size = 1 << 18
 
 
 def too_large() -> Refusal:
@@ -47,9 +48,13 @@ def too_large() -> Refusal:
 
 
 def read_upload(file: "UploadedFile[Any]") -> Upload:
+    """Take the file's bytes and close it, so that a request that goes on to wait does not hold them."""
     if (file.size or 0) > settings.PORTAL_LIMITS.bytes:
         raise too_large()
-    return Upload(file.name or "", file.read())
+    with file:
+        # Unlike `read`, `getvalue` makes no copy.
+        data = file.file.getvalue() if isinstance(file.file, BytesIO) else file.read()
+    return Upload(file.name or "", data)
 
 
 def read_path(path: Path) -> Upload:

@@ -3,44 +3,38 @@
 import threading
 import time
 from collections.abc import Callable, Hashable, Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 
-from django.conf import settings
 from django.http import HttpRequest
 
 from web.refusals import invalid
-from web.turns import Turns
 from web.uploads import ARRIVED_AT
 
 LONGEST_WAIT = 120
 # Most verdicts come within this, which saves a page a second request.
 BRIEF_WAIT = 2
-_CROWDED_WAIT = 3
-_LONG_BACKLOG = 120
-# Between asking, in case an announcement does not come.
-_FIRST_PAUSE, _LONGEST_PAUSE = 0.25, 1
+# In one process. Each takes a thread.
+_MOST_WAITING = 600
+# Between asking, in case an announcement does not come. A crowd asks less often.
+_FIRST_PAUSE, _USUAL_PAUSE, _LONGEST_PAUSE = 0.25, 1, 10
+_QUESTIONS_A_SECOND = 10
 
 
 class Room:
-    """The threads that answer one kind of request, as far as waiting is concerned.
+    """Where a server's threads wait. Within `stepping_aside`, a thread holds no other request up."""
 
-    Only three quarters of them wait for long, so that a stalled worker cannot take them all.
-    `backlog` gives the number of queued requests for which the others should make room.
-    """
-
-    def __init__(self, backlog: Callable[[], int] = int, turns: Turns | None = None) -> None:
-        self.seats = threading.Semaphore(max(settings.PORTAL_WEB_THREADS * 3 // 4, 1))
-        self.backlog, self.turns = backlog, turns
-        self.is_closing = False
+    def __init__(self, stepping_aside: Callable[[], AbstractContextManager[None]] = nullcontext) -> None:
+        self.stepping_aside, self.is_closed = stepping_aside, False
 
     def enter(self) -> None:
         """Make the calling thread one of the room's."""
         _thread.room = self
 
-    def patience(self) -> float:
-        """How long a request without a seat may wait."""
-        queued = self.backlog()
-        return 0 if queued > _LONG_BACKLOG else _CROWDED_WAIT / (1 + queued / 4)
+    def close(self) -> None:
+        """End all waiting in it."""
+        self.is_closed = True
+        for event in _listeners.copy():
+            event.set()
 
 
 _thread, _default_room = threading.local(), Room()
@@ -63,21 +57,21 @@ def requested_wait(request: HttpRequest, default: float = 0) -> float:
 def wait_until(is_done: Callable[[], bool], seconds: float, subject: Hashable = None) -> bool:
     """Whether `is_done` came true in time. It is asked now and then, and at `announce(subject)`."""
     room: Room = getattr(_thread, "room", _default_room)
-    started, is_seated = time.monotonic(), False
-    try:
-        with _listening(subject) as announced:
-            while not is_done():
-                waited = time.monotonic() - started
-                is_seated = is_seated or room.seats.acquire(blocking=False)
-                if waited >= seconds or room.is_closing or (not is_seated and waited >= room.patience()):
-                    return False
-                with room.turns.paused() if room.turns else nullcontext():
-                    announced.wait(min(_FIRST_PAUSE + waited / 4, _LONGEST_PAUSE, seconds - waited))
-                announced.clear()
-        return True
-    finally:
-        if is_seated:
-            room.seats.release()
+    started, has_place = time.monotonic(), len(_listeners) < _MOST_WAITING
+    with _listening(subject) as announced:
+        while not is_done():
+            waited = time.monotonic() - started
+            if waited >= seconds or room.is_closed or not has_place:
+                return False
+            with room.stepping_aside():
+                announced.wait(min(_pause(waited), seconds - waited))
+            announced.clear()
+    return True
+
+
+def _pause(waited: float) -> float:
+    alone = min(_FIRST_PAUSE + waited / 4, _USUAL_PAUSE)
+    return min(max(alone, len(_listeners) / _QUESTIONS_A_SECOND), _LONGEST_PAUSE)
 
 
 @contextmanager

@@ -125,14 +125,13 @@ def _breaks_bounds(rows: _Rows, numbers: Numbers, values: Floats) -> Mask:
         is_fraction = (np.abs(values - np.rint(values)) > NOISE) & (grid.limits["whole"][rows.cells] > 0)
         flag("not_whole", is_fraction, "The value is not a whole number in {rows}.")
     for name, sign, words in (("minimum", -1, "below"), ("maximum", 1, "above")):
-        for bound in np.unique(grid.limits[name]).tolist():
-            # Where the question has no negative values, they are reported as such.
-            if np.isfinite(bound) and (bound or sign > 0 or question.allows_negative):
-                is_beyond = (sign * (values - bound) > NOISE * max(abs(bound), 1)) & (
-                    grid.limits[name][rows.cells] == bound
-                )
-                flag("out_of_bounds", is_beyond, f"The value is {words} {number(bound)} in {{rows}}.")
-    is_limited = np.isin(question.target_names, question.checks.below_population)
+        bounds = grid.limits[name]
+        # Where the question has no negative values, they are reported as such.
+        applies = np.isfinite(bounds) & ((bounds != 0) | (sign > 0 or question.allows_negative))
+        for bound in np.unique(bounds[applies]).tolist():
+            is_beyond = (sign * (values - bound) > NOISE * max(abs(bound), 1)) & (bounds[rows.cells] == bound)
+            flag("out_of_bounds", is_beyond, f"The value is {words} {number(bound)} in {{rows}}.")
+    is_limited = np.array([name in question.checks.below_population for name in question.target_names])
     if is_limited.any():
         populations = np.array([place.population or np.inf for place in question.places])
         limits = np.where(is_limited[grid.coordinates.target], populations[grid.coordinates.location], np.inf)
@@ -162,7 +161,8 @@ def _place(rows: _Rows, values: Floats) -> _Matrix | None:
         slots, width = sample_slots(grid, rows.cells, ids, known)
     positions = rows.cells * width + slots
     matrix, lines = np.full((grid.size, width), np.nan), np.zeros((grid.size, width), np.int64)
-    lines.ravel()[positions[known]] = table.lines[known]
+    used = slice(None) if known.size == len(table) else known
+    lines.ravel()[positions[used]] = table.lines[used]
     disputed = known[:0]
     if np.count_nonzero(lines) < known.size:
 
@@ -175,17 +175,17 @@ def _place(rows: _Rows, values: Floats) -> _Matrix | None:
             )
             return f"{grid.describe(cell)}, {own}"
 
-        everything, known = known, first_of_each(table, known, positions, values, describe)
-        lines.ravel()[positions[known]] = table.lines[known]
-        matrix.ravel()[positions[known]] = values[known]
-        disputed = everything[np.abs(matrix.ravel()[positions[everything]] - values[everything]) > 0]
-    matrix.ravel()[positions[known]] = values[known]
+        used = first_of_each(table, known, positions, values, describe)
+        lines.ravel()[positions[used]] = table.lines[used]
+        matrix.ravel()[positions[used]] = values[used]
+        disputed = known[np.abs(matrix.ravel()[positions[known]] - values[known]) > 0]
+    matrix.ravel()[positions[used]] = values[used]
     matrix.ravel()[positions[disputed]] = np.nan
     if ids is None:
         return _Matrix(matrix, lines)
     names, codes = ids.distinct
     sample_ids = SampleIds(names, np.full(matrix.shape, UNKNOWN))
-    sample_ids.codes.ravel()[positions[known]] = codes[known]
+    sample_ids.codes.ravel()[positions[used]] = codes[used]
     return _Matrix(matrix, lines, sample_ids)
 
 

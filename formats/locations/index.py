@@ -88,7 +88,9 @@ class LocationIndex:
 
     def find(self, label: str) -> int:
         """The location's position, or UNKNOWN."""
-        if (at := self.find_exactly(label)) != UNKNOWN:
+        if (at := self._by_name.get(label, UNKNOWN)) != UNKNOWN:
+            return at
+        if (at := self._by_label.get(label, UNKNOWN)) != UNKNOWN:
             return at
         if (at := self._by_key.get(location_key(label), UNKNOWN)) != UNKNOWN:
             return at

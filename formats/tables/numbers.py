@@ -103,7 +103,7 @@ def check_numbers(table: Table, numbers: Numbers, rows: Mask, allow_negative: bo
 def _cast(texts: pa.Array) -> Floats | None:
     try:
         # A cast that fails is slow on every value, so a sample goes first.
-        texts[:: max(len(texts) // 50, 1)].cast(pa.float64())
+        texts.take(np.arange(0, len(texts), max(len(texts) // 50, 1))).cast(pa.float64())
         return np.asarray(texts.cast(pa.float64()).to_numpy())
     except pa.ArrowInvalid:
         return None

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,8 @@ _PROBED_ROWS, _MANY_ROWS = 200, 3000
 
 
 def any_in_row(matrix: Mask) -> Mask:
+    if matrix.size and ((is_full := matrix.all()) or not matrix.any()):  # Usual, and far quicker.
+        return np.full(len(matrix), is_full)
     return np.asarray(matrix.any(axis=1))
 
 
@@ -46,6 +49,15 @@ def group_rows(*columns: NDArray[Any]) -> tuple[Indexes, Indexes]:
     np.minimum.at(firsts, combined, np.arange(len(combined)))
     is_used = firsts < len(combined)
     return firsts[is_used], (np.cumsum(is_used) - 1)[combined]
+
+
+def _has_runs(values: pa.Array) -> bool:
+    return len(pc.run_end_encode(values.slice(0, _PROBED_ROWS)).values) <= _PROBED_ROWS / 4
+
+
+def _codes(labels: pa.DictionaryArray) -> Indexes:
+    """In the type that NumPy indexes with. It would convert another at every use."""
+    return np.asarray(labels.indices.to_numpy(), np.int64)
 
 
 def map_distinct(function: Callable[[int], int], values: Indexes) -> Indexes:
@@ -90,20 +102,24 @@ class Column:
         if isinstance(values, pa.ChunkedArray):
             values = values.combine_chunks()
         if pa.types.is_dictionary(values.type):
-            return cls(name, values.dictionary, values.indices.to_numpy())
+            return cls(name, values.dictionary, _codes(values))
         return cls(name, values)
 
     @classmethod
     def of_labels(cls, name: str, values: pa.ChunkedArray) -> "Column":
         """A column with few distinct values, each of which is kept once."""
-        start = values.slice(0, _PROBED_ROWS).combine_chunks()
-        if len(values) < _MANY_ROWS or len(pc.run_end_encode(start).values) > _PROBED_ROWS / 4:
+        if len(values) < _MANY_ROWS or not _has_runs(values.chunk(0)):
             return cls.of(name, values.dictionary_encode())
         # Where a label repeats from row to row, finding the runs first is twice as quick.
-        runs = [pc.run_end_encode(chunk) for chunk in values.chunks]
+        runs = pc.run_end_encode(values).chunks
         labels = pa.concat_arrays([run.values for run in runs]).dictionary_encode()
-        lengths = np.concatenate([np.diff(run.run_ends.to_numpy(), prepend=0) for run in runs])
-        return cls(name, labels.dictionary, np.repeat(labels.indices.to_numpy(), lengths))
+        if len(labels.dictionary) == 1:
+            return cls(name, labels.dictionary, np.zeros(len(values), np.int64))
+        starts = accumulate(map(len, runs), initial=0)
+        ends = np.concatenate(
+            [[0], *(run.run_ends.to_numpy() + at for run, at in zip(runs, starts, strict=False))]
+        )
+        return cls(name, labels.dictionary, np.repeat(_codes(labels), np.diff(ends)))
 
     @cached_property
     def distinct(self) -> tuple[list[str], NDArray[Any]]:

@@ -22,7 +22,7 @@ from portal.servers.tuning import allow_many_connections, tune_memory, warm_up
 from web.refusals import Refusal, invalid
 from web.uploads import ARRIVED_AT, too_large
 
-_CHUNK, _IN_MEMORY = 1 << 20, 1 << 18
+_CHUNK, _IN_MEMORY = 1 << 20, 1 << 16
 
 
 def largest_request() -> int:
@@ -60,7 +60,7 @@ class FrontDoor:
                 return [json.dumps(refusal.as_json()).encode()]
             environ[ARRIVED_AT] = _time_of_arrival(environ)
             answer = partial(self.application, environ, start_response)
-            return self.lanes.submit(environ["REQUEST_METHOD"], environ["QUERY_STRING"], answer).result()
+            return self.lanes.submit(environ["REQUEST_METHOD"], answer).result()
 
 
 def _time_of_arrival(environ: WSGIEnvironment) -> float:

@@ -1,40 +1,46 @@
-"""Separate threads for pages, for requests that wait for a result, and for uploads and other changes.
-
-A queue of one kind then does not hold up the others. Requests that ask after a verdict queue in the order
-of the checks, and cost nothing meanwhile. Answered at once, they would come back and crowd the checks out.
-"""
+"""Separate threads for pages, and for uploads and other changes, so that neither queue holds up the other."""
 
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import Future
+from contextlib import contextmanager
 from queue import Queue
 from typing import Any, TypeVar
 
 from django.conf import settings
 
-from web.turns import Turns
+from portal.servers.turns import Turns
 from web.waiting import Room
 
 T = TypeVar("T")
 
 
 class _Lane:
-    """Its threads are daemons, so that a request that cannot end does not keep the process alive."""
+    """A queue of requests, and the threads that answer them.
 
-    def __init__(self, name: str, threads: int, turns: Turns, *, makes_room: bool) -> None:
+    A thread whose request begins to wait for a result is replaced, and ends with that request.
+    The threads are daemons, so that a request that cannot end does not keep the process alive.
+    """
+
+    def __init__(self, name: str, threads: int, turns: Turns) -> None:
+        self.name, self.turns, self.room = name, turns, Room(self._stepping_aside)
         self.queue: Queue[tuple[Callable[[], Any], Future[Any]]] = Queue()
-        self.turns, self.room = turns, Room(self.queue.qsize if makes_room else int, turns)
+        self._thread = threading.local()
         for _ in range(threads):
-            threading.Thread(target=self._work, name=name, daemon=True).start()
+            self._add_thread()
 
     def submit(self, answer: Callable[[], T]) -> Future[T]:
         self.queue.put((answer, future := Future[T]()))
         return future
 
+    def _add_thread(self) -> None:
+        threading.Thread(target=self._work, name=self.name, daemon=True).start()
+
     def _work(self) -> None:
         self.room.enter()
-        while True:
+        self._thread.is_replaced = False
+        while not self._thread.is_replaced:
             self._answer(*self.queue.get())
             self.queue.task_done()
 
@@ -45,25 +51,30 @@ class _Lane:
         except Exception as error:
             future.set_exception(error)
 
+    @contextmanager
+    def _stepping_aside(self) -> Iterator[None]:
+        if not self._thread.is_replaced:
+            self._add_thread()
+            self._thread.is_replaced = True
+        with self.turns.paused():
+            yield
+
 
 class Lanes:
     def __init__(self) -> None:
         count = settings.PORTAL_WEB_THREADS
         turns = Turns(count)
-        # Fewer, so that slow downloads cannot take every turn.
-        self.pages = _Lane("page", max(count * 2 // 3, 1), turns, makes_room=True)
-        self.changes = _Lane("change", count, turns, makes_room=True)
-        self.waits = _Lane("wait", count, turns, makes_room=False)
+        # Neither has a thread for every turn, so that slow downloads or slow uploads cannot take them all.
+        threads = max(count * 2 // 3, 1)
+        self.pages, self.changes = _Lane("page", threads, turns), _Lane("change", threads, turns)
 
-    def submit(self, method: str, query: str, answer: Callable[[], T]) -> Future[T]:
-        if method not in ("GET", "HEAD"):
-            return self.changes.submit(answer)
-        return (self.waits if "wait=" in query else self.pages).submit(answer)
+    def submit(self, method: str, answer: Callable[[], T]) -> Future[T]:
+        return (self.pages if method in ("GET", "HEAD") else self.changes).submit(answer)
 
     def finish(self, seconds: float) -> None:
         """Give the requests that have arrived so long to be answered. None of them waits for a result."""
-        lanes, end = (self.pages, self.changes, self.waits), time.monotonic() + seconds
+        lanes, end = (self.pages, self.changes), time.monotonic() + seconds
         for lane in lanes:
-            lane.room.is_closing = True
+            lane.room.close()
         while any(lane.queue.unfinished_tasks for lane in lanes) and time.monotonic() < end:
             time.sleep(0.05)

@@ -44,8 +44,7 @@ class _Dispatcher(Lanes):
         request = channel.requests[0]
         request.arrived_at = channel.connection.end_request()
         receiving.note_receiving(channel, is_behind=False)
-        method, query = ("GET", "") if request.error else (request.command, request.query)
-        self.submit(method, query, channel.service)
+        self.submit("GET" if request.error else request.command, channel.service)
 
     def shutdown(self) -> None:
         """Refuse new connections at once, so that no upload waits on a port that nobody reads."""

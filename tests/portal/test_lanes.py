@@ -5,6 +5,7 @@ import pytest
 from django.db import connections
 
 from portal.servers.lanes import Lanes
+from tools.servers import eventually
 from web import waiting
 from web.uploads import ARRIVED_AT
 
@@ -22,20 +23,38 @@ def free():
     event.set()
 
 
-KINDS = [("GET", ""), ("GET", "wait=30"), ("POST", "wait=30")]
+KINDS = ["GET", "POST"]
 
 
-@pytest.mark.parametrize("blocked", KINDS)
-def test_a_queue_of_waiting_requests_holds_up_no_other_kind(lanes, free, blocked, monkeypatch):
-    monkeypatch.setattr(waiting.Room, "patience", lambda room: 60)
-    queue = [lanes.submit(*blocked, lambda: waiting.wait_until(free.is_set, 60)) for _ in range(5)]
-    assert [lanes.submit(*kind, lambda: 1).result(30) for kind in KINDS if kind != blocked] == [1, 1]
+@pytest.mark.parametrize("method", KINDS)
+def test_waiting_requests_hold_up_no_others_and_leave_no_threads(lanes, free, method):
+    before = set(threading.enumerate())
+    queue = [lanes.submit(method, lambda: waiting.wait_until(free.is_set, 60)) for _ in range(5)]
+    assert [lanes.submit(kind, lambda: 1).result(30) for kind in KINDS] == [1, 1]
     assert not any(request.done() for request in queue)
+    free.set()
+    assert all(request.result(30) for request in queue)
+    eventually(lambda: threading.active_count() <= len(before), 10)
+
+
+def test_stuck_pages_hold_up_no_upload(lanes, free):
+    for _ in range(5):
+        lanes.submit("GET", free.wait)
+    assert lanes.submit("POST", lambda: 1).result(30) == 1
+
+
+def test_past_the_limit_a_request_does_not_wait(lanes, free, monkeypatch):
+    monkeypatch.setattr(waiting, "_MOST_WAITING", 1)
+    first = lanes.submit("GET", lambda: waiting.wait_until(free.is_set, 60))
+    assert (lanes.submit("GET", lambda: waiting.wait_until(free.is_set, 60)).result(30), first.done()) == (
+        False,
+        False,
+    )
 
 
 def test_a_server_that_stops_answers_the_waiting_requests_and_outwaits_no_stuck_one(lanes, free):
-    stuck = lanes.submit("GET", "", free.wait)
-    uploads = [lanes.submit("POST", "", lambda: waiting.wait_until(free.is_set, 120)) for _ in range(3)]
+    stuck = lanes.submit("GET", free.wait)
+    uploads = [lanes.submit("POST", lambda: waiting.wait_until(free.is_set, 120)) for _ in range(3)]
     lanes.finish(0.1)
     assert ([request.result(30) for request in uploads], stuck.done()) == ([False] * 3, False)
 
@@ -45,7 +64,7 @@ def test_all_lanes_together_use_no_more_connections_than_the_setting_says(lanes)
         time.sleep(0.01)
         return id(connections["default"])
 
-    requests = [lanes.submit(*kind, answer) for kind in KINDS * 5]
+    requests = [lanes.submit(kind, answer) for kind in KINDS * 5]
     assert len({request.result(30) for request in requests}) <= 2
 
 
