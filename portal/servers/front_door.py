@@ -22,7 +22,8 @@ from portal.servers.tuning import allow_many_connections, tune_memory, warm_up
 from web.refusals import Refusal, invalid
 from web.uploads import ARRIVED_AT, too_large
 
-_CHUNK, _IN_MEMORY = 1 << 20, 1 << 16
+# Small, since hundreds of requests may be coming in or waiting.
+_CHUNK, _IN_MEMORY = 1 << 18, 1 << 16
 
 
 def largest_request() -> int:

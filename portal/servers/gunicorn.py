@@ -3,6 +3,7 @@
 import os
 import socket
 
+from gunicorn.http.unreader import SocketUnreader
 from gunicorn.workers.gthread import TConn, ThreadWorker
 
 from portal.cli import go_without_pandas
@@ -24,9 +25,13 @@ control_socket_disable = True
 
 def on_starting(server: object) -> None:
     go_without_pandas()
+    # As much as the front door asks for at a time. More would be held, and copied repeatedly.
+    SocketUnreader.max_body_chunk = 1 << 18
 
 
 class Worker(ThreadWorker):
+    """gunicorn's threaded worker, with connections that know when their requests arrived."""
+
     def enqueue_req(self, conn: TConn) -> None:
         if type(conn.sock) is socket.socket:
             conn.sock = TimedSocket.replacing(conn.sock)
