@@ -29,7 +29,7 @@ def load_truth(
     """Load the files as a new truth version, and start scoring.
 
     They replace the truth, and add to the history and the dated versions. `source` is kept in the version's
-    preview, for an import to know what it has loaded.
+    preview, for an import to know what it has loaded. If the latest version has it, that is returned.
     """
     while True:
         read_by, preview = challenge.definition_json, preview_truth(challenge, uploads, options, limits)
@@ -38,14 +38,18 @@ def load_truth(
         sources = [(upload.name, files.store_original("truth", upload.data)) for upload in uploads]
         with transaction.atomic():
             challenge.lock_unchanged(read_by)
+            latest = challenge.truth_versions.first()
+            is_loaded = latest and source and latest.preview.get("source") == source and not latest.restores
             # What stays of the earlier truth must come from the latest, also when two loads overlap.
-            if challenge.truth_versions.defer("preview").first() == preview.builds_on:
+            if latest == preview.builds_on and not is_loaded:
                 action = "history loaded" if options.history_only else "truth loaded"
                 _add_version(version, action, numbered=not options.history_only)
                 for name, file in sources:
                     version.sources.create(challenge=challenge, name=name[-200:], file=file)
                 return version
         files.discard(version.observations, *(file for _, file in sources))
+        if latest and is_loaded:
+            return latest
 
 
 def _new_version(

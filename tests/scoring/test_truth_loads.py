@@ -77,6 +77,15 @@ def test_two_loads_that_overlap_both_stay(make, monkeypatch):
     assert len(current(challenge)) == 2
 
 
+def test_two_imports_load_the_same_truth_once(make):
+    challenge = make()
+    first, second = (
+        truth.load_truth(challenge, [Upload("f", series([3]))], TruthOptions(), None, source="hub")
+        for _ in range(2)
+    )
+    assert (second, challenge.truth_versions.count()) == (first, 1)
+
+
 def test_a_refusal_offers_its_option_through_every_door(make, organizer, tmp_path):
     challenge, data = make(), series([700, "<5"])
     assert load_truth(organizer, data).json()["errors"][0]["option"] == "skip_unusable"
