@@ -14,7 +14,6 @@ from formats.forecasts import check_forecast
 from formats.grid import Grid
 from formats.hubs.folder import HubFolder
 from formats.hubs.reading import read_hub
-from portal.servers.tuning import tune_memory
 
 ROUND = "2020-04-30"
 _RUNS = 21
@@ -59,7 +58,6 @@ def _flusight(folder: Path) -> float:
 
 
 def run(table: Table, scratch: Path) -> None:
-    tune_memory()  # As every process that checks uploads does.
     county, data = load_definition("wnv-2020"), table.county_file.read_bytes()
     table.add_each("Read and check a county file", [_check(data, county)] * _RUNS, 2)
     european = re.sub(r"(?<=\d)\.(?=\d)", ",", data.decode().replace(",", ";")).encode("utf-16")

@@ -85,11 +85,14 @@ class Postgres:
     def url(self, name: str = "postgres") -> str:
         return f"postgres://portal@127.0.0.1:{self.port}/{name}"
 
-    def new_database(self) -> str:
+    def new_database(self, like: str = "") -> str:
+        """Its URL. It is empty, or a copy of the database with the URL `like`."""
         name = f"site_{uuid.uuid4().hex[:12]}"
         with closing(psycopg2.connect(self.url())) as connection:
             connection.autocommit = True
-            connection.cursor().execute(f"CREATE DATABASE {name}")
+            connection.cursor().execute(
+                f"CREATE DATABASE {name} TEMPLATE {like.rpartition('/')[2] or 'DEFAULT'}"
+            )
         return self.url(name)
 
 

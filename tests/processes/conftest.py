@@ -1,5 +1,6 @@
 """Sites of real processes, on servers that the tests start themselves."""
 
+import shutil
 import types
 from contextlib import ExitStack
 
@@ -25,19 +26,35 @@ def redis():
         yield server
 
 
+@pytest.fixture(scope="session")
+def migrated_sqlite(tmp_path_factory):
+    with running(tmp_path_factory.mktemp("migrated")) as site:
+        site.run("migrate")
+        return site.folder / "data"
+
+
+@pytest.fixture(scope="session")
+def migrated_postgres(tmp_path_factory, postgres):
+    with running(tmp_path_factory.mktemp("migrated"), DATABASE_URL=postgres.new_database()) as site:
+        site.run("migrate")
+        return site.env["DATABASE_URL"]
+
+
 @pytest.fixture
 def make_site(request, tmp_path):
-    """Nothing runs yet. With `large`, the site has PostgreSQL and Redis."""
+    """Nothing runs yet. With `large`, the site has PostgreSQL and Redis.
+
+    With `migrated`, it begins with a copy of empty tables, which saves some seconds.
+    """
+    fixture = request.getfixturevalue
     with ExitStack() as stack:
 
-        def make(large=False, name="site", **settings):
+        def make(large=False, name="site", migrated=False, **settings):
             if large:
-                services = {name: request.getfixturevalue(name) for name in ("postgres", "redis")}
-                settings = {
-                    "DATABASE_URL": services["postgres"].new_database(),
-                    "REDIS_URL": services["redis"].url,
-                    **settings,
-                }
+                database = fixture("postgres").new_database(fixture("migrated_postgres") if migrated else "")
+                settings = {"DATABASE_URL": database, "REDIS_URL": fixture("redis").url, **settings}
+            elif migrated:
+                shutil.copytree(fixture("migrated_sqlite"), tmp_path / name / "data")
             return stack.enter_context(running(tmp_path / name, **{"PORTAL_LEASE_SECONDS": "2", **settings}))
 
         yield make

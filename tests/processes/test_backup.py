@@ -25,7 +25,7 @@ def contents(organizer):
 
 
 def test_a_busy_site_moves_from_sqlite_to_postgresql_and_back(make_site, tmp_path):
-    site = make_site()
+    site = make_site(migrated=True)
     load_tiny(site)
     site.serve()
     people = cast(site)
@@ -73,7 +73,7 @@ def test_a_busy_site_moves_from_sqlite_to_postgresql_and_back(make_site, tmp_pat
 
 
 def test_a_damaged_backup_restores_nothing(make_site, tmp_path):
-    site, empty = make_site(), make_site(name="empty")
+    site, empty = make_site(migrated=True), make_site(name="empty")
     load_tiny(site)
     site.run("backup", tmp_path / "good.zip")
     with (
@@ -92,7 +92,7 @@ def test_a_damaged_backup_restores_nothing(make_site, tmp_path):
 
 
 def test_a_backup_of_an_earlier_schema_is_migrated_forward(make_site, tmp_path):
-    old, new = make_site(), make_site(name="new")
+    old, new = make_site(migrated=True), make_site(name="new")
     load_tiny(old)
     old.run("migrate", "scoring", "zero")
     old.run("backup", tmp_path / "old.zip")
@@ -103,7 +103,7 @@ def test_a_backup_of_an_earlier_schema_is_migrated_forward(make_site, tmp_path):
 
 
 def test_a_backup_with_a_lost_file_is_written_and_restored_and_both_name_the_file(make_site, tmp_path):
-    site, new = make_site(), make_site(name="new")
+    site, new = make_site(migrated=True), make_site(name="new")
     load_tiny(site)
     for subject in ("Lost", "Kept"):
         site.run("ingestmail", stdin=message(subject=subject).as_bytes())
@@ -117,7 +117,7 @@ def test_a_backup_with_a_lost_file_is_written_and_restored_and_both_name_the_fil
 
 
 def test_a_backup_whose_manifest_has_no_list_of_missing_files_is_restored(make_site, tmp_path):
-    old, new = make_site(), make_site(name="new")
+    old, new = make_site(migrated=True), make_site(name="new")
     load_tiny(old)
     old.run("migrate", "core", "0001")
     old.run("backup", tmp_path / "b.zip")

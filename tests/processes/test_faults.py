@@ -33,7 +33,7 @@ class Night:
             "PYTHONPATH": str(Path(__file__).parent / "faulty"),
             "FAULTS": str(self.cues),
         }
-        self.site = make_site(large, **faulty, **settings)
+        self.site = make_site(large, migrated=True, **faulty, **settings)
         load_tiny(self.site)
         self.worker = self.site.start("worker") if large else None
         self.web = self.site.gunicorn() if large else self.site.serve()
@@ -252,10 +252,12 @@ def test_a_crowd_that_waits_for_a_stalled_worker_leaves_room_for_the_next_upload
     night.cue("read-originals", "stall")
     id = night.upload().json()["id"]
     with ThreadPoolExecutor(300) as pool:
-        crowd = [pool.submit(night.team.get, f"submissions/{id}/?wait=15") for _ in range(300)]
-        eventually(lambda: sum(each.done() for each in crowd) > 150)
+        crowd = [pool.submit(night.team.get, f"submissions/{id}/?wait=100") for _ in range(300)]
+        time.sleep(2)
         assert night.upload().status_code == 202
+        assert not any(each.done() for each in crowd)
         night.clear()
+        assert {each.result()["status"] for each in crowd} == {"accepted"}
     night.assert_the_promise_is_kept()
 
 

@@ -39,7 +39,9 @@ def clock():
 
 @pytest.mark.processes
 def test_a_team_mails_its_description_turns_eligible_and_gets_its_reply_across_outages(make_site, imap, smtp):
-    site = make_site(IMAP_URL=imap.url, EMAIL_URL=f"smtp://127.0.0.1:{smtp.port}", PORTAL_IMAP_SECONDS="1")
+    site = make_site(
+        migrated=True, IMAP_URL=imap.url, EMAIL_URL=f"smtp://127.0.0.1:{smtp.port}", PORTAL_IMAP_SECONDS="1"
+    )
     load_tiny(site)
     imap.stop()
     site.serve()
@@ -68,7 +70,7 @@ def test_a_team_mails_its_description_turns_eligible_and_gets_its_reply_across_o
 
 @pytest.mark.processes
 def test_ingestmail_takes_a_message_once_and_asks_for_a_retry_if_it_cannot_store_it(make_site):
-    site = make_site()
+    site = make_site(migrated=True)
     load_tiny(site)
     raw = message().as_bytes()
     (site.folder / "data/files").write_text("in the way")

@@ -64,7 +64,7 @@ def test_real_forecasts_go_in_and_the_expected_scores_come_out(make_site, large)
 
 
 def test_with_redis_it_is_the_worker_that_judges_and_scores(make_site):
-    site = make_site(large=True)
+    site = make_site(migrated=True, large=True)
     load_tiny(site)
     site.serve()
     people = cast(site)
@@ -86,7 +86,7 @@ def test_the_examples_work(make_site, program, script):
         require(
             subprocess.run([program, "-e", "library(httr)"], capture_output=True).returncode == 0, "R's httr"
         )
-    site = make_site()
+    site = make_site(migrated=True)
     load_tiny(site)
     site.serve()
     env = {**site.env, "PORTAL_TOKEN": cast(site).team.token}
@@ -116,7 +116,7 @@ def test_serve_prints_its_address_and_a_password_of_its_own_once(make_site):
 
 
 def test_no_request_that_the_schema_allows_gets_a_500_or_an_undocumented_response(make_site):
-    site = make_site()
+    site = make_site(migrated=True)
     load_tiny(site, "quantiles")
     site.serve()
     people = cast(site)
