@@ -7,7 +7,10 @@ from pathlib import Path
 from benchmarks import hub, reading, rescoring, samples, site, truth, workers
 from benchmarks.measuring import Table, available_setups
 
-parts = sys.argv[1:] or ["reading", "site", "rescoring", "truth", "hub", "workers"]
+PARTS = ("reading", "site", "rescoring", "truth", "hub", "workers")
+parts = set(sys.argv[1:] or PARTS)
+if not parts <= set(PARTS):
+    sys.exit(f"The parts are {', '.join(PARTS)}.")
 with tempfile.TemporaryDirectory() as folder:
     table = Table(samples.county_file(Path(folder)))
     print(

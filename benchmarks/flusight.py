@@ -15,9 +15,9 @@ import numpy as np
 import pyarrow as pa
 from pyarrow import csv
 
-from benchmarks.samples import DATA
 from formats.definition_files import load_definition
 from formats.locations import shipped_list
+from tools.site import DATA
 
 FILES, MODELS, ROUNDS = 4118, 95, 87
 TARGET = "wk inc flu hosp"

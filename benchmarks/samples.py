@@ -7,9 +7,7 @@ import numpy as np
 from formats.definition_files import load_definition
 from formats.grid import Grid
 from formats.writers import csv_chunks, forecast_csv
-from tools.site import ROOT
-
-DATA = ROOT.parent / "shared" / "data"
+from tools.site import DATA
 
 
 def synthetic_forecast(grid: Grid, seed: int) -> bytes:

@@ -1,5 +1,6 @@
 """Uploads, scoring and results pages, through HTTP on real processes."""
 
+import re
 import statistics
 import time
 from functools import partial
@@ -21,6 +22,14 @@ def _fetch(site: Site, path: str) -> None:
     assert site.page(path).ok
 
 
+def _raised(truth: bytes, by: int) -> bytes:
+    raised, count = re.subn(
+        rb"(?m)(,2020,(?:12,)?)(\d+)$", lambda row: b"%b%d" % (row[1], int(row[2]) + by), truth
+    )
+    assert count > 3000
+    return raised
+
+
 def run(table: Table, setup: str) -> None:
     with started(setup) as site:
         site.run("loadchallenge", SLUG)
@@ -40,14 +49,11 @@ def run(table: Table, setup: str) -> None:
 
         reopen(organizer, SLUG, "2021-01-01T00:00:00Z")
         organizer.get(f"challenges/{SLUG}/leaderboard/?wait=100")
-        truth = samples.truth(SLUG)
+        versions = {version: _raised(samples.truth(SLUG), version) for version in range(1, 6)}
 
         def load(version: int) -> None:
-            """Each version differs in one count, so that no score can be reused."""
-            changed = truth.replace(b",2020,0\n", b",2020,9\n", version).replace(
-                b",2020,12,0\n", b",2020,12,9\n", version
-            )
-            assert organizer.load_truth(SLUG, changed).status_code == 201
+            """Each version differs in every count of the year, so that no score can be reused."""
+            assert organizer.load_truth(SLUG, versions[version]).status_code == 201
             board = organizer.get(f"challenges/{SLUG}/leaderboard/")
             assert board["truth_version"] == version
             assert sum(row["competing"] for row in board["rows"]) == len(teams)

@@ -104,7 +104,6 @@ def describe(request: HttpRequest, id: int, typed: bool = False) -> HttpResponse
         template="descriptions/describe.html",
         challenge=enrollment.challenge,
         enrollment=enrollment,
-        typed=typed,
         title=f"Describe {enrollment.model}",
         submit="Send the description",
     )

@@ -19,9 +19,8 @@ from formats.definition_files import as_yaml, build_definition, load_definition,
 from formats.grid import Grid
 from formats.writers import forecast_csv
 from teams.tokens import issue_token
-from tools.site import ROOT
+from tools.site import DATA
 
-DATA = ROOT.parent / "shared" / "data"
 PASSWORD = "correct horse battery"
 FIRST, SECOND, THIRD = "2030-04-30", "2030-05-31", "2030-06-30"
 PLACES = [
@@ -154,11 +153,13 @@ def board(team, query=""):
     return {row["model"]: row for row in api(team).get(at(f"leaderboard/?{query}")).json()["rows"]}
 
 
-def publish(organizer, *what):
-    assert (
-        api(organizer).patch(at(), {f"{name}_published": True for name in what}, format="json").status_code
-        == 200
-    )
+def publish(organizer, *what, on=True):
+    response = api(organizer).patch(at(), {f"{name}_published": on for name in what}, format="json")
+    assert response.status_code == 200
+
+
+def unpublish(organizer, *what):
+    publish(organizer, *what, on=False)
 
 
 def body(response):
@@ -171,7 +172,9 @@ def mail_to(team, subject=""):
 
 def expected(name):
     with (DATA / "expected" / name).open() as table:
-        return list(csv.DictReader(table))
+        rows = list(csv.DictReader(table))
+    assert rows, name
+    return rows
 
 
 def move(organizer, closes_at, round=FIRST):
@@ -195,11 +198,6 @@ def change_enrollment(organizer, enrollment, **fields):
     response = api(organizer).patch(f"/api/v1/enrollments/{enrollment.pk}/", fields, format="json")
     assert response.status_code == 200
     return response
-
-
-def unpublish(organizer, *what):
-    response = api(organizer).patch(at(), {f"{name}_published": False for name in what}, format="json")
-    assert response.status_code == 200
 
 
 class OpenForm:

@@ -3,7 +3,7 @@
 Unpack us-atlas@3.0.1, world-atlas@2.0.2, i18n-iso-countries@7.14.0 and country-json@2.3.0 side by
 side, each in a folder of its name, and run `python -m tools.build_places FOLDER`.
 
-Stored forecasts refer to locations by position, so the order of a shipped list never changes.
+Forecasts without named axes refer to locations by position, so the order of a shipped list never changes.
 The states' populations are kept from the list as it stands: see NOTICE.
 """
 

@@ -29,7 +29,7 @@ def free_port() -> int:
 
 
 def eventually(test: Callable[[], T | None], seconds: float = 60, pause: float = 0.05) -> T:
-    """The test's first true result."""
+    """Call `test` until it returns something true, and return that. Raises TimeoutError."""
     deadline = time.monotonic() + seconds
     while not (result := test()):
         if time.monotonic() > deadline:
@@ -86,7 +86,7 @@ class Postgres:
         return f"postgres://portal@127.0.0.1:{self.port}/{name}"
 
     def new_database(self, like: str = "") -> str:
-        """Its URL. It is empty, or a copy of the database with the URL `like`."""
+        """Create one and return its URL. With `like`, it is a copy of the database at that URL."""
         name = f"site_{uuid.uuid4().hex[:12]}"
         with closing(psycopg2.connect(self.url())) as connection:
             connection.autocommit = True

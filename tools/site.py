@@ -16,6 +16,8 @@ import requests
 from tools.servers import eventually, free_port
 
 ROOT = Path(__file__).resolve().parent.parent
+# Real files and published scores. They are optional, and not distributed.
+DATA = ROOT.parent / "shared" / "data"
 FAR_OFF = "2199-01-01T00:00:00Z"
 _INHERITED = re.compile(r"PORTAL_|DJANGO_|PYTHONDONTWRITE|AWS_|(DATABASE|REDIS|EMAIL|IMAP|STORAGE)_URL$")
 Process = subprocess.Popen[bytes]
@@ -181,7 +183,7 @@ def running(folder: Path, **settings: Any) -> Iterator[Site]:
 
 
 def reopen(organizer: Client, slug: str, closes_at: str = FAR_OFF) -> None:
-    """Move every deadline of a past challenge."""
+    """Move the end of registration and every deadline to `closes_at`."""
     for round in organizer.json("PATCH", f"challenges/{slug}/", json={"registration_closes_at": closes_at})[
         "rounds"
     ]:

@@ -1,4 +1,5 @@
 // The Submit page: uploads with progress, verdicts without a reload, and the time left.
+// It uses addLocalTimes from site.js and showReadouts from charts.js.
 "use strict";
 
 const HEADERS = { "X-Requested-With": "XMLHttpRequest" };
@@ -44,7 +45,7 @@ function send(form, action) {
   const progress = form.querySelector("progress");
   const body = new FormData(form);
   body.set("action", action);
-  // The key is kept until the portal answers, so that a retry is recognised.
+  // The key is kept until the portal takes the file, so that a retry is recognised.
   form.dataset.key ||= crypto.getRandomValues(new Uint32Array(4)).join("-");
   const request = new XMLHttpRequest();
   request.open("POST", form.getAttribute("action"));

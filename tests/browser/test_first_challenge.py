@@ -5,7 +5,7 @@ from playwright.sync_api import expect
 
 from formats.definition_files import load_definition
 from tests.browser.test_every_page import faults
-from tests.formats.test_proposals import zipped
+from tests.formats.saving import zipped
 from tests.support import DATA, forecast, needs_data
 
 pytestmark = [pytest.mark.processes, needs_data]

@@ -7,7 +7,8 @@ from exchange.models import Import
 from formats.grid import Grid
 from formats.proposals.wording import what_a_round_asks
 from submissions.models import Submission
-from tests.formats.test_proposals import hub_file, zipped
+from tests.formats.saving import zipped
+from tests.formats.test_proposals import hub_file
 from tests.support import (
     FIRST,
     SECOND,

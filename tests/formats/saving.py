@@ -21,7 +21,7 @@ def with_decimal_commas(rows):
     return [[re.sub(r"^(-?\d*)\.(\d)", r"\1,\2", cell) for cell in row] for row in rows]
 
 
-def zipped(**members):
+def zipped(members):
     out = io.BytesIO()
     with zipfile.ZipFile(out, "w", zipfile.ZIP_DEFLATED) as archive:
         for name, data in members.items():
@@ -72,7 +72,7 @@ WAYS = {
     "xlsx away from the corner": lambda rows: workbook(rows, 4, 3),
     "gzip": lambda rows: gzip.compress(as_csv(rows)),
     "zip from a Mac": lambda rows: zipped(
-        **{"t.csv": as_csv(rows), "__MACOSX/._t.csv": b"\0", "README.txt": b"Hello"}
+        {"t.csv": as_csv(rows), "__MACOSX/._t.csv": b"\0", "README.txt": b"Hello"}
     ),
     "parquet": lambda rows: frame(rows).to_parquet(),
     "parquet with an index": lambda rows: frame(rows).to_parquet(index=True),

@@ -47,7 +47,7 @@ def saved(draw, rows):
         quoting=draw(st.integers(0, 1)),
         lineterminator=draw(st.sampled_from(["\n", "\r\n", "\r"])),
     )
-    return draw(st.sampled_from([bytes, gzip.compress, lambda data: zipped(**{"f.csv": data})]))(data), len(
+    return draw(st.sampled_from([bytes, gzip.compress, lambda data: zipped({"f.csv": data})]))(data), len(
         above
     )
 

@@ -1,5 +1,4 @@
 import datetime as dt
-import io
 import subprocess
 import sys
 import zipfile
@@ -14,6 +13,7 @@ from formats.limits import DEFAULT_LIMITS, Limits
 from formats.proposals import propose_from_folder
 from formats.proposals.wording import what_a_round_asks
 from formats.report import Unreadable
+from tests.formats.saving import zipped
 from tests.support import DATA, FIRST, SECOND, as_csv, forecast, needs_data, rows_of, tiny
 
 HEADER = [
@@ -26,14 +26,6 @@ HEADER = [
     "output_type_id",
     "value",
 ]
-
-
-def zipped(files):
-    buffer = io.BytesIO()
-    with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED) as archive:
-        for name, data in files.items():
-            archive.writestr(name, data)
-    return buffer.getvalue()
 
 
 @pytest.fixture

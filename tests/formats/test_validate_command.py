@@ -89,7 +89,7 @@ def repeating_workbook():
     cells = "".join(f'<row r="{n}"><c r="A{n}" t="s"><v>0</v></c></row>' for n in range(1, 100_000))
     members["xl/worksheets/sheet1.xml"] = f"<worksheet><sheetData>{cells}</sheetData></worksheet>"
     members["xl/sharedStrings.xml"] = f"<sst><si><t>{'x' * 30_000}</t></si></sst>"
-    return zipped(**members)
+    return zipped(members)
 
 
 def as_parquet(column):
@@ -100,7 +100,7 @@ def as_parquet(column):
 
 PAST_A_LIMIT = {
     "3 GB in a gzip": (lambda: gzip.compress(b"a" * 10_000_000) * 300, "100 MB"),
-    "150 MB in a zip": (lambda: zipped(**{"f.csv": b"a" * 150_000_000}), "100 MB"),
+    "150 MB in a zip": (lambda: zipped({"f.csv": b"a" * 150_000_000}), "100 MB"),
     "rows": (lambda: HEADER + b"a,b,c,d,1\n" * 2_100_000, "2,000,000 rows"),
     "columns": (lambda: b"location" + b",x" * 500_000 + b"\n1\n", "100 columns"),
     "a far cell in a workbook": (lambda: sparse_workbook("XFD1048576"), "100 columns"),

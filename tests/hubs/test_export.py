@@ -25,7 +25,7 @@ def export(slug, folder):
 
 
 def scores(organizer, slug):
-    """By question, round and the model's place among the means."""
+    """Each competing model's scores, by question, round, model and score."""
     found, challenge = {}, api(organizer).get(f"/api/v1/challenges/{slug}/").json()
     for number, question in enumerate(challenge["questions"]):
         for round in ("", challenge["rounds"][1]["id"]):

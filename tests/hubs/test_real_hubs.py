@@ -5,7 +5,7 @@ from tests.hubs.test_export import export, scores
 from tests.support import DATA, api, expected, needs_data
 
 pytestmark = needs_data
-# The files that are marked and those that are left out.
+# For each hub: how many files are imported with a mark, and how many are left out.
 HUBS = {
     "bdbv": (0, 0),
     "california-2025": (0, 1),

@@ -26,7 +26,7 @@ MOVED = dt.datetime(2030, 5, 20, 12, tzinfo=dt.UTC)
 def first_release():
     """Makes the tables as they stood then. Returns a function that adds a row."""
     everything = MigrationLoader(None).graph.nodes
-    earlier = (key for key in everything if key[0] != "exchange")  # It had no tables then.
+    earlier = (key for key in everything if key[0] != "exchange")  # That app had no tables then.
     apps = _fresh_tables([key for key in earlier if key[0] not in OURS or key[1].startswith("0001")])
 
     def add(label, **fields):

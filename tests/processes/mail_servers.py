@@ -18,6 +18,7 @@ import trustme
 from aiosmtpd.controller import Controller
 from aiosmtpd.smtp import SMTP, AuthResult
 
+from core.mail import queue_text
 from portal import environment
 from tests.processes.token_server import USER
 from tests.support import require_program
@@ -229,3 +230,8 @@ def configure(settings, monkeypatch, **variables):
         setattr(settings, name, value)
     if "PORTAL_MAIL_OAUTH_TOKEN_URL" in variables:
         settings.PORTAL_MAIL_OAUTH = environment.mail_oauth()
+
+
+def send(to="owner@example.org"):
+    """Queue a message, and return its row as it is after the first attempt."""
+    return queue_text(to, "Hello", "Text").row().get()

@@ -10,7 +10,6 @@ from django.core.exceptions import ImproperlyConfigured
 from django.db import connections
 
 from core import network
-from core.mail import queue_text
 from core.models import MailToken, Periodic
 from core.oauth import tokens as token_store
 from core.oauth.client import SignInError
@@ -18,7 +17,7 @@ from descriptions.mail import mailbox
 from descriptions.tasks import POLL, poll_mailbox
 from tests.descriptions.documents import message
 from tests.processes.conftest import load_tiny
-from tests.processes.mail_servers import configure, dovecot, submission
+from tests.processes.mail_servers import configure, dovecot, send, submission
 from tests.processes.token_server import CLIENT_SECRET, FIRST_REFRESH_TOKEN, token_server
 from tests.support import browser
 from tools.servers import eventually, free_port
@@ -53,10 +52,6 @@ def use(settings, monkeypatch, workers, tokens):
         return settings.PORTAL_MAIL_OAUTH
 
     return use
-
-
-def send():
-    return queue_text("owner@example.org", "Hello", "Text").row().get()
 
 
 def test_both_servers_take_one_token_from_client_credentials(use, tokens, smtp, imap):

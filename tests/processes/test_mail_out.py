@@ -3,12 +3,11 @@
 import pytest
 from django.utils import timezone
 
-from core.mail import queue_text
 from core.models import OutgoingMail
 from core.work import sweep
 from portal import environment, status
 from portal.closing import close_account
-from tests.processes.mail_servers import configure, submission
+from tests.processes.mail_servers import configure, send, submission
 from tests.support import browser, mail_to
 
 NO_SUCH_USER = "550 5.1.1 User unknown in relay recipient table"
@@ -19,10 +18,6 @@ def smtp(settings, monkeypatch, tmp_path, workers):
     with submission(tmp_path) as server:
         configure(settings, monkeypatch, EMAIL_URL=f"smtp://127.0.0.1:{server.port}")
         yield server
-
-
-def send(to="owner@example.org"):
-    return queue_text(to, "Hello", "Text").row().get()
 
 
 def try_again():

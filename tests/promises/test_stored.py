@@ -20,7 +20,7 @@ from tools.site import Client
 
 pytestmark = pytest.mark.processes
 
-# The release's database, and the one that its backup is restored to. None opens it in place.
+# The release's database, and the one that its backup is restored to. None means an upgrade in place.
 # A backup has one format, so crossing over tries each database as its source and as its target.
 UPGRADES = {
     "sqlite-in-place": ("sqlite", None),

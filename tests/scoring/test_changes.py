@@ -5,10 +5,10 @@ from pathlib import Path
 from challenges.models import DataRequest, Enrollment
 from descriptions.models import Description
 from results import changes
+from tools.site import ROOT
 
-ROOT = Path(changes.__file__).parent.parent
 RECORDING = ("challenges", "descriptions", "exchange", "results", "scoring", "submissions")
-# By the text in the source, the actions that it is filled in to.
+# Actions built with f-strings: the text in the source, and the actions that it can produce.
 COMPOSED = {
     'f"enrollment {status}"': [f"enrollment {status}" for status in Enrollment.Status],
     'f"description {status}"': [f"description {status}" for status in Description.Status],

@@ -1,4 +1,3 @@
-import datetime as dt
 import io
 
 import pytest
@@ -13,6 +12,7 @@ from scoring.models import TruthVersion
 from scoring.truth import loading
 from tests.formats.truth_tables import cells, weekly
 from tests.hubs.hub import importhub
+from tests.scoring.weekly import series as series_of
 from tests.support import DATA, api, at, browser, file, load_truth, needs_data, publish, table, upload
 from web.uploads import Upload
 
@@ -26,13 +26,7 @@ def make(organizer, clock):
 
 
 def series(texas, alabama=(), first="2026-11-07"):
-    start = dt.date.fromisoformat(first)
-    rows = [
-        f"{name},{start + dt.timedelta(weeks=week)},{count}"
-        for name, counts in (("Texas", texas), ("Alabama", alabama))
-        for week, count in enumerate(counts)
-    ]
-    return "\n".join(["location,date,count", *rows]).encode()
+    return series_of({"Texas": texas, "Alabama": alabama}, first)
 
 
 def current(challenge):

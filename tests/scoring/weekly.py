@@ -56,7 +56,7 @@ class Weekly:
         return api(self.organizer if viewer == "organizer" else viewer).get(at(path))
 
     def rows(self, query=""):
-        """Without float noise."""
+        """The board's rows, without float noise."""
         rows = json.loads(
             self.get(f"leaderboard/?{query}").text, parse_float=lambda text: round(float(text), 9)
         )["rows"]

@@ -101,7 +101,7 @@ class Players:
         return self.pick(team for team in self.enrollments if not team.closed)
 
     def a_round(self, team):
-        """Mostly one that is open to it."""
+        """Pick a round, usually one that is open to the team."""
         season = self.season
         still_open = [round for round in season.rounds if season.is_open(round, team)]
         return self.pick(season.rounds + still_open * 4 + still_open[:1] * 4)

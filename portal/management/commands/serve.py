@@ -21,9 +21,7 @@ class Command(BaseCommand):
     def add_arguments(self, parser: ArgumentParser) -> None:
         parser.add_argument("--host", default="127.0.0.1")
         parser.add_argument("--port", type=int, default=8000)
-        parser.add_argument(
-            "--demo", action="store_true", help="add an open and a finished challenge, on synthetic data"
-        )
+        parser.add_argument("--demo", action="store_true", help="add three challenges, on synthetic data")
 
     def handle(self, *, host: str, port: int, demo: bool, **options: Any) -> None:
         migrate()
