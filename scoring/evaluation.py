@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 from django.db import IntegrityError, transaction
+from django.db.models import Q
 from django.utils import timezone
 
 from challenges.deadlines import closed_rounds
@@ -18,18 +19,20 @@ from core.spreading import spread, would_share
 from core.work import run_work
 from scoring.building import rebuild
 from scoring.cells import cells_of, signature
-from scoring.ensembles.issuing import import_lock, rounds_due
+from scoring.ensembles.issuing import import_lock, reissue_incomplete, rounds_due
 from scoring.entrants import Entrant, built_entrants, team_entrants
 from scoring.models import BeingRebuilt, Evaluation, Scorecard
 from scoring.rescoring import Rescoring, score_part
 from scoring.scorecards import TRUTH
 from scoring.truth import current_truth, scored_truth
-from submissions.rush import is_rush
+from submissions.models import Submission
 from web.refusals import Refusal
 
 State = Evaluation.State
 _PROGRESS_SECONDS = 0.5
 _FORECASTS_IN_A_PART = 150
+# A rush is this many uploads that wait for their check, or have arrived in that time.
+_RUSH, _JUST_NOW = 25, dt.timedelta(seconds=3)
 _PAUSE_IN_A_RUSH = dt.timedelta(minutes=1)
 
 
@@ -67,8 +70,14 @@ def refresh_unless_rushed(challenge: Challenge) -> None:
     """`refresh` for when nobody is waiting. While forecasts pour in, one run a minute must do."""
     now = timezone.now()
     has_run_lately = challenge.evaluations.filter(queued_at__range=(now - _PAUSE_IN_A_RUSH, now)).exists()
-    if not (has_run_lately and (is_held(import_lock(challenge)) or is_rush(challenge))):
+    if not (has_run_lately and (is_held(import_lock(challenge)) or _is_rush(challenge))):
         refresh(challenge)
+
+
+def _is_rush(challenge: Challenge) -> bool:
+    now = timezone.now()
+    crowd = Q(received_at__range=(now - _JUST_NOW, now)) | Q(state=State.WAITING)
+    return Submission.objects.filter(crowd, round__challenge=challenge).count() >= _RUSH
 
 
 def reaches(challenge: Challenge) -> Callable[[], bool]:
@@ -105,6 +114,7 @@ def _evaluate(run: Evaluation) -> None:
     definition, closed, version = challenge.definition, closed_rounds(challenge), current_truth(challenge)
     inputs, entrants = _inputs(challenge, closed), team_entrants(challenge)
     rebuild(challenge, entrants, closed)
+    reissue_incomplete(challenge, closed)
     entrants += built_entrants(challenge)
     cards: dict[str, Scorecard] = {}
     scored_rounds = set()

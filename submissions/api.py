@@ -1,5 +1,7 @@
+from copy import copy
 from typing import Any
 
+from django.db import InterfaceError, OperationalError
 from django.http import HttpResponse
 from django.http.response import HttpResponseBase
 from drf_spectacular.utils import OpenApiParameter, extend_schema, inline_serializer
@@ -34,13 +36,21 @@ _RETRY_KEY = OpenApiParameter(
 )
 
 
+def _shown(submission: Submission, is_counting: bool) -> dict[str, Any]:
+    counting = {submission.pk} if is_counting else set()
+    return dict(shapes.SubmissionSerializer(submission, context={"counting": counting}).data)
+
+
 def receipt(upload: Submission | Check, wait: float) -> dict[str, Any]:
     if wait:
         upload.await_verdict(wait)
     if isinstance(upload, Check):
         return dict(shapes.CheckSerializer(upload).data)
-    counting = {upload.pk} if counts(upload) else set()
-    body = dict(shapes.SubmissionSerializer(upload, context={"counting": counting}).data)
+    is_counting = counts(upload)
+    if wait and not is_counting:  # Why not may have changed meanwhile.
+        upload.refresh_from_db()
+        is_counting = counts(upload)
+    body = _shown(upload, is_counting)
     if upload.status == upload.Status.ACCEPTED and not body["counts"]:
         body["detail"] = why_not_counting(upload)
     elif upload.hindsight:
@@ -49,12 +59,19 @@ def receipt(upload: Submission | Check, wait: float) -> dict[str, Any]:
 
 
 def verdict(upload: Submission | Check, wait: float, accepted_status: int) -> Response:
-    body = receipt(upload, wait)
+    as_stored = copy(upload)
+    try:
+        body = receipt(upload, wait)
+    except (OperationalError, InterfaceError):
+        # The database has gone since it took the file. An error would say that it had not.
+        if isinstance(as_stored, Check) or as_stored.status != as_stored.Status.PENDING:
+            raise
+        return Response(_shown(as_stored, False), 202)
     if upload.status == upload.Status.REJECTED:
         return Response(
             {**body, "code": "rejected", "detail": " ".join(error["summary"] for error in upload.errors)}, 422
         )
-    if body.get("withdrawn_at"):
+    if isinstance(as_stored, Submission) and as_stored.withdrawn_at:
         detail = "This file was sent before, and has been withdrawn. Send it with a new Idempotency-Key."
         return Response({**body, "code": "withdrawn", "detail": detail}, 409)
     return Response(body, accepted_status if upload.status == upload.Status.ACCEPTED else 202)

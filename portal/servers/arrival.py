@@ -8,10 +8,14 @@ import socket
 import struct
 import sys
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from typing import Any, Self
 
 # A buffer with this much in it may be full. If less counted, a trickle of bytes could collect time.
 FULL_BYTES = 1 << 15
+# A sender that leaves the portal waiting for this long was not being held up by it.
+PAUSE_SECONDS = 1
 # The kernel's clock is at worst this coarse.
 _TICK_SECONDS = 0.01
 # `tcpi_last_data_recv` of `struct tcp_info`, in milliseconds.
@@ -22,8 +26,9 @@ class TimedSocket(socket.socket):
     """A connection that adds up how long its current request has waited for the portal."""
 
     _waited = 0.0
+    # These are monotonic times. The second is None between requests.
     _counted_until = 0.0
-    _has_begun = False
+    _senders_turn_since: float | None = None
 
     @classmethod
     def replacing(cls, plain: socket.socket) -> Self:
@@ -33,32 +38,44 @@ class TimedSocket(socket.socket):
         return timed
 
     def recv(self, size: int, flags: int = 0, /) -> bytes:
-        # A sender of `Expect: 100-continue` stalls after its first few bytes.
-        if _unread_bytes(self) >= (FULL_BYTES if self._has_begun else 1):
+        if not (unread := _unread_bytes(self)):
+            super().recv(1, flags | socket.MSG_PEEK)  # Wait for bytes, and leave them to be counted.
+            unread = _unread_bytes(self)
+        if self._senders_turn_since and _last_data_at(self) > self._senders_turn_since + PAUSE_SECONDS:
+            self._waited = 0
+        if unread >= FULL_BYTES:
             self._count_waiting()
-        self._has_begun = True
-        return super().recv(size, flags)
+        data = super().recv(size, flags)
+        self._senders_turn_since = time.monotonic()
+        return data
 
-    # The next request is not read while an answer is sent, and its sender can make that last.
     def send(self, *arguments: Any) -> int:
-        sent = super().send(*arguments)
-        self._counted_until = time.monotonic()
-        return sent
+        with self._sending():
+            return super().send(*arguments)
 
     def sendall(self, *arguments: Any) -> None:
-        super().sendall(*arguments)
+        with self._sending():
+            super().sendall(*arguments)
+
+    @contextmanager
+    def _sending(self) -> Iterator[None]:
+        if self._senders_turn_since:  # In mid-request, the sender has been waiting for "100 Continue".
+            self._count_waiting()
+            self._senders_turn_since = time.monotonic()
+        yield
+        # The next request is not read until this one is answered, and its sender can make that last.
         self._counted_until = time.monotonic()
 
     def end_request(self) -> float:
         """Call it once the request's last byte is read. Returns its time of arrival."""
         self._count_waiting()
-        waited, self._waited, self._has_begun = self._waited, 0.0, False
+        waited, self._waited, self._senders_turn_since = self._waited, 0.0, None
         return time.time() - max(waited - _TICK_SECONDS, 0)
 
     def _count_waiting(self) -> None:
-        now = time.monotonic()
-        self._waited += min(_seconds_since_last_data(self), now - self._counted_until)
-        self._counted_until = now
+        since = max(_last_data_at(self), self._counted_until)
+        self._counted_until = time.monotonic()
+        self._waited += self._counted_until - since
 
 
 def _unread_bytes(connection: socket.socket) -> int:
@@ -70,11 +87,11 @@ def _unread_bytes(connection: socket.socket) -> int:
     return int.from_bytes(fcntl.ioctl(connection, termios.FIONREAD, bytes(4)), sys.byteorder)
 
 
-def _seconds_since_last_data(connection: socket.socket) -> float:
-    if sys.platform != "linux":
-        return 0
-    try:
-        info = connection.getsockopt(socket.IPPROTO_TCP, socket.TCP_INFO, _SINCE_LAST_DATA.size)
-    except OSError:  # A Unix socket, or one that is closed.
-        return 0
-    return float(_SINCE_LAST_DATA.unpack(info)[0]) / 1000
+def _last_data_at(connection: socket.socket) -> float:
+    """The monotonic time at which bytes last came in. Where the system does not say, it is now."""
+    milliseconds = 0
+    if sys.platform == "linux":
+        with suppress(OSError):  # A Unix socket, or one that is closed.
+            info = connection.getsockopt(socket.IPPROTO_TCP, socket.TCP_INFO, _SINCE_LAST_DATA.size)
+            (milliseconds,) = _SINCE_LAST_DATA.unpack(info)
+    return time.monotonic() - milliseconds / 1000

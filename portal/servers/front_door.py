@@ -59,7 +59,8 @@ class FrontDoor:
                     [("Content-Type", "application/json")],
                 )
                 return [json.dumps(refusal.as_json()).encode()]
-            environ[ARRIVED_AT] = _time_of_arrival(environ)
+            finally:
+                environ[ARRIVED_AT] = _time_of_arrival(environ)
             answer = partial(self.application, environ, start_response)
             return self.lanes.submit(environ["REQUEST_METHOD"], answer).result()
 

@@ -2,6 +2,7 @@
 
 import os
 import socket
+from types import FrameType
 
 from gunicorn.http.unreader import SocketUnreader
 from gunicorn.workers.gthread import TConn, ThreadWorker
@@ -36,3 +37,9 @@ class Worker(ThreadWorker):
         if type(conn.sock) is socket.socket:
             conn.sock = TimedSocket.replacing(conn.sock)
         super().enqueue_req(conn)
+
+    def handle_exit(self, sig: int, frame: FrameType | None) -> None:
+        """Give waiting uploads their receipts before gunicorn runs out of patience."""
+        super().handle_exit(sig, frame)
+        if lanes := getattr(getattr(self, "wsgi", None), "lanes", None):
+            lanes.end_waiting()

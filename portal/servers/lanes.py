@@ -71,10 +71,14 @@ class Lanes:
     def submit(self, method: str, answer: Callable[[], T]) -> Future[T]:
         return (self.pages if method in ("GET", "HEAD") else self.changes).submit(answer)
 
+    def end_waiting(self) -> None:
+        """For a server that is stopping: from now on, no request waits for a result."""
+        self.pages.room.close()
+        self.changes.room.close()
+
     def finish(self, seconds: float) -> None:
-        """Give the requests that have arrived so long to be answered. None of them waits for a result."""
+        """Give the requests that have arrived so long to be answered."""
+        self.end_waiting()
         lanes, end = (self.pages, self.changes), time.monotonic() + seconds
-        for lane in lanes:
-            lane.room.close()
         while any(lane.queue.unfinished_tasks for lane in lanes) and time.monotonic() < end:
             time.sleep(0.05)

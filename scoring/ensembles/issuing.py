@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from django.db import transaction
-from django.db.models import QuerySet
+from django.db.models import Exists, OuterRef, Q, QuerySet
 from django.utils import timezone
 
 from challenges.deadlines import closed_rounds
@@ -16,10 +16,12 @@ from formats.text import listing
 from scoring.ensembles.members import Membership, combined
 from scoring.entrants import ENSEMBLE, team_entrants
 from scoring.models import BuiltForecast, EnsembleChoice
+from submissions.counting import candidates
 from submissions.models import Submission
-from submissions.rush import unsettled
 from teams.models import Team
 from web.refusals import Refusal, invalid, require_reason
+
+_INCOMPLETE = "A forecast that arrived in time was still being taken in when the last issue went out."
 
 
 def import_lock(challenge: Challenge) -> str:
@@ -39,7 +41,7 @@ def current_issue(round: Round) -> BuiltForecast | None:
 def rounds_due(challenge: Challenge, closed: Sequence[Round]) -> list[Round]:
     """The closed rounds whose ensemble is to be issued now, unless it is already.
 
-    It waits for files that arrived in time and are still being stored or checked, and for an import to end.
+    It waits for files that arrived in time and are still being checked, and for an import to end.
     """
     if (
         not (challenge.is_open and challenge.forecasts_published)
@@ -48,7 +50,8 @@ def rounds_due(challenge: Challenge, closed: Sequence[Round]) -> list[Round]:
         return []
     if is_held(import_lock(challenge)):
         return []
-    keys = set(unsettled(challenge).values_list("round__key", flat=True))
+    unchecked = Submission.objects.filter(round__challenge=challenge, state__in=Submission.UNFINISHED)
+    keys = set(unchecked.values_list("round__key", flat=True))
     carries = challenge.definition.scoring.carry_forward
     return [
         round
@@ -60,12 +63,35 @@ def rounds_due(challenge: Challenge, closed: Sequence[Round]) -> list[Round]:
 def issue_if_due(round: Round) -> BuiltForecast | None:
     """Return the round's current issue, first issuing it if it is due and no worker has yet."""
     challenge = round.challenge
-    if not current_issue(round) and round in rounds_due(challenge, closed_rounds(challenge)):
+
+    def is_due() -> bool:
+        return not current_issue(round) and round in rounds_due(challenge, closed_rounds(challenge))
+
+    if is_due():
         with transaction.atomic():
             round.lock()
-            if not current_issue(round) and _issue(round, challenge.definition.questions, None, ""):
+            if is_due() and _issue(round, challenge.definition.questions, None, ""):
                 challenge.inputs_changed()
     return current_issue(round)
+
+
+def reissue_incomplete(challenge: Challenge, closed: Sequence[Round]) -> None:
+    """Reissue each ensemble that went out while the portal still held a file that had arrived in time."""
+    missed = candidates().filter(
+        Q(round__challenge=challenge, round__key__lte=OuterRef("round__key"))
+        if challenge.definition.scoring.carry_forward
+        else Q(round=OuterRef("round")),
+        origin__in=(Submission.Origin.TEAM, Submission.Origin.EXTENSION),
+        received_at__lt=OuterRef("issued_at"),
+        judged_at__gt=OuterRef("issued_at"),
+    )
+    incomplete = BuiltForecast.objects.filter(Exists(missed), round__in=closed, key=ENSEMBLE, retired_at=None)
+    for built in incomplete.exclude(issue=None).select_related("round__challenge"):
+        with transaction.atomic():
+            round, latest = built.round, built.round.lock()
+            is_due = current_issue(round) == built and round in rounds_due(latest, closed_rounds(latest))
+            if is_due and _issue(round, latest.definition.questions, None, _INCOMPLETE, even_if_same=True):
+                latest.inputs_changed(urgent=False)
 
 
 @transaction.atomic
@@ -88,13 +114,20 @@ def issue(round: Round, actor: Team, reason: str = "", questions: Sequence[Quest
 
 
 def _issue(
-    round: Round, questions: Sequence[Question], actor: Team | None, reason: str
+    round: Round,
+    questions: Sequence[Question],
+    actor: Team | None,
+    reason: str,
+    *,
+    even_if_same: bool = False,
 ) -> BuiltForecast | None:
     """Issue the ensemble of those questions, and keep the earlier issue's answers to the others.
 
     It returns the earlier issue if nothing would change, and None if no member has a forecast.
     """
     challenge, earlier, keys = round.challenge, current_issue(round), {question.key for question in questions}
+    # Before the forecasts are read, so that any verdict that it lacks is later.
+    issued_at = timezone.now()
     members = Membership(challenge).of(round, team_entrants(challenge))
     forecast, used = combined(round, {key: own for key, own in members.items() if key in keys})
     if not forecast:
@@ -104,11 +137,15 @@ def _issue(
         answers = [*(answer for answer in before if answer.grid.question.key not in keys), *forecast]
         forecast = Forecast(sorted(answers, key=lambda answer: answer.grid.question.position))
         used |= {key: own for key, own in earlier.members.items() if key not in keys}
-        if (forecast.digest, used) == (before.digest, earlier.members):
+        if (forecast.digest, used) == (before.digest, earlier.members) and not even_if_same:
             return earlier
     BuiltForecast.objects.filter(round=round, key=ENSEMBLE, retired_at=None).update(retired_at=timezone.now())
     built = BuiltForecast(
-        round=round, key=ENSEMBLE, matrix=files.store("built", forecast.pack()), members=used
+        round=round,
+        key=ENSEMBLE,
+        matrix=files.store("built", forecast.pack()),
+        members=used,
+        issued_at=issued_at,
     )
     return record_issue(built, actor, reason, earlier)
 
@@ -117,7 +154,10 @@ def record_issue(
     built: BuiltForecast, actor: Team | None = None, reason: str = "", earlier: BuiltForecast | None = None
 ) -> BuiltForecast:
     """Number, save and log an ensemble as the next issue. Call it with the challenge locked."""
-    built.issue, built.issued_at = (earlier.issue or 0) + 1 if earlier else 1, timezone.now()
+    built.issue, built.issued_at = (
+        (earlier.issue or 0) + 1 if earlier else 1,
+        built.issued_at or timezone.now(),
+    )
     built.reason, built.copy = reason, files.store("built", files.load(built.matrix))
     built.save()
     action = "ensemble reissued" if earlier else "ensemble issued"

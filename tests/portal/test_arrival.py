@@ -7,6 +7,7 @@ import time
 
 import pytest
 
+from portal.servers import arrival
 from portal.servers.arrival import FULL_BYTES, TimedSocket
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="Only Linux says how long bytes have waited.")
@@ -33,16 +34,38 @@ def taken_off(portal):
     return time.time() - portal.end_request()
 
 
-@pytest.mark.parametrize("first", [1, FULL_BYTES])
-def test_time_in_which_the_first_bytes_or_a_full_buffer_lay_unread_is_taken_off(ends, first):
-    sender, portal = ends
-    for size in (first, FULL_BYTES):
-        sender.sendall(bytes(size))
-        time.sleep(PAUSE)
-        read(portal, size)
+def hold_up(sender, portal, size=FULL_BYTES):
+    sender.sendall(bytes(size))
+    time.sleep(PAUSE)
+    read(portal, size)
+
+
+def finish(sender, portal):
     sender.sendall(b"!")
     read(portal, 1)
-    assert taken_off(portal) > 1.8 * PAUSE
+
+
+def test_time_in_which_a_full_buffer_lay_unread_is_taken_off(ends):
+    hold_up(*ends)
+    hold_up(*ends)
+    finish(*ends)
+    assert taken_off(ends[1]) > 1.8 * PAUSE
+
+
+def test_time_in_which_the_sender_waited_for_leave_to_continue_is_taken_off(ends):
+    hold_up(*ends, 1)
+    ends[1].send(b"100 Continue")
+    finish(*ends)
+    assert taken_off(ends[1]) > 0.8 * PAUSE
+
+
+def test_a_sender_that_pauses_afterwards_was_not_held_up(ends, monkeypatch):
+    monkeypatch.setattr(arrival, "PAUSE_SECONDS", PAUSE / 2)
+    hold_up(*ends)
+    time.sleep(PAUSE)
+    before = time.time()
+    finish(*ends)
+    assert ends[1].end_request() >= before
 
 
 def test_a_request_that_was_all_there_arrived_when_it_was_sent_and_no_earlier(ends):
@@ -69,7 +92,7 @@ def test_a_senders_pause_counts_against_it_while_the_portal_waits_to_read(ends):
 
 def test_a_trickle_collects_no_time(ends):
     sender, portal = ends
-    for pause in (0, PAUSE, 0):
+    for pause in (PAUSE, PAUSE, 0):
         before = time.time()
         sender.sendall(b"!")
         time.sleep(pause)
@@ -84,11 +107,11 @@ def test_a_request_gains_nothing_from_the_one_before_it(ends, way):
     time.sleep(PAUSE)
     read(portal, 1)
     portal.end_request()
-    sender.sendall(b"2")
+    sender.sendall(bytes(FULL_BYTES))
     time.sleep(PAUSE)
     before = time.time()
     getattr(portal, way)(b"answer")
-    read(portal, 1)
+    read(portal, FULL_BYTES)
     sender.sendall(b"2")
     read(portal, 1)
     assert portal.end_request() >= before

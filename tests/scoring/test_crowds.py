@@ -11,7 +11,6 @@ from core.locks import try_lock
 from scoring import evaluation, tasks
 from scoring.ensembles import stacks
 from scoring.ensembles.issuing import import_lock
-from submissions import rush
 from tests.support import forecast, tiny, upload
 
 
@@ -35,7 +34,7 @@ def is_scored(challenge):
 
 
 def test_scoring_waits_while_uploads_pour_in_and_follows_after(challenge, enrollment, clock, monkeypatch):
-    monkeypatch.setattr(rush, "_RUSH", 2)
+    monkeypatch.setattr(evaluation, "_RUSH", 2)
     upload(enrollment.team, forecast(challenge))
     after_one = is_scored(challenge)
     upload(enrollment.team, forecast(challenge, seed=1))
@@ -55,7 +54,7 @@ def test_during_an_import_scoring_runs_once_a_minute(challenge, enrollment, cloc
 
 
 def test_in_a_rush_the_end_of_a_run_does_not_start_the_next(challenge, enrollment, workers, monkeypatch):
-    monkeypatch.setattr(rush, "_RUSH", 1)
+    monkeypatch.setattr(evaluation, "_RUSH", 1)
     upload(enrollment.team, forecast(challenge))
     workers.hold()
     challenge.inputs_changed()

@@ -10,11 +10,12 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
+from challenges.models import Enrollment
 from core import files
 from core.locks import try_lock
 from formats.kinds.averages import median_of_present, medians_without_each
 from scoring import tasks
-from scoring.ensembles.issuing import import_lock
+from scoring.ensembles.issuing import import_lock, issues
 from scoring.models import BuiltForecast
 from submissions.intake import submit_forecast
 from tests.hubs.hub import FIRST, METADATA, Hub, rows
@@ -147,18 +148,25 @@ def test_issuing_waits_for_a_file_that_came_in_time(make_trio, organizer, owner,
     assert value(season, viewer=None) == 12
 
 
-def test_issuing_waits_while_the_web_server_is_behind(make_trio, organizer, owner, join, clock):
+@pytest.mark.parametrize(("is_member", "median"), [(True, 12), (False, 13)])
+def test_a_file_that_came_in_time_and_was_stored_after_the_issue_makes_one_reissue(
+    make_trio, organizer, owner, join, clock, is_member, median
+):
     clock("2026-11-04T23:59:00Z")
     season = make_trio()
-    join(season.challenge, owner)
+    enrollment, round = join(season.challenge, owner), season.challenge.rounds.get(key=ONE)
+    Enrollment.objects.filter(pk=enrollment.pk).update(in_ensemble=is_member)
     publish(organizer, "forecasts")
     arrived = timezone.now()
     clock("2026-11-05T00:00:01Z")
-    enrollment, round = season.challenge.enrollments.get(team=owner), season.challenge.rounds.get(key=ONE)
+    assert value(season, viewer=None) == 13
+    clock("2026-11-05T00:00:02Z")
     submit_forecast(enrollment, round, Upload("a.csv", season.file(ONE, 11)), arrived)
-    assert season.get(f"rounds/{ONE}/ensemble.csv", None).status_code == 404
-    clock("2026-11-05T00:00:12Z")
-    assert value(season, viewer=None) == 12
+    for second in (3, 4):
+        clock(f"2026-11-05T00:00:0{second}Z")
+        season.challenge.inputs_changed()
+    assert value(season, viewer=None) == median
+    assert ["arrived in time" in own.reason for own in issues(round)] == [True, False]
 
 
 def test_counts_can_be_rounded_outward(make_weekly):
