@@ -17,7 +17,7 @@ import requests
 
 from tests.processes.conftest import cast, load_tiny
 from tests.support import FIRST, forecast, tiny, truth
-from tools.servers import eventually
+from tools.servers import eventually, listens
 
 pytestmark = pytest.mark.processes
 
@@ -321,3 +321,17 @@ def test_a_web_server_that_stands_still_over_the_deadline_makes_nothing_late(mak
         os.killpg(night.web.pid, signal.SIGCONT)
         assert in_time.result().status_code == 202
         assert late.result().json()["code"] == "deadline_passed"
+
+
+@pytest.mark.parametrize("large", [False, True])
+def test_a_server_when_stopped_gives_a_waiting_upload_its_receipt(make_site, tmp_path, large):
+    night = Night(make_site, tmp_path, large)
+    night.cue("read-originals", "stall")
+    with ThreadPoolExecutor(1) as team:
+        upload = team.submit(night.upload, wait=120)
+        eventually((night.cues / "reached").exists)
+        night.web.terminate()
+        assert upload.result(20).status_code == 202
+    assert large or not listens(night.site.port)
+    night.clear()
+    assert night.web.wait(30) == 0

@@ -2,14 +2,13 @@
 
 import os
 import signal
-from concurrent.futures import ThreadPoolExecutor
 
 import psutil
 import pytest
 
 from portal.servers.helpers import are_worthwhile
 from tests.processes.test_faults import Night
-from tools.servers import eventually, listens
+from tools.servers import eventually
 
 pytestmark = [pytest.mark.processes, pytest.mark.skipif(not are_worthwhile(), reason="There is one core.")]
 
@@ -38,16 +37,3 @@ def test_on_a_large_site_a_helper_checks_uploads_and_its_death_loses_none(make_s
     helpers = eventually(lambda: len(server.children()) > 2 and server.children())
     server.kill()
     eventually(lambda: not any(own.is_running() and own.status() != "zombie" for own in helpers))
-
-
-def test_serve_when_stopped_gives_a_waiting_upload_its_receipt_and_closes_its_port(make_site, tmp_path):
-    night = Night(make_site, tmp_path, large=False)
-    night.cue("read-originals", "stall")
-    with ThreadPoolExecutor(1) as team:
-        upload = team.submit(night.upload, wait=120)
-        eventually((night.cues / "reached").exists)
-        night.web.terminate()
-        assert upload.result(30).status_code == 202
-    assert not listens(night.site.port)
-    night.clear()
-    assert night.web.wait(30) == 0

@@ -61,6 +61,16 @@ def test_models_that_share_no_cell_cannot_be_ranked(make_weekly):
     assert season.ranks() == {"Early": None, "Late": None}
 
 
+@pytest.mark.parametrize(("places", "verdicts"), [(1, ["unclear"] * 2), (2, ["better", "worse"])])
+def test_a_gap_is_clear_only_with_two_locations_or_more(make_weekly, places, verdicts):
+    season = make_weekly(places=PLACES[:places], baseline="Middle")
+    for model, value in {"Best": 11, "Middle": 20, "Worst": 30}.items():
+        season.send(model, ONE, value)
+    season.observe(10, 10)
+    rows = season.rows()
+    assert [rows[model]["versus_baseline"]["verdict"] for model in ("Best", "Worst")] == verdicts
+
+
 def test_a_log_score_is_compared_by_differences(skipping):
     answer = skipping(rank_by="log_score").get("leaderboard/").json()
     assert (answer["ranked_by"], answer["rows"][0]["model"]) == ("pairwise_log_score", "Steady")

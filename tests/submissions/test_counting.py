@@ -1,12 +1,17 @@
 """Which file counts, and for which cells."""
 
+from unittest.mock import Mock
+
 import pytest
 from django.core.files.storage import default_storage
+from django.db import OperationalError
 from django.utils import timezone
 
 from core.models import AuditEntry
 from participation.tasks import remind
-from submissions import intake
+from submissions import intake, models
+from submissions.counting import counting
+from submissions.coverage import coverage
 from tests.support import (
     FIRST,
     SECOND,
@@ -110,6 +115,52 @@ def test_the_receipt_of_a_file_withdrawn_during_its_check_says_so(challenge, enr
     withdraw(owner)
     workers.release()
     assert "has been withdrawn" in mail_to(owner, "forecast accepted")[0].body
+
+
+def test_a_receipt_says_what_happened_while_it_was_waited_for(
+    challenge, enrollment, owner, workers, monkeypatch
+):
+    def withdrawn_meanwhile(is_done, *_):
+        withdraw(owner)
+        workers.release()
+        return is_done()
+
+    workers.hold()
+    monkeypatch.setattr(models, "wait_until", withdrawn_meanwhile)
+    response = upload(owner, forecast(challenge), wait=30)
+    assert (response.status_code, response.json()["detail"]) == (
+        201,
+        "It has been withdrawn, and does not count.",
+    )
+
+
+def test_a_stored_file_gets_its_receipt_although_the_database_then_goes(
+    challenge, enrollment, owner, monkeypatch
+):
+    monkeypatch.setattr(models, "wait_until", Mock(side_effect=OperationalError))
+    response = upload(owner, forecast(challenge), wait=30)
+    assert (response.status_code, response.json()["id"]) == (202, enrollment.submissions.get().pk)
+
+
+def test_a_later_file_of_another_round_or_model_does_not_replace_it(challenge, rivals, owner):
+    first = rivals[0].submissions.get()
+    upload(owner, forecast(challenge), SECOND)
+    assert api(owner).get(f"/api/v1/submissions/{first.pk}/").json()["counts"]
+
+
+def test_counting_can_be_narrowed_and_brings_each_round_along(challenge, rivals, django_assert_num_queries):
+    counted = counting(challenge, enrollment=rivals[0])
+    with django_assert_num_queries(0):
+        assert {id: rounds[FIRST].round.key for id, rounds in counted.items()} == {rivals[0].pk: FIRST}
+
+
+@pytest.mark.parametrize(
+    ("cells", "is_incomplete", "is_whole"),
+    [(None, False, True), (6, False, True), (5, False, False), (6, True, False)],
+)
+def test_a_file_covers_its_round_only_with_all_of_its_cells(cells, is_incomplete, is_whole):
+    sent = models.Submission(cells=cells, is_incomplete=is_incomplete)
+    assert coverage(tiny(), {FIRST: sent}, FIRST).is_whole == is_whole
 
 
 def test_a_withdrawal_takes_back_its_own_round_and_model_alone(challenge, rivals, owner, organizer):
