@@ -58,13 +58,15 @@ def run(table: Table, setup: str) -> None:
             assert board["truth_version"] == version
             assert sum(row["competing"] for row in board["rows"]) == len(teams)
 
-        loads = [seconds(partial(load, 1))]
+        def time_load(version: int) -> float:
+            return seconds(partial(load, version)) / table.b()
+
+        loads = [time_load(1)]
         stored = stored_bytes(site) - before
-        loads += [seconds(partial(load, version)) for version in range(2, 6)]
-        table.add_time(
-            f"{setup}: truth to leaderboard, 60 county forecasts, median of 5", statistics.median(loads), 120
-        )
-        table.add_time("  the first of them", loads[0], None)
+        loads += map(time_load, range(2, 6))
+        work = f"{setup}: truth to leaderboard, 60 county forecasts, median of 5"
+        table.add(work, statistics.median(loads), 120, "B")
+        table.add("  the first of them", loads[0], None, "B")
         if setup == "SQLite":
             table.add(
                 "Stored per county forecast, with original, scores and rows", stored / 60 / 1e6, 1, "MB"

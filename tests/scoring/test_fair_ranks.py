@@ -6,6 +6,7 @@ from hypothesis import assume, given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
+from results.leaderboards import Leaderboard
 from scoring import scorecards
 from scoring.maths import comparisons
 from scoring.maths.pairs import Pairs
@@ -69,6 +70,34 @@ def test_a_gap_is_clear_only_with_two_locations_or_more(make_weekly, places, ver
     season.observe(10, 10)
     rows = season.rows()
     assert [rows[model]["versus_baseline"]["verdict"] for model in ("Best", "Worst")] == verdicts
+
+
+@pytest.mark.parametrize(
+    ("mean", "interval", "verdict"),
+    [
+        (-0.3, [-0.5, -0.1], "better"),
+        (-0.3, [-0.5, 0], "unclear"),
+        (-0.3, [-0.5, 0.5], "unclear"),
+        (0.3, [0, 0.5], "unclear"),
+        (0.3, [0.1, 0.5], "worse"),
+        (-np.inf, None, "better"),
+        (np.inf, None, "worse"),
+        (np.nan, None, "unclear"),
+    ],
+)
+def test_a_gap_is_clear_if_its_interval_leaves_out_zero_or_it_is_infinite(mean, interval, verdict):
+    board, scored = Mock(keys=["a", "b"]), Mock()
+    board.pairs.gap.return_value = Mock(mean=mean, interval=interval, locations=5)
+    scored.cells.ranking_rule.sign = 1
+    assert Leaderboard(scored, board, []).versus("a", "b").verdict == verdict
+
+
+def test_the_export_of_leaderboards_has_one_for_all_rounds_and_one_for_each(skipping):
+    rows = table(skipping().get("exports/leaderboards.csv"))
+    assert {row["round"]: row["n"] for row in rows if row["model"] == "Steady"} == {
+        "overall": "24",
+        **dict.fromkeys(ROUNDS, "8"),
+    }
 
 
 def test_a_log_score_is_compared_by_differences(skipping):
