@@ -62,7 +62,9 @@ class FrontDoor:
             finally:
                 environ[ARRIVED_AT] = _time_of_arrival(environ)
             answer = partial(self.application, environ, start_response)
-            return self.lanes.submit(environ["REQUEST_METHOD"], answer).result()
+            return self.lanes.submit(
+                environ["REQUEST_METHOD"], int(environ["CONTENT_LENGTH"]), answer
+            ).result()
 
 
 def _time_of_arrival(environ: WSGIEnvironment) -> float:

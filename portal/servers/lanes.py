@@ -1,4 +1,4 @@
-"""Separate threads for pages, and for uploads and other changes, so that neither queue holds up the other."""
+"""Separate threads for pages, for large uploads and for other changes, so that no queue holds up another."""
 
 import threading
 import time
@@ -14,6 +14,7 @@ from portal.servers.turns import Turns
 from web.waiting import Room
 
 T = TypeVar("T")
+LARGE_BYTES = 1 << 16
 
 
 class _Lane:
@@ -64,21 +65,26 @@ class Lanes:
     def __init__(self) -> None:
         count = settings.PORTAL_WEB_THREADS
         turns = Turns(count)
-        # Neither has a thread for every turn, so that slow downloads or slow uploads cannot take them all.
-        threads = max(count * 2 // 3, 1)
-        self.pages, self.changes = _Lane("page", threads, turns), _Lane("change", threads, turns)
+        # None has a thread for every turn, so that slow requests of one kind cannot take them all.
+        most = max(count * 2 // 3, 1)
+        self.pages, self.changes = _Lane("page", most, turns), _Lane("change", most, turns)
+        # These keep a core busy. More at once would only slow the pages down, and take memory.
+        self.uploads = _Lane("upload", max(count // 4, 1), turns)
+        self._all = (self.pages, self.changes, self.uploads)
 
-    def submit(self, method: str, answer: Callable[[], T]) -> Future[T]:
-        return (self.pages if method in ("GET", "HEAD") else self.changes).submit(answer)
+    def submit(self, method: str, body_size: int, answer: Callable[[], T]) -> Future[T]:
+        if method in ("GET", "HEAD"):
+            return self.pages.submit(answer)
+        return (self.uploads if body_size > LARGE_BYTES else self.changes).submit(answer)
 
     def end_waiting(self) -> None:
         """For a server that is stopping: from now on, no request waits for a result."""
-        self.pages.room.close()
-        self.changes.room.close()
+        for lane in self._all:
+            lane.room.close()
 
     def finish(self, seconds: float) -> None:
         """Give the requests that have arrived so long to be answered."""
         self.end_waiting()
-        lanes, end = (self.pages, self.changes), time.monotonic() + seconds
-        while any(lane.queue.unfinished_tasks for lane in lanes) and time.monotonic() < end:
+        end = time.monotonic() + seconds
+        while any(lane.queue.unfinished_tasks for lane in self._all) and time.monotonic() < end:
             time.sleep(0.05)

@@ -20,13 +20,13 @@ from core.schedule import run_clock
 from portal.servers.arrival import TimedSocket
 from portal.servers.front_door import largest_request
 from portal.servers.helpers import Helpers, are_worthwhile
-from portal.servers.lanes import Lanes
+from portal.servers.lanes import LARGE_BYTES, Lanes
 from portal.servers.tuning import allow_many_connections, tune_memory, warm_up
 from teams.models import Team
 from web import receiving
 from web.uploads import ARRIVED_AT
 
-_READ_BYTES, _LARGE_BYTES = 1 << 20, 1 << 16
+_READ_BYTES = 1 << 20
 # In accounts.
 _LARGE_SITE = 50
 _SECONDS_TO_FINISH = 5
@@ -44,7 +44,7 @@ class _Dispatcher(Lanes):
         request = channel.requests[0]
         request.arrived_at = channel.connection.end_request()
         receiving.note_receiving(channel, is_behind=False)
-        self.submit("GET" if request.error else request.command, channel.service)
+        self.submit("GET" if request.error else request.command, request.body_bytes_received, channel.service)
 
     def shutdown(self) -> None:
         """Refuse new connections at once, so that no upload waits on a port that nobody reads."""
@@ -61,7 +61,7 @@ class _Channel(HTTPChannel):
 
     def received(self, data: bytes) -> bool:
         # A large read means that more is waiting, and that the portal is what holds it up.
-        receiving.note_receiving(self, is_behind=len(data) >= _LARGE_BYTES)
+        receiving.note_receiving(self, is_behind=len(data) >= LARGE_BYTES)
         return bool(super().received(data))
 
     def _flush_some_if_lockable(self, do_close: bool = True) -> None:
@@ -72,7 +72,7 @@ class _Channel(HTTPChannel):
 
 class _Task(WSGITask):
     def execute(self) -> None:
-        if self.request.command == "POST" and self.request.content_length > _LARGE_BYTES:
+        if self.request.command == "POST" and self.request.content_length > LARGE_BYTES:
             receiving.give_way()
         super().execute()
 

@@ -23,38 +23,39 @@ def free():
     event.set()
 
 
-KINDS = ["GET", "POST"]
+KINDS = [("GET", 0), ("POST", 0), ("POST", 4_000_000)]
 
 
-@pytest.mark.parametrize("method", KINDS)
-def test_waiting_requests_hold_up_no_others_and_leave_no_threads(lanes, free, method):
+@pytest.mark.parametrize("waiter", KINDS)
+def test_waiting_requests_hold_up_no_others_and_leave_no_threads(lanes, free, waiter):
     before = set(threading.enumerate())
-    queue = [lanes.submit(method, lambda: waiting.wait_until(free.is_set, 60)) for _ in range(5)]
-    assert [lanes.submit(kind, lambda: 1).result(30) for kind in KINDS] == [1, 1]
+    queue = [lanes.submit(*waiter, lambda: waiting.wait_until(free.is_set, 60)) for _ in range(5)]
+    assert [lanes.submit(*kind, lambda: 1).result(30) for kind in KINDS] == [1, 1, 1]
     assert not any(request.done() for request in queue)
     free.set()
     assert all(request.result(30) for request in queue)
     eventually(lambda: threading.active_count() <= len(before), 10)
 
 
-def test_stuck_pages_hold_up_no_upload(lanes, free):
+@pytest.mark.parametrize("stuck", KINDS)
+def test_a_queue_of_one_kind_holds_up_no_other(lanes, free, stuck):
     for _ in range(5):
-        lanes.submit("GET", free.wait)
-    assert lanes.submit("POST", lambda: 1).result(30) == 1
+        lanes.submit(*stuck, free.wait)
+    assert [lanes.submit(*kind, lambda: 1).result(30) for kind in KINDS if kind != stuck] == [1, 1]
 
 
 def test_past_the_limit_a_request_does_not_wait(lanes, free, monkeypatch):
     monkeypatch.setattr(waiting, "_MOST_WAITING", 1)
-    first = lanes.submit("GET", lambda: waiting.wait_until(free.is_set, 60))
-    assert (lanes.submit("GET", lambda: waiting.wait_until(free.is_set, 60)).result(30), first.done()) == (
+    first = lanes.submit("GET", 0, lambda: waiting.wait_until(free.is_set, 60))
+    assert (lanes.submit("GET", 0, lambda: waiting.wait_until(free.is_set, 60)).result(30), first.done()) == (
         False,
         False,
     )
 
 
 def test_a_server_that_stops_answers_the_waiting_requests_and_outwaits_no_stuck_one(lanes, free):
-    stuck = lanes.submit("GET", free.wait)
-    uploads = [lanes.submit("POST", lambda: waiting.wait_until(free.is_set, 120)) for _ in range(3)]
+    stuck = lanes.submit("GET", 0, free.wait)
+    uploads = [lanes.submit("POST", 0, lambda: waiting.wait_until(free.is_set, 120)) for _ in range(3)]
     lanes.finish(0.1)
     assert ([request.result(30) for request in uploads], stuck.done()) == ([False] * 3, False)
 
@@ -64,7 +65,7 @@ def test_all_lanes_together_use_no_more_connections_than_the_setting_says(lanes)
         time.sleep(0.01)
         return id(connections["default"])
 
-    requests = [lanes.submit(kind, answer) for kind in KINDS * 5]
+    requests = [lanes.submit(*kind, answer) for kind in KINDS * 5]
     assert len({request.result(30) for request in requests}) <= 2
 
 
