@@ -77,6 +77,7 @@ def test_the_sweep_finds_work_whose_message_was_lost_or_whose_worker_died(row):
 
 
 def test_every_scheduled_task_exists_and_runs_once_per_interval(workers, settings, clock):
+    settings.PORTAL_SCHEDULE = dict.fromkeys(settings.PORTAL_SCHEDULE, 600)  # However slow the machine is.
     assert {model.task_name for model in work_models()} <= set(current_app.tasks)
     schedule.tick()
     assert set(Periodic.objects.exclude(succeeded_at=None).values_list("name", flat=True)) == set(

@@ -35,11 +35,12 @@ def is_scored(challenge):
 
 def test_scoring_waits_while_uploads_pour_in_and_follows_after(challenge, enrollment, clock, monkeypatch):
     monkeypatch.setattr(evaluation, "_RUSH", 2)
+    monkeypatch.setattr(evaluation, "_JUST_NOW", dt.timedelta(seconds=20))
     upload(enrollment.team, forecast(challenge))
     after_one = is_scored(challenge)
     upload(enrollment.team, forecast(challenge, seed=1))
     after_two = is_scored(challenge)
-    clock((timezone.now() + dt.timedelta(seconds=5)).isoformat())
+    clock((timezone.now() + dt.timedelta(seconds=21)).isoformat())
     assert (after_one, after_two, is_scored(challenge)) == (True, False, True)
 
 
@@ -55,6 +56,7 @@ def test_during_an_import_scoring_runs_once_a_minute(challenge, enrollment, cloc
 
 def test_in_a_rush_the_end_of_a_run_does_not_start_the_next(challenge, enrollment, workers, monkeypatch):
     monkeypatch.setattr(evaluation, "_RUSH", 1)
+    monkeypatch.setattr(evaluation, "_JUST_NOW", dt.timedelta(seconds=20))
     upload(enrollment.team, forecast(challenge))
     workers.hold()
     challenge.inputs_changed()
