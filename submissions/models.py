@@ -63,11 +63,10 @@ class Judged(Work):
         return wait_until(self._load_verdict, seconds, subject_of(self.task_name, {"id": self.pk}))
 
     def _load_verdict(self) -> bool:
-        finished = self.row().exclude(state__in=self.UNFINISHED).order_by()
-        for verdict in finished.values("state", "status", "errors", "warnings", "sent", "judged_at"):
-            vars(self).update(verdict)
-            return True
-        return False
+        finished = self.row().exclude(state__in=self.UNFINISHED)
+        verdict = finished.values("state", "status", "errors", "warnings", "sent", "judged_at").first()
+        vars(self).update(verdict or {})
+        return verdict is not None
 
     def give_up(self) -> None:
         problem = Problem(

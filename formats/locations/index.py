@@ -88,6 +88,7 @@ class LocationIndex:
 
     def find(self, label: str) -> int:
         """The location's position, or UNKNOWN."""
+        # `find_exactly`, written out: this runs for each of an upload's thousands of locations.
         if (at := self._by_name.get(label, UNKNOWN)) != UNKNOWN:
             return at
         if (at := self._by_label.get(label, UNKNOWN)) != UNKNOWN:

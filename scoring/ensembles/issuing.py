@@ -154,10 +154,8 @@ def record_issue(
     built: BuiltForecast, actor: Team | None = None, reason: str = "", earlier: BuiltForecast | None = None
 ) -> BuiltForecast:
     """Number, save and log an ensemble as the next issue. Call it with the challenge locked."""
-    built.issue, built.issued_at = (
-        (earlier.issue or 0) + 1 if earlier else 1,
-        built.issued_at or timezone.now(),
-    )
+    built.issue = (earlier.issue or 0) + 1 if earlier else 1
+    built.issued_at = built.issued_at or timezone.now()
     built.reason, built.copy = reason, files.store("built", files.load(built.matrix))
     built.save()
     action = "ensemble reissued" if earlier else "ensemble issued"
