@@ -11,6 +11,7 @@ from django.http.response import HttpResponseBase
 from django.views.decorators.cache import never_cache
 
 from challenges.models import Challenge, Enrollment, Round
+from core.prepared import prepared
 from teams.accounts import Viewer, signed_in
 from teams.models import Team
 from web.refusals import Refusal, not_found
@@ -55,8 +56,16 @@ def one(rows: QuerySet[M], what: str, **lookup: Any) -> M:
     raise not_found(what)
 
 
+@prepared
+def _challenges(slug: str) -> QuerySet[Challenge]:
+    return Challenge.objects.filter(slug=slug)
+
+
 def get_challenge(viewer: Viewer, slug: str) -> Challenge:
-    return one(visible_challenges(viewer), "challenge", slug=slug)
+    for challenge in _challenges(slug):
+        if challenge.is_open or organizes(viewer, challenge):
+            return challenge
+    raise not_found("challenge")
 
 
 def get_organized(viewer: Viewer, slug: str) -> tuple[Challenge, Team]:
@@ -71,8 +80,16 @@ def named_challenge(slug: str) -> Challenge:
     raise Refusal("not_found", f"There is no challenge {slug}. Create it with loadchallenge.", 404)
 
 
+@prepared
+def _rounds(challenge_id: int, key: str) -> QuerySet[Round]:
+    return Round.objects.filter(challenge=challenge_id, key=key)
+
+
 def get_round(challenge: Challenge, key: str) -> Round:
-    return one(challenge.rounds.all(), "round", key=key)
+    for round in _rounds(challenge.pk, key):
+        round.challenge = challenge
+        return round
+    raise not_found("round")
 
 
 def owned_or_organized(rows: QuerySet[M], viewer: Viewer, through: str = "") -> QuerySet[M]:

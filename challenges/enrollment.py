@@ -3,13 +3,14 @@
 import re
 
 from django.db import transaction
-from django.db.models import Q
+from django.db.models import Q, QuerySet
 from django.utils import timezone
 
 from challenges.deadlines import on_time, registration_deadline
 from challenges.models import Acceptance, Challenge, Enrollment
 from core import audit
 from core.mail import queue_mail
+from core.prepared import prepared
 from formats.forecasts.file_names import MODEL_NAMES
 from formats.text import listing
 from teams.accounts import tidy_name
@@ -109,9 +110,14 @@ def accept_terms(challenge: Challenge, team: Team) -> None:
         Acceptance.objects.create(challenge=challenge, team=team, text=challenge.terms_text)
 
 
+@prepared
+def _enrollments(challenge_id: int, team_id: int) -> QuerySet[Enrollment]:
+    return Enrollment.objects.filter(challenge=challenge_id, team=team_id)
+
+
 def choose_enrollment(challenge: Challenge, team: Team, model: str = "") -> Enrollment:
     """The team's model of that name, or its only one."""
-    own = list(challenge.enrollments.filter(team=team).select_related("team"))
+    own = _enrollments(challenge.pk, team.pk)
     if not own:
         raise Refusal("not_enrolled", "Your team is not enrolled in this challenge.")
     names = listing((enrollment.model for enrollment in own), 20)
@@ -122,7 +128,9 @@ def choose_enrollment(challenge: Challenge, team: Team, model: str = "") -> Enro
         raise invalid(f"Your team has no model of that name. It has {names}.", "unknown_model")
     if len(matching) > 1:
         raise invalid(f"Say which model this is for: {names}.", "model_required")
-    return matching[0]
+    chosen = matching[0]
+    chosen.challenge, chosen.team = challenge, team
+    return chosen
 
 
 def require_approved(enrollment: Enrollment, *, or_pending: bool = False) -> None:

@@ -5,10 +5,11 @@ from dataclasses import dataclass
 from functools import partial
 
 from django.db import transaction
-from django.db.models import Q
+from django.db.models import Q, QuerySet
 
 from challenges.models import Challenge, Image, Look, Regions
 from core import files
+from core.prepared import prepared
 from formats.limits import MEGABYTE
 from formats.text import quote
 from web.colours import readable
@@ -31,11 +32,21 @@ class Appearance:
     logo: Image | None = None
 
 
+@prepared
+def _accents(challenge_id: int) -> QuerySet[Look]:
+    return Look.objects.filter(Q(challenge=None) | Q(challenge=challenge_id)).exclude(accent="")
+
+
+@prepared
+def _logos(challenge_id: int) -> QuerySet[Image]:
+    return Image.objects.filter(Q(challenge=None) | Q(challenge=challenge_id), is_logo=True)
+
+
 def appearance(challenge: Challenge | None) -> Appearance:
     """The accent colour and the logo to show: the challenge's own, and otherwise the site's."""
-    either = Q(challenge=None) | Q(challenge=challenge)
-    looks = sorted(Look.objects.filter(either).exclude(accent=""), key=lambda own: not own.challenge_id)
-    logos = sorted(Image.objects.filter(either, is_logo=True), key=lambda own: not own.challenge_id)
+    id = challenge.pk if challenge else 0
+    looks = sorted(_accents(id), key=lambda own: not own.challenge_id)
+    logos = sorted(_logos(id), key=lambda own: not own.challenge_id)
     return Appearance(looks[0].accent if looks else "", logos[0] if logos else None)
 
 

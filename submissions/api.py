@@ -36,9 +36,12 @@ _RETRY_KEY = OpenApiParameter(
 )
 
 
+# It is made once, since that takes longer than using it.
+_RECEIPT = shapes.SubmissionSerializer(context={"counting": ()})
+
+
 def _shown(submission: Submission, is_counting: bool) -> dict[str, Any]:
-    counting = {submission.pk} if is_counting else set()
-    return dict(shapes.SubmissionSerializer(submission, context={"counting": counting}).data)
+    return _RECEIPT.to_representation(submission) | {"counts": is_counting}
 
 
 def receipt(upload: Submission | Check, wait: float) -> dict[str, Any]:

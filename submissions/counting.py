@@ -5,6 +5,7 @@ from collections import defaultdict
 from django.db.models import Q, QuerySet
 
 from challenges.models import Challenge, Enrollment
+from core.prepared import prepared
 from submissions.models import Submission
 
 # The submissions that count, by the id of their enrollment and the key of their round.
@@ -53,12 +54,17 @@ def counting_ids(challenge: Challenge, **narrowed: object) -> set[int]:
 
 def counts(submission: Submission) -> bool:
     """Whether it is among `counting_ids`."""
-    return _is_latest(submission, candidates().filter(enrollment__status=Enrollment.Status.APPROVED))
+    return _is_latest(submission, Enrollment.Status.APPROVED)
 
 
-def _is_latest(submission: Submission, among: QuerySet[Submission]) -> bool:
-    rivals = among.filter(enrollment=submission.enrollment_id, round=submission.round_id)
-    return rivals.values_list("pk", flat=True).first() == submission.pk
+def _is_latest(submission: Submission, enrollment_status: str) -> bool:
+    return _latest(submission.enrollment_id, submission.round_id, enrollment_status) == [submission]
+
+
+@prepared
+def _latest(enrollment_id: int, round_id: int, enrollment_status: str) -> QuerySet[Submission]:
+    own = candidates().filter(enrollment=enrollment_id, round=round_id, enrollment__status=enrollment_status)
+    return own.only("pk")[:1]
 
 
 def why_not_counting(submission: Submission) -> str:
@@ -71,7 +77,7 @@ def why_not_counting(submission: Submission) -> str:
         return "Its round has been cancelled, so it does not count."
     if submission.is_held:
         return f"It was {submission.hindsight}, so it counts only once an organizer admits it."
-    if submission.enrollment.status == Enrollment.Status.PENDING and _is_latest(submission, candidates()):
+    if _is_latest(submission, Enrollment.Status.PENDING):
         return "It will count, from its time of arrival, once an organizer approves the enrollment."
     if submission.enrollment.status == Enrollment.Status.REJECTED:
         return "It does not count while the enrollment is not approved."

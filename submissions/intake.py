@@ -2,7 +2,6 @@
 
 import datetime as dt
 import hashlib
-from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 from django.db import IntegrityError, transaction
@@ -22,14 +21,11 @@ from web.uploads import Upload, require_moderate_use
 
 def stored_fields(upload: Upload, received_at: dt.datetime, folder: str = "originals") -> dict[str, Any]:
     """Store the upload's bytes, and return the fields of its row that describe them."""
-    with ThreadPoolExecutor(1, "digest") as aside:
-        digest = aside.submit(hashlib.sha256, upload.data)
-        original = files.store_original(folder, upload.data)
     return {
-        "original": original,
+        "original": files.store_original(folder, upload.data),
         "file_name": upload.name,
         "size": len(upload.data),
-        "sha256": digest.result().hexdigest(),
+        "sha256": hashlib.sha256(upload.data).hexdigest(),
         "received_at": received_at,
     }
 
@@ -48,12 +44,7 @@ def submit_forecast(
     The same bytes with the same `retry_key` give the first submission again, even after the deadline.
     """
     key = hashlib.sha256(retry_key.encode(errors="replace")).hexdigest() if retry_key else None
-    same_key = enrollment.submissions.filter(round=round, idempotency_key=key)
-    if (
-        key
-        and same_key.exists()
-        and (first := same_key.filter(sha256=hashlib.sha256(upload.data).hexdigest()).first())
-    ):
+    if key and (first := _sent_before(enrollment, round, key, upload)):
         return first
     require_on_time(round, enrollment.team, received_at)
     require_approved(enrollment, or_pending=allow_pending)
@@ -72,7 +63,13 @@ def submit_forecast(
         return _record(submission, "forecast uploaded", enrollment.team)
     except IntegrityError:
         files.discard(submission.original)
-        return same_key.get(sha256=submission.sha256)
+        return enrollment.submissions.get(round=round, idempotency_key=key, sha256=submission.sha256)
+
+
+def _sent_before(enrollment: Enrollment, round: Round, key: str, upload: Upload) -> Submission | None:
+    same_key = list(enrollment.submissions.filter(round=round, idempotency_key=key))
+    digest = hashlib.sha256(upload.data).hexdigest() if same_key else ""
+    return next((own for own in same_key if own.sha256 == digest), None)
 
 
 def enter_for_team(

@@ -7,11 +7,13 @@ from django.db.models import QuerySet
 from django.utils import timezone
 
 from core import files
+from core.prepared import prepared
 from formats.forecasts import Checked, Forecast, check_forecast
 from formats.tables.table import Floats
 from submissions.counting import candidates, from_earlier_round
 from submissions.models import Check, Submission
 from submissions.peaks import PeakFinder
+from teams.models import Team
 
 
 def run_checks(upload: Submission | Check) -> Checked:
@@ -71,11 +73,25 @@ def judge_submission(submission: Submission) -> None:
     read_by, checked = challenge.definition_json, run_checks(submission)
     stored = matrix_fields(checked.forecast) if checked.accepted else {}
     with submission.finishing(judged_at=timezone.now(), **checked.report.as_json(), **stored):
-        challenge.lock_unchanged(read_by)
-        submission.refresh_from_db(fields=["withdrawn_at", "is_held"])
-        submission.send_verdict()
         if checked.accepted:
-            challenge.inputs_changed(urgent=False)
+            challenge.inputs_changed_under(read_by)
+        else:
+            challenge.lock_unchanged(read_by)
+        # The mail must tell what holds now, and go to the team's present address.
+        (now,) = _standing_of(submission.pk)
+        submission.withdrawn_at, submission.is_held = now.withdrawn_at, now.is_held
+        (submission.enrollment.team,) = _team(submission.enrollment.team_id)
+        submission.send_verdict()
+
+
+@prepared
+def _standing_of(submission_id: int) -> QuerySet[Submission]:
+    return Submission.objects.filter(pk=submission_id).only("withdrawn_at", "is_held")
+
+
+@prepared
+def _team(id: int) -> QuerySet[Team]:
+    return Team.objects.filter(pk=id)
 
 
 def judge_check(check: Check) -> None:

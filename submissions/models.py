@@ -1,5 +1,7 @@
 import hashlib
 import logging
+from collections.abc import Callable
+from functools import cache
 from typing import Any
 
 from django.conf import settings
@@ -13,6 +15,7 @@ from core.background import subject_of
 from core.files import StoredName
 from core.mail import queue_mail, tell_organizers
 from core.models import Work
+from core.prepared import prepared
 from formats.forecasts import Forecast, check_forecast
 from formats.forecasts.answers import describe_part
 from formats.grid import Grid
@@ -23,6 +26,7 @@ from teams.models import Team
 from web.waiting import wait_until
 
 logger = logging.getLogger(__name__)
+_VERDICT = ("state", "status", "errors", "warnings", "sent", "judged_at")
 
 
 def read_stored(data: bytes, round: Round) -> Forecast:
@@ -63,10 +67,10 @@ class Judged(Work):
         return wait_until(self._load_verdict, seconds, subject_of(self.task_name, {"id": self.pk}))
 
     def _load_verdict(self) -> bool:
-        finished = self.row().exclude(state__in=self.UNFINISHED)
-        verdict = finished.values("state", "status", "errors", "warnings", "sent", "judged_at").first()
-        vars(self).update(verdict or {})
-        return verdict is not None
+        for finished in _verdict_query(type(self))(self.pk):
+            vars(self).update({name: getattr(finished, name) for name in _VERDICT})
+            return True
+        return False
 
     def give_up(self) -> None:
         problem = Problem(
@@ -77,6 +81,13 @@ class Judged(Work):
 
     def retry(self, **reset: Any) -> bool:
         return super().retry(status=self.Status.PENDING, errors=[], **reset)
+
+
+@cache
+def _verdict_query(model: type[Judged]) -> Callable[[int], list[Judged]]:
+    """It fetches the verdict on the row with that id, once there is one."""
+    finished = model._base_manager.exclude(state__in=Work.UNFINISHED).only(*_VERDICT)
+    return prepared(lambda id: finished.filter(pk=id))
 
 
 class Submission(Judged):

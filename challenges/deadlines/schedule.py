@@ -5,9 +5,11 @@ from collections import defaultdict
 from enum import Enum, auto
 from functools import cached_property
 
+from django.db.models import QuerySet
 from django.utils import timezone
 
 from challenges.models import Challenge, Extension, Round
+from core.prepared import prepared
 from teams.models import Team
 from web.refusals import Refusal
 from web.templatetags.portal import in_zone
@@ -32,6 +34,11 @@ class Phase(Enum):
     CLOSED_FOR_EVERYONE = auto()
 
 
+@prepared
+def _extensions_in(challenge_id: int) -> QuerySet[Extension]:
+    return Extension.objects.filter(round__challenge=challenge_id)
+
+
 class Schedule:
     """A challenge's rounds at one moment. Without a team, it answers for one that has no extension."""
 
@@ -39,9 +46,8 @@ class Schedule:
         self.now = timezone.now()
         self.rounds = list(challenge.rounds.all())
         self._extensions: dict[int, dict[int | None, dt.datetime]] = defaultdict(dict)
-        granted = Extension.objects.filter(round__challenge=challenge)
-        for round_id, team_id, closes_at in granted.values_list("round", "team", "closes_at"):
-            self._extensions[round_id][team_id] = closes_at
+        for extension in _extensions_in(challenge.pk):
+            self._extensions[extension.round_id][extension.team_id] = extension.closes_at
         self._unsettled = [round.key for round in self.rounds if self.takes_uploads(round)]
         self._carries_forward = challenge.definition.scoring.carry_forward
 

@@ -101,7 +101,7 @@ class Challenge(models.Model):
         """Lock it, and refuse if its definition is no longer the one that the caller worked from."""
         self.lock()
         if self.definition_json != definition_json:
-            raise Refusal("definition_changed", "The challenge was edited meanwhile. Try again.", 409)
+            raise _edited_meanwhile()
 
     def enrolled_teams(self) -> list[Team]:
         taking_part = self.enrollments.exclude(status=Enrollment.Status.REJECTED)
@@ -112,6 +112,16 @@ class Challenge(models.Model):
         Challenge.objects.filter(pk=self.pk).update(revision=F("revision") + 1)
         if urgent:
             background.wake("scoring.refresh")
+
+    def inputs_changed_under(self, definition_json: str) -> None:
+        """`lock_unchanged` and `inputs_changed(urgent=False)` in one query, which reloads nothing."""
+        unchanged = Challenge.objects.filter(pk=self.pk, definition_json=definition_json)
+        if not unchanged.update(revision=F("revision") + 1):
+            raise _edited_meanwhile()
+
+
+def _edited_meanwhile() -> Refusal:
+    return Refusal("definition_changed", "The challenge was edited meanwhile. Try again.", 409)
 
 
 def new_reference() -> str:

@@ -21,6 +21,7 @@ from django.template import engines
 from django.template.loader import get_template
 from pytest_django.plugin import blocking_manager_key
 
+from core.prepared import statement
 from portal.servers.tuning import warm_up
 from tools.mutants.making import Mutant
 
@@ -127,6 +128,7 @@ class Runner:
 
     def _passes(self, test: int) -> bool:
         signal.alarm(_SECONDS_PER_TEST)
+        statement.cache_clear()  # So that each test runs the lines that build its queries.
         # With a next item, the session's fixtures stay for the next test.
         reports = runtestprotocol(self.tests[test], log=False, nextitem=self.tests[test].session)  # type: ignore[arg-type]
         return not any(report.failed for report in reports)
