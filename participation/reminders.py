@@ -10,13 +10,17 @@ from challenges.models import Challenge, Enrollment
 from core.mail import queue_mail
 from core.models import OutgoingMail
 from participation.eligibility import Item, checklists
+from submissions.rush import is_rush
 from teams.models import Team
+
+_BETWEEN_LOOKS = 25
 
 
 def send_reminders(challenge: Challenge) -> None:
+    """Send those that are due. A rush of uploads leaves them, or the rest of them, to the next call."""
     schedule = Schedule(challenge)
     now, soon = schedule.now, schedule.now + dt.timedelta(hours=settings.PORTAL_REMINDER_HOURS)
-    if not any(now <= deadline <= soon for deadline in schedule.all_deadlines()):
+    if not any(now <= deadline <= soon for deadline in schedule.all_deadlines()) or is_rush(challenge):
         return
     owed: dict[tuple[Team, str, dt.datetime], list[tuple[Enrollment, Item]]] = defaultdict(list)
     for row in checklists(
@@ -33,8 +37,12 @@ def send_reminders(challenge: Challenge) -> None:
                 ]
     prefix = f"reminder:{challenge.pk}:"
     sent = set(OutgoingMail.objects.filter(key__startswith=prefix).values_list("key", flat=True))
+    count = 0
     for (team, key, deadline), items in owed.items():
         once = f"{prefix}{key}:{team.pk}:{deadline.timestamp():.0f}"
         if items and once not in sent:
             context = {"challenge": challenge, "round": key, "deadline": deadline, "items": items}
-            queue_mail(team.email, "reminder", context, key=once)
+            queue_mail(team.email, "reminder", context, key=once, owner=team)
+            count += 1
+            if count % _BETWEEN_LOOKS == 0 and is_rush(challenge):
+                return

@@ -14,6 +14,8 @@ app.conf.update(
         "socket_timeout": 2,
         "socket_connect_timeout": 2,
         "max_retries": 0,
+        # Redis need not keep a message that a worker has taken, since the sweep finds unfinished work.
+        "ack_emulation": False,
         "global_keyprefix": announcements.site_prefix(),
     },
     broker_connection_retry_on_startup=True,

@@ -48,7 +48,7 @@ def attention(request: HttpRequest, app_list: list[Any]) -> HttpResponse:
         "data_requests": requests.filter(status=DataRequest.Status.PENDING)[:_SHOWN],
         "held": held.select_related("enrollment__team", "round__challenge")[:_SHOWN],
         "mail": visible_mail(organizer).filter(status__in=WAITING)[:_SHOWN],
-        "challenges": [_next_deadline(challenge) for challenge in challenges.prefetch_related("rounds")],
+        "challenges": [_next_deadline(challenge) for challenge in challenges],
         "queues": status.queues(organizer),
         "troubles": status.troubles(organizer).values(),
         "redis_down": settings.REDIS_URL and not redis_answers(),

@@ -25,7 +25,7 @@ _PICTURES = 3
 
 
 def home(request: HttpRequest) -> HttpResponse:
-    challenges = list(visible_challenges(request.user).prefetch_related("rounds"))
+    challenges = list(visible_challenges(request.user))
     cards: list[dict[str, Any]] = [
         {
             "challenge": own,

@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 from django.db import IntegrityError, transaction
-from django.db.models import Q
 from django.utils import timezone
 
 from challenges.deadlines import closed_rounds
@@ -25,14 +24,12 @@ from scoring.models import BeingRebuilt, Evaluation, Scorecard
 from scoring.rescoring import Rescoring, score_part
 from scoring.scorecards import TRUTH
 from scoring.truth import current_truth, scored_truth
-from submissions.models import Submission
+from submissions.rush import is_rush
 from web.refusals import Refusal
 
 State = Evaluation.State
 _PROGRESS_SECONDS = 0.5
 _FORECASTS_IN_A_PART = 150
-# A rush is this many uploads that wait for their check, or have arrived in that time.
-_RUSH, _JUST_NOW = 25, dt.timedelta(seconds=3)
 _PAUSE_IN_A_RUSH = dt.timedelta(minutes=1)
 
 
@@ -70,14 +67,8 @@ def refresh_unless_rushed(challenge: Challenge) -> None:
     """`refresh` for when nobody is waiting. While forecasts pour in, one run a minute must do."""
     now = timezone.now()
     has_run_lately = challenge.evaluations.filter(queued_at__range=(now - _PAUSE_IN_A_RUSH, now)).exists()
-    if not (has_run_lately and (is_held(import_lock(challenge)) or _is_rush(challenge))):
+    if not (has_run_lately and (is_held(import_lock(challenge)) or is_rush(challenge))):
         refresh(challenge)
-
-
-def _is_rush(challenge: Challenge) -> bool:
-    now = timezone.now()
-    crowd = Q(received_at__range=(now - _JUST_NOW, now)) | Q(state=State.WAITING)
-    return Submission.objects.filter(crowd, round__challenge=challenge).count() >= _RUSH
 
 
 def reaches(challenge: Challenge) -> Callable[[], bool]:

@@ -1,5 +1,6 @@
 """The Submit page and the pages of single uploads."""
 
+import time
 from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any
@@ -30,7 +31,7 @@ from teams.models import Team
 from web.forms import bind, done, form_page
 from web.refusals import invalid
 from web.uploads import arrival_time, read_upload
-from web.waiting import BRIEF_WAIT, wait_until
+from web.waiting import BRIEF_WAIT
 
 
 def _round_rows(
@@ -128,7 +129,10 @@ def upload_several(request: HttpRequest, slug: str) -> HttpResponse:
         uploads = list(map(read_upload, request.FILES.getlist("file")))
         sent, refused = submit_several(challenge, team, uploads, received_at)
         request.session["refused_files"] = refused
-        wait_until(lambda: all(own.is_finished() for own in sent), BRIEF_WAIT)
+        del uploads  # Hundreds may be waiting.
+        until = time.monotonic() + BRIEF_WAIT
+        for submission in sent:
+            submission.await_verdict(until - time.monotonic())
         return redirect(f"{request.path}?{urlencode({'id': [own.pk for own in sent]}, doseq=True)}")
     ids = [
         text for text in request.GET.getlist("id") if text.isascii() and text.isdecimal() and len(text) < 18

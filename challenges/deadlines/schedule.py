@@ -8,7 +8,7 @@ from functools import cached_property
 from django.db.models import QuerySet
 from django.utils import timezone
 
-from challenges.models import Challenge, Extension, Round
+from challenges.models import Challenge, Extension, Round, rounds_of
 from core.prepared import prepared
 from teams.models import Team
 from web.refusals import Refusal
@@ -44,7 +44,7 @@ class Schedule:
 
     def __init__(self, challenge: Challenge) -> None:
         self.now = timezone.now()
-        self.rounds = list(challenge.rounds.all())
+        self.rounds = rounds_of(challenge)
         self._extensions: dict[int, dict[int | None, dt.datetime]] = defaultdict(dict)
         for extension in _extensions_in(challenge.pk):
             self._extensions[extension.round_id][extension.team_id] = extension.closes_at
@@ -157,4 +157,4 @@ def registration_deadline(challenge: Challenge) -> dt.datetime | None:
         return None
     if isinstance(closes, dt.date):
         return challenge.definition.end_of_day(closes)
-    return list(challenge.rounds.all())[0 if closes == "first_round" else -1].closes_at
+    return rounds_of(challenge)[0 if closes == "first_round" else -1].closes_at

@@ -12,7 +12,7 @@ from challenges.models.challenge import (
 )
 from challenges.models.datasets import DataRequest, Dataset, Download
 from challenges.models.looks import Image, Look, Regions
-from challenges.models.rounds import Extension, Round, cancelled_rounds
+from challenges.models.rounds import Extension, Round, cancelled_rounds, rounds_of
 
 __all__ = [
     "REFERENCE_LENGTH",
@@ -32,4 +32,5 @@ __all__ = [
     "cancelled_rounds",
     "fill_in",
     "new_reference",
+    "rounds_of",
 ]

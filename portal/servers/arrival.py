@@ -12,6 +12,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import Any, Self
 
+# What gunicorn and the front door read at a time. More would be held, and copied repeatedly.
+CHUNK_BYTES = 1 << 18
 # A buffer with this much in it may be full. If less counted, a trickle of bytes could collect time.
 FULL_BYTES = 1 << 15
 # A sender that leaves the portal waiting for this long was not being held up by it.

@@ -16,14 +16,14 @@ from django.db import connections
 
 from core import announcements, background
 from core.files import StorageUnavailable
-from portal.servers.arrival import TimedSocket
+from portal.servers.arrival import CHUNK_BYTES, TimedSocket
 from portal.servers.lanes import Lanes
 from portal.servers.tuning import allow_many_connections, tune_memory, warm_up
 from web.refusals import Refusal, invalid
 from web.uploads import ARRIVED_AT, too_large
 
 # Small, since hundreds of requests may be coming in or waiting.
-_CHUNK, _IN_MEMORY = 1 << 18, 1 << 16
+_IN_MEMORY = 1 << 16
 
 
 def largest_request() -> int:
@@ -80,7 +80,7 @@ def _receive(environ: WSGIEnvironment, body: IO[bytes]) -> None:
     announced = int(environ.get("CONTENT_LENGTH") or 0)
     if announced > largest_request():
         raise too_large()
-    while chunk := environ["wsgi.input"].read(_CHUNK):
+    while chunk := environ["wsgi.input"].read(CHUNK_BYTES):
         try:
             body.write(chunk)
         except OSError as error:

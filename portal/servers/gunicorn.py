@@ -8,7 +8,7 @@ from gunicorn.http.unreader import SocketUnreader
 from gunicorn.workers.gthread import TConn, ThreadWorker
 
 from portal.cli import go_without_pandas
-from portal.servers.arrival import TimedSocket
+from portal.servers.arrival import CHUNK_BYTES, TimedSocket
 
 wsgi_app = "portal.wsgi:application"
 bind = os.environ.get("PORTAL_BIND", "127.0.0.1:8000")
@@ -26,8 +26,7 @@ control_socket_disable = True
 
 def on_starting(server: object) -> None:
     go_without_pandas()
-    # As much as the front door asks for at a time. More would be held, and copied repeatedly.
-    SocketUnreader.max_body_chunk = 1 << 18
+    SocketUnreader.max_body_chunk = CHUNK_BYTES
 
 
 class Worker(ThreadWorker):

@@ -11,6 +11,7 @@ from typing import Any, TypeVar
 from django.conf import settings
 
 from portal.servers.turns import Turns
+from web.receiving import give_way
 from web.waiting import Room
 
 T = TypeVar("T")
@@ -75,7 +76,14 @@ class Lanes:
     def submit(self, method: str, body_size: int, answer: Callable[[], T]) -> Future[T]:
         if method in ("GET", "HEAD"):
             return self.pages.submit(answer)
-        return (self.uploads if body_size > LARGE_BYTES else self.changes).submit(answer)
+        if body_size <= LARGE_BYTES:
+            return self.changes.submit(answer)
+
+        def give_way_and_answer() -> T:
+            give_way()
+            return answer()
+
+        return self.uploads.submit(give_way_and_answer)
 
     def end_waiting(self) -> None:
         """For a server that is stopping: from now on, no request waits for a result."""

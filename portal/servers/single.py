@@ -71,11 +71,6 @@ class _Channel(HTTPChannel):
 
 
 class _Task(WSGITask):
-    def execute(self) -> None:
-        if self.request.command == "POST" and self.request.content_length > LARGE_BYTES:
-            receiving.give_way()
-        super().execute()
-
     def get_environment(self) -> dict[str, Any]:
         environ: dict[str, Any] = super().get_environment()
         environ[ARRIVED_AT] = self.request.arrived_at

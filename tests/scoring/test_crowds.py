@@ -2,15 +2,19 @@
 
 import datetime as dt
 from contextlib import ExitStack
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
 from django.utils import timezone
 
 from core.locks import try_lock
+from core.models import OutgoingMail
+from participation import reminders
 from scoring import evaluation, tasks
 from scoring.ensembles import stacks
 from scoring.ensembles.issuing import import_lock
+from submissions import rush
 from tests.support import forecast, tiny, upload
 
 
@@ -34,8 +38,8 @@ def is_scored(challenge):
 
 
 def test_scoring_waits_while_uploads_pour_in_and_follows_after(challenge, enrollment, clock, monkeypatch):
-    monkeypatch.setattr(evaluation, "_RUSH", 2)
-    monkeypatch.setattr(evaluation, "_JUST_NOW", dt.timedelta(seconds=20))
+    monkeypatch.setattr(rush, "_RUSH", 2)
+    monkeypatch.setattr(rush, "_JUST_NOW", dt.timedelta(seconds=20))
     upload(enrollment.team, forecast(challenge))
     after_one = is_scored(challenge)
     upload(enrollment.team, forecast(challenge, seed=1))
@@ -55,8 +59,8 @@ def test_during_an_import_scoring_runs_once_a_minute(challenge, enrollment, cloc
 
 
 def test_in_a_rush_the_end_of_a_run_does_not_start_the_next(challenge, enrollment, workers, monkeypatch):
-    monkeypatch.setattr(evaluation, "_RUSH", 1)
-    monkeypatch.setattr(evaluation, "_JUST_NOW", dt.timedelta(seconds=20))
+    monkeypatch.setattr(rush, "_RUSH", 1)
+    monkeypatch.setattr(rush, "_JUST_NOW", dt.timedelta(seconds=20))
     upload(enrollment.team, forecast(challenge))
     workers.hold()
     challenge.inputs_changed()
@@ -64,3 +68,42 @@ def test_in_a_rush_the_end_of_a_run_does_not_start_the_next(challenge, enrollmen
     run = evaluation.refresh(challenge)
     tasks.evaluate(id=run.pk)
     assert challenge.evaluations.first() == run
+
+
+@pytest.fixture
+def reminded(challenge, enrollment, other, outsider, join, clock, monkeypatch):
+    """Sends reminders on the day of the deadline, and counts them. One upload is a rush."""
+    monkeypatch.setattr(rush, "_RUSH", 1)
+    join(challenge, other), join(challenge, outsider)
+    clock("2030-04-30T00:00Z")
+
+    def send():
+        reminders.send_reminders(challenge)
+        return OutgoingMail.objects.filter(key__startswith="reminder:").count()
+
+    return send
+
+
+def test_reminders_wait_for_the_end_of_a_rush(challenge, owner, reminded, clock, monkeypatch):
+    monkeypatch.setattr(rush, "_JUST_NOW", dt.timedelta(seconds=20))
+    upload(owner, forecast(challenge))
+    during = reminded()
+    clock("2030-04-30T00:00:50Z")
+    assert (during, reminded()) == (0, 3)
+
+
+def test_a_rush_that_begins_among_the_reminders_leaves_the_rest_for_later(reminded, monkeypatch):
+    monkeypatch.setattr(reminders, "_BETWEEN_LOOKS", 2)
+    monkeypatch.setattr(reminders, "is_rush", Mock(side_effect=[False, True, False]))
+    assert (reminded(), reminded()) == (2, 3)
+
+
+def test_uploads_that_nobody_checks_hold_reminders_up_for_only_a_minute(
+    challenge, owner, reminded, clock, workers
+):
+    workers.hold()
+    upload(owner, forecast(challenge), wait=0)
+    clock("2030-04-30T00:00:50Z")
+    soon = reminded()
+    clock("2030-04-30T00:02Z")
+    assert (soon, reminded()) == (0, 3)
