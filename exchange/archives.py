@@ -95,6 +95,9 @@ class _Archive:
     def __init__(self, challenge: Challenge) -> None:
         self.challenge = challenge
 
+    def glance(self, item: object) -> None:
+        return None
+
     def open(self, item: Path | tuple[Incoming, Upload]) -> tuple[Incoming, Upload]:
         if not isinstance(item, Path):
             return item

@@ -30,9 +30,12 @@ _EDITED, _ATTEMPTS = "definition_changed", 10
 
 
 class Source(Protocol[T_contra]):
-    """A hub or an archive. Both methods raise Refusal, OSError or DefinitionError to leave a file out."""
+    """A hub or an archive. `open` and `read` leave a file out with Refusal, OSError or DefinitionError."""
 
     is_hub: bool
+
+    def glance(self, item: T_contra) -> Incoming | None:
+        """What `open` would say of a file that may have been imported, if that is known more cheaply."""
 
     def open(self, item: T_contra) -> tuple[Incoming, Upload]:
         """Read a file's bytes, and say whose and for which round it is."""
@@ -84,11 +87,17 @@ def _batches(ledger: Ledger, source: Source[T], items: Iterable[T]) -> Iterator[
     count = size = 0
     # The ledger is from before the run, so it cannot speak for a model and round that have a new file.
     changed: set[tuple[str, str]] = set()
+
+    def is_here(file: Incoming | None) -> bool:
+        return file is not None and (file.model.lower(), file.key) not in changed and ledger.has(file)
+
     for item in items:
         batch.append(entry := _Entry(item))
+        if is_here(source.glance(item)):
+            continue
         try:
             file, upload = source.open(item)
-            if (file.model.lower(), file.key) in changed or not ledger.has(file):
+            if not is_here(file):
                 changed.add((file.model.lower(), file.key))
                 file.store(upload)
                 entry.file, count, size = file, count + 1, size + file.size

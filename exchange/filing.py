@@ -5,6 +5,7 @@ import hashlib
 from collections import defaultdict
 from collections.abc import Collection, Container, Sequence
 from dataclasses import dataclass
+from itertools import chain
 
 from django.db import transaction
 from django.db.models import Q
@@ -75,18 +76,16 @@ class Ledger:
         self.challenge, self.models = challenge, archived_models(challenge)
         rounds = challenge.rounds.all() if keys is None else challenge.rounds.filter(key__in=keys)
         self.rounds = {round.key: round for round in rounds}
-        # By round id.
-        self._rows: dict[int, list[Submission]] = defaultdict(list)
+        # By the ids of their round and their enrollment.
+        self._rows: dict[int, dict[int, list[Submission]]] = defaultdict(lambda: defaultdict(list))
         rows = Submission.objects.filter(round__in=list(self.rounds.values()))
         for row in rows.defer("errors", "warnings", "sent", "sent_after"):
-            self._rows[row.round_id].append(row)
+            self._rows[row.round_id][row.enrollment_id].append(row)
 
     def _of_model(self, file: Incoming) -> list[Submission]:
         """The submissions of the file's model in its round."""
         round, known = self.rounds.get(file.key), self.models.get(file.model.lower())
-        return (
-            [row for row in self._rows[round.pk] if row.enrollment_id == known.pk] if round and known else []
-        )
+        return self._rows[round.pk][known.pk] if round and known else []
 
     def has(self, file: Incoming) -> bool:
         """Whether the file has been imported. Of several versions with its name, only the latest counts."""
@@ -127,7 +126,7 @@ class Ledger:
         )
         detail = f"round {round.key}: submission {submission.pk}"
         audit.record("forecast imported", None, challenge.slug, team=enrollment.team, detail=detail)
-        self._rows[round.pk].append(submission)
+        self._rows[round.pk][enrollment.pk].append(submission)
         return submission
 
     def _model(self, name: str) -> Enrollment:
@@ -153,7 +152,7 @@ class Ledger:
             raise invalid(
                 f"The forecast of {known} for this round was withdrawn. An organizer can enter a new one."
             )
-        for row in self._rows[self.rounds[file.key].pk]:
+        for row in chain.from_iterable(self._rows[self.rounds[file.key].pk].values()):
             is_rival = row.origin != _ARCHIVE and (row in own or row.matrix_digest == digest)
             if not is_rival or row.status != _ACCEPTED or row.enrollment.team.is_archived:
                 continue

@@ -1,8 +1,12 @@
 """A hub's forecast files: finding each one's round, and growing the challenge by what they hold."""
 
 import datetime as dt
-from collections.abc import Callable
+import hashlib
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
+from functools import cached_property
+from pathlib import Path
 
 import numpy as np
 from django.conf import settings
@@ -20,6 +24,7 @@ from formats.hubs.folder import ForecastFile
 from formats.hubs.growth import with_round, with_strays
 from formats.hubs.reading import Hub
 from formats.report import Problem
+from submissions.models import Submission
 from web.refusals import invalid
 from web.uploads import Upload, read_path
 
@@ -35,6 +40,22 @@ class HubForecasts:
         self.hub, self.challenge, self.save = hub, challenge, save
         self.present = {Upload(file.path.name, b"").name for file in hub.folder.forecast_files}
 
+    def glance(self, item: ForecastFile) -> Incoming | None:
+        digest = self._digests.get(item.path)
+        if not digest or item.round_id not in self.challenge.definition.round_ids:
+            return None
+        return self._placed(item, Incoming(item.model, item.round_id, item.path.name, 0, digest))
+
+    @cached_property
+    def _digests(self) -> dict[Path, str]:
+        """The SHA-256 of each file whose name has been imported. Two cores share the work."""
+        rows = Submission.objects.filter(round__challenge=self.challenge, origin=Submission.Origin.ARCHIVE)
+        names = set(rows.order_by().values_list("file_name", flat=True))
+        paths = [file.path for file in self.hub.folder.forecast_files if file.path.name in names]
+        with ThreadPoolExecutor(1, "digests") as aside:
+            half = aside.submit(_digests_of, paths[::2])
+            return _digests_of(paths[1::2]) | half.result()
+
     def open(self, item: ForecastFile) -> tuple[Incoming, Upload]:
         if not item.model:
             raise invalid("Neither its folder nor its name gives a model.")
@@ -43,10 +64,12 @@ class HubForecasts:
             key = self._round_by_rows(item, upload) or key
         if not key:
             raise invalid("Neither its name nor its rows give a round.")
-        file = Incoming.of(upload, item.model, key)
+        return self._placed(item, Incoming.of(upload, item.model, key)), upload
+
+    def _placed(self, item: ForecastFile, file: Incoming) -> Incoming:
         file.beside = self.present if item.is_well_named else None
-        self._put_in_round(item, file, key)
-        return file, upload
+        self._put_in_round(item, file, file.key)
+        return file
 
     def read(self, item: ForecastFile, file: Incoming, upload: Upload) -> Reading:
         checked = self._check(file, upload)
@@ -93,6 +116,14 @@ class HubForecasts:
         if min(abs(round.due - due) for round in definition.rounds) > _FURTHEST_ROUND:
             raise invalid(f"{key} is far from all of the hub's rounds.")
         return with_round(definition, due, timezone.now())
+
+
+def _digests_of(paths: Iterable[Path]) -> dict[Path, str]:
+    found = {}
+    for path in paths:
+        with suppress(OSError):  # `open` reports it.
+            found[path] = hashlib.sha256(read_path(path).data).hexdigest()
+    return found
 
 
 def _size(checked: Checked) -> int:

@@ -9,6 +9,8 @@ import pyarrow as pa
 from numpy.typing import NDArray
 from pyarrow import parquet
 
+_FORMS = "shapes and types"
+
 
 def compress(data: bytes) -> bytes:
     """A standard Zstandard frame: `zstd -d` reads it."""
@@ -23,12 +25,21 @@ def decompress(data: bytes, size: int | None = None) -> bytes:
 
 
 def pack_arrays(arrays: Mapping[str, NDArray[Any]]) -> bytes:
-    """One Parquet row with a list column per array, and their shapes as metadata."""
-    columns = {name: pa.ListArray.from_arrays([0, a.size], pa.array(a.ravel())) for name, a in arrays.items()}
-    table = pa.table(columns, metadata={"shapes": json.dumps({name: a.shape for name, a in arrays.items()})})
+    """One Parquet row with the bytes of each array that has any, and a column of all shapes and types.
+
+    Parquet reads bytes twice as fast as a list of numbers, and its checksums cover columns alone.
+    """
+    forms = json.dumps({name: (a.shape, a.dtype.str) for name, a in arrays.items()}).encode()
+    columns = {_FORMS: forms, **{name: a.tobytes() for name, a in arrays.items() if a.size}}
     out = pa.BufferOutputStream()
     parquet.write_table(
-        table, out, compression="zstd", use_dictionary=False, write_statistics=False, write_page_checksum=True
+        pa.table({name: pa.array([data], pa.binary()) for name, data in columns.items()}),
+        out,
+        compression="zstd",
+        use_dictionary=False,
+        write_statistics=False,
+        write_page_checksum=True,
+        store_schema=False,
     )
     return bytes(out.getvalue().to_pybytes())
 
@@ -40,8 +51,21 @@ class DamagedArrays(ValueError):
 def unpack_arrays(data: bytes, names: list[str] | None = None) -> dict[str, NDArray[Any]]:
     try:
         file = parquet.ParquetFile(pa.BufferReader(data), page_checksum_verification=True)
-        shapes = json.loads(file.schema_arrow.metadata[b"shapes"])
-        table = file.read(names, use_threads=False)
-    except (pa.ArrowException, OSError) as error:
+        table = file.read(names and [_FORMS, *names], use_threads=False)
+        return _from_bytes(table, names) if _FORMS in table.column_names else _from_lists(table)
+    except (pa.ArrowException, OSError, LookupError, TypeError, ValueError) as error:
         raise DamagedArrays(f"A stored file is damaged: {error}") from error
+
+
+def _from_bytes(table: pa.Table, names: list[str] | None) -> dict[str, NDArray[Any]]:
+    return {
+        name: np.frombuffer(table[name][0].as_buffer() if all(shape) else b"", kind).reshape(shape).copy()
+        for name, (shape, kind) in json.loads(table[_FORMS][0].as_py()).items()
+        if not names or name in names
+    }
+
+
+def _from_lists(table: pa.Table) -> dict[str, NDArray[Any]]:
+    """Earlier releases stored each array as a list, and the shapes as metadata."""
+    shapes = json.loads(table.schema.metadata[b"shapes"])
     return {name: np.array(table[name].chunk(0).values).reshape(shapes[name]) for name in table.column_names}

@@ -148,7 +148,7 @@ def _scorecards(run: Evaluation, rescoring: Rescoring, entrants: Sequence[Entran
     report(len(cards.keys() - {TRUTH}))
     if TRUTH not in cards:
         cards[TRUTH] = rescoring.make(None)
-    parts = _in_parts([entrant for entrant in entrants if entrant.key not in cards])
+    parts = _in_parts(rescoring, [entrant for entrant in entrants if entrant.key not in cards])
     if would_share(len(parts)):
         done = len(cards) - 1
         for count in spread(score_part, ({"truth": cards[TRUTH].pk, "keys": keys} for keys in parts)):
@@ -161,11 +161,11 @@ def _scorecards(run: Evaluation, rescoring: Rescoring, entrants: Sequence[Entran
     return cards
 
 
-def _in_parts(entrants: Sequence[Entrant]) -> list[list[str]]:
-    """The models' keys, in groups with about equally many forecasts."""
+def _in_parts(rescoring: Rescoring, entrants: Sequence[Entrant]) -> list[list[str]]:
+    """The models' keys, in groups that take about equally long."""
     parts: dict[int, list[str]] = defaultdict(list)
     forecasts = 0
     for entrant in entrants:
         parts[forecasts // _FORECASTS_IN_A_PART].append(entrant.key)
-        forecasts += len(entrant.forecasts)
+        forecasts += rescoring.effort(entrant)
     return list(parts.values())

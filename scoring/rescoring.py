@@ -33,6 +33,7 @@ from submissions.counting import counting
 
 # The parts of a definition's `scoring` that the score of a cell depends on.
 _OF_CELLS = {"carry_forward", "zero_score", "floor"}
+_EFFORT_OF_STORING = 4
 
 
 class Rescoring:
@@ -68,8 +69,7 @@ class Rescoring:
     def make(self, entrant: Entrant | None) -> Scorecard:
         if entrant is None:
             return self._store(TRUTH, self.settings, truth_arrays(self.observed), {})
-        keys, inputs = self.definition.round_ids, self.fingerprint_of(entrant)
-        sources = {key: own for key in keys if (own := entrant.files_behind(self.definition, key))}
+        inputs, sources = self.fingerprint_of(entrant), self._sources(entrant)
         earlier = self._earlier.get(entrant.key) if self._moves else None
         if earlier is None:
             tasks = [
@@ -77,7 +77,9 @@ class Rescoring:
                 for cells, seen in zip(self.questions, self.observed, strict=True)
             ]
             return self._store(entrant.key, inputs, score_arrays(rescore(entrant, tasks)), sources)
-        is_stale = np.array([sources.get(key) != earlier.sources.get(key) for key in keys])
+        is_stale = np.array(
+            [sources.get(key) != earlier.sources.get(key) for key in self.definition.round_ids]
+        )
         arrays, tasks, kept = earlier.read(), [], []
         for cells, seen, (before, moves, is_changed) in zip(
             self.questions, self.observed, self._moves, strict=True
@@ -86,6 +88,26 @@ class Rescoring:
             old = scores_in(arrays, before).within(moves != UNKNOWN) if before else None
             kept.append(replace(old, cells=moves[old.cells]) if old else ScoredCells.joined(cells, []))
         return self._store(entrant.key, inputs, score_arrays(rescore(entrant, tasks, kept)), sources)
+
+    def effort(self, entrant: Entrant) -> int:
+        """About how much work it is to make the model's scorecard, in forecasts to read."""
+        earlier = self._earlier.get(entrant.key) if self._moves else None
+        return _EFFORT_OF_STORING + sum(
+            not earlier or key in self._rounds_with_new_truth or own != earlier.sources.get(key)
+            for key, own in self._sources(entrant).items()
+        )
+
+    def _sources(self, entrant: Entrant) -> dict[str, list[str]]:
+        keys = self.definition.round_ids
+        return {key: own for key in keys if (own := entrant.files_behind(self.definition, key))}
+
+    @cached_property
+    def _rounds_with_new_truth(self) -> set[str]:
+        return {
+            self.definition.round_ids[at]
+            for cells, (_, _, is_changed) in zip(self.questions, self._moves, strict=True)
+            for at in np.unique(cells.coordinates["round"][is_changed])
+        }
 
     def _store(self, key: str, inputs: str, arrays: Arrays, sources: dict[str, list[str]]) -> Scorecard:
         file = files.store("scores", pack_arrays(arrays))

@@ -1,6 +1,7 @@
 """The files of a hub. No link is followed out of its folder."""
 
 import json
+import os
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -52,13 +53,14 @@ class Folder:
     def files(self, folder: str | Path) -> Iterator[Path]:
         """The files below a folder, in order and at any depth, without hidden ones."""
         path = self.find(folder)
-        for entry in sorted(path.iterdir()) if path and path.is_dir() else []:
-            if entry.name.startswith((".", "__MACOSX")) or not self.find(entry):
+        for entry in sorted(os.scandir(path), key=lambda entry: entry.name) if path and path.is_dir() else []:
+            # Only a link can lead out of a folder that is inside.
+            if entry.name.startswith((".", "__MACOSX")) or (entry.is_symlink() and not self.find(entry.path)):
                 continue
             if entry.is_file():
-                yield entry
+                yield Path(entry)
             elif not entry.is_symlink():
-                yield from self.files(entry)
+                yield from self.files(entry.path)
 
     def tables(self, folder: str | Path) -> list[Path]:
         return [path for path in self.files(folder) if path.suffix.lower() in _TABLES]

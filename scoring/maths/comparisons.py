@@ -58,10 +58,12 @@ def relative_skill(scores: Floats, in_field: Mask) -> Floats:
 
     Each ratio is of mean scores on the cells that the two share. A pair without one is passed over.
     """
-    present = (~np.isnan(scores)).astype(float)
+    is_absent = np.isnan(scores)
+    present, given = (~is_absent).astype(float), np.where(is_absent, 0, scores)
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-        overflows = np.isinf(np.nansum(scores, axis=1))
-        shared_sums = np.nan_to_num(scores) @ present.T
+        sums = given.sum(axis=1)
+        overflows = np.isinf(sums)
+        shared_sums = (given if np.isfinite(sums).all() else np.nan_to_num(given)) @ present.T
         logs = np.log(shared_sums / shared_sums.T)
         np.fill_diagonal(logs, np.where(present.any(axis=1), 0, np.nan))
         usable = (logs < np.inf) & in_field & ~overflows

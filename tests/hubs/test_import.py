@@ -8,6 +8,7 @@ from django.core.management import CommandError
 from challenges.models import Challenge
 from exchange import batches
 from exchange.filing import Ledger
+from exchange.hub_forecasts import HubForecasts
 from scoring.models import TruthVersion
 from submissions.models import Submission
 from tests.hubs.hub import (
@@ -70,6 +71,20 @@ def test_a_second_run_takes_only_what_is_new_or_changed(hub, organizer):
     )
     assert counts(hub.add(rows(scale=15)).add(rows(SECOND), SECOND).add_truth(30).run()) == (2, 2, 0, 0)
     assert board(organizer, f"round={FIRST}")[MODEL]["scores"]["ae_median"] == 0
+
+
+def test_a_second_run_opens_only_files_with_other_bytes_whatever_their_size(hub, monkeypatch):
+    hub.add(rows()).add(rows(SECOND), SECOND).run()
+    name = next(name for name in hub.files if name.startswith("model-output") and SECOND in name)
+    before = hub.files[name]
+    header, *lines = before.splitlines(keepends=True)
+    hub.files[name] = b"".join([header, *reversed(lines)])
+    assert (len(hub.files[name]), hub.files[name] == before) == (len(before), False)
+    opened, real = [], HubForecasts.open
+    monkeypatch.setattr(
+        HubForecasts, "open", lambda own, item: opened.append(item.round_id) or real(own, item)
+    )
+    assert (counts(hub.run()), opened) == ((2, 1, 0, 0), [SECOND])
 
 
 def test_an_interrupted_import_goes_on_where_it_stopped(hub, monkeypatch):

@@ -50,6 +50,22 @@ def test_helpers_change_no_verdict_and_no_score(hub, organizer, request):
     assert {"Ensemble", MODEL} <= {model for model, _, _ in alone[2]}
 
 
+def test_scoring_is_shared_by_what_has_changed_and_not_by_what_is_stored(hub, monkeypatch):
+    efforts, effort = {}, rescoring.Rescoring.effort
+    monkeypatch.setattr(rescoring, "_EFFORT_OF_STORING", 0)
+
+    def noted(own, entrant):
+        return efforts.setdefault(entrant.enrollment and entrant.enrollment.model, effort(own, entrant))
+
+    def after(changed_hub):
+        efforts.clear()
+        changed_hub.run()
+        return efforts[MODEL]
+
+    monkeypatch.setattr(rescoring.Rescoring, "effort", noted)
+    assert [after(hub), after(hub.add(rows(SECOND, scale=30), SECOND)), after(hub.add_truth(25))] == [2, 1, 2]
+
+
 def test_files_that_are_refused_or_read_again_leave_nothing_in_the_storage(hub, helped):
     hub.run()
     stored = {
