@@ -25,7 +25,7 @@ RULES = {
     },
     "eligibility": {
         "participation/eligibility.py": "participation counting",
-        "participation/reminders.py": "participation counting deadlines",
+        "participation/reminders.py": "participation counting deadlines crowds",
     },
     "ranking": {
         "results/leaderboards.py": "ranks fair_ranks leaderboards audience",
