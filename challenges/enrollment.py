@@ -195,8 +195,9 @@ def write_to_teams(challenge: Challenge, subject: str, body: str, actor: Team, r
     """Queue one message to each enrolled team, and return how many."""
     audit.record("wrote to all teams", actor, challenge.slug, detail=subject, reason=require_reason(reason))
     context = {"subject": " ".join(subject.split()), "body": body, "challenge": challenge}
-    return sum(bool(queue_mail(team.email, "announcement", context)) for team in enrolled_teams(challenge))
+    return sum(bool(queue_mail(team.email, "announcement", context)) for team in challenge.enrolled_teams())
 
 
 def enrolled_teams(challenge: Challenge) -> list[Team]:
+    """Kept for programs that were written against an earlier release."""
     return challenge.enrolled_teams()

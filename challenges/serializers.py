@@ -6,6 +6,7 @@ from rest_framework import serializers
 
 from challenges.deadlines import registration_deadline
 from challenges.models import Challenge, DataRequest, Dataset, Enrollment
+from formats.schema import YEARS, YEARS_IN_WORDS
 from web.api import Shape, UploadField
 
 
@@ -18,8 +19,8 @@ class Moment(serializers.DateTimeField):
                 "Give a time and an offset too, as in 2027-04-30T23:59:59-05:00."
             )
         moment = super().to_internal_value(value)
-        if not 1950 <= moment.year <= 2200:
-            raise serializers.ValidationError("Give a year from 1950 to 2200.")
+        if moment.year not in YEARS:
+            raise serializers.ValidationError(f"Give a year {YEARS_IN_WORDS}.")
         return moment.astimezone(dt.UTC)
 
 

@@ -25,7 +25,7 @@ Runner = Callable[[str, dict[str, int]], bool]
 
 
 def subject_of(name: str, arguments: dict[str, int]) -> Hashable:
-    """The subject under which the task's end is announced: its own for a check, and otherwise None."""
+    """The key by which requests wait for the task: its name and id for a check, and None for any other."""
     return (name, arguments["id"]) if name in ROUTES else None
 
 

@@ -31,7 +31,8 @@ HELP = "core.help"
 ON_OFFER = 6
 _ABANDONED = dt.timedelta(days=1)
 _functions: dict[str, Callable[..., Any]] = {}
-# Without Celery, a command sets this. It gets the task to run, and the seconds that the job has taken.
+# A command that has no Celery sets this, to hand a task to its own helper processes. It is called with the
+# task's name and the seconds that the job has run.
 call_locally: Callable[[str, float], None] | None = None
 
 

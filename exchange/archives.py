@@ -8,6 +8,7 @@ from itertools import chain
 from pathlib import Path
 
 from challenges.models import Challenge, Round
+from core.locks import try_lock
 from descriptions.reading.metadata import is_licence_file
 from exchange.batches import Result, import_forecasts, unless_outage
 from exchange.filing import (
@@ -19,6 +20,7 @@ from exchange.filing import (
 from exchange.readings import Reading, check_archived, is_fit_for_archive, store_reading
 from formats.proposals.sources import ARCHIVED_FORECAST
 from formats.text import listing
+from scoring.ensembles.issuing import import_lock
 from submissions.models import Submission
 from web.refusals import Refusal, invalid
 from web.uploads import Upload, read_path
@@ -26,6 +28,7 @@ from web.uploads import Upload, read_path
 _DESCRIPTION = re.compile(
     r"(.+?)_(\d{4}-\d\d-\d\d).*\.(pdf|docx?|txt)|metadata-(.+)\.(txt|ya?ml)", re.IGNORECASE
 )
+FORECAST_FOLDERS = ("forecasts", "data-forecasts")
 _TABLES = (".csv", ".tsv", ".gz", ".zip", ".xlsx", ".xls", ".parquet")
 
 
@@ -42,6 +45,7 @@ def import_archive(
     """Import a folder's forecasts and descriptions.
 
     Files that are here already are passed over, so it can run again after an interruption.
+    No ensemble is issued meanwhile, since it would lack the files that are still to come.
     """
     if not folder.is_dir():
         raise invalid(f"{folder} is not a folder.")
@@ -57,13 +61,14 @@ def import_archive(
         ),
         ((path, _try_description(challenge, path)) for path in descriptions),
     )
-    for at, (path, result) in enumerate(results, 1):
-        if isinstance(result, str):
-            outcome.counts[result] += 1
-        else:
-            outcome.failures.append(f"{path.relative_to(folder)}: {result}")
-        words = result if isinstance(result, str) else f"not imported: {result}"
-        progress(f"[{at}/{len(forecasts) + len(descriptions)}] {path.name}: {words}")
+    with try_lock(import_lock(challenge)):
+        for at, (path, result) in enumerate(results, 1):
+            if isinstance(result, str):
+                outcome.counts[result] += 1
+            else:
+                outcome.failures.append(f"{path.relative_to(folder)}: {result}")
+            words = result if isinstance(result, str) else f"not imported: {result}"
+            progress(f"[{at}/{len(forecasts) + len(descriptions)}] {path.name}: {words}")
     return outcome
 
 
@@ -75,9 +80,7 @@ def _in_words(result: Result) -> str | Exception:
 
 def _forecast_roots(folder: Path) -> list[Path]:
     return [
-        path
-        for path in sorted(folder.iterdir())
-        if path.is_dir() and path.name.lower() in ("forecasts", "data-forecasts")
+        path for path in sorted(folder.iterdir()) if path.is_dir() and path.name.lower() in FORECAST_FOLDERS
     ] or [folder]
 
 

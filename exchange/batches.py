@@ -35,7 +35,7 @@ class Source(Protocol[T_contra]):
     is_hub: bool
 
     def glance(self, item: T_contra) -> Incoming | None:
-        """What `open` would say of a file that may have been imported, if that is known more cheaply."""
+        """The file's model, round and hash without opening it, or None. A second run skips files by it."""
 
     def open(self, item: T_contra) -> tuple[Incoming, Upload]:
         """Read a file's bytes, and say whose and for which round it is."""
@@ -115,7 +115,7 @@ def _described(file: Incoming) -> Arguments:
 
 
 def unless_outage(error: Exception) -> Exception:
-    """Return a file's own fault. Raise one of the portal, which ends the import."""
+    """Return the error if it is the file's fault. Raise it if it is an outage, which ends the import."""
     if isinstance(error, Refusal) and error.status >= 500:
         raise error
     return error
@@ -127,7 +127,7 @@ def _settle_and_file(challenge: Challenge, source: Source[T], entries: list[_Ent
         for attempts_left in reversed(range(_ATTEMPTS)):
             try:
                 challenge.refresh_from_db()
-                # What a file makes the challenge grow by voids no reading of the files before it.
+                # A file may make the challenge grow. Earlier readings stay valid: they name their axes.
                 for entry in entries:
                     _settle(challenge, source, entry)
                 _file(challenge, entries)

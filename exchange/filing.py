@@ -44,9 +44,10 @@ class Incoming:
     sha256: str
     # Its stored bytes, once it has turned out to be new.
     original: str = ""
-    # Whether any other file of its model and round counts before it.
+    # True for a misnamed or misplaced file: any other file of its model and round counts instead.
     yields: bool = False
-    # The names of its hub's files. It takes the place of an imported file that is no longer among them.
+    # The names of all forecast files now in its hub. If the imported file that counts is not among them,
+    # this one is imported again to replace it.
     beside: Container[str] | None = None
     # Beyond those of its checks.
     warnings: Sequence[Problem] = ()
@@ -137,7 +138,10 @@ class Ledger:
         return self.models[name.lower()]
 
     def _arrival(self, file: Incoming, round: Round) -> dt.datetime:
-        """A time by which it is on time, and counts after its model's earlier imports unless it yields."""
+        """The file's `received_at`: on time, and such that it displaces its model's earlier imports.
+
+        One that `yields` is dated before them, unless it replaces a file of its own name.
+        """
         earlier = [row for row in self._of_model(file) if row.origin == _ARCHIVE]
         times = [min(round.closes_at, timezone.now()), *(row.received_at for row in earlier)]
         if not file.yields:

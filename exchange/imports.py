@@ -15,7 +15,7 @@ from django.utils import timezone
 from challenges.models import Challenge
 from core import audit, files
 from core.models import PermanentFailure
-from exchange.archives import import_archive
+from exchange.archives import FORECAST_FOLDERS, import_archive
 from exchange.hub_import import HubImport, summary
 from exchange.models import Import
 from formats.archives import unpack
@@ -87,7 +87,7 @@ def _import(job: Import, folder: Path, progress: Callable[[str], None]) -> list[
     while (
         len(inside := list(folder.iterdir())) == 1
         and inside[0].is_dir()
-        and inside[0].name.lower() not in ("forecasts", "data-forecasts")
+        and inside[0].name.lower() not in FORECAST_FOLDERS
     ):
         folder = inside[0]
     outcome = import_archive(challenge, folder, progress)

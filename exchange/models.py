@@ -3,6 +3,7 @@ from django.utils import timezone
 
 from challenges.models import Challenge
 from core.files import StoredName
+from core.mail import tell_organizers
 from core.models import Work
 from teams.models import Team
 
@@ -54,3 +55,8 @@ class Import(Work):
 
     def __str__(self) -> str:
         return f"Import {self.pk}"
+
+    def give_up(self) -> None:
+        tell_organizers(
+            "failed_import", {"work": self}, f"failed:{self.lease}", self.challenge.organizers.all()
+        )

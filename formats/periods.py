@@ -7,7 +7,7 @@ from typing import Any, Literal
 
 from pydantic import Field
 
-from formats.schema import Day, Section
+from formats.schema import YEARS, Day, Section
 from formats.tables.dates import MONTHS, NO_DATE
 from formats.tables.table import Indexes, group_rows
 
@@ -88,7 +88,7 @@ class Periods(Section):
         return self.end(position) if self.dated_by == "last_day" else self.start(position)
 
     def is_date_in_files(self, day: dt.date) -> bool:
-        return 1950 <= day.year <= 2200 and self.date_in_files(self.position(day)) == day
+        return day.year in YEARS and self.date_in_files(self.position(day)) == day
 
     def reaching(self, first: int, last: int) -> "Periods":
         """The same calendar, extended to hold the periods at those positions."""

@@ -13,6 +13,7 @@ from participation.eligibility import Item, checklists
 from submissions.rush import is_rush
 from teams.models import Team
 
+# After this many reminders, it looks again whether a rush has begun.
 _BETWEEN_LOOKS = 25
 
 

@@ -5,6 +5,7 @@ from core.schedule import noting_outcome
 from participation.reminders import send_reminders
 
 
+# A task keeps its name across releases, since an upgrade finds old messages in the queue.
 @shared_task(name="scoring.remind")
 def remind() -> None:
     with noting_outcome("scoring.remind"):

@@ -123,7 +123,8 @@ class SubmissionScores(Route):
         submission = get_accepted(request.user, id)
         challenge = submission.round.challenge
         results = Results(challenge, sees_all=organizes(request.user, challenge))
-        # With files that cost nothing, each made to differ in one cell, a team could read the truth.
+        # Scores of files that do not count need public truth. Otherwise a team could work the truth out
+        # from files that differ in one cell.
         results.require(scores=True, truth=bool(why_not_counting(submission)))
         results = results.asked_by(request.GET)
         version, target = current_truth(challenge), results.target_name(request.GET.get("target", ""))

@@ -10,6 +10,7 @@ import numpy as np
 from formats.definitions.rounds import seasons
 from formats.grid import Grid
 from formats.locations import UNKNOWN
+from formats.schema import YEARS
 from formats.tables.dates import iso_date
 from formats.tables.table import Mask
 from formats.text import counted, listing, quote, unknown
@@ -218,7 +219,7 @@ def _named(results: Results, name: str) -> Selection:
 
 def _day(given: Mapping[str, str], name: str) -> str:
     text = given.get(name, "").strip()
-    if text and not ((day := iso_date(text)) and 1950 <= day.year <= 2200):
+    if text and not ((day := iso_date(text)) and day.year in YEARS):
         raise invalid(f"Give {name} as YYYY-MM-DD.")
     return text
 

@@ -224,7 +224,7 @@ class Evaluation(Work):
     # Those of them whose ensembles were due to be issued.
     due_rounds = models.JSONField(default=list)
     truth_version = models.ForeignKey(TruthVersion, models.PROTECT, null=True)
-    # Of the cells and rules that the scorecards are laid out by.
+    # `scoring.cells.signature` of the definition that it scored by.
     layout = models.CharField(max_length=64, blank=True)
     # The definition that it scored by, so that its boards can be worked out while a newer one is scored.
     definition_json = models.TextField(blank=True, default="")

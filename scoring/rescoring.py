@@ -33,6 +33,7 @@ from submissions.counting import counting
 
 # The parts of a definition's `scoring` that the score of a cell depends on.
 _OF_CELLS = {"carry_forward", "zero_score", "floor"}
+# Storing a scorecard costs about as much as reading this many forecasts.
 _EFFORT_OF_STORING = 4
 
 

@@ -50,7 +50,7 @@ def receipt(upload: Submission | Check, wait: float) -> dict[str, Any]:
     if isinstance(upload, Check):
         return dict(shapes.CheckSerializer(upload).data)
     is_counting = counts(upload)
-    if wait and not is_counting:  # Why not may have changed meanwhile.
+    if wait and not is_counting:  # It may have been withdrawn or held during the wait.
         upload.refresh_from_db()
         is_counting = counts(upload)
     body = _shown(upload, is_counting)

@@ -49,7 +49,7 @@ def _words(text: str) -> str:
 def _model_in(name: str, models: Sequence[Enrollment]) -> Enrollment:
     """The model that a file's name gives.
 
-    Its whole name, but for a date and the suffix. `team-model_v2` is not `team-model`.
+    Without its date and suffix, it must be the model's whole name: `team-model_v2` is not `team-model`.
     """
     stem = re.sub(r"(\.(csv|tsv|txt|gz|zip|xlsx|parquet))+$", "", name, flags=re.IGNORECASE)
     stem = re.sub(r" \(\d+\)$", "", stem).replace(round_in_name(name), "")

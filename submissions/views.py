@@ -114,7 +114,7 @@ def upload(request: HttpRequest, slug: str, round: str) -> HttpResponse:
             retry_key=retry_key,
             allow_pending=True,
         )
-    del file  # Hundreds may be waiting.
+    del file  # Hundreds of requests may be waiting, so none keeps its bytes.
     judged.await_verdict(BRIEF_WAIT)
     return redirect(judged)
 
@@ -122,14 +122,14 @@ def upload(request: HttpRequest, slug: str, round: str) -> HttpResponse:
 @never_cache
 @login_required
 def upload_several(request: HttpRequest, slug: str) -> HttpResponse:
-    """After the upload, the page of the verdicts. Its address names the submissions."""
+    """A POST submits several files. A GET shows the verdicts of the submissions in `?id=`."""
     received_at = arrival_time(request)
     challenge, team = get_challenge(request.user, slug), signed_in(request.user)
     if request.method == "POST":
         uploads = list(map(read_upload, request.FILES.getlist("file")))
         sent, refused = submit_several(challenge, team, uploads, received_at)
         request.session["refused_files"] = refused
-        del uploads  # Hundreds may be waiting.
+        del uploads  # Hundreds of requests may be waiting, so none keeps its bytes.
         until = time.monotonic() + BRIEF_WAIT
         for submission in sent:
             submission.await_verdict(until - time.monotonic())

@@ -58,7 +58,7 @@ class Team(AbstractBaseUser):
         default=False,
         help_text="May run every challenge, manage accounts and read all mail.",
     )
-    # Created by an archive import, which may add to it.
+    # Created by the import of an archive or a hub. Later imports may add to it.
     is_archived = models.BooleanField(default=False, editable=False)
     created_at = models.DateTimeField(default=timezone.now, editable=False)
     closed_at = models.DateTimeField(null=True, editable=False)

@@ -12,6 +12,7 @@ from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect, render
 from django.utils import timezone
 
+from formats.schema import YEARS, YEARS_IN_WORDS
 from web.refusals import Refusal
 from web.uploads import Upload, read_upload
 
@@ -49,8 +50,8 @@ class MomentField(forms.DateTimeField):
 
     def validate(self, value: Any) -> None:
         super().validate(value)
-        if value and not 1950 <= value.year <= 2200:
-            raise forms.ValidationError("Give a year from 1950 to 2200.")
+        if value and value.year not in YEARS:
+            raise forms.ValidationError(f"Give a year {YEARS_IN_WORDS}.")
 
 
 def text_area(rows: int = 4, **options: Any) -> forms.CharField:

@@ -13,9 +13,9 @@ from web.uploads import ARRIVED_AT
 LONGEST_WAIT = 120
 # Most verdicts come within this, which saves a page a second request.
 BRIEF_WAIT = 2
-# In one process. Each takes a thread.
+# The most requests that may wait in one process. Each takes a thread.
 _MOST_WAITING = 600
-# Between asking, in case an announcement does not come. A crowd asks less often.
+# Seconds between looks at the database, in case no announcement comes. A crowd looks less often.
 _FIRST_PAUSE, _USUAL_PAUSE, _LONGEST_PAUSE = 0.25, 1, 10
 _QUESTIONS_A_SECOND = 10
 

@@ -25,6 +25,7 @@ from formats.definitions.rounds import END_OF_DAY, WEEKDAYS, Deadline
 from formats.grid import grids_of
 from formats.periods import Periods
 from formats.proposals.wording import what_a_round_asks
+from formats.schema import YEARS
 from formats.text import listing, quote
 from web.forms import text_area
 
@@ -134,12 +135,12 @@ class Rounds(Section):
         is_listed = self.cleaned_data["every"] == "listed"
         try:
             dues, fields["deadline"] = self._listed_dates() if is_listed else self._repeating_dates()
-            if not all(1950 <= due.year <= 2200 for due in dues):
+            if not all(due.year in YEARS for due in dues):
                 raise OverflowError
             fields |= with_rounds(self.definition, dues)
             self._set_periods(fields, dues)
         except (ValueError, OverflowError):
-            raise DefinitionError("every: the dates must lie between 1950 and 2200.") from None
+            raise DefinitionError(f"every: the dates must lie between {YEARS[0]} and {YEARS[-1]}.") from None
 
     def _listed_dates(self) -> tuple[list[dt.date], Fields | None]:
         """The listed dates, continued to the number asked for, and the rule for their deadlines."""

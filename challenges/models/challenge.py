@@ -108,7 +108,10 @@ class Challenge(models.Model):
         return list(Team.objects.filter(pk__in=taking_part.values("team")))
 
     def inputs_changed(self, urgent: bool = True) -> None:
-        """Have scores and ensembles brought up to date: at once, or by the schedule within seconds."""
+        """Mark scores and ensembles as stale.
+
+        With `urgent`, scoring is woken now and not by the clock. In a rush or an import, it may still wait.
+        """
         Challenge.objects.filter(pk=self.pk).update(revision=F("revision") + 1)
         if urgent:
             background.wake("scoring.refresh")
@@ -149,7 +152,8 @@ class Enrollment(models.Model):
     competes = models.BooleanField(default=True)
     eligible_override = models.BooleanField(null=True)
     override_reason = models.TextField(blank=True)
-    # The digests of its earlier names, each mapped to "team" or "model". See `teams.models.name_digest`.
+    # The digests of its earlier names, by `teams.models.name_digest`. Each is mapped to its kind: "team",
+    # "model" or, from the descriptions of a closed account, "name" or "link".
     former_names = models.JSONField(default=dict)
     # The name under which imports find it, once it has been renamed or handed to its owner.
     imported_as = models.CharField(max_length=50, blank=True, default="")
@@ -172,7 +176,7 @@ class Enrollment(models.Model):
 
     @property
     def names(self) -> dict[str, str]:
-        """The digests of its present and former names, each mapped to "team" or "model"."""
+        """The digests of its present and former names, each mapped to its kind."""
         return {**self.former_names, name_digest(self.team.name): "team", name_digest(self.model): "model"}
 
     def is_called(self, model: str) -> bool:

@@ -18,7 +18,7 @@ class _StandingRounds(models.Manager["Round"]):
 
 class Round(models.Model):
     challenge = models.ForeignKey(Challenge, models.CASCADE, related_name="rounds")
-    # Its first due date, which it keeps when the deadline moves.
+    # Its date in the definition. Moving its deadline does not change it.
     key = models.CharField("round", max_length=10)
     # An organizer's move of the deadline that the definition gives.
     moved_to = models.DateTimeField(null=True)

@@ -5,10 +5,10 @@ from collections.abc import Callable
 from exchange.exports.boards import export_leaderboards, export_pairs
 from exchange.exports.columns import Tables
 from exchange.exports.forecasts import export_forecasts, forecast_tables
-from exchange.exports.queries import Query
 from exchange.exports.scores import export_breakdown, export_scores
 from exchange.exports.truth import export_truth
 from results.audience import Results
+from results.selection import Query
 
 __all__ = ["EXPORTS", "Query", "Tables", "forecast_tables"]
 

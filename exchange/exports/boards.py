@@ -6,12 +6,12 @@ from typing import Any
 import pyarrow as pa
 
 from exchange.exports.columns import NUMBER, TEXT, WHO, WHOLE, Tables, cell_types, in_one_schema, rule_types
-from exchange.exports.queries import Query, selected_questions
+from exchange.exports.queries import selected_questions
 from results.audience import Results
 from results.leaderboards import Row, all_leaderboards, leaderboard
 from results.pairwise import pairwise
 from results.scored import Scored
-from results.selection import PARAMETERS
+from results.selection import PARAMETERS, Query
 from scoring.boards import relative_names
 
 

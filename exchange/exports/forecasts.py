@@ -17,12 +17,13 @@ from exchange.exports.columns import (
     in_one_schema,
     who,
 )
-from exchange.exports.queries import Query, selected_questions
+from exchange.exports.queries import selected_questions
 from formats.forecasts import Answer, Forecast
 from formats.layouts import layout_of
 from formats.writers import slot_columns
 from results.audience import Results
 from results.scored import Scored
+from results.selection import Query
 from scoring.entrants import Entrant
 
 

@@ -1,13 +1,8 @@
 """Which questions and cells an export's query selects."""
 
-from collections.abc import Mapping
-from typing import Any
-
 from results.audience import Results
 from results.scored import Scored
-from results.selection import selection_from
-
-Query = Mapping[str, Any]
+from results.selection import Query, selection_from
 
 
 def selected_questions(results: Results, query: Query, whole: bool = True) -> list[Scored]:

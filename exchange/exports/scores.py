@@ -23,10 +23,11 @@ from exchange.exports.columns import (
     rule_types,
     who,
 )
-from exchange.exports.queries import Query, selected_questions
+from exchange.exports.queries import selected_questions
 from results.audience import Results
 from results.breakdowns import breakdown
 from results.scored import Scored
+from results.selection import Query
 
 
 def export_scores(results: Results, query: Query) -> Tables:

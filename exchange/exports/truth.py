@@ -15,12 +15,12 @@ from exchange.exports.columns import (
     observed_columns,
     observed_types,
 )
-from exchange.exports.queries import Query, selected_questions
+from exchange.exports.queries import selected_questions
 from formats.truth.observations import ANY_HORIZON
 from formats.truth.reading import questions_with_own_truth
 from results.audience import Results
 from results.scored import Scored
-from results.selection import CELL_PARAMETERS
+from results.selection import CELL_PARAMETERS, Query
 
 
 def export_truth(results: Results, query: Query) -> Tables:

@@ -1,4 +1,7 @@
-"""The kinds of forecast. A new kind is one module, one line here, and its output type in `OUTPUT_TYPES`."""
+"""The kinds of forecast.
+
+A new one needs a module, and a line here, in `OUTPUT_TYPES`, in scoring's `RULES` and in the editor.
+"""
 
 from formats.definitions.questions import Question
 from formats.kinds.base import Kind, answered

@@ -9,6 +9,7 @@ import numpy as np
 from formats.definitions.questions import Question
 from formats.definitions.rounds import seasons
 from formats.report import Problem
+from formats.schema import YEARS
 from formats.tables.dates import NO_DATE, read_dates
 from formats.tables.table import Indexes, group_rows
 from formats.text import is_missing, listing, quote
@@ -29,7 +30,7 @@ def days_in(columns: TruthColumns, role: str, likely_from: int = 0) -> Indexes:
     days = read_dates(
         columns.table,
         column,
-        lambda day: (1950 <= day.year <= 2200) + (0 <= day.toordinal() - likely_from < 366),
+        lambda day: (day.year in YEARS) + (0 <= day.toordinal() - likely_from < 366),
     )
     if role == "as_of":
         is_unread = (days == NO_DATE) & (column.resolve(is_missing) == 0)

@@ -17,7 +17,7 @@ worker_class = "portal.servers.gunicorn.Worker"
 # These only receive, and are started as they are needed. The lanes' threads do the work.
 threads = 1000
 worker_connections = 2000
-# It would pass by `TimedSocket`.
+# sendfile would bypass the timing in `TimedSocket`.
 sendfile = False
 timeout = 60
 graceful_timeout = 30

@@ -24,6 +24,7 @@ from portal.servers.tuning import lower_priority, tune_memory, warm_up
 
 logger = logging.getLogger(__name__)
 _HEAVY_TASKS = ("scoring.evaluate", "scoring.remind", "exchange.import")
+# A command starts this many helpers, once its job has run for this many seconds.
 _FOR_A_COMMAND, _WORTH_STARTING = 2, 1.5
 
 

@@ -27,7 +27,7 @@ from web import receiving
 from web.uploads import ARRIVED_AT
 
 _READ_BYTES = 1 << 20
-# In accounts.
+# From this many accounts, `serve` starts helper processes.
 _LARGE_SITE = 50
 _SECONDS_TO_FINISH = 5
 

@@ -1,4 +1,8 @@
-"""Scoring rules. A new rule is one function and one line here."""
+"""Scoring rules.
+
+A new one needs a function, a line here and its meaning in `results/board_tables.py`. To rank by it, add it
+to its kind's `ranking_scores` and to the editor's `_SCORES`.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -12,7 +16,7 @@ from formats.kinds.quantiles import Quantiles
 from formats.tables.table import Floats, Indexes, Mask
 from scoring.maths import probabilities, quantiles, samples
 
-# Takes the kind, a matrix of cells by slots, and each cell's observation. None is NaN.
+# Takes the kind, a matrix of cells by slots, and each cell's observation. No observation is NaN.
 Function = Callable[[Kind, Floats, Floats], Floats]
 _SHOWN_INTERVALS = ("50", "90", "95")
 

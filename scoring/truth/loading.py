@@ -13,7 +13,7 @@ from scoring.models import TruthVersion
 from scoring.truth.previews import Preview, preview_truth
 from scoring.truth.versions import current_truth
 from teams.models import Team
-from web.refusals import require_reason
+from web.refusals import Refusal, require_reason
 from web.uploads import Upload
 
 
@@ -36,20 +36,30 @@ def load_truth(
         version = _new_version(challenge, preview, options, actor)
         version.preview |= {"source": source} if source else {}
         sources = [(upload.name, files.store_original("truth", upload.data)) for upload in uploads]
-        with transaction.atomic():
-            challenge.lock_unchanged(read_by)
-            latest = challenge.truth_versions.first()
-            is_loaded = latest and source and latest.preview.get("source") == source and not latest.restores
-            # What stays of the earlier truth must come from the latest, also when two loads overlap.
-            if latest == preview.builds_on and not is_loaded:
-                action = "history loaded" if options.history_only else "truth loaded"
-                _add_version(version, action, numbered=not options.history_only)
-                for name, file in sources:
-                    version.sources.create(challenge=challenge, name=name[-200:], file=file)
-                return version
-        files.discard(version.observations, *(file for _, file in sources))
+        stored = [version.observations, *(file for _, file in sources)]
+        stored += [version.revisions] if preview.truth.revisions else []  # Otherwise an earlier version's.
+        try:
+            with transaction.atomic():
+                challenge.lock_unchanged(read_by)
+                latest = challenge.truth_versions.first()
+                is_loaded = _comes_from(latest, source)
+                # What stays of the earlier truth must come from the latest, also when two loads overlap.
+                if latest == preview.builds_on and not is_loaded:
+                    action = "history loaded" if options.history_only else "truth loaded"
+                    _add_version(version, action, numbered=not options.history_only)
+                    for name, file in sources:
+                        version.sources.create(challenge=challenge, name=name[-200:], file=file)
+                    return version
+        except Refusal:
+            files.discard(*stored)
+            raise
+        files.discard(*stored)
         if latest and is_loaded:
             return latest
+
+
+def _comes_from(version: TruthVersion | None, source: str) -> bool:
+    return bool(version and source and version.preview.get("source") == source and not version.restores)
 
 
 def _new_version(

@@ -1,14 +1,18 @@
 """Moved deadlines and extensions."""
 
+import datetime as dt
+
 import pytest
 import time_machine
 from icalendar import Calendar
 
-from challenges.deadlines import next_round, team_deadlines
+from challenges.deadlines import Schedule, next_round, require_on_time, team_deadlines
+from challenges.loading import create_challenge
 from challenges.models import Extension
 from core.models import AuditEntry
 from formats.definition_files import as_yaml
 from participation.tasks import remind
+from tests.formats.truth_tables import WEEKS, weekly
 from tests.support import (
     FIRST,
     SECOND,
@@ -33,6 +37,7 @@ from tests.support import (
     truth,
     upload,
 )
+from web.refusals import Refusal
 
 DEFINED, MOVED = "2030-05-01T04:59:59Z", "2030-05-20T12:00:00Z"
 AS_SHOWN = "  closes_at: '2030-05-20T07:00:00-05:00'\n"
@@ -303,3 +308,24 @@ def test_closing_a_round_at_once_asks_first_once_teams_have_enrolled(enrollment,
     before = deadline()
     assert "closes at once" in save_form(organizer, f"rounds/{FIRST}", closes_at="2030-03-01T12:00").text
     assert deadline() == before
+
+
+def test_a_round_takes_uploads_from_the_instant_that_it_opens(owner, clock):
+    challenge = create_challenge(weekly(window={"opens": -2}), None, is_open=True)
+    round = challenge.rounds.first()
+    before, schedule = round.opens_at - dt.timedelta(microseconds=1), Schedule(challenge)
+    require_on_time(round, owner, round.opens_at)
+    with pytest.raises(Refusal, match="opens on"):
+        require_on_time(round, owner, before)
+    for schedule.now, has_opened in ((before, False), (round.opens_at, True)):
+        assert schedule.has_opened(round) == has_opened
+
+
+@pytest.mark.parametrize(("count", "shown"), [(10, [5, 6, 7, 8, 9, 4, 3, 2, 1, 0]), (11, [5, 6, 7, 4, 3, 2])])
+def test_of_more_than_ten_rounds_a_page_shows_the_next_three_and_the_last_three(workers, clock, count, shown):
+    keys = [str(dt.date(2026, 11, 4) + dt.timedelta(weeks=week)) for week in range(count)]
+    challenge = create_challenge(weekly(WEEKS | {"last": "2027-02-27"}, rounds=keys), None, is_open=True)
+    clock(f"{keys[5]}T00:00Z")
+    in_view, folded = Schedule(challenge).in_view()
+    assert [keys.index(round.key) for round in in_view] == shown
+    assert [round.key for round in folded] == [key for at, key in enumerate(keys) if at not in shown]

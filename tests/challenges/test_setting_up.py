@@ -1,3 +1,5 @@
+from unittest.mock import Mock
+
 import pytest
 from django.core.files.storage import default_storage
 
@@ -19,6 +21,7 @@ from tests.support import (
     file,
     forecast,
     load_truth,
+    mail_to,
     rows_of,
     save_form,
     tiny,
@@ -26,6 +29,7 @@ from tests.support import (
     upload,
 )
 from web.colours import contrast, tint
+from web.refusals import invalid
 
 PNG = b"\x89PNG\r\n\x1a\n" + bytes(20)
 
@@ -151,6 +155,13 @@ def test_an_archive_is_imported_in_the_background_with_a_report(archive, workers
     assert ("imported: 4; not imported: 1" in page, Submission.objects.count()) == (True, 4)
     archive.client.post("/admin/run/tiny/imports/", {"file": file(forecast(tiny()), f"{FIRST}_A.csv")})
     assert Import.objects.first().report == ["Files here already: 1; not imported: 0."]
+
+
+def test_organizers_are_told_of_an_import_that_fails(archive, organizer, monkeypatch):
+    monkeypatch.setattr("exchange.imports.import_archive", Mock(side_effect=invalid("It is <empty>.")))
+    archive.send(how="same")
+    (mail,) = mail_to(organizer, "an import has failed")
+    assert ("It is <empty>." in mail.body, "/admin/run/tiny/imports/" in mail.body) == (True, True)
 
 
 def test_a_draft_is_deleted_with_all_that_is_in_it(archive, organizer):

@@ -12,10 +12,11 @@ from hypothesis.extra.numpy import arrays
 
 from challenges.models import Enrollment
 from core import files
-from core.locks import try_lock
+from exchange.archives import import_archive
 from formats.kinds.averages import median_of_present, medians_without_each
 from scoring import tasks
-from scoring.ensembles.issuing import import_lock, issues
+from scoring.ensembles.issuing import issues
+from scoring.evaluation import evaluate_now
 from scoring.models import BuiltForecast
 from submissions.intake import submit_forecast
 from tests.hubs.hub import FIRST, METADATA, Hub, rows
@@ -123,16 +124,16 @@ def test_a_held_ensemble_is_private_until_an_outlier_is_left_out_and_it_is_issue
     assert value(season, viewer=None) == 11.5
 
 
-def test_issuing_waits_for_an_import(make_weekly, organizer):
-    season = make_weekly()
+def test_issuing_waits_for_an_import(make_weekly, organizer, tmp_path, monkeypatch):
+    season, folder = make_weekly(), tmp_path / "archive"
     publish(organizer, "forecasts")
-    with try_lock(import_lock(season.challenge)):
-        season.send("A", ONE, 10)
-        season.send("B", ONE, 20)
+    folder.mkdir()
+    for model, number in (("A", 10), ("B", 20)):
+        (folder / f"{ONE}_{model}.csv").write_bytes(season.file(ONE, number))
+    monkeypatch.setattr("exchange.batches._FILES", 1)
+    import_archive(season.challenge, folder, lambda line: evaluate_now(season.challenge))
     tasks.refresh()
-    assert (
-        BuiltForecast.objects.get(issue=1).forecast().values(season.challenge.rounds.first().grid).max() == 15
-    )
+    assert (value(season, viewer=None), BuiltForecast.objects.exclude(issue=None).count()) == (15, 1)
 
 
 def test_issuing_waits_for_a_file_that_came_in_time(make_trio, organizer, owner, join, clock, workers):

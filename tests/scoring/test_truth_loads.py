@@ -1,9 +1,12 @@
+import datetime as dt
 import io
 
 import pytest
+from django.core.files.storage import default_storage
 from django.core.management import CommandError, call_command
 
 from challenges.loading import create_challenge
+from challenges.models import Challenge
 from formats.grid import Grid
 from formats.truth import TruthOptions
 from formats.writers import forecast_csv
@@ -14,6 +17,7 @@ from tests.formats.truth_tables import cells, weekly
 from tests.hubs.hub import importhub
 from tests.scoring.weekly import series as series_of
 from tests.support import DATA, api, at, browser, file, load_truth, needs_data, publish, table, upload
+from web.refusals import Refusal
 from web.uploads import Upload
 
 FLU, RSV = "wk inc flu hosp", "wk inc rsv hosp"
@@ -69,6 +73,27 @@ def test_two_loads_that_overlap_both_stay(make, monkeypatch):
     monkeypatch.setattr(loading, "preview_truth", overtaken)
     truth.load_truth(challenge, [Upload("f", series([3]))], TruthOptions(target=FLU), None)
     assert len(current(challenge)) == 2
+
+
+@pytest.mark.parametrize("as_of", [None, dt.date(2026, 11, 12)])
+def test_a_load_that_meets_an_edit_leaves_the_storage_as_it_was(make, clock, monkeypatch, as_of):
+    challenge, preview_truth = make(), loading.preview_truth
+
+    def load(as_of):
+        uploads = [Upload("f", series([3]))]
+        truth.load_truth(challenge, uploads, TruthOptions(as_of=as_of), None)
+
+    def edited_meanwhile(*arguments):
+        Challenge.objects.update(definition_json=challenge.definition_json + " ")
+        return preview_truth(*arguments)
+
+    clock("2026-12-01T00:00Z")
+    load(dt.date(2026, 11, 10))
+    before = set(default_storage.listdir("truth")[1])
+    monkeypatch.setattr(loading, "preview_truth", edited_meanwhile)
+    with pytest.raises(Refusal, match="edited meanwhile"):
+        load(as_of)
+    assert set(default_storage.listdir("truth")[1]) == before
 
 
 def test_two_imports_load_the_same_truth_once(make):
