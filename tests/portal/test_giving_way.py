@@ -1,7 +1,9 @@
 import threading
+from unittest.mock import Mock
 
 import pytest
 
+from portal.servers.lanes import LARGE_BYTES, Lanes
 from web import receiving
 
 
@@ -29,3 +31,9 @@ def test_heavy_work_waits_while_a_crowd_of_uploads_is_being_taken_in(crowd, monk
 def test_senders_that_have_stalled_are_forgotten(crowd):
     receiving.give_way()
     assert receiving._behind == {}
+
+
+@pytest.mark.parametrize(("size", "times"), [(LARGE_BYTES, 0), (LARGE_BYTES + 1, 1)])
+def test_only_a_large_upload_gives_way_before_it_is_answered(monkeypatch, size, times):
+    monkeypatch.setattr("portal.servers.lanes.give_way", give_way := Mock())
+    assert Lanes().submit("POST", size, lambda: give_way.call_count).result(30) == times

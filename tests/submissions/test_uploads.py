@@ -7,6 +7,7 @@ import time_machine
 from core.models import AuditEntry
 from formats.grid import Grid
 from formats.limits import Limits
+from submissions import judging
 from submissions.models import Check, Submission
 from submissions.tasks import forget_checks
 from tests.support import (
@@ -123,6 +124,21 @@ def test_the_last_second_counts_even_if_it_is_judged_an_hour_later(
     workers.release()
     assert (late.status_code, late.json()["code"], late_page.status_code) == (403, "deadline_passed", 403)
     assert (counting(owner), Submission.objects.count()) == ([in_time.json()["id"]], 1)
+
+
+def test_the_verdicts_mail_tells_what_holds_when_the_check_ends(challenge, enrollment, owner, monkeypatch):
+    run_checks = judging.run_checks
+
+    def overtaken(submission):
+        submission.row().update(withdrawn_at=submission.received_at)
+        type(owner).objects.filter(pk=owner.pk).update(email="new@example.org")
+        return run_checks(submission)
+
+    monkeypatch.setattr(judging, "run_checks", overtaken)
+    upload(owner, forecast(challenge))
+    owner.refresh_from_db()
+    (mail,) = mail_to(owner, "forecast accepted")
+    assert "It has been withdrawn" in mail.body
 
 
 def test_a_retry_with_the_same_key_adds_no_version_even_after_the_deadline(
