@@ -30,7 +30,7 @@ _EDITED, _ATTEMPTS = "definition_changed", 10
 
 
 class Source(Protocol[T_contra]):
-    """A hub or an archive. `open` and `read` leave a file out with Refusal, OSError or DefinitionError."""
+    """A hub or an archive. Its methods raise Refusal, OSError or DefinitionError to leave a file out."""
 
     is_hub: bool
 
@@ -93,9 +93,9 @@ def _batches(ledger: Ledger, source: Source[T], items: Iterable[T]) -> Iterator[
 
     for item in items:
         batch.append(entry := _Entry(item))
-        if is_here(source.glance(item)):
-            continue
         try:
+            if is_here(source.glance(item)):
+                continue
             file, upload = source.open(item)
             if not is_here(file):
                 changed.add((file.model.lower(), file.key))

@@ -39,6 +39,9 @@ class HubForecasts:
     def __init__(self, hub: Hub, challenge: Challenge, save: Callable[[Definition], None]) -> None:
         self.hub, self.challenge, self.save = hub, challenge, save
         self.present = {Upload(file.path.name, b"").name for file in hub.folder.forecast_files}
+        # Each file that has a model and a round. `read` may yet change its round.
+        self.placed: dict[ForecastFile, Incoming] = {}
+        self._first_of_name: dict[tuple[str, str, str], ForecastFile] = {}
 
     def glance(self, item: ForecastFile) -> Incoming | None:
         digest = self._digests.get(item.path)
@@ -67,6 +70,10 @@ class HubForecasts:
         return self._placed(item, Incoming.of(upload, item.model, key)), upload
 
     def _placed(self, item: ForecastFile, file: Incoming) -> Incoming:
+        first = self._first_of_name.setdefault((file.model.lower(), file.key, file.name), item)
+        if first != item:
+            raise invalid(f"{self.hub.folder.name_of(first.path)} has the same name, model and round.")
+        self.placed[item] = file
         file.beside = self.present if item.is_well_named else None
         self._put_in_round(item, file, file.key)
         return file

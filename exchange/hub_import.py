@@ -130,7 +130,8 @@ class HubImport:
     def _import_files(self) -> None:
         is_first = not self.challenge.enrollments.exists()
         # Round by round, so that an interruption leaves at most one of them in part.
-        files = sorted(self.folder.forecast_files, key=lambda file: file.round_id)
+        # A file comes before any namesake in a subfolder.
+        files = sorted(self.folder.forecast_files, key=lambda file: (file.round_id, len(file.path.parts)))
         if not files:
             self.outcome.notes.append(f"There are no forecast files in {self.folder.forecast_folder}.")
         self.outcome.files = len(files)
@@ -140,8 +141,12 @@ class HubImport:
         self._import_metadata()
         if is_first:
             self._round_as_the_hub_does()
-        self._note_files_that_have_gone(source.present)
+        self._note_files_that_have_gone(source)
         self.outcome.notes += import_truth(self.challenge, self.folder, self.progress)
+        if links := sorted(self.folder.unfollowed):
+            self.outcome.notes.append(
+                f"Links are followed only to files within the hub. Left out: {listing(links, 10)}."
+            )
 
     def _count(self, file: ForecastFile, result: Result) -> str:
         """Add a file's result to the outcome, and return it in words."""
@@ -201,13 +206,25 @@ class HubImport:
                 f"The portal's ensemble is rounded outward for {listing(targets)}, as {model} is whole."
             )
 
-    def _note_files_that_have_gone(self, present: set[str]) -> None:
-        imported = Submission.objects.filter(
-            round__challenge=self.challenge,
-            origin=Submission.Origin.ARCHIVE,
-            enrollment__team__closed_at=None,
+    def _note_files_that_have_gone(self, source: HubForecasts) -> None:
+        """Name the imported files that count, and that the hub no longer has for their model and round."""
+        models, files = archived_models(self.challenge), source.placed.values()
+        here = {
+            (models[file.model.lower()].pk, file.key, file.name)
+            for file in files
+            if file.model.lower() in models
+        }
+        # These are reported as not imported.
+        unread = source.present - {file.name for file in files}
+        rows = candidates().filter(round__challenge=self.challenge, enrollment__team__closed_at=None)
+        fields = ("enrollment", "round__key", "file_name", "origin", "enrollment__model")
+        latest = {row[:2]: row for row in rows.reverse().values_list(*fields)}
+        gone = sorted(
+            f"{name} (for {model} in round {key})" if name in source.present else name
+            for id, key, name, origin, model in latest.values()
+            if origin == Submission.Origin.ARCHIVE and (id, key, name) not in here and name not in unread
         )
-        if gone := sorted(set(imported.values_list("file_name", flat=True)) - present):
+        if gone:
             self.outcome.notes.append(
                 f"{counted(len(gone), 'file')} that the hub no longer has still count: {listing(gone)}."
             )

@@ -53,7 +53,7 @@ def unpack_arrays(data: bytes, names: list[str] | None = None) -> dict[str, NDAr
         file = parquet.ParquetFile(pa.BufferReader(data), page_checksum_verification=True)
         table = file.read(names and [_FORMS, *names], use_threads=False)
         return _from_bytes(table, names) if _FORMS in table.column_names else _from_lists(table)
-    except (pa.ArrowException, OSError, LookupError, TypeError, ValueError) as error:
+    except (pa.ArrowException, OSError, AttributeError, LookupError, TypeError, ValueError) as error:
         raise DamagedArrays(f"A stored file is damaged: {error}") from error
 
 

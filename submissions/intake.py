@@ -152,6 +152,8 @@ def withdraw(enrollment: Enrollment, round: Round, at: dt.datetime) -> int:
         {"enrollment": enrollment, "round": round, "challenge": challenge, "only_held": only_held},
     )
     challenge.inputs_changed()
+    # The challenge is locked now, so an ensemble that has these files was issued before this time.
+    enrollment.submissions.filter(round=round, withdrawn_at=at).update(withdrawal_handled_at=timezone.now())
     return count
 
 
@@ -178,4 +180,7 @@ def _versions(enrollment: Enrollment, round: Round) -> QuerySet[Submission]:
 
 
 def _nothing_to_withdraw(enrollment: Enrollment, round: Round) -> Refusal:
-    return Refusal("nothing_to_withdraw", f"{enrollment.model} has no forecast in round {round.key}.", 409)
+    detail = (
+        f"{enrollment.model} has no forecast in round {round.key}. If one is on its way, await its receipt."
+    )
+    return Refusal("nothing_to_withdraw", detail, 409)

@@ -1,9 +1,10 @@
 """Giving an upload its verdict."""
 
+import datetime as dt
 from typing import Any
 
 from django.conf import settings
-from django.db.models import QuerySet
+from django.db.models import Q, QuerySet
 from django.utils import timezone
 
 from core import files
@@ -77,16 +78,38 @@ def judge_submission(submission: Submission) -> None:
             challenge.inputs_changed_under(read_by)
         else:
             challenge.lock_unchanged(read_by)
-        # The mail must tell what holds now, and go to the team's present address.
-        (now,) = _standing_of(submission.pk)
-        submission.withdrawn_at, submission.is_held = now.withdrawn_at, now.is_held
+        _note_withdrawal(submission)
+        # The mail goes to the team's present address.
         (submission.enrollment.team,) = _team(submission.enrollment.team_id)
         submission.send_verdict()
 
 
+def _note_withdrawal(submission: Submission) -> None:
+    """Reload whether it is withdrawn or held, and apply a withdrawal that overtook it.
+
+    A withdrawal that arrives while a file waits to be stored marks only the team's earlier versions.
+    """
+    rows = _with_withdrawn_since(
+        submission.pk, submission.enrollment_id, submission.round_id, submission.received_at, timezone.now()
+    )
+    (own,) = (row for row in rows if row == submission)
+    submission.withdrawn_at, submission.is_held = own.withdrawn_at, own.is_held
+    # A withdrawal that took only held files leaves the others standing.
+    taken = [row for row in rows if row.withdrawn_at and (own.is_held or not row.is_held)]
+    if taken and not own.withdrawn_at and submission.status == Submission.Status.ACCEPTED:
+        submission.withdrawn_at = taken[0].withdrawn_at
+        submission.withdrawn_with_truth = taken[0].withdrawn_with_truth
+        submission.save(update_fields=["withdrawn_at", "withdrawn_with_truth"])
+
+
 @prepared
-def _standing_of(submission_id: int) -> QuerySet[Submission]:
-    return Submission.objects.filter(pk=submission_id).only("withdrawn_at", "is_held")
+def _with_withdrawn_since(
+    id: int, enrollment_id: int, round_id: int, since: dt.datetime, now: dt.datetime
+) -> QuerySet[Submission]:
+    """The submission, and those of its model and round that were withdrawn after that time."""
+    versions = Submission.objects.filter(enrollment=enrollment_id, round=round_id)
+    wanted = Q(pk=id) | Q(withdrawn_at__gt=since, withdrawn_at__lte=now)
+    return versions.filter(wanted).only("withdrawn_at", "withdrawn_with_truth", "is_held")
 
 
 @prepared

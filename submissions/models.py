@@ -113,6 +113,8 @@ class Submission(Judged):
     is_incomplete = models.BooleanField(default=False)
     is_faulty = models.BooleanField(default=False)
     withdrawn_at = models.DateTimeField(null=True)
+    # For its team's own withdrawal, which arrived at `withdrawn_at`: when the portal carried it out.
+    withdrawal_handled_at = models.DateTimeField(null=True)
     # Which of its round's forecasts, scores and truth had been public when it arrived.
     sent_after = models.JSONField(default=list)
     # Whether the truth of its open round had been public when it was withdrawn.

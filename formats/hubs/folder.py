@@ -38,6 +38,8 @@ class Folder:
 
     def __init__(self, root: Path) -> None:
         self.root = root.resolve()
+        # The names of the links that `files` has passed over.
+        self.unfollowed: set[str] = set()
 
     def find(self, name: str | Path) -> Path | None:
         """The path with that name, or None if it is absent or lies outside the folder."""
@@ -54,12 +56,14 @@ class Folder:
         """The files below a folder, in order and at any depth, without hidden ones."""
         path = self.find(folder)
         for entry in sorted(os.scandir(path), key=lambda entry: entry.name) if path and path.is_dir() else []:
-            # Only a link can lead out of a folder that is inside.
-            if entry.name.startswith((".", "__MACOSX")) or (entry.is_symlink() and not self.find(entry.path)):
+            if entry.name.startswith((".", "__MACOSX")):
                 continue
-            if entry.is_file():
+            # Only a link can lead out of a folder that is inside, or round in a circle.
+            if entry.is_symlink() and not (self.find(entry.path) and entry.is_file()):
+                self.unfollowed.add(self.name_of(Path(entry)))
+            elif entry.is_file():
                 yield Path(entry)
-            elif not entry.is_symlink():
+            else:
                 yield from self.files(entry.path)
 
     def tables(self, folder: str | Path) -> list[Path]:

@@ -21,7 +21,7 @@ from submissions.models import Submission
 from teams.models import Team
 from web.refusals import Refusal, invalid, require_reason
 
-_INCOMPLETE = "A forecast that arrived in time was still being taken in when the last issue went out."
+_INCOMPLETE = "A forecast or withdrawal that arrived in time was still being taken in at the last issue."
 
 
 def import_lock(challenge: Challenge) -> str:
@@ -76,16 +76,18 @@ def issue_if_due(round: Round) -> BuiltForecast | None:
 
 
 def reissue_incomplete(challenge: Challenge, closed: Sequence[Round]) -> None:
-    """Reissue each ensemble that went out while the portal still held a file that had arrived in time."""
-    missed = candidates().filter(
+    """Reissue each ensemble that went out before the portal had dealt with all that had arrived in time."""
+    issued_at = OuterRef("issued_at")
+    uploaded = Q(origin__in=(Submission.Origin.TEAM, Submission.Origin.EXTENSION), received_at__lt=issued_at)
+    added = candidates().filter(uploaded, judged_at__gt=issued_at)
+    withdrawn = Submission.objects.filter(withdrawn_at__lt=issued_at, withdrawal_handled_at__gt=issued_at)
+    of_round = (
         Q(round__challenge=challenge, round__key__lte=OuterRef("round__key"))
         if challenge.definition.scoring.carry_forward
-        else Q(round=OuterRef("round")),
-        origin__in=(Submission.Origin.TEAM, Submission.Origin.EXTENSION),
-        received_at__lt=OuterRef("issued_at"),
-        judged_at__gt=OuterRef("issued_at"),
+        else Q(round=OuterRef("round"))
     )
-    incomplete = BuiltForecast.objects.filter(Exists(missed), round__in=closed, key=ENSEMBLE, retired_at=None)
+    missed = Exists(added.filter(of_round)) | Exists(withdrawn.filter(of_round))
+    incomplete = BuiltForecast.objects.filter(missed, round__in=closed, key=ENSEMBLE, retired_at=None)
     for built in incomplete.exclude(issue=None).select_related("round__challenge"):
         with transaction.atomic():
             round, latest = built.round, built.round.lock()

@@ -87,6 +87,42 @@ def test_a_second_run_opens_only_files_with_other_bytes_whatever_their_size(hub,
     assert (counts(hub.run()), opened) == ((2, 1, 0, 0), [SECOND])
 
 
+def test_a_namesake_in_a_subfolder_is_named_and_never_imported(hub):
+    hub.add(rows(scale=15), name=f"0ld/{FIRST}-{MODEL}.csv").add(rows())
+    first, second = hub.run(), hub.run()
+    assert (counts(first), counts(second)) == ((2, 1, 0, 1), (2, 0, 0, 1))
+    assert "/0ld/" in second["not_imported"][0]["file"]
+
+
+def test_links_that_are_not_followed_are_named(hub, tmp_path):
+    folder = hub.add(rows()).write() / "model-output"
+    (outside := tmp_path / "outside.csv").write_bytes(as_file(rows(SECOND)))
+    (folder / "Fox-sly").symlink_to(folder / MODEL)
+    (folder / MODEL / f"{SECOND}-{MODEL}.csv").symlink_to(outside)
+    outcome = hub.run()
+    (note,) = (note for note in outcome["notes"] if note.startswith("Links"))
+    assert (outcome["files"], "model-output/Fox-sly" in note, SECOND in note) == (1, True, True)
+
+
+def gone(hub):
+    return [note.partition("count: ")[2] for note in hub.run()["notes"] if "no longer has" in note]
+
+
+def test_a_file_that_has_gone_is_named_while_it_counts(hub):
+    name = f"{FIRST}-{MODEL}.csv"
+    hub.add(rows()).run()
+    assert gone(hub.add(b"nonsense")) == []
+    del hub.files[f"model-output/{MODEL}/{name}"]
+    (hub.folder / "model-output" / MODEL / name).unlink()
+    assert gone(hub) == [f"{name}."]
+    assert gone(hub.add(rows(), model="Fox-sly", name=name)) == [f"{name} (for {MODEL} in round {FIRST})."]
+
+
+def test_a_file_that_held_another_rounds_rows_is_named_once_it_is_corrected(hub):
+    assert (gone(hub.add(rows(SECOND))), gone(hub)) == ([], [])
+    assert gone(hub.add(rows())) == [f"{FIRST}-{MODEL}.csv (for {MODEL} in round {SECOND})."]
+
+
 def test_an_interrupted_import_goes_on_where_it_stopped(hub, monkeypatch):
     hub.add(rows()).add(rows(SECOND), SECOND)
     add = Ledger.add

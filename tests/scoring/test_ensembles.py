@@ -18,7 +18,7 @@ from scoring import tasks
 from scoring.ensembles.issuing import issues
 from scoring.evaluation import evaluate_now
 from scoring.models import BuiltForecast
-from submissions.intake import submit_forecast
+from submissions.intake import submit_forecast, withdraw
 from tests.hubs.hub import FIRST, METADATA, Hub, rows
 from tests.promises.samples import read_rows
 from tests.scoring.weekly import ONE, PLACES, THREE, TWO, series
@@ -168,6 +168,26 @@ def test_a_file_that_came_in_time_and_was_stored_after_the_issue_makes_one_reiss
         season.challenge.inputs_changed()
     assert value(season, viewer=None) == median
     assert ["arrived in time" in own.reason for own in issues(round)] == [True, False]
+
+
+@pytest.mark.parametrize(
+    ("handled", "medians"), [("2026-11-04T23:59:30Z", [13]), ("2026-11-05T00:00:09Z", [13, 12])]
+)
+def test_a_withdrawal_that_came_in_time_and_was_handled_after_the_issue_makes_one_reissue(
+    make_trio, organizer, owner, join, clock, handled, medians
+):
+    clock("2026-11-04T23:59:00Z")
+    season = make_trio()
+    enrollment, round = join(season.challenge, owner), season.challenge.rounds.get(key=ONE)
+    publish(organizer, "forecasts")
+    upload(owner, season.file(ONE, 11), ONE)
+    arrived = timezone.now()
+    for moment in sorted([handled, "2026-11-05T00:00:05Z", "2026-11-05T00:00:20Z"]):
+        clock(moment)
+        if moment == handled:
+            withdraw(enrollment, round, arrived)
+        season.challenge.inputs_changed()
+    assert [own.forecast().values(round.grid).max() for own in issues(round)] == medians
 
 
 def test_counts_can_be_rounded_outward(make_weekly):

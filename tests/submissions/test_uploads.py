@@ -3,11 +3,13 @@ import hashlib
 
 import pytest
 import time_machine
+from django.utils import timezone
 
+from challenges.cancelling import cancel_round
 from core.models import AuditEntry
 from formats.grid import Grid
 from formats.limits import Limits
-from submissions import judging
+from submissions import intake, judging
 from submissions.models import Check, Submission
 from submissions.tasks import forget_checks
 from tests.support import (
@@ -26,6 +28,7 @@ from tests.support import (
     truth,
     upload,
 )
+from web.uploads import Upload
 
 
 def counting(team):
@@ -139,6 +142,50 @@ def test_the_verdicts_mail_tells_what_holds_when_the_check_ends(challenge, enrol
     owner.refresh_from_db()
     (mail,) = mail_to(owner, "forecast accepted")
     assert "It has been withdrawn" in mail.body
+
+
+@pytest.mark.parametrize(("seconds", "counts"), [(-1, False), (1, True)])
+def test_a_withdrawal_takes_back_a_file_that_arrived_before_it_and_is_stored_after_it(
+    challenge, enrollment, owner, clock, seconds, counts
+):
+    upload(owner, forecast(challenge))
+    round, arrived = challenge.rounds.first(), timezone.now() + dt.timedelta(seconds=10)
+    clock("2030-04-02T00:00Z")
+    intake.withdraw(enrollment, round, arrived)
+    file = Upload("a.csv", forecast(challenge, seed=1))
+    sent = intake.submit_forecast(enrollment, round, file, arrived + dt.timedelta(seconds=seconds))
+    assert api(owner).get(f"/api/v1/submissions/{sent.pk}/").json()["counts"] == counts
+    assert ("It has been withdrawn" in mail_to(owner, "forecast accepted")[-1].body) != counts
+
+
+def test_after_the_clock_is_set_back_a_withdrawal_takes_no_later_file(challenge, enrollment, owner, clock):
+    upload(owner, forecast(challenge))
+    clock("2030-04-03T00:00Z")
+    intake.withdraw(enrollment, challenge.rounds.first(), timezone.now())
+    clock("2030-04-02T00:00Z")
+    assert upload(owner, forecast(challenge)).json()["counts"]
+
+
+def test_a_withdrawal_of_held_files_takes_no_file_that_is_not_held(
+    challenge, enrollment, owner, clock, workers
+):
+    held = upload(owner, forecast(challenge)).json()["id"]
+    workers.hold()
+    sent = upload(owner, forecast(challenge, seed=1), wait=0).json()["id"]
+    clock("2030-04-02T00:00Z")
+    enrollment.submissions.filter(pk=held).update(is_held=True, withdrawn_at=timezone.now())
+    workers.release()
+    assert api(owner).get(f"/api/v1/submissions/{sent}/").json()["counts"]
+
+
+def test_the_verdicts_mail_says_that_the_round_has_been_cancelled(
+    challenge, enrollment, owner, organizer, workers
+):
+    workers.hold()
+    upload(owner, forecast(challenge, SECOND), SECOND, wait=0)
+    cancel_round(challenge.rounds.get(key=SECOND), organizer, "No data")
+    workers.release()
+    assert "has been cancelled, so it does not count" in mail_to(owner, "forecast accepted")[0].body
 
 
 def test_a_retry_with_the_same_key_adds_no_version_even_after_the_deadline(
