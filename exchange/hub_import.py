@@ -214,15 +214,13 @@ class HubImport:
             for file in files
             if file.model.lower() in models
         }
-        # These are reported as not imported.
-        unread = source.present - {file.name for file in files}
         rows = candidates().filter(round__challenge=self.challenge, enrollment__team__closed_at=None)
         fields = ("enrollment", "round__key", "file_name", "origin", "enrollment__model")
         latest = {row[:2]: row for row in rows.reverse().values_list(*fields)}
         gone = sorted(
             f"{name} (for {model} in round {key})" if name in source.present else name
             for id, key, name, origin, model in latest.values()
-            if origin == Submission.Origin.ARCHIVE and (id, key, name) not in here and name not in unread
+            if origin == Submission.Origin.ARCHIVE and (id, key, name) not in here
         )
         if gone:
             self.outcome.notes.append(

@@ -38,12 +38,11 @@ def send_reminders(challenge: Challenge) -> None:
                 ]
     prefix = f"reminder:{challenge.pk}:"
     sent = set(OutgoingMail.objects.filter(key__startswith=prefix).values_list("key", flat=True))
-    count = 0
+    queued = []
     for (team, key, deadline), items in owed.items():
         once = f"{prefix}{key}:{team.pk}:{deadline.timestamp():.0f}"
         if items and once not in sent:
             context = {"challenge": challenge, "round": key, "deadline": deadline, "items": items}
-            queue_mail(team.email, "reminder", context, key=once, owner=team)
-            count += 1
-            if count % _BETWEEN_LOOKS == 0 and is_rush(challenge):
+            queued.append(queue_mail(team.email, "reminder", context, key=once, owner=team))
+            if len(queued) % _BETWEEN_LOOKS == 0 and is_rush(challenge):
                 return

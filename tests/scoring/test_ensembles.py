@@ -190,6 +190,16 @@ def test_a_withdrawal_that_came_in_time_and_was_handled_after_the_issue_makes_on
     assert [own.forecast().values(round.grid).max() for own in issues(round)] == medians
 
 
+def test_a_withdrawal_that_came_after_the_issue_leaves_it(make_trio, organizer, clock):
+    season = make_trio()
+    publish(organizer, "forecasts")
+    clock("2199-01-01T00:00Z")
+    now = timezone.now()
+    season.models["C"].submissions.update(withdrawn_at=now, withdrawal_handled_at=now)
+    season.challenge.inputs_changed()
+    assert value(season, viewer=None) == 13
+
+
 def test_counts_can_be_rounded_outward(make_weekly):
     season = make_weekly(round_outward=True)
     season.send("A", ONE, 10.5)

@@ -10,6 +10,7 @@ from core.models import AuditEntry
 from formats.grid import Grid
 from formats.limits import Limits
 from submissions import intake, judging
+from submissions.counting import counting_ids
 from submissions.models import Check, Submission
 from submissions.tasks import forget_checks
 from tests.support import (
@@ -156,6 +157,29 @@ def test_a_withdrawal_takes_back_a_file_that_arrived_before_it_and_is_stored_aft
     sent = intake.submit_forecast(enrollment, round, file, arrived + dt.timedelta(seconds=seconds))
     assert api(owner).get(f"/api/v1/submissions/{sent.pk}/").json()["counts"] == counts
     assert ("It has been withdrawn" in mail_to(owner, "forecast accepted")[-1].body) != counts
+
+
+def test_a_withdrawal_overtakes_no_file_of_another_model_or_round(
+    challenge, enrollment, owner, other, join, clock, workers
+):
+    join(challenge, other)
+    upload(owner, forecast(challenge))
+    workers.hold()
+    upload(other, forecast(challenge), wait=0)
+    upload(owner, forecast(challenge, SECOND), SECOND, wait=0)
+    clock("2030-04-02T00:00Z")
+    intake.withdraw(enrollment, challenge.rounds.first(), timezone.now())
+    workers.release()
+    assert len(counting_ids(challenge)) == 2
+
+
+def test_a_withdrawal_notes_when_it_was_handled_on_its_own_files_alone(challenge, enrollment, owner):
+    sent = [upload(owner, forecast(challenge, key), key).json()["id"] for key in (FIRST, SECOND, FIRST)]
+    rows, arrived = enrollment.submissions, timezone.now()
+    rows.filter(pk=sent[0]).update(withdrawn_at=arrived - dt.timedelta(seconds=1))
+    rows.filter(pk=sent[1]).update(withdrawn_at=arrived)
+    intake.withdraw(enrollment, challenge.rounds.first(), arrived)
+    assert [row.pk for row in rows.exclude(withdrawal_handled_at=None)] == sent[2:]
 
 
 def test_after_the_clock_is_set_back_a_withdrawal_takes_no_later_file(challenge, enrollment, owner, clock):
