@@ -3,6 +3,7 @@
 import statistics
 import time
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
 
@@ -13,7 +14,7 @@ from tools.servers import eventually
 from tools.site import Client, Site, join, reopen
 
 SLUG, COUNTY, ROUND = "flu", "wnv-2020", "2020-04-30"
-_ROUNDS = 45
+_ROUNDS, _PAIRS = 45, 5
 # As the Import page starts it, without sending the zip through a browser.
 _IMPORT = """
 import pathlib, time
@@ -38,17 +39,21 @@ def run(table: Table, scratch: Path) -> None:
     hub = flusight.build(scratch / "half a hub", _ROUNDS)
     zipped = scratch / "hub.zip"
     zipped.write_bytes(packed(hub.root))
-    imports, rescorings = [], []
-    for workers in (1, 2):
-        with started("PostgreSQL", f"--concurrency={workers}", PORTAL_MAX_MB="2000") as site:
+    with ExitStack() as sites:
+        imports, organizers = [], []
+        for workers in (1, 2):
+            site = sites.enter_context(
+                started("PostgreSQL", f"--concurrency={workers}", PORTAL_MAX_MB="2000")
+            )
             site.run("importhub", hub.root, f"--slug={SLUG}", "--config-only")
-            organizer = site.account("Organizer", "--organizer")
+            organizers.append(organizer := site.account("Organizer", "--organizer"))
             script = _IMPORT.format(path=str(zipped), slug=SLUG)
             imports.append(float(site.run("shell", "--no-imports", "-c", script).stdout))
             _await_scores(organizer)
-            rescorings.append(statistics.median(_rescore(organizer, hub, seed) for seed in (1, 2, 3)))
-            if workers == 2:
-                calm, busy = _verdicts(site, organizer, hub)
+        # The two sites take turns, since the machine's speed drifts. The pair with the median ratio counts.
+        pairs = [[_rescore(own, hub, seed) for own in organizers] for seed in range(1, _PAIRS + 1)]
+        rescorings = sorted(pairs, key=lambda pair: pair[0] / pair[1])[_PAIRS // 2]
+        calm, busy = _verdicts(site, organizer, hub)
     count = len(list(hub.root.glob("model-output/*/*.csv")))
     for work, (one, two) in {f"Import of {count:,} files": imports, "Their rescoring": rescorings}.items():
         note = f"{one:.1f} s, then {two:.1f} s: {one / two:.2f} times as fast"
@@ -78,7 +83,7 @@ def _verdicts(site: Site, organizer: Client, hub: flusight.Hub) -> tuple[float, 
 
     calm, busy = [one() for _ in range(11)], []
     with ThreadPoolExecutor(1) as aside:
-        rescoring = aside.submit(_rescore, organizer, hub, 4)
+        rescoring = aside.submit(_rescore, organizer, hub, _PAIRS + 1)
         while not rescoring.done():
             busy.append(one())
     return statistics.median(calm), statistics.median(busy)
