@@ -2,6 +2,7 @@
 
 import statistics
 import time
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from functools import partial
@@ -11,10 +12,12 @@ from benchmarks import flusight, samples
 from benchmarks.measuring import Table, seconds, started
 from formats.archives import packed
 from tools.servers import eventually
-from tools.site import Client, Site, join, reopen
+from tools.site import Client, join, reopen
 
-SLUG, COUNTY, ROUND = "flu", "wnv-2020", "2020-04-30"
-_ROUNDS, _PAIRS = 45, 5
+COUNTY, ROUND = "wnv-2020", "2020-04-30"
+_ROUNDS = 45
+# One import for each slug, and one rescoring for each seed of a truth.
+_SLUGS, _TRUTHS = ("flu-a", "flu-b", "flu-c"), range(1, 6)
 # As the Import page starts it, without sending the zip through a browser.
 _IMPORT = """
 import pathlib, time
@@ -39,39 +42,47 @@ def run(table: Table, scratch: Path) -> None:
     hub = flusight.build(scratch / "half a hub", _ROUNDS)
     zipped = scratch / "hub.zip"
     zipped.write_bytes(packed(hub.root))
-    with ExitStack() as sites:
-        imports, organizers = [], []
-        for workers in (1, 2):
-            site = sites.enter_context(
-                started("PostgreSQL", f"--concurrency={workers}", PORTAL_MAX_MB="2000")
-            )
-            site.run("importhub", hub.root, f"--slug={SLUG}", "--config-only")
-            organizers.append(organizer := site.account("Organizer", "--organizer"))
-            script = _IMPORT.format(path=str(zipped), slug=SLUG)
-            imports.append(float(site.run("shell", "--no-imports", "-c", script).stdout))
-            _await_scores(organizer)
-        # The two sites take turns, since the machine's speed drifts. The pair with the median ratio counts.
-        pairs = [[_rescore(own, hub, seed) for own in organizers] for seed in range(1, _PAIRS + 1)]
-        rescorings = sorted(pairs, key=lambda pair: pair[0] / pair[1])[_PAIRS // 2]
-        calm, busy = _verdicts(site, organizer, hub)
+    with ExitStack() as stack:
+        sites = [
+            stack.enter_context(started("PostgreSQL", f"--concurrency={workers}", PORTAL_MAX_MB="2000"))
+            for workers in (1, 2)
+        ]
+        organizers = [site.account("Organizer", "--organizer") for site in sites]
+        imports = _in_turns(organizers, [partial(_import, hub, zipped, slug) for slug in _SLUGS])
+        rescorings = _in_turns(organizers, [partial(_rescore, hub, seed) for seed in _TRUTHS])
+        calm, busy = _verdicts(organizers[-1], hub)
     count = len(list(hub.root.glob("model-output/*/*.csv")))
-    for work, (one, two) in {f"Import of {count:,} files": imports, "Their rescoring": rescorings}.items():
-        note = f"{one:.1f} s, then {two:.1f} s: {one / two:.2f} times as fast"
-        table.add(f"{work}: time with two workers, of that with one", two / one * 100, 66.6, "%", note)
+    for work, pairs in {f"Import of {count:,} files": imports, "Their rescoring": rescorings}.items():
+        gains = sorted(one / two for one, two in pairs)
+        one, two = map(statistics.median, zip(*pairs, strict=True))
+        note = f"{one:.1f} s and {two:.1f} s; times as fast: {', '.join(f'{gain:.2f}' for gain in gains)}"
+        share = 100 / statistics.median(gains)
+        table.add(f"{work}: time with two workers, of that with one", share, 66.6, "%", note)
     table.add("A verdict during the rescoring, against one before", busy / calm, None, "x", f"{busy:.2f} s")
 
 
-def _await_scores(organizer: Client) -> None:
-    eventually(lambda: organizer.get(f"challenges/{SLUG}/leaderboard/?wait=120")["up_to_date"], 300)
+def _in_turns(organizers: Sequence[Client], jobs: Sequence[Callable[[Client], float]]) -> list[list[float]]:
+    """Each job's seconds on each site. The sites take turns, since the machine's speed drifts."""
+    return [[job(organizer) for organizer in organizers] for job in jobs]
 
 
-def _rescore(organizer: Client, hub: flusight.Hub, seed: int) -> float:
+def _import(hub: flusight.Hub, zipped: Path, slug: str, organizer: Client) -> float:
+    """The seconds that a worker takes to import the zip into a new challenge. Its scoring is awaited too."""
+    organizer.site.run("importhub", hub.root, f"--slug={slug}", "--config-only")
+    script = _IMPORT.format(path=str(zipped), slug=slug)
+    taken = float(organizer.site.run("shell", "--no-imports", "-c", script).stdout)
+    eventually(lambda: organizer.get(f"challenges/{slug}/leaderboard/?wait=120")["up_to_date"], 300)
+    return taken
+
+
+def _rescore(hub: flusight.Hub, seed: int, organizer: Client) -> float:
     """The seconds from truth in which every cell has changed to its scores."""
-    return seconds(lambda: organizer.load_truth(SLUG, hub.truth(seed)).raise_for_status())
+    return seconds(lambda: organizer.load_truth(_SLUGS[0], hub.truth(seed)).raise_for_status())
 
 
-def _verdicts(site: Site, organizer: Client, hub: flusight.Hub) -> tuple[float, float]:
+def _verdicts(organizer: Client, hub: flusight.Hub) -> tuple[float, float]:
     """The median seconds from upload to verdict, first in calm and then while the workers rescore."""
+    site = organizer.site
     site.run("loadchallenge", COUNTY)
     reopen(organizer, COUNTY)
     join(team := site.account("Team"), organizer, COUNTY, "model")
@@ -83,7 +94,7 @@ def _verdicts(site: Site, organizer: Client, hub: flusight.Hub) -> tuple[float, 
 
     calm, busy = [one() for _ in range(11)], []
     with ThreadPoolExecutor(1) as aside:
-        rescoring = aside.submit(_rescore, organizer, hub, _PAIRS + 1)
+        rescoring = aside.submit(_rescore, hub, _TRUTHS.stop, organizer)
         while not rescoring.done():
             busy.append(one())
     return statistics.median(calm), statistics.median(busy)
