@@ -6,7 +6,7 @@ from typing import cast
 
 import numpy as np
 
-from challenges.models import Challenge, Enrollment
+from challenges.models import Challenge, Enrollment, rounds_of
 from formats.definitions.definition import Definition
 from formats.forecasts import Answer, Forecast
 from formats.grid import Grid, grids_of
@@ -96,7 +96,7 @@ def team_entrants(challenge: Challenge, counted: Counted | None = None) -> list[
 
 def built_entrants(challenge: Challenge) -> list[Entrant]:
     found: dict[str, dict[str, BuiltForecast]] = {key: {} for key in BUILT_NAMES}
-    rounds = {round.pk: round for round in challenge.rounds.all()}
+    rounds = {round.pk: round for round in rounds_of(challenge)}
     for built in BuiltForecast.objects.filter(round__in=rounds, retired_at=None).defer("members"):
         built.round = rounds[built.round_id]
         found[built.key][built.round.key] = built

@@ -148,7 +148,8 @@ def _scorecards(run: Evaluation, rescoring: Rescoring, entrants: Sequence[Entran
     report(len(cards.keys() - {TRUTH}))
     if TRUTH not in cards:
         cards[TRUTH] = rescoring.make(None)
-    parts = _in_parts(rescoring, [entrant for entrant in entrants if entrant.key not in cards])
+    missing = [entrant for entrant in entrants if entrant.key not in cards]
+    parts = _in_parts(rescoring, missing) if would_share(len(missing)) else []
     if would_share(len(parts)):
         done = len(cards) - 1
         for count in spread(score_part, ({"truth": cards[TRUTH].pk, "keys": keys} for keys in parts)):

@@ -71,7 +71,7 @@ class Rescoring:
         if entrant is None:
             return self._store(TRUTH, self.settings, truth_arrays(self.observed), {})
         inputs, sources = self.fingerprint_of(entrant), self._sources(entrant)
-        earlier = self._earlier.get(entrant.key) if self._moves else None
+        earlier = self._card_to_update(entrant)
         if earlier is None:
             tasks = [
                 Task(cells, seen, np.ones(cells.size, bool))
@@ -92,11 +92,15 @@ class Rescoring:
 
     def effort(self, entrant: Entrant) -> int:
         """About how much work it is to make the model's scorecard, in forecasts to read."""
-        earlier = self._earlier.get(entrant.key) if self._moves else None
+        earlier = self._card_to_update(entrant)
         return _EFFORT_OF_STORING + sum(
             not earlier or key in self._rounds_with_new_truth or own != earlier.sources.get(key)
             for key, own in self._sources(entrant).items()
         )
+
+    def _card_to_update(self, entrant: Entrant) -> Scorecard | None:
+        """The model's last scorecard, unless all of its cells must be scored anew."""
+        return self._earlier.get(entrant.key) if self._moves else None
 
     def _sources(self, entrant: Entrant) -> dict[str, list[str]]:
         keys = self.definition.round_ids

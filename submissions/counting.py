@@ -4,7 +4,7 @@ from collections import defaultdict
 
 from django.db.models import Q, QuerySet
 
-from challenges.models import Challenge, Enrollment
+from challenges.models import Challenge, Enrollment, rounds_of
 from core.prepared import prepared
 from submissions.models import Submission
 
@@ -25,7 +25,7 @@ def _standing() -> QuerySet[Submission]:
 
 def counting(challenge: Challenge, **narrowed: object) -> Counted:
     """By enrollment id and round: the accepted upload that arrived last, whichever was judged last."""
-    rounds = {round.pk: round for round in challenge.rounds.all()}
+    rounds = {round.pk: round for round in rounds_of(challenge)}
     rows = candidates().filter(round__challenge=challenge, **narrowed)
     found: Counted = defaultdict(dict)
     for submission in rows.only(

@@ -39,23 +39,40 @@ def load_truth(
         stored = [version.observations, *(file for _, file in sources)]
         stored += [version.revisions] if preview.truth.revisions else []  # Otherwise an earlier version's.
         try:
-            with transaction.atomic():
-                challenge.lock_unchanged(read_by)
-                latest = challenge.truth_versions.first()
-                is_loaded = _comes_from(latest, source)
-                # What stays of the earlier truth must come from the latest, also when two loads overlap.
-                if latest == preview.builds_on and not is_loaded:
-                    action = "history loaded" if options.history_only else "truth loaded"
-                    _add_version(version, action, numbered=not options.history_only)
-                    for name, file in sources:
-                        version.sources.create(challenge=challenge, name=name[-200:], file=file)
-                    return version
+            saved = _save(version, preview, options, sources, read_by)
         except Refusal:
             files.discard(*stored)
             raise
-        files.discard(*stored)
-        if latest and is_loaded:
-            return latest
+        if saved is not version:
+            files.discard(*stored)
+        if saved:
+            return saved
+
+
+@transaction.atomic
+def _save(
+    version: TruthVersion,
+    preview: Preview,
+    options: TruthOptions,
+    sources: Sequence[tuple[str, str]],
+    read_by: str,
+) -> TruthVersion | None:
+    """Save the version and return it, or return the latest if that has the same source.
+
+    None means that another load was quicker, so the files must be read again to build on that one.
+    """
+    challenge = version.challenge
+    challenge.lock_unchanged(read_by)
+    latest = challenge.truth_versions.first()
+    if _comes_from(latest, version.preview.get("source", "")):
+        return latest
+    if latest != preview.builds_on:
+        return None
+    action = "history loaded" if options.history_only else "truth loaded"
+    _add_version(version, action, numbered=not options.history_only)
+    for name, file in sources:
+        version.sources.create(challenge=challenge, name=name[-200:], file=file)
+    return version
 
 
 def _comes_from(version: TruthVersion | None, source: str) -> bool:

@@ -53,6 +53,7 @@ def test_helpers_change_no_verdict_and_no_score(hub, organizer, request):
 def test_scoring_is_shared_by_what_has_changed_and_not_by_what_is_stored(hub, monkeypatch):
     efforts, effort = {}, rescoring.Rescoring.effort
     monkeypatch.setattr(rescoring, "_EFFORT_OF_STORING", 0)
+    monkeypatch.setattr("scoring.evaluation.would_share", bool)
 
     def noted(own, entrant):
         return efforts.setdefault(entrant.enrollment and entrant.enrollment.model, effort(own, entrant))
