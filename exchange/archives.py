@@ -8,7 +8,6 @@ from itertools import chain
 from pathlib import Path
 
 from challenges.models import Challenge, Round
-from core.locks import try_lock
 from descriptions.reading.metadata import is_licence_file
 from exchange.batches import Result, import_forecasts, unless_outage
 from exchange.filing import (
@@ -17,10 +16,10 @@ from exchange.filing import (
     archived_models,
     file_description,
 )
+from exchange.holding import holding_ensembles
 from exchange.readings import Reading, check_archived, is_fit_for_archive, store_reading
 from formats.proposals.sources import ARCHIVED_FORECAST
 from formats.text import listing
-from scoring.ensembles.issuing import import_lock
 from submissions.models import Submission
 from web.refusals import Refusal, invalid
 from web.uploads import Upload, read_path
@@ -37,6 +36,7 @@ class Outcome:
     counts: Counter[str] = field(default_factory=Counter)
     # Each file that was not imported, with the reason.
     failures: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
 
 
 def import_archive(
@@ -45,7 +45,6 @@ def import_archive(
     """Import a folder's forecasts and descriptions.
 
     Files that are here already are passed over, so it can run again after an interruption.
-    No ensemble is issued meanwhile, since it would lack the files that are still to come.
     """
     if not folder.is_dir():
         raise invalid(f"{folder} is not a folder.")
@@ -61,7 +60,7 @@ def import_archive(
         ),
         ((path, _try_description(challenge, path)) for path in descriptions),
     )
-    with try_lock(import_lock(challenge)):
+    with holding_ensembles(challenge, outcome.notes, progress):
         for at, (path, result) in enumerate(results, 1):
             if isinstance(result, str):
                 outcome.counts[result] += 1

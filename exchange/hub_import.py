@@ -10,13 +10,13 @@ from challenges.binding import used_rounds
 from challenges.deadlines import Schedule
 from challenges.loading import create_challenge, update_challenge
 from challenges.models import Challenge
-from core.locks import try_lock
 from exchange.batches import Result, import_forecasts
 from exchange.filing import (
     HERE_ALREADY,
     archived_models,
     file_description,
 )
+from exchange.holding import holding_ensembles
 from exchange.hub_forecasts import HubForecasts
 from exchange.hub_truth import import_truth
 from formats.definition_files import DefinitionError, build_definition
@@ -25,7 +25,6 @@ from formats.hubs.folder import TASKS, ForecastFile
 from formats.hubs.reading import Hub
 from formats.hubs.updating import updated, with_deadlines
 from formats.text import counted, listing, one_line
-from scoring.ensembles.issuing import import_lock
 from submissions.counting import candidates
 from submissions.models import Submission
 from web.refusals import Refusal
@@ -118,13 +117,8 @@ class HubImport:
         self.outcome.notes += (notice.text for notice in notices if notice.text not in self.outcome.notes)
 
     def import_files(self) -> None:
-        """Import the forecasts, metadata and truth.
-
-        No ensemble is issued meanwhile, since it would lack the files that are still to come.
-        """
-        with try_lock(import_lock(self.challenge)) as is_free:
-            if not is_free:
-                self.progress("Another import of this challenge may be running. This one goes on beside it.")
+        """Import the forecasts, metadata and truth."""
+        with holding_ensembles(self.challenge, self.outcome.notes, self.progress):
             self._import_files()
 
     def _import_files(self) -> None:

@@ -93,7 +93,7 @@ def _import(job: Import, folder: Path, progress: Callable[[str], None]) -> list[
     outcome = import_archive(challenge, folder, progress)
     counts = "; ".join(f"{result}: {count}" for result, count in outcome.counts.items())
     total = f"Files {counts or 'imported: 0'}; not imported: {len(outcome.failures)}."
-    return [*(f"Not imported: {failure}" for failure in outcome.failures), total]
+    return [*(f"Not imported: {failure}" for failure in outcome.failures), *outcome.notes, total]
 
 
 def _progress_of(job: Import) -> Callable[[str], None]:

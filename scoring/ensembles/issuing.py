@@ -1,6 +1,9 @@
 """Choosing an ensemble's members, and issuing it. The public sees issued ensembles only."""
 
 from collections.abc import Sequence
+from functools import reduce
+from itertools import chain
+from operator import or_
 
 from django.db import transaction
 from django.db.models import Exists, OuterRef, Q, QuerySet
@@ -81,19 +84,45 @@ def reissue_incomplete(challenge: Challenge, closed: Sequence[Round]) -> None:
     uploaded = Q(origin__in=(Submission.Origin.TEAM, Submission.Origin.EXTENSION), received_at__lt=issued_at)
     added = candidates().filter(uploaded, judged_at__gt=issued_at)
     withdrawn = Submission.objects.filter(withdrawn_at__lt=issued_at, withdrawal_handled_at__gt=issued_at)
-    of_round = (
-        Q(round__challenge=challenge, round__key__lte=OuterRef("round__key"))
-        if challenge.definition.scoring.carry_forward
-        else Q(round=OuterRef("round"))
-    )
-    missed = Exists(added.filter(of_round)) | Exists(withdrawn.filter(of_round))
-    incomplete = BuiltForecast.objects.filter(missed, round__in=closed, key=ENSEMBLE, retired_at=None)
-    for built in incomplete.exclude(issue=None).select_related("round__challenge"):
+    for built in _issues_that_miss(challenge, added, withdrawn).filter(round__in=closed):
         with transaction.atomic():
             round, latest = built.round, built.round.lock()
             is_due = current_issue(round) == built and round in rounds_due(latest, closed_rounds(latest))
             if is_due and _issue(round, latest.definition.questions, None, _INCOMPLETE, even_if_same=True):
                 latest.inputs_changed(urgent=False)
+
+
+def rounds_lacking_imports(challenge: Challenge) -> list[str]:
+    """The keys of the rounds whose ensemble was issued before a file of one of its members was imported."""
+    imported = candidates().filter(origin=Submission.Origin.ARCHIVE)
+    suspects = list(_issues_that_miss(challenge, imported.filter(judged_at__gt=OuterRef("issued_at"))))
+    if not suspects:
+        return []
+    membership, entrants = Membership(challenge), team_entrants(challenge)
+    imported_at = dict(imported.filter(round__challenge=challenge).values_list("pk", "judged_at"))
+
+    def lacks_one(built: BuiltForecast) -> bool:
+        members = chain.from_iterable(membership.of(built.round, entrants).values())
+        times = (
+            imported_at.get(member.forecasts[key].pk)
+            for member in members
+            for key in member.rounds_behind(challenge.definition, built.round.key)
+        )
+        return any(time and built.issued_at and time > built.issued_at for time in times)
+
+    return sorted(built.round.key for built in suspects if lacks_one(built))
+
+
+def _issues_that_miss(challenge: Challenge, *changes: QuerySet[Submission]) -> QuerySet[BuiltForecast]:
+    """The issues in effect that one of those submissions bears on. Their filters may use `OuterRef`."""
+    of_round = (
+        Q(round__challenge=challenge, round__key__lte=OuterRef("round__key"))
+        if challenge.definition.scoring.carry_forward
+        else Q(round=OuterRef("round"))
+    )
+    missed = reduce(or_, (Exists(rows.filter(of_round)) for rows in changes), Q())
+    found = BuiltForecast.objects.filter(missed, round__challenge=challenge, key=ENSEMBLE, retired_at=None)
+    return found.exclude(issue=None).select_related("round__challenge")
 
 
 @transaction.atomic

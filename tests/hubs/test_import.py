@@ -139,6 +139,13 @@ def test_an_interrupted_import_goes_on_where_it_stopped(hub, monkeypatch):
     assert (counts(hub.run()), Submission.objects.count()) == ((2, 1, 0, 0), 2)
 
 
+def test_an_ensemble_that_was_issued_before_a_members_file_came_is_named(past, organizer):
+    past.add(rows()).run()
+    publish(organizer, "forecasts")
+    assert not any("reissue" in note for note in past.run()["notes"])
+    assert f"were imported: {FIRST}." in past.add(rows(scale=30)).run()["notes"][-1]
+
+
 def test_config_only_brings_no_files(hub):
     assert (counts(hub.add(rows()).add_truth().run("--config-only")), TruthVersion.objects.count()) == (
         (0, 0, 0, 0),

@@ -1,10 +1,12 @@
 import hashlib
 import io
 import json
+import re
 import zipfile
 
 import numpy as np
 import pytest
+from django.core.management import call_command
 from django.utils import timezone
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
@@ -134,6 +136,42 @@ def test_issuing_waits_for_an_import(make_weekly, organizer, tmp_path, monkeypat
     import_archive(season.challenge, folder, lambda line: evaluate_now(season.challenge))
     tasks.refresh()
     assert (value(season, viewer=None), BuiltForecast.objects.exclude(issue=None).count()) == (15, 1)
+
+
+@pytest.fixture
+def import_more(tmp_path):
+    """Adds a file to an archive, imports that, and gives the rounds that the command says to reissue."""
+
+    def run(season, round, model, number):
+        (tmp_path / "archive").mkdir(exist_ok=True)
+        (tmp_path / "archive" / f"{round}_{model}.csv").write_bytes(season.file(round, number))
+        call_command("importarchive", "tiny", tmp_path / "archive", stdout=(out := io.StringIO()))
+        return "".join(re.findall(r"were imported: (.*?)\. It stays", out.getvalue()))
+
+    return run
+
+
+def test_an_import_names_an_ensemble_that_lacks_a_members_file_until_it_is_reissued(
+    make_weekly, organizer, import_more
+):
+    season = make_weekly()
+    publish(organizer, "forecasts")
+    assert import_more(season, ONE, "A", 10) == ""
+    assert import_more(season, ONE, "B", 20) == ONE
+    assert (import_more(season, TWO, "A", 10), value(season, viewer=None)) == (ONE, 10)
+    choose(organizer, ["A", "B"], reason="B was missing")
+    assert (import_more(season, THREE, "A", 10), value(season, viewer=None)) == ("", 15)
+
+
+def test_an_import_does_not_name_an_ensemble_for_the_file_of_a_model_that_is_no_member(
+    make_weekly, organizer, import_more
+):
+    season = make_weekly()
+    import_more(season, ONE, "A", 10)
+    choose(organizer, ["A"])
+    publish(organizer, "forecasts")
+    assert import_more(season, ONE, "B", 20) == ""
+    assert import_more(season, ONE, "A", 11) == ONE
 
 
 def test_issuing_waits_for_a_file_that_came_in_time(make_trio, organizer, owner, join, clock, workers):

@@ -23,6 +23,8 @@ class Command(BaseCommand):
             self.stderr.write("\n".join([f"Not imported ({len(outcome.failures)}):", *outcome.failures]))
         if not outcome.counts:
             raise CommandError(f"No forecast could be imported from {folder}.")
+        for note in outcome.notes:
+            self.stdout.write(note)
         evaluate_now(challenge)
         self.stdout.write(
             "Done. " + "; ".join(f"{result}: {count}" for result, count in outcome.counts.items()) + "."

@@ -1,0 +1,29 @@
+"""What every import does about ensembles, whether of a hub or of an archive."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from challenges.models import Challenge
+from core.locks import try_lock
+from formats.text import counted, listing
+from scoring.ensembles.issuing import import_lock, rounds_lacking_imports
+
+
+@contextmanager
+def holding_ensembles(
+    challenge: Challenge, notes: list[str], progress: Callable[[str], object]
+) -> Iterator[None]:
+    """Keep ensembles from being issued while files are still to come.
+
+    Afterwards, add a note on those that were issued too early, as after an interrupted import.
+    """
+    with try_lock(import_lock(challenge)) as is_free:
+        if not is_free:
+            progress("Another import of this challenge may be running. This one goes on beside it.")
+        yield
+    if keys := rounds_lacking_imports(challenge):
+        notes.append(
+            f"In {counted(len(keys), 'round')}, the ensemble was issued before all its members' files were "
+            f"imported: {listing(keys, 10)}. It stays as it is until you reissue it, "
+            "under Review on the challenge's Overview."
+        )
