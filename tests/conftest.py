@@ -1,6 +1,7 @@
 """The cast: an organizer, the owner of an enrollment, another enrolled team, and an outsider."""
 
 import datetime as dt
+import gc
 
 import pytest
 import time_machine
@@ -25,6 +26,10 @@ hypothesis_settings.load_profile("seeded")
 # The portal uses neither, and making them again after each test takes a fifth of its time.
 post_migrate.disconnect(dispatch_uid="django.contrib.auth.management.create_permissions")
 post_migrate.disconnect(create_contenttypes)
+
+
+def pytest_collection_finish():
+    gc.freeze()  # What is imported stays for good, so looking through it again is wasted.
 
 
 class Inline:

@@ -3,13 +3,14 @@
 import shutil
 import types
 from contextlib import ExitStack
+from functools import cache
 
 import pytest
 
 from formats.definition_files import as_yaml
 from tests.support import require, require_program, tiny
 from tools import servers
-from tools.site import join, reopen, running
+from tools.site import Client, Site, join, reopen, running
 
 
 @pytest.fixture(scope="session")
@@ -27,37 +28,48 @@ def redis():
 
 
 @pytest.fixture(scope="session")
-def migrated_sqlite(tmp_path_factory):
-    with running(tmp_path_factory.mktemp("migrated")) as site:
-        site.run("migrate")
-        return site.folder / "data"
+def ready_site(tmp_path_factory):
+    """A function that gives a stopped site with the tiny challenge and the cast's accounts, to be copied."""
 
+    @cache
+    def made(postgres):
+        settings = {"DATABASE_URL": postgres.new_database()} if postgres else {}
+        site = Site(tmp_path_factory.mktemp("ready"), **settings)
+        load_tiny(site)
+        site.accounts = create_accounts(site)
+        return site
 
-@pytest.fixture(scope="session")
-def migrated_postgres(tmp_path_factory, postgres):
-    with running(tmp_path_factory.mktemp("migrated"), DATABASE_URL=postgres.new_database()) as site:
-        site.run("migrate")
-        return site.env["DATABASE_URL"]
+    return made
 
 
 @pytest.fixture
-def make_site(request, tmp_path):
+def make_site(request, tmp_path, ready_site):
     """Nothing runs yet. With `large`, the site has PostgreSQL and Redis.
 
-    With `migrated`, it begins with a copy of empty tables, which saves some seconds.
+    With `ready`, it begins as a copy of `ready_site`, which saves some seconds.
     """
     fixture = request.getfixturevalue
     with ExitStack() as stack:
 
-        def make(large=False, name="site", migrated=False, **settings):
-            if large:
-                database = fixture("postgres").new_database(fixture("migrated_postgres") if migrated else "")
+        def make(large=False, name="site", ready=False, **settings):
+            server = fixture("postgres") if large else None
+            if ready:
+                shutil.copytree(ready_site(server).folder / "data", tmp_path / name / "data")
+            if server:
+                database = server.new_database(ready_site(server).env["DATABASE_URL"] if ready else "")
                 settings = {"DATABASE_URL": database, "REDIS_URL": fixture("redis").url, **settings}
-            elif migrated:
-                shutil.copytree(fixture("migrated_sqlite"), tmp_path / name / "data")
-            return stack.enter_context(running(tmp_path / name, **{"PORTAL_LEASE_SECONDS": "2", **settings}))
+            site = stack.enter_context(running(tmp_path / name, **{"PORTAL_LEASE_SECONDS": "2", **settings}))
+            if ready:
+                site.accounts = [
+                    Client(site, own.token, own.email, own.password) for own in ready_site(server).accounts
+                ]
+            return site
 
         yield make
+
+
+def create_accounts(site):
+    return site.teams(["Organizer", "Owner"], organizer="Organizer")
 
 
 def load_tiny(site, kind="bins"):
@@ -67,7 +79,7 @@ def load_tiny(site, kind="bins"):
 
 def cast(site):
     """An organizer and an enrolled team on a site that is serving the tiny challenge."""
-    organizer, team = site.teams(["Organizer", "Owner"], organizer="Organizer")
+    organizer, team = getattr(site, "accounts", None) or create_accounts(site)
     reopen(organizer, "tiny")
     return types.SimpleNamespace(
         organizer=organizer, team=team, enrollment=join(team, organizer, "tiny", "Owner-model")

@@ -7,7 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from tests.descriptions.documents import message
-from tests.processes.conftest import cast, load_tiny
+from tests.processes.conftest import cast
 from tests.support import FIRST, SECOND, forecast, tiny, truth
 from tools.site import Client
 
@@ -25,8 +25,7 @@ def contents(organizer):
 
 
 def test_a_busy_site_moves_from_sqlite_to_postgresql_and_back(make_site, tmp_path):
-    site = make_site(migrated=True)
-    load_tiny(site)
+    site = make_site(ready=True)
     site.serve()
     people = cast(site)
     people.team.upload("tiny", FIRST, forecast(tiny()))
@@ -73,8 +72,7 @@ def test_a_busy_site_moves_from_sqlite_to_postgresql_and_back(make_site, tmp_pat
 
 
 def test_a_damaged_backup_restores_nothing(make_site, tmp_path):
-    site, empty = make_site(migrated=True), make_site(name="empty")
-    load_tiny(site)
+    site, empty = make_site(ready=True), make_site(name="empty")
     site.run("backup", tmp_path / "good.zip")
     with (
         zipfile.ZipFile(tmp_path / "good.zip") as good,
@@ -92,8 +90,7 @@ def test_a_damaged_backup_restores_nothing(make_site, tmp_path):
 
 
 def test_a_backup_of_an_earlier_schema_is_migrated_forward(make_site, tmp_path):
-    old, new = make_site(migrated=True), make_site(name="new")
-    load_tiny(old)
+    old, new = make_site(ready=True), make_site(name="new")
     old.run("migrate", "scoring", "zero")
     old.run("backup", tmp_path / "old.zip")
     new.run("migrate")
@@ -103,8 +100,7 @@ def test_a_backup_of_an_earlier_schema_is_migrated_forward(make_site, tmp_path):
 
 
 def test_a_backup_with_a_lost_file_is_written_and_restored_and_both_name_the_file(make_site, tmp_path):
-    site, new = make_site(migrated=True), make_site(name="new")
-    load_tiny(site)
+    site, new = make_site(ready=True), make_site(name="new")
     for subject in ("Lost", "Kept"):
         site.run("ingestmail", stdin=message(subject=subject).as_bytes())
     lost, kept = (site.folder / "data/files/mail").iterdir()
@@ -117,8 +113,7 @@ def test_a_backup_with_a_lost_file_is_written_and_restored_and_both_name_the_fil
 
 
 def test_a_backup_whose_manifest_has_no_list_of_missing_files_is_restored(make_site, tmp_path):
-    old, new = make_site(migrated=True), make_site(name="new")
-    load_tiny(old)
+    old, new = make_site(ready=True), make_site(name="new")
     old.run("migrate", "core", "0001")
     old.run("backup", tmp_path / "b.zip")
     with zipfile.ZipFile(tmp_path / "b.zip") as source, zipfile.ZipFile(tmp_path / "old.zip", "w") as copy:

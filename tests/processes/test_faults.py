@@ -15,7 +15,7 @@ import pytest
 import redis as redis_client
 import requests
 
-from tests.processes.conftest import cast, load_tiny
+from tests.processes.conftest import cast
 from tests.support import FIRST, forecast, tiny, truth
 from tools.servers import eventually, listens
 
@@ -33,8 +33,7 @@ class Night:
             "PYTHONPATH": str(Path(__file__).parent / "faulty"),
             "FAULTS": str(self.cues),
         }
-        self.site = make_site(large, migrated=True, **faulty, **settings)
-        load_tiny(self.site)
+        self.site = make_site(large, ready=True, **faulty, **settings)
         self.worker = self.site.start("worker") if large else None
         self.web = self.site.gunicorn() if large else self.site.serve()
         self.__dict__.update(vars(cast(self.site)))

@@ -13,7 +13,7 @@ from descriptions.mail import mailbox
 from descriptions.models import Description, IncomingMail
 from descriptions.tasks import POLL, poll_mailbox
 from tests.descriptions.documents import TEXT, message, pdf
-from tests.processes.conftest import cast, load_tiny
+from tests.processes.conftest import cast
 from tests.processes.mail_servers import Smtp, dovecot
 from tests.support import FIRST, forecast, tiny
 from tools.servers import eventually
@@ -40,9 +40,8 @@ def clock():
 @pytest.mark.processes
 def test_a_team_mails_its_description_turns_eligible_and_gets_its_reply_across_outages(make_site, imap, smtp):
     site = make_site(
-        migrated=True, IMAP_URL=imap.url, EMAIL_URL=f"smtp://127.0.0.1:{smtp.port}", PORTAL_IMAP_SECONDS="1"
+        ready=True, IMAP_URL=imap.url, EMAIL_URL=f"smtp://127.0.0.1:{smtp.port}", PORTAL_IMAP_SECONDS="1"
     )
-    load_tiny(site)
     imap.stop()
     site.serve()
     people = cast(site)
@@ -70,8 +69,7 @@ def test_a_team_mails_its_description_turns_eligible_and_gets_its_reply_across_o
 
 @pytest.mark.processes
 def test_ingestmail_takes_a_message_once_and_asks_for_a_retry_if_it_cannot_store_it(make_site):
-    site = make_site(migrated=True)
-    load_tiny(site)
+    site = make_site(ready=True)
     raw = message().as_bytes()
     (site.folder / "data/files").write_text("in the way")
     assert site.run("ingestmail", stdin=raw, check=False).returncode == 75

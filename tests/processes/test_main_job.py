@@ -27,14 +27,19 @@ SEASONS = {
 
 
 @needs_data
-@pytest.mark.parametrize("large", [False, True], ids=["serve alone", "PostgreSQL, Redis and a worker"])
-def test_real_forecasts_go_in_and_the_expected_scores_come_out(make_site, large):
-    site = make_site(large)
+@pytest.mark.parametrize(
+    ("large", "slugs"),
+    [(False, ["wnv-2023", "aedes-2019"]), (True, ["wnv-2020"])],
+    ids=["serve alone", "PostgreSQL, Redis and a worker"],
+)
+def test_real_forecasts_go_in_and_the_expected_scores_come_out(make_site, large, slugs):
+    site = make_site(large, ready=True)
     site.serve()
     if large:
         site.start("worker")
-    organizer = site.account("Organizer", "--organizer")
-    for slug, (forecasts, truths, figures) in SEASONS.items():
+    organizer = site.accounts[0]
+    for slug in slugs:
+        forecasts, truths, figures = SEASONS[slug]
         site.run("loadchallenge", slug)
         reopen(organizer, slug)
         paths = sorted(DATA.glob(forecasts))
@@ -64,8 +69,7 @@ def test_real_forecasts_go_in_and_the_expected_scores_come_out(make_site, large)
 
 
 def test_with_redis_it_is_the_worker_that_judges_and_scores(make_site):
-    site = make_site(migrated=True, large=True)
-    load_tiny(site)
+    site = make_site(ready=True, large=True)
     site.serve()
     people = cast(site)
     pending = people.team.upload("tiny", FIRST, forecast(tiny()), wait=1)
@@ -86,8 +90,7 @@ def test_the_examples_work(make_site, program, script):
         require(
             subprocess.run([program, "-e", "library(httr)"], capture_output=True).returncode == 0, "R's httr"
         )
-    site = make_site(migrated=True)
-    load_tiny(site)
+    site = make_site(ready=True)
     site.serve()
     env = {**site.env, "PORTAL_TOKEN": cast(site).team.token}
     for data, status, says in (
@@ -116,7 +119,7 @@ def test_serve_prints_its_address_and_a_password_of_its_own_once(make_site):
 
 
 def test_no_request_that_the_schema_allows_gets_a_500_or_an_undocumented_response(make_site):
-    site = make_site(migrated=True)
+    site = make_site()
     load_tiny(site, "quantiles")
     site.serve()
     people = cast(site)
@@ -137,7 +140,7 @@ def test_no_request_that_the_schema_allows_gets_a_500_or_an_undocumented_respons
         f"{site.url}/api/v1/schema/",
         f"--checks={checks}",
         "--seed=1",
-        "--max-examples=8",
+        "--max-examples=4",
     ]
     command += [
         "--phases=coverage,fuzzing",

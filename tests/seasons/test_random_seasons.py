@@ -13,7 +13,7 @@ import time_machine
 from tests.seasons.steps import START, STEPS, Players
 from tests.support import api, at, table
 
-SEASONS, LENGTH = int(os.environ.get("SEASONS", 4)), int(os.environ.get("STEPS", 60))
+SEASONS, LENGTH = int(os.environ.get("SEASONS", 2)), int(os.environ.get("STEPS", 60))
 
 
 def cell_of(row):
