@@ -62,7 +62,7 @@ class Work(models.Model):
     @contextmanager
     def finishing(self, **results: Any) -> Iterator[None]:
         """Save the results, and whatever the block writes, only if this worker still holds the lease."""
-        with transaction.atomic():
+        with transaction.atomic(savepoint=False):
             results = {"state": self.State.DONE, "last_error": "", **results}
             if not self.row().filter(state=self.State.RUNNING, lease=self.lease).update(**results):
                 raise LeaseLost

@@ -125,13 +125,17 @@ def check_only(team: Team, round: Round, upload: Upload, received_at: dt.datetim
 @transaction.atomic
 def withdraw(enrollment: Enrollment, round: Round, at: dt.datetime) -> int:
     """Withdraw every version sent so far for the round, so that no older one takes over."""
+    challenge = round.lock()
     require_on_time(round, enrollment.team, at)
     versions = _versions(enrollment, round).filter(received_at__lte=at)
     # With hindsight, taking a forecast back is as good as sending a better one.
     only_held = hindsight.is_second_chance(round, at)
     knew_truth = not only_held and "truth" in hindsight.has_public_results(round)
     taken_back = versions.filter(is_held=True) if only_held else versions
-    count = taken_back.update(withdrawn_at=at, withdrawn_with_truth=knew_truth)
+    # The challenge is locked, so an ensemble that has these files was issued before now.
+    count = taken_back.update(
+        withdrawn_at=at, withdrawal_handled_at=timezone.now(), withdrawn_with_truth=knew_truth
+    )
     if not count and versions.exists():
         public = hindsight.was_public(round)
         detail = (
@@ -141,7 +145,6 @@ def withdraw(enrollment: Enrollment, round: Round, at: dt.datetime) -> int:
         raise Refusal("already_public", detail, 409)
     if not count:
         raise _nothing_to_withdraw(enrollment, round)
-    challenge = round.challenge
     detail = f"round {round.key}: enrollment {enrollment.pk}"
     if not only_held:
         _log_hindsight("withdrawn with results public", enrollment, round)
@@ -152,8 +155,6 @@ def withdraw(enrollment: Enrollment, round: Round, at: dt.datetime) -> int:
         {"enrollment": enrollment, "round": round, "challenge": challenge, "only_held": only_held},
     )
     challenge.inputs_changed()
-    # The challenge is locked now, so an ensemble that has these files was issued before this time.
-    enrollment.submissions.filter(round=round, withdrawn_at=at).update(withdrawal_handled_at=timezone.now())
     return count
 
 

@@ -4,6 +4,7 @@ import datetime as dt
 from typing import Any
 
 from django.conf import settings
+from django.db import transaction
 from django.db.models import Q, QuerySet
 from django.utils import timezone
 
@@ -73,11 +74,13 @@ def judge_submission(submission: Submission) -> None:
     challenge = submission.round.challenge
     read_by, checked = challenge.definition_json, run_checks(submission)
     stored = matrix_fields(checked.forecast) if checked.accepted else {}
-    with submission.finishing(judged_at=timezone.now(), **checked.report.as_json(), **stored):
+    with transaction.atomic():
+        # The challenge is locked before the submission, as in every action that changes both.
         if checked.accepted:
             challenge.inputs_changed_under(read_by)
         else:
             challenge.lock_unchanged(read_by)
+        submission.finish(judged_at=timezone.now(), **checked.report.as_json(), **stored)
         _note_withdrawal(submission)
         # The mail goes to the team's present address.
         (submission.enrollment.team,) = _team(submission.enrollment.team_id)
