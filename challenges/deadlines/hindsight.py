@@ -1,7 +1,8 @@
 """What has been public, and so could have gone into a file that arrives later.
 
 `Challenge.was_public` remembers it in a way that outlasts any edit of the rounds. Under "forecasts"
-are the ids of rounds. Under "truth" and "scores" is when each period went public, by its last day.
+are the ids of rounds, and under "closed" the deadline at which each went public at the earliest.
+Under "truth" and "scores" is when each period went public, by its last day.
 """
 
 import datetime as dt
@@ -18,6 +19,8 @@ from formats.text import listing
 from web.notices import Notice
 from web.refusals import Refusal
 
+_RESULTS = ("forecasts", "scores", "truth")
+
 
 def record_what_is_public(challenge: Challenge) -> None:
     """Add what the public can see now to `Challenge.was_public`. The challenge must be locked.
@@ -25,10 +28,12 @@ def record_what_is_public(challenge: Challenge) -> None:
     Time alone never makes anything private again. So it is enough to call this before an action that can,
     and after one that can make truth public.
     """
-    record = {"forecasts": [], "scores": {}, "truth": {}, **challenge.was_public}
-    shown = {name for name in record if challenge.is_open and getattr(challenge, f"{name}_published")}
+    record = {"forecasts": [], "closed": {}, "scores": {}, "truth": {}, **challenge.was_public}
+    shown = {name for name in _RESULTS if challenge.is_open and getattr(challenge, f"{name}_published")}
     if "forecasts" in shown:
-        record["forecasts"] = sorted({*record["forecasts"], *_rounds_with_public_forecasts(challenge)})
+        new = [own for own in _rounds_with_public_forecasts(challenge) if own.key not in record["forecasts"]]
+        record["forecasts"] = sorted([*record["forecasts"], *(own.key for own in new)])
+        record["closed"] = record["closed"] | {own.key: own.closes_at.timestamp() for own in new}
     with suppress(Refusal):  # A deadline must stay movable while the storage is down.
         # Scores count, since a team can work the truth out from its own.
         names = [name for name in ("scores", "truth") if name in shown or record[name]]
@@ -71,18 +76,18 @@ def truth_days(definition: Definition, key: str) -> set[dt.date]:
     return {end for grid in grids_of(definition, key) for end in grid.period_ends}
 
 
-def _rounds_with_public_forecasts(challenge: Challenge) -> set[str]:
+def _rounds_with_public_forecasts(challenge: Challenge) -> list[Round]:
     counted = challenge.rounds.filter(
         submissions__status="accepted", submissions__withdrawn_at=None, submissions__is_held=False
     )
     used, schedule = set(counted.values_list("key", flat=True)), Schedule(challenge)
     carries = challenge.definition.scoring.carry_forward
-    return {
-        round.key
+    return [
+        round
         for round in schedule.rounds
         if schedule.phase(round) is Phase.CLOSED_FOR_EVERYONE
         and (round.key in used or (carries and any(key < round.key for key in used)))
-    }
+    ]
 
 
 def usual_end(round: Round) -> dt.datetime:
@@ -100,11 +105,14 @@ def known_by(round: Round) -> dt.datetime:
     return usual_end(round) if usual_end(round) <= own_day + dt.timedelta(weeks=1) else own_day
 
 
-def was_public(round: Round, known_to_all_by: dt.datetime | None = None) -> list[str]:
+def was_public(
+    round: Round, known_to_all_by: dt.datetime | None = None, *, at: dt.datetime | None = None
+) -> list[str]:
     """Which of forecasts, scores and truth give hindsight on the round's periods.
 
     Earlier rounds' forecasts give none. Nor does a period that was over by the due date, if it was
     public while every team could still upload: by the round's usual end, unless another time is given.
+    With `at`, the forecasts of a round that was still open at that time give none either.
     """
     record, definition = round.challenge.was_public, round.challenge.definition
     due, by = dt.date.fromisoformat(round.key), known_to_all_by or usual_end(round)
@@ -117,6 +125,9 @@ def was_public(round: Round, known_to_all_by: dt.datetime | None = None) -> list
     found = [name for name in ("scores", "truth") if any(gives_hindsight(name, end) for end in days)]
     has_undated = any(not question.periods for question in definition.questions)
     for key in record.get("forecasts", []):
+        closed = record.get("closed", {}).get(key)
+        if at and closed and on_time(at, dt.datetime.fromtimestamp(closed, dt.UTC)):
+            continue
         if key >= round.key and (has_undated or days & truth_days(definition, key)):
             return ["forecasts", *found]
     return found
@@ -129,7 +140,7 @@ def has_public_results(round: Round) -> list[str]:
 
 def is_second_chance(round: Round, moment: dt.datetime) -> bool:
     """Whether a team acts in extra time, by a later deadline or an extension, after results were public."""
-    return not on_time(moment, usual_end(round)) and bool(was_public(round))
+    return not on_time(moment, usual_end(round)) and bool(was_public(round, at=moment))
 
 
 def meets_deadline(schedule: Schedule, round: Round, team_id: int, moment: dt.datetime) -> bool:
@@ -144,9 +155,8 @@ def known_at(round: Round, moment: dt.datetime) -> list[str]:
     """
     if _may_have_gone_public(round, moment):
         refresh_record(round)
-    if is_second_chance(round, moment):
-        return was_public(round)
-    return [name for name in was_public(round) if name != "scores"]
+    public = was_public(round, at=moment)
+    return public if is_second_chance(round, moment) else [name for name in public if name != "scores"]
 
 
 def _may_have_gone_public(round: Round, moment: dt.datetime) -> bool:

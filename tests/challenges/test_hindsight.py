@@ -1,8 +1,12 @@
 """When a round gives a second chance at results that were public."""
 
+import datetime as dt
+
 import pytest
 
+from challenges.deadlines.hindsight import known_at, refresh_record
 from core import files
+from submissions.intake import submit_forecast
 from tests.challenges.second_chances import REOPENED, send_again
 from tests.support import (
     FIRST,
@@ -27,6 +31,7 @@ from tests.support import (
     upload,
     withdraw,
 )
+from web.uploads import Upload
 
 
 @pytest.mark.parametrize("way", ["move", "extension", "definition"])
@@ -338,3 +343,15 @@ def test_truth_that_is_loaded_after_unpublishing_was_never_public(make_challenge
     unpublish(organizer, "truth")
     load_truth(organizer, truth(challenge))
     assert [send_again(owner, challenge, round)["sent_after"] for round in (FIRST, SECOND)] == [["truth"], []]
+
+
+def test_a_file_is_not_marked_for_forecasts_that_went_public_while_it_waited_to_be_stored(
+    challenge, rivals, organizer, clock
+):
+    publish(organizer, "forecasts")
+    round = challenge.rounds.get(key=FIRST)
+    clock((round.closes_at + dt.timedelta(seconds=5)).isoformat())
+    refresh_record(round)
+    file = Upload("a.csv", forecast(challenge))
+    assert submit_forecast(rivals[0], round, file, round.closes_at).sent_after == []
+    assert known_at(round, round.closes_at + dt.timedelta(seconds=1)) == ["forecasts"]
