@@ -75,10 +75,11 @@ class HubImport:
         window = definition.rounds[-1].window or definition.window
         if not definition.deadline and window:
             is_long = " Forecasts stay private until then." * (window.closes > _LONGEST_USUAL_WINDOW)
+            side = "before" if window.closes < 0 else "after"
+            day = f"{counted(abs(window.closes), 'day')} {side}" if window.closes else "on"
             self.outcome.notes.append(
-                "Rounds close as the hub's window does, at the end of the "
-                f"day {window.closes:+d} days from their "
-                f"date.{is_long} If the real deadline is another, set it under Setup, Deadlines."
+                f"Rounds close as the hub's window does: {day} their date, at the end of the day."
+                f"{is_long} If the real deadline is another, set it under Setup, Deadlines."
             )
         return self.challenge
 
@@ -122,7 +123,6 @@ class HubImport:
             self._import_files()
 
     def _import_files(self) -> None:
-        is_first = not self.challenge.enrollments.exists()
         # Round by round, so that an interruption leaves at most one of them in part.
         # A file comes before any namesake in a subfolder.
         files = sorted(self.folder.forecast_files, key=lambda file: (file.round_id, len(file.path.parts)))
@@ -130,17 +130,26 @@ class HubImport:
             self.outcome.notes.append(f"There are no forecast files in {self.folder.forecast_folder}.")
         self.outcome.files = len(files)
         source = HubForecasts(self.hub, self.challenge, self._save)
-        for at, (file, result) in enumerate(import_forecasts(self.challenge, source, files), 1):
-            self.progress(f"[{at}/{len(files)}] {file.path.name}: {self._count(file, result)}")
+        ensemble = f"{self.challenge.definition.scoring.baseline.partition('-')[0]}-ensemble"
+        # A first import begins with the hub's own ensemble, so no interruption can skip the rounding.
+        if not self.challenge.enrollments.exclude(model__iexact=ensemble).exists():
+            self._import_forecasts(source, [file for file in files if file.model.lower() == ensemble.lower()])
+            self._round_as_the_hub_does(ensemble)
+            files = [file for file in files if file.model.lower() != ensemble.lower()]
+        self._import_forecasts(source, files)
         self._import_metadata()
-        if is_first:
-            self._round_as_the_hub_does()
         self._note_files_that_have_gone(source)
         self.outcome.notes += import_truth(self.challenge, self.folder, self.progress)
         if links := sorted(self.folder.unfollowed):
             self.outcome.notes.append(
                 f"Links are followed only to files within the hub. Left out: {listing(links, 10)}."
             )
+
+    def _import_forecasts(self, source: HubForecasts, files: list[ForecastFile]) -> None:
+        for file, result in import_forecasts(self.challenge, source, files):
+            words, outcome = self._count(file, result), self.outcome
+            done = outcome.imported + outcome.here_already + len(outcome.not_imported)
+            self.progress(f"[{done}/{outcome.files}] {file.path.name}: {words}")
 
     def _count(self, file: ForecastFile, result: Result) -> str:
         """Add a file's result to the outcome, and return it in words."""
@@ -180,11 +189,10 @@ class HubImport:
             self.outcome.notes.append(f"There is no metadata for {listing(lacking, 10)}.")
 
     @transaction.atomic
-    def _round_as_the_hub_does(self) -> None:
+    def _round_as_the_hub_does(self, model: str) -> None:
         """Round the ensemble outward for the targets whose quantiles are whole in the hub's ensemble."""
         self.challenge.lock()
         definition = self.challenge.definition
-        model = f"{definition.scoring.baseline.partition('-')[0]}-ensemble"
         own = candidates().filter(round__challenge=self.challenge, enrollment__model__iexact=model)
         latest = own.order_by("-round__key").first()
         targets = [
@@ -218,7 +226,7 @@ class HubImport:
         )
         if gone:
             self.outcome.notes.append(
-                f"{counted(len(gone), 'file')} that the hub no longer has still count: {listing(gone)}."
+                f"What the hub no longer has still counts ({counted(len(gone), 'file')}): {listing(gone)}."
             )
 
 

@@ -27,6 +27,10 @@ _FOLDER = "target-data"
 _STANDARD = ("oracle-output", "time-series")
 # A series with all of its versions is far larger than any upload.
 _LARGER = 20
+_NOT_RELOADED = (
+    "The challenge has changed since the hub's target data were loaded. They are not loaded again, since "
+    "that would undo an organizer's later load or rollback. New locations or targets may lack truth."
+)
 
 
 def import_truth(challenge: Challenge, folder: HubFolder, progress: Callable[[str], object]) -> list[str]:
@@ -50,12 +54,13 @@ def import_truth(challenge: Challenge, folder: HubFolder, progress: Callable[[st
         return notes + _how_to_load(challenge, folder)
     data = hashlib.sha256(b"".join(hashlib.sha256(upload.data).digest() for upload in uploads)).hexdigest()
     digest = f"{data} {signature(challenge.definition)}"
-    loads = list(challenge.truth_versions.values_list("restores", "preview__source"))
+    loads = list(challenge.truth_versions.exclude(number=None).values_list("restores", "preview__source"))
     last = next((source for restores, source in loads if source and not restores), "")
-    # The same data are loaded again if the challenge has grown, unless that would undo an organizer's
-    # later load or rollback.
-    if last == digest or (last.startswith(data) and loads[0] != (None, last)):
+    if last == digest:
         return notes
+    # The same data are loaded again if the challenge has grown, unless an organizer has replaced them.
+    if last.startswith(data) and loads[0] != (None, last):
+        return [*notes, _NOT_RELOADED]
     # If the pair is refused, either may still be sound.
     for chosen in [uploads, *([upload] for upload in uploads if len(uploads) > 1)]:
         names = " and ".join(upload.name for upload in chosen)

@@ -105,7 +105,7 @@ def test_links_that_are_not_followed_are_named(hub, tmp_path):
 
 
 def gone(hub):
-    return [note.partition("count: ")[2] for note in hub.run()["notes"] if "no longer has" in note]
+    return [note.partition("): ")[2] for note in hub.run()["notes"] if "no longer has" in note]
 
 
 def test_a_file_that_has_gone_is_named_while_it_counts(hub):
@@ -139,11 +139,25 @@ def test_an_interrupted_import_goes_on_where_it_stopped(hub, monkeypatch):
     assert (counts(hub.run()), Submission.objects.count()) == ((2, 1, 0, 0), 2)
 
 
-def test_an_ensemble_that_was_issued_before_a_members_file_came_is_named(past, organizer):
-    past.add(rows()).run()
-    publish(organizer, "forecasts")
-    assert not any("reissue" in note for note in past.run()["notes"])
-    assert f"were imported: {FIRST}." in past.add(rows(scale=30)).run()["notes"][-1]
+def test_an_interrupted_first_import_still_rounds_as_the_hub_does(past, monkeypatch):
+    real = batches._file
+
+    def file_and_stop(challenge, entries):
+        real(challenge, entries)
+        raise KeyboardInterrupt
+
+    past.add(rows(), model="Owl-baseline").add(rows(scale=11), model="Owl-ensemble")
+    with monkeypatch.context() as patch, pytest.raises(CommandError):
+        patch.setattr(batches, "_file", file_and_stop)
+        past.run()
+    past.run()
+    assert Challenge.objects.get().definition.scoring.round_outward == ("hosp", "peak")
+
+
+def test_a_later_import_leaves_the_rounding_alone(past):
+    past.add(rows(), model="Owl-baseline").run()
+    past.add(rows(scale=11), model="Owl-ensemble").run()
+    assert not Challenge.objects.get().definition.scoring.round_outward
 
 
 def test_config_only_brings_no_files(hub):
@@ -343,8 +357,20 @@ def test_a_new_round_in_the_config_does_not_undo_the_organizers_truth(past, orga
     load_truth(organizer, f"location,date,count\n01,{FIRST},25".encode(), target="hosp")
     for own in past.tasks:
         own["task_ids"]["reference_date"]["optional"].append("2030-04-27")
-    past.run()
+    assert "They are not loaded again" in past.run()["notes"][-1]
     assert TruthVersion.objects.count() == 2
+
+
+def test_loading_history_does_not_keep_truth_from_a_new_location(past, organizer):
+    past.add(rows()).add_truth()
+    past.files["target-data/oracle-output.csv"] += f"hosp,02,{FIRST},quantile,NA,500\n".encode()
+    past.run()
+    before = board(organizer)[MODEL]["n"]
+    assert load_truth(organizer, b"location,date,count\nUS,2029-04-07,5", target="hosp", history=True).json()
+    for own in past.tasks:
+        own["task_ids"]["location"]["optional"].append("02")
+    past.add(rows(places=["US", "01", "NO", "02"])).run()
+    assert (TruthVersion.objects.filter(number=None).count(), board(organizer)[MODEL]["n"]) == (1, before + 1)
 
 
 def test_a_corrected_file_with_an_odd_name_counts(past, organizer):
