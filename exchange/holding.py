@@ -6,7 +6,10 @@ from contextlib import contextmanager
 from challenges.models import Challenge
 from core.locks import try_lock
 from formats.text import counted, listing
-from scoring.ensembles.issuing import import_lock, rounds_lacking_imports
+from scoring.ensembles.issuing import import_lock
+from scoring.ensembles.latecomers import issues_in_effect, late_models
+from submissions.counting import candidates
+from submissions.models import Submission
 
 
 @contextmanager
@@ -21,9 +24,11 @@ def holding_ensembles(
         if not is_free:
             progress("Another import of this challenge may be running. This one goes on beside it.")
         yield
-    if keys := rounds_lacking_imports(challenge):
+    imported = candidates().filter(origin=Submission.Origin.ARCHIVE)
+    if late := late_models(challenge, list(issues_in_effect(challenge)), imported):
+        rounds = listing((f"{key} ({listing(names, 3)})" for key, names in late.items()), 10)
         notes.append(
-            f"In {counted(len(keys), 'round')}, the ensemble was issued before all its members' files were "
-            f"imported: {listing(keys, 10)}. It stays as it is until you reissue it, "
+            f"In {counted(len(late), 'round')}, the ensemble was issued before all its members' files were "
+            f"imported: {rounds}. It stays as it is until you reissue it, "
             "under Review on the challenge's Overview."
         )

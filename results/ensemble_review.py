@@ -21,8 +21,10 @@ from results.pages import asked_on_page
 from scoring import ensembles
 from scoring.ensembles.influence import against_the_others
 from scoring.ensembles.issuing import issues
+from scoring.ensembles.latecomers import late_models
 from scoring.ensembles.members import member_matrices
 from scoring.models import BuiltForecast
+from submissions.counting import candidates
 from teams.models import Team
 from web.charts import Chart
 from web.forecast_charts import overview_chart
@@ -50,8 +52,8 @@ def _act(request: HttpRequest, results: Results, round: Round, organizer: Team) 
     if "reissue" in request.POST:
         members = [row for row in enrollments if str(row.pk) in request.POST.getlist("members")]
         ensembles.choose_members(round, [results.question], members, organizer, data["reason"])
-    elif not ensembles.current_issue(round):
-        ensembles.issue(round, organizer)
+    elif "take_in" in request.POST or not ensembles.current_issue(round):
+        ensembles.issue(round, organizer, data["reason"])
     issued = ensembles.current_issue(round)
     return f"Issue {issued.issue} is in effect." if issued else "The members are saved."
 
@@ -98,6 +100,7 @@ def review(request: HttpRequest, challenge: Challenge, organizer: Team, round: s
         "round": chosen,
         "issued": issued,
         "issues": issues(chosen),
+        "late": late_models(challenge, [issued] if issued else [], candidates()).get(chosen.key),
         "is_closed": chosen in closed_rounds(challenge),
         "choices": [choice for choice in focus.choices if choice.name != "round"],
     }

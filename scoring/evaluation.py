@@ -18,7 +18,8 @@ from core.spreading import spread, would_share
 from core.work import run_work
 from scoring.building import rebuild
 from scoring.cells import cells_of, signature
-from scoring.ensembles.issuing import import_lock, reissue_incomplete, rounds_due
+from scoring.ensembles.issuing import import_lock, rounds_due
+from scoring.ensembles.latecomers import reissue_incomplete
 from scoring.entrants import Entrant, built_entrants, team_entrants
 from scoring.models import BeingRebuilt, Evaluation, Scorecard
 from scoring.rescoring import Rescoring, score_part

@@ -174,6 +174,8 @@ class BuiltForecast(models.Model):
     issue = models.PositiveIntegerField(null=True)
     issued_at = models.DateTimeField(null=True)
     reason = models.TextField(blank=True, default="")
+    # By `Question.key`, when its members' files were read, as a timestamp. Without an entry, at the issue.
+    read_at = models.JSONField(default=dict)
     # The same values again, since those of an issue cannot be worked out afresh.
     copy = StoredName(blank=True, default="")
 
@@ -183,6 +185,11 @@ class BuiltForecast(models.Model):
     @property
     def challenge(self) -> Challenge:
         return self.round.challenge
+
+    def time_of_reading(self, question: str) -> float:
+        """When an issue last took in the members' files for that question, as a timestamp."""
+        assert self.issued_at
+        return float(self.read_at.get(question, self.issued_at.timestamp()))
 
     def forecast(self) -> Forecast:
         if self.issue:

@@ -1,12 +1,9 @@
 """Choosing an ensemble's members, and issuing it. The public sees issued ensembles only."""
 
 from collections.abc import Sequence
-from functools import reduce
-from itertools import chain
-from operator import or_
 
 from django.db import transaction
-from django.db.models import Exists, OuterRef, Q, QuerySet
+from django.db.models import QuerySet
 from django.utils import timezone
 
 from challenges.deadlines import closed_rounds
@@ -19,12 +16,9 @@ from formats.text import listing
 from scoring.ensembles.members import Membership, combined
 from scoring.entrants import ENSEMBLE, team_entrants
 from scoring.models import BuiltForecast, EnsembleChoice
-from submissions.counting import candidates
 from submissions.models import Submission
 from teams.models import Team
 from web.refusals import Refusal, invalid, require_reason
-
-_INCOMPLETE = "A forecast or withdrawal that arrived in time was still being taken in at the last issue."
 
 
 def import_lock(challenge: Challenge) -> str:
@@ -78,51 +72,13 @@ def issue_if_due(round: Round) -> BuiltForecast | None:
     return current_issue(round)
 
 
-def reissue_incomplete(challenge: Challenge, closed: Sequence[Round]) -> None:
-    """Reissue each ensemble that went out before the portal had dealt with all that had arrived in time."""
-    issued_at = OuterRef("issued_at")
-    uploaded = Q(origin__in=(Submission.Origin.TEAM, Submission.Origin.EXTENSION), received_at__lt=issued_at)
-    added = candidates().filter(uploaded, judged_at__gt=issued_at)
-    withdrawn = Submission.objects.filter(withdrawn_at__lt=issued_at, withdrawal_handled_at__gt=issued_at)
-    for built in _issues_that_miss(challenge, added, withdrawn).filter(round__in=closed):
-        with transaction.atomic():
-            round, latest = built.round, built.round.lock()
-            is_due = current_issue(round) == built and round in rounds_due(latest, closed_rounds(latest))
-            if is_due and _issue(round, latest.definition.questions, None, _INCOMPLETE, even_if_same=True):
-                latest.inputs_changed(urgent=False)
-
-
-def rounds_lacking_imports(challenge: Challenge) -> list[str]:
-    """The keys of the rounds whose ensemble was issued before a file of one of its members was imported."""
-    imported = candidates().filter(origin=Submission.Origin.ARCHIVE)
-    suspects = list(_issues_that_miss(challenge, imported.filter(judged_at__gt=OuterRef("issued_at"))))
-    if not suspects:
-        return []
-    membership, entrants = Membership(challenge), team_entrants(challenge)
-    imported_at = dict(imported.filter(round__challenge=challenge).values_list("pk", "judged_at"))
-
-    def lacks_one(built: BuiltForecast) -> bool:
-        members = chain.from_iterable(membership.of(built.round, entrants).values())
-        times = (
-            imported_at.get(member.forecasts[key].pk)
-            for member in members
-            for key in member.rounds_behind(challenge.definition, built.round.key)
-        )
-        return any(time and built.issued_at and time > built.issued_at for time in times)
-
-    return sorted(built.round.key for built in suspects if lacks_one(built))
-
-
-def _issues_that_miss(challenge: Challenge, *changes: QuerySet[Submission]) -> QuerySet[BuiltForecast]:
-    """The issues in effect that one of those submissions bears on. Their filters may use `OuterRef`."""
-    of_round = (
-        Q(round__challenge=challenge, round__key__lte=OuterRef("round__key"))
-        if challenge.definition.scoring.carry_forward
-        else Q(round=OuterRef("round"))
-    )
-    missed = reduce(or_, (Exists(rows.filter(of_round)) for rows in changes), Q())
-    found = BuiltForecast.objects.filter(missed, round__challenge=challenge, key=ENSEMBLE, retired_at=None)
-    return found.exclude(issue=None).select_related("round__challenge")
+def issue_again(built: BuiltForecast, reason: str) -> None:
+    """The portal's own reissue of every question, unless the round is not due or has a later issue."""
+    with transaction.atomic():
+        round, challenge = built.round, built.round.lock()
+        is_due = current_issue(round) == built and round in rounds_due(challenge, closed_rounds(challenge))
+        if is_due and _issue(round, challenge.definition.questions, None, reason, even_if_same=True):
+            challenge.inputs_changed(urgent=False)
 
 
 @transaction.atomic
@@ -163,12 +119,19 @@ def _issue(
     forecast, used = combined(round, {key: own for key, own in members.items() if key in keys})
     if not forecast:
         return None
+    read_at = {}
     if earlier:
+        read_at = {
+            own.key: issued_at.timestamp() if own.key in keys else earlier.time_of_reading(own.key)
+            for own in challenge.definition.questions
+        }
         before = earlier.forecast()
         answers = [*(answer for answer in before if answer.grid.question.key not in keys), *forecast]
         forecast = Forecast(sorted(answers, key=lambda answer: answer.grid.question.position))
         used |= {key: own for key, own in earlier.members.items() if key not in keys}
         if (forecast.digest, used) == (before.digest, earlier.members) and not even_if_same:
+            earlier.read_at = read_at
+            earlier.save(update_fields=["read_at"])
             return earlier
     BuiltForecast.objects.filter(round=round, key=ENSEMBLE, retired_at=None).update(retired_at=timezone.now())
     built = BuiltForecast(
@@ -177,6 +140,7 @@ def _issue(
         matrix=files.store("built", forecast.pack()),
         members=used,
         issued_at=issued_at,
+        read_at=read_at,
     )
     return record_issue(built, actor, reason, earlier)
 

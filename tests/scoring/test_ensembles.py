@@ -1,28 +1,23 @@
 import hashlib
 import io
 import json
-import re
 import zipfile
 
 import numpy as np
 import pytest
-from django.core.management import call_command
-from django.utils import timezone
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
-from challenges.models import Enrollment
 from core import files
 from exchange.archives import import_archive
 from formats.kinds.averages import median_of_present, medians_without_each
 from scoring import tasks
-from scoring.ensembles.issuing import issues
 from scoring.evaluation import evaluate_now
 from scoring.models import BuiltForecast
-from submissions.intake import submit_forecast, withdraw
 from tests.hubs.hub import FIRST, METADATA, Hub, rows
 from tests.promises.samples import read_rows
+from tests.scoring.ensembles import choose, value
 from tests.scoring.weekly import ONE, PLACES, THREE, TWO, series
 from tests.support import (
     api,
@@ -36,30 +31,6 @@ from tests.support import (
     table,
     upload,
 )
-from web.uploads import Upload
-
-
-@pytest.fixture
-def make_trio(make_weekly):
-    def play(**scoring):
-        season = make_weekly(**scoring)
-        season.models = {
-            name: season.send(name, ONE, value) for name, value in (("A", 10), ("B", 13), ("C", 500))
-        }
-        return season
-
-    return play
-
-
-def value(season, query="", round=ONE, viewer="organizer"):
-    (only,) = {
-        float(row["value"]) for row in table(season.get(f"rounds/{round}/ensemble.csv?{query}", viewer))
-    }
-    return only
-
-
-def choose(organizer, members, round=ONE, **fields):
-    return api(organizer).put(at(f"rounds/{round}/ensemble/"), {"members": members, **fields}, format="json")
 
 
 def test_members_are_chosen_round_by_round(make_trio, organizer):
@@ -138,42 +109,6 @@ def test_issuing_waits_for_an_import(make_weekly, organizer, tmp_path, monkeypat
     assert (value(season, viewer=None), BuiltForecast.objects.exclude(issue=None).count()) == (15, 1)
 
 
-@pytest.fixture
-def import_more(tmp_path):
-    """Adds a file to an archive, imports that, and gives the rounds that the command says to reissue."""
-
-    def run(season, round, model, number):
-        (tmp_path / "archive").mkdir(exist_ok=True)
-        (tmp_path / "archive" / f"{round}_{model}.csv").write_bytes(season.file(round, number))
-        call_command("importarchive", "tiny", tmp_path / "archive", stdout=(out := io.StringIO()))
-        return "".join(re.findall(r"were imported: (.*?)\. It stays", out.getvalue()))
-
-    return run
-
-
-def test_an_import_names_an_ensemble_that_lacks_a_members_file_until_it_is_reissued(
-    make_weekly, organizer, import_more
-):
-    season = make_weekly()
-    publish(organizer, "forecasts")
-    assert import_more(season, ONE, "A", 10) == ""
-    assert import_more(season, ONE, "B", 20) == ONE
-    assert (import_more(season, TWO, "A", 10), value(season, viewer=None)) == (ONE, 10)
-    choose(organizer, ["A", "B"], reason="B was missing")
-    assert (import_more(season, THREE, "A", 10), value(season, viewer=None)) == ("", 15)
-
-
-def test_an_import_does_not_name_an_ensemble_for_the_file_of_a_model_that_is_no_member(
-    make_weekly, organizer, import_more
-):
-    season = make_weekly()
-    import_more(season, ONE, "A", 10)
-    choose(organizer, ["A"])
-    publish(organizer, "forecasts")
-    assert import_more(season, ONE, "B", 20) == ""
-    assert import_more(season, ONE, "A", 11) == ONE
-
-
 def test_issuing_waits_for_a_file_that_came_in_time(make_trio, organizer, owner, join, clock, workers):
     clock("2026-11-04T23:59:00Z")
     season = make_trio()
@@ -185,57 +120,6 @@ def test_issuing_waits_for_a_file_that_came_in_time(make_trio, organizer, owner,
     assert season.get(f"rounds/{ONE}/ensemble.csv", None).status_code == 404
     workers.release()
     assert value(season, viewer=None) == 12
-
-
-@pytest.mark.parametrize(("is_member", "median"), [(True, 12), (False, 13)])
-def test_a_file_that_came_in_time_and_was_stored_after_the_issue_makes_one_reissue(
-    make_trio, organizer, owner, join, clock, is_member, median
-):
-    clock("2026-11-04T23:59:00Z")
-    season = make_trio()
-    enrollment, round = join(season.challenge, owner), season.challenge.rounds.get(key=ONE)
-    Enrollment.objects.filter(pk=enrollment.pk).update(in_ensemble=is_member)
-    publish(organizer, "forecasts")
-    arrived = timezone.now()
-    clock("2026-11-05T00:00:01Z")
-    assert value(season, viewer=None) == 13
-    clock("2026-11-05T00:00:02Z")
-    submit_forecast(enrollment, round, Upload("a.csv", season.file(ONE, 11)), arrived)
-    for second in (3, 4):
-        clock(f"2026-11-05T00:00:0{second}Z")
-        season.challenge.inputs_changed()
-    assert value(season, viewer=None) == median
-    assert ["arrived in time" in own.reason for own in issues(round)] == [True, False]
-
-
-@pytest.mark.parametrize(
-    ("handled", "medians"), [("2026-11-04T23:59:30Z", [13]), ("2026-11-05T00:00:09Z", [13, 12])]
-)
-def test_a_withdrawal_that_came_in_time_and_was_handled_after_the_issue_makes_one_reissue(
-    make_trio, organizer, owner, join, clock, handled, medians
-):
-    clock("2026-11-04T23:59:00Z")
-    season = make_trio()
-    enrollment, round = join(season.challenge, owner), season.challenge.rounds.get(key=ONE)
-    publish(organizer, "forecasts")
-    upload(owner, season.file(ONE, 11), ONE)
-    arrived = timezone.now()
-    for moment in sorted([handled, "2026-11-05T00:00:05Z", "2026-11-05T00:00:20Z"]):
-        clock(moment)
-        if moment == handled:
-            withdraw(enrollment, round, arrived)
-        season.challenge.inputs_changed()
-    assert [own.forecast().values(round.grid).max() for own in issues(round)] == medians
-
-
-def test_a_withdrawal_that_came_after_the_issue_leaves_it(make_trio, organizer, clock):
-    season = make_trio()
-    publish(organizer, "forecasts")
-    clock("2199-01-01T00:00Z")
-    now = timezone.now()
-    season.models["C"].submissions.update(withdrawn_at=now, withdrawal_handled_at=now)
-    season.challenge.inputs_changed()
-    assert value(season, viewer=None) == 13
 
 
 def test_counts_can_be_rounded_outward(make_weekly):
