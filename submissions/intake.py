@@ -98,14 +98,14 @@ def _record(submission: Submission, action: str, actor: Team, reason: str = "") 
         action, actor, round.challenge.slug, team=submission.enrollment.team, detail=detail, reason=reason
     )
     if submission.origin == Submission.Origin.TEAM and not submission.is_held:
-        _log_hindsight("uploaded with results public", submission.enrollment, round)
+        _log_hindsight("uploaded with results public", submission.enrollment, round, submission.received_at)
     submission.wake()
     return submission
 
 
-def _log_hindsight(action: str, enrollment: Enrollment, round: Round) -> None:
+def _log_hindsight(action: str, enrollment: Enrollment, round: Round, at: dt.datetime) -> None:
     """Log an action in an open round that has public results, so that the Changes page shows it."""
-    if hindsight.has_public_results(round):
+    if hindsight.has_public_results(round, at):
         team = enrollment.team
         audit.record(action, team, round.challenge.slug, team=team, detail=f"round {round.key}")
 
@@ -126,6 +126,7 @@ def check_only(team: Team, round: Round, upload: Upload, received_at: dt.datetim
 def withdraw(enrollment: Enrollment, round: Round, at: dt.datetime) -> int:
     """Withdraw every version sent so far for the round, so that no older one takes over."""
     challenge = round.lock()
+    hindsight.record_what_is_public(challenge)
     require_on_time(round, enrollment.team, at)
     versions = _versions(enrollment, round).filter(received_at__lte=at)
     # With hindsight, taking a forecast back is as good as sending a better one.
@@ -147,7 +148,7 @@ def withdraw(enrollment: Enrollment, round: Round, at: dt.datetime) -> int:
         raise _nothing_to_withdraw(enrollment, round)
     detail = f"round {round.key}: enrollment {enrollment.pk}"
     if not only_held:
-        _log_hindsight("withdrawn with results public", enrollment, round)
+        _log_hindsight("withdrawn with results public", enrollment, round, at)
     audit.record("forecast withdrawn", enrollment.team, challenge.slug, team=enrollment.team, detail=detail)
     queue_mail(
         enrollment.team.email,

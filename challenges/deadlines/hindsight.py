@@ -1,7 +1,7 @@
 """What has been public, and so could have gone into a file that arrives later.
 
 `Challenge.was_public` remembers it in a way that outlasts any edit of the rounds. Under "forecasts"
-are the ids of rounds, and under "closed" the deadline at which each went public at the earliest.
+are the ids of rounds, and under "closed" when each closed for everyone.
 Under "truth" and "scores" is when each period went public, by its last day.
 """
 
@@ -31,9 +31,8 @@ def record_what_is_public(challenge: Challenge) -> None:
     record = {"forecasts": [], "closed": {}, "scores": {}, "truth": {}, **challenge.was_public}
     shown = {name for name in _RESULTS if challenge.is_open and getattr(challenge, f"{name}_published")}
     if "forecasts" in shown:
-        new = [own for own in _rounds_with_public_forecasts(challenge) if own.key not in record["forecasts"]]
-        record["forecasts"] = sorted([*record["forecasts"], *(own.key for own in new)])
-        record["closed"] = record["closed"] | {own.key: own.closes_at.timestamp() for own in new}
+        new = _newly_public_forecasts(challenge, record["forecasts"])
+        record["forecasts"], record["closed"] = sorted([*record["forecasts"], *new]), record["closed"] | new
     with suppress(Refusal):  # A deadline must stay movable while the storage is down.
         # Scores count, since a team can work the truth out from its own.
         names = [name for name in ("scores", "truth") if name in shown or record[name]]
@@ -76,18 +75,20 @@ def truth_days(definition: Definition, key: str) -> set[dt.date]:
     return {end for grid in grids_of(definition, key) for end in grid.period_ends}
 
 
-def _rounds_with_public_forecasts(challenge: Challenge) -> list[Round]:
+def _newly_public_forecasts(challenge: Challenge, recorded: list[str]) -> dict[str, float]:
+    """By key, when each round closed for everyone whose forecasts are public and not recorded yet."""
     counted = challenge.rounds.filter(
         submissions__status="accepted", submissions__withdrawn_at=None, submissions__is_held=False
     )
     used, schedule = set(counted.values_list("key", flat=True)), Schedule(challenge)
     carries = challenge.definition.scoring.carry_forward
-    return [
-        round
+    return {
+        round.key: schedule.last_deadline(round).timestamp()
         for round in schedule.rounds
-        if schedule.phase(round) is Phase.CLOSED_FOR_EVERYONE
+        if round.key not in recorded
+        and schedule.phase(round) is Phase.CLOSED_FOR_EVERYONE
         and (round.key in used or (carries and any(key < round.key for key in used)))
-    ]
+    }
 
 
 def usual_end(round: Round) -> dt.datetime:
@@ -112,7 +113,7 @@ def was_public(
 
     Earlier rounds' forecasts give none. Nor does a period that was over by the due date, if it was
     public while every team could still upload: by the round's usual end, unless another time is given.
-    With `at`, the forecasts of a round that was still open at that time give none either.
+    With `at`, the forecasts of a round that had not closed for everyone by then give none either.
     """
     record, definition = round.challenge.was_public, round.challenge.definition
     due, by = dt.date.fromisoformat(round.key), known_to_all_by or usual_end(round)
@@ -133,9 +134,9 @@ def was_public(
     return found
 
 
-def has_public_results(round: Round) -> list[str]:
+def has_public_results(round: Round, at: dt.datetime | None = None) -> list[str]:
     """Which of forecasts, scores and truth have been public for the round, with hindsight or without."""
-    return was_public(round, dt.datetime.min.replace(tzinfo=dt.UTC))
+    return was_public(round, dt.datetime.min.replace(tzinfo=dt.UTC), at=at)
 
 
 def is_second_chance(round: Round, moment: dt.datetime) -> bool:

@@ -94,6 +94,15 @@ class Schedule:
             return Phase.CLOSED
         return Phase.CLOSED_FOR_EVERYONE
 
+    def last_deadline(self, round: Round) -> dt.datetime:
+        """The deadline after which the round is closed for everyone."""
+        earlier = [own for own in self.rounds if self._carries_forward and own.key < round.key]
+        return max(
+            self.deadline(own, team_id)
+            for own in (round, *earlier)
+            for team_id in (None, *self._extensions[own.pk])
+        )
+
     def next_round(self, team_id: int | None = None) -> Round | None:
         """The open round that closes first."""
         deadlines = self.deadlines(team_id)

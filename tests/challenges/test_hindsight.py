@@ -4,9 +4,11 @@ import datetime as dt
 
 import pytest
 
+from challenges.deadlines import Schedule
 from challenges.deadlines.hindsight import known_at, refresh_record
 from core import files
-from submissions.intake import submit_forecast
+from core.models import AuditEntry
+from submissions import intake
 from tests.challenges.second_chances import REOPENED, send_again
 from tests.support import (
     FIRST,
@@ -353,5 +355,44 @@ def test_a_file_is_not_marked_for_forecasts_that_went_public_while_it_waited_to_
     clock((round.closes_at + dt.timedelta(seconds=5)).isoformat())
     refresh_record(round)
     file = Upload("a.csv", forecast(challenge))
-    assert submit_forecast(rivals[0], round, file, round.closes_at).sent_after == []
+    assert intake.submit_forecast(rivals[0], round, file, round.closes_at).sent_after == []
+    assert not AuditEntry.objects.filter(action__contains="with results public").exists()
     assert known_at(round, round.closes_at + dt.timedelta(seconds=1)) == ["forecasts"]
+
+
+@pytest.mark.parametrize("action", ["upload", "withdrawal"])
+def test_what_arrived_within_an_extension_and_was_handled_after_it_has_no_hindsight(
+    challenge, rivals, organizer, clock, action
+):
+    publish(organizer, "forecasts")
+    extend(organizer, rivals[0], REOPENED)
+    round, arrived = challenge.rounds.get(key=FIRST), dt.datetime.fromisoformat(REOPENED)
+    clock((arrived + dt.timedelta(seconds=3)).isoformat())
+    if action == "upload":
+        sent = intake.submit_forecast(rivals[0], round, Upload("a.csv", forecast(challenge)), arrived)
+        assert (sent.sent_after, sent.is_held) == ([], False)
+    else:
+        assert intake.withdraw(rivals[0], round, arrived) == 1
+    assert not AuditEntry.objects.filter(action__contains="with results public").exists()
+
+
+@pytest.mark.parametrize(("carries", "day"), [(True, "2030-06-20"), (False, "2030-06-01")])
+def test_an_earlier_rounds_extension_delays_the_last_deadline_where_forecasts_carry_forward(
+    make_challenge, join, owner, organizer, carries, day
+):
+    challenge = make_challenge("quantiles", scoring={"carry_forward": carries})
+    extend(organizer, join(challenge, owner), "2030-06-20T00:00:00Z")
+    assert str(Schedule(challenge).last_deadline(challenge.rounds.get(key=SECOND)).date()) == day
+
+
+def test_a_forecast_cannot_be_withdrawn_once_a_later_round_with_its_periods_is_public(
+    make_challenge, join, owner, other, organizer, clock
+):
+    challenge = make_challenge("quantiles", periods={"horizons": 2}, scoring={"carry_forward": False})
+    extend(organizer, join(challenge, owner), "2030-06-20T00:00:00Z")
+    join(challenge, other)
+    upload(owner, forecast(challenge))
+    upload(other, forecast(challenge, SECOND), SECOND)
+    publish(organizer, "forecasts")
+    clock("2030-06-10T00:00Z")
+    assert withdraw(owner).json()["code"] == "already_public"
