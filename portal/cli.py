@@ -1,6 +1,7 @@
 """The `forecast-portal` command."""
 
 import gc
+import io
 import os
 import sys
 from contextlib import AbstractContextManager, nullcontext
@@ -39,6 +40,8 @@ def _help_for(command: str) -> AbstractContextManager[None]:
 
 def main() -> None:
     prepare_process()
+    if isinstance(sys.stdout, io.TextIOWrapper):  # Reports quote files, whose letters a terminal may lack.
+        sys.stdout.reconfigure(errors="backslashreplace")
     command = sys.argv[1] if len(sys.argv) > 1 else ""
     if command != "shell":
         go_without_pandas()

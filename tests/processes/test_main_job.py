@@ -150,3 +150,8 @@ def test_no_request_that_the_schema_allows_gets_a_500_or_an_undocumented_respons
     done = subprocess.run(command, cwd=site.folder, capture_output=True, text=True, timeout=400)
     assert done.returncode == 0, done.stdout[-6000:] + done.stderr[-2000:]
     assert int(re.search(r"Tested: (\d+)", done.stdout)[1]) > 45
+
+
+def test_a_command_reports_letters_that_its_terminal_lacks(make_site):
+    site = make_site(PYTHONIOENCODING="ascii")
+    assert site.run("shell", "--no-imports", "-c", "print('Do\\xf1a Ana')").stdout == b"Do\\xf1a Ana\n"
