@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import chain
 from pathlib import Path
 
@@ -121,7 +121,7 @@ class _Archive:
 
 def import_forecast(round: Round, model: str, upload: Upload) -> str:
     """Import one file, and say how that went. One whose only fault is gaps is kept, and marked."""
-    item = Incoming.of(upload, model, round.key), upload
+    item = replace(Incoming.of(upload, model, round.key), is_one_of_many=False), upload
     ((_, result),) = import_forecasts(round.challenge, _Archive(round.challenge), [item])
     if isinstance(words := _in_words(result), Exception):
         raise words

@@ -51,6 +51,8 @@ class Incoming:
     beside: Container[str] | None = None
     # Beyond those of its checks.
     warnings: Sequence[Problem] = ()
+    # False for a file that is imported by itself, so that its round waits for no others.
+    is_one_of_many: bool = True
 
     @classmethod
     def of(cls, upload: Upload, model: str, key: str) -> "Incoming":
@@ -127,6 +129,9 @@ class Ledger:
         )
         detail = f"round {round.key}: submission {submission.pk}"
         audit.record("forecast imported", None, challenge.slug, team=enrollment.team, detail=detail)
+        if file.is_one_of_many and not round.awaits_import:
+            round.awaits_import = True
+            round.save(update_fields=["awaits_import"])
         self._rows[round.pk][enrollment.pk].append(submission)
         return submission
 

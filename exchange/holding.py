@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from challenges.models import Challenge
+from challenges.models import Challenge, Round
 from core.locks import try_lock
 from formats.text import counted, listing
 from scoring.ensembles.issuing import import_lock
@@ -18,12 +18,14 @@ def holding_ensembles(
 ) -> Iterator[None]:
     """Keep ensembles from being issued while files are still to come.
 
-    Afterwards, add a note on those that were issued too early, as after an interrupted import.
+    After an interruption, the rounds that got files go on waiting until an import finishes. One that does
+    adds a note on the ensembles that were issued before their files came.
     """
     with try_lock(import_lock(challenge)) as is_free:
         if not is_free:
             progress("Another import of this challenge may be running. This one goes on beside it.")
         yield
+        Round._base_manager.filter(challenge=challenge, awaits_import=True).update(awaits_import=False)
     imported = candidates().filter(origin=Submission.Origin.ARCHIVE)
     if late := late_models(challenge, list(issues_in_effect(challenge)), imported):
         rounds = listing((f"{key} ({listing(names, 3)})" for key, names in late.items()), 10)

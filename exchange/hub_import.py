@@ -123,8 +123,7 @@ class HubImport:
             self._import_files()
 
     def _import_files(self) -> None:
-        # Round by round, so that an interruption leaves at most one of them in part.
-        # A file comes before any namesake in a subfolder.
+        # Round by round. A file comes before any namesake in a subfolder.
         files = sorted(self.folder.forecast_files, key=lambda file: (file.round_id, len(file.path.parts)))
         if not files:
             self.outcome.notes.append(f"There are no forecast files in {self.folder.forecast_folder}.")

@@ -24,6 +24,8 @@ class Round(models.Model):
     moved_to = models.DateTimeField(null=True)
     # The start of any time that was added after results for its periods had been public.
     second_chance_from = models.DateTimeField(null=True)
+    # An import has brought files for it and has not finished, so its ensemble waits.
+    awaits_import = models.BooleanField(default=False)
     # A cancelled round keeps its files. It leaves the definition, and `challenge.rounds`.
     cancelled_at = models.DateTimeField(null=True)
     # What the definition said of it, for reinstating it. See `challenges.cancelling`.

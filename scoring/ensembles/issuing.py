@@ -38,7 +38,7 @@ def current_issue(round: Round) -> BuiltForecast | None:
 def rounds_due(challenge: Challenge, closed: Sequence[Round]) -> list[Round]:
     """The closed rounds whose ensemble is to be issued now, unless it is already.
 
-    It waits for files that arrived in time and are still being checked, and for an import to end.
+    It waits for files that arrived in time and are still being checked, and for an import to finish.
     """
     if (
         not (challenge.is_open and challenge.forecasts_published)
@@ -49,11 +49,13 @@ def rounds_due(challenge: Challenge, closed: Sequence[Round]) -> list[Round]:
         return []
     unchecked = Submission.objects.filter(round__challenge=challenge, state__in=Submission.UNFINISHED)
     keys = set(unchecked.values_list("round__key", flat=True))
+    half_imported = set(challenge.rounds.filter(awaits_import=True).values_list("key", flat=True))
     carries = challenge.definition.scoring.carry_forward
     return [
         round
         for round in closed
-        if not any(key == round.key or (carries and key < round.key) for key in keys)
+        if round.key not in half_imported
+        and not any(key == round.key or (carries and key < round.key) for key in keys)
     ]
 
 

@@ -1,12 +1,11 @@
 """Files and withdrawals that the portal took in only after their round's ensemble was issued."""
 
+from collections import defaultdict
 from collections.abc import Sequence
-from itertools import chain
 
-from django.db.models import Exists, Min, OuterRef, Q, QuerySet
+from django.db.models import Exists, OuterRef, Q, QuerySet
 
 from challenges.models import Challenge, Round
-from descriptions.models import Description
 from scoring.ensembles.issuing import issue_again
 from scoring.ensembles.members import Membership
 from scoring.entrants import ENSEMBLE, team_entrants
@@ -50,17 +49,13 @@ def late_models(
 
 
 def _times_taken_in(challenge: Challenge, files: QuerySet[Submission]) -> dict[str, dict[int, float]]:
-    """By round and id, the timestamp from which each file could be in an ensemble.
-
-    An import brings a new model's metadata after its files, and those may make it a member.
-    """
-    imported = Description.objects.filter(enrollment__challenge=challenge, source=Description.Source.ARCHIVE)
-    described = dict(imported.order_by().values_list("enrollment").annotate(Min("received_at")))
-    found: dict[str, dict[int, float]] = {}
-    rows = files.filter(round__challenge=challenge).values_list("round__key", "pk", "enrollment", "judged_at")
-    for key, id, enrollment, judged_at in rows:
-        if judged_at:
-            found.setdefault(key, {})[id] = max(judged_at, described.get(enrollment, judged_at)).timestamp()
+    """By round and id, the timestamp of each file's verdict."""
+    found: dict[str, dict[int, float]] = defaultdict(dict)
+    for key, id, time in files.filter(round__challenge=challenge).values_list(
+        "round__key", "pk", "judged_at"
+    ):
+        if time:
+            found[key][id] = time.timestamp()
     return found
 
 
@@ -73,26 +68,15 @@ def _may_lack_one(challenge: Challenge, built: BuiltForecast, taken_in: dict[str
 
 
 def reissue_incomplete(challenge: Challenge, closed: Sequence[Round]) -> None:
-    """Reissue each ensemble that went out before the portal had dealt with what its members did in time."""
-    for built in _maybe_incomplete(challenge).filter(round__in=closed):
-        added, withdrawn = _missed(challenge, built.round.key, built.issued_at)
-        has_lost_one = withdrawn.filter(enrollment__in=chain.from_iterable(built.members.values())).exists()
-        if has_lost_one or late_models(challenge, [built], added):
-            issue_again(built, _INCOMPLETE)
-
-
-def _maybe_incomplete(challenge: Challenge) -> QuerySet[BuiltForecast]:
-    added, withdrawn = _missed(challenge, OuterRef("round__key"), OuterRef("issued_at"))
-    return issues_in_effect(challenge).filter(Exists(added) | Exists(withdrawn))
-
-
-def _missed(
-    challenge: Challenge, key: object, issued_at: object
-) -> tuple[QuerySet[Submission], QuerySet[Submission]]:
-    """The uploads and the withdrawn files that arrived before a round's issue, and were handled after it."""
-    bears = Q(round__key__lte=key) if challenge.definition.scoring.carry_forward else Q(round__key=key)
-    bears &= Q(round__challenge=challenge)
-    return (
-        candidates().filter(bears, origin__in=_UPLOADED, received_at__lt=issued_at, judged_at__gt=issued_at),
-        Submission.objects.filter(bears, withdrawn_at__lt=issued_at, withdrawal_handled_at__gt=issued_at),
+    """Reissue each ensemble that went out before the portal had dealt with all that had arrived in time."""
+    issued_at = OuterRef("issued_at")
+    added = candidates().filter(origin__in=_UPLOADED, received_at__lt=issued_at, judged_at__gt=issued_at)
+    withdrawn = Submission.objects.filter(withdrawn_at__lt=issued_at, withdrawal_handled_at__gt=issued_at)
+    of_round = (
+        Q(round__challenge=challenge, round__key__lte=OuterRef("round__key"))
+        if challenge.definition.scoring.carry_forward
+        else Q(round=OuterRef("round"))
     )
+    missed = Exists(added.filter(of_round)) | Exists(withdrawn.filter(of_round))
+    for built in issues_in_effect(challenge).filter(missed, round__in=closed):
+        issue_again(built, _INCOMPLETE)

@@ -15,12 +15,12 @@ from submissions.intake import submit_forecast, withdraw
 from tests.hubs.hub import FIRST, METADATA, SECOND, Hub, rows
 from tests.scoring.ensembles import choose, value
 from tests.scoring.weekly import ONE, THREE, TWO
-from tests.support import api, at, browser, change_enrollment, publish, upload
+from tests.support import api, at, browser, publish, upload
 from web.uploads import Upload
 
 
 @pytest.mark.parametrize(("is_member", "median"), [(True, 12), (False, 13)])
-def test_a_timely_file_that_is_stored_after_the_issue_makes_one_reissue_if_it_is_a_members(
+def test_a_timely_file_that_is_stored_after_the_issue_makes_one_reissue(
     make_trio, organizer, owner, join, clock, is_member, median
 ):
     clock("2026-11-04T23:59:00Z")
@@ -37,7 +37,7 @@ def test_a_timely_file_that_is_stored_after_the_issue_makes_one_reissue_if_it_is
         clock(f"2026-11-05T00:00:0{second}Z")
         season.challenge.inputs_changed()
     assert value(season, viewer=None) == median
-    assert ["arrived in time" in own.reason for own in issues(round)] == [True] * is_member + [False]
+    assert ["arrived in time" in own.reason for own in issues(round)] == [True, False]
 
 
 @pytest.mark.parametrize(
@@ -68,22 +68,6 @@ def test_a_withdrawal_that_came_after_the_issue_leaves_it(make_trio, organizer, 
     season.models["C"].submissions.update(withdrawn_at=now, withdrawal_handled_at=now)
     season.challenge.inputs_changed()
     assert value(season, viewer=None) == 13
-
-
-def test_a_timely_withdrawal_of_a_model_that_is_no_member_makes_no_reissue(
-    make_trio, organizer, owner, join, clock
-):
-    clock("2026-11-04T23:59:00Z")
-    season = make_trio()
-    enrollment, round = join(season.challenge, owner), season.challenge.rounds.get(key=ONE)
-    change_enrollment(organizer, enrollment, in_ensemble=False)
-    upload(owner, season.file(ONE, 11), ONE)
-    publish(organizer, "forecasts")
-    arrived = timezone.now()
-    clock("2026-11-05T00:00:05Z")
-    tasks.refresh()
-    withdraw(enrollment, round, arrived)
-    assert issues(round).count() == 1
 
 
 @pytest.fixture
@@ -161,20 +145,36 @@ def test_the_review_page_names_a_late_model_until_every_question_has_it(hub, org
     assert ("came later" in client.get(page).text, names_a_round(hub.run())) == (False, False)
 
 
-def test_a_model_whose_first_metadata_came_after_the_issue_is_named(hub, organizer, monkeypatch):
+@pytest.fixture
+def interrupted(hub, organizer, monkeypatch):
+    """The first round has its files. The metadata that make Owl-new a member are still to come."""
+
     def stop(run):
         raise KeyboardInterrupt
 
     hub.files["model-metadata/Owl-wise.yml"] = METADATA
     hub.add(rows(SECOND), SECOND).run()
-    publish(organizer, "forecasts")
     hub.files["model-metadata/Owl-new.yml"] = METADATA.replace("wise", "new")
     hub.add(rows()).add(rows(scale=30), model="Owl-new")
     with monkeypatch.context() as patch, pytest.raises(CommandError):
         patch.setattr(HubImport, "_import_metadata", stop)
         hub.run()
+    publish(organizer, "forecasts")
     tasks.refresh()
-    assert f"{FIRST} (Owl-new)." in hub.run()["notes"][-1]
+    return hub
+
+
+def test_the_rounds_of_an_interrupted_import_are_issued_only_once_it_has_finished(interrupted):
+    assert [api().get(at(f"rounds/{key}/ensemble/")).status_code for key in (FIRST, SECOND)] == [404, 200]
+    assert not names_a_round(interrupted.run())
+    assert api().get(at(f"rounds/{FIRST}/ensemble/")).json()["members"] == ["Owl-new", "Owl-wise"]
+
+
+def test_an_organizer_is_told_why_a_round_waits_and_can_issue_it(interrupted, organizer):
+    client, page = browser(organizer), f"/admin/run/tiny/rounds/{FIRST}/ensemble/"
+    assert "has not finished" in client.get(page).text
+    client.post(page, {"issue": ""})
+    assert api().get(at(f"rounds/{FIRST}/ensemble/")).json()["members"] == ["Owl-wise"]
 
 
 def test_a_model_that_is_designated_later_is_not_named_for_past_rounds(hub, organizer):
