@@ -1,11 +1,12 @@
 """When a round gives a second chance at results that were public."""
 
 import datetime as dt
+from unittest.mock import Mock
 
 import pytest
 
-from challenges.deadlines import Schedule
-from challenges.deadlines.hindsight import known_at, refresh_record
+from challenges.deadlines import Schedule, hindsight
+from challenges.deadlines.hindsight import known_at, known_by, refresh_record
 from core import files
 from core.models import AuditEntry
 from submissions import intake
@@ -396,3 +397,17 @@ def test_a_forecast_cannot_be_withdrawn_once_a_later_round_with_its_periods_is_p
     publish(organizer, "forecasts")
     clock("2030-06-10T00:00Z")
     assert withdraw(owner).json()["code"] == "already_public"
+
+
+@pytest.mark.parametrize(("days", "is_known"), [(1, True), (7, True), (8, False)])
+def test_a_deadline_over_a_week_after_its_rounds_date_adds_no_knowledge(challenge, days, is_known):
+    round = challenge.rounds.get(key=FIRST)
+    own_day = challenge.definition.end_of_day(dt.date.fromisoformat(FIRST))
+    round.moved_to = own_day + dt.timedelta(days=days)
+    assert known_by(round) == (round.moved_to if is_known else own_day)
+
+
+def test_withdrawn_truth_without_a_date_stays_known_from_its_own_day(clock):
+    clock("2030-04-30T12:00Z")
+    undated = Mock(definition=Mock(questions=[Mock(periods=None)]))
+    assert [hindsight._has_begun(undated, end) for end in ("2030-04-30", "2030-05-01")] == [True, False]

@@ -147,6 +147,16 @@ def test_a_forecast_that_carries_forward_settles_later_rounds_unless_each_is_nee
     assert [item.label for item in own.shown] == labels[: 2 if later == "optional" else 3]
 
 
+def test_a_checklist_shows_only_the_last_three_rounds_that_are_done(make_challenge, join, owner):
+    challenge = make_challenge(eligibility={"rounds": "every", "description": "no"})
+    enrollment, keys = join(challenge, owner), challenge.definition.round_ids
+    for key in keys:
+        upload(owner, forecast(challenge, key), key)
+    (own,) = checklists(challenge, pk=enrollment.pk)
+    labels = ["Enrollment approved", *(f"Forecast for round {key}" for key in keys[1:])]
+    assert [item.label for item in own.shown] == labels
+
+
 def test_where_every_round_is_needed_an_open_one_is_needed_once_it_has_truth(
     make_challenge, join, owner, organizer, workers
 ):

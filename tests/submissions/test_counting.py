@@ -181,11 +181,15 @@ def test_a_withdrawal_takes_back_its_own_round_and_model_alone(challenge, rivals
     }
 
 
-def test_a_withdrawal_starts_rescoring(challenge, rivals, owner, organizer):
+@pytest.mark.parametrize("by_organizer", [False, True])
+def test_a_withdrawal_starts_rescoring(challenge, rivals, owner, organizer, by_organizer):
     upload(owner, forecast(challenge), SECOND)
     load_truth(organizer, truth(challenge))
     publish(organizer, "scores")
-    withdraw(owner)
+    if by_organizer:
+        intake.withdraw_for_team(rivals[0], challenge.rounds.first(), organizer, "Asked for")
+    else:
+        withdraw(owner)
     assert board(None)["Owner-model"]["n"] == 18
 
 

@@ -15,7 +15,7 @@ RULES = {
         "challenges/deadlines/moves.py": "deadlines hindsight edits held_files",
         "challenges/deadlines/hindsight.py": "hindsight held_files",
         "challenges/round_edits.py": "edits deadlines",
-        "challenges/binding.py": "edits editor running",
+        "challenges/binding.py": "binding edits editor running",
     },
     "counting": {
         "submissions/counting.py": "counting uploads held_files running",
@@ -28,8 +28,8 @@ RULES = {
         "participation/reminders.py": "participation counting deadlines crowds",
     },
     "ranking": {
-        "results/leaderboards.py": "ranks fair_ranks leaderboards audience",
-        "scoring/entrants.py": "ranks counting leaderboards",
+        "results/leaderboards.py": "ranks board_edges fair_ranks leaderboards audience",
+        "scoring/entrants.py": "entrants ranks counting leaderboards",
     },
     "audience": {
         "results/audience.py": "audience privacy history fair_ranks ensembles",
