@@ -213,3 +213,11 @@ def test_a_members_mail_that_an_organizer_has_dealt_with_stays_as_it_is(enrollme
     browser(organizer).post(f"/mail/{mail_from('member@example.org').pk}/dismiss/")
     close(owner)
     assert IncomingMail.objects.get().status == "dismissed"
+
+
+def test_closing_removes_the_invitations_that_name_the_team_in_any_way(challenge, owner):
+    own = [{"accepted_by": owner}, {"email": owner.email}, {"imported_team": owner}]
+    for fields in [*own, {}]:
+        kept = challenge.invitations.create(**{"email": "someone@example.org", **fields})
+    close(owner)
+    assert list(challenge.invitations.all()) == [kept]

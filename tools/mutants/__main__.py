@@ -32,7 +32,7 @@ RULES = {
         "scoring/entrants.py": "entrants ranks counting leaderboards",
     },
     "audience": {
-        "results/audience.py": "audience privacy history fair_ranks ensembles",
+        "results/audience.py": "audience results_view privacy history fair_ranks ensembles",
         "results/privacy.py": "privacy",
     },
     "closing": {"portal/closing.py": "closing"},

@@ -1,0 +1,56 @@
+"""What `Results` gives for each question and target, and of earlier truth."""
+
+import pytest
+
+from challenges.loading import create_challenge
+from challenges.models import Challenge
+from results.audience import Results
+from scoring.truth import roll_back
+from tests.formats.truth_tables import weekly
+from tests.hubs.hub import FIRST, SECOND, Hub, rows
+from tests.scoring.weekly import ONE, PLACES, series
+from tests.support import load_truth, publish
+from web.refusals import Refusal
+
+
+@pytest.mark.parametrize(("per_target", "default"), [(False, ""), (True, "Cases")])
+def test_a_board_is_for_all_targets_unless_each_is_ranked_apart(workers, per_target, default):
+    targets = [{"name": "Cases"}, {"name": "Deaths"}]
+    results = Results(
+        create_challenge(weekly(targets=targets, scoring={"per_target": per_target}), None, is_open=True)
+    )
+    assert (results.board_target(), results.board_target("deaths")) == (default, "Deaths")
+
+
+def test_each_question_has_its_own_board_and_its_own_rounds_with_forecasts(workers, clock, tmp_path):
+    clock("2030-06-01T00:00Z")
+    Hub(tmp_path / "owls").add(rows()).run()
+    results = Results.for_organizer(Challenge.objects.get())
+    assert results.asked_by({"target": "trend"}).board_target() == "trend"
+    assert [results.has_forecasts(key) for key in (FIRST, SECOND)] == [True, False]
+
+
+def test_before_any_scoring_there_are_no_scorecards(workers):
+    assert Results(create_challenge(weekly(), None, is_open=True)).cards == {}
+
+
+def test_what_was_known_and_the_history_are_as_private_as_the_truth(make_weekly, organizer):
+    season = make_weekly()
+    load_truth(organizer, series(dict.fromkeys(PLACES, [5] * 5), "2026-10-10"))
+    assert Results.for_organizer(season.challenge).history is not None
+    assert Results(season.challenge).history is None
+    with pytest.raises(Refusal, match="not published"):
+        Results(season.challenge).known_at(ONE)
+
+
+def test_what_the_public_is_shown_as_known_has_no_load_that_was_rolled_back(make_weekly, organizer, clock):
+    clock("2026-11-01T00:00Z")
+    season = make_weekly()
+    for value in (5, 9):
+        load_truth(organizer, series(dict.fromkeys(PLACES, [value] * 5), "2026-10-10"))
+    clock("2026-12-01T00:00Z")
+    roll_back(season.challenge.truth_versions.get(number=1), organizer, "A wrong file")
+    publish(organizer, "truth")
+    challenge = Challenge.objects.get()
+    known = [own.known_at(ONE) for own in (Results(challenge), Results.for_organizer(challenge))]
+    assert [set(own.numbers("value").tolist()) for own in known] == [{5}, {9}]
