@@ -19,7 +19,7 @@ from scoring.boards import Board
 from scoring.cells import Cells, cells_of, signature
 from scoring.entrants import Entrant
 from scoring.models import Scorecard, TruthVersion
-from scoring.scorecards import TRUTH, ScoredCells, Task, read_observed, read_scores, rescore
+from scoring.scorecards import TRUTH, ScoredCells, Task, read_all_scores, read_observed, read_scores, rescore
 from scoring.truth import Knowledge
 from scoring.truth.exclusions import without_excluded
 
@@ -138,6 +138,9 @@ class Scored:
         scored = scored or read_scores(self._cards[key], self.cells)
         if self._read is not None:
             self._read[key] = scored
+        return self._narrow(key, scored)
+
+    def _narrow(self, key: str, scored: ScoredCells) -> ScoredCells:
         if not self._is_current:
             entrant = next(entrant for entrant in self.results.everyone if entrant.key == key)
             (scored,) = rescore(entrant, [self._task], [scored])
@@ -161,7 +164,12 @@ class Scored:
 
     def models(self) -> Iterator[tuple[str, bool, ScoredCells]]:
         """Each model's key, whether it competes, and its scores. They are the same for every audience."""
-        return ((e.key, e.competes, self.of(e.key)) for e in self.results.everyone if e.key in self._cards)
+        keys = list(self._cards)
+        scores: Iterator[ScoredCells] = map(self.of, keys)
+        if self._read is None and self.chosen.any():
+            scores = map(self._narrow, keys, read_all_scores(list(self._cards.values()), self.cells))
+        competes = {entrant.key: entrant.competes for entrant in self.results.everyone}
+        return ((key, competes[key], own) for key, own in zip(keys, scores, strict=True))
 
     @cached_property
     def board(self) -> Board:

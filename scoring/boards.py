@@ -1,6 +1,7 @@
 """Reducing the scores of single cells to a board: each model's means, and its comparisons with the others."""
 
 from collections.abc import Iterable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from functools import cached_property
 
 import numpy as np
@@ -82,15 +83,22 @@ class Board:
         self.cells = len(
             np.unique(columns[is_scored[self.competes if self.competes.any() else slice(None)].any(axis=0)])
         )
-        self.pairs = Pairs(self.rules[0].sign * scores[0], location[columns], places)
-        self._average(np.stack(sums, axis=1), np.stack(counts, axis=1))
-        self._by_round(scores[0], cells.coordinates["round"][columns])
-        # Models are compared with those that compete, so what the portal builds moves nobody's skill.
+        rules = compared_rules(cells)
+        with ThreadPoolExecutor(1) as aside:
+            # Models are compared with those that compete, so what the portal builds moves nobody's skill.
+            skills = {
+                rule.name: aside.submit(comparisons.relative_skill, own, self.competes)
+                for rule, own in zip(rules, scores, strict=True)
+                if rule.has_ratios
+            }
+            self.pairs = Pairs(self.rules[0].sign * scores[0], location[columns], places)
+            self._average(np.stack(sums, axis=1), np.stack(counts, axis=1))
+            self._by_round(scores[0], cells.coordinates["round"][columns])
         self.compared: dict[str, Floats] = {
-            rule.compared_name: comparisons.relative_skill(own, self.competes)
+            rule.compared_name: skills[rule.name].result()
             if rule.has_ratios
             else rule.sign * self.pairs.differences(self.competes) + 0.0
-            for rule, own in zip(compared_rules(cells), scores, strict=True)
+            for rule in rules
         }
 
     def _average(self, sums: Floats, counts: Floats) -> None:

@@ -1,5 +1,5 @@
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Iterator, Sequence
+from contextlib import closing, contextmanager
 from typing import Any, ClassVar
 
 from django.db import models
@@ -12,6 +12,7 @@ from core import files
 from core.files import StoredName
 from core.mail import tell_organizers
 from core.models import Work
+from core.threads import in_threads
 from formats.definitions.definition import Definition
 from formats.forecasts import Forecast
 from formats.locations import UNKNOWN
@@ -218,6 +219,16 @@ class Scorecard(models.Model):
     def read(self, arrays: list[str] | None = None) -> dict[str, NDArray[Any]]:
         with _derived(self):
             return unpack_arrays(files.load(self.file), arrays)
+
+    @staticmethod
+    def read_each(cards: Sequence["Scorecard"], arrays: list[str]) -> Iterator[dict[str, NDArray[Any]]]:
+        """`read` for each of them, on two cores."""
+        results = in_threads(lambda card: unpack_arrays(files.load(card.file), arrays), cards)
+        with closing(results):
+            for card in cards:
+                with _derived(card):
+                    found = next(results)
+                yield found
 
 
 class Evaluation(Work):

@@ -1,7 +1,7 @@
 """Scoring one model in every cell of every round, and the stored form of those scores."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -176,6 +176,10 @@ def _names(cells: Cells) -> list[str]:
 
 def read_scores(card: Scorecard, cells: Cells) -> ScoredCells:
     return scores_in(card.read(_names(cells)), cells)
+
+
+def read_all_scores(cards: Sequence[Scorecard], cells: Cells) -> Iterator[ScoredCells]:
+    return (scores_in(arrays, cells) for arrays in Scorecard.read_each(cards, _names(cells)))
 
 
 def scores_in(arrays: Arrays, cells: Cells) -> ScoredCells:
