@@ -7,7 +7,7 @@ from core import files
 from exchange.archives import import_forecast
 from scoring.models import BuiltForecast, Scorecard
 from submissions.models import Submission
-from tests.support import api, at, board, browser, file, forecast, load_truth, mail_to, truth
+from tests.support import FIRST, api, at, board, browser, file, forecast, load_truth, mail_to, truth
 from web.uploads import Upload
 
 
@@ -56,6 +56,14 @@ def test_scoring_makes_lost_scores_and_ensembles_again(challenge, scored, organi
     ]:
         lose(name)
     assert api(organizer).get(at("leaderboard/")).json()["code"] == "being_rebuilt"
+    assert board(organizer) == scored
+
+
+def test_one_models_lost_scores_are_noticed_among_the_others(scored, rivals, organizer):
+    for name in Scorecard.objects.filter(key=rivals[1].pk).values_list("file", flat=True):
+        files.discard(name)
+    path = at(f"leaderboard/?round={FIRST}&locations=Texas-Harris")
+    assert api(organizer).get(path).json()["code"] == "being_rebuilt"
     assert board(organizer) == scored
 
 
