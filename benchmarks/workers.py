@@ -17,7 +17,7 @@ from tools.site import Client, join, reopen
 COUNTY, ROUND = "wnv-2020", "2020-04-30"
 _ROUNDS = 45
 # One import for each slug, and one rescoring for each seed of a truth.
-_SLUGS, _TRUTHS = ("flu-a", "flu-b", "flu-c"), range(1, 6)
+_SLUGS, _TRUTHS = [f"flu-{letter}" for letter in "abcde"], range(1, 6)
 # As the Import page starts it, without sending the zip through a browser.
 _IMPORT = """
 import pathlib, time
