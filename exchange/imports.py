@@ -61,17 +61,18 @@ def run_import(job: Import) -> None:
 
     What is here already is passed over, so another attempt goes on where this one stopped.
     """
+    file = job.file
     try:
-        with unpacked([Upload("files.zip", files.load(job.file))]) as folder:
+        # The report is saved before the folder is deleted, which takes a while for a large hub.
+        with unpacked([Upload("files.zip", files.load(file))]) as folder:
             report = _import(job, folder, _progress_of(job))
+            with job.finishing(report=report, file=""):
+                job.challenge.inputs_changed()
+                transaction.on_commit(partial(files.discard, file))
     except (Refusal, DefinitionError) as error:
         if isinstance(error, Refusal) and error.status >= 500:
             raise
         raise PermanentFailure(str(error)) from error
-    file = job.file
-    with job.finishing(report=report, file=""):
-        job.challenge.inputs_changed()
-        transaction.on_commit(partial(files.discard, file))
 
 
 def _import(job: Import, folder: Path, progress: Callable[[str], None]) -> list[str]:

@@ -3,12 +3,14 @@
 import io
 import zipfile
 from collections.abc import Iterator, Sequence
+from functools import partial
 from pathlib import Path, PurePosixPath
 
 from formats.limits import Limits
 from formats.report import Unreadable
 from formats.tables.containers import ARCHIVE_ERRORS, ZIP_MAGIC, open_zip, read_member, too_many_bytes
 from formats.text import quote
+from formats.threads import in_threads
 
 File = tuple[str, bytes]
 _DEEPEST = 20
@@ -20,19 +22,29 @@ def unpack(files: Sequence[File], folder: Path, limits: Limits) -> None:
 
     An archive inside an archive stays a file.
     """
+    for _ in in_threads(partial(_write, folder), _within_limit(files, limits)):
+        pass
+
+
+def _within_limit(files: Sequence[File], limits: Limits) -> Iterator[File]:
     size = 0
     for name, data in (entry for file in files for entry in _entries(*file, limits)):
         size += len(data)
         if size > limits.bytes:
             raise too_many_bytes(limits)
-        path = folder.joinpath(*_safe_parts(name))
-        try:
-            path.parent.mkdir(parents=True, exist_ok=True)
-            with path.open("xb") as file:
-                file.write(data)
-        except (OSError, ValueError) as error:
-            why = "is there twice" if isinstance(error, FileExistsError) else "cannot be unpacked"
-            raise Unreadable("damaged_file", f"The file {quote(name)} {why}.") from None
+        yield name, data
+
+
+def _write(folder: Path, entry: File) -> None:
+    name, data = entry
+    path = folder.joinpath(*_safe_parts(name))
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with path.open("xb") as file:
+            file.write(data)
+    except (OSError, ValueError) as error:
+        why = "is there twice" if isinstance(error, FileExistsError) else "cannot be unpacked"
+        raise Unreadable("damaged_file", f"The file {quote(name)} {why}.") from None
 
 
 def packed(folder: Path) -> bytes:

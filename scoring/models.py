@@ -12,11 +12,11 @@ from core import files
 from core.files import StoredName
 from core.mail import tell_organizers
 from core.models import Work
-from core.threads import in_threads
 from formats.definitions.definition import Definition
 from formats.forecasts import Forecast
 from formats.locations import UNKNOWN
 from formats.packing import DamagedArrays, unpack_arrays
+from formats.threads import in_threads
 from formats.truth.observations import Observations
 from formats.truth.revisions import Revisions
 from submissions.models import read_stored

@@ -125,6 +125,19 @@ def test_archives_are_unpacked_within_one_limit_and_without_links(tmp_path):
     assert not (tmp_path / "link.csv").exists()
 
 
+def test_every_member_is_written_by_the_time_that_unpacking_returns(tmp_path):
+    members = {f"{at % 3}/{at}.csv": bytes([at]) * 50_000 for at in range(40)}
+    unpack([("a.zip", zipped(members))], tmp_path, DEFAULT_LIMITS)
+    assert {name: (tmp_path / name).read_bytes() for name in members} == members
+
+
+@pytest.mark.parametrize("between", [0, 20])
+def test_a_name_that_comes_twice_is_refused(tmp_path, between):
+    files = [("a.csv", b"1"), *((f"{at}.csv", b"") for at in range(between)), ("a.csv", b"2")]
+    with pytest.raises(Unreadable, match=r"a\.csv.* is there twice"):
+        unpack(files, tmp_path, DEFAULT_LIMITS)
+
+
 @needs_data
 @pytest.mark.parametrize("hub", ["bdbv", "california-2025", "example", "flusight", "metrocast-2026", "rsv"])
 def test_a_real_forecast_is_accepted_by_what_it_proposes(proposed, hub):

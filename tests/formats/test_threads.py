@@ -3,7 +3,7 @@ from itertools import count
 
 import pytest
 
-from core.threads import in_threads
+from formats.threads import in_threads
 
 
 def test_results_come_in_order_whichever_is_ready_first():
