@@ -53,8 +53,18 @@ class Rule:
         return -1 if self.higher_is_better else 1
 
 
-def _is_symmetric(kind: Kind) -> bool:
-    return isinstance(kind, Quantiles) and kind.is_symmetric
+def _part_of_wis(name: str, function: Function) -> Rule:
+    """A score of the cells whose own levels are symmetric, whatever other levels their question has."""
+
+    def score(kind: Kind, values: Floats, observed: Floats) -> Floats:
+        is_symmetric = isinstance(kind, Quantiles) and kind.is_symmetric
+        return function(kind, values, observed) if is_symmetric else np.full(len(values), np.nan)
+
+    return Rule(name, name.capitalize(), score, applies=_can_be_symmetric)
+
+
+def _can_be_symmetric(kind: Kind) -> bool:
+    return isinstance(kind, Quantiles) and (kind.is_symmetric or 0.5 in kind.question.levels)
 
 
 def _can_rank_by(name: str) -> Callable[[Kind], bool]:
@@ -80,9 +90,9 @@ RULES = {
     "quantiles": (
         Rule("wis", "WIS", quantiles.wis),
         Rule("log_score", "Log score", quantiles.log_score, True, _can_rank_by("log_score")),
-        Rule("dispersion", "Dispersion", quantiles.dispersion, applies=_is_symmetric),
-        Rule("overprediction", "Overprediction", quantiles.overprediction, applies=_is_symmetric),
-        Rule("underprediction", "Underprediction", quantiles.underprediction, applies=_is_symmetric),
+        _part_of_wis("dispersion", quantiles.dispersion),
+        _part_of_wis("overprediction", quantiles.overprediction),
+        _part_of_wis("underprediction", quantiles.underprediction),
         Rule("wis_log1p", "WIS on ln(1 + x)", quantiles.wis_log1p, applies=_can_rank_by("wis_log1p")),
         Rule("ae_median", "Error of the median", quantiles.ae_median, applies=_can_rank_by("ae_median")),
         Rule("bias", "Bias", quantiles.bias, applies=_can_rank_by("ae_median")),
