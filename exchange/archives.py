@@ -18,6 +18,7 @@ from exchange.filing import (
 )
 from exchange.holding import holding_ensembles
 from exchange.readings import Reading, check_archived, is_fit_for_archive, store_reading
+from formats.archives import UNFOLLOWED
 from formats.proposals.sources import ARCHIVED_FORECAST
 from formats.text import listing
 from submissions.models import Submission
@@ -48,11 +49,14 @@ def import_archive(
     """
     if not folder.is_dir():
         raise invalid(f"{folder} is not a folder.")
-    outcome = Outcome()
-    forecasts = [
-        path for root in _forecast_roots(folder) for path in _files(root) if path.suffix.lower() in _TABLES
-    ]
-    descriptions = [path for path in _files(folder) if _DESCRIPTION.fullmatch(path.name)]
+    outcome, roots = Outcome(), _forecast_roots(folder)
+    found = {root: list(_files(root)) for root in {folder, *roots}}
+    links = {path for paths in found.values() for path in paths if _is_link(path)}
+    forecasts = [path for root in roots for path in found[root] if path.suffix.lower() in _TABLES]
+    forecasts = [path for path in forecasts if path not in links]
+    descriptions = [path for path in found[folder] if _DESCRIPTION.fullmatch(path.name) and path not in links]
+    if names := sorted(str(path.relative_to(folder)).removesuffix(UNFOLLOWED) for path in links - {*roots}):
+        outcome.notes.append(f"Links are not followed. Left out: {listing(names, 10)}.")
     results = chain(
         (
             (path, _in_words(result))
@@ -84,9 +88,14 @@ def _forecast_roots(folder: Path) -> list[Path]:
 
 
 def _files(folder: Path) -> Iterator[Path]:
+    """The files and links below a folder, without hidden ones."""
     for path in sorted(folder.iterdir()):
-        if not path.name.startswith((".", "__MACOSX")) and not path.is_symlink():
-            yield from _files(path) if path.is_dir() else [path]
+        if not path.name.startswith((".", "__MACOSX")):
+            yield from _files(path) if path.is_dir() and not path.is_symlink() else [path]
+
+
+def _is_link(path: Path) -> bool:
+    return path.is_symlink() or path.name.endswith(UNFOLLOWED)
 
 
 class _Archive:

@@ -37,9 +37,7 @@ def unpacked(uploads: Sequence[Upload]) -> Iterator[Path]:
             unpack([(upload.name, upload.data) for upload in uploads], Path(folder), settings.PORTAL_LIMITS)
         except Unreadable as unreadable:
             problem = unreadable.problem
-            advice = " A larger hub can be imported with the command importhub." * (
-                problem.code == "too_large"
-            )
+            advice = " The command importhub takes a larger hub, as a folder." * (problem.code == "too_large")
             raise invalid(problem.message + advice, problem.code) from None
         yield Path(folder)
 

@@ -1,6 +1,7 @@
 """Unpacking files and zip archives into a folder, within the limits and never outside it."""
 
 import io
+import posixpath
 import zipfile
 from collections.abc import Iterator, Sequence
 from functools import partial
@@ -13,14 +14,16 @@ from formats.text import quote
 from formats.threads import in_threads
 
 File = tuple[str, bytes]
+# An empty file with this after its name stands for a link that leads to no file of its archive.
+UNFOLLOWED = ".unfollowed-link"
 _DEEPEST = 20
-_LINK = 0o120000
+_LINK, _LONGEST_LINK, _MOST_HOPS = 0o120000, 4096, 8
 
 
 def unpack(files: Sequence[File], folder: Path, limits: Limits) -> None:
     """Write the files into the folder, and the members of those that are zips. Raises Unreadable.
 
-    An archive inside an archive stays a file.
+    An archive inside an archive stays a file. No link is made: one to another member becomes its copy.
     """
     for _ in in_threads(partial(_write, folder), _within_limit(files, limits)):
         pass
@@ -37,14 +40,25 @@ def _within_limit(files: Sequence[File], limits: Limits) -> Iterator[File]:
 
 def _write(folder: Path, entry: File) -> None:
     name, data = entry
-    path = folder.joinpath(*_safe_parts(name))
+    parts = _safe_parts(name)
+    path = folder.joinpath(*parts)
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         with path.open("xb") as file:
             file.write(data)
-    except (OSError, ValueError) as error:
-        why = "is there twice" if isinstance(error, FileExistsError) else "cannot be unpacked"
-        raise Unreadable("damaged_file", f"The file {quote(name)} {why}.") from None
+    except (FileExistsError, NotADirectoryError):
+        raise Unreadable("damaged_file", _clash(folder, parts)) from None
+    except (OSError, ValueError):
+        raise Unreadable("damaged_file", f"The file {quote(name)} cannot be unpacked.") from None
+
+
+def _clash(folder: Path, parts: tuple[str, ...]) -> str:
+    """Say which name on the way to a file is taken."""
+    name, above = "/".join(parts), ("/".join(parts[:end]) for end in range(1, len(parts)))
+    taken = next((own for own in above if (folder / own).is_file()), name)
+    if taken == name and (folder / name).is_file():
+        return f"The file {quote(name)} is there twice."
+    return f"A file and a folder are both named {quote(taken)}."
 
 
 def packed(folder: Path) -> bytes:
@@ -67,13 +81,31 @@ def _entries(name: str, data: bytes, limits: Limits) -> Iterator[File]:
             return
         for member in archive.infolist():
             is_hidden = any(part.startswith((".", "__MACOSX")) for part in _safe_parts(member.filename))
-            is_link = member.external_attr >> 16 & _LINK == _LINK
-            if not (is_hidden or is_link or member.filename.endswith(("/", "\\"))):
-                yield member.filename, read_member(archive, member)
+            if is_hidden or member.filename.endswith(("/", "\\")):
+                continue
+            if target := _followed(archive, member):
+                yield member.filename, read_member(archive, target)
+            else:
+                yield member.filename + UNFOLLOWED, b""
     except ARCHIVE_ERRORS:
         raise Unreadable(
             "damaged_file", f"{quote(name)} is damaged, cut off or protected by a password."
         ) from None
+
+
+def _followed(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> zipfile.ZipInfo | None:
+    """The member itself, or the one that it is a link to. None for a link to anything else."""
+    for _ in range(_MOST_HOPS):
+        if member.external_attr >> 16 & _LINK != _LINK:
+            return member
+        if member.file_size > _LONGEST_LINK:
+            break
+        target = read_member(archive, member).decode(errors="replace")
+        try:
+            member = archive.getinfo(posixpath.normpath(PurePosixPath(member.filename).parent / target))
+        except KeyError:
+            break
+    return None
 
 
 def _safe_parts(name: str) -> tuple[str, ...]:

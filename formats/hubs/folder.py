@@ -9,6 +9,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from formats.archives import UNFOLLOWED
 from formats.definition_files import DefinitionError
 from formats.hubs import config_schemas
 from formats.limits import MEGABYTE
@@ -61,6 +62,8 @@ class Folder:
             # Only a link can lead out of a folder that is inside, or round in a circle.
             if entry.is_symlink() and not (self.find(entry.path) and entry.is_file()):
                 self.unfollowed.add(self.name_of(Path(entry)))
+            elif entry.name.endswith(UNFOLLOWED):
+                self.unfollowed.add(self.name_of(Path(entry)).removesuffix(UNFOLLOWED))
             elif entry.is_file():
                 yield Path(entry)
             else:
@@ -73,6 +76,8 @@ class Folder:
 class HubFolder(Folder):
     def __init__(self, root: Path) -> None:
         super().__init__(root)
+        if self.root.is_file():
+            raise DefinitionError(f"{root} is a file. Give the hub's folder, and unpack a zip first.")
         if not self.find(TASKS):
             raise DefinitionError(f"{TASKS}: there is no such file in {root}, so that is not a hub.")
 

@@ -29,6 +29,13 @@ def zipped(members):
     return out.getvalue()
 
 
+def link(name):
+    """A name for `zipped` that makes the member a symbolic link. Its data are the link's target."""
+    member = zipfile.ZipInfo(name)
+    member.external_attr = 0o120777 << 16
+    return member
+
+
 def workbook(rows, top=1, left=1):
     book, out = openpyxl.Workbook(), io.BytesIO()
     book.active["A1"] = "Notes on another sheet"

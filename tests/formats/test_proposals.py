@@ -1,7 +1,6 @@
 import datetime as dt
 import subprocess
 import sys
-import zipfile
 
 import pytest
 
@@ -9,11 +8,9 @@ from formats.archives import unpack
 from formats.definition_files import DefinitionError, as_yaml, load_definition, parse_definition
 from formats.forecasts import check_forecast
 from formats.grid import Grid
-from formats.limits import DEFAULT_LIMITS, Limits
+from formats.limits import DEFAULT_LIMITS
 from formats.proposals import propose_from_folder
 from formats.proposals.wording import what_a_round_asks
-from formats.report import Unreadable
-from tests.formats.saving import zipped
 from tests.support import DATA, FIRST, SECOND, as_csv, forecast, needs_data, rows_of, tiny
 
 HEADER = [
@@ -107,35 +104,6 @@ def test_a_definition_is_taken_as_it_is_and_reads_no_file_outside_the_drop(propo
     assert proposed({"d.yaml": as_yaml(shipped).encode()}).definition().model_dump() == shipped.model_dump()
     with pytest.raises(DefinitionError, match=r"locations\.file: list the locations"):
         proposed({"d.yaml": b"slug: x\nlocations: {file: ../outside.csv}"})
-
-
-@pytest.mark.parametrize("name", ["../up.csv", "/root.csv", "a/../../up.csv", "..\\up.csv", "C:/drive.csv"])
-def test_no_archive_is_unpacked_outside_its_folder(tmp_path, name):
-    with pytest.raises(Unreadable, match="outside its folder"):
-        unpack([("a.zip", zipped({name: b"x"}))], tmp_path / "inside", DEFAULT_LIMITS)
-    assert list(tmp_path.rglob("*.csv")) == []
-
-
-def test_archives_are_unpacked_within_one_limit_and_without_links(tmp_path):
-    with pytest.raises(Unreadable, match="past the limit"):
-        unpack([(f"{n}.zip", zipped({n: b"0" * 600_000})) for n in "ab"], tmp_path, Limits(megabytes=1))
-    link = zipfile.ZipInfo("link.csv")
-    link.external_attr = 0o120777 << 16
-    unpack([("l.zip", zipped({link: b"elsewhere"}))], tmp_path, DEFAULT_LIMITS)
-    assert not (tmp_path / "link.csv").exists()
-
-
-def test_every_member_is_written_by_the_time_that_unpacking_returns(tmp_path):
-    members = {f"{at % 3}/{at}.csv": bytes([at]) * 50_000 for at in range(40)}
-    unpack([("a.zip", zipped(members))], tmp_path, DEFAULT_LIMITS)
-    assert {name: (tmp_path / name).read_bytes() for name in members} == members
-
-
-@pytest.mark.parametrize("between", [0, 20])
-def test_a_name_that_comes_twice_is_refused(tmp_path, between):
-    files = [("a.csv", b"1"), *((f"{at}.csv", b"") for at in range(between)), ("a.csv", b"2")]
-    with pytest.raises(Unreadable, match=r"a\.csv.* is there twice"):
-        unpack(files, tmp_path, DEFAULT_LIMITS)
 
 
 @needs_data

@@ -8,7 +8,8 @@ from django.core.management import CommandError, call_command
 from hubdata.create_target_data_schema import TargetType
 
 from core.models import OutgoingMail
-from exchange.archives import import_forecast
+from exchange.archives import import_archive, import_forecast
+from formats.archives import UNFOLLOWED
 from formats.grid import Grid
 from teams.models import Team
 from tests.support import (
@@ -140,3 +141,19 @@ def test_an_archives_file_that_is_put_back_counts_again(challenge):
 def test_an_archive_does_not_double_a_forecast_that_a_team_uploaded(challenge, rivals):
     with pytest.raises(Refusal, match="would count twice"):
         import_forecast(challenge.rounds.first(), "Owner", Upload("f.csv", forecast(challenge)))
+
+
+def test_an_archives_links_are_named_but_its_forecast_folder_may_be_one(challenge, clock, tmp_path):
+    clock("2031-01-01T00:00Z")
+    folder, elsewhere = tmp_path / "archive", tmp_path / "elsewhere"
+    folder.mkdir()
+    elsewhere.mkdir()
+    (folder / "forecasts").symlink_to(elsewhere)
+    (elsewhere / f"{FIRST}_Owl.csv").write_bytes(forecast(challenge))
+    (elsewhere / f"{FIRST}_Fox.csv").symlink_to(f"{FIRST}_Owl.csv")
+    (elsewhere / f"{FIRST}_Hen.csv{UNFOLLOWED}").touch()
+    outcome = import_archive(challenge, folder)
+    assert outcome.counts == {"imported": 1}
+    assert outcome.notes == [
+        f"Links are not followed. Left out: forecasts/{FIRST}_Fox.csv, forecasts/{FIRST}_Hen.csv."
+    ]
