@@ -18,6 +18,7 @@ from exchange.filing import (
 )
 from exchange.holding import holding_ensembles
 from exchange.hub_forecasts import HubForecasts
+from exchange.hub_standing import standing_notes
 from exchange.hub_truth import import_truth
 from formats.definition_files import DefinitionError, build_definition
 from formats.definitions.definition import Definition
@@ -26,7 +27,6 @@ from formats.hubs.reading import Hub
 from formats.hubs.updating import updated, with_deadlines
 from formats.text import counted, listing, one_line
 from submissions.counting import candidates
-from submissions.models import Submission
 from web.refusals import Refusal
 from web.uploads import read_path
 
@@ -52,6 +52,7 @@ class HubImport:
         self.hub, self.folder, self.progress = hub, hub.folder, progress
         self.outcome = Outcome(hub.definition.slug, notes=list(hub.notes))
         self.challenge: Challenge
+        self._refused: set[ForecastFile] = set()
 
     def use(self, challenge: Challenge) -> None:
         """Import into a challenge that has just been made from this config, and skip `import_config`."""
@@ -137,7 +138,7 @@ class HubImport:
             files = [file for file in files if file.model.lower() != ensemble.lower()]
         self._import_forecasts(source, files)
         self._import_metadata()
-        self._note_files_that_have_gone(source)
+        self.outcome.notes += standing_notes(self.challenge, source, self._refused)
         self.outcome.notes += import_truth(self.challenge, self.folder, self.progress)
         if links := sorted(self.folder.unfollowed):
             self.outcome.notes.append(
@@ -156,6 +157,7 @@ class HubImport:
             self.outcome.here_already += 1
             return HERE_ALREADY
         if isinstance(result, Exception):
+            self._refused.add(file)
             reason = one_line(str(result), 1000)
             self.outcome.not_imported.append({"file": self.folder.name_of(file.path), "reason": reason})
             return f"not imported: {reason}"
@@ -186,6 +188,8 @@ class HubImport:
                     self.challenge.inputs_changed(urgent=False)
         if lacking:
             self.outcome.notes.append(f"There is no metadata for {listing(lacking, 10)}.")
+        if earlier := [model for model in lacking if models[model.lower()].descriptions.exists()]:
+            self.outcome.notes.append(f"The earlier metadata of {listing(earlier, 10)} still holds.")
 
     @transaction.atomic
     def _round_as_the_hub_does(self, model: str) -> None:
@@ -205,27 +209,6 @@ class HubImport:
             self._save(build_definition(fields))
             self.outcome.notes.append(
                 f"The portal's ensemble is rounded outward for {listing(targets)}, as {model} is whole."
-            )
-
-    def _note_files_that_have_gone(self, source: HubForecasts) -> None:
-        """Name the imported files that count, and that the hub no longer has for their model and round."""
-        models, files = archived_models(self.challenge), source.placed.values()
-        here = {
-            (models[file.model.lower()].pk, file.key, file.name)
-            for file in files
-            if file.model.lower() in models
-        }
-        rows = candidates().filter(round__challenge=self.challenge, enrollment__team__closed_at=None)
-        fields = ("enrollment", "round__key", "file_name", "origin", "enrollment__model")
-        latest = {row[:2]: row for row in rows.reverse().values_list(*fields)}
-        gone = sorted(
-            f"{name} (for {model} in round {key})" if name in source.present else name
-            for id, key, name, origin, model in latest.values()
-            if origin == Submission.Origin.ARCHIVE and (id, key, name) not in here
-        )
-        if gone:
-            self.outcome.notes.append(
-                f"What the hub no longer has still counts ({counted(len(gone), 'file')}): {listing(gone)}."
             )
 
 

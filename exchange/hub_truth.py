@@ -19,7 +19,9 @@ from formats.text import listing
 from formats.truth import TruthOptions
 from formats.truth.columns import ROLES
 from scoring.cells import signature
+from scoring.models import TruthFile, TruthVersion
 from scoring.truth import load_truth
+from scoring.truth.versions import current_truth
 from web.refusals import Refusal
 from web.uploads import Upload
 
@@ -27,6 +29,7 @@ _FOLDER = "target-data"
 _STANDARD = ("oracle-output", "time-series")
 # A series with all of its versions is far larger than any upload.
 _LARGER = 20
+_STAYS = "The truth that was loaded before stays."
 _NOT_RELOADED = (
     "The challenge has changed since the hub's target data were loaded. They are not loaded again, since "
     "that would undo an organizer's later load or rollback. New locations or targets may lack truth."
@@ -39,31 +42,30 @@ def import_truth(challenge: Challenge, folder: HubFolder, progress: Callable[[st
     Files that have been loaded are not loaded again, so a rollback stands.
     """
     own = settings.PORTAL_LIMITS
-    limits, notes, uploads = Limits(own.megabytes * _LARGER, own.rows * _LARGER, own.columns), [], []
-    for name in _STANDARD:
-        paths = [
-            path
-            for path in folder.tables(_FOLDER)
-            if folder.name_of(path).split("/")[1].partition(".")[0] == name
-        ]
+    limits = Limits(own.megabytes * _LARGER, own.rows * _LARGER, own.columns)
+    tables, notes, uploads = _standard_tables(folder), [], {}
+    if not tables:
+        return [_how_to_load(challenge, folder)]
+    for name, paths in tables.items():
         try:
-            uploads += [_as_one_file(name, paths, folder, limits)] if paths else []
+            uploads[name] = _as_one_file(name, paths, folder, limits)
         except (Unreadable, OSError) as error:
             notes.append(f"{_FOLDER}/{name} cannot be read: {error}")
-    if not uploads:
-        return notes + _how_to_load(challenge, folder)
-    data = hashlib.sha256(b"".join(hashlib.sha256(upload.data).digest() for upload in uploads)).hexdigest()
-    digest = f"{data} {signature(challenge.definition)}"
-    loads = list(challenge.truth_versions.exclude(number=None).values_list("restores", "preview__source"))
-    last = next((source for restores, source in loads if source and not restores), "")
-    if last == digest:
-        return notes
-    # The same data are loaded again if the challenge has grown, unless an organizer has replaced them.
-    if last.startswith(data) and loads[0] != (None, last):
-        return [*notes, _NOT_RELOADED]
-    # If the pair is refused, either may still be sound.
-    for chosen in [uploads, *([upload] for upload in uploads if len(uploads) > 1)]:
-        names = " and ".join(upload.name for upload in chosen)
+    loads = list(
+        challenge.truth_versions.exclude(number=None).values_list("pk", "restores", "preview__source")
+    )
+    last, source = next(((pk, source) for pk, restores, source in loads if source and not restores), (0, ""))
+    before = {_table_of(file.name) for file in TruthFile.objects.filter(version=last)}
+    for names in _choices(list(uploads), needed=before.intersection(tables)):
+        chosen = [uploads[name] for name in names]
+        data = hashlib.sha256(b"".join(hashlib.sha256(upload.data).digest() for upload in chosen)).hexdigest()
+        digest, files = f"{data} {signature(challenge.definition)}", " and ".join(own.name for own in chosen)
+        alone = [f"{files} alone is loaded."] * (len(names) < len(tables))
+        if source == digest:
+            return notes + alone
+        # The same data are loaded again if the challenge has grown, unless an organizer has replaced them.
+        if source.startswith(data) and loads[0][0] != last:
+            return [*notes, _NOT_RELOADED]
         try:
             version = load_truth(
                 challenge, chosen, TruthOptions(keep_other_targets=True), None, limits=limits, source=digest
@@ -71,17 +73,52 @@ def import_truth(challenge: Challenge, folder: HubFolder, progress: Callable[[st
         except Refusal as refusal:
             if refusal.status >= 500:
                 raise
-            notes.append(f"{names} could not be loaded: {refusal.detail}")
+            notes.append(f"{files} could not be loaded: {refusal.detail}")
             continue
-        progress(f"{names}: loaded as {version}, with {version.preview['matched_cells']:,} cells")
-        return notes + [problem["message"] for problem in version.preview["warnings"]]
+        progress(f"{files}: loaded as {version}, with {version.preview['matched_cells']:,} cells")
+        gone = [
+            f"The hub no longer has {name}, so the truth is that of {files}."
+            for name in _STANDARD
+            if name in before and name not in tables
+        ]
+        return notes + alone + gone + _remarks(version)
+    return notes + [_STAYS] * bool(loads)
+
+
+def _standard_tables(folder: HubFolder) -> dict[str, list[Path]]:
+    """The files of each standard table that the hub has. A partitioned table has several."""
+    paths = folder.tables(_FOLDER)
+    found = {
+        name: [path for path in paths if _table_of(folder.name_of(path).split("/")[1]) == name]
+        for name in _STANDARD
+    }
+    return {name: own for name, own in found.items() if own}
+
+
+def _table_of(file_name: str) -> str:
+    return file_name.partition(".")[0]
+
+
+def _choices(readable: list[str], needed: set[str]) -> list[list[str]]:
+    """The tables to try in turn: both, and then each alone, since either may be sound.
+
+    One that the truth came from is `needed`. Without it, the other's values would take the place of its own.
+    """
+    choices = [readable, *([name] for name in readable if len(readable) > 1)]
+    return [names for names in choices if names and needed.issubset(names)]
+
+
+def _remarks(version: TruthVersion) -> list[str]:
+    notes = [problem["message"] for problem in version.preview["warnings"]]
+    if kept := version.preview.get("kept_targets"):
+        notes.append(f"The hub's target data have nothing for {listing(kept)}, whose earlier truth stays.")
     return notes
 
 
 def _as_one_file(name: str, paths: Sequence[Path], folder: HubFolder, limits: Limits) -> Upload:
     """One upload from the parts of a partitioned table, with the values that their folders' names give."""
     if len(paths) == 1 and "=" not in folder.name_of(paths[0]):
-        return Upload(paths[0].name, paths[0].read_bytes())
+        return Upload(name + "".join(paths[0].suffixes), paths[0].read_bytes())
     tables, expected = [], Expected([column for names in ROLES.values() for column in names])
     for path in paths:
         try:
@@ -105,12 +142,13 @@ def _as_one_file(name: str, paths: Sequence[Path], folder: HubFolder, limits: Li
     return Upload(f"{name}.parquet", out.getvalue().to_pybytes())
 
 
-def _how_to_load(challenge: Challenge, folder: HubFolder) -> list[str]:
-    paths = folder.tables(_FOLDER)
-    if not paths:
-        return ["The hub has no target data, so nothing is scored yet."]
-    return [
-        "The hub's target data are not in the standard layout: "
-        f"{listing(map(folder.name_of, paths), 10)}. Load each with: "
-        f"forecast-portal loadtruth {challenge.slug} {shlex.quote(str(paths[0]))} --target NAME"
-    ]
+def _how_to_load(challenge: Challenge, folder: HubFolder) -> str:
+    if paths := folder.tables(_FOLDER):
+        return (
+            "The hub's target data are not in the standard layout: "
+            f"{listing(map(folder.name_of, paths), 10)}. Load each with: "
+            f"forecast-portal loadtruth {challenge.slug} {shlex.quote(str(paths[0]))} --target NAME"
+        )
+    if current_truth(challenge):
+        return f"The hub has no target data. {_STAYS}"
+    return "The hub has no target data, so nothing is scored yet."

@@ -100,7 +100,7 @@ def _new_version(
         observations=files.store("truth", observations.pack()),
         revisions=revisions,
         has_history=len(observations.history(challenge.definition)) > 0,
-        preview=preview.facts | {"final_targets": sorted(final)},
+        preview=preview.facts | {"final_targets": sorted(final), "kept_targets": sorted(others)},
         loaded_by=actor,
     )
 

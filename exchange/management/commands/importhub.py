@@ -31,22 +31,29 @@ class Command(BaseCommand):
         try:
             hub = read_hub(HubFolder(Path(folder)), slug or "")
             run = HubImport(hub, say)
-            challenge = run.import_config(may_be_renamed=bool(slug))
+            run.import_config(may_be_renamed=bool(slug))
         except DefinitionError as error:
             raise CommandError(f"Nothing was imported.\n{error}") from error
         try:
             if not config_only:
                 run.import_files()
+            say("Scoring.")
+            _score(run)
         except KeyboardInterrupt:
+            # Another run would not repeat them all.
+            for note in run.outcome.notes:
+                say(note)
             raise CommandError(
                 "Interrupted. What was imported stays, and another run takes the rest."
             ) from None
-        try:
-            say("Scoring.")
-            evaluate_now(challenge)
-        except Refusal as refusal:
-            run.outcome.notes.append(refusal.detail)
         for line in summary(run.outcome):
             say(line)
         if options["json"]:
             self.stdout.write(json.dumps(vars(run.outcome)))
+
+
+def _score(run: HubImport) -> None:
+    try:
+        evaluate_now(run.challenge)
+    except Refusal as refusal:
+        run.outcome.notes.append(refusal.detail)
