@@ -411,3 +411,18 @@ def test_withdrawn_truth_without_a_date_stays_known_from_its_own_day(clock):
     clock("2030-04-30T12:00Z")
     undated = Mock(definition=Mock(questions=[Mock(periods=None)]))
     assert [hindsight._has_begun(undated, end) for end in ("2030-04-30", "2030-05-01")] == [True, False]
+
+
+def test_a_later_rounds_public_forecasts_are_known_to_a_file_that_is_handled_after_its_own_closed(
+    make_challenge, join, owner, other, organizer, clock
+):
+    challenge = make_challenge("quantiles", periods={"horizons": 2}, scoring={"carry_forward": False})
+    extend(organizer, join(challenge, owner), "2030-06-20T00:00:00Z")
+    join(challenge, other)
+    upload(other, forecast(challenge))
+    upload(other, forecast(challenge, SECOND), SECOND)
+    publish(organizer, "forecasts")
+    clock("2030-06-20T00:00:05Z")
+    refresh_record(round := challenge.rounds.get(key=FIRST))
+    assert round.challenge.was_public["forecasts"] == [FIRST, SECOND]
+    assert known_at(round, dt.datetime.fromisoformat("2030-06-20T00:00:00Z")) == ["forecasts"]

@@ -37,6 +37,15 @@ def test_a_baseline_with_no_error_or_an_infinite_one_gives_no_scale(uneven, stea
     assert (row["scores"]["scaled_relative_skill"], row["intervals"]["scaled_relative_skill"]) == (None, None)
 
 
+def test_an_infinite_skill_has_no_interval_though_its_shared_cells_are_finite(make_weekly):
+    season = make_weekly(compare="shared")
+    for model, round, value in (("Wild", ONE, 12), ("Wild", TWO, 1e308), ("Skipper", ONE, 20)):
+        season.send(model, round, value)
+    season.observe(10, 10, 10)
+    row = season.rows()["Wild"]
+    assert (row["scores"]["relative_skill"], row["intervals"]["relative_skill"]) == ("Infinity", None)
+
+
 def test_a_model_with_just_the_share_that_is_needed_has_a_rank(make_weekly):
     season = make_weekly(least_share=0.5)
     for model, round in (("Both", ONE), ("Both", TWO), ("Half", ONE)):

@@ -11,7 +11,7 @@ from tools.mutants.running import Runner
 # By rule, its files, each with the tests that must catch its mutants.
 RULES = {
     "deadlines": {
-        "challenges/deadlines/schedule.py": "deadlines running",
+        "challenges/deadlines/schedule.py": "deadlines running hindsight",
         "challenges/deadlines/moves.py": "deadlines hindsight edits held_files",
         "challenges/deadlines/hindsight.py": "hindsight held_files",
         "challenges/round_edits.py": "edits deadlines",
