@@ -5,9 +5,9 @@ import statistics
 from pyarrow import parquet
 
 from benchmarks.measuring import Table, median_seconds, seconds, started
-from tools.site import ROOT
+from tools.site import DATA
 
-HUB = ROOT.parent / "shared/data/hubs/rsv"
+HUB = DATA / "hubs" / "rsv"
 
 
 def run(table: Table) -> None:

@@ -7,7 +7,7 @@ from django.utils import timezone
 
 from challenges.deadlines.hindsight import record_what_is_public
 from challenges.loading import update_challenge
-from challenges.models import Round
+from challenges.models import Round, cancelled_rounds
 from core import audit
 from core.mail import queue_mail
 from formats.definition_files import DefinitionError, build_definition
@@ -48,7 +48,7 @@ def cancel_round(round: Round, actor: Team, reason: str) -> list[Notice]:
 def reinstate_round(round: Round, actor: Team, reason: str) -> list[Notice]:
     reason, challenge = require_reason(reason), round.challenge
     challenge.lock()
-    if not Round._base_manager.filter(pk=round.pk).exclude(cancelled_at=None).exists():
+    if not cancelled_rounds(challenge).filter(pk=round.pk).exists():
         return []
     before, fields = round.was_defined_as, challenge.definition.model_dump(mode="json")
     fields["rounds"] = sorted([*fields["rounds"], before["round"]], key=lambda own: own["due"])

@@ -119,3 +119,14 @@ def discard(*names: str) -> None:
     for name in filter(None, names):
         with suppress(StorageUnavailable), _as_outage(f"delete {name}"):
             default_storage.delete(name)
+
+
+def delete_with_files(rows: "models.QuerySet[Any]", column: str) -> None:
+    """Delete each row that still belongs to `rows` when its turn comes, and then its file."""
+    for pk, name in rows.values_list("pk", column):
+        if rows.filter(pk=pk).delete()[0]:
+            discard(name)
+
+
+def file_columns(model: type[models.Model]) -> list[str]:
+    return [field.attname for field in model._meta.concrete_fields if isinstance(field, StoredName)]

@@ -21,6 +21,4 @@ def import_files(*, id: int) -> None:
 def forget_drops() -> None:
     with noting_outcome("exchange.forget_drops"):
         old = Drop.objects.filter(created_at__lt=timezone.now() - _DROPS_LAST)
-        for pk, name in old.values_list("pk", "file"):
-            if old.filter(pk=pk).delete()[0]:
-                files.discard(name)
+        files.delete_with_files(old, "file")

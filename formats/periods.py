@@ -105,3 +105,14 @@ class Periods(Section):
     def span(self, ends: Sequence[dt.date]) -> str:
         """`May 2023 to August 2023`, for periods that follow one another."""
         return " to ".join(dict.fromkeys(map(self.label, (ends[0], ends[-1]))))
+
+
+def calendar_of(length: Length, day: dt.date) -> Periods:
+    """The calendar whose one period holds that day. Its weeks end on Saturday."""
+    end = {
+        "year": dt.date(day.year, 12, 31),
+        "month": month_end(day.year, day.month),
+        "week": day + dt.timedelta(days=(calendar.SATURDAY - day.weekday()) % 7),
+        "day": day,
+    }[length]
+    return Periods(length=length, first=end, last=end)

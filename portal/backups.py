@@ -108,15 +108,11 @@ def _write_until_whole(path: Path, registry: Apps, applied: list[tuple[str, str]
     return summary
 
 
-def _file_columns(model: Model) -> list[str]:
-    return [field.attname for field in model._meta.concrete_fields if isinstance(field, files.StoredName)]
-
-
 def _names_in_use(registry: Apps) -> set[str]:
     return {
         name
         for model in _tables(registry)
-        for column in _file_columns(model)
+        for column in files.file_columns(model)
         for name in model._base_manager.values_list(column, flat=True)
     }
 
@@ -139,7 +135,7 @@ def _write(archive: zipfile.ZipFile, registry: Apps, applied: list[tuple[str, st
 
     def lines(model: Model) -> Iterator[bytes]:
         nonlocal rows
-        stored = _file_columns(model)
+        stored = files.file_columns(model)
         everything = model._base_manager.order_by("pk").values()
         batch = list(everything[:500])
         while batch:

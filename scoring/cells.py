@@ -85,6 +85,11 @@ class Cells:
         at = self.definition.round_ids.index(key)
         return slice(int(self.starts[at]), int(self.starts[at + 1]))
 
+    def rounds_with(self, chosen: Mask) -> list[str]:
+        """The rounds that have one of those cells, in order."""
+        keys = self.definition.round_ids
+        return [keys[at] for at in np.unique(self.coordinates["round"][chosen]).tolist()]
+
     @property
     def board_targets(self) -> list[str]:
         """The targets that have boards, where "" stands for all."""

@@ -109,15 +109,13 @@ def _evaluate(run: Evaluation) -> None:
     reissue_incomplete(challenge, closed)
     entrants += built_entrants(challenge)
     cards: dict[str, Scorecard] = {}
-    scored_rounds = set()
+    scored_rounds: set[str] = set()
     if version:
         truth = scored_truth(version, challenge)
         observed = [cells.observed(truth) for cells in cells_of(definition)]
         cards = _scorecards(run, Rescoring(challenge, observed), entrants)
         for cells, seen in zip(cells_of(definition), observed, strict=True):
-            scored_rounds |= {
-                definition.round_ids[at] for at in np.unique(cells.coordinates["round"][~np.isnan(seen)])
-            }
+            scored_rounds.update(cells.rounds_with(~np.isnan(seen)))
     count = len(entrants) if version else 0
     with run.finishing(
         truth_version=version,

@@ -109,9 +109,9 @@ class Rescoring:
     @cached_property
     def _rounds_with_new_truth(self) -> set[str]:
         return {
-            self.definition.round_ids[at]
+            key
             for cells, (_, _, is_changed) in zip(self.questions, self._moves, strict=True)
-            for at in np.unique(cells.coordinates["round"][is_changed])
+            for key in cells.rounds_with(is_changed)
         }
 
     def _store(self, key: str, inputs: str, arrays: Arrays, sources: dict[str, list[str]]) -> Scorecard:

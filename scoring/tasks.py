@@ -37,6 +37,4 @@ def tidy() -> None:
             (BuiltForecast.objects.filter(retired_at__lt=now - _GRACE, issue=None), "matrix"),
             (TruthFile.objects.filter(version=None, uploaded_at__lt=now - 7 * _GRACE), "file"),
         ):
-            for pk, name in rows.values_list("pk", field):
-                if rows.filter(pk=pk).delete()[0]:
-                    files.discard(name)
+            files.delete_with_files(rows, field)

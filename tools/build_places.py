@@ -70,12 +70,9 @@ def write_list(name: str, rows: list[list[str]]) -> None:
 def write_us_lists(topology: Any) -> None:
     states = {s["id"]: s["properties"]["name"] for s in contiguous(topology, "states")}
     postal = dict(zip(states, POSTAL.split(), strict=True))
-    write_list(
-        "us-states",
-        [[c, n, "", "|".join([postal[c], *OTHER_NAMES.get(c, [])]), ""] for c, n in states.items()],
-    )
-    people = {place.code: f"{place.population:.0f}" for place in shipped_list("us-all-states")}
     rows = [[c, n, "", "|".join([postal[c], *OTHER_NAMES.get(c, [])]), ""] for c, n in states.items()]
+    write_list("us-states", rows)
+    people = {place.code: f"{place.population:.0f}" for place in shipped_list("us-all-states")}
     rows += [[code, name, "", letters, ""] for code, (name, letters) in BEYOND.items()]
     rows.append(["US", "US", "", "United States|USA|National|US National", ""])
     write_list("us-all-states", [[*row, people[row[0]]] for row in rows])

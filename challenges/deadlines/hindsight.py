@@ -81,13 +81,13 @@ def _newly_public_forecasts(challenge: Challenge, recorded: list[str]) -> dict[s
         submissions__status="accepted", submissions__withdrawn_at=None, submissions__is_held=False
     )
     used, schedule = set(counted.values_list("key", flat=True)), Schedule(challenge)
-    carries = challenge.definition.scoring.carry_forward
+    scoring = challenge.definition.scoring
     return {
         round.key: schedule.last_deadline(round).timestamp()
         for round in schedule.rounds
         if round.key not in recorded
         and schedule.phase(round) is Phase.CLOSED_FOR_EVERYONE
-        and (round.key in used or (carries and any(key < round.key for key in used)))
+        and any(scoring.can_stand_in(key, round.key) for key in used)
     }
 
 

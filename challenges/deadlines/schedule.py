@@ -49,7 +49,7 @@ class Schedule:
         for extension in _extensions_in(challenge.pk):
             self._extensions[extension.round_id][extension.team_id] = extension.closes_at
         self._unsettled = [round.key for round in self.rounds if self.takes_uploads(round)]
-        self._carries_forward = challenge.definition.scoring.carry_forward
+        self._scoring = challenge.definition.scoring
 
     def deadline(self, round: Round, team_id: int | None = None) -> dt.datetime:
         return extended_deadline(round, self._extensions[round.pk].get(team_id))
@@ -89,18 +89,15 @@ class Schedule:
         """
         if self.is_open(round, team_id):
             return Phase.OPEN
-        earlier_is_open = any(key < round.key for key in self._unsettled)
-        if round.key in self._unsettled or (self._carries_forward and earlier_is_open):
+        if any(self._scoring.can_stand_in(key, round.key) for key in self._unsettled):
             return Phase.CLOSED
         return Phase.CLOSED_FOR_EVERYONE
 
     def last_deadline(self, round: Round) -> dt.datetime:
         """The deadline after which the round is closed for everyone."""
-        earlier = [own for own in self.rounds if self._carries_forward and own.key < round.key]
+        feeding = [own for own in self.rounds if self._scoring.can_stand_in(own.key, round.key)]
         return max(
-            self.deadline(own, team_id)
-            for own in (round, *earlier)
-            for team_id in (None, *self._extensions[own.pk])
+            self.deadline(own, team_id) for own in feeding for team_id in (None, *self._extensions[own.pk])
         )
 
     def next_round(self, team_id: int | None = None) -> Round | None:

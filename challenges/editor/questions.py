@@ -8,6 +8,7 @@ from django import forms
 from challenges.editor.base import Fields, Section, choice_field, items_of, lines_of, shown_for, switch_field
 from formats.definition_files import DefinitionError
 from formats.definitions.consistency import CDC_KINDS
+from formats.definitions.definition import SHORTHAND
 from formats.definitions.questions import QuestionFields
 from formats.text import number
 from web.forms import text_area
@@ -24,8 +25,6 @@ _KINDS = {
 }
 _SLOTS = {"quantiles": "levels", "bins": "bins", "categories": "categories", "cdf": "points"}
 _NUMERIC = ["quantiles", "samples", "mean", "median"]
-# What a challenge without `questions` has at its top.
-_SHORTHAND = ("kind", "unit", "counts", "targets", "bins", "levels", "template_values")
 _LAYOUT_CHANGES = (
     "CDC's file layout cannot hold this, so teams will send files in the hubverse's layout. "
     "The template changes."
@@ -35,7 +34,7 @@ _LAYOUT_CHANGES = (
 class QuestionForm(Section):
     heading = "Question"
     speaks_of = {
-        **{name: f"own_{name}" for name in _SHORTHAND},
+        **{name: f"own_{name}" for name in SHORTHAND},
         "questions": "own_targets",
         "asks": "own_targets",
         "rank_by": "own_kind",
@@ -163,7 +162,7 @@ class QuestionForm(Section):
         elif is_shorthand and suits_cdc:
             if questions[0]["kind"] != fields["kind"]:
                 fields["scoring"]["rank_by"] = None
-            fields |= {name: questions[0][name] for name in _SHORTHAND}
+            fields |= {name: questions[0][name] for name in SHORTHAND}
             fields["checks"]["negative_values"] = questions[0]["minimum"] is None
             return
         if is_shorthand:
@@ -233,7 +232,7 @@ class QuestionForm(Section):
 
 def _from_shorthand(fields: Fields) -> Fields:
     """The one question of a definition that has no `questions`, from the fields at its top."""
-    own = {name: fields[name] for name in _SHORTHAND} | {"rank_by": fields["scoring"]["rank_by"]}
+    own = {name: fields[name] for name in SHORTHAND} | {"rank_by": fields["scoring"]["rank_by"]}
     own["minimum"] = None if fields["checks"]["negative_values"] else 0
     return QuestionFields.model_construct().model_dump() | own
 

@@ -8,12 +8,11 @@ from itertools import count, islice, pairwise, takewhile
 from typing import Literal
 
 from formats.definitions.rounds import WEEKDAYS
-from formats.periods import Length, Periods, is_month_end, month_end
+from formats.periods import Length, Periods, calendar_of, is_month_end, month_end
 
 MOST_ROUNDS = 1000
 _DAYS = {"day": 1, "week": 7, "fortnight": 14}
 _MONTHS = {"month": 1, "year": 12}
-_SATURDAY = 5
 # By each round's date, the day of its deadline.
 Deadlines = Mapping[dt.date, dt.date]
 
@@ -85,7 +84,7 @@ class Coverage:
     def applied(self, periods: Periods, deadlines: Deadlines) -> Periods:
         """`periods`, changed to give this coverage. `fitted` then sets the ends that are still open."""
         if self.length != periods.length:
-            periods = _calendar_of(self.length, min(deadlines))
+            periods = calendar_of(self.length, min(deadlines))
         if self.how == "same":
             first, last = (periods.end(periods.position(day)) for day in (self.first, self.last))
             periods = periods.model_copy(update={"first": first, "last": last, "horizons": None})
@@ -119,13 +118,3 @@ def fitted(periods: Periods, dues: Sequence[dt.date], *, exactly: bool, keeps_fi
     if exactly:
         return periods.model_copy(update={"first": periods.end(min(first, last)), "last": periods.end(last)})
     return periods.reaching(0 if keeps_first else first, last)
-
-
-def _calendar_of(length: Length, day: dt.date) -> Periods:
-    end = {
-        "year": dt.date(day.year, 12, 31),
-        "month": month_end(day.year, day.month),
-        "week": day + dt.timedelta(days=(_SATURDAY - day.weekday()) % 7),
-        "day": day,
-    }[length]
-    return Periods(length=length, first=end, last=end)

@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from formats.definitions.questions import Question
-from formats.tables.table import Floats, Indexes
+from formats.tables.table import Floats, Indexes, labelled
 from results.audience import Results
 from results.scored import Scored
 from scoring.entrants import Entrant
@@ -18,10 +18,6 @@ Tables = Iterator[pa.Table]
 Columns = dict[str, Any]
 TEXT, NUMBER, WHOLE = pa.string(), pa.float64(), pa.int64()
 WHO = {"model": TEXT, "team": TEXT}
-
-
-def labelled(labels: Sequence[Any], positions: Indexes, kind: pa.DataType = TEXT) -> pa.Array:
-    return pa.array(labels, kind).take(pa.array(positions, pa.int64()))
 
 
 def cell_types(results: Results) -> dict[str, pa.DataType]:

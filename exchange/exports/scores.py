@@ -16,7 +16,6 @@ from exchange.exports.columns import (
     cell_columns,
     cell_types,
     in_one_schema,
-    labelled,
     observed_columns,
     observed_types,
     rule_columns,
@@ -24,6 +23,7 @@ from exchange.exports.columns import (
     who,
 )
 from exchange.exports.queries import selected_questions
+from formats.tables.table import labelled
 from results.audience import Results
 from results.breakdowns import breakdown
 from results.scored import Scored

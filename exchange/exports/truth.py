@@ -11,11 +11,11 @@ from exchange.exports.columns import (
     cell_columns,
     cell_types,
     in_one_schema,
-    labelled,
     observed_columns,
     observed_types,
 )
 from exchange.exports.queries import selected_questions
+from formats.tables.table import labelled
 from formats.truth.observations import ANY_HORIZON
 from formats.truth.reading import questions_with_own_truth
 from results.audience import Results
@@ -32,7 +32,7 @@ def export_truth(results: Results, query: Query) -> Tables:
     def columns(scored: Scored) -> Columns:
         own = scored.results
         question, found = own.question, (scored.observations if known is None else known).of(own.question)
-        found = found.where((found.periods >= 0) & (found.periods < question.shape[2]))
+        found = found.in_challenge
         if any(query.get(name) for name in ("set", *CELL_PARAMETERS)):
             at, is_chosen = own.cells.coordinates, np.zeros(question.shape, bool)
             selected = scored.selection.mask(own.cells)

@@ -86,11 +86,10 @@ def delete_draft(challenge: Challenge, actor: Team) -> None:
         for model in {type(row) for row in protected}:
             collector.collect([row for row in protected if type(row) is model])
     names = [
-        name
+        getattr(row, column)
         for model, rows in collector.data.items()
-        for field in model._meta.fields
-        if type(field) is files.StoredName
-        for name in (getattr(row, field.name) for row in rows)
+        for column in files.file_columns(model)
+        for row in rows
     ]
     audit.record("draft deleted", actor, challenge.slug)
     collector.delete()

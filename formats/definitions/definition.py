@@ -35,6 +35,8 @@ from formats.schema import Finite, Section, Text, require
 from formats.text import label_finder
 
 LEAST_SHARE = 0.75
+# What a challenge without `questions` has at its top.
+SHORTHAND = ("kind", "unit", "counts", "targets", "bins", "levels", "template_values")
 _SINCE_FORMAT_2 = ("questions", "asks", "window", "deadline", "layout", "hub")
 
 
@@ -123,8 +125,7 @@ class Definition(Section):
         return tuple(self._resolve(fields, position) for position, fields in enumerate(written))
 
     def _only_question(self) -> QuestionFields:
-        names = ("kind", "unit", "counts", "targets", "bins", "levels", "template_values")
-        return QuestionFields.model_construct(**{name: getattr(self, name) for name in names})
+        return QuestionFields.model_construct(**{name: getattr(self, name) for name in SHORTHAND})
 
     def _resolve(self, fields: QuestionFields, position: int) -> Question:
         """A question as it is written, completed with what it takes from the challenge."""

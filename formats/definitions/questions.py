@@ -1,6 +1,7 @@
 """A question: one kind of answer, with its own targets, unit, bounds, locations and periods."""
 
 import datetime as dt
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Literal
 
@@ -208,3 +209,12 @@ class Question(QuestionFields):
 
     def period_label(self, end: dt.date) -> str:
         return self.periods.label(end) if self.periods else f"round {end}"
+
+
+def by_column(joined: str | None, labels: Sequence[str]) -> dict[str, list[str]]:
+    """Take apart the labels of several joined columns. Only the last column's may hold JOINER."""
+    columns = joined.split(JOINER) if joined else []
+    return {
+        name: [label.split(JOINER, len(columns) - 1)[part] for label in labels]
+        for part, name in enumerate(columns)
+    }

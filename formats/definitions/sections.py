@@ -62,6 +62,10 @@ class Scoring(Section):
     def has_no_change(self) -> bool:
         return bool(self.baselines) if self.no_change is None else self.no_change
 
+    def can_stand_in(self, sent_for: str, round_id: str) -> bool:
+        """Whether a forecast that was sent for one round can stand in that round."""
+        return sent_for == round_id or (self.carry_forward and sent_for < round_id)
+
 
 class Participation(Section):
     approval: bool = True

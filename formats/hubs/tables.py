@@ -9,14 +9,14 @@ import pyarrow.compute as pc
 
 from formats.definitions.asks import Columns
 from formats.definitions.definition import Definition
-from formats.definitions.questions import JOINER, Question
+from formats.definitions.questions import Question, by_column
 from formats.forecasts import Forecast
 from formats.hubs.places import NOWHERE
 from formats.hubs.writing import has_numeric_ids, target_type, time_unit
 from formats.kinds import kind_of
 from formats.layouts import layout_of
 from formats.layouts.hubverse_rows import NULL
-from formats.tables.table import Indexes
+from formats.tables.table import Indexes, labelled
 from formats.truth import Observations, Observed
 from formats.truth.observations import ANY_HORIZON
 from formats.writers import forecast_table
@@ -54,8 +54,7 @@ def target_data(source: Definition, definition: Definition, truth: Observations)
     series = []
     for before, question in zip(source.questions, definition.questions, strict=True):
         observed = truth.of(before)
-        in_challenge = observed.where((observed.periods >= 0) & (observed.periods < before.shape[2]))
-        oracle.append(_oracle(source, definition, question, in_challenge))
+        oracle.append(_oracle(source, definition, question, observed.in_challenge))
         # The hubverse allows a time series only of step-ahead targets that are not categories.
         main = definition.questions_about(question.target_names[0])[0]
         if (
@@ -111,10 +110,8 @@ def _cells(
         ),
     ]
     for joined, labels, positions in axes:
-        own = joined.split(JOINER) if joined else []
-        for part, name in enumerate(own):
-            texts = [label.split(JOINER, len(own) - 1)[part] for label in labels]
-            columns[name] = pa.array(texts, pa.string()).take(pa.array(positions, pa.int64()))
+        for name, texts in by_column(joined, labels).items():
+            columns[name] = labelled(texts, positions)
     return columns
 
 
@@ -131,7 +128,7 @@ def _oracle(source: Definition, definition: Definition, question: Question, obse
         _cells(source, definition, question, observed.where(row))
         | {
             "output_type": pa.repeat(question.output_type, len(row)),
-            "output_type_id": pa.array(ids).take(pa.array(slot, pa.int64())),
+            "output_type_id": labelled(ids, slot),
             "oracle_value": values,
         }
     )

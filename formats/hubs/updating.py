@@ -121,11 +121,9 @@ def _keeping_periods(old: Definition, new: Definition, used_rounds: Collection[s
     """`new`, where every round with forecasts still has the periods that it had."""
     fields = new.model_dump()
     for round in (round for round in fields["rounds"] if str(round["due"]) in used_rounds):
-        today = {
-            (grid.axes.targets[0], grid.question.kind): grid for grid in grids_of(new, str(round["due"]))
-        }
+        today = {grid.question.key: grid for grid in grids_of(new, str(round["due"]))}
         for grid in grids_of(old, str(round["due"])):
-            if grid.question.periods and (same := today.get((grid.axes.targets[0], grid.question.kind))):
+            if grid.question.periods and (same := today.get(grid.question.key)):
                 round["also_periods"] = sorted(
                     {*round["also_periods"], *set(grid.period_ends) - set(same.period_ends)}
                 )

@@ -15,7 +15,7 @@ from formats.locations import UNKNOWN
 from formats.schema import require
 from formats.tables.dates import iso_date, read_dates
 from formats.tables.numbers import Numbers
-from formats.tables.table import Column, Floats, Indexes, Table
+from formats.tables.table import Column, Floats, Indexes, Table, map_distinct
 
 _MOST_FOR_HALVES = 10
 
@@ -31,8 +31,7 @@ def match_labels_or_dates(kind: Kind, table: Table, ids: Column) -> Indexes:
     def fits(day: dt.date) -> bool:
         return day.toordinal() in known
 
-    distinct, row = np.unique(read_dates(table, ids, fits), return_inverse=True)
-    return np.array([known.get(day, UNKNOWN) for day in distinct.tolist()], np.int64)[row]
+    return map_distinct(lambda day: known.get(day, UNKNOWN), read_dates(table, ids, fits))
 
 
 class Categories(Kind):

@@ -4,7 +4,7 @@ from functools import cached_property
 
 from formats.definitions.asks import Choice
 from formats.definitions.definition import Definition
-from formats.definitions.questions import JOINER
+from formats.definitions.questions import JOINER, by_column
 from formats.grid import Grid
 from formats.layouts.base import Layout, Located, apparent_kind, per_cell
 from formats.layouts.hubverse_rows import NULL, HubverseRows, Spellings
@@ -67,9 +67,7 @@ class HubverseLayout(Layout):
             (names.date, dates, at.period),
             (question.dimension_name, grid.axes.strata, at.stratum),
         ):
-            columns = joined.split(JOINER) if joined else []
-            for part, name in enumerate(columns):
-                own = [label.split(JOINER, len(columns) - 1)[part] for label in labels]
+            for name, own in by_column(joined, labels).items():
                 texts[name] = per_cell(own, positions)
         return texts
 

@@ -9,10 +9,9 @@ from dataclasses import dataclass
 from itertools import pairwise
 from typing import NamedTuple
 
-from formats.periods import Length, Periods, is_month_end, month_end
+from formats.periods import Length, Periods, calendar_of, is_month_end, month_end
 from formats.text import counted
 
-_SATURDAY = 5
 _YEARLY = re.compile(r"annual|year|season|total", re.IGNORECASE)
 
 
@@ -115,13 +114,13 @@ def _unit(seen: Collection[Seen], target: str) -> tuple[Periods, list[str]]:
 def _unit_without_dates(due: dt.date, target: str, has_horizons: bool) -> tuple[Periods, list[str]]:
     length: Length
     if not has_horizons:
-        length, end = "year", dt.date((due + dt.timedelta(days=1)).year, 12, 31)
+        length, due = "year", due + dt.timedelta(days=1)
     elif re.search(r"month", target, re.IGNORECASE):
-        length, end = "month", month_end(due.year, due.month)
+        length = "month"
     elif re.search(r"\bday\b|daily", target, re.IGNORECASE):
-        length, end = "day", due
+        length = "day"
     else:
-        length, end = "week", due + dt.timedelta(days=(_SATURDAY - due.weekday()) % 7)
+        length = "week"
     guess = f"The files give no dates of periods, so each forecast is taken to be for one {length}"
     ending = ", Sunday to Saturday." if length == "week" else "."
-    return Periods(length=length, first=end, last=end), [guess + ending]
+    return calendar_of(length, due), [guess + ending]

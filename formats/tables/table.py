@@ -60,6 +60,11 @@ def _codes(labels: pa.DictionaryArray) -> Indexes:
     return np.asarray(labels.indices.to_numpy(), np.int64)
 
 
+def labelled(labels: Sequence[Any], positions: Indexes, kind: pa.DataType | None = None) -> pa.Array:
+    """The label at each position, as text unless another type is given."""
+    return pa.array(labels, kind or pa.string()).take(pa.array(positions, pa.int64()))
+
+
 def map_distinct(function: Callable[[int], int], values: Indexes) -> Indexes:
     """`function` of every value, called once for each distinct one."""
     first, group = group_rows(values)

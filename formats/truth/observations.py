@@ -19,7 +19,7 @@ from formats.kinds import kind_of
 from formats.locations import UNKNOWN
 from formats.packing import unpack_arrays
 from formats.tables import Column
-from formats.tables.table import Floats, Indexes, Mask, group_rows
+from formats.tables.table import Floats, Indexes, Mask, group_rows, labelled
 
 # For truth that does not depend on the horizon, which is nearly all.
 ANY_HORIZON = -100_000
@@ -65,9 +65,14 @@ class Observed:
         """What was over before the first round was due and before the first period began."""
         return self.where(self.periods < first_unknown_period(self.question))
 
+    @property
+    def in_challenge(self) -> "Observed":
+        """What lies in the question's own periods."""
+        return self.where((self.periods >= 0) & (self.periods < self.question.shape[2]))
+
     @cached_property
     def _by_horizon(self) -> dict[int, Floats]:
-        inside = self.where((self.periods >= 0) & (self.periods < self.question.shape[2]))
+        inside = self.in_challenge
         found = {}
         for horizon in {ANY_HORIZON, *np.unique(inside.horizons).tolist()}:
             own = inside.where(inside.horizons == horizon)
@@ -123,13 +128,13 @@ class Observations:
         ends = list(map(question.period_end, observed.periods[first].tolist()))
         outcomes = (kind_of(question).outcomes, observed.values.astype(np.int64)) if output_type else None
         columns = [
-            _labels(question.target_names, observed.targets),
-            _labels(question.location_index.names, observed.locations),
-            _labels(question.strata, observed.strata),
+            labelled(question.target_names, observed.targets),
+            labelled(question.location_index.names, observed.locations),
+            labelled(question.strata, observed.strata),
             pa.array(ends, pa.date32()).take(period),
             pa.array(observed.horizons, pa.int32()),
             pa.repeat(output_type, count),
-            _labels(*outcomes) if outcomes else pa.repeat("", count),
+            labelled(*outcomes) if outcomes else pa.repeat("", count),
             np.full(count, np.nan) if outcomes else observed.values,
         ]
         return cls(pa.table(columns, schema=_SCHEMA))
@@ -266,7 +271,3 @@ class Observations:
         arrays = unpack_arrays(data)
         zeros = np.zeros(len(arrays["values"]), np.int64)
         return cls.named(Observed(unnamed(), strata=zeros, horizons=zeros + ANY_HORIZON, **arrays))
-
-
-def _labels(names: Sequence[str], positions: Indexes) -> pa.Array:
-    return pa.array(names, pa.string()).take(pa.array(positions, pa.int64()))

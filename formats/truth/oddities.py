@@ -83,7 +83,7 @@ def _beyond_bounds(found: Comparison) -> Iterator[Problem]:
     people = np.repeat([own or np.inf for own in question.atlas.most_people], len(question.strata))
     limits = np.minimum(
         people,
-        np.inf if question.maximum is None or question.output_type in ("pmf", "cdf") else question.maximum,
+        np.inf if question.maximum is None or kind_of(question).holds_probabilities else question.maximum,
     )
     if len(cells := np.argwhere(found.new > limits[:, None])):
         examples = [

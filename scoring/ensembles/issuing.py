@@ -50,12 +50,11 @@ def rounds_due(challenge: Challenge, closed: Sequence[Round]) -> list[Round]:
     unchecked = Submission.objects.filter(round__challenge=challenge, state__in=Submission.UNFINISHED)
     keys = set(unchecked.values_list("round__key", flat=True))
     half_imported = set(challenge.rounds.filter(awaits_import=True).values_list("key", flat=True))
-    carries = challenge.definition.scoring.carry_forward
+    scoring = challenge.definition.scoring
     return [
         round
         for round in closed
-        if round.key not in half_imported
-        and not any(key == round.key or (carries and key < round.key) for key in keys)
+        if round.key not in half_imported and not any(scoring.can_stand_in(key, round.key) for key in keys)
     ]
 
 

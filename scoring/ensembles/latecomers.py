@@ -62,7 +62,7 @@ def _times_taken_in(challenge: Challenge, files: QuerySet[Submission]) -> dict[s
 def _may_lack_one(challenge: Challenge, built: BuiltForecast, taken_in: dict[str, dict[int, float]]) -> bool:
     """A quick test that spares most rounds the work of finding their members."""
     definition, own = challenge.definition, built.round.key
-    keys = [key for key in taken_in if key == own or (definition.scoring.carry_forward and key < own)]
+    keys = [key for key in taken_in if definition.scoring.can_stand_in(key, own)]
     read_at = min(built.time_of_reading(question.key) for question in definition.questions)
     return any(time > read_at for key in keys for time in taken_in[key].values())
 
