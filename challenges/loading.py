@@ -1,6 +1,7 @@
 """Creating or changing a challenge from a definition."""
 
 from collections.abc import Iterator
+from functools import cache, partial
 
 from django.db import IntegrityError, transaction
 
@@ -105,13 +106,14 @@ def _threats_to_ranks(challenge: Challenge, old: Definition) -> Iterator[Notice]
     schedule, needed = Schedule(challenge), challenge.definition.eligibility.rounds
     if needed == "any" or not challenge.enrollments.exists():
         return
+    observed = cache(partial(observed_periods, challenge))
     for round in schedule.rounds if needed == "every" else schedule.rounds[:1]:
         if round.key in old.round_ids:
             continue
         if not schedule.is_open(round):
             text = f"A rank needs a forecast for the new round {round.key}, whose deadline is past."
             yield Notice(text, needs_confirmation=True)
-        elif needed == "every" and observed_periods(challenge).intersection(
+        elif needed == "every" and observed().intersection(
             map(str, truth_days(challenge.definition, round.key))
         ):
             text = f"Round {round.key} has truth, so every model loses its rank until it forecasts it."

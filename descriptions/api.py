@@ -12,7 +12,7 @@ from core import files
 from descriptions import filing
 from descriptions.blank_forms import blank_form
 from descriptions.models import Description
-from descriptions.reading.assess import Sent, answered_part
+from descriptions.reading.assess import Sent, answered_parts
 from formats.definitions.sections import DescriptionForm
 from teams.accounts import signed_in
 from web.api import BYTES, ListRoute, OpenRoute, Route, Shape, UploadField, paged, validated
@@ -65,7 +65,7 @@ def _sent(request: Request, form: DescriptionForm) -> Sent:
     typed = data.get("parts") or {
         name: fields[name] for name in fields if name not in ("file", "text", "parts")
     }
-    known = [name for name in typed if answered_part(name, form)]
+    known = answered_parts(typed, form)
     if data.get("parts"):
         note_ignored(request, (f"parts.{name}" for name in typed if name not in known))
         note_known(request, (name for name in fields if name.startswith("parts.")))  # As a form sends them.

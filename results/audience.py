@@ -285,7 +285,10 @@ class Results:
     @property
     def history(self) -> Observed | None:
         source = history_source(self.challenge) if self.shows_truth else None
-        return source.read().of(self.question).history if source else None
+        if source is None:
+            return None
+        observed = self.truth if source == self.truth_version else source.read().of(self.question)
+        return None if observed is None else observed.history
 
     @cached_property
     def cards(self) -> dict[str, Scorecard]:

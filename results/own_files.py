@@ -32,8 +32,9 @@ def own_views(round: Round, forecast: Forecast, label: str = "") -> Iterator[dic
     for answer in forecast:
         grid, question = answer.grid, answer.grid.question
         first, count = int(answer.answered.argmax()), len(question.targets)
+        public = public.of_question(question)  # It keeps what has been read.
         for target in range(count) if count <= _MOST_TARGETS else [grid.coordinates.target[first]]:
-            focus = Focus(public.of_question(question), grid, target, 0, int(grid.coordinates.stratum[first]))
+            focus = Focus(public, grid, target, 0, int(grid.coordinates.stratum[first]))
             with suppress(Refusal):  # A fault in the truth's storage must not hide the verdict.
                 if view := _view(focus, answer, label):
                     yield view

@@ -49,8 +49,12 @@ def practice(check: Check, forecast: Forecast | None = None) -> list[Practice]:
         return []
     if forecast is None:
         forecast = run_checks(check).forecast
-    found = (_practice(results.of_question(answer.grid.question), answer, check) for answer in forecast)
-    return [own for own in found if own]
+    found = []
+    for answer in forecast:
+        results = results.of_question(answer.grid.question)  # It keeps what has been read.
+        if own := _practice(results, answer, check):
+            found.append(own)
+    return found
 
 
 def _practice(results: Results, answer: Answer, check: Check) -> Practice | None:

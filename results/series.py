@@ -132,7 +132,7 @@ class Series:
             "Known then" if self.as_known_then else "Observed",
             self.log,
             grid.due,
-            {day: link for day in days if (link := self._link_near(day))},
+            {} if is_small else {day: link for day in days if (link := self._link_near(day))},
             is_small,
         )
 

@@ -35,9 +35,13 @@ from web.waiting import BRIEF_WAIT
 
 
 def _round_rows(
-    challenge: Challenge, team: Team, enrollment: Enrollment | None, rounds: Sequence[Round]
+    challenge: Challenge,
+    schedule: Schedule,
+    team: Team,
+    enrollment: Enrollment | None,
+    rounds: Sequence[Round],
 ) -> list[dict[str, Any]]:
-    definition, schedule = challenge.definition, Schedule(challenge)
+    definition = challenge.definition
     versions = defaultdict(list)
     for submission in enrollment.submissions.filter(round__in=rounds) if enrollment else []:
         versions[submission.round_id].append(submission)
@@ -78,7 +82,8 @@ def submit(request: HttpRequest, slug: str) -> HttpResponse:
     challenge, team = get_challenge(request.user, slug), signed_in(request.user)
     own = list(challenge.enrollments.filter(team=team))
     enrollment = next((row for row in own if row.model == request.GET.get("model")), own[0] if own else None)
-    shown, others = Schedule(challenge).in_view(team.pk, request.GET.get("round", ""))
+    schedule = Schedule(challenge)
+    shown, others = schedule.in_view(team.pk, request.GET.get("round", ""))
     context = {
         "challenge": challenge,
         "title": "Submit",
@@ -86,7 +91,7 @@ def submit(request: HttpRequest, slug: str) -> HttpResponse:
         "enrollment": enrollment,
         "enrollments": own,
         "registration_open": registration_is_open(challenge),
-        "rows": _round_rows(challenge, team, enrollment, shown),
+        "rows": _round_rows(challenge, schedule, team, enrollment, shown),
         "now": timezone.now(),
     }
     return render(request, "submissions/submit.html", context)
@@ -160,7 +165,9 @@ def verdict_page(request: HttpRequest, judged: Submission | Check, **context: An
         return render(request, "submissions/upload.html", context)
     if isinstance(judged, Submission):
         enrollment = context["enrollment"] = judged.enrollment
-        (context["row"],) = _round_rows(challenge, enrollment.team, enrollment, [judged.round])
+        (context["row"],) = _round_rows(
+            challenge, Schedule(challenge), enrollment.team, enrollment, [judged.round]
+        )
     return render(request, "submissions/update.html", context)
 
 

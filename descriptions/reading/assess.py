@@ -1,6 +1,6 @@
 """Reading everything that a team sent as one description."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -40,7 +40,7 @@ def assess(sent: Sent, form: DescriptionForm, team_name: str | None, model: str,
     """Read and check all that was sent. Where several documents answer a part, the fullest one wins."""
     texts, unread = _texts(sent, largest_mb)
     has_schema = form.format == "metadata" and bool(form.json_schema)
-    typed = {part: answer for name, answer in sent.typed.items() if (part := answered_part(name, form))}
+    typed = {part: sent.typed[name] for name, part in answered_parts(sent.typed, form).items()}
     readings: list[dict[str, Any]] = [
         hub_metadata.from_typed(typed, form.json_schema)
         if has_schema
@@ -96,8 +96,9 @@ def _texts(sent: Sent, largest_mb: int) -> tuple[list[str], list[str]]:
     return [*texts, tidy(sent.text)], unread
 
 
-def answered_part(name: str, form: DescriptionForm) -> str | None:
-    """The key of the part that a typed answer is for. It may go by a key, a title or any heading."""
+def answered_parts(typed: Iterable[str], form: DescriptionForm) -> dict[str, str]:
+    """By each typed name that is a part's key, title or heading, the key of that part."""
     parts = form_parts(form)
     names = {key(label): part.key for part in parts for label in (*part.headings, part.title)}
-    return (names | {key(part.key): part.key for part in parts}).get(key(name))
+    names |= {key(part.key): part.key for part in parts}
+    return {name: part for name in typed if (part := names.get(key(name)))}

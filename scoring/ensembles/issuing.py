@@ -204,10 +204,11 @@ def leave_out(
         {*choice.left_out} - {enrollment.pk} if put_in else {*choice.left_out, enrollment.pk}
     )
     choice.save()
-    members = Membership(challenge).of(round, team_entrants(challenge)).get(question.key, [])
-    if put_in and str(enrollment.pk) not in (entrant.key for entrant in members):
-        choice.members = sorted({enrollment.pk, *(int(entrant.key) for entrant in members)})
-        choice.save()
+    if put_in:
+        members = Membership(challenge).of(round, team_entrants(challenge)).get(question.key, [])
+        if str(enrollment.pk) not in (entrant.key for entrant in members):
+            choice.members = sorted({enrollment.pk, *(int(entrant.key) for entrant in members)})
+            choice.save()
     _chosen(round, [question], actor, "")
 
 
