@@ -16,7 +16,7 @@ from exchange.exports import EXPORTS, Query, forecast_tables
 from results.audience import Results
 from results.leaderboards import Leaderboard, leaderboard
 from results.scored import Scored
-from results.selection import CELL_PARAMETERS, OFFICIAL, PARAMETERS, selection_from
+from results.selection import CELL_PARAMETERS, OFFICIAL, PARAMETERS, parameter_text, selection_from
 from web.downloads import download
 
 _README = """These files are behind one leaderboard of {title}.
@@ -37,7 +37,7 @@ def audit_download(results: Results, query: Query) -> HttpResponseBase:
     """
     results = replace(results, real_names=False).asked_by(query)
     results.require(scores=True)
-    own = {name: query.get(name, "") for name in ("target", *PARAMETERS)}
+    own = {name: parameter_text(query, name) for name in ("target", *PARAMETERS)}
     own |= {"output_type": results.question.output_type}
     if len(results.definition.questions) > 1:
         own["target"] = own["target"] or results.question.target_names[0]

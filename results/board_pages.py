@@ -28,6 +28,7 @@ from results.selection import (
     PARAMETERS,
     Selection,
     official,
+    parameter_text,
     selection_from,
 )
 from results.verdicts import verdicts
@@ -44,7 +45,7 @@ class SelectionForm(forms.Form):
     """The form under "More choices". A field that is left empty follows the chosen selection."""
 
     def __init__(self, results: Results, query: QueryDict) -> None:
-        super().__init__(initial=query.dict(), auto_id="more-%s")
+        super().__init__(initial={name: parameter_text(query, name) for name in query}, auto_id="more-%s")
         rounds = [(key, key) for key in results.definition.round_ids]
         self._choose("from", "From round", rounds)
         self._choose("to", "To round", rounds)

@@ -158,7 +158,7 @@ def selection_from(results: Results, query: Query, *, whole: bool = False) -> Se
     Without `set`, a parameter that chooses cells starts from all of them. With neither, it is the official
     selection, or with `whole` all cells.
     """
-    given = {name: text for name in PARAMETERS if (text := _text(query, name))}
+    given = {name: text for name in PARAMETERS if (text := parameter_text(query, name))}
     chooses_cells = any(name in given for name in CELL_PARAMETERS)
     if "set" in given:
         start = _named(results, given["set"])
@@ -197,7 +197,7 @@ def selection_from(results: Results, query: Query, *, whole: bool = False) -> Se
     return chosen
 
 
-def _text(query: Query, name: str) -> str:
+def parameter_text(query: Query, name: str) -> str:
     """A parameter's text. A list that is given several times is joined with commas."""
     last = str(query.get(name, ""))
     is_list = name in ("rounds", "horizons", "locations", "without")

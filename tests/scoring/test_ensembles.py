@@ -210,6 +210,21 @@ def unzipped(response):
         return {name: archive.read(name) for name in archive.namelist()}
 
 
+def test_the_download_takes_every_value_of_a_repeated_parameter(make_trio):
+    season = make_trio()
+    season.observe(11, 12)
+    found = unzipped(season.get("leaderboard.zip?locations=Ohio&locations=Utah"))
+    assert json.loads(found["selection.json"])["selection"]["locations"] == ["Ohio", "Utah"]
+    assert {row["location"] for row in read_rows(found["scores.csv"])} == {"Ohio", "Utah"}
+
+
+def test_the_boards_form_keeps_every_value_of_a_repeated_parameter(make_trio, organizer):
+    make_trio().observe(11, 12)
+    publish(organizer, "scores", "truth")
+    page = browser().get("/challenges/tiny/results/?locations=Ohio&locations=Utah")
+    assert 'name="locations" value="Ohio,Utah"' in page.text
+
+
 def test_one_download_holds_all_that_is_needed_to_check_a_board(make_trio, organizer):
     season = make_trio()
     season.observe(11, 12)
