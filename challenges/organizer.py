@@ -1,5 +1,7 @@
 """An organizer's pages for deadlines, enrollments, datasets and publishing."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 from django.db import transaction
@@ -13,7 +15,7 @@ from challenges.publishing import SWITCHES, set_switches
 from formats.text import counted
 from teams.models import Team
 from web.forms import bind, done, form_page
-from web.notices import confirming
+from web.notices import Notice, confirming
 
 
 def action_page(
@@ -22,6 +24,16 @@ def action_page(
     """A form among the organizer's pages. Times on it are in the challenge's zone."""
     context.setdefault("template", "organizer/form.html")
     return form_page(request, form, act, zone=challenge.zone, challenge=challenge, **context)
+
+
+@contextmanager
+def confirming_edit(request: HttpRequest, challenge: Challenge) -> Iterator[list[Notice]]:
+    """`confirming`, for a block that changes the challenge. It is reloaded, since the edit may be undone."""
+    try:
+        with confirming(request) as notices:
+            yield notices
+    finally:
+        challenge.refresh_from_db()
 
 
 def _in_zone(challenge: Challenge) -> str:
@@ -57,11 +69,8 @@ def cancel_round(request: HttpRequest, challenge: Challenge, organizer: Team, ro
 
     def act(data: dict[str, Any]) -> HttpResponse:
         change = cancelling.reinstate_round if cancelled else cancelling.cancel_round
-        try:
-            with confirming(request) as notices:
-                notices += change(chosen, organizer, data["reason"])
-        finally:
-            challenge.refresh_from_db()
+        with confirming_edit(request, challenge) as notices:
+            notices += change(chosen, organizer, data["reason"])
         return done(
             request, f"Round {round} is {'reinstated' if cancelled else 'cancelled'}.", "run", challenge.slug
         )
@@ -142,7 +151,7 @@ def announce(request: HttpRequest, challenge: Challenge, organizer: Team) -> Htt
 @editing_page
 def publishing(request: HttpRequest, challenge: Challenge, organizer: Team) -> HttpResponse:
     def act(data: dict[str, Any]) -> HttpResponse:
-        with confirming(request) as notices:
+        with confirming_edit(request, challenge) as notices:
             notices += set_switches(challenge, organizer, **data)
         return done(request, "Saved.", "run", challenge.slug)
 

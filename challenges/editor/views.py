@@ -17,11 +17,11 @@ from challenges.editor.sections import SECTIONS
 from challenges.facts import question_facts
 from challenges.loading import current_definition, update_challenge
 from challenges.models import Challenge
-from challenges.organizer import action_page
+from challenges.organizer import action_page, confirming_edit
 from formats.definition_files import DefinitionError, as_yaml, parse_definition
 from teams.models import Team
 from web.forms import EditForm, UploadField, bind, done, text_area
-from web.notices import Notice, confirming
+from web.notices import Notice
 from web.refusals import Refusal, invalid, not_found
 
 SECTION_LINKS = [(name, section.heading) for name, section in SECTIONS.items()]
@@ -41,17 +41,6 @@ def as_refusal(form: Section | None = None) -> Iterator[None]:
         refusal = error if isinstance(error, Refusal) else invalid(str(error), "invalid_definition")
         lines = [form.in_its_words(line) if form else line for line in refusal.detail.splitlines()]
         raise Refusal(refusal.code, "\n".join(lines), refusal.status) from error
-
-
-@contextmanager
-def _saving(
-    request: HttpRequest, challenge: Challenge, form: Section | None = None
-) -> Iterator[list[Notice]]:
-    try:
-        with as_refusal(form), confirming(request) as notices:
-            yield notices
-    finally:
-        challenge.refresh_from_db()  # The edit may have been undone.
 
 
 def rounds_preview(form: Rounds, moves: dict[str, Any] | None = None) -> dict[str, Any]:
@@ -91,7 +80,7 @@ def _edit(
     request: HttpRequest, challenge: Challenge, organizer: Team, form: Section, **context: Any
 ) -> HttpResponse:
     def act(data: dict[str, Any]) -> HttpResponse:
-        with _saving(request, challenge, form) as notices:
+        with as_refusal(form), confirming_edit(request, challenge) as notices:
             notices += update_challenge(challenge, form.edited(), organizer)
             notices += map(Notice, form.notes)
             notices += (Notice(text, needs_confirmation=True) for text in form.to_confirm)
@@ -140,7 +129,7 @@ def edit_question(request: HttpRequest, challenge: Challenge, organizer: Team, n
 @editing_page
 def edit_yaml(request: HttpRequest, challenge: Challenge, organizer: Team) -> HttpResponse:
     def act(data: dict[str, Any]) -> HttpResponse:
-        with _saving(request, challenge) as notices:
+        with as_refusal(), confirming_edit(request, challenge) as notices:
             new = parse_definition(data["file"].data if data["file"] else data["text"].encode())
             notices += update_challenge(challenge, new, organizer, shown_whole=not data["file"])
         return done(request, "The definition is saved.", "run-setup", challenge.slug)

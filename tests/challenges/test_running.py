@@ -297,3 +297,10 @@ def test_an_invitation_takes_a_rejected_team_back(enrollment, owner, organizer):
     invite(organizer, owner.email)
     browser(owner).post(link_to(owner.email), {"accept_terms": "on"})
     assert Enrollment.objects.get().status == "approved"
+
+
+def test_a_challenge_is_not_shown_as_a_draft_before_that_is_confirmed(challenge, join, owner, organizer):
+    join(challenge, owner)
+    asked = save_form(organizer, "publishing", is_open=False).text
+    assert ("neither see a draft" in asked, ">Draft</span>" in asked) == (True, False)
+    assert ">Draft</span>" in save_form(organizer, "publishing", is_open=False, confirmed="1").text
