@@ -154,7 +154,7 @@ def _import_description(challenge: Challenge, path: Path) -> str:
     licences = [
         other
         for other in path.parent.iterdir()
-        if match[4] and is_licence_file(other.name) and other.is_file()
+        if match[4] and is_licence_file(other.name) and other.is_file() and not _is_link(other)
     ]
     description = file_description(enrollment, list(map(read_path, [path, *licences])))
     return f"description {description.get_status_display().lower()}" if description else HERE_ALREADY

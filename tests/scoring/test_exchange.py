@@ -143,6 +143,18 @@ def test_an_archive_does_not_double_a_forecast_that_a_team_uploaded(challenge, r
         import_forecast(challenge.rounds.first(), "Owner", Upload("f.csv", forecast(challenge)))
 
 
+def test_a_licence_that_is_a_link_is_left_out_as_the_report_says(challenge, clock, tmp_path):
+    clock("2031-01-01T00:00Z")
+    (folder := tmp_path / "archive").mkdir()
+    (folder / f"{FIRST}_Owl.csv").write_bytes(forecast(challenge))
+    (folder / "metadata-Owl.txt").write_text("model_name: Owl")
+    (tmp_path / "private.txt").write_text("Not part of the archive")
+    (folder / "LICENSE").symlink_to(tmp_path / "private.txt")
+    assert import_archive(challenge, folder).notes == ["Links are not followed. Left out: LICENSE."]
+    description = challenge.enrollments.get().descriptions.get()
+    assert [own.name for own in description.attachments.all()] == ["metadata-Owl.txt"]
+
+
 def test_an_archives_links_are_named_but_its_forecast_folder_may_be_one(challenge, clock, tmp_path):
     clock("2031-01-01T00:00Z")
     folder, elsewhere = tmp_path / "archive", tmp_path / "elsewhere"
