@@ -56,10 +56,11 @@ def postgres_programs() -> Path | None:
 
 class Postgres:
     def __init__(self, folder: Path, durable: bool) -> None:
-        self.folder, self.port, self.durable = folder, free_port(), durable
+        self.folder, self.durable = folder, durable
         if is_root():  # PostgreSQL refuses to run as root.
             shutil.chown(folder, "postgres")
         self._run("initdb", "--auth=trust", "--username=portal", "--encoding=UTF8", "--locale=C", "--no-sync")
+        self.port = free_port()  # Only now, since another process could take it while initdb runs.
 
     def _run(self, program: str, *arguments: str, check: bool = True) -> None:
         command = [f"{postgres_programs()}/{program}", "-D", str(self.folder / "data"), *arguments]
