@@ -40,7 +40,7 @@ _MEASURES = (
 )
 _TALLIED = {
     "rows_of_other_periods": (Fate.OTHER_PERIOD,),
-    "rows_of_other_places": (Fate.OTHER_PLACE,),
+    "rows_of_other_places": (Fate.OTHER_PLACE, Fate.OTHER_STRATUM),
     "rows_of_other_targets": (Fate.OTHER_TARGET, Fate.UNREAD),
     "superseded_rows": (Fate.SUPERSEDED,),
     "blank_rows": (Fate.BLANK,),
@@ -147,6 +147,8 @@ def _read_file(
         truth.value_columns.append(count.name)
     is_oracle = count is not None and key(count.name) == key("oracle_value")
     sources, reports = {}, defaultdict[str, Report](Report)
+    # For each row, the position of a subject that lacks its stratum.
+    lacking = np.full(len(table), UNKNOWN)
     for at, subject in enumerate(subjects):
         question, rows = subject.question, np.flatnonzero(owners.rows_of(subject, takes_strays=at == 0))
         if not rows.size:
@@ -164,6 +166,7 @@ def _read_file(
             options,
         )
         fates[rows] = np.maximum(fates[rows], found.fates)
+        lacking[rows[found.fates == Fate.OTHER_STRATUM]] = at
         sources[at] = Source(name, found.entries, own.lines, is_collection, is_oracle, found.span)
         reports[question.label if len(definition.questions) > 1 else ""].problems += own.report.problems
     table.report.add_parts(reports)
@@ -176,7 +179,22 @@ def _read_file(
         truth.count(what, np.isin(fates, kinds).sum())
     if (fates == Fate.OTHER_PLACE).any():
         _note_other_places(columns, fates == Fate.OTHER_PLACE)
+    lacking[fates != Fate.OTHER_STRATUM] = UNKNOWN
+    for at in np.unique(lacking[lacking != UNKNOWN]).tolist():
+        _note_other_strata(columns, subjects[at].question, lacking == at)
     return sources
+
+
+def _note_other_strata(columns: TruthColumns, question: Question, rows: Mask) -> None:
+    assert question.dimension
+    column = columns.require("stratum", question.dimension.name)
+    columns.table.flag(
+        "strata_left_out",
+        rows,
+        f"Values of {quote(question.dimension.name)} outside the challenge were left out in {{rows}}.",
+        lambda row: unknown(column.text(row), question.strata, cutoff=92),
+        column.distinct[1],
+    )
 
 
 def _note_other_places(columns: TruthColumns, rows: Mask) -> None:

@@ -33,10 +33,11 @@ class Fate(IntEnum):
     UNREAD = 0
     OTHER_PERIOD = 1
     OTHER_PLACE = 2
-    OTHER_TARGET = 3
-    SUPERSEDED = 4
-    BLANK = 5
-    USED = 6
+    OTHER_STRATUM = 3
+    OTHER_TARGET = 4
+    SUPERSEDED = 5
+    BLANK = 6
+    USED = 7
 
 
 @dataclass(frozen=True)
@@ -62,20 +63,20 @@ def read_rows(
     any_day = targets is None or (kind_of(question).truth_is_presence and not options.sum)
     entries, timing = _locate(columns, question, places, own_targets, options, any_day)
     end = question.shape[2]
-    has_place = (entries.locations != UNKNOWN) & (entries.strata != UNKNOWN)
+    has_place, has_stratum = entries.locations != UNKNOWN, entries.strata != UNKNOWN
     has_target = entries.targets != UNKNOWN
     is_asked = entries.as_of <= (options.as_of or dt.date.max).toordinal()
     is_known = is_asked & ~entries.ends_after(question, entries.as_of)
     is_latest = is_known & entries.is_latest(is_known)
     # A fault refuses the load only in the periods that it is for. Elsewhere, its row is left out.
-    is_wanted = has_place & ((entries.periods < 0) == options.history_only) & (entries.periods < end)
-    matters = _of_rows(entries, is_wanted & has_target & is_latest, len(table))
+    is_wanted = ((entries.periods < 0) == options.history_only) & (entries.periods < end)
+    matters = _of_rows(entries, is_wanted & has_place & has_stratum & has_target & is_latest, len(table))
     summary = "The columns name different places in {rows}."
     table.flag("conflicting_location", places.clash & matters, summary, places.describe, places.locations)
     summary = "The code was trusted in {rows}, beside a name that the portal does not know."
     table.flag("unfamiliar_name", places.unfamiliar & matters, summary, places.describe, places.locations)
     has_place &= ~(places.clash & ~matters)[entries.rows]
-    is_placed = has_place & has_target & (entries.periods < end)
+    is_placed = has_place & has_stratum & has_target & (entries.periods < end)
 
     if targets is None:
         found = [read_collections(columns, t.collected_as or t.name, matters) for t in question.targets]
@@ -88,11 +89,15 @@ def read_rows(
         _pass_over_unusable(table, entries, question, is_placed & np.isnan(entries.values))
     in_time = (entries.periods >= 0) & (entries.periods < end)
     is_blank = np.isnan(entries.values) & (not is_oracle)
-    fate = np.select(
-        [~in_time, ~has_place, ~has_target, ~is_latest, is_blank],
-        [Fate.OTHER_PERIOD, Fate.OTHER_PLACE, Fate.OTHER_TARGET, Fate.SUPERSEDED, Fate.BLANK],
-        Fate.USED,
-    )
+    left_out = {
+        Fate.OTHER_PERIOD: ~in_time,
+        Fate.OTHER_PLACE: ~has_place,
+        Fate.OTHER_STRATUM: ~has_stratum,
+        Fate.OTHER_TARGET: ~has_target,
+        Fate.SUPERSEDED: ~is_latest,
+        Fate.BLANK: is_blank,
+    }
+    fate = np.select(list(left_out.values()), list(left_out), Fate.USED)
     fates = np.zeros(len(table), np.int64)
     np.maximum.at(fates, entries.rows, fate)
     dated = timing.days[(timing.days != NO_DATE) & _of_rows(entries, is_asked, len(table))]

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from formats.definition_files import build_definition
 from formats.locations import Location, shipped_list
 from formats.locations.atlas import Atlas
 from tests.formats.truth_tables import MONTHS, read, refusal, values, warnings, weekly
@@ -103,6 +104,19 @@ def test_two_columns_that_could_be_the_value_are_both_named():
     text = "location,date,cases,value|Texas,2026-11-07,700,2"
     assert "Both 'value' and 'cases'" in refusal(text)
     assert values(text, columns={"count": "cases"}) == {"Texas 11-07": 700}
+
+
+def test_a_row_of_an_unknown_age_group_is_not_reported_as_an_unknown_place():
+    fields = weekly().model_dump(mode="json", exclude_defaults=True)
+    question = {name: fields.pop(name) for name in ("kind", "levels", "unit", "targets")}
+    question["dimension"] = {"name": "age", "values": ["young", "old"]}
+    by_age = build_definition(fields | {"format": 2, "questions": [question]})
+    text = "location,date,age,count|Texas,2026-11-07,young,1|Texas,2026-11-07,all,2|Ohio,2026-11-07,all,3"
+    found = warnings(text, definition=by_age)
+    assert found["strata_left_out"].startswith("Values of 'age' outside the challenge were left out in 1 row")
+    assert "Line 3: 'all'" in found["strata_left_out"]
+    assert ("Ohio" in found["places_left_out"], "Texas" in found["places_left_out"]) == (True, False)
+    assert read(text, definition=by_age).tally["rows_of_other_places"] == 2
 
 
 def test_equal_values_of_two_age_groups_are_not_counted_once():
