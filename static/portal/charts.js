@@ -3,6 +3,8 @@
 
 const root = document.querySelector("[data-live]");
 let latest = 0;
+// The query of the view that is shown, or on its way.
+let shown = location.search;
 
 async function go(address, remember = true) {
   const own = ++latest;
@@ -21,6 +23,7 @@ async function go(address, remember = true) {
   document.getElementById(focused)?.focus({ preventScroll: true });
   document.title = page.title;
   if (remember) history.pushState(null, "", response.url);
+  shown = location.search;
   showReadouts();
 }
 
@@ -51,7 +54,6 @@ if (root) {
     const isTyping = event.target.matches("select, .scroll, input:not([type=checkbox])");
     if (link && !isTyping && !event.altKey && !event.metaKey) go(link.href);
   });
-  let shown = location.search;
   addEventListener("popstate", () => {
     if (location.search !== shown || !location.hash) go(location.href, false);
     shown = location.search;

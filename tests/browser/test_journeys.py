@@ -158,3 +158,13 @@ def test_the_forecast_chart_follows_keys_and_toggles_and_works_without_scripts(v
     plain.follow("Later")
     expect(plain.page.locator(".steps strong")).to_have_text(latest)
     expect(plain.page.locator(".legend").first.locator("li")).to_have_count(3)
+
+
+def test_going_back_to_a_part_of_the_page_brings_its_chart_back(visit):
+    page = visit().page
+    page.goto("/challenges/demo-weekly/results/forecasts/#filters")
+    latest = page.locator(".steps strong").inner_text()
+    page.keyboard.press("ArrowLeft")
+    expect(page.locator(".steps strong")).not_to_have_text(latest)
+    page.go_back()
+    expect(page.locator(".steps strong")).to_have_text(latest)
