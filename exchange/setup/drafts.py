@@ -35,18 +35,21 @@ def drop_files(uploads: Sequence[Upload], organizer: Team) -> Drop:
     )
 
 
-@transaction.atomic
 def create_draft(drop: Drop, definition: Definition, *, imports: bool) -> Challenge:
-    if not Drop.objects.filter(pk=drop.pk).delete()[0]:
-        raise not_found("proposal")
-    challenge = create_challenge(definition, drop.organizer, is_open=False)
+    # Unpacking a hub takes long, and on SQLite a transaction would hold up every upload meanwhile.
     with unpacked([Upload("files.zip", files.load(drop.file))]) as folder:
-        if path := _sample_in(folder, drop.about["sample"]):
-            keep_sample(challenge, read_path(path), is_truth=False)
-    if imports:
-        start_import(challenge, drop.file, drop.organizer, reads_config=False)
-    else:
-        transaction.on_commit(partial(files.discard, drop.file))
+        path = _sample_in(folder, drop.about["sample"])
+        sample = read_path(path) if path else None
+    with transaction.atomic():
+        if not Drop.objects.filter(pk=drop.pk).delete()[0]:
+            raise not_found("proposal")
+        challenge = create_challenge(definition, drop.organizer, is_open=False)
+        if sample:
+            keep_sample(challenge, sample, is_truth=False)
+        if imports:
+            start_import(challenge, drop.file, drop.organizer, reads_config=False)
+        else:
+            transaction.on_commit(partial(files.discard, drop.file))
     return challenge
 
 

@@ -20,6 +20,7 @@ from formats.archives import packed
 from teams.models import Team
 from web.forms import UploadField, UploadsField, bind, done
 from web.notices import confirming
+from web.refusals import Refusal
 
 
 class SamplesForm(forms.Form):
@@ -70,7 +71,12 @@ def before_opening(request: HttpRequest, challenge: Challenge, organizer: Team) 
 def imports(request: HttpRequest, challenge: Challenge, organizer: Team) -> HttpResponse:
     def act(data: dict[str, Any]) -> HttpResponse:
         with unpacked(data["file"]) as folder:
-            start_import(challenge, files.store("drops", packed(folder), ".zip"), organizer)
+            file = files.store("drops", packed(folder), ".zip")
+        try:
+            start_import(challenge, file, organizer)
+        except Refusal:
+            files.discard(file)
+            raise
         return redirect("run-imports", challenge.slug)
 
     return action_page(

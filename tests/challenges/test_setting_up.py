@@ -2,9 +2,11 @@ from unittest.mock import Mock
 
 import pytest
 from django.core.files.storage import default_storage
+from django.db import connection
 
 from challenges.models import Challenge, Image
 from challenges.publishing import set_switches
+from exchange.imports import unpacked
 from exchange.models import Import
 from formats.grid import Grid
 from formats.proposals.wording import what_a_round_asks
@@ -155,6 +157,26 @@ def test_an_archive_is_imported_in_the_background_with_a_report(archive, workers
     assert ("imported: 4; not imported: 1" in page, Submission.objects.count()) == (True, 4)
     archive.client.post("/admin/run/tiny/imports/", {"file": file(forecast(tiny()), f"{FIRST}_A.csv")})
     assert Import.objects.first().report == ["Files here already: 1; not imported: 0."]
+
+
+def test_the_dropped_files_are_unpacked_outside_any_transaction(archive, monkeypatch):
+    depths = []
+
+    def noting(uploads):
+        depths.append(len(connection.atomic_blocks))
+        return unpacked(uploads)
+
+    monkeypatch.setattr("exchange.setup.drafts.unpacked", noting)
+    archive.send(how="same")
+    assert depths == [len(connection.atomic_blocks)]
+
+
+def test_a_second_import_is_refused_meanwhile_and_leaves_no_file(archive, workers):
+    workers.hold()
+    archive.send(how="same")
+    before = default_storage.listdir("drops")
+    page = archive.client.post("/admin/run/tiny/imports/", {"file": file(forecast(tiny()), f"{FIRST}_A.csv")})
+    assert ("An import is under way." in page.text, default_storage.listdir("drops")) == (True, before)
 
 
 def test_organizers_are_told_of_an_import_that_fails(archive, organizer, monkeypatch):
