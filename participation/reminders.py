@@ -20,7 +20,8 @@ _BETWEEN_LOOKS = 25
 def send_reminders(challenge: Challenge) -> None:
     """Send those that are due. A rush of uploads leaves them, or the rest of them, to the next call."""
     schedule = Schedule(challenge)
-    now, soon = schedule.now, schedule.now + dt.timedelta(hours=settings.PORTAL_REMINDER_HOURS)
+    ahead = dt.timedelta(hours=settings.PORTAL_REMINDER_HOURS)
+    now, soon = schedule.now, schedule.now + ahead
     if not any(now <= deadline <= soon for deadline in schedule.all_deadlines()) or is_rush(challenge):
         return
     owed: dict[tuple[Team, str, dt.datetime], list[tuple[Enrollment, Item]]] = defaultdict(list)
@@ -37,11 +38,13 @@ def send_reminders(challenge: Challenge) -> None:
                     (row.enrollment, item) for item in forecast + paperwork
                 ]
     prefix = f"reminder:{challenge.pk}:"
-    sent = set(OutgoingMail.objects.filter(key__startswith=prefix).values_list("key", flat=True))
+    sent = dict(OutgoingMail.objects.filter(key__startswith=prefix).values_list("key", "queued_at"))
     queued = []
     for (team, key, deadline), items in owed.items():
         once = f"{prefix}{key}:{team.pk}:{deadline.timestamp():.0f}"
-        if items and once not in sent:
+        # Format 1's keys name no deadline. Such a reminder was for this one if it went shortly before it.
+        undated = sent.get(f"{prefix}{key}:{team.pk}")
+        if items and once not in sent and not (undated and deadline - undated <= ahead):
             context = {"challenge": challenge, "round": key, "deadline": deadline, "items": items}
             queued.append(queue_mail(team.email, "reminder", context, key=once, owner=team))
             if len(queued) % _BETWEEN_LOOKS == 0 and is_rush(challenge):

@@ -9,7 +9,7 @@ from icalendar import Calendar
 from challenges.deadlines import Schedule, next_round, require_on_time, team_deadlines
 from challenges.loading import create_challenge
 from challenges.models import Extension
-from core.models import AuditEntry
+from core.models import AuditEntry, OutgoingMail
 from formats.definition_files import as_yaml
 from participation.tasks import remind
 from tests.formats.truth_tables import WEEKS, weekly
@@ -165,6 +165,20 @@ def test_a_moved_deadline_gets_a_reminder_of_its_own(enrollment, owner, organize
         clock(moment)
         remind()
     assert ["20 May 2030" in mail.body for mail in mail_to(owner, "reminder")] == [False, True]
+
+
+def test_a_reminder_from_before_an_upgrade_is_not_repeated(challenge, enrollment, owner, organizer, clock):
+    clock("2030-04-30T00:00Z")
+    remind()
+    OutgoingMail.objects.filter(key__startswith="reminder").update(
+        key=f"reminder:{challenge.pk}:{FIRST}:{owner.pk}", queued_at="2030-04-30T00:00Z"
+    )
+    remind()
+    assert len(mail_to(owner, "reminder")) == 1
+    move(organizer, MOVED)
+    clock("2030-05-19T00:00Z")
+    remind()
+    assert len(mail_to(owner, "reminder")) == 2
 
 
 def test_an_extension_gets_a_reminder_of_its_own(enrollment, owner, organizer, clock):
