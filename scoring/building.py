@@ -75,11 +75,8 @@ class _Plans:
             [(grid.axes, grid.kind.ids, grid.question.counts, grid.asked.sum()) for grid in round.grids]
         )
         for name in scoring.baselines:
-            history = (
-                self.history
-                and name == "history"
-                and (self.history.observations, self.definition.round_ids[0])
-            )
+            source = self.history if name == "history" else None
+            history = source and (source.observations, self.definition.round_ids[0])
             yield f"baseline-{name}", fingerprint(cells, history), partial(self._baseline, name, round.grids)
         grids = (
             [grid for grid in round.grids if grid.size and no_change.suits(grid.kind)]
@@ -94,10 +91,8 @@ class _Plans:
             )
 
     def _whole_baseline(self, name: str, position: int) -> Floats | None:
-        is_used = self.history and name == "history"
-        history = (
-            self.history.read().of(self.definition.questions[position]) if self.history and is_used else None
-        )
+        source = self.history if name == "history" else None
+        history = source.read().of(self.definition.questions[position]) if source else None
         return BASELINES[name](self.definition.kinds[position], history)
 
     def _baseline(self, name: str, grids: Sequence[Grid]) -> tuple[Forecast, dict[str, list[int]]]:

@@ -2,6 +2,7 @@
 
 import pytest
 
+from scoring.models import BuiltForecast
 from tests.support import api, at, board, body, browser, file, load_truth, publish
 
 HISTORY = "Baseline: history"
@@ -26,6 +27,16 @@ def test_the_baseline_follows_new_history(organizer, alone):
     before = board(organizer)[HISTORY]["scores"]["log_score"]
     load_truth(organizer, counts(30), history=alone)
     assert board(organizer)[HISTORY]["scores"]["log_score"] < before
+
+
+def test_the_first_history_leaves_the_other_baselines_as_they_are(organizer):
+    load_truth(organizer, counts())
+    others = BuiltForecast.objects.filter(retired_at=None).exclude(key="baseline-history")
+    before = set(others.values_list("key", "pk"))
+    load_truth(organizer, counts(3), history=True)
+    assert HISTORY in board(organizer)
+    assert set(others.values_list("key", "pk")) == before
+    assert "baseline-uniform" in dict(before)
 
 
 @pytest.mark.parametrize("earlier", [None, 3])
