@@ -184,7 +184,7 @@ def _choices(joined: str | None, labels: Sequence[Any], required: Sequence[bool]
     """The required and optional values of a task id, or of each of several that are joined."""
     columns, found = joined.split(JOINER) if joined else [], {}
     for part, column in enumerate(columns):
-        own = [label.split(JOINER)[part] if len(columns) > 1 else label for label in labels]
+        own = [label.split(JOINER, len(columns) - 1)[part] if len(columns) > 1 else label for label in labels]
         needed = dict.fromkeys(label for label, is_required in zip(own, required, strict=True) if is_required)
         lists = {
             "required": list(needed),
