@@ -11,7 +11,8 @@ import threading
 import uuid
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from typing import TypeVar
+from functools import cache
+from typing import Any, TypeVar
 
 from django.apps import apps
 from django.conf import settings
@@ -21,6 +22,7 @@ from django.utils import timezone
 
 from core.files import StorageUnavailable
 from core.models import LeaseLost, PermanentFailure, SetUpFault, Work
+from core.prepared import prepared
 from formats.text import one_line
 
 logger = logging.getLogger(__name__)
@@ -45,8 +47,7 @@ def run_work(model: type[W], id: int, do: Callable[[W], None]) -> None:
     claim = {"state": Work.State.RUNNING, "lease": lease, "due_at": _from_now(settings.PORTAL_LEASE_SECONDS)}
     if not due.update(attempts=F("attempts") + 1, woken_at=None, **claim):
         return
-    rows = model._base_manager.all()
-    row = (rows.select_related(*model.needs) if model.needs else rows).get(pk=id)
+    (row,) = _row_query(model)(id)
     row.lease = lease
     try:
         if row.attempts > row.max_attempts:
@@ -61,6 +62,13 @@ def run_work(model: type[W], id: int, do: Callable[[W], None]) -> None:
         # Without the database there is nothing to note, and the lease runs out by itself.
         with suppress(Error, LeaseLost):
             _after_failure(row, error)
+
+
+@cache
+def _row_query(model: type[Work]) -> Callable[[int], list[Any]]:
+    """It fetches the row with that id, with the relations that its task needs."""
+    rows = model._base_manager.order_by()
+    return prepared(lambda id: (rows.select_related(*model.needs) if model.needs else rows).filter(pk=id))
 
 
 def _after_failure(row: Work, error: Exception) -> None:

@@ -30,12 +30,7 @@ def issue_token(team: Team, label: str) -> str:
 
 @prepared
 def _tokens(digest: str) -> QuerySet[ApiToken]:
-    return ApiToken.objects.filter(digest=digest)
-
-
-@prepared
-def _active_teams(id: int) -> QuerySet[Team]:
-    return Team.objects.filter(pk=id, is_active=True)
+    return ApiToken.objects.filter(digest=digest, team__is_active=True).select_related("team")
 
 
 class BearerAuthentication(BaseAuthentication):
@@ -44,11 +39,9 @@ class BearerAuthentication(BaseAuthentication):
         if scheme.lower() != "bearer":
             return None
         tokens = _tokens(_digest(secret.strip()))
-        teams = _active_teams(tokens[0].team_id) if tokens else []
-        if not teams:
+        if not tokens:
             raise AuthenticationFailed("The token is unknown or has been revoked.")
         token = tokens[0]
-        token.team = teams[0]
         if lacks_second_factor(token.team):
             raise Refusal(
                 "two_factor_required", "Organizers must set up two-factor sign-in before their tokens work."

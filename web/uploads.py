@@ -1,6 +1,7 @@
 """An uploaded file and the time at which it arrived."""
 
 import datetime as dt
+from collections.abc import Callable
 from dataclasses import dataclass
 from io import BytesIO
 from pathlib import Path
@@ -32,9 +33,23 @@ class Upload:
 
 
 class MemoryHandler(MemoryFileUploadHandler):
-    """Django's, in pieces large enough that a forecast takes few of them."""
+    """Django's, with large pieces that are joined at the end. A growing buffer is copied many times."""
 
     chunk_size = 1 << 18
+
+    def new_file(self, *arguments: Any, **options: Any) -> None:
+        self.pieces: list[bytes] = []
+        super().new_file(*arguments, **options)
+
+    def receive_data_chunk(self, raw_data: bytes, start: int) -> bytes | None:
+        if not self.activated:
+            return raw_data
+        self.pieces.append(raw_data)
+        return None
+
+    def file_complete(self, file_size: int) -> "UploadedFile[Any] | None":
+        self.file, self.pieces = BytesIO(b"".join(self.pieces)), []
+        return super().file_complete(file_size)
 
 
 class DiskHandler(TemporaryFileUploadHandler):
@@ -70,8 +85,13 @@ def require_moderate_use(own_uploads: QuerySet[Any]) -> None:
 
     They are counted in the database, so that the limit holds across processes.
     """
+    require_few(lambda since: own_uploads.filter(received_at__gt=since).count())
+
+
+def require_few(count_since: Callable[[dt.datetime], int]) -> None:
+    """`require_moderate_use`, for a caller that counts the team's uploads since a time itself."""
     limit = settings.PORTAL_UPLOADS_PER_HOUR
-    if own_uploads.filter(received_at__gt=timezone.now() - dt.timedelta(hours=1)).count() >= limit:
+    if count_since(timezone.now() - dt.timedelta(hours=1)) >= limit:
         raise Refusal(
             "rate_limited", f"Your team has sent {limit:,} files within an hour. Try again later.", 429
         )

@@ -1,7 +1,7 @@
 import datetime as dt
 
 import pytest
-from django.db.models import Q
+from django.db.models import F, Q
 from django.utils import timezone
 
 from core.models import OutgoingMail
@@ -50,9 +50,27 @@ def test_times_keep_their_zone_in_both_directions():
     assert [own.sent_at for own in since(now.astimezone(dt.timezone(dt.timedelta(hours=-7))))] == [now]
 
 
+def test_related_rows_come_in_the_same_query(django_assert_num_queries):
+    first = mail("first", sent_at=timezone.now())
+    second = mail("second", about=first)
+    with_about = prepared(lambda id: OutgoingMail.objects.filter(pk=id).select_related("about"))
+    with django_assert_num_queries(2):
+        ((one,), (two,)) = with_about(first.pk), with_about(second.pk)
+        assert (one.about, two.subject, two.about.subject) == (None, "second", "first")
+        assert two.about.sent_at == first.sent_at
+
+
+def test_a_field_that_was_left_out_is_fetched_when_it_is_read():
+    own = mail("one", body="text")
+    (found,) = prepared(lambda id: OutgoingMail.objects.filter(pk=id).only("attempts", "subject"))(own.pk)
+    assert "body" in found.get_deferred_fields()
+    assert (found.subject, found.attempts, found.body) == ("one", 0, "text")
+
+
 def test_what_would_give_wrong_rows_is_refused():
     with pytest.raises(TypeError, match="None"):
         prepared(lambda key: OutgoingMail.objects.filter(key=key))(None)
-    for rows in (OutgoingMail.objects.select_related("about"), OutgoingMail.objects.values("id")):
+    every = OutgoingMail.objects
+    for rows in (every.annotate(other=F("to")), every.values("id"), every.select_for_update()):
         with pytest.raises(TypeError, match="plain rows"):
             prepared(rows.all)()
