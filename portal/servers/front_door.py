@@ -1,13 +1,10 @@
 """Taking in a request under gunicorn: first its body and its time of arrival, then its turn."""
 
 import json
-import tempfile
 import time
 from collections.abc import Iterable
-from contextlib import ExitStack
 from functools import partial
 from http import HTTPStatus
-from typing import IO
 from wsgiref.types import StartResponse, WSGIApplication, WSGIEnvironment
 
 from django.conf import settings
@@ -17,13 +14,11 @@ from django.db import connections
 from core import announcements, background
 from core.files import StorageUnavailable
 from portal.servers.arrival import CHUNK_BYTES, TimedSocket
+from portal.servers.bodies import Body
 from portal.servers.lanes import Lanes
 from portal.servers.tuning import allow_many_connections, tune_memory, warm_up
 from web.refusals import Refusal, invalid
 from web.uploads import ARRIVED_AT, too_large
-
-# Small, since hundreds of requests may be coming in or waiting.
-_IN_MEMORY = 1 << 16
 
 
 def largest_request() -> int:
@@ -38,20 +33,19 @@ class FrontDoor:
     """
 
     def __init__(self, application: WSGIApplication) -> None:
+        tune_memory()
         self.application = application
         self.lanes = Lanes()
         # A receiving thread may open a connection while it streams an answer. It must not keep it.
         request_finished.connect(_close_connections)
-        tune_memory()
         allow_many_connections()
         warm_up()
         background.start()
         announcements.listen()
 
     def __call__(self, environ: WSGIEnvironment, start_response: StartResponse) -> Iterable[bytes]:
-        with ExitStack() as stack:
+        with Body() as body:
             try:
-                body = stack.enter_context(tempfile.SpooledTemporaryFile(_IN_MEMORY))
                 _receive(environ, body)
             except Refusal as refusal:
                 start_response(
@@ -76,18 +70,17 @@ def _close_connections(**_: object) -> None:
     connections.close_all()
 
 
-def _receive(environ: WSGIEnvironment, body: IO[bytes]) -> None:
+def _receive(environ: WSGIEnvironment, body: Body) -> None:
     announced = int(environ.get("CONTENT_LENGTH") or 0)
     if announced > largest_request():
         raise too_large()
     while chunk := environ["wsgi.input"].read(CHUNK_BYTES):
         try:
-            body.write(chunk)
+            body.add(chunk)
         except OSError as error:
             raise StorageUnavailable from error
-        if body.tell() > largest_request():
+        if body.size > largest_request():
             raise too_large()
-    if body.tell() < announced:
+    if body.size < announced:
         raise invalid("The upload was cut off. Nothing was received.", "cut_off")
-    environ.update({"CONTENT_LENGTH": str(body.tell()), "wsgi.input": body})
-    body.seek(0)
+    environ.update({"CONTENT_LENGTH": str(body.size), "wsgi.input": body.reader()})

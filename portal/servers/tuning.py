@@ -20,8 +20,9 @@ _CONNECTIONS_ON_WINDOWS = 500
 
 
 def tune_memory() -> None:
-    """Set glibc's allocator for a process that handles one large file after another. Call it first.
+    """Set glibc's allocator for a process that handles one large file after another.
 
+    Call it before starting threads, since the number of arenas cannot be lowered afterwards.
     With an arena each, every thread would keep its largest upload's memory. Some freed memory is kept,
     since getting it from the system afresh takes a tenth of an upload's time.
     """
