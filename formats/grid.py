@@ -1,6 +1,7 @@
 """The cells of one question in one round. A forecast of it has a row per cell and a column per slot."""
 
 import datetime as dt
+import json
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, reduce
@@ -109,6 +110,10 @@ class Grid:
         question = self.question
         periods = [str(end) if question.periods else "" for end in self.period_ends]
         return Axes(question.location_index.names, question.target_names, periods, question.strata)
+
+    @cached_property
+    def axes_json(self) -> str:
+        return json.dumps(self.axes)
 
     @cached_property
     def extent(self) -> tuple[int, ...]:

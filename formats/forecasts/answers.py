@@ -93,14 +93,17 @@ class Forecast:
         index, arrays = [], dict[str, NDArray[Any]]()
         for at, answer in enumerate(self):
             cells, ids, kind = np.flatnonzero(answer.answered), answer.sample_ids, answer.grid.kind
-            slots = ids.names if ids else kind.ids
-            index.append({"kind": kind.question.kind, "axes": answer.grid.axes, "slots": list(slots)})
+            slots = json.dumps(list(ids.names if ids else kind.ids))
+            # The axes may name thousands of places, so their JSON is made only once.
+            index.append(
+                f'{{"kind": "{kind.question.kind}", "axes": {answer.grid.axes_json}, "slots": {slots}}}'
+            )
             arrays |= {f"cells {at}": cells.astype(np.int32), f"values {at}": answer.values[cells]}
             if ids:
                 arrays[f"ids {at}"] = ids.codes[cells].astype(np.int32)
             if answer.shifts is not None:
                 arrays[f"shifts {at}"] = answer.shifts[cells, None]
-        return pack_arrays({"index": np.frombuffer(json.dumps(index).encode(), np.uint8), **arrays})
+        return pack_arrays({"index": np.frombuffer(f"[{', '.join(index)}]".encode(), np.uint8), **arrays})
 
     @classmethod
     def unpack(cls, data: bytes, grids: Sequence[Grid], unnamed: Callable[[], Grid]) -> "Forecast":

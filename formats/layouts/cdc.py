@@ -84,7 +84,7 @@ class CdcLayout(Layout):
         locations = np.full(len(table), UNKNOWN)
         if column := columns.get("location"):
             index = self.question.location_index
-            locations = column.resolve(index.find)
+            locations = column.positions(index.name_array, index.find)
             flag_unknown(table, column, locations == UNKNOWN, index.names, "unknown_location")
         targets = self._find_targets(table, columns.get("target"), periods)
         _match_labels(table, columns.get("unit"), [self.question.unit], "unknown_unit")

@@ -7,6 +7,7 @@ from functools import cache, cached_property
 from pathlib import Path
 from typing import Annotated, Literal, get_args
 
+import pyarrow as pa
 from pydantic import BaseModel, ConfigDict, Field, StringConstraints
 
 from formats.text import key
@@ -66,6 +67,10 @@ class LocationIndex:
         self._by_name = {name: at for at, name in enumerate(self.names)}
 
     @cached_property
+    def name_array(self) -> pa.Array:
+        return pa.array(self.names, pa.string())
+
+    @cached_property
     def _by_label(self) -> dict[str, int]:
         return {label: at for at, loc in enumerate(self.locations) for label in loc.labels}
 
@@ -88,10 +93,7 @@ class LocationIndex:
 
     def find(self, label: str) -> int:
         """The location's position, or UNKNOWN."""
-        # `find_exactly`, written out: this runs for each of an upload's thousands of locations.
-        if (at := self._by_name.get(label, UNKNOWN)) != UNKNOWN:
-            return at
-        if (at := self._by_label.get(label, UNKNOWN)) != UNKNOWN:
+        if (at := self.find_exactly(label)) != UNKNOWN:
             return at
         if (at := self._by_key.get(location_key(label), UNKNOWN)) != UNKNOWN:
             return at

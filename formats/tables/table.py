@@ -141,6 +141,14 @@ class Column:
         labels, codes = self.distinct
         return np.fromiter(map(meaning, labels), np.int64, len(labels)).take(codes)
 
+    def positions(self, names: pa.Array, find: Callable[[str], int]) -> Indexes:
+        """Each row's position among the distinct `names`. `find` is asked only about other values."""
+        column = self if self.codes is not None else Column.of(self.name, self.texts.dictionary_encode())
+        found = np.array(pc.index_in(column.texts, names).fill_null(-1), np.int64)
+        if (others := np.flatnonzero(found < 0)).size:
+            found[others] = list(map(find, column.texts.take(others).to_pylist()))
+        return column.per_row(found)
+
     def blank(self) -> Mask:
         lengths = pc.binary_length(pc.utf8_trim_whitespace(self.texts)).to_numpy()
         return self.per_row(lengths == 0)
