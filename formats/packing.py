@@ -58,8 +58,12 @@ def unpack_arrays(data: bytes, names: list[str] | None = None) -> dict[str, NDAr
 
 
 def _from_bytes(table: pa.Table, names: list[str] | None) -> dict[str, NDArray[Any]]:
+    def array(name: str, shape: list[int], kind: str) -> NDArray[Any]:
+        values = np.frombuffer(table[name][0].as_buffer() if all(shape) else b"", kind).reshape(shape)
+        return np.require(values, requirements=["ALIGNED", "WRITEABLE"])  # It is seldom copied.
+
     return {
-        name: np.frombuffer(table[name][0].as_buffer() if all(shape) else b"", kind).reshape(shape).copy()
+        name: array(name, shape, kind)
         for name, (shape, kind) in json.loads(table[_FORMS][0].as_py()).items()
         if not names or name in names
     }

@@ -43,11 +43,11 @@ class ScoredCells:
         return self.take(chosen[self.cells])
 
     def take(self, is_kept: Mask) -> "ScoredCells":
-        if is_kept.all():
-            return self
-        return ScoredCells(
-            self.cells[is_kept], self.scores.take(np.flatnonzero(is_kept)), self.shifts[is_kept]
-        )
+        found = np.flatnonzero(is_kept)
+        # A span of rounds is one stretch of cells, which needs no copy.
+        is_stretch = found.size and found[-1] - found[0] < found.size
+        rows = slice(found[0], found[-1] + 1) if is_stretch else found
+        return ScoredCells(self.cells[rows], self.scores.take(rows), self.shifts[rows])
 
     def horizons(self, cells: Cells) -> Indexes:
         """Each cell's horizon, as the model stated it."""

@@ -38,8 +38,9 @@ class Pairs:
             [patterns.setdefault(row.tobytes(), len(patterns)) for row in present], np.int64
         )
         order = np.argsort(location, kind="stable")
-        has = present[np.unique(self.pattern, return_index=True)[1]][:, order].astype(float)
-        finite = np.where(np.isfinite(losses), losses, 0)[:, order]
+        has = present[np.unique(self.pattern, return_index=True)[1]].take(order, axis=1).astype(float)
+        finite = losses.take(order, axis=1)
+        np.putmask(finite, ~np.isfinite(finite), 0)
         # By location: each model's summed loss in each pattern's cells, and the cells of each two patterns.
         self._sums = np.zeros((locations, len(losses), len(has)))
         self._counts = np.zeros((locations, len(has), len(has)), np.float32)

@@ -128,12 +128,14 @@ class Scores:
         """The cells that have a score by the rule that ranks."""
         return ~np.isnan(self.values[:, 0])
 
-    def take(self, rows: Mask | Indexes) -> "Scores":
-        return Scores(self.values.T[:, rows].T, None if self.shares is None else self.shares[rows])
+    def take(self, rows: Indexes | slice) -> "Scores":
+        # Unlike indexing, `take` keeps each rule's values side by side in memory.
+        values = self.values[rows] if isinstance(rows, slice) else self.values.T.take(rows, axis=1).T
+        return Scores(values, None if self.shares is None else self.shares[rows])
 
     def sums(self, rules: list[Rule], group: Indexes, groups: int) -> tuple[Floats, Floats]:
         """By group and rule, the summed scores and their number. A joint forecast counts once."""
-        columns = np.ascontiguousarray(self.values.T)
+        columns = self.values.T
         counts = np.repeat(np.bincount(group, minlength=groups)[:, None].astype(float), len(rules), axis=1)
         sums = np.column_stack([np.bincount(group, column, groups) for column in columns]).astype(float)
         for at, rule in enumerate(rules):
