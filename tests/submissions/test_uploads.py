@@ -297,6 +297,14 @@ def test_extensions_and_entries_need_a_reason_and_are_marked(
     assert {"Power cut", "Came by mail"} <= set(AuditEntry.objects.values_list("reason", flat=True))
 
 
+def test_uploads_count_against_the_limit_for_an_hour(challenge, enrollment, owner, settings, clock):
+    settings.PORTAL_UPLOADS_PER_HOUR, answers = 1, []
+    for moment in ("2030-04-20T10:00Z", "2030-04-20T10:59Z", "2030-04-20T11:01Z"):
+        clock(moment)
+        answers.append(upload(owner, forecast(challenge)).status_code)
+    assert answers == [201, 429, 201]
+
+
 def test_size_and_rate_limits_refuse_clearly(challenge, enrollment, owner, other, join, settings):
     join(challenge, other)
     settings.PORTAL_LIMITS, settings.PORTAL_UPLOADS_PER_HOUR = Limits(megabytes=1), 2
