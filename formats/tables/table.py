@@ -55,6 +55,22 @@ def _has_runs(values: pa.Array) -> bool:
     return len(pc.run_end_encode(values.slice(0, _PROBED_ROWS)).values) <= _PROBED_ROWS / 4
 
 
+def _is_constant(values: pa.ChunkedArray) -> bool:
+    """Whether all texts are the same. It compares their bytes in bulk, and not text by text."""
+    if values[0] != values[-1]:
+        return False
+    first = values[0].as_buffer()
+    for chunk in filter(len, values.chunks):
+        _, offsets, data = chunk.buffers()
+        starts = np.frombuffer(offsets, np.int32, len(chunk) + 1, 4 * chunk.offset)
+        if chunk[0] != values[0] or (np.diff(starts) != first.size).any():
+            return False
+        # Texts of one length are all the same if moving them along by one text changes nothing.
+        if first.size and not data[starts[0] : starts[-2]].equals(data[starts[1] : starts[-1]]):
+            return False
+    return True
+
+
 def _codes(labels: pa.DictionaryArray) -> Indexes:
     """In the type that NumPy indexes with. It would convert another at every use."""
     return np.asarray(labels.indices.to_numpy(), np.int64)
@@ -113,13 +129,13 @@ class Column:
     @classmethod
     def of_labels(cls, name: str, values: pa.ChunkedArray) -> "Column":
         """A column with few distinct values, each of which is kept once."""
+        if len(values) >= _MANY_ROWS and _is_constant(values):
+            return cls(name, pa.array([values[0].as_py()]), np.zeros(len(values), np.int64))
         if len(values) < _MANY_ROWS or not _has_runs(values.chunk(0)):
             return cls.of(name, values.dictionary_encode())
         # Where a label repeats from row to row, finding the runs first is twice as quick.
         runs = pc.run_end_encode(values).chunks
         labels = pa.concat_arrays([run.values for run in runs]).dictionary_encode()
-        if len(labels.dictionary) == 1:
-            return cls(name, labels.dictionary, np.zeros(len(values), np.int64))
         starts = accumulate(map(len, runs), initial=0)
         ends = np.concatenate(
             [[0], *(run.run_ends.to_numpy() + at for run, at in zip(runs, starts, strict=False))]

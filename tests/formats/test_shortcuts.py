@@ -43,6 +43,27 @@ def test_labels_keep_their_rows_however_they_repeat(run):
     assert column.distinct[0] == list(dict.fromkeys(labels))
 
 
+@pytest.mark.parametrize(
+    ("usual", "at", "others"),
+    [
+        ("ab", 0, []),
+        ("", 0, []),
+        ("", 7, ["a"]),
+        ("ab", 1, ["ax"]),
+        ("ab", 3998, ["ax"]),
+        ("ab", 7, ["a", "bab"]),
+        ("ab", 7, ["", "abab"]),
+        ("ab", 1500, ["xy"] * 1000),
+    ],
+)
+def test_a_column_is_taken_for_one_label_only_if_every_row_has_it(usual, at, others):
+    labels = [usual] * 4000
+    labels[at : at + len(others)] = others
+    whole = pa.array(["cut off", *labels])
+    column = Column.of_labels("unit", pa.chunked_array([whole[1:1501], whole[1501:2501], [], whole[2501:]]))
+    assert column.values().to_pylist() == labels
+
+
 def test_changing_the_numbers_of_one_file_leaves_those_of_the_next_alone():
     column = Column("value", pa.array(["1", "NA"]))
     read_numbers(column).values[0] = 7
