@@ -42,7 +42,8 @@ class Entries:
     def take(self, chosen: Mask | Indexes) -> "Entries":
         if chosen.dtype == bool and chosen.all():
             return self
-        return Entries(*(getattr(self, field.name)[chosen] for field in fields(self)))
+        rows = np.flatnonzero(chosen) if chosen.dtype == bool else chosen
+        return Entries(*(getattr(self, field.name).take(rows) for field in fields(self)))
 
     @classmethod
     def joined(cls, parts: Sequence["Entries"]) -> "Entries":

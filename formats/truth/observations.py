@@ -259,7 +259,9 @@ class Observations:
 
     def pack(self) -> bytes:
         out = pa.BufferOutputStream()
-        parquet.write_table(self.table, out, compression="zstd", write_page_checksum=True)
+        parquet.write_table(
+            self.table, out, compression="zstd", write_statistics=False, write_page_checksum=True
+        )
         return bytes(out.getvalue().to_pybytes())
 
     @classmethod

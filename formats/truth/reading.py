@@ -175,8 +175,9 @@ def _read_file(
             summary = f"{quote(column.name)} was not read, and holds {listing(map(quote, labels))}."
             table.report.add(Problem("unread_column", summary))
     truth.count("rows", len(table))
+    by_fate = np.bincount(fates, minlength=len(Fate))
     for what, kinds in _TALLIED.items():
-        truth.count(what, np.isin(fates, kinds).sum())
+        truth.count(what, by_fate[list(kinds)].sum())
     if (fates == Fate.OTHER_PLACE).any():
         _note_other_places(columns, fates == Fate.OTHER_PLACE)
     lacking[fates != Fate.OTHER_STRATUM] = UNKNOWN
