@@ -105,6 +105,7 @@ WARNINGS = {
     "targets_vanished": "Nothing, if those targets are no longer to be scored.",
     "beyond_bounds": "Check that the right column and unit were read.",
     "places_left_out": "Nothing, unless one of them is a misspelt location of the challenge.",
+    "strata_left_out": "Nothing, unless one of them is a misspelt group of the challenge.",
 }
 
 FIXES = ERRORS | WARNINGS

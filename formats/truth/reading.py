@@ -38,6 +38,10 @@ _MEASURES = (
     "outcome",
     "variable",
 )
+_LEFT_OUT = {
+    "places_left_out": "Places outside the challenge were left out in {rows}.",
+    "strata_left_out": "Groups outside the challenge were left out in {rows}.",
+}
 _TALLIED = {
     "rows_of_other_periods": (Fate.OTHER_PERIOD,),
     "rows_of_other_places": (Fate.OTHER_PLACE, Fate.OTHER_STRATUM),
@@ -147,8 +151,8 @@ def _read_file(
         truth.value_columns.append(count.name)
     is_oracle = count is not None and key(count.name) == key("oracle_value")
     sources, reports = {}, defaultdict[str, Report](Report)
-    # For each row, the position of a subject that lacks its stratum.
-    lacking = np.full(len(table), UNKNOWN)
+    # By the name of a dimension, the rows whose value in it is unknown.
+    lacking = defaultdict[str, Mask](lambda: np.zeros(len(table), bool))
     for at, subject in enumerate(subjects):
         question, rows = subject.question, np.flatnonzero(owners.rows_of(subject, takes_strays=at == 0))
         if not rows.size:
@@ -166,7 +170,8 @@ def _read_file(
             options,
         )
         fates[rows] = np.maximum(fates[rows], found.fates)
-        lacking[rows[found.fates == Fate.OTHER_STRATUM]] = at
+        if question.dimension:
+            lacking[question.dimension.name][rows] |= found.fates == Fate.OTHER_STRATUM
         sources[at] = Source(name, found.entries, own.lines, is_collection, is_oracle, found.span)
         reports[question.label if len(definition.questions) > 1 else ""].problems += own.report.problems
     table.report.add_parts(reports)
@@ -180,22 +185,23 @@ def _read_file(
         truth.count(what, by_fate[list(kinds)].sum())
     if (fates == Fate.OTHER_PLACE).any():
         _note_other_places(columns, fates == Fate.OTHER_PLACE)
-    lacking[fates != Fate.OTHER_STRATUM] = UNKNOWN
-    for at in np.unique(lacking[lacking != UNKNOWN]).tolist():
-        _note_other_strata(columns, subjects[at].question, lacking == at)
+    for dimension, is_lacking in lacking.items():
+        if (is_left_out := is_lacking & (fates == Fate.OTHER_STRATUM)).any():
+            _note_other_strata(columns, dimension, is_left_out)
     return sources
 
 
-def _note_other_strata(columns: TruthColumns, question: Question, rows: Mask) -> None:
-    assert question.dimension
-    column = columns.require("stratum", question.dimension.name)
-    columns.table.flag(
-        "strata_left_out",
-        rows,
-        f"Values of {quote(question.dimension.name)} outside the challenge were left out in {{rows}}.",
-        lambda row: unknown(column.text(row), question.strata, cutoff=92),
-        column.distinct[1],
-    )
+def _note_other_strata(columns: TruthColumns, dimension: str, rows: Mask) -> None:
+    column, questions = columns.require("stratum", dimension), columns.definition.questions
+    known = [name for q in questions if q.dimension and q.dimension.name == dimension for name in q.strata]
+
+    def describe(row: int) -> str:
+        if (text := column.text(row)) in known:
+            return f"{column.name} {quote(text)}, which is only for another target"
+        return f"{column.name} {unknown(text, known, cutoff=92)}"
+
+    summary = _LEFT_OUT["strata_left_out"]
+    columns.table.flag("strata_left_out", rows, summary, describe, column.distinct[1])
 
 
 def _note_other_places(columns: TruthColumns, rows: Mask) -> None:
@@ -204,7 +210,7 @@ def _note_other_places(columns: TruthColumns, rows: Mask) -> None:
     columns.table.flag(
         "places_left_out",
         rows,
-        "Places outside the challenge were left out in {rows}.",
+        _LEFT_OUT["places_left_out"],
         lambda row: (
             places.describe(row) if len(places.sources) > 1 else unknown(place.text(row), names, cutoff=92)
         ),
@@ -213,19 +219,19 @@ def _note_other_places(columns: TruthColumns, rows: Mask) -> None:
 
 
 def _add_reports(whole: Report, reports: Sequence[tuple[str, Report]]) -> None:
-    """Add each file's problems to the whole report. Places left out of several files become one problem."""
+    """Add each file's problems to the whole report. What several leave out alike becomes one problem."""
     named = [(name, problem) for name, report in reports for problem in report.problems]
-    left_out = [(name, problem) for name, problem in named if problem.code == "places_left_out"]
+    alike = {code: [(name, problem) for name, problem in named if problem.code == code] for code in _LEFT_OUT}
+    merged = {code: own for code, own in alike.items() if len(own) > 1 and len(reports) > 1}
     for name, problem in named:
-        if problem.code != "places_left_out" or len(left_out) == 1:
+        if problem.code not in merged:
             whole.add(
                 replace(problem, summary=f"{quote(name)}: {problem.summary}") if len(reports) > 1 else problem
             )
-    if len(left_out) > 1:
-        count = sum(problem.count for _, problem in left_out)
-        examples = [f"{quote(name)}, {problem.examples[0]}" for name, problem in left_out[:EXAMPLES]]
-        summary = f"Places outside the challenge were left out in {counted(count, 'row')}."
-        whole.add(Problem("places_left_out", summary, count, examples))
+    for code, own in merged.items():
+        count = sum(problem.count for _, problem in own)
+        examples = [f"{quote(name)}, {problem.examples[0]}" for name, problem in own[:EXAMPLES]]
+        whole.add(Problem(code, _LEFT_OUT[code].format(rows=counted(count, "row")), count, examples))
 
 
 def _finish(
@@ -264,10 +270,11 @@ def _finish(
 def _no_matching_cells(truth: Truth, options: TruthOptions, *, has_earlier_values: bool) -> Problem:
     tally = truth.tally
     when = "before" if options.history_only else "of"
+    or_groups = " or groups" * any(problem.code == "strata_left_out" for problem in truth.report.problems)
     summary = (
         f"No row gives a value for a cell {when} this challenge. Of {counted(tally['rows'], 'row')}, "
         f"{tally['rows_of_other_periods']:,} are of other periods, "
-        f"{tally['rows_of_other_places']:,} of other places, "
+        f"{tally['rows_of_other_places']:,} of other places{or_groups}, "
         f"{tally['rows_of_other_targets']:,} of other targets, "
         f"and {tally['blank_rows']:,} are blank."
     )

@@ -1,6 +1,7 @@
 """Files that draw a warning or are rejected, and what the report then says."""
 
 import gzip
+import re
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +14,7 @@ from formats.writers import csv_chunks, forecast_csv, offending_lines
 from tests.formats.saving import edited, workbook, zipped
 from tests.formats.test_accepted_forms import KINDS, clean
 from tests.support import FIRST, SECOND, as_csv, forecast, matrix, rows_of, tiny
+from tools.site import ROOT
 
 
 def report(kind, rows, **options):
@@ -236,3 +238,15 @@ def test_every_code_is_documented():
         (Path(__file__).parents[2] / f"docs/{page}.md").read_text() for page in ("files", "truth")
     )
     assert [code for code in FIXES if f"`{code}`" not in manual] == []
+
+
+def test_every_code_that_the_source_reports_has_a_fix():
+    report = re.compile(r'\b(?:Problem|Unreadable|flag|flag_header)\(\s*"(\w+)"')
+    sources = (
+        path
+        for folder in ("formats", "exchange", "scoring", "submissions")
+        for path in (ROOT / folder).rglob("*.py")
+    )
+    codes = {code for path in sources for code in report.findall(path.read_text())}
+    assert len(codes) > 50
+    assert codes - set(FIXES) == set()

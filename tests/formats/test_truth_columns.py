@@ -106,17 +106,40 @@ def test_two_columns_that_could_be_the_value_are_both_named():
     assert values(text, columns={"count": "cases"}) == {"Texas 11-07": 700}
 
 
-def test_a_row_of_an_unknown_age_group_is_not_reported_as_an_unknown_place():
+def by_age(**ages_by_target):
     fields = weekly().model_dump(mode="json", exclude_defaults=True)
-    question = {name: fields.pop(name) for name in ("kind", "levels", "unit", "targets")}
-    question["dimension"] = {"name": "age", "values": ["young", "old"]}
-    by_age = build_definition(fields | {"format": 2, "questions": [question]})
+    shared = {name: fields.pop(name) for name in ("kind", "levels", "unit", "targets")}
+    questions = [
+        shared | {"targets": [{"name": target}], "dimension": {"name": "age", "values": ages}}
+        for target, ages in ages_by_target.items()
+    ]
+    return build_definition(fields | {"format": 2, "questions": questions})
+
+
+def test_a_row_of_an_unknown_age_group_is_not_reported_as_an_unknown_place():
     text = "location,date,age,count|Texas,2026-11-07,young,1|Texas,2026-11-07,all,2|Ohio,2026-11-07,all,3"
-    found = warnings(text, definition=by_age)
-    assert found["strata_left_out"].startswith("Values of 'age' outside the challenge were left out in 1 row")
-    assert "Line 3: 'all'" in found["strata_left_out"]
+    truth = read(text, definition=by_age(flu=["young", "old"]))
+    found = {problem["code"]: problem["message"] for problem in truth.report.as_json()["warnings"]}
+    assert (
+        found["strata_left_out"] == "Groups outside the challenge were left out in 1 row. Line 3: age 'all'."
+    )
     assert ("Ohio" in found["places_left_out"], "Texas" in found["places_left_out"]) == (True, False)
-    assert read(text, definition=by_age).tally["rows_of_other_places"] == 2
+    assert truth.tally["rows_of_other_places"] == 2
+
+
+@pytest.mark.parametrize("files", [1, 2])
+def test_unknown_groups_make_one_warning_over_all_questions_and_files(files):
+    rows = ["flu,young,1", "flu,all,2", "rsv,all,3", "rsv,old,4"]
+    text = "|".join(["location,date,target,age,count", *(f"Texas,2026-11-07,{row}" for row in rows)])
+    report = read(*[text] * files, definition=by_age(flu=["young", "old"], rsv=["young"])).report
+    (found,) = (problem for problem in report.warnings if problem.code == "strata_left_out")
+    assert (found.count, f"in {3 * files} rows" in found.summary) == (3 * files, True)
+    assert ("age 'old', which is only for another target" in found.message) == (files == 1)
+
+
+def test_a_refusal_does_not_blame_the_places_alone_for_unknown_groups():
+    text = "location,date,age,count|Texas,2026-11-07,all,2"
+    assert "1 of other places or groups," in refusal(text, definition=by_age(flu=["young", "old"]))
 
 
 def test_equal_values_of_two_age_groups_are_not_counted_once():
