@@ -62,12 +62,12 @@ class Comparison:
         return [None if np.isnan(column).all() else float(np.nansum(column)) for column in own.T]
 
     def as_json(self) -> dict[str, Any]:
-        left_out = [self.place(int(at)) for at in np.flatnonzero(~self.counted)]
+        left_out = np.unique(np.flatnonzero(~self.counted) // len(self.question.strata)).tolist()
         return {
             "target": self.target,
             "periods": self._period_totals(),
             "largest": self._largest(),
-            "not_in_totals": left_out,
+            "not_in_totals": [self.question.places[at].name for at in left_out],
         }
 
     def _period_totals(self) -> list[dict[str, Any]]:

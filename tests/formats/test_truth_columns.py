@@ -4,6 +4,8 @@ import pytest
 from formats.definition_files import build_definition
 from formats.locations import Location, shipped_list
 from formats.locations.atlas import Atlas
+from formats.truth import Observations
+from formats.truth.overview import comparisons
 from tests.formats.truth_tables import MONTHS, read, refusal, values, warnings, weekly
 
 TWO = [{"name": "wk inc flu hosp"}, {"name": "wk inc rsv hosp"}]
@@ -106,8 +108,10 @@ def test_two_columns_that_could_be_the_value_are_both_named():
     assert values(text, columns={"count": "cases"}) == {"Texas 11-07": 700}
 
 
-def by_age(**ages_by_target):
-    fields = weekly().model_dump(mode="json", exclude_defaults=True)
+def by_age(places=("Alabama", "Texas"), **ages_by_target):
+    fields = weekly(locations={"shipped": "us-all-states", "only": places}).model_dump(
+        mode="json", exclude_defaults=True
+    )
     shared = {name: fields.pop(name) for name in ("kind", "levels", "unit", "targets")}
     questions = [
         shared | {"targets": [{"name": target}], "dimension": {"name": "age", "values": ages}}
@@ -140,6 +144,13 @@ def test_unknown_groups_make_one_warning_over_all_questions_and_files(files):
 def test_a_refusal_does_not_blame_the_places_alone_for_unknown_groups():
     text = "location,date,age,count|Texas,2026-11-07,all,2"
     assert "1 of other places or groups," in refusal(text, definition=by_age(flu=["young", "old"]))
+
+
+def test_the_totals_name_the_nation_once_however_many_groups_it_has():
+    definition = by_age(("Texas", "US"), flu=["young", "old"])
+    new = read("location,date,age,count|Texas,2026-11-07,old,2", definition=definition).observations
+    (found,) = comparisons(definition, new, Observations(), Observations())
+    assert found.as_json()["not_in_totals"] == ["US"]
 
 
 def test_equal_values_of_two_age_groups_are_not_counted_once():
