@@ -13,11 +13,10 @@ from challenges.enrollment import choose_enrollment, require_approved
 from challenges.models import Enrollment, Round
 from core import audit, files
 from core.mail import queue_mail
-from core.prepared import prepared
 from submissions.models import Check, Submission
 from teams.models import Team
 from web.refusals import Refusal, require_reason
-from web.uploads import Upload, require_few, require_moderate_use
+from web.uploads import Upload, require_moderate_use
 
 
 def stored_fields(upload: Upload, received_at: dt.datetime, folder: str = "originals") -> dict[str, Any]:
@@ -49,7 +48,7 @@ def submit_forecast(
         return first
     require_on_time(round, enrollment.team, received_at)
     require_approved(enrollment, or_pending=allow_pending)
-    require_few(lambda since: len(_sent_since(enrollment.team_id, since)))
+    require_moderate_use(Submission.objects.filter(enrollment__team=enrollment.team))
     origin = Submission.Origin.TEAM if on_time(received_at, round.closes_at) else Submission.Origin.EXTENSION
     submission = Submission(
         enrollment=enrollment,
@@ -65,11 +64,6 @@ def submit_forecast(
     except IntegrityError:
         files.discard(submission.original)
         return enrollment.submissions.get(round=round, idempotency_key=key, sha256=submission.sha256)
-
-
-@prepared
-def _sent_since(team_id: int, since: dt.datetime) -> QuerySet[Submission]:
-    return Submission.objects.filter(enrollment__team=team_id, received_at__gt=since).order_by().only("pk")
 
 
 def _sent_before(enrollment: Enrollment, round: Round, key: str, upload: Upload) -> Submission | None:

@@ -1,7 +1,6 @@
 """An uploaded file and the time at which it arrived."""
 
 import datetime as dt
-from collections.abc import Callable
 from dataclasses import dataclass
 from io import BytesIO
 from pathlib import Path
@@ -85,13 +84,8 @@ def require_moderate_use(own_uploads: QuerySet[Any]) -> None:
 
     They are counted in the database, so that the limit holds across processes.
     """
-    require_few(lambda since: own_uploads.filter(received_at__gt=since).count())
-
-
-def require_few(count_since: Callable[[dt.datetime], int]) -> None:
-    """`require_moderate_use`, for a caller that counts the team's uploads since a time itself."""
     limit = settings.PORTAL_UPLOADS_PER_HOUR
-    if count_since(timezone.now() - dt.timedelta(hours=1)) >= limit:
+    if own_uploads.filter(received_at__gt=timezone.now() - dt.timedelta(hours=1)).count() >= limit:
         raise Refusal(
             "rate_limited", f"Your team has sent {limit:,} files within an hour. Try again later.", 429
         )
