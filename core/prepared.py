@@ -4,7 +4,7 @@ Django takes longer to build a queryset than to run it. That adds up in the quer
 """
 
 from collections.abc import Callable, Iterator, Sequence
-from functools import cache, wraps
+from functools import cache, partial, wraps
 from typing import Any, TypeVar
 
 from django.db import DEFAULT_DB_ALIAS, connection
@@ -31,7 +31,8 @@ class _Statement:
         compiler: Any = rows.query.get_compiler(DEFAULT_DB_ALIAS)
         self.sql, self.parameters = compiler.as_sql()
         columns = [column for column, _, _ in compiler.select]
-        self.model, self.converters = rows.model, compiler.get_converters(columns)
+        self.model = rows.model
+        self.converted = partial(compiler.apply_converters, converters=compiler.get_converters(columns))
         # The model's own columns come first, and those of `select_related` after them.
         self.names = [columns[at].target.attname for at in compiler.klass_info["select_fields"]]
         self.related = query.get_related_populators(  # type: ignore[call-arg]
@@ -43,10 +44,7 @@ class _Statement:
         with connection.cursor() as cursor:
             cursor.execute(self.sql, list(map(connection.ops.adapt_unknown_value, values)))
             rows = cursor.fetchall()
-        for row in map(list, rows):
-            for at, (converters, column) in self.converters.items():
-                for convert in converters:
-                    row[at] = convert(row[at], column, connection)
+        for row in self.converted(rows):
             found = self.model.from_db(DEFAULT_DB_ALIAS, self.names, row[: len(self.names)])
             for related in self.related:
                 related.populate(row, found)

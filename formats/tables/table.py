@@ -142,10 +142,13 @@ class Column:
         )
         return cls(name, labels.dictionary, np.repeat(_codes(labels), np.diff(ends)))
 
+    def _coded(self) -> "Column":
+        return self if self.codes is not None else Column.of(self.name, self.texts.dictionary_encode())
+
     @cached_property
     def distinct(self) -> tuple[list[str], NDArray[Any]]:
         """The distinct values, and each row's position among them."""
-        column = self if self.codes is not None else Column.of(self.name, self.texts.dictionary_encode())
+        column = self._coded()
         assert column.codes is not None
         return column.texts.to_pylist(), column.codes
 
@@ -159,7 +162,7 @@ class Column:
 
     def positions(self, names: pa.Array, find: Callable[[str], int]) -> Indexes:
         """Each row's position among the distinct `names`. `find` is asked only about other values."""
-        column = self if self.codes is not None else Column.of(self.name, self.texts.dictionary_encode())
+        column = self._coded()
         found = np.array(pc.index_in(column.texts, names).fill_null(-1), np.int64)
         if (others := np.flatnonzero(found < 0)).size:
             found[others] = list(map(find, column.texts.take(others).to_pylist()))
