@@ -17,7 +17,7 @@ from exchange.exports.columns import (
 from exchange.exports.queries import selected_questions
 from formats.tables.table import labelled
 from formats.truth.observations import ANY_HORIZON
-from formats.truth.reading import questions_with_own_truth
+from formats.truth.subjects import questions_with_own_truth
 from results.audience import Results
 from results.scored import Scored
 from results.selection import CELL_PARAMETERS, Query

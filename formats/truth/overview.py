@@ -13,7 +13,7 @@ from formats.definitions.questions import Question
 from formats.kinds import kind_of
 from formats.tables.table import Floats
 from formats.truth.observations import Observations, Observed
-from formats.truth.reading import questions_with_own_truth
+from formats.truth.subjects import questions_with_own_truth
 
 _LARGEST = 5
 _EARLIER_PERIODS = 104

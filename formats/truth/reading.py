@@ -16,14 +16,14 @@ from formats.tables.table import Mask
 from formats.text import counted, key, listing, number, quote, unknown
 from formats.truth.columns import EVENTS, TruthColumns
 from formats.truth.entries import Source
+from formats.truth.left_out import add_reports, note_left_out
 from formats.truth.merging import Merged, Merger
 from formats.truth.observations import ANY_HORIZON, Observations, Observed, first_unknown_period
 from formats.truth.options import TruthOptions
-from formats.truth.places import find_places
 from formats.truth.revisions import Revisions
 from formats.truth.rows import Fate, read_rows
 from formats.truth.snapshots import snapshot_dates
-from formats.truth.subjects import RowSubjects, Subject, subjects_of
+from formats.truth.subjects import RowSubjects, Subject, questions_with_own_truth, subjects_of
 from formats.truth.wide import lengthened
 
 # Names of columns that may tell several targets apart, and that draw a warning if they are not read.
@@ -38,10 +38,6 @@ _MEASURES = (
     "outcome",
     "variable",
 )
-_LEFT_OUT = {
-    "places_left_out": "Places outside the challenge were left out in {rows}.",
-    "strata_left_out": "Groups outside the challenge were left out in {rows}.",
-}
 _TALLIED = {
     "rows_of_other_periods": (Fate.OTHER_PERIOD,),
     "rows_of_other_places": (Fate.OTHER_PLACE, Fate.OTHER_STRATUM),
@@ -92,7 +88,7 @@ def read_truth(
         except Unreadable as unreadable:
             report.add(unreadable.problem)
         reports.append((name, report))
-    _add_reports(truth.report, reports)
+    add_reports(truth.report, reports)
     if not truth.report.errors:
         found = _merge(subjects, sources, options, truth.report)
         if not truth.report.errors:
@@ -183,55 +179,8 @@ def _read_file(
     by_fate = np.bincount(fates, minlength=len(Fate))
     for what, kinds in _TALLIED.items():
         truth.count(what, by_fate[list(kinds)].sum())
-    if (fates == Fate.OTHER_PLACE).any():
-        _note_other_places(columns, fates == Fate.OTHER_PLACE)
-    for dimension, is_lacking in lacking.items():
-        if (is_left_out := is_lacking & (fates == Fate.OTHER_STRATUM)).any():
-            _note_other_strata(columns, dimension, is_left_out)
+    note_left_out(columns, fates, lacking)
     return sources
-
-
-def _note_other_strata(columns: TruthColumns, dimension: str, rows: Mask) -> None:
-    column, questions = columns.require("stratum", dimension), columns.definition.questions
-    known = [name for q in questions if q.dimension and q.dimension.name == dimension for name in q.strata]
-
-    def describe(row: int) -> str:
-        if (text := column.text(row)) in known:
-            return f"{column.name} {quote(text)}, which is only for another target"
-        return f"{column.name} {unknown(text, known, cutoff=92)}"
-
-    summary = _LEFT_OUT["strata_left_out"]
-    columns.table.flag("strata_left_out", rows, summary, describe, column.distinct[1])
-
-
-def _note_other_places(columns: TruthColumns, rows: Mask) -> None:
-    places = find_places(columns, columns.definition.questions[0])
-    place, names = places.sources[0], columns.definition.location_index.names
-    columns.table.flag(
-        "places_left_out",
-        rows,
-        _LEFT_OUT["places_left_out"],
-        lambda row: (
-            places.describe(row) if len(places.sources) > 1 else unknown(place.text(row), names, cutoff=92)
-        ),
-        place.distinct[1],
-    )
-
-
-def _add_reports(whole: Report, reports: Sequence[tuple[str, Report]]) -> None:
-    """Add each file's problems to the whole report. What several leave out alike becomes one problem."""
-    named = [(name, problem) for name, report in reports for problem in report.problems]
-    alike = {code: [(name, problem) for name, problem in named if problem.code == code] for code in _LEFT_OUT}
-    merged = {code: own for code, own in alike.items() if len(own) > 1 and len(reports) > 1}
-    for name, problem in named:
-        if problem.code not in merged:
-            whole.add(
-                replace(problem, summary=f"{quote(name)}: {problem.summary}") if len(reports) > 1 else problem
-            )
-    for code, own in merged.items():
-        count = sum(problem.count for _, problem in own)
-        examples = [f"{quote(name)}, {problem.examples[0]}" for name, problem in own[:EXAMPLES]]
-        whole.add(Problem(code, _LEFT_OUT[code].format(rows=counted(count, "row")), count, examples))
 
 
 def _finish(
@@ -283,16 +232,6 @@ def _no_matching_cells(truth: Truth, options: TruthOptions, *, has_earlier_value
     if has_earlier_values and not options.history_only:
         summary += " To load earlier periods alone, load them as history (--history)."
     return Problem("no_matching_cells", summary)
-
-
-def questions_with_own_truth(definition: Definition) -> list[Question]:
-    """One of each set of questions that are scored against the same values."""
-    own = [
-        s.question
-        for s in subjects_of(definition)
-        if not (s.output_type and kind_of(s.question).observes_numbers)
-    ]
-    return sorted(own, key=lambda question: question.position)
 
 
 def _is_kept(found: Observed, options: TruthOptions) -> Mask:

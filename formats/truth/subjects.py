@@ -43,6 +43,16 @@ def subjects_of(definition: Definition) -> list[Subject]:
     return [*map(Subject, numbers), *(Subject(question, question.output_type) for question in outcomes)]
 
 
+def questions_with_own_truth(definition: Definition) -> list[Question]:
+    """One of each set of questions that are scored against the same values."""
+    own = [
+        s.question
+        for s in subjects_of(definition)
+        if not (s.output_type and kind_of(s.question).observes_numbers)
+    ]
+    return sorted(own, key=lambda question: question.position)
+
+
 class RowSubjects:
     """Each row's target, and whether it holds a plain value or an outcome of a pmf or a cdf."""
 

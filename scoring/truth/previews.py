@@ -22,7 +22,7 @@ from formats.truth.observations import Observations
 from formats.truth.oddities import oddities
 from formats.truth.options import SWITCHES, Switch
 from formats.truth.overview import comparisons
-from formats.truth.reading import questions_with_own_truth
+from formats.truth.subjects import questions_with_own_truth
 from scoring.models import TruthVersion
 from scoring.truth.versions import current_truth, history_source
 from web.refusals import Refusal, invalid
