@@ -41,6 +41,7 @@ def attention(request: HttpRequest, app_list: list[Any]) -> HttpResponse:
     )
     requests = DataRequest.objects.filter(challenge__in=challenges).select_related("team", "challenge")
     held = waiting_for_admission().filter(round__challenge__in=challenges)
+    queues = status.queues(organizer)
     context = {
         "title": "Needs attention",
         "approvals": enrollments.filter(status=Enrollment.Status.PENDING)[:_SHOWN],
@@ -49,8 +50,8 @@ def attention(request: HttpRequest, app_list: list[Any]) -> HttpResponse:
         "held": held.select_related("enrollment__team", "round__challenge")[:_SHOWN],
         "mail": visible_mail(organizer).filter(status__in=WAITING)[:_SHOWN],
         "challenges": [_next_deadline(challenge) for challenge in challenges],
-        "queues": status.queues(organizer),
-        "troubles": status.troubles(organizer).values(),
+        "queues": queues,
+        "troubles": status.troubles(counted=queues).values(),
         "redis_down": settings.REDIS_URL and not redis_answers(),
         "poll": status.last_poll(),
         "has_mailbox": bool(settings.IMAP_URL),

@@ -92,16 +92,15 @@ def last_poll() -> Periodic | None:
     return Periodic.objects.filter(name=POLL).first() if settings.IMAP_URL else None
 
 
-def troubles(organizer: Team | None = None) -> dict[str, str]:
-    """A sentence for each queue or task that has been stuck or failing for too long, by its name."""
-    return _troubles(queues(organizer))
+def troubles(organizer: Team | None = None, *, counted: list[Queue] | None = None) -> dict[str, str]:
+    """A sentence for each queue or task that has been stuck or failing for too long, by its name.
 
-
-def _troubles(all_queues: list[Queue]) -> dict[str, str]:
+    `counted` is `queues(organizer)`, for a caller that has it already.
+    """
     minutes = f"{round(settings.PORTAL_STUCK_SECONDS / 60, 2):g} minutes"
     found = {
         queue.name: f"{queue.name}: {queue.stuck} waiting for over {minutes}. {_cause(queue.example)}"
-        for queue in all_queues
+        for queue in (queues(organizer) if counted is None else counted)
         if queue.stuck
     }
     for task in Periodic.objects.filter(name__in=settings.PORTAL_SCHEDULE):
@@ -130,7 +129,7 @@ def alert_if_stuck() -> None:
 
 def _queue_alerts() -> list[OutgoingMail]:
     all_queues = queues()
-    found = _troubles(all_queues)
+    found = troubles(counted=all_queues)
     if not found:
         return []
     window = int(timezone.now().timestamp() // (_HOURS_BETWEEN_ALERTS * 3600))

@@ -108,8 +108,10 @@ def _hold(mail: IncomingMail, envelope: Envelope) -> None:
     if mail.sender_team:
         teams = list(enrolled.filter(pk=mail.sender_team.pk))
     else:
-        listing_it = enrolled.filter(members__email__iexact=envelope.sender)
-        teams = [team for team in listing_it if not _describes_another_team(mail, team)]
+        teams = list(enrolled.filter(members__email__iexact=envelope.sender))
+        if teams:
+            sent = stored_contents(mail)
+            teams = [team for team in teams if not _describes_another_team(sent, team)]
     if len(teams) != 1 or not envelope.sender:
         mail.finish(status=Status.UNMATCHED)
         return
@@ -121,8 +123,7 @@ def _hold(mail: IncomingMail, envelope: Envelope) -> None:
             queue_mail(teams[0].email, "confirm", {"mail": mail})
 
 
-def _describes_another_team(mail: IncomingMail, team: Team) -> bool:
-    sent = stored_contents(mail)
+def _describes_another_team(sent: Sent, team: Team) -> bool:
     verdicts = {_names_the_team(sent, row) for row in team.enrollments.select_related("challenge")}
     return False in verdicts and True not in verdicts
 
