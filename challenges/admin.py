@@ -11,7 +11,7 @@ from web.admin import OrganizerAdmin, link
 @admin.register(Enrollment)
 class EnrollmentAdmin(OrganizerAdmin):
     challenge_path = "challenge__slug"
-    list_display = ["manage", "team", "challenge", "status", "in_ensemble", "created_at"]
+    list_display = ["manage", "team", "challenge", "status", "role", "in_ensemble", "created_at"]
     list_display_links = None
     list_filter = ["status", "challenge__slug"]
     list_select_related = ["team", "challenge"]

@@ -142,7 +142,7 @@ class EnrollmentDetail(Route):
         return Response(shapes.EnrollmentSerializer(access.get_enrollment(request.user, id)).data)
 
     @extend_schema(
-        summary="Organizer: approve, rename, leave out of the ensemble, or override eligibility",
+        summary="Organizer: approve, rename, give a role, leave out of the ensemble, or override eligibility",
         request=shapes.EnrollmentChange,
         responses=shapes.EnrollmentSerializer,
     )
@@ -155,6 +155,8 @@ class EnrollmentDetail(Route):
                 enrollment.rename_model(row, data["model"], organizer, data["reason"])
             if "status" in data:
                 enrollment.decide(row, data["status"], organizer, data["reason"])
+            if "role" in data:
+                enrollment.set_role(row, data["role"], organizer, data["reason"])
             if data["in_ensemble"] is not None:
                 enrollment.set_in_ensemble(row, data["in_ensemble"], organizer, data["reason"])
             if "eligible_override" in request.data:

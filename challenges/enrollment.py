@@ -158,6 +158,14 @@ def set_in_ensemble(enrollment: Enrollment, included: bool, actor: Team | None, 
 
 
 @transaction.atomic
+def set_role(enrollment: Enrollment, role: str, actor: Team | None, reason: str = "") -> None:
+    """Give a model a role, which later imports keep. Ensembles that are issued stay as they are."""
+    if _change(enrollment, f"role set to {role}", actor, reason, role=role):
+        enrollment.role_is_chosen = True
+        enrollment.save(update_fields=["role_is_chosen"])
+
+
+@transaction.atomic
 def override_eligibility(
     enrollment: Enrollment, eligible: bool | None, actor: Team | None, reason: str
 ) -> None:

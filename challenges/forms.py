@@ -3,7 +3,7 @@ from typing import Any
 from django import forms
 
 from challenges.enrollment import NAMING_RULES
-from challenges.models import Challenge, Dataset
+from challenges.models import Challenge, Dataset, Enrollment
 from web.forms import EditForm, MomentField, UploadField, reason_field, text_area, told_reason_field
 
 
@@ -112,7 +112,15 @@ class EnrollmentForm(EditForm):
     status = forms.ChoiceField(
         choices=[("pending", "Pending"), ("approved", "Approved"), ("rejected", "Rejected")]
     )
-    in_ensemble = forms.BooleanField(label="Part of the ensemble", required=False)
+    role = forms.ChoiceField(
+        choices=Enrollment.Role.choices,
+        required=False,
+        help_text=(
+            "An ensemble or a baseline is scored like any model. It is no member of the portal's ensembles "
+            "unless you put it in, and nobody is reminded of its files."
+        ),
+    )
+    in_ensemble = forms.BooleanField(label="Part of the ensemble, if it is a team's model", required=False)
     eligible_override = forms.NullBooleanField(
         label="Eligible for a rank",
         required=False,

@@ -167,12 +167,14 @@ def edit_enrollment(request: HttpRequest, challenge: Challenge, organizer: Team,
     def act(data: dict[str, Any]) -> HttpResponse:
         enrollment.rename_model(row, data["model"] or row.model, organizer, data["reason"])
         enrollment.decide(row, data["status"], organizer, data["reason"])
+        enrollment.set_role(row, data["role"] or row.role, organizer, data["reason"])
         enrollment.set_in_ensemble(row, data["in_ensemble"], organizer, data["reason"])
         if data["eligible_override"] != row.eligible_override:
             enrollment.override_eligibility(row, data["eligible_override"], organizer, data["reason"])
         return done(request, f"Saved {row.model}.", "run-teams", challenge.slug)
 
-    initial = {name: getattr(row, name) for name in ("model", "status", "in_ensemble", "eligible_override")}
+    fields = ("model", "status", "role", "in_ensemble", "eligible_override")
+    initial = {name: getattr(row, name) for name in fields}
     form = bind(request, forms.EnrollmentForm, initial=initial)
     return action_page(
         request, challenge, form, act, template="organizer/enrollment.html", title=str(row), enrollment=row

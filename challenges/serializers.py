@@ -122,6 +122,7 @@ class EnrollmentSerializer(Shape):
     model = serializers.CharField()
     team = serializers.CharField(source="team.name")
     status = serializers.ChoiceField(Enrollment.Status.choices)
+    role = serializers.ChoiceField(Enrollment.Role.choices)
     in_ensemble = serializers.BooleanField()
     eligible_override = serializers.BooleanField(allow_null=True)
     reference = serializers.CharField(source="subject_code", help_text="Put it in the subject of mail.")
@@ -136,6 +137,11 @@ class NewEnrollment(Shape):
 class EnrollmentChange(WithReason):
     model = serializers.CharField(required=False, max_length=200, help_text="A new name. Needs a reason.")
     status = serializers.ChoiceField(Enrollment.Status.choices, required=False)
+    role = serializers.ChoiceField(
+        Enrollment.Role.choices,
+        required=False,
+        help_text="Only a team's model is a member of ensembles by default.",
+    )
     in_ensemble = _switch()
     eligible_override = serializers.BooleanField(required=False, allow_null=True, help_text="Needs a reason.")
 

@@ -139,6 +139,13 @@ class Enrollment(models.Model):
         APPROVED = "approved"
         REJECTED = "rejected"
 
+    class Role(models.TextChoices):
+        """What a model is for. Only teams' models join ensembles by default, or are chased for files."""
+
+        TEAM = "team", "A team's model"
+        ENSEMBLE = "ensemble", "An ensemble of the other models"
+        BASELINE = "baseline", "A baseline"
+
     challenge = models.ForeignKey(Challenge, models.PROTECT, related_name="enrollments")
     team = models.ForeignKey(Team, models.PROTECT, related_name="enrollments")
     model = models.CharField(max_length=50)
@@ -147,6 +154,9 @@ class Enrollment(models.Model):
     status = models.CharField(max_length=10, choices=Status, default=Status.PENDING)
     # Mail that carries this private code is filed under the enrollment.
     reference = models.CharField(max_length=20, unique=True, default=new_reference)
+    role = models.CharField(max_length=10, choices=Role, default=Role.TEAM)
+    # True once an organizer has set the role. An import then leaves it alone.
+    role_is_chosen = models.BooleanField(default=False)
     in_ensemble = models.BooleanField(default=True)
     # False for the copy of a model that a portal built, in an imported export.
     competes = models.BooleanField(default=True)
