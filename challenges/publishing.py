@@ -2,6 +2,7 @@
 
 from django.db import transaction
 
+from challenges.consequences import consequences_of
 from challenges.deadlines import next_round
 from challenges.deadlines.hindsight import open_rounds_with_public_results, record_what_is_public
 from challenges.models import Challenge
@@ -20,14 +21,11 @@ def set_switches(challenge: Challenge, actor: Team | None, **switches: bool) -> 
     challenge.lock()
     record_what_is_public(challenge)
     changed = {name: on for name, on in switches.items() if getattr(challenge, name) != on}
-    for name, on in changed.items():
-        setattr(challenge, name, on)
-        if name == "is_open":
-            action = "challenge opened" if on else "challenge made a draft"
-        else:
-            action = f"{name.removesuffix('_published')} {'published' if on else 'unpublished'}"
-        audit.record(action, actor, challenge.slug)
-    challenge.save(update_fields=list(changed))
+    with consequences_of(challenge) as consequences:
+        for name, on in changed.items():
+            setattr(challenge, name, on)
+            audit.record(_action(name, on), actor, challenge.slug)
+        challenge.save(update_fields=list(changed))
     record_what_is_public(challenge)
     if challenge.forecasts_published and any(
         changed.get(name) for name in ("is_open", "forecasts_published")
@@ -39,7 +37,17 @@ def set_switches(challenge: Challenge, actor: Team | None, **switches: bool) -> 
     if changed.get("is_open") is False and challenge.enrolled_teams() and next_round(challenge):
         text = "Enrolled teams can neither see a draft nor upload to it, and its deadlines run on."
         return [Notice(text, needs_confirmation=True)]
-    return open_rounds_with_public_results(challenge) if any(changed.values()) else []
+    if not any(changed.values()):
+        return []
+    return [*open_rounds_with_public_results(challenge), *consequences]
+
+
+def _action(switch: str, is_on: bool) -> str:
+    """Return the audit log's words for setting a switch."""
+    if switch == "is_open":
+        return "challenge opened" if is_on else "challenge made a draft"
+    subject = switch.removesuffix("_published")
+    return f"{subject} published" if is_on else f"{subject} unpublished"
 
 
 def await_issuing(challenge: Challenge) -> None:

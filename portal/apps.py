@@ -11,7 +11,7 @@ class PortalConfig(AppConfig):
 
         import portal.celery  # noqa: F401
 
-        autodiscover_modules("tasks")
+        autodiscover_modules("tasks", "consequences")
 
 
 class OrganizerAdminConfig(admin_apps.AdminConfig):

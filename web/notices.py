@@ -1,6 +1,6 @@
 """What an action tells the organizer beyond "done", whether a page, the API or a command asked."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 
@@ -16,10 +16,15 @@ class Notice:
     text: str
     # A page asks before it goes ahead. The API and commands go ahead and warn.
     needs_confirmation: bool = False
+    # Further sentences that are slow to work out. They are asked for once the action's locks are released.
+    findings: Callable[[], list[str]] | None = None
+
+    def in_full(self) -> list[str]:
+        return [self.text, *(self.findings() if self.findings else [])]
 
 
 def as_warnings(notices: Iterable[Notice]) -> list[str]:
-    return [notice.text for notice in notices]
+    return [sentence for notice in notices for sentence in notice.in_full()]
 
 
 @contextmanager
@@ -28,8 +33,11 @@ def confirming(request: HttpRequest) -> Iterator[list[Notice]]:
     notices: list[Notice] = []
     with transaction.atomic():
         yield notices
-        questions = [notice.text for notice in notices if notice.needs_confirmation]
-        if questions and not request.POST.get("confirmed"):
-            raise Refusal("needs_confirmation", "\n".join(questions), 409)
+        questions = [notice for notice in notices if notice.needs_confirmation]
+        must_ask = bool(questions) and not request.POST.get("confirmed")
+        if must_ask:
+            transaction.set_rollback(True)
+    if must_ask:
+        raise Refusal("needs_confirmation", "\n".join(as_warnings(questions)), 409)
     for notice in notices:
         messages.warning(request, notice.text)

@@ -1,0 +1,30 @@
+"""What an organizer's action does to results, which the packages above this one have to work out.
+
+Such a package registers a watcher in its own `consequences` module, which is imported at the start.
+"""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from challenges.models import Challenge
+from web.notices import Notice
+
+# A watcher is called before an action. It returns the function to call afterwards.
+Watcher = Callable[[Challenge], Callable[[], list[Notice]]]
+_watchers: list[Watcher] = []
+
+
+def watch(watcher: Watcher) -> Watcher:
+    """Register a watcher. It runs with the challenge locked, so it has to be quick."""
+    _watchers.append(watcher)
+    return watcher
+
+
+@contextmanager
+def consequences_of(challenge: Challenge) -> Iterator[list[Notice]]:
+    """Surround an action on a locked challenge. After the block, the list holds the watchers' notices."""
+    notices: list[Notice] = []
+    reports = [watcher(challenge) for watcher in _watchers]
+    yield notices
+    for report in reports:
+        notices += report()
