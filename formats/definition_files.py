@@ -9,6 +9,7 @@ import yaml
 from pydantic import ValidationError
 
 from formats.definitions.definition import Definition
+from formats.definitions.sections import WRITTEN_RULES
 from formats.limits import DEFAULT_LIMITS
 from formats.locations.files import read_locations
 from formats.periods import is_month_end, month_end
@@ -117,7 +118,13 @@ _Dumper.add_representer(str, _Dumper.represent_text)
 
 
 def as_yaml(definition: Definition) -> str:
-    fields = {"format": definition.format, **definition.model_dump(mode="json", exclude_defaults=True)}
+    """Write a definition without its defaults, except for its format and the rules that are always named."""
+    written = definition.model_dump(mode="json", exclude_defaults=True)
+    written["format"] = definition.format
+    rules = definition.scoring.model_dump(mode="json", include=set(WRITTEN_RULES))
+    written["scoring"] = written.get("scoring", {}) | rules
+    in_order = [field.alias or name for name, field in Definition.model_fields.items()]
+    fields = {name: written[name] for name in in_order if name in written}
     if definition.format > 1:
         fields["rounds"] = [{"id": round.pop("due"), **round} for round in fields["rounds"]]
     return yaml.dump(fields, Dumper=_Dumper, sort_keys=False, allow_unicode=True, width=100)
@@ -159,6 +166,7 @@ def move_to_season(definition: Definition, year: int) -> Definition:
         return move(value) if type(value) is dt.date else value
 
     fields = definition.model_dump()
+    fields["scoring"] = definition.scoring  # Unlike its dump, it knows which rules the file left out.
     fields |= {name: moved(fields[name]) for name in ("periods", "questions", "asks", "participation")}
     for round_ in fields["rounds"]:
         for name in ("opens_at", "closes_at"):

@@ -24,8 +24,8 @@ from formats.definition_files import (
     parse_definition,
     shipped_names,
 )
-from formats.definitions.definition import LEAST_SHARE
 from formats.definitions.rounds import WEEKDAYS
+from formats.definitions.sections import LEAST_SHARE
 from formats.proposals import Proposal
 from formats.proposals.wording import understood
 from formats.text import counted
@@ -104,8 +104,7 @@ class ProposalForm(Rounds):
 
     def apply(self, fields: Fields) -> None:
         super().apply(fields)
-        if fields["scoring"]["least_share"] is None and fields["format"] == 1:
-            fields["scoring"]["least_share"] = self.definition.least_share
+        fields["slug"] = self.cleaned_data["slug"]
 
 
 def _organizer(request: HttpRequest) -> Team:
@@ -155,7 +154,8 @@ def from_copy(request: HttpRequest) -> HttpResponse:
             fields["rounds"] = [
                 {"due": round["due"], "window": round["window"]} for round in fields["rounds"]
             ]
-            if fields["scoring"]["least_share"] is None:
+            # The shipped examples are past challenges, which ranked a model on however few cells.
+            if not source:
                 fields["scoring"]["least_share"] = LEAST_SHARE
             challenge = create_challenge(
                 build_definition(fields | {"slug": data["slug"].lower()}), organizer, is_open=False

@@ -5,7 +5,7 @@ from bisect import bisect_right
 from functools import cached_property
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, StringConstraints, field_validator, model_validator
+from pydantic import Field, StringConstraints, ValidationInfo, field_validator, model_validator
 
 from formats.definitions.asks import Ask, Columns, default_asks
 from formats.definitions.consistency import CDC_KINDS, check_definition
@@ -19,6 +19,7 @@ from formats.definitions.questions import (
 )
 from formats.definitions.rounds import END_OF_DAY, Deadline, RoundDefinition, Window, parse_zone
 from formats.definitions.sections import (
+    RULES_OF_FORMAT_1,
     Checks,
     DescriptionForm,
     Eligibility,
@@ -34,7 +35,6 @@ from formats.periods import Periods
 from formats.schema import Finite, Section, Text, require
 from formats.text import label_finder
 
-LEAST_SHARE = 0.75
 # What a challenge without `questions` has at its top.
 SHORTHAND = ("kind", "unit", "counts", "targets", "bins", "levels", "template_values")
 _SINCE_FORMAT_2 = ("questions", "asks", "window", "deadline", "layout", "hub")
@@ -67,7 +67,7 @@ class Definition(Section):
     layout: Literal["cdc", "hubverse"] | None = None
     columns: Columns = Columns()
     checks: Checks = Checks()
-    scoring: Scoring = Scoring()
+    scoring: Scoring = Field(default=Scoring(), validate_default=True)
     participation: Participation = Participation()
     eligibility: Eligibility = Eligibility()
     description: DescriptionForm = DescriptionForm()
@@ -81,6 +81,18 @@ class Definition(Section):
         if isinstance(fields, dict) and any(map(fields.get, _SINCE_FORMAT_2)):
             return {**fields, "format": 2} if str(fields.get("format", 1)) == "1" else fields
         return fields
+
+    @field_validator("scoring")
+    @classmethod
+    def _with_the_rules_of_format_1(cls, scoring: Scoring, info: ValidationInfo) -> Scoring:
+        """Fill in the rules that a definition of format 1 leaves out.
+
+        Every dump then names them, so an edit that needs format 2 cannot change them.
+        """
+        if info.data.get("format") != 1:
+            return scoring
+        values = dict(scoring) | {name: RULES_OF_FORMAT_1[name] for name in scoring.rules_left_out}
+        return Scoring.model_construct(scoring.model_fields_set, **values)
 
     @field_validator("timezone")
     @classmethod
@@ -161,9 +173,7 @@ class Definition(Section):
 
     @property
     def least_share(self) -> float:
-        if self.scoring.least_share is not None:
-            return self.scoring.least_share
-        return LEAST_SHARE if self.format > 1 else 0.0
+        return self.scoring.least_share
 
     @property
     def file_layout(self) -> str:

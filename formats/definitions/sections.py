@@ -1,14 +1,20 @@
 """The sections of a definition that stand alone."""
 
 import json
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
-from pydantic import Field, StringConstraints, field_validator
+from pydantic import Field, StringConstraints, field_validator, model_validator
 
 from formats.locations import Name
 from formats.schema import Day, Finite, Section, Text
 
 PAGES = ("overview", "target", "data", "participation", "evaluation", "timeline")
+LEAST_SHARE = 0.75
+# A definition of format 1 was written before these fields of `scoring` had their present defaults. Where it
+# leaves one out, it means the value below. Nothing else may depend on the number of the format.
+RULES_OF_FORMAT_1 = {"least_share": 0.0, "first_baseline": "history", "closed_rounds_only": False}
+# These fields are always written out, so that they stay as they are when a definition changes its format.
+WRITTEN_RULES = tuple(RULES_OF_FORMAT_1)
 RankingScore = Literal[
     "log_score",
     "log_score_floored",
@@ -49,14 +55,32 @@ class Scoring(Section):
     no_change: bool | None = None
     # What ranks. "auto": the mean where the eligible models have the same cells, else their shared cells.
     compare: Literal["auto", "mean", "shared"] = "auto"
-    # Of a board's cells, the share that a model needs for a rank. None: 0.75, or 0 in format 1.
-    least_share: float | None = Field(default=None, ge=0, le=1)
+    # Of a board's cells, the share that a model needs for a rank.
+    least_share: float = Field(default=LEAST_SHARE, ge=0, le=1)
+    # Which of the portal's baselines is tried first, to scale relative skill.
+    first_baseline: Literal["no_change", "history"] = "no_change"
+    # Whether public boards leave out the rounds that have not closed for everyone.
+    closed_rounds_only: bool = True
     # The selection that boards open on, until an organizer picks an official one.
     opens_on: Literal["all", "latest_season"] = "all"
     # Whether the ensemble's quantiles of counts are rounded outward, or the targets whose are.
     round_outward: bool | tuple[Name, ...] = False
     # Whether a round's ensemble stays private until an organizer issues it.
     hold_ensemble: bool = False
+
+    @model_validator(mode="before")
+    @classmethod
+    def _null_is_left_out(cls, fields: Any) -> Any:
+        """Read a rule that is null as one that is left out. Older stored definitions say it in that way."""
+        if not isinstance(fields, dict):
+            return fields
+        nulls = [name for name in WRITTEN_RULES if fields.get(name) is None]
+        return {name: value for name, value in fields.items() if name not in nulls}
+
+    @property
+    def rules_left_out(self) -> list[str]:
+        """The names of the `WRITTEN_RULES` that the source of this section did not give."""
+        return [name for name in WRITTEN_RULES if name not in self.model_fields_set]
 
     @property
     def has_no_change(self) -> bool:

@@ -6,7 +6,8 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from formats.definition_files import build_definition, load_definition
-from formats.definitions.definition import LEAST_SHARE, Definition
+from formats.definitions.definition import Definition
+from formats.definitions.sections import Scoring
 
 
 @dataclass
@@ -34,7 +35,8 @@ class Proposal:
         starting_point = {
             "slug": slug_for(title),
             "title": title,
-            "scoring": {"least_share": LEAST_SHARE},
+            # A new challenge gets today's rules, whichever format its files need.
+            "scoring": Scoring().model_dump(),
             "description": {"parts": example.description.parts},
             "terms": {"participation": example.terms.participation},
         }
