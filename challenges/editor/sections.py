@@ -112,6 +112,10 @@ class Scoring(Section):
     )
     outward = forms.MultipleChoiceField(required=False)
     scoring__hold_ensemble = switch_field("Keep each ensemble private until an organizer issues it")
+    scoring__needs_designation = switch_field(
+        "A model joins ensembles only if its metadata says designated_model: true",
+        "Otherwise it joins unless its metadata says false.",
+    )
 
     def prepare(self) -> None:
         kind = self.definition.main_kind

@@ -67,6 +67,9 @@ class Scoring(Section):
     round_outward: bool | tuple[Name, ...] = False
     # Whether a round's ensemble stays private until an organizer issues it.
     hold_ensemble: bool = False
+    # Whether a model joins ensembles by default only if its metadata says `designated_model: true`.
+    # Otherwise it joins unless its metadata says false.
+    needs_designation: bool = False
 
     @model_validator(mode="before")
     @classmethod
