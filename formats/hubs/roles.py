@@ -1,0 +1,154 @@
+"""Telling a hub's own ensembles and baselines from the models of its teams.
+
+No single sign settles it. CDC counts `NEU_ISI-AdaptiveEnsemble` in its ensemble though it combines other
+models of the hub, while MetroCast marks its own ensembles and baseline as designated models. So the guess
+first finds the *hosts*, which are the teams that run the hub, and then reads each model's signs in that
+light.
+"""
+
+import re
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+from formats.text import key
+
+TEAM = "team"
+ENSEMBLE = "ensemble"
+BASELINE = "baseline"
+ROLES = (TEAM, ENSEMBLE, BASELINE)
+# In a model's metadata, an export marks what the portal built.
+BUILT_BY_PORTAL = "built_by_portal"
+
+# These words give a role only to a host's models. Many teams call their own model an ensemble.
+_ENSEMBLE_WORDS = {"ensemble", "ens", "pool", "lop"}
+_BASELINE_WORDS = {"baseline", "base", "flatline", "naive", "null", "persistence"}
+_HOST_DESIGNATIONS = (ENSEMBLE, BASELINE, "hub_other")
+_SHORTEST_HOST_NAME = 3
+
+
+def guess_roles(models: Mapping[str, Mapping[str, object]], hub_name: str = "") -> dict[str, str]:
+    """Return the role of each model, which is `team`, `ensemble` or `baseline`.
+
+    `models` maps the name of each of a hub's models to the fields of its metadata, which may be empty.
+    `hub_name` is the hub's title. A team that it names is taken to run the hub.
+    """
+    signs = [_Signs(name, metadata) for name, metadata in models.items()]
+    words_of_title = {key(word) for word in hub_name.split() if len(word) >= _SHORTEST_HOST_NAME}
+    hosts = {model.team for model in signs if model.is_plainly_a_hosts or model.team in words_of_title}
+    if not any(model.team in hosts and model.role_at_a_host == BASELINE for model in signs):
+        hosts |= _teams_with_a_baseline(signs, has_hosts=bool(hosts))
+    return {
+        model.name: model.role_at_a_host if model.team in hosts else model.role_elsewhere for model in signs
+    }
+
+
+def main_baseline(baselines: Collection[str], files: Mapping[str, int]) -> str:
+    """Choose the baseline that scales relative skill. The result is empty if there is none.
+
+    A name that ends in `-baseline` comes first, and then one that holds the word. Among equals, the model
+    with most files is taken, and then the first by name.
+    """
+
+    def precedence(name: str) -> tuple[bool, bool, int, str]:
+        lower = name.lower()
+        return not lower.endswith(f"-{BASELINE}"), BASELINE not in lower, -files.get(name, 0), lower
+
+    return min(baselines, key=precedence, default="")
+
+
+@dataclass(frozen=True)
+class _Signs:
+    """What one model's name and metadata say about it."""
+
+    name: str
+    metadata: Mapping[str, object]
+
+    def field(self, name: str) -> str:
+        return str(self.metadata.get(name, "")).strip().lower()
+
+    def says(self, name: str) -> bool:
+        return self.field(name) in ("true", "yes")
+
+    def denies(self, name: str) -> bool:
+        return self.field(name) in ("false", "no")
+
+    @cached_property
+    def team(self) -> str:
+        return key(self.name.partition("-")[0])
+
+    @cached_property
+    def words(self) -> set[str]:
+        """The words of the model's own half of the name, or of the whole name if it has no hyphen."""
+        return _words(self.name.partition("-")[2] or self.name)
+
+    @property
+    def is_designated(self) -> bool:
+        return self.says("designated_model")
+
+    @property
+    def is_plainly_a_hosts(self) -> bool:
+        """Whether the model shows that its team runs the hub, as `RSVHub-x` and `x-hubEnsemble` do."""
+        return (
+            any(word.endswith("hub") for word in _words(self.name.partition("-")[0]))
+            or self.team.endswith("hub")
+            or self.team in (ENSEMBLE, BASELINE)
+            or self._is_called_the_hubs(ENSEMBLE)
+            or self._is_called_the_hubs(BASELINE)
+            or self.field("team_model_designation") in _HOST_DESIGNATIONS
+            or self.says(BUILT_BY_PORTAL)
+        )
+
+    def _is_called_the_hubs(self, role: str) -> bool:
+        return f"hub{role}" in key(self.name)
+
+    @property
+    def role_at_a_host(self) -> str:
+        """The model's role if its team runs the hub. A host may also send ordinary models."""
+        designation = self.field("team_model_designation")
+        if designation in (ENSEMBLE, BASELINE):
+            return designation
+        if self.says("ensemble_of_hub_models") or self._is_called_the_hubs(ENSEMBLE):
+            return ENSEMBLE
+        if self._is_named_as_a_baseline:
+            return BASELINE
+        is_an_entry = self.is_designated and self.denies("ensemble_of_hub_models")
+        is_named_as_an_ensemble = ENSEMBLE in key(self.name) or self.words & _ENSEMBLE_WORDS
+        if is_named_as_an_ensemble and not is_an_entry:
+            return ENSEMBLE
+        if designation == "hub_other" or self.says(BUILT_BY_PORTAL):
+            return BASELINE
+        if self.field("model_name").startswith(BASELINE):
+            return BASELINE
+        return TEAM
+
+    @property
+    def _is_named_as_a_baseline(self) -> bool:
+        whole = key(self.name)
+        return BASELINE in whole or "randomwalk" in whole or bool(self.words & _BASELINE_WORDS)
+
+    @property
+    def role_elsewhere(self) -> str:
+        """The model's role if its team does not run the hub. A designated model is always a team's."""
+        if self.is_designated:
+            return TEAM
+        if self.says("ensemble_of_hub_models"):
+            return ENSEMBLE
+        return BASELINE if self.words == {BASELINE} else TEAM
+
+
+def _teams_with_a_baseline(signs: Collection[_Signs], *, has_hosts: bool) -> set[str]:
+    """Find the teams that make the hub's baseline, where no known host does.
+
+    A model that is called just `baseline` is the best sign. Failing that, `quantileBaseline` will do,
+    unless it is the designated model of a team that is known not to be the host.
+    """
+    if teams := {model.team for model in signs if model.words == {BASELINE}}:
+        return teams
+    named = (model for model in signs if BASELINE in key(model.name))
+    return {model.team for model in named if not (has_hosts and model.is_designated)}
+
+
+def _words(name: str) -> set[str]:
+    """Split a name at punctuation, digits and capitals: `RSVHub_v2` gives `rsv`, `hub` and `v`."""
+    return {word.lower() for word in re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])", name)}
