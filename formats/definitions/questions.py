@@ -93,6 +93,9 @@ class QuestionFields(Section):
     levels: tuple[Finite, ...] = ()
     categories: tuple[Name, ...] = ()
     ordered: bool = True
+    # Why an import could not tell the order of the categories, as a sentence. It no longer applies once an
+    # organizer has put them in order and set `ordered`.
+    order_doubt: Text = ""
     # Categories that only imported files have, and whose place in the order is not known.
     former_categories: tuple[Name, ...] = ()
     # Where a cdf is given: numbers, or labels in their order.
