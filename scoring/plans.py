@@ -1,0 +1,230 @@
+"""What the portal builds for a round, and from what.
+
+A builder gets nothing but the inputs of its `Plan`, and the plan's fingerprint is made of those same
+inputs. So a stored ensemble or baseline is reused only while a fresh build would equal it.
+"""
+
+import datetime as dt
+from collections.abc import Callable, Container, Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Protocol
+
+import numpy as np
+
+from challenges.deadlines.hindsight import known_by, usual_end
+from challenges.models import Challenge, Round
+from formats.definitions.definition import Definition
+from formats.definitions.questions import Question
+from formats.forecasts import Answer, Forecast
+from formats.grid import Grid, grids_of
+from formats.tables.table import Floats
+from formats.truth import Observations
+from scoring.cells import fingerprint
+from scoring.ensembles.members import Members, Membership, combined
+from scoring.entrants import ENSEMBLE, NO_CHANGE, Entrant
+from scoring.maths import no_change
+from scoring.maths.baselines import BASELINES
+from scoring.models import TruthVersion
+from scoring.truth import Knowledge, history_source
+
+# A forecast and, for an ensemble, the ids of its members by `Question.key`.
+Built = tuple[Forecast, dict[str, list[int]]]
+# The id of a round, a key of `BUILT_NAMES`, and the fingerprint of the inputs.
+Identity = tuple[int, str, str]
+
+
+class Input(Protocol):
+    def identity(self) -> object:
+        """Return what tells this input from any other, as values that JSON can hold."""
+
+
+@dataclass(frozen=True)
+class Plan:
+    key: str
+    builder: Callable[..., Built]
+    inputs: tuple[Input, ...]
+
+    @property
+    def fingerprint(self) -> str:
+        return fingerprint(*(item.identity() for item in self.inputs))
+
+    def build(self) -> Built:
+        return self.builder(*self.inputs)
+
+
+@dataclass(frozen=True)
+class RoundCells:
+    """The cells of a round, with every field of their questions."""
+
+    definition: Definition
+    round_id: str
+
+    @property
+    def grids(self) -> list[Grid]:
+        return grids_of(self.definition, self.round_id)
+
+    def identity(self) -> object:
+        memo = self.definition.memo
+        if ("round cells", self.round_id) not in memo:
+            grids = [
+                (question, grid.axes, np.packbits(grid.asked).tobytes().hex())
+                for question, grid in zip(self._questions(), self.grids, strict=True)
+            ]
+            memo["round cells", self.round_id] = fingerprint(self.round_id, grids)
+        return memo["round cells", self.round_id]
+
+    def _questions(self) -> list[str]:
+        memo = self.definition.memo
+        if "whole questions" not in memo:
+            memo["whole questions"] = [_whole_question(question) for question in self.definition.questions]
+        return list(memo["whole questions"])
+
+
+def _whole_question(question: Question) -> str:
+    """Return a hash of all of a question but its end, so that adding a round rebuilds no other round."""
+    fields = question.model_dump(mode="json", exclude={"dues": True, "periods": {"last"}})
+    return fingerprint(fields, question.dues[0])
+
+
+@dataclass(frozen=True)
+class MemberFiles:
+    """A round's cells and its ensemble's members, with the files that make up their standing forecasts."""
+
+    round: Round
+    members: Members
+
+    def identity(self) -> object:
+        models = {entrant.key: entrant for entrants in self.members.values() for entrant in entrants}
+        return (
+            RoundCells(self.round.challenge.definition, self.round.key).identity(),
+            {question: [entrant.key for entrant in entrants] for question, entrants in self.members.items()},
+            [self._files_of(entrant) for entrant in models.values()],
+        )
+
+    def _files_of(self, entrant: Entrant) -> list[tuple[str, object]]:
+        """Return each file with its own round's cells, since it is read onto those before it is carried."""
+        definition = self.round.challenge.definition
+        return [
+            (entrant.forecasts[key].matrix, RoundCells(definition, key).identity())
+            for key in entrant.rounds_behind(definition, self.round.key)
+        ]
+
+
+@dataclass(frozen=True)
+class FixedBaseline:
+    """One of `BASELINES`, which is worked out once for all rounds."""
+
+    name: str
+    history: TruthVersion | None
+    _by_question: dict[int, Floats | None] = field(default_factory=dict)
+
+    def identity(self) -> object:
+        return self.name, self.history.observations if self.history else None
+
+    def in_all_periods(self, grid: Grid) -> Floats | None:
+        position = grid.question.position
+        if position not in self._by_question:
+            history = self.history.read().of(grid.question) if self.history else None
+            self._by_question[position] = BASELINES[self.name](grid.kind, history)
+        return self._by_question[position]
+
+
+@dataclass(frozen=True)
+class KnownTruth:
+    """What was known at a moment, of the periods that had ended by `last_day`."""
+
+    knowledge: Knowledge
+    moment: dt.datetime
+    last_day: dt.date
+
+    @property
+    def exists(self) -> bool:
+        return bool(self.knowledge.sources(self.moment))
+
+    def identity(self) -> object:
+        zone = self.knowledge.challenge.definition.timezone
+        return self.knowledge.sources(self.moment), self.moment.timestamp(), zone, self.last_day
+
+    def read(self) -> Observations:
+        known = self.knowledge.at(self.moment)
+        return known.where(known.numbers("day") <= self.last_day.toordinal())
+
+
+def _build_ensemble(files: MemberFiles) -> Built:
+    return combined(files.round, files.members)
+
+
+def _build_fixed_baseline(cells: RoundCells, baseline: FixedBaseline) -> Built:
+    answers = []
+    for grid in cells.grids:
+        whole = baseline.in_all_periods(grid)
+        if whole is not None:
+            answers.append(_in_asked_cells(grid, grid.select(whole)))
+    return Forecast(answers), {}
+
+
+def _build_no_change(cells: RoundCells, truth: KnownTruth) -> Built:
+    known = truth.read()
+    answers = [
+        _in_asked_cells(grid, no_change.no_change(grid, known.of(grid.question)))
+        for grid in _suited_to_no_change(cells)
+    ]
+    return Forecast(answers), {}
+
+
+def _suited_to_no_change(cells: RoundCells) -> list[Grid]:
+    return [grid for grid in cells.grids if grid.size and no_change.suits(grid.kind)]
+
+
+def _in_asked_cells(grid: Grid, values: Floats) -> Answer:
+    return Answer(grid, np.where(grid.asked[:, None], values, np.nan))
+
+
+def _last_day_known(round: Round) -> dt.date:
+    """Return the last day whose truth the no-change baseline uses.
+
+    It is before both the day of the deadline and the round's date.
+    """
+    closing_day = usual_end(round).astimezone(round.challenge.zone).date()
+    return min(closing_day, dt.date.fromisoformat(round.key)) - dt.timedelta(days=1)
+
+
+class Planner:
+    """Plans the ensembles and baselines of a challenge, given its teams' models."""
+
+    def __init__(self, challenge: Challenge, entrants: Sequence[Entrant]) -> None:
+        self.definition = challenge.definition
+        self.entrants = entrants
+        self.membership = Membership(challenge)
+        self.knowledge = Knowledge(challenge)
+        self.fixed_baselines = [
+            FixedBaseline(name, history_source(challenge) if name == "history" else None)
+            for name in self.definition.scoring.baselines
+        ]
+
+    def wanted(self, rounds: Sequence[Round], issued: Container[int]) -> dict[Identity, Plan]:
+        """Return what those rounds should have. `issued` has the ids of those whose ensemble is issued."""
+        found: dict[Identity, Plan] = {}
+        for round in rounds:
+            # A baseline in a round without entrants would be averaged over other cells than any of them.
+            if not any(entrant.rounds_behind(self.definition, round.key) for entrant in self.entrants):
+                continue
+            plans = list(self._baselines(round))
+            if round.pk not in issued:
+                plans.append(self._ensemble(round))
+            for plan in plans:
+                found[round.pk, plan.key, plan.fingerprint] = plan
+        return found
+
+    def _ensemble(self, round: Round) -> Plan:
+        files = MemberFiles(round, self.membership.of(round, self.entrants))
+        return Plan(ENSEMBLE, _build_ensemble, (files,))
+
+    def _baselines(self, round: Round) -> Iterator[Plan]:
+        cells = RoundCells(self.definition, round.key)
+        for baseline in self.fixed_baselines:
+            yield Plan(f"baseline-{baseline.name}", _build_fixed_baseline, (cells, baseline))
+        if self.definition.scoring.has_no_change and _suited_to_no_change(cells):
+            truth = KnownTruth(self.knowledge, known_by(round), _last_day_known(round))
+            if truth.exists:
+                yield Plan(NO_CHANGE, _build_no_change, (cells, truth))
