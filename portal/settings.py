@@ -43,6 +43,7 @@ REDIS_URL = env.redis()
 IMAP_URL = env.url("IMAP_URL", ("imaps", "imap+ssl", "imap+tls", "imap"))
 
 # Seconds between runs.
+PORTAL_DOWNLOADS_MB = env.whole("PORTAL_DOWNLOADS_MB", 2000)
 PORTAL_SCHEDULE = {
     "core.sweep": 2,
     "scoring.refresh": 2,
