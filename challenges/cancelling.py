@@ -7,12 +7,13 @@ from django.utils import timezone
 
 from challenges.deadlines.hindsight import record_what_is_public
 from challenges.loading import update_challenge
-from challenges.models import Round, cancelled_rounds
+from challenges.models import Challenge, Round, cancelled_rounds
 from core import audit
 from core.mail import queue_mail
 from formats.definition_files import DefinitionError, build_definition
 from formats.definitions.definition import Definition
 from formats.definitions.round_lists import with_rounds
+from formats.definitions.rounds import RoundDefinition, Window
 from formats.grid import grids_of
 from teams.models import Team
 from web.notices import Notice
@@ -64,6 +65,20 @@ def reinstate_round(round: Round, actor: Team, reason: str) -> list[Notice]:
     notices = update_challenge(challenge, new, actor, reinstating=round)
     _announce(round, "reinstated", actor, reason)
     return notices
+
+
+def keep_window_of_cancelled_rounds(challenge: Challenge) -> None:
+    """Give each cancelled round that is past its deadline today's window as its own.
+
+    Call it before the challenge's window changes, so that a reinstated round has the deadline that it had.
+    """
+    definition = challenge.definition
+    for round in cancelled_rounds(challenge):
+        written = round.was_defined_as["round"]
+        is_past = definition.closes_at(RoundDefinition.model_validate(written)) < timezone.now()
+        if is_past and not written.get("window"):
+            written["window"] = (definition.window or Window()).model_dump(mode="json")
+            round.save(update_fields=["was_defined_as"])
 
 
 def _periods(definition: Definition, key: str) -> dict[str, list[str]]:

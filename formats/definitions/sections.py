@@ -15,6 +15,8 @@ LEAST_SHARE = 0.75
 RULES_OF_FORMAT_1 = {"least_share": 0.0, "first_baseline": "history", "closed_rounds_only": False}
 # These fields are always written out, so that they stay as they are when a definition changes its format.
 WRITTEN_RULES = tuple(RULES_OF_FORMAT_1)
+# The keys of the baselines that the portal builds. `scoring.baseline` may be one of them.
+PORTAL_BASELINES = ("baseline-no-change", "baseline-history", "baseline-uniform", "baseline-absent")
 RankingScore = Literal[
     "log_score",
     "log_score_floored",
@@ -173,6 +175,9 @@ class HubOrigin(Section):
     listed_rounds: tuple[Day, ...] = ()
     # Targets that the portal does not support. Their rows are passed over.
     unsupported_targets: tuple[str, ...] = ()
+    # The model that an import last found to scale relative skill. If `scoring.baseline` is another, an
+    # organizer has chosen that, and a later import keeps it.
+    baseline: str = ""
 
 
 class Pages(Section):
