@@ -15,11 +15,12 @@ from descriptions.models import Description
 from descriptions.reading.assess import Sent, answered_parts
 from formats.definitions.sections import DescriptionForm
 from teams.accounts import signed_in
-from web.api import BYTES, ListRoute, OpenRoute, Route, Shape, UploadField, paged, validated
+from web.api import BYTES, WAIT, ListRoute, OpenRoute, Route, Shape, UploadField, paged, validated
 from web.downloads import download
 from web.refusals import invalid
 from web.unread import note_ignored, note_known
 from web.uploads import arrival_time, read_upload
+from web.waiting import LONGEST_WAIT, requested_wait
 
 
 class AttachmentSerializer(Shape):
@@ -30,6 +31,9 @@ class AttachmentSerializer(Shape):
 class DescriptionSerializer(Shape):
     id = serializers.IntegerField()
     status = serializers.ChoiceField(Description.Status.choices)
+    being_read = serializers.BooleanField(
+        source="is_being_read", help_text="Its findings are still to come. Ask for it again with `wait`."
+    )
     missing = serializers.ListField(
         child=serializers.CharField(), help_text="The required parts that were not found."
     )
@@ -89,11 +93,14 @@ class DescriptionList(ListRoute):
 
     @extend_schema(
         summary="Send a description",
+        description="It waits for the findings, unless `wait` gives it less time.",
+        parameters=[WAIT],
         request={"multipart/form-data": DescriptionFiles, "application/json": TypedDescription},
         responses={201: DescriptionSerializer},
     )
     def post(self, request: Request, id: int) -> Response:
         enrollment = get_enrollment(request.user, id)
+        wait = requested_wait(request, LONGEST_WAIT)
         filed = filing.submit_description(
             enrollment,
             _sent(request, enrollment.challenge.definition.description),
@@ -101,13 +108,16 @@ class DescriptionList(ListRoute):
             arrival_time(request),
             signed_in(request.user),
         )
+        filed.await_findings(wait)
         return Response(DescriptionSerializer(filed).data, 201)
 
 
 class DescriptionDetail(Route):
-    @extend_schema(summary="A description", responses=DescriptionSerializer)
+    @extend_schema(summary="A description", parameters=[WAIT], responses=DescriptionSerializer)
     def get(self, request: Request, id: int) -> Response:
-        return Response(DescriptionSerializer(filing.get_description(request.user, id)).data)
+        description = filing.get_description(request.user, id)
+        description.await_findings(requested_wait(request))
+        return Response(DescriptionSerializer(description).data)
 
     @extend_schema(
         summary="Organizer: accept or return a description", request=Review, responses=DescriptionSerializer

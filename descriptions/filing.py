@@ -2,6 +2,7 @@
 
 import datetime as dt
 import hashlib
+import json
 from dataclasses import dataclass
 
 from django.conf import settings
@@ -14,8 +15,9 @@ from challenges.deadlines.hindsight import meets_deadline
 from challenges.models import Enrollment
 from core import audit, files
 from core.mail import queue_mail
-from descriptions.models import Attachment, Description
-from descriptions.reading.assess import Sent, assess, form_parts
+from descriptions.models import Attachment, Description, Reading
+from descriptions.reading.assess import Sent, answered_parts, assess, form_parts, is_quick_to_read
+from descriptions.reading.findings import Findings
 from formats.text import is_missing
 from teams.accounts import Viewer
 from teams.models import Team, name_digest
@@ -25,28 +27,43 @@ from web.uploads import Upload, require_moderate_use
 
 @dataclass(frozen=True)
 class Prepared:
-    """A description that is read and whose files are stored, so that saving its rows is quick."""
+    """A description whose files are stored, so that saving its rows is quick."""
 
     description: Description
     attachments: list[Attachment]
 
-    @transaction.atomic
-    def file(self, actor: Team | None) -> Description:
+    def save(self) -> Description:
         self.description.save()
         for attachment in self.attachments:
             attachment.save()
-        _note(self.description, "description received", actor)
         return self.description
+
+    @transaction.atomic
+    def file(self, actor: Team | None) -> Description:
+        description = self.save()
+        _log(description, "description received", actor)
+        _tell_team(description)
+        return description
 
 
 def prepare(enrollment: Enrollment, sent: Sent, source: str, received_at: dt.datetime) -> Prepared:
-    challenge, team = enrollment.challenge, enrollment.team
-    from_archive = source == Description.Source.ARCHIVE
-    form = challenge.definition.description
+    """Read a description and store its files. With documents, that is too slow for a request."""
+    return _store(enrollment, sent, source, received_at, _read(enrollment, sent, source))
+
+
+def _read(enrollment: Enrollment, sent: Sent, source: str) -> Findings:
     # An archive knows its teams by abbreviations, which their forms need not use.
-    findings = assess(
-        sent, form, None if from_archive else team.name, enrollment.model, settings.PORTAL_MAX_DOCUMENT_MB
-    )
+    team_name = None if source == Description.Source.ARCHIVE else enrollment.team.name
+    form = enrollment.challenge.definition.description
+    return assess(sent, form, team_name, enrollment.model, settings.PORTAL_MAX_DOCUMENT_MB)
+
+
+def _store(
+    enrollment: Enrollment, sent: Sent, source: str, received_at: dt.datetime, findings: Findings
+) -> Prepared:
+    challenge = enrollment.challenge
+    team = enrollment.team
+    from_archive = source == Description.Source.ARCHIVE
     schedule = Schedule(challenge)
     description = Description(
         enrollment=enrollment,
@@ -55,9 +72,9 @@ def prepare(enrollment: Enrollment, sent: Sent, source: str, received_at: dt.dat
         met_first_deadline=from_archive or meets_deadline(schedule, schedule.rounds[0], team.pk, received_at),
         status=findings.status,
         parts=findings.parts,
-        personal_parts=[part.key for part in form_parts(form) if part.is_personal],
+        personal_parts=_personal_parts(enrollment),
         missing=findings.missing,
-        problems=findings.unread + findings.problems + findings.doubts,
+        problems=_all_problems(findings),
     )
     kept = list(sent.files)
     if sent.text.strip():
@@ -74,11 +91,69 @@ def prepare(enrollment: Enrollment, sent: Sent, source: str, received_at: dt.dat
     return Prepared(description, attachments)
 
 
+def _personal_parts(enrollment: Enrollment) -> list[str]:
+    form = enrollment.challenge.definition.description
+    return [part.key for part in form_parts(form) if part.is_personal]
+
+
+def _all_problems(findings: Findings) -> list[str]:
+    return findings.unread + findings.problems + findings.doubts
+
+
 def submit_description(
     enrollment: Enrollment, sent: Sent, source: str, received_at: dt.datetime, actor: Team | None
 ) -> Description:
+    """File a description. A document that comes by page or API is stored now, and read in the background."""
     require_moderate_use(enrollment.descriptions.all())
-    return prepare(enrollment, sent, source, received_at).file(actor)
+    if source == Description.Source.ARCHIVE or is_quick_to_read(sent):
+        return prepare(enrollment, sent, source, received_at).file(actor)
+    prepared = _store(enrollment, sent, source, received_at, Findings(doubts=[Description.NOT_READ_YET]))
+    answered = answered_parts(sent.typed, enrollment.challenge.definition.description)
+    typed = json.dumps({name: sent.typed[name] for name in answered}, default=str)
+    with transaction.atomic():
+        description = prepared.save()
+        _log(description, "description received", actor)
+        Reading.objects.create(description=description, file_count=len(sent.files), typed=typed).wake()
+    return description
+
+
+def read_stored(reading: Reading) -> None:
+    """Read a description that was stored unread, save the findings, and tell its team."""
+    description = reading.description
+    stored = [
+        Upload(attachment.name, files.load_original(attachment.file))
+        for attachment in description.attachments.order_by("pk")
+    ]
+    text = "".join(upload.data.decode() for upload in stored[reading.file_count :])
+    sent = Sent(stored[: reading.file_count], text, json.loads(reading.typed))
+    findings = _read(description.enrollment, sent, description.source)
+    with reading.finishing():
+        _save_findings(reading, findings)
+
+
+def leave_unread(reading: Reading) -> None:
+    """Hand a description to the organizers, since every attempt to read it has failed."""
+    _save_findings(reading, Findings(doubts=["The portal failed to read it."]))
+
+
+def _save_findings(reading: Reading, findings: Findings) -> None:
+    description = reading.description
+    row = Description.objects.filter(pk=description.pk)
+    # The form may have been edited while the description waited.
+    personal_parts = dict.fromkeys([*description.personal_parts, *_personal_parts(description.enrollment)])
+    row.update(
+        parts=findings.parts,
+        personal_parts=list(personal_parts),
+        missing=findings.missing,
+        problems=_all_problems(findings),
+    )
+    # If an organizer has accepted or returned it meanwhile, that stands, and the team knows of it.
+    was_undecided = row.filter(status=Description.Status.NEEDS_REVIEW).update(status=findings.status)
+    reading.row().delete()
+    description.refresh_from_db()
+    _log(description, "description read", None)
+    if was_undecided:
+        _tell_team(description)
 
 
 @transaction.atomic
@@ -86,11 +161,12 @@ def review(description: Description, status: str, note: str, actor: Team) -> Non
     description.status = status
     description.note = require_reason(note) if status == Description.Status.RETURNED else note
     description.save(update_fields=["status", "note"])
-    _note(description, f"description {status}", actor)
+    _log(description, f"description {status}", actor)
+    _tell_team(description)
 
 
-def _note(description: Description, action: str, actor: Team | None) -> None:
-    """Log what happened to a description, and tell its team."""
+def _log(description: Description, action: str, actor: Team | None) -> None:
+    """Log what happened to a description, and let the ensemble follow it."""
     enrollment = description.enrollment
     detail = f"description {description.pk}: {description.status}"
     audit.record(
@@ -98,6 +174,10 @@ def _note(description: Description, action: str, actor: Team | None) -> None:
     )
     if "designated_model" in description.parts:  # It decides who is in the ensemble.
         enrollment.challenge.inputs_changed(urgent=False)
+
+
+def _tell_team(description: Description) -> None:
+    enrollment = description.enrollment
     context = {"description": description, "enrollment": enrollment, "challenge": enrollment.challenge}
     queue_mail(enrollment.team.email, "description", context)
 

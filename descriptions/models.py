@@ -7,6 +7,7 @@ from core.mail import tell_organizers
 from core.models import Work
 from descriptions.reading.assess import form_parts
 from teams.models import Team
+from web.waiting import wait_until
 
 
 class IncomingMail(Work):
@@ -37,7 +38,11 @@ class IncomingMail(Work):
     # The team that is asked to confirm it, since the sender is its account or one of its members.
     claimed_team = models.ForeignKey(Team, models.PROTECT, null=True, related_name="+")
     enrollment = models.ForeignKey(Enrollment, models.PROTECT, null=True, related_name="+")
+    # Where the claimed team wants a member's message filed, until it has been read for the team's name.
+    claimed_enrollment = models.ForeignKey(Enrollment, models.PROTECT, null=True, related_name="+")
     purpose = models.CharField(max_length=12, choices=Purpose, blank=True)
+    # The beginning of its `text` and the names of its `attachments`, so that its page need not parse it.
+    preview = models.JSONField(default=dict)
 
     class Meta:
         ordering = ["-id"]
@@ -81,6 +86,9 @@ class Description(models.Model):
         MAIL = "mail"
         ARCHIVE = "archive"
 
+    # Its only problem until it has been read. A script that prints the problems thereby says so.
+    NOT_READ_YET = "It has arrived, and is waiting to be read."
+
     enrollment = models.ForeignKey(Enrollment, models.PROTECT, related_name="descriptions")
     source = models.CharField(max_length=10, choices=Source)
     mail = models.ForeignKey(IncomingMail, models.PROTECT, null=True, related_name="descriptions")
@@ -103,6 +111,22 @@ class Description(models.Model):
 
     def get_absolute_url(self) -> str:
         return reverse("description", args=[self.pk])
+
+    @property
+    def is_being_read(self) -> bool:
+        """Whether its findings are still to come. Until then, it counts as being with the organizers."""
+        return self.status == self.Status.NEEDS_REVIEW and self.problems == [self.NOT_READ_YET]
+
+    def await_findings(self, seconds: float) -> None:
+        """Wait so long at most for it to be read, without holding up any other request."""
+        if self.is_being_read:
+            reading = Reading.objects.filter(description=self)
+            wait_until(lambda: not reading.exists(), seconds)
+            self.refresh_from_db()
+
+    @property
+    def status_label(self) -> str:
+        return "Being read" if self.is_being_read else self.get_status_display()
 
     @property
     def titles(self) -> dict[str, str]:
@@ -137,3 +161,24 @@ class Attachment(models.Model):
 
     def __str__(self) -> str:
         return self.name
+
+
+class Reading(Work):
+    """The work of reading a description that is stored already. It is deleted once that is done."""
+
+    task_name = "descriptions.read"
+    needs = ("description__enrollment__team", "description__enrollment__challenge")
+
+    description = models.OneToOneField(Description, models.CASCADE, related_name="+")
+    # So many of the description's attachments were sent as files. One more holds the text that was sent.
+    file_count = models.PositiveIntegerField()
+    # The typed answers, as JSON. A JSON column would refuse some of the characters that they can hold.
+    typed = models.TextField()
+
+    def __str__(self) -> str:
+        return f"Reading of description {self.description_id}"
+
+    def give_up(self) -> None:
+        from descriptions.filing import leave_unread  # That module imports this one.
+
+        leave_unread(self)

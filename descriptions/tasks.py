@@ -3,16 +3,22 @@ from django.conf import settings
 
 from core.locks import try_lock
 from core.schedule import noting_outcome
-from core.work import run_work
+from descriptions import filing
 from descriptions.mail import intake, mailbox
-from descriptions.models import IncomingMail
+from descriptions.models import IncomingMail, Reading
+from descriptions.turns import run_in_turn
 
 POLL = "descriptions.poll_mailbox"
 
 
 @shared_task(name=IncomingMail.task_name)
 def file_mail(*, id: int) -> None:
-    run_work(IncomingMail, id, intake.process)
+    run_in_turn(IncomingMail, id, intake.process)
+
+
+@shared_task(name=Reading.task_name)
+def read_description(*, id: int) -> None:
+    run_in_turn(Reading, id, filing.read_stored)
 
 
 @shared_task(name=POLL)

@@ -10,7 +10,7 @@ from challenges.models import Invitation
 from core import audit, files
 from core.models import OutgoingMail, Work
 from descriptions.filing import described_names
-from descriptions.models import Attachment, Description, IncomingMail
+from descriptions.models import Attachment, Description, IncomingMail, Reading
 from submissions.models import Check, Submission
 from teams.accounts import set_alias_use, unreachable_address
 from teams.addresses import is_verified
@@ -76,14 +76,23 @@ def _forget_documents(team: Team) -> list[str]:
         *mail.values_list("raw", flat=True),
         *requests.values_list("file", flat=True),
     ]
+    Reading.objects.filter(description__enrollment__team=team).delete()
     attachments.delete()
     checks.delete()
     mail.update(
-        raw="", sender="", subject="", note="", status=IncomingMail.Status.DISMISSED, state=Work.State.DONE
+        raw="",
+        sender="",
+        subject="",
+        note="",
+        preview={},
+        status=IncomingMail.Status.DISMISSED,
+        state=Work.State.DONE,
     )
     # Anyone can be listed as a member, so what waits for the team's word goes on to the organizers.
-    IncomingMail.objects.filter(claimed_team=team, status=IncomingMail.Status.UNCONFIRMED).update(
-        status=IncomingMail.Status.UNMATCHED
+    is_unconfirmed = Q(claimed_team=team, status=IncomingMail.Status.UNCONFIRMED)
+    is_being_checked = Q(claimed_enrollment__team=team, status=IncomingMail.Status.NEW)
+    IncomingMail.objects.filter(is_unconfirmed | is_being_checked).update(
+        status=IncomingMail.Status.UNMATCHED, state=Work.State.DONE, claimed_enrollment=None
     )
     requests.update(file="", file_name="", note="")
     Description.objects.filter(enrollment__team=team).update(parts={}, problems=[], note="")

@@ -2,6 +2,7 @@
 
 import datetime as dt
 from dataclasses import replace
+from typing import Any
 
 from django.conf import settings
 from django.db import IntegrityError, transaction
@@ -12,9 +13,11 @@ from challenges.models import DataRequest, Enrollment
 from core import audit, files
 from core.mail import queue_mail
 from descriptions import filing
-from descriptions.mail.message import Envelope, is_about_data, read_contents, read_envelope, without_quotation
+from descriptions.mail.contents import QUICK_BYTES, read_contents
+from descriptions.mail.message import Envelope, is_about_data, read_envelope, without_quotation
 from descriptions.models import Description, IncomingMail
 from descriptions.reading.assess import Sent, assess
+from descriptions.reading.documents import tidy
 from descriptions.reading.hub_metadata import model_named
 from teams.models import Team
 from web.refusals import Refusal, invalid
@@ -23,6 +26,8 @@ Status, Purpose = IncomingMail.Status, IncomingMail.Purpose
 WAITING = (Status.UNCONFIRMED, Status.UNMATCHED)
 # Anyone can forge a team's address, and must not be able to flood the team by doing so.
 _MOST_NOTICES_A_DAY = 10
+_PREVIEW_CHARACTERS = 5000
+_PREVIEW_ATTACHMENTS = 100
 
 
 def receive_mail(raw: bytes, received_at: dt.datetime, note: str = "") -> tuple[IncomingMail, bool]:
@@ -61,47 +66,78 @@ def add_by_hand(raw: bytes, received_at: dt.datetime, actor: Team) -> IncomingMa
     return mail
 
 
-def stored_contents(mail: IncomingMail) -> Sent:
-    return read_contents(files.load_original(mail.raw))
+def preview_of(mail: IncomingMail) -> dict[str, Any]:
+    """Return what a message's page shows of its contents. It is quick, whatever the message holds."""
+    if mail.preview:
+        return mail.preview  # type: ignore[no-any-return]
+    # An earlier release kept no preview, so the beginning of the message stands in.
+    raw = files.load_original(mail.raw)
+    try:
+        return _preview(read_contents(raw[:QUICK_BYTES])) | {"is_cut_short": len(raw) > QUICK_BYTES}
+    except RecursionError:
+        return {"is_cut_short": True}
+
+
+def _preview(sent: Sent) -> dict[str, Any]:
+    return {
+        "text": tidy(sent.text[:_PREVIEW_CHARACTERS]),
+        "attachments": [file.name for file in sent.files[:_PREVIEW_ATTACHMENTS]],
+        "is_cut_short": bool(sent.caveat) or len(sent.files) > _PREVIEW_ATTACHMENTS,
+    }
 
 
 def process(mail: IncomingMail) -> None:
     """File a stored message under its enrollment, or leave it for a team or an organizer to place."""
     raw = files.load_original(mail.raw)
+    if mail.attempts < mail.max_attempts:
+        sent = read_contents(raw)
+    else:  # Reading it has failed before, so the last attempt hands it to a person unread.
+        sent = Sent(caveat="The portal failed to read the message.")
+    mail.row().filter(state=mail.State.RUNNING).update(preview=_preview(sent))
+    if mail.enrollment is None and mail.claimed_enrollment:
+        if not _names_the_team(sent, mail.claimed_enrollment):
+            _pass_claim_on(mail, mail.claimed_enrollment)
+            return
+        mail.enrollment = mail.claimed_enrollment
     if mail.enrollment is None:
         envelope = read_envelope(raw)
         referred = list(Enrollment.objects.filter(reference__in=envelope.references, team__closed_at=None))
         if envelope.is_automatic:
-            _set_aside(mail, referred if envelope.is_from_a_program else [])
+            _set_aside(mail, sent, referred if envelope.is_from_a_program else [])
             return
         if len(referred) != 1:
-            _hold(mail, envelope)
+            _hold(mail, sent, envelope)
             return
         mail.enrollment = referred[0]
-    if mail.attempts < mail.max_attempts:
-        sent = replace(read_contents(raw), caveat=mail.note)
-    else:  # Reading it has failed before, so the last attempt hands it to a person unread.
-        sent = Sent(caveat="The portal failed to read the message.")
+    sent = replace(sent, caveat=sent.caveat or mail.note)
     has_description = mail.enrollment.descriptions.filter(status=Description.Status.ACCEPTED).exists()
-    own = replace(sent, text=without_quotation(sent.text, mail.subject))
+    unquoted = replace(sent, text=without_quotation(sent.text, mail.subject))
     # A reply must not bring back the version that it quotes, nor add the quotation to its last answer.
-    if own.text != sent.text and (
-        (has_description and not mail.purpose) or _reads_as_description(own, mail.enrollment)
+    if unquoted.text != sent.text and (
+        (has_description and not mail.purpose) or _reads_as_description(unquoted, mail.enrollment)
     ):
-        sent = own
+        sent = unquoted
     _file(mail, mail.enrollment, sent)
 
 
-def _set_aside(mail: IncomingMail, referred: list[Enrollment]) -> None:
+def _pass_claim_on(mail: IncomingMail, enrollment: Enrollment) -> None:
+    """Leave a member's message to the organizers, since it does not name the team that claims it."""
+    team = mail.claimed_team or enrollment.team
+    note = f"{team.name} says that it is from a member, for {enrollment.model}."
+    with mail.finishing(status=Status.UNMATCHED, note=note, claimed_enrollment=None, purpose=""):
+        audit.record("mail claimed", team, enrollment.challenge.slug, team=team, detail=f"message {mail.pk}")
+
+
+def _set_aside(mail: IncomingMail, sent: Sent, referred: list[Enrollment]) -> None:
     """Leave automatic mail unanswered. If it is a description with a reference, an organizer gets it."""
     for enrollment in referred:
-        if _reads_as_description(stored_contents(mail), enrollment):
+        if _reads_as_description(sent, enrollment):
             mail.finish(status=Status.UNMATCHED, enrollment=enrollment, note="A program sent it.")
             return
     mail.finish(status=Status.AUTOMATIC)
 
 
-def _hold(mail: IncomingMail, envelope: Envelope) -> None:
+def _hold(mail: IncomingMail, sent: Sent, envelope: Envelope) -> None:
     """Ask the sender's team to confirm a message. If there is not exactly one, an organizer gets it."""
     enrolled = Team.objects.filter(is_active=True, enrollments__isnull=False).distinct()
     # Anyone can list any address as a member's, so an account's own address is never taken for one.
@@ -109,9 +145,7 @@ def _hold(mail: IncomingMail, envelope: Envelope) -> None:
         teams = list(enrolled.filter(pk=mail.sender_team.pk))
     else:
         teams = list(enrolled.filter(members__email__iexact=envelope.sender))
-        if teams:
-            sent = stored_contents(mail)
-            teams = [team for team in teams if not _describes_another_team(sent, team)]
+        teams = [team for team in teams if not _describes_another_team(sent, team)]
     if len(teams) != 1 or not envelope.sender:
         mail.finish(status=Status.UNMATCHED)
         return
@@ -173,7 +207,11 @@ def _data_requests(
     named = [file for file in sent.files if is_about_data(file.name)]
     signed = list(sent.files) if mail.purpose else named
     if not signed and is_about_data(mail.subject):
-        signed = [file for file in sent.files if not _reads_as_description(Sent([file]), enrollment)]
+        signed = [
+            file
+            for file in sent.files
+            if not _reads_as_description(replace(sent, files=[file], text=""), enrollment)
+        ]
     if not sent.files and (mail.purpose or is_about_data(mail.subject)):
         raise invalid("It seems to be a data request, but nothing is attached.")
     requests = [
@@ -190,41 +228,29 @@ def _reads_as_description(sent: Sent, enrollment: Enrollment) -> bool:
 
 
 @transaction.atomic
-def confirm(mail: IncomingMail, enrollment: Enrollment, purpose: str, actor: Team) -> bool:
-    """File a waiting message under an enrollment. Its time of arrival stands.
+def confirm(mail: IncomingMail, enrollment: Enrollment, purpose: str, actor: Team) -> None:
+    """Have a waiting message filed under an enrollment. Its time of arrival stands.
 
-    Returns False if the message has gone to the organizers instead.
+    Anyone can list any address as a member's. So a member's message is first read for the team's name,
+    and goes to the organizers if that is not in it.
     """
-    if not _is_clearly_theirs(mail, enrollment, actor):
-        note = f"{actor.name} says that it is from a member, for {enrollment.model}."
-        _leave_queue(mail, status=Status.UNMATCHED, note=note)
-        audit.record(
-            "mail claimed", actor, enrollment.challenge.slug, team=actor, detail=f"message {mail.pk}"
-        )
-        return False
-    fields = {
-        "enrollment": enrollment,
-        "purpose": purpose,
-        "state": mail.State.WAITING,
-        "attempts": 0,
-        "due_at": timezone.now(),
-    }
-    _leave_queue(mail, status=Status.NEW, queued_at=timezone.now(), **fields)
+    is_clearly_theirs = actor.is_superuser or mail.enrollment or mail.sender_team == actor
+    now = timezone.now()
+    _leave_queue(
+        mail,
+        status=Status.NEW,
+        enrollment=enrollment if is_clearly_theirs else None,
+        claimed_enrollment=None if is_clearly_theirs else enrollment,
+        purpose=purpose,
+        state=mail.State.WAITING,
+        attempts=0,
+        queued_at=now,
+        due_at=now,
+    )
     audit.record(
         "mail confirmed", actor, enrollment.challenge.slug, team=enrollment.team, detail=f"message {mail.pk}"
     )
     mail.wake()
-    return True
-
-
-def _is_clearly_theirs(mail: IncomingMail, enrollment: Enrollment, actor: Team) -> bool:
-    """Whether `actor` may file a message without an organizer.
-
-    Anyone can list any address as a member's, so a member's message must also name the team.
-    """
-    if actor.is_superuser or mail.enrollment or mail.sender_team == actor or not mail.raw:
-        return True
-    return bool(_names_the_team(stored_contents(mail), enrollment))
 
 
 @transaction.atomic

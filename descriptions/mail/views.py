@@ -1,6 +1,5 @@
 """Pages on which a team or an organizer says whose a waiting message is."""
 
-from contextlib import suppress
 from typing import Any
 
 from django import forms
@@ -17,8 +16,6 @@ from challenges.models import Enrollment
 from core import files
 from descriptions.mail import intake
 from descriptions.models import IncomingMail
-from descriptions.reading.assess import Sent
-from descriptions.reading.documents import tidy
 from teams.accounts import Viewer, signed_in
 from teams.models import Team
 from web.downloads import download
@@ -79,17 +76,19 @@ def message(request: HttpRequest, id: int) -> HttpResponse:
     enrollments = owned_or_organized(Enrollment.objects.filter(team__closed_at=None), team)
 
     def act(data: dict[str, Any]) -> HttpResponse:
-        if not intake.confirm(mail, data["enrollment"], data["purpose"], team):
-            text = "It does not name your team, so an organizer will file it. Its time of arrival counts."
-            return done(request, text, "home")
+        intake.confirm(mail, data["enrollment"], data["purpose"], team)
         wait_until(mail.is_finished, 5)
-        return redirect("message", id)
+        mail.refresh_from_db()
+        if mail.enrollment:
+            return redirect("message", id)
+        if mail.status == IncomingMail.Status.NEW:
+            outcome = "It is being read. If it does not name your team, an organizer will file it."
+        else:
+            outcome = "It does not name your team, so an organizer will file it."
+        return done(request, f"{outcome} Its time of arrival counts.", "home")
 
-    contents = Sent()
     may_read = _may_read(mail, team)
-    if may_read and mail.raw and mail.state == mail.State.DONE:
-        with suppress(RecursionError):
-            contents = intake.stored_contents(mail)
+    has_preview = may_read and mail.raw and mail.state == mail.State.DONE
     likeliest = mail.enrollment or enrollments.filter(team=mail.claimed_team).last()
     return form_page(
         request,
@@ -100,8 +99,7 @@ def message(request: HttpRequest, id: int) -> HttpResponse:
         may_read=may_read,
         mail=mail,
         submit="File it",
-        text=tidy(contents.text[:5000]),
-        attachments=[file.name for file in contents.files],
+        preview=intake.preview_of(mail) if has_preview else {},
     )
 
 

@@ -20,6 +20,8 @@ _MOST_CHARACTERS = 300_000
 _MOST_PAGES = 60
 _UNPACKED = Limits(megabytes=60)
 _WORD = "{http://schemas.openxmlformats.org/wordprocessingml/2006/main}"
+# libxml2 reports a lack of memory as a syntax error with this code.
+_XML_OUT_OF_MEMORY = 2
 _INVISIBLE = re.compile(r"[\x00-\x08\x0e-\x1f\x7f\xad\u200b\ufeff\ud800-\udfff]")
 
 
@@ -55,17 +57,30 @@ def decode(data: bytes, charset: str | None = None) -> str:
     return text.decode()
 
 
+def is_packed(data: bytes) -> bool:
+    """Whether it is a PDF or Word file, whose size says nothing about the work of reading it."""
+    return _is_pdf(data) or _is_zip(data)
+
+
+def _is_pdf(data: bytes) -> bool:
+    return b"%PDF-" in data[:1024]
+
+
+def _is_zip(data: bytes) -> bool:
+    return data.startswith(b"PK")
+
+
 def read_document(data: bytes, charset: str | None = None) -> Document:
     try:
-        if b"%PDF-" in data[:1024]:
+        if _is_pdf(data):
             return _pdf(data)
-        if data.startswith(b"PK"):
+        if _is_zip(data):
             return _word(data)
         text = decode(data, charset)
         if re.match(r"\s*<(!doctype|html|head|body|div|p|h\d|table)\b", text, re.IGNORECASE):
             return Document(html_text(text))
         refuse_other_formats(data)
-    except NeedsAPerson:
+    except (NeedsAPerson, MemoryError):
         raise
     except Unreadable as unreadable:
         seems = re.search(r"seems to be (.*), not a table", str(unreadable))
@@ -87,9 +102,8 @@ def _pdf(data: bytes) -> Document:
         raise NeedsAPerson("it is a scan, with no text in it")
     notes = [note.get_object().get("/Subtype") for page in pages for note in page.annotations or []]
     has_hidden_text = {"/FreeText", "/Widget", "/Ink"} & set(notes) or not all(map(str.strip, texts))
-    return Document(
-        _without_running_lines(texts), "it has scanned pages or typed-on notes" if has_hidden_text else ""
-    )
+    caveat = "it has scanned pages or typed-on notes" if has_hidden_text else ""
+    return Document(_without_running_lines(texts)[:_MOST_CHARACTERS], caveat)
 
 
 def _without_running_lines(texts: list[str]) -> str:
@@ -124,7 +138,13 @@ def _word(data: bytes) -> Document:
         raise NeedsAPerson("it is an archive or an office file other than .docx")
     for member in archive.infolist():  # Fails on a member that understates its size.
         read_member(archive, member)
-    text = tidy("\n".join(_blocks(docx.Document(io.BytesIO(data)).element.body)))
+    try:
+        body = docx.Document(io.BytesIO(data)).element.body
+    except SyntaxError as error:
+        if getattr(error, "code", None) == _XML_OUT_OF_MEMORY:
+            raise MemoryError from None
+        raise
+    text = tidy("\n".join(_blocks(body)))
     if not text.strip():
         raise NeedsAPerson("it has no text, perhaps only pictures")
     return Document(text)

@@ -1,7 +1,9 @@
 """Synthetic descriptions as text, Word, PDF and mail."""
 
 import io
+import random
 import textwrap
+import zipfile
 from email.message import EmailMessage
 from email.utils import make_msgid
 
@@ -63,6 +65,34 @@ def pdf(text, lines_per_page=12):
             canvas.drawString(50, 800 - 16 * y, line)
         canvas.showPage()
     canvas.save()
+    return out.getvalue()
+
+
+def pdf_with_figure(text, segments):
+    """A description whose second page has a vector figure of so many line segments."""
+    out = io.BytesIO()
+    canvas = Canvas(out, pageCompression=1)
+    for at, line in enumerate(text.splitlines()):
+        canvas.drawString(50, 800 - 16 * at, line)
+    canvas.showPage()
+    canvas.drawString(50, 800, "Appendix A")
+    chance = random.Random(1)
+    for _ in range(segments):
+        canvas.line(*(round(chance.uniform(50, 550), 1) for _ in range(4)))
+    canvas.save()
+    return out.getvalue()
+
+
+def docx_of_empty_paragraphs(count):
+    """A small Word file that unfolds into a large tree."""
+    out = io.BytesIO()
+    blank = zipfile.ZipFile(io.BytesIO(saved(docx.Document())))
+    with zipfile.ZipFile(out, "w", zipfile.ZIP_DEFLATED) as archive:
+        for name in blank.namelist():
+            data = blank.read(name)
+            if name == "word/document.xml":
+                data = data.replace(b"<w:body>", b"<w:body>" + b"<w:p/>" * count)
+            archive.writestr(name, data)
     return out.getvalue()
 
 
