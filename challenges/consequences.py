@@ -12,6 +12,7 @@ from web.notices import Notice
 # A watcher is called before an action. It returns the function to call afterwards.
 Watcher = Callable[[Challenge], Callable[[], list[Notice]]]
 _watchers: list[Watcher] = []
+_rehearsal_watchers: list[Watcher] = []
 
 
 def watch(watcher: Watcher) -> Watcher:
@@ -20,11 +21,18 @@ def watch(watcher: Watcher) -> Watcher:
     return watcher
 
 
+def watch_rehearsals(watcher: Watcher) -> Watcher:
+    """Register a watcher that runs only when an edit is tried out and undone, and may be slow afterwards."""
+    _rehearsal_watchers.append(watcher)
+    return watcher
+
+
 @contextmanager
-def consequences_of(challenge: Challenge) -> Iterator[list[Notice]]:
+def consequences_of(challenge: Challenge, *, is_rehearsal: bool = False) -> Iterator[list[Notice]]:
     """Surround an action on a locked challenge. After the block, the list holds the watchers' notices."""
     notices: list[Notice] = []
-    reports = [watcher(challenge) for watcher in _watchers]
+    watchers = _rehearsal_watchers if is_rehearsal else _watchers
+    reports = [watcher(challenge) for watcher in watchers]
     yield notices
     for report in reports:
         notices += report()

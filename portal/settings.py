@@ -30,6 +30,7 @@ try:
 except ValueError as error:
     raise ImproperlyConfigured(error) from None
 PORTAL_MAX_DOCUMENT_MB = env.whole("PORTAL_MAX_DOCUMENT_MB", 20)
+PORTAL_DOWNLOADS_MB = env.whole("PORTAL_DOWNLOADS_MB", 2000)
 PORTAL_UPLOADS_PER_HOUR = env.whole("PORTAL_UPLOADS_PER_HOUR", 1000)
 PORTAL_REMINDER_HOURS = env.whole("PORTAL_REMINDER_HOURS", 48, least=0)
 PORTAL_REQUIRE_2FA = env.switch("PORTAL_REQUIRE_2FA")
@@ -43,7 +44,6 @@ REDIS_URL = env.redis()
 IMAP_URL = env.url("IMAP_URL", ("imaps", "imap+ssl", "imap+tls", "imap"))
 
 # Seconds between runs.
-PORTAL_DOWNLOADS_MB = env.whole("PORTAL_DOWNLOADS_MB", 2000)
 PORTAL_SCHEDULE = {
     "core.sweep": 2,
     "scoring.refresh": 2,
