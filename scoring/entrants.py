@@ -104,11 +104,22 @@ def built_entrants(challenge: Challenge) -> list[Entrant]:
 
 
 def choose_baseline(definition: Definition, entrants: Sequence[Entrant]) -> Entrant | None:
-    """The first model to have enrolled under the name that the definition gives, or else the portal's own."""
-    name = definition.scoring.baseline
-    named = [e for e in entrants if name and e.enrollment and e.enrollment.is_called(name)]
+    """Return the model that scales relative skill.
+
+    It is the one that the definition names, be it a team's or one of the portal's by its key. Failing that,
+    it is the first to have enrolled of the models whose role is baseline, and then the portal's own first.
+    """
+    scoring = definition.scoring
+    enrolled = [(entrant, entrant.enrollment) for entrant in entrants if entrant.enrollment]
+    enrolled.sort(key=lambda pair: pair[1].pk)
     by_key = {entrant.key: entrant for entrant in entrants}
     built = [by_key[key] for key in BUILT_NAMES if key != ENSEMBLE and key in by_key]
-    if definition.format > 1:  # In format 1, scores stay scaled as they were before this baseline existed.
+    if scoring.first_baseline == "no_change":
         built.sort(key=lambda entrant: entrant.key != NO_CHANGE)
-    return next(iter(sorted(named, key=lambda entrant: int(entrant.key)) + built), None)
+    candidates = [
+        *(entrant for entrant, row in enrolled if scoring.baseline and row.is_called(scoring.baseline)),
+        *(entrant for entrant in built if entrant.key == scoring.baseline),
+        *(entrant for entrant, row in enrolled if row.role == Enrollment.Role.BASELINE),
+        *built,
+    ]
+    return candidates[0] if candidates else None

@@ -5,6 +5,7 @@ from unittest.mock import Mock
 import numpy as np
 import pytest
 
+from challenges.models import Enrollment
 from formats.definition_files import build_definition
 from formats.forecasts import Answer, Forecast
 from formats.grid import grids_of
@@ -41,7 +42,22 @@ def test_a_rounds_own_file_keeps_the_cells_that_the_round_does_not_ask_for():
     assert (grid.asked.all(), standing.get(grid).answered.all()) == (False, True)
 
 
-@pytest.mark.parametrize(("format", "baseline"), [(1, HISTORY_BASELINE), (2, NO_CHANGE)])
-def test_no_change_is_the_first_baseline_except_in_format_1(format, baseline):
-    built = [Entrant(key, {}) for key in (ENSEMBLE, NO_CHANGE, HISTORY_BASELINE)]
-    assert choose_baseline(weekly(format=format), built).key == baseline
+BUILT = [Entrant(key, {}) for key in (ENSEMBLE, NO_CHANGE, HISTORY_BASELINE)]
+
+
+@pytest.mark.parametrize(("first", "baseline"), [("history", HISTORY_BASELINE), ("no_change", NO_CHANGE)])
+def test_the_definition_says_which_of_the_portals_baselines_comes_first(first, baseline):
+    assert choose_baseline(weekly(scoring={"first_baseline": first}), BUILT).key == baseline
+
+
+@pytest.mark.parametrize(
+    ("named", "baseline"),
+    [("Owl-wise", "1"), (HISTORY_BASELINE, HISTORY_BASELINE), ("", "3"), ("Gone", "3"), (ENSEMBLE, "3")],
+)
+def test_a_named_baseline_comes_before_a_model_with_that_role_and_that_before_the_portals(named, baseline):
+    models = {4: ("Hub-flat", "baseline"), 3: ("Hub-walk", "baseline"), 2: ("Hub-all", "ensemble")}
+    models[1] = ("Owl-wise", "team")
+    entrants = [
+        Entrant(str(pk), {}, Enrollment(pk=pk, model=name, role=role)) for pk, (name, role) in models.items()
+    ]
+    assert choose_baseline(weekly(scoring={"baseline": named}), entrants + BUILT).key == baseline
