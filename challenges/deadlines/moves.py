@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from django.db import transaction
 from django.utils import timezone
 
+from challenges.consequences import consequences_of
 from challenges.deadlines.hindsight import meets_deadline, record_what_is_public, warn_of_holding, was_public
 from challenges.deadlines.schedule import Schedule, on_time, registration_deadline
 from challenges.models import Challenge, Extension, Round
@@ -45,7 +46,8 @@ def changing_deadlines(challenge: Challenge, actor: Team | None) -> Iterator[lis
     record_what_is_public(challenge)
     before = {round.pk: (round.key, round.closes_at) for round in challenge.rounds.all()}
     notices: list[Notice] = []
-    yield notices
+    with consequences_of(challenge) as consequences:
+        yield notices
     record_what_is_public(challenge)
     schedule, changes = Schedule(challenge), []
     for round in schedule.rounds:
@@ -57,6 +59,7 @@ def changing_deadlines(challenge: Challenge, actor: Team | None) -> Iterator[lis
     _credit_descriptions(challenge, schedule)
     _tell_teams(challenge, schedule, [change for change in changes if change.was_open or change.is_open])
     challenge.inputs_changed()
+    notices += consequences
 
 
 def _consequences(change: _Change, round: Round, actor: Team | None) -> list[Notice]:
