@@ -1,20 +1,45 @@
 """Which submission counts."""
 
+import datetime as dt
 from collections import defaultdict
 
 from django.db.models import Q, QuerySet
 
-from challenges.models import Challenge, Enrollment, rounds_of
+from challenges.models import Challenge, Enrollment, Round, rounds_of
+from core.clock import era_of
 from core.prepared import prepared
 from submissions.models import Submission
 
 # The submissions that count, by the id of their enrollment and the key of their round.
 Counted = dict[int, dict[str, Submission]]
+# The order of a model's files in one round, which holds even if the clock was set back between them.
+LATEST_FIRST = ("-clock_era", "-received_at", "-id")
+
+
+def era_at(enrollment: Enrollment, round: Round, moment: dt.datetime) -> int:
+    """Return the clock's era for an upload or a withdrawal that arrived at that moment."""
+    events = []
+    for version in _times_of_versions(enrollment.pk, round.pk):
+        events.append((version.clock_era, version.received_at))
+        if version.withdrawn_at:
+            events.append((version.withdrawal_era, version.withdrawn_at))
+    return era_of(moment, events)
+
+
+@prepared
+def _times_of_versions(enrollment_id: int, round_id: int) -> QuerySet[Submission]:
+    versions = Submission.objects.filter(enrollment=enrollment_id, round=round_id)
+    return versions.only("clock_era", "received_at", "withdrawal_era", "withdrawn_at")
+
+
+def arrived_by(era: int, moment: dt.datetime) -> Q:
+    """Return the condition that a file arrived no later than that moment of that era."""
+    return Q(clock_era__lt=era) | Q(clock_era=era, received_at__lte=moment)
 
 
 def candidates() -> QuerySet[Submission]:
     """The submissions that could count: accepted, and neither withdrawn nor held. The latest comes first."""
-    return _standing().filter(is_held=False)
+    return _standing().filter(is_held=False).order_by(*LATEST_FIRST)
 
 
 def _standing() -> QuerySet[Submission]:
@@ -90,8 +115,9 @@ def waiting_for_admission() -> QuerySet[Submission]:
 
 def previous_version(submission: Submission) -> Submission | None:
     """What counted before it: in its own round or, failing that, in the latest earlier one."""
+    era = submission.clock_era
     arrived = submission.received_at
-    before = Q(received_at__lt=arrived) | Q(received_at=arrived, pk__lt=submission.pk)
+    before = arrived_by(era, arrived) & ~Q(clock_era=era, received_at=arrived, pk__gte=submission.pk)
     own = candidates().filter(enrollment=submission.enrollment_id).select_related("round__challenge")
     return own.filter(before, round=submission.round_id).first() or from_earlier_round(
         own, submission.round.key
@@ -99,4 +125,4 @@ def previous_version(submission: Submission) -> Submission | None:
 
 
 def from_earlier_round(own: QuerySet[Submission], key: str) -> Submission | None:
-    return own.filter(round__key__lt=key).order_by("-round__key", "-received_at", "-id").first()
+    return own.filter(round__key__lt=key).order_by("-round__key", *LATEST_FIRST).first()

@@ -9,10 +9,12 @@ from django.db.models import QuerySet
 from django.utils import timezone
 
 from challenges.deadlines import hindsight, on_time, require_on_time
+from challenges.deadlines.clock_steps import notice_clock_step_in
 from challenges.enrollment import choose_enrollment, require_approved
 from challenges.models import Enrollment, Round
 from core import audit, files
 from core.mail import queue_mail
+from submissions.counting import arrived_by, era_at
 from submissions.models import Check, Submission
 from teams.models import Team
 from web.refusals import Refusal, require_reason
@@ -49,6 +51,7 @@ def submit_forecast(
     require_on_time(round, enrollment.team, received_at)
     require_approved(enrollment, or_pending=allow_pending)
     require_moderate_use(Submission.objects.filter(enrollment__team=enrollment.team))
+    notice_clock_step_in(round)
     origin = Submission.Origin.TEAM if on_time(received_at, round.closes_at) else Submission.Origin.EXTENSION
     submission = Submission(
         enrollment=enrollment,
@@ -78,6 +81,7 @@ def enter_for_team(
     """An organizer's entry, which no deadline binds and is never held. It is checked like any other."""
     reason = require_reason(reason)
     require_approved(enrollment)
+    notice_clock_step_in(round)
     submission = Submission(
         enrollment=enrollment,
         round=round,
@@ -91,8 +95,9 @@ def enter_for_team(
 @transaction.atomic
 def _record(submission: Submission, action: str, actor: Team, reason: str = "") -> Submission:
     submission.woken_at = timezone.now()
-    submission.save()
     round = submission.round
+    submission.clock_era = era_at(submission.enrollment, round, submission.received_at)
+    submission.save()
     detail = f"round {round.key}: submission {submission.pk}, SHA-256 {submission.sha256}"
     audit.record(
         action, actor, round.challenge.slug, team=submission.enrollment.team, detail=detail, reason=reason
@@ -126,16 +131,21 @@ def check_only(team: Team, round: Round, upload: Upload, received_at: dt.datetim
 def withdraw(enrollment: Enrollment, round: Round, at: dt.datetime) -> int:
     """Withdraw every version sent so far for the round, so that no older one takes over."""
     challenge = round.lock()
+    notice_clock_step_in(round)
     hindsight.record_what_is_public(challenge)
     require_on_time(round, enrollment.team, at)
-    versions = _versions(enrollment, round).filter(received_at__lte=at)
+    era = era_at(enrollment, round, at)
+    versions = _versions(enrollment, round).filter(arrived_by(era, at))
     # With hindsight, taking a forecast back is as good as sending a better one.
     only_held = hindsight.is_second_chance(round, at)
     knew_truth = not only_held and "truth" in hindsight.has_public_results(round)
     taken_back = versions.filter(is_held=True) if only_held else versions
     # The challenge is locked, so an ensemble that has these files was issued before now.
     count = taken_back.update(
-        withdrawn_at=at, withdrawal_handled_at=timezone.now(), withdrawn_with_truth=knew_truth
+        withdrawn_at=at,
+        withdrawal_era=era,
+        withdrawal_handled_at=timezone.now(),
+        withdrawn_with_truth=knew_truth,
     )
     if not count and versions.exists():
         public = hindsight.was_public(round)
@@ -163,7 +173,10 @@ def withdraw(enrollment: Enrollment, round: Round, at: dt.datetime) -> int:
 def withdraw_for_team(enrollment: Enrollment, round: Round, actor: Team, reason: str) -> int:
     """An organizer's withdrawal, which no deadline binds. An issued ensemble stays as it is."""
     reason, challenge = require_reason(reason), round.lock()
-    if not (count := _versions(enrollment, round).update(withdrawn_at=timezone.now())):
+    now = timezone.now()
+    era = era_at(enrollment, round, now)
+    count = _versions(enrollment, round).update(withdrawn_at=now, withdrawal_era=era)
+    if not count:
         raise _nothing_to_withdraw(enrollment, round)
     detail, team = f"round {round.key}: enrollment {enrollment.pk}", enrollment.team
     audit.record(

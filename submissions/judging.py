@@ -17,6 +17,8 @@ from submissions.models import Check, Submission
 from submissions.peaks import PeakFinder
 from teams.models import Team
 
+_WITHDRAWAL = ("withdrawn_at", "withdrawal_era", "withdrawn_with_truth")
+
 
 def run_checks(upload: Submission | Check) -> Checked:
     round = upload.round
@@ -93,26 +95,31 @@ def _note_withdrawal(submission: Submission) -> None:
     A withdrawal that arrives while a file waits to be stored marks only the team's earlier versions.
     """
     rows = _with_withdrawn_since(
-        submission.pk, submission.enrollment_id, submission.round_id, submission.received_at, timezone.now()
+        submission.pk,
+        submission.enrollment_id,
+        submission.round_id,
+        submission.clock_era,
+        submission.received_at,
     )
-    (own,) = (row for row in rows if row == submission)
-    submission.withdrawn_at, submission.is_held = own.withdrawn_at, own.is_held
+    (stored,) = (row for row in rows if row == submission)
+    submission.withdrawn_at = stored.withdrawn_at
+    submission.is_held = stored.is_held
     # A withdrawal that took only held files leaves the others standing.
-    taken = [row for row in rows if row.withdrawn_at and (own.is_held or not row.is_held)]
-    if taken and not own.withdrawn_at and submission.status == Submission.Status.ACCEPTED:
-        submission.withdrawn_at = taken[0].withdrawn_at
-        submission.withdrawn_with_truth = taken[0].withdrawn_with_truth
-        submission.save(update_fields=["withdrawn_at", "withdrawn_with_truth"])
+    taken = [row for row in rows if row.withdrawn_at and (stored.is_held or not row.is_held)]
+    if taken and not stored.withdrawn_at and submission.status == Submission.Status.ACCEPTED:
+        for name in _WITHDRAWAL:
+            setattr(submission, name, getattr(taken[0], name))
+        submission.save(update_fields=_WITHDRAWAL)
 
 
 @prepared
 def _with_withdrawn_since(
-    id: int, enrollment_id: int, round_id: int, since: dt.datetime, now: dt.datetime
+    id: int, enrollment_id: int, round_id: int, era: int, since: dt.datetime
 ) -> QuerySet[Submission]:
-    """The submission, and those of its model and round that were withdrawn after that time."""
+    """The submission, and those of its model and round that were withdrawn after that time of that era."""
     versions = Submission.objects.filter(enrollment=enrollment_id, round=round_id)
-    wanted = Q(pk=id) | Q(withdrawn_at__gt=since, withdrawn_at__lte=now)
-    return versions.filter(wanted).only("withdrawn_at", "withdrawn_with_truth", "is_held")
+    wanted = Q(pk=id) | Q(withdrawal_era__gt=era) | Q(withdrawal_era=era, withdrawn_at__gt=since)
+    return versions.filter(wanted).only(*_WITHDRAWAL, "is_held")
 
 
 @prepared

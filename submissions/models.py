@@ -112,7 +112,11 @@ class Submission(Judged):
     # Imported files only: it lacks required cells; it has another fault. The warnings say which.
     is_incomplete = models.BooleanField(default=False)
     is_faulty = models.BooleanField(default=False)
+    # A model's files of one round are ordered by this, and then by `received_at`. See `core.clock`.
+    clock_era = models.PositiveIntegerField(default=0)
     withdrawn_at = models.DateTimeField(null=True)
+    # The era of the clock that `withdrawn_at` belongs to.
+    withdrawal_era = models.PositiveIntegerField(default=0)
     # For its team's own withdrawal, which arrived at `withdrawn_at`: when the portal carried it out.
     withdrawal_handled_at = models.DateTimeField(null=True)
     # Which of its round's forecasts, scores and truth had been public when it arrived.

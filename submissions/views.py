@@ -21,7 +21,7 @@ from challenges.enrollment import choose_enrollment
 from challenges.models import Challenge, Enrollment, Round
 from formats.grid import describe_periods
 from submissions import intake
-from submissions.counting import counting, why_not_counting
+from submissions.counting import LATEST_FIRST, counting, why_not_counting
 from submissions.coverage import coverage
 from submissions.models import Check, Submission
 from submissions.sorting import submit_several
@@ -43,8 +43,9 @@ def _round_rows(
 ) -> list[dict[str, Any]]:
     definition = challenge.definition
     versions = defaultdict(list)
-    for submission in enrollment.submissions.filter(round__in=rounds) if enrollment else []:
-        versions[submission.round_id].append(submission)
+    if enrollment:
+        for submission in enrollment.submissions.filter(round__in=rounds).order_by(*LATEST_FIRST):
+            versions[submission.round_id].append(submission)
     takes_part = enrollment is not None and enrollment.status != Enrollment.Status.REJECTED
     counted = (
         counting(challenge, enrollment=enrollment).get(enrollment.pk, {}) if enrollment and takes_part else {}

@@ -85,7 +85,10 @@ def require_moderate_use(own_uploads: QuerySet[Any]) -> None:
     They are counted in the database, so that the limit holds across processes.
     """
     limit = settings.PORTAL_UPLOADS_PER_HOUR
-    if own_uploads.filter(received_at__gt=timezone.now() - dt.timedelta(hours=1)).count() >= limit:
+    now = timezone.now()
+    # After the clock has been set back, files with a time in the future must not use up the allowance.
+    within_the_hour = own_uploads.filter(received_at__gt=now - dt.timedelta(hours=1), received_at__lte=now)
+    if within_the_hour.count() >= limit:
         raise Refusal(
             "rate_limited", f"Your team has sent {limit:,} files within an hour. Try again later.", 429
         )

@@ -26,7 +26,8 @@ def record_what_is_public(challenge: Challenge) -> None:
     """Add what the public can see now to `Challenge.was_public`. The challenge must be locked.
 
     Time alone never makes anything private again. So it is enough to call this before an action that can,
-    and after one that can make truth public.
+    and after one that can make truth public. The exception is a clock that goes back, and so scoring calls it
+    too, whenever it finds that a round has closed.
     """
     record = {"forecasts": [], "closed": {}, "scores": {}, "truth": {}, **challenge.was_public}
     shown = {name for name in _RESULTS if challenge.is_open and getattr(challenge, f"{name}_published")}
@@ -45,6 +46,19 @@ def record_what_is_public(challenge: Challenge) -> None:
             record[name] = dict.fromkeys(observed if name in shown else [], timezone.now().timestamp()) | kept
     challenge.was_public = record
     challenge.save(update_fields=["was_public"])
+    _record_passed_deadlines(challenge)
+
+
+def _record_passed_deadlines(challenge: Challenge) -> None:
+    """Note the deadlines that have passed, so that `clock_steps` can tell if the clock goes back."""
+    schedule = Schedule(challenge)
+    changed = []
+    for round in schedule.rounds:
+        passed = schedule.passed_deadline(round)
+        if passed and (round.passed_deadline is None or passed > round.passed_deadline):
+            round.passed_deadline = passed
+            changed.append(round)
+    Round.objects.bulk_update(changed, ["passed_deadline"], batch_size=200)
 
 
 def _has_begun(challenge: Challenge, end: str) -> bool:
@@ -140,13 +154,24 @@ def has_public_results(round: Round, at: dt.datetime | None = None) -> list[str]
 
 
 def is_second_chance(round: Round, moment: dt.datetime) -> bool:
+    """Whether a team acts after results were public, in extra time or after the clock went back."""
+    if round.reopened_by_clock:
+        return bool(was_public(round, at=moment))
+    return _is_extra_time_with_hindsight(round, moment)
+
+
+def _is_extra_time_with_hindsight(round: Round, moment: dt.datetime) -> bool:
     """Whether a team acts in extra time, by a later deadline or an extension, after results were public."""
     return not on_time(moment, usual_end(round)) and bool(was_public(round, at=moment))
 
 
 def meets_deadline(schedule: Schedule, round: Round, team_id: int, moment: dt.datetime) -> bool:
-    """Whether something arrived by the team's deadline, and not in a second chance."""
-    return on_time(moment, schedule.deadline(round, team_id)) and not is_second_chance(round, moment)
+    """Whether something arrived by the team's deadline, and not in extra time after results were public.
+
+    A wrong clock gives no extra time, so it makes no description late.
+    """
+    is_on_time = on_time(moment, schedule.deadline(round, team_id))
+    return is_on_time and not _is_extra_time_with_hindsight(round, moment)
 
 
 def known_at(round: Round, moment: dt.datetime) -> list[str]:

@@ -82,6 +82,11 @@ class Schedule:
             for team_id in (None, *self._extensions[round.pk])
         }
 
+    def passed_deadline(self, round: Round) -> dt.datetime | None:
+        """Return the latest of the round's deadlines, with extensions, that is past."""
+        deadlines = [self.deadline(round, team_id) for team_id in (None, *self._extensions[round.pk])]
+        return max((deadline for deadline in deadlines if not on_time(self.now, deadline)), default=None)
+
     def phase(self, round: Round, team_id: int | None = None) -> Phase:
         """Whether a round is open to the team, closed to it, or closed for everyone.
 

@@ -24,6 +24,10 @@ class Round(models.Model):
     moved_to = models.DateTimeField(null=True)
     # The start of any time that was added after results for its periods had been public.
     second_chance_from = models.DateTimeField(null=True)
+    # The latest of its deadlines, with extensions, that the portal has seen pass.
+    passed_deadline = models.DateTimeField(null=True)
+    # The clock went back to before that deadline after results had been public, so new files are held.
+    reopened_by_clock = models.BooleanField(default=False)
     # An import has brought files for it and has not finished, so its ensemble waits.
     awaits_import = models.BooleanField(default=False)
     # A cancelled round keeps its files. It leaves the definition, and `challenge.rounds`.
@@ -53,7 +57,7 @@ class Round(models.Model):
 
     @property
     def is_reopened(self) -> bool:
-        return self.second_chance_from is not None
+        return self.second_chance_from is not None or self.reopened_by_clock
 
     def lock(self) -> Challenge:
         """Lock its challenge, and reload both."""
@@ -61,7 +65,9 @@ class Round(models.Model):
         challenge.lock()
         if not challenge.rounds.filter(pk=self.pk, key=self.key).exists():
             raise not_found("round")
-        self.refresh_from_db(fields=["moved_to", "second_chance_from"])
+        self.refresh_from_db(
+            fields=["moved_to", "second_chance_from", "passed_deadline", "reopened_by_clock"]
+        )
         return challenge
 
     @property

@@ -1,0 +1,122 @@
+"""A round that closed while the clock was ahead, and is open again now that the clock is right."""
+
+import pytest
+
+from challenges.deadlines.clock_steps import notice_clock_step
+from challenges.deadlines.hindsight import refresh_record
+from core.models import AuditEntry
+from descriptions.models import Description
+from submissions.counting import counting_ids
+from tests.support import (
+    FIRST,
+    SECOND,
+    api,
+    browser,
+    describe,
+    extend,
+    forecast,
+    mail_to,
+    move,
+    publish,
+    upload,
+    withdraw,
+)
+
+BEFORE_THE_DEADLINE = "2030-04-30T12:00Z"
+A_DAY_AHEAD = "2030-05-01T12:00Z"
+
+
+@pytest.fixture
+def jump(challenge, rivals, clock, later):
+    """Lets the portal see a wrong time, and then puts the clock right without letting it look again."""
+
+    def jump_and_return(ahead=A_DAY_AHEAD, back=BEFORE_THE_DEADLINE):
+        later(ahead)
+        refresh_record(challenge.rounds.first())
+        clock(back)
+
+    return jump_and_return
+
+
+@pytest.fixture
+def was_public(jump, organizer):
+    publish(organizer, "forecasts")
+    jump()
+
+
+def test_organizers_and_teams_are_told_once(challenge, was_public, organizer, owner):
+    notice_clock_step(challenge)
+    notice_clock_step(challenge)
+    (alert,) = mail_to(organizer, "the clock went back")
+    assert f"Round {FIRST} is open again. The public has been able to see the forecasts" in alert.body
+    assert len(mail_to(owner, "admission")) == 1
+    assert AuditEntry.objects.filter(action="round reopened").count() == 1
+    assert "Reopened" in browser(organizer).get("/admin/run/tiny/").text
+    assert "counts only once an organizer admits it" in browser(owner).get("/challenges/tiny/submit/").text
+
+
+def test_a_file_is_held_even_if_it_arrives_before_the_schedule_notices(
+    challenge, was_public, owner, organizer
+):
+    counted = counting_ids(challenge)
+    receipt = upload(owner, forecast(challenge, seed=5)).json()
+    assert (receipt["held"], receipt["sent_after"]) == (True, ["forecasts"])
+    assert counting_ids(challenge) == counted
+    assert len(mail_to(organizer, "the clock went back")) == 1
+
+
+def test_a_held_file_counts_once_it_is_admitted(challenge, was_public, owner, organizer):
+    sent = upload(owner, forecast(challenge, seed=5)).json()["id"]
+    assert sent not in counting_ids(challenge)
+    api(organizer).patch(
+        f"/api/v1/submissions/{sent}/", {"held": False, "reason": "Our fault"}, format="json"
+    )
+    assert sent in counting_ids(challenge)
+
+
+def test_the_forecast_that_was_public_cannot_be_withdrawn(was_public, owner):
+    assert withdraw(owner).json()["code"] == "already_public"
+
+
+def test_a_round_that_never_closed_takes_files_as_usual(challenge, was_public, owner):
+    notice_clock_step(challenge)
+    assert upload(owner, forecast(challenge, SECOND), SECOND).json()["counts"]
+
+
+def test_the_wrong_clock_makes_no_description_late(challenge, was_public, enrollment):
+    notice_clock_step(challenge)
+    sent = describe(enrollment, variables="Rainfall").json()["id"]
+    assert Description.objects.get(pk=sent).met_first_deadline
+
+
+def test_while_nothing_was_public_files_count_and_only_organizers_are_told(challenge, jump, owner, organizer):
+    jump()
+    assert upload(owner, forecast(challenge, seed=5)).json()["counts"]
+    (alert,) = mail_to(organizer, "the clock went back")
+    assert "Nothing of it was public" in alert.body
+    assert mail_to(owner, "admission") == []
+
+
+def test_a_step_back_that_crosses_no_deadline_reopens_nothing(challenge, jump, organizer):
+    publish(organizer, "forecasts")
+    jump("2030-05-03T00:00Z", "2030-05-02T00:00Z")
+    notice_clock_step(challenge)
+    assert mail_to(organizer, "the clock went back") == []
+
+
+def test_a_deadline_that_an_organizer_moves_is_not_taken_for_a_wrong_clock(challenge, jump, organizer):
+    publish(organizer, "forecasts")
+    jump(A_DAY_AHEAD, A_DAY_AHEAD)
+    move(organizer, "2030-05-10T00:00Z")
+    notice_clock_step(challenge)
+    assert mail_to(organizer, "the clock went back") == []
+
+
+def test_a_jump_past_an_extension_concerns_its_team_alone(
+    challenge, jump, enrollment, owner, other, organizer
+):
+    publish(organizer, "forecasts")
+    extend(organizer, enrollment, "2030-05-05T00:00Z")
+    jump("2030-05-06T00:00Z", "2030-05-04T00:00Z")
+    assert upload(owner, forecast(challenge, seed=5)).json()["held"]
+    assert [len(mail_to(team, "admission")) for team in (owner, other)] == [1, 0]
