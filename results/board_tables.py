@@ -10,26 +10,6 @@ from scoring.boards import compared_rules
 from scoring.maths.rules import Rule
 from web.charts import Scale, figure
 
-_MEANINGS = {
-    "wis": (
-        "The weighted interval score: roughly how far a forecast was from what happened, with a charge "
-        "for wide intervals."
-    ),
-    "wis_log1p": "The WIS of logarithms, so that small places count as much as large ones.",
-    "log_score": "The logarithm of the chance that the model gave to what happened. 0 is perfect.",
-    "log_score_floored": "The log score, with no cell below −10.",
-    "brier": "The squared distance between a stated chance and what happened.",
-    "rps": "Like a Brier score, and a near miss costs less than a far one.",
-    "ae_median": "How far the median was from what happened.",
-    "absolute_error": "How far the forecast was from what happened.",
-    "squared_error": "The square of the forecast's distance from what happened.",
-    "crps": "Roughly how far the samples were from what happened.",
-    "energy_score": "The CRPS of whole trajectories.",
-    "dispersion": "The part of the WIS that comes from wide intervals.",
-    "overprediction": "The part of the WIS that comes from forecasts that were too high.",
-    "underprediction": "The part of the WIS that comes from forecasts that were too low.",
-    "bias": "From −1, always too low, to 1, always too high.",
-}
 _AGAINST_THE_LEADER = {"better": "Clearly better", "worse": "Clearly behind", "unclear": "Too close to tell"}
 
 
@@ -54,7 +34,7 @@ def _compared_column(board: Leaderboard, rule: Rule) -> Column:
             "is better."
         )
         return Column(rule.compared_name, f"{rule.label} against the field", meaning)
-    own = rule.label if rule.label[1].isupper() else rule.label.lower()
+    own = rule.label if rule.label[1:2].isupper() else rule.label.lower()
     label = "Relative skill" if rule.name == "wis" else f"Relative {own}"
     name, one = rule.compared_name, "the average"
     if _is_scaled(board, name):
@@ -67,12 +47,10 @@ def _compared_column(board: Leaderboard, rule: Rule) -> Column:
 
 
 def _meaning(rule: Rule) -> str:
-    if rule.name not in _MEANINGS:  # It is the coverage of an interval.
-        width = rule.label.split()[0]
-        return f"How often the {width} interval held what happened. It should be about that often."
-    if rule.name == "bias":
-        return _MEANINGS[rule.name]
-    return f"{_MEANINGS[rule.name]} {'Higher' if rule.higher_is_better else 'Lower'} is better."
+    if not rule.has_direction:
+        return rule.meaning
+    direction = "Higher" if rule.higher_is_better else "Lower"
+    return f"{rule.meaning} {direction} is better.".strip()
 
 
 def _columns(board: Leaderboard) -> dict[str, Column]:

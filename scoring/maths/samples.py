@@ -1,9 +1,14 @@
 """Scores of samples and of single numbers."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from formats.kinds import Kind
-from formats.tables.table import Floats, Indexes, Mask
+from formats.tables.table import Floats, Indexes
+
+# Takes one joint forecast, shaped (samples, cells), and the observation of each of its cells.
+JointFunction = Callable[[Floats, Floats], float]
 
 
 def squared_error(kind: Kind, values: Floats, observed: Floats) -> Floats:
@@ -21,20 +26,27 @@ def crps(kind: Kind, values: Floats, observed: Floats) -> Floats:
     return np.asarray(np.abs(values - observed[:, None]).mean(axis=1) - spread)
 
 
-def energy_scores(values: Floats, observed: Floats, scored: Mask, groups: Indexes) -> tuple[Floats, Floats]:
-    """For each scored cell, the energy score of its group's scored cells, and its share of them.
-
-    A group whose cells do not have the same samples has none.
-    """
+def energy_score(samples: Floats, observed: Floats) -> float:
+    """The CRPS with distances over several cells."""
     from scipy.spatial.distance import pdist
 
-    scores, shares = np.full((2, len(values)), np.nan)
-    cells = np.flatnonzero(scored)
+    distance = np.sqrt(((samples - observed) ** 2).sum(axis=1)).mean()
+    return float(distance - pdist(samples).sum() / len(samples) ** 2)
+
+
+def joint_scores(
+    function: JointFunction, values: Floats, observed: Floats, cells: Indexes, groups: Indexes
+) -> tuple[Floats, Floats]:
+    """Give each of `cells` the score of all of them that are in its group, and its share of that group.
+
+    A group whose cells do not have the same samples has no score.
+    """
+    scores = np.full(len(values), np.nan)
+    shares = np.full(len(values), np.nan)
     cells = cells[np.argsort(groups[cells], kind="stable")]
-    for own in np.split(cells, np.flatnonzero(np.diff(groups[cells])) + 1):
-        given = ~np.isnan(values[own])
-        if (given == given[0]).all():
-            samples = values[own][:, given[0]].T
-            distance = np.sqrt(((samples - observed[own]) ** 2).sum(axis=1)).mean()
-            scores[own], shares[own] = distance - pdist(samples).sum() / len(samples) ** 2, 1 / len(own)
+    for group in np.split(cells, np.flatnonzero(np.diff(groups[cells])) + 1):
+        is_given = ~np.isnan(values[group])
+        if (is_given == is_given[0]).all():
+            scores[group] = function(values[group][:, is_given[0]].T, observed[group])
+            shares[group] = 1 / len(group)
     return scores, shares
