@@ -21,7 +21,7 @@ from formats.text import unknown
 from formats.truth import Observed
 from formats.truth.observations import Observations
 from participation.eligibility import Checklist, checklists
-from scoring.cells import Cells, cells_of
+from scoring.cells import Cells, cells_of, signature
 from scoring.entrants import (
     BUILT_NAMES,
     ENSEMBLE,
@@ -254,9 +254,11 @@ class Results:
 
     @property
     def is_up_to_date(self) -> bool:
-        return bool(
-            self.evaluation and self.evaluation.revision >= self.challenge.revision and not self.running
-        )
+        run = self.evaluation
+        if not run or self.running:
+            return False
+        # After an upgrade, the stored scores may be of a form that has to be made again.
+        return run.revision >= self.challenge.revision and run.layout == signature(self.definition)
 
     @cached_property
     def truth_version(self) -> TruthVersion | None:

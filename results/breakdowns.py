@@ -40,6 +40,13 @@ def offered(results: Results) -> dict[str, str]:
     }
 
 
+def require_breakdown(results: Results, by: str) -> None:
+    """Refuse a breakdown that does not exist, or that the audience may not see."""
+    if by not in BREAKDOWNS:
+        raise invalid(f"by is one of {', '.join(BREAKDOWNS)}.")
+    results.require(scores=True, truth=by in _REVEAL_TRUTH)
+
+
 def _groups(scored: Scored, by: str) -> tuple[Indexes, list[str]]:
     """Each cell's group, and the groups' names."""
     cells, question = scored.cells, scored.cells.question
@@ -77,10 +84,8 @@ class Breakdown:
 
 def breakdown(scored: Scored, by: str) -> dict[str, Breakdown]:
     """The scores grouped by `by`, for each model that may be shown, by its key."""
-    if by not in BREAKDOWNS:
-        raise invalid(f"by is one of {', '.join(BREAKDOWNS)}.")
     results = scored.results
-    results.require(scores=True, truth=by in _REVEAL_TRUTH)
+    require_breakdown(results, by)
     (group, names), rules = _groups(scored, by), scored.cells.rules
 
     def group_of(cells: Indexes, shifts: Indexes) -> Indexes:

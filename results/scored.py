@@ -33,8 +33,8 @@ class Scored:
 
     def __init__(self, results: Results, selection: Selection, *, closed_only: bool = False) -> None:
         self.results, self.selection = results, selection
-        # An open round's scores give its forecasts away. Format 1 has always shown them on its boards.
-        self.closed_only = closed_only or results.definition.format > 1
+        # An open round's scores give its forecasts away.
+        self.closed_only = closed_only or results.definition.scoring.closed_rounds_only
         self._read: dict[str, ScoredCells] | None = None
 
     def narrowed(self, selection: Selection) -> "Scored":
@@ -178,7 +178,14 @@ class Scored:
         models = tuple(
             (self._cards[e.key].file, e.competes) for e in self.results.everyone if e.key in self._cards
         )
-        identity = (self.results.challenge.pk, self.cells.method, cells, self.selection.horizons, models)
+        identity = (
+            self.results.challenge.pk,
+            signature(self.cells.definition),
+            self.cells.method,
+            cells,
+            self.selection.horizons,
+            models,
+        )
         with _lock:
             board = _boards.pop(identity, None)
         board = board or Board(self.cells, self._at_any_horizon, self.models())

@@ -6,22 +6,57 @@ Scores are kept by positions among them.
 import hashlib
 import json
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from formats.definitions.definition import Definition
-from formats.grid import grids_of
+from formats.grid import Block, Grid, grids_of
 from formats.locations import UNKNOWN
 from formats.tables.table import Floats, Indexes, Mask
 from formats.truth import Observations
 from scoring.maths.rules import Rule, rules_for
 
 # Raise it when a rule or the form of a scorecard changes, and every challenge is scored afresh.
-_METHOD = 3
+METHOD = 4
+# A scoring rule sees nothing of a definition but its question. So a cell's score is taken to depend on every
+# field of that, including any that is added later, except those below. To forget one here costs only time.
+_NO_EFFECT_ON_A_SCORE: dict[str, Any] = {
+    # These say which cells there are, and `cells_fingerprint` follows that round by round.
+    **dict.fromkeys(["locations", "targets", "dimension", "periods", "dues", "position"], True),
+    # These are texts.
+    **dict.fromkeys(["unit", "order_doubt"], True),
+    "scoring": {
+        # These are applied when a board is read.
+        *["per_target", "baseline", "first_baseline", "compare", "least_share"],
+        *["closed_rounds_only", "opens_on"],
+        # These change what the portal builds, whose files a scorecard names.
+        *["baselines", "no_change", "round_outward", "hold_ensemble", "needs_designation"],
+    },
+}
 
 
 def fingerprint(*inputs: object) -> str:
     return hashlib.sha256(json.dumps(inputs, default=str).encode()).hexdigest()
+
+
+def cells_fingerprint(grid: Grid) -> str:
+    """Return a hash that is equal for grids with the same cells, of which their rounds ask the same."""
+    memo = grid.definition.memo
+    position = grid.question.position
+    if ("places hash", position) not in memo:  # There may be thousands, and every round has the same.
+        memo["places hash", position] = fingerprint(grid.axes.locations)
+    if ("cells hash", position, grid.round_id) not in memo:
+        axes = grid.axes._replace(locations=memo["places hash", position])
+        blocks = [[np.packbits(mask).tobytes().hex() for mask in _masks_of(block)] for block in grid.blocks]
+        memo["cells hash", position, grid.round_id] = fingerprint(
+            grid.round_id, axes, grid.period_ends, grid.horizons, blocks
+        )
+    return str(memo["cells hash", position, grid.round_id])
+
+
+def _masks_of(block: Block) -> list[Mask]:
+    return [*block.allowed, *block.required, block.allowed_slots, block.required_slots]
 
 
 class Cells:
@@ -63,18 +98,18 @@ class Cells:
     @cached_property
     def method(self) -> str:
         """A hash that is equal for questions whose cells are scored alike."""
-        return fingerprint(
-            self.question.key, self.kind.ids, self.question.samples, [rule.name for rule in self.rules]
-        )
+        fields = self.question.model_dump(exclude=_NO_EFFECT_ON_A_SCORE)
+        names = [rule.name for rule in self.rules]
+        return fingerprint(METHOD, self.question.key, fields, self.kind.ids, names)
 
     def positions_of(self, other: "Cells") -> Indexes:
         """Where each of the other's cells is here. UNKNOWN in a round that has gone or changed its cells."""
         positions = np.full(other.size, UNKNOWN)
-        own = {grid.round_id: (grid, start) for grid, start in zip(self.grids, self.starts, strict=False)}
-        for old, at in zip(other.grids, other.starts, strict=False):
-            grid, start = own.get(old.round_id, (None, 0))
-            if grid and (grid is old or (grid.axes == old.axes and (grid.asked == old.asked).all())):
-                positions[at : at + old.size] = np.arange(start, start + old.size)
+        starts = dict(zip(map(cells_fingerprint, self.grids), self.starts, strict=False))
+        for grid, old_start in zip(other.grids, other.starts, strict=False):
+            start = starts.get(cells_fingerprint(grid))
+            if start is not None:
+                positions[old_start : old_start + grid.size] = np.arange(start, start + grid.size)
         return positions
 
     def observed(self, truth: Observations) -> Floats:
@@ -104,17 +139,10 @@ def cells_of(definition: Definition) -> list[Cells]:
 
 
 def signature(definition: Definition) -> str:
-    """A hash that is equal for definitions whose scorecards have the same cells and rules."""
+    """Return a hash that is equal for definitions which give the same forecasts the same scorecards."""
     if "signature" not in definition.memo:
-        parts = [
-            (
-                own.grids[0].axes,
-                own.kind.ids,
-                own.question.samples,
-                [rule.name for rule in own.rules],
-                [(g.round_id, g.period_ends, g.horizons) for g in own.grids],
-            )
-            for own in cells_of(definition)
+        questions = [
+            (cells.method, list(map(cells_fingerprint, cells.grids))) for cells in cells_of(definition)
         ]
-        definition.memo["signature"] = fingerprint(_METHOD, parts, definition.asks)
+        definition.memo["signature"] = fingerprint(questions)
     return str(definition.memo["signature"])

@@ -31,8 +31,6 @@ from scoring.scorecards import (
 )
 from submissions.counting import counting
 
-# The parts of a definition's `scoring` that the score of a cell depends on.
-_OF_CELLS = {"carry_forward", "zero_score", "floor"}
 # Storing a scorecard costs about as much as reading this many forecasts.
 _EFFORT_OF_STORING = 4
 
@@ -44,9 +42,7 @@ class Rescoring:
         self.challenge, self.definition, self.observed = challenge, challenge.definition, observed
         self.questions = cells_of(self.definition)
         truth = hashlib.sha256(b"".join(values.tobytes() for values in observed)).hexdigest()
-        self.settings = fingerprint(
-            signature(self.definition), truth, self.definition.scoring.model_dump(include=_OF_CELLS)
-        )
+        self.settings = fingerprint(signature(self.definition), truth)
         self._run = challenge.evaluations.filter(state=Evaluation.State.DONE).first()
         usable = self._run.scorecards.exclude(fingerprint="") if self._run else []
         self._earlier = {card.key: card for card in usable}
@@ -55,9 +51,7 @@ class Rescoring:
         """A hash of all that the model's scorecard depends on. None stands for the truth's own scorecard."""
         if entrant is None:
             return self.settings
-        return fingerprint(
-            self.settings, entrant.key, sorted((key, row.matrix) for key, row in entrant.forecasts.items())
-        )
+        return fingerprint(self.settings, entrant.key, self._sources(entrant))
 
     def finished(self, entrants: Sequence[Entrant | None]) -> dict[str, Scorecard]:
         """By key, the scorecards that are up to date."""
@@ -131,8 +125,7 @@ class Rescoring:
         if not run or not run.definition_json or TRUTH not in self._earlier:
             return []
         old = definition_from_json(run.definition_json)
-        rules = (own.scoring.model_dump(include=_OF_CELLS) for own in (old, self.definition))
-        if run.layout != signature(old) or next(rules) != next(rules):
+        if run.layout != signature(old):  # Another release of the portal made those scorecards.
             return []
         earlier, found = {cells.method: cells for cells in cells_of(old)}, []
         for cells, seen in zip(self.questions, self.observed, strict=True):

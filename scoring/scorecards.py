@@ -1,6 +1,7 @@
 """Scoring one model in every cell of every round, and the stored form of those scores."""
 
 import math
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -14,10 +15,12 @@ from formats.grid import Grid
 from formats.tables.table import Floats, Indexes, Mask
 from scoring.cells import Cells
 from scoring.entrants import Entrant
-from scoring.maths.rules import Scores, score_cells
+from scoring.maths.rules import Scores, asked_slots, score_cells
 from scoring.models import Scorecard
 
 Arrays = dict[str, NDArray[Any]]
+# Rows of flags, as `np.packbits` gives them.
+Bits = NDArray[np.uint8]
 # The key of the scorecard that holds the observations which the others were scored against.
 TRUTH = "truth"
 
@@ -38,6 +41,9 @@ class ScoredCells:
     scores: Scores
     # Zero, except where an imported file's horizon disagrees with its date. See `Answer.shifts`.
     shifts: Indexes
+    # For each cell, the question's levels or points that its forecast lacks. None if no cell lacks any, or
+    # if no score depends on that.
+    lacking: Bits | None = None
 
     def within(self, chosen: Mask) -> "ScoredCells":
         return self.take(chosen[self.cells])
@@ -47,7 +53,8 @@ class ScoredCells:
         # A span of rounds is one stretch of cells, which needs no copy.
         is_stretch = found.size and found[-1] - found[0] < found.size
         rows = slice(found[0], found[-1] + 1) if is_stretch else found
-        return ScoredCells(self.cells[rows], self.scores.take(rows), self.shifts[rows])
+        lacking = None if self.lacking is None else self.lacking[rows]
+        return ScoredCells(self.cells[rows], self.scores.take(rows), self.shifts[rows], lacking)
 
     def horizons(self, cells: Cells) -> Indexes:
         """Each cell's horizon, as the model stated it."""
@@ -65,16 +72,30 @@ class ScoredCells:
         )
         scores = Scores(values.T, shares if cells.kind.has_free_slots else None)
         shifts = np.concatenate([np.empty(0, np.int64), *(part.shifts for part in parts)])
+        lacking = _joined_lacking(parts)
         if (np.diff(positions) > 0).all():
-            return cls(positions, scores, shifts)
+            return cls(positions, scores, shifts, lacking)
         order = np.argsort(positions)
-        return cls(positions[order], scores.take(order), shifts[order])
+        lacking = None if lacking is None else lacking[order]
+        return cls(positions[order], scores.take(order), shifts[order], lacking)
 
     def dense(self, size: int) -> Floats:
         """The scores shaped (all cells, rules), NaN where there are none."""
         values = np.full((size, self.scores.values.shape[1]), np.nan)
         values[self.cells] = self.scores.values
         return values
+
+
+def _joined_lacking(parts: Sequence[ScoredCells]) -> Bits | None:
+    widths = [part.lacking.shape[1] for part in parts if part.lacking is not None and part.lacking.any()]
+    if not widths:
+        return None
+    return np.concatenate(
+        [
+            np.zeros((len(part.cells), widths[0]), np.uint8) if part.lacking is None else part.lacking
+            for part in parts
+        ]
+    )
 
 
 @dataclass(frozen=True)
@@ -101,33 +122,55 @@ class Task:
         )
 
 
+class _Batch:
+    """Scores one model's forecasts for one task. It takes many rounds in one go, which is much quicker."""
+
+    def __init__(self, task: Task) -> None:
+        self._task = task
+        self._scored: list[ScoredCells] = []
+        # Rounds can be scored together if they ask for the same slots. Both mappings have those as keys.
+        self._grids: dict[bytes, Grid] = {}
+        self._waiting: dict[bytes, list[tuple[Indexes, Floats, Indexes]]] = defaultdict(list)
+
+    def add(self, round_position: int, forecast: Forecast) -> None:
+        task = self._task
+        grid = task.cells.grids[round_position]
+        answer = forecast.get(grid)
+        if round_position not in task.rounds or not answer:
+            return
+        cells = np.arange(grid.size) + int(task.cells.starts[round_position])
+        shifts = np.zeros(grid.size, np.int64) if answer.shifts is None else answer.shifts
+        if grid.kind.has_free_slots:  # A joint score needs the whole round, and nothing else.
+            self._score(grid, cells, answer.values, shifts)
+            return
+        rows = answer.answered & task.pending[cells] & ~np.isnan(task.observed[cells])
+        slots = asked_slots(grid).tobytes()
+        self._grids[slots] = grid
+        self._waiting[slots].append((cells[rows], answer.values[rows], shifts[rows]))
+
+    def finish(self) -> ScoredCells:
+        for slots, rounds in self._waiting.items():
+            cells, values, shifts = map(np.concatenate, zip(*rounds, strict=True))
+            self._score(self._grids[slots], cells, values, shifts)
+        return ScoredCells.joined(self._task.cells, self._scored)
+
+    def _score(self, grid: Grid, cells: Indexes, values: Floats, shifts: Indexes) -> None:
+        rules = self._task.cells.rules
+        scores = score_cells(grid, values, self._task.observed[cells], rules)
+        lacking = None
+        if any(rule.varies_with_slots for rule in rules):
+            is_lacking = np.isnan(values)
+            lacking = np.packbits(is_lacking, axis=1) if is_lacking.any() else None
+        self._scored.append(ScoredCells(cells, scores, shifts, lacking).take(scores.is_scored))
+
+
 def score_forecasts(tasks: Sequence[Task], forecasts: Iterable[tuple[int, Forecast]]) -> list[ScoredCells]:
     """One model's scores for each task. Each of `forecasts` comes with the position of its round."""
-    done: list[list[ScoredCells]] = [[] for _ in tasks]
-    # Scoring many rounds in one go is much quicker than one by one.
-    waiting: list[list[tuple[Indexes, Floats, Indexes]]] = [[] for _ in tasks]
-    for at, forecast in forecasts:
-        for task, scored, own in zip(tasks, done, waiting, strict=True):
-            grid, start = task.cells.grids[at], int(task.cells.starts[at])
-            if at not in task.rounds or not (answer := forecast.get(grid)):
-                continue
-            cells = np.arange(start, start + grid.size)
-            shifts = np.zeros(grid.size, np.int64) if answer.shifts is None else answer.shifts
-            if grid.kind.has_free_slots:
-                scored.append(_scored(task, grid, cells, answer.values, shifts))
-            else:
-                rows = answer.answered & task.pending[cells] & ~np.isnan(task.observed[cells])
-                own.append((cells[rows], answer.values[rows], shifts[rows]))
-    for task, scored, own in zip(tasks, done, waiting, strict=True):
-        if own:
-            cells, values, shifts = map(np.concatenate, zip(*own, strict=True))
-            scored.append(_scored(task, task.cells.grids[0], cells, values, shifts))
-    return [ScoredCells.joined(task.cells, scored) for task, scored in zip(tasks, done, strict=True)]
-
-
-def _scored(task: Task, grid: Grid, cells: Indexes, values: Floats, shifts: Indexes) -> ScoredCells:
-    scores = score_cells(grid, values, task.observed[cells], task.cells.rules)
-    return ScoredCells(cells, scores, shifts).take(scores.is_scored)
+    batches = [_Batch(task) for task in tasks]
+    for round_position, forecast in forecasts:
+        for batch in batches:
+            batch.add(round_position, forecast)
+    return [batch.finish() for batch in batches]
 
 
 def rescore(entrant: Entrant, tasks: Sequence[Task], kept: Sequence[ScoredCells] = ()) -> list[ScoredCells]:
@@ -157,6 +200,7 @@ def score_arrays(questions: Sequence[ScoredCells]) -> Arrays:
             # By rule, since a rule's values are alike and compress well.
             f"scores {position}": own.scores.values.T,
             f"shares {position}": np.empty(0) if own.scores.shares is None else own.scores.shares,
+            f"lacking {position}": np.empty(0, np.uint8) if own.lacking is None else own.lacking,
         }
     return arrays
 
@@ -171,7 +215,8 @@ def read_observed(card: Scorecard, cells: Cells) -> Floats:
 
 
 def _names(cells: Cells) -> list[str]:
-    return [f"{name} {cells.question.position}" for name in ("cells", "scores", "shares", "shifts")]
+    names = ("cells", "scores", "shares", "shifts", "lacking")
+    return [f"{name} {cells.question.position}" for name in names]
 
 
 def read_scores(card: Scorecard, cells: Cells) -> ScoredCells:
@@ -183,5 +228,6 @@ def read_all_scores(cards: Sequence[Scorecard], cells: Cells) -> Iterator[Scored
 
 
 def scores_in(arrays: Arrays, cells: Cells) -> ScoredCells:
-    positions, values, shares, shifts = map(arrays.__getitem__, _names(cells))
-    return ScoredCells(positions, Scores(values.T, shares if cells.kind.has_free_slots else None), shifts)
+    positions, values, shares, shifts, lacking = map(arrays.__getitem__, _names(cells))
+    scores = Scores(values.T, shares if cells.kind.has_free_slots else None)
+    return ScoredCells(positions, scores, shifts, lacking if lacking.size else None)
