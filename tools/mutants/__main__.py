@@ -1,69 +1,69 @@
-"""`python -m tools.mutants [TEXT...]` tries the mutants whose description holds one of the texts, or all."""
+"""`python -m tools.mutants [TEXT...]` tries the mutants whose rule or description holds a text, or all."""
 
+import argparse
+import os
 import sys
 from pathlib import Path
 
 import pytest
 
-from tools.mutants.making import Mutant, mutants_of
+from tools.mutants.making import Mutant, mutants_by_target
+from tools.mutants.rules import RULES
 from tools.mutants.running import Runner
 
-# By rule, its files, each with the tests that must catch its mutants.
-RULES = {
-    "deadlines": {
-        "challenges/deadlines/schedule.py": "deadlines running hindsight",
-        "challenges/deadlines/moves.py": "deadlines hindsight edits held_files",
-        "challenges/deadlines/hindsight.py": "hindsight held_files",
-        "challenges/round_edits.py": "edits deadlines",
-        "challenges/binding.py": "binding edits editor running",
-    },
-    "counting": {
-        "submissions/counting.py": "counting uploads held_files running",
-        "submissions/coverage.py": "counting ranks",
-        "submissions/intake.py": "uploads counting held_files hindsight running",
-        "submissions/admission.py": "held_files",
-    },
-    "eligibility": {
-        "participation/eligibility.py": "participation counting",
-        "participation/reminders.py": "participation counting deadlines crowds",
-    },
-    "ranking": {
-        "results/leaderboards.py": "ranks board_edges fair_ranks leaderboards audience",
-        "scoring/entrants.py": "entrants ranks counting leaderboards",
-    },
-    "audience": {
-        "results/audience.py": "audience results_view privacy history fair_ranks ensembles",
-        "results/privacy.py": "privacy",
-    },
-    "closing": {"portal/closing.py": "closing"},
-}
 HARMLESS = Path(__file__).with_name("harmless.txt")
 
 
-def main(texts: list[str]) -> int:
-    def wanted(path: str) -> list[Mutant]:
-        return [m for m in mutants_of(Path(path)) if not texts or any(text in str(m) for text in texts)]
+def main() -> int:
+    parser = argparse.ArgumentParser(prog="python -m tools.mutants", description=__doc__)
+    parser.add_argument("texts", metavar="TEXT", nargs="*", help="a rule, a file, a function or a change")
+    parser.add_argument("--processes", type=int, default=os.cpu_count() or 1, help="how many run at once")
+    options = parser.parse_args()
 
-    by_rule = {rule: [mutant for path in files for mutant in wanted(path)] for rule, files in RULES.items()}
-    mutants = [mutant for mutants in by_rule.values() for mutant in mutants]
-    test_files = {
-        Path(path): [f"test_{name}" for name in names.split()]
-        for files in RULES.values()
-        for path, names in files.items()
-    }
-    needed = {name for mutant in mutants for name in test_files[mutant.path]}
-    tests = [str(path) for path in sorted(Path("tests").rglob("test_*.py")) if path.stem in needed]
-    print(f"Trying {len(mutants)} mutants.", flush=True)
-    runner = Runner(mutants, test_files)
+    def is_wanted(rule: str, mutant: Mutant) -> bool:
+        return not options.texts or any(text == rule or text in str(mutant) for text in options.texts)
+
+    harmless = {line for line in HARMLESS.read_text().splitlines() if line and not line.startswith("#")}
+    every_mutant = mutants_by_target([target for targets in RULES.values() for target in targets])
+    by_rule: dict[str, list[Mutant]] = {rule: [] for rule in RULES}
+    to_try = {}
+    for rule, targets in RULES.items():
+        for target in targets:
+            wanted = [mutant for mutant in every_mutant[target] if is_wanted(rule, mutant)]
+            by_rule[rule] += wanted
+            # No test can catch a harmless one, so trying it would only run them all.
+            if unexplained := [mutant for mutant in wanted if str(mutant) not in harmless]:
+                to_try[target] = unexplained
+    if not to_try:
+        parser.error("There is no such mutant to try.")
+
+    runner = Runner(to_try, options.processes)
+    tests = sorted({str(path) for target in to_try for path in target.test_files})
     if failed := pytest.main([*tests, "--quiet", "--capture=no", "-p", "no:cacheprovider"], [_Late(runner)]):
         return failed
-    for rule, tried in by_rule.items():
-        surviving = sum(mutant in runner.survivors for mutant in tried)
-        print(f"{rule}: {len(tried)} mutants, {len(tried) - surviving} caught, {surviving} survive")
-    harmless = HARMLESS.read_text().splitlines()
-    unexplained = [mutant for mutant in runner.survivors if str(mutant) not in harmless]
-    print(f"{len(unexplained)} survivors are not explained in {HARMLESS.name}.", *unexplained, sep="\n")
-    return int(bool(unexplained))
+
+    undecided = []
+    for rule, mutants in by_rule.items():
+        if not mutants:
+            continue
+        explained = {mutant for mutant in mutants if str(mutant) in harmless}
+        caught = runner.caught.intersection(mutants)
+        surviving = set(runner.survivors).intersection(mutants)
+        undecided += set(mutants) - explained - caught - surviving
+        print(
+            f"{rule}: {len(mutants)} mutants, {len(caught)} caught, "
+            f"{len(explained)} harmless, {len(surviving)} survive"
+        )
+    descriptions = {str(mutant) for mutants in every_mutant.values() for mutant in mutants}
+    problems = {
+        f"These survive, and {HARMLESS.name} does not explain them:": list(map(str, runner.survivors)),
+        "These were starved or killed each time, so try them again:": list(map(str, undecided)),
+        f"These lines of {HARMLESS.name} are about code that has gone:": sorted(harmless - descriptions),
+    }
+    for heading, lines in problems.items():
+        if lines:
+            print(heading, *lines, sep="\n")
+    return int(any(problems.values()))
 
 
 class _Late:
@@ -77,4 +77,4 @@ class _Late:
 
 
 if __name__ == "__main__":
-    sys.exit(main(sys.argv[1:]))
+    sys.exit(main())

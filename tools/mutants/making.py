@@ -2,8 +2,10 @@
 
 import gc
 import re
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from importlib import import_module
 from pathlib import Path
 from types import CodeType, FunctionType
 from typing import Any
@@ -12,6 +14,10 @@ import libcst as cst
 from libcst.metadata import MetadataWrapper, ParentNodeProvider, PositionProvider
 from mutmut.mutation.mutators import mutation_operators
 
+from tools.mutants.rules import Target
+
+# By the absolute path of its file and its qualified name.
+LiveFunctions = Mapping[tuple[str, str], Sequence[FunctionType]]
 # The others change wording, or put in a None that only ever crashes.
 _OPERATORS = (
     "number",
@@ -28,7 +34,7 @@ _LOOKUPS = ("filter", "exclude", "update")
 _MESSAGES = ("Refusal", "invalid", "Notice", "listing", "in_zone", "counted")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Mutant:
     path: Path
     function: str
@@ -42,17 +48,42 @@ class Mutant:
     def __str__(self) -> str:
         return f"{self.path.as_posix()} {self.function}: {self.change}"
 
-    def install(self) -> None:
-        """Give the live function its mutated code. It is found behind any decorator."""
+    def install(self, functions: LiveFunctions) -> None:
+        """Give the live function its mutated code."""
         name = str(self.path.resolve())
         mutated = self.module.deep_replace(self.node, self.replacement).code
         codes = {code.co_qualname: code for code in _nested(compile(mutated, name, "exec"))}
-        gc.unfreeze()
-        functions = (each for each in gc.get_objects() if type(each) is FunctionType)
-        (live,) = (
-            f for f in functions if (f.__code__.co_filename, f.__code__.co_qualname) == (name, self.function)
-        )
+        (live,) = functions[name, self.function]
         live.__code__ = codes[self.function]
+
+
+def live_functions(paths: Collection[Path]) -> LiveFunctions:
+    """Import those files and find their functions, behind any decorator."""
+    for path in paths:
+        import_module(".".join(path.with_suffix("").parts))
+    names = {str(path.resolve()) for path in paths}
+    found = defaultdict(list)
+    gc.unfreeze()  # Frozen objects are not listed.
+    for candidate in gc.get_objects():
+        if type(candidate) is FunctionType and candidate.__code__.co_filename in names:
+            found[candidate.__code__.co_filename, candidate.__code__.co_qualname].append(candidate)
+    gc.freeze()
+    return found
+
+
+def mutants_by_target(targets: Sequence[Target]) -> dict[Target, list[Mutant]]:
+    """Make every target's mutants. One that two targets cover belongs to the first."""
+    unclaimed = {file: list(mutants_of(Path(file))) for file in {target.file for target in targets}}
+    found = {}
+    for target in targets:
+        mutants = unclaimed[target.file]
+        if missing := set(target.functions) - {mutant.function for mutant in mutants}:
+            raise LookupError(f"{target.file} has nothing to mutate in {', '.join(sorted(missing))}.")
+        found[target] = [
+            mutant for mutant in mutants if not target.functions or mutant.function in target.functions
+        ]
+        unclaimed[target.file] = [mutant for mutant in mutants if mutant not in found[target]]
+    return found
 
 
 def _nested(code: CodeType) -> Iterator[CodeType]:

@@ -1,20 +1,18 @@
-"""A pytest plugin that runs the tests against each mutant, in a forked process with its own database."""
+"""A pytest plugin that finds, for each mutant, the first test that fails."""
 
 import json
-import os
-import shutil
 import signal
 import sys
 import tempfile
+import time
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import partial
 from pathlib import Path
 from types import FrameType
-from typing import Any
+from typing import Any, NoReturn
 
 import pytest
-from _pytest.runner import runtestprotocol
 from django.core.management import call_command
 from django.db import connection
 from django.template import engines
@@ -23,21 +21,39 @@ from pytest_django.plugin import blocking_manager_key
 
 from core.prepared import statement
 from portal.servers.tuning import warm_up
-from tools.mutants.making import Mutant
+from tools.mutants.making import Mutant, live_functions
+from tools.mutants.processes import Processes, limit_processor_time, seconds_starved
+from tools.mutants.rules import Target
 
-# A test that takes this long has met an endless loop.
-_SECONDS_PER_TEST = 120
-# Which test caught each mutant the last time.
+# A test that computes for this long has met an endless loop.
+_PROCESSOR_SECONDS_PER_TEST = 60
+# After this long by the clock a test is given up, and that decides nothing.
+_CLOCK_SECONDS_PER_TEST = 900
+# The tests' clock runs on while a test waits for a processor, so a long wait can make it miss a deadline.
+_MOST_SECONDS_STARVED = 5
+_ATTEMPTS = 3
+# Which test caught each mutant the last time. That test is tried first, and must catch it again.
 _MEMORY = Path(".mutants.json")
+# What a job reports, beside the id of the test.
+_PASSED = "passed"
+_FAILED = "failed"
+_STARVED = "starved"
 
 
 class Runner:
-    def __init__(self, mutants: Sequence[Mutant], test_files: Mapping[Path, Sequence[str]]) -> None:
-        self.mutants, self.test_files = mutants, test_files
+    """Tries the mutants of each target in turn. Tests are known by their pytest ids."""
+
+    def __init__(self, mutants: Mapping[Target, Sequence[Mutant]], process_count: int) -> None:
+        self.mutants = mutants
+        self.process_count = process_count
+        self.caught: set[Mutant] = set()
         self.survivors: list[Mutant] = []
-        # By function, how often each test has caught a mutant. Those tests go first.
-        self.catches: dict[str, Counter[int]] = defaultdict(Counter)
         self.remembered: dict[str, str] = json.loads(_MEMORY.read_text()) if _MEMORY.exists() else {}
+        # By file and function, how many of its mutants each test has caught.
+        self.catches: dict[tuple[Path, str], Counter[str]] = defaultdict(Counter)
+        # By test, the processor time that it takes without a mutant, and the lines of targets that it runs.
+        self.seconds: dict[str, float] = {}
+        self.lines: dict[str, set[tuple[str, int]]] = {}
 
     @pytest.fixture(scope="session")
     @classmethod
@@ -45,25 +61,20 @@ class Runner:
         """Each process copies a database that is migrated already."""
 
     def pytest_runtestloop(self, session: pytest.Session) -> bool:
-        self.tests, self.blocker = session.items, session.config.stash[blocking_manager_key]
+        if session.testsfailed:
+            raise SystemExit("The tests could not be collected.")
+        self.tests = {item.nodeid: item for item in session.items}
         with tempfile.TemporaryDirectory(prefix="portal-mutants-") as folder:
-            self.folder = Path(folder)
-            with self.blocker.unblock():
-                connection.settings_dict["NAME"] = str(self.folder / "migrated")
+            database = Path(folder, "migrated")
+            with session.config.stash[blocking_manager_key].unblock():
+                connection.settings_dict["NAME"] = str(database)
                 call_command("migrate", verbosity=0)
                 connection.close()
+            self.processes = Processes(database, self.process_count)
             self._warm_up()
-            self._find_what_each_test_runs()
-            jobs = (partial(self._first_to_fail, mutant, self._tests_for(mutant)) for mutant in self.mutants)
-            for at, caught_by in self._in_processes(jobs):
-                mutant = self.mutants[at]
-                if caught_by is None:
-                    self.survivors.append(mutant)
-                    print(f"[{at + 1}/{len(self.mutants)}] survives: {mutant}", flush=True)
-                else:
-                    self.catches[f"{mutant.path} {mutant.function}"][caught_by] += 1
-                    self.remembered[str(mutant)] = self.tests[caught_by].nodeid
-                    _MEMORY.write_text(json.dumps(self.remembered))
+            for target, mutants in self.mutants.items():
+                print(f"{target.file}: trying {len(mutants)} mutants", flush=True)
+                self._try_target(target, mutants)
         return True
 
     def _warm_up(self) -> None:
@@ -72,20 +83,88 @@ class Runner:
         for folder in engines["django"].dirs:
             for path in Path(folder).rglob("*.html"):
                 get_template(str(path.relative_to(folder)))
+        self.functions = live_functions({Path(target.file) for target in self.mutants})
 
-    def _find_what_each_test_runs(self) -> None:
-        count = os.cpu_count() or 1
-        shares = (partial(self._trace, range(first, len(self.tests), count)) for first in range(count))
-        self.running: dict[tuple[str, int], set[int]] = defaultdict(set)
-        for _, share in list(self._in_processes(shares)):
-            if not isinstance(share, list):
-                raise SystemExit(f"The tests must pass before they are run against mutants: {share}")
-            for test, lines in share:
-                for path, line in lines:
-                    self.running[path, line].add(test)
+    def _try_target(self, target: Target, mutants: Sequence[Mutant]) -> None:
+        """Try the tests that caught these mutants the last time, and the target's others only if need be."""
+        files = [path.resolve() for path in target.test_files]
+        tests = [test for test, item in self.tests.items() if item.path in files]
+        proven = {self.remembered.get(str(mutant)) for mutant in mutants}
+        proven_tests = [test for test in tests if test in proven]
+        other_tests = [test for test in tests if test not in proven]
+        uncaught = self._not_caught_by(proven_tests, mutants)
+        for mutant in self._not_caught_by(other_tests, uncaught):
+            self.survivors.append(mutant)
+            print(f"  survives: {mutant}", flush=True)
 
-    def _trace(self, tests: range) -> Any:
-        paths, lines = {str(mutant.path.resolve()) for mutant in self.mutants}, set()
+    def _not_caught_by(self, tests: Sequence[str], mutants: Sequence[Mutant]) -> list[Mutant]:
+        """Return the mutants that pass these tests, and note those that are caught.
+
+        A mutant whose process was starved or killed at every attempt is neither.
+        """
+        if not tests or not mutants:
+            return list(mutants)
+        self._learn_about(tests)
+        passing = []
+        for _ in range(_ATTEMPTS):
+            undecided = []
+            jobs = (partial(self._try, mutant, self._likeliest_first(mutant, tests)) for mutant in mutants)
+            for position, result in self.processes.run(jobs):
+                mutant = mutants[position]
+                if result is None or result["outcome"] == _STARVED:
+                    undecided.append(mutant)
+                elif result["outcome"] == _PASSED:
+                    passing.append(mutant)
+                else:
+                    self._note_catch(mutant, result["test"])
+            mutants = undecided
+        return passing
+
+    def _note_catch(self, mutant: Mutant, test: str) -> None:
+        self.caught.add(mutant)
+        self.catches[mutant.path, mutant.function][test] += 1
+        self.remembered[str(mutant)] = test
+        _MEMORY.write_text(json.dumps(self.remembered))
+
+    def _likeliest_first(self, mutant: Mutant, tests: Iterable[str]) -> list[str]:
+        """Return the tests that run the mutant's lines, in the order that should catch it soonest."""
+        path = str(mutant.path.resolve())
+        lines = {(path, line) for line in mutant.lines}
+        catches = self.catches[mutant.path, mutant.function]
+
+        def order(test: str) -> tuple[bool, int, int, float]:
+            # The second case of a test is less likely to catch anything than the first of another.
+            cases = getattr(getattr(self.tests[test], "callspec", None), "indices", {})
+            case = max(cases.values(), default=0)
+            return test != self.remembered.get(str(mutant)), -catches[test], case, self.seconds[test]
+
+        return sorted((test for test in tests if lines & self.lines[test]), key=order)
+
+    def _learn_about(self, tests: Sequence[str]) -> None:
+        """Run each new test without a mutant. It must pass, and it shows which lines it runs."""
+        for _ in range(_ATTEMPTS):
+            by_file = defaultdict(list)
+            for test in tests:
+                if test not in self.lines:
+                    by_file[self.tests[test].path].append(test)
+            jobs = (partial(self._trace, of_file) for of_file in by_file.values())
+            problems = []
+            for _, result in self.processes.run(jobs):
+                if result is None or result["outcome"] != _PASSED:
+                    problems.append(result)
+                    continue
+                for test, seconds, lines in result["traces"]:
+                    self.seconds[test] = seconds
+                    self.lines[test] = {(path, line) for path, line in lines}
+            if not problems:
+                return
+        raise SystemExit(f"The tests must pass before they are run against mutants: {problems}")
+
+    # What follows runs in the forked processes.
+
+    def _trace(self, tests: Sequence[str]) -> dict[str, Any]:
+        paths = {str(Path(target.file).resolve()) for target in self.mutants}
+        lines = set()
 
         def note(frame: FrameType, event: str, argument: object) -> Any:
             if frame.f_code.co_filename not in paths:
@@ -93,69 +172,39 @@ class Runner:
             lines.add((frame.f_code.co_filename, frame.f_lineno))
             return note
 
-        found = []
+        traces = []
         sys.settrace(note)
         for test in tests:
-            if not self._passes(test):
-                return self.tests[test].nodeid
-            found.append((test, list(lines)))
+            started = time.process_time()
+            self._run(test)
+            traces.append((test, time.process_time() - started, list(lines)))
             lines.clear()
-        return found
+        return {"outcome": _PASSED, "traces": traces}
 
-    def _tests_for(self, mutant: Mutant) -> list[int]:
-        """Those of its own tests that run its lines. The likeliest to catch it come first."""
-        path, own_files = str(mutant.path.resolve()), self.test_files[mutant.path]
-        running = set().union(*(self.running[path, line] for line in mutant.lines))
-        last, neighbours = self.remembered.get(str(mutant)), self.catches[f"{mutant.path} {mutant.function}"]
-        tests = [test for test in running if self.tests[test].path.stem in own_files]
-        return sorted(
-            tests,
-            key=lambda test: (
-                self.tests[test].nodeid != last,
-                -neighbours[test],
-                own_files.index(self.tests[test].path.stem),
-                # The second case of a test is less likely to catch anything than the first of another.
-                max(getattr(getattr(self.tests[test], "callspec", None), "indices", {}).values(), default=0),
-            ),
-        )
+    def _try(self, mutant: Mutant, tests: Sequence[str]) -> dict[str, Any]:
+        if tests:
+            mutant.install(self.functions)
+        for test in tests:
+            self._run(test)
+        return {"outcome": _PASSED}
 
-    def _first_to_fail(self, mutant: Mutant, tests: list[int]) -> int | None:
-        try:
-            mutant.install()
-        except Exception:  # One that never ran must not pass for caught.
-            return None
-        return next((test for test in tests if not self._passes(test)), None)
-
-    def _passes(self, test: int) -> bool:
-        signal.alarm(_SECONDS_PER_TEST)
+    def _run(self, test: str) -> None:
+        """Run one test. If it fails, the process ends."""
+        self.current_test = test
+        self.starved_before = seconds_starved()
+        limit_processor_time(_PROCESSOR_SECONDS_PER_TEST, partial(self._finish, _FAILED))
+        signal.alarm(_CLOCK_SECONDS_PER_TEST)
         statement.cache_clear()  # So that each test runs the lines that build its queries.
+        item = self.tests[test]
         # With a next item, the session's fixtures stay for the next test.
-        reports = runtestprotocol(self.tests[test], log=False, nextitem=self.tests[test].session)  # type: ignore[arg-type]
-        return not any(report.failed for report in reports)
+        item.ihook.pytest_runtest_protocol(item=item, nextitem=item.session)
 
-    def _in_processes(self, jobs: Iterator[Callable[[], Any]]) -> Iterator[tuple[int, Any]]:
-        """Each job's position and result, as it ends. A process that dies gives -1."""
-        running: dict[int, int] = {}
-        waiting = enumerate(jobs)
-        while True:
-            while len(running) < (os.cpu_count() or 1) and (entry := next(waiting, None)):
-                running[self._start(entry[1], self.folder / str(entry[0]))] = entry[0]
-            if not running:
-                return
-            at = running.pop(os.wait()[0])
-            result = self.folder / str(at) / "result"
-            yield at, json.loads(result.read_text()) if result.exists() else -1
-            shutil.rmtree(result.parent)
+    @pytest.hookimpl(tryfirst=True)
+    def pytest_runtest_makereport(self, call: pytest.CallInfo[None]) -> None:
+        """Stop at a failure, since describing it and cleaning up would take longer than the test."""
+        if call.excinfo and not call.excinfo.errisinstance(pytest.skip.Exception):
+            was_starved = seconds_starved() - self.starved_before > _MOST_SECONDS_STARVED
+            self._finish(_STARVED if was_starved else _FAILED)
 
-    def _start(self, job: Callable[[], Any], folder: Path) -> int:
-        folder.mkdir()
-        if process := os.fork():
-            return process
-        try:
-            connection.settings_dict["NAME"] = shutil.copy(self.folder / "migrated", folder)
-            tempfile.tempdir = str(folder)
-            for stream in (1, 2):
-                os.dup2(os.open(os.devnull, os.O_WRONLY), stream)
-            (folder / "result").write_text(json.dumps(job()))
-        finally:
-            os._exit(0)
+    def _finish(self, outcome: str) -> NoReturn:
+        self.processes.finish({"outcome": outcome, "test": self.current_test})

@@ -1,0 +1,75 @@
+"""The rules that mutation testing covers, where their code is, and which tests must guard it."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+
+@dataclass(frozen=True)
+class Target:
+    """A source file, or some of its functions, with the tests that must catch its mutants."""
+
+    file: str
+    # The names of test files, without `test_` and `.py`, separated by spaces.
+    tests: str
+    # Without any, the target is every function of the file that no earlier target has named.
+    functions: tuple[str, ...] = ()
+
+    @property
+    def test_files(self) -> list[Path]:
+        found = []
+        for name in self.tests.split():
+            paths = sorted(Path("tests").rglob(f"test_{name}.py"))
+            if not paths:
+                raise LookupError(f"There is no test_{name}.py, which is to guard {self.file}.")
+            found += paths
+        return found
+
+
+RULES = {
+    "selections": [
+        Target("results/selection.py", "fair_ranks"),
+        Target("results/saved_selections.py", "fair_ranks"),
+    ],
+    "known when": [
+        Target("scoring/truth/versions.py", "truth_loads history"),
+        Target("challenges/deadlines/hindsight.py", "hindsight", ("known_by",)),
+        Target(
+            "scoring/building.py",
+            "ensembles history",
+            ("_Plans.baselines", "_Plans._last_day", "_Plans._no_change"),
+        ),
+    ],
+    "issuing": [
+        Target("scoring/ensembles/issuing.py", "ensembles latecomers"),
+        Target("scoring/ensembles/members.py", "ensembles latecomers"),
+        Target("scoring/ensembles/latecomers.py", "latecomers ensembles"),
+    ],
+    "deadlines": [
+        Target("challenges/deadlines/schedule.py", "deadlines running hindsight"),
+        Target("challenges/deadlines/moves.py", "deadlines hindsight edits held_files"),
+        Target("challenges/deadlines/hindsight.py", "hindsight held_files"),
+        Target("challenges/round_edits.py", "edits deadlines"),
+        Target("challenges/binding.py", "binding edits editor running"),
+    ],
+    "counting": [
+        Target("submissions/counting.py", "counting uploads held_files running"),
+        Target("submissions/coverage.py", "counting ranks"),
+        Target("submissions/intake.py", "uploads counting held_files hindsight running"),
+        Target("submissions/admission.py", "held_files"),
+    ],
+    "eligibility": [
+        Target("participation/eligibility.py", "participation counting"),
+        Target("participation/reminders.py", "participation counting deadlines crowds"),
+    ],
+    "ranking": [
+        Target("results/leaderboards.py", "ranks board_edges fair_ranks leaderboards audience"),
+        Target("scoring/entrants.py", "entrants ranks counting leaderboards"),
+    ],
+    "audience": [
+        Target("results/audience.py", "audience results_view privacy history fair_ranks ensembles"),
+        Target("results/privacy.py", "privacy"),
+    ],
+    "closing": [
+        Target("portal/closing.py", "closing"),
+    ],
+}
