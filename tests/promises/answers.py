@@ -2,6 +2,8 @@
 
 import html
 import io
+import json
+import zipfile
 from contextlib import suppress
 
 import yaml
@@ -9,8 +11,8 @@ from icalendar import Calendar
 from pyarrow import parquet
 
 from tests.promises.browser import Browser
-from tests.promises.questions import SCORED
 from tests.promises.samples import read_rows
+from tests.promises.second_release import questions as second_questions
 from tools.servers import eventually
 from tools.site import Client
 
@@ -52,8 +54,8 @@ def ask(site, cast, questions, browsers=None):
     return answers
 
 
-def wait_for_scores(organizer):
-    boards = [f"challenges/{slug}/leaderboard/?wait=100" for slug in SCORED]
+def wait_for_scores(organizer, slugs):
+    boards = [f"challenges/{slug}/leaderboard/?wait=100" for slug in slugs]
     eventually(lambda: all(organizer.get(board)["up_to_date"] for board in boards), 120)
 
 
@@ -64,22 +66,34 @@ def _body(path, response):
         return response.json()
     if content_type.startswith("text/html"):
         text = html.unescape(response.text)
-        return {words for words in STORED_WORDS if words in text}
+        return {words for words in STORED_WORDS + second_questions.STORED_WORDS if words in text}
+    return file_content(name, response.content)
+
+
+def file_content(name, data):
+    """Return what a downloaded or exported file holds, in a form that can be compared."""
+    if name.endswith(".zip"):
+        archive = zipfile.ZipFile(io.BytesIO(data))
+        # Its text files hold wording and checksums, so they only have to be there.
+        return {
+            member: file_content(member, archive.read(member)) if member.endswith((".csv", ".json")) else None
+            for member in archive.namelist()
+        }
+    if name.endswith(".json"):
+        return json.loads(data)
     if name == "problems.csv":
-        return [(row["line"], row["severity"], row["code"]) for row in read_rows(response.content)]
+        return [(row["line"], row["severity"], row["code"]) for row in read_rows(data)]
     if name.endswith(".csv"):
-        return [{column: _cell(row[column]) for column in row} for row in read_rows(response.content)]
+        return [{column: _cell(row[column]) for column in row} for row in read_rows(data)]
     if name.endswith(".parquet"):
-        return parquet.read_table(io.BytesIO(response.content)).to_pylist()
+        return parquet.read_table(io.BytesIO(data)).to_pylist()
     if name.endswith(".ics"):
-        events = Calendar.from_ical(response.content).walk("VEVENT")
+        events = Calendar.from_ical(data).walk("VEVENT")
         return {str(event["uid"]): event.decoded("dtstart") for event in events}
     if name.endswith(".yaml"):
         # Deadlines are compared in the API and the calendar, since a move need not be part of a definition.
-        return {
-            field: value for field, value in yaml.safe_load(response.content).items() if field != "rounds"
-        }
-    return response.content
+        return {field: value for field, value in yaml.safe_load(data).items() if field != "rounds"}
+    return data
 
 
 def _cell(text):

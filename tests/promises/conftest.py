@@ -7,4 +7,4 @@ from tests.promises.releases import RELEASES, install
 
 @pytest.fixture(scope="session", params=RELEASES, ids=lambda version: f"v{version}")
 def release(request, tmp_path_factory):
-    return install(RELEASES[request.param], tmp_path_factory.mktemp(f"release{request.param}-"))
+    return install(request.param, tmp_path_factory.mktemp(f"release{request.param}-"))

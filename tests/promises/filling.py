@@ -15,12 +15,11 @@ PASSWORD = "correct horse battery"
 RETRY_KEY = {"Idempotency-Key": "the first try"}
 MOVED_EARLIER, MOVED_LATER = "2150-04-20T10:00:00Z", "2150-07-04T10:00:00Z"
 MOVED_REGISTRATION = "2150-04-10T10:00:00Z"
-# One process for all, since starting it takes longer than the command.
-_LOAD_CHALLENGES = """
+_RUN_COMMANDS = """
 from django.core.management import call_command
 
-for arguments in {loads!r}:
-    call_command("loadchallenge", *arguments)
+for arguments in {commands!r}:
+    call_command(*arguments)
 """
 _LEAVE_PENDING = """
 from pathlib import Path
@@ -54,7 +53,7 @@ def fill(site):
     organizer = site.account("Organizer", "--organizer")
     loads = [[str(DEFINITIONS / f"{slug}.yaml")] for slug in ("mosquitoes", "fever", "flu", "upcoming")]
     loads.append(["wnv-2023", "--slug=draft", "--year=2150", "--draft"])
-    site.run("shell", "--no-imports", "-c", _LOAD_CHALLENGES.format(loads=loads))
+    run_commands(site, [["loadchallenge", *arguments] for arguments in loads])
     site.serve()
     browsers = {name: Browser(site) for name in ("steward", "owls", "foxes", "moles")}
     teams = {name: _sign_up(browser, name) for name, browser in browsers.items()}
@@ -67,6 +66,11 @@ def fill(site):
     cast.browsers["moles"].save("/accounts/reauthenticate/", password=PASSWORD)
     cast.browsers["moles"].save("/team/close/", name="Moles")
     return cast
+
+
+def run_commands(site, commands):
+    """Run them all in one process, since starting it takes longer than a command."""
+    site.run("shell", "--no-imports", "-c", _RUN_COMMANDS.format(commands=commands))
 
 
 def leave_an_upload_pending(site):
@@ -85,7 +89,7 @@ def _send(team, slug, round, data, status=201, name="forecast.csv", headers=None
     assert response.status_code == status, response.text
 
 
-def _upload(team, slug, round, seed, **options):
+def upload(team, slug, round, seed, **options):
     _send(team, slug, round, forecast(team, slug, round, seed), **options)
 
 
@@ -101,7 +105,7 @@ def _end_of_this_second():
     return now.replace(microsecond=0).isoformat()
 
 
-def _close_rounds(organizer, slug):
+def close_rounds(organizer, slug):
     reopen(organizer, slug, _end_of_this_second())
 
 
@@ -110,7 +114,7 @@ def _extend(organizer, slug, round, enrollment, closes_at):
     organizer.json("POST", f"challenges/{slug}/rounds/{round}/extensions/", json=fields)
 
 
-def _publish(organizer, slug, *what):
+def publish(organizer, slug, *what):
     organizer.json("PATCH", f"challenges/{slug}/", json={f"{name}_published": True for name in what})
 
 
@@ -145,12 +149,12 @@ def _run_mosquitoes(cast):
     owls = join(cast.owls, organizer, slug, "Traps")
     join(cast.foxes, organizer, slug, "Weather")
     for round in rounds:
-        _upload(cast.owls, slug, round, "owls")
-        _upload(cast.foxes, slug, round, "foxes")
-    _close_rounds(organizer, slug)
+        upload(cast.owls, slug, round, "owls")
+        upload(cast.foxes, slug, round, "foxes")
+    close_rounds(organizer, slug)
     _extend(organizer, slug, rounds[2], owls, FAR_OFF)
     _load_truth(organizer, slug, PERIODS[slug][:2], seed=1)
-    _publish(organizer, slug, "scores")
+    publish(organizer, slug, "scores")
 
 
 def _run_fever(cast, site):
@@ -165,29 +169,29 @@ def _run_fever(cast, site):
     decisions = {"in_ensemble": False, "eligible_override": True, "reason": "Agreed by telephone"}
     organizer.json("PATCH", f"enrollments/{moles}/", json=decisions)
 
-    _upload(cast.owls, slug, first, "replaced", headers=RETRY_KEY)
-    _upload(cast.owls, slug, first, "owls")
+    upload(cast.owls, slug, first, "replaced", headers=RETRY_KEY)
+    upload(cast.owls, slug, first, "owls")
     broken = forecast(cast.owls, slug, first, "broken").replace(b"Texas-Harris", b"Texas-Haris")
     _send(cast.owls, slug, first, broken, status=422)
     cast.owls.request("POST", f"challenges/{slug}/rounds/{first}/checks/", files={"file": ("a.csv", broken)})
-    _upload(cast.owls, slug, second, "withdrawn")
+    upload(cast.owls, slug, second, "withdrawn")
     cast.owls.json("POST", f"challenges/{slug}/rounds/{second}/withdraw/")
     _send(cast.foxes, slug, first, gzip.compress(forecast(cast.foxes, slug, first, "foxes")), name="a.csv.gz")
-    _upload(cast.foxes, slug, second, "foxes")
-    _upload(cast.moles, slug, first, "moles")
+    upload(cast.foxes, slug, second, "foxes")
+    upload(cast.moles, slug, first, "moles")
 
     _describe_fever_models(cast, site, owls, foxes, moles)
     _share_fever_data(cast)
     announcement = {"subject": "Counts are in", "body": "See the Data page.", "reason": "News"}
     organizer.json("POST", f"challenges/{slug}/announcements/", json=announcement)
-    _close_rounds(organizer, slug)
+    close_rounds(organizer, slug)
 
     _load_truth(organizer, slug, EARLIER_PERIODS[slug] + PERIODS[slug], seed=1, final=True)
     _load_truth(organizer, slug, PERIODS[slug], seed=2)
     organizer.json("POST", f"challenges/{slug}/truth/1/rollback/", json={"reason": "The wrong export"})
     exclusion = {"location": "Alabama-Autauga", "reason": "The laboratory closed"}
     organizer.json("POST", f"challenges/{slug}/exclusions/", json=exclusion)
-    _publish(organizer, slug, "scores", "forecasts", "truth")
+    publish(organizer, slug, "scores", "forecasts", "truth")
 
 
 def _describe_fever_models(cast, site, owls, foxes, moles):
@@ -226,13 +230,13 @@ def _run_flu(cast, site):
         enrollments[model] = join(team, steward, slug, model)
         files = {"file": (f"metadata-{model}.txt", samples.metadata(model))}
         team.json("POST", f"enrollments/{enrollments[model]}/descriptions/", files=files)
-        _upload(team, slug, first, model, model=model)
-    _upload(cast.owls, slug, second, "Owls-flat", model="Owls-flat")
-    _close_rounds(steward, slug)
+        upload(team, slug, first, model, model=model)
+    upload(cast.owls, slug, second, "Owls-flat", model="Owls-flat")
+    close_rounds(steward, slug)
 
-    _upload(steward, slug, second, "entered", enrollment=enrollments["Owls-trend"], reason="It came by post")
+    upload(steward, slug, second, "entered", enrollment=enrollments["Owls-trend"], reason="It came by post")
     _extend(steward, slug, second, enrollments["Foxes-arima"], FAR_OFF)
-    _upload(cast.foxes, slug, second, "extended")
+    upload(cast.foxes, slug, second, "extended")
     _extend(steward, slug, second, enrollments["Foxes-arima"], _end_of_this_second())
 
     archive = site.folder / "archive"
@@ -245,7 +249,7 @@ def _run_flu(cast, site):
 
     _load_truth(steward, slug, EARLIER_PERIODS[slug], seed=1, history=True)
     _load_truth(steward, slug, PERIODS[slug], seed=2)
-    _publish(steward, slug, "scores", "forecasts", "truth")
+    publish(steward, slug, "scores", "forecasts", "truth")
 
 
 def _prepare_upcoming(cast, site):

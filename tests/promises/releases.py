@@ -13,6 +13,7 @@ from tools.site import ROOT, running
 
 RELEASES = {
     1: "119df7448e26fcec5877019265aa79c6bcc2f871",
+    2: "f45b88c58a7497a913e781f859bcdf4712e25372",
 }
 
 
@@ -28,6 +29,7 @@ class Code:
 
 @dataclass(frozen=True)
 class Release(Code):
+    number: int
     commit: str
 
     def paths(self):
@@ -44,11 +46,12 @@ def git(*arguments):
     return subprocess.run(["git", *arguments], cwd=ROOT, check=True, capture_output=True).stdout
 
 
-def install(commit, folder):
+def install(number, folder):
     """Install the release, with those of its pinned requirements that this environment lacks."""
+    commit = RELEASES[number]
     known = subprocess.run(["git", "cat-file", "-e", commit], cwd=ROOT, capture_output=True)
     require(known.returncode == 0, f"A git history with commit {commit}")
-    release = Release(folder, commit)
+    release = Release(folder, number, commit)
     packages = [f"git+{ROOT.as_uri()}@{commit}", *differing_pins(release.read("requirements.txt").decode())]
     command = [sys.executable, "-m", "pip", "install", "--quiet", "--no-deps", "--target", folder, *packages]
     done = subprocess.run(command, cwd=folder, capture_output=True, text=True)

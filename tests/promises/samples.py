@@ -43,7 +43,10 @@ def write_rows(rows):
 
 def forecast(template, seed):
     """The template with random values."""
-    generator, rows = random.Random(seed), read_rows(template)
+    generator = random.Random(seed)
+    rows = read_rows(template)
+    if "output_type" in rows[0]:
+        return _hubverse_forecast(rows, generator)
     for _, cell in groupby(rows, lambda row: (row["location"], row["target"], row.get("target_end_date"))):
         slots = [row for row in cell if row["type"] != "Point"]
         draws = [generator.uniform(0.05, 0.95) for _ in slots]
@@ -51,6 +54,25 @@ def forecast(template, seed):
             draws = [draw / sum(draws) for draw in draws]
         if slots[0]["type"] == "quantile":
             draws = sorted(30 * draw for draw in draws)
+        for row, draw in zip(slots, draws, strict=True):
+            row["value"] = draw
+    return write_rows(rows)
+
+
+def _hubverse_forecast(rows, generator):
+    def cell_of(row):
+        return [text for column, text in row.items() if column not in ("output_type_id", "value")]
+
+    for _, cell in groupby(rows, cell_of):
+        slots = list(cell)
+        output_type = slots[0]["output_type"]
+        draws = [generator.uniform(0.05, 0.95) for _ in slots]
+        if output_type in ("quantile", "cdf"):
+            draws.sort()
+        if output_type == "pmf" and len(slots) > 1:
+            draws = [draw / sum(draws) for draw in draws]
+        if output_type not in ("pmf", "cdf"):
+            draws = [round(30 * draw) for draw in draws]
         for row, draw in zip(slots, draws, strict=True):
             row["value"] = draw
     return write_rows(rows)

@@ -15,9 +15,16 @@ from tests.promises.mistakes import variations
 from tests.promises.probing import probe
 from tests.promises.releases import TODAY
 from tests.promises.schemas import ITEMS, schema_fields
+from tests.promises.second_release import filling as second_filling
 
 pytestmark = pytest.mark.processes
-SMALL_DEFINITIONS = sorted(samples.DEFINITIONS.glob("*.yaml"))
+
+
+def small_definitions(release):
+    folders = [samples.DEFINITIONS]
+    if release.number >= 2:
+        folders.append(second_filling.DEFINITIONS)
+    return [path for folder in folders for path in sorted(folder.glob("*.yaml"))]
 
 
 @pytest.fixture(scope="module")
@@ -33,25 +40,30 @@ def released_definitions(release, tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def vocabulary(release):
-    return probe(release, "vocabulary", list(map(str, SMALL_DEFINITIONS)))
+    return probe(release, "vocabulary", list(map(str, small_definitions(release))))
 
 
-def holder(definition, path):
-    """Find the mapping or list that holds the field, going by the first item of each list."""
-    for step in path[:-1]:
-        definition = definition[0 if step == ITEMS else step]
-        if not definition:
-            return None
-    return definition
+def holders(section, path):
+    """List each mapping or list that holds the field."""
+    if not section or not isinstance(section, dict | list):
+        return []
+    step, *rest = path
+    if step == ITEMS:
+        inner = list(section.values()) if isinstance(section, dict) else section
+    elif isinstance(section, dict) and step in section:
+        inner = [section[step]]
+    else:
+        return []
+    return [holder for item in inner for holder in holders(item, rest)] if rest else [section]
 
 
 def with_each_choice(definition, fields):
     for path, field in fields.items():
         for choice in [*field.choices, *([True, False] if "boolean" in field.types else [])]:
-            changed = copy.deepcopy(definition)
-            if section := holder(changed, path):
-                section[0 if path[-1] == ITEMS else path[-1]] = choice
-                yield f"{'.'.join(path)} is {choice}", changed
+            for position in range(len(holders(definition, path))):
+                changed = copy.deepcopy(definition)
+                holders(changed, path)[position][0 if path[-1] == ITEMS else path[-1]] = choice
+                yield f"{'.'.join(path)} is {choice}", position, changed
 
 
 def strings_in_todays_code():
@@ -74,15 +86,14 @@ def test_shipped_and_example_challenges_keep_their_rounds_and_templates(release,
 def test_a_definition_may_still_use_every_field_and_choice(release, vocabulary, tmp_path):
     fields = schema_fields(vocabulary["schema"])
     definitions = [definition["fields"] for definition in vocabulary["definitions"]]
-    for path in fields:
-        assert path[-1:] in ((), (ITEMS,)) or any(holder(definition, path) for definition in definitions), (
-            path
-        )
+    named = [path for path in fields if path and path[-1] != ITEMS]
+    assert [path for path in named if not any(holders(definition, path) for definition in definitions)] == []
 
     cases, choices = {}, {}
     for definition in definitions:
-        for choice, changed in with_each_choice(definition, fields):
-            name, file = f"{definition['slug']} where {choice}", tmp_path / f"{len(cases)}.yaml"
+        for choice, position, changed in with_each_choice(definition, fields):
+            name = f"{definition['slug']} where {choice} in item {position}"
+            file = tmp_path / f"{len(cases)}.yaml"
             file.write_text(yaml.safe_dump(changed))
             cases[name], choices[name] = {"definition": str(file)}, choice
     verdicts = probe(release, "verdicts", cases)
@@ -93,7 +104,7 @@ def test_a_definition_may_still_use_every_field_and_choice(release, vocabulary, 
 
 def test_a_program_that_checks_forecasts_gets_the_same_verdicts_and_values(release, vocabulary, tmp_path):
     cases = {}
-    for source, definition in zip(SMALL_DEFINITIONS, vocabulary["definitions"], strict=True):
+    for source, definition in zip(small_definitions(release), vocabulary["definitions"], strict=True):
         for name, data in variations(samples.forecast(definition["template"].encode(), seed=0)).items():
             file = tmp_path / f"{len(cases)}.csv"
             file.write_bytes(data)
@@ -116,7 +127,14 @@ def test_every_report_code_is_still_in_the_code(vocabulary):
 def test_validate_prints_the_same_forecast_and_exits_the_same_way(release, vocabulary, tmp_path):
     definition = vocabulary["definitions"][0]
     files = variations(samples.forecast(definition["template"].encode(), seed=0))
-    command = ["validate", "--challenge", SMALL_DEFINITIONS[0], "--round", definition["round"], "--json"]
+    command = [
+        "validate",
+        "--challenge",
+        small_definitions(release)[0],
+        "--round",
+        definition["round"],
+        "--json",
+    ]
 
     def outcomes(code, folder):
         with code.site(folder) as site:

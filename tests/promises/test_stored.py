@@ -9,16 +9,20 @@ from types import SimpleNamespace
 import pytest
 
 from tests.promises import filling, samples
-from tests.promises.answers import STORED_WORDS, ask, wait_for_scores
+from tests.promises.answers import STORED_WORDS, ask, file_content, wait_for_scores
 from tests.promises.browser import Browser, one_time_code
 from tests.promises.comparing import assert_kept
 from tests.promises.questions import SCORED, api_questions, page_questions, score_questions
 from tests.promises.releases import TODAY
+from tests.promises.second_release import filling as second_filling
+from tests.promises.second_release import hub
+from tests.promises.second_release import questions as second_questions
 from tests.support import require
 from tools import servers
 from tools.site import Client
 
 pytestmark = pytest.mark.processes
+since_release_2 = pytest.mark.usefixtures("skip_release_1")
 
 # The release's database, and the one that its backup is restored to. None means an upgrade in place.
 # A backup has one format, so crossing over tries each database as its source and as its target.
@@ -28,6 +32,12 @@ UPGRADES = {
     "postgresql-in-place": ("postgresql", None),
     "postgresql-backup-on-sqlite": ("postgresql", "sqlite"),
 }
+
+
+@pytest.fixture
+def skip_release_1(release):
+    if release.number == 1:
+        pytest.skip("Release 1 had no hubs.")
 
 
 @pytest.fixture(scope="module")
@@ -52,8 +62,12 @@ def released_site(release, new_database, tmp_path_factory):
         settings = new_database(database)
         with release.site(tmp_path_factory.mktemp(database), **settings) as site:
             cast = filling.fill(site)
-            wait_for_scores(cast.organizer)
+            if release.number >= 2:
+                second_filling.fill(site, cast)
+            wait_for_scores(cast.organizer, scored_challenges(release))
             questions = api_questions(cast.organizer) + page_questions(cast.organizer)
+            if release.number >= 2:
+                questions += second_questions.questions(cast.organizer)
             answers = ask(site, cast, questions, cast.browsers)
         filling.leave_an_upload_pending(site)
         site.run("backup", "backup.zip")
@@ -68,11 +82,11 @@ def scores_without_an_upgrade(release, released_site, tmp_path_factory):
     with release.site(tmp_path_factory.mktemp("carried-on")) as site:
         shutil.copytree(old.site.folder / "data", site.folder / "data")
         site.serve()
-        return carry_on(site, old.cast)
+        return carry_on(release, site, old.cast)
 
 
 @pytest.fixture(scope="module", params=UPGRADES)
-def upgraded(request, released_site, new_database, tmp_path_factory):
+def upgraded(request, release, released_site, new_database, tmp_path_factory):
     """Today's code serving what the release left, with its answers from before any test changes it."""
     database, restored_to = UPGRADES[request.param]
     old, folder = released_site(database), tmp_path_factory.mktemp(request.param)
@@ -83,7 +97,7 @@ def upgraded(request, released_site, new_database, tmp_path_factory):
             shutil.copytree(old.site.folder / "data", folder / "data")
         site.serve()
         organizer, owls = Client(site, old.cast.organizer.token), Client(site, old.cast.owls.token)
-        wait_for_scores(organizer)
+        wait_for_scores(organizer, scored_challenges(release))
         browsers = {name: Browser(site).sign_in(getattr(old.cast, name)) for name in ("organizer", "owls")}
         answers = ask(site, old.cast, old.questions, browsers)
         yield SimpleNamespace(
@@ -91,7 +105,11 @@ def upgraded(request, released_site, new_database, tmp_path_factory):
         )
 
 
-def carry_on(site, cast):
+def scored_challenges(release):
+    return SCORED + second_questions.SCORED if release.number >= 2 else SCORED
+
+
+def carry_on(release, site, cast):
     """Upload under the running extension, load truth that no stored score fits, and return the scores."""
     organizer, owls = Client(site, cast.organizer.token), Client(site, cast.owls.token)
     data = filling.forecast(owls, "mosquitoes", "2021-06-30", "after the upgrade")
@@ -100,8 +118,15 @@ def carry_on(site, cast):
     for slug in SCORED:
         loaded = organizer.load_truth(slug, samples.truth(slug, samples.PERIODS[slug], seed=3))
         assert loaded.status_code == 201, loaded.text
-    wait_for_scores(organizer)
-    return ask(site, cast, score_questions())
+    questions = score_questions()
+    exported = {}
+    if release.number >= 2:
+        folder = second_filling.carry_on(site, organizer)
+        questions += second_questions.score_questions()
+        for path in folder.glob("model-output/*/*"):
+            exported[f"exported {path.name}"] = file_content(path.name, path.read_bytes())
+    wait_for_scores(organizer, scored_challenges(release))
+    return ask(site, cast, questions) | exported
 
 
 def folders_of_the_code(site):
@@ -122,7 +147,7 @@ def test_the_release_and_today_each_run_their_own_code(release, tmp_path):
         assert folders_of_the_code(new) == {TODAY.folder}
 
 
-def test_the_release_was_filled_with_one_of_everything(released_site):
+def test_the_release_was_filled_with_one_of_everything(release, released_site):
     answers = released_site("sqlite").answers
     assert {answer["status"] for answer in answers.values()} == {200, 401, 403, 404}
     assert {
@@ -131,7 +156,8 @@ def test_the_release_was_filled_with_one_of_everything(released_site):
         if question.startswith("organizer") and answer["status"] != 200
     } == set()
     pages = [answer["body"] for answer in answers.values() if isinstance(answer["body"], set)]
-    assert set().union(*pages) == set(STORED_WORDS)
+    later_words = second_questions.STORED_WORDS if release.number >= 2 else ()
+    assert set().union(*pages) == {*STORED_WORDS, *later_words}
     for slug in SCORED:
         rows = answers[f"visitor /api/v1/challenges/{slug}/leaderboard/"]["body"]["rows"]
         assert {1, 2} <= {row["rank"] for row in rows}
@@ -139,6 +165,32 @@ def test_the_release_was_filled_with_one_of_everything(released_site):
     rows = answers["visitor /api/v1/challenges/flu/leaderboard/"]["body"]["rows"]
     marks = {mark for row in rows for mark in row["marks"]}
     assert marks == {"extension", "entered by an organizer", "incomplete"}
+
+
+@since_release_2
+def test_the_release_was_filled_with_hubs_questions_dated_truth_issues_and_selections(released_site):
+    answers = released_site("sqlite").answers
+
+    def public(path):
+        answer = answers[f"visitor /api/v1/challenges/{path}"]
+        assert answer["status"] == 200, (path, answer)
+        return answer["body"]
+
+    first, second, third = hub.ROUNDS
+    assert {hub.ENSEMBLE, hub.BASELINE} < set(public(f"hub/rounds/{first}/ensemble/")["members"])
+    for slug, reissued in (("winter", first), ("hub", second)):
+        ensemble = f"{slug}/rounds/{reissued}/ensemble.csv"
+        assert public(ensemble) != public(f"{ensemble}?issue=1")
+        assert public(f"{slug}/selections/")["results"]
+        early = public(f"{slug}/exports/truth.csv?as_of=2021-11-10")
+        assert early
+        assert early != public(f"{slug}/exports/truth.csv")
+        assert "baseline-no-change" in {row["key"] for row in public(f"{slug}/leaderboard/")["rows"]}
+        boards = [question for question in answers if f"challenges/{slug}/leaderboard/" in question]
+        for question in boards:
+            assert 1 in {row["rank"] for row in answers[question]["body"]["rows"]}, question
+    held = answers[f"visitor /api/v1/challenges/winter/rounds/{third}/ensemble/"]
+    assert held["body"]["code"] == "not_issued"
 
 
 def test_visitors_teams_and_organizers_get_the_same_answers(upgraded):
@@ -175,8 +227,10 @@ def test_a_retry_with_an_old_idempotency_key_gets_the_first_receipt(upgraded):
     assert owls.upload("fever", round, data).json()["code"] == "deadline_passed"
 
 
-def test_a_new_upload_and_new_truth_score_as_the_release_scores_them(upgraded, scores_without_an_upgrade):
-    assert_kept(scores_without_an_upgrade, carry_on(upgraded.site, upgraded.old.cast))
+def test_a_new_upload_and_new_truth_score_as_the_release_scores_them(
+    release, upgraded, scores_without_an_upgrade
+):
+    assert_kept(scores_without_an_upgrade, carry_on(release, upgraded.site, upgraded.old.cast))
 
 
 def test_moved_deadlines_stand_and_defined_ones_follow_the_definition(upgraded):

@@ -109,6 +109,11 @@ def test_the_functions_for_programs_keep_their_import_paths_and_call_forms(old, 
     assert_old_calls_work(old["functions"], new["functions"])
 
 
+def test_what_a_package_listed_in_all_keeps_its_import_path_and_call_form(old, new):
+    assert set(old["exported"]) - set(new["exported"]) == set()
+    assert_old_calls_work(old["exported_functions"], new["exported_functions"])
+
+
 def test_no_released_migration_is_edited_or_moved(release):
     paths = [path for path in release.paths() if fnmatch(path, "*/migrations/*.py")]
     assert paths

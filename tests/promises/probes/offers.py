@@ -18,11 +18,28 @@ FUNCTIONS = (
     "scoring.truth:load_truth",
     "challenges.enrollment:enroll",
 )
+PACKAGES_WITH_EXPORTS = ("challenges", "exchange", "formats", "scoring")
 DOCUMENTED_DJANGO_COMMANDS = ("changepassword", "check", "migrate")
 
 
+def folder_of_the_code():
+    return Path(inspect.getfile(resolve_name("portal"))).parent.parent
+
+
+def exported_names():
+    """List the names in the `__all__` of each of the portal's packages, as `package:name`."""
+    home = folder_of_the_code()
+    names = []
+    for top in PACKAGES_WITH_EXPORTS:
+        for path in (home / top).rglob("__init__.py"):
+            package = ".".join(path.parent.relative_to(home).parts)
+            if "__all__" in path.read_text():
+                names += [f"{package}:{name}" for name in resolve_name(package).__all__]
+    return names
+
+
 def commands():
-    home = Path(inspect.getfile(resolve_name("portal"))).parent.parent
+    home = folder_of_the_code()
     return {
         name: arguments(load_command_class(app, name).create_parser("forecast-portal", name))
         for name, app in get_commands().items()
@@ -56,7 +73,12 @@ def parameters(function):
 def main():
     django.setup()
     tasks = {name: task for name, task in current_app.tasks.items() if not name.startswith("celery.")}
+    exported = {name: resolve_name(name) for name in exported_names()}
     found = {
+        "exported": list(exported),
+        "exported_functions": {
+            name: parameters(value) for name, value in exported.items() if inspect.isfunction(value)
+        },
         "commands": commands(),
         "tasks": {name: parameters(task.run) for name, task in tasks.items()},
         "functions": {name: parameters(resolve_name(name)) for name in FUNCTIONS},
