@@ -24,12 +24,14 @@ from core.files import StorageUnavailable
 from core.models import LeaseLost, PermanentFailure, SetUpFault, Work
 from core.prepared import prepared
 from formats.text import one_line
+from web.disk_errors import is_disk_full
 
 logger = logging.getLogger(__name__)
 W = TypeVar("W", bound=Work)
 _OUTAGE_PAUSE_SECONDS = 5
 _LONGEST_PAUSE_SECONDS = 3600
 _WAKE_AGAIN = dt.timedelta(seconds=10)
+_CLOCKS_DIFFER_BY = dt.timedelta(seconds=5)
 
 
 def work_models() -> list[type[Work]]:
@@ -58,7 +60,10 @@ def run_work(model: type[W], id: int, do: Callable[[W], None]) -> None:
     except LeaseLost:
         logger.info("%s %s was taken over by another worker", model.__name__, id)
     except Exception as error:
-        logger.log(logging.WARNING, "%s %s failed", model.__name__, id, exc_info=True)
+        if _is_outage(error):  # A traceback would say no more, and a command's user would see it.
+            logger.warning("%s %s failed: %s", model.__name__, id, error)
+        else:
+            logger.warning("%s %s failed", model.__name__, id, exc_info=True)
         # Without the database there is nothing to note, and the lease runs out by itself.
         with suppress(Error, LeaseLost):
             _after_failure(row, error)
@@ -71,10 +76,14 @@ def _row_query(model: type[Work]) -> Callable[[int], list[Any]]:
     return prepared(lambda id: (rows.select_related(*model.needs) if model.needs else rows).filter(pk=id))
 
 
+def _is_outage(error: Exception) -> bool:
+    return isinstance(error, StorageUnavailable | OperationalError | InterfaceError) or is_disk_full(error)
+
+
 def _after_failure(row: Work, error: Exception) -> None:
     is_in_plain_words = isinstance(error, PermanentFailure | SetUpFault)
     message = one_line(str(error) if is_in_plain_words else f"{type(error).__name__}: {error}", 1000)
-    if isinstance(error, StorageUnavailable | OperationalError | InterfaceError):
+    if _is_outage(error):
         connections.close_all()
         _postpone(row, _OUTAGE_PAUSE_SECONDS, message)
     elif isinstance(error, SetUpFault):
@@ -125,10 +134,26 @@ def renewing(extend: Callable[[], object]) -> Iterator[None]:
         finished.set()
 
 
+def _undo_clock_jump(model: type[Work], now: dt.datetime) -> None:
+    """Bring back the rows whose times were set while the clock was ahead. They would wait until then."""
+    soon = now + _CLOCKS_DIFFER_BY
+    lease = dt.timedelta(seconds=settings.PORTAL_LEASE_SECONDS)
+    after_any_pause = soon + dt.timedelta(seconds=_LONGEST_PAUSE_SECONDS)
+    is_in_the_future = Q(queued_at__gt=soon) | Q(woken_at__gt=soon) | Q(due_at__gt=after_any_pause)
+    waiting = Q(state=Work.State.WAITING) & is_in_the_future
+    running = Q(state=Work.State.RUNNING, due_at__gt=soon + 2 * lease)
+    rows = model._base_manager
+    if rows.filter(waiting | running).exists():  # An update would take SQLite's write lock.
+        rows.filter(waiting).update(due_at=now, queued_at=now, woken_at=None)
+        # If its worker is alive, that renews the lease.
+        rows.filter(running).update(due_at=now + lease, woken_at=None)
+
+
 def sweep() -> None:
     """Wake whatever is due and has not been woken lately."""
     now = timezone.now()
     for model in work_models():
+        _undo_clock_jump(model, now)
         due = model._base_manager.filter(
             Q(woken_at=None) | Q(woken_at__lt=now - _WAKE_AGAIN), state__in=Work.UNFINISHED, due_at__lte=now
         )
