@@ -8,10 +8,9 @@ from rest_framework.response import Response
 from challenges import access, datasets
 from challenges import serializers as shapes
 from challenges.models import DataRequest, Dataset
-from core import files
+from core.downloads import original_download
 from teams.accounts import Viewer, signed_in
 from web.api import BYTES, ListRoute, OpenRoute, Route, multipart, paged, validated
-from web.downloads import download
 from web.uploads import arrival_time, read_upload
 
 
@@ -52,7 +51,7 @@ class DatasetFile(OpenRoute):
             is_removed=False, challenge__in=access.visible_challenges(request.user)
         )
         dataset = access.one(offered, "dataset", pk=id)
-        return download(dataset.file_name, datasets.fetch_dataset(dataset, request.user))
+        return datasets.download_dataset(dataset, request.user)
 
 
 class DataRequestList(ListRoute):
@@ -96,4 +95,4 @@ class DataRequestFile(Route):
         row = access.one(
             DataRequest.objects.exclude(file=""), "data request", pk=_get_request(request.user, id).pk
         )
-        return download(row.file_name, files.load_original(row.file))
+        return original_download(row.file_name, row.file)

@@ -3,11 +3,13 @@
 import datetime as dt
 
 from django.db import transaction
+from django.http.response import HttpResponseBase
 
 from challenges.access import organizes
 from challenges.enrollment import has_accepted_terms
 from challenges.models import Challenge, DataRequest, Dataset, Download, Enrollment
 from core import audit, files
+from core.downloads import original_download
 from core.mail import queue_mail
 from teams.accounts import Viewer, signed_in
 from teams.models import Team
@@ -70,10 +72,23 @@ def require_access(dataset: Dataset, viewer: Viewer) -> None:
 
 
 def fetch_dataset(dataset: Dataset, viewer: Viewer) -> bytes:
+    """Return all of a dataset's bytes, for a program, and log the download."""
     require_access(dataset, viewer)
     data = files.load_original(dataset.file)
-    Download.objects.create(dataset=dataset, team=viewer if isinstance(viewer, Team) else None)
+    _log_download(dataset, viewer)
     return data
+
+
+def download_dataset(dataset: Dataset, viewer: Viewer) -> HttpResponseBase:
+    """Return a dataset as a response that is read from storage as it is sent, and log the download."""
+    require_access(dataset, viewer)
+    response = original_download(dataset.file_name, dataset.file, dataset.size)
+    _log_download(dataset, viewer)
+    return response
+
+
+def _log_download(dataset: Dataset, viewer: Viewer) -> None:
+    Download.objects.create(dataset=dataset, team=viewer if isinstance(viewer, Team) else None)
 
 
 def prepare_data_request(

@@ -6,12 +6,13 @@ import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import IO, TYPE_CHECKING, Any
 
-from django.core.files.base import ContentFile
+from django.core.files.base import ContentFile, File
 from django.core.files.storage import FileSystemStorage, default_storage
 from django.db import models
 
+from core.disks import require_room
 from formats.packing import compress, decompress
 from web.refusals import Refusal
 
@@ -96,14 +97,39 @@ def store(folder: str, data: bytes, suffix: str = ".parquet") -> str:
         return default_storage.save(name, ContentFile(data))
 
 
-def load(name: str) -> bytes:
+def store_dispensable(folder: str, file: IO[bytes], suffix: str) -> str:
+    """Store a large file that could be made again. It never takes the last room on the local disk."""
+    name = f"{folder}/{uuid.uuid4().hex}{suffix}"
+    content = File(file)
+    with _as_outage(f"write {name}"):
+        if isinstance(default_storage, FileSystemStorage):
+            Path(default_storage.location).mkdir(parents=True, exist_ok=True)
+            require_room(default_storage.location, content.size)
+        return default_storage.save(name, content)
+
+
+@contextmanager
+def _reading(name: str) -> Iterator[None]:
     with _as_outage(f"read {name}"):
         try:
-            with default_storage.open(name) as file:
-                return bytes(file.read())
+            yield
+            return
         except FileNotFoundError as error:
             advice = _advice(error)
     raise FileLost(name, advice)
+
+
+def open_stream(name: str) -> IO[bytes]:
+    """Open a stored file that may be large and slowly read. Only a small part of it is held at a time."""
+    with _reading(name):
+        opener = getattr(default_storage, "open_in_ranges", default_storage.open)
+        file: IO[bytes] = opener(name)
+        return file
+
+
+def load(name: str) -> bytes:
+    with _reading(name), default_storage.open(name) as file:
+        return bytes(file.read())
 
 
 def store_original(folder: str, data: bytes) -> str:

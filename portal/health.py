@@ -10,6 +10,7 @@ from django.http import HttpRequest, HttpResponse, JsonResponse
 
 from challenges.models import Challenge
 from core import files
+from core.disks import temporary_folder_has_room
 
 _PROBE_SECONDS = 2
 
@@ -58,11 +59,12 @@ class HealthMiddleware:
             self.checks = {
                 "database": _database(),
                 "storage": _storage(),
+                "temporary_folder": temporary_folder_has_room(),
                 **({"redis": redis_answers()} if settings.REDIS_URL else {}),
             }
             self.probed_at = time.monotonic()
         # Uploads go on without Redis, so it is reported and does not decide.
-        ready = self.checks["database"] and self.checks["storage"]
+        ready = self.checks["database"] and self.checks["storage"] and self.checks["temporary_folder"]
         return JsonResponse(
             {"status": "ok" if ready else "unavailable", **self.checks}, status=200 if ready else 503
         )

@@ -1,7 +1,7 @@
 """Turning refusals and outages into responses: JSON under /api/, a page elsewhere."""
 
-import errno
 import logging
+import sys
 from collections.abc import Callable
 
 from django.contrib.auth.views import redirect_to_login
@@ -9,6 +9,7 @@ from django.db import InterfaceError, OperationalError
 from django.http import HttpRequest, HttpResponse, JsonResponse
 from django.template.loader import render_to_string
 
+from web.disk_errors import is_disk_full
 from web.refusals import Refusal, invalid, not_found
 
 logger = logging.getLogger(__name__)
@@ -29,10 +30,15 @@ def as_refusal(error: BaseException) -> Refusal | None:
         return Refusal(
             "database_unavailable", "The portal cannot reach its database. Try again in a moment.", 503
         )
-    if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
-        logger.error("The disk is full: %s", error)
-        return Refusal("storage_unavailable", "The portal's disk is full. Nothing was received.", 503)
+    if is_disk_full(error):
+        return disk_full(error)
     return None
+
+
+def disk_full(error: OSError) -> Refusal:
+    logger.error("The disk is full: %s", error)
+    detail = "The portal's disk is full. Nothing was received. Try again, and tell the organizers."
+    return Refusal("storage_unavailable", detail, 503)
 
 
 def respond(request: HttpRequest, refusal: Refusal) -> HttpResponse:
@@ -89,6 +95,10 @@ def missing(request: HttpRequest, exception: Exception) -> HttpResponse:
 
 
 def server_error(request: HttpRequest) -> HttpResponse:
+    # An outage may also strike outside a view, as when the CSRF check reads a large upload onto a full disk.
+    error = sys.exception()
+    if error and (refusal := as_refusal(error)):
+        return respond(request, refusal)
     return respond(
         request,
         Refusal(

@@ -10,21 +10,35 @@ from django.http import HttpRequest
 from web.refusals import invalid
 from web.uploads import ARRIVED_AT
 
+# The WSGI server puts a function here that says whether the client has closed its connection.
+HAS_HUNG_UP = "portal.has_hung_up"
 LONGEST_WAIT = 120
 # Most verdicts come within this, which saves a page a second request.
 BRIEF_WAIT = 2
-# The most requests that may wait in one process. Each takes a thread.
+# The most requests that may wait in one crowd. Each takes a thread.
 _MOST_WAITING = 600
 # Seconds between looks at the database, in case no announcement comes. A crowd looks less often.
 _FIRST_PAUSE, _USUAL_PAUSE, _LONGEST_PAUSE = 0.25, 1, 10
 _QUESTIONS_A_SECOND = 10
+# The requests that wait in this process, but for those in a room that is apart.
+_common_crowd: set[threading.Event] = set()
 
 
 class Room:
-    """Where a server's threads wait. Within `stepping_aside`, a thread holds no other request up."""
+    """Where a server's threads wait. Within `stepping_aside`, a thread holds no other request up.
 
-    def __init__(self, stepping_aside: Callable[[], AbstractContextManager[None]] = nullcontext) -> None:
-        self.stepping_aside, self.is_closed = stepping_aside, False
+    Those in a room that `is_apart` take no places from the others, and do not make them look less often.
+    """
+
+    def __init__(
+        self,
+        stepping_aside: Callable[[], AbstractContextManager[None]] = nullcontext,
+        *,
+        is_apart: bool = False,
+    ) -> None:
+        self.stepping_aside = stepping_aside
+        self.is_closed = False
+        self.crowd: set[threading.Event] = set() if is_apart else _common_crowd
 
     def enter(self) -> None:
         """Make the calling thread one of the room's."""
@@ -56,36 +70,50 @@ def requested_wait(request: HttpRequest, default: float = 0) -> float:
 
 def wait_until(is_done: Callable[[], bool], seconds: float, subject: Hashable = None) -> bool:
     """Whether `is_done` came true in time. It is asked now and then, and at `announce(subject)`."""
-    room: Room = getattr(_thread, "room", _default_room)
-    started, has_place = time.monotonic(), len(_listeners) < _MOST_WAITING
+    room = _current_room()
+    started = time.monotonic()
+    has_place = len(room.crowd) < _MOST_WAITING
     with _listening(subject) as announced:
         while not is_done():
             waited = time.monotonic() - started
             if waited >= seconds or room.is_closed or not has_place:
                 return False
             with room.stepping_aside():
-                announced.wait(min(_pause(waited), seconds - waited))
+                announced.wait(min(_pause(waited, len(room.crowd)), seconds - waited))
             announced.clear()
     return True
 
 
-def _pause(waited: float) -> float:
+def has_hung_up(request: HttpRequest) -> bool:
+    """Return whether the client has gone, so that nobody would read the answer."""
+    ask = request.META.get(HAS_HUNG_UP)
+    return bool(ask and ask())
+
+
+def _current_room() -> Room:
+    return getattr(_thread, "room", _default_room)
+
+
+def _pause(waited: float, crowd: int) -> float:
     alone = min(_FIRST_PAUSE + waited / 4, _USUAL_PAUSE)
-    return min(max(alone, len(_listeners) / _QUESTIONS_A_SECOND), _LONGEST_PAUSE)
+    return min(max(alone, crowd / _QUESTIONS_A_SECOND), _LONGEST_PAUSE)
 
 
 @contextmanager
 def _listening(subject: Hashable) -> Iterator[threading.Event]:
     event = threading.Event()
+    crowd = _current_room().crowd
     _listeners[event] = subject
+    crowd.add(event)
     try:
         yield event
     finally:
         del _listeners[event]
+        crowd.remove(event)
 
 
 def announce(subject: Hashable) -> None:
     """Wake the requests of this process that wait for the subject."""
-    for event, own in _listeners.copy().items():
-        if own == subject:
+    for event, awaited in _listeners.copy().items():
+        if awaited == subject:
             event.set()

@@ -22,6 +22,8 @@ PAUSE_SECONDS = 1
 _TICK_SECONDS = 0.01
 # `tcpi_last_data_recv` of `struct tcp_info`, in milliseconds.
 _SINCE_LAST_DATA = struct.Struct("52xI")
+# A reader that takes nothing for this long is dropped, since its answer keeps a thread.
+_STALLED_READER_SECONDS = 600
 
 
 class TimedSocket(socket.socket):
@@ -37,7 +39,19 @@ class TimedSocket(socket.socket):
         timeout = plain.gettimeout()
         timed = cls(plain.family, plain.type, plain.proto, plain.detach())
         timed.settimeout(timeout)
+        if hasattr(socket, "TCP_USER_TIMEOUT"):
+            with suppress(OSError):  # A Unix socket.
+                timed.setsockopt(socket.IPPROTO_TCP, socket.TCP_USER_TIMEOUT, _STALLED_READER_SECONDS * 1000)
         return timed
+
+    def has_hung_up(self) -> bool:
+        """Return whether the other side has closed the connection. It neither waits nor takes any bytes."""
+        try:
+            return not super().recv(1, socket.MSG_PEEK | getattr(socket, "MSG_DONTWAIT", 0))
+        except BlockingIOError:
+            return False
+        except OSError:
+            return True
 
     def recv(self, size: int, flags: int = 0, /) -> bytes:
         if not (unread := _unread_bytes(self)):

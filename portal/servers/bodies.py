@@ -4,6 +4,7 @@ import io
 import tempfile
 import threading
 from collections import deque
+from contextlib import suppress
 from typing import Any
 
 from portal.servers.arrival import CHUNK_BYTES
@@ -18,16 +19,24 @@ class Body(io.RawIOBase):
 
     def __init__(self) -> None:
         self.size = 0
+        # What the disk said if it refused the body. The rest is only counted, so that it can be answered.
+        self.error: OSError | None = None
         self._chunks: deque[memoryview] = deque()
         self._rest = tempfile.SpooledTemporaryFile(_ALWAYS_IN_MEMORY)  # noqa: SIM115 (`close` closes it)
 
     def add(self, chunk: bytes) -> None:
         """Append at most `CHUNK_BYTES`."""
+        self.size += len(chunk)
+        if self.error:
+            return
         if not self._rest.tell() and _room.acquire(blocking=False):
             self._chunks.append(memoryview(chunk))
-        else:
+            return
+        try:
             self._rest.write(chunk)
-        self.size += len(chunk)
+            self._rest.flush()
+        except OSError as error:
+            self.error = error
 
     def reader(self) -> io.BufferedReader:
         self._rest.seek(0)
@@ -50,7 +59,8 @@ class Body(io.RawIOBase):
         while self._chunks:
             self._drop_chunk()
         super().close()
-        self._rest.close()
+        with suppress(OSError):  # Closing tries once more to write what the disk has refused.
+            self._rest.close()
 
     def _drop_chunk(self) -> None:
         self._chunks.popleft()

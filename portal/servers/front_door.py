@@ -1,10 +1,8 @@
 """Taking in a request under gunicorn: first its body and its time of arrival, then its turn."""
 
-import json
 import time
 from collections.abc import Iterable
 from functools import partial
-from http import HTTPStatus
 from wsgiref.types import StartResponse, WSGIApplication, WSGIEnvironment
 
 from django.conf import settings
@@ -12,13 +10,15 @@ from django.core.signals import request_finished
 from django.db import connections
 
 from core import announcements, background
-from core.files import StorageUnavailable
+from portal.servers import sending
 from portal.servers.arrival import CHUNK_BYTES, TimedSocket
 from portal.servers.bodies import Body
 from portal.servers.lanes import Lanes
 from portal.servers.tuning import allow_many_connections, tune_memory, warm_up
+from web.errors import disk_full
 from web.refusals import Refusal, invalid
 from web.uploads import ARRIVED_AT, too_large
+from web.waiting import HAS_HUNG_UP
 
 
 def largest_request() -> int:
@@ -48,17 +48,20 @@ class FrontDoor:
             try:
                 _receive(environ, body)
             except Refusal as refusal:
-                start_response(
-                    f"{refusal.status} {HTTPStatus(refusal.status).phrase}",
-                    [("Content-Type", "application/json")],
-                )
-                return [json.dumps(refusal.as_json()).encode()]
+                return sending.refuse(refusal, start_response)
             finally:
                 environ[ARRIVED_AT] = _time_of_arrival(environ)
-            answer = partial(self.application, environ, start_response)
-            return self.lanes.submit(
-                environ["REQUEST_METHOD"], int(environ["CONTENT_LENGTH"]), answer
-            ).result()
+            if isinstance(connection := environ.get("gunicorn.socket"), TimedSocket):
+                environ[HAS_HUNG_UP] = connection.has_hung_up
+            respond = partial(self._respond_in_turn, environ, start_response)
+            return sending.send(respond, environ, start_response)
+
+    def _respond_in_turn(self, environ: WSGIEnvironment, start_response: StartResponse) -> Iterable[bytes]:
+        method = environ["REQUEST_METHOD"]
+        respond = partial(self.application, environ, start_response)
+        if sending.is_download(method, environ["PATH_INFO"]):
+            return self.lanes.downloads.submit(respond).result()
+        return self.lanes.submit(method, int(environ["CONTENT_LENGTH"]), respond).result()
 
 
 def _time_of_arrival(environ: WSGIEnvironment) -> float:
@@ -75,12 +78,11 @@ def _receive(environ: WSGIEnvironment, body: Body) -> None:
     if announced > largest_request():
         raise too_large()
     while chunk := environ["wsgi.input"].read(CHUNK_BYTES):
-        try:
-            body.add(chunk)
-        except OSError as error:
-            raise StorageUnavailable from error
+        body.add(chunk)
         if body.size > largest_request():
             raise too_large()
     if body.size < announced:
         raise invalid("The upload was cut off. Nothing was received.", "cut_off")
+    if body.error:
+        raise disk_full(body.error)
     environ.update({"CONTENT_LENGTH": str(body.size), "wsgi.input": body.reader()})

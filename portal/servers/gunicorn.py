@@ -2,21 +2,26 @@
 
 import os
 import socket
+import sys
 from types import FrameType
 
+from django.core.exceptions import ImproperlyConfigured
+from gunicorn.http import wsgi
 from gunicorn.http.unreader import SocketUnreader
 from gunicorn.workers.gthread import TConn, ThreadWorker
 
 from portal.cli import go_without_pandas
 from portal.servers.arrival import CHUNK_BYTES, TimedSocket
+from portal.servers.hooks import require_hooks
 
 wsgi_app = "portal.wsgi:application"
 bind = os.environ.get("PORTAL_BIND", "127.0.0.1:8000")
 workers = int(os.environ.get("WEB_CONCURRENCY", "2"))
 worker_class = "portal.servers.gunicorn.Worker"
-# These only receive, and are started as they are needed. The lanes' threads do the work.
-threads = 1000
-worker_connections = 2000
+# These only receive and send, and are started as they are needed. The lanes' threads do the work.
+# There are 1,000 more than downloads can take.
+threads = 1400
+worker_connections = 2400
 # sendfile would bypass the timing in `TimedSocket`.
 sendfile = False
 timeout = 60
@@ -24,7 +29,30 @@ graceful_timeout = 30
 control_socket_disable = True
 
 
+def check_hooks() -> None:
+    require_hooks(
+        "gunicorn",
+        defined=[
+            (ThreadWorker, "enqueue_req"),
+            (ThreadWorker, "handle_exit"),
+            (SocketUnreader, "max_body_chunk"),
+        ],
+        used=[
+            (ThreadWorker, "enqueue_req"),
+            (ThreadWorker, "wsgi"),
+            (TConn, "sock"),
+            (SocketUnreader, "max_body_chunk"),
+            (SocketUnreader, "recv"),
+            (wsgi.default_environ, "gunicorn.socket"),
+        ],
+    )
+
+
 def on_starting(server: object) -> None:
+    try:
+        check_hooks()
+    except ImproperlyConfigured as error:
+        sys.exit(str(error))
     go_without_pandas()
     SocketUnreader.max_body_chunk = CHUNK_BYTES
 

@@ -1,4 +1,4 @@
-"""Separate threads for pages, for large uploads and for other changes, so that no queue holds up another."""
+"""Separate threads for pages, downloads, large uploads and other changes, so that none holds up another."""
 
 import threading
 import time
@@ -16,17 +16,30 @@ from web.waiting import Room
 
 T = TypeVar("T")
 LARGE_BYTES = 1 << 16
+_DOWNLOAD_THREADS = 2
+# On a lane's thread, `lane` is that lane.
+_current = threading.local()
+
+
+def leave_lane() -> None:
+    """Give up the calling thread's place in its lane, and its turn, for the rest of its request."""
+    if lane := getattr(_current, "lane", None):
+        lane.leave()
 
 
 class _Lane:
     """A queue of requests, and the threads that answer them.
 
-    A thread whose request begins to wait for a result is replaced, and ends with that request.
+    A thread whose request begins to wait, for a result or for its reader, is replaced. It ends with that
+    request.
+
     The threads are daemons, so that a request that cannot end does not keep the process alive.
     """
 
-    def __init__(self, name: str, threads: int, turns: Turns) -> None:
-        self.name, self.turns, self.room = name, turns, Room(self._stepping_aside)
+    def __init__(self, name: str, threads: int, turns: Turns, *, waits_apart: bool = False) -> None:
+        self.name = name
+        self.turns = turns
+        self.room = Room(self._stepping_aside, is_apart=waits_apart)
         self.queue: Queue[tuple[Callable[[], Any], Future[Any]]] = Queue()
         self._thread = threading.local()
         for _ in range(threads):
@@ -41,6 +54,7 @@ class _Lane:
 
     def _work(self) -> None:
         self.room.enter()
+        _current.lane = self
         self._thread.is_replaced = False
         while not self._thread.is_replaced:
             self._answer(*self.queue.get())
@@ -53,11 +67,18 @@ class _Lane:
         except Exception as error:
             future.set_exception(error)
 
-    @contextmanager
-    def _stepping_aside(self) -> Iterator[None]:
+    def _replace_thread(self) -> None:
         if not self._thread.is_replaced:
             self._add_thread()
             self._thread.is_replaced = True
+
+    def leave(self) -> None:
+        self._replace_thread()
+        self.turns.give_back()
+
+    @contextmanager
+    def _stepping_aside(self) -> Iterator[None]:
+        self._replace_thread()
         with self.turns.paused():
             yield
 
@@ -71,7 +92,9 @@ class Lanes:
         self.pages, self.changes = _Lane("page", most, turns), _Lane("change", most, turns)
         # These keep a core busy. More at once would only slow the pages down, and take memory.
         self.uploads = _Lane("upload", max(count // 4, 1), turns)
-        self._all = (self.pages, self.changes, self.uploads)
+        # Downloads have turns of their own, since hundreds that have waited for one file wake together.
+        self.downloads = _Lane("download", _DOWNLOAD_THREADS, Turns(_DOWNLOAD_THREADS), waits_apart=True)
+        self._all = (self.pages, self.changes, self.uploads, self.downloads)
 
     def submit(self, method: str, body_size: int, answer: Callable[[], T]) -> Future[T]:
         if method in ("GET", "HEAD"):

@@ -1,80 +1,39 @@
 """`serve`: waitress and the clock in one process."""
 
 import signal
-import socket
 import sys
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
-from typing import Any
+from functools import partial
+from wsgiref.types import StartResponse, WSGIApplication, WSGIEnvironment
 
 from django.conf import settings
 from django.core.handlers.wsgi import WSGIHandler
 from django.db import Error, connections
-from waitress.channel import HTTPChannel
 from waitress.server import BaseWSGIServer, create_server
-from waitress.task import WSGITask
 
 from core import announcements, background
 from core.schedule import run_clock
-from portal.servers.arrival import TimedSocket
+from portal.servers import sending
 from portal.servers.front_door import largest_request
 from portal.servers.helpers import Helpers, are_worthwhile
-from portal.servers.lanes import LARGE_BYTES, Lanes
 from portal.servers.tuning import allow_many_connections, tune_memory, warm_up
+from portal.servers.waitress_parts import BODY_ERROR, Channel, Dispatcher, check_hooks
 from teams.models import Team
-from web import receiving
-from web.uploads import ARRIVED_AT
+from web.errors import disk_full
 
 _READ_BYTES = 1 << 20
 # From this many accounts, `serve` starts helper processes.
 _LARGE_SITE = 50
-_SECONDS_TO_FINISH = 5
 
 
-class _Dispatcher(Lanes):
-    """The lanes, in place of waitress's single pool of threads."""
-
-    def __init__(self) -> None:
-        super().__init__()
-        self.sockets: dict[int, Any] = {}
-
-    def add_task(self, channel: Any) -> None:
-        """waitress calls this when it has read a whole request."""
-        request = channel.requests[0]
-        request.arrived_at = channel.connection.end_request()
-        receiving.note_receiving(channel, is_behind=False)
-        self.submit("GET" if request.error else request.command, request.body_bytes_received, channel.service)
-
-    def shutdown(self) -> None:
-        """Refuse new connections at once, so that no upload waits on a port that nobody reads."""
-        for listener in list(self.sockets.values()):
-            if isinstance(listener, BaseWSGIServer):
-                listener.socket.close()
-        self.finish(_SECONDS_TO_FINISH)
-
-
-class _Channel(HTTPChannel):
-    def __init__(self, server: Any, sock: socket.socket, *arguments: Any, **options: Any) -> None:
-        self.connection = TimedSocket.replacing(sock)
-        super().__init__(server, self.connection, *arguments, **options)
-
-    def received(self, data: bytes) -> bool:
-        # A large read means that more is waiting, and that the portal is what holds it up.
-        receiving.note_receiving(self, is_behind=len(data) >= LARGE_BYTES)
-        return bool(super().received(data))
-
-    def _flush_some_if_lockable(self, do_close: bool = True) -> None:
-        """Wait for the lock. waitress would spin instead, and starve the thread that holds it."""
-        with self.outbuf_lock:
-            super()._flush_some_if_lockable(do_close)
-
-
-class _Task(WSGITask):
-    def get_environment(self) -> dict[str, Any]:
-        environ: dict[str, Any] = super().get_environment()
-        environ[ARRIVED_AT] = self.request.arrived_at
-        return environ
+def _answer(
+    django: WSGIApplication, environ: WSGIEnvironment, start_response: StartResponse
+) -> Iterable[bytes]:
+    if error := environ[BODY_ERROR]:
+        return sending.refuse(disk_full(error), start_response)
+    return sending.send(partial(django, environ, start_response), environ, start_response)
 
 
 def _keep_helpers(stop: threading.Event) -> None:
@@ -91,12 +50,12 @@ def _keep_helpers(stop: threading.Event) -> None:
 
 def serve(host: str, port: int, on_listening: Callable[[int], None]) -> None:
     """Serve until stopped. `on_listening` gets the port, and runs before the first request is answered."""
+    check_hooks()
     tune_memory()
-    _Channel.task_class = _Task
-    BaseWSGIServer.channel_class = _Channel
-    dispatcher = _Dispatcher()
+    BaseWSGIServer.channel_class = Channel
+    dispatcher = Dispatcher()
     server = create_server(
-        WSGIHandler(),
+        partial(_answer, WSGIHandler()),
         host=host,
         port=port,
         map=dispatcher.sockets,
@@ -107,6 +66,9 @@ def serve(host: str, port: int, on_listening: Callable[[int], None]) -> None:
         recv_bytes=_READ_BYTES,
         # Bodies that wait for a thread wait on disk.
         inbuf_overflow=1 << 16,
+        # Little of an answer is held for a slow reader, and never so much that it would need the disk.
+        outbuf_high_watermark=sending.PIECE_BYTES,
+        outbuf_overflow=4 * sending.SMALL_ANSWER_BYTES,
         max_request_body_size=largest_request(),
         # Django decides which forwarding headers to believe.
         clear_untrusted_proxy_headers=False,

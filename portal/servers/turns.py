@@ -1,5 +1,6 @@
 """Lending a web process's few database connections to its many threads."""
 
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from queue import LifoQueue
@@ -13,6 +14,7 @@ class Turns:
 
     def __init__(self, count: int) -> None:
         self._free: LifoQueue[BaseDatabaseWrapper] = LifoQueue()
+        self._thread = threading.local()
         for _ in range(count):
             connection = connections.create_connection(DEFAULT_DB_ALIAS)
             connection.inc_thread_sharing()
@@ -24,7 +26,7 @@ class Turns:
         try:
             yield
         finally:
-            self._give_back()
+            self.give_back()
 
     @contextmanager
     def paused(self) -> Iterator[None]:
@@ -32,7 +34,7 @@ class Turns:
         if connections[DEFAULT_DB_ALIAS].in_atomic_block:
             yield
             return
-        self._give_back()
+        self.give_back()
         try:
             yield
         finally:
@@ -42,8 +44,13 @@ class Turns:
 
     def _take(self) -> None:
         connections[DEFAULT_DB_ALIAS] = self._free.get()
+        self._thread.has_turn = True
 
-    def _give_back(self) -> None:
+    def give_back(self) -> None:
+        """Within `taken`, end the turn early. A query after that opens a connection of the thread's own."""
+        if not self._thread.has_turn:
+            return
+        self._thread.has_turn = False
         connection = connections[DEFAULT_DB_ALIAS]
         del connections[DEFAULT_DB_ALIAS]
         self._free.put(connection)

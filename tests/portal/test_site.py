@@ -83,6 +83,7 @@ def test_pages_carry_a_strict_policy_and_errors_keep_their_shape(challenge, clie
         "status": "ok",
         "database": True,
         "storage": True,
+        "temporary_folder": True,
     }
 
 

@@ -18,6 +18,7 @@ import requests
 from tests.processes.conftest import cast
 from tests.support import FIRST, forecast, tiny, truth
 from tools.servers import eventually, listens
+from tools.site import ROOT
 
 pytestmark = pytest.mark.processes
 
@@ -30,7 +31,7 @@ class Night:
         self.cues.mkdir()
         faulty = {
             "DJANGO_SETTINGS_MODULE": "faulty_settings",
-            "PYTHONPATH": str(Path(__file__).parent / "faulty"),
+            "PYTHONPATH": os.pathsep.join([str(Path(__file__).parent / "faulty"), str(ROOT)]),
             "FAULTS": str(self.cues),
         }
         self.site = make_site(large, ready=True, **faulty, **settings)

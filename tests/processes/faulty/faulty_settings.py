@@ -2,13 +2,17 @@
 
 A file in the folder FAULTS, named for an operation and a storage folder (as in `read-originals`),
 says what happens then. A stalled process leaves `reached` there, holding its id.
+With a file called `full-temporary-folder`, temporary files are on a device that has no room.
 """
 
 import errno
 import os
 import signal
+import tempfile
 import time
 from pathlib import Path
+
+from django.core.files import temp
 
 from portal.settings import *  # noqa: F403
 from portal.settings import STORAGES
@@ -28,6 +32,21 @@ def _suffer(operation, name):
         deadline = time.monotonic() + 120
         while cue.exists() and time.monotonic() < deadline:
             time.sleep(0.05)
+
+
+def _full_on_cue(make):
+    def made(*arguments, **options):
+        file = make(*arguments, **options)
+        if (Path(os.environ["FAULTS"]) / "full-temporary-folder").exists():
+            with open("/dev/full", "r+b") as full:
+                os.dup2(full.fileno(), file.fileno())
+        return file
+
+    return made
+
+
+tempfile.TemporaryFile = _full_on_cue(tempfile.TemporaryFile)
+temp.NamedTemporaryFile = _full_on_cue(temp.NamedTemporaryFile)
 
 
 def storage(**options):

@@ -1,0 +1,123 @@
+"""Sending answers, on either server, so that a slow reader holds nothing that a page or an upload needs.
+
+A large answer is sent in small pieces by a thread that has left its lane. That thread has no turn at the
+database, and sleeps for as long as the reader is slow.
+"""
+
+import json
+import re
+import tempfile
+import threading
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, suppress
+from functools import partial
+from http import HTTPStatus
+from typing import IO
+from wsgiref.types import StartResponse, WSGIEnvironment
+
+from django.db import connections
+from django.http import HttpResponse, StreamingHttpResponse
+
+from core.disks import require_room
+from portal.servers.lanes import leave_lane
+from web.refusals import Refusal
+
+PIECE_BYTES = 1 << 17
+# An answer of up to this size is handed to the server at once.
+SMALL_ANSWER_BYTES = 1 << 19
+# Each download takes a thread and under a megabyte, so a process serves only this many at a time.
+MOST_DOWNLOADS = 400
+_places = threading.Semaphore(MOST_DOWNLOADS)
+# Reading and unpacking for fast readers would take every core, so only a few threads do it at any moment.
+_producers = threading.Semaphore(3)
+
+_FILE = re.compile(r"(\.\w+|/file|/original|/raw|/description-form|/(attachments|files)/\d+)$")
+_PART_OF_A_PAGE = ("/static/", "/look/", "/favicon.ico")
+
+
+def is_download(method: str, path: str) -> bool:
+    """Return whether the request asks for a file to keep, and not for a page or a part of one."""
+    if method not in ("GET", "HEAD") or path.startswith(_PART_OF_A_PAGE):
+        return False
+    return bool(_FILE.search(path))
+
+
+def refuse(refusal: Refusal, start_response: StartResponse) -> list[bytes]:
+    """Answer with a refusal, for a request that does not reach Django."""
+    body = json.dumps(refusal.as_json()).encode()
+    headers = [("Content-Type", "application/json"), ("Content-Length", str(len(body)))]
+    if refusal.status == HTTPStatus.SERVICE_UNAVAILABLE:
+        headers.append(("Retry-After", "10"))
+    start_response(f"{refusal.status} {HTTPStatus(refusal.status).phrase}", headers)
+    return [body]
+
+
+def send(
+    respond: Callable[[], Iterable[bytes]], environ: WSGIEnvironment, start_response: StartResponse
+) -> Iterable[bytes]:
+    """Get the application's answer from `respond`, and return it in the form in which the server sends it."""
+    method = environ["REQUEST_METHOD"]
+    with ExitStack() as cleanup:
+        if is_download(method, environ["PATH_INFO"]):
+            if not _places.acquire(blocking=False):
+                detail = "The portal is serving as many downloads as it can. Try again shortly."
+                refusal = refuse(Refusal("too_many_downloads", detail, 503), start_response)
+                return [] if method == "HEAD" else refusal
+            cleanup.callback(_places.release)
+        answer = respond()
+        if method != "HEAD" and not _is_large(answer):
+            return answer
+        if close := getattr(answer, "close", None):
+            cleanup.callback(close)
+        if method == "HEAD":
+            return []
+        leave_lane()
+        chunks = _moved_to_disk(answer, cleanup) if isinstance(answer, HttpResponse) else answer
+        return _Pieces(chunks, cleanup.pop_all())
+
+
+def _is_large(answer: Iterable[bytes]) -> bool:
+    if isinstance(answer, HttpResponse):
+        return sum(map(len, answer)) > SMALL_ANSWER_BYTES
+    # A static file comes in the server's own wrapper, and the server sends that without a lane's thread.
+    return isinstance(answer, StreamingHttpResponse)
+
+
+def _moved_to_disk(answer: HttpResponse, cleanup: ExitStack) -> Iterable[bytes]:
+    """Let the answer wait for its reader in a temporary file. Without room for that, it stays in memory."""
+    try:
+        require_room(tempfile.gettempdir())
+        file = tempfile.TemporaryFile()  # noqa: SIM115 (`cleanup` closes it)
+        cleanup.callback(_close_quietly, file)
+        file.writelines(answer)
+        file.seek(0)
+    except OSError:
+        return answer
+    answer.content = b""
+    return iter(partial(file.read, PIECE_BYTES), b"")
+
+
+def _close_quietly(file: IO[bytes]) -> None:
+    with suppress(OSError):  # Closing tries once more to write what the disk has refused.
+        file.close()
+
+
+class _Pieces:
+    """A large answer in small pieces. The server closes it, whether or not it has begun to send it."""
+
+    def __init__(self, chunks: Iterable[bytes], cleanup: ExitStack) -> None:
+        self._chunks = iter(chunks)
+        self.close = cleanup.close
+
+    def __iter__(self) -> Iterator[bytes]:
+        while (chunk := self._next_chunk()) is not None:
+            for start in range(0, len(chunk), PIECE_BYTES):
+                yield chunk[start : start + PIECE_BYTES]
+
+    def _next_chunk(self) -> bytes | None:
+        with _producers:
+            try:
+                return next(self._chunks, None)
+            finally:
+                # Making the chunk may have opened a connection, which must not wait for the reader.
+                connections.close_all()

@@ -1,0 +1,150 @@
+"""The classes of waitress that `serve` replaces, and the private parts of waitress that they rely on."""
+
+import socket
+from contextlib import suppress
+from io import BytesIO
+from typing import Any
+
+from waitress.buffers import OverflowableBuffer
+from waitress.channel import HTTPChannel
+from waitress.parser import HTTPRequestParser
+from waitress.receiver import ChunkedReceiver, FixedStreamReceiver
+from waitress.server import BaseWSGIServer, create_server
+from waitress.task import WSGITask
+
+from portal.servers.arrival import TimedSocket
+from portal.servers.hooks import require_hooks
+from portal.servers.lanes import LARGE_BYTES, Lanes, leave_lane
+from portal.servers.sending import is_download
+from web import receiving
+from web.uploads import ARRIVED_AT
+from web.waiting import HAS_HUNG_UP
+
+# The error that kept a request's body from being written to the temporary folder, or None.
+BODY_ERROR = "portal.body_error"
+_SECONDS_TO_FINISH = 5
+
+
+def check_hooks() -> None:
+    require_hooks(
+        "waitress",
+        defined=[
+            (HTTPChannel, "received"),
+            (HTTPChannel, "service"),
+            (HTTPChannel, "_flush_some_if_lockable"),
+            (HTTPChannel, "_flush_outbufs_below_high_watermark"),
+            (HTTPRequestParser, "parse_header"),
+            (WSGITask, "get_environment"),
+        ],
+        used=[
+            (create_server, "_dispatcher"),
+            (BaseWSGIServer, "channel_class"),
+            (BaseWSGIServer, "add_task"),
+            (BaseWSGIServer, "shutdown"),
+            (HTTPChannel, "task_class"),
+            (HTTPChannel, "parser_class"),
+            (HTTPChannel, "requests"),
+            (HTTPChannel, "received"),
+            (HTTPChannel, "outbuf_lock"),
+            (HTTPChannel, "total_outbufs_len"),
+            (HTTPChannel, "_flush_some_if_lockable"),
+            (HTTPChannel, "_flush_outbufs_below_high_watermark"),
+            (HTTPRequestParser, "parse_header"),
+            (HTTPRequestParser, "body_rcv"),
+            (HTTPRequestParser, "body_bytes_received"),
+            (FixedStreamReceiver, "buf"),
+            (ChunkedReceiver, "buf"),
+            (WSGITask, "get_environment"),
+        ],
+    )
+
+
+class Dispatcher(Lanes):
+    """The lanes, in place of waitress's single pool of threads."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.sockets: dict[int, Any] = {}
+
+    def add_task(self, channel: Any) -> None:
+        """waitress calls this when it has read a whole request."""
+        request = channel.requests[0]
+        request.arrived_at = channel.connection.end_request()
+        receiving.note_receiving(channel, is_behind=False)
+        if request.error:
+            self.pages.submit(channel.service)
+        elif is_download(request.command, request.path):
+            self.downloads.submit(channel.service)
+        else:
+            self.submit(request.command, request.body_bytes_received, channel.service)
+
+    def shutdown(self) -> None:
+        """Refuse new connections at once, so that no upload waits on a port that nobody reads."""
+        for listener in list(self.sockets.values()):
+            if isinstance(listener, BaseWSGIServer):
+                listener.socket.close()
+        self.finish(_SECONDS_TO_FINISH)
+
+
+class _BodyBuffer(OverflowableBuffer):
+    """A request's body. If the disk refuses it, the rest is read and dropped, so that it can be answered."""
+
+    error: OSError | None = None
+
+    def append(self, data: bytes) -> None:
+        if self.error:
+            return
+        try:
+            super().append(data)
+        except OSError as error:
+            self.error = error
+            self.close()
+
+    def getfile(self) -> Any:
+        return BytesIO() if self.error else super().getfile()
+
+    def close(self) -> None:
+        with suppress(OSError):  # Closing tries once more to write what the disk has refused.
+            super().close()
+
+
+class _Parser(HTTPRequestParser):
+    def parse_header(self, header: bytes) -> None:
+        super().parse_header(header)
+        if self.body_rcv is not None:
+            self.body_rcv.buf = _BodyBuffer(self.adj.inbuf_overflow)
+
+
+class _Task(WSGITask):
+    def get_environment(self) -> dict[str, Any]:
+        environ: dict[str, Any] = super().get_environment()
+        body = self.request.body_rcv
+        environ[BODY_ERROR] = None if body is None else body.buf.error
+        environ[ARRIVED_AT] = self.request.arrived_at
+        environ[HAS_HUNG_UP] = self.channel.connection.has_hung_up
+        return environ
+
+
+class Channel(HTTPChannel):
+    parser_class = _Parser
+    task_class = _Task
+
+    def __init__(self, server: Any, sock: socket.socket, *arguments: Any, **options: Any) -> None:
+        self.connection = TimedSocket.replacing(sock)
+        super().__init__(server, self.connection, *arguments, **options)
+
+    def received(self, data: bytes) -> bool:
+        # A large read means that more is waiting, and that the portal is what holds it up.
+        receiving.note_receiving(self, is_behind=len(data) >= LARGE_BYTES)
+        return bool(super().received(data))
+
+    def _flush_some_if_lockable(self, do_close: bool = True) -> None:
+        """Wait for the lock. waitress would spin instead, and starve the thread that holds it."""
+        with self.outbuf_lock:
+            super()._flush_some_if_lockable(do_close)
+
+    def _flush_outbufs_below_high_watermark(self) -> None:
+        """waitress waits here for a slow reader, even one of small answers, if it asks for many at once."""
+        if self.total_outbufs_len > self.adj.outbuf_high_watermark:
+            leave_lane()
+        super()._flush_outbufs_below_high_watermark()

@@ -1,0 +1,32 @@
+"""A full temporary folder is answered and reported, and the site recovers by itself."""
+
+import pytest
+
+from tests.processes.test_faults import Night
+from tests.support import FIRST
+from tools.servers import eventually
+
+pytestmark = pytest.mark.processes
+
+
+@pytest.mark.parametrize("large", [False, True], ids=["waitress", "gunicorn"])
+def test_a_full_temporary_folder_gives_503_and_not_ready(make_site, tmp_path, large):
+    night = Night(make_site, tmp_path, large, WEB_CONCURRENCY="1")
+    session = night.signed_in()
+    night.cue("full-temporary-folder", "")
+    # Under gunicorn, the first fits in memory until Django reads it, and the second does not.
+    for size in (9_000_000, 60_000_000):
+        by_api = night.team.upload("tiny", FIRST, b"x" * size)
+        assert (by_api.status_code, by_api.json()["code"]) == (503, "storage_unavailable")
+        assert "Retry-After" in by_api.headers
+        by_page = session.post(f"{night.site.url}/admin/run/tiny/truth/", files={"file": b"x" * size})
+        assert by_page.status_code == 503
+        assert "disk is full" in by_page.text
+    eventually(lambda: night.site.page("/readyz").status_code == 503)
+    assert night.site.page("/readyz").json()["temporary_folder"] is False
+    assert night.site.page("/").ok
+
+    night.clear()
+    eventually(lambda: night.site.page("/readyz").ok)
+    assert night.upload(wait=60).json()["status"] == "accepted"
+    assert night.organizer.get("challenges/tiny/submissions/")["count"] == 1
