@@ -6,7 +6,7 @@ import sys
 import tempfile
 import time
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import partial
 from pathlib import Path
 from types import FrameType
@@ -92,20 +92,20 @@ class Runner:
         proven = {self.remembered.get(str(mutant)) for mutant in mutants}
         proven_tests = [test for test in tests if test in proven]
         other_tests = [test for test in tests if test not in proven]
-        uncaught = self._not_caught_by(proven_tests, mutants)
+        uncaught = list(self._not_caught_by(proven_tests, mutants))
         for mutant in self._not_caught_by(other_tests, uncaught):
             self.survivors.append(mutant)
             print(f"  survives: {mutant}", flush=True)
 
-    def _not_caught_by(self, tests: Sequence[str], mutants: Sequence[Mutant]) -> list[Mutant]:
-        """Return the mutants that pass these tests, and note those that are caught.
+    def _not_caught_by(self, tests: Sequence[str], mutants: Sequence[Mutant]) -> Iterator[Mutant]:
+        """Yield the mutants that pass these tests, and note those that are caught.
 
         A mutant whose process was starved or killed at every attempt is neither.
         """
         if not tests or not mutants:
-            return list(mutants)
+            yield from mutants
+            return
         self._learn_about(tests)
-        passing = []
         for _ in range(_ATTEMPTS):
             undecided = []
             jobs = (partial(self._try, mutant, self._likeliest_first(mutant, tests)) for mutant in mutants)
@@ -114,11 +114,10 @@ class Runner:
                 if result is None or result["outcome"] == _STARVED:
                     undecided.append(mutant)
                 elif result["outcome"] == _PASSED:
-                    passing.append(mutant)
+                    yield mutant
                 else:
                     self._note_catch(mutant, result["test"])
             mutants = undecided
-        return passing
 
     def _note_catch(self, mutant: Mutant, test: str) -> None:
         self.caught.add(mutant)
