@@ -33,14 +33,11 @@ RULES = {
     "known when": [
         Target("scoring/truth/versions.py", "truth_loads history"),
         Target("challenges/deadlines/hindsight.py", "hindsight", ("known_by",)),
-        Target(
-            "scoring/building.py",
-            "ensembles history",
-            ("_Plans.baselines", "_Plans._last_day", "_Plans._no_change"),
-        ),
+        Target("scoring/plans.py", "ensembles history"),
     ],
     "issuing": [
         Target("scoring/ensembles/issuing.py", "ensembles latecomers"),
+        Target("scoring/building.py", "ensembles latecomers", ("rebuild",)),
         Target("scoring/ensembles/members.py", "ensembles latecomers"),
         Target("scoring/ensembles/latecomers.py", "latecomers ensembles"),
     ],
