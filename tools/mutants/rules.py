@@ -27,13 +27,13 @@ class Target:
 
 RULES = {
     "selections": [
-        Target("results/selection.py", "fair_ranks"),
-        Target("results/saved_selections.py", "fair_ranks"),
+        Target("results/selection.py", "selection_rules fair_ranks"),
+        Target("results/saved_selections.py", "saved_selections"),
     ],
     "known when": [
-        Target("scoring/truth/versions.py", "truth_loads history"),
-        Target("challenges/deadlines/hindsight.py", "hindsight", ("known_by",)),
-        Target("scoring/plans.py", "ensembles history"),
+        Target("scoring/truth/versions.py", "known_when truth_loads"),
+        Target("challenges/deadlines/hindsight.py", "known_when", ("known_by",)),
+        Target("scoring/plans.py", "known_when history ensembles"),
     ],
     "issuing": [
         Target("scoring/ensembles/issuing.py", "ensembles latecomers"),
