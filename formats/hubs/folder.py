@@ -4,8 +4,10 @@ import json
 import os
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -19,7 +21,14 @@ from formats.text import one_line
 
 ADMIN, TASKS = "hub-config/admin.json", "hub-config/tasks.json"
 _TABLES = (".csv", ".tsv", ".gz", ".zip", ".xlsx", ".parquet", ".pqt", ".arrow")
-_LARGEST_CONFIG = 20 * MEGABYTE
+_KILOBYTE = 1000
+_LARGEST_TASKS = 20 * MEGABYTE
+# For the other config files, and for each model's metadata.
+LARGEST_TEXT = 250 * _KILOBYTE
+# Checking a value against a schema takes far longer than reading it.
+_MOST_VALUES = 1_000_000
+_LARGEST_LOOSE_JSON = 100 * _KILOBYTE
+_TEXT_OR_COMMENT = re.compile(r'("(?:[^"\\]|\\.)*+"?)|//[^\n]*|/\*.*?(?:\*/|\Z)', re.DOTALL)
 
 
 @dataclass(frozen=True)
@@ -84,9 +93,10 @@ class HubFolder(Folder):
     def text(self, name: str) -> str | None:
         if (path := self.find(name)) is None:
             return None
+        limit = _LARGEST_TASKS if name == TASKS else LARGEST_TEXT
         try:
-            if path.stat().st_size > _LARGEST_CONFIG:
-                raise DefinitionError(f"{name}: it is larger than {_LARGEST_CONFIG // MEGABYTE} MB")
+            if path.stat().st_size > limit:
+                raise DefinitionError(f"{name}: it is larger than the limit of {size_in_words(limit)}")
             return to_utf8(path.read_bytes())[0].decode()
         except OSError as error:
             raise DefinitionError(f"{name}: {error.strerror}") from None
@@ -100,10 +110,12 @@ class HubFolder(Folder):
 
         if (text := self.text(name)) is None:
             raise DefinitionError(f"{name}: there is no such file")
+        if text.count(",") >= _MOST_VALUES:
+            raise DefinitionError(f"{name}: it has more values than the limit of {_MOST_VALUES:,}")
         config = _parse_json(name, text)
-        errors = Draft202012Validator(schema).iter_errors(config)
+        errors = islice(Draft202012Validator(schema).iter_errors(config), 20)
         if problems := [f"{name}: {place(e.absolute_path)}: {_complaint(e)}" for e in errors]:
-            raise DefinitionError(*problems[:20])
+            raise DefinitionError(*problems)
         return dict(config)
 
     @cached_property
@@ -138,6 +150,21 @@ class HubFolder(Folder):
         paths = (path for path in self.files("model-metadata") if path.suffix.lower() in (".yml", ".yaml"))
         return {path.stem.strip().lower(): path for path in paths}
 
+    def states_designations(self) -> bool | None:
+        """Whether most models' metadata has `designated_model`. None if the hub has no models."""
+        paths = self.metadata_files()
+        models = {file.model.lower() for file in self.forecast_files if file.model} | paths.keys()
+        stating = 0
+        for path in paths.values():
+            with suppress(OSError, DefinitionError):  # The import of the metadata reports it.
+                text = self.text(self.name_of(path)) or ""
+                stating += bool(re.search(r"""^\s*["']?designated_model["']?\s*:""", text, re.MULTILINE))
+        return 2 * stating > len(models) if models else None
+
+
+def size_in_words(size: int) -> str:
+    return f"{size // MEGABYTE} MB" if size >= MEGABYTE else f"{size // _KILOBYTE} kB"
+
 
 def place(steps: Any) -> str:
     """A path within a JSON document as text, such as `rounds[0].model_tasks[1]`. It counts from 0."""
@@ -151,12 +178,19 @@ def _complaint(error: Any) -> str:
     return f"it must be of the type {error.validator_value}" if is_long else one_line(error.message, 200)
 
 
+def _without_comments(text: str) -> str:
+    """Remove the comments from JSON, and keep its lines where they are."""
+    return _TEXT_OR_COMMENT.sub(lambda match: match[1] or " " + "\n" * match[0].count("\n"), text)
+
+
 def _parse_json(name: str, text: str) -> Any:
     try:
         try:
-            return json.loads(text)
+            return json.loads(_without_comments(text))
         except ValueError:
-            import json5  # It reads comments, and is a thousand times slower.
+            if len(text) > _LARGEST_LOOSE_JSON:
+                raise
+            import json5  # It forgives more, such as a trailing comma, and is a thousand times slower.
 
             return json5.loads(text)
     except (ValueError, RecursionError) as error:

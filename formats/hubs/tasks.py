@@ -10,11 +10,12 @@ from formats.definition_files import DefinitionError
 from formats.definitions.asks import Choice, Columns
 from formats.definitions.questions import JOINER
 from formats.definitions.rounds import Window
+from formats.hubs import sizes
 from formats.hubs.folder import TASKS
 from formats.layouts.hubverse import OUTPUT_COLUMNS
 from formats.layouts.hubverse_rows import NULL
 from formats.tables.dates import iso_date
-from formats.text import key, number, quote
+from formats.text import key, listing, number, quote
 
 KINDS = {
     "quantile": "quantiles",
@@ -80,11 +81,23 @@ class Task:
         choices = [
             self.axis(name) if self.axis(name).labels else Choice(required=(NULL,)) for name in columns
         ]
-        required = [JOINER.join(parts) for parts in product(*(choice.required for choice in choices))]
-        every = (JOINER.join(parts) for parts in product(*(choice.labels for choice in choices)))
+        required = dict.fromkeys(map(JOINER.join, product(*(choice.required for choice in choices))))
+        every = map(JOINER.join, product(*(choice.labels for choice in choices)))
         return Choice(
             required=tuple(required), optional=tuple(label for label in every if label not in required)
         )
+
+    def count(self, columns: Sequence[str | None]) -> int:
+        """The number of combinations of the columns' values."""
+        return sizes.combinations(*(len(self.axis(name).labels) for name in columns))
+
+    @property
+    def cell_count(self) -> int:
+        """The number of cells that it asks for in all of its rounds. A horizon decides the date."""
+        names = self.columns
+        period = names.horizon if self.axis(names.horizon).labels else names.date
+        targets = (names.target or "").split(JOINER)
+        return len(self.windows) * self.count([names.location, period, *targets, *self.further_columns])
 
 
 def fault(where: str, message: str) -> DefinitionError:
@@ -94,7 +107,7 @@ def fault(where: str, message: str) -> DefinitionError:
 def choice_of(written: dict[str, Any] | None) -> Choice:
     """The required and optional values of a task id. Null, or a list with only NA, gives none."""
     required, optional = (
-        list(dict.fromkeys(map(_label, (written or {}).get(name) or []))) for name in ("required", "optional")
+        dict.fromkeys(map(_label, (written or {}).get(name) or [])) for name in ("required", "optional")
     )
     if {*required, *optional} <= {NULL}:
         return _NOTHING
@@ -112,6 +125,7 @@ def _label(value: Any) -> str:
 def read_tasks(config: dict[str, Any], notes: list[str]) -> tuple[list[Task], list[str]]:
     """The tasks that the portal supports, and the targets of the others, which `notes` is told of."""
     tasks, unsupported = [], []
+    cells = 0
     for at, block in enumerate(config["rounds"]):
         for task in _read_block(block, f"rounds[{at}]", config.get("derived_task_ids") or [], notes):
             if task.axis("scenario_id").labels:
@@ -128,10 +142,29 @@ def read_tasks(config: dict[str, Any], notes: list[str]) -> tuple[list[Task], li
             unsupported += left_out
             if (kept := _without(task.targets, left_out)).labels:
                 tasks.append(replace(task, targets=kept))
+                _require_few_combinations(task)
+                cells += task.cell_count
+                _require_at_most(sizes.MOST_CELLS, cells, f"cells up to {task.where}", "rounds")
     if not tasks:
         raise DefinitionError(f"{TASKS}: rounds: the portal supports none of its tasks.", *notes)
     supported = {name for task in tasks for name in task.targets.labels}
+    _require_at_most(sizes.MOST_TARGETS, len(supported), "targets", "rounds")
+    dues = {due for task in tasks for due in task.windows}
+    _require_at_most(sizes.MOST_ROUNDS, len(dues), "rounds", "rounds")
     return tasks, sorted(set(unsupported) - supported)
+
+
+def _require_at_most(limit: int, count: int, what: str, where: str) -> None:
+    if count > limit:
+        raise fault(where, sizes.past_the_limit(count, what, limit))
+
+
+def _require_few_combinations(task: Task) -> None:
+    where = f"{task.where}.task_ids"
+    _require_at_most(sizes.MOST_HORIZONS, task.count([task.columns.horizon]), "horizons", where)
+    further = task.further_columns
+    what = f"combinations of {listing(further)}"
+    _require_at_most(sizes.MOST_COMBINATIONS, task.count(further), what, where)
 
 
 def _without(choice: Choice, labels: Sequence[str]) -> Choice:
@@ -144,6 +177,9 @@ def _without(choice: Choice, labels: Sequence[str]) -> Choice:
 def _read_block(block: dict[str, Any], where: str, derived: list[str], notes: list[str]) -> Iterator[Task]:
     """The tasks of one item of `rounds`. Those whose round id is not a date are left out, with a note."""
     tasks = block["model_tasks"]
+    for at, task in enumerate(tasks):
+        for place, problem in sizes.long_lists(task):
+            raise fault(f"{where}.model_tasks[{at}].{place}", problem)
     ids = [{name: choice_of(written) for name, written in task["task_ids"].items()} for task in tasks]
     columns = _columns(block, ids, where)
     for at, (task, own) in enumerate(zip(tasks, ids, strict=True)):
@@ -159,6 +195,7 @@ def _read_block(block: dict[str, Any], where: str, derived: list[str], notes: li
                 raise fault(f"{here}.task_ids.{columns.round}", f"{quote(others[0])} is not a date")
             notes.append(f"{here} is left out, as its round id {quote(others[0])} is not a date.")
             continue
+        _require_at_most(sizes.MOST_ROUNDS, len(dues), "rounds", f"{here}.task_ids.{columns.round}")
         for label in own.get(columns.date or "", _NOTHING).labels:
             if not iso_date(label):
                 raise fault(f"{here}.task_ids.{columns.date}", f"{quote(label)} is not a date")
@@ -190,9 +227,10 @@ def _columns(block: dict[str, Any], ids: list[dict[str, Choice]], where: str) ->
     dates = [name for name in free if name in ("target_end_date", "target_date")]
     dates += [name for name in free if len(set(labels[name])) > 1 and all(map(iso_date, labels[name]))]
     for name in (name for name in free if key(name) == "horizon"):
+        has_numbers = any(label.removeprefix("-").isdecimal() for label in labels[name])
         for label in labels[name]:
             is_number = label.removeprefix("-").isdecimal()
-            if len(label) > 5 if is_number else any(x.removeprefix("-").isdecimal() for x in labels[name]):
+            if len(label) > 5 if is_number else has_numbers:
                 raise fault(f"{where}.model_tasks", f"the {name} {quote(label)} is not a small whole number")
     horizons = [
         name
@@ -240,6 +278,7 @@ def _targets(task: Task, metadata: list[dict[str, Any]]) -> dict[str, Any]:
             "targets": Choice(required=(metadata[0]["target_id"],)),
             "metadata": {metadata[0]["target_id"]: metadata[0]},
         }
+    _require_at_most(sizes.MOST_TARGETS, task.count(columns), "targets", f"{task.where}.task_ids")
     targets, about = task.joined(columns), {}
     for target in metadata:
         keys = {

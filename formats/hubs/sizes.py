@@ -1,0 +1,42 @@
+"""How much a hub's tasks.json may ask for.
+
+A few short lists can multiply into billions of cells, so these limits are checked on the lengths of the
+lists, before anything is built from them.
+"""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+MOST_VALUES_OF_A_TASK_ID = 100_000
+MOST_OUTPUT_TYPE_IDS = 2_000
+MOST_ROUNDS = 5_000
+MOST_HORIZONS = 2_000
+MOST_TARGETS = 500
+# Of the values of the task ids that are not the round, the target, the location, the horizon or the date.
+MOST_COMBINATIONS = 10_000
+# In all rounds together.
+MOST_CELLS = 20_000_000
+
+
+def past_the_limit(count: int, what: str, limit: int) -> str:
+    return f"it has {count:,} {what}, which is past the limit of {limit:,}"
+
+
+def long_lists(task: dict[str, Any]) -> Iterator[tuple[str, str]]:
+    """Find the lists of one model task that are too long. Each is given as its place and the problem."""
+    for name, written in task["task_ids"].items():
+        if (count := _length(written)) > MOST_VALUES_OF_A_TASK_ID:
+            yield f"task_ids.{name}", past_the_limit(count, "values", MOST_VALUES_OF_A_TASK_ID)
+    for name, output in task["output_type"].items():
+        if (count := _length(output.get("output_type_id", {}))) > MOST_OUTPUT_TYPE_IDS:
+            yield f"output_type.{name}.output_type_id", past_the_limit(count, "values", MOST_OUTPUT_TYPE_IDS)
+
+
+def _length(written: dict[str, Any]) -> int:
+    return sum(len(values or ()) for values in written.values())
+
+
+def combinations(*lengths: int) -> int:
+    """Count the ways to take one value of each task id. A task id without values is null."""
+    return math.prod(max(length, 1) for length in lengths)
