@@ -8,6 +8,7 @@ import numpy as np
 
 from formats.definitions.asks import Choice
 from formats.definitions.questions import JOINER, OUTPUT_TYPES
+from formats.hubs.orders import agreed_order
 from formats.hubs.tasks import HINTS, KINDS, Task, choice_of, fault
 from formats.kinds.base import as_number
 from formats.layouts.hubverse_rows import NULL
@@ -105,12 +106,39 @@ def _question(
         for label in labels if kind == "quantiles" else ():
             if not 0 <= as_number(label) <= 1:
                 raise fault(f"{where}.output_type_id", f"{quote(label)} is not a level from 0 to 1")
-        is_one_list = kind == "categories" and len({_ids(task, output_type).labels for task in tasks}) == 1
-        fields[SLOT_FIELDS[kind]] = list(dict.fromkeys(labels)) if is_one_list else in_order(labels)
+        fields[SLOT_FIELDS[kind]] = in_order(labels)
         fields["ordered"] = about.get("target_type") not in ("nominal", "binary")
+    if kind == "categories":
+        order = agreed_order(_lists(tasks, output_type))
+        fields["categories"] = order.labels
+        if order.doubt and fields["ordered"]:
+            fields |= {"ordered": False, "order_doubt": order.doubt}
+        if not fields["ordered"] and fields["rank_by"] == "rps":
+            fields["rank_by"] = None
+    if kind == "cdf" and not np.isfinite(list(map(as_number, fields["points"]))).all():
+        fields["points"] = _named_points(tasks, where)
     if kind == "samples":
         fields["samples"] = _samples(tasks, where)
     return fields
+
+
+def _lists(tasks: Sequence[Task], output_type: str) -> list[tuple[str, ...]]:
+    """Each task's required ids and its optional ones, as they are written. An id may be in both lists."""
+    written = [task.outputs[output_type].get("output_type_id") or {} for task in tasks]
+    lists = (choice_of({"required": ids.get(name)}).labels for ids in written for name in Choice.model_fields)
+    return list(dict.fromkeys(lists))
+
+
+def _named_points(tasks: Sequence[Task], where: str) -> list[str]:
+    """The points of a cdf that are no numbers, in their order. Without one, a cdf has no meaning.
+
+    An open order does no harm between points that no forecast has together, such as two seasons' weeks.
+    """
+    order = agreed_order(_lists(tasks, "cdf"))
+    is_split = any(_ids(task, "cdf").required and _ids(task, "cdf").optional for task in tasks)
+    if order.is_conflict or (order.doubt and is_split):
+        raise fault(f"{where}.output_type_id", f"a cdf needs its points in order. {order.doubt}")
+    return order.labels
 
 
 def _samples(tasks: Sequence[Task], where: str) -> Fields:

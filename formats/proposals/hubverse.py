@@ -47,6 +47,12 @@ class _Asked:
     rows_per_cell: set[int] = field(default_factory=set)
     is_negative: bool = False
 
+    @property
+    def usual_ids(self) -> tuple[str, ...]:
+        """The ids that most files have, in the order of the first such file's rows."""
+        usual = Counter(map(frozenset, self.ids)).most_common(1)[0][0]
+        return next(ids for ids in self.ids if frozenset(ids) == usual)
+
 
 def from_hubverse_tables(tables: Sequence[tuple[dt.date, Table]]) -> Proposal:
     names, further = _columns(tables[0][1])
@@ -90,11 +96,26 @@ def from_hubverse_tables(tables: Sequence[tuple[dt.date, Table]]) -> Proposal:
         )
     for question in (own for own in questions if own.get("ordered") is False):
         proposal.guesses.append(f"The categories of {question['targets'][0]['name']} have no order.")
+    for (target, output_type), found in asked.items():
+        proposal.guesses += _guesses_about_order(target, output_type, found.usual_ids)
     if optional := [q["targets"][0]["name"] for q in questions if q["optional"]]:
         proposal.guesses.append(f"Cells of {listing(dict.fromkeys(optional))} may be left out, as some are.")
     if not all(question["optional"] for question in questions):
         proposal.guesses.append(f"Every cell of the {'other ' * bool(optional)}questions is required.")
     return proposal
+
+
+def _guesses_about_order(target: str, output_type: str, ids: Sequence[str]) -> list[str]:
+    """Say so where scores will depend on an order that the files do not prove.
+
+    Numbers need not rise: the weeks of a season run from 40 to 52, and then from 1.
+    """
+    are_numbers = np.isfinite(list(map(as_number, ids))).all()
+    if output_type == "pmf" and are_numbers and in_order(ids) != list(ids):
+        return [f"The categories of {target} are taken to rise as numbers do, though the rows do not."]
+    if output_type == "cdf" and not are_numbers and not all(map(iso_date, ids)):
+        return [f"The points of {target} are taken to rise as the rows do: {listing(ids)}."]
+    return []
 
 
 def _columns(table: Table) -> tuple[Columns, list[str]]:
@@ -198,8 +219,7 @@ def _question(target: str, output_type: str, own: _Asked, further: list[str], fi
     if further:
         fields["dimension"] = {"name": JOINER.join(further), "values": list(own.strata)}
     if kind in SLOT_FIELDS:
-        usual = Counter(map(frozenset, own.ids)).most_common(1)[0][0]
-        labels = next(ids for ids in own.ids if frozenset(ids) == usual)
+        labels = own.usual_ids
         fields[SLOT_FIELDS[kind]] = in_order(labels)
     if kind == "categories":
         # Words come in the order of the file's rows, which is no evidence of their own.
