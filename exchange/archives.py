@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import chain
 from pathlib import Path
@@ -18,6 +18,7 @@ from exchange.filing import (
 )
 from exchange.holding import holding_ensembles
 from exchange.readings import Reading, check_archived, is_fit_for_archive, store_reading
+from exchange.roles import give_roles
 from formats.archives import UNFOLLOWED
 from formats.proposals.sources import ARCHIVED_FORECAST
 from formats.text import listing
@@ -60,7 +61,7 @@ def import_archive(
     results = chain(
         (
             (path, _in_words(result))
-            for path, result in import_forecasts(challenge, _Archive(challenge), forecasts)
+            for path, result in import_forecasts(challenge, _Archive(challenge, forecasts), forecasts)
         ),
         ((path, _try_description(challenge, path)) for path in descriptions),
     )
@@ -72,6 +73,8 @@ def import_archive(
                 outcome.failures.append(f"{path.relative_to(folder)}: {result}")
             words = result if isinstance(result, str) else f"not imported: {result}"
             progress(f"[{at}/{len(forecasts) + len(descriptions)}] {path.name}: {words}")
+        models = {match[2] for path in forecasts if (match := ARCHIVED_FORECAST.fullmatch(path.name))}
+        outcome.notes += give_roles(challenge, models).notes
     return outcome
 
 
@@ -101,10 +104,12 @@ def _is_link(path: Path) -> bool:
 class _Archive:
     """A `Source` of archived files. An item is a path, or a file whose round and model are known."""
 
-    is_hub = False
+    keeps_faulty_files = False
 
-    def __init__(self, challenge: Challenge) -> None:
+    def __init__(self, challenge: Challenge, paths: Sequence[Path] = ()) -> None:
         self.challenge = challenge
+        # Of a model's files for one round, the last in the folder counts.
+        self._position = {Upload(path.name, b"").name: at for at, path in enumerate(paths)}
 
     def glance(self, item: object) -> None:
         return None
@@ -116,7 +121,11 @@ class _Archive:
         if not match:
             raise invalid("Its name is neither DATE_TEAM.csv nor DATE-team-model.csv.")
         upload = read_path(item)
-        return Incoming.of(upload, match[2], match[1]), upload
+        file = Incoming.of(upload, match[2], match[1])
+        position = self._position[file.name]
+        file.gives_way_to = lambda name: self._position.get(name, position) > position
+        file.replaces = lambda name: self._position.get(name, position) < position
+        return file, upload
 
     def read(self, item: object, file: Incoming, upload: Upload) -> Reading:
         definition = self.challenge.definition

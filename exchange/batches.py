@@ -32,7 +32,9 @@ _EDITED, _ATTEMPTS = "definition_changed", 10
 class Source(Protocol[T_contra]):
     """A hub or an archive. Its methods raise Refusal, OSError or DefinitionError to leave a file out."""
 
-    is_hub: bool
+    # Whether a file with faults is imported with every cell that can be read. That suits files which have
+    # been accepted elsewhere. Otherwise a file is imported only if it passes the checks of an upload.
+    keeps_faulty_files: bool
 
     def glance(self, item: T_contra) -> Incoming | None:
         """The file's model, round and hash without opening it, or None. A second run skips files by it."""
@@ -63,7 +65,11 @@ def import_forecasts(
         for batch in _batches(Ledger(challenge), source, items):
             unfiled.append(batch)
             stored = [_described(entry.file) for entry in batch if entry.file]
-            yield {"challenge": challenge.pk, "stored": stored, "of_hub": source.is_hub}
+            yield {
+                "challenge": challenge.pk,
+                "stored": stored,
+                "keeps_faulty_files": source.keeps_faulty_files,
+            }
 
     results = spread(read_stored_files, parts(), unused=_discard_matrices)
     try:

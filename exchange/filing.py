@@ -3,7 +3,7 @@
 import datetime as dt
 import hashlib
 from collections import defaultdict
-from collections.abc import Collection, Container, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 from itertools import chain
 
@@ -32,6 +32,10 @@ _FAULTS = ("file_name", "hub_would_refuse", "inexact_sum", "repeated_row", "extr
 _ARCHIVE, _ACCEPTED = Submission.Origin.ARCHIVE, Submission.Status.ACCEPTED
 
 
+def _never(name: str) -> bool:
+    return False
+
+
 @dataclass
 class Incoming:
     """A forecast file on its way in."""
@@ -44,11 +48,11 @@ class Incoming:
     sha256: str
     # Its stored bytes, once it has turned out to be new.
     original: str = ""
-    # True for a misnamed or misplaced file: any other file of its model and round counts instead.
-    yields: bool = False
-    # The names of all forecast files now in its hub. If the imported file that counts is not among them,
-    # this one is imported again to replace it.
-    beside: Container[str] | None = None
+    # These two take the name of another imported file of its model and round. The first says whether that
+    # file counts instead, though this one comes later. The second says whether this one must count instead,
+    # even if that means importing it again. So the order of the imports does not matter.
+    gives_way_to: Callable[[str], bool] = _never
+    replaces: Callable[[str], bool] = _never
     # Beyond those of its checks.
     warnings: Sequence[Problem] = ()
     # False for a file that is imported by itself, so that its round waits for no others.
@@ -96,11 +100,11 @@ class Ledger:
         imported = sorted((row for row in own if row.origin == _ARCHIVE), key=lambda row: -row.pk)
         same_name = [row for row in imported if row.file_name == file.name]
         earlier = next((row for row in same_name[:1] or imported if row.sha256 == file.sha256), None)
-        if earlier is None or file.beside is None:
-            return earlier is not None
+        if earlier is None:
+            return False
         standing = [row for row in own if row.status == _ACCEPTED and not (row.withdrawn_at or row.is_held)]
-        counts = max(standing, key=lambda row: (row.received_at, row.pk), default=earlier)
-        return counts is earlier or counts.origin != _ARCHIVE or counts.file_name in file.beside
+        counts = max(standing, key=lambda row: (row.clock_era, row.received_at, row.pk), default=earlier)
+        return counts is earlier or counts.origin != _ARCHIVE or not file.replaces(counts.file_name)
 
     def add(self, file: Incoming, reading: Reading) -> Submission:
         """File it as on time, marked with its faults. The challenge must be locked. Raises Refusal."""
@@ -145,14 +149,14 @@ class Ledger:
     def _arrival(self, file: Incoming, round: Round) -> dt.datetime:
         """The file's `received_at`: on time, and such that it displaces its model's earlier imports.
 
-        One that `yields` is dated before them, unless it replaces a file of its own name.
+        It is dated before them all if it gives way to the one that counts.
         """
         earlier = [row for row in self._of_model(file) if row.origin == _ARCHIVE]
         times = [min(round.closes_at, timezone.now()), *(row.received_at for row in earlier)]
-        if not file.yields:
-            return max(times)
-        same_name = [row.received_at for row in earlier if row.file_name == file.name]
-        return max(same_name) if same_name else min(times) - dt.timedelta(seconds=1)
+        counts = max(earlier, key=lambda row: (row.received_at, row.pk), default=None)
+        if counts and file.gives_way_to(counts.file_name):
+            return min(times) - dt.timedelta(seconds=1)
+        return max(times)
 
     def _require_no_rival(self, file: Incoming, digest: str) -> None:
         """Refuse a file that would undo a withdrawal, displace a team's own upload, or count twice."""

@@ -2,10 +2,12 @@
 
 import datetime as dt
 import hashlib
+from collections import defaultdict
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
-from functools import cached_property
+from dataclasses import replace
+from functools import cached_property, partial
 from pathlib import Path
 
 import numpy as np
@@ -31,14 +33,27 @@ from web.uploads import Upload, read_path
 _FURTHEST_ROUND = dt.timedelta(days=10 * 366)
 
 
+def precedence(item: ForecastFile) -> tuple[bool, int, bool, str]:
+    """A sort key for a model's files of one round. The first of them counts.
+
+    A well-named file comes before an oddly named one, then one in the model's folder before one in a
+    subfolder, then Parquet before other formats, and then the first by name.
+    """
+    return not item.is_well_named, len(item.path.parts), item.path.suffix != ".parquet", item.path.name
+
+
 class HubForecasts:
     """A `Source` of files to import. `save` stores a definition that has grown."""
 
-    is_hub = True
+    keeps_faulty_files = True
 
     def __init__(self, hub: Hub, challenge: Challenge, save: Callable[[Definition], None]) -> None:
         self.hub, self.challenge, self.save = hub, challenge, save
         self.present = {Upload(file.path.name, b"").name for file in hub.folder.forecast_files}
+        # By the model in lower case, and by the name that a submission would have.
+        self._files: dict[str, dict[str, ForecastFile]] = defaultdict(dict)
+        for item in sorted(hub.folder.forecast_files, key=precedence):
+            self._files[item.model.lower()].setdefault(Upload(item.path.name, b"").name, item)
         # Each file that has a model and a round. `read` may yet change its round.
         self.placed: dict[ForecastFile, Incoming] = {}
         self._first_of_name: dict[tuple[str, str, str], ForecastFile] = {}
@@ -74,7 +89,6 @@ class HubForecasts:
         if first != item:
             raise invalid(f"{self.hub.folder.name_of(first.path)} has the same name, model and round.")
         self.placed[item] = file
-        file.beside = self.present if item.is_well_named else None
         self._put_in_round(item, file, file.key)
         return file
 
@@ -89,9 +103,21 @@ class HubForecasts:
         return store_reading(checked, self.challenge.definition, file.key)
 
     def _put_in_round(self, item: ForecastFile, file: Incoming, key: str) -> None:
-        file.key, file.yields = key, not item.is_well_named or key != item.round_id
+        file.key = key
+        file.gives_way_to = partial(self._gives_way, item, key)
+        file.replaces = lambda name: not self._gives_way(item, key, name)
         unlisted = Problem("unlisted_round", f"The hub's config does not list the round {key}.")
         file.warnings = [] if key in self.hub.definition.round_ids else [unlisted]
+
+    def _gives_way(self, item: ForecastFile, key: str, name: str) -> bool:
+        """Whether an imported file of that name counts in that round rather than this file.
+
+        One that the hub no longer has does so only if it is well named and this file is not.
+        """
+        placed = replace(item, round_id=key)
+        if rival := self._files[item.model.lower()].get(name):
+            return precedence(replace(rival, round_id=key)) < precedence(placed)
+        return not placed.is_well_named and ForecastFile(Path(name), item.model, key).is_well_named
 
     def _round_by_rows(self, item: ForecastFile, upload: Upload) -> str:
         """The round that a file holds, where that is not the one in its name."""

@@ -1,5 +1,6 @@
 """Importing a hubverse hub: its config, forecasts, metadata and truth."""
 
+from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
@@ -7,7 +8,7 @@ import numpy as np
 from django.db import transaction
 
 from challenges.binding import used_rounds
-from challenges.deadlines import Schedule
+from challenges.cancelling import keep_window_of_cancelled_rounds
 from challenges.loading import create_challenge, update_challenge
 from challenges.models import Challenge
 from exchange.batches import Result, import_forecasts
@@ -17,21 +18,24 @@ from exchange.filing import (
     file_description,
 )
 from exchange.holding import holding_ensembles
-from exchange.hub_forecasts import HubForecasts
+from exchange.hub_deadlines import rounds_to_keep
+from exchange.hub_forecasts import HubForecasts, precedence
 from exchange.hub_standing import standing_notes
 from exchange.hub_truth import import_truth
+from exchange.roles import baseline_note, give_roles, with_baseline
 from formats.definition_files import DefinitionError, build_definition
 from formats.definitions.definition import Definition
-from formats.hubs.folder import TASKS, ForecastFile
+from formats.hubs import roles
+from formats.hubs.folder import LARGEST_TEXT, TASKS, ForecastFile, size_in_words
+from formats.hubs.kept_orders import order_notes
 from formats.hubs.reading import Hub
-from formats.hubs.updating import updated, with_deadlines
+from formats.hubs.updating import updated
 from formats.text import counted, listing, one_line
 from submissions.counting import candidates
 from web.refusals import Refusal
 from web.uploads import read_path
 
-# In a model's metadata, an export marks what the portal built.
-BUILT_BY_PORTAL = "built_by_portal"
+BUILT_BY_PORTAL = roles.BUILT_BY_PORTAL
 _LONGEST_USUAL_WINDOW = 14
 
 
@@ -45,6 +49,8 @@ class Outcome:
     here_already: int = 0
     not_imported: list[dict[str, str]] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    # The role of each model that has a forecast here.
+    roles: dict[str, str] = field(default_factory=dict)
 
 
 class HubImport:
@@ -57,6 +63,7 @@ class HubImport:
     def use(self, challenge: Challenge) -> None:
         """Import into a challenge that has just been made from this config, and skip `import_config`."""
         self.challenge = challenge
+        self.outcome.notes += order_notes(challenge.definition)
 
     def import_config(self, *, may_be_renamed: bool = False) -> Challenge:
         """Create or update the challenge. If it raises Refusal or DefinitionError, nothing has changed."""
@@ -69,9 +76,9 @@ class HubImport:
                     "slug_taken", f"The challenge {new.slug} is not this hub's. Choose another --slug.", 409
                 )
             self.challenge = challenge
-            self._update(old, new)
+            self._update(new)
         else:
-            self.challenge = create_challenge(new, None, is_open=True)
+            self.use(create_challenge(new, None, is_open=True))
         definition = self.challenge.definition
         window = definition.rounds[-1].window or definition.window
         if not definition.deadline and window:
@@ -84,27 +91,24 @@ class HubImport:
             )
         return self.challenge
 
-    def _update(self, old: Definition, new: Definition) -> None:
-        """Apply the hub's new config, but keep every round that teams can upload to now."""
-        schedule, running = Schedule(self.challenge), []
-        if self.challenge.enrollments.filter(team__is_archived=False).exists():
-            running = [
-                own.key for own in schedule.rounds if schedule.takes_uploads(own) and schedule.has_opened(own)
-            ]
+    @transaction.atomic
+    def _update(self, new: Definition) -> None:
+        """Apply the hub's new config, but keep the dates of closed rounds and of those that are running."""
+        self.challenge.lock()
+        old = self.challenge.definition
+        kept = rounds_to_keep(self.challenge, new)
         listed = old.hub.listed_rounds if old.hub else ()
         added = [round.id for round in old.rounds if listed and round.due not in listed]
-        definition = updated(old, new, {*used_rounds(self.challenge), *running, *added})
+        definition = updated(old, new, {*used_rounds(self.challenge), *kept.running, *added}, kept.fixed)
         if new.timezone != old.timezone:
             self.outcome.notes.append(
                 f"The config's time zone is {new.timezone}. Deadlines stay in {old.timezone}."
             )
-        cut = [key for key in running if definition.deadline_of(key) < schedule.now <= old.deadline_of(key)]
-        if kept := [key for key in running if key in cut or key not in (*new.round_ids, *added)]:
-            self.outcome.notes.append(
-                f"The config drops or closes {listing(kept)}, which teams can upload to. That stays so."
-            )
+        self.outcome.notes += kept.notes + order_notes(definition, old)
+        if definition.window != old.window:
+            keep_window_of_cancelled_rounds(self.challenge)
         try:
-            self._save(with_deadlines(definition, {key: old.deadline_of(key) for key in cut}))
+            self._save(definition)
         except Refusal as refusal:
             if refusal.code != "incompatible_change":
                 raise
@@ -124,20 +128,25 @@ class HubImport:
             self._import_files()
 
     def _import_files(self) -> None:
-        # Round by round. A file comes before any namesake in a subfolder.
-        files = sorted(self.folder.forecast_files, key=lambda file: (file.round_id, len(file.path.parts)))
+        # Round by round, and of a model's files for one round, first the one that counts.
+        files = sorted(
+            self.folder.forecast_files, key=lambda file: (file.round_id, file.model, precedence(file))
+        )
         if not files:
             self.outcome.notes.append(f"There are no forecast files in {self.folder.forecast_folder}.")
         self.outcome.files = len(files)
         source = HubForecasts(self.hub, self.challenge, self._save)
-        ensemble = f"{self.challenge.definition.scoring.baseline.partition('-')[0]}-ensemble"
+        baseline = self.challenge.definition.scoring.baseline or self.hub.definition.scoring.baseline
+        ensemble = f"{baseline.partition('-')[0]}-ensemble"
+        is_first = not self.challenge.enrollments.exclude(model__iexact=ensemble).exists()
         # A first import begins with the hub's own ensemble, so no interruption can skip the rounding.
-        if not self.challenge.enrollments.exclude(model__iexact=ensemble).exists():
+        if is_first and not self.hub.states_scoring("round_outward"):
             self._import_forecasts(source, [file for file in files if file.model.lower() == ensemble.lower()])
             self._round_as_the_hub_does(ensemble)
             files = [file for file in files if file.model.lower() != ensemble.lower()]
         self._import_forecasts(source, files)
         self._import_metadata()
+        self._give_roles()
         self.outcome.notes += standing_notes(self.challenge, source, self._refused)
         self.outcome.notes += import_truth(self.challenge, self.folder, self.progress)
         if links := sorted(self.folder.unfollowed):
@@ -176,6 +185,12 @@ class HubImport:
             if not path:
                 lacking.append(model)
                 continue
+            if path.stat().st_size > LARGEST_TEXT:
+                self.outcome.notes.append(
+                    f"{self.folder.name_of(path)} is not read: "
+                    f"it is larger than the limit of {size_in_words(LARGEST_TEXT)}."
+                )
+                continue
             upload = read_path(path)
             if description := file_description(enrollment, [upload]):
                 self.progress(f"{path.name}: {description.get_status_display().lower()}")
@@ -190,6 +205,23 @@ class HubImport:
             self.outcome.notes.append(f"There is no metadata for {listing(lacking, 10)}.")
         if earlier := [model for model in lacking if models[model.lower()].descriptions.exists()]:
             self.outcome.notes.append(f"The earlier metadata of {listing(earlier, 10)} still holds.")
+
+    @transaction.atomic
+    def _give_roles(self) -> None:
+        """Give each model its role, and let the hub's baseline scale relative skill."""
+        files = Counter(file.model for file in self.folder.forecast_files)
+        config = self.hub.definition
+        given = give_roles(self.challenge, files, hub_name=config.title, stated=self.hub.stated_roles)
+        self.outcome.roles = given.roles
+        self.outcome.notes += given.notes
+        baselines = [model for model, role in given.roles.items() if role == roles.BASELINE]
+        if self.hub.states_scoring("baseline"):
+            found = config.scoring.baseline
+        else:
+            found = roles.main_baseline(baselines, files)
+        self._save(with_baseline(self.challenge, found))
+        if given.roles:
+            self.outcome.notes.append(baseline_note(self.challenge.definition, baselines))
 
     @transaction.atomic
     def _round_as_the_hub_does(self, model: str) -> None:

@@ -11,6 +11,7 @@ from django.conf import settings
 from pyarrow import parquet
 
 from challenges.models import Challenge
+from formats.definitions.definition import Definition
 from formats.hubs.folder import HubFolder
 from formats.limits import Limits
 from formats.report import Unreadable
@@ -18,7 +19,7 @@ from formats.tables import Expected, read_table
 from formats.text import listing
 from formats.truth import TruthOptions
 from formats.truth.columns import ROLES
-from scoring.cells import signature
+from scoring.cells import fingerprint
 from scoring.models import TruthFile, TruthVersion
 from scoring.truth import load_truth
 from scoring.truth.versions import current_truth
@@ -59,7 +60,8 @@ def import_truth(challenge: Challenge, folder: HubFolder, progress: Callable[[st
     for names in _choices(list(uploads), needed=before.intersection(tables)):
         chosen = [uploads[name] for name in names]
         data = hashlib.sha256(b"".join(hashlib.sha256(upload.data).digest() for upload in chosen)).hexdigest()
-        digest, files = f"{data} {signature(challenge.definition)}", " and ".join(own.name for own in chosen)
+        digest = f"{data} {_room_for_truth(challenge.definition)}"
+        files = " and ".join(upload.name for upload in chosen)
         alone = [f"{files} alone is loaded."] * (len(names) < len(tables))
         if source == digest:
             return notes + alone
@@ -83,6 +85,19 @@ def import_truth(challenge: Challenge, folder: HubFolder, progress: Callable[[st
         ]
         return notes + alone + gone + _remarks(version)
     return notes + [_STAYS] * bool(loads)
+
+
+def _room_for_truth(definition: Definition) -> str:
+    """A hash that changes when the challenge grows, so that more of the same target data may fit it."""
+    return fingerprint(
+        definition.round_ids,
+        [
+            (question.key, question.location_index.names, question.target_names, question.strata)
+            for question in definition.questions
+        ],
+        [question.period_ends for question in definition.questions],
+        [kind.ids for kind in definition.kinds],
+    )
 
 
 def _standard_tables(folder: HubFolder) -> dict[str, list[Path]]:

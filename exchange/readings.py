@@ -61,7 +61,9 @@ def check_hub_file(upload: Upload, definition: Definition, key: str, model: str)
 
 
 @shareable
-def read_stored_files(challenge: int, stored: list[dict[str, Any]], of_hub: bool) -> list[Reading | None]:
+def read_stored_files(
+    challenge: int, stored: list[dict[str, Any]], keeps_faulty_files: bool
+) -> list[Reading | None]:
     """The reading of each file. None for one that is refused, or needs the challenge to grow."""
     definition = Challenge.objects.get(pk=challenge).definition
 
@@ -69,7 +71,7 @@ def read_stored_files(challenge: int, stored: list[dict[str, Any]], of_hub: bool
         if key not in definition.round_ids:
             return None
         upload = Upload(name, files.load_original(original, size))
-        if of_hub:
+        if keeps_faulty_files:
             checked = check_hub_file(upload, definition, key, model)
             is_plain = bool(checked.forecast) and not checked.strays()
         else:

@@ -18,6 +18,7 @@ from formats.hubs.folder import ADMIN, TASKS, HubFolder
 from formats.hubs.metadata import check_schema
 from formats.hubs.places import hub_places
 from formats.hubs.questions import Fields, ask_of, questions_of
+from formats.hubs.roles import BASELINE, ROLES, guess_roles, main_baseline
 from formats.hubs.tasks import HINTS, Task, fault, read_tasks
 from formats.hubs.validations import read_validations
 from formats.locations import LocationIndex
@@ -39,6 +40,22 @@ class Hub:
     def is_export(self) -> bool:
         """Whether a portal wrote it."""
         return HINTS in self.folder.admin.get("additional_metadata", {})
+
+    @property
+    def _hints(self) -> dict[str, Any]:
+        return dict(self.folder.admin.get("additional_metadata", {}).get(HINTS, {}))
+
+    @property
+    def stated_roles(self) -> dict[str, str]:
+        """The roles of the models, where an export states them."""
+        roles = self._hints.get("roles")
+        if not isinstance(roles, dict):
+            return {}
+        return {model: role for model, role in roles.items() if role in ROLES}
+
+    def states_scoring(self, setting: str) -> bool:
+        """Whether an export states that setting of `scoring`, so that it need not be guessed."""
+        return setting in self._hints.get("scoring", {})
 
 
 def default_slug(folder: HubFolder) -> str:
@@ -62,26 +79,30 @@ def read_hub(folder: HubFolder, slug: str = "") -> Hub:
     hints = admin.get("additional_metadata", {}).get(HINTS, {})
     if not isinstance(hints, dict) or not isinstance(hints.get("scoring", {}), dict):
         raise DefinitionError(f"{ADMIN}: additional_metadata.{HINTS}: it and its scoring must be objects")
+    schema = _metadata_schema(folder, notes)
+    scoring = {
+        "baselines": [],
+        "no_change": True,
+        "opens_on": "latest_season",
+        "baseline": _baseline(folder),
+        "needs_designation": _needs_designation(folder, schema),
+    }
+    scoring |= hints.get("scoring", {})
     fields = {
         "slug": slug or default_slug(folder),
         "title": one_line(admin.get("name", ""), 150) or folder.root.name,
         "timezone": admin["timezone"],
         "layout": "hubverse",
         **cells,
-        "scoring": {
-            "baselines": [],
-            "no_change": True,
-            "opens_on": "latest_season",
-            "baseline": _baseline(folder),
-        }
-        | hints.get("scoring", {}),
+        "scoring": scoring,
         "participation": {"several_models": True, "model_names": "hub", "registration_closes": "never"},
         "eligibility": {"rounds": hints.get("rounds", "any"), "description": "no"},
-        "description": {"format": "metadata", "json_schema": _metadata_schema(folder, notes)},
+        "description": {"format": "metadata", "json_schema": schema},
         "hub": {
             "repository": str(repository.get("name", "")) if isinstance(repository, dict) else "",
             "listed_rounds": [round["due"] for round in cells["rounds"]],
             "unsupported_targets": unsupported,
+            "baseline": scoring["baseline"],
         },
     }
     try:
@@ -148,9 +169,19 @@ def _plain(value: Any) -> Any:
 
 
 def _baseline(folder: HubFolder) -> str:
-    """Of the models whose names end in -baseline, the one with most files. Empty if there is none."""
+    """The hub's baseline as far as the models' names show it. An import also reads their metadata."""
     files = Counter(file.model for file in folder.forecast_files)
-    return next((model for model, _ in files.most_common() if model.lower().endswith("-baseline")), "")
+    roles = guess_roles({model: {} for model in files}, folder.admin.get("name", ""))
+    return main_baseline([model for model, role in roles.items() if role == BASELINE], files)
+
+
+def _needs_designation(folder: HubFolder, schema: str) -> bool:
+    """Whether only designated models are members of the hub's ensemble."""
+    is_stated = folder.states_designations()
+    if is_stated is not None:
+        return is_stated
+    required = json.loads(schema).get("required")
+    return isinstance(required, list) and "designated_model" in required
 
 
 def _metadata_schema(folder: HubFolder, notes: list[str]) -> str:

@@ -1,14 +1,15 @@
 """Bringing a hub's stored definition up to date with its config."""
 
-import datetime as dt
-from collections.abc import Collection, Mapping
+from collections.abc import Collection
 from typing import Any
 
 from formats.definition_files import build_definition
 from formats.definitions.definition import Definition
 from formats.definitions.questions import Question
+from formats.definitions.rounds import Window
 from formats.grid import grids_of
 from formats.hubs.growth import Growing, add_slots, add_strata
+from formats.hubs.kept_orders import keep_order
 from formats.hubs.questions import Fields
 from formats.kinds import kind_of
 from formats.locations import UNKNOWN
@@ -27,14 +28,16 @@ _KEPT = (
 )
 
 
-def updated(old: Definition, new: Definition, used_rounds: Collection[str]) -> Definition:
+def updated(
+    old: Definition, new: Definition, used_rounds: Collection[str], fixed_rounds: Collection[str] = ()
+) -> Definition:
     """The definition from today's config, `new`, with the organizer's edits and what forecasts need of `old`.
 
-    `used_rounds` are those that have forecasts.
+    `used_rounds` are those that have forecasts. `fixed_rounds` keep their window, whatever the config says.
     """
     growing, before = Growing(new), old.model_dump()
     fields = growing.fields | {name: before[name] for name in _KEPT}
-    fields["scoring"]["baseline"] = old.scoring.baseline or new.scoring.baseline
+    fields["hub"]["baseline"] = old.hub.baseline if old.hub else ""
     fields["checks"] = before["checks"] | {"below_population": new.checks.below_population}
     growing.fields = fields
     _keep_names(growing, old)
@@ -45,21 +48,23 @@ def updated(old: Definition, new: Definition, used_rounds: Collection[str]) -> D
         if question is None:
             growing.questions.append(question := written | {"locations": []})
         question |= {"rank_by": former.rank_by, "counts": former.counts and question["minimum"] is not None}
+        keep_order(question, former, old, dropped=set(used_rounds) - set(new.round_ids))
         if used_rounds:
             _keep_axes(growing, question, former)
     order = {(q.target_names[0], q.kind): q.position for q in old.questions}
     growing.questions.sort(key=lambda q: order.get((q["targets"][0]["name"], q["kind"]), len(order)))
     _keep_rounds(fields, old, new, used_rounds)
+    _keep_windows(fields, old, fixed_rounds)
     return _keeping_periods(old, growing.definition(), used_rounds)
 
 
-def with_deadlines(definition: Definition, deadlines: Mapping[str, dt.datetime]) -> Definition:
-    if not deadlines:
-        return definition
-    fields = definition.model_dump()
+def _keep_windows(fields: dict[str, Any], old: Definition, fixed_rounds: Collection[str]) -> None:
+    """Give those rounds the window that they had. Unlike a fixed time, it yields to an organizer's rule."""
     for round in fields["rounds"]:
-        round["closes_at"] = deadlines.get(str(round["due"]), round["closes_at"])
-    return build_definition(fields)
+        key = str(round["due"])
+        if key in fixed_rounds:
+            window = (old.round(key).window or old.window or Window()).model_dump()
+            round["window"] = None if window == fields["window"] else window
 
 
 def _keep_names(growing: Growing, old: Definition) -> None:

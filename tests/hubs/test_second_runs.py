@@ -2,13 +2,12 @@
 
 import io
 
-import pandas as pd
 import pytest
 from django.core.management import CommandError, call_command
 
 from exchange.management.commands import importhub as command
 from scoring.models import TruthVersion
-from tests.hubs.hub import FIRST, METADATA, MODEL, as_file, changed, having, importhub, rows
+from tests.hubs.hub import FIRST, METADATA, MODEL, changed, having, importhub, rows
 from tests.support import board
 
 pytestmark = pytest.mark.usefixtures("workers", "clock")
@@ -90,16 +89,6 @@ def test_deleted_metadata_is_said_to_hold(hub):
 def test_the_earlier_version_of_a_spoiled_forecast_is_said_to_count(hub):
     assert "earlier version" not in said(hub.add(POINTER)) + said(hub.add(rows()))
     assert f"its earlier version still counts (1 file): {NAME}.csv." in said(hub.add(POINTER))
-
-
-def test_of_two_files_for_one_round_the_one_that_counts_is_named(hub, organizer):
-    out = io.BytesIO()
-    pd.read_csv(io.BytesIO(as_file(rows(scale=15))), dtype=str, keep_default_na=False).to_parquet(out)
-    assert "only one counts" not in said(hub.add(rows()).add(POINTER, name=f"{NAME}.parquet").add_truth())
-    assert f"{NAME}.parquet (not {NAME}.csv)." in said(hub.add(out.getvalue(), name=f"{NAME}.parquet"))
-    assert error(organizer) == 10
-    assert f"{NAME}.csv (not {NAME}.parquet)." in said(hub.add(rows(scale=11)))
-    assert error(organizer) == 2
 
 
 def test_a_stray_level_takes_the_parts_of_the_wis_from_no_other_cell(hub, organizer):
