@@ -1,5 +1,6 @@
 """Creating or changing a challenge from a definition."""
 
+import json
 from collections.abc import Iterator
 from functools import cache, partial
 
@@ -15,6 +16,7 @@ from core import audit
 from formats.definition_files import build_definition
 from formats.definitions.definition import Definition
 from formats.definitions.round_lists import with_rounds
+from formats.definitions.sections import PORTAL_BASELINES
 from formats.text import listing, quote
 from teams.models import Team
 from web.notices import Notice
@@ -49,11 +51,13 @@ def update_challenge(
     """Give a challenge a new definition and its rounds, and return what the organizer should know.
 
     A moved deadline stays, unless `new` changes that round's own date or `closes_at`. With `shown_whole`,
-    `new` is an edit of `current_definition`, so what it leaves out was deleted.
+    `new` is an edit of `current_definition`, so a move or a privacy mark that it leaves out was deleted.
     """
     challenge.lock()
     old = challenge.definition
-    new, left_out = _without_cancelled_rounds(challenge, new, reinstating)
+    new, kept_rules = _keeping_rules_left_out(old, new)
+    new, cancelled = _without_cancelled_rounds(challenge, new, reinstating)
+    left_out = kept_rules + cancelled
     plan = plan_rounds(challenge, current_definition(challenge) if shown_whole else old, new)
     new = plan.definition if shown_whole else _keeping_parts_private(old, plan.definition)
     require_compatible(challenge, new)
@@ -72,6 +76,24 @@ def update_challenge(
         if changed:
             audit.record("definition changed", actor, challenge.slug, detail=", ".join(changed))
     return [*notices, *_threats_to_ranks(challenge, old), *map(Notice, _side_effects(challenge, old))]
+
+
+def _keeping_rules_left_out(old: Definition, new: Definition) -> tuple[Definition, list[Notice]]:
+    """Give `new` the rules of `old` that it does not name, with a notice for each that it would have changed.
+
+    Suppose that an old file gains a `deadline`. That makes it a file of format 2, whose defaults are others.
+    """
+    kept = {name: getattr(old.scoring, name) for name in new.scoring.rules_left_out}
+    notices = [
+        Notice(f"The definition does not name scoring.{name}, so it stays {json.dumps(value)}.")
+        for name, value in kept.items()
+        if value != getattr(new.scoring, name)
+    ]
+    if not notices:
+        return new, []
+    fields = new.model_dump()
+    fields["scoring"] |= kept
+    return build_definition(fields), notices
 
 
 def _without_cancelled_rounds(
@@ -138,6 +160,11 @@ def _side_effects(challenge: Challenge, old: Definition) -> Iterator[str]:
     new, schedule = challenge.definition, Schedule(challenge)
     if new.timezone != old.timezone and (moved := [round.key for round in schedule.rounds if round.moved_to]):
         yield f"The deadlines that were moved ({listing(moved)}) stay as they are in the new time zone."
+    if closed := _closed_rounds_that_move(old, schedule):
+        yield (
+            f"This moves the deadline of closed rounds ({listing(closed)}), "
+            "and with it what counts as known at their deadline."
+        )
     for exclusion in challenge.exclusions.all():
         if exclusion.applies_to(old) and not exclusion.applies_to(new):
             yield f"The exclusion of {exclusion} no longer names any cell. Lift it, and make it again."
@@ -154,11 +181,20 @@ def _side_effects(challenge: Challenge, old: Definition) -> Iterator[str]:
         yield from (notice.text for notice in missing_baseline(challenge))
 
 
+def _closed_rounds_that_move(old: Definition, schedule: Schedule) -> list[str]:
+    """Return the ids of the rounds that had closed by the old definition, and now have another deadline."""
+    defined = [round for round in schedule.rounds if round.key in old.round_ids and not round.moved_to]
+    closed = [round for round in defined if old.deadline_of(round.key) < schedule.now]
+    return [round.key for round in closed if old.deadline_of(round.key) != round.closes_at]
+
+
 def missing_baseline(challenge: Challenge) -> list[Notice]:
     """A notice if the model that the definition names as its baseline is not enrolled."""
     name = challenge.definition.scoring.baseline
     enrollments = challenge.enrollments.select_related("team")
-    if not name or any(enrollment.is_called(name) for enrollment in enrollments):
+    if not name or name in PORTAL_BASELINES:
+        return []
+    if any(enrollment.is_called(name) for enrollment in enrollments):
         return []
     text = (
         f"scoring.baseline names {quote(name)}, which is not enrolled. "

@@ -96,9 +96,17 @@ class Scoring(Section):
     scoring__baseline = forms.CharField(
         label="Model that scales relative skill",
         required=False,
-        help_text="Leave it empty for the portal's baseline.",
+        help_text=(
+            "A model's name, or one of the portal's own, such as baseline-no-change. "
+            "Leave it empty for the portal's first choice."
+        ),
     )
     no_change = switch_field('Build the "no change" baseline, for weeks and days')
+    first_baseline = choice_field(
+        "Of the portal's baselines, the first choice is",
+        {"no_change": "No change", "history": "Fitted to history"},
+        required=False,
+    )
     scoring__compare = choice_field(
         "Rank on",
         {
@@ -109,6 +117,12 @@ class Scoring(Section):
     )
     least_percent = forms.FloatField(
         label="Percent of a board's cells that a rank needs", min_value=0, max_value=100, required=False
+    )
+    board_rounds = choice_field(
+        "Public boards have",
+        {"closed": "Only the rounds that have closed for everyone", "all": "Every round that has truth"},
+        required=False,
+        help_text="The scores of an open round can give its forecasts away.",
     )
     outward = forms.MultipleChoiceField(required=False)
     scoring__hold_ensemble = switch_field("Keep each ensemble private until an organizer issues it")
@@ -137,6 +151,8 @@ class Scoring(Section):
         )
         self.initial |= {
             "no_change": scoring.has_no_change,
+            "first_baseline": scoring.first_baseline,
+            "board_rounds": "closed" if scoring.closed_rounds_only else "all",
             "least_percent": round(self.definition.least_share * 100, 6),
             "outward": [name for name, is_rounded in rounded.items() if is_rounded],
         }
@@ -149,6 +165,10 @@ class Scoring(Section):
             scoring["no_change"] = data["no_change"]
         if data["least_percent"] not in (None, self.initial["least_percent"]):
             scoring["least_share"] = data["least_percent"] / 100
+        if data["first_baseline"]:
+            scoring["first_baseline"] = data["first_baseline"]
+        if data["board_rounds"]:
+            scoring["closed_rounds_only"] = data["board_rounds"] == "closed"
         if data["outward"] != self.initial["outward"]:
             scoring["round_outward"] = data["outward"]
 
