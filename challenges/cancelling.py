@@ -5,9 +5,11 @@ import datetime as dt
 from django.db import transaction
 from django.utils import timezone
 
+from challenges.access import get_round
 from challenges.deadlines.hindsight import record_what_is_public
 from challenges.loading import update_challenge
 from challenges.models import Challenge, Round, cancelled_rounds
+from challenges.rehearsals import rehearse
 from core import audit
 from core.mail import queue_mail
 from formats.definition_files import DefinitionError, build_definition
@@ -65,6 +67,19 @@ def reinstate_round(round: Round, actor: Team, reason: str) -> list[Notice]:
     notices = update_challenge(challenge, new, actor, reinstating=round)
     _announce(round, "reinstated", actor, reason)
     return notices
+
+
+def rehearse_cancelling(round: Round, actor: Team) -> list[Notice]:
+    """Rehearse cancelling the round, or reinstating it if it is cancelled."""
+
+    def action(trial: Challenge) -> None:
+        if cancelled := cancelled_rounds(trial).filter(pk=round.pk).first():
+            cancelled.challenge = trial
+            reinstate_round(cancelled, actor, "A rehearsal")
+        else:
+            cancel_round(get_round(trial, round.key), actor, "A rehearsal")
+
+    return rehearse(round.challenge, action)
 
 
 def keep_window_of_cancelled_rounds(challenge: Challenge) -> None:

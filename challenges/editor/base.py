@@ -74,6 +74,23 @@ def items_of(text: str) -> list[str]:
     return re.findall(r"[^\s,;]+", text)
 
 
+def was_edited(field: forms.BoundField) -> bool:
+    """Return whether a field came back with another value than the one that the page showed.
+
+    Browsers rewrite line breaks and Django strips outer spaces, and neither of those is an edit.
+    """
+    if not isinstance(field.field, forms.CharField):
+        return field.field.has_changed(field.initial, field.data)
+    shown = str(field.initial or "")
+    if not isinstance(field.field.widget, forms.Textarea):
+        shown = re.sub(r"[\r\n]", "", shown)
+    return _plain(shown) != _plain(str(field.data or ""))
+
+
+def _plain(text: str) -> str:
+    return re.sub(r"\r\n?", "\n", text).strip()
+
+
 class Section(EditForm):
     """A form for part of a definition. Its field `a__b` edits `a.b`, and subclasses handle the others."""
 
@@ -100,12 +117,19 @@ class Section(EditForm):
             if "__" in name or name in Definition.model_fields
         )
 
+    @property
+    def is_untouched(self) -> bool:
+        """Whether the form came back as it was shown."""
+        return not any(map(was_edited, self.visible_fields()))
+
     def prepare(self) -> None:
         """Adjust the fields, and set the initial values that are not the definition's own."""
 
     def apply(self, fields: Fields) -> None:
-        """Write the form's values into `fields`, which is the definition as a dictionary."""
+        """Write the edited values into `fields`, which is the definition as a dictionary."""
         for name, (*parents, last) in self._paths():
+            if not was_edited(self[name]):
+                continue
             value = self.cleaned_data[name]
             reduce(getitem, parents, fields)[last] = (
                 value.replace("\r\n", "\n") if isinstance(value, str) else value

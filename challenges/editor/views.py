@@ -4,13 +4,14 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
+from django import forms
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import render
 from django.utils import timezone
 
-from challenges.access import editing_page, organizer_page
+from challenges.access import organizer_page
 from challenges.binding import has_data
-from challenges.editor.base import Section
+from challenges.editor.base import Section, was_edited
 from challenges.editor.questions import QuestionForm
 from challenges.editor.rounds import Rounds, rounds_table
 from challenges.editor.sections import SECTIONS
@@ -18,18 +19,27 @@ from challenges.facts import question_facts
 from challenges.loading import current_definition, update_challenge
 from challenges.models import Challenge
 from challenges.organizer import action_page, confirming_edit
+from challenges.rehearsals import lock_if_still, rehearse_edit, rehearsing_page
 from formats.definition_files import DefinitionError, as_yaml, parse_definition
+from formats.tables.encoding import to_utf8
 from teams.models import Team
 from web.forms import EditForm, UploadField, bind, done, text_area
 from web.notices import Notice
 from web.refusals import Refusal, invalid, not_found
 
 SECTION_LINKS = [(name, section.heading) for name, section in SECTIONS.items()]
+_UNCHANGED = "Nothing was changed."
 
 
 class YamlForm(EditForm):
     file = UploadField(label="Upload a definition", required=False)
     text = text_area(28, label="Or edit it here", required=False, strip=False)
+    is_from_file = forms.BooleanField(required=False, widget=forms.HiddenInput)
+
+    def show_file(self, data: bytes) -> None:
+        """Put an uploaded file in the text box. If the page has to ask, a browser does not send it again."""
+        values = {name: self.data.get(name) for name in self.fields}
+        self.data = values | {"text": to_utf8(data)[0].decode(), "is_from_file": True}
 
 
 @contextmanager
@@ -79,11 +89,20 @@ def setup(request: HttpRequest, challenge: Challenge, organizer: Team) -> HttpRe
 def _edit(
     request: HttpRequest, challenge: Challenge, organizer: Team, form: Section, **context: Any
 ) -> HttpResponse:
+    shown = current_definition(challenge)
+
     def act(data: dict[str, Any]) -> HttpResponse:
-        with as_refusal(form), confirming_edit(request, challenge) as notices:
-            notices += update_challenge(challenge, form.edited(), organizer)
-            notices += map(Notice, form.notes)
-            notices += (Notice(text, needs_confirmation=True) for text in form.to_confirm)
+        if form.is_untouched:
+            return done(request, f"{form.heading}: saved. {_UNCHANGED}", "run-setup", challenge.slug)
+        with as_refusal(form):
+            new = form.edited()
+            moves = rehearse_edit(challenge, new)
+            with confirming_edit(request, challenge) as notices:
+                lock_if_still(challenge, shown)
+                notices += moves
+                notices += update_challenge(challenge, new, organizer)
+                notices += map(Notice, form.notes)
+                notices += (Notice(text, needs_confirmation=True) for text in form.to_confirm)
         return done(request, f"{form.heading}: saved.", "run-setup", challenge.slug)
 
     context = {
@@ -101,7 +120,7 @@ def _edit(
     return action_page(request, challenge, form, act, **context)
 
 
-@editing_page
+@rehearsing_page
 def edit_section(request: HttpRequest, challenge: Challenge, organizer: Team, section: str) -> HttpResponse:
     if section not in SECTIONS:
         raise not_found("section")
@@ -109,7 +128,7 @@ def edit_section(request: HttpRequest, challenge: Challenge, organizer: Team, se
     return _edit(request, challenge, organizer, form)
 
 
-@editing_page
+@rehearsing_page
 def edit_question(request: HttpRequest, challenge: Challenge, organizer: Team, number: int) -> HttpResponse:
     """The page for a question, counted from 1. The number after the last adds one."""
     questions = challenge.definition.questions
@@ -126,15 +145,27 @@ def edit_question(request: HttpRequest, challenge: Challenge, organizer: Team, n
     return _edit(request, challenge, organizer, form, title=title, template="organizer/question.html")
 
 
-@editing_page
+@rehearsing_page
 def edit_yaml(request: HttpRequest, challenge: Challenge, organizer: Team) -> HttpResponse:
+    shown = current_definition(challenge)
+
     def act(data: dict[str, Any]) -> HttpResponse:
-        with as_refusal(), confirming_edit(request, challenge) as notices:
-            new = parse_definition(data["file"].data if data["file"] else data["text"].encode())
-            notices += update_challenge(challenge, new, organizer, shown_whole=not data["file"])
+        upload = data["file"]
+        if not upload and not was_edited(form["text"]):
+            return done(request, f"The definition is saved. {_UNCHANGED}", "run-setup", challenge.slug)
+        shown_whole = not (upload or data["is_from_file"])
+        with as_refusal():
+            new = parse_definition(upload.data if upload else data["text"].encode())
+            if upload:
+                form.show_file(upload.data)
+            moves = rehearse_edit(challenge, new, shown_whole=shown_whole)
+            with confirming_edit(request, challenge) as notices:
+                lock_if_still(challenge, shown)
+                notices += moves
+                notices += update_challenge(challenge, new, organizer, shown_whole=shown_whole)
         return done(request, "The definition is saved.", "run-setup", challenge.slug)
 
-    form = bind(request, YamlForm, initial={"text": as_yaml(current_definition(challenge))})
+    form = bind(request, YamlForm, initial={"text": as_yaml(shown)})
     return action_page(
         request,
         challenge,

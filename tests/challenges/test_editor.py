@@ -52,8 +52,6 @@ def test_saving_each_section_as_it_stands_changes_nothing(make_challenge, organi
         filled = {field.name: field.value() for field in form if field.value() is not None}
         assert client.post(path, filled).status_code == 302
     after = Challenge.objects.get().definition.model_dump()
-    for texts in ("pages", "terms"):
-        before[texts] = {name: text.strip() for name, text in before[texts].items()}
     assert after == before
 
 

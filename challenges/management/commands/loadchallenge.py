@@ -2,9 +2,11 @@ from argparse import ArgumentParser
 from typing import Any
 
 from django.core.management.base import BaseCommand, CommandError
+from django.db import transaction
 
 from challenges.loading import changed_sections, create_challenge, missing_baseline, update_challenge
 from challenges.models import Challenge
+from challenges.rehearsals import rehearse_edit
 from formats.definition_files import (
     DefinitionError,
     build_definition,
@@ -12,7 +14,9 @@ from formats.definition_files import (
     move_to_season,
     shipped_names,
 )
+from formats.definitions.definition import Definition
 from formats.text import counted
+from web.notices import Notice, as_warnings
 from web.templatetags.portal import in_zone
 
 
@@ -26,29 +30,61 @@ class Command(BaseCommand):
         parser.add_argument("--slug", help="the challenge's address, instead of the definition's own")
         parser.add_argument("--year", type=int, help="move every date to this season")
         parser.add_argument("--draft", action="store_true", help="create it hidden from teams")
+        parser.add_argument(
+            "--dry-run", action="store_true", help="say what would change, such as ranks, and save nothing"
+        )
 
-    def handle(self, *, source: str, slug: str | None, year: int | None, draft: bool, **options: Any) -> None:
-        try:
-            definition = load_definition(source)
-            if year is not None:
-                definition = move_to_season(definition, year)
-            if slug:
-                definition = build_definition({**definition.model_dump(), "slug": slug})
-        except DefinitionError as error:
-            raise CommandError(str(error)) from error
-        if challenge := Challenge.objects.filter(slug=definition.slug).first():
-            before = challenge.definition
-            notices = update_challenge(challenge, definition, None)
-            changed = changed_sections(before, challenge.definition)
-        else:
-            notices = missing_baseline(create_challenge(definition, None, is_open=not draft))
-        sizes = f"{counted(len(definition.rounds), 'round')}, {counted(len(definition.places), 'location')}"
-        self.stdout.write(f"{'Updated' if challenge else 'Created'} {definition.slug}: {sizes}.")
-        if challenge and changed:
-            self.stdout.write(f"The file replaced what was stored under: {', '.join(changed)}.")
-        for round in challenge.rounds.exclude(moved_to=None) if challenge else []:
-            self.stdout.write(
-                f"Round {round.key} stays moved to {in_zone(round.closes_at, definition.zone)}."
-            )
-        for notice in notices:
-            self.stderr.write(notice.text)
+    def handle(
+        self, *, source: str, slug: str | None, year: int | None, draft: bool, dry_run: bool, **options: Any
+    ) -> None:
+        definition = _read(source, slug, year)
+        challenge = Challenge.objects.filter(slug=definition.slug).first()
+        if challenge:
+            self._warn(rehearse_edit(challenge, definition))
+        with transaction.atomic():
+            if challenge:
+                lines, notices = _update(challenge, definition)
+            else:
+                lines = [f"Created {definition.slug}: {_sizes(definition)}."]
+                notices = missing_baseline(create_challenge(definition, None, is_open=not draft))
+            if dry_run:
+                transaction.set_rollback(True)
+        if dry_run:
+            self.stdout.write("This is a dry run, so nothing is saved. A real run would report:")
+        for line in lines:
+            self.stdout.write(line)
+        self._warn(notices)
+
+    def _warn(self, notices: list[Notice]) -> None:
+        for sentence in as_warnings(notices):
+            self.stderr.write(sentence)
+
+
+def _read(source: str, slug: str | None, year: int | None) -> Definition:
+    try:
+        definition = load_definition(source)
+        if year is not None:
+            definition = move_to_season(definition, year)
+        if slug:
+            # Unlike its dump, the section knows which rules the file left out.
+            changes = {"slug": slug, "scoring": definition.scoring}
+            definition = build_definition(definition.model_dump() | changes)
+    except DefinitionError as error:
+        raise CommandError(str(error)) from error
+    return definition
+
+
+def _update(challenge: Challenge, definition: Definition) -> tuple[list[str], list[Notice]]:
+    """Update the challenge, and return the lines that report it and the warnings."""
+    before = challenge.definition
+    notices = update_challenge(challenge, definition, None)
+    lines = [f"Updated {definition.slug}: {_sizes(definition)}."]
+    if changed := changed_sections(before, challenge.definition):
+        lines.append(f"The file replaced what was stored under: {', '.join(changed)}.")
+    for round in challenge.rounds.exclude(moved_to=None):
+        lines.append(f"Round {round.key} stays moved to {in_zone(round.closes_at, definition.zone)}.")
+    return lines, notices
+
+
+def _sizes(definition: Definition) -> str:
+    return f"{counted(len(definition.rounds), 'round')}, {counted(len(definition.places), 'location')}"
