@@ -1,5 +1,6 @@
 """The order of a hub's categories, on which the ranked probability score depends."""
 
+import datetime as dt
 import json
 
 import pytest
@@ -9,6 +10,8 @@ from challenges.models import Challenge
 from formats.hubs.folder import HubFolder
 from formats.hubs.orders import agreed_order
 from formats.hubs.reading import read_hub
+from formats.limits import DEFAULT_LIMITS
+from formats.proposals.tables import propose
 from tests.hubs.hub import COLUMNS, FIRST, MODEL, SECOND, choice, output, task
 from tests.support import as_csv, board, save_form
 
@@ -204,3 +207,20 @@ def edit_stored(**fields):
     definition = json.loads(Challenge.objects.get().definition_json)
     definition["questions"][0] |= fields
     Challenge.objects.update(definition_json=json.dumps(definition))
+
+
+@pytest.mark.parametrize(
+    ("output_type", "ids", "says"),
+    [
+        ("pmf", ["51", "52", "1"], "taken to rise as numbers do, though the rows do not"),
+        ("pmf", ["1", "2", "3"], ""),
+        ("cdf", THREE, "taken to rise as the rows do: down, flat, up"),
+        ("cdf", ["3", "1", "2"], ""),
+    ],
+)
+def test_a_proposal_says_where_it_guesses_an_order(output_type, ids, says):
+    cell = [FIRST, "trend", 0, "01", FIRST, output_type]
+    template = as_csv([COLUMNS, *([*cell, label, 1 / 3] for label in ids)])
+    proposal = propose(template, DEFAULT_LIMITS, dt.date(2030, 4, 1))
+    guesses = [guess for guess in proposal.guesses if "taken to rise" in guess]
+    assert [says in guess for guess in guesses] == [True] * bool(says)
