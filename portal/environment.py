@@ -125,6 +125,10 @@ def database(data_dir: Path) -> dict[str, Any]:
         }
     else:
         options = {"connect_timeout": 5}
+        # Such a cursor lives in one session, and a pooler may give the next query to another.
+        config.setdefault("DISABLE_SERVER_SIDE_CURSORS", True)
+        # Some providers mark a pooler's address with this, which PostgreSQL's client would refuse.
+        config.get("OPTIONS", {}).pop("pgbouncer", None)
     # Connecting takes longer than many queries, so a thread keeps its connection.
     kept = {"CONN_MAX_AGE": 600, "CONN_HEALTH_CHECKS": True}
     return {**kept, **config, "OPTIONS": {**options, **config.get("OPTIONS", {})}}

@@ -1,4 +1,4 @@
-"""Throwaway PostgreSQL and Redis servers on loopback.
+"""Throwaway PostgreSQL, PgBouncer and Redis servers on loopback.
 
 `python -m tools.servers COMMAND...` runs a command with TEST_DATABASE_URL set to one.
 """
@@ -13,7 +13,7 @@ import tempfile
 import time
 import uuid
 from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 from typing import TypeVar
 
@@ -106,6 +106,56 @@ def postgres(durable: bool = False) -> Iterator[Postgres]:
             yield server
         finally:
             server.stop()
+
+
+def system_program(name: str) -> str | None:
+    """Find a program, also where only root's PATH would look."""
+    return shutil.which(name) or shutil.which(name, path="/usr/sbin")
+
+
+_PGBOUNCER_CONFIG = """
+[databases]
+* = host=127.0.0.1 port={server_port} user=portal
+
+[pgbouncer]
+listen_addr = 127.0.0.1
+listen_port = {port}
+unix_socket_dir =
+auth_type = any
+pool_mode = transaction
+default_pool_size = {size}
+; Take the idle sessions in turn, so that whatever relies on keeping its session fails at once.
+server_round_robin = 1
+"""
+
+
+@contextmanager
+def pgbouncer(server: Postgres, database_url: str, size: int = 4) -> Iterator[str]:
+    """Put PgBouncer in transaction mode before a database, and yield the URL that leads through it."""
+    port = free_port()
+    url = database_url.replace(f":{server.port}/", f":{port}/")
+    with tempfile.TemporaryDirectory(prefix="portal-pgbouncer-") as folder:
+        config = Path(folder) / "pgbouncer.ini"
+        config.write_text(_PGBOUNCER_CONFIG.format(server_port=server.port, port=port, size=size))
+        Path(folder).chmod(0o755)
+        command = [system_program("pgbouncer") or "pgbouncer", "--quiet", str(config)]
+        with subprocess.Popen(command, user="postgres" if is_root() else None) as process:
+            try:
+                eventually(lambda: listens(port))
+                _open_sessions(url, size)
+                yield url
+            finally:
+                process.kill()
+
+
+def _open_sessions(url: str, count: int) -> None:
+    """Fill a pooler's pool, as on a site that is in use."""
+    with ExitStack() as stack:
+        clients = [stack.enter_context(closing(psycopg2.connect(url))) for _ in range(count)]
+        for client in clients:
+            client.cursor().execute("SELECT 1")
+        for client in clients:
+            client.rollback()
 
 
 class Redis:
