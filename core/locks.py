@@ -7,6 +7,7 @@ from contextlib import contextmanager, suppress
 
 from django.conf import settings
 from django.db import Error
+from django.db.models import Q
 from django.utils import timezone
 
 from core.models import Lock
@@ -16,12 +17,11 @@ from core.work import renewing
 @contextmanager
 def try_lock(name: str) -> Iterator[bool]:
     """Yields whether the lock was free, and never waits. Use it outside any transaction."""
-    holder, lease = uuid.uuid4().hex, dt.timedelta(seconds=settings.PORTAL_LEASE_SECONDS)
+    holder = uuid.uuid4().hex
+    lease = dt.timedelta(seconds=settings.PORTAL_LEASE_SECONDS)
     Lock.objects.get_or_create(name=name)
-    now = timezone.now()
-    # A lease that ends much later than any can means that the clock was set back.
-    free = Lock.objects.filter(name=name).exclude(held_until__gt=now, held_until__lt=now + 10 * lease)
-    if not free.update(holder=holder, held_until=now + lease):
+    free = Lock.objects.filter(name=name).exclude(_held_now())
+    if not free.update(holder=holder, held_until=timezone.now() + lease):
         yield False
         return
     mine = Lock.objects.filter(name=name, holder=holder)
@@ -34,4 +34,11 @@ def try_lock(name: str) -> Iterator[bool]:
 
 
 def is_held(name: str) -> bool:
-    return Lock.objects.filter(name=name, held_until__gt=timezone.now()).exists()
+    return Lock.objects.filter(_held_now(), name=name).exists()
+
+
+def _held_now() -> Q:
+    """A lease that ends much later than any can was taken before the clock was set back, and is void."""
+    now = timezone.now()
+    longest = dt.timedelta(seconds=10 * settings.PORTAL_LEASE_SECONDS)
+    return Q(held_until__gt=now, held_until__lt=now + longest)

@@ -150,9 +150,9 @@ def _hold(mail: IncomingMail, sent: Sent, envelope: Envelope) -> None:
         mail.finish(status=Status.UNMATCHED)
         return
     with mail.finishing(status=Status.UNCONFIRMED, claimed_team=teams[0]):
-        recent = IncomingMail.objects.filter(
-            claimed_team=teams[0], queued_at__gt=timezone.now() - dt.timedelta(days=1)
-        )
+        now = timezone.now()
+        last_day = (now - dt.timedelta(days=1), now)
+        recent = IncomingMail.objects.filter(claimed_team=teams[0], queued_at__range=last_day)
         if recent.count() <= _MOST_NOTICES_A_DAY:
             queue_mail(teams[0].email, "confirm", {"mail": mail})
 

@@ -1,6 +1,6 @@
 import pytest
 
-from core.locks import try_lock
+from core.locks import is_held, try_lock
 from core.models import Lock
 from tools.servers import eventually
 
@@ -27,5 +27,7 @@ def test_a_holder_keeps_renewing_its_lease(workers, settings):
 @pytest.mark.parametrize("moment", ["2030-04-01T00:01Z", "2030-03-31T00:00Z"])
 def test_a_lock_is_free_once_its_lease_is_over_or_the_clock_is_set_back(workers, clock, moment):
     with try_lock("job"):
+        assert is_held("job")
         clock(moment)
+        assert not is_held("job")
         assert is_free()
