@@ -14,12 +14,29 @@ _TOO_LARGE = 552
 # Many servers refuse the sender only once they have the recipient or the text, so the words decide.
 _ABOUT_THE_SITE = re.compile(
     r"""
-      \b5\.(1\.[78]|2\.252|4\.5|7\.(8|57|60))\b     # Bad sender, may not send as, over quota, not signed in.
+      \b5\.(1\.[78]|2\.25[2-5]|7\.(8|57|60|64))\b   # Bad sender, may not send as, not signed in.
+    | \b5\.7\.(50[1-3]|70[058]|750)\b               # Microsoft 365 has blocked the account or its tenant.
     | \bsender\b | \bsendas | authenticat | client\ host\ rejected | address\ is\ not\ verified
     | relay\w*\ (access\ )?(is\ )?(denied|not\ permitted|not\ allowed)
     | (unable\ to|not\ permitted\ to)\ relay
     """,
     re.IGNORECASE | re.VERBOSE,
+)
+_PAST_A_LIMIT = re.compile(
+    r"""
+      \b5\.(1\.90|4\.5|7\.23[236])\b                # So many messages or recipients a day.
+    | SubmissionQuotaExceeded
+    | \b5\.2\.2\b .* STOREDRV\.Submission | STOREDRV\.Submission .* QuotaExceeded
+    """,
+    re.IGNORECASE | re.VERBOSE | re.DOTALL,
+)
+# Microsoft 365 first puts a message into the sender's own mailbox, and names that step when it fails.
+# The recipient's side is called STOREDRV.Deliver.
+_IN_THE_SENDERS_MAILBOX = re.compile(r"STOREDRV\.Submission", re.IGNORECASE)
+_ABOUT_THIS_MESSAGE = re.compile(
+    r"InvalidRecipient|MessageTooBig|MessageSubmissionExceeded|MaxSubmissionExceeded"
+    r"|CorruptData|ConversionFailed",
+    re.IGNORECASE,
 )
 
 
@@ -34,10 +51,16 @@ def judging_refusals(address: str) -> Iterator[None]:
         code, words = _reply(error)
         if code < 500:
             raise
-        if _is_about_the_site(error, code, words.replace(address, "")):
+        reason = words.replace(address, "")
+        if _PAST_A_LIMIT.search(reason):
             raise SetUpFault(
-                f"The mail server refuses the portal's sign-in or sender ({code} {words}). "
-                "Check EMAIL_URL and PORTAL_ORGANIZER_EMAIL."
+                "The mailbox that sends for PORTAL_ORGANIZER_EMAIL is full, or has passed its provider's "
+                f"limit on sending. Mail waits until it can send again ({code} {words})."
+            ) from None
+        if _is_about_the_site(error, code, reason):
+            raise SetUpFault(
+                "The mail server refuses the portal's sign-in or sender. "
+                f"Check EMAIL_URL and PORTAL_ORGANIZER_EMAIL ({code} {words})."
             ) from None
         raise PermanentFailure(f"The mail server refused it: {code} {words}") from None
     except smtplib.SMTPServerDisconnected:
@@ -58,6 +81,8 @@ def _reply(error: smtplib.SMTPRecipientsRefused | smtplib.SMTPResponseException)
 
 def _is_about_the_site(error: smtplib.SMTPException, code: int, words: str) -> bool:
     if isinstance(error, smtplib.SMTPRecipientsRefused | smtplib.SMTPDataError):
+        if _IN_THE_SENDERS_MAILBOX.search(words):
+            return not _ABOUT_THIS_MESSAGE.search(words)
         return code in _SIGN_IN_CODES or bool(_ABOUT_THE_SITE.search(words))
     # A message's size is announced, and refused, along with its sender.
     return not (isinstance(error, smtplib.SMTPSenderRefused) and code == _TOO_LARGE)

@@ -16,16 +16,36 @@ from imapclient import imap_utf7
 
 from core.network import is_loopback
 from core.oauth import xoauth2
+from core.oauth.client import SignInError
 from descriptions.mail.intake import receive_mail
 from descriptions.models import MailboxPosition
 from formats.limits import MEGABYTE
 
 logger = logging.getLogger(__name__)
 _LONGEST_POLL_SECONDS = 120
+# A search answers on one line, of which imaplib takes a million bytes. So it covers this many messages.
+_MESSAGES_IN_A_SEARCH = 50_000
+# Microsoft 365 says this, at whichever command comes first, to a sign-in that may not use the mailbox.
+_NOT_CONNECTED = "authenticated but not connected"
 
 
 class MailboxError(Exception):
     pass
+
+
+@contextmanager
+def _naming_a_missing_permission() -> Iterator[None]:
+    try:
+        yield
+    except (imaplib.IMAP4.error, MailboxError, SignInError) as error:
+        if _NOT_CONNECTED not in str(error).lower():
+            raise
+        raise MailboxError(
+            "The sign-in worked, but it lacks permission for the mailbox in IMAP_URL "
+            f'("User is {_NOT_CONNECTED}"). In Exchange Online, give the application\'s service principal '
+            "FullAccess to the mailbox with Add-MailboxPermission, and allow IMAP for the mailbox. "
+            "The application also needs IMAP.AccessAsApp."
+        ) from None
 
 
 @contextmanager
@@ -36,7 +56,6 @@ def _connect(url: str) -> Iterator[imaplib.IMAP4]:
     else:
         client = _open(parts)
     try:
-        _select(client, unquote(parts.path.lstrip("/")) or "INBOX")
         yield client
         client.logout()
     finally:
@@ -87,14 +106,17 @@ def _sign_in_by_password(client: imaplib.IMAP4, user: str, password: str) -> Non
         client.authenticate("PLAIN", lambda _: f"\0{user}\0{password}".encode())
 
 
-def _select(client: imaplib.IMAP4, folder: str) -> None:
+def _select(client: imaplib.IMAP4, folder: str) -> int:
+    """Open the folder, and return the number of its messages."""
     for name in _spellings(folder):
+        quoted = '"' + name.replace("\\", "\\\\").replace('"', '\\"') + '"'
         try:
-            _ok(client.select('"' + name.replace("\\", "\\\\").replace('"', '\\"') + '"'))
-            return
+            return int(_ok(client.select(quoted))[-1] or 0)
         except imaplib.IMAP4.abort:
             raise
         except (imaplib.IMAP4.error, MailboxError) as error:
+            if _NOT_CONNECTED in str(error).lower():
+                raise
             reason = str(error)
     raise MailboxError(f"The folder {folder} in IMAP_URL cannot be opened. {reason}")
 
@@ -117,18 +139,47 @@ def _search(client: imaplib.IMAP4, *criteria: str) -> set[int]:
     return set(map(int, (_ok(client.uid("SEARCH", *criteria))[0] or b"").split()))
 
 
+def _ranges(first: int, last: int) -> Iterator[str]:
+    """Split the numbers from `first` on into ranges for a search. The last range is open at its end."""
+    while last - first >= _MESSAGES_IN_A_SEARCH:
+        yield f"{first}:{first + _MESSAGES_IN_A_SEARCH - 1}"
+        first += _MESSAGES_IN_A_SEARCH
+    yield f"{first}:*"
+
+
+def _newest_uid(client: imaplib.IMAP4, count: int) -> int:
+    """Return a UID that no message in the folder passes, and that every later one will."""
+    if next_uid := client.response("UIDNEXT")[1][-1]:
+        return int(next_uid) - 1
+    return max(_search(client, "UID", "*"), default=0) if count else 0
+
+
+def _uids_to_take(client: imaplib.IMAP4, count: int, last_taken: int, newest: int) -> list[int]:
+    """Return the unread messages and those after `last_taken`, in the order of their arrival."""
+    if not count:
+        return []
+    uids: set[int] = set()
+    for positions in _ranges(1, count):
+        uids |= _search(client, positions, "UNSEEN")
+    for later_uids in _ranges(last_taken + 1, newest):
+        # An open range always includes the newest message, even if that lies before its start.
+        uids |= {uid for uid in _search(client, "UID", later_uids) if uid > last_taken}
+    return sorted(uids)
+
+
 def poll(url: str, largest_mb: int) -> int:
     """Take in unread mail, and mail that is new since the last poll. Returns how many were new."""
     parts, started = urlsplit(url), time.monotonic()
     taken, failures = 0, []
-    with _connect(url) as client:
+    with _naming_a_missing_permission(), _connect(url) as client:
+        count = _select(client, unquote(parts.path.lstrip("/")) or "INBOX")
         validity = int(client.response("UIDVALIDITY")[1][0] or 0)
         name = f"{parts.username}@{parts.hostname}:{parts.port}{parts.path}"
         position = MailboxPosition.objects.filter(mailbox=name, uid_validity=validity).first()
-        everything = _search(client, "ALL")
-        position = position or MailboxPosition(name, validity, max(everything, default=0))
+        newest = _newest_uid(client, count)
+        position = position or MailboxPosition(name, validity, newest)
         position.save()
-        for uid in sorted(_search(client, "UNSEEN") | {uid for uid in everything if uid > position.last_uid}):
+        for uid in _uids_to_take(client, count, position.last_uid, newest):
             if time.monotonic() - started > _LONGEST_POLL_SECONDS:
                 break
             try:

@@ -7,9 +7,11 @@ import grp
 import imaplib
 import os
 import shutil
+import socketserver
 import ssl
 import subprocess
 import tempfile
+import threading
 import time
 from contextlib import contextmanager
 from pathlib import Path
@@ -137,6 +139,26 @@ def dovecot(tokens=None):
             yield server
         finally:
             server.stop()
+
+
+@contextmanager
+def imap_without_permission(refused_command):
+    """Yields the URL of a server that refuses one command in the words of Microsoft 365."""
+
+    class Handler(socketserver.StreamRequestHandler):
+        def handle(self):
+            self.wfile.write(b"* OK Ready\r\n")
+            for line in self.rfile:
+                tag, command = line.decode().split()[:2]
+                if command == "CAPABILITY":
+                    self.wfile.write(b"* CAPABILITY IMAP4rev1\r\n")
+                is_refused = command == refused_command
+                reply = "BAD User is authenticated but not connected." if is_refused else "OK Done"
+                self.wfile.write(f"{tag} {reply}\r\n".encode())
+
+    with socketserver.TCPServer(("127.0.0.1", 0), Handler) as server:
+        threading.Thread(target=server.handle_request, daemon=True).start()
+        yield f"imap://organizers:secret@127.0.0.1:{server.server_address[1]}/INBOX"
 
 
 class Smtp:

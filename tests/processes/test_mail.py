@@ -1,6 +1,7 @@
 """Real mail through real IMAP and SMTP servers."""
 
 import datetime as dt
+import imaplib
 import smtplib
 import socket
 import ssl
@@ -14,7 +15,7 @@ from descriptions.models import Description, IncomingMail
 from descriptions.tasks import POLL, poll_mailbox
 from tests.descriptions.documents import TEXT, message, pdf
 from tests.processes.conftest import cast
-from tests.processes.mail_servers import Smtp, dovecot
+from tests.processes.mail_servers import Smtp, dovecot, imap_without_permission
 from tests.support import FIRST, forecast, tiny
 from tools.servers import eventually
 
@@ -145,6 +146,37 @@ def test_mail_that_a_person_opens_first_is_still_taken_but_old_read_mail_is_not(
     imap.append(message(subject="Today's").as_bytes(), flags=r"\Seen")
     mailbox.poll(imap.url, 10)
     assert IncomingMail.objects.get().subject == "Today's"
+
+
+@pytest.mark.parametrize("flags", [r"\Seen", None], ids=["read", "unread"])
+def test_a_folder_whose_list_of_messages_would_not_fit_on_a_line_is_polled(imap, workers, monkeypatch, flags):
+    imap.append(message().as_bytes(), flags=flags)
+    with imap.inbox() as client:
+        for _ in range(8):
+            client.copy("1:*", "INBOX")
+    # The numbers of these 256 messages take more than 900 bytes.
+    monkeypatch.setattr(imaplib, "_MAXLINE", 600)
+    monkeypatch.setattr(mailbox, "_MESSAGES_IN_A_SEARCH", 100)
+    taken = []
+    monkeypatch.setattr(mailbox, "_take", lambda client, uid, largest_mb: taken.append(int(uid)) or True)
+    mailbox.poll(imap.url, 10)
+    assert taken == ([] if flags else list(range(1, 257)))
+
+    with imap.inbox() as client:
+        client.store("1:*", "+FLAGS.SILENT", r"\Seen")
+        client.copy("1:*", "INBOX")
+    taken.clear()
+    for _ in range(2):
+        mailbox.poll(imap.url, 10)
+    assert taken == list(range(257, 513))
+
+
+@pytest.mark.parametrize("command", ["LOGIN", "SELECT"])
+def test_a_sign_in_without_permission_for_the_mailbox_names_the_permission(workers, command):
+    with imap_without_permission(command) as url, pytest.raises(mailbox.MailboxError) as refusal:
+        mailbox.poll(url, 10)
+    assert "FullAccess" in str(refusal.value)
+    assert "folder" not in str(refusal.value)
 
 
 def test_a_certificate_that_cannot_be_verified_is_refused(imap, workers):

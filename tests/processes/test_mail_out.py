@@ -32,6 +32,10 @@ def try_again():
         ("sender@example.org", "550 <sender@example.org>: no such mailbox"),
         ("DATA", "554 5.7.1 Looks like spam"),
         ("MAIL", "552 5.3.4 Too large"),
+        ("sender@example.org", "552 5.2.2 mailbox full"),
+        ("DATA", "554 5.2.2 mailbox full; STOREDRV.Deliver.Exception:QuotaExceededException"),
+        ("DATA", "554 5.2.0 STOREDRV.Submission.Exception:InvalidRecipientsException"),
+        ("DATA", "554 5.2.270 STOREDRV.Submission.Exception:MessageSubmissionExceededException"),
     ],
 )
 def test_a_permanent_refusal_of_the_address_or_the_message_fails_at_once(smtp, stage, reply):
@@ -57,6 +61,12 @@ def test_a_temporary_refusal_is_tried_again(smtp):
         ("owner@example.org", "554 5.7.1 Relay access denied"),
         ("owner@example.org", "553 5.7.1 Sender address rejected: not owned by user"),
         ("DATA", "554 5.2.252 SendAsDenied"),
+        ("DATA", "554 5.2.2 mailbox full; STOREDRV.Submission.Exception:MapiExceptionShutoffQuotaExceeded"),
+        ("DATA", "554 5.2.0 STOREDRV.Submission.Exception:SubmissionQuotaExceededException"),
+        ("DATA", "554 5.2.0 STOREDRV.Submission.Exception:OutboundSpamException"),
+        ("DATA", "550 5.1.90 The daily limit for message recipients is reached"),
+        ("DATA", "550 5.4.5 The daily sending limit is exceeded"),
+        ("owner@example.org", "550 5.7.708 Access denied, traffic not accepted from this IP"),
     ],
 )
 def test_mail_outlasts_a_refused_sender(smtp, monkeypatch, stage, reply):
@@ -67,6 +77,13 @@ def test_mail_outlasts_a_refused_sender(smtp, monkeypatch, stage, reply):
     smtp.refusals.clear()
     try_again()
     assert len(smtp.received) == 1
+
+
+def test_the_admin_says_that_the_sending_mailbox_is_full(organizer, smtp, clock):
+    smtp.refusals["DATA"] = "554 5.2.2 mailbox full; STOREDRV.Submission.Exception:QuotaExceededException"
+    send()
+    clock("2030-04-01T00:10Z")
+    assert "is full, or has passed" in browser(organizer).get("/admin/").text
 
 
 def test_mail_outlasts_a_refused_password(smtp, settings, monkeypatch):
