@@ -1,3 +1,5 @@
+# Unless PYTHON is given, another installed version stands in for a python3 that the pins have no wheels for.
+OR_ANOTHER := $(if $(PYTHON),,--or-another)
 PYTHON ?= python3
 BIN := .venv/bin
 PORT ?= 8000
@@ -37,8 +39,9 @@ screenshots: .venv/development
 	$(BIN)/python -m tools.screenshots
 
 .venv/runtime: requirements.txt pyproject.toml
-	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: make PYTHON=python3.11")'
-	$(PYTHON) -m venv .venv
+	@python=$$($(PYTHON) tools/python_versions.py $(OR_ANOTHER) $(PYTHON)) && "$$python" -m venv .venv
+	@# An earlier .venv keeps the Python that it was made with.
+	@$(PYTHON) tools/python_versions.py $(BIN)/python >/dev/null
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check --requirement requirements.txt --editable .
 	@touch $@
 
