@@ -6,12 +6,16 @@ x-portal: &portal
   environment:
     PORTAL_URL: ${PORTAL_URL:?set PORTAL_URL in .env}
     PORTAL_SECRET_KEY: ${PORTAL_SECRET_KEY:?set PORTAL_SECRET_KEY in .env}
-    DATABASE_URL: postgres://portal:${POSTGRES_PASSWORD:?set POSTGRES_PASSWORD in .env}@postgres:5432/portal
+    DATABASE_URL: postgres://portal@postgres:5432/portal
+    # Outside the URL, the password may hold any character.
+    PGPASSWORD: ${POSTGRES_PASSWORD:?set POSTGRES_PASSWORD in .env}
     REDIS_URL: redis://redis:6379/0
     PORTAL_HEARTBEAT_FILE: /tmp/portal-heartbeat
   volumes:
     - files:/data
   init: true
+  # gunicorn takes up to 30 seconds to answer the uploads that it has. Compose would kill it after 10.
+  stop_grace_period: 45s
   restart: unless-stopped
   depends_on:
     migrate:
@@ -68,6 +72,7 @@ services:
       POSTGRES_PASSWORD: ${POSTGRES_PASSWORD:?set POSTGRES_PASSWORD in .env}
     volumes:
       - database:/var/lib/postgresql/data
+    stop_grace_period: 45s
     restart: unless-stopped
     healthcheck:
       test: ["CMD", "pg_isready", "--host", "127.0.0.1", "--username", "portal"]

@@ -41,8 +41,10 @@ def main_job(site, people):
 def compose_config(folder, values):
     for name in ("docker-compose.yml", "Dockerfile"):
         shutil.copy(ROOT / name, folder)
-    lines = (ROOT / ".env.example").read_text().splitlines()
-    (folder / ".env").write_text("".join(f"{line}{values.get(line.rstrip('='), '')}\n" for line in lines))
+    text = (ROOT / ".env.example").read_text()
+    for name, value in values.items():
+        text = text.replace(f"\n{name}=''", f"\n{name}='{value}'")
+    (folder / ".env").write_text(text)
     command = [require_program("docker-compose"), "config"]
     return subprocess.run(
         command, cwd=folder, env={"PATH": os.environ["PATH"]}, capture_output=True, text=True
