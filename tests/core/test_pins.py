@@ -1,7 +1,9 @@
+import re
 import tomllib
 
 import pytest
 from packaging.requirements import Requirement
+from packaging.version import Version
 
 from tools.pin import pins
 from tools.site import ROOT
@@ -23,3 +25,12 @@ def test_only_intel_macs_get_the_last_cryptography_that_has_a_wheel_for_them(sou
     assert "48.0.1" in cryptography_for(lines, "darwin", "x86_64")
     assert "48.0.1" not in cryptography_for(lines, "darwin", "arm64")
     assert "48.0.1" not in cryptography_for(lines, "linux", "x86_64")
+
+
+@pytest.mark.parametrize("server", ["gunicorn", "waitress"])
+def test_a_server_whose_private_parts_are_used_cannot_be_a_later_generation(server):
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    (need,) = [need for need in map(Requirement, project["dependencies"]) if need.name == server]
+    pinned = Version(re.search(rf"^{server}==([\d.]+)", (ROOT / "requirements.txt").read_text(), re.M)[1])
+    assert pinned in need.specifier
+    assert f"{pinned.major + 1}.0" not in need.specifier
