@@ -11,6 +11,7 @@ from django.urls import reverse
 
 from teams.accounts import signed_in
 from teams.models import Team
+from web.proxies import client_address
 from web.refusals import Refusal
 
 
@@ -56,7 +57,4 @@ class AccountAdapter(DefaultAccountAdapter):
             super().add_message(request, level, message_template, *args, **options)
 
     def get_client_ip(self, request: HttpRequest) -> str:
-        """The address that the outermost trusted proxy saw. Whatever lies left of it can be forged."""
-        hops = [hop.strip() for hop in request.headers.get("X-Forwarded-For", "").split(",") if hop.strip()]
-        count = settings.PORTAL_TRUSTED_PROXIES
-        return str(hops[-count] if 0 < count <= len(hops) else request.META.get("REMOTE_ADDR", ""))
+        return client_address(request)
