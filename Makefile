@@ -6,13 +6,16 @@ PORT ?= 8000
 SEASONS ?= 60
 STEPS ?= 100
 
-.PHONY: run test lint seasons mutants bench load soak screenshots
+.PHONY: run test quick lint seasons mutants bench load soak screenshots
 
 run: .venv/runtime
 	$(BIN)/forecast-portal serve --demo --port $(PORT)
 
 test: .venv/development
 	$(BIN)/pytest --numprocesses=2 --dist=loadscope $(ARGS)
+
+quick: .venv/development
+	SEASONS=1 STEPS=10 $(BIN)/pytest -p tests.quick --numprocesses=2 --dist=loadscope --durations=5 --durations-min=5 $(ARGS)
 
 lint: .venv/development
 	$(BIN)/ruff check .

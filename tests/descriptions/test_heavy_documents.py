@@ -74,6 +74,7 @@ def test_a_request_only_stores_a_document_and_its_time_of_arrival_counts(
     assert len(mail_to(owner, "description")) == 1
 
 
+@pytest.mark.slow
 def test_the_page_of_a_description_reloads_until_it_is_read(enrollment, owner, workers):
     workers.hold()
     sent = browser(owner).post(f"/enrollments/{enrollment.pk}/description/", {"file": file(pdf(TEXT))})
@@ -119,6 +120,7 @@ def test_a_document_that_takes_too_much_memory_is_kept_for_an_organizer(enrollme
     assert api(owner).get(path.removesuffix("/"), follow=True).getvalue() == document
 
 
+@pytest.mark.slow
 def test_a_document_that_takes_too_long_does_not_spoil_the_others(enrollment, monkeypatch):
     monkeypatch.setattr(limited, "PROCESSOR_SECONDS", 1)
     heavy = docx_of_empty_paragraphs(1_500_000)
