@@ -54,25 +54,33 @@ def main() -> None:
 
         sys.exit(propose(sys.argv[2:]))
 
-    import django
     from django.core.exceptions import ImproperlyConfigured
-    from django.core.management import execute_from_command_line
     from django.db import OperationalError
 
-    try:
-        gc.disable()  # What starting up makes stays for good, so looking through it is wasted.
-        django.setup()
-        gc.freeze()
-        gc.enable()
-        arguments = sys.argv[1:]
-        if command in _NEED_TABLES and not {"-h", "--help"} & set(sys.argv):
-            from portal.database import migrate
+    from portal.failures import plain_message_if_disk_is_full
 
-            migrate()
-            arguments.insert(1, "--skip-checks")  # They import every page, which these commands do not need.
-        with _help_for(command):
-            execute_from_command_line(["forecast-portal", *arguments])
+    try:
+        with plain_message_if_disk_is_full():
+            _run_with_django(command)
     except ImproperlyConfigured as error:
         sys.exit(f"A setting is wrong: {error}")
     except OperationalError as error:
         sys.exit(f"The database cannot be used: {error}")
+
+
+def _run_with_django(command: str) -> None:
+    import django
+    from django.core.management import execute_from_command_line
+
+    gc.disable()  # What starting up makes stays for good, so looking through it is wasted.
+    django.setup()
+    gc.freeze()
+    gc.enable()
+    arguments = sys.argv[1:]
+    if command in _NEED_TABLES and not {"-h", "--help"} & set(sys.argv):
+        from portal.database import migrate
+
+        migrate()
+        arguments.insert(1, "--skip-checks")  # They import every page, which these commands do not need.
+    with _help_for(command):
+        execute_from_command_line(["forecast-portal", *arguments])
