@@ -8,7 +8,7 @@ from rest_framework.response import Response
 
 from challenges.access import get_challenge, get_enrollment, one, require_organizer
 from challenges.serializers import Review
-from core import files
+from core.downloads import original_download
 from descriptions import filing
 from descriptions.blank_forms import blank_form
 from descriptions.models import Description
@@ -133,7 +133,7 @@ class AttachmentFile(Route):
     @extend_schema(summary="A description's file as sent", responses=BYTES)
     def get(self, request: Request, id: int, attachment: int) -> HttpResponseBase:
         found = one(filing.get_description(request.user, id).attachments.all(), "attachment", pk=attachment)
-        return download(found.name, files.load_original(found.file))
+        return original_download(found.name, found.file)
 
 
 class BlankForm(OpenRoute):

@@ -13,12 +13,11 @@ from django.views.decorators.http import require_POST
 
 from challenges.access import one, organized_by, owned_or_organized, require_site_organizer
 from challenges.models import Enrollment
-from core import files
+from core.downloads import original_download
 from descriptions.mail import intake
 from descriptions.models import IncomingMail
 from teams.accounts import Viewer, signed_in
 from teams.models import Team
-from web.downloads import download
 from web.forms import MomentField, UploadField, bind, done, form_page
 from web.refusals import invalid, not_found
 from web.uploads import arrival_time
@@ -116,7 +115,7 @@ def raw(request: HttpRequest, id: int) -> HttpResponseBase:
     mail = one(visible_mail(request.user).exclude(raw=""), "message", pk=id)
     if not _may_read(mail, signed_in(request.user)):
         raise not_found("message")
-    return download(f"message-{id}.eml", files.load_original(mail.raw))
+    return original_download(f"message-{id}.eml", mail.raw)
 
 
 def add_message(request: HttpRequest) -> HttpResponse:
