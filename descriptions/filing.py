@@ -14,6 +14,7 @@ from challenges.deadlines import Schedule
 from challenges.deadlines.hindsight import meets_deadline
 from challenges.models import Enrollment
 from core import audit, files
+from core.clock import era_of
 from core.mail import queue_mail
 from descriptions.models import Attachment, Description, Reading
 from descriptions.reading.assess import Sent, answered_parts, assess, form_parts, is_quick_to_read
@@ -69,6 +70,7 @@ def _store(
         enrollment=enrollment,
         source=source,
         received_at=received_at,
+        clock_era=era_of(received_at, enrollment.descriptions.values_list("clock_era", "received_at")),
         met_first_deadline=from_archive or meets_deadline(schedule, schedule.rounds[0], team.pk, received_at),
         status=findings.status,
         parts=findings.parts,

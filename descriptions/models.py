@@ -93,6 +93,8 @@ class Description(models.Model):
     source = models.CharField(max_length=10, choices=Source)
     mail = models.ForeignKey(IncomingMail, models.PROTECT, null=True, related_name="descriptions")
     received_at = models.DateTimeField()
+    # It rises when the clock is found to have been set back. See `core.clock`.
+    clock_era = models.PositiveIntegerField(default=0)
     # Whether it met the first deadline as that stood on arrival, or at any time since.
     met_first_deadline = models.BooleanField()
     status = models.CharField(max_length=12, choices=Status)
@@ -104,7 +106,7 @@ class Description(models.Model):
     note = models.TextField(blank=True)
 
     class Meta:
-        ordering = ["-received_at", "-id"]
+        ordering = ["-clock_era", "-received_at", "-id"]
 
     def __str__(self) -> str:
         return f"Description {self.pk}"

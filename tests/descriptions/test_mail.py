@@ -202,3 +202,21 @@ def test_a_reply_with_a_description_of_its_own_drops_what_it_quotes(enrollment):
     deliver(message(enrollment.mail_address, text, subject="Re: description returned"))
     assert Description.objects.get().status == "accepted"
     assert "suspect" not in str(Description.objects.get().parts)
+
+
+def test_the_description_that_came_last_counts_although_the_clock_was_set_back(enrollment, clock):
+    clock("2030-04-03T00:00Z")
+    describe(enrollment, variables="While the clock was ahead")
+    clock("2030-04-02T00:00Z")
+    describe(enrollment, variables="Afterwards")
+    assert enrollment.descriptions.first().parts["variables"] == "Afterwards"
+
+
+def test_notices_from_while_the_clock_was_ahead_do_not_use_up_the_days_limit(enrollment, owner, clock):
+    clock("2030-04-03T00:00Z")
+    for _ in range(11):
+        deliver(message())
+    assert len(mail_to(owner, "confirm")) == 10
+    clock("2030-04-02T00:00Z")
+    deliver(message())
+    assert len(mail_to(owner, "confirm")) == 11
