@@ -9,7 +9,7 @@ import pytest
 
 from tools.mutants.making import Mutant, mutants_by_target
 from tools.mutants.rules import RULES
-from tools.mutants.running import Runner
+from tools.mutants.running import Runner, remembered_catches
 
 HARMLESS = Path(__file__).with_name("harmless.txt")
 
@@ -18,9 +18,13 @@ def main() -> int:
     parser = argparse.ArgumentParser(prog="python -m tools.mutants", description=__doc__)
     parser.add_argument("texts", metavar="TEXT", nargs="*", help="a rule, a file, a function or a change")
     parser.add_argument("--processes", type=int, default=os.cpu_count() or 1, help="how many run at once")
+    parser.add_argument("--uncaught", action="store_true", help="leave out those that an earlier run caught")
     options = parser.parse_args()
+    left_out = remembered_catches() if options.uncaught else {}
 
     def is_wanted(rule: str, mutant: Mutant) -> bool:
+        if str(mutant) in left_out:
+            return False
         return not options.texts or any(text == rule or text in str(mutant) for text in options.texts)
 
     harmless = {line for line in HARMLESS.read_text().splitlines() if line and not line.startswith("#")}

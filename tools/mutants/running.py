@@ -8,11 +8,13 @@ import time
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import partial
+from itertools import chain
 from pathlib import Path
 from types import FrameType
 from typing import Any, NoReturn
 
 import pytest
+from django.contrib.auth.password_validation import get_default_password_validators
 from django.core.management import call_command
 from django.db import connection
 from django.template import engines
@@ -40,6 +42,11 @@ _FAILED = "failed"
 _STARVED = "starved"
 
 
+def remembered_catches() -> dict[str, str]:
+    """Return, by a mutant's description, the test that last caught it."""
+    return json.loads(_MEMORY.read_text()) if _MEMORY.exists() else {}
+
+
 class Runner:
     """Tries the mutants of each target in turn. Tests are known by their pytest ids."""
 
@@ -48,7 +55,7 @@ class Runner:
         self.process_count = process_count
         self.caught: set[Mutant] = set()
         self.survivors: list[Mutant] = []
-        self.remembered: dict[str, str] = json.loads(_MEMORY.read_text()) if _MEMORY.exists() else {}
+        self.remembered: dict[str, str] = remembered_catches()
         # By file and function, how many of its mutants each test has caught.
         self.catches: dict[tuple[Path, str], Counter[str]] = defaultdict(Counter)
         # By test, the processor time that it takes without a mutant, and the lines of targets that it runs.
@@ -80,35 +87,43 @@ class Runner:
     def _warm_up(self) -> None:
         """Load here what each process would otherwise load again."""
         warm_up()
+        get_default_password_validators()
         for folder in engines["django"].dirs:
             for path in Path(folder).rglob("*.html"):
                 get_template(str(path.relative_to(folder)))
         self.functions = live_functions({Path(target.file) for target in self.mutants})
 
     def _try_target(self, target: Target, mutants: Sequence[Mutant]) -> None:
-        """Try the tests that caught these mutants the last time, and the target's others only if need be."""
+        """Try the test that caught each mutant the last time, and the target's others only if need be."""
         files = [path.resolve() for path in target.test_files]
         tests = [test for test, item in self.tests.items() if item.path in files]
-        proven = {self.remembered.get(str(mutant)) for mutant in mutants}
-        proven_tests = [test for test in tests if test in proven]
-        other_tests = [test for test in tests if test not in proven]
-        uncaught = list(self._not_caught_by(proven_tests, mutants))
-        for mutant in self._not_caught_by(other_tests, uncaught):
+        last_catchers = {}
+        uncaught = []
+        for mutant in mutants:
+            test = self.remembered.get(str(mutant))
+            if test in tests:
+                last_catchers[mutant] = [test]
+            else:
+                uncaught.append(mutant)
+        uncaught += self._passing(last_catchers)
+        for mutant in self._passing(dict.fromkeys(uncaught, tests)):
             self.survivors.append(mutant)
+            self.remembered.pop(str(mutant), None)
+            _MEMORY.write_text(json.dumps(self.remembered))
             print(f"  survives: {mutant}", flush=True)
 
-    def _not_caught_by(self, tests: Sequence[str], mutants: Sequence[Mutant]) -> Iterator[Mutant]:
-        """Yield the mutants that pass these tests, and note those that are caught.
+    def _passing(self, tests: Mapping[Mutant, Sequence[str]]) -> Iterator[Mutant]:
+        """Yield the mutants that pass their tests, and note those that are caught.
 
         A mutant whose process was starved or killed at every attempt is neither.
         """
-        if not tests or not mutants:
-            yield from mutants
-            return
-        self._learn_about(tests)
+        self._learn_about(list(dict.fromkeys(chain.from_iterable(tests.values()))))
+        mutants = list(tests)
         for _ in range(_ATTEMPTS):
             undecided = []
-            jobs = (partial(self._try, mutant, self._likeliest_first(mutant, tests)) for mutant in mutants)
+            jobs = (
+                partial(self._try, mutant, self._likeliest_first(mutant, tests[mutant])) for mutant in mutants
+            )
             for position, result in self.processes.run(jobs):
                 mutant = mutants[position]
                 if result is None or result["outcome"] == _STARVED:
@@ -131,13 +146,14 @@ class Runner:
         lines = {(path, line) for line in mutant.lines}
         catches = self.catches[mutant.path, mutant.function]
 
-        def order(test: str) -> tuple[bool, int, int, float]:
+        def cost_per_chance(test: str) -> float:
             # The second case of a test is less likely to catch anything than the first of another.
             cases = getattr(getattr(self.tests[test], "callspec", None), "indices", {})
-            case = max(cases.values(), default=0)
-            return test != self.remembered.get(str(mutant)), -catches[test], case, self.seconds[test]
+            case: int = max(cases.values(), default=0)
+            chance = (1 + 10 * catches[test]) / (1 + case)
+            return self.seconds[test] / chance
 
-        return sorted((test for test in tests if lines & self.lines[test]), key=order)
+        return sorted((test for test in tests if lines & self.lines[test]), key=cost_per_chance)
 
     def _learn_about(self, tests: Sequence[str]) -> None:
         """Run each new test without a mutant. It must pass, and it shows which lines it runs."""
