@@ -56,6 +56,7 @@ def assert_old_calls_work(old_functions, new_functions):
             assert [arrived.get(argument) for argument in by_position] == by_position, name
 
 
+@pytest.mark.quick
 def test_every_address_still_takes_its_methods(release):
     methods = probe(release, "routes")
     assert [address for address in methods if not methods[address]] == []

@@ -33,7 +33,7 @@ RULES = {
     "known when": [
         Target("scoring/truth/versions.py", "known_when truth_loads"),
         Target("challenges/deadlines/hindsight.py", "known_when", ("known_by",)),
-        Target("scoring/plans.py", "known_when history ensembles"),
+        Target("scoring/plans.py", "known_when plans history ensembles"),
     ],
     "issuing": [
         Target("scoring/ensembles/issuing.py", "ensembles latecomers"),
@@ -42,14 +42,14 @@ RULES = {
         Target("scoring/ensembles/latecomers.py", "latecomers ensembles"),
     ],
     "deadlines": [
-        Target("challenges/deadlines/schedule.py", "deadlines running hindsight"),
-        Target("challenges/deadlines/moves.py", "deadlines hindsight edits held_files"),
+        Target("challenges/deadlines/schedule.py", "deadlines running hindsight clock_steps"),
+        Target("challenges/deadlines/moves.py", "deadlines hindsight edits held_files clock_steps"),
         Target("challenges/deadlines/hindsight.py", "hindsight held_files"),
         Target("challenges/round_edits.py", "edits deadlines"),
-        Target("challenges/binding.py", "binding edits editor running"),
+        Target("challenges/binding.py", "binding edits editor running kept_rules unchanged_forms"),
     ],
     "counting": [
-        Target("submissions/counting.py", "counting uploads held_files running"),
+        Target("submissions/counting.py", "counting uploads held_files running order_after_clock_steps"),
         Target("submissions/coverage.py", "counting ranks"),
         Target("submissions/intake.py", "uploads counting held_files hindsight running"),
         Target("submissions/admission.py", "held_files"),
