@@ -16,11 +16,11 @@ from challenges.deadlines.hindsight import open_rounds_with_public_results
 from challenges.models import Challenge
 from challenges.organizer import action_page
 from core import files
+from core.downloads import original_download
 from scoring import truth
 from scoring.evaluation import reaches
 from scoring.models import TruthVersion
 from teams.models import Team
-from web.downloads import download
 from web.forms import UploadsField, bind, done, reason_field
 from web.waiting import wait_until
 
@@ -109,7 +109,7 @@ def roll_back(request: HttpRequest, challenge: Challenge, organizer: Team, numbe
 @organizer_page
 def source(request: HttpRequest, challenge: Challenge, organizer: Team, id: int) -> HttpResponseBase:
     row = one(challenge.truth_files.all(), "file", pk=id)
-    return download(row.name, files.load_original(row.file))
+    return original_download(row.name, row.file)
 
 
 @organizer_page
