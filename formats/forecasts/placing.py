@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from formats.forecasts.answers import Answer, Forecast, SampleIds
+from formats.forecasts.exactness import exact_values
 from formats.forecasts.gaps import report_gaps
 from formats.forecasts.requirements import needed_cells
 from formats.forecasts.samples import check_samples, sample_slots
@@ -19,6 +20,8 @@ from formats.tables.duplicates import first_of_each
 from formats.tables.numbers import NOISE, Numbers, check_numbers, read_numbers
 from formats.tables.table import Floats, Indexes, Mask, any_in_row
 from formats.text import number
+
+_HUB_WOULD_REFUSE = "hub_would_refuse"
 
 
 @dataclass
@@ -62,7 +65,16 @@ def read_forecast(layout: Layout, located: Located, lenient: bool) -> Forecast |
                 report_gaps(reports[at], grid, needed[at], np.zeros((grid.size, 1), np.int64), None)
     names = [grid.question.label if len(grids) > 1 else "" for grid in grids]
     table.report.add_parts(dict(zip(names, reports, strict=True)))
+    _join_hub_warnings(table.report)
     return Forecast(answers) if is_placed else None
+
+
+def _join_hub_warnings(report: Report) -> None:
+    """Make one entry of what a hub would refuse in the file's form and in its values."""
+    warnings = [problem for problem in report.problems if problem.code == _HUB_WOULD_REFUSE]
+    if len(warnings) > 1:
+        report.problems = [problem for problem in report.problems if problem.code != _HUB_WOULD_REFUSE]
+        report.add_parts({"": Report(warnings)})
 
 
 def _shifts(grid: Grid, located: Located) -> Indexes | None:
@@ -110,7 +122,12 @@ def _check_values(rows: _Rows, lenient: bool) -> Floats:
     values = kind.check_values(table, numbers, values, rows.slots)
     if not kind.holds_probabilities:
         values = np.where(_breaks_bounds(rows, numbers, values), np.nan, values)
-    return np.where(np.isfinite(numbers.values), numbers.values, np.nan) if lenient else values
+    if lenient:
+        return np.where(np.isfinite(numbers.values), numbers.values, np.nan)
+    if rows.grid.definition.hub:
+        summary = "The hub's own validator would refuse a value that is barely out of bounds, in {rows}."
+        table.flag(_HUB_WOULD_REFUSE, np.abs(values - numbers.values) > 0, summary, numbers.describe)
+    return values
 
 
 def _breaks_bounds(rows: _Rows, numbers: Numbers, values: Floats) -> Mask:
@@ -209,4 +226,24 @@ def _check_matrix(
         usual, _ = next(slot_patterns(np.where(given, 0.0, np.nan)))
         whole[usual] = is_readable[usual]
     values[~whole] = np.nan
+    if grid.definition.hub and not lenient:
+        _warn_of_slips(grid, placed)
     return Answer(grid, values, matrix.sample_ids)
+
+
+def _warn_of_slips(grid: Grid, placed: Placed) -> None:
+    """Warn of the slips of rounding that the portal forgives and the hub's own validator does not."""
+    values = placed.values
+    exact = exact_values(grid.kind, values)
+    if exact is values:
+        return
+    is_slip = (exact != values) & ~np.isnan(values)
+
+    def detail(cell: int) -> str:
+        if grid.question.output_type == "pmf":
+            return f"sums to {np.nansum(values[cell]):.12g}, and should be divided by its sum"
+        slot = is_slip[cell].argmax()
+        return f"has {values[cell, slot]}, and should have {exact[cell, slot]}"
+
+    summary = "The hub's own validator would refuse an error of rounding in {cells}."
+    placed.flag(_HUB_WOULD_REFUSE, is_slip, summary, detail)

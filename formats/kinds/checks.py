@@ -10,7 +10,8 @@ from formats.tables.numbers import NOISE, Numbers
 from formats.tables.table import Floats, Indexes, Mask, Table
 from formats.text import counted, number
 
-_EXACT_SUM = 1e-6
+# A sum this close to 1 draws no warning, except in a hub.
+EXACT_SUM = 1e-6
 
 
 @dataclass(frozen=True)
@@ -54,7 +55,7 @@ def check_sums(placed: Placed, tolerance: float, first_slot: int = 0) -> None:
     sums = np.where(placed.whole, np.nansum(placed.values[:, first_slot:], axis=1), 1)
     gap = np.abs(sums - 1)[:, None]
     is_summed = np.arange(placed.values.shape[1]) >= first_slot
-    tolerance = max(tolerance, _EXACT_SUM)
+    tolerance = max(tolerance, EXACT_SUM)
     far = gap > tolerance + NOISE
 
     def detail(cell: int) -> str:
@@ -63,7 +64,7 @@ def check_sums(placed: Placed, tolerance: float, first_slot: int = 0) -> None:
     summary = f"The probabilities' sum is over {tolerance:g} away from 1 in {{cells}}."
     placed.flag("bad_sum", far & is_summed, summary, detail)
     summary = "The probabilities' sum is nearly 1 in {cells}."
-    placed.flag("inexact_sum", (gap > _EXACT_SUM) & ~far & is_summed, summary, detail)
+    placed.flag("inexact_sum", (gap > EXACT_SUM) & ~far & is_summed, summary, detail)
 
 
 def check_never_falls(placed: Placed, code: str, summary: str, describe_slot: Callable[[int], str]) -> None:
