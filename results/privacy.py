@@ -1,11 +1,14 @@
 """A description as the public may read it."""
 
 import re
+from typing import Any
 
 from challenges.models import REFERENCE_LENGTH, REFERENCE_LETTERS, Enrollment
 from descriptions.filing import described_names
 from descriptions.models import Description
 from descriptions.reading.assess import form_parts
+from descriptions.reading.hub_metadata import without_people
+from descriptions.stored_metadata import stored_metadata
 from formats.text import key
 from results.audience import Results
 from scoring.entrants import Entrant
@@ -54,13 +57,55 @@ def public_description(results: Results, entrant: Entrant) -> list[tuple[str, st
     shown = []
     for part in form_parts(results.definition.description):
         if part.is_public and part.key not in description.personal_parts:
-            text = _PEOPLE_HEADING.split(description.parts.get(part.key, ""), maxsplit=1)[0]
-            text = _SIGN_OFF.split(text, maxsplit=1)[0]  # A mail's signature follows its last answer.
+            text = description.parts.get(part.key, "")
             if part.holds == "team_name":  # People whose heading was not recognised would follow it.
                 text = text.partition("\n")[0]
-            if text := _without_names(_without_secrets(text, enrollment), hidden).strip():
+            if text := _public_text(text, enrollment, hidden).strip():
                 shown.append((part.title, text))
     return shown
+
+
+def public_metadata(results: Results, entrant: Entrant) -> dict[str, Any]:
+    """Return the keys and values of a model's metadata, except those that name people.
+
+    They are those of the latest accepted version. An imported file is used even if it fails its hub's schema,
+    since the hub has published it. An aliased team's metadata is withheld whole.
+    """
+    enrollment = entrant.enrollment
+    if enrollment is None or (enrollment.team.uses_alias and not results.real_names):
+        return {}
+    standing = enrollment.descriptions.exclude(status=Description.Status.RETURNED)
+    description = (
+        standing.filter(status=Description.Status.ACCEPTED).first()
+        or standing.filter(source=Description.Source.ARCHIVE).first()
+    )
+    if description is None:
+        return {}
+    form = results.definition.description
+    hidden = {} if results.real_names else _aliased_names(enrollment)
+    fields = without_people(
+        stored_metadata(description, form),
+        personal=description.personal_parts,
+        public=[part.key for part in form_parts(form) if part.is_public],
+    )
+    return {name: _public_value(value, enrollment, hidden) for name, value in fields.items()}
+
+
+def _public_value(value: Any, enrollment: Enrollment, hidden: dict[str, str]) -> Any:
+    if isinstance(value, dict):
+        return {
+            _public_value(name, enrollment, hidden): _public_value(item, enrollment, hidden)
+            for name, item in value.items()
+        }
+    if isinstance(value, list):
+        return [_public_value(item, enrollment, hidden) for item in value]
+    return _public_text(value, enrollment, hidden) if isinstance(value, str) else value
+
+
+def _public_text(text: str, enrollment: Enrollment, hidden: dict[str, str]) -> str:
+    text = _PEOPLE_HEADING.split(text, maxsplit=1)[0]
+    text = _SIGN_OFF.split(text, maxsplit=1)[0]  # A mail's signature follows its last answer.
+    return _without_names(_without_secrets(text, enrollment), hidden)
 
 
 def _without_secrets(text: str, enrollment: Enrollment) -> str:

@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from functools import lru_cache
 from typing import Any
 
@@ -38,6 +38,12 @@ _PUBLIC = [
     "institutional_affil",
 ]
 _USUAL = ("team_name", "team_abbr", "model_name", "model_abbr", "model_id")
+# A word in a field's name which says that it holds people, or a way to reach them.
+_PEOPLE_WORD = re.compile(
+    r"(co)?(author|contributor|contact|member|investigator|maintainer|developer|creator|submitter|leader"
+    r"|owner|user|username|handle|person|people|personnel|staff|pi|by|e?mail|(tele)?phone|tel|mobile|fax"
+    r"|address|orcid|twitter|bluesky|mastodon|linkedin|signature|acknowledge?ment)(s|es)?"
+)
 
 
 def _properties(schema: dict[str, Any]) -> dict[str, dict[str, Any]]:
@@ -102,6 +108,54 @@ def _item(line: str, names: list[str]) -> dict[str, str]:
             item[name] = parts.pop(parts.index(found))
     others = [name for name in names if name not in ("email", "orcid")]
     return dict(zip(others, ", ".join(parts).split(", ", len(others) - 1), strict=False)) | item
+
+
+def without_people(
+    fields: dict[str, Any], *, personal: Collection[str], public: Collection[str]
+) -> dict[str, Any]:
+    """Return the metadata without the fields that name people, at any depth.
+
+    Such a field is among `personal`, or its name says so. A field that is not known to be `public` is also
+    left out if it mentions somebody from those fields.
+    """
+    people = []
+    kept = {}
+    for name, value in fields.items():
+        if _holds_people(name, value) or (name in personal and not isinstance(value, bool)):
+            people += _names_in(value)
+        else:
+            kept[name] = _without_nested_people(value)
+    mentions = [re.compile(rf"\b{re.escape(person)}\b") for person in people if person]
+    return {
+        name: value
+        for name, value in kept.items()
+        if name in public or not any(mention.search(flatten(value).casefold()) for mention in mentions)
+    }
+
+
+def _holds_people(name: object, value: Any) -> bool:
+    words = [word.lower() for word in re.findall(r"[A-Z]?[a-z]+|[A-Z]+", str(name))]
+    # A team's lead is a person, and a lead time is not.
+    is_personal = any(map(_PEOPLE_WORD.fullmatch, words)) or words[-1:] in (["lead"], ["leads"])
+    return is_personal and not isinstance(value, bool)
+
+
+def _names_in(value: Any) -> list[str]:
+    """Return the names, in lower case, in a field of people. In a line of text, the name comes first."""
+    if isinstance(value, list):
+        return [name for item in value for name in _names_in(item)]
+    text = flatten(value.get("name", value) if isinstance(value, dict) else value)
+    return [line.partition(",")[0].strip() for line in text.casefold().splitlines()]
+
+
+def _without_nested_people(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {
+            name: _without_nested_people(item)
+            for name, item in value.items()
+            if not _holds_people(name, item)
+        }
+    return list(map(_without_nested_people, value)) if isinstance(value, list) else value
 
 
 def check_against_schema(fields: dict[str, Any], schema_text: str, model: str) -> Findings:

@@ -9,6 +9,8 @@ from formats.text import one_line
 
 _TRUTH_WORDS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 _REFERENCES = ("$ref", "$dynamicRef", "$recursiveRef")
+_INDIRECT_KEYWORDS = ("$ref", "allOf", "anyOf", "oneOf")
+_TYPING_KEYWORDS = ("type", "enum", *_INDIRECT_KEYWORDS)
 
 
 def _validator(schema: dict[str, Any]) -> Any:
@@ -45,9 +47,15 @@ def check_schema(schema: dict[str, Any]) -> list[str]:
     return ["it refers to other files, whose rules are not checked."] * (_without_outside(schema) != schema)
 
 
-def as_typed(value: Any, schema: Any, root: dict[str, Any], depth: int = 0) -> Any:
-    """YAML that was read as text, with the numbers and truth values that the schema asks for."""
+def as_typed(value: Any, schema: Any, root: dict[str, Any], depth: int = 0, *, guess: bool = False) -> Any:
+    """YAML that was read as text, with the numbers and truth values that the schema asks for.
+
+    With `guess`, a value whose type the schema leaves open gets the type that it looks like.
+    """
     schema = schema if isinstance(schema, dict) and depth < 30 else {}
+    if guess and isinstance(value, str) and schema.keys().isdisjoint(_TYPING_KEYWORDS):
+        return _guessed(value)
+    guess = guess and schema.keys().isdisjoint(_INDIRECT_KEYWORDS)
     if isinstance(reference := schema.get("$ref"), str) and reference.startswith("#/"):
         target: Any = root
         for step in reference.split("/")[1:]:
@@ -58,11 +66,11 @@ def as_typed(value: Any, schema: Any, root: dict[str, Any], depth: int = 0) -> A
     types = [schema["type"]] if isinstance(schema.get("type"), str) else schema.get("type", [])
     if isinstance(value, dict):
         return {
-            name: as_typed(item, schema.get("properties", {}).get(name), root, depth + 1)
+            name: as_typed(item, schema.get("properties", {}).get(name), root, depth + 1, guess=guess)
             for name, item in value.items()
         }
     if isinstance(value, list):
-        return [as_typed(item, schema.get("items"), root, depth + 1) for item in value]
+        return [as_typed(item, schema.get("items"), root, depth + 1, guess=guess) for item in value]
     if not isinstance(value, str) or "string" in types:
         return value
     if "boolean" in types and value.lower() in _TRUTH_WORDS:
@@ -70,9 +78,20 @@ def as_typed(value: Any, schema: Any, root: dict[str, Any], depth: int = 0) -> A
     if {"number", "integer"} & set(types) and re.fullmatch(
         r"[+-]?\d{1,18}(\.\d*)?([eE][+-]?\d{1,2})?", value
     ):
-        return float(value)
+        return int(value) if value.lstrip("+-").isdecimal() else float(value)
     # R reads a list of one item and the item alone as the same.
     return [as_typed(value, schema.get("items"), root, depth + 1)] if "array" in types else value
+
+
+def _guessed(text: str) -> Any:
+    """Return the text as a truth value, or as a number that is written in just that way, or else as it is."""
+    if text.lower() in ("true", "false"):
+        return text.lower() == "true"
+    if re.fullmatch(r"-?\d{1,15}(\.\d{1,15})?", text):
+        number = float(text) if "." in text else int(text)
+        if str(number) == text:
+            return number
+    return text
 
 
 def schema_problems(fields: dict[str, Any], schema: dict[str, Any]) -> Iterator[tuple[str, str]]:

@@ -1,6 +1,7 @@
 """Forecasts and truth as the typed tables of a hub."""
 
-from collections.abc import Mapping
+import datetime as dt
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -16,17 +17,25 @@ from formats.hubs.writing import has_numeric_ids, target_type, time_unit
 from formats.kinds import kind_of
 from formats.layouts import layout_of
 from formats.layouts.hubverse_rows import NULL
-from formats.tables.table import Indexes, labelled
+from formats.tables.table import Floats, Indexes, Mask, labelled
 from formats.truth import Observations, Observed
 from formats.truth.observations import ANY_HORIZON
 from formats.writers import forecast_table
 
 
-def model_output(definition: Definition, round_id: str, forecast: Forecast) -> pa.Table:
+def fits_integer_column(values: Floats) -> bool:
+    """Whether the values are whole, and small enough for R's integers."""
+    given = values[~np.isnan(values)]
+    return bool((given == np.rint(given)).all() and (np.abs(given) <= np.iinfo(np.int32).max).all())
+
+
+def model_output(
+    definition: Definition, round_id: str, forecast: Forecast, *, as_integers: bool = False
+) -> pa.Table:
+    """Return a forecast's table. Its values must have the same type in all of a hub's files."""
     layout = layout_of(definition, round_id)
     table = pa.concat_tables(forecast_table(layout, answer) for answer in forecast)
-    values = table["value"].to_numpy()
-    if all(question.whole for question in definition.questions) and (values == values.astype(np.int32)).all():
+    if as_integers:
         table = table.set_column(table.column_names.index("value"), "value", table["value"].cast(pa.int32()))
     return _typed(table, definition, definition.columns_of(layout.due))
 
@@ -45,36 +54,85 @@ def _typed(table: pa.Table, definition: Definition, names: Columns) -> pa.Table:
     return pa.table(columns)
 
 
-def target_data(source: Definition, definition: Definition, truth: Observations) -> dict[str, pa.Table]:
-    """The oracle output and the time series, by file name.
+def oracle_output(source: Definition, definition: Definition, truth: Observations) -> pa.Table | None:
+    """Return the oracle output, or None if it has no row.
 
-    `truth` uses the names of `source`, and the tables use those of its export, `definition`.
+    `truth` uses the names of `source`, and the table uses those of its export, `definition`.
     """
-    oracle: list[pa.Table] = []
-    series = []
-    for before, question in zip(source.questions, definition.questions, strict=True):
-        observed = truth.of(before)
-        oracle.append(_oracle(source, definition, question, observed.in_challenge))
-        # The hubverse allows a time series only of step-ahead targets that are not categories.
-        main = definition.questions_about(question.target_names[0])[0]
-        if (
-            time_unit(question)
-            and main is question
-            and target_type(question) in ("continuous", "discrete", "binary")
-        ):
-            own = observed.where(observed.horizons == ANY_HORIZON)
-            if kind_of(question).observes_numbers:
-                series.append(
-                    pa.table(_cells(source, definition, question, own) | {"observation": own.values})
-                )
-    found, names = {}, _names(definition)
-    for name, parts in (("oracle-output", oracle), ("time-series", series)):
-        if parts := [part for part in parts if part.num_rows]:
-            table = _typed(pa.concat_tables(parts, promote_options="default"), definition, names)
-            if names.horizon in table.column_names and table[names.horizon].null_count == len(table):
-                table = table.drop_columns(names.horizon)
-            found[name] = table
-    return found
+    parts = [
+        _oracle(source, definition, question, truth.of(original).in_challenge)
+        for original, question in zip(source.questions, definition.questions, strict=True)
+    ]
+    return _joined(parts, definition)
+
+
+def time_series(
+    source: Definition, definition: Definition, truth: Observations, as_of: Indexes | None = None
+) -> pa.Table | None:
+    """Return the time series, or None if it has no row.
+
+    `as_of` has the day of each observation's version, as an ordinal. A blank then takes a value back.
+    """
+    parts = []
+    for question, placed, rows in _series_rows(source, definition, truth):
+        columns = _cells(source, definition, question, placed)
+        columns["observation"] = pa.array(truth.numbers("value")[rows], from_pandas=True)
+        if as_of is not None:
+            days, day = np.unique(as_of[rows], return_inverse=True)
+            columns["as_of"] = pa.array(map(dt.date.fromordinal, days.tolist()), pa.date32()).take(day)
+        parts.append(pa.table(columns))
+    table = _joined(parts, definition)
+    return table.sort_by("as_of") if table is not None and as_of is not None else table
+
+
+def fits_time_series(source: Definition, definition: Definition, truth: Observations) -> Mask:
+    """Mark the observations that have a place in the time series."""
+    fits = np.zeros(len(truth), bool)
+    for _, _, rows in _series_rows(source, definition, truth):
+        fits[rows] = True
+    return fits
+
+
+def time_series_targets(source: Definition, definition: Definition) -> set[str]:
+    """Return the targets that have a time series, by their names in `source`."""
+    originals = [source.questions[question.position] for question in _series_questions(definition)]
+    return {name for question in originals for name in question.target_names}
+
+
+def _series_questions(definition: Definition) -> list[Question]:
+    """Return the main question of each step-ahead target of numbers. Only those may have a time series."""
+    return [
+        question
+        for question in definition.questions
+        if time_unit(question)
+        and definition.questions_about(question.target_names[0])[0] is question
+        and target_type(question) in ("continuous", "discrete", "binary")
+        and kind_of(question).observes_numbers
+    ]
+
+
+def _series_rows(
+    source: Definition, definition: Definition, truth: Observations
+) -> Iterator[tuple[Question, Observed, Indexes]]:
+    """Yield each question that has a time series, with its observed cells and their rows in `truth`."""
+    # `of` passes over blanks, so it is given each row's number in place of its value.
+    numbered = truth.with_values(np.arange(len(truth), dtype=float))
+    numbered = numbered.where(truth.matching("horizon", [ANY_HORIZON]) & truth.matching("output_type", [""]))
+    for question in _series_questions(definition):
+        placed = numbered.of(source.questions[question.position])
+        yield question, placed, placed.values.astype(np.int64)
+
+
+def _joined(parts: list[pa.Table], definition: Definition) -> pa.Table | None:
+    """Join the parts of a table of truth. It has a column of horizons only if a value depends on one."""
+    parts = [part for part in parts if part.num_rows]
+    if not parts:
+        return None
+    names = _names(definition)
+    table = _typed(pa.concat_tables(parts, promote_options="default"), definition, names)
+    if names.horizon in table.column_names and table[names.horizon].null_count == len(table):
+        return table.drop_columns(names.horizon)
+    return table
 
 
 def _names(definition: Definition) -> Columns:
@@ -134,19 +192,22 @@ def _oracle(source: Definition, definition: Definition, question: Question, obse
     )
 
 
-def target_data_config(definition: Definition, tables: Mapping[str, pa.Table]) -> dict[str, dict[str, Any]]:
-    if "oracle-output" not in tables:
-        return {}
-    others = ("output_type", "output_type_id", "oracle_value", "observation")
+def target_data_config(definition: Definition, tables: Mapping[str, pa.Table]) -> dict[str, Any]:
+    """Return the content of target-data.json for those tables, of which there is at least one."""
+    others = ("output_type", "output_type_id", "oracle_value", "observation", "as_of")
     units = {
         name: [column for column in table.column_names if column not in others]
         for name, table in tables.items()
     }
-    names, unit = _names(definition), units.get("time-series", units["oracle-output"])
-    config = {
+    names = _names(definition)
+    unit = units.get("time-series") or units["oracle-output"]
+    config: dict[str, Any] = {
         "observable_unit": unit,
         "date_col": names.date if names.date in unit else names.round,
         "versioned": False,
-        "oracle-output": {"has_output_type_ids": True, "observable_unit": units["oracle-output"]},
     }
-    return {"target-data": config}
+    if "time-series" in tables and "as_of" in tables["time-series"].column_names:
+        config["time-series"] = {"versioned": True}
+    if "oracle-output" in tables:
+        config["oracle-output"] = {"has_output_type_ids": True, "observable_unit": units["oracle-output"]}
+    return config

@@ -2,17 +2,19 @@
 
 import datetime as dt
 import json
+import re
 import zoneinfo
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from formats.definition_files import build_definition
 from formats.definitions.asks import Ask, Columns, requires
 from formats.definitions.definition import Definition
 from formats.definitions.questions import JOINER, Question
-from formats.grid import Block, Grid
+from formats.forecasts import Forecast
+from formats.forecasts.requirements import needed_cells
+from formats.grid import Block, Grid, grids_of
 from formats.hubs.tasks import HINTS
 from formats.kinds import kind_of
 from formats.layouts import layout_of
@@ -21,43 +23,32 @@ from formats.layouts.hubverse_rows import NULL
 from formats.tables.dates import iso_date
 
 Config = dict[str, Any]
-_LONGEST_ID = 30
+_WORD = r"[\w!#$%&'*+/=?^`{|}~-]+"
+_LABEL = r"[a-z0-9]([a-z0-9-]*[a-z0-9])?"
+_CONTACT = re.compile(rf"{_WORD}(\.{_WORD})*@{_LABEL}(\.{_LABEL})+", re.ASCII | re.IGNORECASE)
 _AREAS = ("Africa/", "America/", "Asia/", "Atlantic/", "Australia/", "Europe/", "Indian/", "Pacific/", "US/")
 # Zones that are newer than the schema's list.
 _UNLISTED = ("America/Ciudad_Juarez", "America/Coyhaique")
 _A_YEAR = 366
 
 
-def in_hubverse_layout(definition: Definition) -> Definition:
-    """The definition as an export has it, with the same cells in the same order.
+def is_valid_contact(address: str) -> bool:
+    """Whether hubAdmin takes it for a mail address. That needs ASCII, and a dot in the domain."""
+    return bool(_CONTACT.fullmatch(address))
 
-    A target's name may be cut to fit.
-    """
-    fields = definition.model_dump()
-    if definition.file_layout == "cdc":
-        (question,) = definition.questions
-        every = {
-            "targets": "optional",
-            "locations": {"optional": question.location_index.names},
-            "horizons": "optional",
-        }
-        order = ("reference_date", "location", "target", "target_end_date")
-        fields |= {
-            "layout": "hubverse",
-            "columns": {"horizon": None, "order": order},
-            "asks": [every],
-            "template_values": (),
-        }
-    ids = {name: name for name in definition.target_names if len(name) <= _LONGEST_ID or definition.hub}
-    for number, name in enumerate(definition.target_names, 1):
-        short = name[:_LONGEST_ID].strip()
-        ids.setdefault(name, short if short not in ids.values() else f"{short[: _LONGEST_ID - 4]} {number}")
-    for target in (target for section in (fields, *fields["questions"]) for target in section["targets"]):
-        if (name := target["name"]) != ids[name]:
-            target |= {"name": ids[name], "title": target["title"] or name, "aliases": (name,)}
-    for choice in (ask["targets"] for ask in fields["asks"] if isinstance(ask["targets"], dict)):
-        choice |= {how: [ids[name] for name in names] for how, names in choice.items()}
-    return build_definition(fields)
+
+def has_required_values(definition: Definition, round_id: str, forecast: Forecast) -> bool:
+    """Whether a forecast has every cell and level that the exported config requires of it."""
+    grids = grids_of(definition, round_id)
+    held = {answer.grid.question.position: answer.answered for answer in forecast}
+    for position, needed in enumerate(needed_cells(grids, held)):
+        if (needed & ~held.get(position, np.zeros_like(needed))).any():
+            return False
+    for answer in (answer for answer in forecast if not answer.grid.kind.has_free_slots):
+        for block in answer.grid.blocks:
+            if np.isnan(answer.values[block.cells & answer.answered][:, block.allowed_slots]).any():
+                return False
+    return True
 
 
 def zone_name(definition: Definition, moments: Sequence[dt.datetime]) -> str:
@@ -129,6 +120,8 @@ def tasks_config(
             "model_tasks": tasks,
             "submissions_due": due,
         }
+        if names.date and any(names.date in _varying(task, names) for task in tasks):
+            _derive(block, names.date)
         # Rounds that differ only in these share a block.
         taken = [{name: task["task_ids"].pop(name) for name in _varying(task, names)} for task in tasks]
         if tasks:
@@ -141,16 +134,36 @@ def tasks_config(
                 task["task_ids"] = {
                     name: task["task_ids"][name] for name in layout.columns if name not in OUTPUT_COLUMNS
                 }
-    return {
+    config: Config = {
         "rounds": list(blocks.values()),
         "output_type_id_datatype": "double" if has_numeric_ids(definition) else "character",
     }
+    derived = [block.get("derived_task_ids") for block in blocks.values()]
+    if derived and derived[0] and derived.count(derived[0]) == len(derived):
+        config["derived_task_ids"] = derived[0]
+        for block in blocks.values():
+            del block["derived_task_ids"]
+    return config
+
+
+def _derive(block: Config, date_column: str) -> None:
+    """Say that the date follows from the round and the horizon.
+
+    A validator would otherwise ask for every required horizon with every date. A derived task id may have no
+    required value, even in a task without horizons.
+    """
+    block["derived_task_ids"] = [date_column]
+    for task in block["model_tasks"]:
+        choice = task["task_ids"][date_column]
+        dates = sorted([*(choice["required"] or []), *(choice["optional"] or [])])
+        task["task_ids"][date_column] = {"required": None, "optional": dates or None}
 
 
 def _varying(task: Config, names: Columns) -> list[str]:
     """The columns whose values change with the round: its own, and the date's if horizons decide it."""
     has_horizons = any(task["task_ids"].get(names.horizon, {}).values())
-    return [name for name in (names.round, names.date if has_horizons else None) if name]
+    has_dates = any(task["task_ids"].get(names.date, {}).values())
+    return [name for name in (names.round, names.date if has_horizons and has_dates else None) if name]
 
 
 def _tasks(layout: HubverseLayout, ask: Ask, fractional: Collection[int]) -> Iterator[Config]:
@@ -173,6 +186,9 @@ def _tasks(layout: HubverseLayout, ask: Ask, fractional: Collection[int]) -> Ite
     for tasks in together.values():
         questions, positions, required = zip(*(task["target"] for task in tasks), strict=True)
         names = [question.target_names[at] for question, at in zip(questions, positions, strict=True)]
+        # The hubverse has no word for a task that may be left out. It needs a column without required values.
+        if ask.may_be_left_out and ask.model_copy(update={"may_be_left_out": False}).is_compulsory:
+            required = (False,) * len(names)
         yield {
             "task_ids": tasks[0]["task_ids"] | _choices(layout.names.target, names, required),
             "output_type": tasks[0]["output_type"],
@@ -258,7 +274,7 @@ def _output(layout: HubverseLayout, grid: Grid, block: Block, fractional: Collec
 def _target(layout: HubverseLayout, question: Question, at: int) -> Config:
     target, unit = question.targets[at], time_unit(question)
     every = layout.definition.questions_about(target.name)
-    columns = layout.names.target.split(JOINER) if layout.names.target else []
+    column = layout.names.target
     hints = {
         "counts": every[0].counts,
         "rank_by": {own.output_type: kind_of(own).ranked_by for own in every},
@@ -269,9 +285,7 @@ def _target(layout: HubverseLayout, question: Question, at: int) -> Config:
         "target_id": target.name,
         "target_name": (target.title or target.name)[:100],
         "target_units": question.unit[:100],
-        "target_keys": dict(zip(columns, target.name.split(JOINER, len(columns) - 1), strict=True))
-        if columns
-        else None,
+        "target_keys": {column: target.name} if column else None,
         "target_type": target_type(every[0]),
         "is_step_ahead": bool(unit),
         **({"time_unit": unit} if unit else {}),

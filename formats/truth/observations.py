@@ -173,6 +173,12 @@ class Observations:
     def where(self, chosen: Mask | Indexes) -> "Observations":
         return Observations(self.table.filter(chosen) if chosen.dtype == bool else self.table.take(chosen))
 
+    def with_values(self, values: Floats) -> "Observations":
+        """Return the same rows with other values."""
+        return Observations(
+            self.table.set_column(_SCHEMA.get_field_index("value"), "value", pa.array(values))
+        )
+
     def matching(self, name: str, values: Iterable[object]) -> Mask:
         allowed = pa.array(list(values), _SCHEMA.field(name).type)
         return np.asarray(pc.is_in(self.table[name], allowed).to_numpy(), bool)

@@ -8,6 +8,7 @@ from django.db import transaction
 from challenges.models import Challenge
 from core import audit
 from formats.locations import UNKNOWN
+from formats.tables.table import Mask
 from formats.text import unknown
 from formats.truth.observations import Observations
 from scoring.models import Exclusion, TruthVersion
@@ -52,7 +53,14 @@ def scored_truth(version: TruthVersion, challenge: Challenge) -> Observations:
 
 
 def without_excluded(truth: Observations, challenge: Challenge) -> Observations:
+    excluded = is_excluded(truth, challenge)
+    return truth.where(~excluded) if excluded.any() else truth
+
+
+def is_excluded(truth: Observations, challenge: Challenge) -> Mask:
+    """Mark the observations of excluded cells."""
     index = challenge.definition.location_index
+    found = np.zeros(len(truth), bool)
     for exclusion in challenge.exclusions.all():
         excluded = np.ones(len(truth), bool)
         if exclusion.location:
@@ -60,5 +68,5 @@ def without_excluded(truth: Observations, challenge: Challenge) -> Observations:
             excluded &= (truth.labels("location").resolve(index.find_exactly) == at) & (at != UNKNOWN)
         for name, value in (("target", exclusion.target), ("day", exclusion.period)):
             excluded &= truth.matching(name, [value]) if value else True
-        truth = truth.where(~excluded)
-    return truth
+        found |= excluded
+    return found

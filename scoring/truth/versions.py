@@ -45,7 +45,8 @@ class Knowledge:
         self._read: dict[str, Observations] = {}
 
     @cached_property
-    def _revisions(self) -> Revisions | None:
+    def revisions(self) -> Revisions | None:
+        """The values that were loaded with the days of their versions, if any were."""
         return self._versions[0].read_revisions() if self._versions else None
 
     def _loaded_by(self, moment: dt.datetime) -> list[TruthVersion]:
@@ -54,10 +55,14 @@ class Knowledge:
         kinds = ([v for v in earlier if v.number], [v for v in earlier if not v.number])
         return [own[0] for own in kinds if own]
 
+    def last_load(self, moment: dt.datetime) -> dt.datetime | None:
+        """Return when truth or history was last loaded before that moment, if either had been."""
+        return max((version.loaded_at for version in self._loaded_by(moment)), default=None)
+
     def sources(self, moment: dt.datetime) -> list[object]:
         """A fingerprint of what `at` would return, and far quicker to get. Empty if nothing was known."""
         day = moment.astimezone(self.challenge.zone).toordinal()
-        sums = self._revisions.checksums if self._revisions else {}
+        sums = self.revisions.checksums if self.revisions else {}
         return [
             *(v.observations for v in self._loaded_by(moment)),
             *(pair for pair in sums.items() if pair[0] <= day),
@@ -69,8 +74,8 @@ class Knowledge:
             if version.observations not in self._read:
                 self._read[version.observations] = version.read()
         parts = [self._read[version.observations] for version in loaded]
-        if self._revisions:
-            dated = self._revisions.on(moment.astimezone(zone).date())
+        if self.revisions:
+            dated = self.revisions.on(moment.astimezone(zone).date())
             truth = next((version for version in loaded if version.number), None)
             # What was published after the truth in effect was loaded comes before it.
             is_newer = dated.as_of > (truth.loaded_at.astimezone(zone).toordinal() if truth else 0)

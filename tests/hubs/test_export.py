@@ -1,7 +1,6 @@
 import json
 
 import hubdata
-import jsonschema
 import pandas as pd
 import pytest
 from django.core.management import call_command
@@ -12,28 +11,27 @@ from formats.hubs.folder import HubFolder
 from formats.hubs.reading import read_hub
 from tests import support
 from tests.hubs.hub import COLUMNS, FIRST, MODEL, SECOND, changed, importhub, rows
-from tests.support import DATA, api, at, forecast, load_truth, truth, upload
+from tests.hubs.validators import config_problems, hub_problems
+from tests.support import api, at, forecast, load_truth, truth, upload
 
 
 def export(slug, folder):
     call_command("exporthub", slug, folder)
-    schemas = DATA / "hubs/schemas-v6"
-    for path in (folder / "hub-config").glob("*.json") if schemas.is_dir() else []:
-        if (schema := schemas / f"{path.stem}-schema.json").exists():
-            jsonschema.validate(json.loads(path.read_text()), json.loads(schema.read_text()))
+    assert list(config_problems(folder)) == []
     return folder
 
 
 def scores(organizer, slug):
     """Each competing model's scores, by question, round, model and score."""
     found, challenge = {}, api(organizer).get(f"/api/v1/challenges/{slug}/").json()
-    for number, question in enumerate(challenge["questions"]):
+    for question in challenge["questions"]:
+        label = question["targets"][0][:30].strip(), question["output_type"]
         for round in ("", challenge["rounds"][1]["id"]):
             query = {"output_type": question["output_type"], "round": round}
             query |= {"target": question["targets"][0]} if len(question["targets"]) == 1 else {}
             listed = api(organizer).get(f"/api/v1/challenges/{slug}/leaderboard/", query).json()["rows"]
             found |= {
-                (number, round, row["model"], name): value
+                (label, round, row["model"], name): value
                 for row in listed
                 if row["competing"]
                 for name, value in (row["scores"] | {"n": row["n"]}).items()
@@ -54,6 +52,7 @@ def test_an_export_is_a_valid_hub_whose_import_gives_the_same_scores(
     load_truth(organizer, truth(challenge))
     api(organizer).post(at("exclusions/"), {"location": "Texas-Harris", "reason": "A lost sample"})
     folder = export("tiny", tmp_path / "out")
+    assert hub_problems(folder) == []
     tasks = [
         task
         for block in json.loads((folder / "hub-config/tasks.json").read_text())["rounds"]
@@ -92,7 +91,7 @@ def test_an_imported_hub_comes_back_with_its_own_columns_and_values(hub, organiz
     table = pd.read_parquet(folder / f"model-output/{MODEL}/{SECOND}-{MODEL}.parquet")
     assert (list(table.columns), sorted(path.name for path in (folder / "model-output").iterdir())) == (
         COLUMNS,
-        ["Owl-baseline", MODEL],
+        ["Owl-baseline", MODEL, "portal-ensemble"],
     )
     table["horizon"] = table["horizon"].astype("Int64")
 
@@ -103,7 +102,8 @@ def test_an_imported_hub_comes_back_with_its_own_columns_and_values(hub, organiz
         )
 
     assert texts(table.to_dict("records")) == texts(old)
-    assert hubdata.connect_hub(folder).to_table().num_rows == 3 * len(old)
+    models = hubdata.connect_hub(folder).to_table()["model_id"].to_pylist()
+    assert len(models) - models.count("portal-ensemble") == 3 * len(old)
     data = (folder / f"model-output/{MODEL}/{FIRST}-{MODEL}.parquet").read_bytes()
     assert check_forecast(data, Grid(read_hub(HubFolder(folder)).definition, FIRST)).report.problems == []
     importhub(folder)

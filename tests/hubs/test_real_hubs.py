@@ -1,7 +1,11 @@
 import pytest
+from django.db.models import Q
 
+from submissions.models import Submission
+from tests.hubs.exports import ensembles, known_at_each_round, roles
 from tests.hubs.hub import importhub
 from tests.hubs.test_export import export, scores
+from tests.hubs.validators import metadata_problems, target_data_problems
 from tests.support import DATA, api, expected, needs_data
 
 pytestmark = needs_data
@@ -23,9 +27,16 @@ HUBS = {
 def test_a_real_hub_imports_and_its_export_is_valid_and_scores_the_same(organizer, tmp_path, name):
     outcome = importhub(DATA / "hubs" / name)
     assert (outcome["marked"], len(outcome["not_imported"])) == HUBS[name]
-    again = importhub(export(name, tmp_path / "again"))
-    assert (again["imported"], again["not_imported"]) == (outcome["imported"], [])
-    assert again["marked"] <= outcome["marked"]
+    folder = export(name, tmp_path / "again")
+    assert [*metadata_problems(folder), *target_data_problems(folder)] == []
+    again = importhub(folder)
+    built = len(list(folder.glob("model-output/portal-*/*")))
+    assert (again["imported"], again["not_imported"]) == (outcome["imported"] + built, [])
+    marked = Submission.objects.filter(round__challenge__slug="again", enrollment__competes=True)
+    assert marked.filter(Q(is_faulty=True) | Q(is_incomplete=True)).count() <= outcome["marked"]
+    assert roles("again").items() >= roles(name).items()
+    assert ensembles("again") == ensembles(name)
+    assert known_at_each_round("again") == known_at_each_round(name)
     assert scores(organizer, "again") == pytest.approx(scores(organizer, name))
 
 

@@ -1,6 +1,7 @@
 from argparse import ArgumentParser
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from django.core.management.base import BaseCommand, CommandError
 
@@ -9,7 +10,9 @@ from challenges.deadlines import closed_rounds
 from exchange.hub_export import write_hub
 from formats.text import counted, listing
 from results.audience import Results
+from scoring.entrants import ENSEMBLE
 from scoring.evaluation import evaluate_now
+from scoring.models import BuiltForecast
 
 
 class Command(BaseCommand):
@@ -26,16 +29,27 @@ class Command(BaseCommand):
             raise CommandError(f"{folder} is not an empty folder.")
         evaluate_now(challenge)
         results = Results(challenge, sees_all=True)
+        notes: list[str] = []
         try:
-            count = write_hub(results, folder)
+            count = write_hub(results, folder, notes)
         except OSError as error:
             raise CommandError(f"The hub could not be written: {error}") from error
         self.stdout.write(f"Wrote {counted(count, 'forecast')} to {folder}.")
-        used = {key for entrant in results.entrants.values() for key in entrant.forecasts}
-        if still_open := sorted(used - {round.key for round in closed_rounds(challenge)}):
-            self.stderr.write(
-                f"Do not publish it yet: it holds forecasts of open rounds ({listing(still_open)})."
-            )
-        holds = {"truth": results.observations is not None, "forecasts": count > 0}
-        for name in (name for name in holds if holds[name] and not getattr(challenge, f"{name}_published")):
-            self.stderr.write(f"It holds the {name}, which the site has not published.")
+        for note in [*notes, *_what_is_not_public(results)]:
+            self.stderr.write(note)
+
+
+def _what_is_not_public(results: Results) -> Iterator[str]:
+    """Yield a warning for each part of the export that the site does not show yet."""
+    challenge = results.challenge
+    used = {key for entrant in results.entrants.values() for key in entrant.forecasts}
+    if still_open := sorted(used - {round.key for round in closed_rounds(challenge)}):
+        yield f"Do not publish it yet: it holds forecasts of open rounds ({listing(still_open)})."
+    if challenge.truth_versions.exists() and not challenge.truth_published:
+        yield "It holds the truth, which the site has not published."
+    if used and not challenge.forecasts_published:
+        yield "It holds the forecasts, which the site has not published."
+    elif ensemble := results.entrants.get(ENSEMBLE):
+        built = cast(dict[str, BuiltForecast], ensemble.forecasts)
+        if unissued := sorted(key for key, forecast in built.items() if not forecast.issue):
+            yield f"It holds ensembles that have not been issued ({listing(unissued)})."

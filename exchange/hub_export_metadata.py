@@ -1,0 +1,88 @@
+"""The metadata of an exported hub's models, and the schema that it fits."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from challenges.models import Enrollment
+from exchange.hub_import import BUILT_BY_PORTAL
+from formats.definitions.questions import Question
+from formats.hubs.converting import target_ids
+from results.audience import Results
+from results.privacy import public_description, public_metadata
+from scoring.ensembles import Membership
+from scoring.entrants import ENSEMBLE, Entrant
+
+Metadata = dict[str, Any]
+NAMING_FIELDS = ("team_name", "team_abbr", "model_name", "model_abbr")
+_JSON_TYPES = {bool: "boolean", int: "number", float: "number", str: "string", list: "array", dict: "object"}
+
+
+def role_of(entrant: Entrant) -> str:
+    if entrant.enrollment:
+        return entrant.enrollment.role
+    return Enrollment.Role.ENSEMBLE if entrant.key == ENSEMBLE else Enrollment.Role.BASELINE
+
+
+def model_metadata(results: Results, membership: Membership, entrant: Entrant, model_id: str) -> Metadata:
+    """Return a model's metadata. The answers to a form that is not metadata go under `description`."""
+    team_abbr, model_abbr = model_id.split("-", 1)
+    fields: Metadata = {
+        "team_name": results.team(entrant),
+        "team_abbr": team_abbr,
+        "model_name": results.model(entrant),
+        "model_abbr": model_abbr,
+    }
+    if results.definition.description.format == "metadata":
+        stated = public_metadata(results, entrant)
+        fields |= {name: value for name, value in stated.items() if value or name not in NAMING_FIELDS}
+    else:
+        fields["description"] = dict(public_description(results, entrant) or [])
+    # These must agree with the file's name.
+    fields["team_abbr"] = team_abbr
+    fields["model_abbr"] = model_abbr
+    if "model_id" in fields:
+        fields["model_id"] = model_id
+    fields |= _designation(results, membership, entrant, fields)
+    fields[BUILT_BY_PORTAL] = not entrant.competes
+    return fields
+
+
+def _designation(results: Results, membership: Membership, entrant: Entrant, stated: Metadata) -> Metadata:
+    """Return the fields that put the model into the same ensembles after an import as it is in here."""
+    if role_of(entrant) != Enrollment.Role.TEAM:
+        return {"designated_model": stated.get("designated_model", False)}
+    questions = results.definition.questions
+    member_of = [question for question in questions if membership.is_designated(entrant, question)]
+    fields: Metadata = {"designated_model": bool(member_of)}
+    targets = stated.get("designated_targets") or []
+    targets = [str(name) for name in targets] if isinstance(targets, list) else [str(targets)]
+    if member_of and [question for question in questions if _is_chosen(question, targets)] != member_of:
+        targets = list(dict.fromkeys(name for question in member_of for name in question.target_names))
+    if targets:
+        ids = target_ids(results.definition)
+        fields["designated_targets"] = [ids.get(name, name) for name in targets]
+    return fields
+
+
+def _is_chosen(question: Question, targets: list[str]) -> bool:
+    return not targets or any(name in targets for name in question.target_names)
+
+
+def metadata_schema(models: Iterable[Mapping[str, Any]]) -> dict[str, Any]:
+    """Return a JSON Schema that lists every field of the models, with its type where they agree on one."""
+    types: dict[str, set[str | None]] = {name: {"string"} for name in NAMING_FIELDS}
+    types["designated_model"] = {"boolean"}
+    types[BUILT_BY_PORTAL] = {"boolean"}
+    for fields in models:
+        for name, value in fields.items():
+            types.setdefault(name, set()).add(_JSON_TYPES.get(type(value)))
+    properties = {}
+    for name, found in types.items():
+        is_agreed = len(found) == 1 and None not in found
+        properties[name] = {"type": found.pop()} if is_agreed else {}
+    return {
+        "$schema": "https://json-schema.org/draft/2020-12/schema",
+        "type": "object",
+        "properties": properties,
+        "required": list(NAMING_FIELDS),
+    }
