@@ -76,6 +76,7 @@ class LeaderboardRoute(OpenRoute):
         results, selection, found = scored.results, scored.selection, leaderboard(scored)
         version = scored.truth_version if results.evaluation and results.cards else None
         running = results.running
+        offer = found.baseline_notes.offer
         return Response(
             {
                 "truth_version": version and version.number,
@@ -88,6 +89,7 @@ class LeaderboardRoute(OpenRoute):
                 "up_to_date": results.is_up_to_date,
                 "scoring": running and ProgressSerializer(running).data,
                 "baseline": found.baseline,
+                "offered_baseline": offer and offer.key,
                 "warnings": found.warnings,
                 "rows": list(map(asdict, found.rows)),
             }

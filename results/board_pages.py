@@ -4,7 +4,6 @@ import math
 from typing import Any
 
 import numpy as np
-from django import forms
 from django.core.paginator import Paginator
 from django.http import HttpRequest, HttpResponse, QueryDict
 from django.utils.html import format_html_join
@@ -28,9 +27,10 @@ from results.selection import (
     PARAMETERS,
     Selection,
     official,
-    parameter_text,
     selection_from,
+    starting_selection,
 )
+from results.selection_form import SelectionForm, as_address
 from results.verdicts import verdicts
 from scoring.ensembles.issuing import issues
 from scoring.entrants import ENSEMBLE
@@ -41,43 +41,20 @@ from web.charts import figure, share_chart
 _SHADES = np.log([1 / 2, 1 / 1.4, 1 / 1.1, 1.1, 1.4, 2])
 
 
-class SelectionForm(forms.Form):
-    """The form under "More choices". A field that is left empty follows the chosen selection."""
-
-    def __init__(self, results: Results, query: QueryDict) -> None:
-        super().__init__(initial={name: parameter_text(query, name) for name in query}, auto_id="more-%s")
-        rounds = [(key, key) for key in results.definition.round_ids]
-        self._choose("from", "From round", rounds)
-        self._choose("to", "To round", rounds)
-        if results.question.periods and len(results.horizons) > 1:
-            self._type("horizons", "Horizons", ", ".join(map(str, results.horizons[:6])))
-        self._choose("baseline", "Baseline", [(name, name) for name in results.labels.values()])
-        if results.shows_truth:
-            self._type("locations", "Only these locations", "Names or codes")
-            self._type("without", "Without these locations", "Names or codes")
-            self._choose("truth", "Truth version", [(str(n), str(n)) for n in results.truth_numbers])
-            self.fields["as_of"] = forms.DateField(
-                label="Or the truth as of", required=False, widget=forms.DateInput({"type": "date"})
-            )
-        self.is_used = any(query.get(name) for name in self.fields)
-
-    def _choose(self, name: str, label: str, choices: list[tuple[str, str]]) -> None:
-        if len(choices) > 1:
-            self.fields[name] = forms.ChoiceField(
-                label=label, choices=[("", "As usual"), *choices], required=False
-            )
-
-    def _type(self, name: str, label: str, example: str) -> None:
-        self.fields[name] = forms.CharField(
-            label=label, required=False, widget=forms.TextInput({"placeholder": example})
-        )
-
-
 def _chooses_cells(query: QueryDict) -> bool:
     return any(query.get(name) for name in CELL_PARAMETERS)
 
 
-def _choices(results: Results, query: QueryDict, closed_only: bool) -> list[Choice]:
+def _name_of_set(results: Results, query: QueryDict, start: Selection) -> str:
+    """Return the value in the list of selections that stands for the one that the query starts from."""
+    usual = official(results)
+    if start.name and start.name != usual.name:
+        return start.name
+    is_everything = query.get("set") == EVERYTHING or (not query.get("set") and _chooses_cells(query))
+    return EVERYTHING if is_everything or usual == Selection() else OFFICIAL
+
+
+def _choices(results: Results, query: QueryDict, start: Selection, closed_only: bool) -> list[Choice]:
     """The drop-down lists for the question, the saved selection and the round."""
     choices = question_choices(results, query.get("target", ""), results.ranks_targets_together)
     sets = [(EVERYTHING, "All cells")]
@@ -85,11 +62,10 @@ def _choices(results: Results, query: QueryDict, closed_only: bool) -> list[Choi
         sets.insert(0, (OFFICIAL, usual.name or "The usual"))
     sets += [(row.name, row.name) for row in results.saved_selections if not row.is_official]
     if len(sets) > 1:
-        default = EVERYTHING if _chooses_cells(query) else sets[0][0]
-        choices.append(Choice("set", "Selection", sets, query.get("set") or default))
+        choices.append(Choice("set", "Selection", sets, _name_of_set(results, query, start)))
     keys = results.rounds if closed_only else results.definition.round_ids
     rounds = [(key, key) for key in reversed(keys) if results.grid(key).size]
-    return [*choices, Choice("round", "Round", [("", "All rounds"), *rounds], query.get("round", ""))]
+    return [*choices, Choice("round", "Round", [("", "All selected"), *rounds], query.get("round", ""))]
 
 
 def _query_string(results: Results, query: QueryDict) -> str:
@@ -105,12 +81,15 @@ def _selected(
     request: HttpRequest, results: Results, closed_only: bool = False
 ) -> tuple[Scored, dict[str, Any]]:
     """The scores that the address selects, and the template context that all of these pages share."""
-    query = request.GET.copy()
+    query = as_address(request.GET)
     query["target"] = results.board_target(query.get("target", ""))
-    selection, query_string = selection_from(results, query), _query_string(results, query)
+    start = starting_selection(results, query)
+    selection = selection_from(results, query)
+    query_string = _query_string(results, query)
+    has_round = bool(query.get("round")) and selection == selection.of_round(str(query["round"]))
     return Scored(results, selection, closed_only=closed_only), {
-        "choices": _choices(results, query, closed_only),
-        "selection_form": SelectionForm(results, query),
+        "choices": _choices(results, query, start, closed_only),
+        "selection_form": SelectionForm(results, start, selection, has_round=has_round),
         "query": query_string,
         "selected": query_string,
         "words": selection.in_words(bool(results.question.periods)),
@@ -148,6 +127,11 @@ def board(request: HttpRequest, results: Results) -> HttpResponse:
     )
 
 
+def _comparable_means(table: breakdowns.Breakdown) -> dict[str, float]:
+    means = zip(table.groups, table.comparable_means.tolist(), strict=True)
+    return {group: mean for group, mean in means if not math.isnan(mean)}
+
+
 @results_page
 def breakdown(request: HttpRequest, results: Results) -> HttpResponse:
     results.require(scores=True)
@@ -159,11 +143,10 @@ def breakdown(request: HttpRequest, results: Results) -> HttpResponse:
     fullest_first = sorted(tables.values(), key=lambda own: -len(own.groups))
     groups = list(dict.fromkeys(group for own in fullest_first for group in own.groups))
     page = Paginator(sorted(groups) if by == "round" else groups, 30).get_page(request.GET.get("page"))
-    scores = {
-        key: dict(zip(tables[key].groups, tables[key].means[:, 0].tolist(), strict=True)) for key in order
-    }
+    scores = {key: _comparable_means(tables[key]) for key in order}
     usual = {
-        group: float(np.median([own[group] for own in scores.values() if group in own])) for group in page
+        group: float(np.median([means[group] for means in scores.values() if group in means] or [0]))
+        for group in page
     }
 
     def cell(score: float | None, median: float) -> tuple[float | None, str]:
@@ -186,6 +169,7 @@ def breakdown(request: HttpRequest, results: Results) -> HttpResponse:
         by=breakdowns.BREAKDOWNS[by],
         rows=rows,
         truth=scored.truth_name,
+        slots_differ=found.board.slots_differ,
         **context,
     )
 
@@ -203,11 +187,13 @@ def _pair_cells(rule: Rule, row: list[Pair]) -> str:
 def pairs(request: HttpRequest, results: Results) -> HttpResponse:
     results.require(scores=True)
     scored, context = _selected(request, results)
-    table = [
+    found = leaderboard(scored)
+    context["table"] = [
         (results.labels[row[0].row.key], row[0].row.key, _pair_cells(context["rule"], row))
-        for row in pairwise(leaderboard(scored))
+        for row in pairwise(found)
     ]
-    return render_results(request, results, "pairs", "Head to head", table=table, **context)
+    context["slots_differ"] = found.board.slots_differ
+    return render_results(request, results, "pairs", "Head to head", **context)
 
 
 @results_page

@@ -5,7 +5,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
+from django.utils.http import urlencode
+
 from results.leaderboards import Leaderboard, Row
+from results.selection import query_for
 from scoring.boards import compared_rules
 from scoring.maths.rules import Rule
 from web.charts import Scale, figure
@@ -123,6 +126,17 @@ def _against_the_leader(row: Row) -> str:
     return _AGAINST_THE_LEADER[row.versus_leader.verdict] if row.versus_leader else ""
 
 
+def _offer_query(board: Leaderboard) -> str:
+    """Return the query of the same board with the baseline that it offers. It is empty without an offer."""
+    offer = board.baseline_notes.offer
+    if offer is None:
+        return ""
+    results = board.scored.results
+    question = {"target": board.scored.selection.target, "output_type": results.question.output_type}
+    chosen = replace(board.scored.selection, baseline=offer.key)
+    return urlencode(question | query_for(results, chosen))
+
+
 def board_table(board: Leaderboard, *, only: str = "", every_score: bool = False) -> dict[str, Any]:
     """The template context of `results/table.html`. `only` keeps just the row with that key."""
     columns = _columns(board)
@@ -154,4 +168,5 @@ def board_table(board: Leaderboard, *, only: str = "", every_score: bool = False
         "has_leader": bool(board.rows and board.rows[0].rank),
         "baseline_at": baseline and _drawing(baseline, main.name, scale),
         "every_score": every_score,
+        "offer_query": _offer_query(board),
     }

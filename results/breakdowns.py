@@ -7,8 +7,8 @@ import numpy as np
 from formats.tables.table import Floats, Indexes, Mask
 from results.audience import Results
 from results.scored import Scored
-from scoring.boards import side_by_side
 from scoring.maths import comparisons
+from scoring.side_by_side import Contender, SideBySide
 from web.refusals import invalid
 
 BREAKDOWNS = {
@@ -78,6 +78,8 @@ class Breakdown:
     n: Indexes
     # Groups by rules.
     means: Floats
+    # The mean of the score that ranks, on the levels that the models share. NaN where it has no such score.
+    comparable_means: Floats
     # The relative skill of the score that ranks, worked out within each group, and scaled by the baseline's.
     compared: dict[str, Floats]
 
@@ -86,31 +88,45 @@ def breakdown(scored: Scored, by: str) -> dict[str, Breakdown]:
     """The scores grouped by `by`, for each model that may be shown, by its key."""
     results = scored.results
     require_breakdown(results, by)
-    (group, names), rules = _groups(scored, by), scored.cells.rules
+    group, names = _groups(scored, by)
+    rules = scored.cells.rules
+    ranking_rule = scored.cells.ranking_rule
 
     def group_of(cells: Indexes, shifts: Indexes) -> Indexes:
         return group[cells] + np.clip(shifts, -_FURTHEST_SHIFT, _FURTHEST_SHIFT) * (by == "horizon")
 
-    tables, parts, competes = {}, [], []
-    for key, is_competing, own in scored.models():
-        if own.cells.size:
-            tables[key] = own.scores.sums(rules, group_of(own.cells, own.shifts), len(names))
-            parts.append((own.cells, own.shifts, own.scores.values.T[:1]))
-            competes.append(is_competing)
-    if not parts:
+    totals = {}
+    contenders = []
+    for key, competes, scores in scored.models():
+        if scores.cells.size:
+            totals[key] = scores.scores.sums(rules, group_of(scores.cells, scores.shifts), len(names))
+            contenders.append(Contender.of(key, competes, scores, [rules.index(ranking_rule)]))
+    if not contenders:
         return {}
-    columns, shifts, (scores,) = side_by_side(parts)
-    compared = _compared(
-        scored, list(tables), scores, np.array(competes), group_of(columns, shifts), len(names)
-    )
+    table = SideBySide(scored.cells, [ranking_rule], contenders, scored.sources)
+    (ranking_scores,) = table.scores
+    column_groups = group_of(table.cells, table.shifts)
+    compared = _compared(scored, list(totals), ranking_scores, table.competes, column_groups, len(names))
     found = {}
-    for at, (key, (sums, counts)) in enumerate(tables.items()):
+    for at, (key, (sums, counts)) in enumerate(totals.items()):
         used = np.flatnonzero(counts[:, 0])
         with np.errstate(invalid="ignore"):
             means = sums[used] / counts[used]
-        skills = {name: values[used, at] for name, values in compared.items()}
-        found[key] = Breakdown([names[own] for own in used], counts[used, 0].astype(np.int64), means, skills)
+        found[key] = Breakdown(
+            groups=[names[position] for position in used],
+            n=counts[used, 0].astype(np.int64),
+            means=means,
+            comparable_means=_group_means(ranking_scores[at], column_groups, len(names))[used],
+            compared={name: values[used, at] for name, values in compared.items()},
+        )
     return {key: found[key] for key in results.entrants if key in found}
+
+
+def _group_means(scores: Floats, group: Indexes, groups: int) -> Floats:
+    is_scored = ~np.isnan(scores)
+    sums = np.bincount(group[is_scored], scores[is_scored], groups)
+    with np.errstate(invalid="ignore"):
+        return np.asarray(sums / np.bincount(group[is_scored], minlength=groups))
 
 
 def _compared(

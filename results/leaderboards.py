@@ -5,12 +5,13 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from challenges.models import Enrollment
 from formats.tables.table import Floats
-from formats.text import quote
 from participation.eligibility import Checklist
+from results.board_warnings import BaselineNotes, baseline_notes, score_warnings
 from results.scored import Scored
 from scoring.boards import Board, compared_rules
-from scoring.entrants import Entrant
+from scoring.entrants import ENSEMBLE, Entrant
 from scoring.maths import comparisons
 from scoring.maths.rules import Rule
 from scoring.scorecards import strict
@@ -38,6 +39,8 @@ class Row:
     competing: bool
     reasons: list[str]
     marks: list[str]
+    # An `Enrollment.Role`. What the portal builds is an ensemble or a baseline.
+    role: str = Enrollment.Role.TEAM.value
     eligible: bool = False
     n: int = 0
     # The share of the board's cells that it forecast.
@@ -62,7 +65,12 @@ class Leaderboard:
     by_shared_cells: bool = False
     # The key of the model that scales relative skill, if it is among the rows.
     baseline: str | None = None
-    warnings: list[str] = field(default_factory=list)
+    baseline_notes: BaselineNotes = field(default_factory=BaselineNotes)
+    score_warnings: list[str] = field(default_factory=list)
+
+    @property
+    def warnings(self) -> list[str]:
+        return [*self.baseline_notes.warnings, *self.score_warnings]
 
     @property
     def rule(self) -> Rule:
@@ -93,7 +101,7 @@ class Leaderboard:
         return Versus(gap.cells, strict(sign * gap.mean + 0.0), interval, verdict)
 
     def by_round(self, key: str) -> list[float | None]:
-        """The mean of the score that ranks, in each of `board.rounds`."""
+        """The mean of the score that ranks, in each of `board.rounds`, on the levels that models share."""
         return [
             None if np.isnan(mean) else mean
             for mean in self.board.by_round[self.board.keys.index(key)].tolist()
@@ -124,7 +132,8 @@ def ranked(scored: Scored, board: Board, rows: list[Row]) -> Leaderboard:
         _fill(row, board, at[row.key], at[baseline.key] if baseline else None, scored)
     by_shared_cells = _settle_eligibility(rows, board, at, scored)
     shown = baseline.key if baseline and baseline.key in results.entrants else None
-    found = Leaderboard(scored, board, rows, by_shared_cells, shown, _baseline_warnings(scored, baseline))
+    notes = baseline_notes(scored, board, baseline)
+    found = Leaderboard(scored, board, rows, by_shared_cells, shown, notes, score_warnings(scored, board))
     rows.sort(key=lambda row: (not row.eligible, not row.competing, found.loss(row), row.model.casefold()))
     eligible = [row for row in rows if row.eligible]
     for row, rank in zip(eligible, comparisons.ranks(list(map(found.loss, eligible))), strict=True):
@@ -140,6 +149,8 @@ def _fill(row: Row, board: Board, at: int, baseline: int | None, scored: Scored)
         rule.name: strict(mean) for rule, mean in zip(board.rules, board.means[at].tolist(), strict=True)
     }
     row.intervals = dict(board.intervals[at])
+    if board.has_fewer_slots[at]:
+        row.marks.append(f"fewer {scored.cells.kind.slot_noun}s")
     for rule in compared_rules(scored.cells):
         values = board.compared[rule.compared_name]
         row.scores[rule.compared_name] = strict(values[at])
@@ -160,20 +171,26 @@ def _settle_eligibility(rows: Sequence[Row], board: Board, at: Mapping[str, int]
                 f"Forecast {covered}% of the cells, and a rank needs {definition.least_share:.0%}"
             )
     eligible = [at[row.key] for row in rows if not row.reasons]
-    are_alike = len(set(board.pairs.pattern[eligible].tolist())) <= 1
-    by_shared_cells = definition.scoring.compare == "shared" or (
-        definition.scoring.compare == "auto" and not are_alike
+    compare = definition.scoring.compare
+    by_shared_cells = (
+        compare == "shared"
+        or (compare == "auto" and not board.have_the_same_cells(eligible))
+        # Means over different levels are different scores, so they never rank.
+        or board.have_unlike_means(eligible)
     )
     for row in rows:
-        if (
-            by_shared_cells
-            and not row.reasons
-            and len(eligible) > 1
-            and (board.pairs.counts[at[row.key], board.competes] > 0).sum() < 2
-        ):
-            row.reasons.append("Shares no cell with another model")
+        if by_shared_cells and not row.reasons and len(eligible) > 1:
+            row.reasons += _why_not_comparable(board, at[row.key], scored)
         row.eligible = not row.reasons
     return by_shared_cells
+
+
+def _why_not_comparable(board: Board, model: int, scored: Scored) -> list[str]:
+    shared_cells = board.pairs.counts[model]
+    if not shared_cells[model]:
+        return [f"Lacks {scored.cells.kind.slot_noun}s that the other models are compared on"]
+    # A model shares its cells with itself.
+    return ["Shares no cell with another model"] if (shared_cells[board.competes] > 0).sum() < 2 else []
 
 
 def _add_gaps(found: Leaderboard, at: Mapping[str, int]) -> None:
@@ -203,22 +220,6 @@ def _add_gaps(found: Leaderboard, at: Mapping[str, int]) -> None:
                 row.intervals[name] = intervals[at[row.key]] if isinstance(row.scores[name], float) else None
 
 
-def _baseline_warnings(scored: Scored, used: Entrant | None) -> list[str]:
-    """A warning if the baseline that was asked for has no scores here.
-
-    Only organizers see the name that the definition gives, since that model may have an alias.
-    """
-    results, wanted = scored.results, scored.selection.baseline
-    name = results.definition.scoring.baseline
-    instead = f"{quote(results.model(used))} is used instead." if used else "No other is used."
-    if wanted:
-        return [] if used and used.key == wanted else [f"The chosen baseline has no scores here. {instead}"]
-    if not name or (used and used.enrollment):
-        return []
-    named = f" ({name})" if results.real_names else ""
-    return [f"The baseline that the challenge names{named} has no scores here. {instead}"]
-
-
 def row_of(scored: Scored, entrant: Entrant) -> Row:
     """A model's row before it is ranked: its names, its marks and why it is not eligible."""
     results = scored.results
@@ -226,8 +227,21 @@ def row_of(scored: Scored, entrant: Entrant) -> Row:
     reasons = checklist.reasons if checklist else ["Built by the portal; not competing"]
     marks = _marks(scored, entrant, checklist) if checklist else []
     return Row(
-        entrant.key, results.model(entrant), results.team(entrant), checklist is not None, reasons, marks
+        key=entrant.key,
+        model=results.model(entrant),
+        team=results.team(entrant),
+        competing=checklist is not None,
+        reasons=reasons,
+        marks=marks,
+        role=_role(entrant),
     )
+
+
+def _role(entrant: Entrant) -> str:
+    if entrant.enrollment:
+        return str(entrant.enrollment.role)
+    role = Enrollment.Role.ENSEMBLE if entrant.key == ENSEMBLE else Enrollment.Role.BASELINE
+    return str(role)
 
 
 def _marks(scored: Scored, entrant: Entrant, checklist: Checklist) -> list[str]:

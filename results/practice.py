@@ -5,12 +5,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from formats.forecasts import Answer, Forecast
+from formats.tables.table import Floats, Indexes
 from results.audience import Results
 from results.leaderboards import Row, ranked, row_of
 from results.scored import Scored
 from results.selection import official
 from scoring.boards import Board
-from scoring.scorecards import Task, score_forecasts, strict
+from scoring.scorecards import Task, score_forecasts, strict, values_in
+from scoring.side_by_side import Sources
 from submissions.judging import run_checks
 from submissions.models import Check
 
@@ -89,7 +91,15 @@ def _practice(results: Results, answer: Answer, check: Check) -> Practice | None
         for key, _, theirs in others
         if theirs.cells.size and key in results.entrants
     ]
-    board = ranked(scored, Board(cells, scored.chosen, [*others, (_KEY, True, own)]), [*rows, mine])
+
+    def read_values(key: str, positions: Indexes) -> Floats:
+        if key == _KEY:
+            return values_in(cells, positions, [Forecast([answer])])
+        return scored.read_values(key, positions)
+
+    models = [*others, (_KEY, True, own)]
+    sources = Sources(scored.observed, read_values)
+    board = ranked(scored, Board(cells, scored.chosen, models, sources), [*rows, mine])
     return replace(
         found, rank=mine.rank, of=sum(row.eligible for row in board.rows), reasons=tuple(mine.reasons)
     )

@@ -11,15 +11,25 @@ from functools import cached_property
 import numpy as np
 
 from formats.definition_files import definition_from_json
-from formats.tables.table import Floats, Mask
+from formats.tables.table import Floats, Indexes, Mask
 from formats.truth import Observations
 from results.audience import Results
 from results.selection import Selection
 from scoring.boards import Board
-from scoring.cells import Cells, cells_of, signature
+from scoring.cells import Cells, cells_of, fingerprint, signature
 from scoring.entrants import Entrant
 from scoring.models import Scorecard, TruthVersion
-from scoring.scorecards import TRUTH, ScoredCells, Task, read_all_scores, read_observed, read_scores, rescore
+from scoring.scorecards import (
+    TRUTH,
+    ScoredCells,
+    Task,
+    read_all_scores,
+    read_observed,
+    read_scores,
+    rescore,
+    values_in,
+)
+from scoring.side_by_side import Sources
 from scoring.truth import Knowledge
 from scoring.truth.exclusions import without_excluded
 
@@ -142,8 +152,7 @@ class Scored:
 
     def _narrow(self, key: str, scored: ScoredCells) -> ScoredCells:
         if not self._is_current:
-            entrant = next(entrant for entrant in self.results.everyone if entrant.key == key)
-            (scored,) = rescore(entrant, [self._task], [scored])
+            (scored,) = rescore(self._entrant(key), [self._task], [scored])
         if not (scored.shifts.any() and self.selection.horizons):
             return scored.within(self.chosen)
         scored = scored.within(self._at_any_horizon)
@@ -152,6 +161,20 @@ class Scored:
     @cached_property
     def _task(self) -> Task:
         return Task.of(self.cells, self.observed, self._selected & (self.observed != self._scored_against))
+
+    def _entrant(self, key: str) -> Entrant:
+        return next(entrant for entrant in self.results.everyone if entrant.key == key)
+
+    def read_values(self, key: str, positions: Indexes) -> Floats:
+        """Read a model's standing forecast in those cells."""
+        is_wanted = np.zeros(self.cells.size, bool)
+        is_wanted[positions] = True
+        forecasts = self._entrant(key).standings(self.results.definition, self.cells.rounds_with(is_wanted))
+        return values_in(self.cells, positions, forecasts)
+
+    @property
+    def sources(self) -> Sources:
+        return Sources(self.observed, self.read_values)
 
     def baseline(self, among: Container[str]) -> Entrant | None:
         """The baseline that the selection names if it has scores here, and otherwise the challenge's."""
@@ -171,24 +194,31 @@ class Scored:
         competes = {entrant.key: entrant.competes for entrant in self.results.everyone}
         return ((key, competes[key], own) for key, own in zip(keys, scores, strict=True))
 
+    def _identity_of_board(self) -> object:
+        """Gather all that the board depends on, to find it among those that are kept."""
+        results = self.results
+        cells = hashlib.sha256(self._selected.tobytes() + self.observed[self._selected].tobytes()).digest()
+        # Forecasts are read against another truth and on shared levels, and may be newer than the scorecards.
+        last_round = max(self.cells.rounds_with(self._at_any_horizon), default="")
+        models = [
+            (
+                self._cards[entrant.key].file,
+                entrant.competes,
+                sorted(row.matrix for key, row in entrant.forecasts.items() if key <= last_round),
+            )
+            for entrant in results.everyone
+            if entrant.key in self._cards
+        ]
+        question = (results.challenge.pk, signature(self.cells.definition), self.cells.question.key)
+        return question, cells, self.selection.horizons, fingerprint(models)
+
     @cached_property
     def board(self) -> Board:
         self.results.require(scores=True)
-        cells = hashlib.sha256(self._selected.tobytes() + self.observed[self._selected].tobytes()).digest()
-        models = tuple(
-            (self._cards[e.key].file, e.competes) for e in self.results.everyone if e.key in self._cards
-        )
-        identity = (
-            self.results.challenge.pk,
-            signature(self.cells.definition),
-            self.cells.method,
-            cells,
-            self.selection.horizons,
-            models,
-        )
+        identity = self._identity_of_board()
         with _lock:
             board = _boards.pop(identity, None)
-        board = board or Board(self.cells, self._at_any_horizon, self.models())
+        board = board or Board(self.cells, self._at_any_horizon, self.models(), self.sources)
         with _lock:
             _boards[identity] = board
             while len(_boards) > _BOARDS_KEPT:

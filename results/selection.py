@@ -23,7 +23,13 @@ Query = Mapping[str, Any]
 # Values of `set` that every challenge has.
 EVERYTHING, OFFICIAL = "all", "official"
 CELL_PARAMETERS = ("round", "rounds", "from", "to", "horizons", "locations", "without")
-PARAMETERS = ("set", *CELL_PARAMETERS, "baseline", "truth", "as_of")
+_REFINEMENTS = (*CELL_PARAMETERS, "baseline", "truth", "as_of")
+# An empty parameter is ignored, so this one lists those that are to be emptied.
+CLEAR = "clear"
+PARAMETERS = ("set", *_REFINEMENTS, CLEAR)
+ROUND_GROUP = ("from", "to", "rounds")
+# A query that gives one parameter of a group replaces the whole group.
+GROUPS = (ROUND_GROUP, ("horizons",), ("locations", "without"), ("baseline",), ("truth", "as_of"))
 
 
 @dataclass(frozen=True)
@@ -99,6 +105,20 @@ class Selection:
             parts.append(f"without {listing(self.without)}")
         return "; ".join(parts)
 
+    def as_texts(self) -> dict[str, str]:
+        """Write it as the texts of the parameters in `GROUPS`."""
+        return {
+            "from": self.first,
+            "to": self.last,
+            "rounds": ",".join(self.rounds),
+            "horizons": ",".join(map(str, self.horizons)),
+            "locations": ",".join(self.locations),
+            "without": ",".join(self.without),
+            "baseline": self.baseline,
+            "truth": str(self.truth or ""),
+            "as_of": self.as_of,
+        }
+
     def as_json(self) -> dict[str, Any]:
         """Its name, cells and date, under the API's parameter names."""
         own = {
@@ -152,18 +172,32 @@ def _day_of_forecasting(grid: Grid) -> dt.date:
     return closes if grid.due < closes < grid.due + dt.timedelta(weeks=1) else grid.due
 
 
-def selection_from(results: Results, query: Query, *, whole: bool = False) -> Selection:
-    """The selection that a query asks for: `set`, refined by the other parameters.
+def starting_selection(results: Results, query: Query, *, whole: bool = False) -> Selection:
+    """Return the selection that a query starts from, which is the one that its `set` names.
 
     Without `set`, a parameter that chooses cells starts from all of them. With neither, it is the official
     selection, or with `whole` all cells.
     """
-    given = {name: text for name in PARAMETERS if (text := parameter_text(query, name))}
-    chooses_cells = any(name in given for name in CELL_PARAMETERS)
-    if "set" in given:
-        start = _named(results, given["set"])
-    else:
-        start = Selection() if whole or chooses_cells else official(results)
+    if name := parameter_text(query, "set"):
+        return _named(results, name)
+    chooses_cells = any(parameter_text(query, name) for name in CELL_PARAMETERS)
+    return Selection() if whole or chooses_cells else official(results)
+
+
+def _refinements(query: Query) -> dict[str, str]:
+    """Return the text of each parameter that the query gives. It is empty for one that the query clears."""
+    cleared = _items(parameter_text(query, CLEAR))
+    for name in cleared:
+        if name not in _REFINEMENTS:
+            raise invalid(f"{quote(name)} cannot be cleared. These can: {', '.join(_REFINEMENTS)}.")
+    given = {name: text for name in _REFINEMENTS if (text := parameter_text(query, name))}
+    return dict.fromkeys(cleared, "") | given
+
+
+def selection_from(results: Results, query: Query, *, whole: bool = False) -> Selection:
+    """Return the selection that a query asks for: its `starting_selection`, refined by its parameters."""
+    start = starting_selection(results, query, whole=whole)
+    given = _refinements(query)
     changes: dict[str, Any] = {"target": results.target_name(query.get("target", ""))}
     if given.keys() & {"round", "rounds", "from", "to"}:
         rounds = [key for name in ("round", "rounds") for key in _items(given.get(name, ""))]
@@ -184,7 +218,7 @@ def selection_from(results: Results, query: Query, *, whole: bool = False) -> Se
             for name in ("locations", "without")
         }
     if "baseline" in given:
-        changes["baseline"] = results.entrant_called(given["baseline"]).key
+        changes["baseline"] = given["baseline"] and results.entrant_called(given["baseline"]).key
     if given.keys() & {"truth", "as_of"}:
         changes |= {"truth": _version(results, given.get("truth", "")), "as_of": _day(given, "as_of")}
         if changes["truth"] and changes["as_of"]:
@@ -197,10 +231,31 @@ def selection_from(results: Results, query: Query, *, whole: bool = False) -> Se
     return chosen
 
 
+def query_for(results: Results, selection: Selection) -> dict[str, str]:
+    """Return the parameters that ask for a selection, but for its target.
+
+    They start from a named selection with the same places and truth if there is one, since the public may
+    not be free to choose those.
+    """
+    if selection.name:
+        name = selection.name
+    else:
+        name = OFFICIAL if official(results).without == selection.without != () else EVERYTHING
+    start_texts = _named(results, name).as_texts()
+    texts = selection.as_texts()
+    query = {"set": name}
+    cleared = []
+    for group in GROUPS:
+        if any(texts[parameter] != start_texts[parameter] for parameter in group):
+            query |= {parameter: texts[parameter] for parameter in group if texts[parameter]}
+            cleared += [parameter for parameter in group if start_texts[parameter] and not texts[parameter]]
+    return query | ({CLEAR: ",".join(cleared)} if cleared else {})
+
+
 def parameter_text(query: Query, name: str) -> str:
     """A parameter's text. A list that is given several times is joined with commas."""
     last = str(query.get(name, ""))
-    is_list = name in ("rounds", "horizons", "locations", "without")
+    is_list = name in ("rounds", "horizons", "locations", "without", CLEAR)
     return ",".join(filter(None, query.getlist(name))) if is_list and hasattr(query, "getlist") else last
 
 

@@ -5,6 +5,7 @@ from typing import Any
 from drf_spectacular.utils import OpenApiParameter, extend_schema_field
 from rest_framework import serializers
 
+from challenges.models import Enrollment
 from scoring.scorecards import strict
 from web.api import Shape
 
@@ -28,6 +29,7 @@ SELECTION = [
             "baseline": "A model's name.",
             "truth": "A truth version.",
             "as_of": "Use the truth as it was known on this day.",
+            "clear": "Parameters, with commas, that the saved or official selection is to go without.",
         }.items()
     ),
 ]
@@ -57,6 +59,9 @@ class RowSerializer(Shape):
     key = serializers.CharField(help_text="The model in other routes.")
     model = serializers.CharField()
     team = serializers.CharField()
+    role = serializers.ChoiceField(
+        Enrollment.Role.choices, help_text="What the portal builds is an `ensemble` or a `baseline`."
+    )
     eligible = serializers.BooleanField()
     competing = serializers.BooleanField()
     reasons = serializers.ListField(child=serializers.CharField())
@@ -89,7 +94,14 @@ class LeaderboardSerializer(Shape):
     up_to_date = serializers.BooleanField()
     scoring = ProgressSerializer(allow_null=True, help_text="The run in progress, in models.")
     baseline = serializers.CharField(allow_null=True, help_text="The key of the row that is the baseline.")
-    warnings = serializers.ListField(child=serializers.CharField())
+    offered_baseline = serializers.CharField(
+        allow_null=True,
+        help_text="If the baseline has stopped or has few cells, the key of the portal's, for `baseline=`.",
+    )
+    warnings = serializers.ListField(
+        child=serializers.CharField(),
+        help_text="Such as why there is no baseline, or that the models gave different levels.",
+    )
     rows = RowSerializer(many=True)
 
 

@@ -6,12 +6,13 @@ from functools import cached_property
 
 import numpy as np
 
-from formats.tables.table import Floats, Indexes, Mask, group_rows
+from formats.tables.table import Floats, Indexes, Mask
 from scoring.cells import Cells
 from scoring.maths import comparisons
 from scoring.maths.pairs import Pairs
 from scoring.maths.rules import Rule
 from scoring.scorecards import ScoredCells
+from scoring.side_by_side import Contender, SideBySide, Sources
 
 _ALWAYS_COMPARED = ("wis", "ae_median", "wis_log1p")
 
@@ -29,22 +30,6 @@ def relative_names(cells: Cells) -> list[str]:
     ]
 
 
-def side_by_side(models: Sequence[tuple[Indexes, Indexes, Floats]]) -> tuple[Indexes, Indexes, Floats]:
-    """Lay the models' scores out in common columns. Each model comes as its cells, shifts and scores.
-
-    It gives each column's cell and shift, and the scores shaped (scores, models, columns). As in hubs' own
-    tables, two forecasts are of the same thing only if they state the same horizon too.
-    """
-    cells = np.concatenate([own for own, _, _ in models])
-    shifts = np.concatenate([shifted for _, shifted, _ in models])
-    first, column = group_rows(cells, shifts)
-    scores, start = np.full((len(models[0][2]), len(models), len(first)), np.nan), 0
-    for at, (own, _, values) in enumerate(models):
-        scores[:, at, column[start : start + len(own)]] = values
-        start += len(own)
-    return cells[first], shifts[first], scores
-
-
 class Board:
     """The models' means and comparisons over some cells.
 
@@ -52,54 +37,72 @@ class Board:
 
     `chosen` are the cells, all with truth. Each of `models` is a key, whether that model competes, and its
     scores in them. Those without any are left out. Arrays have a row for each of `keys`.
+
+    A model's means are over all the levels that it gave. Every comparison is on the levels that models share.
     """
 
-    def __init__(self, cells: Cells, chosen: Mask, models: Iterable[tuple[str, bool, ScoredCells]]) -> None:
-        self.rules, self.round_ids = cells.rules, cells.definition.round_ids
-        compared = [cells.rules.index(rule) for rule in compared_rules(cells)]
+    def __init__(
+        self, cells: Cells, chosen: Mask, models: Iterable[tuple[str, bool, ScoredCells]], sources: Sources
+    ) -> None:
+        self.rules = cells.rules
+        self.round_ids = cells.definition.round_ids
+        rules = compared_rules(cells)
+        compared_columns = [cells.rules.index(rule) for rule in rules]
         # A draw resamples the locations that have truth on the board.
         has_truth = (
             np.bincount(cells.coordinates["location"][chosen], minlength=len(cells.question.places)) > 0
         )
-        location, places = (np.cumsum(has_truth) - 1)[cells.coordinates["location"]], int(has_truth.sum())
-        self.keys: list[str] = []
-        competes, sums, counts, parts = [], [], [], []
-        for key, is_competing, own in models:
-            if own.cells.size:
-                self.keys.append(key)
-                competes.append(is_competing)
-                total, count = own.scores.sums(self.rules, location[own.cells], places)
+        location = (np.cumsum(has_truth) - 1)[cells.coordinates["location"]]
+        places = int(has_truth.sum())
+        contenders = []
+        sums = []
+        counts = []
+        for key, competes, scored in models:
+            if scored.cells.size:
+                total, count = scored.scores.sums(self.rules, location[scored.cells], places)
                 sums.append(total)
                 counts.append(count)
-                parts.append((own.cells, own.shifts, own.scores.values.T[compared]))
-        self.competes = np.array(competes, bool)
+                contenders.append(Contender.of(key, competes, scored, compared_columns))
+        self.keys = [model.key for model in contenders]
+        self.competes = np.array([model.competes for model in contenders], bool)
         if not self.keys:
             self.cells = 0
             return
-        columns, _, scores = side_by_side(parts)
-        is_scored = ~np.isnan(scores[0])
-        self.n = is_scored.sum(axis=1)
+        table = SideBySide(cells, rules, contenders, sources)
+        self.uneven = table.uneven
+        self.has_fewer_slots = table.uneven.have_fewer(self.competes)
+        self.n = table.is_scored.sum(axis=1)
         # The cells that at least one model forecast.
-        self.cells = len(
-            np.unique(columns[is_scored[self.competes if self.competes.any() else slice(None)].any(axis=0)])
-        )
-        rules = compared_rules(cells)
+        field = table.is_scored[self.competes] if self.competes.any() else table.is_scored
+        self.cells = len(np.unique(table.cells[field.any(axis=0)]))
         with ThreadPoolExecutor(1) as aside:
             # Models are compared with those that compete, so what the portal builds moves nobody's skill.
             skills = {
-                rule.name: aside.submit(comparisons.relative_skill, own, self.competes)
-                for rule, own in zip(rules, scores, strict=True)
+                rule.name: aside.submit(comparisons.relative_skill, scores, self.competes)
+                for rule, scores in zip(rules, table.scores, strict=True)
                 if rule.has_ratios
             }
-            self.pairs = Pairs(self.rules[0].sign * scores[0], location[columns], places)
+            self.pairs = Pairs(self.rules[0].sign * table.scores[0], location[table.cells], places)
             self._average(np.stack(sums, axis=1), np.stack(counts, axis=1))
-            self._by_round(scores[0], cells.coordinates["round"][columns])
+            self._by_round(table, cells.coordinates["round"][table.cells])
         self.compared: dict[str, Floats] = {
             rule.compared_name: skills[rule.name].result()
             if rule.has_ratios
             else rule.sign * self.pairs.differences(self.competes) + 0.0
             for rule in rules
         }
+
+    @property
+    def slots_differ(self) -> bool:
+        """Whether the models of some cell did not all give the same levels or points."""
+        return bool(self.keys) and bool(self.uneven)
+
+    def have_the_same_cells(self, models: Sequence[int]) -> bool:
+        return len(set(self.pairs.pattern[list(models)].tolist())) <= 1
+
+    def have_unlike_means(self, models: Sequence[int]) -> bool:
+        """Say whether those models' means of the score that ranks are over different levels or points."""
+        return self.rules[0].varies_with_slots and self.uneven.differ_among(models)
 
     def _average(self, sums: Floats, counts: Floats) -> None:
         """Set the means and their intervals. Both arguments are shaped (locations, models, rules)."""
@@ -115,13 +118,15 @@ class Board:
         # Of the score that ranks.
         self.mean_draws = np.array(draws, float)
 
-    def _by_round(self, scores: Floats, rounds: Indexes) -> None:
+    def _by_round(self, table: SideBySide, rounds: Indexes) -> None:
+        """Set the rounds that have scores, which models have any in each, and their comparable means."""
         used, starts = np.unique(rounds, return_index=True)
+        scores = table.scores[0]
         counts = np.add.reduceat(~np.isnan(scores), starts, axis=1, dtype=np.int64)
         with np.errstate(over="ignore", invalid="ignore"):
-            means = np.add.reduceat(np.where(np.isnan(scores), 0, scores), starts, axis=1) / counts
-        self.rounds = [self.round_ids[at] for at in used[counts.any(axis=0)].tolist()]
-        self.by_round = means[:, counts.any(axis=0)]
+            self.by_round = np.add.reduceat(np.where(np.isnan(scores), 0, scores), starts, axis=1) / counts
+        self.rounds = [self.round_ids[at] for at in used.tolist()]
+        self.has_round = np.logical_or.reduceat(table.is_scored, starts, axis=1)
 
     @cached_property
     def compared_draws(self) -> Floats:

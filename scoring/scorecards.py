@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from formats.forecasts import Forecast
 from formats.grid import Grid
+from formats.locations import UNKNOWN
 from formats.tables.table import Floats, Indexes, Mask
 from scoring.cells import Cells
 from scoring.entrants import Entrant
@@ -189,6 +190,26 @@ def rescore(entrant: Entrant, tasks: Sequence[Task], kept: Sequence[ScoredCells]
         ScoredCells.joined(task.cells, [old.within(~task.pending), new])
         for task, old, new in zip(tasks, kept, found, strict=True)
     ]
+
+
+def values_in(cells: Cells, positions: Indexes, forecasts: Iterable[Forecast]) -> Floats:
+    """Gather a model's values in those cells. `forecasts` has one for each of their rounds, in order.
+
+    The forecasts may have been read by a newer definition, so questions, cells and slots are found by name.
+    """
+    values = np.full((len(positions), len(cells.kind.ids)), np.nan)
+    rounds = cells.coordinates["round"][positions]
+    for round_position, forecast in zip(np.unique(rounds).tolist(), forecasts, strict=True):
+        grid = cells.grids[round_position]
+        rows = np.flatnonzero(rounds == round_position)
+        for answer in forecast:
+            if answer.grid.question.key != cells.question.key:
+                continue
+            found = answer.grid.cells_named(grid.axes)[positions[rows] - cells.starts[round_position]]
+            slots = list(map(answer.grid.kind.find_id, cells.kind.ids))
+            is_found = found != UNKNOWN
+            values[rows[is_found]] = answer.values[np.ix_(found[is_found], slots)]
+    return values
 
 
 def score_arrays(questions: Sequence[ScoredCells]) -> Arrays:

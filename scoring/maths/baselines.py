@@ -17,13 +17,24 @@ from scoring.maths import negative_binomial
 _NEARBY_DAYS = {"week": 17, "day": 7}
 
 
+def possible_for(kind: Kind) -> set[str]:
+    """Return the names of those `BASELINES` that can answer the kind's question."""
+    is_of_numbers = kind.observes_numbers and not kind.has_free_slots
+    is_possible = {
+        "uniform": kind.question.output_type == "pmf",
+        "absent": is_of_numbers,
+        "history": is_of_numbers and kind.question.periods is not None,
+    }
+    return {name for name in is_possible if is_possible[name]}
+
+
 def _everywhere(kind: Kind, cell: list[float]) -> Floats:
     return np.broadcast_to(np.array(cell, float), (*kind.question.shape, len(cell)))
 
 
 def uniform(kind: Kind, history: Observed | None) -> Floats | None:
     """Equal probabilities, for the kinds that give each outcome one."""
-    if kind.question.output_type != "pmf":
+    if "uniform" not in possible_for(kind):
         return None
     count = len(kind.outcomes)
     point = [kind.question.bins[count // 2]] * kind.first_bin if isinstance(kind, Bins) else []
@@ -32,7 +43,7 @@ def uniform(kind: Kind, history: Observed | None) -> Floats | None:
 
 def absent(kind: Kind, history: Observed | None) -> Floats | None:
     """Zero, with certainty."""
-    if not kind.observes_numbers or kind.has_free_slots:
+    if "absent" not in possible_for(kind):
         return None
     cell = [0.0] * len(kind.ids)
     if isinstance(kind, Cdf):
@@ -45,7 +56,7 @@ def absent(kind: Kind, history: Observed | None) -> Floats | None:
 def from_history(kind: Kind, history: Observed | None) -> Floats | None:
     """A forecast fitted to the same location, target, stratum and time of year, before the challenge."""
     question, periods = kind.question, kind.question.periods
-    can_be_fitted = kind.observes_numbers and not kind.has_free_slots
+    can_be_fitted = "history" in possible_for(kind)
     if not periods or not can_be_fitted or history is None or not len(history := history.history):
         return None
     places, targets, _, strata = question.shape
