@@ -26,7 +26,11 @@ def send_reminders(challenge: Challenge) -> None:
         return
     owed: dict[tuple[Team, str, dt.datetime], list[tuple[Enrollment, Item]]] = defaultdict(list)
     for row in checklists(
-        challenge, status=Enrollment.Status.APPROVED, team__wants_reminders=True, team__is_active=True
+        challenge,
+        status=Enrollment.Status.APPROVED,
+        role=Enrollment.Role.TEAM,
+        team__wants_reminders=True,
+        team__is_active=True,
     ):
         paperwork = [item for item in row.items if item.state == "owed" and item.key not in row.deadlines]
         for key, deadline in row.deadlines.items():

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack
 
-from challenges.models import Challenge, Round
+from challenges.models import Challenge, Enrollment, Round
 from descriptions.models import Description
 from formats.definitions.questions import Question
 from formats.forecasts import Answer, Forecast
@@ -18,7 +18,7 @@ Members = dict[str, list[Entrant]]
 
 
 class Membership:
-    """Which models are in a challenge's ensembles, by their metadata and the organizers' choices."""
+    """Which models are in a challenge's ensembles, by role, metadata and the organizers' choices."""
 
     def __init__(self, challenge: Challenge) -> None:
         self.definition = challenge.definition
@@ -35,15 +35,19 @@ class Membership:
         self._metadata = {str(enrollment): parts for enrollment, _, parts in ordered}
 
     def is_designated(self, entrant: Entrant, question: Question) -> bool:
-        """Whether it is a member by default. Where no model's metadata says, every model is."""
-        if not (entrant.competes and entrant.enrollment and entrant.enrollment.in_ensemble):
+        """Whether it is a member by default. No other model's metadata has a say in that."""
+        enrollment = entrant.enrollment
+        if not enrollment or enrollment.role != Enrollment.Role.TEAM:
             return False
-        if not self._metadata:
-            return True
-        parts = self._metadata.get(entrant.key, {})
+        if not (enrollment.competes and enrollment.in_ensemble):
+            return False
+        parts = self._metadata.get(entrant.key)
+        if parts is None:
+            return not self.definition.scoring.needs_designation
+        if parts["designated_model"].lower() not in ("true", "yes"):
+            return False
         targets = {name.strip() for name in re.split(r"[\n;,]", parts.get("designated_targets", ""))} - {""}
-        is_designated = parts.get("designated_model", "").lower() in ("true", "yes")
-        return is_designated and (not targets or not targets.isdisjoint(question.target_names))
+        return not targets or not targets.isdisjoint(question.target_names)
 
     def is_member(self, entrant: Entrant, round: Round, question: Question) -> bool:
         choice = self._choices.get((round.pk, question.key))
