@@ -7,9 +7,7 @@ from challenges.models import Challenge, Round
 from core.locks import try_lock
 from formats.text import counted, listing
 from scoring.ensembles.issuing import import_lock
-from scoring.ensembles.latecomers import issues_in_effect, late_models
-from submissions.counting import candidates
-from submissions.models import Submission
+from scoring.ensembles.outdated import faults_by_round
 
 
 @contextmanager
@@ -19,18 +17,32 @@ def holding_ensembles(
     """Keep ensembles from being issued while files are still to come.
 
     After an interruption, the rounds that got files go on waiting until an import finishes. One that does
-    adds a note on the ensembles that were issued before their files came.
+    adds a note on the ensembles that were issued before their files came, or with members of another role.
     """
     with try_lock(import_lock(challenge)) as is_free:
         if not is_free:
             progress("Another import of this challenge may be running. This one goes on beside it.")
         yield
-        Round._base_manager.filter(challenge=challenge, awaits_import=True).update(awaits_import=False)
-    imported = candidates().filter(origin=Submission.Origin.ARCHIVE)
-    if late := late_models(challenge, list(issues_in_effect(challenge)), imported):
-        rounds = listing((f"{key} ({listing(names, 3)})" for key, names in late.items()), 10)
-        notes.append(
-            f"In {counted(len(late), 'round')}, the ensemble was issued before all its members' files were "
-            f"imported: {rounds}. It stays as it is until you reissue it, "
-            "under Review on the challenge's Overview."
-        )
+        waiting = Round._base_manager.filter(challenge=challenge, awaits_import=True)
+        if waiting.update(awaits_import=False):
+            challenge.inputs_changed(urgent=False)
+    faults = faults_by_round(challenge)
+    notes += _note(
+        "the ensemble was issued before all its members' files were imported",
+        {key: found.imported_later for key, found in faults.items()},
+    )
+    notes += _note(
+        "the issued ensemble holds models that are themselves ensembles or baselines",
+        {key: found.not_of_teams for key, found in faults.items()},
+    )
+
+
+def _note(fault: str, names_by_round: dict[str, set[str]]) -> list[str]:
+    """Return a note on the rounds whose issue has that fault, or nothing if there are none."""
+    rounds = [f"{key} ({listing(sorted(names), 3)})" for key, names in names_by_round.items() if names]
+    if not rounds:
+        return []
+    return [
+        f"In {counted(len(rounds), 'round')}, {fault}: {listing(rounds, 10)}. "
+        "It stays as it is until you reissue it, under Review on the challenge's Overview."
+    ]

@@ -9,14 +9,15 @@ from django.shortcuts import render
 
 from challenges.access import organized_by, organizer_page
 from challenges.deadlines import Schedule, closed_rounds, next_round, registration_deadline
-from challenges.models import Challenge, DataRequest, Enrollment, Extension, cancelled_rounds
+from challenges.models import Challenge, DataRequest, Enrollment, Extension, Round, cancelled_rounds
 from descriptions.mail.intake import WAITING
 from descriptions.mail.views import visible_mail
 from descriptions.models import Description
-from participation.eligibility import checklists
+from participation.eligibility import Checklist, checklists
 from portal import status
 from portal.health import redis_answers
 from results.audience import Results
+from scoring.ensembles.outdated import faults_by_round
 from submissions.counting import waiting_for_admission
 from submissions.models import Submission
 from teams.accounts import signed_in
@@ -27,9 +28,24 @@ _SHOWN = 30
 
 def _next_deadline(challenge: Challenge) -> dict[str, Any]:
     round = next_round(challenge)
-    rows = checklists(challenge, status=Enrollment.Status.APPROVED) if round else []
-    missing = [row.enrollment for row in rows if round and round.key not in row.forecasts]
-    return {"challenge": challenge, "round": round, "missing": missing, "submitted": len(rows) - len(missing)}
+    if not round:
+        return {"challenge": challenge}
+    rows = checklists(challenge, status=Enrollment.Status.APPROVED)
+    return {
+        "challenge": challenge,
+        "round": round,
+        "missing": _missing(rows, round),
+        "submitted": sum(round.key in row.forecasts for row in rows),
+    }
+
+
+def _missing(rows: list[Checklist], round: Round) -> list[Enrollment]:
+    """Return the teams' models that have no forecast in the round. Ensembles and baselines are not chased."""
+    return [
+        row.enrollment
+        for row in rows
+        if row.enrollment.role == Enrollment.Role.TEAM and round.key not in row.forecasts
+    ]
 
 
 def attention(request: HttpRequest, app_list: list[Any]) -> HttpResponse:
@@ -68,6 +84,7 @@ def overview(request: HttpRequest, challenge: Challenge, organizer: Team) -> Htt
     shown, others = Schedule(challenge).in_view(picked=request.GET.get("round", ""))
     pending = Submission.objects.filter(round__challenge=challenge, status=Submission.Status.PENDING)
     pending_counts = dict(pending.order_by().values_list("round").annotate(Count("pk")))
+    faulty_issues = faults_by_round(challenge)
     rounds = [
         {
             "round": round,
@@ -76,7 +93,8 @@ def overview(request: HttpRequest, challenge: Challenge, organizer: Team) -> Htt
             "submitted": [
                 (row.enrollment, row.forecasts[round.key]) for row in models if round.key in row.forecasts
             ],
-            "missing": [row.enrollment for row in models if round.key not in row.forecasts],
+            "missing": _missing(models, round),
+            "issue_has_faults": round.key in faulty_issues,
         }
         for round in shown
     ]
@@ -86,7 +104,7 @@ def overview(request: HttpRequest, challenge: Challenge, organizer: Team) -> Htt
         "rounds": rounds,
         "other_rounds": others,
         "cancelled": cancelled_rounds(challenge),
-        "models": len(models),
+        "faulty_issues_elsewhere": [round.key for round in others if round.key in faulty_issues],
         "registration_closes_at": registration_deadline(challenge),
         "extensions": Extension.objects.filter(round__in=shown).select_related("team", "round"),
         "results": Results(challenge, sees_all=True),

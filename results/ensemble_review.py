@@ -11,7 +11,7 @@ from django.shortcuts import redirect, render
 
 from challenges.access import get_round, one, organizer_page
 from challenges.deadlines import closed_rounds
-from challenges.models import Challenge, Round
+from challenges.models import Challenge, Enrollment, Round
 from formats.kinds import answered
 from formats.locations import UNKNOWN
 from formats.tables.table import Floats
@@ -21,10 +21,9 @@ from results.pages import asked_on_page
 from scoring import ensembles
 from scoring.ensembles.influence import against_the_others
 from scoring.ensembles.issuing import issues
-from scoring.ensembles.latecomers import late_models
 from scoring.ensembles.members import member_matrices
+from scoring.ensembles.outdated import Inspector
 from scoring.models import BuiltForecast
-from submissions.counting import candidates
 from teams.models import Team
 from web.charts import Chart
 from web.forecast_charts import overview_chart
@@ -100,7 +99,7 @@ def review(request: HttpRequest, challenge: Challenge, organizer: Team, round: s
         "round": chosen,
         "issued": issued,
         "issues": issues(chosen),
-        "late": late_models(challenge, [issued] if issued else [], candidates()).get(chosen.key),
+        "reasons_to_reissue": Inspector(challenge).reasons_to_reissue(issued) if issued else [],
         "is_closed": chosen in closed_rounds(challenge),
         "choices": [choice for choice in focus.choices if choice.name != "round"],
     }
@@ -115,6 +114,10 @@ def review(request: HttpRequest, challenge: Challenge, organizer: Team, round: s
             standings, key=lambda key: (key not in members, -np.nan_to_num(standings[key].distance))
         )
         context["rows"] = [(key, results.labels[key], key in members, standings[key]) for key in order]
+        context["roles"] = {
+            role: [str(pk) for pk in challenge.enrollments.filter(role=role).values_list("pk", flat=True)]
+            for role in (Enrollment.Role.ENSEMBLE, Enrollment.Role.BASELINE)
+        }
         location = question.location_index.find(request.GET.get("location", ""))
         if location == UNKNOWN:
             location = _largest_location(focus, matrices)

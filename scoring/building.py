@@ -10,7 +10,7 @@ from django.utils import timezone
 from challenges.models import Challenge, Round
 from core import files
 from core.spreading import shareable, spread, would_share
-from scoring.ensembles.issuing import record_issue, rounds_due
+from scoring.ensembles.issuing import issue_as_built, rounds_due
 from scoring.entrants import ENSEMBLE, Entrant, team_entrants
 from scoring.models import BuiltForecast
 from scoring.plans import Identity, Plan, Planner
@@ -80,4 +80,4 @@ def rebuild(challenge: Challenge, entrants: Sequence[Entrant], closed: Sequence[
         # What was built from inputs that have changed since is left for the next run.
         if latest.revision == challenge.revision:
             for built in unissued.filter(key=ENSEMBLE, round__in=rounds_due(latest, closed)):
-                record_issue(built)
+                issue_as_built(built, entrants)

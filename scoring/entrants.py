@@ -97,7 +97,9 @@ def team_entrants(challenge: Challenge, counted: Counted | None = None) -> list[
 def built_entrants(challenge: Challenge) -> list[Entrant]:
     found: dict[str, dict[str, BuiltForecast]] = {key: {} for key in BUILT_NAMES}
     rounds = {round.pk: round for round in rounds_of(challenge)}
-    for built in BuiltForecast.objects.filter(round__in=rounds, retired_at=None).defer("members", "read_at"):
+    current = BuiltForecast.objects.filter(round__in=rounds, retired_at=None)
+    not_taken_back = current.exclude(issue__isnull=False, members={})
+    for built in not_taken_back.defer("members", "sources", "read_at"):
         built.round = rounds[built.round_id]
         found[built.key][built.round.key] = built
     return [Entrant(key, forecasts) for key, forecasts in found.items() if forecasts]

@@ -169,13 +169,16 @@ class BuiltForecast(models.Model):
     matrix = StoredName()
     # Its file stays a while for whoever is reading it, and for good if it was issued.
     retired_at = models.DateTimeField(null=True)
-    # For an ensemble: by `Question.key`, the ids of the enrollments in it.
+    # For an ensemble: by `Question.key`, the ids of the enrollments in it. An issue without any
+    # takes the round's ensemble back.
     members = models.JSONField(default=dict)
     # Once an ensemble is public, it is a record: its number among the round's issues, when, and why.
     issue = models.PositiveIntegerField(null=True)
     issued_at = models.DateTimeField(null=True)
     reason = models.TextField(blank=True, default="")
-    # By `Question.key`, when its members' files were read, as a timestamp. Without an entry, at the issue.
+    # For an issue: by `Question.key`, the ids of the submissions that counted then. See `ensembles.sources`.
+    sources = models.JSONField(default=dict)
+    # Issues of release 2 have this instead: when each question's files were read, if not at the issue.
     read_at = models.JSONField(default=dict)
     # The same values again, since those of an issue cannot be worked out afresh.
     copy = StoredName(blank=True, default="")

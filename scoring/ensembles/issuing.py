@@ -14,7 +14,8 @@ from formats.definitions.questions import Question
 from formats.forecasts import Forecast
 from formats.text import listing
 from scoring.ensembles.members import Membership, combined
-from scoring.entrants import ENSEMBLE, team_entrants
+from scoring.ensembles.sources import files_counting, files_taken_in
+from scoring.entrants import ENSEMBLE, Entrant, team_entrants
 from scoring.models import BuiltForecast, EnsembleChoice
 from submissions.models import Submission
 from teams.models import Team
@@ -33,6 +34,12 @@ def issues(round: Round) -> QuerySet[BuiltForecast]:
 
 def current_issue(round: Round) -> BuiltForecast | None:
     return issues(round).first()
+
+
+def issues_in_effect(challenge: Challenge) -> QuerySet[BuiltForecast]:
+    """The current issue of each round that has one."""
+    found = BuiltForecast.objects.filter(round__in=challenge.rounds.all(), key=ENSEMBLE, retired_at=None)
+    return found.exclude(issue=None).select_related("round").order_by("round__key")
 
 
 def rounds_due(challenge: Challenge, closed: Sequence[Round]) -> list[Round]:
@@ -83,8 +90,18 @@ def issue_again(built: BuiltForecast, reason: str) -> None:
 
 
 @transaction.atomic
-def issue(round: Round, actor: Team, reason: str = "", questions: Sequence[Question] = ()) -> BuiltForecast:
-    """Issue it from today's members and forecasts. A reissue needs a reason, and can be of some questions."""
+def issue(
+    round: Round,
+    actor: Team,
+    reason: str = "",
+    questions: Sequence[Question] = (),
+    *,
+    may_be_empty: bool = True,
+) -> BuiltForecast:
+    """Issue it from today's members and forecasts. A reissue needs a reason, and can be of some questions.
+
+    With `may_be_empty`, a reissue takes the ensemble of a question back if that has no member left.
+    """
     challenge = round.lock()
     if round not in closed_rounds(challenge):
         raise Refusal("round_open", f"Round {round.key} has not closed for everyone.", 409)
@@ -92,9 +109,11 @@ def issue(round: Round, actor: Team, reason: str = "", questions: Sequence[Quest
         raise Refusal(
             "still_checking", "Files of this round are still being checked. Try again shortly.", 409
         )
-    is_again = current_issue(round) is not None
-    own = questions if questions and is_again else challenge.definition.questions
-    issued = _issue(round, own, actor, require_reason(reason) if is_again else reason)
+    if current_issue(round):
+        questions = questions or challenge.definition.questions
+        issued = _issue(round, questions, actor, require_reason(reason), may_be_empty=may_be_empty)
+    else:
+        issued = _issue(round, challenge.definition.questions, actor, reason)
     if issued is None:
         raise invalid("None of those models has a forecast in this round.", "no_forecasts")
     challenge.inputs_changed()
@@ -108,31 +127,32 @@ def _issue(
     reason: str,
     *,
     even_if_same: bool = False,
+    may_be_empty: bool = False,
 ) -> BuiltForecast | None:
     """Issue the ensemble of those questions, and keep the earlier issue's answers to the others.
 
     It returns the earlier issue if nothing would change, and None if no member has a forecast.
     """
-    challenge, earlier, keys = round.challenge, current_issue(round), {question.key for question in questions}
+    challenge = round.challenge
+    earlier = current_issue(round)
+    keys = {question.key for question in questions}
     # Before the forecasts are read, so that any verdict that it lacks is later.
     issued_at = timezone.now()
-    members = Membership(challenge).of(round, team_entrants(challenge))
-    forecast, used = combined(round, {key: own for key, own in members.items() if key in keys})
-    if not forecast:
+    entrants = team_entrants(challenge)
+    members = Membership(challenge).of(round, entrants)
+    forecast, used = combined(round, {key: members[key] for key in members if key in keys})
+    if not forecast and not may_be_empty:
         return None
-    read_at = {}
+    sources = dict.fromkeys(keys, files_counting(round, entrants))
     if earlier:
-        read_at = {
-            own.key: issued_at.timestamp() if own.key in keys else earlier.time_of_reading(own.key)
-            for own in challenge.definition.questions
-        }
+        sources = {key: sorted(ids) for key, ids in files_taken_in(earlier).items()} | sources
         before = earlier.forecast()
         answers = [*(answer for answer in before if answer.grid.question.key not in keys), *forecast]
         forecast = Forecast(sorted(answers, key=lambda answer: answer.grid.question.position))
-        used |= {key: own for key, own in earlier.members.items() if key not in keys}
+        used |= {key: ids for key, ids in earlier.members.items() if key not in keys}
         if (forecast.digest, used) == (before.digest, earlier.members) and not even_if_same:
-            earlier.read_at = read_at
-            earlier.save(update_fields=["read_at"])
+            earlier.sources = sources
+            earlier.save(update_fields=["sources"])
             return earlier
     BuiltForecast.objects.filter(round=round, key=ENSEMBLE, retired_at=None).update(retired_at=timezone.now())
     built = BuiltForecast(
@@ -141,12 +161,19 @@ def _issue(
         matrix=files.store("built", forecast.pack()),
         members=used,
         issued_at=issued_at,
-        read_at=read_at,
+        sources=sources,
     )
-    return record_issue(built, actor, reason, earlier)
+    return _record_issue(built, actor, reason, earlier)
 
 
-def record_issue(
+def issue_as_built(built: BuiltForecast, entrants: Sequence[Entrant]) -> None:
+    """Make the first issue of an ensemble that is up to date with those models. Lock the challenge first."""
+    keys = [question.key for question in built.challenge.definition.questions]
+    built.sources = dict.fromkeys(keys, files_counting(built.round, entrants))
+    _record_issue(built)
+
+
+def _record_issue(
     built: BuiltForecast, actor: Team | None = None, reason: str = "", earlier: BuiltForecast | None = None
 ) -> BuiltForecast:
     """Number, save and log an ensemble as the next issue. Call it with the challenge locked."""
@@ -183,7 +210,7 @@ def choose_members(
         EnsembleChoice.objects.update_or_create(
             round=round, question=question.key, defaults={"members": ids, "left_out": []}
         )
-    _chosen(round, questions, actor, reason)
+    _chosen(round, questions, actor, reason, may_be_empty=members is None)
 
 
 @transaction.atomic
@@ -212,10 +239,12 @@ def leave_out(
     _chosen(round, [question], actor, "")
 
 
-def _chosen(round: Round, questions: Sequence[Question], actor: Team, reason: str) -> None:
+def _chosen(
+    round: Round, questions: Sequence[Question], actor: Team, reason: str, *, may_be_empty: bool = False
+) -> None:
     """Log a choice of members, and reissue the ensemble if it is issued."""
     detail = f"round {round.key}: {listing(question.label for question in questions)}"
     audit.record("ensemble members chosen", actor, round.challenge.slug, detail=detail, reason=reason)
     if current_issue(round):
-        issue(round, actor, reason, questions)
+        issue(round, actor, reason, questions, may_be_empty=may_be_empty)
     round.challenge.inputs_changed()

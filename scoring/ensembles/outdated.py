@@ -1,0 +1,158 @@
+"""How an issued ensemble differs from the one that would be issued today."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from challenges.models import Challenge, Enrollment
+from formats.forecasts import Answer, Forecast
+from formats.text import listing
+from scoring.ensembles.issuing import issues_in_effect
+from scoring.ensembles.members import Membership, combined
+from scoring.ensembles.sources import files_taken_in
+from scoring.entrants import Entrant, team_entrants
+from scoring.models import BuiltForecast
+from submissions.counting import candidates
+from submissions.models import Submission
+
+_NAMES_SHOWN = 20
+
+
+@dataclass
+class Faults:
+    """What is wrong with an issue, as sets of models' names."""
+
+    # Members whose files the issue lacks, by the way in which the files came to count.
+    imported_later: set[str] = field(default_factory=set)
+    sent_later: set[str] = field(default_factory=set)
+    admitted_later: set[str] = field(default_factory=set)
+    # Its members with a file that has been withdrawn or held since, or whose round has been cancelled.
+    withdrawn: set[str] = field(default_factory=set)
+    not_approved: set[str] = field(default_factory=set)
+    # Its members that are themselves ensembles or baselines, and that no organizer has chosen.
+    not_of_teams: set[str] = field(default_factory=set)
+
+    def __bool__(self) -> bool:
+        return bool(self.names)
+
+    @property
+    def names(self) -> set[str]:
+        return set().union(*vars(self).values())
+
+    def in_words(self) -> list[str]:
+        return _sentences(
+            {
+                "The issue lacks files that came later, from {}.": self.imported_later | self.sent_later,
+                "The issue lacks files that were admitted later, from {}.": self.admitted_later,
+                "The issue holds files that were withdrawn or no longer count, from {}.": self.withdrawn,
+                "The issue holds models whose enrollment is no longer approved: {}.": self.not_approved,
+                "The issue holds models that are themselves ensembles or baselines: {}.": self.not_of_teams,
+            }
+        )
+
+
+def _sentences(names_by_pattern: dict[str, set[str]]) -> list[str]:
+    return [
+        pattern.format(listing(sorted(names), _NAMES_SHOWN))
+        for pattern, names in names_by_pattern.items()
+        if names
+    ]
+
+
+class Inspector:
+    """Compares a challenge's issued ensembles with its models and files as they are today."""
+
+    def __init__(self, challenge: Challenge) -> None:
+        self.challenge = challenge
+        self.membership = Membership(challenge)
+        self.entrants = team_entrants(challenge)
+        self.enrollments = {row.pk: row for row in challenge.enrollments.all()}
+        accepted = Submission.objects.filter(round__challenge=challenge, status=Submission.Status.ACCEPTED)
+        lapsed = accepted.exclude(pk__in=candidates().filter(round__challenge=challenge).values("pk"))
+        # By the id of an enrollment, its accepted files that can no longer count.
+        self.lapsed: dict[int, set[int]] = defaultdict(set)
+        for enrollment_id, submission_id in lapsed.values_list("enrollment", "pk"):
+            self.lapsed[enrollment_id].add(submission_id)
+
+    def faults(self, issued: BuiltForecast) -> Faults:
+        """Find what is wrong with the issue. This reads no forecast, so it can be asked of many rounds."""
+        issued.round.challenge = self.challenge
+        faults = Faults()
+        members_today = self.membership.of(issued.round, self.entrants)
+        for question, taken_in in files_taken_in(issued).items():
+            members = members_today.get(question, [])
+            still_members = {int(member.key) for member in members}
+            for enrollment_id in issued.members.get(question, []):
+                row = self.enrollments[enrollment_id]
+                if row.status != Enrollment.Status.APPROVED:
+                    faults.not_approved.add(row.model)
+                elif self.lapsed[row.pk] & taken_in:
+                    faults.withdrawn.add(row.model)
+                elif row.role != Enrollment.Role.TEAM and row.pk not in still_members:
+                    faults.not_of_teams.add(row.model)
+            for member in members:
+                self._note_later_files(faults, member, issued.round.key, taken_in)
+        return faults
+
+    def _note_later_files(self, faults: Faults, member: Entrant, round_id: str, taken_in: set[int]) -> None:
+        name = self.enrollments[int(member.key)].model
+        if name in faults.withdrawn:  # An earlier file may stand in its place, and that did not come later.
+            return
+        for file in self._files_behind(member, round_id):
+            if file.pk in taken_in:
+                continue
+            if file.origin == Submission.Origin.ARCHIVE:
+                faults.imported_later.add(name)
+            elif file.sent_after and file.origin != Submission.Origin.ORGANIZER:
+                faults.admitted_later.add(name)
+            else:
+                faults.sent_later.add(name)
+
+    def _files_behind(self, member: Entrant, round_id: str) -> Iterator[Submission]:
+        for key in member.rounds_behind(self.challenge.definition, round_id):
+            file = member.forecasts[key]
+            assert isinstance(file, Submission)
+            yield file
+
+    def reasons_to_reissue(self, issued: BuiltForecast) -> list[str]:
+        """Say how a reissue would differ from the issue. To miss nothing, this builds today's ensemble."""
+        faults = self.faults(issued)
+        forecast, members = combined(issued.round, self.membership.of(issued.round, self.entrants))
+        members_then = self._by_question(issued.members)
+        members_today = self._by_question(members)
+        joined = {name for _, name in members_today - members_then} - faults.names
+        left = {name for _, name in members_then - members_today} - faults.names
+        reasons = faults.in_words() + _sentences(
+            {
+                "The issue lacks models that would be members today: {}.": joined,
+                "The issue holds models that would not be members today: {}.": left,
+            }
+        )
+        if not reasons and not _have_equal_values(list(forecast), issued.forecast()):
+            reasons.append("The same members would give other values today, as the challenge has changed.")
+        if reasons and not forecast:
+            reasons.append("No member is left, so a reissue takes the round's ensemble back.")
+        return reasons
+
+    def _by_question(self, members: dict[str, list[int]]) -> set[tuple[str, str]]:
+        return {(question, self.enrollments[pk].model) for question, ids in members.items() for pk in ids}
+
+
+def _have_equal_values(answers: Sequence[Answer], other: Forecast) -> bool:
+    for answer in answers:
+        values = other.values(answer.grid)
+        if values is None or not np.allclose(answer.values, values, rtol=1e-12, atol=0, equal_nan=True):
+            return False
+    return True
+
+
+def faults_by_round(challenge: Challenge) -> dict[str, Faults]:
+    """Return the faults of the issues in effect that have any, by the key of their round."""
+    issues = issues_in_effect(challenge)
+    if not issues:
+        return {}
+    inspector = Inspector(challenge)
+    found = {issued.round.key: inspector.faults(issued) for issued in issues}
+    return {key: faults for key, faults in found.items() if faults}
