@@ -38,6 +38,48 @@ def first_release():
     return add
 
 
+def test_imported_models_get_their_roles_and_the_hub_its_rule_for_members(workers):
+    add = first_release()
+    designations = {"most": {"Owl-a": "true", "Owl-b": "false", "Hub-ensemble": "true", "Hub-baseline": None}}
+    designations["few"] = {"Owl-a": "true", "Owl-b": None, "Owl-c": None}
+    for slug, models in designations.items():
+        challenge = add(
+            "challenges.Challenge", slug=slug, definition_json=tiny(rounds=[FIRST]).model_dump_json()
+        )
+        add("challenges.Round", challenge=challenge, key=FIRST, closes_at=MOVED)
+        for model, designated in models.items():
+            name = f"{slug} {model}"
+            team = add("teams.Team", name=name, name_key=name, email=f"{slug}-{model}@example.org")
+            enrollment = add(
+                "challenges.Enrollment",
+                challenge=challenge,
+                team=team,
+                model=model,
+                status="approved",
+                reference=name,
+            )
+            add(
+                "descriptions.Description",
+                enrollment=enrollment,
+                source="archive",
+                status="accepted",
+                received_at=timezone.now(),
+                met_first_deadline=True,
+                parts={"designated_model": designated} if designated else {},
+            )
+    team = add("teams.Team", name="Live", name_key="live", email="live@example.org")
+    add("challenges.Enrollment", challenge=challenge, team=team, model="Hub-ensemble", status="approved")
+    migrate()
+    most, few = Challenge.objects.order_by("pk")
+    assert [row.role for row in most.enrollments.all()] == ["team", "team", "ensemble", "baseline"]
+    assert {row.role for row in few.enrollments.all()} == {"team"}
+    assert (most.definition.scoring.needs_designation, few.definition.scoring.needs_designation) == (
+        True,
+        False,
+    )
+    assert min(most.revision, few.revision) > 1  # An earlier migration raises it once.
+
+
 def test_addresses_that_a_change_left_empty_or_doubled_are_mended(workers):
     add = first_release()
     for name, email, rows in (("Emptied", "", ["new"]), ("Asking", "own@example.org", ["own", "wanted"])):
