@@ -7,6 +7,7 @@ from django.db.models import QuerySet
 from django.utils import timezone
 
 from challenges.deadlines import closed_rounds
+from challenges.deadlines.hindsight import record_what_is_public
 from challenges.models import Challenge, Enrollment, Round
 from core import audit, files
 from core.locks import is_held
@@ -42,17 +43,18 @@ def issues_in_effect(challenge: Challenge) -> QuerySet[BuiltForecast]:
     return found.exclude(issue=None).select_related("round").order_by("round__key")
 
 
+def issues_by_itself(challenge: Challenge) -> bool:
+    """Whether the portal issues the ensembles of closed rounds without waiting for an organizer."""
+    is_public = challenge.is_open and challenge.forecasts_published
+    return is_public and not challenge.definition.scoring.hold_ensemble
+
+
 def rounds_due(challenge: Challenge, closed: Sequence[Round]) -> list[Round]:
     """The closed rounds whose ensemble is to be issued now, unless it is already.
 
     It waits for files that arrived in time and are still being checked, and for an import to finish.
     """
-    if (
-        not (challenge.is_open and challenge.forecasts_published)
-        or challenge.definition.scoring.hold_ensemble
-    ):
-        return []
-    if is_held(import_lock(challenge)):
+    if not issues_by_itself(challenge) or is_held(import_lock(challenge)):
         return []
     unchecked = Submission.objects.filter(round__challenge=challenge, state__in=Submission.UNFINISHED)
     keys = set(unchecked.values_list("round__key", flat=True))
