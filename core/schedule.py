@@ -3,9 +3,10 @@
 import datetime as dt
 import logging
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import TypeVar
 
 from django.conf import settings
 from django.db import Error, connections
@@ -18,6 +19,7 @@ from core.work import sweep
 from formats.text import one_line
 
 logger = logging.getLogger(__name__)
+T = TypeVar("T")
 SWEEP = "core.sweep"
 # Light tasks that must not pile up in the broker, or stop, while the workers are down.
 _OWN_TASKS = ("portal.watch", "scoring.refresh")
@@ -55,6 +57,18 @@ def noting_outcome(name: str) -> Iterator[None]:
         row.update(last_error=message, failing_since=Coalesce("failing_since", Now()))
     else:
         row.update(succeeded_at=timezone.now(), failing_since=None, last_error="")
+
+
+def for_each(items: Iterable[T], act: Callable[[T], object]) -> None:
+    """Act on every item, though some fail. Afterwards, raise an error that names those."""
+    failures = []
+    for item in items:
+        try:
+            act(item)
+        except Exception as error:
+            failures.append(f"{item}: {type(error).__name__}: {error}")
+    if failures:
+        raise RuntimeError("; ".join(failures))
 
 
 def note_alive(**_: object) -> None:

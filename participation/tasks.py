@@ -1,13 +1,16 @@
-from celery import shared_task
+import datetime as dt
 
-from challenges.models import Challenge
-from core.schedule import noting_outcome
+from celery import shared_task
+from django.conf import settings
+
+from core.schedule import for_each, noting_outcome
 from participation.reminders import send_reminders
+from scoring.resting import challenges_awake
 
 
 # A task keeps its name across releases, since an upgrade finds old messages in the queue.
 @shared_task(name="scoring.remind")
 def remind() -> None:
     with noting_outcome("scoring.remind"):
-        for challenge in Challenge.objects.filter(is_open=True):
-            send_reminders(challenge)
+        ahead = dt.timedelta(hours=settings.PORTAL_REMINDER_HOURS)
+        for_each(challenges_awake(deadline_within=ahead).filter(is_open=True), send_reminders)

@@ -7,6 +7,8 @@ from itertools import chain, groupby
 from django.db import transaction
 from django.utils import timezone
 
+from challenges.deadlines import closed_rounds
+from challenges.deadlines.hindsight import record_what_is_public
 from challenges.models import Challenge, Round
 from core import files
 from core.spreading import shareable, spread, would_share
@@ -79,5 +81,9 @@ def rebuild(challenge: Challenge, entrants: Sequence[Entrant], closed: Sequence[
         BuiltForecast.objects.bulk_create(new)
         # What was built from inputs that have changed since is left for the next run.
         if latest.revision == challenge.revision:
-            for built in unissued.filter(key=ENSEMBLE, round__in=rounds_due(latest, closed)):
+            still_closed = [round for round in closed_rounds(latest) if round in closed]
+            due = unissued.filter(key=ENSEMBLE, round__in=rounds_due(latest, still_closed))
+            if due:
+                record_what_is_public(latest)  # In case the clock goes back to before a deadline.
+            for built in due:
                 issue_as_built(built, entrants)

@@ -12,6 +12,8 @@ from django.db import IntegrityError, transaction
 from django.utils import timezone
 
 from challenges.deadlines import closed_rounds
+from challenges.deadlines.clock_steps import notice_clock_step
+from challenges.deadlines.hindsight import record_what_is_public
 from challenges.models import Challenge, Round
 from core.locks import is_held
 from core.spreading import spread, would_share
@@ -46,6 +48,7 @@ def _inputs(challenge: Challenge, closed: Sequence[Round]) -> dict[str, Any]:
 
 def refresh(challenge: Challenge) -> Evaluation:
     """The run that has, or will have, the latest inputs. It starts one if there is none."""
+    notice_clock_step(challenge)
     while True:
         challenge.refresh_from_db()
         latest = challenge.evaluations.first()
@@ -57,6 +60,9 @@ def refresh(challenge: Challenge) -> Evaluation:
             return latest
         try:
             with transaction.atomic():
+                if latest is None or latest.closed_rounds != inputs["closed_rounds"]:
+                    challenge.lock()
+                    record_what_is_public(challenge)  # In case the clock goes back to before a deadline.
                 run = challenge.evaluations.create(woken_at=timezone.now(), **inputs)
         except IntegrityError:  # Another process was quicker.
             continue
@@ -64,12 +70,13 @@ def refresh(challenge: Challenge) -> Evaluation:
         return run
 
 
-def refresh_unless_rushed(challenge: Challenge) -> None:
+def refresh_unless_rushed(challenge: Challenge) -> Evaluation | None:
     """`refresh` for when nobody is waiting. While forecasts pour in, one run a minute must do."""
     now = timezone.now()
     has_run_lately = challenge.evaluations.filter(queued_at__range=(now - _PAUSE_IN_A_RUSH, now)).exists()
-    if not (has_run_lately and (is_held(import_lock(challenge)) or is_rush(challenge))):
-        refresh(challenge)
+    if has_run_lately and (is_held(import_lock(challenge)) or is_rush(challenge)):
+        return None
+    return refresh(challenge)
 
 
 def reaches(challenge: Challenge) -> Callable[[], bool]:

@@ -283,6 +283,21 @@ class Evaluation(Work):
         return retried
 
 
+class Rest(models.Model):
+    """Since when a challenge's results have been up to date, and for how long. See `scoring.resting`."""
+
+    challenge = models.OneToOneField(Challenge, models.CASCADE, related_name="+")
+    revision = models.PositiveIntegerField()
+    # `scoring.cells.METHOD`, so that an upgrade which scores differently ends the rest.
+    method = models.PositiveIntegerField()
+    began_at = models.DateTimeField()
+    # None if every deadline has passed.
+    next_deadline = models.DateTimeField(null=True)
+
+    def __str__(self) -> str:
+        return f"Rest of {self.challenge}"
+
+
 class EnsembleChoice(models.Model):
     """An organizer's choice of the members of one question's ensemble in one round, by enrollment id."""
 

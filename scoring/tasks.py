@@ -3,11 +3,10 @@ import datetime as dt
 from celery import shared_task
 from django.utils import timezone
 
-from challenges.models import Challenge
 from core import files
-from core.schedule import noting_outcome
+from core.schedule import for_each, noting_outcome
 from core.work import run_work
-from scoring import evaluation
+from scoring import evaluation, resting
 from scoring.models import BuiltForecast, Evaluation, Scorecard, TruthFile
 
 # Longer than any download that may still be reading a superseded file.
@@ -22,8 +21,7 @@ def evaluate(*, id: int) -> None:
 @shared_task(name="scoring.refresh")
 def refresh() -> None:
     with noting_outcome("scoring.refresh"):
-        for challenge in Challenge.objects.all():
-            evaluation.refresh_unless_rushed(challenge)
+        for_each(resting.challenges_awake(), resting.visit)
 
 
 @shared_task(name="scoring.tidy")

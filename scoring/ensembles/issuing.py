@@ -156,6 +156,7 @@ def _issue(
             earlier.sources = sources
             earlier.save(update_fields=["sources"])
             return earlier
+    record_what_is_public(challenge)  # In case the clock goes back to before the deadline.
     BuiltForecast.objects.filter(round=round, key=ENSEMBLE, retired_at=None).update(retired_at=timezone.now())
     built = BuiltForecast(
         round=round,

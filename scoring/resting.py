@@ -1,0 +1,62 @@
+"""Leaving a challenge alone while nothing can change its results.
+
+Results change with the challenge's revision, or when a deadline passes. So once they are up to date, the
+scheduled tasks need not even read its definition until one of those happens.
+"""
+
+import datetime as dt
+
+from django.db.models import F, Q, QuerySet
+from django.utils import timezone
+
+from challenges.deadlines import Schedule, on_time
+from challenges.models import Challenge
+from core.locks import is_held
+from scoring.cells import METHOD
+from scoring.ensembles.issuing import import_lock
+from scoring.evaluation import refresh_unless_rushed
+from scoring.models import Evaluation, Rest
+from submissions.models import Submission
+
+# Even a finished challenge is looked at this often, in case something has changed it unannounced.
+_LONGEST_REST = dt.timedelta(days=1)
+
+
+def challenges_awake(deadline_within: dt.timedelta = dt.timedelta()) -> QuerySet[Challenge]:
+    """Return the challenges that are not resting, or whose next deadline is at most that far off."""
+    now = timezone.now()
+    resting = Rest.objects.filter(
+        Q(next_deadline=None) | Q(next_deadline__gt=now + deadline_within),
+        revision=F("challenge__revision"),
+        method=METHOD,
+        # A rest that begins in the future means that the clock was set back.
+        began_at__range=(now - _LONGEST_REST, now),
+    )
+    return Challenge.objects.exclude(pk__in=resting.values("challenge"))
+
+
+def visit(challenge: Challenge) -> None:
+    """Start a run if the challenge needs one, and otherwise let it rest."""
+    # These are read first, so that whatever changes meanwhile ends the rest at once.
+    revision = challenge.revision
+    schedule = Schedule(challenge)
+    is_waiting = _waits_for_files(challenge)
+    run = refresh_unless_rushed(challenge)
+    if is_waiting or run is None or run.state in Evaluation.UNFINISHED:
+        return
+    coming = [deadline for deadline in schedule.all_deadlines() if on_time(schedule.now, deadline)]
+    Rest.objects.update_or_create(
+        challenge=challenge,
+        defaults={
+            "revision": revision,
+            "method": METHOD,
+            "began_at": schedule.now,
+            "next_deadline": min(coming, default=None),
+        },
+    )
+
+
+def _waits_for_files(challenge: Challenge) -> bool:
+    """Whether an ensemble may be held up by a check or an import, which can end without a new revision."""
+    unchecked = Submission.objects.filter(round__challenge=challenge, state__in=Submission.UNFINISHED)
+    return unchecked.exists() or is_held(import_lock(challenge))
