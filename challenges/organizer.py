@@ -61,7 +61,7 @@ def move_deadline(request: HttpRequest, challenge: Challenge, organizer: Team, r
     )
 
 
-@editing_page
+@organizer_page
 def cancel_round(request: HttpRequest, challenge: Challenge, organizer: Team, round: str) -> HttpResponse:
     """The page that cancels a round, or reinstates a cancelled one."""
     cancelled = cancelled_rounds(challenge).filter(key=round).first()
@@ -69,7 +69,9 @@ def cancel_round(request: HttpRequest, challenge: Challenge, organizer: Team, ro
 
     def act(data: dict[str, Any]) -> HttpResponse:
         change = cancelling.reinstate_round if cancelled else cancelling.cancel_round
+        rank_moves = cancelling.rehearse_cancelling(chosen, organizer)
         with confirming_edit(request, challenge) as notices:
+            notices += rank_moves
             notices += change(chosen, organizer, data["reason"])
         return done(
             request, f"Round {round} is {'reinstated' if cancelled else 'cancelled'}.", "run", challenge.slug
