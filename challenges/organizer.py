@@ -150,8 +150,10 @@ def announce(request: HttpRequest, challenge: Challenge, organizer: Team) -> Htt
     )
 
 
-@editing_page
+@organizer_page
 def publishing(request: HttpRequest, challenge: Challenge, organizer: Team) -> HttpResponse:
+    """It is no `editing_page`, so that uploads need not wait while it looks for outliers."""
+
     def act(data: dict[str, Any]) -> HttpResponse:
         with confirming_edit(request, challenge) as notices:
             notices += set_switches(challenge, organizer, **data)

@@ -45,9 +45,8 @@ def test_an_outlier_that_is_left_out_is_not_named(make_season, organizer):
     season = make_season()
     wild = season.challenge.enrollments.get(model="Z")
     browser(organizer).post(f"/admin/run/tiny/rounds/{TWO}/ensemble/", {"leave_out": wild.pk})
-    assert (
-        question(save_form(organizer, "publishing", forecasts_published=True))[1] == "No member is an outlier."
-    )
+    asked = question(save_form(organizer, "publishing", forecasts_published=True))
+    assert asked[1] == "No member is an outlier."
 
 
 def test_a_script_goes_ahead_and_is_told_the_same(make_season, organizer):
