@@ -58,7 +58,7 @@ def test_a_script_goes_ahead_and_is_told_the_same(make_season, organizer):
 def test_held_ensembles_are_named_only_when_they_are_let_go(make_season, organizer):
     make_season(hold_ensemble=True)
     assert "Saved." in save_form(organizer, "publishing", forecasts_published=True).text
-    asked = question(save_form(organizer, "setup/scoring", hold_ensemble=False))
+    asked = question(save_form(organizer, "setup/scoring", scoring__hold_ensemble=False))
     assert (any("Z." in line for line in asked), issued()) == (True, [ONE])
 
 

@@ -184,3 +184,39 @@ def test_a_model_that_is_designated_later_is_not_named_for_past_rounds(hub, orga
     publish(organizer, "forecasts")
     hub.files["model-metadata/Owl-new.yml"] = METADATA.replace("wise", "new")
     assert not names_a_round(hub.run())
+
+
+def test_a_held_ensemble_never_reissues_itself(make_trio, organizer, owner, join, clock):
+    clock("2026-11-04T23:59:00Z")
+    season = make_trio(hold_ensemble=True)
+    enrollment = join(season.challenge, owner)
+    round = season.challenge.rounds.get(key=ONE)
+    publish(organizer, "forecasts")
+    arrived = timezone.now()
+    clock("2026-11-05T00:00:01Z")
+    choose(organizer, None, issue=True)
+    clock("2026-11-05T00:00:02Z")
+    submit_forecast(enrollment, round, Upload("a.csv", season.file(ONE, 11)), arrived)
+    season.challenge.inputs_changed()
+    assert (value(season, viewer=None), issues(round).count()) == (13, 1)
+    assert (
+        "came later, from Owner-model"
+        in browser(organizer).get(f"/admin/run/tiny/rounds/{ONE}/ensemble/").text
+    )
+
+
+def test_the_portal_does_not_reissue_an_ensemble_that_would_have_no_member(
+    make_weekly, organizer, owner, join, clock
+):
+    clock("2026-11-04T23:59:00Z")
+    season = make_weekly()
+    enrollment = join(season.challenge, owner)
+    round = season.challenge.rounds.get(key=ONE)
+    publish(organizer, "forecasts")
+    upload(owner, season.file(ONE, 11), ONE)
+    arrived = timezone.now()
+    clock("2026-11-05T00:00:01Z")
+    assert value(season, viewer=None) == 11
+    clock("2026-11-05T00:00:02Z")
+    withdraw(enrollment, round, arrived)
+    assert (value(season, viewer=None), issues(round).count()) == (11, 1)
