@@ -18,6 +18,7 @@ from rest_framework.views import APIView, exception_handler
 
 from web.errors import as_refusal
 from web.unread import WatchedQuery, ignored_fields, note_ignored, note_known
+from web.uploads import several_files
 
 Shape = serializers.Serializer[Any]
 CSV = {(200, "text/csv"): OpenApiTypes.STR}
@@ -88,6 +89,10 @@ def validated(request: Request, shape: type[Shape]) -> dict[str, Any]:
             name for name, field in serializer.fields.items() if not isinstance(field, serializers.ListField)
         ]
         note_ignored(request, (name for name in single if len(request.data.getlist(name)) > 1))
+        for name in single:
+            count = len(request.FILES.getlist(name))
+            if count > 1:
+                raise several_files(count)
     serializer.is_valid(raise_exception=True)
     return dict(serializer.validated_data)
 

@@ -14,16 +14,28 @@ from django.utils import timezone
 
 from formats.schema import YEARS, YEARS_IN_WORDS
 from web.refusals import Refusal
-from web.uploads import Upload, read_upload
+from web.uploads import Upload, read_upload, several_files
+
+
+class _OneFile(forms.ClearableFileInput):
+    """An input for one file. If a request holds several, it hands on all of them, and not just the last."""
+
+    def value_from_datadict(self, data: Any, files: Any, name: str) -> Any:
+        sent = files.getlist(name) if hasattr(files, "getlist") else []
+        return sent if len(sent) > 1 else super().value_from_datadict(data, files, name)
 
 
 class UploadField(forms.FileField):
     """A file field that cleans to an Upload. An empty file passes, to get a report like any other."""
 
+    widget: type[forms.FileInput] = _OneFile
+
     def __init__(self, **options: Any) -> None:
         super().__init__(allow_empty_file=True, **options)
 
     def clean(self, data: Any, initial: Any = None) -> Any:
+        if isinstance(data, list):
+            raise forms.ValidationError(several_files(len(data)).detail)
         file = super().clean(data, initial)
         try:
             return read_upload(file) if file else None

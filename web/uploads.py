@@ -61,6 +61,11 @@ def too_large() -> Refusal:
     )
 
 
+def several_files(count: int) -> Refusal:
+    detail = f"This takes one file, and {count} were sent. None of them was taken. Send one at a time."
+    return Refusal("several_files", detail, 400)
+
+
 def read_upload(file: "UploadedFile[Any]") -> Upload:
     """Take the file's bytes and close it, so that a request that goes on to wait does not hold them."""
     if (file.size or 0) > settings.PORTAL_LIMITS.bytes:

@@ -40,6 +40,6 @@ def test_an_answer_to_no_part_of_the_description_is_listed(enrollment, owner):
     assert answer.json()["ignored_fields"] == ["parts.colour", "variables"]
 
 
-def test_a_second_file_where_one_is_taken_is_listed(challenge, enrollment, owner):
-    both = {"file": [file(forecast(challenge, seed=seed)) for seed in range(2)]}
-    assert api(owner).post(at(f"rounds/{FIRST}/submissions/"), both).json()["ignored_fields"] == ["file"]
+def test_a_second_value_where_one_is_taken_is_listed(challenge, enrollment, owner):
+    fields = {"file": file(forecast(challenge)), "model": ["", enrollment.model]}
+    assert api(owner).post(at(f"rounds/{FIRST}/submissions/"), fields).json()["ignored_fields"] == ["model"]
