@@ -139,8 +139,11 @@ def account_for(invitation: Invitation, name: str, password: str) -> Team:
 
 
 @transaction.atomic
-def accept(invitation: Invitation, team: Team, model: str) -> None:
-    """Use up an invitation to take over, approve or enroll models. The team has accepted the terms."""
+def accept(invitation: Invitation, team: Team, model: str) -> list[Enrollment]:
+    """Use up an invitation to take over, approve or enroll models, and return those models.
+
+    The team has accepted the terms.
+    """
     challenge = invitation.challenge
     challenge.lock()
     if team.is_staff and team.email != invitation.email:
@@ -150,15 +153,15 @@ def accept(invitation: Invitation, team: Team, model: str) -> None:
     if not waiting(challenge).filter(pk=invitation.pk).update(accepted_by=team):
         raise Refusal("invitation_gone", "This invitation has just been used or withdrawn.", 404)
     if invitation.imported_team:
-        _hand_over(invitation, team)
-    elif pending := list(unapproved(invitation, team)):
-        for own in pending:
-            enrollment.decide(own, Enrollment.Status.APPROVED, team, "The team was invited.")
-    else:
-        enrollment.enroll(challenge, team, model, accepts_terms=True, is_invited=True)
+        return _hand_over(invitation, team)
+    if pending := list(unapproved(invitation, team)):
+        for waiting_model in pending:
+            enrollment.decide(waiting_model, Enrollment.Status.APPROVED, team, "The team was invited.")
+        return pending
+    return [enrollment.enroll(challenge, team, model, accepts_terms=True, is_invited=True)]
 
 
-def _hand_over(invitation: Invitation, team: Team) -> None:
+def _hand_over(invitation: Invitation, team: Team) -> list[Enrollment]:
     """Move the imported team's models to `team`, in this challenge only."""
     challenge, models = invitation.challenge, list(imported_models(invitation).select_related("team"))
     own = list(challenge.enrollments.filter(team=team))
@@ -176,3 +179,4 @@ def _hand_over(invitation: Invitation, team: Team) -> None:
         queue_mail(team.email, "enrollment", {"enrollment": row, "challenge": challenge})
     enrollment.accept_terms(challenge, team)
     challenge.inputs_changed()
+    return models

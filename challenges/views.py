@@ -2,14 +2,17 @@
 
 from typing import Any
 
+from django.contrib import messages
 from django.contrib.auth.decorators import login_required
 from django.http import HttpRequest, HttpResponse
 from django.http.response import HttpResponseBase
-from django.shortcuts import render
+from django.shortcuts import redirect, render
+from django.urls import reverse
 from django.views.decorators.http import require_POST
 
 from challenges import access, datasets, deadlines, enrollment
 from challenges.calendar import calendar_feed
+from challenges.chosen_model import chosen_among, query_for, submit_url
 from challenges.facts import question_facts
 from challenges.forms import DataRequestForm, EnrollForm
 from challenges.loading import current_definition
@@ -18,7 +21,7 @@ from formats.definition_files import as_yaml
 from teams.accounts import Viewer, signed_in
 from teams.models import Team
 from web.downloads import download
-from web.forms import bind, done, form_page
+from web.forms import bind, form_page
 from web.refusals import Refusal
 from web.uploads import arrival_time
 
@@ -34,6 +37,7 @@ def page_context(request: HttpRequest, challenge: Challenge, name: str) -> dict[
     context = {
         "challenge": challenge,
         "title": name.capitalize(),
+        "model_query": _model_query(request),
         "text": fill_in(getattr(definition.pages, name), definition),
         "registration_closes_at": closes,
         "registration_open": deadlines.registration_is_open(challenge),
@@ -46,6 +50,19 @@ def page_context(request: HttpRequest, challenge: Challenge, name: str) -> dict[
     if name == "data":
         context |= _data_context(challenge, request.user)
     return context
+
+
+def _model_query(request: HttpRequest) -> str:
+    """Return the query that hands the model in this page's address on to its links."""
+    return query_for(request.GET.get("model", "")) if request.user.is_authenticated else ""
+
+
+def _done(request: HttpRequest, message: str, page_name: str, slug: str) -> HttpResponse:
+    """Redirect to one of the challenge's pages with a message of success, and keep the chosen model."""
+    messages.success(request, message)
+    address = reverse(page_name, args=[slug])
+    query = _model_query(request)
+    return redirect(f"{address}?{query}" if query else address)
 
 
 def _data_context(challenge: Challenge, viewer: Viewer) -> dict[str, Any]:
@@ -76,11 +93,18 @@ def enroll(request: HttpRequest, slug: str) -> HttpResponse:
         waits = (
             " An organizer will approve it, and you will get a mail." if created.status == "pending" else ""
         )
-        return done(request, f"{created.model} is enrolled.{waits}", "submit", slug)
+        messages.success(request, f"{created.model} is enrolled.{waits}")
+        return redirect(submit_url(challenge, created))
 
     form = bind(request, EnrollForm, challenge=challenge)
     return form_page(
-        request, form, act, template="challenges/enroll.html", challenge=challenge, title="Enroll"
+        request,
+        form,
+        act,
+        template="challenges/enroll.html",
+        challenge=challenge,
+        title="Enroll",
+        model_query=_model_query(request),
     )
 
 
@@ -90,7 +114,7 @@ def accept_terms(request: HttpRequest, slug: str) -> HttpResponse:
     challenge, team = access.get_challenge(request.user, slug), signed_in(request.user)
     datasets.require_enrolled(challenge, team)
     enrollment.accept_terms(challenge, team)
-    return done(request, "Your acceptance of the terms is recorded.", "challenge-data", slug)
+    return _done(request, "Your acceptance of the terms is recorded.", "challenge-data", slug)
 
 
 @login_required
@@ -101,8 +125,10 @@ def data_request(request: HttpRequest, slug: str) -> HttpResponse:
         datasets.file_data_request(
             datasets.prepare_data_request(challenge, team, data["file"], arrival_time(request))
         )
-        return done(request, "Your request is with the organizers.", "data-request", slug)
+        return _done(request, "Your request is with the organizers.", "data-request", slug)
 
+    models = list(challenge.enrollments.filter(team=team))
+    chosen = chosen_among(models, request.GET.get("model", ""))
     return form_page(
         request,
         bind(request, DataRequestForm),
@@ -111,7 +137,8 @@ def data_request(request: HttpRequest, slug: str) -> HttpResponse:
         challenge=challenge,
         title="Data request",
         sent=challenge.data_requests.filter(team=team),
-        enrollment=challenge.enrollments.filter(team=team).first(),
+        models=[chosen] if chosen else models,
+        model_query=_model_query(request),
     )
 
 

@@ -10,6 +10,7 @@ from django.shortcuts import redirect, render
 from django.utils import timezone
 
 from challenges.access import get_enrollment, organizes, require_organizer
+from challenges.chosen_model import query_for_viewer
 from challenges.forms import ReviewForm
 from challenges.models import Enrollment
 from descriptions import filing
@@ -19,6 +20,7 @@ from formats.definitions.sections import Part
 from teams.accounts import signed_in
 from web.forms import UploadsField, bind, done, form_page, text_area
 from web.uploads import arrival_time
+from web.waiting import BRIEF_WAIT
 
 _LONG_ANSWERS = ("methods", "methods_long", "data_inputs", "model_contributors")
 
@@ -104,6 +106,7 @@ def describe(request: HttpRequest, id: int, typed: bool = False) -> HttpResponse
         template="descriptions/describe.html",
         challenge=enrollment.challenge,
         enrollment=enrollment,
+        model_query=query_for_viewer(request.user, enrollment),
         title=f"Describe {enrollment.model}",
         submit="Send the description",
     )
@@ -112,10 +115,12 @@ def describe(request: HttpRequest, id: int, typed: bool = False) -> HttpResponse
 @login_required
 def description(request: HttpRequest, id: int) -> HttpResponse:
     found = filing.get_description(request.user, id)
+    found.await_findings(BRIEF_WAIT)
     challenge = found.enrollment.challenge
     context: dict[str, Any] = {
         "description": found,
         "challenge": challenge,
+        "model_query": query_for_viewer(request.user, found.enrollment),
         "title": f"Description of {found.enrollment.model}",
     }
     if request.method != "POST" and not organizes(request.user, challenge):

@@ -49,7 +49,12 @@ class CheckOnly(Route):
         chosen = get_round(get_challenge(request.user, slug), round)
         data = validated(request, shapes.NewCheck)
         check = intake.check_only(
-            signed_in(request.user), chosen, read_upload(data["file"]), arrival_time(request), data["model"]
+            signed_in(request.user),
+            chosen,
+            read_upload(data["file"]),
+            arrival_time(request),
+            data["model"],
+            ignore_file_name=data["ignore_file_name"],
         )
         response = verdict(check, wait, 200)
         response.data |= _practice(check)

@@ -108,7 +108,13 @@ class Submit(Route):
             organizer = require_organizer(request.user, challenge)
             enrollment = one(challenge.enrollments.all(), "enrollment", pk=data["enrollment"])
             submission = intake.enter_for_team(
-                enrollment, chosen, read_upload(data["file"]), received_at, organizer, data["reason"]
+                enrollment,
+                chosen,
+                read_upload(data["file"]),
+                received_at,
+                organizer,
+                data["reason"],
+                ignore_file_name=data["ignore_file_name"],
             )
         else:
             enrollment = choose_enrollment(challenge, signed_in(request.user), data["model"])
@@ -120,6 +126,7 @@ class Submit(Route):
                 received_at,
                 retry_key=retry_key,
                 allow_pending=data["allow_pending"],
+                ignore_file_name=data["ignore_file_name"],
             )
         return verdict(submission, wait, 201)
 

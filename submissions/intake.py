@@ -15,6 +15,7 @@ from challenges.models import Enrollment, Round
 from core import audit, files
 from core.mail import queue_mail
 from submissions.counting import arrived_by, era_at
+from submissions.misnamed import other_model_named
 from submissions.models import Check, Submission
 from teams.models import Team
 from web.refusals import Refusal, require_reason
@@ -40,10 +41,12 @@ def submit_forecast(
     *,
     retry_key: str = "",
     allow_pending: bool = False,
+    ignore_file_name: bool = False,
 ) -> Submission:
     """Store a team's upload, and queue its check.
 
     The same bytes with the same `retry_key` give the first submission again, even after the deadline.
+    A file that is named for another of the team's models is rejected, unless `ignore_file_name` is set.
     """
     key = hashlib.sha256(retry_key.encode(errors="replace")).hexdigest() if retry_key else None
     if key and (first := _sent_before(enrollment, round, key, upload)):
@@ -58,6 +61,7 @@ def submit_forecast(
         round=round,
         origin=origin,
         idempotency_key=key,
+        named_for="" if ignore_file_name else _named_for(upload, enrollment, round),
         sent_after=hindsight.known_at(round, received_at),
         is_held=hindsight.is_second_chance(round, received_at),
         **stored_fields(upload, received_at),
@@ -69,6 +73,27 @@ def submit_forecast(
         return enrollment.submissions.get(round=round, idempotency_key=key, sha256=submission.sha256)
 
 
+def submit_misnamed(misnamed: Submission, enrollment: Enrollment, received_at: dt.datetime) -> Submission:
+    """Submit a file again that was rejected for its name, for the model that its team has now chosen.
+
+    It arrives anew, so the choice must be made by the deadline. Choosing twice gives one submission.
+    """
+    upload = Upload(misnamed.file_name, files.load_original(misnamed.original))
+    return submit_forecast(
+        enrollment,
+        misnamed.round,
+        upload,
+        received_at,
+        retry_key=f"misnamed submission {misnamed.pk}",
+        allow_pending=True,
+        ignore_file_name=True,
+    )
+
+
+def _named_for(upload: Upload, enrollment: Enrollment, round: Round) -> str:
+    return other_model_named(upload.name, enrollment.model, enrollment.team_id, round)
+
+
 def _sent_before(enrollment: Enrollment, round: Round, key: str, upload: Upload) -> Submission | None:
     same_key = list(enrollment.submissions.filter(round=round, idempotency_key=key))
     digest = hashlib.sha256(upload.data).hexdigest() if same_key else ""
@@ -76,7 +101,14 @@ def _sent_before(enrollment: Enrollment, round: Round, key: str, upload: Upload)
 
 
 def enter_for_team(
-    enrollment: Enrollment, round: Round, upload: Upload, received_at: dt.datetime, actor: Team, reason: str
+    enrollment: Enrollment,
+    round: Round,
+    upload: Upload,
+    received_at: dt.datetime,
+    actor: Team,
+    reason: str,
+    *,
+    ignore_file_name: bool = False,
 ) -> Submission:
     """An organizer's entry, which no deadline binds and is never held. It is checked like any other."""
     reason = require_reason(reason)
@@ -86,6 +118,7 @@ def enter_for_team(
         enrollment=enrollment,
         round=round,
         origin=Submission.Origin.ORGANIZER,
+        named_for="" if ignore_file_name else _named_for(upload, enrollment, round),
         sent_after=hindsight.known_at(round, received_at),
         **stored_fields(upload, received_at),
     )
@@ -115,13 +148,29 @@ def _log_hindsight(action: str, enrollment: Enrollment, round: Round, at: dt.dat
         audit.record(action, team, round.challenge.slug, team=team, detail=f"round {round.key}")
 
 
-def check_only(team: Team, round: Round, upload: Upload, received_at: dt.datetime, model: str = "") -> Check:
+def check_only(
+    team: Team,
+    round: Round,
+    upload: Upload,
+    received_at: dt.datetime,
+    model: str = "",
+    *,
+    ignore_file_name: bool = False,
+) -> Check:
     """Queue a check that never counts. Any account may ask for one, enrolled or not, at any time."""
     require_moderate_use(Check.objects.filter(team=team))
-    own = round.challenge.enrollments.filter(team=team).count()
-    model = choose_enrollment(round.challenge, team, model).model if own == 1 or (own and model) else ""
+    checked_for = named_for = ""
+    enrolled = round.challenge.enrollments.filter(team=team).count()
+    if enrolled == 1 or (enrolled and model):
+        enrollment = choose_enrollment(round.challenge, team, model)
+        checked_for = enrollment.model
+        named_for = "" if ignore_file_name else _named_for(upload, enrollment, round)
     check = Check.objects.create(
-        team=team, round=round, model=model, **stored_fields(upload, received_at, "checks")
+        team=team,
+        round=round,
+        model=checked_for,
+        named_for=named_for,
+        **stored_fields(upload, received_at, "checks"),
     )
     check.wake()
     return check

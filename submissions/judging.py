@@ -13,6 +13,7 @@ from core.prepared import prepared
 from formats.forecasts import Checked, Forecast, check_forecast
 from formats.tables.table import Floats
 from submissions.counting import candidates, from_earlier_round
+from submissions.misnamed import report_other_model
 from submissions.models import Check, Submission
 from submissions.peaks import PeakFinder
 from teams.models import Team
@@ -22,7 +23,7 @@ _WITHDRAWAL = ("withdrawn_at", "withdrawal_era", "withdrawn_with_truth")
 
 def run_checks(upload: Submission | Check) -> Checked:
     round = upload.round
-    return check_forecast(
+    checked = check_forecast(
         files.load_original(upload.original, upload.size),
         round.grid,
         limits=settings.PORTAL_LIMITS,
@@ -32,6 +33,9 @@ def run_checks(upload: Submission | Check) -> Checked:
         previous_version=_previous_version(upload),
         peaks=PeakFinder(round.challenge),
     )
+    if upload.named_for:
+        report_other_model(checked.report, upload.model, upload.named_for)
+    return checked
 
 
 def _earlier_uploads(upload: Submission | Check) -> QuerySet[Submission]:

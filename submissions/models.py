@@ -46,6 +46,8 @@ class Judged(Work):
     judged_at = models.DateTimeField(null=True)
     original = StoredName()
     file_name = models.CharField(max_length=200)
+    # The team's other model that the file's name gives, for which it is rejected. See `misnamed`.
+    named_for = models.CharField(max_length=50, blank=True, default="")
     size = models.PositiveBigIntegerField()
     sha256 = models.CharField("SHA-256", max_length=64)
     errors = models.JSONField(default=list)

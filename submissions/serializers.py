@@ -32,6 +32,9 @@ class CheckSerializer(Shape):
     received_at = serializers.DateTimeField()
     sha256 = serializers.CharField()
     file_name = serializers.CharField()
+    named_for = serializers.CharField(
+        help_text="The team's other model that the file is named for, if that got it rejected."
+    )
     sent = SentSerializer(many=True, help_text="What an accepted file holds of each question.")
 
     def get_fields(self) -> dict[str, serializers.Field]:  # type: ignore[type-arg]
@@ -86,6 +89,9 @@ class ModelChoice(Shape):
 
 class NewCheck(ModelChoice):
     file = UploadField()
+    ignore_file_name = serializers.BooleanField(
+        default=False, help_text="The file is for this model, although it is named for another of the team's."
+    )
 
 
 class Withdrawal(ModelChoice):

@@ -1,12 +1,12 @@
 """Several files at once: each goes to the model and the round that its name gives."""
 
 import datetime as dt
-import re
 from collections import Counter
 from collections.abc import Sequence
 
 from challenges.deadlines import Schedule
 from challenges.models import Challenge, Enrollment, Round
+from formats.forecasts.file_names import models_named_exactly
 from formats.forecasts.naming import round_in_name
 from formats.text import listing
 from submissions.intake import submit_forecast
@@ -42,24 +42,13 @@ def submit_several(
     return sent, refused
 
 
-def _words(text: str) -> str:
-    return " ".join(re.findall(r"[^\W_]+|\+", text.casefold()))
-
-
 def _model_in(name: str, models: Sequence[Enrollment]) -> Enrollment:
-    """The model that a file's name gives.
-
-    Without its date and suffix, it must be the model's whole name: `team-model_v2` is not `team-model`.
-    """
-    stem = re.sub(r"(\.(csv|tsv|txt|gz|zip|xlsx|parquet))+$", "", name, flags=re.IGNORECASE)
-    stem = re.sub(r" \(\d+\)$", "", stem).replace(round_in_name(name), "")
-    found = [own for own in models if own.model == stem.strip("-_ ")]
-    found = found or [own for own in models if _words(own.model) == _words(stem)]
+    """Return the model whose whole name the file's name gives."""
+    by_name = {enrollment.model: enrollment for enrollment in models}
+    found = models_named_exactly(name, list(by_name))
     if len(found) != 1:
-        raise invalid(
-            f"Name it DATE-MODEL.csv or MODEL.csv, after one of {listing((own.model for own in models), 20)}."
-        )
-    return found[0]
+        raise invalid(f"Name it DATE-MODEL.csv or MODEL.csv, after one of {listing(by_name, 20)}.")
+    return by_name[found[0]]
 
 
 def _round_in(name: str, schedule: Schedule, team: Team) -> Round:

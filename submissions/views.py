@@ -1,11 +1,13 @@
 """The Submit page and the pages of single uploads."""
 
+import datetime as dt
 import time
 from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any
 
 from django import forms
+from django.contrib import messages
 from django.contrib.auth.decorators import login_required
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect, render
@@ -14,7 +16,8 @@ from django.utils.http import urlencode
 from django.views.decorators.cache import never_cache
 from django.views.decorators.http import require_POST
 
-from challenges.access import get_challenge, get_round, organizes
+from challenges.access import get_challenge, get_round, one, organizes
+from challenges.chosen_model import chosen_among, query_for, query_for_viewer, submit_url
 from challenges.deadlines import Schedule, registration_is_open
 from challenges.deadlines.hindsight import is_second_chance
 from challenges.enrollment import choose_enrollment
@@ -28,9 +31,9 @@ from submissions.sorting import submit_several
 from submissions.summary import summarise
 from teams.accounts import signed_in
 from teams.models import Team
-from web.forms import bind, done, form_page
+from web.forms import bind, form_page
 from web.refusals import invalid
-from web.uploads import arrival_time, read_upload
+from web.uploads import arrival_time, read_upload, several_files
 from web.waiting import BRIEF_WAIT
 
 
@@ -81,16 +84,19 @@ def _round_rows(
 @login_required
 def submit(request: HttpRequest, slug: str) -> HttpResponse:
     challenge, team = get_challenge(request.user, slug), signed_in(request.user)
-    own = list(challenge.enrollments.filter(team=team))
-    enrollment = next((row for row in own if row.model == request.GET.get("model")), own[0] if own else None)
+    models = list(challenge.enrollments.filter(team=team))
+    enrollment = chosen_among(models, request.GET.get("model", ""))
     schedule = Schedule(challenge)
+    if models and not enrollment:
+        return _ask_for_model(request, challenge, schedule, models)
     shown, others = schedule.in_view(team.pk, request.GET.get("round", ""))
     context = {
         "challenge": challenge,
         "title": "Submit",
         "other_rounds": others,
         "enrollment": enrollment,
-        "enrollments": own,
+        "enrollments": models,
+        "model_query": query_for(enrollment.model) if enrollment else "",
         "registration_open": registration_is_open(challenge),
         "rows": _round_rows(challenge, schedule, team, enrollment, shown),
         "now": timezone.now(),
@@ -98,31 +104,73 @@ def submit(request: HttpRequest, slug: str) -> HttpResponse:
     return render(request, "submissions/submit.html", context)
 
 
+def _ask_for_model(
+    request: HttpRequest, challenge: Challenge, schedule: Schedule, models: Sequence[Enrollment]
+) -> HttpResponse:
+    """Show the page that stands in for the Submit page while the team has not said which model it means."""
+    team_id = models[0].team_id
+    round_key = request.GET.get("round", "")
+    next_round = schedule.next_round(team_id)
+    context = {
+        "challenge": challenge,
+        "title": "Submit",
+        "unknown_model": request.GET.get("model", "")[:50],
+        "choices": [(model.model, submit_url(challenge, model, round_key)) for model in models],
+        "next_round": next_round,
+        "next_deadline": schedule.deadline(next_round, team_id) if next_round else None,
+    }
+    return render(request, "submissions/choose_model.html", context)
+
+
 @require_POST
 @login_required
 def upload(request: HttpRequest, slug: str, round: str) -> HttpResponse:
     received_at = arrival_time(request)
-    challenge, team = get_challenge(request.user, slug), signed_in(request.user)
-    chosen, model = get_round(challenge, round), request.POST.get("model", "")
-    if "file" not in request.FILES:
-        raise invalid("Choose a file first.")
-    file = read_upload(request.FILES.getlist("file")[0])
+    team = signed_in(request.user)
+    chosen = get_round(get_challenge(request.user, slug), round)
     judged: Submission | Check
-    if request.POST.get("action") == "check":
-        judged = intake.check_only(team, chosen, file, received_at, model)
+    if "misnamed" in request.POST:
+        judged = _take_misnamed(request, team, chosen, received_at)
     else:
-        retry_key = request.headers.get("Idempotency-Key", "")
-        judged = intake.submit_forecast(
-            choose_enrollment(challenge, team, model),
-            chosen,
-            file,
-            received_at,
-            retry_key=retry_key,
-            allow_pending=True,
-        )
-    del file  # Hundreds of requests may be waiting, so none keeps its bytes.
+        judged = _take_file(request, team, chosen, received_at)
     judged.await_verdict(BRIEF_WAIT)
     return redirect(judged)
+
+
+def _take_file(
+    request: HttpRequest, team: Team, round: Round, received_at: dt.datetime
+) -> Submission | Check:
+    """Store the request's file. Its bytes are let go on return, since hundreds of requests may be waiting."""
+    sent = request.FILES.getlist("file")
+    if not sent:
+        raise invalid("Choose a file first.")
+    if len(sent) > 1:
+        raise several_files(len(sent))
+    file = read_upload(sent[0])
+    model = request.POST.get("model", "")
+    if request.POST.get("action") == "check":
+        return intake.check_only(team, round, file, received_at, model)
+    return intake.submit_forecast(
+        choose_enrollment(round.challenge, team, model),
+        round,
+        file,
+        received_at,
+        retry_key=request.headers.get("Idempotency-Key", ""),
+        allow_pending=True,
+    )
+
+
+def _take_misnamed(request: HttpRequest, team: Team, round: Round, received_at: dt.datetime) -> Submission:
+    """Take the team's answer to the question of which model a stored file is for."""
+    id = request.POST["misnamed"]
+    offered = Submission.objects.filter(enrollment__team=team, round=round).exclude(named_for="")
+    misnamed = one(offered, "submission", pk=id if _is_id(id) else None)
+    enrollment = choose_enrollment(round.challenge, team, request.POST.get("model", ""))
+    return intake.submit_misnamed(misnamed, enrollment, received_at)
+
+
+def _is_id(text: str) -> bool:
+    return text.isascii() and text.isdecimal() and len(text) < 18
 
 
 @never_cache
@@ -131,6 +179,7 @@ def upload_several(request: HttpRequest, slug: str) -> HttpResponse:
     """A POST submits several files. A GET shows the verdicts of the submissions in `?id=`."""
     received_at = arrival_time(request)
     challenge, team = get_challenge(request.user, slug), signed_in(request.user)
+    model_query = query_for(request.GET.get("model", ""))
     if request.method == "POST":
         uploads = list(map(read_upload, request.FILES.getlist("file")))
         sent, refused = submit_several(challenge, team, uploads, received_at)
@@ -139,14 +188,14 @@ def upload_several(request: HttpRequest, slug: str) -> HttpResponse:
         until = time.monotonic() + BRIEF_WAIT
         for submission in sent:
             submission.await_verdict(until - time.monotonic())
-        return redirect(f"{request.path}?{urlencode({'id': [own.pk for own in sent]}, doseq=True)}")
-    ids = [
-        text for text in request.GET.getlist("id") if text.isascii() and text.isdecimal() and len(text) < 18
-    ]
+        shown = urlencode({"id": [submission.pk for submission in sent]}, doseq=True)
+        return redirect(f"{request.path}?{'&'.join(filter(None, [shown, model_query]))}")
+    ids = list(filter(_is_id, request.GET.getlist("id")))
     own = Submission.objects.filter(pk__in=ids, enrollment__team=team, round__challenge=challenge)
     context = {
         "challenge": challenge,
         "title": "Your files",
+        "model_query": model_query,
         "verdicts": [(row, row.matrix and why_not_counting(row)) for row in own.order_by("file_name")],
         "refused": request.session.get("refused_files", []),
     }
@@ -156,11 +205,19 @@ def upload_several(request: HttpRequest, slug: str) -> HttpResponse:
 def verdict_page(request: HttpRequest, judged: Submission | Check, **context: Any) -> HttpResponse:
     """For the Submit page's script, only the parts that it swaps in."""
     challenge = judged.round.challenge
+    if isinstance(judged, Check):
+        is_viewers_file = True
+        model_query = query_for(judged.model)
+    else:
+        is_viewers_file = judged.enrollment.team_id == request.user.pk
+        model_query = query_for_viewer(request.user, judged.enrollment)
     context |= {
         "upload": judged,
         "challenge": challenge,
         "is_check": isinstance(judged, Check),
         "title": str(judged),
+        "model_query": model_query,
+        "offers_other_model": is_viewers_file and judged.named_for,
     }
     if "X-Requested-With" not in request.headers:
         return render(request, "submissions/upload.html", context)
@@ -191,9 +248,8 @@ def withdraw(request: HttpRequest, slug: str, round: str) -> HttpResponse:
 
     def act(data: dict[str, Any]) -> HttpResponse:
         intake.withdraw(enrollment, chosen, arrival_time(request))
-        return done(
-            request, f"The forecast of {enrollment.model} for round {round} is withdrawn.", "submit", slug
-        )
+        messages.success(request, f"The forecast of {enrollment.model} for round {round} is withdrawn.")
+        return redirect(submit_url(challenge, enrollment, round))
 
     intro = (
         "No version that you have sent for this round will count. You can upload again until the deadline."

@@ -1,7 +1,9 @@
 """What a file's name says about the round and the model that it is for."""
 
 import re
+from collections.abc import Sequence
 
+from formats.forecasts.naming import round_in_name
 from formats.grid import Grid
 from formats.report import Problem, Report
 from formats.tables.dates import MONTHS, month_number
@@ -13,6 +15,49 @@ MODEL_NAMES = {
     "hub": r"[A-Za-z0-9_+]{1,25}-[A-Za-z0-9_+]{1,24}",
 }
 _SUFFIXES = r"(\.(csv|gz|zip|xlsx|parquet))+"
+# A shorter name, such as "v2", turns up in file names by chance.
+_SHORTEST_MENTION = 3
+
+
+def models_named_exactly(name: str, models: Sequence[str]) -> list[str]:
+    """Return the models whose whole name is the file's name, without its date and suffix.
+
+    So `team-model_v2.csv` is not named exactly for `team-model`.
+    """
+    stem = _stem(name)
+    letter_for_letter = [model for model in models if model == stem]
+    return letter_for_letter or [model for model in models if _words(model) == _words(stem)]
+
+
+def other_model_in_name(name: str, model: str, others: Sequence[str]) -> str:
+    """Return the one of `others` that the file is named for rather than `model`, or an empty string."""
+    models = [model, *others]
+    named = models_named_exactly(name, models) or _models_mentioned(name, models)
+    if not named or model in named:
+        return ""
+    return max(named, key=len)
+
+
+def _models_mentioned(name: str, models: Sequence[str]) -> list[str]:
+    """Return the models whose words are in the file's name, unless only as a part of a longer model's."""
+    in_name = _words(_stem(name))
+    mentioned = [model for model in models if len(model) >= _SHORTEST_MENTION and _words(model) in in_name]
+    phrases = set(map(_words, mentioned))
+    parts = {phrase for phrase in phrases if any(phrase in longer for longer in phrases - {phrase})}
+    return [model for model in mentioned if _words(model) not in parts]
+
+
+def _stem(name: str) -> str:
+    """Return a file's name without its suffixes, its date, and the number that a browser gives a copy."""
+    stem = re.sub(r"(\.(csv|tsv|txt|gz|zip|xlsx|parquet))+$", "", name, flags=re.IGNORECASE)
+    stem = re.sub(r" \(\d+\)$", "", stem)
+    return stem.replace(round_in_name(name), "").strip("-_ ")
+
+
+def _words(text: str) -> str:
+    """Return the words with a space on each side, so that one phrase is in another only as whole words."""
+    words = re.findall(r"[^\W_]+|\+", text.casefold())
+    return f" {' '.join(words)} "
 
 
 def check_file_name(report: Report, grid: Grid, name: str, model: str | None) -> None:
