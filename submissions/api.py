@@ -11,7 +11,7 @@ from rest_framework.response import Response
 
 from challenges.access import get_challenge, get_round, one, require_organizer
 from challenges.enrollment import choose_enrollment
-from core import files
+from core.downloads import original_download
 from formats.writers import offending_lines, open_json
 from submissions import access, intake
 from submissions import serializers as shapes
@@ -22,7 +22,7 @@ from submissions.models import Check, Submission
 from submissions.summary import summarise
 from teams.accounts import signed_in
 from web.api import BYTES, CSV, WAIT, ListRoute, Route, multipart, paged, validated
-from web.downloads import csv_download, download
+from web.downloads import csv_download
 from web.refusals import Refusal
 from web.uploads import arrival_time, read_upload
 from web.waiting import requested_wait
@@ -201,7 +201,7 @@ class Original(Route):
     @extend_schema(summary="The uploaded bytes", responses=BYTES)
     def get(self, request: Request, id: int) -> HttpResponseBase:
         submission = access.get_submission(request.user, id)
-        return download(submission.file_name, files.load_original(submission.original))
+        return original_download(submission.file_name, submission.original, submission.size)
 
 
 class SubmissionSummary(Route):
