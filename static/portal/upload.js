@@ -40,6 +40,29 @@ function refusal(request) {
   }
 }
 
+// Once a script has sent or read a file, Chromium refuses to do so again if the file has changed,
+// and does not say why. An ordinary form sends the file as it is now, so only these forms need this.
+async function hasChanged(file) {
+  try {
+    const reader = file.stream().getReader();
+    await reader.read();
+    await reader.cancel();
+    return false;
+  } catch {
+    return true;
+  }
+}
+
+// Returns whether the file has changed. The input is then emptied, so that the same file can be chosen anew.
+async function askAgainIfChanged(form) {
+  const input = form.elements.file;
+  if (!input.files.length || !(await hasChanged(input.files[0]))) return false;
+  input.value = "";
+  say(form.closest(".round"), "The file has changed. Choose it again.", "error");
+  input.focus();
+  return true;
+}
+
 function send(form, action) {
   const round = form.closest(".round");
   const progress = form.querySelector("progress");
@@ -51,8 +74,10 @@ function send(form, action) {
   request.open("POST", form.getAttribute("action"));
   for (const header of Object.entries({ ...HEADERS, "Idempotency-Key": form.dataset.key })) request.setRequestHeader(...header);
   request.upload.onprogress = (event) => (progress.value = event.loaded / event.total);
-  request.onloadend = () => {
+  request.onloadend = async () => {
     setBusy(form, false);
+    // A file that changes while it is being sent looks just like a lost connection.
+    if (request.status === 0 && (await askAgainIfChanged(form))) return;
     if (request.status !== 200) return say(round, refusal(request), "error");
     delete form.dataset.key;
     // After a check, the same file is likely to be uploaded next.
@@ -60,7 +85,6 @@ function send(form, action) {
     show(round, request.responseText);
   };
   progress.value = 0;
-  setBusy(form, true);
   say(round, "Sending the file…");
   request.send(body);
 }
@@ -71,9 +95,12 @@ function setBusy(form, busy) {
 }
 
 for (const form of document.querySelectorAll("form.upload")) {
-  form.addEventListener("submit", (event) => {
+  form.addEventListener("submit", async (event) => {
     event.preventDefault();
-    if (form.ariaBusy !== "true") send(form, event.submitter.value);
+    if (form.ariaBusy === "true") return;
+    setBusy(form, true);
+    if (await askAgainIfChanged(form)) return setBusy(form, false);
+    send(form, event.submitter.value);
   });
 }
 
