@@ -1,9 +1,12 @@
-"""How large a table may be."""
+"""How large a table or a document may be."""
 
 import os
 from dataclasses import dataclass
 
 MEGABYTE = 1_000_000
+# YAML and JSON take far more time and memory to read than a table of the same size.
+DOCUMENT_MEGABYTES = 10
+MOST_LOCATIONS = 100_000
 
 
 @dataclass(frozen=True)

@@ -3,24 +3,54 @@
 from typing import Any
 
 import yaml
+from yaml.composer import Composer
+from yaml.constructor import SafeConstructor
+from yaml.resolver import Resolver
 
-_KEPT_TAGS = ("tag:yaml.org,2002:null",)
+from formats.limits import DOCUMENT_MEGABYTES, MEGABYTE
+
+# Each name, value, list and mapping is one item. A location with all its fields has about a dozen.
+MOST_ITEMS = 750_000
 _MOST_DEPTH = 30
+_KEPT_TAGS = ("tag:yaml.org,2002:null",)
+# PyYAML's own parser words its errors better, and libyaml's is several times as fast.
+_LONG_TEXT = 100_000
 
 
-class _Loader(yaml.SafeLoader):
-    depth = 0
+class _TooLarge(Exception):
+    pass
+
+
+class _Rules(Composer, SafeConstructor, Resolver):
+    """It builds a document from a parser's events, and refuses what is unsafe or ambiguous."""
+
+    yaml_implicit_resolvers = {
+        first: [(tag, pattern) for tag, pattern in resolvers if tag in _KEPT_TAGS]
+        for first, resolvers in Resolver.yaml_implicit_resolvers.items()
+    }
+
+    def __init__(self, parser: Any, tags_as_text: bool) -> None:
+        Composer.__init__(self)
+        SafeConstructor.__init__(self)
+        Resolver.__init__(self)
+        self.check_event = parser.check_event
+        self.peek_event = parser.peek_event
+        self.get_event = parser.get_event
+        self.tags_as_text = tags_as_text
+        self.depth = 0
 
     def compose_node(self, parent: Any, index: Any) -> Any:
-        mark = self.peek_event().start_mark
+        event = self.peek_event()
+        mark = event.start_mark
         # References can unfold a small file into an enormous value.
-        if self.check_event(yaml.AliasEvent):
+        if isinstance(event, yaml.AliasEvent):
             raise yaml.MarkedYAMLError(problem="references (*name) are not supported", problem_mark=mark)
         if self.depth > _MOST_DEPTH:
             raise yaml.MarkedYAMLError(problem="it is nested too deeply", problem_mark=mark)
         self.depth += 1
-        node = super().compose_node(parent, index)
+        node: Any = super().compose_node(parent, index)
         self.depth -= 1
+        node.end_mark = None  # No message uses it, and it takes a third of the memory.
         return node
 
     def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
@@ -33,30 +63,50 @@ class _Loader(yaml.SafeLoader):
             seen.add(str(name.value))
         return super().construct_mapping(node, deep)
 
-
-_Loader.yaml_implicit_resolvers = {
-    first: [(tag, pattern) for tag, pattern in resolvers if tag in _KEPT_TAGS]
-    for first, resolvers in yaml.SafeLoader.yaml_implicit_resolvers.items()
-}
-
-
-class _TagsAsText(_Loader):
-    def construct_undefined(self, node: yaml.Node) -> Any:
+    def construct_unknown_tag(self, node: yaml.Node) -> Any:
+        if not self.tags_as_text:
+            return self.construct_undefined(node)
         return str(node.value) if isinstance(node, yaml.ScalarNode) else ""
 
 
-_TagsAsText.add_constructor(None, _TagsAsText.construct_undefined)
+_Rules.add_constructor(None, _Rules.construct_unknown_tag)
 
 
 def load_yaml(text: str, *, tags_as_text: bool = False) -> Any:
-    """Parse YAML, or raise ValueError with the line at fault.
+    """Parse YAML, or raise ValueError with the line at fault or the limit that it is past.
 
     With `tags_as_text`, `!expr code` is the text of the code.
     """
+    if len(text.encode(errors="replace")) > DOCUMENT_MEGABYTES * MEGABYTE:
+        raise ValueError(f"The YAML is past the limit of {DOCUMENT_MEGABYTES} MB.")
     try:
-        return yaml.load(text, _TagsAsText if tags_as_text else _Loader)  # noqa: S506 (a SafeLoader)
+        if len(text) > _LONG_TEXT:
+            _require_few_items(text)
+        return _Rules(_parser(text), tags_as_text).get_single_data()
+    except _TooLarge:
+        raise ValueError(f"The YAML is past the limit of {MOST_ITEMS:,} names and values.") from None
     except yaml.MarkedYAMLError as error:
         line = f" at line {error.problem_mark.line + 1}" if error.problem_mark else ""
         raise ValueError(f"The YAML cannot be read{line}: {error.problem}.") from None
     except (yaml.YAMLError, ValueError, KeyError, AttributeError, TypeError):
         raise ValueError("The file is not YAML text.") from None
+
+
+def _require_few_items(text: str) -> None:
+    """Count the items without building them, which is quick and takes no memory."""
+    items = 0
+    depth = 0
+    for event in iter(_parser(text).get_event, None):
+        items += isinstance(event, yaml.NodeEvent)
+        depth += isinstance(event, yaml.CollectionStartEvent) - isinstance(event, yaml.CollectionEndEvent)
+        if items > MOST_ITEMS:
+            raise _TooLarge
+        if depth > _MOST_DEPTH + 1:  # Parsers slow down with depth, and building will refuse it here.
+            return
+
+
+def _parser(text: str) -> Any:
+    """Return a source of the text's parsing events."""
+    if len(text) > _LONG_TEXT and yaml.__with_libyaml__:
+        return yaml.CSafeLoader(text)
+    return yaml.SafeLoader(text)

@@ -1,13 +1,15 @@
 """Reading an organizer's own list of locations."""
 
 import unicodedata
+from dataclasses import replace
 
-from formats.limits import Limits
+from formats.limits import MOST_LOCATIONS, Limits
 from formats.locations import Location, location_key
 from formats.report import EXAMPLES, Problem, Report, Unreadable
 from formats.tables import Expected, Table, read_table
 from formats.text import counted, is_missing, key, listing, one_line, quote
 
+_MOST_MEGABYTES = 20
 _COLUMNS = {
     "name": ("location_name", "name", "location", "county", "region", "region_name", "state", "state_name"),
     "code": ("code", "fips", "id", "location"),
@@ -16,11 +18,18 @@ _COLUMNS = {
 }
 
 
+def location_limits(limits: Limits) -> Limits:
+    """Return the limits for a list of locations, which becomes part of a definition and so must be small."""
+    return replace(
+        limits, megabytes=min(limits.megabytes, _MOST_MEGABYTES), rows=min(limits.rows, MOST_LOCATIONS)
+    )
+
+
 def read_locations(data: bytes, limits: Limits) -> tuple[list[Location], Report]:
     """The locations in a table, and the report on it. There are none if the report has errors."""
     expected = Expected(sorted({name for names in _COLUMNS.values() for name in names}))
     try:
-        table = read_table(data, expected, limits)
+        table = read_table(data, expected, location_limits(limits))
     except Unreadable as unreadable:
         return [], Report([unreadable.problem])
     columns = {field: table.find(*names) for field, names in _COLUMNS.items()}

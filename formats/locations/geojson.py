@@ -3,12 +3,14 @@
 import json
 import math
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from formats.limits import MEGABYTE, MOST_LOCATIONS
 from formats.locations.index import UNKNOWN, LocationIndex
 from formats.tables.encoding import to_utf8
 from formats.tables.table import Floats
@@ -18,6 +20,14 @@ from formats.text import listing, quote
 _SIZE = 3800
 # Points are rounded to this, which is finer than a screen shows.
 _GRAIN = 3
+MOST_MEGABYTES = 30
+MOST_POINTS = 1_200_000
+MOST_RINGS = 200_000
+# The number of features, times the number of different names that their properties have.
+MOST_PROPERTY_VALUES = 2_000_000
+_SIMPLIFY = (
+    "Simplify the outlines, for example with mapshaper or QGIS: a map on a page shows far less detail."
+)
 
 
 @dataclass(frozen=True)
@@ -31,13 +41,18 @@ class Drawing:
 
 def read_geojson(data: bytes, index: LocationIndex) -> Drawing:
     """Draw the features that name a location. Raises ValueError with a sentence for the organizer."""
-    try:
+    _require_moderate_size(data)
+    with _as_geojson():
         document = json.loads(to_utf8(data)[0])
-        features = [document] if document["type"] == "Feature" else document["features"]
-        labels = [{"id": own.get("id"), **(own.get("properties") or {})} for own in features]
-        shapes = [_rings(own.get("geometry")) for own in features]
-    except (ValueError, KeyError, TypeError, IndexError, AttributeError, RecursionError, OverflowError):
-        raise ValueError("This is not GeoJSON with features that are polygons.") from None
+        features = [document] if document["type"] == "Feature" else list(document["features"])
+    if len(features) > MOST_LOCATIONS:
+        raise ValueError(f"The file has {len(features):,} features, and the limit is {MOST_LOCATIONS:,}.")
+    with _as_geojson():
+        labels = [{"id": feature.get("id"), **(feature.get("properties") or {})} for feature in features]
+        written_rings = [_written_rings(feature.get("geometry")) for feature in features]
+    _require_moderate_detail(labels, sum(map(len, written_rings)))
+    with _as_geojson():
+        shapes = [list(map(_points, rings)) for rings in written_rings]
     named_by, found = _naming_property(labels, index)
     rings: dict[str, list[Floats]] = defaultdict(list)
     for at, own in zip(found, shapes, strict=True):
@@ -48,22 +63,53 @@ def read_geojson(data: bytes, index: LocationIndex) -> Drawing:
     return _drawn(rings, named_by)
 
 
-def _rings(geometry: Any) -> list[Floats]:
+@contextmanager
+def _as_geojson() -> Iterator[None]:
+    """Turn whatever goes wrong in taking the document apart into one sentence."""
+    try:
+        yield
+    except (ValueError, KeyError, TypeError, IndexError, AttributeError, RecursionError, OverflowError):
+        raise ValueError("This is not GeoJSON with features that are polygons.") from None
+
+
+def _require_moderate_size(data: bytes) -> None:
+    """Refuse a file, before it is parsed, that would take too much memory."""
+    if len(data) > MOST_MEGABYTES * MEGABYTE:
+        raise ValueError(f"The file is past the limit of {MOST_MEGABYTES} MB for outlines. {_SIMPLIFY}")
+    # Each point is a list, and has two or three numbers.
+    lists_and_objects = data.count(b"[") + data.count(b"{")
+    if lists_and_objects > MOST_POINTS or data.count(b",") > 3 * MOST_POINTS:
+        raise ValueError(f"The file is past the limit of about {MOST_POINTS:,} points. {_SIMPLIFY}")
+
+
+def _require_moderate_detail(labels: Sequence[dict[str, Any]], ring_count: int) -> None:
+    if ring_count > MOST_RINGS:
+        raise ValueError(
+            f"The file has {ring_count:,} polygons, and the limit is {MOST_RINGS:,}. {_SIMPLIFY}"
+        )
+    names = {name for properties in labels for name in properties}
+    if len(labels) * len(names) > MOST_PROPERTY_VALUES:
+        raise ValueError(
+            f"The file has {len(labels):,} features with {len(names):,} properties, which is past the "
+            f"limit of {MOST_PROPERTY_VALUES:,} values. Keep only the property that names the locations."
+        )
+
+
+def _written_rings(geometry: Any) -> list[Any]:
     kind = geometry and geometry["type"]
     if kind == "GeometryCollection":
-        return [ring for part in geometry["geometries"] for ring in _rings(part)]
+        return [ring for part in geometry["geometries"] for ring in _written_rings(part)]
     if kind not in ("Polygon", "MultiPolygon"):
         return []
     polygons = [geometry["coordinates"]] if kind == "Polygon" else geometry["coordinates"]
-    rings = [
-        np.array([point[:2] for point in ring], float).reshape(len(ring), 2)
-        for own in polygons
-        for ring in own
-        if ring
-    ]
-    if not all((np.abs(ring) < 1e12).all() for ring in rings):
+    return [ring for polygon in polygons for ring in polygon if ring]
+
+
+def _points(ring: Any) -> Floats:
+    points = np.array([point[:2] for point in ring], float).reshape(len(ring), 2)
+    if not (np.abs(points) < 1e12).all():
         raise ValueError
-    return rings
+    return points
 
 
 def _naming_property(labels: Sequence[dict[str, Any]], index: LocationIndex) -> tuple[str, list[int]]:
@@ -71,10 +117,12 @@ def _naming_property(labels: Sequence[dict[str, Any]], index: LocationIndex) -> 
     found, are_words = {}, {}
     for name in dict.fromkeys(name for own in labels for name in own):
         values = [str(own[name]) if isinstance(own.get(name), str | int) else "" for own in labels]
-        found[name] = [index.find(value) if value else UNKNOWN for value in values]
+        locations = {value: index.find(value) if value else UNKNOWN for value in set(values)}
+        found[name] = [locations[value] for value in values]
         are_words[name] = any(isinstance(own.get(name), str) for own in labels)
     merits = {name: (len(set(own) - {UNKNOWN}), are_words[name]) for name, own in found.items()}
-    best = [name for name, merit in merits.items() if merit == max(merits.values()) and merit[0]]
+    highest = max(merits.values(), default=None)
+    best = [name for name, merit in merits.items() if merit == highest and merit[0]]
     if not best:
         raise ValueError(
             f"No property of the features holds a location's name or code, such as {quote(index.names[0])}. "
