@@ -12,6 +12,7 @@ from formats.definitions.definition import Definition
 from formats.forecasts import Checked, check_forecast
 from formats.forecasts.answers import describe_part
 from formats.forecasts.naming import nearest_round, round_in_name, rounds_named
+from formats.forecasts.upload_size import why_too_large
 from formats.grid import Grid
 from formats.limits import Limits
 from formats.report import problems_as_text
@@ -57,6 +58,9 @@ def main(arguments: Sequence[str]) -> int:
     except (DefinitionError, OSError, ValueError) as error:
         parser.error(str(error))
     checked = check_forecast(data, grid, limits=limits, file_name=name, model=options.model)
+    is_too_large = any(problem.code == "too_large" for problem in checked.report.errors)
+    if is_too_large and (explanation := why_too_large(definition, limits)):
+        print(f"No file can meet this definition. {explanation}", file=sys.stderr)
     if options.problems:
         try:
             options.problems.write_text("".join(csv_chunks(offending_lines(checked))), encoding="utf-8")

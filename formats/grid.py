@@ -134,6 +134,10 @@ class Grid:
         """Each cell's position on each axis."""
         return Coordinates(*np.indices(self.extent).reshape(4, -1))
 
+    def coordinates_of(self, cells: Indexes | None) -> Coordinates:
+        """Return the positions of those cells on each axis. With None, they are those of every cell."""
+        return self.coordinates if cells is None else Coordinates(*np.unravel_index(cells, self.extent))
+
     def cell_at(self, *coordinates: Indexes) -> Indexes:
         """The cells at these positions on the four axes, UNKNOWN where one of them is."""
         cell, is_known = coordinates[0], coordinates[0] != UNKNOWN
@@ -227,19 +231,22 @@ class Grid:
     def template(self) -> Floats:
         values = np.full((self.size, len(self.kind.ids)), np.nan)
         for block in self.blocks:
-            slots, cell = block.allowed_slots, np.full(values.shape[1], np.nan)
-            own = self.question.template_values
-            cell[slots] = own if own and slots.all() else self.kind.only(slots).placeholder()
-            values[block.cells] = cell
+            values[block.cells] = self.placeholders(block.allowed_slots)
         return values
 
-    def joint_groups(self, joint: Sequence[str] | None = None) -> Indexes:
+    def placeholders(self, slots: Mask) -> Floats:
+        """Return the template's values for a cell that has those slots, with NaN in the others."""
+        cell = np.full(len(self.kind.ids), np.nan)
+        defined = self.question.template_values
+        cell[slots] = defined if defined and slots.all() else self.kind.only(slots).placeholder()
+        return cell
+
+    def joint_groups(self, joint: Sequence[str] | None = None, *, cells: Indexes | None = None) -> Indexes:
         """For samples: a number for each cell, the same for those that one sample runs through."""
         joint = self.question.samples.joint if joint is None else joint
         names = ("location", "target", "period", "dimension")
-        return self.cell_at(
-            *(axis * (name not in joint) for name, axis in zip(names, self.coordinates, strict=True))
-        )
+        axes = zip(names, self.coordinates_of(cells), strict=True)
+        return self.cell_at(*(axis * (name not in joint) for name, axis in axes))
 
     def written_target(self, target: int, period: int) -> str:
         spec = self.question.targets[target]

@@ -13,10 +13,12 @@ import pyarrow as pa
 from formats.codes import FIXES
 from formats.definitions.definition import Definition
 from formats.forecasts import Answer, Checked, Forecast
-from formats.forecasts.templates import numbered_samples, template_forecast
+from formats.forecasts.template_files import template_chunks
+from formats.forecasts.templates import numbered_samples
 from formats.grid import Grid
 from formats.layouts import layout_of
 from formats.layouts.base import Layout
+from formats.limits import DEFAULT_LIMITS
 from formats.tables.table import Floats, Indexes
 from formats.text import inert, number
 
@@ -83,7 +85,8 @@ def forecast_csv(grid: Grid, values: Floats) -> str:
 
 
 def template_csv(definition: Definition, round_id: str) -> str:
-    return whole_forecast_csv(definition, round_id, template_forecast(layout_of(definition, round_id)))
+    """Return the template as one text. To send or save it, use `template_chunks`, which needs less memory."""
+    return "".join(template_chunks(definition, round_id, DEFAULT_LIMITS))
 
 
 def inert_column(column: pa.ChunkedArray) -> pa.Array:

@@ -95,8 +95,8 @@ class Layout(ABC):
         """
 
     @abstractmethod
-    def cell_texts(self, grid: Grid) -> dict[str, list[str]]:
-        """By column, what each cell's rows hold."""
+    def cell_texts(self, grid: Grid, cells: Indexes | None = None) -> dict[str, list[str]]:
+        """By column, what each cell's rows hold. With `cells`, it is for those cells alone."""
 
     @abstractmethod
     def slot_texts(self, grid: Grid) -> dict[str, list[str]]:

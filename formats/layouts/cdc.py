@@ -48,16 +48,17 @@ class CdcLayout(Layout):
             return f"a forecast of another kind ({kind})"
         return "a hubverse model-output file" if table.find("output_type") else None
 
-    def cell_texts(self, grid: Grid) -> dict[str, list[str]]:
-        at, (_, targets, periods, _) = grid.coordinates, grid.extent
+    def cell_texts(self, grid: Grid, cells: Indexes | None = None) -> dict[str, list[str]]:
+        at = grid.coordinates_of(cells)
+        _, targets, periods, _ = grid.extent
         written = [
             grid.written_target(target, period) for target in range(targets) for period in range(periods)
         ]
         return {
             "location": per_cell(grid.axes.locations, at.location),
             "target": per_cell(written, at.target * periods + at.period),
-            "unit": [self.question.unit] * grid.size,
-            "forecast_date": [self.round_id] * grid.size,
+            "unit": [self.question.unit] * len(at.location),
+            "forecast_date": [self.round_id] * len(at.location),
             "target_end_date": per_cell(grid.axes.periods, at.period),
         }
 

@@ -10,6 +10,7 @@ from formats.layouts.base import Layout, Located, apparent_kind, per_cell
 from formats.layouts.hubverse_rows import NULL, HubverseRows, Spellings
 from formats.locations import UNKNOWN
 from formats.tables import Table
+from formats.tables.table import Indexes
 
 OUTPUT_COLUMNS = ("output_type", "output_type_id", "value")
 
@@ -52,13 +53,15 @@ class HubverseLayout(Layout):
                     written[at] = label
         return written
 
-    def cell_texts(self, grid: Grid) -> dict[str, list[str]]:
-        question, names, at = grid.question, self.names, grid.coordinates
+    def cell_texts(self, grid: Grid, cells: Indexes | None = None) -> dict[str, list[str]]:
+        question = grid.question
+        names = self.names
+        at = grid.coordinates_of(cells)
         calendar, nulls = question.periods, [NULL] * len(grid.periods)
         has_dates = calendar and question.period_columns != "horizon"
         has_horizons = calendar and question.period_columns != "date"
         dates = [str(calendar.date_in_files(at)) for at in grid.periods] if calendar and has_dates else nulls
-        texts = {name: [NULL] * grid.size for name in self.columns if name not in OUTPUT_COLUMNS}
+        texts = {name: [NULL] * len(at.location) for name in self.columns if name not in OUTPUT_COLUMNS}
         for joined, labels, positions in (
             (names.round, [self.round_id], at.location * 0),
             (names.target, grid.axes.targets, at.target),

@@ -1,0 +1,117 @@
+"""Writing a round's template as CSV, some thousands of rows at a time."""
+
+import csv
+import io
+from collections.abc import Iterator, Sequence
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from formats.definitions.definition import Definition
+from formats.forecasts.templates import TemplatePart, short_template, smallest_template, whole_template
+from formats.grid import Grid
+from formats.layouts import layout_of
+from formats.layouts.base import Layout
+from formats.limits import Limits
+from formats.tables.table import Indexes
+from formats.text import inert, number
+
+_ROWS_AT_ONCE = 20_000
+
+
+class _Column(NamedTuple):
+    """A column of some rows: texts that are ready for CSV, and which of them each row has."""
+
+    fields: Sequence[str]
+    positions: Indexes
+
+
+def template_chunks(definition: Definition, round_id: str, limits: Limits) -> Iterator[str]:
+    """Yield the text of the round's template, which is the fullest one that an upload can hold."""
+    layout = layout_of(definition, round_id)
+    parts = _fullest_that_fits(layout, passing_grids(definition, round_id), limits)
+    yield _header(layout)
+    for columns in _batches(layout, parts):
+        texts = [np.array(column.fields, object)[column.positions].tolist() for column in columns]
+        yield "\n".join(map(",".join, zip(*texts, strict=True))) + "\n"
+
+
+def passing_grids(definition: Definition, round_id: str) -> list[Grid]:
+    """Return new grids of the round. Unlike those of `grids_of`, their arrays are not kept afterwards."""
+    return [Grid(definition, round_id, question.position) for question in definition.questions]
+
+
+def _fullest_that_fits(layout: Layout, grids: Sequence[Grid], limits: Limits) -> list[TemplatePart]:
+    """Return the first template that is within the limits. If none is, it is the whole one."""
+    for choose_parts in (whole_template, short_template, smallest_template):
+        parts = choose_parts(grids)
+        if count_rows(parts) <= limits.rows and count_bytes(layout, parts) <= limits.bytes:
+            return parts
+    return whole_template(grids)
+
+
+def count_rows(parts: Sequence[TemplatePart]) -> int:
+    return sum(part.count_rows() for part in parts)
+
+
+def count_bytes(layout: Layout, parts: Sequence[TemplatePart]) -> int:
+    """Return the size of the template's file, without writing it."""
+    size = len(_header(layout).encode())
+    for columns in _batches(layout, parts):
+        for column in columns:
+            # A comma or a line break follows each field.
+            widths = np.array([len(field.encode()) + 1 for field in column.fields])
+            size += int(widths[column.positions].sum())
+    return size
+
+
+def _header(layout: Layout) -> str:
+    return _line(layout.columns)
+
+
+def _batches(layout: Layout, parts: Sequence[TemplatePart]) -> Iterator[list[_Column]]:
+    """Yield the columns of successive rows, in the layout's order."""
+    for part in parts:
+        grid = part.grid
+        every_cell = np.flatnonzero(part.cells).astype(np.int32)
+        groups = None
+        if grid.kind.has_free_slots:
+            groups = np.unique(grid.joint_groups(cells=every_cell), return_inverse=True)[1]
+        cells_at_once = max(_ROWS_AT_ONCE // len(grid.kind.ids), 1)
+        for start in range(0, len(every_cell), cells_at_once):
+            batch = slice(start, start + cells_at_once)
+            columns = _columns(layout, part, every_cell[batch], None if groups is None else groups[batch])
+            yield [columns[name] for name in layout.columns]
+
+
+def _columns(
+    layout: Layout, part: TemplatePart, cells: Indexes, groups: Indexes | None
+) -> dict[str, _Column]:
+    """Return the columns of those cells' rows. For samples, `groups` numbers the jointly sampled cells."""
+    grid = part.grid
+    values = part.values(cells)
+    cell_of_row, slot_of_row = np.nonzero(~np.isnan(values))
+    columns = {}
+    for name, texts in layout.cell_texts(grid, cells).items():
+        columns[name] = _Column(list(map(_field, texts)), cell_of_row)
+    for name, texts in layout.slot_texts(grid).items():
+        columns[name] = _Column(list(map(_field, texts)), slot_of_row)
+    if groups is not None:
+        ids = groups[cell_of_row] * len(grid.kind.ids) + slot_of_row + 1
+        columns["output_type_id"] = _Column(list(map(str, ids.tolist())), np.arange(len(ids)))
+    distinct, positions = np.unique(values[cell_of_row, slot_of_row], return_inverse=True)
+    columns["value"] = _Column(list(map(number, distinct.tolist())), positions)
+    return columns
+
+
+@lru_cache(maxsize=8192)
+def _field(text: str) -> str:
+    """Return the text as a CSV field that no spreadsheet would run as a formula."""
+    return _line([inert(text)]).removesuffix("\n") if text else ""
+
+
+def _line(texts: Sequence[str]) -> str:
+    out = io.StringIO()
+    csv.writer(out, lineterminator="\n").writerow(texts)
+    return out.getvalue()

@@ -1,0 +1,91 @@
+"""Whether the rows that a definition requires fit in one upload."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+from formats.definitions.definition import Definition
+from formats.forecasts.template_files import count_bytes, count_rows, passing_grids
+from formats.forecasts.templates import TemplatePart, smallest_template
+from formats.grid import Grid
+from formats.layouts import layout_of
+from formats.limits import MEGABYTE, Limits
+from formats.text import counted
+
+# Real values have more digits than placeholders, and another round's labels may be a little longer.
+_SPARE_BYTES_IN_A_ROW = 8
+
+
+@dataclass(frozen=True)
+class _Excess:
+    rows: int
+    explanation: str
+
+
+def why_too_large(definition: Definition, limits: Limits, stored: Definition | None = None) -> str:
+    """Explain, with the figures, why no team could upload what a round requires. It is empty if they can.
+
+    `stored` is the definition that this one is an edit of. If that is too large already, the edit is
+    objected to only if it requires even more rows.
+    """
+    excess = _excess(definition, limits)
+    if excess is None:
+        return ""
+    before = _excess(stored, limits) if stored else None
+    if before and excess.rows <= before.rows:
+        return ""
+    return excess.explanation
+
+
+def _excess(definition: Definition, limits: Limits) -> _Excess | None:
+    """Describe the round that requires most rows, among those that pass a limit."""
+    found = []
+    for round_id in _largest_rounds(definition):
+        parts = smallest_template(passing_grids(definition, round_id))
+        rows = count_rows(parts)
+        needs = f"A forecast for round {round_id} needs at least {counted(rows, 'row')}"
+        if rows > limits.rows:
+            limit = f"An upload may have {limits.rows:,} rows (PORTAL_MAX_ROWS)."
+        else:
+            size = count_bytes(layout_of(definition, round_id), parts) + rows * _SPARE_BYTES_IN_A_ROW
+            if size <= limits.bytes:
+                continue
+            needs += f", or about {math.ceil(size / MEGABYTE):,} MB"
+            limit = f"An upload may have {limits.megabytes:,} MB unpacked (PORTAL_MAX_MB)."
+        advice = "Ask for less in each round, make some of it optional, or raise the limit."
+        found.append(_Excess(rows, f"{needs}: {_extent_in_words(parts)}. {limit} {advice}"))
+    return max(found, key=lambda excess: excess.rows, default=None)
+
+
+def _largest_rounds(definition: Definition) -> Iterator[str]:
+    """Yield one round for each set of asks: the one with most cells, since the others need no more rows."""
+    largest: dict[tuple[int, ...], tuple[int, str]] = {}
+    for round in definition.rounds:
+        asks = tuple(map(id, definition.asks_of(round.due)))
+        cells = sum(map(_count_cells, passing_grids(definition, round.id)))
+        if asks not in largest or cells > largest[asks][0]:
+            largest[asks] = (cells, round.id)
+    for _, round_id in largest.values():
+        yield round_id
+
+
+def _count_cells(grid: Grid) -> int:
+    """Return `grid.size`, without naming each of the periods as that does."""
+    locations, targets, _, strata = grid.question.shape
+    return locations * targets * len(grid.periods) * strata
+
+
+def _extent_in_words(parts: Sequence[TemplatePart]) -> str:
+    """Describe the largest part, such as `3,108 locations by 365 periods, with 23 rows for each`."""
+    part = max(parts, key=TemplatePart.count_rows)
+    grid = part.grid
+    cells = part.cells.reshape(grid.extent)
+    counts = []
+    for axis, noun in enumerate(("location", "target", "period", "group")):
+        other_axes = tuple(other for other in range(cells.ndim) if other != axis)
+        count = int(cells.any(axis=other_axes).sum())
+        if count > 1 or axis == 0:
+            counts.append(counted(count, noun))
+    rows_in_a_cell = part.count_rows() // int(part.cells.sum())
+    words = f"{' by '.join(counts)}, with {counted(rows_in_a_cell, 'row')} for each"
+    return f"{words}, in {grid.question.label} alone" if len(parts) > 1 else words
