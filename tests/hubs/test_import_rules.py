@@ -240,3 +240,20 @@ def test_a_rows_season_comes_from_its_dated_category(hub, organizer):
 def test_a_row_that_names_a_round_holds_for_that_round_alone(hub, organizer):
     oracle = f"target,location,reference_date,oracle_value\npeak,01,{THIRD},41\n"
     assert peak_errors(hub, organizer, week(THIRD, 1), oracle) == [1, None]
+
+
+@pytest.mark.parametrize(
+    ("now", "round", "is_closed"),
+    [
+        ("2030-04-28T00:00Z", "2030-04-27", False),
+        ("2030-05-05T00:00Z", "2030-04-27", True),
+        ("2030-04-01T00:00Z", "2030-03-30", True),
+    ],
+)
+def test_an_unlisted_round_is_closed_unless_it_is_recent_and_follows_the_listed_rounds(
+    hub, clock, now, round, is_closed
+):
+    clock(now)
+    hub.block["submissions_due"]["end"] = 30
+    hub.add(rows(round), round).run()
+    assert (definition().deadline_of(round) <= dt.datetime.fromisoformat(now)) is is_closed
