@@ -15,7 +15,9 @@ MOST_HORIZONS = 2_000
 MOST_TARGETS = 500
 # Of the values of the task ids that are not the round, the target, the location, the horizon or the date.
 MOST_COMBINATIONS = 10_000
-# In all rounds together.
+# These three are for all model tasks together.
+MOST_TASKS = 5_000
+MOST_COMBINATIONS_IN_ALL = 100_000
 MOST_CELLS = 20_000_000
 
 

@@ -125,7 +125,8 @@ def _label(value: Any) -> str:
 def read_tasks(config: dict[str, Any], notes: list[str]) -> tuple[list[Task], list[str]]:
     """The tasks that the portal supports, and the targets of the others, which `notes` is told of."""
     tasks, unsupported = [], []
-    cells = 0
+    written = sum(len(block["model_tasks"]) for block in config["rounds"])
+    _require_at_most(sizes.MOST_TASKS, written, "model tasks", "rounds")
     for at, block in enumerate(config["rounds"]):
         for task in _read_block(block, f"rounds[{at}]", config.get("derived_task_ids") or [], notes):
             if task.axis("scenario_id").labels:
@@ -142,15 +143,10 @@ def read_tasks(config: dict[str, Any], notes: list[str]) -> tuple[list[Task], li
             unsupported += left_out
             if (kept := _without(task.targets, left_out)).labels:
                 tasks.append(replace(task, targets=kept))
-                _require_few_combinations(task)
-                cells += task.cell_count
-                _require_at_most(sizes.MOST_CELLS, cells, f"cells up to {task.where}", "rounds")
     if not tasks:
         raise DefinitionError(f"{TASKS}: rounds: the portal supports none of its tasks.", *notes)
     supported = {name for task in tasks for name in task.targets.labels}
-    _require_at_most(sizes.MOST_TARGETS, len(supported), "targets", "rounds")
-    dues = {due for task in tasks for due in task.windows}
-    _require_at_most(sizes.MOST_ROUNDS, len(dues), "rounds", "rounds")
+    _require_moderate_size(tasks)
     return tasks, sorted(set(unsupported) - supported)
 
 
@@ -159,12 +155,21 @@ def _require_at_most(limit: int, count: int, what: str, where: str) -> None:
         raise fault(where, sizes.past_the_limit(count, what, limit))
 
 
-def _require_few_combinations(task: Task) -> None:
-    where = f"{task.where}.task_ids"
-    _require_at_most(sizes.MOST_HORIZONS, task.count([task.columns.horizon]), "horizons", where)
-    further = task.further_columns
-    what = f"combinations of {listing(further)}"
-    _require_at_most(sizes.MOST_COMBINATIONS, task.count(further), what, where)
+def _require_moderate_size(tasks: Sequence[Task]) -> None:
+    for task in tasks:
+        where = f"{task.where}.task_ids"
+        _require_at_most(sizes.MOST_HORIZONS, task.count([task.columns.horizon]), "horizons", where)
+        what = f"combinations of {listing(task.further_columns)}"
+        _require_at_most(sizes.MOST_COMBINATIONS, task.count(task.further_columns), what, where)
+    targets = {name for task in tasks for name in task.targets.labels}
+    _require_at_most(sizes.MOST_TARGETS, len(targets), "targets", "rounds")
+    dues = {due for task in tasks for due in task.windows}
+    _require_at_most(sizes.MOST_ROUNDS, len(dues), "rounds", "rounds")
+    combinations = sum(task.count(task.further_columns) for task in tasks)
+    _require_at_most(
+        sizes.MOST_COMBINATIONS_IN_ALL, combinations, "combinations of further task ids", "rounds"
+    )
+    _require_at_most(sizes.MOST_CELLS, sum(task.cell_count for task in tasks), "cells", "rounds")
 
 
 def _without(choice: Choice, labels: Sequence[str]) -> Choice:

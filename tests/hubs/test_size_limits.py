@@ -7,6 +7,7 @@ import pytest
 
 from challenges.models import Enrollment
 from formats.definition_files import DefinitionError
+from formats.hubs import sizes
 from formats.hubs.folder import HubFolder
 from formats.hubs.reading import read_hub
 from tests.hubs.hub import METADATA, MODEL, choice, output, rows
@@ -35,12 +36,25 @@ def read(hub):
         ({"target": words(501)}, "501 targets, which is past the limit of 500"),
         ({"horizon": choice(list(range(2001)))}, "2,001 horizons"),
         ({"reference_date": days(5001)}, "5,001 rounds"),
-        ({"reference_date": days(1000), "location": words(7000)}, "21,000,000 cells .* limit of 20,000,000"),
+        ({"reference_date": days(1000), "location": words(7000)}, "21,000,036 cells, .* limit of 20,000,000"),
     ],
 )
 def test_task_ids_that_ask_for_too_much_are_refused_with_the_limit(hub, ids, says):
     hub.tasks[0]["task_ids"] |= ids
     with pytest.raises(DefinitionError, match=says):
+        read(hub)
+
+
+def test_many_tasks_that_each_keep_the_limit_are_refused_together(hub):
+    hub.tasks[0]["task_ids"] |= {"age": words(100), "job": words(100)}
+    hub.tasks[:] = hub.tasks[:1] * 11
+    with pytest.raises(DefinitionError, match=r"110,000 combinations .* limit of 100,000"):
+        read(hub)
+
+
+def test_too_many_tasks_are_refused(hub, monkeypatch):
+    monkeypatch.setattr(sizes, "MOST_TASKS", 2)
+    with pytest.raises(DefinitionError, match="3 model tasks, which is past the limit of 2"):
         read(hub)
 
 
