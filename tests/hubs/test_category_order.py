@@ -13,7 +13,7 @@ from formats.hubs.reading import read_hub
 from formats.limits import DEFAULT_LIMITS
 from formats.proposals.tables import propose
 from tests.hubs.hub import COLUMNS, FIRST, MODEL, SECOND, choice, output, task
-from tests.support import as_csv, board, save_form
+from tests.support import api, as_csv, at, board, save_form
 
 THREE = ["down", "flat", "up"]
 FIVE = ["plunge", *THREE, "surge"]
@@ -107,6 +107,7 @@ def test_without_a_known_order_there_is_a_log_score_alone(hub, workers, clock, o
     assert "has no ranked probability score. The hub's lists" in said(ask(hub, lists))
     assert "rps" not in scores(organizer, SECOND)
     assert scores(organizer, SECOND)["log_score"] == pytest.approx(-2.302585)
+    assert "There is no ranked probability score. The hub's" in api(organizer).get(at("leaderboard/")).text
 
 
 @pytest.mark.parametrize(

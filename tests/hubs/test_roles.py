@@ -1,13 +1,15 @@
 """The roles that imports give to models, and the baseline that then scales relative skill."""
 
+import io
 import json
 
 import pytest
+from django.core.management import call_command
 
 from challenges.models import Challenge, Enrollment
 from exchange.archives import import_archive
-from tests.hubs.hub import MODEL, SECOND, importhub, rows
-from tests.support import DATA, board, edit_yaml, forecast, needs_data
+from tests.hubs.hub import FIRST, MODEL, SECOND, having, importhub, rows
+from tests.support import DATA, api, at, board, edit_yaml, forecast, needs_data, table
 from tests.support import FIRST as FIRST_MONTH
 
 pytestmark = pytest.mark.usefixtures("workers", "clock")
@@ -48,6 +50,16 @@ def test_an_import_gives_roles_and_says_which(hub):
     assert "The role ensemble goes to hub-mix. The role baseline goes to hub-flatline." in said(outcome)
 
 
+def test_a_hubs_own_models_stay_out_of_the_portals_ensemble(hub, organizer, clock):
+    clock("2030-06-01T00:00Z")
+    for model, scale in ((MODEL, 10), ("hub-ensemble", 50), ("hub-baseline", 90)):
+        hub.add(rows(scale=scale), model=model)
+        describe(hub, model, designated_model="true")
+    hub.run()
+    ensemble = table(api(organizer).get(at(f"rounds/{FIRST}/ensemble.csv")))
+    assert {row["value"] for row in having(ensemble, output_type="mean")} == {"20"}
+
+
 def test_a_role_follows_metadata_that_has_changed(hub):
     hub.add(rows()).run()
     describe(hub, MODEL, ensemble_of_hub_models="true")
@@ -75,6 +87,15 @@ def test_a_role_that_an_export_states_beats_every_sign_unless_it_is_no_role(hub)
     hub.add(rows()).add(rows(), model="hub-ensemble").add(rows(), model="hub-baseline")
     state(hub, roles={MODEL: "baseline", "hub-ensemble": "team", "hub-baseline": ["king"]})
     assert hub.run()["roles"] == {MODEL: "baseline", "hub-ensemble": "team", "hub-baseline": "baseline"}
+
+
+def test_a_chosen_role_survives_an_export_and_its_import(hub, tmp_path):
+    hub.add(rows()).add(rows(), model="hub-ensemble").run()
+    Enrollment.objects.filter(model=MODEL).update(role="baseline", role_is_chosen=True)
+    Enrollment.objects.filter(model="hub-ensemble").update(role="team", role_is_chosen=True)
+    call_command("exporthub", "tiny", tmp_path / "again", stdout=io.StringIO(), stderr=io.StringIO())
+    roles = importhub(tmp_path / "again")["roles"]
+    assert (roles[MODEL], roles["hub-ensemble"]) == ("baseline", "team")
 
 
 def test_an_archive_gives_roles_too(challenge, tmp_path):
