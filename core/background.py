@@ -19,6 +19,9 @@ logger = logging.getLogger(__name__)
 UPLOADS, BACKGROUND = "uploads", "background"
 CONCURRENCY = {UPLOADS: 2, BACKGROUND: 3}
 ROUTES = {"submissions.validate": {"queue": UPLOADS}, "submissions.check": {"queue": UPLOADS}}
+# This task runs only in web processes, on threads of its own: one for each queue of downloads.
+BUILD_DOWNLOAD = "exchange.build_download"
+_DOWNLOAD_THREADS = 3
 _BROKER_RETRY_SECONDS = 10
 # It runs a task by name, and says whether it could.
 Runner = Callable[[str, dict[str, int]], bool]
@@ -38,6 +41,7 @@ class _Dispatcher:
     def __init__(self) -> None:
         self.publisher = ThreadPoolExecutor(1, "publish")
         self.pools = {queue: ThreadPoolExecutor(size, queue) for queue, size in CONCURRENCY.items()}
+        self.pools[BUILD_DOWNLOAD] = ThreadPoolExecutor(_DOWNLOAD_THREADS, "build-download")
         self.waiting: set[tuple[str, str]] = set()
         self.lock = threading.Lock()
         self.broker_failed_at = -float("inf")
@@ -79,10 +83,12 @@ class _Dispatcher:
             finally:
                 announce(subject_of(name, arguments))
 
-        self.pools[UPLOADS if name in ROUTES else BACKGROUND].submit(run)
+        queue = UPLOADS if name in ROUTES else BACKGROUND
+        self.pools.get(name, self.pools[queue]).submit(run)
 
 
 _dispatcher: _Dispatcher | None = None
+_apart: Runner | None = None
 
 
 def start() -> None:
@@ -95,6 +101,22 @@ def hand_tasks_to(runner: Runner) -> None:
     """Offer the runner each task that would run on this process's threads."""
     if _dispatcher:
         _dispatcher.elsewhere = runner
+
+
+def is_running() -> bool:
+    """Return whether this process runs tasks: it has called `start`, and is not stopping."""
+    return _dispatcher is not None
+
+
+def run_apart_with(runner: Runner) -> None:
+    """Name the function that runs a task in a new process."""
+    global _apart
+    _apart = runner
+
+
+def run_apart(name: str, **arguments: int) -> bool:
+    """Run the task in a new process, and wait until that ends. False leaves the task to the caller."""
+    return _apart is not None and _apart(name, arguments)
 
 
 def stop() -> None:

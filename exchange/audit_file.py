@@ -9,15 +9,12 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from django.http.response import HttpResponseBase
-
-from exchange.downloads import as_csv
-from exchange.exports import EXPORTS, Query, forecast_tables
+from exchange.downloads import Offer, as_csv
+from exchange.exports import EXPORTS, Query, Tables, forecast_tables
 from results.audience import Results
 from results.leaderboards import Leaderboard, leaderboard
 from results.scored import Scored
 from results.selection import CELL_PARAMETERS, OFFICIAL, PARAMETERS, parameter_text, selection_from
-from web.downloads import download
 
 _README = """These files are behind one leaderboard of {title}.
 
@@ -30,37 +27,48 @@ SHA256SUMS       Check the files with: sha256sum --check SHA256SUMS
 """
 
 
-def audit_download(results: Results, query: Query) -> HttpResponseBase:
-    """The zip for the board that the query selects, with aliases in place of names.
+def audit_file(results: Results, query: Query) -> Offer:
+    """Return the zip for the board that the query selects, with aliases in place of names.
 
     What the organizers have not published is left out, and named.
     """
     results = replace(results, real_names=False).asked_by(query)
     results.require(scores=True)
-    own = {name: parameter_text(query, name) for name in ("target", *PARAMETERS)}
-    own |= {"output_type": results.question.output_type}
-    if len(results.definition.questions) > 1:
-        own["target"] = own["target"] or results.question.target_names[0]
-    if not any(own[name] for name in ("set", *CELL_PARAMETERS)):
-        own["set"] = OFFICIAL
-    scored = Scored(results, selection_from(results, own))
-    found = leaderboard(scored)
-    tables = {"leaderboard.csv": EXPORTS["leaderboards"](results, own)}
+    board_query = _board_query(results, query)
+    scored = Scored(results, selection_from(results, board_query))
+    tables = {"leaderboard.csv": EXPORTS["leaderboards"](results, board_query)}
     if results.shows_forecasts:
         tables["forecasts.csv"] = forecast_tables(
             results, [scored], lambda model, key: model.standing(results.definition, key)
         )
     if results.shows_truth:
-        tables |= {"truth.csv": EXPORTS["truth"](results, own), "scores.csv": EXPORTS["scores"](results, own)}
-    readme = _README.format(title=results.challenge.title)
+        tables["truth.csv"] = EXPORTS["truth"](results, board_query)
+        tables["scores.csv"] = EXPORTS["scores"](results, board_query)
+    return Offer(f"{results.challenge.slug}-leaderboard.zip", "application/zip", _archive(scored, tables))
+
+
+def _board_query(results: Results, query: Query) -> dict[str, str]:
+    """Return a query under which every export selects the cells of the one board that `query` asks for."""
+    board_query = {name: parameter_text(query, name) for name in ("target", *PARAMETERS)}
+    board_query["output_type"] = results.question.output_type
+    if len(results.definition.questions) > 1:
+        board_query["target"] = board_query["target"] or results.question.target_names[0]
+    if not any(board_query[name] for name in ("set", *CELL_PARAMETERS)):
+        board_query["set"] = OFFICIAL
+    return board_query
+
+
+def _archive(scored: Scored, tables: Mapping[str, Tables]) -> Iterator[bytes]:
+    readme = _README.format(title=scored.results.challenge.title)
     if withheld := [name for name in ("forecasts.csv", "truth.csv", "scores.csv") if name not in tables]:
         readme += (
             f"\nLeft out, since the organizers have not published what they hold: {', '.join(withheld)}\n"
         )
-    about = json.dumps(_about(found), indent=1, ensure_ascii=False)
+    about = json.dumps(_about(leaderboard(scored)), indent=1, ensure_ascii=False)
     parts: dict[str, Iterable[bytes]] = {"README.txt": [readme.encode()], "selection.json": [about.encode()]}
-    content = _zipped(parts | {name: as_csv(own) for name, own in tables.items()})
-    return download(f"{results.challenge.slug}-leaderboard.zip", content, "application/zip")
+    for name, table in tables.items():
+        parts[name] = as_csv(table)
+    yield from _zipped(parts)
 
 
 def _about(found: Leaderboard) -> dict[str, Any]:
@@ -94,6 +102,8 @@ def _zipped(parts: Mapping[str, Iterable[bytes]]) -> Iterator[bytes]:
                         member.write(chunk)
                         digest.update(chunk)
                 sums.append(f"{digest.hexdigest()}  {name}\n")
-            archive.writestr("SHA256SUMS", "".join(sums))
+            # Like the others it gets no date, so that equal results give equal bytes.
+            with archive.open("SHA256SUMS", "w") as member:
+                member.write("".join(sums).encode())
         file.seek(0)
         yield from iter(partial(file.read, 1 << 20), b"")

@@ -1,8 +1,8 @@
-"""Streaming an export as CSV or Parquet."""
+"""An export as a file of CSV or Parquet."""
 
 import io
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from itertools import chain
 
 import pyarrow as pa
@@ -14,6 +14,18 @@ from formats.writers import inert_column
 from results.audience import Results
 from web.downloads import CSV_TYPE, download
 from web.refusals import not_found
+
+
+@dataclass(frozen=True)
+class Offer:
+    """A download that the audience may have. Its chunks are made as they are read, and only once."""
+
+    file_name: str
+    content_type: str
+    chunks: Iterator[bytes]
+
+    def response(self) -> HttpResponseBase:
+        return download(self.file_name, self.chunks, self.content_type)
 
 
 def as_csv(tables: Tables) -> Iterator[bytes]:
@@ -44,12 +56,13 @@ def _as_parquet(tables: Tables) -> Iterator[bytes]:
     yield out.drain()
 
 
-def export_download(results: Results, what: str, format: str, query: Query) -> HttpResponseBase:
-    """One of EXPORTS as a file. It has aliases, unless an organizer asks for `names=real`."""
+def export_file(results: Results, what: str, format: str, query: Query) -> Offer:
+    """Return one of EXPORTS as a file. It has aliases, unless an organizer asks for `names=real`."""
     if what not in EXPORTS or format not in ("csv", "parquet"):
         raise not_found("export")
     results = replace(results, real_names=results.sees_all and query.get("names") == "real")
-    tables, name = EXPORTS[what](results, query), f"{results.challenge.slug}-{what}.{format}"
-    return (
-        download(name, as_csv(tables), CSV_TYPE) if format == "csv" else download(name, _as_parquet(tables))
-    )
+    tables = EXPORTS[what](results, query)
+    file_name = f"{results.challenge.slug}-{what}.{format}"
+    if format == "csv":
+        return Offer(file_name, CSV_TYPE, as_csv(tables))
+    return Offer(file_name, "application/octet-stream", _as_parquet(tables))

@@ -1,11 +1,16 @@
+import datetime as dt
+
 from django.db import models
 from django.utils import timezone
 
 from challenges.models import Challenge
+from core import background
 from core.files import StoredName
 from core.mail import tell_organizers
 from core.models import Work
 from teams.models import Team
+
+_ASKED_AT_PRECISION = dt.timedelta(seconds=15)
 
 
 class Drop(models.Model):
@@ -60,3 +65,53 @@ class Import(Work):
         tell_organizers(
             "failed_import", {"work": self}, f"failed:{self.lease}", self.challenge.organizers.all()
         )
+
+
+class StoredDownload(Work):
+    """A download of results, as one audience sees them in one state of the challenge."""
+
+    class Queue(models.IntegerChoices):
+        """Each queue builds one download at a time, so that a quick one never waits for a long one."""
+
+        SMALL = 1, "Any download of a small challenge"
+        SUMMARIES = 2, "A large challenge's boards and truth"
+        CELLS = 3, "A large challenge's forecasts and scores"
+
+    task_name = background.BUILD_DOWNLOAD
+    max_attempts = 2
+    first_retry_seconds = 0
+
+    challenge = models.ForeignKey(Challenge, models.CASCADE, related_name="+")
+    # As `exchange.offers.offer` takes them.
+    path = models.CharField(max_length=100)
+    query = models.TextField(blank=True)
+    # The fields of its `Results`, other than the challenge.
+    audience = models.JSONField()
+    # A digest of the four fields above.
+    address = models.CharField(max_length=64, db_index=True)
+    # As `state_of` gives it. Until the file is built, it is the state in which it was first asked for.
+    # If it is empty, the file is only for the requests that have waited for it.
+    challenge_state = models.CharField(max_length=64, blank=True)
+    queue = models.PositiveSmallIntegerField(choices=Queue)
+    file = StoredName(blank=True)
+    size = models.PositiveBigIntegerField(default=0)
+    stored_size = models.PositiveBigIntegerField(default=0)
+    # When somebody last waited for it or read from it.
+    asked_at = models.DateTimeField(default=timezone.now)
+
+    def __str__(self) -> str:
+        return f"{self.path} of challenge {self.challenge_id}"
+
+    @property
+    def is_gzipped(self) -> bool:
+        """Parquet and zip files are compressed already."""
+        return self.path.endswith(".csv")
+
+    def wake(self) -> None:
+        """Do nothing. Only a waiting request starts a build, so the sweep must not."""
+
+    def note_asked(self) -> None:
+        now = timezone.now()
+        if abs(now - self.asked_at) > _ASKED_AT_PRECISION:
+            self.asked_at = now
+            self.row().update(asked_at=now)

@@ -7,7 +7,8 @@ from core import files
 from core.schedule import noting_outcome
 from core.work import run_work
 from exchange.imports import run_import
-from exchange.models import Drop, Import
+from exchange.models import Drop, Import, StoredDownload
+from exchange.stored import building, tidying
 
 _DROPS_LAST = dt.timedelta(days=7)
 
@@ -22,3 +23,19 @@ def forget_drops() -> None:
     with noting_outcome("exchange.forget_drops"):
         old = Drop.objects.filter(created_at__lt=timezone.now() - _DROPS_LAST)
         files.delete_with_files(old, "file")
+
+
+@shared_task(name=StoredDownload.task_name)
+def build_download(*, queue: int) -> None:
+    building.build_next(queue)
+
+
+@shared_task(name=building.WRITE_TASK)
+def write_download(*, id: int) -> None:
+    building.write(StoredDownload.objects.get(pk=id))
+
+
+@shared_task(name="exchange.tidy_downloads")
+def tidy_downloads() -> None:
+    with noting_outcome("exchange.tidy_downloads"):
+        tidying.tidy()

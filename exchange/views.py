@@ -6,9 +6,9 @@ from drf_spectacular.types import OpenApiTypes
 from drf_spectacular.utils import OpenApiParameter, extend_schema
 from rest_framework.request import Request
 
-from exchange.audit_file import audit_download
-from exchange.downloads import export_download
 from exchange.exports import EXPORTS
+from exchange.offers import AUDIT_FILE, export_path
+from exchange.stored.serving import serve_download
 from results.audience import Results
 from results.breakdowns import BREAKDOWNS
 from results.pages import results_page
@@ -18,7 +18,7 @@ from web.api import BYTES, CSV, OpenRoute
 
 @results_page
 def export(request: HttpRequest, results: Results, what: str, format: str) -> HttpResponseBase:
-    return export_download(results, what, format, request.GET)
+    return serve_download(request, results, export_path(what, format))
 
 
 class Export(OpenRoute):
@@ -37,12 +37,12 @@ class Export(OpenRoute):
         responses={**CSV, **BYTES},
     )
     def get(self, request: Request, slug: str, what: str, extension: str) -> HttpResponseBase:
-        return export_download(Results.for_viewer(request.user, slug), what, extension, request.GET)
+        return serve_download(request, Results.for_viewer(request.user, slug), export_path(what, extension))
 
 
 @results_page
 def audit(request: HttpRequest, results: Results) -> HttpResponseBase:
-    return audit_download(results, request.GET)
+    return serve_download(request, results, AUDIT_FILE)
 
 
 class Audit(OpenRoute):
@@ -52,4 +52,4 @@ class Audit(OpenRoute):
         responses={(200, "application/zip"): OpenApiTypes.BINARY},
     )
     def get(self, request: Request, slug: str) -> HttpResponseBase:
-        return audit_download(Results.for_viewer(request.user, slug), request.GET)
+        return serve_download(request, Results.for_viewer(request.user, slug), AUDIT_FILE)

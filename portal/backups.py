@@ -10,7 +10,6 @@ import json
 import os
 import zipfile
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -28,6 +27,7 @@ from django.db.migrations.recorder import MigrationRecorder
 from django.utils import timezone
 
 from core import files
+from core.snapshots import snapshot
 from formats.tables.containers import ARCHIVE_ERRORS
 from formats.text import counted, listing
 from portal.database import migrate
@@ -36,7 +36,7 @@ from web.refusals import Refusal
 FORMAT = 1
 _ATTEMPTS = 4
 _MANIFEST = "manifest.json"
-_LEFT_OUT = ("sessions.session", "core.periodic", "core.lock", "core.part")
+_LEFT_OUT = ("sessions.session", "core.periodic", "core.lock", "core.part", "exchange.storeddownload")
 # Every other table that holds anything of value refers to one of these.
 _SIGNS_OF_USE = ("teams.Team", "challenges.Challenge", "descriptions.IncomingMail")
 Model = type[models.Model]
@@ -52,21 +52,6 @@ def _tables(registry: Apps) -> list[Model]:
         for m in registry.get_models(include_auto_created=True)
         if not m._meta.proxy and m._meta.label_lower not in _LEFT_OUT
     ]
-
-
-@contextmanager
-def _snapshot() -> Iterator[None]:
-    """Within this, queries see all tables as of one moment. No writer is held up."""
-    with connection.cursor() as cursor:
-        cursor.execute(
-            "BEGIN DEFERRED"
-            if connection.vendor == "sqlite"
-            else "BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY"
-        )
-        try:
-            yield
-        finally:
-            cursor.execute("ROLLBACK")
 
 
 def write_backup(path: Path) -> str:
@@ -145,7 +130,7 @@ def _write(archive: zipfile.ZipFile, registry: Apps, applied: list[tuple[str, st
             rows += len(batch)
             batch = list(everything.filter(pk__gt=batch[-1][model._meta.pk.attname])[:500])
 
-    with _snapshot():
+    with snapshot():
         for model in _tables(registry):
             add(f"tables/{model._meta.label_lower}.jsonl", lines(model), zipfile.ZIP_DEFLATED)
     for name in sorted(names):

@@ -20,6 +20,10 @@ def export_leaderboards(results: Results, query: Query) -> Tables:
     results.require(scores=True)
     is_narrowed = any(name in query for name in ("target", *PARAMETERS))
     questions = selected_questions(results, query, whole=False)[: 1 if is_narrowed else None]
+    return _leaderboard_tables(results, questions, is_narrowed)
+
+
+def _leaderboard_tables(results: Results, questions: Sequence[Scored], is_narrowed: bool) -> Tables:
     records = []
     for scored in questions:
         question, several = scored.results.question, len(results.definition.questions) > 1
@@ -34,7 +38,7 @@ def export_leaderboards(results: Results, query: Query) -> Tables:
                 "selection": selection.in_words(bool(question.periods)),
             }
             records += [_record(row) | about for row in found.rows]
-    return iter([pa.Table.from_pylist(records, _board_schema(results, questions))])
+    yield pa.Table.from_pylist(records, _board_schema(results, questions))
 
 
 def _board_schema(results: Results, questions: Sequence[Scored]) -> pa.Schema:
@@ -62,7 +66,11 @@ def _record(row: Row) -> dict[str, Any]:
 
 def export_pairs(results: Results, query: Query) -> Tables:
     results.require(scores=True)
-    found = leaderboard(selected_questions(results, query, whole=False)[0])
+    return _pair_tables(results, selected_questions(results, query, whole=False)[0])
+
+
+def _pair_tables(results: Results, scored: Scored) -> Tables:
+    found = leaderboard(scored)
     name = "ratio" if found.rule.has_ratios else "difference"
     types = {
         "model": TEXT,
@@ -86,8 +94,9 @@ def export_pairs(results: Results, query: Query) -> Tables:
         if own.row is not own.against
     ]
     if not rows:
-        return in_one_schema(types, [])
+        yield from in_one_schema(types, [])
+        return
     columns = zip(types.items(), zip(*rows, strict=True), strict=True)
-    return in_one_schema(
+    yield from in_one_schema(
         types, [{name: pa.array(own, kind, from_pandas=True) for (name, kind), own in columns}]
     )

@@ -25,7 +25,7 @@ from exchange.exports.columns import (
 from exchange.exports.queries import selected_questions
 from formats.tables.table import labelled
 from results.audience import Results
-from results.breakdowns import breakdown
+from results.breakdowns import breakdown, require_breakdown
 from results.scored import Scored
 from results.selection import Query
 
@@ -64,6 +64,11 @@ def export_breakdown(results: Results, query: Query) -> Tables:
     by, scored = query.get("by", "round"), selected_questions(results, query, whole=False)[0]
     if query.get("round"):
         results.require_round(query["round"])
+    require_breakdown(scored.results, by)
+    return _breakdown_tables(results, scored, by)
+
+
+def _breakdown_tables(results: Results, scored: Scored, by: str) -> Tables:
     tables = breakdown(Scored(scored.results, scored.selection, closed_only=True), by)
     compared = {name: NUMBER for own in tables.values() for name in own.compared}
     types = WHO | {by: TEXT, "n": WHOLE} | rule_types([scored]) | compared
@@ -77,4 +82,4 @@ def export_breakdown(results: Results, query: Query) -> Tables:
         }
         for key, own in tables.items()
     )
-    return in_one_schema(types, parts)
+    yield from in_one_schema(types, parts)

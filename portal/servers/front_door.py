@@ -13,6 +13,7 @@ from core import announcements, background
 from portal.servers import sending
 from portal.servers.arrival import CHUNK_BYTES, TimedSocket
 from portal.servers.bodies import Body
+from portal.servers.helpers import run_in_new_process
 from portal.servers.lanes import Lanes
 from portal.servers.tuning import allow_many_connections, tune_memory, warm_up
 from web.errors import disk_full
@@ -41,6 +42,7 @@ class FrontDoor:
         allow_many_connections()
         warm_up()
         background.start()
+        background.run_apart_with(run_in_new_process)
         announcements.listen()
 
     def __call__(self, environ: WSGIEnvironment, start_response: StartResponse) -> Iterable[bytes]:

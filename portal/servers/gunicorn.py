@@ -57,6 +57,13 @@ def on_starting(server: object) -> None:
     SocketUnreader.max_body_chunk = CHUNK_BYTES
 
 
+def worker_exit(server: object, worker: object) -> None:
+    """End the builds of downloads, which the process would otherwise wait for."""
+    from core import background  # gunicorn's own process has no need of it.
+
+    background.stop()
+
+
 class Worker(ThreadWorker):
     """gunicorn's threaded worker, with connections that know when their requests arrived."""
 

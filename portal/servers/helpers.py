@@ -46,6 +46,24 @@ def _run_task(name: str, arguments: dict[str, int]) -> None:
     current_app.tasks[name].run(**arguments)
 
 
+def run_in_new_process(name: str, arguments: dict[str, int]) -> bool:
+    """Run one task at a low priority, in a process that gives all its memory back when it ends."""
+    context = multiprocessing.get_context("spawn")
+    process = context.Process(target=_run_alone, args=(settings.PORTAL_URL, name, arguments))
+    process.start()
+    while process.is_alive():
+        process.join(0.5)
+        if not background.is_running():  # The server is stopping, and would wait for this thread.
+            process.kill()
+    return True
+
+
+def _run_alone(url: str, name: str, arguments: dict[str, int]) -> None:
+    lower_priority(8)
+    _prepare(url, serving=False)
+    _run_task(name, arguments)
+
+
 class Helpers:
     """The helper processes of `serve`: one for each check that runs at a time, and one for heavy tasks."""
 

@@ -17,7 +17,7 @@ from core import announcements, background
 from core.schedule import run_clock
 from portal.servers import sending
 from portal.servers.front_door import largest_request
-from portal.servers.helpers import Helpers, are_worthwhile
+from portal.servers.helpers import Helpers, are_worthwhile, run_in_new_process
 from portal.servers.tuning import allow_many_connections, tune_memory, warm_up
 from portal.servers.waitress_parts import BODY_ERROR, Channel, Dispatcher, check_hooks
 from teams.models import Team
@@ -80,6 +80,7 @@ def serve(host: str, port: int, on_listening: Callable[[int], None]) -> None:
         warm_up()
         on_listening(int(getattr(server, "effective_port", port)))
         background.start()
+        background.run_apart_with(run_in_new_process)
         announcements.listen()
         threading.Thread(target=run_clock, args=[stop], name="clock", daemon=True).start()
         if not settings.REDIS_URL and are_worthwhile():

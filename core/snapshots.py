@@ -1,0 +1,24 @@
+"""Reading the database as it stood at one moment."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from django.db import connection
+
+
+@contextmanager
+def snapshot() -> Iterator[None]:
+    """Within this, queries see all tables as of one moment. No writer is held up, and a write is refused."""
+    is_sqlite = connection.vendor == "sqlite"
+    with connection.cursor() as cursor:
+        if is_sqlite:
+            cursor.execute("BEGIN DEFERRED")
+            cursor.execute("PRAGMA query_only = ON")
+        else:
+            cursor.execute("BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY")
+        try:
+            yield
+        finally:
+            if is_sqlite:
+                cursor.execute("PRAGMA query_only = OFF")
+            cursor.execute("ROLLBACK")

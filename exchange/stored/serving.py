@@ -1,0 +1,237 @@
+"""Answering a request for a download: from storage, after waiting for its build, or else directly."""
+
+import datetime as dt
+import hashlib
+import json
+import threading
+import time
+from collections.abc import Iterator
+from dataclasses import dataclass, fields, replace
+from typing import Any
+
+from django.db.models import Q
+from django.http import HttpRequest, QueryDict
+from django.http.response import HttpResponseBase
+from django.utils import timezone
+from django.utils.http import urlencode
+
+from challenges.access import get_challenge
+from core import background, files
+from core.models import Work
+from exchange.models import StoredDownload
+from exchange.offers import AUDIT_FILE, offer
+from exchange.stored import building
+from exchange.stored.sending import forget, stored_response
+from exchange.stored.state import state_of
+from results.audience import Results
+from web.downloads import download
+from web.refusals import Refusal
+from web.unread import WatchedQuery
+from web.waiting import has_hung_up, wait_until
+
+_LONGEST_WAIT_SECONDS = 1800
+# A proxy may give up on a request that has had no byte for about two minutes.
+_PATIENCE_SECONDS = 100
+# For this long after a build has failed, requests do not queue another.
+_FAILURE_HOLDS_FOR = dt.timedelta(minutes=1)
+# A download that is made as it is sent takes memory and time from pages, so few are at once.
+_direct_places = threading.Semaphore(2)
+
+
+class _NotedQuery(WatchedQuery):
+    """A query string that notes every way of looking at a parameter."""
+
+    def __init__(self, text: str) -> None:
+        super().__init__(text)
+        self.read.clear()  # Parsing has looked at every one.
+
+    def __contains__(self, name: object) -> bool:
+        self.read.add(str(name))
+        return super().__contains__(name)
+
+    def getlist(self, key: str, default: Any = None) -> Any:
+        self.read.add(key)
+        return super().getlist(key, default)
+
+
+@dataclass(frozen=True)
+class _Wanted:
+    """A download that the request may have."""
+
+    results: Results
+    path: str
+    # Only the parameters that matter, in a fixed order, so that equal requests share a file.
+    query: str
+    file_name: str
+    content_type: str
+    # What the audience may see, but for the results themselves.
+    visibility: object
+
+    @classmethod
+    def checked(cls, request: HttpRequest, results: Results, path: str) -> "_Wanted":
+        """Raise the Refusal if the request may not have it, or asks for something that does not exist."""
+        query = _NotedQuery(request.GET.urlencode())
+        offered = offer(results, path, query)
+        # Reading them from the request tells the API that they were not ignored.
+        used = [name for name in sorted(query.read) if request.GET.get(name) is not None]
+        text = urlencode([(name, request.GET.getlist(name)) for name in used], doseq=True)
+        return cls(results, path, text, offered.file_name, offered.content_type, _visibility(results))
+
+    @property
+    def audience(self) -> dict[str, Any]:
+        names = [field.name for field in fields(Results) if field.name != "challenge"]
+        return {name: getattr(self.results, name) for name in names}
+
+    @property
+    def address(self) -> str:
+        parts = [self.results.challenge.pk, self.path, self.query, self.audience]
+        return hashlib.sha256(json.dumps(parts).encode()).hexdigest()
+
+    def checked_again(self, request: HttpRequest) -> "_Wanted":
+        challenge = get_challenge(request.user, self.results.challenge.slug)
+        return self.checked(request, replace(self.results, challenge=challenge), self.path)
+
+
+def _visibility(results: Results) -> object:
+    aliased = results.challenge.enrollments.filter(team__uses_alias=True).values_list("pk", flat=True)
+    shown = (results.shows_scores, results.shows_forecasts, results.shows_truth)
+    return shown, results.rounds, results.truth_numbers, list(aliased)
+
+
+def serve_download(request: HttpRequest, results: Results, path: str) -> HttpResponseBase:
+    """Return the download at that path below the challenge, as it stood when the request came or later."""
+    wanted = _Wanted.checked(request, results, path)
+    if not background.is_running():
+        return offer(results, path, request.GET).response()
+    started = time.monotonic()
+    files_lost = 0
+    while True:
+        search = _Search(request, wanted, started)
+        if not search.is_built():
+            if request.method == "HEAD":
+                return download(wanted.file_name, [], wanted.content_type)
+            search.wait()
+            if search.has_direct_place:
+                return _direct_response(request, wanted)
+            # Something may have been made private meanwhile.
+            visibility_before = wanted.visibility
+            wanted = wanted.checked_again(request)
+            if wanted.visibility != visibility_before:
+                continue
+        assert search.row
+        try:
+            search.row.note_asked()
+            return stored_response(request, search.row, wanted.file_name, wanted.content_type)
+        except files.FileLost:
+            forget(search.row)
+            files_lost += 1
+            if files_lost > 2:  # The storage loses what it has just been given.
+                raise
+
+
+def _direct_response(request: HttpRequest, wanted: _Wanted) -> HttpResponseBase:
+    """Return a response that makes the download as it is sent, and gives up its place when it is closed."""
+
+    def chunks() -> Iterator[bytes]:
+        try:
+            results = wanted.checked_again(request).results
+            content = offer(results, wanted.path, QueryDict(wanted.query)).chunks
+            first_chunk = next(content)
+            yield b""
+            yield first_chunk
+            yield from content
+        finally:
+            _direct_places.release()
+
+    begun = chunks()
+    next(begun)  # An error in the first chunk can still be answered with its own status.
+    return download(wanted.file_name, begun, wanted.content_type)
+
+
+class _Search:
+    """One request's search for a row that has its download."""
+
+    def __init__(self, request: HttpRequest, wanted: _Wanted, started: float) -> None:
+        self._request = request
+        self._wanted = wanted
+        self._started = started
+        self._challenge = wanted.results.challenge
+        self._queue = building.queue_for(self._challenge, wanted.path)
+        self._rows = StoredDownload.objects.filter(address=wanted.address)
+        self._state = state_of(self._challenge)
+        # A build that had not begun when the request came will be recent enough, whatever it shows.
+        self._began_later = False
+        self.row: StoredDownload | None = None
+        self.has_direct_place = False
+
+    def is_built(self) -> bool:
+        self.row = self._rows.filter(state=Work.State.DONE, challenge_state=self._state).first()
+        return self.row is not None
+
+    def wait(self) -> None:
+        """Wait until `row` is built, or the request has a place to make the download directly."""
+        seconds = _LONGEST_WAIT_SECONDS - (time.monotonic() - self._started)
+        if not wait_until(self._can_answer, seconds, building.BUILD_ENDED):
+            raise _not_ready()
+
+    def _can_answer(self) -> bool:
+        if has_hung_up(self._request):
+            raise _not_ready()
+        if self.row:
+            self._follow_row(self.row)
+        if not self.row:
+            self._find_row()
+        if self.row and self.row.state == Work.State.DONE:
+            return True
+        has_failed = self.row is not None and self.row.state == Work.State.FAILED
+        if (has_failed or self._is_out_of_patience()) and _direct_places.acquire(blocking=False):
+            self.has_direct_place = True
+            return True
+        if has_failed:
+            self.row = None
+            return False
+        if self.row:
+            self.row.note_asked()
+        building.keep_moving(self._queue)
+        return False
+
+    def _is_out_of_patience(self) -> bool:
+        # A zip has no first byte until all of it is made, so making it directly would gain nothing.
+        return self._wanted.path != AUDIT_FILE and time.monotonic() - self._started > _PATIENCE_SECONDS
+
+    def _follow_row(self, row: StoredDownload) -> None:
+        """Read the row again. Let go of it if it has been deleted, or has turned out to be too old."""
+        self.row = row.row().first()
+        is_built = self.row is not None and self.row.state == Work.State.DONE
+        if self.row and is_built and not self._began_later and self.row.challenge_state != self._state:
+            self.row = None
+        if self.row is None:
+            self._challenge = get_challenge(self._request.user, self._challenge.slug)
+            self._state = state_of(self._challenge)
+
+    def _find_row(self) -> None:
+        """Find a row that has or will have the download, or add one if the queue has room."""
+        if self.is_built():
+            return
+        now = timezone.now()
+        usable = (
+            Q(state=Work.State.WAITING)
+            | Q(state=Work.State.RUNNING, challenge_state=self._state)
+            | Q(state=Work.State.FAILED, due_at__range=(now - _FAILURE_HOLDS_FOR, now))
+        )
+        self.row = self._rows.filter(usable).order_by("pk").first()
+        if self.row is None and building.has_room(self._queue):
+            self.row = StoredDownload.objects.create(
+                challenge=self._challenge,
+                path=self._wanted.path,
+                query=self._wanted.query,
+                audience=self._wanted.audience,
+                address=self._wanted.address,
+                challenge_state=self._state,
+                queue=self._queue,
+            )
+        self._began_later = self.row is not None and self.row.state == Work.State.WAITING
+
+
+def _not_ready() -> Refusal:
+    return Refusal("download_not_ready", "The download is still being built. Try again shortly.", 503)

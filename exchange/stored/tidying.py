@@ -1,0 +1,44 @@
+"""Deleting stored downloads: to stay within the limit, and once they are out of date."""
+
+import datetime as dt
+
+from django.conf import settings
+from django.utils import timezone
+
+from challenges.models import Challenge
+from core import files
+from core.models import Work
+from exchange.models import StoredDownload
+from exchange.stored.state import state_of
+
+_MOST_FILES = 1000
+# Whoever is still reading a file, or waiting for one, keeps `asked_at` more recent than this.
+_IDLE_AFTER = dt.timedelta(minutes=15)
+_FORGOTTEN_AFTER = dt.timedelta(days=7)
+
+
+def make_room() -> None:
+    """Delete the downloads that were asked for longest ago, until the rest are within the limits."""
+    finished = StoredDownload.objects.exclude(state__in=Work.UNFINISHED)
+    latest_first = finished.order_by("-asked_at", "-pk").values_list("pk", "stored_size")
+    room = settings.PORTAL_DOWNLOADS_MB * 1_000_000
+    surplus = []
+    for count, (pk, stored_size) in enumerate(latest_first, 1):
+        room -= stored_size
+        if room < 0 or count > _MOST_FILES:
+            surplus.append(pk)
+    files.delete_with_files(finished.filter(pk__in=surplus), "file")
+
+
+def tidy() -> None:
+    """Delete the downloads that can never be served again, and those that nobody has wanted for a week."""
+    now = timezone.now()
+    idle = StoredDownload.objects.filter(asked_at__lt=now - _IDLE_AFTER)
+    files.delete_with_files(idle.filter(asked_at__lt=now - _FORGOTTEN_AFTER), "file")
+    files.delete_with_files(idle.filter(state=Work.State.FAILED), "file")
+    files.delete_with_files(idle.filter(state__in=Work.UNFINISHED, due_at__lte=now), "file")
+    built = idle.filter(state=Work.State.DONE)
+    for challenge in Challenge.objects.filter(pk__in=built.values("challenge")):
+        outdated = built.filter(challenge=challenge).exclude(challenge_state=state_of(challenge))
+        files.delete_with_files(outdated, "file")
+    make_room()
