@@ -4,7 +4,9 @@ import logging
 import sys
 from collections.abc import Callable
 
+from django.conf import settings
 from django.contrib.auth.views import redirect_to_login
+from django.core.exceptions import RequestDataTooBig
 from django.db import InterfaceError, OperationalError
 from django.http import HttpRequest, HttpResponse, JsonResponse
 from django.template.loader import render_to_string
@@ -75,6 +77,10 @@ class RefusalMiddleware:
 
 
 def bad_request(request: HttpRequest, exception: Exception) -> HttpResponse:
+    if isinstance(exception, RequestDataTooBig):
+        megabytes = settings.DATA_UPLOAD_MAX_MEMORY_SIZE / 1_000_000
+        detail = f"The request's text is past the limit of {megabytes:.1f} MB. Send it as a file."
+        return respond(request, invalid(detail, "bad_request"))
     detail = "The request cannot be read, or the site was reached by a name other than that in PORTAL_URL."
     return respond(request, invalid(detail, "bad_request"))
 
