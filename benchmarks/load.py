@@ -1,169 +1,40 @@
-"""Deadline night on loopback: teams upload a county file each while others read pages.
+"""Deadline nights on loopback. Every loop is bounded, and all servers are stopped at the end.
 
-`make load` sends 1,000 in the last 60 seconds on both set-ups, and 200 in the last 5 to `serve` alone.
-Every loop is bounded, and all servers are stopped at the end.
+The plain nights send 1,000 files in the last 60 seconds on both set-ups, and 200 in the last 5 to `serve`
+alone. The crowded night sends 200 in 60 seconds on both, beside slow downloads, a crawler and heavy PDFs.
 """
 
 import argparse
-import datetime as dt
-import math
 import sys
-import threading
-import time
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack
-from dataclasses import dataclass, field
-from functools import cache
 
-import numpy as np
-import requests
-from urllib3 import encode_multipart_formdata
-
-from benchmarks import samples
-from benchmarks.measuring import SETUPS, Table, available_setups, peak_megabytes, started
-from tools.site import Client, Site, join, reopen
-
-SLUG, ROUND = "wnv-2020", "2020-04-30"
-READERS = 4
-VERDICT_SECONDS, PAGE_SECONDS, MEGABYTES = 2, 1, 400
-PAGES = (
-    "/",
-    f"/challenges/{SLUG}/",
-    f"/challenges/{SLUG}/timeline/",
-    f"/challenges/{SLUG}/results/",
-    f"/api/v1/challenges/{SLUG}/",
-)
+from benchmarks import crowded_night, night
+from benchmarks.measuring import SETUPS, available_setups
 
 
-@dataclass
-class Night:
-    teams: int
-    window: float
-    # For each accepted upload: its id, when it was begun, and when its verdict was known.
-    verdicts: list[tuple[int, float, float]] = field(default_factory=list)
-    refusals: list[str] = field(default_factory=list)
-    page_seconds: list[float] = field(default_factory=list)
-    megabytes: float = 0
-    lost: int = 0
+def main() -> bool:
+    """Play the nights that the command line chooses, and return whether all of them met their targets."""
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--setup", choices=SETUPS)
+    parser.add_argument("--night", choices=["plain", "crowded"], help="only the nights of this kind")
+    parser.add_argument("--teams", type=int, default=200, help="with --windows; at most 1,000")
+    parser.add_argument("--windows", type=float, nargs="+", metavar="SECONDS", help="only such plain nights")
+    parser.add_argument("--rounds", type=int, default=30, help="of the crowded night's hub; at most 87")
+    options = parser.parse_args()
+    setups = [options.setup] if options.setup else available_setups()
 
-    @property
-    def tail(self) -> float:
-        return max(done for _, _, done in self.verdicts) - max(begun for _, begun, _ in self.verdicts)
-
-    @property
-    def holds(self) -> bool:
-        """Whether the targets are met: for pages in a short burst, and for verdicts in a minute."""
-        if self.refusals or self.lost:
-            return False
-        if self.window < 60:
-            return bool(np.percentile(self.page_seconds, 95) <= PAGE_SECONDS)
-        slowest = np.percentile([done - begun for _, begun, done in self.verdicts], 95)
-        return bool(slowest <= VERDICT_SECONDS) and self.megabytes < MEGABYTES
-
-    def __str__(self) -> str:
-        median, high = np.percentile([done - begun for _, begun, done in self.verdicts], [50, 95])
-        return (
-            f"{self.teams:,} in {self.window:g} s: verdict median {median:.2f} s, "
-            f"95th percentile {high:.2f} s, last {self.tail:.1f} s after the last upload; "
-            f"{len(self.page_seconds)} pages, 95th percentile {np.percentile(self.page_seconds, 95):.2f} s; "
-            f"largest process {self.megabytes:.0f} MB; lost {self.lost}; "
-            f"late or failed {len(self.refusals)} {sorted(set(self.refusals)) or ''}: "
-            f"{'holds' if self.holds else 'FAILS'}"
-        )
-
-
-@cache
-def _form(data: bytes) -> tuple[bytes, str]:
-    """An upload's body and its type. It is made once, since the clients take their time from the portal."""
-    return encode_multipart_formdata({"file": ("forecast.csv", data)})
-
-
-def _upload(night: Night, team: Client, body: bytes, content_type: str) -> None:
-    begun = time.time()
-    try:
-        response = team.request(
-            "POST",
-            f"challenges/{SLUG}/rounds/{ROUND}/submissions/?wait=30",
-            data=body,
-            headers={"Content-Type": content_type},
-        )
-        while response.ok and response.json()["status"] == "pending" and time.time() < begun + 120:
-            time.sleep(0.5)
-            response = team.request("GET", f"submissions/{response.json()['id']}/?wait=30")
-        if response.ok and response.json()["status"] == "accepted":
-            night.verdicts.append((response.json()["id"], begun, time.time()))
-        else:
-            night.refusals.append(f"{response.status_code} {response.json().get('code')}")
-    except requests.RequestException as error:
-        night.refusals.append(type(error).__name__)
-
-
-def _read(night: Night, site: Site, over: threading.Event) -> None:
-    for at in range(2000):
-        if over.wait(0.25):
-            return
-        begun = time.time()
-        if not (response := site.page(PAGES[at % len(PAGES)])).ok:
-            night.refusals.append(f"page {response.status_code}")
-        night.page_seconds.append(time.time() - begun)
-
-
-def run_night(site: Site, organizer: Client, teams: list[Client], files: list[bytes], window: float) -> Night:
-    """Play one deadline night.
-
-    Uploads begin at seeded random times, the last of them a second before the round closes.
-    """
-    forms = [_form(data) for data in files]
-    night, over = Night(len(teams), window), threading.Event()
-    # Moving the deadline mails every team, which must be over before the night begins.
-    closes = math.ceil(time.time() + window + 1 + len(teams) / 100)
-    organizer.json(
-        "PATCH",
-        f"challenges/{SLUG}/rounds/{ROUND}/",
-        json={"closes_at": dt.datetime.fromtimestamp(closes, dt.UTC).isoformat()},
-    )
-    ahead = np.sort(np.append(np.random.default_rng(1).uniform(0, window - 1, len(teams) - 1), 0))[::-1]
-    with ThreadPoolExecutor(READERS) as readers, ExitStack() as at_the_end:
-        at_the_end.callback(over.set)  # Also after Ctrl-C.
-        reading = [readers.submit(_read, night, site, over) for _ in range(READERS)]
-        with ThreadPoolExecutor(len(teams)) as uploaders:
-            for team, form, seconds in zip(teams, forms, ahead, strict=True):
-                time.sleep(max(closes - seconds - time.time(), 0))
-                uploaders.submit(_upload, night, team, *form)
-        over.set()
-        for reader in reading:
-            reader.result()
-    organizer.get(f"challenges/{SLUG}/leaderboard/?wait=60")  # The closed round's ensemble counts too.
-    night.megabytes = max(peak_megabytes(site))
-    rows = organizer.get(f"challenges/{SLUG}/submissions/?page_size=1000")["results"]
-    counting = {row["id"] for row in rows if row["counts"]}
-    night.lost = len(teams) - len(night.refusals) - len(counting & {id for id, _, _ in night.verdicts})
-    return night
-
-
-def run(setup: str, count: int, window: float) -> bool:
-    with started(setup) as site:
-        site.run("loadchallenge", SLUG)
-        organizer = site.account("Organizer", "--organizer")
-        teams = site.teams([f"team{at}" for at in range(count)])
-        reopen(organizer, SLUG)
-        for at, team in enumerate(teams):
-            join(team, organizer, SLUG, f"model{at}")
-        night = run_night(site, organizer, teams, samples.county_forecasts(count), window)
-        b = Table(samples.county_file(site.folder)).b()
-        print(f"{setup}, with B at {b * 1000:.0f} ms: {night}", flush=True)
-        return night.holds
+    outcomes = []
+    if options.windows:
+        for setup in setups:
+            outcomes += [night.run(setup, min(options.teams, 1000), window) for window in options.windows]
+        return all(outcomes)
+    if options.night != "crowded":
+        outcomes += [night.run(setup, 1000, 60) for setup in setups]
+        if "SQLite" in setups:
+            outcomes.append(night.run("SQLite", 200, 5))
+    if options.night != "plain":
+        outcomes += [crowded_night.run(setup, min(options.rounds, 87)) for setup in setups]
+    return all(outcomes)
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--setup", choices=SETUPS)
-    parser.add_argument("--teams", type=int, default=200, help="with --windows; at most 1,000")
-    parser.add_argument("--windows", type=float, nargs="+", metavar="SECONDS")
-    options = parser.parse_args()
-    setups = [options.setup] if options.setup else available_setups()
-    nights = [
-        (setup, min(options.teams, 1000), window) for setup in setups for window in options.windows or ()
-    ]
-    usual = [(setup, 1000, 60) for setup in setups] + [("SQLite", 200, 5)] * ("SQLite" in setups)
-    sys.exit(not all([run(*night) for night in nights or usual]))  # noqa: C419 (all of them run)
+    sys.exit(not main())

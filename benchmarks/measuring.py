@@ -95,16 +95,25 @@ def started(setup: str, *worker_flags: str, **settings: str) -> Iterator[Site]:
                 yield site
 
 
-def peak_megabytes(site: Site) -> list[float]:
-    """The most memory that each of the site's processes has held. Without /proc, what it holds now."""
-    sizes = []
+def peaks_by_process(site: Site) -> dict[int, tuple[str, float]]:
+    """Return, by id, the command of each of the site's processes and the most megabytes that it has held.
+
+    Without /proc, that is what it holds now.
+    """
+    peaks = {}
     for parent in (psutil.Process(process.pid) for process in site.processes):
         for process in [parent, *parent.children(recursive=True)]:
-            with suppress(psutil.NoSuchProcess, OSError):
+            with suppress(psutil.Error, OSError):
                 status = Path(f"/proc/{process.pid}/status")
                 peak = re.search(r"VmHWM:\s*(\d+)", status.read_text() if status.exists() else "")
-                sizes.append((int(peak[1]) * 1024 if peak else process.memory_info().rss) / 1e6)
-    return sizes
+                size = int(peak[1]) * 1024 if peak else process.memory_info().rss
+                if size:  # One that has just ended has none.
+                    peaks[process.pid] = (" ".join(process.cmdline()[1:])[:60], size / 1e6)
+    return peaks
+
+
+def peak_megabytes(site: Site) -> list[float]:
+    return [megabytes for _, megabytes in peaks_by_process(site).values()]
 
 
 def stored_bytes(site: Site) -> int:

@@ -1,13 +1,17 @@
 """The files that benchmarks use: CDC's where ../shared/data has them, and synthetic ones otherwise."""
 
+import io
 from pathlib import Path
 
 import numpy as np
+from reportlab.pdfgen.canvas import Canvas  # type: ignore[import-untyped]
 
 from formats.definition_files import load_definition
 from formats.grid import Grid
 from formats.writers import csv_chunks, forecast_csv
 from tools.site import DATA
+
+DESCRIBED_MODEL = "A synthetic negative binomial for each county."
 
 
 def synthetic_forecast(grid: Grid, seed: int) -> bytes:
@@ -42,6 +46,20 @@ def county_forecasts(count: int) -> list[bytes]:
         synthetic_forecast(Grid(load_definition("wnv-2020"), "2020-04-30"), seed) for seed in range(8)
     ]
     return [files[at % len(files)] for at in range(count)]
+
+
+def description_with_figure() -> bytes:
+    """Return a synthetic PDF of 1.8 MB, nearly all of which is a vector figure."""
+    out = io.BytesIO()
+    canvas = Canvas(out, pageCompression=1)
+    canvas.drawString(50, 800, "Model description")
+    canvas.drawString(50, 780, DESCRIBED_MODEL)
+    canvas.showPage()
+    canvas.drawString(50, 800, "Appendix")
+    for ends in np.random.default_rng(1).uniform(50, 550, (140_000, 4)).round(1).tolist():
+        canvas.line(*ends)
+    canvas.save()
+    return out.getvalue()
 
 
 def truth(slug: str) -> bytes:
