@@ -10,12 +10,12 @@ from django.contrib.auth.password_validation import validate_password
 from django.contrib.auth.views import redirect_to_login
 from django.db import transaction
 from django.http import HttpRequest, HttpResponse
-from django.urls import reverse
 from django.views.decorators.cache import never_cache
 from django.views.decorators.http import require_POST
 
 from challenges import invitations
 from challenges.access import one, organized_by, organizer_page
+from challenges.chosen_model import submit_url
 from challenges.forms import EnrollForm
 from challenges.models import Challenge, Invitation
 from challenges.organizer import action_page
@@ -165,12 +165,11 @@ def accept(request: HttpRequest, key: str) -> HttpResponse:
     def act(data: dict[str, Any]) -> HttpResponse:
         with transaction.atomic():
             account = team or invitations.account_for(invitation, data["name"], data["password"])
-            invitations.accept(invitation, account, data.get("model", ""))
+            enrolled = invitations.accept(invitation, account, data.get("model", ""))
+        address = submit_url(challenge, enrolled[0] if len(enrolled) == 1 else None)
         if team:
-            return done(request, "Your team is enrolled.", "submit", challenge.slug)
-        signed_in: HttpResponse = perform_login(
-            request, account, redirect_url=reverse("submit", args=[challenge.slug])
-        )
+            return done(request, "Your team is enrolled.", address)
+        signed_in: HttpResponse = perform_login(request, account, redirect_url=address)
         return signed_in
 
     return form_page(
