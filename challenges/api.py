@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from django.conf import settings
 from django.db import transaction
 from django.http.response import HttpResponseBase
 from django.utils import timezone
@@ -14,7 +15,7 @@ from challenges import access, deadlines, enrollment
 from challenges import serializers as shapes
 from challenges.models import Challenge
 from challenges.publishing import SWITCHES, await_issuing, set_switches
-from formats.writers import template_csv
+from formats.forecasts.template_files import template_chunks
 from teams.accounts import signed_in
 from web.api import CSV, ListRoute, OpenRoute, Route, Shape, paged, validated
 from web.downloads import CSV_TYPE, download
@@ -82,8 +83,9 @@ class Template(OpenRoute):
     @extend_schema(summary="A valid file for the round", responses=CSV)
     def get(self, request: Request, slug: str, round: str) -> HttpResponseBase:
         challenge = access.get_challenge(request.user, slug)
-        text = template_csv(challenge.definition, access.get_round(challenge, round).key)
-        return download(f"{slug}-{round}-template.csv", text, CSV_TYPE)
+        key = access.get_round(challenge, round).key
+        chunks = template_chunks(challenge.definition, key, settings.PORTAL_LIMITS)
+        return download(f"{slug}-{round}-template.csv", chunks, CSV_TYPE)
 
 
 class Extensions(Route):
