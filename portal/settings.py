@@ -51,6 +51,7 @@ PORTAL_SCHEDULE = {
     "portal.watch": min(60, PORTAL_STUCK_SECONDS),
     "scoring.tidy": 3600,
     "submissions.forget_checks": 3600,
+    "exchange.tidy_downloads": 3600,
     "exchange.forget_drops": 86400,
     "portal.clear_sessions": 86400,
 }
