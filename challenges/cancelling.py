@@ -59,7 +59,7 @@ def reinstate_round(round: Round, actor: Team, reason: str) -> list[Notice]:
         fields["asks"] += [ask | {"rounds": [round.key]} for ask in before["asks"]]
     try:
         new = build_definition(fields)
-        if not all(_periods(new, round.key).get(key) == own for key, own in before["periods"].items()):
+        if not _keeps_periods(new, round.key, before["periods"]):
             raise DefinitionError("Its forecasts would cover other periods.")
     except DefinitionError as error:
         detail = f"The challenge has been edited since, and round {round.key} no longer fits it. {error}"
@@ -98,6 +98,14 @@ def keep_window_of_cancelled_rounds(challenge: Challenge) -> None:
 
 def _periods(definition: Definition, key: str) -> dict[str, list[str]]:
     return {grid.question.key: list(map(str, grid.period_ends)) for grid in grids_of(definition, key)}
+
+
+def _keeps_periods(new: Definition, key: str, before: dict[str, list[str]]) -> bool:
+    """Return whether the round still has its periods. As for any round, only CDC's layout can gain none."""
+    now = _periods(new, key)
+    if new.file_layout == "cdc":
+        return all(now.get(question) == periods for question, periods in before.items())
+    return all(question in now and set(periods) <= set(now[question]) for question, periods in before.items())
 
 
 def _announce(round: Round, what: str, actor: Team, reason: str) -> None:

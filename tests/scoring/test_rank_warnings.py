@@ -125,6 +125,13 @@ def test_leaving_out_open_rounds_takes_their_ranks_off_the_public_board(season, 
     assert questions(answer)[1:] == [f"On the board for round {THREE}: Steady loses rank 1."]
 
 
+def test_cancelling_a_round_asks_and_so_does_reinstating_it(season, organizer):
+    page = f"rounds/{ONE}/cancel"
+    assert LOSES in questions(save_form(organizer, page, reason="A storm"))
+    save_form(organizer, page, reason="A storm", confirmed="on")
+    assert "Skipper gains rank 1" in questions(save_form(organizer, page, reason="It has passed"))[1]
+
+
 def test_the_yaml_editor_asks_too(season, organizer):
     assert LOSES in questions(edit_yaml(organizer, "least_share: 0.0", "least_share: 0.75"))
 
