@@ -4,6 +4,7 @@ import json
 from collections.abc import Iterator
 from functools import cache, partial
 
+from django.conf import settings
 from django.db import IntegrityError, transaction
 
 from challenges.binding import require_compatible, used_rounds
@@ -17,14 +18,16 @@ from formats.definition_files import build_definition
 from formats.definitions.definition import Definition
 from formats.definitions.round_lists import with_rounds
 from formats.definitions.sections import PORTAL_BASELINES
+from formats.forecasts.upload_size import why_too_large
 from formats.text import listing, quote
 from teams.models import Team
 from web.notices import Notice
-from web.refusals import Refusal
+from web.refusals import Refusal, invalid
 
 
 @transaction.atomic
 def create_challenge(definition: Definition, actor: Team | None, *, is_open: bool) -> Challenge:
+    _require_uploadable(definition)
     try:
         with transaction.atomic():
             challenge = Challenge.objects.create(
@@ -55,6 +58,7 @@ def update_challenge(
     """
     challenge.lock()
     old = challenge.definition
+    _require_uploadable(new, old)
     new, kept_rules = _keeping_rules_left_out(old, new)
     new, cancelled = _without_cancelled_rounds(challenge, new, reinstating)
     left_out = kept_rules + cancelled
@@ -76,6 +80,12 @@ def update_challenge(
         if changed:
             audit.record("definition changed", actor, challenge.slug, detail=", ".join(changed))
     return [*notices, *_threats_to_ranks(challenge, old), *map(Notice, _side_effects(challenge, old))]
+
+
+def _require_uploadable(new: Definition, stored: Definition | None = None) -> None:
+    """Refuse a definition whose required rows no team could upload."""
+    if explanation := why_too_large(new, settings.PORTAL_LIMITS, stored):
+        raise invalid(explanation, "too_large")
 
 
 def _keeping_rules_left_out(old: Definition, new: Definition) -> tuple[Definition, list[Notice]]:

@@ -10,8 +10,8 @@ from pydantic import ValidationError
 
 from formats.definitions.definition import Definition
 from formats.definitions.sections import WRITTEN_RULES
-from formats.limits import DEFAULT_LIMITS
-from formats.locations.files import read_locations
+from formats.limits import DEFAULT_LIMITS, DOCUMENT_MEGABYTES, MEGABYTE
+from formats.locations.files import location_limits, read_locations
 from formats.periods import is_month_end, month_end
 from formats.safe_yaml import load_yaml
 from formats.tables.dates import iso_date
@@ -37,7 +37,7 @@ def load_definition(name_or_file: str) -> Definition:
     is_shipped = name_or_file in shipped_names()
     path = SHIPPED_DIR / f"{name_or_file}.yaml" if is_shipped else Path(name_or_file)
     try:
-        data = path.read_bytes()
+        data = _read_past_limit(path, DOCUMENT_MEGABYTES * MEGABYTE)
     except OSError:
         raise DefinitionError(
             f"{name_or_file} is neither a file nor a shipped challenge ({', '.join(shipped_names())})."
@@ -45,11 +45,19 @@ def load_definition(name_or_file: str) -> Definition:
     return parse_definition(data, path.parent)
 
 
+def _read_past_limit(path: Path, limit: int) -> bytes:
+    """Read a file up to one byte past the limit, which is enough for its reader to refuse it."""
+    with path.open("rb") as file:
+        return file.read(limit + 1)
+
+
 def parse_definition(data: bytes, folder: Path | None = None, within: Path | None = None) -> Definition:
     """Read a definition from its text.
 
     `folder` is where `locations.file` is looked for. It may not lead out of `within`.
     """
+    if len(data) > DOCUMENT_MEGABYTES * MEGABYTE:
+        raise DefinitionError(f"The YAML is past the limit of {DOCUMENT_MEGABYTES} MB.")
     try:
         fields = load_yaml(to_utf8(data)[0].decode())
     except ValueError as error:
@@ -94,7 +102,8 @@ def _locations_from_file(folder: Path | None, name: str, within: Path | None) ->
     ):
         raise DefinitionError("locations.file: list the locations under locations.own instead")
     try:
-        locations, report = read_locations((folder / name).read_bytes(), DEFAULT_LIMITS)
+        data = _read_past_limit(folder / name, location_limits(DEFAULT_LIMITS).bytes)
+        locations, report = read_locations(data, DEFAULT_LIMITS)
     except OSError as error:
         raise DefinitionError(f"locations.file: {error.strerror}: {name}") from None
     if report.errors:

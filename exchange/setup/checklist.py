@@ -13,6 +13,7 @@ from core import files
 from exchange.models import Sample
 from formats.forecasts import check_forecast
 from formats.forecasts.naming import nearest_round, rounds_named
+from formats.forecasts.upload_size import why_too_large
 from formats.grid import Grid
 from formats.proposals.wording import what_a_round_asks
 from formats.text import counted
@@ -53,6 +54,8 @@ def checklist(challenge: Challenge) -> Iterator[Point]:
         )
     else:
         yield Point("Rounds", "missed", "Every deadline is past, so no team can upload.", section("rounds"))
+    if explanation := why_too_large(definition, settings.PORTAL_LIMITS):
+        yield Point("Size of a forecast", "missed", explanation, section("rounds"))
     if registration_is_open(challenge):
         approval = (
             "You approve each team." if definition.participation.approval else "Any team can take part."
