@@ -34,6 +34,7 @@ class Team:
     name: str
     status: str | None = None
     in_ensemble: bool = True
+    role: str = "team"
     alias: str | None = None
     uses_alias: bool = False
     closed: bool = False
@@ -72,6 +73,8 @@ class Season:
     needs_rounds: str
     utc_offset: int = 0
     files: list = field(default_factory=list)
+    # By cancelled round, the files that were sent for it. Neither is among `rounds` or `files`.
+    cancelled: dict = field(default_factory=dict)
     # Each version: the values by cell, and whether there is history by then.
     truths: list = field(default_factory=list)
     excluded: set = field(default_factory=set)
@@ -163,6 +166,15 @@ class Season:
         for file in self.files:
             file.withdrawn |= (file.team, file.round) == (team, round)
 
+    def cancel(self, round):
+        self.cancelled[round] = [file for file in self.files if file.round is round]
+        self.files = [file for file in self.files if file.round is not round]
+        self.rounds.remove(round)
+
+    def reinstate(self, round):
+        self.files += self.cancelled.pop(round)
+        self.rounds = sorted([*self.rounds, round], key=lambda other: other.due)
+
     def latest(self, team, round):
         own = [file for file in self.files if (file.team, file.round) == (team, round)]
         return next((file for file in reversed(own) if not file.withdrawn and not file.held), None)
@@ -181,7 +193,8 @@ class Season:
     def ensemble(self, round):
         if round in self.issued:
             return self.issued[round]
-        members = [self.standing(team, round) for team in self.teams if team.in_ensemble]
+        teams = [team for team in self.teams if team.in_ensemble and team.role == "team"]
+        members = [self.standing(team, round) for team in teams]
         given = {cell: [values[cell] for values in members if cell in values] for cell in round.cells}
         return {cell: statistics.median(values) for cell, values in given.items() if values}
 

@@ -12,6 +12,7 @@ from django.core.management import CommandError, call_command
 from scoring import tasks
 from teams.accounts import create_account
 from teams.models import Team as Account
+from tests.seasons.editing import EDITS
 from tests.seasons.rules import PLACES, Round, Season, Team
 from tests.support import (
     PASSWORD,
@@ -145,9 +146,34 @@ class Players:
         change_enrollment(self.organizer, self.enrollments[team], in_ensemble=team.in_ensemble)
 
     @step(2)
+    def change_a_role(self):
+        team = self.pick(self.enrollments)
+        team.role = self.pick(["ensemble", "baseline"] if team.role == "team" else ["team"])
+        change_enrollment(self.organizer, self.enrollments[team], role=team.role)
+
+    @step(2)
+    def cancel_or_reinstate(self):
+        season = self.season
+        round = self.pick([*season.rounds * (len(season.rounds) > 1), *list(season.cancelled) * 4])
+        answer = save_form(self.organizer, f"rounds/{round.id}/cancel", reason="A storm", confirmed="on")
+        assert answer.redirect_chain
+        (season.reinstate if round in season.cancelled else season.cancel)(round)
+
+    @step(2)
+    def save_a_form_unchanged(self):
+        page = self.pick(EDITS).replace("questions", "questions/1")
+        assert save_form(self.organizer, f"setup/{page}").redirect_chain
+
+    @step(1)
+    def close_each_round_on_its_date(self):
+        """Every round does so already, but to say it the definition needs format 2."""
+        assert save_form(self.organizer, "setup/deadline", day="days", days=0).redirect_chain
+
+    @step(2)
     def reissue(self):
         season = self.season
-        if chosen := self.pick([own for own in season.issued if season.is_closed_for_everyone(own)]):
+        issued = [round for round in season.issued if round in season.rounds]
+        if chosen := self.pick(round for round in issued if season.is_closed_for_everyone(round)):
             earlier = season.issued.pop(chosen)
             season.issued[chosen] = season.ensemble(chosen) or earlier
             fields = {"members": None, "reason": "A late file"}
@@ -258,7 +284,8 @@ class Players:
 
     @step(1)
     def add_a_round(self):
-        if (month := self.season.rounds[-1].due.month + 1) < 9:
+        month = 1 + max(round.due.month for round in [*self.season.rounds, *self.season.cancelled])
+        if month < 9:
             self.season.rounds.append(Round(dt.date(2030, month, 10)))
             load_file(self.definition())
 

@@ -4,12 +4,14 @@ SEASONS and STEPS set how many are played and how long. A failure prints the ste
 """
 
 import datetime as dt
+import itertools
 import os
 import random
 
 import pytest
 import time_machine
 
+from tests.seasons.from_nothing import check_against_a_build_from_nothing
 from tests.seasons.steps import START, STEPS, Players
 from tests.support import api, at, table
 
@@ -32,8 +34,9 @@ def check_deadlines(players):
 def check_what_counts(players):
     season = players.season
     listed = players.script.get(at("submissions/?status=accepted")).json()["results"]
+    files = itertools.chain(season.files, *season.cancelled.values())
     assert {row["id"]: (row["counts"], row["held"], row["sent_after"]) for row in listed} == {
-        sent.id: (sent in season.counting(), sent.held, sent.sent_after) for sent in season.files
+        sent.id: (sent in season.counting(), sent.held, sent.sent_after) for sent in files
     }
 
 
@@ -99,3 +102,4 @@ def test_a_random_season_follows_the_rules(workers, tmp_path, seed):
                 print(players.season.now, name, *players.notes)
             for check in (check_deadlines, check_what_counts, check_ranks, check_what_a_visitor_sees):
                 check(players)
+            check_against_a_build_from_nothing()
