@@ -75,12 +75,15 @@ def test_a_request_only_stores_a_document_and_its_time_of_arrival_counts(
 
 
 @pytest.mark.slow
-def test_the_page_of_a_description_reloads_until_it_is_read(enrollment, owner, workers):
+def test_the_page_of_a_description_reloads_until_it_is_read(enrollment, owner, organizer, workers):
     workers.hold()
     sent = browser(owner).post(f"/enrollments/{enrollment.pk}/description/", {"file": file(pdf(TEXT))})
     assert "data-reload" in browser(owner).get(sent.url).text
+    # A reload would wipe out a note that an organizer is typing.
+    assert "Return it to the team" not in browser(organizer).get(sent.url).text
     workers.release()
     assert "data-reload" not in browser(owner).get(sent.url).text
+    assert "Return it to the team" in browser(organizer).get(sent.url).text
 
 
 def test_a_little_plain_text_needs_no_worker(enrollment, workers, limited_calls):
