@@ -1,9 +1,9 @@
-"""A full temporary folder is answered and reported, and the site recovers by itself."""
+"""A full disk is answered and reported, and the site recovers by itself."""
 
 import pytest
 
 from tests.processes.test_faults import Night
-from tests.support import FIRST
+from tests.support import FIRST, tiny, truth
 from tools.servers import eventually
 
 pytestmark = pytest.mark.processes
@@ -30,3 +30,13 @@ def test_a_full_temporary_folder_gives_503_and_not_ready(make_site, tmp_path, la
     eventually(lambda: night.site.page("/readyz").ok)
     assert night.upload(wait=60).json()["status"] == "accepted"
     assert night.organizer.get("challenges/tiny/submissions/")["count"] == 1
+
+
+def test_a_command_that_can_write_nothing_says_so_without_a_traceback(make_site):
+    site = make_site(ready=True)
+    (site.folder / "truth.csv").write_bytes(truth(tiny()))
+    site.command = ["sh", "-c", 'ulimit -f 0 && exec "$@"', "sh", *site.command]
+    done = site.run("loadtruth", "tiny", "truth.csv", check=False)
+    assert done.returncode == 1
+    assert b"The disk is full" in done.stderr
+    assert b"Traceback" not in done.stderr
