@@ -4,6 +4,7 @@ Issued ensembles stay as they are. All else that is derived is built again.
 """
 
 import json
+from typing import Any
 
 from django.db import migrations
 from django.db.models import F, Q
@@ -11,7 +12,7 @@ from django.db.models import F, Q
 from formats.hubs.roles import guess_roles
 
 
-def find_roles(apps, schema_editor):
+def find_roles(apps: Any, schema_editor: Any) -> None:
     Challenge = apps.get_model("challenges", "Challenge")
     for challenge in Challenge.objects.all():
         definition = json.loads(challenge.definition_json)
@@ -23,7 +24,7 @@ def find_roles(apps, schema_editor):
     Challenge.objects.update(revision=F("revision") + 1)
 
 
-def _give_roles(apps, challenge, hub_name):
+def _give_roles(apps: Any, challenge: Any, hub_name: str) -> None:
     Description = apps.get_model("descriptions", "Description")
     Submission = apps.get_model("submissions", "Submission")
     imported_files = Submission.objects.filter(round__challenge=challenge, origin="archive")
@@ -38,12 +39,12 @@ def _give_roles(apps, challenge, hub_name):
         row.save(update_fields=["role"])
 
 
-def _most_models_state_a_designation(apps, challenge):
+def _most_models_state_a_designation(apps: Any, challenge: Any) -> bool:
     Description = apps.get_model("descriptions", "Description")
     approved = challenge.enrollments.filter(status="approved")
     stating = Description.objects.filter(enrollment__in=approved, parts__has_key="designated_model")
     models_stating = set(stating.exclude(status="returned").values_list("enrollment", flat=True))
-    return 2 * len(models_stating) > approved.count()
+    return bool(2 * len(models_stating) > approved.count())
 
 
 class Migration(migrations.Migration):
