@@ -82,13 +82,11 @@ def _describe(roles: Mapping[str, str]) -> list[str]:
     for role in (ENSEMBLE, BASELINE):
         if names := [name for name in roles if roles[name] == role]:
             sentences.append(f"The role {role} goes to {listing(names, _MOST_NAMED)}.")
-    if sentences:
-        sentences.append("Only teams' models join the portal's ensemble by default.")
-    elif roles:
-        sentences.append("Every model has the role team: none looks like an ensemble or a baseline.")
-    else:
+    if not sentences:
         return []
-    return [" ".join([*sentences, "A role can be changed on the model's page under Teams."])]
+    sentences.append("Every other model is a team's, and only those join the portal's ensemble by default.")
+    sentences.append("A role can be changed on the model's page under Teams.")
+    return [" ".join(sentences)]
 
 
 def with_baseline(challenge: Challenge, found: str) -> Definition:
