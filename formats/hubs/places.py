@@ -11,7 +11,7 @@ from formats.layouts.hubverse_rows import NULL
 from formats.limits import DEFAULT_LIMITS
 from formats.locations import Location, location_key
 from formats.locations.atlas import Atlas
-from formats.locations.files import tidy_label
+from formats.locations.files import location_limits, tidy_label
 from formats.report import Unreadable
 from formats.tables import Expected, read_table
 from formats.tables.numbers import read_numbers
@@ -69,13 +69,15 @@ def _listed_places(
 ) -> dict[str, tuple[str, float | None]]:
     """Names and populations from the hub's population file, by code and by its key.
 
-    A file that is absent or cannot be read gives none.
+    A file that is absent, is too large or cannot be read gives none.
     """
     path = folder.find(validations.population_file)
     if not path:
         return {}
+    limits = location_limits(DEFAULT_LIMITS)
     try:
-        table = read_table(path.read_bytes(), Expected([column, *_NAME_COLUMNS]), DEFAULT_LIMITS)
+        with path.open("rb") as file:
+            table = read_table(file.read(limits.bytes + 1), Expected([column, *_NAME_COLUMNS]), limits)
     except (Unreadable, OSError):
         return {}
     codes = table.find(column, "location")

@@ -103,3 +103,8 @@ def test_large_metadata_is_named_and_its_models_forecasts_are_imported(hub, work
     assert f"{MODEL}.yml is not read: it is larger than the limit of 250 kB." in " ".join(outcome["notes"])
     assert outcome["imported"] == 1
     assert not Enrollment.objects.get().descriptions.exists()
+
+
+def test_a_list_of_too_many_locations_is_not_used_and_the_import_says_what_that_costs(hub):
+    hub.files["auxiliary-data/locations.csv"] += "".join(f"x{n},X{n},1\n" for n in range(100_000))
+    assert "gives no populations, so counts are not checked" in " ".join(read(hub).notes)
