@@ -8,7 +8,7 @@ seen each other's forecasts. It is then treated like a round that an organizer h
 from django.db import transaction
 from django.utils import timezone
 
-from challenges.deadlines.hindsight import in_words, was_public
+from challenges.deadlines.hindsight import in_words, record_what_is_public, was_public
 from challenges.deadlines.schedule import Schedule, on_time
 from challenges.models import Challenge, Round, rounds_of
 from core import audit
@@ -16,10 +16,18 @@ from core.mail import queue_mail, tell_organizers
 
 
 def notice_clock_step(challenge: Challenge) -> None:
-    """Reopen the challenge's rounds if the clock is back before a deadline that the portal saw pass."""
-    now = timezone.now().replace(microsecond=0)
-    if challenge.rounds.filter(passed_deadline__gte=now).exists():
+    """Compare the clock with the deadlines that the portal has seen pass.
+
+    If it is back before one, the round is reopened. If it is past a new one, that is recorded along with
+    what has gone public, since a step back would otherwise leave no trace of it.
+    """
+    schedule = Schedule(challenge)
+    if any(map(_is_open_again, schedule.rounds)):
         _reopen_rounds(challenge)
+    elif any(map(schedule.newly_passed_deadline, schedule.rounds)):
+        with transaction.atomic():
+            challenge.lock()
+            record_what_is_public(challenge)
 
 
 def notice_clock_step_in(round: Round) -> None:

@@ -54,8 +54,7 @@ def _record_passed_deadlines(challenge: Challenge) -> None:
     schedule = Schedule(challenge)
     changed = []
     for round in schedule.rounds:
-        passed = schedule.passed_deadline(round)
-        if passed and (round.passed_deadline is None or passed > round.passed_deadline):
+        if passed := schedule.newly_passed_deadline(round):
             round.passed_deadline = passed
             changed.append(round)
     Round.objects.bulk_update(changed, ["passed_deadline"], batch_size=200)

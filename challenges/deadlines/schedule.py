@@ -82,10 +82,13 @@ class Schedule:
             for team_id in (None, *self._extensions[round.pk])
         }
 
-    def passed_deadline(self, round: Round) -> dt.datetime | None:
-        """Return the latest of the round's deadlines, with extensions, that is past."""
+    def newly_passed_deadline(self, round: Round) -> dt.datetime | None:
+        """Return the latest of the round's deadlines that is past, unless the round has it on record."""
         deadlines = [self.deadline(round, team_id) for team_id in (None, *self._extensions[round.pk])]
-        return max((deadline for deadline in deadlines if not on_time(self.now, deadline)), default=None)
+        passed = max((deadline for deadline in deadlines if not on_time(self.now, deadline)), default=None)
+        if passed and round.passed_deadline and passed <= round.passed_deadline:
+            return None
+        return passed
 
     def phase(self, round: Round, team_id: int | None = None) -> Phase:
         """Whether a round is open to the team, closed to it, or closed for everyone.

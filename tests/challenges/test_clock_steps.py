@@ -1,11 +1,12 @@
 """A round that closed while the clock was ahead, and is open again now that the clock is right."""
 
 import pytest
+from django.urls import reverse
 
 from challenges.deadlines.clock_steps import notice_clock_step
-from challenges.deadlines.hindsight import refresh_record
 from core.models import AuditEntry
 from descriptions.models import Description
+from scoring.ensembles.issuing import current_issue
 from submissions.counting import counting_ids
 from tests.support import (
     FIRST,
@@ -32,7 +33,6 @@ def jump(challenge, rivals, clock, later):
 
     def jump_and_return(ahead=A_DAY_AHEAD, back=BEFORE_THE_DEADLINE):
         later(ahead)
-        refresh_record(challenge.rounds.first())
         clock(back)
 
     return jump_and_return
@@ -72,6 +72,35 @@ def test_a_held_file_counts_once_it_is_admitted(challenge, was_public, owner, or
         f"/api/v1/submissions/{sent}/", {"held": False, "reason": "Our fault"}, format="json"
     )
     assert sent in counting_ids(challenge)
+
+
+def test_the_schedule_notices_by_itself_and_the_ensemble_stays_until_it_is_reissued(
+    challenge, was_public, owner, organizer, later
+):
+    later(BEFORE_THE_DEADLINE)
+    assert len(mail_to(organizer, "the clock went back")) == 1
+    issued = current_issue(challenge.rounds.first())
+    sent = upload(owner, forecast(challenge, seed=5)).json()["id"]
+    api(organizer).patch(
+        f"/api/v1/submissions/{sent}/", {"held": False, "reason": "Our fault"}, format="json"
+    )
+    later("2030-05-02T00:00Z")
+    assert current_issue(challenge.rounds.first()) == issued
+    review = browser(organizer).get(reverse("run-ensemble", args=["tiny", FIRST]))
+    assert "admitted later, from Owner-model" in review.text
+
+
+def test_a_jump_is_noticed_although_scoring_was_busy_and_issued_nothing(
+    challenge, jump, owner, organizer, workers, later
+):
+    publish(organizer, "forecasts")
+    workers.hold()
+    challenge.inputs_changed()
+    later(BEFORE_THE_DEADLINE)
+    jump()
+    workers.release()
+    assert current_issue(challenge.rounds.first()) is None
+    assert upload(owner, forecast(challenge, seed=5)).json()["held"]
 
 
 def test_the_forecast_that_was_public_cannot_be_withdrawn(was_public, owner):
