@@ -7,6 +7,7 @@ import pytest
 from django.conf import settings
 
 from challenges.enrollment import rename_model
+from challenges.invitations import invite, key_of
 from formats.forecasts.file_names import other_model_in_name
 from submissions.counting import counting
 from submissions.models import Submission
@@ -66,6 +67,13 @@ def submit_page(client, model=BETA, **query):
 
 def test_enrolling_a_second_model_opens_its_own_page(alpha, team):
     page = team.post("/challenges/tiny/enroll/", {"model": BETA, "accept_terms": "on"}, follow=True)
+    assert models_in_forms(page) == {BETA}
+
+
+def test_an_invitation_opens_the_page_of_the_model_that_it_enrolled(challenge, alpha, team, owner, organizer):
+    invite(challenge, ["colleague@example.org"], organizer, "Please join")
+    link = f"/invitations/{key_of(challenge.invitations.get())}/"
+    page = team.post(link, {"model": BETA, "accept_terms": "on"}, follow=True)
     assert models_in_forms(page) == {BETA}
 
 
