@@ -1,6 +1,7 @@
 """Comparing a release's answer with today's, which may have gained something but lost nothing."""
 
 import math
+import re
 
 # Sentences for people, which may be reworded but not come or go.
 _PROSE = ("detail", "reasons", "flags")
@@ -23,9 +24,15 @@ def _field_differences(key, old, fields, where):
     new = fields[key]
     if key in _PROSE and type(old) is type(new) and bool(old) == bool(new):
         return []
+    if key == "warnings" and _are_sentences(old) and _are_sentences(new) and len(new) >= len(old):
+        return []  # A board may learn to warn of more.
     if key == "marks" and type(old) is type(new):
         return differences(_marks(old), _marks(new), where)
     return differences(old, new, where)
+
+
+def _are_sentences(value):
+    return isinstance(value, list) and all(isinstance(item, str) for item in value)
 
 
 def _marks(marks):
@@ -44,4 +51,7 @@ def _is_kept(old, new):
 def assert_kept(old, new):
     assert old, "The release gave nothing to compare with."
     found = differences(old, new)
-    assert not found, "\n".join([f"{len(found)} differences from the release:", *found[:40]])
+    # A column that differs in every row would hide all else, so it is shown once.
+    by_field = {re.sub(r"\[\d+\]", "", line.partition(": ")[0]): line for line in found}
+    shown = list(by_field.values())[:40]
+    assert not found, "\n".join([f"{len(found)} differences from the release:", *shown])

@@ -1,6 +1,8 @@
 """What a release stored opens whole in today's code, in place and from its backup."""
 
 import shutil
+import statistics
+from collections import defaultdict
 from contextlib import ExitStack
 from functools import cache
 from pathlib import Path
@@ -195,6 +197,39 @@ def test_the_release_was_filled_with_hubs_questions_dated_truth_issues_and_selec
 
 def test_visitors_teams_and_organizers_get_the_same_answers(upgraded):
     assert_kept(upgraded.old.answers, upgraded.answers)
+
+
+@since_release_2
+def test_a_hubs_own_ensemble_and_baseline_get_their_roles(upgraded):
+    expected = dict.fromkeys(hub.TEAM_MODELS, "team") | {hub.ENSEMBLE: "ensemble", hub.BASELINE: "baseline"}
+    for slug in (second_filling.PUBLISHED_HUB, second_filling.PRIVATE_HUB):
+        enrollments = upgraded.organizer.get(f"challenges/{slug}/enrollments/")["results"]
+        assert {row["model"]: row["role"] for row in enrollments} == expected
+
+
+@since_release_2
+def test_an_unissued_ensemble_is_scored_as_the_median_of_the_teams_alone(upgraded):
+    path = f"challenges/{second_filling.PRIVATE_HUB}/exports/forecasts.csv?round={hub.ROUNDS[0]}"
+    rows = samples.read_rows(upgraded.organizer.request("GET", path).content)
+    values = defaultdict(dict)
+    for row in rows:
+        if row["output_type"] == "quantile":
+            slot = (row["location"], row["target_end_date"], row["output_type_id"])
+            values[slot][row["model"]] = float(row["value"])
+    assert values
+    for by_model in values.values():
+        teams = [by_model[model] for model in hub.TEAM_MODELS if model in by_model]
+        assert by_model["Ensemble"] == statistics.median(teams)
+
+
+@since_release_2
+def test_review_offers_a_reissue_just_where_an_issue_has_the_hubs_own_models_in_it(upgraded):
+    browser = Browser(upgraded.site).sign_in(upgraded.old.cast.organizer)
+    faulty = browser.get(f"/admin/run/hub/rounds/{hub.ROUNDS[0]}/ensemble/").text
+    sound = browser.get(f"/admin/run/winter/rounds/{second_filling.ROUNDS[1]}/ensemble/").text
+    assert f"themselves ensembles or baselines: {hub.BASELINE}, {hub.ENSEMBLE}." in faulty
+    assert 'name="take_in"' in faulty
+    assert 'name="take_in"' not in sound
 
 
 def test_a_password_and_a_second_factor_still_sign_in(upgraded):

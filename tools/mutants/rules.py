@@ -39,7 +39,9 @@ RULES = {
         Target("scoring/ensembles/issuing.py", "ensembles latecomers"),
         Target("scoring/building.py", "ensembles latecomers", ("rebuild",)),
         Target("scoring/ensembles/members.py", "ensembles latecomers"),
-        Target("scoring/ensembles/latecomers.py", "latecomers ensembles"),
+        Target("scoring/ensembles/latecomers.py", "issuing_rules latecomers"),
+        Target("scoring/ensembles/outdated.py", "outdated_issues latecomers"),
+        Target("scoring/ensembles/sources.py", "outdated_issues latecomers"),
     ],
     "deadlines": [
         Target("challenges/deadlines/schedule.py", "deadlines running hindsight clock_steps"),

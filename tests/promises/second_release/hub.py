@@ -22,11 +22,11 @@ def week(horizon, round=ROUNDS[0]):
 
 
 def write(folder, *, with_last_round=False):
-    """Write the hub. Its last round comes with a later pull, and has only the teams' forecasts."""
+    """Write the hub. A later pull brings newer truth and the last round, with only the teams' forecasts."""
     files = {
         "hub-config/admin.json": json.dumps({"name": "A synthetic hub", "timezone": "US/Eastern"}).encode(),
         "hub-config/tasks.json": json.dumps(_config()).encode(),
-        "target-data/time-series.csv": _time_series(),
+        "target-data/time-series.csv": _time_series(versions=6 if with_last_round else 5),
         "target-data/oracle-output.csv": _oracle_output(),
     }
     models = [*TEAM_MODELS, ENSEMBLE, BASELINE]
@@ -131,11 +131,11 @@ def _task(target, target_type, outputs):
     }
 
 
-def _time_series():
+def _time_series(versions):
     """Each Tuesday's version revises every week that has ended."""
     generator = random.Random("time series")
     rows = []
-    for latest in range(-1, 4):
+    for latest in range(-1, versions - 1):
         as_of = dt.date.fromisoformat(week(latest)) + dt.timedelta(days=3)
         for place, horizon in product(_PLACES, range(-5, latest + 1)):
             cell = {"target": "hosp", "location": place, "target_end_date": week(horizon)}
