@@ -103,8 +103,9 @@ def store_dispensable(folder: str, file: IO[bytes], suffix: str) -> str:
     content = File(file)
     with _as_outage(f"write {name}"):
         if isinstance(default_storage, FileSystemStorage):
-            Path(default_storage.location).mkdir(parents=True, exist_ok=True)
-            require_room(default_storage.location, content.size)
+            root = Path(default_storage.location)
+            root.mkdir(parents=True, exist_ok=True)
+            require_room(root, content.size)
         return default_storage.save(name, content)
 
 

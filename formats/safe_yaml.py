@@ -68,8 +68,8 @@ class _Rules(Composer, SafeConstructor, Resolver):
             return self.construct_undefined(node)
         return str(node.value) if isinstance(node, yaml.ScalarNode) else ""
 
-
-_Rules.add_constructor(None, _Rules.construct_unknown_tag)
+    # PyYAML looks under None for a tag that has no constructor of its own.
+    yaml_constructors = {**SafeConstructor.yaml_constructors, None: construct_unknown_tag}
 
 
 def load_yaml(text: str, *, tags_as_text: bool = False) -> Any:

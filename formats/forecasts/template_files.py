@@ -74,7 +74,7 @@ def _batches(layout: Layout, parts: Sequence[TemplatePart]) -> Iterator[list[_Co
     """Yield the columns of successive rows, in the layout's order."""
     for part in parts:
         grid = part.grid
-        every_cell = np.flatnonzero(part.cells).astype(np.int32)
+        every_cell = np.flatnonzero(part.cells)
         groups = None
         if grid.kind.has_free_slots:
             groups = np.unique(grid.joint_groups(cells=every_cell), return_inverse=True)[1]

@@ -303,7 +303,7 @@ def _on_the_rounds_categories(
     outcomes = grid.kind.outcome_index(observed)
     fits = is_asked[outcomes] & ~values[:, ~is_asked].any(axis=1)
     if fits.any():
-        position_among_asked = np.cumsum(is_asked) - 1.0
+        position_among_asked = np.cumsum(is_asked, dtype=np.float64) - 1
         kind = grid.kind.only(is_asked)
         yield rows[fits], kind, values[fits][:, is_asked], position_among_asked[outcomes[fits]]
     if not fits.all():

@@ -46,7 +46,7 @@ def main() -> int:
     if failed := pytest.main([*tests, "--quiet", "--capture=no", "-p", "no:cacheprovider"], [_Late(runner)]):
         return failed
 
-    undecided = []
+    undecided: list[Mutant] = []
     for rule, mutants in by_rule.items():
         if not mutants:
             continue
