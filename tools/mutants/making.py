@@ -2,7 +2,7 @@
 
 import gc
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from importlib import import_module
@@ -117,6 +117,7 @@ def mutants_of(path: Path) -> Iterator[Mutant]:
     def text(node: cst.CSTNode) -> str:
         return re.sub(r"\s+", " ", module.code_for_node(node)).strip()
 
+    times_made: Counter[tuple[str, str]] = Counter()
     for node in sorted(
         positions, key=lambda node: (positions[node].start.line, positions[node].start.column)
     ):
@@ -134,7 +135,12 @@ def mutants_of(path: Path) -> Iterator[Mutant]:
             # A number or an operator says little alone, so it is shown in what holds it.
             shown = next(each for each in around if isinstance(each, _SHOWN) and len(text(each)) > 12)
             after = shown.deep_replace(node, replacement)
-            yield Mutant(path, name, lines, f"{text(shown)} => {text(after)}", module, node, replacement)
+            change = f"{text(shown)} => {text(after)}"
+            # Mutants are remembered and explained by their descriptions, so no two may share one.
+            times_made[name, change] += 1
+            if times_made[name, change] > 1:
+                change += f" (number {times_made[name, change]})"
+            yield Mutant(path, name, lines, change, module, node, replacement)
 
 
 def _is_wording(node: cst.CSTNode) -> bool:

@@ -5,8 +5,10 @@ import os
 import shutil
 import signal
 import tempfile
+import time
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
+from types import FrameType
 from typing import Any, NoReturn
 
 from django.db import connection
@@ -58,10 +60,19 @@ class Processes:
         os._exit(0)
 
 
-def limit_processor_time(seconds: float, when_used: Callable[[], object]) -> None:
-    """Call `when_used` once this process has computed for that long, however busy the machine is."""
-    signal.signal(signal.SIGPROF, lambda number, frame: when_used())
-    signal.setitimer(signal.ITIMER_PROF, seconds)
+def limit_time(seconds: float, when_used: Callable[[], object]) -> None:
+    """Call `when_used` once this process has computed or slept for that long, however busy the machine is."""
+
+    def own_time() -> float:
+        return time.monotonic() - seconds_starved()
+
+    def check(number: int, frame: FrameType | None) -> None:
+        if own_time() - started > seconds:
+            when_used()
+
+    started = own_time()
+    signal.signal(signal.SIGALRM, check)
+    signal.setitimer(signal.ITIMER_REAL, seconds, 1)
 
 
 def seconds_starved() -> float:

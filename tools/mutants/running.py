@@ -1,7 +1,6 @@
 """A pytest plugin that finds, for each mutant, the first test that fails."""
 
 import json
-import signal
 import sys
 import tempfile
 import time
@@ -24,13 +23,11 @@ from pytest_django.plugin import blocking_manager_key
 from core.prepared import statement
 from portal.servers.tuning import warm_up
 from tools.mutants.making import Mutant, live_functions
-from tools.mutants.processes import Processes, limit_processor_time, seconds_starved
+from tools.mutants.processes import Processes, limit_time, seconds_starved
 from tools.mutants.rules import Target
 
-# A test that computes for this long has met an endless loop.
-_PROCESSOR_SECONDS_PER_TEST = 60
-# After this long by the clock a test is given up, and that decides nothing.
-_CLOCK_SECONDS_PER_TEST = 900
+# A test that computes or sleeps for this long has met an endless loop.
+_SECONDS_PER_TEST = 60
 # The tests' clock runs on while a test waits for a processor, so a long wait can make it miss a deadline.
 _MOST_SECONDS_STARVED = 5
 _ATTEMPTS = 3
@@ -207,8 +204,7 @@ class Runner:
         """Run one test. If it fails, the process ends."""
         self.current_test = test
         self.starved_before = seconds_starved()
-        limit_processor_time(_PROCESSOR_SECONDS_PER_TEST, partial(self._finish, _FAILED))
-        signal.alarm(_CLOCK_SECONDS_PER_TEST)
+        limit_time(_SECONDS_PER_TEST, partial(self._finish, _FAILED))
         statement.cache_clear()  # So that each test runs the lines that build its queries.
         item = self.tests[test]
         # With a next item, the session's fixtures stay for the next test.
