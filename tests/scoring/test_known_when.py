@@ -7,7 +7,7 @@ import pytest
 from challenges.deadlines.hindsight import known_by
 from challenges.loading import create_challenge
 from scoring.entrants import NO_CHANGE, team_entrants
-from scoring.plans import Planner
+from scoring.plans import Planner, RoundCells
 from scoring.truth import Knowledge
 from tests.formats.truth_tables import cells, weekly
 from tests.scoring.weekly import ONE, ROUNDS, TWO, series
@@ -134,3 +134,23 @@ def test_no_change_is_planned_only_if_the_definition_wants_it_and_only_for_round
     load("09", 10, 20, first="2026-10-31")
     expected = {(TWO, "ensemble"), (TWO, NO_CHANGE)} if is_wanted else {(TWO, "ensemble")}
     assert set(plans(season.challenge)) == expected
+
+
+def test_a_baseline_that_uses_no_history_keeps_its_fingerprint_when_history_is_loaded(make_weekly, load):
+    def fingerprints():
+        found = plans(season.challenge)
+        return [found[TWO, f"baseline-{name}"].fingerprint for name in ("absent", "history")]
+
+    season = make_weekly(["Texas"], baselines=["absent", "history"])
+    season.send("A", TWO, 5)
+    absent, history = fingerprints()
+    load("09", 10, 20, first="2025-11-08", history=True)
+    assert fingerprints()[0] == absent
+    assert fingerprints()[1] != history
+
+
+def test_the_first_rounds_date_is_an_input_of_later_rounds_since_history_ends_there():
+    def identity(first):
+        return RoundCells(weekly(rounds=[first, *ROUNDS[1:]]), TWO).identity()
+
+    assert identity(ONE) != identity("2026-11-03")

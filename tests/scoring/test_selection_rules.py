@@ -9,7 +9,7 @@ from exchange.archives import import_forecast
 from formats.writers import forecast_csv
 from results.audience import Results
 from results.saved_selections import save_selection
-from results.selection import Selection, official, selection_from
+from results.selection import Selection, official, query_for, selection_from
 from scoring import tasks
 from scoring.cells import cells_of
 from tests.formats.truth_tables import WEEKS, weekly
@@ -106,6 +106,36 @@ def test_a_target_narrows_the_other_choices():
     assert set(cells.coordinates["target"][chosen]) == {1}
     assert set(cells.coordinates["location"][chosen]) == {1}
     assert Selection().mask(cells).all()
+
+
+def test_a_cell_is_chosen_only_if_its_round_place_and_horizon_all_are():
+    (cells,) = cells_of(weekly(rounds=ROUNDS))
+
+    def chosen(**fields):
+        mask = Selection(**fields).mask(cells)
+        return [set(cells.coordinates[name][mask]) for name in ("round", "location", "horizon")]
+
+    assert chosen(rounds=(ONE, THREE), first=TWO) == [{2}, {0, 1}, {1, 2}]
+    assert chosen(first=TWO, last=TWO, without=("Texas",), horizons=(2,)) == [{1}, {0}, {2}]
+
+
+def test_a_selection_has_a_round_only_if_it_names_exactly_one():
+    assert [Selection(rounds=rounds).round for rounds in ((), (ONE,), (ONE, TWO))] == ["", ONE, ""]
+
+
+def test_a_query_for_a_selection_has_only_what_differs_from_its_start(make, organizer):
+    challenge = make()
+    saved = Selection("States", first=ONE, last=THREE, horizons=(1,), without=("Texas",))
+    save_selection(challenge, saved.name, saved, True, organizer)
+    results = Results.for_organizer(challenge)
+    assert query_for(results, saved) == {"set": "States"}
+    assert query_for(results, Selection(without=("Alabama",))) == {"set": "all", "without": "Alabama"}
+    assert query_for(results, Selection(first=TWO, without=("Texas",), truth=3)) == {
+        "set": "official",
+        "from": TWO,
+        "truth": "3",
+        "clear": "to,horizons",
+    }
 
 
 @pytest.mark.parametrize(

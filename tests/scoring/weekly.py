@@ -31,9 +31,11 @@ def series(values, first="2026-11-07"):
 class Weekly:
     """Each round forecasts the next two weeks."""
 
-    def __init__(self, organizer, places=PLACES, **scoring):
+    def __init__(self, organizer, places=PLACES, slug="tiny", **scoring):
         locations = {"shipped": "us-all-states", "only": places}
-        definition = weekly(rounds=ROUNDS, locations=locations, scoring={"baselines": [], **scoring})
+        definition = weekly(
+            slug=slug, rounds=ROUNDS, locations=locations, scoring={"baselines": [], **scoring}
+        )
         self.organizer, self.challenge = organizer, create_challenge(definition, None, is_open=True)
 
     def file(self, round, values):

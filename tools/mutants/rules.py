@@ -27,33 +27,37 @@ class Target:
 
 RULES = {
     "selections": [
-        Target("results/selection.py", "selection_rules fair_ranks"),
+        Target("results/selection.py", "selection_rules selection_form fair_ranks"),
         Target("results/saved_selections.py", "saved_selections"),
     ],
     "known when": [
-        Target("scoring/truth/versions.py", "known_when truth_loads"),
+        Target("scoring/truth/versions.py", "known_when truth_loads truth_rules"),
         Target("challenges/deadlines/hindsight.py", "known_when", ("known_by",)),
-        Target("scoring/plans.py", "known_when plans history ensembles"),
+        Target("scoring/plans.py", "known_when plans history built_values"),
     ],
     "issuing": [
-        Target("scoring/ensembles/issuing.py", "ensembles latecomers"),
-        Target("scoring/building.py", "ensembles latecomers", ("rebuild",)),
-        Target("scoring/ensembles/members.py", "ensembles latecomers"),
+        Target("scoring/ensembles/issuing.py", "issuing_rules ensembles latecomers outdated_issues"),
+        Target("scoring/building.py", "issuing_rules ensembles plans", ("rebuild",)),
+        Target("scoring/ensembles/members.py", "issuing_rules ensembles built_values"),
         Target("scoring/ensembles/latecomers.py", "issuing_rules latecomers"),
-        Target("scoring/ensembles/outdated.py", "outdated_issues latecomers"),
-        Target("scoring/ensembles/sources.py", "outdated_issues latecomers"),
+        Target("scoring/ensembles/outdated.py", "issuing_rules outdated_issues latecomers"),
+        Target("scoring/ensembles/sources.py", "issuing_rules outdated_issues"),
     ],
     "deadlines": [
         Target("challenges/deadlines/schedule.py", "deadlines running hindsight clock_steps"),
-        Target("challenges/deadlines/moves.py", "deadlines hindsight edits held_files clock_steps"),
-        Target("challenges/deadlines/hindsight.py", "hindsight held_files"),
+        Target("challenges/deadlines/moves.py", "deadlines hindsight edits held_files"),
+        Target("challenges/deadlines/hindsight.py", "hindsight held_files clock_steps"),
         Target("challenges/round_edits.py", "edits deadlines"),
-        Target("challenges/binding.py", "binding edits editor running kept_rules unchanged_forms"),
+        Target("challenges/binding.py", "binding edits editor running"),
     ],
     "counting": [
         Target("submissions/counting.py", "counting uploads held_files running order_after_clock_steps"),
-        Target("submissions/coverage.py", "counting ranks"),
-        Target("submissions/intake.py", "uploads counting held_files hindsight running"),
+        Target("submissions/coverage.py", "counting ranks entrants"),
+        Target(
+            "submissions/intake.py",
+            "uploads counting held_files hindsight running several_models clock_steps "
+            "order_after_clock_steps",
+        ),
         Target("submissions/admission.py", "held_files"),
     ],
     "eligibility": [
@@ -61,11 +65,15 @@ RULES = {
         Target("participation/reminders.py", "participation counting deadlines crowds"),
     ],
     "ranking": [
-        Target("results/leaderboards.py", "ranks board_edges fair_ranks leaderboards audience"),
-        Target("scoring/entrants.py", "entrants ranks counting leaderboards"),
+        Target(
+            "results/leaderboards.py",
+            "ranks board_edges fair_ranks leaderboards audience rank_exceptions shared_levels board_warnings",
+        ),
+        Target("scoring/entrants.py", "entrants ranks counting leaderboards outdated_issues"),
     ],
     "audience": [
         Target("results/audience.py", "audience results_view privacy history fair_ranks ensembles"),
+        Target("results/privacy.py", "export_metadata", ("public_metadata", "_public_value")),
         Target("results/privacy.py", "privacy"),
     ],
     "closing": [
