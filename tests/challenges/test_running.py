@@ -249,9 +249,10 @@ def test_pages_stay_short_with_many_rounds_and_models(make_challenge, owner, org
     )
     for number in range(30):
         join(challenge, owner, f"m{number:02}")
-    submit = browser(owner).get("/challenges/tiny/submit/").context["rows"]
+    address = "/challenges/tiny/submit/?model=m00"
+    submit = browser(owner).get(address).context["rows"]
     assert (len(submit), submit[0]["round"].key) == (6, "2030-04-06")
-    assert "Round 2030-01-05" in browser(owner).get("/challenges/tiny/submit/?round=2030-01-05").text
+    assert "Round 2030-01-05" in browser(owner).get(f"{address}&round=2030-01-05").text
     client = browser(organizer)
     assert len(client.get("/admin/run/tiny/").context["rounds"]) == 6
     rows = client.get("/admin/run/tiny/teams/").context["rows"]

@@ -177,7 +177,7 @@ def test_the_public_sees_when_published_results_were_changed_but_no_name_or_reas
     assert api().get(at("changes/")).json()["results"] == []
     join(challenge, outsider)
     save_form(organizer, "setup/basics", title="Another title")
-    save_form(organizer, "setup/scoring", scoring__floor=-1)
+    save_form(organizer, "setup/scoring", scoring__floor=-1, confirmed="on")
     change_enrollment(organizer, rivals[0], status="rejected", reason="A secret")
     api(organizer).post(at("truth/1/rollback/"), {"reason": "A secret"})
     extend(organizer, rivals[1], "2030-05-20T00:00:00Z")
