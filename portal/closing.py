@@ -9,8 +9,9 @@ from django.utils import timezone
 from challenges.models import Invitation
 from core import audit, files
 from core.models import OutgoingMail, Work
+from descriptions.designations import designation_alone
 from descriptions.filing import described_names
-from descriptions.models import Attachment, Description, IncomingMail, Reading
+from descriptions.models import Attachment, IncomingMail, Reading
 from submissions.models import Check, Submission
 from teams.accounts import set_alias_use, unreachable_address
 from teams.addresses import is_verified
@@ -22,7 +23,8 @@ from web.refusals import Refusal
 def close_account(team: Team, actor: Team) -> None:
     """Remove an account's personal details, and put its forecasts under its alias.
 
-    Descriptions and data requests keep their status, so that no rank changes.
+    Descriptions and data requests keep their status, so that no rank changes. A model's designation stays
+    too, so that no ensemble changes.
     """
     if team.is_superuser and not Team.objects.site_organizers().exclude(pk=team.pk).exists():
         raise Refusal("last_organizer", "This is the site's only organizer. Appoint another first.", 409)
@@ -95,6 +97,17 @@ def _forget_documents(team: Team) -> list[str]:
         status=IncomingMail.Status.UNMATCHED, state=Work.State.DONE, claimed_enrollment=None
     )
     requests.update(file="", file_name="", note="")
-    Description.objects.filter(enrollment__team=team).update(parts={}, problems=[], note="")
+    _forget_answers(team)
     Submission.objects.filter(enrollment__team=team).update(file_name="forecast", warnings=[], errors=[])
     return names
+
+
+def _forget_answers(team: Team) -> None:
+    """Erase what the team's descriptions say, except which ensembles its models are designated for."""
+    for enrollment in team.enrollments.select_related("challenge"):
+        target_names = enrollment.challenge.definition.target_names
+        for description in enrollment.descriptions.all():
+            description.parts = designation_alone(description.parts, target_names)
+            description.problems = []
+            description.note = ""
+            description.save(update_fields=["parts", "problems", "note"])

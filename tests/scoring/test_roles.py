@@ -5,7 +5,9 @@ import datetime as dt
 import pytest
 
 from challenges.models import Enrollment
+from descriptions.models import Description
 from participation.tasks import remind
+from portal.closing import close_account
 from tests.hubs.hub import FIRST, METADATA, Hub, rows
 from tests.scoring.ensembles import choose, value
 from tests.scoring.weekly import ONE
@@ -122,3 +124,26 @@ def test_a_models_own_metadata_decides_for_it_alone(silent_hub, organizer, desig
 def test_where_a_designation_is_needed_a_silent_model_is_no_member(make_trio, organizer):
     season = make_trio(needs_designation=True)
     assert season.get(f"rounds/{ONE}/ensemble/").json()["members"] == []
+
+
+@pytest.mark.parametrize(
+    ("stated", "expected"),
+    [
+        ("true", ["Owl-wise", "Owl-young"]),
+        ("false", ["Owl-young"]),
+        ("true\ndesignated_targets: [trend]", ["Owl-young"]),
+        ("true\ndesignated_targets: [Ask Ada Owl]", ["Owl-young"]),
+    ],
+)
+@pytest.mark.parametrize("needs_designation", [False, True])
+def test_closing_an_account_changes_no_membership(silent_hub, organizer, stated, expected, needs_designation):
+    silent_hub.files["model-metadata/Owl-wise.yml"] = METADATA.replace("true", stated)
+    silent_hub.files["model-metadata/Owl-young.yml"] = METADATA.replace("wise", "young")
+    silent_hub.run()
+    save_form(organizer, "setup/scoring", scoring__needs_designation=needs_designation)
+    assert members(organizer) == expected
+    names = dict(Enrollment.objects.values_list("pk", "model"))
+    close_account(Enrollment.objects.get(model="Owl-wise").team, organizer)
+    former_names = {row.model: names[row.pk] for row in Enrollment.objects.all()}
+    assert sorted(former_names[name] for name in members(organizer)) == expected
+    assert "Owl" not in str(list(Description.objects.values_list("parts")))
