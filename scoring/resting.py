@@ -37,6 +37,9 @@ def challenges_awake(deadline_within: dt.timedelta = dt.timedelta()) -> QuerySet
 
 def visit(challenge: Challenge) -> None:
     """Start a run if the challenge needs one, and otherwise let it rest."""
+    # A rest that a deadline has ended must not resume if the clock goes back.
+    if ended := Rest.objects.filter(challenge=challenge).first():
+        ended.delete()
     # These are read first, so that whatever changes meanwhile ends the rest at once.
     revision = challenge.revision
     schedule = Schedule(challenge)

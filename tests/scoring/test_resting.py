@@ -119,3 +119,15 @@ def test_a_challenge_that_fails_stops_no_other_and_is_named(challenge, rivals, c
     tasks.refresh()
     assert ensembles().count() == 1
     assert ["broken: " in task.last_error for task in Periodic.objects.all()] == [True, True]
+
+
+def test_an_earlier_rest_does_not_resume_when_the_clock_is_put_right(challenge, rivals, organizer, clock):
+    publish(organizer, "forecasts")
+    clock("2030-04-30T12:00Z")
+    settle()
+    clock("2030-05-01T12:00Z")
+    with try_lock(import_lock(challenge)):  # As with a run that takes a while, no new rest begins.
+        tasks.refresh()
+    clock("2030-04-30T12:01Z")
+    settle()
+    assert len(mail_to(organizer, "the clock went back")) == 1
