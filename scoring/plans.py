@@ -17,6 +17,7 @@ from formats.definitions.definition import Definition
 from formats.definitions.questions import Question
 from formats.forecasts import Answer, Forecast
 from formats.grid import Grid, grids_of
+from formats.kinds.categories import Categories
 from formats.tables.table import Floats
 from formats.truth import Observations
 from scoring.cells import fingerprint
@@ -24,6 +25,7 @@ from scoring.ensembles.members import Members, Membership, combined
 from scoring.entrants import ENSEMBLE, NO_CHANGE, Entrant
 from scoring.maths import no_change
 from scoring.maths.baselines import BASELINES
+from scoring.maths.rules import asked_slots
 from scoring.models import TruthVersion
 from scoring.truth import Knowledge, history_source
 
@@ -67,7 +69,7 @@ class RoundCells:
         memo = self.definition.memo
         if ("round cells", self.round_id) not in memo:
             grids = [
-                (question, grid.axes, np.packbits(grid.asked).tobytes().hex())
+                (question, grid.axes, np.packbits(grid.asked).tobytes().hex(), asked_slots(grid).tolist())
                 for question, grid in zip(self._questions(), self.grids, strict=True)
             ]
             memo["round cells", self.round_id] = fingerprint(self.round_id, grids)
@@ -159,8 +161,17 @@ def _build_fixed_baseline(cells: RoundCells, baseline: FixedBaseline) -> Built:
     for grid in cells.grids:
         whole = baseline.in_all_periods(grid)
         if whole is not None:
-            answers.append(_in_asked_cells(grid, grid.select(whole)))
+            answers.append(_in_asked_cells(grid, _on_asked_categories(grid, grid.select(whole))))
     return Forecast(answers), {}
+
+
+def _on_asked_categories(grid: Grid, values: Floats) -> Floats:
+    """Spread the probabilities over the round's own categories, since other rounds may have more."""
+    is_asked = asked_slots(grid)
+    if not isinstance(grid.kind, Categories) or is_asked.all() or not is_asked.any():
+        return values
+    kept = np.where(is_asked, values, np.nan)
+    return np.asarray(kept / np.nansum(kept, axis=1, keepdims=True))
 
 
 def _build_no_change(cells: RoundCells, truth: KnownTruth) -> Built:

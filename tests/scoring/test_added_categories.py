@@ -7,6 +7,8 @@ from formats.definition_files import build_definition
 from formats.forecasts import Answer, Forecast
 from scoring.cells import cells_of
 from scoring.scorecards import Task, score_forecasts
+from tests.scoring.seasons import Season
+from tests.scoring.weekly import ONE, THREE, TWO
 
 EARLY, LATE = "2030-01-01", "2030-01-08"
 LOW, MEDIUM, HIGH = range(3)
@@ -43,3 +45,19 @@ def test_a_category_of_another_round_counts_where_it_has_a_chance():
 
 def test_a_category_of_another_round_counts_where_it_happened():
     assert ranked_probability_scores([0.4, np.nan, 0.6], MEDIUM) == pytest.approx([0.52, 0.52])
+
+
+def test_equal_probabilities_are_spread_over_the_categories_of_their_own_round(organizer, clock):
+    clock("2026-12-01T00:00Z")
+    season = Season(
+        organizer,
+        {"kind": "categories", "categories": ["low", "medium", "high"]},
+        scoring={"baselines": ["uniform"]},
+        asks=[{"rounds": [ONE], "ids": {"categories": ["low", "high"]}}, {"rounds": [TWO, THREE]}],
+    )
+    season.send_all(ONE, A=[0.4, np.nan, 0.6])
+    season.send_all(TWO, A=[0.4, 0.1, 0.5])
+    season.observe("high", "high", "high")
+    for round_id, categories in ((ONE, 2), (TWO, 3)):
+        row = season.rows(f"round={round_id}")["Baseline: equal probabilities"]
+        assert row["scores"]["log_score"] == pytest.approx(-np.log(categories))
