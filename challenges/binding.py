@@ -76,7 +76,7 @@ def _keeps_slots(old: Question, new: Question) -> bool:
     return after.has_free_slots or all(after.find_id(label) != UNKNOWN for label in before.ids)
 
 
-def _successor(question: Question, new: Definition) -> Question | None:
+def successor(question: Question, new: Definition) -> Question | None:
     """The question of the new definition that continues an old one, if there is any."""
     if len(new.questions) == 1 and new.questions[0].kind == question.kind:
         return new.questions[0]
@@ -89,7 +89,7 @@ def _conflicts(challenge: Challenge, old: Definition, new: Definition) -> Iterat
     if new.slug != old.slug:
         yield f"slug: it cannot change from {old.slug}. Copy the challenge instead."
     used = used_rounds(challenge)
-    pairs = [(question, _successor(question, new)) for question in old.questions]
+    pairs = [(question, successor(question, new)) for question in old.questions]
     for before, after in pairs if has_data(challenge) else []:
         where = f" in {before.label}" if len(pairs) > 1 else ""
         for field in _lost(before, after) if after else ["kind"]:

@@ -20,7 +20,7 @@ from results.focus import Choice, Focus
 from results.pages import asked_on_page
 from scoring import ensembles
 from scoring.ensembles.influence import against_the_others
-from scoring.ensembles.issuing import issues
+from scoring.ensembles.issuing import issues, tick_members
 from scoring.ensembles.members import member_matrices
 from scoring.ensembles.outdated import Inspector
 from scoring.models import BuiltForecast
@@ -50,7 +50,7 @@ def _act(request: HttpRequest, results: Results, round: Round, organizer: Team) 
         return f"{enrollment.model} is {'left out' if data['leave_out'] else 'in'}."
     if "reissue" in request.POST:
         members = [row for row in enrollments if str(row.pk) in request.POST.getlist("members")]
-        ensembles.choose_members(round, [results.question], members, organizer, data["reason"])
+        tick_members(round, results.question, members, organizer, data["reason"])
     elif "take_in" in request.POST or not ensembles.current_issue(round):
         ensembles.issue(round, organizer, data["reason"])
     issued = ensembles.current_issue(round)
@@ -100,6 +100,7 @@ def review(request: HttpRequest, challenge: Challenge, organizer: Team, round: s
         "issued": issued,
         "issues": issues(chosen),
         "reasons_to_reissue": Inspector(challenge).reasons_to_reissue(issued) if issued else [],
+        "is_chosen_by_name": ensembles.Membership(challenge).is_chosen_by_name(chosen, question),
         "is_closed": chosen in closed_rounds(challenge),
         "choices": [choice for choice in focus.choices if choice.name != "round"],
     }

@@ -11,6 +11,7 @@ from formats.text import counted, listing
 from scoring.ensembles.influence import against_the_others
 from scoring.ensembles.issuing import issues_by_itself, issues_in_effect
 from scoring.ensembles.members import Members, Membership, member_matrices
+from scoring.ensembles.question_keys import follow_changed_keys
 from scoring.entrants import team_entrants
 from web.notices import Notice
 
@@ -22,13 +23,25 @@ _MOST_VALUES = 5_000_000
 
 
 @watch
+def changed_keys(challenge: Challenge) -> Callable[[], list[Notice]]:
+    """Keep the choices of members with their questions. The watcher below relies on that."""
+    old = challenge.definition
+
+    def follow() -> list[Notice]:
+        follow_changed_keys(challenge, old)
+        return []
+
+    return follow
+
+
+@watch
 def ensembles_issued(challenge: Challenge) -> Callable[[], list[Notice]]:
     """Warn of the ensembles that are going to be issued after the action, and were not before it."""
-    before = {round.pk for round in _rounds_to_issue(challenge)}
+    before = {round.pk for round in _with_members(challenge, _rounds_to_issue(challenge))}
 
     def report() -> list[Notice]:
         rounds = [round for round in _rounds_to_issue(challenge) if round.pk not in before]
-        keys = _keys_with_members(challenge, rounds)
+        keys = [round.key for round in _with_members(challenge, rounds)]
         if not keys:
             return []
         ensembles = "the ensemble of round" if len(keys) == 1 else f"the ensembles of {len(keys)} rounds:"
@@ -51,12 +64,12 @@ def _rounds_to_issue(challenge: Challenge) -> list[Round]:
     return [round for round in closed_rounds(challenge) if round.pk not in issued]
 
 
-def _keys_with_members(challenge: Challenge, rounds: Sequence[Round]) -> list[str]:
+def _with_members(challenge: Challenge, rounds: Sequence[Round]) -> list[Round]:
     if not rounds:
         return []
     membership = Membership(challenge)
     entrants = team_entrants(challenge)
-    return [round.key for round in rounds if any(membership.of(round, entrants).values())]
+    return [round for round in rounds if any(membership.of(round, entrants).values())]
 
 
 def _outliers_in_words(challenge_id: int, keys: Sequence[str]) -> list[str]:

@@ -306,7 +306,9 @@ class EnsembleChoice(models.Model):
     question = models.CharField(max_length=200)
     # None: the designated models.
     members = models.JSONField(null=True)
+    # These two are exceptions to `members`.
     left_out = models.JSONField(default=list)
+    put_in = models.JSONField(default=list)
 
     class Meta:
         constraints = [models.UniqueConstraint(fields=["round", "question"], name="one_choice_per_question")]

@@ -145,7 +145,7 @@ def grant_extension(
             f"An extension must end after the round's deadline, {in_zone(round.closes_at, challenge.zone)}."
         )
     longer = round.extensions.filter(team=team, closes_at__gt=closes_at).first()
-    with changing_deadlines(challenge, actor):
+    with changing_deadlines(challenge, actor) as consequences:
         extension, _ = Extension.objects.update_or_create(
             round=round, team=team, defaults={"closes_at": closes_at, "reason": reason}
         )
@@ -154,7 +154,7 @@ def grant_extension(
     context = {"extension": extension, "longer": longer, "challenge": challenge}
     queue_mail(team.email, "extension", context | {"will_hold": was_public(round)})
     if notices is not None:
-        notices += warn_of_holding(round)
+        notices += warn_of_holding(round) + consequences
         if longer:
             until = in_zone(longer.closes_at, challenge.zone)
             text = f"This shortens the extension that {team} was given until {until}."

@@ -91,7 +91,7 @@ class Quantiles(Kind):
         return (
             wanted and self.question.counts
             if isinstance(wanted, bool)
-            else self.question.target_names[0] in wanted
+            else any(name in wanted for name in self.question.target_names)
         )
 
     def _rounded(self, values: Floats) -> Floats:

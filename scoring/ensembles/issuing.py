@@ -1,6 +1,6 @@
 """Choosing an ensemble's members, and issuing it. The public sees issued ensembles only."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping, Sequence
 
 from django.db import transaction
 from django.db.models import QuerySet
@@ -211,7 +211,7 @@ def choose_members(
     ids = None if members is None else sorted({enrollment.pk for enrollment in members})
     for question in questions:
         EnsembleChoice.objects.update_or_create(
-            round=round, question=question.key, defaults={"members": ids, "left_out": []}
+            round=round, question=question.key, defaults={"members": ids, "left_out": [], "put_in": []}
         )
     _chosen(round, questions, actor, reason, may_be_empty=members is None)
 
@@ -222,24 +222,56 @@ def leave_out(
 ) -> None:
     """Leave one model out of an ensemble that is not issued yet, or with `put_in` put it in.
 
-    After leaving one out, designated models that upload later still join.
+    Either way, designated models that upload later still join.
     """
-    challenge = round.lock()
+    round.lock()
     if current_issue(round):
         raise Refusal(
             "already_issued", "The ensemble has been issued meanwhile. Reissue it, with a reason.", 409
         )
-    choice = EnsembleChoice.objects.get_or_create(round=round, question=question.key)[0]
-    choice.left_out = sorted(
-        {*choice.left_out} - {enrollment.pk} if put_in else {*choice.left_out, enrollment.pk}
-    )
-    choice.save()
-    if put_in:
-        members = Membership(challenge).of(round, team_entrants(challenge)).get(question.key, [])
-        if str(enrollment.pk) not in (entrant.key for entrant in members):
-            choice.members = sorted({enrollment.pk, *(int(entrant.key) for entrant in members)})
-            choice.save()
+    _make_exceptions(round, question, {enrollment: put_in})
     _chosen(round, [question], actor, "")
+
+
+@transaction.atomic
+def tick_members(
+    round: Round, question: Question, ticked: Collection[Enrollment], actor: Team, reason: str
+) -> None:
+    """Choose among the models that have a forecast now, and reissue the question if it is issued.
+
+    Unlike `choose_members`, it settles nothing about a model whose file comes later.
+    """
+    challenge = round.lock()
+    grid = round.grids[question.position]
+    wanted = {
+        entrant.enrollment: entrant.enrollment in ticked
+        for entrant in team_entrants(challenge)
+        if entrant.enrollment and entrant.standing(challenge.definition, round.key).get(grid)
+    }
+    _make_exceptions(round, question, wanted)
+    _chosen(round, [question], actor, reason)
+
+
+def _make_exceptions(round: Round, question: Question, wanted: Mapping[Enrollment, bool]) -> None:
+    """Put each of those models in or leave it out. Only what differs from the usual is recorded."""
+    choice = EnsembleChoice.objects.get_or_create(round=round, question=question.key)[0]
+    membership = Membership(round.challenge)
+    left_out = set(choice.left_out)
+    put_in = set(choice.put_in)
+    for enrollment, is_wanted in wanted.items():
+        if choice.members is None:
+            is_usual = membership.is_designated(Entrant(str(enrollment.pk), {}, enrollment), question)
+        else:
+            is_usual = enrollment.pk in choice.members
+        left_out.discard(enrollment.pk)
+        put_in.discard(enrollment.pk)
+        if is_wanted and not is_usual:
+            put_in.add(enrollment.pk)
+        elif is_usual and not is_wanted:
+            left_out.add(enrollment.pk)
+    choice.left_out = sorted(left_out)
+    choice.put_in = sorted(put_in)
+    choice.save()
 
 
 def _chosen(

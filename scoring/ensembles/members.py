@@ -1,10 +1,10 @@
 """Which models are in an ensemble, and combining their forecasts."""
 
-import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack
 
 from challenges.models import Challenge, Enrollment, Round
+from descriptions.designations import is_designated_for
 from descriptions.models import Description
 from formats.definitions.questions import Question
 from formats.forecasts import Answer, Forecast
@@ -44,15 +44,19 @@ class Membership:
         parts = self._metadata.get(entrant.key)
         if parts is None:
             return not self.definition.scoring.needs_designation
-        if parts["designated_model"].lower() not in ("true", "yes"):
-            return False
-        targets = {name.strip() for name in re.split(r"[\n;,]", parts.get("designated_targets", ""))} - {""}
-        return not targets or not targets.isdisjoint(question.target_names)
+        return is_designated_for(parts, question.target_names)
+
+    def is_chosen_by_name(self, round: Round, question: Question) -> bool:
+        """Whether an organizer has listed all of the members, so that no other model joins by itself."""
+        choice = self._choices.get((round.pk, question.key))
+        return choice is not None and choice.members is not None
 
     def is_member(self, entrant: Entrant, round: Round, question: Question) -> bool:
         choice = self._choices.get((round.pk, question.key))
         if choice and int(entrant.key) in choice.left_out:
             return False
+        if choice and int(entrant.key) in choice.put_in:
+            return True
         if choice and choice.members is not None:
             return int(entrant.key) in choice.members
         return self.is_designated(entrant, question)

@@ -4,7 +4,7 @@ import pytest
 
 from scoring.models import BuiltForecast
 from tests.scoring.weekly import ONE, THREE, TWO
-from tests.support import api, at, browser, publish, save_form
+from tests.support import api, at, browser, extend, publish, save_form
 
 
 def issued():
@@ -82,3 +82,19 @@ def test_rounds_that_were_not_searched_for_outliers_are_named(make_season, organ
     monkeypatch.setattr(f"scoring.consequences.{limit}", -1)
     _, unchecked = question(save_form(organizer, "publishing", forecasts_published=True))
     assert f"to look for outliers in 2 rounds: {TWO}, {THREE}." in unchecked
+
+
+def test_an_edit_that_gives_closed_rounds_their_first_members_names_them(make_season, organizer):
+    make_season(needs_designation=True)
+    publish(organizer, "forecasts")
+    asked = question(save_form(organizer, "setup/scoring", scoring__needs_designation=False))
+    assert ("the ensembles of 3 rounds" in asked[0], issued()) == (True, [])
+
+
+def test_an_extension_that_is_cut_short_names_the_ensemble_that_it_lets_go(make_season, organizer):
+    season = make_season()
+    model = season.challenge.enrollments.get(model="A")
+    extend(organizer, model, "2026-12-05T00:00Z", TWO)
+    publish(organizer, "forecasts")
+    warnings = extend(organizer, model, "2026-11-30T00:00Z", TWO).json()["warnings"]
+    assert f"Round {TWO} has 1 outlier among its members: Z." in warnings
