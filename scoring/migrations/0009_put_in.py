@@ -4,15 +4,14 @@ from django.db import migrations, models
 
 
 class Migration(migrations.Migration):
-
     dependencies = [
-        ('scoring', '0008_rests'),
+        ("scoring", "0008_rests"),
     ]
 
     operations = [
         migrations.AddField(
-            model_name='ensemblechoice',
-            name='put_in',
+            model_name="ensemblechoice",
+            name="put_in",
             field=models.JSONField(default=list),
         ),
     ]
