@@ -130,6 +130,12 @@ def test_a_last_day_that_is_not_the_months_is_refused_only_if_the_row_lies_mostl
     assert "[misaligned_period]" in refusal(text.format("2026-12-03"), definition=weekly(MONTHS))
 
 
+def test_a_first_day_that_is_not_the_years_is_refused_only_if_the_row_lies_mostly_in_another_year():
+    text = "location,start_date,count|Texas,{},7"
+    assert values(text.format("2026-06-15"), definition=weekly(YEARS)) == {"Texas 12-31": 7}
+    assert "[misaligned_period]" in refusal(text.format("2026-07-15"), definition=weekly(YEARS))
+
+
 def test_a_misaligned_week_before_the_challenge_is_only_left_out_of_the_history():
     text = "location,week_ending,count|Texas,2026-10-04,6|Texas,2026-11-07,7"
     assert values(text) == {"Texas 11-07": 7}

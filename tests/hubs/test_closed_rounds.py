@@ -80,6 +80,13 @@ def test_an_organizers_rule_still_moves_a_round_that_an_import_left_alone(under_
     assert deadline(FIRST) == "2030-04-03T03:00:00Z"
 
 
+def test_an_organizer_can_move_a_closed_round_and_no_import_moves_it_back(under_way, organizer):
+    assert move(organizer, "2030-04-05T12:00:00Z", FIRST).status_code == 200
+    under_way.block["submissions_due"]["end"] = 2
+    assert KEEPS not in said(under_way)
+    assert deadline(FIRST) == "2030-04-05T12:00:00Z"
+
+
 def test_an_organizers_move_outlasts_a_window_that_is_cut_short(live, hub, organizer):
     move(organizer, "2030-04-05T12:00:00Z", FIRST)
     hub.block["submissions_due"] |= {"start": -20, "end": -10}

@@ -6,6 +6,7 @@ import pytest
 from challenges.models import Enrollment
 from tests.hubs.exports import ensembles, exporthub, metadata_of, results_of, roles
 from tests.hubs.hub import FIRST, MODEL, SECOND, as_file, importhub, rows, week
+from tests.scoring.ensembles import choose
 from tests.support import as_csv, forecast, load_truth, publish, truth, upload
 
 AFTER_THE_SEASON = "2031-01-01T00:00Z"
@@ -55,6 +56,19 @@ def test_roles_survive_whatever_the_names_suggest(hub, workers, clock, tmp_path)
     assert roles("out") == chosen | {"portal-ensemble": "ensemble"}
     # The two teams' models have the medians 24 and 26.
     assert ensembles("out")[FIRST, "quantiles", "US", "hosp", FIRST, "", "0.5"] == 25
+
+
+def test_a_choice_of_members_shows_only_in_the_values_of_the_exported_ensemble(
+    hub, workers, clock, organizer, tmp_path
+):
+    clock(AFTER_THE_SEASON)
+    hub.add(rows()).add(rows(scale=20), model="Fox-sly").run()
+    assert choose(organizer, [MODEL], FIRST, target="peak").status_code == 200
+    exporthub(tmp_path / "out")
+    table = pd.read_parquet(tmp_path / f"out/model-output/portal-ensemble/{FIRST}-portal-ensemble.parquet")
+    assert set(table.query("target == 'peak'")["value"]) == {20, 40, 60}
+    importhub(tmp_path / "out")
+    assert {value for cell, value in ensembles("out").items() if "peak" in cell} == {30, 60, 90}
 
 
 def test_the_portals_models_keep_their_roles_and_do_not_compete(

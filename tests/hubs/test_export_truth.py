@@ -143,6 +143,14 @@ def test_truth_that_no_round_knew_has_no_versions(hub, out, clock, organizer):
     assert series(out) == [("hosp", "US", FIRST, "14")]
 
 
+def test_truth_with_dates_keeps_them_though_no_round_knew_it(hub, out, clock, organizer):
+    hub.run()
+    clock("2030-05-01T12:00Z")
+    load(organizer, ["hosp", "US", FIRST, 8, "2030-04-24"])
+    assert "Only the latest" not in exporthub(out)
+    assert series(out) == [("hosp", "US", FIRST, "8", "2030-04-24")]
+
+
 def test_a_load_that_was_rolled_back_is_in_no_version(hub, out, clock, organizer):
     hub.run()
     clock("2030-04-08T12:00Z")
@@ -177,3 +185,16 @@ def test_the_targets_whose_versions_a_hub_cannot_hold_are_named(hub, out, clock,
     data = table_of([*VERSIONS, ["trend", "US", FIRST, "up", "2030-04-10"]])
     load_truth(organizer, data.replace(b"observation", b"value"))
     assert "Only the latest truth is exported for trend." in exporthub(out)
+
+
+def test_a_target_without_a_time_series_has_only_its_latest_values(hub, out, clock, organizer):
+    hub.run()
+    for day, count, trend in (("09", 8, "down"), ("16", 14, "up")):
+        clock(f"2030-04-{day}T12:00Z")
+        data = table_of([["hosp", "US", FIRST, count], ["trend", "US", FIRST, trend]])
+        assert load_truth(organizer, data.replace(b"observation", b"value")).status_code == 201
+    clock(AFTER_THE_SEASON)
+    assert "Only the latest truth is exported for trend." in exporthub(out)
+    assert [(row[0], row[3]) for row in series(out)] == [("hosp", "14"), ("hosp", "8")]
+    oracle = pd.read_parquet(out / "target-data/oracle-output.parquet")
+    assert set(oracle.query("target == 'trend' and oracle_value == 1")["output_type_id"]) == {"up"}

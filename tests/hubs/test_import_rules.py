@@ -34,7 +34,7 @@ from tests.hubs.hub import (
     week,
 )
 from tests.hubs.test_second_runs import ORACLE, POINTER, SERIES, remove
-from tests.support import board
+from tests.support import api, at, board, table
 
 pytestmark = pytest.mark.usefixtures("workers", "clock")
 
@@ -127,6 +127,20 @@ def test_fractional_and_crossing_values_are_kept_and_scored(hub, organizer):
     assert {"crossing_quantiles", "not_whole"} <= {w["code"] for w in Submission.objects.get().warnings}
     assert error(organizer, "target=peak") == 60
     assert board(organizer, "target=hosp&output_type=sample")[MODEL]["scores"]["crps"] == pytest.approx(0.5)
+
+
+def test_a_misdated_cell_has_its_dates_truth_and_is_shared_only_with_models_that_state_the_same_pair(
+    hub, organizer
+):
+    quantiles = having(rows(places=["01"]), target="hosp", output_type="quantile")
+    misdated = changed(having(quantiles, horizon=0), {}, target_end_date=SECOND)
+    hub.files[ORACLE] = "target,location,target_end_date,oracle_value\n"
+    hub.files[ORACLE] += f"hosp,01,{FIRST},21\nhosp,01,{SECOND},27\n"
+    hub.add(misdated).add(misdated, model="Fox-alike").add(quantiles, model="Hen-sound").run()
+    assert error(organizer, "set=all") == 7
+    pairs = table(api(organizer).get(at("exports/pairs.csv?set=all")))
+    sharing = {row["against"] for row in pairs if row["model"] == MODEL and int(row["n"])}
+    assert sharing - {MODEL, "Ensemble"} == {"Fox-alike"}
 
 
 def test_a_link_to_a_file_within_the_hub_is_followed(hub):

@@ -38,6 +38,9 @@ STANDS_ALONE = {"ensemble_of_hub_models": "false"}
         ("Hubei-ensemble", {}, "team"),
         ("Owl_Hub-AR", DESIGNATED, "team"),
         ("Owl_Hub-tree_ensemble", DESIGNATED | STANDS_ALONE, "team"),
+        ("Owl_Hub-tree_ensemble", DESIGNATED, "ensemble"),
+        ("Owl_Hub-tree_ensemble", STANDS_ALONE, "ensemble"),
+        ("Owl_Hub-linear_pool", {}, "ensemble"),
     ],
 )
 def test_a_models_name_and_metadata_give_its_role(name, metadata, role):

@@ -62,6 +62,13 @@ def test_a_series_stands_in_for_an_oracle_that_has_never_loaded_and_each_run_say
     assert error(organizer) == 0
 
 
+def test_an_oracle_is_loaded_alone_beside_a_series_that_has_never_loaded(both, organizer):
+    both.files[SERIES] = POINTER
+    assert "oracle-output.csv alone is loaded." in said(both)
+    both.add_truth(30).run()
+    assert error(organizer) == 10
+
+
 def test_a_deleted_oracle_gives_way_to_the_series_and_targets_without_data_are_named(both, organizer):
     assert "earlier truth" not in said(both)
     remove(both, ORACLE)

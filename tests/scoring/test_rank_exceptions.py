@@ -57,6 +57,13 @@ def test_a_model_with_too_few_cells_for_a_rank_does_not_decide_it_either(play):
     assert season.answer()["ranked_by"] == "absolute_error"
 
 
+def test_a_model_that_shares_no_cell_has_a_rank_only_as_the_one_eligible_model(play):
+    season = play({"compare": "shared"}, West=[11, 11, _, _], East=[_, _, 12, 12])
+    assert season.ranks() == {"West": None, "East": None}
+    declare_ineligible(season, "East")
+    assert season.ranks() == {"West": 1, "East": None}
+
+
 def test_a_definition_can_have_shared_cells_rank_even_where_all_have_the_same(play):
     assert play({"compare": "shared"}, Near=11, Far=14).answer()["ranked_by"] == "relative_absolute_error"
 
