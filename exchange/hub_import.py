@@ -1,6 +1,5 @@
 """Importing a hubverse hub: its config, forecasts, metadata and truth."""
 
-from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
@@ -22,13 +21,13 @@ from exchange.hub_deadlines import rounds_to_keep
 from exchange.hub_forecasts import HubForecasts, precedence
 from exchange.hub_standing import standing_notes
 from exchange.hub_truth import import_truth
-from exchange.roles import baseline_note, give_roles, with_baseline
+from exchange.roles import baseline_note, designation_notes, give_roles, with_baseline
 from formats.definition_files import DefinitionError, build_definition
 from formats.definitions.definition import Definition
 from formats.hubs import roles
 from formats.hubs.folder import LARGEST_TEXT, TASKS, ForecastFile, size_in_words
 from formats.hubs.kept_orders import order_notes
-from formats.hubs.reading import Hub
+from formats.hubs.reading import Hub, choose_baseline
 from formats.hubs.updating import updated
 from formats.text import counted, listing, one_line
 from submissions.counting import candidates
@@ -209,16 +208,16 @@ class HubImport:
     @transaction.atomic
     def _give_roles(self) -> None:
         """Give each model its role, and let the hub's baseline scale relative skill."""
-        files = Counter(file.model for file in self.folder.forecast_files)
+        models = {file.model for file in self.folder.forecast_files}
         config = self.hub.definition
-        given = give_roles(self.challenge, files, hub_name=config.title, stated=self.hub.stated_roles)
+        given = give_roles(self.challenge, models, hub_name=config.title, stated=self.hub.stated_roles)
         self.outcome.roles = given.roles
-        self.outcome.notes += given.notes
+        self.outcome.notes += given.notes + designation_notes(self.challenge, given.roles)
         baselines = [model for model, role in given.roles.items() if role == roles.BASELINE]
         if self.hub.states_scoring("baseline"):
             found = config.scoring.baseline
         else:
-            found = roles.main_baseline(baselines, files)
+            found = choose_baseline(self.folder, given.roles)
         self._save(with_baseline(self.challenge, found))
         if given.roles:
             self.outcome.notes.append(baseline_note(self.challenge.definition, baselines))

@@ -10,7 +10,7 @@ from descriptions.models import Description
 from exchange.filing import archived_models
 from formats.definition_files import build_definition
 from formats.definitions.definition import Definition
-from formats.hubs.roles import BASELINE, ENSEMBLE, guess_roles
+from formats.hubs.roles import BASELINE, ENSEMBLE, TEAM, guess_roles
 from formats.text import listing
 
 _MOST_NAMED = 30
@@ -87,6 +87,24 @@ def _describe(roles: Mapping[str, str]) -> list[str]:
     sentences.append("Every other model is a team's, and only those join the portal's ensemble by default.")
     sentences.append("A role can be changed on the model's page under Teams.")
     return [" ".join(sentences)]
+
+
+def designation_notes(challenge: Challenge, roles: Mapping[str, str]) -> list[str]:
+    """Say what becomes of the teams' models that state no `designated_model`, where that is not plain."""
+    descriptions = Description.objects.filter(enrollment__challenge=challenge)
+    stating = descriptions.filter(parts__has_key="designated_model")
+    stated = set(stating.exclude(status=Description.Status.RETURNED).values_list("enrollment", flat=True))
+    models = archived_models(challenge)
+    of_teams = [name for name, role in roles.items() if role == TEAM]
+    silent = [name for name in of_teams if models[name.lower()].pk not in stated]
+    needs_designation = challenge.definition.scoring.needs_designation
+    if not silent or (silent == of_teams and not needs_designation):
+        return []
+    outcome = "stay out of" if needs_designation else "join"
+    return [
+        f"No designated_model could be read for {listing(silent, _MOST_NAMED)}. "
+        f"Such models {outcome} the portal's ensemble. You can change that under Setup, Scoring."
+    ]
 
 
 def with_baseline(challenge: Challenge, found: str) -> Definition:

@@ -28,6 +28,7 @@ LARGEST_TEXT = 250 * _KILOBYTE
 # Checking a value against a schema takes far longer than reading it.
 _MOST_VALUES = 1_000_000
 _LARGEST_LOOSE_JSON = 100 * _KILOBYTE
+_FIELD = re.compile(r"""^[ \t]*["']?(\w+)["']?[ \t]*:[ \t]*["']?(\w*)""", re.MULTILINE)
 _TEXT_OR_COMMENT = re.compile(r'("(?:[^"\\]|\\.)*+"?)|//[^\n]*|/\*.*?(?:\*/|\Z)', re.DOTALL)
 
 
@@ -150,16 +151,20 @@ class HubFolder(Folder):
         paths = (path for path in self.files("model-metadata") if path.suffix.lower() in (".yml", ".yaml"))
         return {path.stem.strip().lower(): path for path in paths}
 
-    def states_designations(self) -> bool | None:
-        """Whether most models' metadata has `designated_model`. None if the hub has no models."""
+    @cached_property
+    def models(self) -> dict[str, dict[str, str]]:
+        """Each model that has forecasts or metadata, with the first word of each of its metadata's fields.
+
+        This is a quick look for the config's sake. The import reads the metadata in full, and reports faults.
+        """
         paths = self.metadata_files()
-        models = {file.model.lower() for file in self.forecast_files if file.model} | paths.keys()
-        stating = 0
-        for path in paths.values():
-            with suppress(OSError, DefinitionError):  # The import of the metadata reports it.
-                text = self.text(self.name_of(path)) or ""
-                stating += bool(re.search(r"""^\s*["']?designated_model["']?\s*:""", text, re.MULTILINE))
-        return 2 * stating > len(models) if models else None
+        names = {name: path.stem.strip() for name, path in paths.items()}
+        names |= {file.model.lower(): file.model for file in self.forecast_files if file.model}
+        models: dict[str, dict[str, str]] = {name: {} for name in names.values()}
+        for name, path in paths.items():
+            with suppress(OSError, DefinitionError):
+                models[names[name]] = dict(_FIELD.findall(self.text(self.name_of(path)) or ""))
+        return models
 
 
 def size_in_words(size: int) -> str:

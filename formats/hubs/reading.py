@@ -3,7 +3,7 @@
 import json
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -18,7 +18,7 @@ from formats.hubs.folder import ADMIN, TASKS, HubFolder
 from formats.hubs.metadata import check_schema
 from formats.hubs.places import hub_places
 from formats.hubs.questions import Fields, ask_of, questions_of
-from formats.hubs.roles import BASELINE, ROLES, guess_roles, main_baseline
+from formats.hubs.roles import BASELINE, ROLES, TEAM, find_hosts, guess_roles, main_baseline
 from formats.hubs.tasks import HINTS, Task, fault, read_tasks
 from formats.hubs.validations import read_validations
 from formats.locations import LocationIndex
@@ -80,12 +80,13 @@ def read_hub(folder: HubFolder, slug: str = "") -> Hub:
     if not isinstance(hints, dict) or not isinstance(hints.get("scoring", {}), dict):
         raise DefinitionError(f"{ADMIN}: additional_metadata.{HINTS}: it and its scoring must be objects")
     schema = _metadata_schema(folder, notes)
+    roles = guess_roles(folder.models, admin.get("name", ""))
     scoring = {
         "baselines": [],
         "no_change": True,
         "opens_on": "latest_season",
-        "baseline": _baseline(folder),
-        "needs_designation": _needs_designation(folder, schema),
+        "baseline": choose_baseline(folder, roles),
+        "needs_designation": _needs_designation(folder, roles, schema),
     }
     scoring |= hints.get("scoring", {})
     fields = {
@@ -168,18 +169,18 @@ def _plain(value: Any) -> Any:
     return list(map(_plain, value)) if isinstance(value, list) else value
 
 
-def _baseline(folder: HubFolder) -> str:
-    """The hub's baseline as far as the models' names show it. An import also reads their metadata."""
+def choose_baseline(folder: HubFolder, roles: Mapping[str, str]) -> str:
+    """Of the models that have forecasts, choose the baseline that scales relative skill. It may be empty."""
     files = Counter(file.model for file in folder.forecast_files)
-    roles = guess_roles({model: {} for model in files}, folder.admin.get("name", ""))
-    return main_baseline([model for model, role in roles.items() if role == BASELINE], files)
+    baselines = [model for model in files if roles.get(model) == BASELINE]
+    return main_baseline(baselines, files, find_hosts(folder.models, folder.admin.get("name", "")))
 
 
-def _needs_designation(folder: HubFolder, schema: str) -> bool:
-    """Whether only designated models are members of the hub's ensemble."""
-    is_stated = folder.states_designations()
-    if is_stated is not None:
-        return is_stated
+def _needs_designation(folder: HubFolder, roles: Mapping[str, str], schema: str) -> bool:
+    """Whether only designated models are members of the hub's ensemble, as most teams' metadata shows."""
+    of_teams = [fields for model, fields in folder.models.items() if roles[model] == TEAM]
+    if of_teams:
+        return 2 * sum("designated_model" in fields for fields in of_teams) > len(of_teams)
     required = json.loads(schema).get("required")
     return isinstance(required, list) and "designated_model" in required
 

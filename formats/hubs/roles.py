@@ -24,6 +24,8 @@ BUILT_BY_PORTAL = "built_by_portal"
 _ENSEMBLE_WORDS = {"ensemble", "ens", "pool", "lop"}
 _BASELINE_WORDS = {"baseline", "base", "flatline", "naive", "null", "persistence"}
 _HOST_DESIGNATIONS = (ENSEMBLE, BASELINE, "hub_other")
+# The European hubs have these in place of `designated_model: true`.
+_ENTRY_DESIGNATIONS = ("primary", "secondary")
 _SHORTEST_HOST_NAME = 3
 
 
@@ -33,28 +35,40 @@ def guess_roles(models: Mapping[str, Mapping[str, object]], hub_name: str = "") 
     `models` maps the name of each of a hub's models to the fields of its metadata, which may be empty.
     `hub_name` is the hub's title. A team that it names is taken to run the hub.
     """
+    hosts = find_hosts(models, hub_name)
     signs = [_Signs(name, metadata) for name, metadata in models.items()]
-    words_of_title = {key(word) for word in hub_name.split() if len(word) >= _SHORTEST_HOST_NAME}
-    hosts = {model.team for model in signs if model.is_plainly_a_hosts or model.team in words_of_title}
-    if not any(model.team in hosts and model.role_at_a_host == BASELINE for model in signs):
-        hosts |= _teams_with_a_baseline(signs, has_hosts=bool(hosts))
     return {
         model.name: model.role_at_a_host if model.team in hosts else model.role_elsewhere for model in signs
     }
 
 
-def main_baseline(baselines: Collection[str], files: Mapping[str, int]) -> str:
+def find_hosts(models: Mapping[str, Mapping[str, object]], hub_name: str = "") -> set[str]:
+    """Return the teams that run the hub. It takes the arguments of `guess_roles`."""
+    signs = [_Signs(name, metadata) for name, metadata in models.items()]
+    words_of_title = {key(word) for word in hub_name.split() if len(word) >= _SHORTEST_HOST_NAME}
+    hosts = {model.team for model in signs if model.is_plainly_a_hosts or model.team in words_of_title}
+    if not any(model.team in hosts and model.role_at_a_host == BASELINE for model in signs):
+        hosts |= _teams_with_a_baseline(signs, has_hosts=bool(hosts))
+    return hosts
+
+
+def main_baseline(baselines: Collection[str], files: Mapping[str, int], hosts: Collection[str] = ()) -> str:
     """Choose the baseline that scales relative skill. The result is empty if there is none.
 
-    A name that ends in `-baseline` comes first, and then one that holds the word. Among equals, the model
-    with most files is taken, and then the first by name.
+    A host's model comes before another team's. Then a name that ends in `-baseline` comes first, and then
+    one that holds the word. Among equals, the model with most files is taken, and then the first by name.
     """
 
     def precedence(name: str) -> tuple[bool, bool, int, str]:
         lower = name.lower()
         return not lower.endswith(f"-{BASELINE}"), BASELINE not in lower, -files.get(name, 0), lower
 
-    return min(baselines, key=precedence, default="")
+    of_hosts = [name for name in baselines if _team_of(name) in hosts]
+    return min(of_hosts or baselines, key=precedence, default="")
+
+
+def _team_of(model: str) -> str:
+    return key(model.partition("-")[0])
 
 
 @dataclass(frozen=True)
@@ -75,7 +89,7 @@ class _Signs:
 
     @cached_property
     def team(self) -> str:
-        return key(self.name.partition("-")[0])
+        return _team_of(self.name)
 
     @cached_property
     def words(self) -> set[str]:
@@ -84,7 +98,12 @@ class _Signs:
 
     @property
     def is_designated(self) -> bool:
-        return self.says("designated_model")
+        return self.says("designated_model") or self.field("team_model_designation") in _ENTRY_DESIGNATIONS
+
+    @property
+    def is_called_just_baseline(self) -> bool:
+        """Whether it has one of the hubs' usual names for it, `baseline` and `quantileBaseline`."""
+        return self.words - {"quantile"} == {BASELINE}
 
     @property
     def is_plainly_a_hosts(self) -> bool:
@@ -134,16 +153,16 @@ class _Signs:
             return TEAM
         if self.says("ensemble_of_hub_models"):
             return ENSEMBLE
-        return BASELINE if self.words == {BASELINE} else TEAM
+        return BASELINE if self.is_called_just_baseline else TEAM
 
 
 def _teams_with_a_baseline(signs: Collection[_Signs], *, has_hosts: bool) -> set[str]:
     """Find the teams that make the hub's baseline, where no known host does.
 
-    A model that is called just `baseline` is the best sign. Failing that, `quantileBaseline` will do,
+    A model that is called just `baseline` is the best sign. Failing that, `climate_baseline` will do,
     unless it is the designated model of a team that is known not to be the host.
     """
-    if teams := {model.team for model in signs if model.words == {BASELINE}}:
+    if teams := {model.team for model in signs if model.is_called_just_baseline}:
         return teams
     named = (model for model in signs if BASELINE in key(model.name))
     return {model.team for model in named if not (has_hosts and model.is_designated)}

@@ -31,7 +31,9 @@ def _give_roles(apps: Any, challenge: Any, hub_name: str) -> None:
     imported_metadata = Description.objects.filter(enrollment__challenge=challenge, source="archive")
     # The latest comes last, and so it stays.
     metadata = dict(imported_metadata.order_by("received_at", "id").values_list("enrollment", "parts"))
-    imported = challenge.enrollments.filter(Q(pk__in=imported_files.values("enrollment")) | Q(pk__in=metadata))
+    imported = challenge.enrollments.filter(
+        Q(pk__in=imported_files.values("enrollment")) | Q(pk__in=metadata)
+    )
     by_name = {row.imported_as or row.model: row for row in imported}
     roles = guess_roles({name: metadata.get(row.pk, {}) for name, row in by_name.items()}, hub_name)
     for name, row in by_name.items():
@@ -41,7 +43,7 @@ def _give_roles(apps: Any, challenge: Any, hub_name: str) -> None:
 
 def _most_models_state_a_designation(apps: Any, challenge: Any) -> bool:
     Description = apps.get_model("descriptions", "Description")
-    approved = challenge.enrollments.filter(status="approved")
+    approved = challenge.enrollments.filter(status="approved", role="team")
     stating = Description.objects.filter(enrollment__in=approved, parts__has_key="designated_model")
     models_stating = set(stating.exclude(status="returned").values_list("enrollment", flat=True))
     return bool(2 * len(models_stating) > approved.count())

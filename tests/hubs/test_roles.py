@@ -8,6 +8,7 @@ from django.core.management import call_command
 
 from challenges.models import Challenge, Enrollment
 from exchange.archives import import_archive
+from tests.hubs.exports import ensembles
 from tests.hubs.hub import FIRST, MODEL, SECOND, having, importhub, rows
 from tests.support import DATA, api, at, board, edit_yaml, forecast, needs_data, table
 from tests.support import FIRST as FIRST_MONTH
@@ -136,6 +137,33 @@ def test_a_teams_model_that_is_only_named_like_a_baseline_does_not_scale(hub):
     assert scoring().baseline == "hub-flatline"
 
 
+def test_the_hubs_own_baseline_scales_though_a_teams_has_more_files(hub):
+    hub.add(rows(), model="Fox-baseline").add(rows(SECOND), SECOND, "Fox-baseline")
+    hub.add(rows(), model="owlhub-quantileBaseline").run()
+    assert scoring().baseline == "owlhub-quantileBaseline"
+
+
+def test_a_quantile_baseline_is_one_though_another_team_makes_the_hubs_ensemble(hub):
+    for model in ("hub-ensemble", "owlcast-quantileBaseline"):
+        hub.add(rows(), model=model)
+        describe(hub, model, designated_model="true")
+    assert hub.run()["roles"]["owlcast-quantileBaseline"] == "baseline"
+
+
+@pytest.mark.parametrize("designation", ["primary", "secondary"])
+def test_a_teams_primary_or_secondary_model_is_as_good_as_designated(hub, designation):
+    for model in ("Fox-baseline", "Owl-mix", "hub-ensemble", "hub-baseline"):
+        hub.add(rows(), model=model)
+        combines = model == "Owl-mix"
+        describe(hub, model, team_model_designation=designation, ensemble_of_hub_models=combines)
+    assert hub.run()["roles"] == {
+        "Fox-baseline": "team",
+        "Owl-mix": "team",
+        "hub-ensemble": "ensemble",
+        "hub-baseline": "baseline",
+    }
+
+
 @pytest.mark.parametrize("chosen", [MODEL, ""])
 def test_a_baseline_that_an_organizer_chose_or_cleared_stays(hub, organizer, chosen):
     hub.add(rows()).add(rows(), model="hub-baseline").run()
@@ -168,6 +196,30 @@ def test_designation_is_needed_where_most_models_state_it_at_the_first_import(hu
     describe(hub, "Fox-sly", designated_model="true")
     hub.run()
     assert scoring().needs_designation is is_needed
+
+
+def test_the_hubs_own_models_have_no_say_in_whether_designation_is_needed(hub, clock):
+    clock("2030-06-01T00:00Z")
+    for model in ("hub-ensemble", "hub-baseline", "Owl-mix"):
+        hub.add(rows(scale=90), model=model)
+        describe(hub, model, designated_model="false", ensemble_of_hub_models=model == "Owl-mix")
+    hub.add(rows()).run()
+    assert ensembles("tiny")[FIRST, "quantiles", "US", "hosp", FIRST, "", "0.5"] == 20
+
+
+def test_the_import_names_the_models_that_stay_out_since_they_state_no_designation(hub):
+    for model in (MODEL, "Fox-sly", "Cat-odd", "hub-ensemble"):
+        hub.add(rows(), model=model)
+    describe(hub, MODEL, designated_model="true")
+    describe(hub, "Fox-sly", designated_model="false")
+    describe(hub, "Cat-odd", designated_model="true", methods="not: YAML: at all")
+    assert "No designated_model could be read for Cat-odd. Such models stay out of" in said(hub.run())
+
+
+def test_the_import_names_the_silent_models_that_join_only_if_others_state_a_designation(hub):
+    assert "designated_model" not in said(hub.add(rows()).add(rows(), model="Fox-sly").run())
+    describe(hub, MODEL, designated_model="true")
+    assert "No designated_model could be read for Fox-sly. Such models join" in said(hub.run())
 
 
 @pytest.mark.parametrize("is_required", [False, True])

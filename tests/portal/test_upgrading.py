@@ -41,7 +41,7 @@ def first_release():
 def test_imported_models_get_their_roles_and_the_hub_its_rule_for_members(workers):
     add = first_release()
     designations = {"most": {"Owl-a": "true", "Owl-b": "false", "Hub-ensemble": "true", "Hub-baseline": None}}
-    designations["few"] = {"Owl-a": "true", "Owl-b": None, "Owl-c": None}
+    designations["few"] = {"Owl-a": "true", "Owl-b": None, "Hub-pool": "true", "Hub-null": "true"}
     for slug, models in designations.items():
         challenge = add(
             "challenges.Challenge", slug=slug, definition_json=tiny(rounds=[FIRST]).model_dump_json()
@@ -72,7 +72,7 @@ def test_imported_models_get_their_roles_and_the_hub_its_rule_for_members(worker
     migrate()
     most, few = Challenge.objects.order_by("pk")
     assert [row.role for row in most.enrollments.all()] == ["team", "team", "ensemble", "baseline"]
-    assert {row.role for row in few.enrollments.all()} == {"team"}
+    assert [row.role for row in few.enrollments.all()] == ["team", "team", "ensemble", "baseline", "team"]
     assert (most.definition.scoring.needs_designation, few.definition.scoring.needs_designation) == (
         True,
         False,
