@@ -1,4 +1,4 @@
-"""Whether the rows that a definition requires fit in one upload."""
+"""Whether the rows that a definition requires fit in one upload, and those that it allows in memory."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -14,6 +14,8 @@ from formats.text import counted
 
 # Real values have more digits than placeholders, and another round's labels may be a little longer.
 _SPARE_BYTES_IN_A_ROW = 8
+# A forecast is a matrix with room for every row of its question, however few the file has.
+_MOST_POSSIBLE_ROWS = 30_000_000
 
 
 @dataclass(frozen=True)
@@ -28,13 +30,30 @@ def why_too_large(definition: Definition, limits: Limits, stored: Definition | N
     `stored` is the definition that this one is an edit of. If that is too large already, the edit is
     objected to only if it requires even more rows.
     """
-    excess = _excess(definition, limits)
-    if excess is None:
-        return ""
-    before = _excess(stored, limits) if stored else None
-    if before and excess.rows <= before.rows:
-        return ""
-    return excess.explanation
+    for find_excess in (_excess, _excess_of_optional_rows):
+        excess = find_excess(definition, limits)
+        if excess is None:
+            continue
+        before = find_excess(stored, limits) if stored else None
+        if before is None or excess.rows > before.rows:
+            return excess.explanation
+    return ""
+
+
+def _excess_of_optional_rows(definition: Definition, limits: Limits) -> _Excess | None:
+    """Describe the question that allows most rows in one round, if that passes the limit."""
+    limit = max(_MOST_POSSIBLE_ROWS, limits.rows)
+    found = []
+    for round_id in _largest_rounds(definition):
+        for grid in passing_grids(definition, round_id):
+            rows = _count_cells(grid) * len(grid.kind.ids)
+            if rows > limit:
+                explanation = (
+                    f"In round {round_id}, {grid.question.label} has room for {rows:,} rows, optional ones "
+                    f"included, and the limit is {limit:,}. Ask for less in each round."
+                )
+                found.append(_Excess(rows, explanation))
+    return max(found, key=lambda excess: excess.rows, default=None)
 
 
 def _excess(definition: Definition, limits: Limits) -> _Excess | None:

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from itertools import pairwise
 
 import numpy as np
+from pydantic import ValidationError
 
 from formats.definitions.asks import Columns
 from formats.hubs.folder import HubFolder
@@ -16,6 +17,7 @@ from formats.report import Unreadable
 from formats.tables import Expected, read_table
 from formats.tables.dates import iso_date
 from formats.tables.table import group_rows
+from formats.text import quote
 
 _DAYS = {"day": 1, "week": 7}
 _FILES_SAMPLED = 9
@@ -66,7 +68,12 @@ def infer_periods(tasks: Sequence[Task], target: str, examples: Sequence[Example
     changes: dict[str, object] = {"first": periods.end(min(reached)), "last": periods.end(max(reached))}
     if horizons:
         changes |= {"first_horizon": min(horizons), "horizons": max(horizons) - min(horizons) + 1}
-    return Periods.model_validate(dict(periods) | changes)
+    try:
+        return Periods.model_validate(dict(periods) | changes)
+    except ValidationError as invalid:
+        error = invalid.errors()[0]
+        reason = ": ".join([*map(str, error["loc"]), error["msg"]])
+        raise ValueError(f"the horizons or dates of {quote(target)} reach too far: {reason}") from None
 
 
 def _calendar(days: Sequence[dt.date], unit: str, *, has_dates: bool) -> Periods:

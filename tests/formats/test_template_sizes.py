@@ -128,6 +128,19 @@ def test_optional_rows_leave_a_template_that_would_have_too_many_bytes():
     assert checked_template(definition, Limits(megabytes=1)).accepted
 
 
+def test_optional_rows_have_a_limit_too_since_each_forecast_has_room_for_all():
+    def optional_days(*targets):
+        days = year_of_days()
+        question = QUANTILES | {"targets": list(targets), "levels": days.levels, "optional": True}
+        return define([question], locations=days.locations, periods=days.periods)
+
+    assert why_too_large(optional_days("cases"), DEFAULT_LIMITS) == ""
+    twice = optional_days("cases", "deaths")
+    explanation = why_too_large(twice, DEFAULT_LIMITS)
+    assert "52,183,320 rows, optional ones included, and the limit is 30,000,000" in explanation
+    assert why_too_large(twice, DEFAULT_LIMITS, stored=twice) == ""
+
+
 def test_rows_that_any_answer_brings_with_it_count_as_required():
     assert "6 rows" in why_too_large(define(asks=[{"locations": "optional"}]), Limits(rows=5))
 

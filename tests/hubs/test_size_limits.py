@@ -45,6 +45,14 @@ def test_task_ids_that_ask_for_too_much_are_refused_with_the_limit(hub, ids, say
         read(hub)
 
 
+def test_horizons_that_leave_the_calendar_are_refused_in_plain_words(hub):
+    hub.tasks[0]["task_ids"]["horizon"] = choice([-9000, 0, 9000])
+    with pytest.raises(
+        DefinitionError, match=r"rounds: the horizons or dates of 'hosp' reach too far: \w+: "
+    ):
+        read(hub)
+
+
 def test_many_tasks_that_each_keep_the_limit_are_refused_together(hub):
     hub.tasks[0]["task_ids"] |= {"age": words(100), "job": words(100)}
     hub.tasks[:] = hub.tasks[:1] * 11
