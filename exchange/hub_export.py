@@ -21,7 +21,13 @@ from formats.forecasts import Forecast
 from formats.hubs.converting import converted, in_hubverse_layout
 from formats.hubs.tables import fits_integer_column, model_output, target_data_config
 from formats.hubs.tasks import HINTS
-from formats.hubs.writing import has_required_values, is_valid_contact, tasks_config, zone_name
+from formats.hubs.writing import (
+    has_required_values,
+    has_unasked_cells,
+    is_valid_contact,
+    tasks_config,
+    zone_name,
+)
 from formats.text import counted, listing
 from formats.writers import csv_chunks
 from results.audience import Results
@@ -91,6 +97,7 @@ class _Export:
     def write_forecasts(self, fractional: set[int]) -> int:
         count = 0
         incomplete = []
+        unasked = []
         for model_id, round_id, forecast in self._forecasts():
             name = f"{round_id}-{model_id}.parquet"
             table = model_output(self.definition, round_id, forecast, as_integers=not fractional)
@@ -98,10 +105,17 @@ class _Export:
             count += 1
             if not has_required_values(self.definition, round_id, forecast):
                 incomplete.append(name)
+            if has_unasked_cells(forecast):
+                unasked.append(name)
         if incomplete:
             self.notes.append(
                 f"Rows that the config requires are missing in {counted(len(incomplete), 'file')}, "
                 f"which a hub's validator would refuse: {listing(incomplete)}."
+            )
+        if unasked:
+            self.notes.append(
+                f"Cells that the config does not allow are in {counted(len(unasked), 'file')}, "
+                f"which a hub's validator would refuse: {listing(unasked)}."
             )
         self._note_faults()
         return count
@@ -117,12 +131,18 @@ class _Export:
     def write_metadata(self) -> None:
         membership = Membership(self.results.challenge)
         every = []
+        withheld: set[str] = set()
         for model_id, entrant in self.models.items():
-            fields = model_metadata(self.results, membership, entrant, model_id)
+            fields = model_metadata(self.results, membership, entrant, model_id, withheld)
             text = yaml.safe_dump(fields, sort_keys=False, allow_unicode=True)
             self._path("model-metadata", f"{model_id}.yml").write_text(text, "utf-8")
             every.append(fields)
         self._write_json("model-metadata-schema", metadata_schema(every))
+        if withheld:
+            self.notes.append(
+                "Fields of the metadata that may name people were left out or shortened: "
+                f"{listing(sorted(withheld), 20)}."
+            )
         shown = {part.key for part in form_parts(self.results.definition.description) if part.is_public}
         shown |= {*NAMING_FIELDS, "description", "designated_targets"}
         texts = {name for fields in every for name, value in fields.items() if not isinstance(value, bool)}

@@ -23,8 +23,13 @@ def role_of(entrant: Entrant) -> str:
     return Enrollment.Role.ENSEMBLE if entrant.key == ENSEMBLE else Enrollment.Role.BASELINE
 
 
-def model_metadata(results: Results, membership: Membership, entrant: Entrant, model_id: str) -> Metadata:
-    """Return a model's metadata. The answers to a form that is not metadata go under `description`."""
+def model_metadata(
+    results: Results, membership: Membership, entrant: Entrant, model_id: str, withheld: set[str]
+) -> Metadata:
+    """Return a model's metadata. The answers to a form that is not metadata go under `description`.
+
+    The keys whose values were left out or shortened are added to `withheld`.
+    """
     team_abbr, model_abbr = model_id.split("-", 1)
     fields: Metadata = {
         "team_name": results.team(entrant),
@@ -33,7 +38,8 @@ def model_metadata(results: Results, membership: Membership, entrant: Entrant, m
         "model_abbr": model_abbr,
     }
     if results.definition.description.format == "metadata":
-        stated = public_metadata(results, entrant)
+        stated, changed = public_metadata(results, entrant)
+        withheld.update(changed)
         fields |= {name: value for name, value in stated.items() if value or name not in NAMING_FIELDS}
     else:
         fields["description"] = dict(public_description(results, entrant) or [])
@@ -53,10 +59,13 @@ def _designation(results: Results, membership: Membership, entrant: Entrant, sta
         return {"designated_model": stated.get("designated_model", False)}
     questions = results.definition.questions
     member_of = [question for question in questions if membership.is_designated(entrant, question)]
-    fields: Metadata = {"designated_model": bool(member_of)}
     targets = stated.get("designated_targets") or []
     targets = [str(name) for name in targets] if isinstance(targets, list) else [str(targets)]
-    if member_of and [question for question in questions if _is_chosen(question, targets)] != member_of:
+    chosen = [question for question in questions if _is_chosen(question, targets)]
+    # Targets that the challenge lacks keep a designated model out of every ensemble just as well.
+    is_for_other_targets = not chosen and stated.get("designated_model") is True
+    fields: Metadata = {"designated_model": bool(member_of) or is_for_other_targets}
+    if member_of and chosen != member_of:
         targets = list(dict.fromkeys(name for question in member_of for name in question.target_names))
     if targets:
         ids = target_ids(results.definition)

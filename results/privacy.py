@@ -3,6 +3,8 @@
 import re
 from typing import Any
 
+from django.db.models import Q
+
 from challenges.models import REFERENCE_LENGTH, REFERENCE_LETTERS, Enrollment
 from descriptions.filing import described_names
 from descriptions.models import Description
@@ -65,30 +67,31 @@ def public_description(results: Results, entrant: Entrant) -> list[tuple[str, st
     return shown
 
 
-def public_metadata(results: Results, entrant: Entrant) -> dict[str, Any]:
-    """Return the keys and values of a model's metadata, except those that name people.
+def public_metadata(results: Results, entrant: Entrant) -> tuple[dict[str, Any], list[str]]:
+    """Return a model's metadata without what names people, and the keys that were left out or shortened.
 
-    They are those of the latest accepted version. An imported file is used even if it fails its hub's schema,
+    It is the latest accepted or imported version. An imported file is used even if it fails its hub's schema,
     since the hub has published it. An aliased team's metadata is withheld whole.
     """
     enrollment = entrant.enrollment
     if enrollment is None or (enrollment.team.uses_alias and not results.real_names):
-        return {}
+        return {}, []
     standing = enrollment.descriptions.exclude(status=Description.Status.RETURNED)
-    description = (
-        standing.filter(status=Description.Status.ACCEPTED).first()
-        or standing.filter(source=Description.Source.ARCHIVE).first()
-    )
+    description = standing.filter(
+        Q(status=Description.Status.ACCEPTED) | Q(source=Description.Source.ARCHIVE)
+    ).first()
     if description is None:
-        return {}
+        return {}, []
     form = results.definition.description
     hidden = {} if results.real_names else _aliased_names(enrollment)
+    stored = stored_metadata(description, form)
     fields = without_people(
-        stored_metadata(description, form),
+        stored,
         personal=description.personal_parts,
         public=[part.key for part in form_parts(form) if part.is_public],
     )
-    return {name: _public_value(value, enrollment, hidden) for name, value in fields.items()}
+    public = {name: _public_value(value, enrollment, hidden) for name, value in fields.items()}
+    return public, [name for name in stored if name not in public or public[name] != stored[name]]
 
 
 def _public_value(value: Any, enrollment: Enrollment, hidden: dict[str, str]) -> Any:

@@ -51,6 +51,11 @@ def has_required_values(definition: Definition, round_id: str, forecast: Forecas
     return True
 
 
+def has_unasked_cells(forecast: Forecast) -> bool:
+    """Whether it has a cell that its round does not ask for, as an imported file or its ensemble may."""
+    return any((answer.answered & ~answer.grid.asked).any() for answer in forecast)
+
+
 def zone_name(definition: Definition, moments: Sequence[dt.datetime]) -> str:
     """The challenge's zone if the schema lists it, and otherwise a listed one with the same offsets."""
     listed = sorted(

@@ -25,14 +25,17 @@ class Membership:
         choices = EnsembleChoice.objects.filter(round__challenge=challenge)
         self._choices = {(choice.round_id, choice.question): choice for choice in choices}
         sent = Description.objects.filter(enrollment__challenge=challenge, parts__has_key="designated_model")
-        # The latest comes last, and an accepted one counts before any other.
+        # The latest comes last, and an accepted or imported one counts before any other.
         rows = (
             sent.exclude(status=Description.Status.RETURNED)
             .reverse()
-            .values_list("enrollment", "status", "parts")
+            .values_list("enrollment", "status", "source", "parts")
         )
-        ordered = sorted(rows, key=lambda row: row[1] == Description.Status.ACCEPTED)
-        self._metadata = {str(enrollment): parts for enrollment, _, parts in ordered}
+        ordered = sorted(
+            rows,
+            key=lambda row: row[1] == Description.Status.ACCEPTED or row[2] == Description.Source.ARCHIVE,
+        )
+        self._metadata = {str(enrollment): parts for enrollment, _, _, parts in ordered}
 
     def is_designated(self, entrant: Entrant, question: Question) -> bool:
         """Whether it is a member by default. No other model's metadata has a say in that."""

@@ -71,6 +71,33 @@ def test_people_are_left_out_at_any_depth_and_addresses_from_any_text(described,
     assert metadata_of(out, MODEL)["model_details"] == {"methods": "Write to ", "steps": [{"what": "Fit"}]}
 
 
+def test_the_organizer_is_told_of_the_fields_that_were_left_out_or_shortened(described, out):
+    doubtful = {"contact_matrix": "POLYMOD", "methods_long": "A mix.\nMembers: ARIMA and ETS"}
+    described.files[f"model-metadata/{MODEL}.yml"] = yaml.safe_dump(PUBLIC | doubtful)
+    described.run()
+    assert "were left out or shortened: contact_matrix, methods_long." in exporthub(out)
+
+
+def test_a_model_that_is_designated_for_a_target_that_has_gone_keeps_its_values(described, out):
+    fields = PUBLIC | {"designated_targets": ["gone"]}
+    described.files[f"model-metadata/{MODEL}.yml"] = yaml.safe_dump(fields)
+    described.run()
+    exporthub(out)
+    assert metadata_of(out, MODEL) == fields | {"built_by_portal": False}
+    importhub(out)
+    assert ensembles("out") == ensembles("tiny")
+
+
+def test_a_hubs_latest_metadata_holds_even_if_only_the_earlier_one_fitted_its_schema(described, out):
+    described.run()
+    fields = PUBLIC | {"designated_model": False, "methods": "Far more than twenty characters"}
+    described.files[f"model-metadata/{MODEL}.yml"] = yaml.safe_dump(fields)
+    described.run()
+    assert ensembles("tiny")[FIRST, "quantiles", "US", "hosp", FIRST, "", "0.5"] == 40
+    exporthub(out)
+    assert metadata_of(out, MODEL) == fields | {"built_by_portal": False}
+
+
 def test_a_citation_stays_though_it_names_a_contributor(described, out):
     fields = PUBLIC | PEOPLE | {"citation": "Ada Example, Counting, 2030"}
     described.schema["properties"]["citation"] = {}

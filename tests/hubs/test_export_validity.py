@@ -243,3 +243,8 @@ def test_a_file_without_an_optional_level_is_exported_and_named(hub, out):
 def test_a_file_without_a_required_cell_is_named(hub, out):
     hub.add(without(rows(), **ONE_TREND)).run()
     assert f"{FIRST}-{MODEL}.parquet" in exporthub(out)
+
+
+def test_an_ensemble_with_a_cell_that_the_config_lacks_is_named(hub, out):
+    hub.add(changed(rows(), {"target": "peak", "location": "NO"}, location="02")).run()
+    assert f"{FIRST}-portal-ensemble.parquet" in exporthub(out).partition("does not allow")[2]
