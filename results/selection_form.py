@@ -82,6 +82,8 @@ class SelectionForm(forms.Form):
 
     def _type(self, name: str, label: str, hint: str) -> None:
         widget = forms.TextInput({"placeholder": hint})
+        # The page's script reads this. Typing over the places left out would bring them back by mistake.
+        widget.attrs["data-list"] = "kept" if name == "without" else "plain"
         self.fields[name] = forms.CharField(label=label, required=False, widget=widget)
 
     def _lock(self, names: tuple[str, ...]) -> None:

@@ -63,6 +63,18 @@ for (const input of document.querySelectorAll("[data-shown-for]")) {
   if (!input.ariaInvalid) update();
 }
 
+// A field that opens with a list. What is first typed after it becomes a new item. With data-list="kept", that
+// is so even if the whole list is selected, as it is after the Tab key.
+for (const input of document.querySelectorAll("input[data-list]")) {
+  input.addEventListener("beforeinput", ({ data }) => {
+    const end = input.value.length;
+    const isUntouched = end > 0 && input.value === input.defaultValue;
+    const wouldReplaceAll = input.selectionStart === 0 && input.selectionEnd === end;
+    const isAdding = input.selectionStart === end || (wouldReplaceAll && input.dataset.list === "kept");
+    if (isUntouched && isAdding && data && !data.startsWith(",")) input.setRangeText(", ", end, end, "end");
+  });
+}
+
 // A form whose outcome is shown beside it before it is saved.
 for (const form of document.querySelectorAll("form[data-preview]")) {
   let latest = 0;
