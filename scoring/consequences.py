@@ -47,11 +47,11 @@ def ensembles_issued(challenge: Challenge) -> Callable[[], list[Notice]]:
         ensembles = "the ensemble of round" if len(keys) == 1 else f"the ensembles of {len(keys)} rounds:"
         text = (
             f"This issues {ensembles} {listing(keys, _NAMES_SHOWN)}. An issued ensemble is public, and "
-            "changes only by a reissue with a reason. "
-            "To choose its members first, use Review on the Overview."
+            "changes only by a reissue with a reason."
         )
+        advice = "To choose the members first, use Review on the Overview."
         findings = partial(_outliers_in_words, challenge.pk, keys)
-        return [Notice(text, needs_confirmation=True, findings=findings)]
+        return [Notice(text, needs_confirmation=True, findings=findings, advice=advice)]
 
     return report
 

@@ -19,6 +19,9 @@ class Notice:
     # Further sentences that are slow to work out. They are asked for once the action's locks are released.
     findings: Callable[[], list[str]] | None = None
 
+    # What can be done first. It is said only while a page asks, since afterwards it comes too late.
+    advice: str = ""
+
     def in_full(self) -> list[str]:
         return [self.text, *(self.findings() if self.findings else [])]
 
@@ -38,6 +41,7 @@ def confirming(request: HttpRequest) -> Iterator[list[Notice]]:
         if must_ask:
             transaction.set_rollback(True)
     if must_ask:
-        raise Refusal("needs_confirmation", "\n".join(as_warnings(questions)), 409)
+        advice = [notice.advice for notice in questions if notice.advice]
+        raise Refusal("needs_confirmation", "\n".join([*as_warnings(questions), *advice]), 409)
     for notice in notices:
         messages.warning(request, notice.text)

@@ -32,13 +32,20 @@ def make_season(make_weekly):
 
 def test_publishing_forecasts_first_names_the_rounds_and_their_outliers(make_season, organizer):
     season = make_season()
-    rounds, outliers = question(save_form(organizer, "publishing", forecasts_published=True))
+    rounds, outliers, advice = question(save_form(organizer, "publishing", forecasts_published=True))
     assert f"the ensembles of 2 rounds: {TWO}, {THREE}." in rounds
     assert outliers == f"Round {TWO} has 1 outlier among its members: Z."
     season.challenge.refresh_from_db()
     assert (season.challenge.forecasts_published, issued()) == (False, [ONE])
-    save_form(organizer, "publishing", forecasts_published=True, confirmed=True)
+    saved = save_form(organizer, "publishing", forecasts_published=True, confirmed=True)
+    assert ("use Review" in advice, "use Review" in saved.text) == (True, False)
     assert issued() == [ONE, TWO, THREE]
+
+
+def test_the_warning_says_that_nothing_is_saved_before_the_fields_begin(make_season, organizer):
+    make_season()
+    page = save_form(organizer, "publishing", forecasts_published=True).text
+    assert page.index("Nothing is saved yet") < page.index('name="is_open"')
 
 
 def test_an_outlier_that_is_left_out_is_not_named(make_season, organizer):
@@ -80,7 +87,7 @@ def test_nothing_is_asked_where_nothing_is_issued(make_weekly, organizer):
 def test_rounds_that_were_not_searched_for_outliers_are_named(make_season, organizer, monkeypatch, limit):
     make_season()
     monkeypatch.setattr(f"scoring.consequences.{limit}", -1)
-    _, unchecked = question(save_form(organizer, "publishing", forecasts_published=True))
+    _, unchecked, _ = question(save_form(organizer, "publishing", forecasts_published=True))
     assert f"to look for outliers in 2 rounds: {TWO}, {THREE}." in unchecked
 
 
