@@ -112,7 +112,9 @@ class Ledger:
         round, errors = self.rounds[file.key], {problem["code"] for problem in reading["errors"]}
         self._require_no_rival(file, reading["matrix"]["matrix_digest"])
         warnings = [*reading["warnings"], *(problem.as_json() for problem in file.warnings)]
-        has_hub_faults = any(problem["code"] in _FAULTS for problem in warnings)
+        has_hub_faults = challenge.definition.follows_hub_validator and any(
+            problem["code"] in _FAULTS for problem in warnings
+        )
         enrollment = self._model(file.model)
         submission = Submission.objects.create(
             enrollment=enrollment,
@@ -127,7 +129,7 @@ class Ledger:
             size=file.size,
             sha256=file.sha256,
             is_incomplete=bool(errors & GAP_CODES),
-            is_faulty=bool(errors - GAP_CODES or (challenge.definition.hub and has_hub_faults)),
+            is_faulty=bool(errors - GAP_CODES) or has_hub_faults,
             warnings=reading["errors"] + warnings,
             **reading["matrix"],
         )

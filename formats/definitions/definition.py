@@ -176,6 +176,11 @@ class Definition(Section):
         return self.scoring.least_share
 
     @property
+    def follows_hub_validator(self) -> bool:
+        """Whether files are also held against the rules of the hubverse's validator."""
+        return self.hub is not None if self.checks.hub_validator is None else self.checks.hub_validator
+
+    @property
     def file_layout(self) -> str:
         return self.questions[0].layout
 

@@ -40,6 +40,8 @@ class Checks(Section):
     negative_values: bool = False
     # The targets whose values must be below their location's population.
     below_population: tuple[Name, ...] = ()
+    # Whether a verdict warns of what the hubverse's validator would refuse. None: if it came from a hub.
+    hub_validator: bool | None = None
 
 
 class Scoring(Section):

@@ -124,7 +124,7 @@ def _check_values(rows: _Rows, lenient: bool) -> Floats:
         values = np.where(_breaks_bounds(rows, numbers, values), np.nan, values)
     if lenient:
         return np.where(np.isfinite(numbers.values), numbers.values, np.nan)
-    if rows.grid.definition.hub:
+    if rows.grid.definition.follows_hub_validator:
         summary = "The hub's own validator would refuse a value that is barely out of bounds, in {rows}."
         table.flag(_HUB_WOULD_REFUSE, np.abs(values - numbers.values) > 0, summary, numbers.describe)
     return values
@@ -226,7 +226,7 @@ def _check_matrix(
         usual, _ = next(slot_patterns(np.where(given, 0.0, np.nan)))
         whole[usual] = is_readable[usual]
     values[~whole] = np.nan
-    if grid.definition.hub and not lenient:
+    if grid.definition.follows_hub_validator and not lenient:
         _warn_of_slips(grid, placed)
     return Answer(grid, values, matrix.sample_ids)
 

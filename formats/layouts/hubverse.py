@@ -88,6 +88,6 @@ class HubverseLayout(Layout):
         if self.round_column in columns:
             rows.leave_out(self.check_round(table, columns[self.round_column]))
         located = rows.locate()
-        if self.definition.hub:
+        if self.definition.follows_hub_validator:
             rows.warn_of_what_a_hub_refuses(data, self.round_id)
         return located

@@ -6,6 +6,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from formats.definition_files import build_definition
+from formats.forecasts import check_forecast
+from formats.grid import Grid
+from formats.hubs.folder import HubFolder
+from formats.hubs.reading import read_hub
 from portal.demo.weekly import WEEKLY, add_weekly
 from tests.hubs.exports import ensembles, exporthub, results_of
 from tests.hubs.hub import (
@@ -248,3 +253,16 @@ def test_a_file_without_a_required_cell_is_named(hub, out):
 def test_an_ensemble_with_a_cell_that_the_config_lacks_is_named(hub, out):
     hub.add(changed(rows(), {"target": "peak", "location": "NO"}, location="02")).run()
     assert f"{FIRST}-portal-ensemble.parquet" in exporthub(out).partition("does not allow")[2]
+
+
+@pytest.mark.parametrize("is_hub", [False, True])
+@pytest.mark.parametrize("warns", [False, True])
+def test_the_warning_of_a_hubs_validator_is_a_rule_of_its_own(hub, is_hub, warns):
+    fields = read_hub(HubFolder(hub.write())).definition.model_dump()
+    fields["checks"]["hub_validator"] = warns
+    if not is_hub:
+        fields["hub"] = None
+    records = changed(rows(), ONE_TREND | {"output_type_id": "up"}, value=0.5000005)
+    checked = check_forecast(as_file(records), Grid(build_definition(fields), FIRST))
+    assert checked.accepted
+    assert ("hub_would_refuse" in [problem.code for problem in checked.report.warnings]) is warns
