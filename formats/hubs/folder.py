@@ -28,7 +28,7 @@ LARGEST_TEXT = 250 * _KILOBYTE
 # Checking a value against a schema takes far longer than reading it.
 _MOST_VALUES = 1_000_000
 _LARGEST_LOOSE_JSON = 100 * _KILOBYTE
-_FIELD = re.compile(r"""^[ \t]*["']?(\w+)["']?[ \t]*:[ \t]*["']?(\w*)""", re.MULTILINE)
+_FIELD = re.compile(r"""\s*["']?(\w+)["']?\s*:\s*["']?(\w*)""")
 _TEXT_OR_COMMENT = re.compile(r'("(?:[^"\\]|\\.)*+"?)|//[^\n]*|/\*.*?(?:\*/|\Z)', re.DOTALL)
 
 
@@ -163,7 +163,8 @@ class HubFolder(Folder):
         models: dict[str, dict[str, str]] = {name: {} for name in names.values()}
         for name, path in paths.items():
             with suppress(OSError, DefinitionError):
-                models[names[name]] = dict(_FIELD.findall(self.text(self.name_of(path)) or ""))
+                lines = (self.text(self.name_of(path)) or "").splitlines()
+                models[names[name]] = {field[1]: field[2] for field in map(_FIELD.match, lines) if field}
         return models
 
 

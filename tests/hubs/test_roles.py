@@ -9,7 +9,7 @@ from django.core.management import call_command
 from challenges.models import Challenge, Enrollment
 from exchange.archives import import_archive
 from tests.hubs.exports import ensembles
-from tests.hubs.hub import FIRST, MODEL, SECOND, having, importhub, rows
+from tests.hubs.hub import FIRST, METADATA, MODEL, SECOND, having, importhub, rows
 from tests.support import DATA, api, at, board, edit_yaml, forecast, needs_data, table
 from tests.support import FIRST as FIRST_MONTH
 
@@ -238,3 +238,10 @@ def test_metrocasts_own_models_are_told_from_the_others_that_its_team_sends():
         "epiENGAGE-ensemble_mean": "ensemble",
         "epiENGAGE-lop_norm": "ensemble",
     }
+
+
+@pytest.mark.parametrize("line_end", ["\r\n", "\r"])
+def test_a_designation_is_found_whatever_ends_the_lines(hub, line_end):
+    hub.files[f"model-metadata/{MODEL}.yml"] = METADATA.replace("\n", line_end)
+    hub.add(rows()).run()
+    assert scoring().needs_designation
