@@ -98,7 +98,8 @@ def _forget_documents(team: Team) -> list[str]:
     )
     requests.update(file="", file_name="", note="")
     _forget_answers(team)
-    Submission.objects.filter(enrollment__team=team).update(file_name="forecast", warnings=[], errors=[])
+    submissions = Submission.objects.filter(enrollment__team=team)
+    submissions.update(file_name="forecast", named_for="", warnings=[], errors=[])
     return names
 
 

@@ -15,7 +15,7 @@ from challenges.models import Enrollment, Round
 from core import audit, files
 from core.mail import queue_mail
 from submissions.counting import arrived_by, era_at
-from submissions.misnamed import other_model_named
+from submissions.misnamed import file_sent_after, other_model_named
 from submissions.models import Check, Submission
 from teams.models import Team
 from web.refusals import Refusal, require_reason
@@ -77,7 +77,15 @@ def submit_misnamed(misnamed: Submission, enrollment: Enrollment, received_at: d
     """Submit a file again that was rejected for its name, for the model that its team has now chosen.
 
     It arrives anew, so the choice must be made by the deadline. Choosing twice gives one submission.
+    The mailed link may be followed days later, so it replaces no file that the model has sent since.
     """
+    later_file = file_sent_after(misnamed, enrollment)
+    if later_file and later_file.sha256 != misnamed.sha256:
+        detail = (
+            f"A later file has been sent for {enrollment.model}, so this one was not submitted. "
+            "To use it all the same, upload it again."
+        )
+        raise Refusal("later_file", detail, 409)
     upload = Upload(misnamed.file_name, files.load_original(misnamed.original))
     return submit_forecast(
         enrollment,

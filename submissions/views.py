@@ -26,6 +26,7 @@ from formats.grid import describe_periods
 from submissions import intake
 from submissions.counting import LATEST_FIRST, counting, why_not_counting
 from submissions.coverage import coverage
+from submissions.misnamed import choices_for
 from submissions.models import Check, Submission
 from submissions.sorting import submit_several
 from submissions.summary import summarise
@@ -219,6 +220,8 @@ def verdict_page(request: HttpRequest, judged: Submission | Check, **context: An
         "model_query": model_query,
         "offers_other_model": is_viewers_file and judged.named_for,
     }
+    if isinstance(judged, Submission) and context["offers_other_model"]:
+        context["model_choices"] = choices_for(judged)
     if "X-Requested-With" not in request.headers:
         return render(request, "submissions/upload.html", context)
     if isinstance(judged, Submission):

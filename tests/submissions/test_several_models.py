@@ -6,9 +6,10 @@ import re
 import pytest
 from django.conf import settings
 
-from challenges.enrollment import rename_model
+from challenges.enrollment import decide, rename_model
 from challenges.invitations import invite, key_of
 from formats.forecasts.file_names import other_model_in_name
+from portal.closing import close_account
 from submissions.counting import counting
 from submissions.models import Submission
 from tests.support import FIRST, api, at, browser, describe, extend, file, forecast, mail_to, upload
@@ -193,8 +194,51 @@ def test_the_team_can_insist_on_the_model_that_it_chose(challenge, misnamed, tea
     assert counted_files(challenge) == {"Alpha": f"{FIRST}-{BETA}.csv"}
 
 
+def offered_models(client, page):
+    """Open the verdict again, and return the models for which it offers to submit the file."""
+    text = client.get(page.wsgi_request.path).text
+    return set(map(html.unescape, re.findall(r'<button[^>]* name="model" value="([^"]*)"', text)))
+
+
+def test_an_old_offer_does_not_replace_a_later_file(challenge, misnamed, team, owner):
+    upload(owner, forecast(challenge, seed=2), name="better.csv", model=BETA)
+    assert answer_offer(team, misnamed, BETA).status_code == 409
+    assert counted_files(challenge) == {"Alpha": "first.csv", BETA: "better.csv"}
+    assert offered_models(team, misnamed) == {"Alpha"}
+
+
+def test_a_later_file_that_was_rejected_leaves_the_offer_open(challenge, misnamed, team, owner):
+    upload(owner, b"junk", model=BETA)
+    answer_offer(team, misnamed, BETA)
+    assert counted_files(challenge)[BETA] == f"{FIRST}-{BETA}.csv"
+
+
+def test_an_offer_that_was_taken_leads_to_its_submission(misnamed, team):
+    assert offered_models(team, misnamed) == {"Alpha", BETA}
+    taken = answer_offer(team, misnamed, BETA)
+    assert offered_models(team, misnamed) == {"Alpha"}
+    assert f'href="{taken.url}"' in team.get(misnamed.wsgi_request.path).text
+
+
+def test_the_offer_follows_a_renaming(misnamed, team, beta, organizer):
+    rename_model(beta, "Gamma", organizer, "Asked for")
+    assert offered_models(team, misnamed) == {"Alpha", "Gamma"}
+
+
+def test_no_file_is_offered_to_a_declined_model(misnamed, team, beta, organizer):
+    decide(beta, "rejected", organizer, "One is enough")
+    assert offered_models(team, misnamed) == {"Alpha"}
+
+
+def test_a_closed_accounts_model_is_no_longer_named(misnamed, owner, organizer):
+    close_account(owner, organizer)
+    receipt = api(organizer).get(f"/api/v1/submissions/{misnamed.context['upload'].pk}/")
+    assert receipt.json()["named_for"] == ""
+
+
 def test_the_offer_ends_with_the_deadline(challenge, misnamed, owner, clock):
     clock("2030-05-02T00:00Z")
+    assert offered_models(browser(owner), misnamed) == set()
     assert answer_offer(browser(owner), misnamed, BETA).status_code == 403
     assert counted_files(challenge) == {"Alpha": "first.csv"}
 
