@@ -24,7 +24,13 @@ from teams.models import Team
 
 Model = type[models.Model]
 # These change often, and no download reads them.
-_TABLES_LEFT_OUT = ("exchange.storeddownload", "exchange.import", "challenges.download", "submissions.check")
+_TABLES_LEFT_OUT = (
+    "exchange.storeddownload",
+    "exchange.import",
+    "challenges.download",
+    "submissions.check",
+    "scoring.rest",
+)
 # These record only who has signed in, and how background work is getting on.
 _COLUMNS_LEFT_OUT = (
     "last_login",

@@ -78,6 +78,14 @@ def test_sign_ins_time_and_other_challenges_cause_no_new_build(
     assert len(builds) == 1
 
 
+def test_the_daily_look_at_a_resting_challenge_causes_no_new_build(published, builds, later):
+    fetch()
+    for day in (11, 13):
+        later(f"2030-05-{day}T00:00Z")
+        fetch()
+    assert len(builds) == 1
+
+
 def test_other_code_means_a_new_build(published, builds, monkeypatch):
     fetch()
     monkeypatch.setattr(state, "_code_digest", lambda: "a later release")
