@@ -72,7 +72,7 @@ def send(
         if method == "HEAD":
             return []
         leave_lane()
-        chunks = _moved_to_disk(answer, cleanup) if isinstance(answer, HttpResponse) else answer
+        chunks = _moved_to_disk(answer, cleanup) if isinstance(answer, HttpResponse) else _produced(answer)
         return _Pieces(chunks, cleanup.pop_all())
 
 
@@ -102,22 +102,29 @@ def _close_quietly(file: IO[bytes]) -> None:
         file.close()
 
 
+def _produced(answer: Iterable[bytes]) -> Iterator[bytes]:
+    """Yield the chunks of an answer that is made as it is sent, each in its turn among the producers."""
+    chunks = iter(answer)
+    while True:
+        with _producers:
+            try:
+                chunk = next(chunks, None)
+            finally:
+                # Making the chunk may have opened a connection, which must not wait for the reader.
+                connections.close_all()
+        if chunk is None:
+            return
+        yield chunk
+
+
 class _Pieces:
     """A large answer in small pieces. The server closes it, whether or not it has begun to send it."""
 
     def __init__(self, chunks: Iterable[bytes], cleanup: ExitStack) -> None:
-        self._chunks = iter(chunks)
+        self._chunks = chunks
         self.close = cleanup.close
 
     def __iter__(self) -> Iterator[bytes]:
-        while (chunk := self._next_chunk()) is not None:
+        for chunk in self._chunks:
             for start in range(0, len(chunk), PIECE_BYTES):
                 yield chunk[start : start + PIECE_BYTES]
-
-    def _next_chunk(self) -> bytes | None:
-        with _producers:
-            try:
-                return next(self._chunks, None)
-            finally:
-                # Making the chunk may have opened a connection, which must not wait for the reader.
-                connections.close_all()

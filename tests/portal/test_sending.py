@@ -2,7 +2,7 @@
 
 import json
 import threading
-from unittest.mock import Mock
+from unittest.mock import MagicMock, Mock
 
 import pytest
 from django.http import HttpResponse, StreamingHttpResponse
@@ -69,6 +69,15 @@ def test_a_large_answer_waits_on_disk_if_there_is_room_and_is_sent_in_pieces(mon
     assert b"".join(pieces) == LARGE
     assert max(map(len, pieces)) == sending.PIECE_BYTES
     assert answer.closed
+
+
+def test_a_large_page_does_not_queue_with_the_downloads_that_are_being_read(monkeypatch):
+    producers = MagicMock()
+    monkeypatch.setattr(sending, "_producers", producers)
+    assert b"".join(sent(HttpResponse(LARGE), "/")) == LARGE
+    assert not producers.__enter__.called
+    assert list(sent(StreamingHttpResponse([b"rows"]))) == [b"rows"]
+    assert producers.__enter__.called
 
 
 def test_head_makes_no_content():
