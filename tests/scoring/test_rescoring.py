@@ -8,6 +8,7 @@ from challenges.models import Challenge
 from formats.definition_files import build_definition
 from scoring import scorecards, tasks
 from scoring.cells import cells_of
+from scoring.entrants import ENSEMBLE
 from scoring.maths import rules
 from scoring.maths.rules import Rule
 from scoring.models import Evaluation, Scorecard
@@ -88,11 +89,13 @@ def test_after_an_edit_the_scores_are_those_of_a_fresh_build(season, name):
         {"scoring": {"least_share": 0.5, "compare": "shared", "baseline": "Near"}},
     ],
 )
-def test_an_edit_of_texts_or_of_how_boards_rank_makes_no_scorecard(season, changes):
-    before = set(Scorecard.objects.values_list("pk", flat=True))
+def test_an_edit_of_texts_or_of_how_boards_rank_scores_no_team_again(season, changes):
+    # The ensemble is built again from the whole question, and a model that becomes the baseline leaves it.
+    of_teams = Scorecard.objects.exclude(key=ENSEMBLE)
+    before = set(of_teams.values_list("pk", flat=True))
     edit(season, **changes)
     assert season.get("leaderboard/").json()["up_to_date"]
-    assert set(Scorecard.objects.values_list("pk", flat=True)) == before
+    assert set(of_teams.values_list("pk", flat=True)) == before
 
 
 def test_a_questions_texts_are_no_part_of_how_it_is_scored(season):
