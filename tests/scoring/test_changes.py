@@ -14,6 +14,7 @@ COMPOSED = {
     'f"description {status}"': [f"description {status}" for status in Description.Status],
     'f"data request {status}"': [f"data request {status}" for status in DataRequest.Status],
     'f"round {what}"': ["round cancelled", "round reinstated"],
+    'f"role set to {role}"': [f"role set to {role}" for role in Enrollment.Role],
     'f"truth rolled back to version {': ["truth rolled back"],
 }
 
