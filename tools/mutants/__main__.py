@@ -25,7 +25,8 @@ def main() -> int:
     def is_wanted(rule: str, mutant: Mutant) -> bool:
         if str(mutant) in left_out:
             return False
-        return not options.texts or any(text == rule or text in str(mutant) for text in options.texts)
+        matches = (text == rule if text in RULES else text in str(mutant) for text in options.texts)
+        return not options.texts or any(matches)
 
     harmless = {line for line in HARMLESS.read_text().splitlines() if line and not line.startswith("#")}
     every_mutant = mutants_by_target([target for targets in RULES.values() for target in targets])
