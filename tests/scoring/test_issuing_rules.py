@@ -2,10 +2,12 @@
 
 import datetime as dt
 
+import numpy as np
 import pytest
 from django.utils import timezone
 
 from challenges.deadlines import closed_rounds
+from challenges.loading import create_challenge
 from challenges.models import Challenge, Round
 from core.locks import try_lock
 from core.models import AuditEntry
@@ -19,6 +21,7 @@ from scoring.ensembles.sources import files_taken_in
 from scoring.entrants import ENSEMBLE, team_entrants
 from scoring.models import BuiltForecast
 from submissions.models import Submission
+from tests.scoring.seasons import definition_of
 from tests.scoring.weekly import ONE, ROUNDS, THREE, TWO, Weekly
 from web.refusals import Refusal
 
@@ -276,12 +279,20 @@ def test_a_model_that_is_not_designated_can_be_put_in(season):
     assert season.members() == ["A", "B"]
 
 
-def test_a_member_both_competes_and_is_in_the_ensemble_and_has_a_forecast_in_the_round(season):
-    for model, switch in (("B", "competes"), ("C", "in_ensemble")):
+def test_a_member_is_a_teams_model_that_competes_is_in_the_ensemble_and_has_a_forecast_in_the_round(season):
+    others = {"B": {"competes": False}, "C": {"in_ensemble": False}, "D": {"role": "baseline"}}
+    for model, fields in others.items():
         season.add(model)
-        season.challenge.enrollments.filter(model=model).update(**{switch: False})
-    season.add("D", TWO)
+        season.challenge.enrollments.filter(model=model).update(**fields)
+    season.add("E", TWO)
     assert season.members() == ["A"]
+
+
+def test_samples_have_no_members(workers):
+    questions = [{"kind": kind, "targets": ["cases"], "unit": "cases"} for kind in ("mean", "samples")]
+    definition = definition_of({}, questions=questions, layout="hubverse")
+    challenge = create_challenge(definition, None, is_open=True)
+    assert list(Membership(challenge).of(challenge.rounds.first(), [])) == [definition.questions[0].key]
 
 
 @pytest.mark.parametrize(
@@ -427,6 +438,22 @@ def test_a_later_file_is_named_for_how_it_came_to_count(season, origin, sent_aft
     season.add("A", value=11, origin=origin, sent_after=sent_after)
     faults = Inspector(season.stored()).faults(issued)
     assert {name: models for name, models in vars(faults).items() if models} == {fault: {"A"}}
+
+
+def test_a_later_file_is_named_although_the_issue_has_an_earlier_one_that_still_stands_beside_it(make):
+    season = make(carry_forward=True)
+    season.add("A", ONE)
+    issued = season.issue(TWO)
+    season.add("A", TWO, is_incomplete=True)
+    assert Inspector(season.stored()).faults(issued).imported_later == {"A"}
+
+
+def test_cells_that_no_member_has_are_no_reason_to_reissue(make):
+    season = make(carry_forward=True)
+    season.add("A", ONE)
+    issued = season.issue(TWO)
+    assert np.isnan(issued.forecast().values(issued.round.grid)).any()
+    assert Inspector(season.stored()).reasons_to_reissue(issued) == []
 
 
 @pytest.mark.parametrize(("then", "today"), [(10.25, 10.5), (1e-6, 2e-6)])

@@ -6,10 +6,11 @@ import pytest
 
 from challenges.deadlines.hindsight import known_by
 from challenges.loading import create_challenge
-from scoring.entrants import NO_CHANGE, team_entrants
+from scoring.entrants import NO_CHANGE, Entrant, team_entrants
 from scoring.plans import Planner, RoundCells
 from scoring.truth import Knowledge
 from tests.formats.truth_tables import cells, weekly
+from tests.scoring.seasons import definition_of
 from tests.scoring.weekly import ONE, ROUNDS, TWO, series
 from tests.support import api, at, load_truth, move
 
@@ -154,3 +155,17 @@ def test_the_first_rounds_date_is_an_input_of_later_rounds_since_history_ends_th
         return RoundCells(weekly(rounds=[first, *ROUNDS[1:]]), TWO).identity()
 
     assert identity(ONE) != identity("2026-11-03")
+
+
+def test_no_change_leaves_out_a_question_that_it_does_not_suit(organizer, load):
+    questions = [
+        {"kind": kind, "targets": ["Admissions"], "unit": "admissions"} for kind in ("mean", "samples")
+    ]
+    definition = definition_of({}, ["Texas"], {"no_change": True}, questions=questions, layout="hubverse")
+    challenge = create_challenge(definition, None, is_open=True)
+    load("09", 10, 20, first="2026-10-31")
+    entrant = Entrant("A", {TWO: None})
+    wanted = Planner(challenge, [entrant]).wanted([challenge.rounds.get(key=TWO)], ())
+    (plan,) = (plan for plan in wanted.values() if plan.key == NO_CHANGE)
+    forecast, _ = plan.build()
+    assert [answer.grid.question.kind for answer in forecast] == ["mean"]
