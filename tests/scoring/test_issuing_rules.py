@@ -11,15 +11,18 @@ from challenges.loading import create_challenge
 from challenges.models import Challenge, Round
 from core.locks import try_lock
 from core.models import AuditEntry
+from descriptions.designations import designation_alone
 from descriptions.models import Description
+from formats.definition_files import build_definition
 from scoring import building
 from scoring.ensembles import issuing
 from scoring.ensembles.latecomers import reissue_incomplete
 from scoring.ensembles.members import Membership
 from scoring.ensembles.outdated import Inspector
+from scoring.ensembles.question_keys import follow_changed_keys
 from scoring.ensembles.sources import files_taken_in
 from scoring.entrants import ENSEMBLE, team_entrants
-from scoring.models import BuiltForecast
+from scoring.models import BuiltForecast, EnsembleChoice
 from submissions.models import Submission
 from tests.scoring.seasons import definition_of
 from tests.scoring.weekly import ONE, ROUNDS, THREE, TWO, Weekly
@@ -279,6 +282,37 @@ def test_a_model_that_is_not_designated_can_be_put_in(season):
     assert season.members() == ["A", "B"]
 
 
+def test_only_what_differs_from_a_list_of_names_is_recorded_as_an_exception(season, organizer):
+    def exceptions():
+        return EnsembleChoice.objects.values_list("left_out", "put_in").get()
+
+    listed = season.challenge.enrollments.get()
+    unlisted = season.add("B").enrollment
+    round = season.round()
+    issuing.choose_members(round, [round.grid.question], [listed], organizer, "")
+    assert Membership(season.challenge).is_chosen_by_name(round, round.grid.question)
+    issuing.tick_members(round, round.grid.question, [unlisted], organizer, "")
+    assert (exceptions(), season.members()) == (([listed.pk], [unlisted.pk]), ["B"])
+    issuing.tick_members(round, round.grid.question, [listed], organizer, "")
+    assert (exceptions(), season.members()) == (([], []), ["A"])
+
+
+def test_ticking_members_settles_nothing_about_a_model_without_a_forecast_in_the_round(season, organizer):
+    season.add("B", TWO)
+    round = season.round()
+    issuing.tick_members(round, round.grid.question, [], organizer, "")
+    season.add("B", ONE)
+    assert season.members() == ["B"]
+    assert not Membership(season.challenge).is_chosen_by_name(round, round.grid.question)
+
+
+def test_a_model_is_left_out_under_the_challenges_lock(season, organizer):
+    round = season.round()
+    season.change(is_open=False)
+    issuing.leave_out(round, round.grid.question, season.challenge.enrollments.get(), organizer)
+    assert not round.challenge.is_open  # Taking the lock reloads the challenge.
+
+
 def test_a_member_is_a_teams_model_that_competes_is_in_the_ensemble_and_has_a_forecast_in_the_round(season):
     others = {"B": {"competes": False}, "C": {"in_ensemble": False}, "D": {"role": "baseline"}}
     for model, fields in others.items():
@@ -302,9 +336,10 @@ def test_samples_have_no_members(workers):
         ([("accepted", "no"), ("incomplete", "yes")], False),
         ([("accepted", "no"), ("accepted", None)], False),
         ([("incomplete", "no"), ("returned", "yes")], False),
+        ([("accepted", "no"), ("imported", "yes"), ("incomplete", "no")], True),
     ],
 )
-def test_the_latest_metadata_that_say_designate_a_model_and_accepted_ones_come_first(
+def test_the_latest_metadata_that_say_designate_a_model_and_accepted_or_imported_ones_come_first(
     season, oldest_first, is_member
 ):
     for status, designated in oldest_first:
@@ -312,10 +347,51 @@ def test_the_latest_metadata_that_say_designate_a_model_and_accepted_ones_come_f
             enrollment=season.challenge.enrollments.get(),
             received_at=timezone.now(),
             met_first_deadline=True,
-            status=status,
+            status="incomplete" if status == "imported" else status,
+            source="archive" if status == "imported" else "web",
             parts={"designated_model": designated} if designated else {},
         )
     assert season.members() == ["A"] * is_member
+
+
+@pytest.mark.parametrize(
+    ("parts", "alone"),
+    [
+        ({"methods": "Ours"}, {}),
+        ({"designated_model": "No"}, {"designated_model": "false"}),
+        ({"designated_model": "Yes"}, {"designated_model": "true"}),
+        ({"designated_model": "true", "designated_targets": "peak"}, {"designated_model": "false"}),
+        (
+            {"designated_model": "true", "designated_targets": "cases; peak"},
+            {"designated_model": "true", "designated_targets": "cases"},
+        ),
+    ],
+)
+def test_a_designation_is_kept_in_the_portals_own_words(parts, alone):
+    assert designation_alone(parts, ["cases", "deaths"]) == alone
+
+
+def test_a_question_whose_key_changes_takes_its_choices_and_issues_along(season, neighbour, organizer):
+    def keys(own):
+        issued = issuing.current_issue(own.round())
+        (chosen,) = EnsembleChoice.objects.filter(round=own.round()).values_list("question", flat=True)
+        return {chosen, *issued.members, *issued.sources}
+
+    for own in (season, neighbour):
+        leave_out(own, own.challenge.enrollments.get().model, put_in=True)
+        own.issue()
+    old = season.challenge.definition
+    new = build_definition(old.model_dump() | {"targets": [{"name": "Visits"}, {"name": "Admissions"}]})
+    old_key, new_key = old.questions[0].key, new.questions[0].key
+    for own in (season, neighbour):  # As a question that has been removed leaves behind.
+        EnsembleChoice.objects.create(round=own.round(TWO), question=new_key)
+    season.change(definition_json=new.model_dump_json())
+    for _ in range(2):
+        follow_changed_keys(season.stored(), old)
+        old = new
+    assert (keys(season), keys(neighbour)) == ({new_key}, {old_key})
+    left_behind = EnsembleChoice.objects.filter(round__key=TWO)
+    assert [choice.round.challenge for choice in left_behind] == [neighbour.challenge]
 
 
 def test_a_rebuild_issues_only_the_ensembles_of_due_rounds_and_records_them_as_public(with_baseline):

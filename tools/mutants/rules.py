@@ -33,12 +33,17 @@ RULES = {
     "known when": [
         Target("scoring/truth/versions.py", "known_when truth_loads truth_rules"),
         Target("challenges/deadlines/hindsight.py", "known_when", ("known_by",)),
-        Target("scoring/plans.py", "known_when plans history built_values"),
+        Target("scoring/plans.py", "known_when plans history added_categories"),
     ],
     "issuing": [
-        Target("scoring/ensembles/issuing.py", "issuing_rules ensembles latecomers outdated_issues"),
+        Target(
+            "scoring/ensembles/issuing.py",
+            "issuing_rules ensembles latecomers outdated_issues choices_of_members",
+        ),
         Target("scoring/building.py", "issuing_rules ensembles plans", ("rebuild",)),
-        Target("scoring/ensembles/members.py", "issuing_rules ensembles built_values"),
+        Target("scoring/ensembles/members.py", "issuing_rules ensembles"),
+        Target("descriptions/designations.py", "issuing_rules"),
+        Target("scoring/ensembles/question_keys.py", "issuing_rules choices_of_members"),
         Target("scoring/ensembles/latecomers.py", "issuing_rules latecomers"),
         Target("scoring/ensembles/outdated.py", "issuing_rules outdated_issues latecomers"),
         Target("scoring/ensembles/sources.py", "issuing_rules outdated_issues"),
