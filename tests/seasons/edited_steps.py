@@ -14,6 +14,7 @@ from challenges.enrollment import decide, enroll
 from challenges.models import Challenge, cancelled_rounds
 from formats.definitions.sections import WRITTEN_RULES
 from formats.writers import template_csv
+from portal.closing import close_account
 from results.audience import Results
 from results.leaderboards import leaderboard
 from results.scored import Scored
@@ -27,6 +28,7 @@ from tests.support import (
     api,
     as_csv,
     at,
+    browser,
     change_enrollment,
     file,
     load_file,
@@ -76,7 +78,8 @@ def published_ranks():
                 if selection not in boards:
                     boards[selection] = leaderboard(scored.narrowed(selection)).rows
                 if rows := boards[selection]:
-                    found[question.key, name, key] = {row.key: row.rank for row in rows if row.rank}
+                    ranks = {row.key: row.rank for row in rows if row.rank}
+                    found[question.kind, question.target_names[-1], name, key] = ranks
     return found
 
 
@@ -92,6 +95,7 @@ class EditedSeason:
         "roll_back": 1,
         "cancel_or_reinstate": 2,
         "change_a_role": 2,
+        "review": 3,
         "publish_or_unpublish": 1,
     }
     places = PLACES
@@ -154,6 +158,7 @@ class EditedSeason:
         if page == "questions":
             page = f"questions/{self.pick([1, 1, *range(1, count + 1)])}"
         form = OpenForm(self.organizer, f"setup/{page}")
+        form.organizer = self.organizer
         form.question_count = count
         return form
 
@@ -190,6 +195,7 @@ class EditedSeason:
             answer = form.send(**changes, confirmed="on")
             assert answer.redirect_chain
         self.notes.append("saved" if answer.redirect_chain else answer.context["form"].errors.as_text())
+        assert "after you opened the page" not in answer.text
         tasks.refresh()
         after = published_ranks()
         moved = [board for board, ranks in before.items() if after.get(board, {}) != ranks]
@@ -254,6 +260,17 @@ class EditedSeason:
         roles = [role for role in ("team", "ensemble", "baseline") if role != enrollment.role]
         change_enrollment(self.organizer, enrollment, role=self.pick(roles))
 
+    def review(self):
+        """Press a button on a round's Review page. After a reissue of everything, it has no remark left."""
+        path = f"/admin/run/tiny/rounds/{self.pick(self.definition.round_ids[:2])}/ensemble/"
+        ids = list(Challenge.objects.get().enrollments.values_list("pk", flat=True))
+        button = self.pick(["leave_out", "put_in", "issue", "reissue", "take_in"])
+        fields = {button: self.pick(ids), "members": self.random.sample(ids, 2), "reason": "A correction"}
+        page = browser(self.organizer).post(path, fields, follow=True)
+        assert page.status_code == 200
+        if button == "take_in" and page.context["is_closed"]:
+            assert page.context["reasons_to_reissue"] == []
+
     def publish_or_unpublish(self):
         what = self.pick(["forecasts", "truth"])
         is_published = getattr(Challenge.objects.get(), f"{what}_published")
@@ -263,7 +280,7 @@ class EditedSeason:
 class HubSeason(EditedSeason):
     """A season that starts from a hub, which goes on changing and is imported again."""
 
-    weights = EditedSeason.weights | {"import_again": 4}
+    weights = EditedSeason.weights | {"import_again": 4, "close_an_imported_account": 1}
     places = hubs.PLACES
 
     def create(self, folder):
@@ -306,6 +323,10 @@ class HubSeason(EditedSeason):
 
     def change_the_truth(self):
         self.hub.add_truth(self.pick([20, 25, 30]))
+
+    def close_an_imported_account(self):
+        imported = Challenge.objects.get().enrollments.exclude(pk__in=[model.pk for model in self.models])
+        close_account(self.pick(imported).team, self.organizer)
 
     def import_again(self):
         changes = [

@@ -4,7 +4,7 @@ import datetime as dt
 
 import yaml
 
-from tests.support import file
+from tests.support import OpenForm, file
 
 PLACES = ["Alabama", "Ohio", "Texas"]
 MORE_PLACES = [*PLACES, "Utah"]
@@ -35,8 +35,15 @@ def rounded_outward(form):
 
 
 def another_question(form):
-    form.path = form.path.rsplit("/", 2)[0] + f"/{form.question_count + 1}/"
+    blank = OpenForm(form.organizer, f"setup/questions/{form.question_count + 1}")
+    form.path = blank.path
+    form.fields = blank.fields
     return {"own_kind": "mean", "own_targets": f"extra {form.question_count}", "optional": True}
+
+
+def another_first_target(form):
+    targets = form.fields["own_targets"].splitlines()
+    return {"own_targets": "\n".join([f"before {targets[0]}", *targets])}
 
 
 def yaml_with(section, name, values, *, as_file=False):
@@ -97,6 +104,7 @@ EDITS = {
         ("ordered", SWITCH),
         ("optional", SWITCH),
         another_question,
+        another_first_target,
     ],
     "yaml": [
         yaml_with("scoring", "opens_on", ["latest_season", "all"]),
