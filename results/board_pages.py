@@ -32,7 +32,7 @@ from results.selection import (
 )
 from results.selection_form import SelectionForm, as_address
 from results.verdicts import verdicts
-from scoring.ensembles.issuing import issues
+from scoring.ensembles.issuing import issues, issues_in_effect
 from scoring.entrants import ENSEMBLE
 from scoring.maths.rules import Rule
 from web.charts import figure, share_chart
@@ -201,7 +201,9 @@ def ensemble(request: HttpRequest, results: Results) -> HttpResponse:
     results.require(forecasts=True)
     scored, context = _selected(request, results, closed_only=True)
     built = results.entrants[ENSEMBLE].forecasts if ENSEMBLE in results.entrants else {}
-    if keys := [key for key in results.rounds if key in built and scored.selection.has_round(key)]:
+    # An issue that takes the ensemble back has no forecast, and is shown all the same.
+    with_ensemble = {*built, *issues_in_effect(results.challenge).values_list("round__key", flat=True)}
+    if keys := [key for key in results.rounds if key in with_ensemble and scored.selection.has_round(key)]:
         found = ensemble_of(results, keys[-1])
         members = member_names(results, set(found.members.get(results.question.key, ())))
         context |= {

@@ -192,3 +192,12 @@ def test_an_ensemble_that_was_taken_back_returns_only_by_a_reissue(deserted, org
 def test_naming_only_models_without_a_forecast_takes_nothing_back(deserted, organizer):
     assert choose(organizer, ["B"], reason="A slip").json()["code"] == "no_forecasts"
     assert value(deserted, viewer=None) == 10
+
+
+def test_the_public_page_says_that_an_ensemble_was_taken_back_and_links_the_earlier_issue(
+    deserted, organizer
+):
+    reissue(organizer)
+    page = browser().get(f"/challenges/tiny/results/ensemble/?round={ONE}").text
+    assert "It was taken back" in page
+    assert ("?issue=1" in page, "?issue=2" in page, "A correction" in page) == (True, False, True)
