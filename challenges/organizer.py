@@ -12,10 +12,12 @@ from challenges import cancelling, datasets, deadlines, enrollment, forms
 from challenges.access import editing_page, get_round, one, organizer_page
 from challenges.models import Challenge, cancelled_rounds
 from challenges.publishing import SWITCHES, set_switches
+from challenges.rehearsals import rehearse
 from formats.text import counted
 from teams.models import Team
-from web.forms import bind, done, form_page
+from web.forms import CHANGED_MEANWHILE, bind, done, form_page
 from web.notices import Notice, confirming
+from web.refusals import Refusal
 
 
 def action_page(
@@ -40,16 +42,26 @@ def _in_zone(challenge: Challenge) -> str:
     return f"Times are in the challenge's zone, {challenge.definition.timezone}."
 
 
-@editing_page
+@organizer_page
 def move_deadline(request: HttpRequest, challenge: Challenge, organizer: Team, round: str) -> HttpResponse:
     moved = get_round(challenge, round)
+    shown = moved.closes_at
 
     def act(data: dict[str, Any]) -> HttpResponse:
-        with confirming(request) as notices:
-            notices += deadlines.move_deadline(moved, data["closes_at"], organizer, data["reason"])
+        def move(target: Challenge) -> list[Notice]:
+            target.lock()
+            current = get_round(target, round)
+            if current.closes_at != shown:
+                raise Refusal("deadline_changed", CHANGED_MEANWHILE, 409)
+            return deadlines.move_deadline(current, data["closes_at"], organizer, data["reason"])
+
+        rank_moves = rehearse(challenge, move)
+        with confirming_edit(request, challenge) as notices:
+            notices += rank_moves
+            notices += move(challenge)
         return done(request, f"The deadline of round {round} is moved.", "run", challenge.slug)
 
-    form = bind(request, forms.DeadlineForm, initial={"closes_at": moved.closes_at})
+    form = bind(request, forms.DeadlineForm, initial={"closes_at": shown})
     return action_page(
         request,
         challenge,
@@ -116,10 +128,19 @@ def move_registration(request: HttpRequest, challenge: Challenge, organizer: Tea
 def grant_extension(request: HttpRequest, challenge: Challenge, organizer: Team) -> HttpResponse:
     def act(data: dict[str, Any]) -> HttpResponse:
         team = data["enrollment"].team
-        with confirming(request) as notices:
+
+        def grant(target: Challenge) -> list[Notice]:
+            found: list[Notice] = []
+            extended = get_round(target, data["round"].key)
             deadlines.grant_extension(
-                data["round"], team, data["closes_at"], organizer, data["reason"], notices=notices
+                extended, team, data["closes_at"], organizer, data["reason"], notices=found
             )
+            return found
+
+        rank_moves = rehearse(challenge, grant)
+        with confirming_edit(request, challenge) as notices:
+            notices += rank_moves
+            notices += grant(challenge)
         return done(request, f"{team.name} has its extension.", "run", challenge.slug)
 
     intro = (

@@ -16,6 +16,11 @@ from formats.schema import YEARS, YEARS_IN_WORDS
 from web.refusals import Refusal
 from web.uploads import Upload, read_upload, several_files
 
+CHANGED_MEANWHILE = (
+    "This was changed after you opened the page, so nothing is saved. "
+    "What you typed is still below. Open the page afresh, and make your change there."
+)
+
 
 class _OneFile(forms.ClearableFileInput):
     """An input for one file. If a request holds several, it hands on all of them, and not just the last."""
@@ -97,10 +102,7 @@ class EditForm(forms.Form):
 
     def clean(self) -> None:
         if self.cleaned_data.pop("opened_with", "") not in ("", self._digest()):
-            raise forms.ValidationError(
-                "This was changed after you opened the page, so nothing is saved. "
-                "What you typed is still below. Open the page afresh, and make your change there."
-            )
+            raise forms.ValidationError(CHANGED_MEANWHILE)
 
 
 def bind(request: HttpRequest, form_class: Callable[..., Any], **options: Any) -> Any:

@@ -11,7 +11,7 @@ from core.models import AuditEntry
 from formats.definition_files import as_yaml
 from scoring.rescoring import Rescoring
 from tests.scoring.weekly import ONE, ROUNDS, THREE, TWO
-from tests.support import OpenForm, edit_yaml, file, load_file, move, publish, save_form, unpublish
+from tests.support import OpenForm, board, edit_yaml, file, load_file, move, publish, save_form, unpublish
 
 LOSES = "On the board for all rounds: Skipper loses rank 1, Steady goes from rank 2 to 1."
 
@@ -161,3 +161,30 @@ def test_a_dry_run_says_who_moves_and_saves_nothing(season, tmp_path):
     call_command("loadchallenge", str(source), "--dry-run", stdout=io.StringIO(), stderr=warnings)
     assert LOSES in warnings.getvalue()
     assert Challenge.objects.values().get() == before
+
+
+@pytest.mark.parametrize("page", [f"rounds/{ONE}", "extension"])
+def test_reopening_a_round_says_who_moves_when_it_leaves_the_public_boards(season, organizer, page):
+    save_form(organizer, "setup/scoring", board_rounds="closed")
+    challenge = Challenge.objects.get()
+    fields = {
+        "closes_at": "2026-12-05T00:00:00",
+        "reason": "A storm",
+        "round": ONE,
+        "enrollment": challenge.enrollments.first().pk,
+    }
+    assert LOSES in questions(save_form(organizer, page, **fields))
+    assert board(None)["Skipper"]["rank"] == 1
+    save_form(organizer, page, **fields, confirmed="on")
+    assert "Skipper" not in board(None)
+
+
+def test_a_deadline_that_is_moved_during_the_rehearsal_is_not_overwritten(season, organizer, monkeypatch):
+    def move_meanwhile(challenge, action):
+        move(organizer, "2026-11-06T00:00Z", ONE)
+        return []
+
+    monkeypatch.setattr("challenges.organizer.rehearse", move_meanwhile)
+    answer = save_form(organizer, f"rounds/{ONE}", closes_at="2026-11-07T00:00:00", confirmed="on")
+    assert "changed after you opened the page" in answer.text
+    assert Challenge.objects.get().rounds.get(key=ONE).moved_to.day == 6
