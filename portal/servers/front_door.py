@@ -59,11 +59,9 @@ class FrontDoor:
             return sending.send(respond, environ, start_response)
 
     def _respond_in_turn(self, environ: WSGIEnvironment, start_response: StartResponse) -> Iterable[bytes]:
-        method = environ["REQUEST_METHOD"]
         respond = partial(self.application, environ, start_response)
-        if sending.is_download(method, environ["PATH_INFO"]):
-            return self.lanes.downloads.submit(respond).result()
-        return self.lanes.submit(method, int(environ["CONTENT_LENGTH"]), respond).result()
+        body_size = int(environ["CONTENT_LENGTH"])
+        return self.lanes.submit(environ["REQUEST_METHOD"], environ["PATH_INFO"], body_size, respond).result()
 
 
 def _time_of_arrival(environ: WSGIEnvironment) -> float:

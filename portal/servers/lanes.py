@@ -1,4 +1,7 @@
-"""Separate threads for pages, downloads, large uploads and other changes, so that none holds up another."""
+"""Separate threads for each kind of request, so that no kind holds up another.
+
+The kinds are results, downloads, other pages, large uploads and other changes.
+"""
 
 import threading
 import time
@@ -10,6 +13,7 @@ from typing import Any, TypeVar
 
 from django.conf import settings
 
+from portal.servers.addresses import is_download, only_reads, works_out_results
 from portal.servers.turns import Turns
 from web.receiving import give_way
 from web.waiting import Room
@@ -92,12 +96,18 @@ class Lanes:
         self.pages, self.changes = _Lane("page", most, turns), _Lane("change", most, turns)
         # These keep a core busy. More at once would only slow the pages down, and take memory.
         self.uploads = _Lane("upload", max(count // 4, 1), turns)
+        # So do these. A crawler that asks for many at once then makes only the results slow.
+        self.results = _Lane("result", max(count // 6, 1), turns)
         # Downloads have turns of their own, since hundreds that have waited for one file wake together.
         self.downloads = _Lane("download", _DOWNLOAD_THREADS, Turns(_DOWNLOAD_THREADS), waits_apart=True)
-        self._all = (self.pages, self.changes, self.uploads, self.downloads)
+        self._all = (self.pages, self.changes, self.uploads, self.results, self.downloads)
 
-    def submit(self, method: str, body_size: int, answer: Callable[[], T]) -> Future[T]:
-        if method in ("GET", "HEAD"):
+    def submit(self, method: str, path: str, body_size: int, answer: Callable[[], T]) -> Future[T]:
+        if works_out_results(method, path):
+            return self.results.submit(answer)
+        if is_download(method, path):
+            return self.downloads.submit(answer)
+        if only_reads(method):
             return self.pages.submit(answer)
         if body_size <= LARGE_BYTES:
             return self.changes.submit(answer)

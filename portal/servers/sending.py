@@ -5,7 +5,6 @@ database, and sleeps for as long as the reader is slow.
 """
 
 import json
-import re
 import tempfile
 import threading
 from collections.abc import Callable, Iterable, Iterator
@@ -19,6 +18,7 @@ from django.db import connections
 from django.http import HttpResponse, StreamingHttpResponse
 
 from core.disks import require_room
+from portal.servers.addresses import is_download
 from portal.servers.lanes import leave_lane
 from web.refusals import Refusal
 
@@ -30,16 +30,6 @@ MOST_DOWNLOADS = 400
 _places = threading.Semaphore(MOST_DOWNLOADS)
 # Reading and unpacking for fast readers would take every core, so only a few threads do it at any moment.
 _producers = threading.Semaphore(3)
-
-_FILE = re.compile(r"(\.\w+|/file|/original|/raw|/description-form|/(attachments|files)/\d+)$")
-_PART_OF_A_PAGE = ("/static/", "/look/", "/favicon.ico")
-
-
-def is_download(method: str, path: str) -> bool:
-    """Return whether the request asks for a file to keep, and not for a page or a part of one."""
-    if method not in ("GET", "HEAD") or path.startswith(_PART_OF_A_PAGE):
-        return False
-    return bool(_FILE.search(path))
 
 
 def refuse(refusal: Refusal, start_response: StartResponse) -> list[bytes]:

@@ -15,7 +15,6 @@ from waitress.task import WSGITask
 from portal.servers.arrival import TimedSocket
 from portal.servers.hooks import require_hooks
 from portal.servers.lanes import LARGE_BYTES, Lanes, leave_lane
-from portal.servers.sending import is_download
 from web import receiving
 from web.uploads import ARRIVED_AT
 from web.waiting import HAS_HUNG_UP
@@ -73,10 +72,8 @@ class Dispatcher(Lanes):
         receiving.note_receiving(channel, is_behind=False)
         if request.error:
             self.pages.submit(channel.service)
-        elif is_download(request.command, request.path):
-            self.downloads.submit(channel.service)
         else:
-            self.submit(request.command, request.body_bytes_received, channel.service)
+            self.submit(request.command, request.path, request.body_bytes_received, channel.service)
 
     def shutdown(self) -> None:
         """Refuse new connections at once, so that no upload waits on a port that nobody reads."""

@@ -36,4 +36,4 @@ def test_senders_that_have_stalled_are_forgotten(crowd):
 @pytest.mark.parametrize(("size", "times"), [(LARGE_BYTES, 0), (LARGE_BYTES + 1, 1)])
 def test_only_a_large_upload_gives_way_before_it_is_answered(monkeypatch, size, times):
     monkeypatch.setattr("portal.servers.lanes.give_way", give_way := Mock())
-    assert Lanes().submit("POST", size, lambda: give_way.call_count).result(30) == times
+    assert Lanes().submit("POST", "/", size, lambda: give_way.call_count).result(30) == times

@@ -23,14 +23,21 @@ def free():
     event.set()
 
 
-KINDS = [("GET", 0), ("POST", 0), ("POST", 4_000_000)]
+PAGE = ("GET", "/accounts/login/", 0)
+CHANGE = ("POST", "/accounts/login/", 0)
+KINDS = [
+    PAGE,
+    CHANGE,
+    ("POST", "/api/v1/challenges/flu/rounds/2030-04-30/submissions/", 4_000_000),
+    ("GET", "/challenges/flu/results/", 0),
+]
 
 
 @pytest.mark.parametrize("waiter", KINDS)
 def test_waiting_requests_hold_up_no_others_and_leave_no_threads(lanes, free, waiter):
     before = set(threading.enumerate())
     queue = [lanes.submit(*waiter, lambda: waiting.wait_until(free.is_set, 60)) for _ in range(5)]
-    assert [lanes.submit(*kind, lambda: 1).result(30) for kind in KINDS] == [1, 1, 1]
+    assert [lanes.submit(*kind, lambda: 1).result(30) for kind in KINDS] == [1, 1, 1, 1]
     assert not any(request.done() for request in queue)
     free.set()
     assert all(request.result(30) for request in queue)
@@ -41,21 +48,39 @@ def test_waiting_requests_hold_up_no_others_and_leave_no_threads(lanes, free, wa
 def test_a_queue_of_one_kind_holds_up_no_other(lanes, free, stuck):
     for _ in range(5):
         lanes.submit(*stuck, free.wait)
-    assert [lanes.submit(*kind, lambda: 1).result(30) for kind in KINDS if kind != stuck] == [1, 1]
+    assert [lanes.submit(*kind, lambda: 1).result(30) for kind in KINDS if kind != stuck] == [1, 1, 1]
+
+
+@pytest.mark.parametrize(
+    ("path", "lane"),
+    [
+        ("/challenges/flu/results/pairs/", "result"),
+        ("/challenges/flu/results/chart.svg", "result"),
+        ("/admin/run/flu/results/", "result"),
+        ("/api/v1/challenges/flu/leaderboard/", "result"),
+        ("/challenges/flu/results/exports/scores.csv", "download"),
+        ("/challenges/flu/results/leaderboard.zip", "download"),
+        ("/api/v1/challenges/flu/rounds/2030-04-30/template.csv", "download"),
+        ("/challenges/results/submit/", "page"),
+        ("/api/v1/challenges/map/", "page"),
+    ],
+)
+def test_the_address_decides_the_lane(lanes, path, lane):
+    assert lanes.submit("GET", path, 0, lambda: threading.current_thread().name).result(30) == lane
 
 
 def test_past_the_limit_a_request_does_not_wait(lanes, free, monkeypatch):
     monkeypatch.setattr(waiting, "_MOST_WAITING", 1)
-    first = lanes.submit("GET", 0, lambda: waiting.wait_until(free.is_set, 60))
-    assert (lanes.submit("GET", 0, lambda: waiting.wait_until(free.is_set, 60)).result(30), first.done()) == (
+    first = lanes.submit(*PAGE, lambda: waiting.wait_until(free.is_set, 60))
+    assert (lanes.submit(*PAGE, lambda: waiting.wait_until(free.is_set, 60)).result(30), first.done()) == (
         False,
         False,
     )
 
 
 def test_a_server_that_stops_answers_the_waiting_requests_and_outwaits_no_stuck_one(lanes, free):
-    stuck = lanes.submit("GET", 0, free.wait)
-    uploads = [lanes.submit("POST", 0, lambda: waiting.wait_until(free.is_set, 120)) for _ in range(3)]
+    stuck = lanes.submit(*PAGE, free.wait)
+    uploads = [lanes.submit(*CHANGE, lambda: waiting.wait_until(free.is_set, 120)) for _ in range(3)]
     lanes.finish(0.1)
     assert ([request.result(30) for request in uploads], stuck.done()) == ([False] * 3, False)
 

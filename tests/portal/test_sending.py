@@ -9,6 +9,7 @@ from django.http import HttpResponse, StreamingHttpResponse
 
 from core import disks
 from portal.servers import sending
+from portal.servers.addresses import is_download
 from portal.servers.lanes import Lanes, leave_lane
 from web import waiting
 
@@ -35,14 +36,14 @@ def sent(answer, path="/a.csv", method="GET", start_response=None):
     ],
 )
 def test_files_are_downloads(path):
-    assert sending.is_download("GET", path)
-    assert sending.is_download("HEAD", path)
-    assert not sending.is_download("POST", path)
+    assert is_download("GET", path)
+    assert is_download("HEAD", path)
+    assert not is_download("POST", path)
 
 
 @pytest.mark.parametrize("path", ["/", "/healthz", "/accounts/login", "/static/a.css", "/look/ab12cd.css"])
 def test_pages_and_their_parts_are_not(path):
-    assert not sending.is_download("GET", path)
+    assert not is_download("GET", path)
 
 
 def test_past_the_limit_downloads_are_refused_and_pages_are_not(monkeypatch):
