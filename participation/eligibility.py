@@ -4,11 +4,12 @@ import datetime as dt
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from django.urls import reverse
 from django.utils.http import urlencode
 
-from challenges.deadlines import Schedule, on_time
+from challenges.deadlines import Schedule
 from challenges.deadlines.hindsight import meets_deadline
 from challenges.models import Challenge, Enrollment, Round
 from descriptions.models import Description
@@ -18,8 +19,7 @@ from submissions.coverage import coverage
 from submissions.models import Submission
 
 
-@dataclass(frozen=True)
-class Item:
+class Item(NamedTuple):
     key: str
     label: str
     # done; owed; waiting (for an organizer); upcoming (owed, but not yet due); optional; missed.
@@ -145,10 +145,11 @@ class _Records:
     ) -> Iterator[Item]:
         url = f"{reverse('submit', args=[self.challenge.slug])}?{urlencode({'model': enrollment.model})}"
         definition, deadlines = self.challenge.definition, self.schedule.deadlines(enrollment.team_id)
+        open_rounds = {round.key for round in self.schedule.open_rounds(enrollment.team_id)}
         for round in self.schedule.rounds:
             key, is_first = round.key, round is self.schedule.rounds[0]
             label, reason = f"Forecast for round {key}", ""
-            is_open = on_time(self.schedule.now, deadlines[key])
+            is_open = key in open_rounds
             needed = self.rules.rounds == "every" or (self.rules.rounds == "first" and is_first)
             if key in forecasts:
                 state = "done"

@@ -48,7 +48,8 @@ class Schedule:
         self._extensions: dict[int, dict[int | None, dt.datetime]] = defaultdict(dict)
         for extension in _extensions_in(challenge.pk):
             self._extensions[extension.round_id][extension.team_id] = extension.closes_at
-        self._unsettled = [round.key for round in self.rounds if self.takes_uploads(round)]
+        self._with_extensions = [round for round in self.rounds if self._extensions[round.pk]]
+        self._taking_uploads = [round for round in self.rounds if self.takes_uploads(round)]
         self._scoring = challenge.definition.scoring
 
     def deadline(self, round: Round, team_id: int | None = None) -> dt.datetime:
@@ -56,7 +57,7 @@ class Schedule:
 
     def deadlines(self, team_id: int | None = None) -> dict[str, dt.datetime]:
         """The team's deadline in each round, by the round's key."""
-        extended = (round for round in self.rounds if team_id in self._extensions[round.pk])
+        extended = (round for round in self._with_extensions if team_id in self._extensions[round.pk])
         return self._usual_deadlines | {round.key: self.deadline(round, team_id) for round in extended}
 
     @cached_property
@@ -66,6 +67,10 @@ class Schedule:
     def is_open(self, round: Round, team_id: int | None = None) -> bool:
         """Whether its deadline is still to come. See `has_opened` too."""
         return on_time(self.now, self.deadline(round, team_id))
+
+    def open_rounds(self, team_id: int | None = None) -> list[Round]:
+        """Return the rounds whose deadline is still to come for the team."""
+        return [round for round in self._taking_uploads if self.is_open(round, team_id)]
 
     def has_opened(self, round: Round) -> bool:
         return round.opens_at is None or round.opens_at <= self.now
@@ -97,7 +102,7 @@ class Schedule:
         """
         if self.is_open(round, team_id):
             return Phase.OPEN
-        if any(self._scoring.can_stand_in(key, round.key) for key in self._unsettled):
+        if any(self._scoring.can_stand_in(other.key, round.key) for other in self._taking_uploads):
             return Phase.CLOSED
         return Phase.CLOSED_FOR_EVERYONE
 
@@ -111,8 +116,7 @@ class Schedule:
     def next_round(self, team_id: int | None = None) -> Round | None:
         """The open round that closes first."""
         deadlines = self.deadlines(team_id)
-        still_open = [round for round in self.rounds if on_time(self.now, deadlines[round.key])]
-        return min(still_open, key=lambda round: deadlines[round.key], default=None)
+        return min(self.open_rounds(team_id), key=lambda round: deadlines[round.key], default=None)
 
     def in_view(self, team_id: int | None = None, picked: str = "") -> tuple[list[Round], list[Round]]:
         """The rounds that a page shows, with the picked and the next one first, and those it folds away."""
