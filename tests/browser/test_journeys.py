@@ -108,6 +108,9 @@ def test_from_a_template_to_published_results(visit):
     organizer.page.goto(f"/admin/run/flu/rounds/{season.round_ids[0]}/")
     organizer.fill(**{"New deadline": "2020-01-01T12:00"})
     organizer.press("Move it")
+    expect(organizer.page.locator("main")).to_contain_text("the round closes at once")
+    organizer.page.locator("[name=confirmed]").check()
+    organizer.press("Move it")
     organizer.follow("Truth")
     rows = [[place.name, f"{end:%d/%m/%Y}", 7] for place in season.places for end in season.period_ends[:2]]
     organizer.choose("Truth files", as_csv([["location", "date", "count"], *rows], "cp1252", delimiter=";"))
@@ -121,6 +124,9 @@ def test_from_a_template_to_published_results(visit):
     organizer.follow("Open and publish")
     for what in ("scores", "forecasts", "truth"):
         organizer.page.get_by_label(f"Publish {what}").check()
+    organizer.press("Save")
+    expect(organizer.page.locator("main")).to_contain_text("This issues the ensemble of round")
+    organizer.page.locator("[name=confirmed]").check()
     organizer.press("Save")
     public.page.reload()
     expect(public.page.locator(".leaderboard")).to_contain_text("Our model")
