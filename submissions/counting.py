@@ -62,7 +62,6 @@ def counting(challenge: Challenge, **narrowed: object) -> Counted:
         "cells",
         "is_incomplete",
         "is_faulty",
-        "received_at",
         "sent_after",
     ):
         if round := rounds.get(submission.round_id):

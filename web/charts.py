@@ -1,9 +1,11 @@
 """The geometry of charts. Templates under templates/charts/ draw them as SVG, with their numbers."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
+
+from django.utils.html import format_html_join
 
 # Charts with a row per label place their marks in percent of the width.
 _PERCENT = (3, 94)
@@ -99,6 +101,11 @@ class Chart:
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
     drawing: dict[str, Any] = field(default_factory=dict)
+
+    def table_rows(self) -> Iterator[tuple[str, str]]:
+        """Yield each row's heading, and its cells as HTML. A template loop takes several times as long."""
+        for heading, *numbers in self.rows:
+            yield heading, format_html_join("", '<td class="number">{}</td>', ([text] for text in numbers))
 
 
 def _spread(labels: Sequence[str], positions: Sequence[float], room: int = 560) -> list[tuple[float, str]]:
