@@ -109,6 +109,13 @@ def test_what_does_not_exist_is_not_found(scored, organizer):
     assert board(organizer, "target=total wnv neroinvasive disease cases") == board(organizer)
 
 
+@pytest.fixture
+def impatient(monkeypatch):
+    """Held workers build no download, so a request makes its own without waiting for them."""
+    monkeypatch.setattr("exchange.stored.serving._PATIENCE_SECONDS", 0)
+
+
+@pytest.mark.usefixtures("impatient")
 def test_results_stay_those_of_the_last_finished_run_until_the_next_one_ends(
     scored, challenge, organizer, workers
 ):
@@ -131,6 +138,7 @@ def test_a_visitor_is_told_that_scores_lag_before_a_run_has_begun(scored, challe
     assert not api().get(at("leaderboard/")).json()["up_to_date"]
 
 
+@pytest.mark.usefixtures("impatient")
 def test_scores_by_cell_stay_as_they_were_while_edited_rounds_are_being_scored(scored, organizer, workers):
     before = table(api(organizer).get(at("exports/scores.csv")))
     workers.hold()
