@@ -3,6 +3,7 @@
 import pytest
 from django.urls import reverse
 
+from challenges.deadlines import Schedule
 from challenges.deadlines.clock_steps import notice_clock_step
 from core.models import AuditEntry
 from descriptions.models import Description
@@ -149,3 +150,14 @@ def test_a_jump_past_an_extension_concerns_its_team_alone(
     jump("2030-05-06T00:00Z", "2030-05-04T00:00Z")
     assert upload(owner, forecast(challenge, seed=5)).json()["held"]
     assert [len(mail_to(team, "admission")) for team in (owner, other)] == [1, 0]
+
+
+def test_a_passed_deadline_is_new_only_until_it_is_on_record(challenge, clock):
+    def newly_passed():
+        schedule = Schedule(challenge)
+        return schedule.newly_passed_deadline(schedule.rounds[0])
+
+    clock(A_DAY_AHEAD)
+    assert newly_passed() == challenge.rounds.get(key=FIRST).closes_at
+    notice_clock_step(challenge)
+    assert newly_passed() is None

@@ -170,8 +170,9 @@ def test_a_moved_deadline_gets_a_reminder_of_its_own(enrollment, owner, organize
 def test_a_reminder_from_before_an_upgrade_is_not_repeated(challenge, enrollment, owner, organizer, clock):
     clock("2030-04-30T00:00Z")
     remind()
+    earliest = challenge.rounds.get(key=FIRST).closes_at - dt.timedelta(hours=48)
     OutgoingMail.objects.filter(key__startswith="reminder").update(
-        key=f"reminder:{challenge.pk}:{FIRST}:{owner.pk}", queued_at="2030-04-30T00:00Z"
+        key=f"reminder:{challenge.pk}:{FIRST}:{owner.pk}", queued_at=earliest
     )
     remind()
     assert len(mail_to(owner, "reminder")) == 1

@@ -4,9 +4,11 @@ import datetime as dt
 from unittest.mock import Mock
 
 import pytest
+import time_machine
 
 from challenges.deadlines import Schedule, hindsight
 from challenges.deadlines.hindsight import known_at, known_by, refresh_record
+from challenges.deadlines.moves import move_deadline
 from core import files
 from core.models import AuditEntry
 from submissions import intake
@@ -189,6 +191,14 @@ def test_a_round_added_after_the_truth_of_its_periods_was_public_holds_its_files
         held,
         held,
     )
+
+
+def test_the_usual_end_of_such_a_round_is_the_last_second_before_it_was_added(closed, organizer):
+    publish(organizer, "truth")
+    added_at = dt.datetime(2030, 5, 11, tzinfo=dt.UTC)
+    with time_machine.travel(added_at, tick=False):
+        load_file(tiny(rounds=[*closed.definition.round_ids, "2030-08-31"]))
+    assert hindsight.usual_end(closed.rounds.get(key="2030-08-31")) == added_at - dt.timedelta(seconds=1)
 
 
 def test_a_round_added_for_a_period_that_is_over_holds_nothing(make_challenge, join, owner, organizer):
@@ -426,3 +436,14 @@ def test_a_later_rounds_public_forecasts_are_known_to_a_file_that_is_handled_aft
     refresh_record(round := challenge.rounds.get(key=FIRST))
     assert round.challenge.was_public["forecasts"] == [FIRST, SECOND]
     assert known_at(round, dt.datetime.fromisoformat("2030-06-20T00:00:00Z")) == ["forecasts"]
+
+
+def test_a_move_remembers_public_forecasts_that_nothing_else_has_noticed(
+    challenge, rivals, organizer, clock, workers
+):
+    publish(organizer, "forecasts")
+    workers.hold()
+    clock("2030-05-10T00:00Z")
+    round = challenge.rounds.get(key=FIRST)
+    move_deadline(round, dt.datetime.fromisoformat(REOPENED), organizer)
+    assert round.challenge.was_public["forecasts"] == [FIRST]

@@ -50,7 +50,7 @@ RULES = {
     ],
     "deadlines": [
         Target("challenges/deadlines/schedule.py", "deadlines running hindsight clock_steps"),
-        Target("challenges/deadlines/moves.py", "deadlines hindsight edits held_files"),
+        Target("challenges/deadlines/moves.py", "deadlines hindsight edits held_files foreseeing_issues"),
         Target("challenges/deadlines/hindsight.py", "hindsight held_files clock_steps"),
         Target("challenges/round_edits.py", "edits deadlines"),
         Target("challenges/binding.py", "binding edits editor running"),
