@@ -28,6 +28,7 @@ def test_yaml_with_too_many_items_is_refused(monkeypatch):
         load_yaml(LONG_COMMENT + "- a\n" * 1000)
 
 
+@pytest.mark.slow
 def test_a_definition_with_30_000_locations_loads_from_its_own_yaml():
     places = [{"name": f"Place {number}", "code": f"{number:05}"} for number in range(30_000)]
     definition = tiny(locations={"own": places})

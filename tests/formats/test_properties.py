@@ -53,6 +53,7 @@ def saved(draw, rows):
 
 
 @given(kinds, st.integers(0, 10_000), st.data())
+@pytest.mark.slow
 def test_any_valid_forecast_in_any_mix_of_forms_reads_back_the_same(kind, seed, data):
     grid = KINDS[kind]
     header, *rows = rows_of(forecast(grid.definition, seed=seed))
@@ -68,6 +69,7 @@ def test_any_valid_forecast_in_any_mix_of_forms_reads_back_the_same(kind, seed, 
 
 
 @given(kinds, st.data())
+@pytest.mark.slow
 def test_any_single_corruption_is_reported_at_its_line(kind, data):
     rows = clean(kind)
     at = data.draw(st.integers(1, len(rows) - 1))

@@ -3,6 +3,7 @@
 import datetime as dt
 import gzip
 
+import pytest
 from epiweeks import Week
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -112,6 +113,7 @@ def saved(rows, draw):
 
 @settings(max_examples=400)
 @given(tables, st.data(), st.booleans(), st.booleans())
+@pytest.mark.slow
 def test_any_mix_of_forms_gives_the_same_values_or_a_refusal(table, data, add_up, nearest):
     file = saved(written(table, data.draw), data.draw)
     truth = read_truth([("t", file)], DEFINITION, TruthOptions(sum=add_up, nearest_period=nearest))

@@ -79,6 +79,7 @@ def test_an_export_is_a_valid_hub_whose_import_gives_the_same_scores(
     assert scores(organizer, "out") == pytest.approx(scores(organizer, "tiny"))
 
 
+@pytest.mark.slow
 def test_an_imported_hub_comes_back_with_its_own_columns_and_values(hub, organizer, clock, tmp_path):
     clock("2031-01-01T00:00Z")
     old = changed(

@@ -47,6 +47,7 @@ def exported_file(folder, model=MODEL):
     return pd.read_parquet(folder / f"model-output/{model}/{FIRST}-{model}.parquet")
 
 
+@pytest.mark.slow
 def test_the_weekly_demo_is_valid_and_comes_back_with_its_scores_and_ensembles(out, organizer):
     add_weekly(np.random.default_rng(0), dt.date(2031, 1, 1))
     exporthub(out, WEEKLY)

@@ -3,6 +3,7 @@
 import datetime as dt
 
 import numpy as np
+import pytest
 from django.utils import timezone
 
 from challenges.editor.sections import SECTIONS
@@ -19,6 +20,7 @@ from tests.formats.truth_tables import weekly
 from tests.support import body, browser
 
 
+@pytest.mark.slow
 def test_every_page_works_for_every_question_of_the_demo(organizer, clock):
     add_weekly(np.random.default_rng(0), timezone.now().date())
     challenge, client = Challenge.objects.get(), browser(organizer)

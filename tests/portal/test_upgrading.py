@@ -4,6 +4,7 @@ import datetime as dt
 import json
 
 import numpy as np
+import pytest
 from allauth.account.models import EmailAddress
 from django.db.migrations.loader import MigrationLoader
 from django.utils import timezone
@@ -38,6 +39,7 @@ def first_release():
     return add
 
 
+@pytest.mark.slow
 def test_imported_models_get_their_roles_and_the_hub_its_rule_for_members(workers):
     add = first_release()
     designations = {"most": {"Owl-a": "true", "Owl-b": "false", "Hub-ensemble": "true", "Hub-baseline": None}}
@@ -80,6 +82,7 @@ def test_imported_models_get_their_roles_and_the_hub_its_rule_for_members(worker
     assert min(most.revision, few.revision) > 1  # An earlier migration raises it once.
 
 
+@pytest.mark.slow
 def test_addresses_that_a_change_left_empty_or_doubled_are_mended(workers):
     add = first_release()
     for name, email, rows in (("Emptied", "", ["new"]), ("Asking", "own@example.org", ["own", "wanted"])):
@@ -99,6 +102,7 @@ def test_addresses_that_a_change_left_empty_or_doubled_are_mended(workers):
     assert (EmailAddress.objects.count(), OutgoingMail.objects.get().owner.name) == (2, "Asking")
 
 
+@pytest.mark.slow
 def test_a_copied_move_late_descriptions_and_unpublished_truth_are_remembered(workers, clock, settings):
     add, definition = first_release(), tiny(rounds=[{"due": FIRST, "closes_at": MOVED}, SECOND])
     fields = definition.model_dump(mode="json", exclude={"description": {"parts": {"__all__": {"public"}}}})
@@ -123,6 +127,7 @@ def test_a_copied_move_late_descriptions_and_unpublished_truth_are_remembered(wo
     assert deadline() == "2030-05-20T12:00:00Z"
 
 
+@pytest.mark.slow
 def test_a_round_that_was_reopened_after_publication_holds_new_files_and_marks_its_old_ones(workers, clock):
     add, definition = first_release(), tiny(rounds=[FIRST])
     challenge = add("challenges.Challenge", slug="tiny", definition_json=definition.model_dump_json())

@@ -55,6 +55,7 @@ def page(path, viewer=None):
     return browser(viewer).get(f"/challenges/tiny/results/{path}")
 
 
+@pytest.mark.slow
 def test_each_switch_shows_just_its_own_part(scored, owner, organizer):
     for chosen in itertools.product([False, True], repeat=3):
         on = set(itertools.compress(SWITCHES, chosen))

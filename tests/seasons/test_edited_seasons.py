@@ -29,6 +29,7 @@ def start(kind, dice, traveller, folder):
 
 
 @pytest.mark.parametrize("seed", range(SEASONS))
+@pytest.mark.slow
 def test_stored_results_always_equal_a_build_from_nothing(workers, tmp_path, seed):
     dice = random.Random(seed)
     with time_machine.travel(START, tick=False) as traveller:
@@ -45,6 +46,7 @@ def test_stored_results_always_equal_a_build_from_nothing(workers, tmp_path, see
 
 
 @pytest.mark.parametrize("changes", [{"maximum": 5000}, {"maximum": 30}, {"own_counts": False}], ids=str)
+@pytest.mark.slow
 def test_baselines_and_ensembles_follow_an_edit_of_their_question(workers, changes):
     with time_machine.travel(START, tick=False) as traveller:
         season = EditedSeason(random.Random(1), traveller, QUESTIONS)
