@@ -2,6 +2,7 @@
 
 import datetime as dt
 
+import numpy as np
 import pytest
 
 from challenges.deadlines.hindsight import known_by
@@ -10,7 +11,7 @@ from scoring.entrants import NO_CHANGE, Entrant, team_entrants
 from scoring.plans import Planner, RoundCells
 from scoring.truth import Knowledge
 from tests.formats.truth_tables import cells, weekly
-from tests.scoring.seasons import definition_of
+from tests.scoring.seasons import Season, definition_of
 from tests.scoring.weekly import ONE, ROUNDS, TWO, series
 from tests.support import api, at, load_truth, move
 
@@ -169,3 +170,14 @@ def test_no_change_leaves_out_a_question_that_it_does_not_suit(organizer, load):
     (plan,) = (plan for plan in wanted.values() if plan.key == NO_CHANGE)
     forecast, _ = plan.build()
     assert [answer.grid.question.kind for answer in forecast] == ["mean"]
+
+
+def test_only_probabilities_of_categories_are_spread_anew_in_a_round_that_asks_for_fewer_slots(
+    organizer, clock
+):
+    question = {"kind": "quantiles", "levels": [0.25, 0.5, 0.75]}
+    asks = [{"rounds": [ONE], "ids": {"quantiles": [0.5]}}, {"rounds": ROUNDS[1:]}]
+    season = Season(organizer, question, scoring={"baselines": ["absent"]}, asks=asks)
+    season.send_all(ONE, A=[np.nan, 5, np.nan])
+    forecast, _ = plans(season.challenge)[ONE, "baseline-absent"].build()
+    assert set(forecast.values(season.challenge.rounds.get(key=ONE).grid)[:, 1]) == {0}

@@ -6,7 +6,7 @@ import pytest
 from django.utils import timezone
 
 from submissions import intake
-from submissions.counting import counting_ids, previous_version
+from submissions.counting import counting_ids, era_at, previous_version
 from submissions.models import Submission
 from tests.support import FIRST, browser, forecast, upload, withdraw
 from web.uploads import Upload
@@ -112,3 +112,13 @@ def test_a_withdrawal_from_the_future_takes_no_later_file_however_late_that_is_j
 def test_files_from_the_future_do_not_use_up_the_hourly_limit(challenge, owner, from_the_future, settings):
     settings.PORTAL_UPLOADS_PER_HOUR = 1
     assert [upload(owner, forecast(challenge)).status_code for _ in range(2)] == [201, 429]
+
+
+def test_only_a_models_own_files_of_that_round_show_that_the_clock_went_back(
+    challenge, enrollment, other, join, from_the_future
+):
+    first, second = challenge.rounds.all()[:2]
+    now = timezone.now()
+    assert era_at(enrollment, first, now) == 1
+    assert era_at(enrollment, second, now) == 0
+    assert era_at(join(challenge, other), first, now) == 0
