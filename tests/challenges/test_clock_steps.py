@@ -2,6 +2,7 @@
 
 import pytest
 from django.urls import reverse
+from django.utils import timezone
 
 from challenges.deadlines import Schedule
 from challenges.deadlines.clock_steps import notice_clock_step
@@ -9,6 +10,7 @@ from core.models import AuditEntry
 from descriptions.models import Description
 from scoring.ensembles.issuing import current_issue
 from submissions.counting import counting_ids
+from submissions.intake import enter_for_team
 from tests.support import (
     FIRST,
     SECOND,
@@ -23,6 +25,7 @@ from tests.support import (
     upload,
     withdraw,
 )
+from web.uploads import Upload
 
 BEFORE_THE_DEADLINE = "2030-04-30T12:00Z"
 A_DAY_AHEAD = "2030-05-01T12:00Z"
@@ -161,3 +164,10 @@ def test_a_passed_deadline_is_new_only_until_it_is_on_record(challenge, clock):
     assert newly_passed() == challenge.rounds.get(key=FIRST).closes_at
     notice_clock_step(challenge)
     assert newly_passed() is None
+
+
+def test_an_organizers_entry_notices_the_step_too(challenge, rivals, was_public, organizer):
+    round = challenge.rounds.get(key=FIRST)
+    entry = Upload("entry.csv", forecast(challenge, seed=9))
+    enter_for_team(rivals[0], round, entry, timezone.now(), organizer, "Sent by mail")
+    assert round.reopened_by_clock

@@ -109,3 +109,9 @@ def test_a_gap_of_zero_has_no_minus_sign(make_weekly):
     season.send("Alone", ONE, 11)
     season.observe(10, 10)
     assert repr(season.rows()["Alone"]["versus_leader"]).count("-0.0") == 0
+
+
+def test_the_gaps_to_the_leader_and_to_the_baseline_each_have_their_interval(uneven):
+    rows = uneven(baseline="Skipper").rows()
+    assert rows["Skipper"]["versus_leader"]["interval"] == [8, 8]
+    assert rows["Steady"]["versus_baseline"]["interval"] == [-8, -8]

@@ -385,11 +385,13 @@ def test_a_question_whose_key_changes_takes_its_choices_and_issues_along(season,
     old_key, new_key = old.questions[0].key, new.questions[0].key
     for own in (season, neighbour):  # As a question that has been removed leaves behind.
         EnsembleChoice.objects.create(round=own.round(TWO), question=new_key)
+    of_another_question = EnsembleChoice.objects.create(round=season.round(THREE), question="another")
     season.change(definition_json=new.model_dump_json())
     for _ in range(2):
         follow_changed_keys(season.stored(), old)
         old = new
     assert (keys(season), keys(neighbour)) == ({new_key}, {old_key})
+    assert EnsembleChoice.objects.get(question="another") == of_another_question
     left_behind = EnsembleChoice.objects.filter(round__key=TWO)
     assert [choice.round.challenge for choice in left_behind] == [neighbour.challenge]
 

@@ -181,3 +181,14 @@ def test_only_probabilities_of_categories_are_spread_anew_in_a_round_that_asks_f
     season.send_all(ONE, A=[np.nan, 5, np.nan])
     forecast, _ = plans(season.challenge)[ONE, "baseline-absent"].build()
     assert set(forecast.values(season.challenge.rounds.get(key=ONE).grid)[:, 1]) == {0}
+
+
+def test_equal_probabilities_are_exact_in_a_round_with_all_categories_and_in_one_with_fewer(organizer, clock):
+    question = {"kind": "categories", "categories": list("abcdef")}
+    asks = [{"rounds": [ONE], "ids": {"categories": ["a", "b"]}}, {"rounds": ROUNDS[1:]}]
+    season = Season(organizer, question, scoring={"baselines": ["uniform"]}, asks=asks)
+    season.send_all(ONE, A=[0.5, 0.5, *[np.nan] * 4])
+    season.send_all(TWO, A=[0.5, 0.5, *[0] * 4])
+    for key, probability in ((ONE, 1 / 2), (TWO, 1 / 6)):
+        forecast, _ = plans(season.challenge)[key, "baseline-uniform"].build()
+        assert set(forecast.values(season.challenge.rounds.get(key=key).grid)[:, 0]) == {probability}

@@ -189,6 +189,12 @@ def test_taking_the_offer_twice_submits_the_file_once(challenge, misnamed, team,
     assert beta.submissions.count() == 1
 
 
+def test_the_offer_can_be_taken_for_a_model_that_waits_for_approval(misnamed, team, beta, organizer):
+    decide(beta, "pending", organizer)
+    answer_offer(team, misnamed, BETA)
+    assert beta.submissions.get().status == "accepted"
+
+
 def test_the_team_can_insist_on_the_model_that_it_chose(challenge, misnamed, team):
     answer_offer(team, misnamed, "Alpha")
     assert counted_files(challenge) == {"Alpha": f"{FIRST}-{BETA}.csv"}
