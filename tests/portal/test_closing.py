@@ -4,6 +4,7 @@ import re
 from pathlib import Path
 
 import pytest
+from allauth.account.models import EmailAddress
 from allauth.mfa.totp.internal import auth as totp
 from django.apps import apps
 from django.core.files.storage import default_storage
@@ -11,7 +12,7 @@ from django.utils import timezone
 
 from core.models import AuditEntry, OutgoingMail
 from descriptions.mail.intake import receive_mail
-from descriptions.models import IncomingMail
+from descriptions.models import IncomingMail, Reading
 from portal.closing import close_account
 from teams.accounts import create_account
 from teams.models import Team, name_digest
@@ -221,3 +222,27 @@ def test_closing_removes_the_invitations_that_name_the_team_in_any_way(challenge
         kept = challenge.invitations.create(**{"email": "someone@example.org", **fields})
     close(owner)
     assert list(challenge.invitations.all()) == [kept]
+
+
+def test_closing_ends_the_teams_own_background_work_and_nobody_elses(rivals, owner, organizer, workers):
+    own, others = rivals
+    for enrollment in rivals:
+        Reading.objects.create(description=enrollment.descriptions.get(), file_count=0)
+    being_checked = IncomingMail.objects.create(received_at=timezone.now(), claimed_enrollment=own)
+    own.submissions.update(named_for="Its other model")
+    workers.hold()
+    close_account(owner, organizer)
+    being_checked.refresh_from_db()
+    assert Reading.objects.get().description.enrollment == others
+    assert (being_checked.status, being_checked.state) == ("unmatched", "done")
+    assert (being_checked.claimed_enrollment, own.submissions.get().named_for) == (None, "")
+
+
+def test_a_verified_team_owns_its_mail_from_a_former_address_and_from_before_its_sign_up(owner, organizer):
+    EmailAddress.objects.update_or_create(user=owner, email=owner.email, defaults={"verified": True})
+    for digest, sender, team in (("a", "former@example.org", owner), ("b", owner.email, None)):
+        IncomingMail.objects.create(
+            received_at=timezone.now(), digest=digest, sender=sender, sender_team=team
+        )
+    close_account(owner, organizer)
+    assert set(IncomingMail.objects.values_list("sender", flat=True)) == {""}

@@ -61,3 +61,7 @@ def test_a_named_baseline_comes_before_a_model_with_that_role_and_that_before_th
         Entrant(str(pk), {}, Enrollment(pk=pk, model=name, role=role)) for pk, (name, role) in models.items()
     ]
     assert choose_baseline(weekly(scoring={"baseline": named}), entrants + BUILT).key == baseline
+
+
+def test_a_challenge_can_have_no_baseline():
+    assert choose_baseline(weekly(), [Entrant("ensemble", {})]) is None

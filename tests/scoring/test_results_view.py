@@ -5,10 +5,13 @@ import pytest
 from challenges.loading import create_challenge
 from challenges.models import Challenge
 from results.audience import Results
+from scoring.cells import signature
+from scoring.entrants import HISTORY_BASELINE
+from scoring.models import BuiltForecast
 from scoring.truth import roll_back
 from tests.formats.truth_tables import weekly
 from tests.hubs.hub import FIRST, SECOND, Hub, rows
-from tests.scoring.weekly import ONE, PLACES, series
+from tests.scoring.weekly import ONE, PLACES, ROUNDS, TWO, series
 from tests.support import load_truth, publish
 from web.refusals import Refusal
 
@@ -54,3 +57,54 @@ def test_what_the_public_is_shown_as_known_has_no_load_that_was_rolled_back(make
     challenge = Challenge.objects.get()
     known = [own.known_at(ONE) for own in (Results(challenge), Results.for_organizer(challenge))]
     assert [set(own.numbers("value").tolist()) for own in known] == [{5}, {9}]
+
+
+def test_an_organizer_has_open_rounds_and_real_names(make_weekly, clock):
+    challenge = make_weekly().challenge
+    clock("2026-11-06T00:00Z")
+    own = Results.for_organizer(challenge)
+    assert (own.rounds, own.real_names, Results(challenge).rounds) == (ROUNDS, True, [ONE])
+
+
+@pytest.mark.parametrize(
+    ("published", "shown"),
+    [
+        ("forecasts", {"Closed"}),
+        ("forecasts truth", {"Closed", "Baseline: history"}),
+        ("scores", {"Closed", "Open"}),
+    ],
+)
+def test_which_models_the_public_is_shown(make_weekly, clock, workers, published, shown):
+    workers.hold()
+    season = make_weekly(["Texas"])
+    season.send("Closed", ONE, 1)
+    season.send("Open", TWO, 1)
+    BuiltForecast.objects.create(round=season.challenge.rounds.get(key=ONE), key=HISTORY_BASELINE)
+    Challenge.objects.update(**{f"{name}_published": True for name in published.split()})
+    clock("2026-11-06T00:00Z")
+    assert set(Results(Challenge.objects.get()).labels.values()) == shown
+
+
+def test_a_model_is_found_by_its_name_or_its_key(make_weekly, workers):
+    workers.hold()
+    season = make_weekly(["Texas"])
+    season.send("A", ONE, 1)
+    wanted = season.send("B", ONE, 1)
+    results = Results.for_organizer(season.challenge)
+    assert [results.entrant_called(name).enrollment for name in (" b", str(wanted.pk))] == [wanted, wanted]
+
+
+def test_scores_are_up_to_date_only_after_a_run_on_todays_inputs_and_layout(make_weekly):
+    challenge = make_weekly().challenge
+
+    def is_up_to_date(*runs):
+        challenge.evaluations.all().delete()
+        current = {"state": "done", "revision": challenge.revision, "layout": signature(challenge.definition)}
+        for changes in runs:
+            challenge.evaluations.create(**current | changes)
+        return Results(challenge).is_up_to_date
+
+    challenge.revision = 5
+    assert is_up_to_date({})
+    for runs in ([], [{"revision": 4}], [{"layout": "older"}], [{}, {"state": "waiting"}]):
+        assert not is_up_to_date(*runs), runs

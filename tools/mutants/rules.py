@@ -60,10 +60,10 @@ RULES = {
         Target("submissions/coverage.py", "counting ranks entrants"),
         Target(
             "submissions/intake.py",
-            "uploads counting held_files hindsight running several_models clock_steps "
+            "intake_rules uploads counting held_files hindsight running several_models clock_steps "
             "order_after_clock_steps",
         ),
-        Target("submissions/admission.py", "held_files"),
+        Target("submissions/admission.py", "intake_rules held_files"),
     ],
     "eligibility": [
         Target("participation/eligibility.py", "participation counting"),
@@ -77,7 +77,7 @@ RULES = {
         Target("scoring/entrants.py", "entrants ranks counting leaderboards outdated_issues"),
     ],
     "audience": [
-        Target("results/audience.py", "audience results_view privacy history fair_ranks ensembles"),
+        Target("results/audience.py", "results_view audience privacy history fair_ranks ensembles"),
         Target("results/privacy.py", "export_metadata", ("public_metadata", "_public_value")),
         Target("results/privacy.py", "privacy"),
     ],
