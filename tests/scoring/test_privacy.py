@@ -2,11 +2,13 @@
 
 import pytest
 from django.core.management import call_command
+from django.utils import timezone
 
 from challenges.models import Challenge
 from portal.closing import close_account
 from results.audience import Results
-from results.privacy import public_description
+from results.privacy import public_description, public_metadata
+from scoring.entrants import Entrant
 from teams.accounts import create_account, set_alias_use
 from tests.support import (
     DESCRIPTION,
@@ -300,3 +302,26 @@ def test_the_code_that_files_mail_under_a_model_is_never_public(published):
     )
     page = public_page(published)
     assert ("One paper" in page, published.reference in page.lower()) == (True, False)
+
+
+def test_metadata_hides_aliased_teams_from_the_public_and_is_withheld_once_it_is_returned(
+    challenge, enrollment, other, join
+):
+    def methods(results):
+        fields, _ = public_metadata(results, Entrant("1", {}, enrollment))
+        return fields.get("methods")
+
+    join(challenge, other)
+    set_alias_use(other, True)
+    imported = enrollment.descriptions.create(
+        source="archive",
+        status="incomplete",
+        received_at=timezone.now(),
+        met_first_deadline=True,
+        parts={"methods": "Like Other-model"},
+    )
+    assert methods(Results(challenge)) == "Like [a model]"
+    assert methods(Results.for_organizer(challenge)) == "Like Other-model"
+    imported.status = "returned"
+    imported.save()
+    assert methods(Results(challenge)) is None

@@ -6,9 +6,10 @@ from challenges.loading import create_challenge
 from challenges.models import Challenge
 from results.audience import Results
 from scoring.cells import signature
-from scoring.entrants import HISTORY_BASELINE
+from scoring.entrants import HISTORY_BASELINE, Entrant
 from scoring.models import BuiltForecast
 from scoring.truth import roll_back
+from teams.accounts import set_alias_use
 from tests.formats.truth_tables import weekly
 from tests.hubs.hub import FIRST, SECOND, Hub, rows
 from tests.scoring.weekly import ONE, PLACES, ROUNDS, TWO, series
@@ -108,3 +109,30 @@ def test_scores_are_up_to_date_only_after_a_run_on_todays_inputs_and_layout(make
     assert is_up_to_date({})
     for runs in ([], [{"revision": 4}], [{"layout": "older"}], [{}, {"state": "waiting"}]):
         assert not is_up_to_date(*runs), runs
+
+
+def test_history_that_was_loaded_alone_is_shown_and_only_with_the_truth(make_weekly, organizer, workers):
+    workers.hold()
+    season = make_weekly(["Texas"])
+    load_truth(organizer, series({"Texas": [5, 6]}, "2026-10-31"))
+    load_truth(organizer, series({"Texas": [9]}, "2026-10-31"), history=True)
+    public = Results(season.challenge)
+    assert Results.for_organizer(season.challenge).history.values.tolist() == [9]
+    assert (public.history, public.observations) == (None, None)
+
+
+def test_only_organizers_can_choose_a_truth_version_that_was_rolled_back(make_weekly, organizer):
+    season = make_weekly()
+    season.observe(5)
+    season.observe(9)
+    roll_back(season.challenge.truth_versions.get(number=1), organizer, "A wrong file")
+    assert Results(season.challenge).truth_numbers == [3, 1]
+    assert Results.for_organizer(season.challenge).truth_numbers == [3, 2, 1]
+
+
+def test_an_aliased_team_has_its_real_names_only_in_the_organizers_view(challenge, enrollment, owner):
+    set_alias_use(owner, True)
+    entrant = Entrant("1", {}, challenge.enrollments.get())
+    views = (Results(challenge), Results.for_organizer(challenge))
+    names = [(view.team(entrant), view.model(entrant)) for view in views]
+    assert names == [("Team A", "Team A"), ("Owner", "Owner-model")]

@@ -78,7 +78,7 @@ RULES = {
     ],
     "audience": [
         Target("results/audience.py", "results_view audience privacy history fair_ranks ensembles"),
-        Target("results/privacy.py", "export_metadata", ("public_metadata", "_public_value")),
+        Target("results/privacy.py", "export_metadata privacy", ("public_metadata", "_public_value")),
         Target("results/privacy.py", "privacy"),
     ],
     "closing": [
