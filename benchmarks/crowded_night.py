@@ -209,6 +209,9 @@ def _report(crowd: Crowd, building: Night, night: Night, downloads_running: int)
         targets[f"{len(seconds)} {which}: {high:.2f} s at the 95th percentile"] = high <= PAGE_SECONDS
     for line, is_met in targets.items():
         print(f"  {'ok   ' if is_met else 'FAILS'} {line}")
+    for page in VISITED:
+        seconds = building.seconds_by_page.get(page, []) + night.seconds_by_page.get(page, [])
+        print(f"        Visitors got {page} in {_percentile_95(seconds):.2f} s at the 95th percentile")
     slowest_first = sorted(crawler.page_seconds.items(), key=lambda item: -max(item[1]))
     for kind, seconds in slowest_first[:5]:
         print(f"        The crawler waited up to {max(seconds):.1f} s for {kind}", flush=True)

@@ -37,9 +37,13 @@ class Night:
     # For each accepted upload: its id, when it was begun, and when its verdict was known.
     verdicts: list[tuple[int, float, float]] = field(default_factory=list)
     refusals: list[str] = field(default_factory=list)
-    page_seconds: list[float] = field(default_factory=list)
+    seconds_by_page: dict[str, list[float]] = field(default_factory=dict)
     megabytes: float = 0
     lost: int = 0
+
+    @property
+    def page_seconds(self) -> list[float]:
+        return [seconds for of_page in self.seconds_by_page.values() for seconds in of_page]
 
     @property
     def tail(self) -> float:
@@ -97,10 +101,11 @@ def read_pages(night: Night, site: Site, pages: Sequence[str], over: threading.E
     for at in range(4000):
         if over.wait(0.25):
             return
+        page = pages[at % len(pages)]
         begun = time.time()
-        if not (response := site.page(pages[at % len(pages)])).ok:
+        if not (response := site.page(page)).ok:
             night.refusals.append(f"page {response.status_code}")
-        night.page_seconds.append(time.time() - begun)
+        night.seconds_by_page.setdefault(page, []).append(time.time() - begun)
 
 
 def run_night(
