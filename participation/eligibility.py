@@ -20,6 +20,8 @@ from submissions.models import Submission
 
 
 class Item(NamedTuple):
+    """A line of a checklist. A hub's board makes thousands, and a tuple is quick to make."""
+
     key: str
     label: str
     # done; owed; waiting (for an organizer); upcoming (owed, but not yet due); optional; missed.

@@ -103,7 +103,7 @@ class Chart:
     drawing: dict[str, Any] = field(default_factory=dict)
 
     def table_rows(self) -> Iterator[tuple[str, str]]:
-        """Yield each row's heading, and its cells as HTML. A template loop takes several times as long."""
+        """Yield each row's heading, and its cells as HTML. A template loop over the cells is slower."""
         for heading, *numbers in self.rows:
             yield heading, format_html_join("", '<td class="number">{}</td>', ([text] for text in numbers))
 

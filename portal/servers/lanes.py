@@ -96,7 +96,7 @@ class Lanes:
         self.pages, self.changes = _Lane("page", most, turns), _Lane("change", most, turns)
         # These keep a core busy. More at once would only slow the pages down, and take memory.
         self.uploads = _Lane("upload", max(count // 4, 1), turns)
-        # So do these. A crawler that asks for many at once then makes only the results slow.
+        # Results keep a core busy too. With threads of their own, a crawler cannot take those of sign-in.
         self.results = _Lane("result", max(count // 6, 1), turns)
         # Downloads have turns of their own, since hundreds that have waited for one file wake together.
         self.downloads = _Lane("download", _DOWNLOAD_THREADS, Turns(_DOWNLOAD_THREADS), waits_apart=True)
