@@ -33,7 +33,7 @@ from formats.writers import csv_chunks
 from results.audience import Results
 from scoring.ensembles import Membership
 from scoring.entrants import PORTAL, Entrant
-from submissions.models import Submission
+from submissions.counted_files import CountedFile
 
 _SCHEMA = "https://raw.githubusercontent.com/hubverse-org/schemas/main/v6.0.0/{}-schema.json"
 _KEPT_SCORING = {
@@ -122,7 +122,7 @@ class _Export:
 
     def _note_faults(self) -> None:
         forecasts = [row for entrant in self.models.values() for row in entrant.forecasts.values()]
-        if faulty := sum(isinstance(row, Submission) and row.is_faulty for row in forecasts):
+        if faulty := sum(isinstance(row, CountedFile) and row.is_faulty for row in forecasts):
             self.notes.append(
                 f"{counted(faulty, 'forecast')} {'was' if faulty == 1 else 'were'} imported with faults. "
                 "Such values are exported as they are, so a hub's validator may refuse them."

@@ -14,6 +14,7 @@ from challenges.deadlines.hindsight import meets_deadline
 from challenges.models import Challenge, Enrollment, Round
 from descriptions.models import Description
 from formats.grid import describe_periods
+from submissions.counted_files import CountedFile
 from submissions.counting import Counted, counting, waiting_for_admission
 from submissions.coverage import coverage
 from submissions.models import Submission
@@ -40,7 +41,7 @@ class Item(NamedTuple):
 class Checklist:
     enrollment: Enrollment
     items: list[Item]
-    forecasts: dict[str, Submission]
+    forecasts: dict[str, CountedFile]
     deadlines: dict[str, dt.datetime]
     # The id and deadline of the round that is open to the team and closes first.
     next_deadline: tuple[str, dt.datetime] | None
@@ -143,7 +144,7 @@ class _Records:
         return Item("data_request", "Signed data request", state, url, reason=reason)
 
     def _forecasts(
-        self, enrollment: Enrollment, forecasts: dict[str, Submission], next_round: Round | None
+        self, enrollment: Enrollment, forecasts: dict[str, CountedFile], next_round: Round | None
     ) -> Iterator[Item]:
         url = f"{reverse('submit', args=[self.challenge.slug])}?{urlencode({'model': enrollment.model})}"
         definition, deadlines = self.challenge.definition, self.schedule.deadlines(enrollment.team_id)

@@ -11,9 +11,9 @@ from formats.definitions.definition import Definition
 from formats.forecasts import Answer, Forecast
 from formats.grid import Grid, grids_of
 from scoring.models import BuiltForecast
+from submissions.counted_files import CountedFile
 from submissions.counting import Counted, counting
 from submissions.coverage import coverage
-from submissions.models import Submission
 
 ENSEMBLE, HISTORY_BASELINE, NO_CHANGE = "ensemble", "baseline-history", "baseline-no-change"
 # Their values give the truth away.
@@ -34,7 +34,7 @@ class Entrant:
     # An enrollment's id or a key of BUILT_NAMES. It goes in addresses, so it never holds a name.
     key: str
     # By round.
-    forecasts: dict[str, Submission] | dict[str, BuiltForecast]
+    forecasts: dict[str, CountedFile] | dict[str, BuiltForecast]
     enrollment: Enrollment | None = None
 
     @property
@@ -45,7 +45,7 @@ class Entrant:
         """The rounds whose forecasts make up the standing forecast in that one, the oldest first."""
         if self.enrollment is None or not definition.scoring.carry_forward:
             return [round_id] if round_id in self.forecasts else []
-        return coverage(definition, cast(dict[str, Submission], self.forecasts), round_id).rounds
+        return coverage(definition, cast(dict[str, CountedFile], self.forecasts), round_id).rounds
 
     def files_behind(self, definition: Definition, round_id: str) -> list[str]:
         return [self.forecasts[key].matrix for key in self.rounds_behind(definition, round_id)]

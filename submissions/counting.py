@@ -8,10 +8,11 @@ from django.db.models import Q, QuerySet
 from challenges.models import Challenge, Enrollment, Round, rounds_of
 from core.clock import era_of
 from core.prepared import prepared
+from submissions.counted_files import FACTS, CountedFile
 from submissions.models import Submission
 
 # The submissions that count, by the id of their enrollment and the key of their round.
-Counted = dict[int, dict[str, Submission]]
+Counted = dict[int, dict[str, CountedFile]]
 # The order of a model's files in one round, which holds even if the clock was set back between them.
 LATEST_FIRST = ("-clock_era", "-received_at", "-id")
 
@@ -53,20 +54,10 @@ def counting(challenge: Challenge, **narrowed: object) -> Counted:
     rounds = {round.pk: round for round in rounds_of(challenge)}
     rows = candidates().filter(round__challenge=challenge, **narrowed)
     found: Counted = defaultdict(dict)
-    for submission in rows.only(
-        "enrollment",
-        "round",
-        "origin",
-        "matrix",
-        "matrix_digest",
-        "cells",
-        "is_incomplete",
-        "is_faulty",
-        "sent_after",
-    ):
-        if round := rounds.get(submission.round_id):
-            Submission.round.field.set_cached_value(submission, round)
-            found[submission.enrollment_id].setdefault(round.key, submission)
+    for enrollment_id, round_id, pk, *facts in rows.values_list("enrollment", "round", "pk", *FACTS):
+        round = rounds.get(round_id)
+        if round and round.key not in found[enrollment_id]:
+            found[enrollment_id][round.key] = CountedFile(pk, round, *facts)
     return dict(found)
 
 

@@ -7,7 +7,7 @@ from typing import cast
 
 from formats.definitions.definition import Definition
 from formats.grid import grids_of
-from submissions.models import Submission
+from submissions.counted_files import CountedFile
 
 
 @dataclass(frozen=True)
@@ -22,7 +22,7 @@ class Coverage:
         return not self.lacking
 
 
-def coverage(definition: Definition, forecasts: Mapping[str, Submission], round_id: str) -> Coverage:
+def coverage(definition: Definition, forecasts: Mapping[str, CountedFile], round_id: str) -> Coverage:
     """What a model covers in the round. `forecasts` are the model's submissions that count, by round."""
     keys = sorted(forecasts, reverse=True) if definition.scoring.carry_forward else [round_id]
     wanted, _ = _asked(definition, round_id)

@@ -33,6 +33,11 @@ def read_stored(data: bytes, round: Round) -> Forecast:
     return Forecast.unpack(data, round.grids, lambda: Grid(round.challenge.unnamed_axes, round.key))
 
 
+def hindsight_mark(sent_after: list[str]) -> str:
+    """Return the mark of a file that arrived after those parts of its round were public, or "" for none."""
+    return f"sent with {in_words(sent_after)} public" if sent_after else ""
+
+
 class Judged(Work):
     """An uploaded file and the verdict on it."""
 
@@ -149,7 +154,7 @@ class Submission(Judged):
     @property
     def hindsight(self) -> str:
         """Its mark, if it arrived after something of its round was public."""
-        return f"sent with {in_words(self.sent_after)} public" if self.sent_after else ""
+        return hindsight_mark(self.sent_after)
 
     @property
     def awaits_admission(self) -> bool:

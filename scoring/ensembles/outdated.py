@@ -14,6 +14,7 @@ from scoring.ensembles.members import Membership, combined
 from scoring.ensembles.sources import files_taken_in
 from scoring.entrants import Entrant, team_entrants
 from scoring.models import BuiltForecast
+from submissions.counted_files import CountedFile
 from submissions.counting import candidates
 from submissions.models import Submission
 
@@ -110,10 +111,10 @@ class Inspector:
             else:
                 faults.sent_later.add(name)
 
-    def _files_behind(self, member: Entrant, round_id: str) -> Iterator[Submission]:
+    def _files_behind(self, member: Entrant, round_id: str) -> Iterator[CountedFile]:
         for key in member.rounds_behind(self.challenge.definition, round_id):
             file = member.forecasts[key]
-            assert isinstance(file, Submission)
+            assert isinstance(file, CountedFile)
             yield file
 
     def reasons_to_reissue(self, issued: BuiltForecast) -> list[str]:

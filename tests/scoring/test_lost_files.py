@@ -6,6 +6,7 @@ from django.core.files.storage import default_storage
 from core import files
 from exchange.archives import import_forecast
 from scoring.models import BuiltForecast, Scorecard
+from submissions.counting import counting
 from submissions.models import Submission
 from tests.support import FIRST, api, at, board, browser, file, forecast, load_truth, mail_to, truth
 from web.uploads import Upload
@@ -89,3 +90,14 @@ def test_a_forecast_that_is_lost_with_its_original_is_reported_and_a_retry_score
     default_storage.save(lost.original, file(original))
     browser(organizer).post("/admin/scoring/evaluation/", {"action": "retry", "_selected_action": run.pk})
     assert len(board(organizer)) == 2
+
+
+def test_a_counted_file_follows_its_matrix_when_that_is_rebuilt(challenge, rivals):
+    first, second = (counting(challenge)[rivals[0].pk][FIRST] for _ in range(2))
+    digest = first.forecast().digest
+    files.discard(first.matrix)
+    assert first.forecast().digest == digest
+    rebuilt = rivals[0].submissions.get()
+    files.discard(rebuilt.original)
+    assert second.forecast().digest == digest
+    assert first.matrix == second.matrix == rebuilt.matrix

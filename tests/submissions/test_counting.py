@@ -305,3 +305,10 @@ def test_checks_are_limited_by_team(challenge, owner, other, settings):
         api(team).post(at(f"rounds/{FIRST}/checks/"), {"file": file(b"x")}) for team in (owner, other, owner)
     ]
     assert [answer.status_code for answer in answers] == [422, 422, 429]
+
+
+def test_the_submit_page_marks_the_one_version_that_counts(challenge, rivals, owner):
+    latest = upload(owner, forecast(challenge, seed=7)).json()["id"]
+    page = browser(owner).get(f"/challenges/{challenge.slug}/submit/").text
+    (marked,) = [item for item in page.split("<li") if "badge counts" in item]
+    assert f'"/submissions/{latest}/"' in marked
