@@ -2,8 +2,9 @@
 
 import datetime as dt
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 from django.urls import reverse
@@ -21,7 +22,7 @@ from submissions.models import Submission
 
 
 class Item(NamedTuple):
-    """A line of a checklist. A hub's board makes thousands, and a tuple is quick to make."""
+    """A line of a checklist."""
 
     key: str
     label: str
@@ -37,45 +38,13 @@ class Item(NamedTuple):
         return self.key.replace("_", " ").capitalize()
 
 
-@dataclass(frozen=True)
-class Checklist:
-    enrollment: Enrollment
-    items: list[Item]
-    forecasts: dict[str, CountedFile]
-    deadlines: dict[str, dt.datetime]
-    # The id and deadline of the round that is open to the team and closes first.
-    next_deadline: tuple[str, dt.datetime] | None
-    # The rounds that it withdrew from after their truth was public.
-    withdrew_with_truth: list[str]
-
-    @property
-    def reasons(self) -> list[str]:
-        override = self.enrollment.eligible_override
-        if override is None:
-            return [item.reason for item in self.items if item.reason]
-        return [] if override else ["Declared ineligible by the organizers"]
-
-    @property
-    def eligible(self) -> bool:
-        return not self.reasons
-
-    @property
-    def shown(self) -> list[Item]:
-        """The items that a team sees: no optional round, one upcoming round and the last three done."""
-        upcoming = [item for item in self.items if item.state == "upcoming"]
-        done = [item for item in self.items if item.state == "done" and item.key in self.deadlines]
-        return [
-            item for item in self.items if item.state != "optional" and item not in upcoming[1:] + done[:-3]
-        ]
-
-
 class _Records:
     """What all of a challenge's checklists are drawn from."""
 
-    def __init__(self, challenge: Challenge, counted: Counted) -> None:
-        self.challenge, self.rules = challenge, challenge.definition.eligibility
-        self.schedule = Schedule(challenge)
-        self.counting = counted
+    def __init__(self, challenge: Challenge, schedule: Schedule) -> None:
+        self.challenge = challenge
+        self.rules = challenge.definition.eligibility
+        self.schedule = schedule
         held = waiting_for_admission().filter(round__challenge=challenge)
         self.held = set(held.values_list("enrollment", "round"))
         self.withdrew_with_truth = defaultdict(list)
@@ -91,11 +60,15 @@ class _Records:
         ):
             self.descriptions[row.enrollment_id].append(row)
 
-    def checklist(self, enrollment: Enrollment) -> Checklist:
-        schedule, team = self.schedule, enrollment.team_id
-        deadlines = schedule.deadlines(team)
-        next_round = schedule.next_round(team)
-        forecasts = self.counting.get(enrollment.pk, {})
+    @cached_property
+    def needed_rounds(self) -> list[Round]:
+        """The rounds in which a model must have a forecast."""
+        if self.rules.rounds == "every":
+            return self.schedule.rounds
+        return self.schedule.rounds[:1] if self.rules.rounds == "first" else []
+
+    def paperwork(self, enrollment: Enrollment) -> list[Item]:
+        """Return the items that are not forecasts."""
         state = {"approved": "done", "pending": "waiting", "rejected": "missed"}[enrollment.status]
         reason = "" if state == "done" else "Enrollment not approved"
         items = [Item("approval", "Enrollment approved", state, reason=reason)]
@@ -103,14 +76,7 @@ class _Records:
             items.append(self._description(enrollment))
         if self.rules.data_request:
             items.append(self._data_request(enrollment))
-        return Checklist(
-            enrollment,
-            [*items, *self._forecasts(enrollment, forecasts, next_round)],
-            forecasts,
-            deadlines,
-            (next_round.key, deadlines[next_round.key]) if next_round else None,
-            self.withdrew_with_truth[enrollment.pk],
-        )
+        return items
 
     def _description(self, enrollment: Enrollment) -> Item:
         schedule, first, team = self.schedule, self.schedule.rounds[0], enrollment.team_id
@@ -143,42 +109,117 @@ class _Records:
         url = reverse("data-request", args=[self.challenge.slug])
         return Item("data_request", "Signed data request", state, url, reason=reason)
 
-    def _forecasts(
-        self, enrollment: Enrollment, forecasts: dict[str, CountedFile], next_round: Round | None
-    ) -> Iterator[Item]:
-        url = f"{reverse('submit', args=[self.challenge.slug])}?{urlencode({'model': enrollment.model})}"
-        definition, deadlines = self.challenge.definition, self.schedule.deadlines(enrollment.team_id)
-        open_rounds = {round.key for round in self.schedule.open_rounds(enrollment.team_id)}
-        for round in self.schedule.rounds:
-            key, is_first = round.key, round is self.schedule.rounds[0]
-            label, reason = f"Forecast for round {key}", ""
-            is_open = key in open_rounds
-            needed = self.rules.rounds == "every" or (self.rules.rounds == "first" and is_first)
-            if key in forecasts:
+
+@dataclass(frozen=True)
+class Checklist:
+    """A model's checklist. Its parts are worked out when asked for, since a board needs only `reasons`."""
+
+    enrollment: Enrollment
+    forecasts: dict[str, CountedFile]
+    records: _Records
+
+    @cached_property
+    def deadlines(self) -> dict[str, dt.datetime]:
+        return self.records.schedule.deadlines(self.enrollment.team_id)
+
+    @cached_property
+    def next_deadline(self) -> tuple[str, dt.datetime] | None:
+        """The id and deadline of the round that is open to the team and closes first."""
+        round = self.records.schedule.next_round(self.enrollment.team_id)
+        return (round.key, self.deadlines[round.key]) if round else None
+
+    @property
+    def withdrew_with_truth(self) -> list[str]:
+        """The rounds that it withdrew from after their truth was public."""
+        return self.records.withdrew_with_truth[self.enrollment.pk]
+
+    @property
+    def reasons(self) -> list[str]:
+        """Why the model cannot be ranked. The list is empty if it can."""
+        override = self.enrollment.eligible_override
+        if override is not None:
+            return [] if override else ["Declared ineligible by the organizers"]
+        of_paperwork = [item.reason for item in self._paperwork if item.reason]
+        return of_paperwork + list(self._reasons_by_round.values())
+
+    @property
+    def eligible(self) -> bool:
+        return not self.reasons
+
+    @cached_property
+    def items(self) -> list[Item]:
+        return [*self._paperwork, *self._forecast_items()]
+
+    @property
+    def shown(self) -> list[Item]:
+        """The items that a team sees: no optional round, one upcoming round and the last three done."""
+        upcoming = [item for item in self.items if item.state == "upcoming"]
+        done = [item for item in self.items if item.state == "done" and item.key in self.deadlines]
+        return [
+            item for item in self.items if item.state != "optional" and item not in upcoming[1:] + done[:-3]
+        ]
+
+    @cached_property
+    def _paperwork(self) -> list[Item]:
+        return self.records.paperwork(self.enrollment)
+
+    @cached_property
+    def _open_rounds(self) -> set[str]:
+        return {round.key for round in self.records.schedule.open_rounds(self.enrollment.team_id)}
+
+    @cached_property
+    def _reasons_by_round(self) -> dict[str, str]:
+        """A reason for each needed forecast that is missing, unless its round is open and has no scores yet.
+
+        The first round's forecast is a reason from the start.
+        """
+        records = self.records
+        reasons = {}
+        for round in records.needed_rounds:
+            if round.key in self.forecasts:
+                continue
+            if round is records.schedule.rounds[0]:
+                reasons[round.key] = f"No forecast for the first round, {round.key}"
+            elif round.key not in self._open_rounds or round.key in records.scored:
+                reasons[round.key] = f"No forecast for round {round.key}"
+        return reasons
+
+    def _forecast_items(self) -> Iterator[Item]:
+        records = self.records
+        definition = records.challenge.definition
+        query = urlencode({"model": self.enrollment.model})
+        url = f"{reverse('submit', args=[records.challenge.slug])}?{query}"
+        needed_rounds = {round.key for round in records.needed_rounds}
+        next_key = self.next_deadline[0] if self.next_deadline else None
+        for round in records.schedule.rounds:
+            key = round.key
+            label = f"Forecast for round {key}"
+            if key in self.forecasts:
                 state = "done"
-            elif (enrollment.pk, round.pk) in self.held:
+            elif (self.enrollment.pk, round.pk) in records.held:
                 state = "waiting"
-            elif not is_open:
-                state = "missed" if needed else "optional"
+            elif key not in self._open_rounds:
+                state = "missed" if key in needed_rounds else "optional"
             else:
-                state = "owed" if round == next_round else "upcoming"
-                covered = coverage(definition, forecasts, key)
-                if covered.is_whole and not needed:
+                state = "owed" if key == next_key else "upcoming"
+                covered = coverage(definition, self.forecasts, key)
+                if covered.is_whole and key not in needed_rounds:
                     state = "optional"
                 elif covered.rounds and not covered.is_whole:
                     label += f", as none stands for {describe_periods(definition, covered.lacking)}"
-            if needed and key not in forecasts and (is_first or not is_open or key in self.scored):
-                reason = f"No forecast for {'the first round, ' if is_first else 'round '}{key}"
-            yield Item(key, label, state, url, deadlines[key], reason)
+            yield Item(key, label, state, url, self.deadlines[key], self._reasons_by_round.get(key, ""))
 
 
-def checklists(challenge: Challenge, counted: Counted | None = None, **narrowed: object) -> list[Checklist]:
-    """The checklist of each enrollment, or of those that fit the filters in `narrowed`.
-
-    `counted` is `counting(challenge)`, for a caller that has it already.
-    """
+def checklists(challenge: Challenge, **narrowed: object) -> list[Checklist]:
+    """The checklist of each enrollment, or of those that fit the filters in `narrowed`."""
     enrollments = challenge.enrollments.filter(**narrowed)
-    records = _Records(
-        challenge, counting(challenge, enrollment__in=enrollments) if counted is None else counted
-    )
-    return [records.checklist(row) for row in enrollments.select_related("team")]
+    counted = counting(challenge, enrollment__in=enrollments)
+    return checklists_of(challenge, enrollments.select_related("team"), counted, Schedule(challenge))
+
+
+def checklists_of(
+    challenge: Challenge, enrollments: Iterable[Enrollment], counted: Counted, schedule: Schedule
+) -> list[Checklist]:
+    """Return those models' checklists, for a caller that has read the files and the schedule already."""
+    records = _Records(challenge, schedule)
+    return [Checklist(enrollment, counted.get(enrollment.pk, {}), records) for enrollment in enrollments]

@@ -8,7 +8,7 @@ from functools import cached_property
 from typing import Any, cast
 
 from challenges.access import get_challenge, get_round, organizes
-from challenges.deadlines import Schedule, closed_rounds
+from challenges.deadlines import Schedule
 from challenges.deadlines.hindsight import known_by
 from challenges.models import Challenge
 from formats.definitions.definition import Definition
@@ -20,7 +20,7 @@ from formats.text import key as text_key
 from formats.text import unknown
 from formats.truth import Observed
 from formats.truth.observations import Observations
-from participation.eligibility import Checklist, checklists
+from participation.eligibility import Checklist, checklists_of
 from scoring.cells import Cells, cells_of, signature
 from scoring.entrants import (
     BUILT_NAMES,
@@ -128,13 +128,19 @@ class Results:
             )
 
     @cached_property
+    def schedule(self) -> Schedule:
+        """The challenge's rounds at one moment, which holds for everything that one request shows."""
+        return Schedule(self.challenge)
+
+    @cached_property
+    def closed_rounds(self) -> list[str]:
+        """The rounds whose forecasts no team can change any more."""
+        return [round.key for round in self.schedule.closed_rounds()]
+
+    @property
     def rounds(self) -> list[str]:
         """The rounds whose forecasts and per-cell scores may be shown."""
-        return (
-            self.definition.round_ids
-            if self.sees_all
-            else [round.key for round in closed_rounds(self.challenge)]
-        )
+        return self.definition.round_ids if self.sees_all else self.closed_rounds
 
     def require_round(self, key: str) -> str:
         if key not in self.definition.round_ids:
@@ -247,7 +253,8 @@ class Results:
     @property
     def open_rounds_with_truth(self) -> list[str]:
         """The scored rounds that still take uploads, where a team's scores could give the truth away."""
-        scored, schedule = self.evaluation.scored_rounds if self.evaluation else [], Schedule(self.challenge)
+        scored = self.evaluation.scored_rounds if self.evaluation else []
+        schedule = self.schedule
         return [
             round.key for round in schedule.rounds if round.key in scored and schedule.takes_uploads(round)
         ]
@@ -303,7 +310,10 @@ class Results:
 
     @cached_property
     def checklists(self) -> dict[str, Checklist]:
-        return {str(row.enrollment.pk): row for row in checklists(self.challenge, self._counted)}
+        """By key, the checklist of each team's model among `everyone`."""
+        enrollments = [entrant.enrollment for entrant in self.everyone if entrant.enrollment]
+        rows = checklists_of(self.challenge, enrollments, self._counted, self.schedule)
+        return {str(row.enrollment.pk): row for row in rows}
 
     @cached_property
     def saved_selections(self) -> list[SavedSelection]:

@@ -4,7 +4,6 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from challenges.deadlines import closed_rounds
 from formats.text import quote
 from results.scored import Scored
 from scoring.boards import Board
@@ -96,9 +95,7 @@ def _why_there_is_none(scored: Scored) -> str:
         reason = "the portal builds none for this kind of forecast"
     elif not (possible.intersection(scoring.baselines) or (suits_no_change and scoring.has_no_change)):
         reason = "those that the portal could build for this question are switched off"
-    elif not {round.key for round in closed_rounds(scored.results.challenge)}.intersection(
-        scored.cells.rounds_with(scored.chosen)
-    ):
+    elif set(scored.results.closed_rounds).isdisjoint(scored.cells.rounds_with(scored.chosen)):
         reason = "the portal builds its own only once a round has closed"
     else:
         reason = "the portal's own needs earlier observations, and none were known when these rounds closed"
@@ -116,7 +113,7 @@ def _shortfall(scored: Scored, board: Board, used: Entrant) -> str:
     is_forecast = board.has_round[board.competes].any(axis=0)
     later = {key for key, is_used in zip(board.rounds, is_forecast, strict=True) if is_used and key > last}
     # A round that is still open may yet get the baseline's file.
-    has_stopped = later and later.intersection(round.key for round in closed_rounds(scored.results.challenge))
+    has_stopped = later and later.intersection(scored.results.closed_rounds)
     covered = _percent_covered(board, used.key)
     name = quote(scored.results.model(used))
     if has_stopped:

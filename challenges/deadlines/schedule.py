@@ -106,6 +106,10 @@ class Schedule:
             return Phase.CLOSED
         return Phase.CLOSED_FOR_EVERYONE
 
+    def closed_rounds(self) -> list[Round]:
+        """Return the rounds whose forecasts no team can change any more."""
+        return [round for round in self.rounds if self.phase(round) is Phase.CLOSED_FOR_EVERYONE]
+
     def last_deadline(self, round: Round) -> dt.datetime:
         """The deadline after which the round is closed for everyone."""
         feeding = [own for own in self.rounds if self._scoring.can_stand_in(own.key, round.key)]
@@ -153,8 +157,7 @@ def require_on_time(round: Round, team: Team, moment: dt.datetime) -> None:
 
 def closed_rounds(challenge: Challenge) -> list[Round]:
     """The rounds whose forecasts no team can change any more."""
-    schedule = Schedule(challenge)
-    return [round for round in schedule.rounds if schedule.phase(round) is Phase.CLOSED_FOR_EVERYONE]
+    return Schedule(challenge).closed_rounds()
 
 
 def next_round(challenge: Challenge) -> Round | None:

@@ -280,3 +280,13 @@ def test_one_reminder_covers_all_of_a_teams_models(make_challenge, join, owner, 
     assert [re.findall("- For (.*):", mail.body) for mail in mail_to(owner, "reminder")] == [
         ["a-one", "a-two"]
     ]
+
+
+def test_a_checklist_stays_as_it_was_read(challenge, enrollment, owner, django_assert_num_queries):
+    (before,) = checklists(challenge)
+    upload(owner, forecast(challenge))
+    describe(enrollment)
+    with django_assert_num_queries(0):
+        assert before.reasons == ["No model description", f"No forecast for the first round, {FIRST}"]
+        assert [item.reason for item in before.items if item.reason] == before.reasons
+    assert checklists(challenge)[0].eligible
