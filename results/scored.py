@@ -2,18 +2,17 @@
 
 import datetime as dt
 import hashlib
-import threading
-from collections import OrderedDict
-from collections.abc import Container, Iterator
+from collections.abc import Container, Hashable, Iterator
 from dataclasses import replace
-from functools import cached_property
 
 import numpy as np
+from django.utils.functional import cached_property
 
 from formats.definition_files import definition_from_json
 from formats.tables.table import Floats, Indexes, Mask
 from formats.truth import Observations
 from results.audience import Results
+from results.kept_boards import kept_board
 from results.selection import Selection
 from scoring.boards import Board
 from scoring.cells import Cells, cells_of, fingerprint, signature
@@ -32,10 +31,6 @@ from scoring.scorecards import (
 from scoring.side_by_side import Sources
 from scoring.truth import Knowledge
 from scoring.truth.exclusions import without_excluded
-
-_BOARDS_KEPT = 12
-_boards: OrderedDict[object, Board] = OrderedDict()
-_lock = threading.Lock()
 
 
 class Scored:
@@ -194,7 +189,7 @@ class Scored:
         competes = {entrant.key: entrant.competes for entrant in self.results.everyone}
         return ((key, competes[key], own) for key, own in zip(keys, scores, strict=True))
 
-    def _identity_of_board(self) -> object:
+    def _identity_of_board(self) -> Hashable:
         """Gather all that the board depends on, to find it among those that are kept."""
         results = self.results
         cells = hashlib.sha256(self._selected.tobytes() + self.observed[self._selected].tobytes()).digest()
@@ -215,12 +210,7 @@ class Scored:
     @cached_property
     def board(self) -> Board:
         self.results.require(scores=True)
-        identity = self._identity_of_board()
-        with _lock:
-            board = _boards.pop(identity, None)
-        board = board or Board(self.cells, self._at_any_horizon, self.models(), self.sources)
-        with _lock:
-            _boards[identity] = board
-            while len(_boards) > _BOARDS_KEPT:
-                _boards.popitem(last=False)
-        return board
+        return kept_board(self._identity_of_board(), self._work_out_board)
+
+    def _work_out_board(self) -> Board:
+        return Board(self.cells, self._at_any_horizon, self.models(), self.sources)
