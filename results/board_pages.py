@@ -1,12 +1,12 @@
 """The pages that follow a selection: the leaderboard, breakdowns, models head to head, and the ensemble."""
 
 import math
+from bisect import bisect_left
 from typing import Any
 
 import numpy as np
 from django.core.paginator import Paginator
 from django.http import HttpRequest, HttpResponse, QueryDict
-from django.utils.html import format_html_join
 from django.utils.http import urlencode
 
 from results import breakdowns, figures
@@ -35,10 +35,11 @@ from results.verdicts import verdicts
 from scoring.ensembles.issuing import issues, issues_in_effect
 from scoring.entrants import ENSEMBLE
 from scoring.maths.rules import Rule
-from web.charts import figure, share_chart
+from web.charts import figure, share_chart, short
+from web.table_cells import NumberCell, cells_as_html
 
 # Where one shade gives way to the next, as the logarithm of a ratio, or as a difference of log scores.
-_SHADES = np.log([1 / 2, 1 / 1.4, 1 / 1.1, 1.1, 1.4, 2])
+_SHADES = [math.log(ratio) for ratio in (1 / 2, 1 / 1.4, 1 / 1.1, 1.1, 1.4, 2)]
 
 
 def _chooses_cells(query: QueryDict) -> bool:
@@ -102,7 +103,7 @@ def _shade(rule: Rule, value: float) -> str:
     if math.isnan(value):
         return ""
     loss = -value if not rule.has_ratios else math.log(value) if value > 0 else -math.inf
-    return f"s{np.searchsorted(_SHADES, loss)}"
+    return f"s{bisect_left(_SHADES, loss)}"
 
 
 @results_page
@@ -132,6 +133,15 @@ def _comparable_means(table: breakdowns.Breakdown) -> dict[str, float]:
     return {group: mean for group, mean in means if not math.isnan(mean)}
 
 
+def _mean_cell(rule: Rule, score: float | None, median: float) -> NumberCell:
+    """Return a breakdown's cell, shaded by how its score compares with the column's median."""
+    if score is None or (rule.has_ratios and not median):
+        shade = ""
+    else:
+        shade = _shade(rule, score / median if rule.has_ratios else score - median)
+    return NumberCell(short(score), shade, str(score))
+
+
 @results_page
 def breakdown(request: HttpRequest, results: Results) -> HttpResponse:
     results.require(scores=True)
@@ -148,16 +158,10 @@ def breakdown(request: HttpRequest, results: Results) -> HttpResponse:
         group: float(np.median([means[group] for means in scores.values() if group in means] or [0]))
         for group in page
     }
-
-    def cell(score: float | None, median: float) -> tuple[float | None, str]:
-        if score is None or (rule.has_ratios and not median):
-            return score, ""
-        return score, _shade(rule, score / median if rule.has_ratios else score - median)
-
     context["choices"].insert(0, Choice("by", "By", list(breakdowns.offered(results).items()), by))
     context["by_query"] = f"{context['query']}&{urlencode({'by': by})}"
     rows = [
-        (results.labels[key], [cell(own.get(group), usual[group]) for group in page])
+        (results.labels[key], cells_as_html(_mean_cell(rule, own.get(group), usual[group]) for group in page))
         for key, own in scores.items()
     ]
     return render_results(
@@ -174,13 +178,10 @@ def breakdown(request: HttpRequest, results: Results) -> HttpResponse:
     )
 
 
-def _pair_cells(rule: Rule, row: list[Pair]) -> str:
-    """One row's cells as HTML. A template loop over 10,000 cells would take several times as long."""
-    cells = (
-        ("", "") if pair.row is pair.against else (_shade(rule, pair.value), figure(pair.value, 2))
-        for pair in row
-    )
-    return format_html_join("", '<td class="number {}">{}</td>', cells)
+def _pair_cell(rule: Rule, pair: Pair) -> NumberCell:
+    if pair.row is pair.against:
+        return NumberCell("")
+    return NumberCell(figure(pair.value, 2), _shade(rule, pair.value))
 
 
 @results_page
@@ -188,10 +189,11 @@ def pairs(request: HttpRequest, results: Results) -> HttpResponse:
     results.require(scores=True)
     scored, context = _selected(request, results)
     found = leaderboard(scored)
-    context["table"] = [
-        (results.labels[row[0].row.key], row[0].row.key, _pair_cells(context["rule"], row))
-        for row in pairwise(found)
-    ]
+    context["table"] = []
+    for row in pairwise(found):
+        key = row[0].row.key
+        cells = cells_as_html(_pair_cell(context["rule"], pair) for pair in row)
+        context["table"].append((results.labels[key], key, cells))
     context["slots_differ"] = found.board.slots_differ
     return render_results(request, results, "pairs", "Head to head", **context)
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from django.utils.html import format_html_join
+from web.table_cells import NumberCell, cells_as_html
 
 # Charts with a row per label place their marks in percent of the width.
 _PERCENT = (3, 94)
@@ -103,9 +103,9 @@ class Chart:
     drawing: dict[str, Any] = field(default_factory=dict)
 
     def table_rows(self) -> Iterator[tuple[str, str]]:
-        """Yield each row's heading, and its cells as HTML. A template loop over the cells is slower."""
+        """Yield each row's heading, and its cells as HTML."""
         for heading, *numbers in self.rows:
-            yield heading, format_html_join("", '<td class="number">{}</td>', ([text] for text in numbers))
+            yield heading, cells_as_html(map(NumberCell, numbers))
 
 
 def _spread(labels: Sequence[str], positions: Sequence[float], room: int = 560) -> list[tuple[float, str]]:
