@@ -44,6 +44,12 @@ def as_address(sent: QueryDict) -> QueryDict:
     return query
 
 
+class _LongSelect(forms.Select):
+    """A list without groups. Django's own takes two templates for each option, and a hub has hundreds."""
+
+    template_name = "forms/long_select.html"
+
+
 class SelectionForm(forms.Form):
     """Shows `chosen`, which is `start` with the visitor's own choices."""
 
@@ -78,7 +84,9 @@ class SelectionForm(forms.Form):
             options = sorted([*options, value])
         if value or len(options) > 1:
             choices = [("", blank), *((option, option) for option in options)]
-            self.fields[name] = forms.ChoiceField(label=label, choices=choices, required=False)
+            self.fields[name] = forms.ChoiceField(
+                label=label, choices=choices, required=False, widget=_LongSelect
+            )
 
     def _type(self, name: str, label: str, hint: str) -> None:
         widget = forms.TextInput({"placeholder": hint})
