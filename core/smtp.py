@@ -2,12 +2,12 @@
 
 import smtplib
 import ssl
-from functools import cached_property
 from typing import Any
 
 from django.conf import settings
 from django.core.mail.backends import smtp
 from django.core.mail.utils import DNS_NAME
+from django.utils.functional import cached_property
 
 from core.network import is_loopback
 from core.oauth import xoauth2

@@ -4,8 +4,9 @@ from collections import Counter
 from collections.abc import Container, Mapping
 from copy import copy
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any, cast
+
+from django.utils.functional import cached_property
 
 from challenges.access import get_challenge, get_round, organizes
 from challenges.deadlines import Schedule

@@ -2,11 +2,11 @@
 
 import math
 from dataclasses import dataclass, replace
-from functools import cached_property
 from html import escape
 from itertools import pairwise
 
 import numpy as np
+from django.utils.functional import cached_property
 from django.utils.safestring import mark_safe
 
 from formats.definitions.questions import Question

@@ -2,10 +2,11 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import partial
 from itertools import islice
 
 import numpy as np
+from django.utils.functional import cached_property
 
 from challenges.models import Challenge
 from formats.text import listing

@@ -4,9 +4,9 @@ import datetime as dt
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from functools import cached_property
 
 import numpy as np
+from django.utils.functional import cached_property
 
 from formats.definitions.rounds import seasons
 from formats.forecasts import Answer

@@ -1,7 +1,6 @@
 """The pages of forecasts over time: one location, all locations, and their downloads."""
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 from django.core.paginator import Paginator
@@ -9,6 +8,7 @@ from django.http import HttpRequest, HttpResponse, QueryDict
 from django.http.response import HttpResponseBase
 from django.shortcuts import redirect
 from django.urls import reverse
+from django.utils.functional import cached_property
 from django.utils.http import urlencode
 
 from formats.forecasts import Answer

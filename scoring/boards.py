@@ -2,9 +2,9 @@
 
 from collections.abc import Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from functools import cached_property
 
 import numpy as np
+from django.utils.functional import cached_property
 
 from formats.tables.table import Floats, Indexes, Mask
 from scoring.cells import Cells

@@ -5,10 +5,10 @@ Scores are kept by positions among them.
 
 import hashlib
 import json
-from functools import cached_property
 from typing import Any
 
 import numpy as np
+from django.utils.functional import cached_property
 
 from formats.definitions.definition import Definition
 from formats.grid import Block, Grid, grids_of

@@ -1,9 +1,9 @@
 """The most that has been observed, by which an upload is found implausible."""
 
-from functools import cached_property
 from typing import Any, cast
 
 import numpy as np
+from django.utils.functional import cached_property
 
 from challenges.models import Challenge
 from formats.forecasts.plausibility import Peaks

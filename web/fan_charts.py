@@ -4,8 +4,9 @@ import datetime as dt
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
 from itertools import pairwise
+
+from django.utils.functional import cached_property
 
 from formats.kinds.spreads import Spread
 from web.charts import Scale, short

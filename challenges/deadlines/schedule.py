@@ -3,10 +3,10 @@
 import datetime as dt
 from collections import defaultdict
 from enum import Enum, auto
-from functools import cached_property
 
 from django.db.models import QuerySet
 from django.utils import timezone
+from django.utils.functional import cached_property
 
 from challenges.models import Challenge, Extension, Round, rounds_of
 from core.prepared import prepared
@@ -24,7 +24,7 @@ def on_time(moment: dt.datetime, deadline: dt.datetime) -> bool:
 
 def extended_deadline(round: Round, extension: dt.datetime | None) -> dt.datetime:
     """The later of the round's deadline and an extension, since the round may have moved past it."""
-    return max(round.closes_at, extension or round.closes_at)
+    return max(round.closes_at, extension) if extension else round.closes_at
 
 
 class Phase(Enum):

@@ -1,10 +1,10 @@
 """Comparing models two at a time, on the cells that each two share."""
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
+from django.utils.functional import cached_property
 
 from formats.tables.table import Floats, Indexes, Mask
 from scoring.maths.comparisons import DRAWS, interval, resampling

@@ -1,7 +1,8 @@
 """Which truth and which history are in effect, and what was known at an earlier time."""
 
 import datetime as dt
-from functools import cached_property
+
+from django.utils.functional import cached_property
 
 from challenges.models import Challenge
 from formats.truth import Observations
