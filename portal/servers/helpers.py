@@ -47,7 +47,7 @@ def _run_task(name: str, arguments: dict[str, int]) -> None:
 
 
 def run_in_new_process(name: str, arguments: dict[str, int]) -> bool:
-    """Run one task at a low priority, in a process that gives all its memory back when it ends."""
+    """Run one task at a lower priority, in a process that gives all its memory back when it ends."""
     context = multiprocessing.get_context("spawn")
     process = context.Process(target=_run_alone, args=(settings.PORTAL_URL, name, arguments))
     process.start()
@@ -59,7 +59,8 @@ def run_in_new_process(name: str, arguments: dict[str, int]) -> bool:
 
 
 def _run_alone(url: str, name: str, arguments: dict[str, int]) -> None:
-    lower_priority(8)
+    # Requests wait for this task. At a much lower priority, a crawler could keep it from ever ending.
+    lower_priority(1)
     _prepare(url, serving=False)
     _run_task(name, arguments)
 

@@ -50,7 +50,8 @@ def test_a_crowd_gets_one_build_though_redis_the_workers_and_the_builder_die(nig
             for encoding in ["gzip", "identity"] * 6
         ]
         builder = stalled_builder(night)
-        assert builder.nice() > os.nice(0)
+        # Pages come first, but not by so much that they could starve the build.
+        assert 0 < builder.nice() - os.nice(0) <= 3
         for method in ["GET", "HEAD"] * 8:
             ask_and_hang_up(night, method)
         assert night.site.page("/accounts/login/").ok
