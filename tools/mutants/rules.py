@@ -57,6 +57,7 @@ RULES = {
     ],
     "counting": [
         Target("submissions/counting.py", "counting uploads held_files running order_after_clock_steps"),
+        Target("submissions/counted_files.py", "counting lost_files hindsight"),
         Target("submissions/coverage.py", "counting ranks entrants"),
         Target(
             "submissions/intake.py",
@@ -74,6 +75,7 @@ RULES = {
             "results/leaderboards.py",
             "ranks board_edges fair_ranks leaderboards audience rank_exceptions shared_levels board_warnings",
         ),
+        Target("results/kept_boards.py", "kept_boards"),
         Target("scoring/entrants.py", "entrants ranks counting leaderboards outdated_issues"),
     ],
     "audience": [
