@@ -12,6 +12,7 @@ from hypothesis.extra.numpy import arrays
 from core import files
 from exchange.archives import import_archive
 from formats.kinds.averages import median_of_present, medians_without_each
+from formats.kinds.quantiles import Quantiles
 from scoring import tasks
 from scoring.evaluation import evaluate_now
 from scoring.models import BuiltForecast
@@ -29,6 +30,7 @@ from tests.support import (
     move,
     publish,
     table,
+    tiny,
     upload,
 )
 
@@ -126,6 +128,13 @@ def test_counts_can_be_rounded_outward(make_weekly):
     season = make_weekly(round_outward=True)
     season.send("A", ONE, 10.5)
     assert [row["value"] for row in table(season.get(f"rounds/{ONE}/ensemble.csv"))[:3]] == ["10", "11", "11"]
+
+
+@pytest.mark.parametrize("targets", [["cases", "deaths"], ["deaths", "cases"]])
+def test_the_order_of_a_questions_targets_does_not_decide_its_rounding(targets):
+    named = [{"name": name} for name in targets]
+    definition = tiny("quantiles", targets=named, scoring={"round_outward": ["deaths"]})
+    assert Quantiles(definition.questions[0]).is_rounded_outward
 
 
 def test_the_designated_models_are_the_members_for_their_targets(workers, clock, organizer, tmp_path):
