@@ -271,6 +271,13 @@ def test_a_checklist_has_the_next_deadline_and_only_the_withdrawals_that_knew_th
     ]
 
 
+def test_after_the_last_round_a_checklist_has_no_next_deadline_and_owes_nothing(challenge, rivals, clock):
+    clock("2031-01-01T00:00Z")
+    checklist = checklists(challenge)[0]
+    assert checklist.next_deadline is None
+    assert {item.state for item in checklist.items} == {"done", "optional"}
+
+
 def test_one_reminder_covers_all_of_a_teams_models(make_challenge, join, owner, clock):
     challenge = make_challenge("quantiles", eligibility={"description": "no"})
     for model in ("a-one", "a-two"):

@@ -1,5 +1,7 @@
 """Leaving out optional levels or points gains nothing."""
 
+import re
+
 import numpy as np
 import pytest
 
@@ -121,7 +123,8 @@ def test_breakdowns_and_head_to_head_are_on_the_shared_levels_and_say_so(play, o
         for name in ("", "pairs/", "breakdown/")
     }
     assert all("The levels that the models gave differ" in page.text for page in pages.values())
-    assert dict(pages["breakdown/"].context["rows"])["Full"][0][0] == pytest.approx(14 / 3)
+    first_cell = re.search(r'>Full</th><td [^>]*data-sort="([\d.]+)"', pages["breakdown/"].text)
+    assert float(first_cell[1]) == pytest.approx(14 / 3)
 
 
 def test_a_checked_file_gains_no_rank_by_leaving_out_levels(play, organizer, owner):

@@ -57,7 +57,6 @@ RULES = {
     ],
     "counting": [
         Target("submissions/counting.py", "counting uploads held_files running order_after_clock_steps"),
-        Target("submissions/counted_files.py", "counting lost_files hindsight"),
         Target("submissions/coverage.py", "counting ranks entrants"),
         Target(
             "submissions/intake.py",
