@@ -174,8 +174,9 @@ class Players:
         season = self.season
         issued = [round for round in season.issued if round in season.rounds]
         if chosen := self.pick(round for round in issued if season.is_closed_for_everyone(round)):
-            earlier = season.issued.pop(chosen)
-            season.issued[chosen] = season.ensemble(chosen) or earlier
+            del season.issued[chosen]
+            # If no member is left, this is empty: the round has no ensemble until the next reissue.
+            season.issued[chosen] = season.ensemble(chosen)
             fields = {"members": None, "reason": "A late file"}
             self.script.put(at(f"rounds/{chosen.id}/ensemble/"), fields, format="json")
 
