@@ -174,7 +174,7 @@ class Players:
         season = self.season
         issued = [round for round in season.issued if round in season.rounds]
         if chosen := self.pick(round for round in issued if season.is_closed_for_everyone(round)):
-            del season.issued[chosen]
+            del season.issued[chosen]  # Otherwise `ensemble` would return the earlier issue.
             # If no member is left, this is empty: the round has no ensemble until the next reissue.
             season.issued[chosen] = season.ensemble(chosen)
             fields = {"members": None, "reason": "A late file"}
