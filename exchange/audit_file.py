@@ -12,8 +12,8 @@ from typing import Any
 from exchange.downloads import Offer, as_csv
 from exchange.exports import EXPORTS, Query, Tables, forecast_tables
 from results.audience import Results
-from results.leaderboards import Leaderboard, leaderboard
-from results.scored import Scored
+from results.boards.leaderboards import Leaderboard, leaderboard
+from results.boards.scored import Scored
 from results.selection import CELL_PARAMETERS, OFFICIAL, PARAMETERS, parameter_text, selection_from
 
 _README = """These files are behind one leaderboard of {title}.

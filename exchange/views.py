@@ -9,10 +9,10 @@ from rest_framework.request import Request
 from exchange.exports import EXPORTS
 from exchange.offers import AUDIT_FILE, export_path
 from exchange.stored.serving import serve_download
+from results.api.serializers import SELECTION
 from results.audience import Results
-from results.breakdowns import BREAKDOWNS
-from results.pages import results_page
-from results.serializers import SELECTION
+from results.boards.breakdowns import BREAKDOWNS
+from results.views.pages import results_page
 from web.api import BYTES, CSV, OpenRoute
 
 

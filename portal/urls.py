@@ -12,7 +12,7 @@ from participation import urls as participation
 from portal import organizer, views
 from portal.admin import hide_library_tables
 from results import urls as results
-from results.pages import IN_ADMIN
+from results.views.pages import IN_ADMIN
 from scoring import urls as scoring
 from submissions import urls as submissions
 from teams import urls as teams

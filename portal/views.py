@@ -15,7 +15,7 @@ from descriptions.models import IncomingMail
 from participation.eligibility import checklists
 from portal.closing import close_account
 from results.audience import Results
-from results.front import latest_outlook, taking_part, what_is_forecast
+from results.views.front import latest_outlook, taking_part, what_is_forecast
 from teams.accounts import signed_in
 from teams.models import Team
 from web.forms import bind, done, form_page

@@ -15,8 +15,8 @@ from challenges.models import Challenge, Enrollment, Round
 from formats.forecasts import Forecast
 from formats.text import unknown
 from formats.writers import whole_forecast_csv
+from results.api.serializers import QUESTION
 from results.audience import Results
-from results.serializers import QUESTION
 from scoring import ensembles
 from scoring.ensembles.issuing import issues
 from scoring.entrants import Entrant

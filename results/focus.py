@@ -9,7 +9,7 @@ import numpy as np
 from formats.grid import Grid
 from formats.tables.table import Floats
 from results.audience import Results
-from results.scored import Scored
+from results.boards.scored import Scored
 from results.selection import Selection
 
 

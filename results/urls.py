@@ -1,19 +1,14 @@
 from django.urls import path
 
-from results import (
-    api,
-    board_pages,
-    checks,
-    ensemble_review,
-    ensembles,
-    front,
-    own_files,
-    regions,
-    saved_selections,
-    series_api,
-    series_pages,
-)
-from results import pages as results
+from results import ensembles
+from results.api import boards as api
+from results.api import series as series_api
+from results.boards import saved_selections
+from results.views import boards as board_pages
+from results.views import checks, ensemble_review, front, regions
+from results.views import pages as results
+from results.views import series as series_pages
+from results.views import uploads as own_files
 
 # These pages are served in public and in the admin.
 pages = [

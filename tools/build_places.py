@@ -157,7 +157,9 @@ def shapes_of(topology: Any, layer: str) -> dict[str, Any]:
 
 
 def write_outlines(name: str, paths: dict[str, str]) -> None:
-    (ROOT / f"results/outlines/{name}.json").write_text(json.dumps(paths, indent=0, sort_keys=True) + "\n")
+    (ROOT / f"results/maps/outlines/{name}.json").write_text(
+        json.dumps(paths, indent=0, sort_keys=True) + "\n"
+    )
 
 
 def write_us_outlines(projected: Any, plain: Any) -> None:

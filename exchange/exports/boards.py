@@ -8,9 +8,9 @@ import pyarrow as pa
 from exchange.exports.columns import NUMBER, TEXT, WHO, WHOLE, Tables, cell_types, in_one_schema, rule_types
 from exchange.exports.queries import selected_questions
 from results.audience import Results
-from results.leaderboards import Row, all_leaderboards, leaderboard
-from results.pairwise import pairwise
-from results.scored import Scored
+from results.boards.leaderboards import Row, all_leaderboards, leaderboard
+from results.boards.pairwise import pairwise
+from results.boards.scored import Scored
 from results.selection import PARAMETERS, Query
 from scoring.boards import relative_names
 

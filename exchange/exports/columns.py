@@ -9,7 +9,7 @@ import pyarrow as pa
 from formats.definitions.questions import Question
 from formats.tables.table import Floats, Indexes, labelled
 from results.audience import Results
-from results.scored import Scored
+from results.boards.scored import Scored
 from scoring.entrants import Entrant
 from scoring.maths.rules import Rule
 

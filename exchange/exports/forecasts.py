@@ -22,7 +22,7 @@ from formats.forecasts import Answer, Forecast
 from formats.layouts import layout_of
 from formats.writers import slot_columns
 from results.audience import Results
-from results.scored import Scored
+from results.boards.scored import Scored
 from results.selection import Query
 from scoring.entrants import Entrant
 

@@ -1,7 +1,7 @@
 """Which questions and cells an export's query selects."""
 
 from results.audience import Results
-from results.scored import Scored
+from results.boards.scored import Scored
 from results.selection import Query, selection_from
 
 

@@ -25,8 +25,8 @@ from exchange.exports.columns import (
 from exchange.exports.queries import selected_questions
 from formats.tables.table import labelled
 from results.audience import Results
-from results.breakdowns import breakdown, require_breakdown
-from results.scored import Scored
+from results.boards.breakdowns import breakdown, require_breakdown
+from results.boards.scored import Scored
 from results.selection import Query
 
 

@@ -19,7 +19,7 @@ from formats.tables.table import labelled
 from formats.truth.observations import ANY_HORIZON
 from formats.truth.subjects import questions_with_own_truth
 from results.audience import Results
-from results.scored import Scored
+from results.boards.scored import Scored
 from results.selection import CELL_PARAMETERS, Query
 
 

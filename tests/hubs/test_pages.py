@@ -13,8 +13,8 @@ from exchange.exports import EXPORTS
 from formats.definition_files import build_definition
 from formats.definitions.sections import PAGES
 from portal.demo.weekly import add_weekly
-from results import pages as results_pages
-from results.breakdowns import BREAKDOWNS
+from results.boards.breakdowns import BREAKDOWNS
+from results.views import pages as results_pages
 from submissions.models import Submission
 from tests.formats.truth_tables import weekly
 from tests.support import body, browser

@@ -6,8 +6,8 @@ import pytest
 
 from challenges.models import Challenge
 from results.audience import Results
+from results.boards.scored import Scored
 from results.focus import Focus
-from results.scored import Scored
 from results.selection import Selection
 from teams.accounts import set_alias_use
 from tests.support import (

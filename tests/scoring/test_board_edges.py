@@ -5,8 +5,8 @@ import pytest
 
 from challenges.models import Enrollment
 from results.audience import Results
-from results.leaderboards import leaderboard
-from results.scored import Scored
+from results.boards.leaderboards import leaderboard
+from results.boards.scored import Scored
 from results.selection import Selection
 from tests.scoring.weekly import ONE, PLACES, ROUNDS, THREE, TWO
 

@@ -6,7 +6,7 @@ from hypothesis import assume, given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
-from results.leaderboards import Leaderboard
+from results.boards.leaderboards import Leaderboard
 from scoring import scorecards
 from scoring.maths import comparisons
 from scoring.maths.pairs import Pairs

@@ -5,7 +5,7 @@ from concurrent.futures import ThreadPoolExecutor, wait
 
 import pytest
 
-from results.kept_boards import kept_board
+from results.boards.kept_boards import kept_board
 
 PATIENCE = 10
 

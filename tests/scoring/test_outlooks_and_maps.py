@@ -4,9 +4,9 @@ import pytest
 
 from results.audience import Results
 from results.focus import Focus
-from results.maps import layer
-from results.outlooks import outlook
-from results.series import series_of
+from results.maps.layers import layer
+from results.series.outlooks import outlook
+from results.series.over_time import series_of
 from tests.scoring.weekly import ONE
 
 

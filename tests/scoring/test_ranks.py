@@ -8,8 +8,8 @@ from formats.grid import Grid
 from formats.writers import forecast_csv
 from portal.closing import close_account
 from results.audience import Results
-from results.leaderboards import leaderboard
-from results.scored import Scored
+from results.boards.leaderboards import leaderboard
+from results.boards.scored import Scored
 from results.selection import Selection
 from teams.accounts import create_account
 from tests.support import (

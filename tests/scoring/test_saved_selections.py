@@ -5,7 +5,7 @@ import pytest
 from challenges.loading import create_challenge
 from challenges.models import Challenge
 from core.models import AuditEntry
-from results.saved_selections import save_selection, set_official
+from results.boards.saved_selections import save_selection, set_official
 from results.selection import Selection
 from tests.formats.truth_tables import weekly
 from tests.support import api, at, browser, publish

@@ -8,7 +8,7 @@ from challenges.loading import create_challenge
 from exchange.archives import import_forecast
 from formats.writers import forecast_csv
 from results.audience import Results
-from results.saved_selections import save_selection
+from results.boards.saved_selections import save_selection
 from results.selection import Selection, official, query_for, selection_from
 from scoring import tasks
 from scoring.cells import cells_of

@@ -10,7 +10,7 @@ from formats.locations.atlas import Atlas
 from formats.locations.geojson import read_geojson
 from formats.locations.index import Location, LocationIndex, shipped_index
 from formats.locations.search import search
-from results.outlooks import in_words
+from results.series.outlooks import in_words
 from scoring import tasks
 from scoring.entrants import Entrant
 from tests.formats.truth_tables import weekly

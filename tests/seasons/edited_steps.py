@@ -16,8 +16,8 @@ from formats.definitions.sections import WRITTEN_RULES
 from formats.writers import template_csv
 from portal.closing import close_account
 from results.audience import Results
-from results.leaderboards import leaderboard
-from results.scored import Scored
+from results.boards.leaderboards import leaderboard
+from results.boards.scored import Scored
 from results.selection import Selection, official
 from scoring import tasks
 from teams.accounts import create_account

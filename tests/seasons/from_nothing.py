@@ -7,8 +7,8 @@ from django.db import transaction
 
 from challenges.models import Challenge
 from results.audience import Results
-from results.leaderboards import leaderboard
-from results.scored import Scored
+from results.boards.leaderboards import leaderboard
+from results.boards.scored import Scored
 from results.selection import Selection
 from scoring.evaluation import evaluate_now
 from scoring.models import BuiltForecast, Evaluation, Scorecard

@@ -28,7 +28,7 @@ class Target:
 RULES = {
     "selections": [
         Target("results/selection.py", "selection_rules selection_form fair_ranks"),
-        Target("results/saved_selections.py", "saved_selections"),
+        Target("results/boards/saved_selections.py", "saved_selections"),
     ],
     "known when": [
         Target("scoring/truth/versions.py", "known_when truth_loads truth_rules"),
@@ -71,10 +71,10 @@ RULES = {
     ],
     "ranking": [
         Target(
-            "results/leaderboards.py",
+            "results/boards/leaderboards.py",
             "ranks board_edges fair_ranks leaderboards audience rank_exceptions shared_levels board_warnings",
         ),
-        Target("results/kept_boards.py", "kept_boards"),
+        Target("results/boards/kept_boards.py", "kept_boards"),
         Target("scoring/entrants.py", "entrants ranks counting leaderboards outdated_issues"),
     ],
     "audience": [

@@ -11,8 +11,8 @@ from django.utils.functional import cached_property
 from challenges.models import Challenge
 from formats.text import listing
 from results.audience import Results
-from results.leaderboards import leaderboard
-from results.scored import Scored
+from results.boards.leaderboards import leaderboard
+from results.boards.scored import Scored
 from results.selection import Selection, official
 from scoring.cells import cells_of, signature
 from scoring.models import Evaluation, Scorecard

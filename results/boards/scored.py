@@ -12,7 +12,7 @@ from formats.definition_files import definition_from_json
 from formats.tables.table import Floats, Indexes, Mask
 from formats.truth import Observations
 from results.audience import Results
-from results.kept_boards import kept_board
+from results.boards.kept_boards import kept_board
 from results.selection import Selection
 from scoring.boards import Board
 from scoring.cells import Cells, cells_of, fingerprint, signature

@@ -12,13 +12,13 @@ from challenges.models import Challenge, Enrollment
 from challenges.views import page_context
 from formats.text import counted, listing
 from results.audience import Results
+from results.boards.conclusions import verdicts
+from results.boards.leaderboards import leaderboard
+from results.boards.scored import Scored
 from results.focus import Focus
-from results.leaderboards import leaderboard
-from results.outlooks import outlook
-from results.scored import Scored
 from results.selection import selection_from
-from results.series import series_of, usual_answer
-from results.verdicts import verdicts
+from results.series.outlooks import outlook
+from results.series.over_time import series_of, usual_answer
 from web.refusals import Refusal
 
 

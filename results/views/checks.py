@@ -10,9 +10,9 @@ from rest_framework.request import Request
 from rest_framework.response import Response
 
 from challenges.access import get_challenge, get_round
-from results.own_files import own_views
-from results.practice import practice
-from results.serializers import PracticeSerializer
+from results.api.serializers import PracticeSerializer
+from results.boards.practice import practice
+from results.views.uploads import own_views
 from submissions import access, intake
 from submissions import serializers as shapes
 from submissions.api import receipt, verdict

@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from formats.kinds import answered
+from results.boards.leaderboards import Leaderboard, Row
+from results.boards.scored import Scored
 from results.focus import Focus
-from results.leaderboards import Leaderboard, Row
-from results.scored import Scored
 from scoring.entrants import ENSEMBLE, Entrant
 from scoring.maths.calibration import calibration
 from web.charts import COLOURS, Chart, line_chart, share_chart, short

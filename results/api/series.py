@@ -10,11 +10,11 @@ from rest_framework.response import Response
 
 from formats.locations import UNKNOWN
 from formats.writers import cells_json
+from results.api.serializers import QUESTION
 from results.audience import Results
 from results.focus import Focus
-from results.outlooks import observed_in_words
-from results.serializers import QUESTION
-from results.series import Series, answers_of, standing_models
+from results.series.outlooks import observed_in_words
+from results.series.over_time import Series, answers_of, standing_models
 from web.api import OpenRoute, Shape
 from web.refusals import invalid, not_found
 

@@ -15,7 +15,7 @@ from formats.locations import Location
 from formats.tables.table import Floats
 from results.audience import Results
 from results.focus import Focus
-from results.geography import Outlines, outlines_of
+from results.maps.geography import Outlines, outlines_of
 from scoring.entrants import ENSEMBLE
 from web.charts import Chart, Scale, share_chart, short
 from web.refusals import invalid

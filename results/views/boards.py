@@ -9,17 +9,17 @@ from django.core.paginator import Paginator
 from django.http import HttpRequest, HttpResponse, QueryDict
 from django.utils.http import urlencode
 
-from results import breakdowns, figures
 from results.audience import Results
-from results.board_tables import board_table
+from results.boards import breakdowns
+from results.boards.conclusions import verdicts
+from results.boards.influence import influences
+from results.boards.leaderboards import leaderboard
+from results.boards.pairwise import Pair, pairwise
+from results.boards.scored import Scored
+from results.boards.tables import board_table
 from results.changes import changes
 from results.ensembles import ensemble_of, member_names
 from results.focus import Choice, question_choices
-from results.influence import influences
-from results.leaderboards import leaderboard
-from results.pages import question_query, render_results, results_page
-from results.pairwise import Pair, pairwise
-from results.scored import Scored
 from results.selection import (
     CELL_PARAMETERS,
     EVERYTHING,
@@ -30,8 +30,9 @@ from results.selection import (
     selection_from,
     starting_selection,
 )
-from results.selection_form import SelectionForm, as_address
-from results.verdicts import verdicts
+from results.views import figures
+from results.views.pages import question_query, render_results, results_page
+from results.views.selection_form import SelectionForm, as_address
 from scoring.ensembles.issuing import issues, issues_in_effect
 from scoring.entrants import ENSEMBLE
 from scoring.maths.rules import Rule

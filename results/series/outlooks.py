@@ -13,7 +13,7 @@ from formats.kinds.bins import Bins
 from formats.kinds.spreads import Spread, spread_of
 from formats.tables.table import Floats
 from formats.text import key
-from results.series import Series
+from results.series.over_time import Series
 from web.charts import percent, short
 
 # Words that hubs give as a unit, and that say nothing in a sentence.

@@ -14,12 +14,12 @@ from django.utils.http import urlencode
 from formats.forecasts import Answer
 from formats.locations import UNKNOWN
 from formats.locations.search import search
-from results import figures
 from results.audience import Results
 from results.focus import Choice, Focus
-from results.outlooks import outlook
-from results.pages import question_query, render_results, results_page
-from results.series import Series, answers_of, series_of, standing_models, usual_answer
+from results.series.outlooks import outlook
+from results.series.over_time import Series, answers_of, series_of, standing_models, usual_answer
+from results.views import figures
+from results.views.pages import question_query, render_results, results_page
 from web.downloads import csv_download, download
 from web.refusals import not_found
 

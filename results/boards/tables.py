@@ -7,7 +7,7 @@ from typing import Any
 
 from django.utils.http import urlencode
 
-from results.leaderboards import Leaderboard, Row
+from results.boards.leaderboards import Leaderboard, Row
 from results.selection import query_for
 from scoring.boards import compared_rules
 from scoring.maths.rules import Rule

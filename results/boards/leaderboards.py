@@ -8,8 +8,8 @@ import numpy as np
 from challenges.models import Enrollment
 from formats.tables.table import Floats
 from participation.eligibility import Checklist
-from results.board_warnings import BaselineNotes, baseline_notes, score_warnings
-from results.scored import Scored
+from results.boards.scored import Scored
+from results.boards.warnings import BaselineNotes, baseline_notes, score_warnings
 from scoring.boards import Board, compared_rules
 from scoring.entrants import ENSEMBLE, Entrant
 from scoring.maths import comparisons

@@ -6,7 +6,7 @@ import numpy as np
 
 from formats.tables.table import Floats, Indexes, Mask
 from results.audience import Results
-from results.scored import Scored
+from results.boards.scored import Scored
 from scoring.maths import comparisons
 from scoring.side_by_side import Contender, SideBySide
 from web.refusals import invalid

@@ -7,8 +7,8 @@ import numpy as np
 from formats.forecasts import Answer, Forecast
 from formats.tables.table import Floats, Indexes
 from results.audience import Results
-from results.leaderboards import Row, ranked, row_of
-from results.scored import Scored
+from results.boards.leaderboards import Row, ranked, row_of
+from results.boards.scored import Scored
 from results.selection import official
 from scoring.boards import Board
 from scoring.scorecards import Task, score_forecasts, strict, values_in

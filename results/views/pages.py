@@ -14,16 +14,17 @@ from django.urls import reverse
 from django.utils.http import urlencode
 
 from challenges.access import get_challenge, get_organized
-from results import figures, maps
 from results.audience import Results
-from results.board_tables import board_table
+from results.boards.conclusions import verdicts
+from results.boards.leaderboards import leaderboard
+from results.boards.scored import Scored
+from results.boards.tables import board_table
 from results.changes import changes
 from results.focus import Choice, Focus, question_choices
-from results.leaderboards import leaderboard
+from results.maps import layers as maps
 from results.privacy import public_description
-from results.scored import Scored
 from results.selection import official
-from results.verdicts import verdicts
+from results.views import figures
 from scoring.entrants import ENSEMBLE
 from web.downloads import csv_download
 from web.refusals import Refusal

@@ -13,8 +13,8 @@ from formats.forecasts import Answer, Forecast
 from formats.locations.search import search
 from results.audience import Results
 from results.focus import Focus
-from results.outlooks import outlook
-from results.series import Series
+from results.series.outlooks import outlook
+from results.series.over_time import Series
 from submissions import access
 from submissions.views import submission_context, verdict_page
 from web.charts import short

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 from formats.text import counted
-from results.leaderboards import Leaderboard, Row
+from results.boards.leaderboards import Leaderboard, Row
 
 _NAMED = 4
 # Resampling fewer locations says little.

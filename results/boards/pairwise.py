@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from results.leaderboards import Leaderboard, Row
+from results.boards.leaderboards import Leaderboard, Row
 
 
 @dataclass(frozen=True)

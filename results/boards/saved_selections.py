@@ -17,8 +17,8 @@ from challenges.organizer import action_page
 from core import audit
 from formats.text import one_line
 from results.audience import Results
-from results.pages import asked_on_page
 from results.selection import EVERYTHING, OFFICIAL, PARAMETERS, Selection, selection_from
+from results.views.pages import asked_on_page
 from scoring.models import SavedSelection
 from teams.models import Team
 from web.api import ListRoute, OpenRoute, Route, Shape, paged, validated

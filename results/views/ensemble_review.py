@@ -17,7 +17,7 @@ from formats.locations import UNKNOWN
 from formats.tables.table import Floats
 from results.audience import Results
 from results.focus import Choice, Focus
-from results.pages import asked_on_page
+from results.views.pages import asked_on_page
 from scoring import ensembles
 from scoring.ensembles.influence import against_the_others
 from scoring.ensembles.issuing import issues, tick_members

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from formats.tables.table import Floats
-from results.scored import Scored
+from results.boards.scored import Scored
 from scoring.ensembles.influence import losses_without_each
 from scoring.ensembles.members import member_matrices
 from scoring.entrants import ENSEMBLE

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from formats.text import quote
-from results.scored import Scored
+from results.boards.scored import Scored
 from scoring.boards import Board
 from scoring.entrants import Entrant, choose_baseline
 from scoring.maths import baselines, no_change

@@ -8,16 +8,7 @@ from rest_framework.request import Request
 from rest_framework.response import Response
 
 from challenges.access import organizes
-from results import maps
-from results.audience import Results
-from results.changes import changes
-from results.focus import Focus
-from results.influence import influences
-from results.leaderboards import leaderboard
-from results.pairwise import pairwise
-from results.scored import Scored
-from results.selection import selection_from
-from results.serializers import (
+from results.api.serializers import (
     BOARD,
     QUESTION,
     SELECTION,
@@ -29,6 +20,15 @@ from results.serializers import (
     ProgressSerializer,
     ResultChange,
 )
+from results.audience import Results
+from results.boards.influence import influences
+from results.boards.leaderboards import leaderboard
+from results.boards.pairwise import pairwise
+from results.boards.scored import Scored
+from results.changes import changes
+from results.focus import Focus
+from results.maps import layers as maps
+from results.selection import selection_from
 from scoring.evaluation import reaches
 from scoring.maths.rules import score_cells
 from scoring.scorecards import strict

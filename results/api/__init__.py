@@ -1,0 +1,1 @@
+"""The routes of results in the JSON API, and the shapes of their answers."""

@@ -1,0 +1,1 @@
+"""Leaderboards: the scores of a selection, ranked, broken down and put into words."""

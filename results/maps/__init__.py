@@ -1,0 +1,1 @@
+"""Maps of forecasts, truth and scores, and the outlines that they are drawn with."""

@@ -1,0 +1,1 @@
+"""Forecasts over time at one location, as numbers and as sentences."""
