@@ -2,8 +2,8 @@ from django.contrib import admin
 from django.db.models import QuerySet
 from django.http import HttpRequest
 
-from challenges import enrollment
 from challenges.models import Acceptance, Download, Enrollment
+from challenges.participants import enrollment
 from teams.accounts import signed_in
 from web.admin import OrganizerAdmin, link
 

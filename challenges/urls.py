@@ -1,7 +1,12 @@
 from django.urls import path
 
-from challenges import api, data_api, look_pages, organizer, team_pages, views
+from challenges.api import challenges as api
+from challenges.api import datasets as data_api
 from challenges.editor import views as editor
+from challenges.views import invitations as team_pages
+from challenges.views import looks as look_pages
+from challenges.views import organizer
+from challenges.views import public as views
 from formats.definitions.sections import PAGES
 
 pages = [

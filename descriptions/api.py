@@ -7,7 +7,7 @@ from rest_framework.request import Request
 from rest_framework.response import Response
 
 from challenges.access import get_challenge, get_enrollment, one, require_organizer
-from challenges.serializers import Review
+from challenges.api.serializers import Review
 from core.downloads import original_download
 from descriptions import filing
 from descriptions.blank_forms import blank_form

@@ -10,9 +10,9 @@ from django.shortcuts import redirect, render
 from django.utils import timezone
 
 from challenges.access import get_enrollment, organizes, require_organizer
-from challenges.chosen_model import query_for_viewer
-from challenges.forms import ReviewForm
 from challenges.models import Enrollment
+from challenges.views.chosen_model import query_for_viewer
+from challenges.views.forms import ReviewForm
 from descriptions import filing
 from descriptions.models import Description
 from descriptions.reading.assess import Sent, form_parts

@@ -11,8 +11,8 @@ from django.db import transaction
 from django.db.models import Q
 from django.utils import timezone
 
-from challenges.enrollment import add_model
 from challenges.models import Challenge, Enrollment, Round
+from challenges.participants.enrollment import add_model
 from core import audit, files
 from descriptions.filing import submit_description
 from descriptions.models import Attachment, Description

@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 import numpy as np
 from django.db import transaction
 
-from challenges.binding import used_rounds
-from challenges.cancelling import keep_window_of_cancelled_rounds
-from challenges.loading import create_challenge, update_challenge
+from challenges.edits.binding import used_rounds
+from challenges.edits.cancelling import keep_window_of_cancelled_rounds
+from challenges.edits.loading import create_challenge, update_challenge
 from challenges.models import Challenge
 from exchange.batches import Result, import_forecasts
 from exchange.filing import (

@@ -10,7 +10,7 @@ from rest_framework.request import Request
 from rest_framework.response import Response
 
 from challenges.access import get_challenge, get_round, one, require_organizer
-from challenges.enrollment import choose_enrollment
+from challenges.participants.enrollment import choose_enrollment
 from core.downloads import original_download
 from formats.writers import offending_lines, open_json
 from submissions import access, intake

@@ -10,8 +10,8 @@ from django.utils import timezone
 
 from challenges.deadlines import hindsight, on_time, require_on_time
 from challenges.deadlines.clock_steps import notice_clock_step_in
-from challenges.enrollment import choose_enrollment, require_approved
 from challenges.models import Enrollment, Round
+from challenges.participants.enrollment import choose_enrollment, require_approved
 from core import audit, files
 from core.mail import queue_mail
 from submissions.counting import arrived_by, era_at

@@ -5,9 +5,9 @@ It is rejected, so that it replaces no forecast, and the team is asked which mod
 
 from dataclasses import dataclass
 
-from challenges.chosen_model import chosen_among
 from challenges.deadlines import Schedule
 from challenges.models import Enrollment, Round
+from challenges.views.chosen_model import chosen_among
 from formats.forecasts.file_names import other_model_in_name
 from formats.report import Problem, Report
 from formats.text import quote

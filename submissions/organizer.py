@@ -8,9 +8,9 @@ from django.shortcuts import redirect
 
 from challenges.access import one, organizer_page
 from challenges.deadlines.hindsight import refresh_record, warn_of_hindsight
-from challenges.forms import ForModelForm
 from challenges.models import Challenge
-from challenges.organizer import action_page
+from challenges.views.forms import ForModelForm
+from challenges.views.organizer import action_page
 from submissions import intake
 from submissions.admission import set_held
 from submissions.models import Submission

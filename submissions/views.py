@@ -17,11 +17,11 @@ from django.views.decorators.cache import never_cache
 from django.views.decorators.http import require_POST
 
 from challenges.access import get_challenge, get_round, one, organizes
-from challenges.chosen_model import chosen_among, query_for, query_for_viewer, submit_url
 from challenges.deadlines import Schedule, registration_is_open
 from challenges.deadlines.hindsight import is_second_chance
-from challenges.enrollment import choose_enrollment
 from challenges.models import Challenge, Enrollment, Round
+from challenges.participants.enrollment import choose_enrollment
+from challenges.views.chosen_model import chosen_among, query_for, query_for_viewer, submit_url
 from formats.grid import describe_periods
 from submissions import intake
 from submissions.counting import LATEST_FIRST, counting, why_not_counting

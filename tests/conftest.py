@@ -11,8 +11,8 @@ from django.core.cache import cache
 from django.db.models.signals import post_migrate
 from hypothesis import settings as hypothesis_settings
 
-from challenges.enrollment import decide, enroll
-from challenges.loading import create_challenge
+from challenges.edits.loading import create_challenge
+from challenges.participants.enrollment import decide, enroll
 from core import background, spreading
 from scoring import tasks
 from teams.accounts import create_account

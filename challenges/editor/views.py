@@ -10,16 +10,16 @@ from django.shortcuts import render
 from django.utils import timezone
 
 from challenges.access import organizer_page
-from challenges.binding import has_data
 from challenges.editor.base import Section, was_edited
 from challenges.editor.questions import QuestionForm
 from challenges.editor.rounds import Rounds, rounds_table
 from challenges.editor.sections import SECTIONS
-from challenges.facts import question_facts
-from challenges.loading import current_definition, update_challenge
+from challenges.edits.binding import has_data
+from challenges.edits.loading import current_definition, update_challenge
+from challenges.edits.rehearsals import lock_if_still, rehearse_edit, rehearsing_page
 from challenges.models import Challenge
-from challenges.organizer import action_page, confirming_edit
-from challenges.rehearsals import lock_if_still, rehearse_edit, rehearsing_page
+from challenges.views.facts import question_facts
+from challenges.views.organizer import action_page, confirming_edit
 from formats.definition_files import DefinitionError, as_yaml, parse_definition
 from formats.tables.encoding import to_utf8
 from teams.models import Team

@@ -32,7 +32,7 @@ class Round(models.Model):
     awaits_import = models.BooleanField(default=False)
     # A cancelled round keeps its files. It leaves the definition, and `challenge.rounds`.
     cancelled_at = models.DateTimeField(null=True)
-    # What the definition said of it, for reinstating it. See `challenges.cancelling`.
+    # What the definition said of it, for reinstating it. See `challenges.edits.cancelling`.
     was_defined_as = models.JSONField(default=dict)
 
     objects = _StandingRounds()

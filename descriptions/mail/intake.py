@@ -8,8 +8,8 @@ from django.conf import settings
 from django.db import IntegrityError, transaction
 from django.utils import timezone
 
-from challenges import datasets
 from challenges.models import DataRequest, Enrollment
+from challenges.participants import datasets
 from core import audit, files
 from core.mail import queue_mail
 from descriptions import filing

@@ -10,7 +10,7 @@ from django.contrib.admin.utils import NestedObjects
 from django.db import DEFAULT_DB_ALIAS, transaction
 from django.utils import timezone
 
-from challenges.loading import create_challenge
+from challenges.edits.loading import create_challenge
 from challenges.models import Challenge
 from core import audit, files
 from exchange.imports import start_import, unpacked

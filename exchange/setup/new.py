@@ -11,7 +11,7 @@ from challenges.access import get_organized, one, organized_by
 from challenges.editor.base import Fields, switch_field
 from challenges.editor.rounds import Rounds
 from challenges.editor.views import as_refusal, only_preview, rounds_preview
-from challenges.loading import create_challenge
+from challenges.edits.loading import create_challenge
 from challenges.looks import copy_look
 from challenges.models import Challenge
 from exchange.models import Drop

@@ -9,9 +9,9 @@ from django.shortcuts import redirect
 
 from challenges.access import organizer_page
 from challenges.editor.views import SECTION_LINKS
+from challenges.edits.publishing import set_switches
 from challenges.models import Challenge
-from challenges.organizer import action_page
-from challenges.publishing import set_switches
+from challenges.views.organizer import action_page
 from core import files
 from exchange.imports import start_import, unpacked
 from exchange.setup import drafts

@@ -4,8 +4,8 @@ import numpy as np
 from django.conf import settings
 from django.utils import timezone
 
-from challenges.enrollment import enroll
 from challenges.models import Challenge
+from challenges.participants.enrollment import enroll
 from portal.demo.seasons import FINISHED, OPEN, add_finished, add_open
 from portal.demo.weekly import WEEKLY, add_weekly
 from teams.accounts import create_account, new_password

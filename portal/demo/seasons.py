@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from django.utils import timezone
 
-from challenges.datasets import add_dataset
-from challenges.loading import create_challenge
+from challenges.edits.loading import create_challenge
+from challenges.edits.publishing import set_switches
 from challenges.models import Challenge
-from challenges.publishing import set_switches
+from challenges.participants.datasets import add_dataset
 from descriptions.filing import submit_description
 from descriptions.reading.assess import Sent
 from exchange.archives import import_forecast

@@ -6,9 +6,9 @@ from pathlib import Path
 import numpy as np
 from scipy import special
 
-from challenges.datasets import add_dataset
-from challenges.loading import create_challenge
-from challenges.publishing import set_switches
+from challenges.edits.loading import create_challenge
+from challenges.edits.publishing import set_switches
+from challenges.participants.datasets import add_dataset
 from exchange.archives import import_forecast
 from formats.definition_files import build_definition, load_definition
 from formats.definitions.definition import Definition

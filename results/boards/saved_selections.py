@@ -13,7 +13,7 @@ from rest_framework.response import Response
 
 from challenges.access import get_organized, one, organizer_page
 from challenges.models import Challenge
-from challenges.organizer import action_page
+from challenges.views.organizer import action_page
 from core import audit
 from formats.text import one_line
 from results.audience import Results

@@ -9,7 +9,7 @@ from django.shortcuts import render
 
 from challenges.access import get_challenge
 from challenges.models import Challenge, Enrollment
-from challenges.views import page_context
+from challenges.views.public import page_context
 from formats.text import counted, listing
 from results.audience import Results
 from results.boards.conclusions import verdicts

@@ -9,7 +9,7 @@ from django.http import HttpRequest, HttpResponse
 
 from challenges.access import organizer_page
 from challenges.models import Challenge, Regions
-from challenges.organizer import action_page
+from challenges.views.organizer import action_page
 from core import audit
 from formats.locations.geojson import read_geojson
 from formats.text import counted, listing, quote

@@ -6,7 +6,7 @@ A question is stored under its first target. So its key changes if another targe
 from collections.abc import Mapping
 from typing import Any
 
-from challenges.binding import successor
+from challenges.edits.binding import successor
 from challenges.models import Challenge
 from formats.definitions.definition import Definition
 from scoring.entrants import ENSEMBLE

@@ -8,8 +8,8 @@ from rest_framework.request import Request
 from rest_framework.response import Response
 
 from challenges.access import get_organized, one
+from challenges.api.serializers import Warnings
 from challenges.deadlines.hindsight import open_rounds_with_public_results
-from challenges.serializers import Warnings
 from formats.truth.options import SWITCHES
 from scoring import truth
 from scoring.evaluation import reaches

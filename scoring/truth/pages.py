@@ -14,7 +14,7 @@ from challenges.access import one, organizer_page
 from challenges.deadlines import closed_rounds
 from challenges.deadlines.hindsight import open_rounds_with_public_results
 from challenges.models import Challenge
-from challenges.organizer import action_page
+from challenges.views.organizer import action_page
 from core import files
 from core.downloads import original_download
 from scoring import truth

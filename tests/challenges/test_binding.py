@@ -4,7 +4,7 @@ from unittest.mock import Mock
 
 import pytest
 
-from challenges import binding
+from challenges.edits import binding
 from formats.definition_files import build_definition
 from tests.formats.truth_tables import WEEKS, weekly
 from web.refusals import Refusal

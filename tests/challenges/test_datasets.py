@@ -1,6 +1,6 @@
 import pytest
 
-from challenges.loading import update_challenge
+from challenges.edits.loading import update_challenge
 from challenges.models import Download
 from tests.support import api, at, browser, file, mail_to, tiny
 

@@ -7,7 +7,7 @@ import time_machine
 from icalendar import Calendar
 
 from challenges.deadlines import Schedule, next_round, require_on_time, team_deadlines
-from challenges.loading import create_challenge
+from challenges.edits.loading import create_challenge
 from challenges.models import Extension
 from core.models import AuditEntry, OutgoingMail
 from formats.definition_files import as_yaml

@@ -2,7 +2,7 @@ import pytest
 from django.core.management import CommandError, call_command
 
 from challenges.editor.sections import SECTIONS
-from challenges.loading import update_challenge
+from challenges.edits.loading import update_challenge
 from challenges.models import Challenge
 from tests.support import FIRST, api, at, browser, file, forecast, tiny, upload
 from web.refusals import Refusal

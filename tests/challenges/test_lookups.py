@@ -3,8 +3,8 @@
 import pytest
 
 from challenges.access import get_challenge, get_round, visible_challenges
-from challenges.enrollment import choose_enrollment
 from challenges.models import Challenge
+from challenges.participants.enrollment import choose_enrollment
 from tests.support import FIRST, api, at
 from web.refusals import Refusal
 

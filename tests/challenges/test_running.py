@@ -3,8 +3,8 @@ import re
 
 import pytest
 
-from challenges.enrollment import enroll
 from challenges.models import Challenge, Enrollment
+from challenges.participants.enrollment import enroll
 from core.models import AuditEntry, OutgoingMail
 from exchange.archives import import_forecast
 from submissions.models import Submission

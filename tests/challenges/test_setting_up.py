@@ -4,8 +4,8 @@ import pytest
 from django.core.files.storage import default_storage
 from django.db import connection
 
+from challenges.edits.publishing import set_switches
 from challenges.models import Challenge, Image
-from challenges.publishing import set_switches
 from exchange.imports import unpacked
 from exchange.models import Import
 from formats.grid import Grid

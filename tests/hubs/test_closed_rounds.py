@@ -2,7 +2,7 @@
 
 import pytest
 
-from challenges.cancelling import cancel_round, reinstate_round
+from challenges.edits.cancelling import cancel_round, reinstate_round
 from challenges.models import Challenge, cancelled_rounds
 from tests.hubs.hub import FIRST, SECOND, THIRD, choice, rows
 from tests.support import deadline, move, save_form

@@ -8,7 +8,7 @@ import pytest
 from django.core.management import CommandError
 from pyarrow import feather
 
-from challenges.loading import update_challenge
+from challenges.edits.loading import update_challenge
 from challenges.models import Challenge
 from core import files
 from exchange.imports import start_import

@@ -7,7 +7,7 @@ import pytest
 from django.utils import timezone
 
 from challenges.editor.sections import SECTIONS
-from challenges.loading import create_challenge
+from challenges.edits.loading import create_challenge
 from challenges.models import Challenge
 from exchange.exports import EXPORTS
 from formats.definition_files import build_definition

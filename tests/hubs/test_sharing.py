@@ -4,7 +4,7 @@ import pytest
 from django.core.files.storage import default_storage
 from django.core.management import CommandError
 
-from challenges.loading import update_challenge
+from challenges.edits.loading import update_challenge
 from challenges.models import Challenge
 from core import spreading
 from core.models import Part

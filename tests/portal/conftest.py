@@ -3,9 +3,9 @@ import types
 import pytest
 from django.utils import timezone
 
-from challenges import invitations
-from challenges.datasets import add_dataset
 from challenges.looks import add_image
+from challenges.participants import invitations
+from challenges.participants.datasets import add_dataset
 from descriptions.mail.intake import receive_mail
 from descriptions.models import Description
 from exchange.setup.drafts import drop_files

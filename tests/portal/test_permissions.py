@@ -10,7 +10,7 @@ from django.db import connection
 from django.test.utils import CaptureQueriesContext
 from django.urls import reverse
 
-from challenges.loading import create_challenge
+from challenges.edits.loading import create_challenge
 from core.models import AuditEntry
 from teams.accounts import create_account, set_alias_use
 from tests.portal.routes import allowed, routes

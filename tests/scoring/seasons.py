@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from challenges.loading import create_challenge
+from challenges.edits.loading import create_challenge
 from exchange.archives import import_forecast
 from formats.definition_files import build_definition
 from formats.writers import forecast_csv

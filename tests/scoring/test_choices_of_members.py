@@ -2,7 +2,7 @@
 
 import pytest
 
-from challenges.loading import update_challenge
+from challenges.edits.loading import update_challenge
 from formats.definition_files import build_definition
 from submissions.intake import withdraw_for_team
 from tests.scoring.ensembles import choose, value

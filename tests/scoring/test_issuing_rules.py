@@ -7,7 +7,7 @@ import pytest
 from django.utils import timezone
 
 from challenges.deadlines import closed_rounds
-from challenges.loading import create_challenge
+from challenges.edits.loading import create_challenge
 from challenges.models import Challenge, Round
 from core.locks import try_lock
 from core.models import AuditEntry

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from challenges.deadlines.hindsight import known_by
-from challenges.loading import create_challenge
+from challenges.edits.loading import create_challenge
 from scoring.entrants import NO_CHANGE, Entrant, team_entrants
 from scoring.plans import Planner, RoundCells
 from scoring.truth import Knowledge

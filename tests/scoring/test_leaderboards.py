@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from challenges.loading import update_challenge
+from challenges.edits.loading import update_challenge
 from core.models import AuditEntry
 from formats.grid import Grid
 from formats.writers import forecast_csv

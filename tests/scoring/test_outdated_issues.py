@@ -3,7 +3,7 @@
 import pytest
 from django.utils import timezone
 
-from challenges.loading import update_challenge
+from challenges.edits.loading import update_challenge
 from formats.definition_files import build_definition
 from scoring.models import BuiltForecast
 from submissions.admission import set_held

@@ -2,7 +2,7 @@
 
 import pytest
 
-from challenges.loading import update_challenge
+from challenges.edits.loading import update_challenge
 from formats.definition_files import build_definition
 from formats.definitions.questions import Question
 from formats.definitions.round_lists import with_rounds

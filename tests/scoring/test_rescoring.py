@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from challenges.loading import update_challenge
+from challenges.edits.loading import update_challenge
 from challenges.models import Challenge
 from formats.definition_files import build_definition
 from scoring import scorecards, tasks

@@ -4,7 +4,7 @@ import datetime as dt
 
 import pytest
 
-from challenges.loading import create_challenge
+from challenges.edits.loading import create_challenge
 from challenges.models import Challenge
 from core.locks import try_lock
 from core.models import Periodic

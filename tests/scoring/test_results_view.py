@@ -2,7 +2,7 @@
 
 import pytest
 
-from challenges.loading import create_challenge
+from challenges.edits.loading import create_challenge
 from challenges.models import Challenge
 from results.audience import Results
 from scoring.cells import signature

@@ -2,7 +2,7 @@
 
 import pytest
 
-from challenges.loading import create_challenge
+from challenges.edits.loading import create_challenge
 from challenges.models import Challenge
 from core.models import AuditEntry
 from results.boards.saved_selections import save_selection, set_official

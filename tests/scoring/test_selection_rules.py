@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from django.http import QueryDict
 
-from challenges.loading import create_challenge
+from challenges.edits.loading import create_challenge
 from exchange.archives import import_forecast
 from formats.writers import forecast_csv
 from results.audience import Results

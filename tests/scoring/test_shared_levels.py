@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pytest
 
-from challenges.loading import update_challenge
+from challenges.edits.loading import update_challenge
 from challenges.models import Challenge
 from scoring.maths.shared_slots import shared_slots
 from tests.hubs.hub import importhub

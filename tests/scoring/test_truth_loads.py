@@ -5,7 +5,7 @@ import pytest
 from django.core.files.storage import default_storage
 from django.core.management import CommandError, call_command
 
-from challenges.loading import create_challenge
+from challenges.edits.loading import create_challenge
 from challenges.models import Challenge
 from formats.grid import Grid
 from formats.truth import TruthOptions

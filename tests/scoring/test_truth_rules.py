@@ -4,7 +4,7 @@ import datetime as dt
 
 import pytest
 
-from challenges.loading import create_challenge
+from challenges.edits.loading import create_challenge
 from formats.truth import TruthOptions
 from scoring.truth import Knowledge, current_truth, history_source, load_truth
 from tests.formats.truth_tables import cells, day, weekly

@@ -5,7 +5,7 @@ import json
 
 import numpy as np
 
-from challenges.loading import create_challenge
+from challenges.edits.loading import create_challenge
 from exchange.archives import import_forecast
 from formats.writers import forecast_csv
 from scoring import tasks

@@ -10,8 +10,8 @@ from dataclasses import replace
 
 import yaml
 
-from challenges.enrollment import decide, enroll
 from challenges.models import Challenge, cancelled_rounds
+from challenges.participants.enrollment import decide, enroll
 from formats.definitions.sections import WRITTEN_RULES
 from formats.writers import template_csv
 from portal.closing import close_account

@@ -6,8 +6,8 @@ import re
 import pytest
 from django.conf import settings
 
-from challenges.enrollment import decide, rename_model
-from challenges.invitations import invite, key_of
+from challenges.participants.enrollment import decide, rename_model
+from challenges.participants.invitations import invite, key_of
 from formats.forecasts.file_names import other_model_in_name
 from portal.closing import close_account
 from submissions.counting import counting

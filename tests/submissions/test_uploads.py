@@ -5,7 +5,7 @@ import pytest
 import time_machine
 from django.utils import timezone
 
-from challenges.cancelling import cancel_round
+from challenges.edits.cancelling import cancel_round
 from core.models import AuditEntry
 from formats.grid import Grid
 from formats.limits import Limits

@@ -52,8 +52,8 @@ RULES = {
         Target("challenges/deadlines/schedule.py", "deadlines running hindsight clock_steps"),
         Target("challenges/deadlines/moves.py", "deadlines hindsight edits held_files foreseeing_issues"),
         Target("challenges/deadlines/hindsight.py", "hindsight held_files clock_steps"),
-        Target("challenges/round_edits.py", "edits deadlines"),
-        Target("challenges/binding.py", "binding edits editor running"),
+        Target("challenges/edits/rounds.py", "edits deadlines"),
+        Target("challenges/edits/binding.py", "binding edits editor running"),
     ],
     "counting": [
         Target("submissions/counting.py", "counting uploads held_files running order_after_clock_steps"),

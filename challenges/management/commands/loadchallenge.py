@@ -4,9 +4,9 @@ from typing import Any
 from django.core.management.base import BaseCommand, CommandError
 from django.db import transaction
 
-from challenges.loading import changed_sections, create_challenge, missing_baseline, update_challenge
+from challenges.edits.loading import changed_sections, create_challenge, missing_baseline, update_challenge
+from challenges.edits.rehearsals import rehearse_edit
 from challenges.models import Challenge
-from challenges.rehearsals import rehearse_edit
 from formats.definition_files import (
     DefinitionError,
     build_definition,

@@ -2,8 +2,8 @@ from typing import Any
 
 from django import forms
 
-from challenges.enrollment import NAMING_RULES
 from challenges.models import Challenge, Dataset, Enrollment
+from challenges.participants.enrollment import NAMING_RULES
 from web.forms import EditForm, MomentField, UploadField, reason_field, text_area, told_reason_field
 
 

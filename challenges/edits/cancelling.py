@@ -7,9 +7,9 @@ from django.utils import timezone
 
 from challenges.access import get_round
 from challenges.deadlines.hindsight import record_what_is_public
-from challenges.loading import update_challenge
+from challenges.edits.loading import update_challenge
+from challenges.edits.rehearsals import rehearse
 from challenges.models import Challenge, Round, cancelled_rounds
-from challenges.rehearsals import rehearse
 from core import audit
 from core.mail import queue_mail
 from formats.definition_files import DefinitionError, build_definition

@@ -11,10 +11,11 @@ from rest_framework.fields import IntegerField
 from rest_framework.request import Request
 from rest_framework.response import Response
 
-from challenges import access, deadlines, enrollment
-from challenges import serializers as shapes
+from challenges import access, deadlines
+from challenges.api import serializers as shapes
+from challenges.edits.publishing import SWITCHES, await_issuing, set_switches
 from challenges.models import Challenge
-from challenges.publishing import SWITCHES, await_issuing, set_switches
+from challenges.participants import enrollment
 from formats.forecasts.template_files import template_chunks
 from teams.accounts import signed_in
 from web.api import CSV, ListRoute, OpenRoute, Route, Shape, paged, validated

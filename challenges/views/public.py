@@ -10,13 +10,14 @@ from django.shortcuts import redirect, render
 from django.urls import reverse
 from django.views.decorators.http import require_POST
 
-from challenges import access, datasets, deadlines, enrollment
-from challenges.calendar import calendar_feed
-from challenges.chosen_model import chosen_among, query_for, submit_url
-from challenges.facts import question_facts
-from challenges.forms import DataRequestForm, EnrollForm
-from challenges.loading import current_definition
+from challenges import access, deadlines
+from challenges.deadlines.calendar import calendar_feed
+from challenges.edits.loading import current_definition
 from challenges.models import Challenge, fill_in
+from challenges.participants import datasets, enrollment
+from challenges.views.chosen_model import chosen_among, query_for, submit_url
+from challenges.views.facts import question_facts
+from challenges.views.forms import DataRequestForm, EnrollForm
 from formats.definition_files import as_yaml
 from teams.accounts import Viewer, signed_in
 from teams.models import Team

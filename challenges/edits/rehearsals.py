@@ -13,7 +13,7 @@ from django.http import HttpRequest, HttpResponseBase
 
 from challenges.access import organizer_page
 from challenges.consequences import consequences_of
-from challenges.loading import changed_sections, current_definition, update_challenge
+from challenges.edits.loading import changed_sections, current_definition, update_challenge
 from challenges.models import Challenge
 from formats.definitions.definition import Definition
 from teams.models import Team

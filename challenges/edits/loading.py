@@ -7,12 +7,12 @@ from functools import cache, partial
 from django.conf import settings
 from django.db import IntegrityError, transaction
 
-from challenges.binding import require_compatible, used_rounds
 from challenges.deadlines import Schedule
 from challenges.deadlines.hindsight import observed_periods, truth_days
 from challenges.deadlines.moves import changing_deadlines
+from challenges.edits.binding import require_compatible, used_rounds
+from challenges.edits.rounds import plan_rounds
 from challenges.models import Challenge, Round, cancelled_rounds
-from challenges.round_edits import plan_rounds
 from core import audit
 from formats.definition_files import build_definition
 from formats.definitions.definition import Definition

@@ -8,11 +8,14 @@ from django.db import transaction
 from django.http import HttpRequest, HttpResponse
 from django.views.decorators.http import require_POST
 
-from challenges import cancelling, datasets, deadlines, enrollment, forms
+from challenges import deadlines
 from challenges.access import editing_page, get_round, one, organizer_page
+from challenges.edits import cancelling
+from challenges.edits.publishing import SWITCHES, set_switches
+from challenges.edits.rehearsals import rehearse
 from challenges.models import Challenge, cancelled_rounds
-from challenges.publishing import SWITCHES, set_switches
-from challenges.rehearsals import rehearse
+from challenges.participants import datasets, enrollment
+from challenges.views import forms
 from formats.text import counted
 from teams.models import Team
 from web.forms import CHANGED_MEANWHILE, bind, done, form_page

@@ -5,9 +5,10 @@ from drf_spectacular.utils import extend_schema
 from rest_framework.request import Request
 from rest_framework.response import Response
 
-from challenges import access, datasets
-from challenges import serializers as shapes
+from challenges import access
+from challenges.api import serializers as shapes
 from challenges.models import DataRequest, Dataset
+from challenges.participants import datasets
 from core.downloads import original_download
 from teams.accounts import Viewer, signed_in
 from web.api import BYTES, ListRoute, OpenRoute, Route, multipart, paged, validated

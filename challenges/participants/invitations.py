@@ -11,8 +11,8 @@ from django.db import transaction
 from django.db.models import QuerySet
 from django.utils import timezone
 
-from challenges import enrollment
 from challenges.models import Challenge, Enrollment, Invitation
+from challenges.participants import enrollment
 from core import audit
 from core.mail import queue_mail
 from formats.text import listing, quote

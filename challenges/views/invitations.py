@@ -13,12 +13,12 @@ from django.http import HttpRequest, HttpResponse
 from django.views.decorators.cache import never_cache
 from django.views.decorators.http import require_POST
 
-from challenges import invitations
 from challenges.access import one, organized_by, organizer_page
-from challenges.chosen_model import submit_url
-from challenges.forms import EnrollForm
 from challenges.models import Challenge, Invitation
-from challenges.organizer import action_page
+from challenges.participants import invitations
+from challenges.views.chosen_model import submit_url
+from challenges.views.forms import EnrollForm
+from challenges.views.organizer import action_page
 from formats.text import counted, listing
 from teams.accounts import new_password
 from teams.addresses import hand_account_on

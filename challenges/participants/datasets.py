@@ -6,8 +6,8 @@ from django.db import transaction
 from django.http.response import HttpResponseBase
 
 from challenges.access import organizes
-from challenges.enrollment import has_accepted_terms
 from challenges.models import Challenge, DataRequest, Dataset, Download, Enrollment
+from challenges.participants.enrollment import has_accepted_terms
 from core import audit, files
 from core.downloads import original_download
 from core.mail import queue_mail

@@ -1,0 +1,1 @@
+"""The routes of challenges in the JSON API, and the shapes of their answers."""

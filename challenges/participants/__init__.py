@@ -1,0 +1,1 @@
+"""Who takes part in a challenge: enrollments, invitations and access to datasets."""
