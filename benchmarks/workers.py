@@ -23,7 +23,7 @@ _IMPORT = """
 import pathlib, time
 from challenges.models import Challenge
 from core import files
-from exchange.imports import start_import
+from exchange.importing.uploaded import start_import
 from teams.models import Team
 zipped = files.store("drops", pathlib.Path({path!r}).read_bytes(), ".zip")
 job = start_import(Challenge.objects.get(slug={slug!r}), zipped, Team.objects.get(name="Organizer"))

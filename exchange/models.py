@@ -82,7 +82,7 @@ class StoredDownload(Work):
     first_retry_seconds = 0
 
     challenge = models.ForeignKey(Challenge, models.CASCADE, related_name="+")
-    # As `exchange.offers.offer` takes them.
+    # As `exchange.exports.offers.offer` takes them.
     path = models.CharField(max_length=100)
     query = models.TextField(blank=True)
     # The fields of its `Results`, other than the challenge.

@@ -6,7 +6,7 @@ from django.utils import timezone
 from core import files
 from core.schedule import noting_outcome
 from core.work import run_work
-from exchange.imports import run_import
+from exchange.importing.uploaded import run_import
 from exchange.models import Drop, Import, StoredDownload
 from exchange.stored import building, tidying
 

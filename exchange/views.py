@@ -7,7 +7,7 @@ from drf_spectacular.utils import OpenApiParameter, extend_schema
 from rest_framework.request import Request
 
 from exchange.exports import EXPORTS
-from exchange.offers import AUDIT_FILE, export_path
+from exchange.exports.offers import AUDIT_FILE, export_path
 from exchange.stored.serving import serve_download
 from results.api.serializers import SELECTION
 from results.audience import Results

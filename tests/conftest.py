@@ -152,6 +152,6 @@ def helped(workers, monkeypatch):
     """Even a small job is shared, in the smallest parts, and a helper takes each as it is offered."""
     monkeypatch.setattr(spreading, "call_locally", lambda name, seconds: spreading.help_out())
     monkeypatch.setattr(spreading, "ON_OFFER", 2)
-    monkeypatch.setattr("exchange.batches._FILES", 1)
+    monkeypatch.setattr("exchange.importing.batches._FILES", 1)
     monkeypatch.setattr("scoring.building._ROUNDS_IN_A_PART", 1)
     monkeypatch.setattr("scoring.evaluation._FORECASTS_IN_A_PART", 1)

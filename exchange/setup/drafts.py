@@ -13,7 +13,7 @@ from django.utils import timezone
 from challenges.edits.loading import create_challenge
 from challenges.models import Challenge
 from core import audit, files
-from exchange.imports import start_import, unpacked
+from exchange.importing.uploaded import start_import, unpacked
 from exchange.models import Drop, Import
 from formats.archives import packed
 from formats.definitions.definition import Definition

@@ -13,7 +13,7 @@ from challenges.edits.publishing import set_switches
 from challenges.models import Challenge
 from challenges.views.organizer import action_page
 from core import files
-from exchange.imports import start_import, unpacked
+from exchange.importing.uploaded import start_import, unpacked
 from exchange.setup import drafts
 from exchange.setup.checklist import checklist
 from formats.archives import packed

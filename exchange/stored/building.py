@@ -23,8 +23,8 @@ from core.locks import is_held, try_lock
 from core.models import LeaseLost, PermanentFailure, Work
 from core.snapshots import snapshot
 from core.work import run_work
+from exchange.exports.offers import has_every_cell, offer
 from exchange.models import StoredDownload
-from exchange.offers import has_every_cell, offer
 from exchange.stored.state import state_of, times_passed, unseen_tables
 from exchange.stored.tidying import make_room
 from formats.text import one_line

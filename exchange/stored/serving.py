@@ -18,8 +18,8 @@ from django.utils.http import urlencode
 from challenges.access import get_challenge
 from core import background, files
 from core.models import Work
+from exchange.exports.offers import AUDIT_FILE, offer
 from exchange.models import StoredDownload
-from exchange.offers import AUDIT_FILE, offer
 from exchange.stored import building
 from exchange.stored.sending import forget, stored_response
 from exchange.stored.state import state_of

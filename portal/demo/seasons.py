@@ -12,7 +12,7 @@ from challenges.models import Challenge
 from challenges.participants.datasets import add_dataset
 from descriptions.filing import submit_description
 from descriptions.reading.assess import Sent
-from exchange.archives import import_forecast
+from exchange.importing.archives import import_forecast
 from formats.definition_files import build_definition, load_definition, move_to_season
 from formats.definitions.definition import Definition
 from formats.grid import Grid

@@ -9,7 +9,7 @@ from scipy import special
 from challenges.edits.loading import create_challenge
 from challenges.edits.publishing import set_switches
 from challenges.participants.datasets import add_dataset
-from exchange.archives import import_forecast
+from exchange.importing.archives import import_forecast
 from formats.definition_files import build_definition, load_definition
 from formats.definitions.definition import Definition
 from formats.forecasts import Answer, Forecast

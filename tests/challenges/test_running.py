@@ -6,7 +6,7 @@ import pytest
 from challenges.models import Challenge, Enrollment
 from challenges.participants.enrollment import enroll
 from core.models import AuditEntry, OutgoingMail
-from exchange.archives import import_forecast
+from exchange.importing.archives import import_forecast
 from submissions.models import Submission
 from teams.models import Team
 from tests.support import (

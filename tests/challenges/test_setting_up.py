@@ -6,7 +6,7 @@ from django.db import connection
 
 from challenges.edits.publishing import set_switches
 from challenges.models import Challenge, Image
-from exchange.imports import unpacked
+from exchange.importing.uploaded import unpacked
 from exchange.models import Import
 from formats.grid import Grid
 from formats.proposals.wording import what_a_round_asks
@@ -180,7 +180,9 @@ def test_a_second_import_is_refused_meanwhile_and_leaves_no_file(archive, worker
 
 
 def test_organizers_are_told_of_an_import_that_fails(archive, organizer, monkeypatch):
-    monkeypatch.setattr("exchange.imports.import_archive", Mock(side_effect=invalid("It is <empty>.")))
+    monkeypatch.setattr(
+        "exchange.importing.uploaded.import_archive", Mock(side_effect=invalid("It is <empty>."))
+    )
     archive.send(how="same")
     (mail,) = mail_to(organizer, "an import has failed")
     assert ("It is <empty>." in mail.body, "/admin/run/tiny/imports/" in mail.body) == (True, True)

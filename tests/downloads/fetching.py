@@ -4,7 +4,7 @@ from django.http import QueryDict
 
 from challenges.models import Challenge
 from exchange.exports import EXPORTS
-from exchange.offers import offer
+from exchange.exports.offers import offer
 from results.audience import Results
 from tests.support import api, at, body
 

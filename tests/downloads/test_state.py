@@ -6,7 +6,7 @@ import pytest
 
 from challenges.models import Enrollment, Extension
 from descriptions.models import Description
-from exchange import downloads
+from exchange.exports import files as downloads
 from exchange.stored import state
 from portal.closing import close_account
 from scoring.models import SavedSelection

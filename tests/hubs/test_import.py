@@ -6,9 +6,9 @@ import pytest
 from django.core.management import CommandError
 
 from challenges.models import Challenge
-from exchange import batches
-from exchange.filing import Ledger
-from exchange.hub_forecasts import HubForecasts
+from exchange.importing import batches
+from exchange.importing.filing import Ledger
+from exchange.importing.hub_forecasts import HubForecasts
 from scoring.models import TruthVersion
 from submissions.models import Submission
 from tests.hubs.hub import (

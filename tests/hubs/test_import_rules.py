@@ -11,7 +11,7 @@ from pyarrow import feather
 from challenges.edits.loading import update_challenge
 from challenges.models import Challenge
 from core import files
-from exchange.imports import start_import
+from exchange.importing.uploaded import start_import
 from formats.archives import packed
 from formats.definition_files import build_definition
 from formats.locations import shipped_list

@@ -5,7 +5,7 @@ import io
 import pandas as pd
 import pytest
 
-from exchange.archives import import_archive
+from exchange.importing.archives import import_archive
 from submissions.counting import candidates
 from submissions.models import Submission
 from tests.hubs.hub import FIRST, MODEL, as_file, rows

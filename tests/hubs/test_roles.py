@@ -7,7 +7,7 @@ import pytest
 from django.core.management import call_command
 
 from challenges.models import Challenge, Enrollment
-from exchange.archives import import_archive
+from exchange.importing.archives import import_archive
 from tests.hubs.exports import ensembles
 from tests.hubs.hub import FIRST, METADATA, MODEL, SECOND, having, importhub, rows
 from tests.support import DATA, api, at, board, edit_yaml, forecast, needs_data, table

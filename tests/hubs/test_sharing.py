@@ -8,7 +8,7 @@ from challenges.edits.loading import update_challenge
 from challenges.models import Challenge
 from core import spreading
 from core.models import Part
-from exchange import batches, hub_forecasts
+from exchange.importing import batches, hub_forecasts
 from formats.definition_files import build_definition
 from scoring import rescoring
 from scoring.evaluation import evaluate_now

@@ -3,7 +3,7 @@
 import numpy as np
 
 from challenges.edits.loading import create_challenge
-from exchange.archives import import_forecast
+from exchange.importing.archives import import_forecast
 from formats.definition_files import build_definition
 from formats.writers import forecast_csv
 from scoring import tasks

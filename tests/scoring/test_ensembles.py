@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 from core import files
-from exchange.archives import import_archive
+from exchange.importing.archives import import_archive
 from formats.kinds.averages import median_of_present, medians_without_each
 from formats.kinds.quantiles import Quantiles
 from scoring import tasks
@@ -105,7 +105,7 @@ def test_issuing_waits_for_an_import(make_weekly, organizer, tmp_path, monkeypat
     folder.mkdir()
     for model, number in (("A", 10), ("B", 20)):
         (folder / f"{ONE}_{model}.csv").write_bytes(season.file(ONE, number))
-    monkeypatch.setattr("exchange.batches._FILES", 1)
+    monkeypatch.setattr("exchange.importing.batches._FILES", 1)
     import_archive(season.challenge, folder, lambda line: evaluate_now(season.challenge))
     tasks.refresh()
     assert (value(season, viewer=None), BuiltForecast.objects.exclude(issue=None).count()) == (15, 1)

@@ -8,7 +8,7 @@ from django.core.management import CommandError, call_command
 from hubdata.create_target_data_schema import TargetType
 
 from core.models import OutgoingMail
-from exchange.archives import import_archive, import_forecast
+from exchange.importing.archives import import_archive, import_forecast
 from formats.archives import UNFOLLOWED
 from formats.grid import Grid
 from teams.models import Team

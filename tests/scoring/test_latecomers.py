@@ -8,7 +8,7 @@ from django.core.management import CommandError, call_command
 from django.utils import timezone
 
 from challenges.models import Enrollment
-from exchange.hub_import import HubImport
+from exchange.importing.hub import HubImport
 from scoring import tasks
 from scoring.ensembles.issuing import issues
 from submissions.intake import submit_forecast, withdraw

@@ -4,7 +4,7 @@ import pytest
 from django.core.files.storage import default_storage
 
 from core import files
-from exchange.archives import import_forecast
+from exchange.importing.archives import import_forecast
 from scoring.models import BuiltForecast, Scorecard
 from submissions.counting import counting
 from submissions.models import Submission

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from exchange.archives import import_forecast
+from exchange.importing.archives import import_forecast
 from formats.grid import Grid
 from formats.writers import forecast_csv
 from portal.closing import close_account

@@ -5,7 +5,7 @@ import pytest
 from django.http import QueryDict
 
 from challenges.edits.loading import create_challenge
-from exchange.archives import import_forecast
+from exchange.importing.archives import import_forecast
 from formats.writers import forecast_csv
 from results.audience import Results
 from results.boards.saved_selections import save_selection

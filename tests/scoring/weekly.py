@@ -6,7 +6,7 @@ import json
 import numpy as np
 
 from challenges.edits.loading import create_challenge
-from exchange.archives import import_forecast
+from exchange.importing.archives import import_forecast
 from formats.writers import forecast_csv
 from scoring import tasks
 from tests.formats.truth_tables import weekly

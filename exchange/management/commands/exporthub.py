@@ -7,7 +7,7 @@ from django.core.management.base import BaseCommand, CommandError
 
 from challenges.access import named_challenge
 from challenges.deadlines import closed_rounds
-from exchange.hub_export import write_hub
+from exchange.exports.hub import write_hub
 from formats.text import counted, listing
 from results.audience import Results
 from scoring.entrants import ENSEMBLE

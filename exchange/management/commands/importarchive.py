@@ -5,7 +5,7 @@ from typing import Any
 from django.core.management.base import BaseCommand, CommandError
 
 from challenges.access import named_challenge
-from exchange.archives import import_archive
+from exchange.importing.archives import import_archive
 from scoring.evaluation import evaluate_now
 
 

@@ -5,7 +5,7 @@ from typing import Any
 
 from django.core.management.base import BaseCommand, CommandError
 
-from exchange.hub_import import HubImport, summary
+from exchange.importing.hub import HubImport, summary
 from formats.definition_files import DefinitionError
 from formats.hubs.folder import HubFolder
 from formats.hubs.reading import read_hub

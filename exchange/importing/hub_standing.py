@@ -4,8 +4,8 @@ from collections import defaultdict
 from collections.abc import Container
 
 from challenges.models import Challenge
-from exchange.filing import archived_models
-from exchange.hub_forecasts import HubForecasts
+from exchange.importing.filing import archived_models
+from exchange.importing.hub_forecasts import HubForecasts
 from formats.hubs.folder import ForecastFile
 from formats.text import counted, listing
 from submissions.counting import candidates

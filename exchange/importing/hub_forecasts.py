@@ -17,8 +17,8 @@ from django.utils import timezone
 from django.utils.functional import cached_property
 
 from challenges.models import Challenge, cancelled_rounds
-from exchange.filing import Incoming
-from exchange.readings import Reading, check_hub_file, store_reading
+from exchange.importing.filing import Incoming
+from exchange.importing.readings import Reading, check_hub_file, store_reading
 from formats.definition_files import DefinitionError
 from formats.definitions.definition import Definition
 from formats.forecasts import Checked

@@ -13,8 +13,8 @@ from django.db import transaction
 from challenges.models import Challenge
 from core import files
 from core.spreading import Arguments, spread
-from exchange.filing import Incoming, Ledger
-from exchange.readings import Reading, read_stored_files, reading_rules
+from exchange.importing.filing import Incoming, Ledger
+from exchange.importing.readings import Reading, read_stored_files, reading_rules
 from formats.definition_files import DefinitionError
 from submissions.models import Submission
 from web.refusals import Refusal

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from challenges.models import Enrollment
-from exchange.hub_import import BUILT_BY_PORTAL
+from exchange.importing.hub import BUILT_BY_PORTAL
 from formats.definitions.questions import Question
 from formats.hubs.converting import target_ids
 from results.audience import Results

@@ -15,8 +15,8 @@ from pyarrow import parquet
 from challenges.deadlines import closed_rounds
 from challenges.deadlines.hindsight import usual_end
 from descriptions.reading.assess import form_parts
-from exchange.hub_export_metadata import NAMING_FIELDS, metadata_schema, model_metadata, role_of
-from exchange.hub_export_truth import target_tables
+from exchange.exports.hub_metadata import NAMING_FIELDS, metadata_schema, model_metadata, role_of
+from exchange.exports.hub_truth import target_tables
 from formats.forecasts import Forecast
 from formats.hubs.converting import converted, in_hubverse_layout
 from formats.hubs.tables import fits_integer_column, model_output, target_data_config

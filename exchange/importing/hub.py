@@ -10,18 +10,18 @@ from challenges.edits.binding import used_rounds
 from challenges.edits.cancelling import keep_window_of_cancelled_rounds
 from challenges.edits.loading import create_challenge, update_challenge
 from challenges.models import Challenge
-from exchange.batches import Result, import_forecasts
-from exchange.filing import (
+from exchange.importing.batches import Result, import_forecasts
+from exchange.importing.ensembles import holding_ensembles
+from exchange.importing.filing import (
     HERE_ALREADY,
     archived_models,
     file_description,
 )
-from exchange.holding import holding_ensembles
-from exchange.hub_deadlines import rounds_to_keep
-from exchange.hub_forecasts import HubForecasts, precedence
-from exchange.hub_standing import standing_notes
-from exchange.hub_truth import import_truth
-from exchange.roles import baseline_note, designation_notes, give_roles, with_baseline
+from exchange.importing.hub_deadlines import rounds_to_keep
+from exchange.importing.hub_forecasts import HubForecasts, precedence
+from exchange.importing.hub_standing import standing_notes
+from exchange.importing.hub_truth import import_truth
+from exchange.importing.roles import baseline_note, designation_notes, give_roles, with_baseline
 from formats.definition_files import DefinitionError, build_definition
 from formats.definitions.definition import Definition
 from formats.hubs import roles

@@ -2,8 +2,8 @@
 
 from django.http import QueryDict
 
-from exchange.audit_file import audit_file
-from exchange.downloads import Offer, export_file
+from exchange.exports.audit_file import audit_file
+from exchange.exports.files import Offer, export_file
 from results.audience import Results
 
 AUDIT_FILE = "leaderboard.zip"

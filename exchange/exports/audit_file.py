@@ -9,8 +9,8 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from exchange.downloads import Offer, as_csv
 from exchange.exports import EXPORTS, Query, Tables, forecast_tables
+from exchange.exports.files import Offer, as_csv
 from results.audience import Results
 from results.boards.leaderboards import Leaderboard, leaderboard
 from results.boards.scored import Scored

@@ -9,16 +9,16 @@ from pathlib import Path
 
 from challenges.models import Challenge, Round
 from descriptions.reading.metadata import is_licence_file
-from exchange.batches import Result, import_forecasts, unless_outage
-from exchange.filing import (
+from exchange.importing.batches import Result, import_forecasts, unless_outage
+from exchange.importing.ensembles import holding_ensembles
+from exchange.importing.filing import (
     HERE_ALREADY,
     Incoming,
     archived_models,
     file_description,
 )
-from exchange.holding import holding_ensembles
-from exchange.readings import Reading, check_archived, is_fit_for_archive, store_reading
-from exchange.roles import give_roles
+from exchange.importing.readings import Reading, check_archived, is_fit_for_archive, store_reading
+from exchange.importing.roles import give_roles
 from formats.archives import UNFOLLOWED
 from formats.proposals.sources import ARCHIVED_FORECAST
 from formats.text import listing

@@ -7,7 +7,7 @@ from django.db import transaction
 
 from challenges.models import Challenge, Enrollment
 from descriptions.models import Description
-from exchange.filing import archived_models
+from exchange.importing.filing import archived_models
 from formats.definition_files import build_definition
 from formats.definitions.definition import Definition
 from formats.hubs.roles import BASELINE, ENSEMBLE, TEAM, guess_roles

@@ -17,7 +17,7 @@ from core import audit, files
 from descriptions.filing import submit_description
 from descriptions.models import Attachment, Description
 from descriptions.reading.assess import Sent
-from exchange.readings import Reading
+from exchange.importing.readings import Reading
 from formats.forecasts.gaps import GAP_CODES
 from formats.report import Problem
 from submissions.models import Submission

@@ -15,8 +15,8 @@ from django.utils import timezone
 from challenges.models import Challenge
 from core import audit, files
 from core.models import PermanentFailure
-from exchange.archives import FORECAST_FOLDERS, import_archive
-from exchange.hub_import import HubImport, summary
+from exchange.importing.archives import FORECAST_FOLDERS, import_archive
+from exchange.importing.hub import HubImport, summary
 from exchange.models import Import
 from formats.archives import unpack
 from formats.definition_files import DefinitionError
