@@ -15,9 +15,9 @@ from challenges.deadlines.hindsight import meets_deadline
 from challenges.models import Challenge, Enrollment, Round
 from descriptions.models import Description
 from formats.grid import describe_periods
+from submissions.completeness import coverage
 from submissions.counted_files import CountedFile
 from submissions.counting import Counted, counting, waiting_for_admission
-from submissions.coverage import coverage
 from submissions.models import Submission
 
 

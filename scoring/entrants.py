@@ -11,9 +11,9 @@ from formats.definitions.definition import Definition
 from formats.forecasts import Answer, Forecast
 from formats.grid import Grid, grids_of
 from scoring.models import BuiltForecast
+from submissions.completeness import coverage
 from submissions.counted_files import CountedFile
 from submissions.counting import Counted, counting
-from submissions.coverage import coverage
 
 ENSEMBLE, HISTORY_BASELINE, NO_CHANGE = "ensemble", "baseline-history", "baseline-no-change"
 # Their values give the truth away.

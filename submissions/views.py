@@ -24,8 +24,8 @@ from challenges.participants.enrollment import choose_enrollment
 from challenges.views.chosen_model import chosen_among, query_for, query_for_viewer, submit_url
 from formats.grid import describe_periods
 from submissions import intake
+from submissions.completeness import coverage
 from submissions.counting import LATEST_FIRST, counting, why_not_counting
-from submissions.coverage import coverage
 from submissions.misnamed import choices_for
 from submissions.models import Check, Submission
 from submissions.sorting import submit_several

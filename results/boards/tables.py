@@ -11,7 +11,7 @@ from results.boards.leaderboards import Leaderboard, Row
 from results.selection import query_for
 from scoring.boards import compared_rules
 from scoring.maths.rules import Rule
-from web.charts import Scale, figure
+from web.charts.geometry import Scale, figure
 
 _AGAINST_THE_LEADER = {"better": "Clearly better", "worse": "Clearly behind", "unclear": "Too close to tell"}
 

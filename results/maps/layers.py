@@ -17,7 +17,7 @@ from results.audience import Results
 from results.focus import Focus
 from results.maps.geography import Outlines, outlines_of
 from scoring.entrants import ENSEMBLE
-from web.charts import Chart, Scale, share_chart, short
+from web.charts.geometry import Chart, Scale, share_chart, short
 from web.refusals import invalid
 
 LAYERS = {

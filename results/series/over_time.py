@@ -16,8 +16,8 @@ from formats.tables.table import Floats, Indexes
 from formats.truth import Observed
 from results.focus import Focus
 from scoring.entrants import ENSEMBLE
-from web.chance_charts import ChanceChart
-from web.fan_charts import Fan, FanChart
+from web.charts.chances import ChanceChart
+from web.charts.fans import Fan, FanChart
 
 # How many periods are drawn before a season's first.
 _LOOKING_BACK = {"year": 20, "month": 16, "week": 12, "day": 28}

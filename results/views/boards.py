@@ -36,8 +36,8 @@ from results.views.selection_form import SelectionForm, as_address
 from scoring.ensembles.issuing import issues, issues_in_effect
 from scoring.entrants import ENSEMBLE
 from scoring.maths.rules import Rule
-from web.charts import figure, share_chart, short
-from web.table_cells import NumberCell, cells_as_html
+from web.charts.geometry import figure, share_chart, short
+from web.table_rows import NumberCell, cells_as_html
 
 # Where one shade gives way to the next, as the logarithm of a ratio, or as a difference of log scores.
 _SHADES = [math.log(ratio) for ratio in (1 / 2, 1 / 1.4, 1 / 1.1, 1.1, 1.4, 2)]

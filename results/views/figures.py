@@ -10,8 +10,8 @@ from results.boards.scored import Scored
 from results.focus import Focus
 from scoring.entrants import ENSEMBLE, Entrant
 from scoring.maths.calibration import calibration
-from web.charts import COLOURS, Chart, line_chart, share_chart, short
-from web.forecast_charts import distribution_chart, overview_chart
+from web.charts.forecasts import distribution_chart, overview_chart
+from web.charts.geometry import COLOURS, Chart, line_chart, share_chart, short
 
 _LOCATIONS_IN_REPORT = 60
 _BEST_AND_WORST = 5

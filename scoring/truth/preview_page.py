@@ -19,7 +19,7 @@ from formats.truth.options import SWITCHES
 from scoring import truth
 from scoring.truth.pages import to_leaderboard
 from teams.models import Team
-from web.charts import Chart, line_chart
+from web.charts.geometry import Chart, line_chart
 from web.refusals import invalid, not_found
 from web.uploads import Upload
 

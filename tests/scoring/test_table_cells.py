@@ -4,7 +4,7 @@ import re
 
 from tests.scoring.weekly import ONE
 from tests.support import browser, publish
-from web.table_cells import NumberCell, cells_as_html
+from web.table_rows import NumberCell, cells_as_html
 
 
 def test_every_part_of_a_cell_stays_text():

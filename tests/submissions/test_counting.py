@@ -10,8 +10,8 @@ from django.utils import timezone
 from core.models import AuditEntry
 from participation.tasks import remind
 from submissions import intake, models
+from submissions.completeness import coverage
 from submissions.counting import counting
-from submissions.coverage import coverage
 from tests.support import (
     FIRST,
     SECOND,

@@ -57,7 +57,7 @@ RULES = {
     ],
     "counting": [
         Target("submissions/counting.py", "counting uploads held_files running order_after_clock_steps"),
-        Target("submissions/coverage.py", "counting ranks entrants"),
+        Target("submissions/completeness.py", "counting ranks entrants"),
         Target(
             "submissions/intake.py",
             "intake_rules uploads counting held_files hindsight running several_models clock_steps "

@@ -12,7 +12,7 @@ from django.utils.html import format_html
 from django.utils.safestring import mark_safe
 from markdown_it import MarkdownIt
 
-from web import charts
+from web.charts import geometry as charts
 
 register = template.Library()
 register.filter("figure", charts.figure)

@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 from formats.text import one_line
-from web.charts import percent
-from web.svg import INK, picture, tag, text
+from web.charts.geometry import percent
+from web.charts.svg import INK, picture, tag, text
 
 _WIDTH, _LABELS, _ROW, _HEADING = 760, 190, 28, 58
 

@@ -9,8 +9,8 @@ from itertools import pairwise
 from django.utils.functional import cached_property
 
 from formats.kinds.spreads import Spread
-from web.charts import Scale, short
-from web.svg import GRID, INK, MUTED, picture, points, tag, text
+from web.charts.geometry import Scale, short
+from web.charts.svg import GRID, INK, MUTED, picture, points, tag, text
 
 # Okabe and Ito's colours, which stay apart for readers who are colour-blind. The first is the ensemble's.
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#b87f00", "#56b4e9", "#6a3d9a")

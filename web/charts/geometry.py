@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from web.table_cells import NumberCell, cells_as_html
+from web.table_rows import NumberCell, cells_as_html
 
 # Charts with a row per label place their marks in percent of the width.
 _PERCENT = (3, 94)

@@ -7,7 +7,7 @@ import numpy as np
 
 from formats.kinds import Kind
 from formats.tables.table import Floats
-from web.charts import Chart, bar_chart, interval_chart, share_chart
+from web.charts.geometry import Chart, bar_chart, interval_chart, share_chart
 
 
 def overview_chart(
