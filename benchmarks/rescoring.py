@@ -57,8 +57,8 @@ def _measure() -> dict[str, object]:
 
     from challenges.models import Challenge
     from formats.truth import TruthOptions
-    from scoring.evaluation import evaluate_now
     from scoring.models import Scorecard
+    from scoring.runs.evaluation import evaluate_now
     from scoring.truth import load_truth
     from teams.accounts import create_account
     from web.uploads import Upload

@@ -5,7 +5,7 @@ from django.conf import settings
 
 from core.schedule import for_each, noting_outcome
 from participation.reminders import send_reminders
-from scoring.resting import challenges_awake
+from scoring.runs.resting import challenges_awake
 
 
 # A task keeps its name across releases, since an upgrade finds old messages in the queue.

@@ -22,7 +22,6 @@ from formats.text import unknown
 from formats.truth import Observed
 from formats.truth.observations import Observations
 from participation.eligibility import Checklist, checklists_of
-from scoring.cells import Cells, cells_of, signature
 from scoring.entrants import (
     BUILT_NAMES,
     ENSEMBLE,
@@ -34,6 +33,7 @@ from scoring.entrants import (
     team_entrants,
 )
 from scoring.models import BuiltForecast, Evaluation, SavedSelection, Scorecard, TruthVersion
+from scoring.runs.cells import Cells, cells_of, signature
 from scoring.truth import Knowledge, current_truth, history_source
 from scoring.truth.versions import standing_versions, visible_versions
 from submissions.counting import Counted, counting

@@ -15,8 +15,8 @@ from formats.tables.dates import iso_date
 from formats.tables.table import Mask
 from formats.text import counted, listing, quote, unknown
 from results.audience import Results
-from scoring.cells import Cells
 from scoring.models import SavedSelection
+from scoring.runs.cells import Cells
 from web.refusals import invalid, not_found
 
 Query = Mapping[str, Any]

@@ -7,11 +7,11 @@ import numpy as np
 from django.utils.functional import cached_property
 
 from formats.tables.table import Floats, Indexes, Mask
-from scoring.cells import Cells
 from scoring.maths import comparisons
 from scoring.maths.pairs import Pairs
 from scoring.maths.rules import Rule
-from scoring.scorecards import ScoredCells
+from scoring.runs.cells import Cells
+from scoring.runs.scorecards import ScoredCells
 from scoring.side_by_side import Contender, SideBySide, Sources
 
 _ALWAYS_COMPARED = ("wis", "ae_median", "wis_log1p")

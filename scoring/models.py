@@ -245,7 +245,7 @@ class Evaluation(Work):
     # Those of them whose ensembles were due to be issued.
     due_rounds = models.JSONField(default=list)
     truth_version = models.ForeignKey(TruthVersion, models.PROTECT, null=True)
-    # `scoring.cells.signature` of the definition that it scored by.
+    # `scoring.runs.cells.signature` of the definition that it scored by.
     layout = models.CharField(max_length=64, blank=True)
     # The definition that it scored by, so that its boards can be worked out while a newer one is scored.
     definition_json = models.TextField(blank=True, default="")
@@ -284,11 +284,11 @@ class Evaluation(Work):
 
 
 class Rest(models.Model):
-    """Since when a challenge's results have been up to date, and for how long. See `scoring.resting`."""
+    """Since when a challenge's results have been up to date, and for how long. See `scoring.runs.resting`."""
 
     challenge = models.OneToOneField(Challenge, models.CASCADE, related_name="+")
     revision = models.PositiveIntegerField()
-    # `scoring.cells.METHOD`, so that an upgrade which scores differently ends the rest.
+    # `scoring.runs.cells.METHOD`, so that an upgrade which scores differently ends the rest.
     method = models.PositiveIntegerField()
     began_at = models.DateTimeField()
     # None if every deadline has passed.

@@ -10,10 +10,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from formats.tables.table import Floats, Indexes, Mask, group_rows
-from scoring.cells import Cells
 from scoring.maths.rules import Rule, score_cells
 from scoring.maths.shared_slots import shared_slots
-from scoring.scorecards import Bits, ScoredCells
+from scoring.runs.cells import Cells
+from scoring.runs.scorecards import Bits, ScoredCells
 
 # Takes a model's key and some cells in order. It gives that model's forecast there, as cells by slots.
 ReadValues = Callable[[str, Indexes], Floats]

@@ -6,8 +6,8 @@ from django.utils import timezone
 from core import files
 from core.schedule import for_each, noting_outcome
 from core.work import run_work
-from scoring import evaluation, resting
 from scoring.models import BuiltForecast, Evaluation, Scorecard, TruthFile
+from scoring.runs import evaluation, resting
 
 # Longer than any download that may still be reading a superseded file.
 _GRACE = dt.timedelta(days=1)

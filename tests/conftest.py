@@ -153,5 +153,5 @@ def helped(workers, monkeypatch):
     monkeypatch.setattr(spreading, "call_locally", lambda name, seconds: spreading.help_out())
     monkeypatch.setattr(spreading, "ON_OFFER", 2)
     monkeypatch.setattr("exchange.importing.batches._FILES", 1)
-    monkeypatch.setattr("scoring.building._ROUNDS_IN_A_PART", 1)
-    monkeypatch.setattr("scoring.evaluation._FORECASTS_IN_A_PART", 1)
+    monkeypatch.setattr("scoring.runs.building._ROUNDS_IN_A_PART", 1)
+    monkeypatch.setattr("scoring.runs.evaluation._FORECASTS_IN_A_PART", 1)

@@ -19,8 +19,8 @@ from formats.tables import Expected, read_table
 from formats.text import listing
 from formats.truth import TruthOptions
 from formats.truth.columns import ROLES
-from scoring.cells import fingerprint
 from scoring.models import TruthFile, TruthVersion
+from scoring.runs.cells import fingerprint
 from scoring.truth import load_truth
 from scoring.truth.versions import current_truth
 from web.refusals import Refusal

@@ -10,7 +10,7 @@ from core.spreading import shareable
 from formats.definitions.definition import Definition
 from formats.forecasts import Checked, check_forecast
 from formats.grid import grids_of
-from scoring.cells import fingerprint
+from scoring.runs.cells import fingerprint
 from submissions.judging import matrix_fields
 from web.uploads import Upload
 

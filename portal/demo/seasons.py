@@ -19,8 +19,8 @@ from formats.grid import Grid
 from formats.tables.table import Floats
 from formats.truth import TruthOptions
 from formats.writers import csv_chunks, forecast_csv
-from scoring.evaluation import evaluate_now
 from scoring.maths import negative_binomial
+from scoring.runs.evaluation import evaluate_now
 from scoring.truth import load_truth
 from teams.accounts import set_alias_use
 from web.uploads import Upload

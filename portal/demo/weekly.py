@@ -19,7 +19,7 @@ from formats.tables.table import Floats
 from formats.truth import TruthOptions
 from formats.writers import csv_chunks, whole_forecast_csv
 from portal.demo.seasons import NOTICE
-from scoring.evaluation import evaluate_now
+from scoring.runs.evaluation import evaluate_now
 from scoring.truth import load_truth
 from web.uploads import Upload
 

@@ -29,9 +29,9 @@ from results.changes import changes
 from results.focus import Focus
 from results.maps import layers as maps
 from results.selection import selection_from
-from scoring.evaluation import reaches
 from scoring.maths.rules import score_cells
-from scoring.scorecards import strict
+from scoring.runs.evaluation import reaches
+from scoring.runs.scorecards import strict
 from scoring.truth import current_truth, scored_truth
 from submissions.access import get_accepted
 from submissions.counting import why_not_counting

@@ -6,7 +6,7 @@ from drf_spectacular.utils import OpenApiParameter, extend_schema_field
 from rest_framework import serializers
 
 from challenges.models import Enrollment
-from scoring.scorecards import strict
+from scoring.runs.scorecards import strict
 from web.api import Shape
 
 QUESTION = [

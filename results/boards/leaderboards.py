@@ -14,7 +14,7 @@ from scoring.boards import Board, compared_rules
 from scoring.entrants import ENSEMBLE, Entrant
 from scoring.maths import comparisons
 from scoring.maths.rules import Rule
-from scoring.scorecards import strict
+from scoring.runs.scorecards import strict
 from submissions.models import Submission
 
 _MARKS = {Submission.Origin.EXTENSION: "extension", Submission.Origin.ORGANIZER: "entered by an organizer"}

@@ -11,7 +11,7 @@ from results.boards.leaderboards import Row, ranked, row_of
 from results.boards.scored import Scored
 from results.selection import official
 from scoring.boards import Board
-from scoring.scorecards import Task, score_forecasts, strict, values_in
+from scoring.runs.scorecards import Task, score_forecasts, strict, values_in
 from scoring.side_by_side import Sources
 from submissions.judging import run_checks
 from submissions.models import Check

@@ -14,10 +14,10 @@ from results.audience import Results
 from results.boards.leaderboards import leaderboard
 from results.boards.scored import Scored
 from results.selection import Selection, official
-from scoring.cells import cells_of, signature
 from scoring.models import Evaluation, Scorecard
-from scoring.rescoring import Rescoring
-from scoring.scorecards import TRUTH
+from scoring.runs.cells import cells_of, signature
+from scoring.runs.rescoring import Rescoring
+from scoring.runs.scorecards import TRUTH
 from scoring.truth import current_truth, scored_truth
 from web.notices import Notice
 

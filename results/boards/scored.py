@@ -15,10 +15,10 @@ from results.audience import Results
 from results.boards.kept_boards import kept_board
 from results.selection import Selection
 from scoring.boards import Board
-from scoring.cells import Cells, cells_of, fingerprint, signature
 from scoring.entrants import Entrant
 from scoring.models import Scorecard, TruthVersion
-from scoring.scorecards import (
+from scoring.runs.cells import Cells, cells_of, fingerprint, signature
+from scoring.runs.scorecards import (
     TRUTH,
     ScoredCells,
     Task,

@@ -12,8 +12,8 @@ from challenges.api.serializers import Warnings
 from challenges.deadlines.hindsight import open_rounds_with_public_results
 from formats.truth.options import SWITCHES
 from scoring import truth
-from scoring.evaluation import reaches
 from scoring.models import TruthVersion
+from scoring.runs.evaluation import reaches
 from web.api import WAIT, ListRoute, Route, Shape, UploadField, multipart, paged, validated
 from web.notices import as_warnings
 from web.uploads import read_upload

@@ -18,8 +18,8 @@ from challenges.views.organizer import action_page
 from core import files
 from core.downloads import original_download
 from scoring import truth
-from scoring.evaluation import reaches
 from scoring.models import TruthVersion
+from scoring.runs.evaluation import reaches
 from teams.models import Team
 from web.forms import UploadsField, bind, done, reason_field
 from web.waiting import wait_until

@@ -9,7 +9,7 @@ from django.core.management import call_command
 from challenges.models import Challenge
 from results.audience import Results
 from scoring.entrants import ENSEMBLE
-from scoring.evaluation import evaluate_now
+from scoring.runs.evaluation import evaluate_now
 
 
 def exporthub(folder, slug="tiny"):

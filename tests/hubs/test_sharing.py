@@ -10,9 +10,9 @@ from core import spreading
 from core.models import Part
 from exchange.importing import batches, hub_forecasts
 from formats.definition_files import build_definition
-from scoring import rescoring
-from scoring.evaluation import evaluate_now
 from scoring.models import BuiltForecast, Scorecard
+from scoring.runs import rescoring
+from scoring.runs.evaluation import evaluate_now
 from submissions.counting import candidates
 from submissions.intake import withdraw_for_team
 from submissions.models import Submission
@@ -53,7 +53,7 @@ def test_helpers_change_no_verdict_and_no_score(hub, organizer, request):
 def test_scoring_is_shared_by_what_has_changed_and_not_by_what_is_stored(hub, monkeypatch):
     efforts, effort = {}, rescoring.Rescoring.effort
     monkeypatch.setattr(rescoring, "_EFFORT_OF_STORING", 0)
-    monkeypatch.setattr("scoring.evaluation.would_share", bool)
+    monkeypatch.setattr("scoring.runs.evaluation.would_share", bool)
 
     def noted(own, entrant):
         return efforts.setdefault(entrant.enrollment and entrant.enrollment.model, effort(own, entrant))

@@ -5,8 +5,8 @@ import pytest
 
 from formats.definition_files import build_definition
 from formats.forecasts import Answer, Forecast
-from scoring.cells import cells_of
-from scoring.scorecards import Task, score_forecasts
+from scoring.runs.cells import cells_of
+from scoring.runs.scorecards import Task, score_forecasts
 from tests.scoring.seasons import Season
 from tests.scoring.weekly import ONE, THREE, TWO
 

@@ -11,9 +11,10 @@ from django.utils import timezone
 from core.locks import try_lock
 from core.models import OutgoingMail
 from participation import reminders
-from scoring import evaluation, tasks
+from scoring import tasks
 from scoring.ensembles import stacks
 from scoring.ensembles.issuing import import_lock
+from scoring.runs import evaluation
 from submissions import rush
 from tests.support import forecast, tiny, upload
 

@@ -14,8 +14,8 @@ from exchange.importing.archives import import_archive
 from formats.kinds.averages import median_of_present, medians_without_each
 from formats.kinds.quantiles import Quantiles
 from scoring import tasks
-from scoring.evaluation import evaluate_now
 from scoring.models import BuiltForecast
+from scoring.runs.evaluation import evaluate_now
 from tests.hubs.hub import FIRST, METADATA, Hub, rows
 from tests.promises.samples import read_rows
 from tests.scoring.ensembles import choose, value

@@ -7,9 +7,9 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 from results.boards.leaderboards import Leaderboard
-from scoring import scorecards
 from scoring.maths import comparisons
 from scoring.maths.pairs import Pairs
+from scoring.runs import scorecards
 from submissions import judging
 from tests.scoring.weekly import ONE, PLACES, ROUNDS, THREE, TWO, series
 from tests.support import api, at, browser, file, load_truth, publish, table

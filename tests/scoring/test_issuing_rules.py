@@ -14,7 +14,6 @@ from core.models import AuditEntry
 from descriptions.designations import designation_alone
 from descriptions.models import Description
 from formats.definition_files import build_definition
-from scoring import building
 from scoring.ensembles import issuing
 from scoring.ensembles.latecomers import reissue_incomplete
 from scoring.ensembles.members import Membership
@@ -23,6 +22,7 @@ from scoring.ensembles.question_keys import follow_changed_keys
 from scoring.ensembles.sources import files_taken_in
 from scoring.entrants import ENSEMBLE, team_entrants
 from scoring.models import BuiltForecast, EnsembleChoice
+from scoring.runs import building
 from submissions.models import Submission
 from tests.scoring.seasons import definition_of
 from tests.scoring.weekly import ONE, ROUNDS, THREE, TWO, Weekly

@@ -8,7 +8,7 @@ import pytest
 from challenges.deadlines.hindsight import known_by
 from challenges.edits.loading import create_challenge
 from scoring.entrants import NO_CHANGE, Entrant, team_entrants
-from scoring.plans import Planner, RoundCells
+from scoring.runs.plans import Planner, RoundCells
 from scoring.truth import Knowledge
 from tests.formats.truth_tables import cells, weekly
 from tests.scoring.seasons import Season, definition_of

@@ -8,7 +8,7 @@ from formats.definitions.questions import Question
 from formats.definitions.round_lists import with_rounds
 from scoring import tasks
 from scoring.models import BuiltForecast
-from scoring.plans import RoundCells
+from scoring.runs.plans import RoundCells
 from tests.formats.truth_tables import weekly
 from tests.scoring.ensembles import value
 from tests.scoring.weekly import ONE, ROUNDS, TWO, series

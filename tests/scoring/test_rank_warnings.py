@@ -9,7 +9,7 @@ from django.db import connection
 from challenges.models import Challenge
 from core.models import AuditEntry
 from formats.definition_files import as_yaml
-from scoring.rescoring import Rescoring
+from scoring.runs.rescoring import Rescoring
 from tests.scoring.weekly import ONE, ROUNDS, THREE, TWO
 from tests.support import OpenForm, board, edit_yaml, file, load_file, move, publish, save_form, unpublish
 

@@ -6,12 +6,13 @@ import pytest
 from challenges.edits.loading import update_challenge
 from challenges.models import Challenge
 from formats.definition_files import build_definition
-from scoring import scorecards, tasks
-from scoring.cells import cells_of
+from scoring import tasks
 from scoring.entrants import ENSEMBLE
 from scoring.maths import rules
 from scoring.maths.rules import Rule
 from scoring.models import Evaluation, Scorecard
+from scoring.runs import scorecards
+from scoring.runs.cells import cells_of
 from tests.scoring.weekly import ONE, PLACES, ROUNDS, TWO
 
 

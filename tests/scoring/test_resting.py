@@ -13,7 +13,7 @@ from participation.tasks import remind
 from scoring import tasks
 from scoring.ensembles.issuing import import_lock
 from scoring.models import BuiltForecast
-from scoring.resting import challenges_awake
+from scoring.runs.resting import challenges_awake
 from tests.support import FIRST, extend, forecast, mail_to, publish, tiny, upload
 
 
@@ -71,7 +71,7 @@ def test_a_rest_ends_after_a_day_or_when_the_clock_goes_back(challenge, clock, m
 
 def test_a_new_method_of_scoring_ends_the_rest(challenge, monkeypatch):
     settle()
-    monkeypatch.setattr("scoring.resting.METHOD", 999)
+    monkeypatch.setattr("scoring.runs.resting.METHOD", 999)
     assert not is_resting(challenge)
 
 

@@ -5,9 +5,9 @@ import pytest
 from challenges.edits.loading import create_challenge
 from challenges.models import Challenge
 from results.audience import Results
-from scoring.cells import signature
 from scoring.entrants import HISTORY_BASELINE, Entrant
 from scoring.models import BuiltForecast
+from scoring.runs.cells import signature
 from scoring.truth import roll_back
 from teams.accounts import set_alias_use
 from tests.formats.truth_tables import weekly

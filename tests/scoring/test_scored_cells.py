@@ -6,7 +6,7 @@ import numpy as np
 
 from formats.packing import pack_arrays, unpack_arrays
 from scoring.maths.rules import Scores
-from scoring.scorecards import ScoredCells
+from scoring.runs.scorecards import ScoredCells
 
 
 def test_every_choice_of_cells_keeps_just_their_scores():

@@ -11,7 +11,7 @@ from results.audience import Results
 from results.boards.saved_selections import save_selection
 from results.selection import Selection, official, query_for, selection_from
 from scoring import tasks
-from scoring.cells import cells_of
+from scoring.runs.cells import cells_of
 from tests.formats.truth_tables import WEEKS, weekly
 from tests.scoring.weekly import ONE, ROUNDS, THREE, TWO, series
 from tests.support import load_truth

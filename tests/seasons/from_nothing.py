@@ -10,8 +10,8 @@ from results.audience import Results
 from results.boards.leaderboards import leaderboard
 from results.boards.scored import Scored
 from results.selection import Selection
-from scoring.evaluation import evaluate_now
 from scoring.models import BuiltForecast, Evaluation, Scorecard
+from scoring.runs.evaluation import evaluate_now
 
 _builds = itertools.count(1)
 

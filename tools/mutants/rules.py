@@ -33,14 +33,14 @@ RULES = {
     "known when": [
         Target("scoring/truth/versions.py", "known_when truth_loads truth_rules"),
         Target("challenges/deadlines/hindsight.py", "known_when", ("known_by",)),
-        Target("scoring/plans.py", "known_when plans history added_categories"),
+        Target("scoring/runs/plans.py", "known_when plans history added_categories"),
     ],
     "issuing": [
         Target(
             "scoring/ensembles/issuing.py",
             "issuing_rules ensembles latecomers outdated_issues choices_of_members",
         ),
-        Target("scoring/building.py", "issuing_rules ensembles plans", ("rebuild",)),
+        Target("scoring/runs/building.py", "issuing_rules ensembles plans", ("rebuild",)),
         Target("scoring/ensembles/members.py", "issuing_rules ensembles"),
         Target("descriptions/designations.py", "issuing_rules"),
         Target("scoring/ensembles/question_keys.py", "issuing_rules choices_of_members"),

@@ -11,8 +11,8 @@ from exchange.exports.hub import write_hub
 from formats.text import counted, listing
 from results.audience import Results
 from scoring.entrants import ENSEMBLE
-from scoring.evaluation import evaluate_now
 from scoring.models import BuiltForecast
+from scoring.runs.evaluation import evaluate_now
 
 
 class Command(BaseCommand):

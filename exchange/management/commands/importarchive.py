@@ -6,7 +6,7 @@ from django.core.management.base import BaseCommand, CommandError
 
 from challenges.access import named_challenge
 from exchange.importing.archives import import_archive
-from scoring.evaluation import evaluate_now
+from scoring.runs.evaluation import evaluate_now
 
 
 class Command(BaseCommand):

@@ -9,7 +9,7 @@ from exchange.importing.hub import HubImport, summary
 from formats.definition_files import DefinitionError
 from formats.hubs.folder import HubFolder
 from formats.hubs.reading import read_hub
-from scoring.evaluation import evaluate_now
+from scoring.runs.evaluation import evaluate_now
 from web.refusals import Refusal
 
 

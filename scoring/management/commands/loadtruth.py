@@ -11,7 +11,7 @@ from formats.hubs.folder import Folder
 from formats.report import problems_as_text
 from formats.text import counted, listing, rounded
 from formats.truth.options import SWITCHES
-from scoring.evaluation import evaluate_now
+from scoring.runs.evaluation import evaluate_now
 from scoring.truth import load_truth, options_from, preview_truth
 from web.refusals import Refusal
 from web.uploads import Upload, read_path

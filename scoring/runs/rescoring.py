@@ -15,10 +15,10 @@ from formats.definition_files import definition_from_json
 from formats.locations import UNKNOWN
 from formats.packing import pack_arrays
 from formats.tables.table import Floats, Indexes, Mask
-from scoring.cells import Cells, cells_of, fingerprint, signature
 from scoring.entrants import BUILT_NAMES, Entrant, built_entrants, team_entrants
 from scoring.models import Evaluation, Scorecard
-from scoring.scorecards import (
+from scoring.runs.cells import Cells, cells_of, fingerprint, signature
+from scoring.runs.scorecards import (
     TRUTH,
     Arrays,
     ScoredCells,

@@ -14,10 +14,10 @@ from formats.forecasts import Forecast
 from formats.grid import Grid
 from formats.locations import UNKNOWN
 from formats.tables.table import Floats, Indexes, Mask
-from scoring.cells import Cells
 from scoring.entrants import Entrant
 from scoring.maths.rules import Scores, asked_slots, score_cells
 from scoring.models import Scorecard
+from scoring.runs.cells import Cells
 
 Arrays = dict[str, NDArray[Any]]
 # Rows of flags, as `np.packbits` gives them.

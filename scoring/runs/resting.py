@@ -12,10 +12,10 @@ from django.utils import timezone
 from challenges.deadlines import Schedule, on_time
 from challenges.models import Challenge
 from core.locks import is_held
-from scoring.cells import METHOD
 from scoring.ensembles.issuing import import_lock
-from scoring.evaluation import refresh_unless_rushed
 from scoring.models import Evaluation, Rest
+from scoring.runs.cells import METHOD
+from scoring.runs.evaluation import refresh_unless_rushed
 from submissions.models import Submission
 
 # Even a finished challenge is looked at this often, in case something has changed it unannounced.

@@ -1,4 +1,4 @@
-"""Building and storing the ensembles and baselines that `scoring.plans` wants for closed rounds."""
+"""Building and storing the ensembles and baselines that `scoring.runs.plans` wants for closed rounds."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -15,7 +15,7 @@ from core.spreading import shareable, spread, would_share
 from scoring.ensembles.issuing import issue_as_built, rounds_due
 from scoring.entrants import ENSEMBLE, Entrant, team_entrants
 from scoring.models import BuiltForecast
-from scoring.plans import Identity, Plan, Planner
+from scoring.runs.plans import Identity, Plan, Planner
 from submissions.counting import counting
 
 # The name of a stored matrix, which is empty if there was nothing to build, and an ensemble's members.

@@ -18,14 +18,14 @@ from challenges.models import Challenge, Round
 from core.locks import is_held
 from core.spreading import spread, would_share
 from core.work import run_work
-from scoring.building import rebuild
-from scoring.cells import cells_of, signature
 from scoring.ensembles.issuing import import_lock, rounds_due
 from scoring.ensembles.latecomers import reissue_incomplete
 from scoring.entrants import Entrant, built_entrants, team_entrants
 from scoring.models import BeingRebuilt, Evaluation, Scorecard
-from scoring.rescoring import Rescoring, score_part
-from scoring.scorecards import TRUTH
+from scoring.runs.building import rebuild
+from scoring.runs.cells import cells_of, signature
+from scoring.runs.rescoring import Rescoring, score_part
+from scoring.runs.scorecards import TRUTH
 from scoring.truth import current_truth, scored_truth
 from submissions.rush import is_rush
 from web.refusals import Refusal

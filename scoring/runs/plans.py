@@ -20,13 +20,13 @@ from formats.grid import Grid, grids_of
 from formats.kinds.categories import Categories
 from formats.tables.table import Floats
 from formats.truth import Observations
-from scoring.cells import fingerprint
 from scoring.ensembles.members import Members, Membership, combined
 from scoring.entrants import ENSEMBLE, NO_CHANGE, Entrant
 from scoring.maths import no_change
 from scoring.maths.baselines import BASELINES
 from scoring.maths.rules import asked_slots
 from scoring.models import TruthVersion
+from scoring.runs.cells import fingerprint
 from scoring.truth import Knowledge, history_source
 
 # A forecast and, for an ensemble, the ids of its members by `Question.key`.

@@ -1,0 +1,1 @@
+"""A scoring run: building the ensembles and baselines of a challenge, and scoring its models."""
