@@ -11,7 +11,6 @@ from django.http.response import HttpResponseBase
 from django.views.decorators.cache import never_cache
 
 from challenges.models import Challenge, Enrollment, Round
-from core.prepared import prepared
 from teams.accounts import Viewer, signed_in
 from teams.models import Team
 from web.refusals import Refusal, not_found
@@ -56,15 +55,10 @@ def one(rows: QuerySet[M], what: str, **lookup: Any) -> M:
     raise not_found(what)
 
 
-@prepared
-def _challenges(slug: str) -> QuerySet[Challenge]:
-    return Challenge.objects.filter(slug=slug)
-
-
 def get_challenge(viewer: Viewer, slug: str) -> Challenge:
-    for challenge in _challenges(slug):
-        if challenge.is_open or organizes(viewer, challenge):
-            return challenge
+    challenge = Challenge.objects.filter(slug=slug).first()
+    if challenge and (challenge.is_open or organizes(viewer, challenge)):
+        return challenge
     raise not_found("challenge")
 
 
@@ -80,16 +74,11 @@ def named_challenge(slug: str) -> Challenge:
     raise Refusal("not_found", f"There is no challenge {slug}. Create it with loadchallenge.", 404)
 
 
-@prepared
-def _rounds(challenge_id: int, key: str) -> QuerySet[Round]:
-    return Round.objects.filter(challenge=challenge_id, key=key)
-
-
 def get_round(challenge: Challenge, key: str) -> Round:
-    for round in _rounds(challenge.pk, key):
-        round.challenge = challenge
-        return round
-    raise not_found("round")
+    round = challenge.rounds.filter(key=key).first()
+    if round is None:
+        raise not_found("round")
+    return round
 
 
 def owned_or_organized(rows: QuerySet[M], viewer: Viewer, through: str = "") -> QuerySet[M]:

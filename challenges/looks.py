@@ -5,11 +5,10 @@ from dataclasses import dataclass
 from functools import partial
 
 from django.db import transaction
-from django.db.models import Q, QuerySet
+from django.db.models import F, Q
 
 from challenges.models import Challenge, Image, Look, Regions
 from core import files
-from core.prepared import prepared
 from formats.limits import MEGABYTE
 from formats.text import quote
 from web.colours import readable
@@ -32,22 +31,13 @@ class Appearance:
     logo: Image | None = None
 
 
-@prepared
-def _accents(challenge_id: int) -> QuerySet[Look]:
-    return Look.objects.filter(Q(challenge=None) | Q(challenge=challenge_id)).exclude(accent="")
-
-
-@prepared
-def _logos(challenge_id: int) -> QuerySet[Image]:
-    return Image.objects.filter(Q(challenge=None) | Q(challenge=challenge_id), is_logo=True)
-
-
 def appearance(challenge: Challenge | None) -> Appearance:
     """The accent colour and the logo to show: the challenge's own, and otherwise the site's."""
-    id = challenge.pk if challenge else 0
-    looks = sorted(_accents(id), key=lambda own: not own.challenge_id)
-    logos = sorted(_logos(id), key=lambda own: not own.challenge_id)
-    return Appearance(looks[0].accent if looks else "", logos[0] if logos else None)
+    of_site_or_challenge = Q(challenge=None) | Q(challenge=challenge)
+    site_last = F("challenge_id").asc(nulls_last=True)
+    look = Look.objects.filter(of_site_or_challenge).exclude(accent="").order_by(site_last).first()
+    logo = Image.objects.filter(of_site_or_challenge, is_logo=True).order_by(site_last).first()
+    return Appearance(look.accent if look else "", logo)
 
 
 def set_accent(challenge: Challenge | None, colour: str) -> str:

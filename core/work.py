@@ -11,8 +11,7 @@ import threading
 import uuid
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from functools import cache
-from typing import Any, TypeVar
+from typing import TypeVar
 
 from django.apps import apps
 from django.conf import settings
@@ -22,7 +21,6 @@ from django.utils import timezone
 
 from core.files import StorageUnavailable
 from core.models import LeaseLost, PermanentFailure, SetUpFault, Work
-from core.prepared import prepared
 from formats.text import one_line
 from web.disk_errors import is_disk_full
 
@@ -49,7 +47,10 @@ def run_work(model: type[W], id: int, do: Callable[[W], None]) -> None:
     claim = {"state": Work.State.RUNNING, "lease": lease, "due_at": _from_now(settings.PORTAL_LEASE_SECONDS)}
     if not due.update(attempts=F("attempts") + 1, woken_at=None, **claim):
         return
-    (row,) = _row_query(model)(id)
+    rows = model._base_manager.all()
+    if model.needs:
+        rows = rows.select_related(*model.needs)
+    row = rows.get(pk=id)
     row.lease = lease
     try:
         if row.attempts > row.max_attempts:
@@ -67,13 +68,6 @@ def run_work(model: type[W], id: int, do: Callable[[W], None]) -> None:
         # Without the database there is nothing to note, and the lease runs out by itself.
         with suppress(Error, LeaseLost):
             _after_failure(row, error)
-
-
-@cache
-def _row_query(model: type[Work]) -> Callable[[int], list[Any]]:
-    """It fetches the row with that id, with the relations that its task needs."""
-    rows = model._base_manager.order_by()
-    return prepared(lambda id: (rows.select_related(*model.needs) if model.needs else rows).filter(pk=id))
 
 
 def _is_outage(error: Exception) -> bool:

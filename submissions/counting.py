@@ -7,7 +7,6 @@ from django.db.models import Q, QuerySet
 
 from challenges.models import Challenge, Enrollment, Round, rounds_of
 from core.clock import era_of
-from core.prepared import prepared
 from submissions.counted_files import FACTS, CountedFile
 from submissions.models import Submission
 
@@ -20,17 +19,12 @@ LATEST_FIRST = ("-clock_era", "-received_at", "-id")
 def era_at(enrollment: Enrollment, round: Round, moment: dt.datetime) -> int:
     """Return the clock's era for an upload or a withdrawal that arrived at that moment."""
     events = []
-    for version in _times_of_versions(enrollment.pk, round.pk):
+    versions = Submission.objects.filter(enrollment=enrollment, round=round)
+    for version in versions.only("clock_era", "received_at", "withdrawal_era", "withdrawn_at"):
         events.append((version.clock_era, version.received_at))
         if version.withdrawn_at:
             events.append((version.withdrawal_era, version.withdrawn_at))
     return era_of(moment, events)
-
-
-@prepared
-def _times_of_versions(enrollment_id: int, round_id: int) -> QuerySet[Submission]:
-    versions = Submission.objects.filter(enrollment=enrollment_id, round=round_id)
-    return versions.only("clock_era", "received_at", "withdrawal_era", "withdrawn_at")
 
 
 def arrived_by(era: int, moment: dt.datetime) -> Q:
@@ -73,13 +67,10 @@ def counts(submission: Submission) -> bool:
 
 
 def _is_latest(submission: Submission, enrollment_status: str) -> bool:
-    return _latest(submission.enrollment_id, submission.round_id, enrollment_status) == [submission]
-
-
-@prepared
-def _latest(enrollment_id: int, round_id: int, enrollment_status: str) -> QuerySet[Submission]:
-    own = candidates().filter(enrollment=enrollment_id, round=round_id, enrollment__status=enrollment_status)
-    return own.only("pk")[:1]
+    versions = candidates().filter(
+        enrollment=submission.enrollment_id, round=submission.round_id, enrollment__status=enrollment_status
+    )
+    return versions.values_list("pk", flat=True).first() == submission.pk
 
 
 def why_not_counting(submission: Submission) -> str:

@@ -9,14 +9,12 @@ from django.db.models import Q, QuerySet
 from django.utils import timezone
 
 from core import files
-from core.prepared import prepared
 from formats.forecasts import Checked, Forecast, check_forecast
 from formats.tables.table import Floats
 from submissions.counting import candidates, from_earlier_round
 from submissions.misnamed import report_other_model
 from submissions.models import Check, Submission
 from submissions.peaks import PeakFinder
-from teams.models import Team
 
 _WITHDRAWAL = ("withdrawn_at", "withdrawal_era", "withdrawn_with_truth")
 
@@ -89,7 +87,6 @@ def judge_submission(submission: Submission) -> None:
         submission.finish(judged_at=timezone.now(), **checked.report.as_json(), **stored)
         _note_withdrawal(submission)
         # The mail goes to the team's present address.
-        (submission.enrollment.team,) = _team(submission.enrollment.team_id)
         submission.send_verdict()
 
 
@@ -116,7 +113,6 @@ def _note_withdrawal(submission: Submission) -> None:
         submission.save(update_fields=_WITHDRAWAL)
 
 
-@prepared
 def _with_withdrawn_since(
     id: int, enrollment_id: int, round_id: int, era: int, since: dt.datetime
 ) -> QuerySet[Submission]:
@@ -124,11 +120,6 @@ def _with_withdrawn_since(
     versions = Submission.objects.filter(enrollment=enrollment_id, round=round_id)
     wanted = Q(pk=id) | Q(withdrawal_era__gt=era) | Q(withdrawal_era=era, withdrawn_at__gt=since)
     return versions.filter(wanted).only(*_WITHDRAWAL, "is_held")
-
-
-@prepared
-def _team(id: int) -> QuerySet[Team]:
-    return Team.objects.filter(pk=id)
 
 
 def judge_check(check: Check) -> None:

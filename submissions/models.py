@@ -1,7 +1,5 @@
 import hashlib
 import logging
-from collections.abc import Callable
-from functools import cache
 from typing import Any
 
 from django.conf import settings
@@ -15,7 +13,6 @@ from core.background import subject_of
 from core.files import StoredName
 from core.mail import queue_mail, tell_organizers
 from core.models import Work
-from core.prepared import prepared
 from formats.forecasts import Forecast, check_forecast
 from formats.forecasts.answers import describe_part
 from formats.grid import Grid
@@ -74,10 +71,13 @@ class Judged(Work):
         return wait_until(self._load_verdict, seconds, subject_of(self.task_name, {"id": self.pk}))
 
     def _load_verdict(self) -> bool:
-        for finished in _verdict_query(type(self))(self.pk):
-            vars(self).update({name: getattr(finished, name) for name in _VERDICT})
-            return True
-        return False
+        finished = type(self)._base_manager.filter(pk=self.pk).exclude(state__in=Work.UNFINISHED)
+        verdict = finished.values(*_VERDICT).first()
+        if verdict is None:
+            return False
+        for name, value in verdict.items():
+            setattr(self, name, value)
+        return True
 
     def give_up(self) -> None:
         problem = Problem(
@@ -88,13 +88,6 @@ class Judged(Work):
 
     def retry(self, **reset: Any) -> bool:
         return super().retry(status=self.Status.PENDING, errors=[], **reset)
-
-
-@cache
-def _verdict_query(model: type[Judged]) -> Callable[[int], list[Judged]]:
-    """It fetches the verdict on the row with that id, once there is one."""
-    finished = model._base_manager.exclude(state__in=Work.UNFINISHED).only(*_VERDICT)
-    return prepared(lambda id: finished.filter(pk=id))
 
 
 class Submission(Judged):

@@ -4,14 +4,12 @@ import datetime as dt
 import hashlib
 import secrets
 
-from django.db.models import QuerySet
 from django.utils import timezone
 from drf_spectacular.extensions import OpenApiAuthenticationExtension
 from rest_framework.authentication import BaseAuthentication
 from rest_framework.exceptions import AuthenticationFailed
 from rest_framework.request import Request
 
-from core.prepared import prepared
 from teams.models import ApiToken, Team
 from teams.two_factor import lacks_second_factor
 from web.refusals import Refusal
@@ -28,20 +26,15 @@ def issue_token(team: Team, label: str) -> str:
     return token
 
 
-@prepared
-def _tokens(digest: str) -> QuerySet[ApiToken]:
-    return ApiToken.objects.filter(digest=digest, team__is_active=True).select_related("team")
-
-
 class BearerAuthentication(BaseAuthentication):
     def authenticate(self, request: Request) -> tuple[Team, ApiToken] | None:
         scheme, _, secret = request.headers.get("Authorization", "").partition(" ")
         if scheme.lower() != "bearer":
             return None
-        tokens = _tokens(_digest(secret.strip()))
-        if not tokens:
+        tokens = ApiToken.objects.filter(digest=_digest(secret.strip()), team__is_active=True)
+        token = tokens.select_related("team").first()
+        if token is None:
             raise AuthenticationFailed("The token is unknown or has been revoked.")
-        token = tokens[0]
         if lacks_second_factor(token.team):
             raise Refusal(
                 "two_factor_required", "Organizers must set up two-factor sign-in before their tokens work."

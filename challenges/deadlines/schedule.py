@@ -4,12 +4,10 @@ import datetime as dt
 from collections import defaultdict
 from enum import Enum, auto
 
-from django.db.models import QuerySet
 from django.utils import timezone
 from django.utils.functional import cached_property
 
 from challenges.models import Challenge, Extension, Round, rounds_of
-from core.prepared import prepared
 from teams.models import Team
 from web.refusals import Refusal
 from web.templatetags.portal import in_zone
@@ -34,11 +32,6 @@ class Phase(Enum):
     CLOSED_FOR_EVERYONE = auto()
 
 
-@prepared
-def _extensions_in(challenge_id: int) -> QuerySet[Extension]:
-    return Extension.objects.filter(round__challenge=challenge_id)
-
-
 class Schedule:
     """A challenge's rounds at one moment. Without a team, it answers for one that has no extension."""
 
@@ -46,7 +39,7 @@ class Schedule:
         self.now = timezone.now()
         self.rounds = rounds_of(challenge)
         self._extensions: dict[int, dict[int | None, dt.datetime]] = defaultdict(dict)
-        for extension in _extensions_in(challenge.pk):
+        for extension in Extension.objects.filter(round__challenge=challenge):
             self._extensions[extension.round_id][extension.team_id] = extension.closes_at
         self._with_extensions = [round for round in self.rounds if self._extensions[round.pk]]
         self._taking_uploads = [round for round in self.rounds if self.takes_uploads(round)]

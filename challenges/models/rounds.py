@@ -5,7 +5,6 @@ import datetime as dt
 from django.db import models
 
 from challenges.models.challenge import Challenge
-from core.prepared import prepared
 from formats.grid import Grid, describe_periods, grids_of
 from teams.models import Team
 from web.refusals import not_found
@@ -90,17 +89,9 @@ class Round(models.Model):
         return describe_periods(self.challenge.definition, self.period_ends)
 
 
-@prepared
-def _rounds(challenge_id: int) -> "models.QuerySet[Round]":
-    return Round.objects.filter(challenge=challenge_id)
-
-
 def rounds_of(challenge: Challenge) -> list[Round]:
-    """`challenge.rounds.all()`, fetched more quickly."""
-    rounds = _rounds(challenge.pk)
-    for round in rounds:
-        round.challenge = challenge
-    return rounds
+    """Return the challenge's rounds that are not cancelled, as the database has them now."""
+    return list(challenge.rounds.all())
 
 
 def cancelled_rounds(challenge: Challenge) -> "models.QuerySet[Round]":

@@ -3,14 +3,13 @@
 import re
 
 from django.db import transaction
-from django.db.models import Q, QuerySet
+from django.db.models import Q
 from django.utils import timezone
 
 from challenges.deadlines import on_time, registration_deadline
 from challenges.models import Acceptance, Challenge, Enrollment
 from core import audit
 from core.mail import queue_mail
-from core.prepared import prepared
 from formats.forecasts.file_names import MODEL_NAMES
 from formats.text import listing
 from teams.accounts import tidy_name
@@ -110,14 +109,9 @@ def accept_terms(challenge: Challenge, team: Team) -> None:
         Acceptance.objects.create(challenge=challenge, team=team, text=challenge.terms_text)
 
 
-@prepared
-def _enrollments(challenge_id: int, team_id: int) -> QuerySet[Enrollment]:
-    return Enrollment.objects.filter(challenge=challenge_id, team=team_id)
-
-
 def choose_enrollment(challenge: Challenge, team: Team, model: str = "") -> Enrollment:
     """The team's model of that name, or its only one."""
-    own = _enrollments(challenge.pk, team.pk)
+    own = list(Enrollment.objects.filter(challenge=challenge, team=team))
     if not own:
         raise Refusal("not_enrolled", "Your team is not enrolled in this challenge.")
     names = listing((enrollment.model for enrollment in own), 20)

@@ -13,6 +13,7 @@ from types import FrameType
 from typing import Any, NoReturn
 
 import pytest
+from core.prepared import statement
 from django.contrib.auth.password_validation import get_default_password_validators
 from django.core.management import call_command
 from django.db import connection
@@ -20,7 +21,6 @@ from django.template import engines
 from django.template.loader import get_template
 from pytest_django.plugin import blocking_manager_key
 
-from core.prepared import statement
 from portal.servers.tuning import warm_up
 from tools.mutants.making import Mutant, live_functions
 from tools.mutants.processes import Processes, limit_time, seconds_starved
