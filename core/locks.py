@@ -20,25 +20,25 @@ def try_lock(name: str) -> Iterator[bool]:
     holder = uuid.uuid4().hex
     lease = dt.timedelta(seconds=settings.PORTAL_LEASE_SECONDS)
     Lock.objects.get_or_create(name=name)
-    free = Lock.objects.filter(name=name).exclude(_held_now())
-    if not free.update(holder=holder, held_until=timezone.now() + lease):
+    free = Lock.objects.filter(name=name).exclude(_unexpired())
+    if not free.update(holder=holder, expires_at=timezone.now() + lease):
         yield False
         return
     mine = Lock.objects.filter(name=name, holder=holder)
     try:
-        with renewing(lambda: mine.update(held_until=timezone.now() + lease)):
+        with renewing(lambda: mine.update(expires_at=timezone.now() + lease)):
             yield True
     finally:
         with suppress(Error):
-            mine.update(holder="", held_until=Lock.FREE)
+            mine.update(holder="", expires_at=Lock.FREE)
 
 
-def is_held(name: str) -> bool:
-    return Lock.objects.filter(_held_now(), name=name).exists()
+def is_locked(name: str) -> bool:
+    return Lock.objects.filter(_unexpired(), name=name).exists()
 
 
-def _held_now() -> Q:
+def _unexpired() -> Q:
     """A lease that ends much later than any can was taken before the clock was set back, and is void."""
     now = timezone.now()
     longest = dt.timedelta(seconds=10 * settings.PORTAL_LEASE_SECONDS)
-    return Q(held_until__gt=now, held_until__lt=now + longest)
+    return Q(expires_at__gt=now, expires_at__lt=now + longest)

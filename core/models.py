@@ -134,7 +134,7 @@ class Lock(models.Model):
 
     name = models.CharField(max_length=100, primary_key=True)
     holder = models.CharField(max_length=32, blank=True)
-    held_until = models.DateTimeField(default=FREE)
+    expires_at = models.DateTimeField(default=FREE, db_column="held_until")
 
     def __str__(self) -> str:
         return self.name

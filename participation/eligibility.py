@@ -15,7 +15,7 @@ from challenges.deadlines.hindsight import meets_deadline
 from challenges.models import Challenge, Enrollment, Round
 from descriptions.models import Description
 from formats.grid import describe_periods
-from submissions.completeness import coverage
+from submissions.completeness import completeness
 from submissions.counted_files import CountedFile
 from submissions.counting import Counted, counting, waiting_for_admission
 from submissions.models import Submission
@@ -202,7 +202,7 @@ class Checklist:
                 state = "missed" if key in needed_rounds else "optional"
             else:
                 state = "owed" if key == next_key else "upcoming"
-                covered = coverage(definition, self.forecasts, key)
+                covered = completeness(definition, self.forecasts, key)
                 if covered.is_whole and key not in needed_rounds:
                     state = "optional"
                 elif covered.rounds and not covered.is_whole:

@@ -266,7 +266,7 @@ class Results:
         if not run or self.running:
             return False
         # After an upgrade, the stored scores may be of a form that has to be made again.
-        return run.revision >= self.challenge.revision and run.layout == signature(self.definition)
+        return run.revision >= self.challenge.revision and run.signature == signature(self.definition)
 
     @cached_property
     def truth_version(self) -> TruthVersion | None:

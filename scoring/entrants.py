@@ -11,7 +11,7 @@ from formats.definitions.definition import Definition
 from formats.forecasts import Answer, Forecast
 from formats.grid import Grid, grids_of
 from scoring.models import BuiltForecast
-from submissions.completeness import coverage
+from submissions.completeness import completeness
 from submissions.counted_files import CountedFile
 from submissions.counting import Counted, counting
 
@@ -45,7 +45,7 @@ class Entrant:
         """The rounds whose forecasts make up the standing forecast in that one, the oldest first."""
         if self.enrollment is None or not definition.scoring.carry_forward:
             return [round_id] if round_id in self.forecasts else []
-        return coverage(definition, cast(dict[str, CountedFile], self.forecasts), round_id).rounds
+        return completeness(definition, cast(dict[str, CountedFile], self.forecasts), round_id).rounds
 
     def files_behind(self, definition: Definition, round_id: str) -> list[str]:
         return [self.forecasts[key].matrix for key in self.rounds_behind(definition, round_id)]

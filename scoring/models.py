@@ -246,7 +246,7 @@ class Evaluation(Work):
     due_rounds = models.JSONField(default=list)
     truth_version = models.ForeignKey(TruthVersion, models.PROTECT, null=True)
     # `scoring.runs.cells.signature` of the definition that it scored by.
-    layout = models.CharField(max_length=64, blank=True)
+    signature = models.CharField(max_length=64, blank=True, db_column="layout")
     # The definition that it scored by, so that its boards can be worked out while a newer one is scored.
     definition_json = models.TextField(blank=True, default="")
     # The ids of the rounds that have truth.

@@ -11,7 +11,7 @@ from submissions.counted_files import CountedFile
 
 
 @dataclass(frozen=True)
-class Coverage:
+class Completeness:
     # The rounds whose files make up the standing forecast, the oldest first.
     rounds: list[str]
     # The last days of the periods in which it lacks cells.
@@ -22,7 +22,7 @@ class Coverage:
         return not self.lacking
 
 
-def coverage(definition: Definition, forecasts: Mapping[str, CountedFile], round_id: str) -> Coverage:
+def completeness(definition: Definition, forecasts: Mapping[str, CountedFile], round_id: str) -> Completeness:
     """What a model covers in the round. `forecasts` are the model's submissions that count, by round."""
     keys = sorted(forecasts, reverse=True) if definition.scoring.carry_forward else [round_id]
     wanted, _ = _asked(definition, round_id)
@@ -34,7 +34,7 @@ def coverage(definition: Definition, forecasts: Mapping[str, CountedFile], round
             used.append(key)
         if not submission.is_incomplete and (submission.cells is None or submission.cells >= cells):
             lacking = lacking - periods
-    return Coverage(used[::-1], sorted({dt.date.fromisoformat(end or round_id) for _, end in lacking}))
+    return Completeness(used[::-1], sorted({dt.date.fromisoformat(end or round_id) for _, end in lacking}))
 
 
 def _asked(definition: Definition, round_id: str) -> tuple[frozenset[tuple[int, str]], int]:

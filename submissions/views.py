@@ -24,7 +24,7 @@ from challenges.participants.enrollment import choose_enrollment
 from challenges.views.chosen_model import chosen_among, query_for, query_for_viewer, submit_url
 from formats.grid import describe_periods
 from submissions import intake
-from submissions.completeness import coverage
+from submissions.completeness import completeness
 from submissions.counting import LATEST_FIRST, counting, why_not_counting
 from submissions.misnamed import choices_for
 from submissions.models import Check, Submission
@@ -57,7 +57,7 @@ def _round_rows(
     current, rows = schedule.next_round(team.pk), []
     for round in rounds:
         deadline, is_open = schedule.deadline(round, team.pk), schedule.is_open(round, team.pk)
-        covered = coverage(definition, counted, round.key)
+        covered = completeness(definition, counted, round.key)
         will_hold = is_open and is_second_chance(round, schedule.now)
         held = [version for version in versions[round.pk] if version.awaits_admission]
         rows.append(

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from django.utils.safestring import SafeString, mark_safe
 
 
-class NumberCell(NamedTuple):
+class TableEntry(NamedTuple):
     text: str
     # The CSS class that shades it.
     shade: str = ""
@@ -15,7 +15,7 @@ class NumberCell(NamedTuple):
     sort_value: str = ""
 
 
-def cells_as_html(cells: Iterable[NumberCell]) -> SafeString:
+def entries_as_html(cells: Iterable[TableEntry]) -> SafeString:
     parts = []
     for text, shade, sort_value in cells:
         classes = f"number {escape(shade)}" if shade else "number"

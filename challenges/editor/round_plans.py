@@ -53,7 +53,7 @@ def days_to_nearest(weekday: str, day: dt.date) -> int:
 
 
 @dataclass(frozen=True)
-class Coverage:
+class ForecastSpan:
     """Which periods each round forecasts."""
 
     length: Length
@@ -67,7 +67,7 @@ class Coverage:
     last: dt.date
 
     @classmethod
-    def of(cls, periods: Periods, deadlines: Deadlines) -> "Coverage":
+    def of(cls, periods: Periods, deadlines: Deadlines) -> "ForecastSpan":
         """The coverage that a definition's periods and deadlines amount to."""
         starts = {periods.of_round(due).start for due in deadlines}
         is_same = starts == {0} and (len(deadlines) > 1 or periods.count == 1)
@@ -77,7 +77,7 @@ class Coverage:
         asked = periods.horizons or len(periods.of_round(min(deadlines))) or 1
         return cls(periods.length, how, usual_start(periods, deadlines), asked, periods.first, periods.last)
 
-    def years_later(self, years: int) -> "Coverage":
+    def years_later(self, years: int) -> "ForecastSpan":
         first, last = (next(islice(repeated(day, "year"), years, None)) for day in (self.first, self.last))
         return replace(self, first=first, last=last)
 

@@ -17,7 +17,7 @@ from challenges.editor.base import (
     shown_for,
     time_field,
 )
-from challenges.editor.round_plans import MOST_ROUNDS, Coverage
+from challenges.editor.round_plans import MOST_ROUNDS, ForecastSpan
 from formats.definition_files import DefinitionError
 from formats.definitions.definition import Definition
 from formats.definitions.round_lists import with_rounds
@@ -45,7 +45,7 @@ _STARTING = {
     1: "The next one",
     2: "The one after the next",
 }
-_COVERAGE = ("length", "how", "starting", "count", "first", "last")
+_SPAN_FIELDS = ("length", "how", "starting", "count", "first", "last")
 
 
 class Rounds(Section):
@@ -110,14 +110,14 @@ class Rounds(Section):
             "time": rule.time if rule and rule.time != END_OF_DAY else None,
             "named_by": WEEKDAYS[self.dues[-1].weekday()] if is_named else "",
         }
-        self.coverage = None
+        self.span = None
         if definition.periods and not definition.asks:
-            self.coverage = Coverage.of(definition.periods, _usual_deadlines(definition))
-            self.initial |= asdict(self.coverage)
-            own = {self.coverage.starting: f"{self.coverage.starting:+d} from the deadline's"}
+            self.span = ForecastSpan.of(definition.periods, _usual_deadlines(definition))
+            self.initial |= asdict(self.span)
+            own = {self.span.starting: f"{self.span.starting:+d} from the deadline's"}
             self.fields["starting"].choices = sorted((own | _STARTING).items())  # type: ignore[attr-defined]
         else:
-            self.fields = {name: field for name, field in self.fields.items() if name not in _COVERAGE}
+            self.fields = {name: field for name, field in self.fields.items() if name not in _SPAN_FIELDS}
 
     def clean_due_dates(self) -> list[dt.date]:
         if self.cleaned_data.get("every") != "listed":
@@ -180,23 +180,23 @@ class Rounds(Section):
                 question["periods"] = plans.fitted(
                     periods, dues if exactly else new, exactly=exactly, keeps_first=False
                 )
-        if self.coverage is None:
+        if self.span is None:
             if new and (shared := self.definition.periods) and shared.horizons:
                 fields["periods"] = plans.fitted(shared, new, exactly=False, keeps_first=False)
             return
-        wanted = Coverage(**{name: self.cleaned_data[name] for name in _COVERAGE})
-        if wanted == self.coverage and not new and self.cleaned_data["every"] == "listed":
+        wanted = ForecastSpan(**{name: self.cleaned_data[name] for name in _SPAN_FIELDS})
+        if wanted == self.span and not new and self.cleaned_data["every"] == "listed":
             return
         assert self.definition.periods
         if wanted.how == "same" and wanted.first > wanted.last:
             raise DefinitionError("last: it lies before the first period.")
         deadlines = {due: _deadline_day(due, fields) for due in dues}
-        is_untouched = (wanted.first, wanted.last) == (self.coverage.first, self.coverage.last)
+        is_untouched = (wanted.first, wanted.last) == (self.span.first, self.span.last)
         if exactly and is_untouched and self.dues[0] <= wanted.last < dues[0]:  # Last season's file.
             wanted = wanted.years_later(max(dues[0].year - self.dues[0].year, 0))
         periods = wanted.applied(self.definition.periods, deadlines)
         if wanted.how != "same":
-            needy = new if new and wanted == self.coverage and not exactly else dues
+            needy = new if new and wanted == self.span and not exactly else dues
             periods = plans.fitted(periods, needy, exactly=exactly, keeps_first=keeps_first)
         if empty := [str(due) for due in dues if not periods.of_round(due)]:
             raise DefinitionError(

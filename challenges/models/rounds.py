@@ -90,7 +90,7 @@ class Round(models.Model):
 
 
 def rounds_of(challenge: Challenge) -> list[Round]:
-    """Return the challenge's rounds that are not cancelled, as the database has them now."""
+    """Return the challenge's rounds that are not cancelled."""
     return list(challenge.rounds.all())
 
 

@@ -19,7 +19,7 @@ from django.utils import timezone
 from challenges.models import Challenge
 from core import background, files
 from core.disks import require_room
-from core.locks import is_held, try_lock
+from core.locks import is_locked, try_lock
 from core.models import LeaseLost, PermanentFailure, Work
 from core.snapshots import snapshot
 from core.work import run_work
@@ -58,7 +58,7 @@ def has_room(queue: int) -> bool:
 
 def keep_moving(queue: int) -> None:
     """Have this process build the queue's next download, unless some process is building one."""
-    if not is_held(_lock_of(queue)):
+    if not is_locked(_lock_of(queue)):
         background.run_here(StoredDownload.task_name, queue=int(queue))
 
 

@@ -17,7 +17,7 @@ def _names(rows: Sequence[Row], board: Leaderboard) -> str:
     return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
 
 
-def verdicts(board: Leaderboard) -> list[str]:
+def conclusions(board: Leaderboard) -> list[str]:
     """Who leads, whether the lead is real, and who beat the baseline."""
     ranked = [row for row in board.rows if row.rank]
     if not board.rows:

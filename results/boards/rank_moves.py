@@ -63,7 +63,7 @@ class _Snapshot(Results):
         return Evaluation(
             challenge=self.challenge,
             truth_version=current_truth(self.challenge),
-            layout=signature(self.definition),
+            signature=signature(self.definition),
             definition_json=self.challenge.definition_json,
             scored_rounds=sorted(scored_rounds),
         )

@@ -59,7 +59,7 @@ class Scored:
             return None
         definition = definition_from_json(run.definition_json)
         same = (own for own in cells_of(definition) if own.question.key == question.key)
-        cells = next(same, None) if run.layout == signature(definition) else None
+        cells = next(same, None) if run.signature == signature(definition) else None
         return cells if cells and cells.ranking_rule.name == self.results.kind.ranked_by else None
 
     @cached_property

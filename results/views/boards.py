@@ -11,7 +11,7 @@ from django.utils.http import urlencode
 
 from results.audience import Results
 from results.boards import breakdowns
-from results.boards.conclusions import verdicts
+from results.boards.conclusions import conclusions
 from results.boards.influence import influences
 from results.boards.leaderboards import leaderboard
 from results.boards.pairwise import Pair, pairwise
@@ -37,7 +37,7 @@ from scoring.ensembles.issuing import issues, issues_in_effect
 from scoring.entrants import ENSEMBLE
 from scoring.maths.rules import Rule
 from web.charts.geometry import figure, share_chart, short
-from web.table_rows import NumberCell, cells_as_html
+from web.table_rows import TableEntry, entries_as_html
 
 # Where one shade gives way to the next, as the logarithm of a ratio, or as a difference of log scores.
 _SHADES = [math.log(ratio) for ratio in (1 / 2, 1 / 1.4, 1 / 1.1, 1.1, 1.4, 2)]
@@ -122,7 +122,7 @@ def board(request: HttpRequest, results: Results) -> HttpResponse:
         last_change=next(iter(changes(results)), None),
         exclusions=results.challenge.exclusions.all(),
         **context,
-        verdicts=verdicts(found),
+        conclusions=conclusions(found),
         caption=scored.selection.target,
         offers_columns=True,
         **board_table(found, every_score=request.GET.get("columns") == "all"),
@@ -134,13 +134,13 @@ def _comparable_means(table: breakdowns.Breakdown) -> dict[str, float]:
     return {group: mean for group, mean in means if not math.isnan(mean)}
 
 
-def _mean_cell(rule: Rule, score: float | None, median: float) -> NumberCell:
+def _mean_cell(rule: Rule, score: float | None, median: float) -> TableEntry:
     """Return a breakdown's cell, shaded by how its score compares with the column's median."""
     if score is None or (rule.has_ratios and not median):
         shade = ""
     else:
         shade = _shade(rule, score / median if rule.has_ratios else score - median)
-    return NumberCell(short(score), shade, str(score))
+    return TableEntry(short(score), shade, str(score))
 
 
 @results_page
@@ -162,7 +162,10 @@ def breakdown(request: HttpRequest, results: Results) -> HttpResponse:
     context["choices"].insert(0, Choice("by", "By", list(breakdowns.offered(results).items()), by))
     context["by_query"] = f"{context['query']}&{urlencode({'by': by})}"
     rows = [
-        (results.labels[key], cells_as_html(_mean_cell(rule, own.get(group), usual[group]) for group in page))
+        (
+            results.labels[key],
+            entries_as_html(_mean_cell(rule, own.get(group), usual[group]) for group in page),
+        )
         for key, own in scores.items()
     ]
     return render_results(
@@ -179,10 +182,10 @@ def breakdown(request: HttpRequest, results: Results) -> HttpResponse:
     )
 
 
-def _pair_cell(rule: Rule, pair: Pair) -> NumberCell:
+def _pair_cell(rule: Rule, pair: Pair) -> TableEntry:
     if pair.row is pair.against:
-        return NumberCell("")
-    return NumberCell(figure(pair.value, 2), _shade(rule, pair.value))
+        return TableEntry("")
+    return TableEntry(figure(pair.value, 2), _shade(rule, pair.value))
 
 
 @results_page
@@ -193,7 +196,7 @@ def pairs(request: HttpRequest, results: Results) -> HttpResponse:
     context["table"] = []
     for row in pairwise(found):
         key = row[0].row.key
-        cells = cells_as_html(_pair_cell(context["rule"], pair) for pair in row)
+        cells = entries_as_html(_pair_cell(context["rule"], pair) for pair in row)
         context["table"].append((results.labels[key], key, cells))
     context["slots_differ"] = found.board.slots_differ
     return render_results(request, results, "pairs", "Head to head", **context)

@@ -12,7 +12,7 @@ from challenges.models import Challenge, Enrollment
 from challenges.views.public import page_context
 from formats.text import counted, listing
 from results.audience import Results
-from results.boards.conclusions import verdicts
+from results.boards.conclusions import conclusions
 from results.boards.leaderboards import leaderboard
 from results.boards.scored import Scored
 from results.focus import Focus
@@ -62,7 +62,7 @@ def _standings(results: Results) -> dict[str, Any]:
     target = results.board_target()
     with suppress(Refusal):
         board = leaderboard(Scored(results, selection_from(results, {"target": target})))
-        return {"verdicts": verdicts(board), "ranked_target": target}
+        return {"conclusions": conclusions(board), "ranked_target": target}
     return {}
 
 

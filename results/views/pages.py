@@ -15,7 +15,7 @@ from django.utils.http import urlencode
 
 from challenges.access import get_challenge, get_organized
 from results.audience import Results
-from results.boards.conclusions import verdicts
+from results.boards.conclusions import conclusions
 from results.boards.leaderboards import leaderboard
 from results.boards.scored import Scored
 from results.boards.tables import board_table
@@ -193,5 +193,5 @@ def report(request: HttpRequest, results: Results, round: str) -> HttpResponse:
     if results.shows_scores:
         target = "" if results.ranks_targets_together else results.question.target_names[focus.target]
         found = leaderboard(Scored(results, replace(official(results).of_round(round), target=target)))
-        context |= {"verdicts": verdicts(found), **board_table(found)}
+        context |= {"conclusions": conclusions(found), **board_table(found)}
     return render_results(request, results, "report", f"Report on round {round}", **context)

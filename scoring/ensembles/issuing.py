@@ -10,7 +10,7 @@ from challenges.deadlines import closed_rounds
 from challenges.deadlines.hindsight import record_what_is_public
 from challenges.models import Challenge, Enrollment, Round
 from core import audit, files
-from core.locks import is_held
+from core.locks import is_locked
 from formats.definitions.questions import Question
 from formats.forecasts import Forecast
 from formats.text import listing
@@ -54,7 +54,7 @@ def rounds_due(challenge: Challenge, closed: Sequence[Round]) -> list[Round]:
 
     It waits for files that arrived in time and are still being checked, and for an import to finish.
     """
-    if not issues_by_itself(challenge) or is_held(import_lock(challenge)):
+    if not issues_by_itself(challenge) or is_locked(import_lock(challenge)):
         return []
     unchecked = Submission.objects.filter(round__challenge=challenge, state__in=Submission.UNFINISHED)
     keys = set(unchecked.values_list("round__key", flat=True))

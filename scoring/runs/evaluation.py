@@ -15,7 +15,7 @@ from challenges.deadlines import closed_rounds
 from challenges.deadlines.clock_steps import notice_clock_step
 from challenges.deadlines.hindsight import record_what_is_public
 from challenges.models import Challenge, Round
-from core.locks import is_held
+from core.locks import is_locked
 from core.spreading import spread, would_share
 from core.work import run_work
 from scoring.ensembles.issuing import import_lock, rounds_due
@@ -42,7 +42,7 @@ def _inputs(challenge: Challenge, closed: Sequence[Round]) -> dict[str, Any]:
         "revision": challenge.revision,
         "closed_rounds": [round.key for round in closed],
         "due_rounds": [round.key for round in rounds_due(challenge, closed)],
-        "layout": signature(challenge.definition),
+        "signature": signature(challenge.definition),
     }
 
 
@@ -74,7 +74,7 @@ def refresh_unless_rushed(challenge: Challenge) -> Evaluation | None:
     """`refresh` for when nobody is waiting. While forecasts pour in, one run a minute must do."""
     now = timezone.now()
     has_run_lately = challenge.evaluations.filter(queued_at__range=(now - _PAUSE_IN_A_RUSH, now)).exists()
-    if has_run_lately and (is_held(import_lock(challenge)) or is_rush(challenge)):
+    if has_run_lately and (is_locked(import_lock(challenge)) or is_rush(challenge)):
         return None
     return refresh(challenge)
 

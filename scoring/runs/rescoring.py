@@ -125,7 +125,7 @@ class Rescoring:
         if not run or not run.definition_json or TRUTH not in self._earlier:
             return []
         old = definition_from_json(run.definition_json)
-        if run.layout != signature(old):  # Another release of the portal made those scorecards.
+        if run.signature != signature(old):  # Another release of the portal made those scorecards.
             return []
         earlier, found = {cells.method: cells for cells in cells_of(old)}, []
         for cells, seen in zip(self.questions, self.observed, strict=True):

@@ -11,7 +11,7 @@ from django.utils import timezone
 
 from challenges.deadlines import Schedule, on_time
 from challenges.models import Challenge
-from core.locks import is_held
+from core.locks import is_locked
 from scoring.ensembles.issuing import import_lock
 from scoring.models import Evaluation, Rest
 from scoring.runs.cells import METHOD
@@ -62,4 +62,4 @@ def visit(challenge: Challenge) -> None:
 def _waits_for_files(challenge: Challenge) -> bool:
     """Whether an ensemble may be held up by a check or an import, which can end without a new revision."""
     unchecked = Submission.objects.filter(round__challenge=challenge, state__in=Submission.UNFINISHED)
-    return unchecked.exists() or is_held(import_lock(challenge))
+    return unchecked.exists() or is_locked(import_lock(challenge))

@@ -99,9 +99,9 @@ def test_a_draw_resamples_only_the_locations_that_have_truth_on_the_board(play):
 
 def test_the_board_says_where_a_model_clearly_beats_the_leader_on_their_shared_cells(play, organizer):
     play(Lead=[12, 12, 11, 11], Local=[11.5, 11.5, _, _], Third=[11, 11, 900, 900], Fourth=[11, 11, 900, 900])
-    verdicts = browser(organizer).get(ADMIN).context["verdicts"]
-    assert verdicts[0].startswith("Lead leads")
-    assert "Local did clearly better than the leader on the cells that they share." in verdicts
+    conclusions = browser(organizer).get(ADMIN).context["conclusions"]
+    assert conclusions[0].startswith("Lead leads")
+    assert "Local did clearly better than the leader on the cells that they share." in conclusions
 
 
 def test_head_to_head_has_the_difference_of_log_scores(organizer, clock):

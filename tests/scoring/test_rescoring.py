@@ -115,7 +115,7 @@ def test_a_new_round_leaves_the_cells_of_the_others_as_they_were_scored(season, 
 
 def test_scores_in_the_form_of_an_earlier_release_are_said_to_lag_and_are_made_again(season, organizer):
     Challenge.objects.update(scores_published=True)
-    Evaluation.objects.update(layout="of an earlier release")
+    Evaluation.objects.update(signature="of an earlier release")
     Scorecard.objects.update(fingerprint="of an earlier release")
     assert not season.get("leaderboard/", None).json()["up_to_date"]
     assert season.rows()["Near"]["scores"]["wis"] == 1

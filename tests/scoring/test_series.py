@@ -150,7 +150,7 @@ def board_page(make_weekly, organizer, **models):
 
 def test_a_leaderboard_says_who_leads_who_is_close_and_who_beat_the_baseline(make_weekly, organizer):
     page = board_page(make_weekly, organizer, a=[10, 14, 10, 13], b=[13, 10, 15, 10], base=20, c=90)
-    assert page.context["verdicts"] == [
+    assert page.context["conclusions"] == [
         "a leads, of 4 ranked models.",
         "The lead may be chance: b cannot be told apart from the leader.",
         "a and b clearly beat the baseline (base).",
@@ -160,7 +160,7 @@ def test_a_leaderboard_says_who_leads_who_is_close_and_who_beat_the_baseline(mak
 
 
 def test_a_clear_lead_and_an_unbeaten_baseline_are_said_too(make_weekly, organizer):
-    assert board_page(make_weekly, organizer, base=11, a=15).context["verdicts"][1:3] == [
+    assert board_page(make_weekly, organizer, base=11, a=15).context["conclusions"][1:3] == [
         "The lead is clear, over every other ranked model.",
         "So the baseline is first. It clearly beat 1 of the other 1.",
     ]

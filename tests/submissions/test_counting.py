@@ -10,7 +10,7 @@ from django.utils import timezone
 from core.models import AuditEntry
 from participation.tasks import remind
 from submissions import intake, models
-from submissions.completeness import coverage
+from submissions.completeness import completeness
 from submissions.counting import counting
 from tests.support import (
     FIRST,
@@ -160,15 +160,15 @@ def test_counting_can_be_narrowed_and_brings_each_round_along(challenge, rivals,
 )
 def test_a_file_covers_its_round_only_with_all_of_its_cells(cells, is_incomplete, is_whole):
     sent = models.Submission(cells=cells, is_incomplete=is_incomplete)
-    assert coverage(tiny(), {FIRST: sent}, FIRST).is_whole == is_whole
+    assert completeness(tiny(), {FIRST: sent}, FIRST).is_whole == is_whole
 
 
 def test_a_whole_file_displaces_older_ones_unless_rounds_ask_for_different_cells():
     sent = dict.fromkeys([FIRST, SECOND], models.Submission(cells=None, is_incomplete=False))
     asks = [{"rounds": [FIRST]}, {"rounds": [SECOND], "locations": ["Texas-Harris"]}]
     narrowing = tiny("quantiles", format=2, layout="hubverse", asks=asks)
-    assert coverage(tiny("quantiles"), sent, THIRD).rounds == [SECOND]
-    assert coverage(narrowing, sent, THIRD).rounds == [FIRST, SECOND]
+    assert completeness(tiny("quantiles"), sent, THIRD).rounds == [SECOND]
+    assert completeness(narrowing, sent, THIRD).rounds == [FIRST, SECOND]
 
 
 def test_a_withdrawal_takes_back_its_own_round_and_model_alone(challenge, rivals, owner, organizer):

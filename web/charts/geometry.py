@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from web.table_rows import NumberCell, cells_as_html
+from web.table_rows import TableEntry, entries_as_html
 
 # Charts with a row per label place their marks in percent of the width.
 _PERCENT = (3, 94)
@@ -105,7 +105,7 @@ class Chart:
     def table_rows(self) -> Iterator[tuple[str, str]]:
         """Yield each row's heading, and its cells as HTML."""
         for heading, *numbers in self.rows:
-            yield heading, cells_as_html(map(NumberCell, numbers))
+            yield heading, entries_as_html(map(TableEntry, numbers))
 
 
 def _spread(labels: Sequence[str], positions: Sequence[float], room: int = 560) -> list[tuple[float, str]]:

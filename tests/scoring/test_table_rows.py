@@ -4,11 +4,11 @@ import re
 
 from tests.scoring.weekly import ONE
 from tests.support import browser, publish
-from web.table_rows import NumberCell, cells_as_html
+from web.table_rows import TableEntry, entries_as_html
 
 
 def test_every_part_of_a_cell_stays_text():
-    html = cells_as_html([NumberCell("<0.001", 'a"b', "c&d")])
+    html = entries_as_html([TableEntry("<0.001", 'a"b', "c&d")])
     assert html == '<td class="number a&quot;b" data-sort="c&amp;d">&lt;0.001</td>'
 
 
