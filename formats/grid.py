@@ -256,7 +256,7 @@ class Grid:
     def names_periods(self) -> bool:
         """Whether files and messages say which period a cell is for."""
         question, memo = self.question, self.definition.memo
-        if not question.periods or question.layout != "cdc" or question.kind == "quantiles":
+        if not question.periods or question.kind not in question.layout_abilities.kinds_without_dates:
             return bool(question.periods)
         if "names_periods" not in memo:
             memo["names_periods"] = any(len(question.periods.of_round(due)) > 1 for due in question.dues)

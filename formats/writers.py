@@ -55,10 +55,10 @@ def slot_columns(layout: Layout, answer: Answer, cells: Indexes, slots: Indexes)
     """The columns that tell a cell's values apart, for those values."""
     texts = layout.slot_texts(answer.grid)
     if ids := answer.sample_ids:
-        return {
-            "output_type": pa.repeat(texts["output_type"][0], len(cells)),
-            "output_type_id": pa.array(ids.names, pa.string()).take(ids.codes[cells, slots]),
-        }
+        # Samples differ in their id alone, so every other column has one label throughout.
+        columns = {name: pa.repeat(labels[0], len(cells)) for name, labels in texts.items()}
+        columns[layout.sample_id_column] = pa.array(ids.names, pa.string()).take(ids.codes[cells, slots])
+        return columns
     return {name: pa.array(labels, pa.string()).take(slots) for name, labels in texts.items()}
 
 
@@ -99,17 +99,22 @@ def cells_json(answer: Answer, cells: Iterable[int]) -> Iterator[dict[str, Any]]
     """Cells as Open JSON has them."""
     grid, question = answer.grid, answer.grid.question
     positions = [axis.tolist() for axis in grid.coordinates]
-    is_hubverse, names_periods = question.layout == "hubverse", grid.names_periods
+    abilities = question.layout_abilities
+    names_periods = grid.names_periods
     for cell in cells:
         location, target, period, stratum = (axis[cell] for axis in positions)
         place, values = question.places[location], answer.values[cell]
         fields: dict[str, Any] = {"location": place.name, "target": grid.axes.targets[target]}
         if names_periods:
             fields["target_end_date"] = grid.axes.periods[period]
-        if is_hubverse:
-            fields |= {"horizon": grid.horizons[period]} if names_periods else {}
-            fields |= {question.dimension.name: question.strata[stratum]} if question.dimension else {}
-            fields |= {"location_code": place.code or place.name, "output_type": question.output_type}
+        if names_periods and abilities.counts_horizons:
+            fields["horizon"] = grid.horizons[period]
+        if question.dimension:
+            fields[question.dimension.name] = question.strata[stratum]
+        if abilities.writes_location_codes:
+            fields["location_code"] = place.code or place.name
+        if abilities.writes_output_types:
+            fields["output_type"] = question.output_type
         plain = [
             int(value) if value.is_integer() and abs(value) < 1e15 else value for value in values.tolist()
         ]

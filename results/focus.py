@@ -79,7 +79,7 @@ class Focus:
             grid,
             target=_position(grid.axes.targets, target),
             period=_position(
-                ends, query.get("period"), ahead if results.question.layout == "hubverse" else 0
+                ends, query.get("period"), ahead if results.question.layout_abilities.counts_horizons else 0
             ),
             stratum=_position(grid.axes.strata, query.get("stratum")),
         )

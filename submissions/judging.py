@@ -56,9 +56,9 @@ def _previous_round(upload: Submission | Check) -> Floats | None:
 
 
 def _previous_version(upload: Submission | Check) -> Forecast | None:
-    """The model's previous forecast, to compare sizes with. None in CDC's layouts, where all are whole."""
+    """The model's previous forecast, to compare sizes with. None where all forecasts are whole."""
     round = upload.round
-    if round.challenge.definition.file_layout == "cdc":
+    if not round.challenge.definition.layout_abilities.takes_partial_forecasts:
         return None
     own = _earlier_uploads(upload)
     earlier = own.filter(round=round).first() or from_earlier_round(own, round.key)

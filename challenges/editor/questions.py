@@ -7,8 +7,8 @@ from django import forms
 
 from challenges.editor.base import Fields, Section, choice_field, items_of, lines_of, shown_for, switch_field
 from formats.definition_files import DefinitionError
-from formats.definitions.consistency import CDC_KINDS
 from formats.definitions.definition import SHORTHAND
+from formats.definitions.layouts import GENERAL_LAYOUT, SHORTHAND_LAYOUT, LayoutAbilities, abilities_of
 from formats.definitions.questions import QuestionFields
 from formats.text import number
 from web.forms import text_area
@@ -151,15 +151,15 @@ class QuestionForm(Section):
     def _store(self, fields: Fields, questions: list[Fields]) -> None:
         """Write the questions into the definition, keeping its layout and its shorthand while they fit."""
         is_shorthand = not fields["questions"]
-        suits_cdc = len(questions) == 1 and _suits_cdc(questions[0])
-        if self.definition.file_layout == "cdc" and not suits_cdc:
+        abilities = self.definition.layout_abilities
+        if abilities.holds_one_question and not _is_one_plain_question(questions, abilities):
             if self.has_data:
                 raise DefinitionError(
                     "This needs another file layout, and forecasts or truth are stored. Copy the "
                     "challenge instead."
                 )
-            self.to_confirm, fields["layout"] = [_LAYOUT_CHANGES], "hubverse"
-        elif is_shorthand and suits_cdc:
+            self.to_confirm, fields["layout"] = [_LAYOUT_CHANGES], GENERAL_LAYOUT
+        elif is_shorthand and _is_one_plain_question(questions, abilities_of(SHORTHAND_LAYOUT)):
             if questions[0]["kind"] != fields["kind"]:
                 fields["scoring"]["rank_by"] = None
             fields |= {name: questions[0][name] for name in SHORTHAND}
@@ -237,8 +237,14 @@ def _from_shorthand(fields: Fields) -> Fields:
     return QuestionFields.model_construct().model_dump() | own
 
 
-def _suits_cdc(question: Fields) -> bool:
+def _is_one_plain_question(questions: list[Fields], abilities: LayoutAbilities) -> bool:
+    """Return whether there is just one question, and a single-question layout takes it."""
+    if len(questions) != 1:
+        return False
+    question = questions[0]
     extras = ("optional", "optional_locations", "optional_horizons", "minimum", "periods")
     return (
-        question["kind"] in CDC_KINDS and not any(map(question.get, extras)) and question["maximum"] is None
+        question["kind"] in abilities.single_question_kinds
+        and not any(map(question.get, extras))
+        and question["maximum"] is None
     )

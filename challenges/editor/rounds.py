@@ -102,7 +102,7 @@ class Rounds(Section):
         self.dues = [round.due for round in definition.rounds]
         calendars = [question.periods for question in definition.questions if question.periods]
         self.rhythm = plans.rhythm(self.dues, calendars[0].length if calendars else "week")
-        is_named = definition.file_layout == "hubverse" and self.rhythm in ("week", "fortnight")
+        is_named = definition.layout_abilities.counts_horizons and self.rhythm in ("week", "fortnight")
         self.initial = {
             "every": "listed",
             "due_dates": "\n".join(definition.round_ids),
@@ -173,7 +173,7 @@ class Rounds(Section):
     def _set_periods(self, fields: Fields, dues: list[dt.date]) -> None:
         new = [due for due in dues if due not in self.dues]
         exactly = not self.has_data and not self.definition.asks
-        keeps_first = self.definition.file_layout == "cdc"
+        keeps_first = not self.definition.layout_abilities.counts_horizons
         for question in fields["questions"]:
             if new and isinstance(question["periods"], dict) and question["periods"]["horizons"]:
                 periods = Periods.model_validate(question["periods"])

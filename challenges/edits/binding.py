@@ -36,22 +36,24 @@ def require_compatible(challenge: Challenge, new: Definition) -> None:
 
 def _lost(old: Question, new: Question) -> Iterator[str]:
     """The fields in which the new question lacks what the old one held, or means something else."""
-    is_cdc = old.layout == "cdc"
     slots = "checks.point" if old.bins else kind_of(old).slot_field or "layout"
     kept = {
-        "unit": old.unit == new.unit or not is_cdc,
+        "unit": old.unit == new.unit or not old.layout_abilities.writes_unit,
         "locations": _keeps_locations(old, new),
         "targets": set(old.target_names) <= set(new.target_names),
         "dimension": set(old.strata) <= set(new.strata),
         "bins": old.bins == new.bins,
         slots: old.bins != new.bins or _keeps_slots(old, new),  # Changed bins are named once, above.
-        "checks.negative_values": old.allows_negative == new.allows_negative or not is_cdc,
+        "checks.negative_values": old.allows_negative == new.allows_negative
+        or not old.layout_abilities.writes_unit,
         "periods": bool(old.periods) == bool(new.periods),
     }
     if old.periods and new.periods:
         # A hub's periods follow from its config, and may become days once its rounds change their weekday.
-        kept["periods.length"] = old.periods.length == new.periods.length or not is_cdc
-        kept["periods.first"] = old.periods.first == new.periods.first or not is_cdc
+        kept["periods.length"] = (
+            old.periods.length == new.periods.length or not old.layout_abilities.writes_unit
+        )
+        kept["periods.first"] = old.periods.first == new.periods.first or not old.layout_abilities.writes_unit
     return (field for field, is_kept in kept.items() if not is_kept)
 
 
@@ -63,15 +65,16 @@ def _keeps_locations(old: Question, new: Question) -> bool:
     found = [new.location_index.find_exactly(place.name) for place in old.places]
     pairs = [(place, new.places[at]) for place, at in zip(old.places, found, strict=True) if at != UNKNOWN]
     return len({after.name for _, after in pairs}) == len(old.places) and all(
-        before.name in (after.name, after.code) and (before.code == after.code or old.layout == "cdc")
+        before.name in (after.name, after.code)
+        and (before.code == after.code or not old.layout_abilities.writes_location_codes)
         for before, after in pairs
     )
 
 
 def _keeps_slots(old: Question, new: Question) -> bool:
-    """Whether every old level, bin or category is still there. In CDC's layout none may be added either."""
+    """Whether every old level, bin or category is still there. Where files are whole, none may be added."""
     before, after = kind_of(old), kind_of(new)
-    if old.layout == "cdc" or new.layout == "cdc":
+    if not (old.layout_abilities.takes_partial_forecasts and new.layout_abilities.takes_partial_forecasts):
         return list(before.ids) == list(after.ids)
     return after.has_free_slots or all(after.find_id(label) != UNKNOWN for label in before.ids)
 
@@ -111,9 +114,9 @@ def _conflicts(challenge: Challenge, old: Definition, new: Definition) -> Iterat
 def _keeps_periods(
     old: Definition, new: Definition, key: str, before: Question, after: Question | None
 ) -> bool:
-    """Whether a round still asks a question for all of its periods, and in CDC's layout for no others."""
+    """Return whether a round still asks for all its periods, and for no others where files are whole."""
     if after is None:
         return True
     had = set(grids_of(old, key)[before.position].period_ends)
     has = set(grids_of(new, key)[after.position].period_ends)
-    return had == has if before.layout == "cdc" else had <= has
+    return had <= has if before.layout_abilities.takes_partial_forecasts else had == has

@@ -101,9 +101,9 @@ def _periods(definition: Definition, key: str) -> dict[str, list[str]]:
 
 
 def _keeps_periods(new: Definition, key: str, before: dict[str, list[str]]) -> bool:
-    """Return whether the round still has its periods. As for any round, only CDC's layout can gain none."""
+    """Return whether the round still has its periods. Where files are whole, it may gain none either."""
     now = _periods(new, key)
-    if new.file_layout == "cdc":
+    if not new.layout_abilities.takes_partial_forecasts:
         return all(now.get(question) == periods for question, periods in before.items())
     return all(question in now and set(periods) <= set(now[question]) for question, periods in before.items())
 

@@ -41,7 +41,7 @@ def _facts(definition: Definition, question: Question) -> Iterator[tuple[str, st
     if not kind.holds_probabilities and (question.whole or question.maximum is not None):
         yield "Values", _values(question)
     yield "Each round forecasts", _periods(question)
-    if question.layout == "hubverse":
+    if question.layout_abilities.takes_partial_forecasts:
         yield "Required", _required(definition, question)
 
 
@@ -61,7 +61,7 @@ def _periods(question: Question) -> str:
     if periods.horizons is None:
         return f"every remaining {periods.length} up to {periods.last}"
     text = counted(periods.horizons, periods.length)
-    if question.layout == "hubverse":
+    if question.layout_abilities.counts_horizons:
         text += f", at horizons {periods.first_horizon} to {periods.first_horizon + periods.horizons - 1}"
     return text
 

@@ -21,13 +21,16 @@ WHO = {"model": TEXT, "team": TEXT}
 
 
 def cell_types(results: Results) -> dict[str, pa.DataType]:
-    """The types of the columns that name a cell. The hubverse's layout has more of them."""
+    """The types of the columns that name a cell. They follow those of the challenge's files."""
     questions = results.definition.questions
     types = {"location": TEXT, "target": TEXT, "target_end_date": pa.date32()}
-    if results.definition.file_layout == "cdc":
-        return types
-    dimensions = {question.dimension.name: TEXT for question in questions if question.dimension}
-    return types | dimensions | {"location_code": TEXT, "output_type": TEXT}
+    types |= {question.dimension.name: TEXT for question in questions if question.dimension}
+    abilities = results.definition.layout_abilities
+    if abilities.writes_location_codes:
+        types["location_code"] = TEXT
+    if abilities.writes_output_types:
+        types["output_type"] = TEXT
+    return types
 
 
 def cell_columns(

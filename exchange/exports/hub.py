@@ -61,7 +61,7 @@ def write_hub(results: Results, folder: Path, notes: list[str] | None = None) ->
     export.write_metadata()
     export.write_truth()
     export.write_config(fractional)
-    if results.definition.file_layout == "hubverse":
+    if results.definition.layout_abilities.writes_location_codes:
         export.write_locations()
     return count
 

@@ -51,6 +51,7 @@ def export_truth(results: Results, query: Query) -> Tables:
         }
 
     types = {name: kind for name, kind in cell_types(results).items() if name != "output_type"}
-    types |= {"round": TEXT, "horizon": WHOLE} if results.definition.file_layout == "hubverse" else {}
+    if results.definition.layout_abilities.counts_horizons:
+        types |= {"round": TEXT, "horizon": WHOLE}
     chosen = [own for own in asked if own.results.position in distinct] or asked[:1]
     return in_one_schema(types | observed_types(results), map(columns, chosen))

@@ -10,7 +10,6 @@ from formats.locations import UNKNOWN, location_key
 from formats.schema import require
 from formats.text import quote
 
-CDC_KINDS = ("binary", "bins", "quantiles")
 _MOST_CELLS = 5_000_000
 
 
@@ -25,9 +24,10 @@ def check_definition(
         with _within("" if is_shorthand else f"questions.{question.position + 1}."):
             _check_question(question, "scoring.rank_by" if is_shorthand else "rank_by")
     _check_shared_targets(questions)
-    if questions[0].layout == "cdc":
-        _check_cdc_layout(questions, asks)
-    else:
+    abilities = questions[0].layout_abilities
+    if abilities.holds_one_question:
+        _check_single_question(questions, asks)
+    if abilities.has_configurable_columns:
         for own in (columns, *(ask.columns for ask in asks if ask.columns)):
             _check_columns(own, questions, is_for_all=not asks)
     for number, ask in enumerate(asks, 1):
@@ -58,8 +58,7 @@ def _require_distinct(field: str, groups: Iterable[Iterable[str]], meaning: Call
 def _check_question(question: Question, rank_field: str) -> None:
     places, periods, kind = question.locations, question.periods, kind_of(question)
     require(bool(places.shipped) != bool(places.own), "locations", "give one of shipped, own and file")
-    # Hubs' files must spell labels exactly, so theirs may differ in case or punctuation alone.
-    meaning: Callable[[str], str] = location_key if question.layout == "cdc" else str
+    meaning: Callable[[str], str] = str if question.layout_abilities.has_exact_labels else location_key
     _require_distinct("locations.own", (location.labels for location in places.own), meaning)
     _require_distinct("targets", ((target.name, *target.aliases) for target in question.targets), meaning)
     if question.dimension:
@@ -111,12 +110,15 @@ def _check_shared_targets(questions: Sequence[Question]) -> None:
             require(len(lengths) == 1, f"{field}.periods", f"{quote(name)} has other periods elsewhere")
 
 
-def _check_cdc_layout(questions: Sequence[Question], asks: Sequence[Ask]) -> None:
+def _check_single_question(questions: Sequence[Question], asks: Sequence[Ask]) -> None:
+    """Require what a layout needs whose files hold one plain question."""
     (question, *others) = questions
+    kinds = question.layout_abilities.single_question_kinds
     require(
-        not (others or asks or question.dimension) and question.periods and question.kind in CDC_KINDS,
+        not (others or asks or question.dimension) and question.periods and question.kind in kinds,
         "layout",
-        f"cdc takes one question of {', '.join(CDC_KINDS)}, with periods and with no dimension or asks",
+        f"{question.layout} takes one question of {', '.join(kinds)}, "
+        "with periods and with no dimension or asks",
     )
 
 

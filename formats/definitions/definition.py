@@ -3,12 +3,13 @@
 import datetime as dt
 from bisect import bisect_right
 from functools import cached_property
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Self
 
 from pydantic import Field, StringConstraints, ValidationInfo, field_validator, model_validator
 
 from formats.definitions.asks import Ask, Columns, default_asks
-from formats.definitions.consistency import CDC_KINDS, check_definition
+from formats.definitions.consistency import check_definition
+from formats.definitions.layouts import LayoutAbilities, LayoutName, default_layout
 from formats.definitions.questions import (
     OUTPUT_TYPES,
     Places,
@@ -64,7 +65,7 @@ class Definition(Section):
     # Without any, every round asks every question.
     asks: tuple[Ask, ...] = ()
     # By default, CDC's for a challenge without `questions`, and otherwise the hubverse's.
-    layout: Literal["cdc", "hubverse"] | None = None
+    layout: LayoutName | None = None
     columns: Columns = Columns()
     checks: Checks = Checks()
     scoring: Scoring = Field(default=Scoring(), validate_default=True)
@@ -148,14 +149,13 @@ class Definition(Section):
             )
             assert self.locations
             places = self.locations.model_copy(update={"only": places}) if places else self.locations
-        is_alone = not self.question_fields
         inherited: dict[str, Any] = {
             "locations": places,
             "periods": None if fields.periods == "none" else fields.periods or self.periods,
             "levels": fields.levels or (self.levels if fields.kind == "quantiles" else ()),
             "minimum": None if self.checks.negative_values and fields.minimum == 0 else fields.minimum,
             "position": position,
-            "layout": self.layout or ("cdc" if is_alone and fields.kind in CDC_KINDS else "hubverse"),
+            "layout": self.layout or default_layout(fields.kind, is_shorthand=not self.question_fields),
             "checks": self.checks,
             "scoring": self.scoring,
             "dues": tuple(round.due for round in self.rounds),
@@ -182,7 +182,13 @@ class Definition(Section):
 
     @property
     def file_layout(self) -> str:
+        """Return the name of the layout of the challenge's files."""
         return self.questions[0].layout
+
+    @property
+    def layout_abilities(self) -> LayoutAbilities:
+        """Return what the layout of the challenge's files can say."""
+        return self.questions[0].layout_abilities
 
     @cached_property
     def places(self) -> tuple[Location, ...]:

@@ -7,6 +7,7 @@ from typing import Literal
 
 from pydantic import Field, field_validator
 
+from formats.definitions.layouts import LayoutAbilities, abilities_of
 from formats.definitions.sections import Checks, RankingScore, Scoring
 from formats.locations import UNKNOWN, Location, LocationIndex, Name, ShippedList, shipped_list
 from formats.locations.atlas import Atlas
@@ -145,6 +146,11 @@ class Question(QuestionFields):
     scoring: Scoring
     # The dates of the challenge's rounds.
     dues: tuple[dt.date, ...]
+
+    @property
+    def layout_abilities(self) -> LayoutAbilities:
+        """Return what the layout of the challenge's files can say."""
+        return abilities_of(self.layout)
 
     @cached_property
     def places(self) -> tuple[Location, ...]:

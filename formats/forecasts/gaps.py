@@ -87,10 +87,11 @@ def report_gaps(
         labels = [f"{question.dimension.name} {value}" for value in question.strata]
         add_axis("missing_strata", f"{question.dimension.name} value", 3, no_stratum, labels)
     if calendar := question.periods:
-        labels = [
-            f"{end} ({calendar.label(end) if question.layout == 'cdc' else f'horizon {horizon}'})"
-            for end, horizon in zip(grid.period_ends, grid.horizons, strict=True)
-        ]
+        if question.layout_abilities.counts_horizons:
+            names = [f"horizon {horizon}" for horizon in grid.horizons]
+        else:
+            names = [calendar.label(end) for end in grid.period_ends]
+        labels = [f"{end} ({name})" for end, name in zip(grid.period_ends, names, strict=True)]
         add_axis("missing_periods", calendar.length, 2, absent & ~no_stratum, labels)
     if lacking is not None:
         kind = grid.kind

@@ -99,7 +99,7 @@ def _columns(
         columns[name] = _Column(list(map(_field, texts)), slot_of_row)
     if groups is not None:
         ids = groups[cell_of_row] * len(grid.kind.ids) + slot_of_row + 1
-        columns["output_type_id"] = _Column(list(map(str, ids.tolist())), np.arange(len(ids)))
+        columns[layout.sample_id_column] = _Column(list(map(str, ids.tolist())), np.arange(len(ids)))
     distinct, positions = np.unique(values[cell_of_row, slot_of_row], return_inverse=True)
     columns["value"] = _Column(list(map(number, distinct.tolist())), positions)
     return columns

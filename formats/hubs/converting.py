@@ -19,8 +19,9 @@ _LONGEST_TARGET_ID = 30
 def in_hubverse_layout(definition: Definition) -> Definition:
     """Return the definition as an export has it, with the same cells in the same order."""
     fields = definition.model_dump()
-    if definition.file_layout == "cdc":
-        fields |= _layout_in_place_of_cdcs(definition)
+    fields["layout"] = "hubverse"
+    if definition.layout_abilities.holds_one_question:
+        fields |= _columns_and_asks_of_single_question(definition)
     _rename_targets(fields, target_ids(definition))
     for columns in (fields["columns"], *(ask.get("columns") for ask in fields["asks"])):
         if columns:
@@ -29,7 +30,8 @@ def in_hubverse_layout(definition: Definition) -> Definition:
     return build_definition(fields)
 
 
-def _layout_in_place_of_cdcs(definition: Definition) -> Fields:
+def _columns_and_asks_of_single_question(definition: Definition) -> Fields:
+    """Return the fields that a hub needs and that a definition with one plain question lacks."""
     (question,) = definition.questions
     every_cell = {
         "targets": "optional",
@@ -38,7 +40,6 @@ def _layout_in_place_of_cdcs(definition: Definition) -> Fields:
     }
     order = ("reference_date", "location", "target", "target_end_date")
     return {
-        "layout": "hubverse",
         "columns": Columns(horizon=None, order=order).model_dump(),
         "asks": [every_cell],
         "template_values": (),
@@ -105,7 +106,7 @@ def converted(forecast: Forecast, definition: Definition, round_id: str) -> Fore
     for answer in forecast:
         grid = grids_of(definition, round_id)[answer.grid.question.position]
         values = answer.values
-        if answer.grid.question.layout == "cdc" and answer.grid.kind.outcomes:
+        if answer.grid.kind.outcomes and not answer.grid.question.layout_abilities.has_one_slot_per_outcome:
             values = answer.grid.kind.probabilities(values)
         sample_ids = answer.sample_ids
         if grid.kind.has_free_slots and not sample_ids:

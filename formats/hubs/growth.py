@@ -14,7 +14,7 @@ from formats.hubs.tasks import KINDS
 from formats.kinds import kind_of
 from formats.kinds.base import as_number
 from formats.layouts.base import Stray
-from formats.layouts.hubverse_rows import NULL
+from formats.layouts.hubverse.rows import NULL
 from formats.locations import UNKNOWN, Location, LocationIndex
 from formats.periods import Periods
 from formats.tables.dates import iso_date

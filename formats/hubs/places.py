@@ -7,7 +7,7 @@ import numpy as np
 
 from formats.hubs.folder import HubFolder
 from formats.hubs.validations import Validations
-from formats.layouts.hubverse_rows import NULL
+from formats.layouts.hubverse.rows import NULL
 from formats.limits import DEFAULT_LIMITS
 from formats.locations import Location, location_key
 from formats.locations.atlas import Atlas

@@ -11,7 +11,7 @@ from formats.definitions.questions import JOINER, OUTPUT_TYPES
 from formats.hubs.orders import agreed_order
 from formats.hubs.tasks import HINTS, KINDS, Task, choice_of, fault
 from formats.kinds.base import as_number
-from formats.layouts.hubverse_rows import NULL
+from formats.layouts.hubverse.rows import NULL
 from formats.locations import LocationIndex
 from formats.periods import Periods
 from formats.tables.dates import iso_date

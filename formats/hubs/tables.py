@@ -16,7 +16,7 @@ from formats.hubs.places import NOWHERE
 from formats.hubs.writing import has_numeric_ids, target_type, time_unit
 from formats.kinds import kind_of
 from formats.layouts import layout_of
-from formats.layouts.hubverse_rows import NULL
+from formats.layouts.hubverse.rows import NULL
 from formats.tables.table import Floats, Indexes, Mask, labelled
 from formats.truth import Observations, Observed
 from formats.truth.observations import ANY_HORIZON
@@ -147,7 +147,11 @@ def _cells(
     source: Definition, definition: Definition, question: Question, observed: Observed
 ) -> dict[str, pa.Array]:
     """The columns that name each observation's cell."""
-    names, periods, is_by_code = _names(definition), question.periods, source.file_layout == "hubverse"
+    names, periods, is_by_code = (
+        _names(definition),
+        question.periods,
+        source.layout_abilities.writes_location_codes,
+    )
     distinct, period = np.unique(observed.periods, return_inverse=True)
     days = [str(periods.date_in_files(at) if periods else question.dues[at]) for at in distinct.tolist()]
     horizons, horizon = np.unique(observed.horizons, return_inverse=True)

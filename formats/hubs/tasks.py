@@ -13,7 +13,7 @@ from formats.definitions.rounds import Window
 from formats.hubs import sizes
 from formats.hubs.folder import TASKS
 from formats.layouts.hubverse import OUTPUT_COLUMNS
-from formats.layouts.hubverse_rows import NULL
+from formats.layouts.hubverse.rows import NULL
 from formats.tables.dates import iso_date
 from formats.text import key, listing, number, quote
 

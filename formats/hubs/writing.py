@@ -17,9 +17,8 @@ from formats.forecasts.requirements import needed_cells
 from formats.grid import Block, Grid, grids_of
 from formats.hubs.tasks import HINTS
 from formats.kinds import kind_of
-from formats.layouts import layout_of
 from formats.layouts.hubverse import OUTPUT_COLUMNS, HubverseLayout
-from formats.layouts.hubverse_rows import NULL
+from formats.layouts.hubverse.rows import NULL
 from formats.tables.dates import iso_date
 
 Config = dict[str, Any]
@@ -110,8 +109,7 @@ def tasks_config(
     """
     blocks: dict[str, Config] = {}
     for round in definition.rounds:
-        layout = layout_of(definition, round.id)
-        assert isinstance(layout, HubverseLayout)
+        layout = HubverseLayout(definition, round.id)
         names, opening = layout.names, definition.opening_of(round.id)
         tasks = [task for ask in definition.asks_of(round.due) for task in _tasks(layout, ask, fractional)]
         end = (deadlines[round.id].astimezone(definition.zone).date() - round.due).days

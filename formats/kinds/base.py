@@ -80,7 +80,7 @@ class Kind(ABC):
         for field in _SLOT_FIELDS:
             is_used = field != self.slot_field and getattr(question, field)
             require(not is_used, field, f"the kind {question.kind} has no {field}")
-        if self.holds_probabilities and question.layout == "cdc":
+        if self.holds_probabilities and question.layout_abilities.holds_one_question:
             require(not question.allows_negative, "checks.negative_values", "only quantiles can be negative")
 
     @abstractmethod

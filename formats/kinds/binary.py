@@ -23,7 +23,7 @@ class Binary(Kind):
 
     @property
     def ids(self) -> Sequence[str]:
-        return [""] if self.question.layout == "cdc" else self.outcomes
+        return self.outcomes if self.question.layout_abilities.has_one_slot_per_outcome else [""]
 
     def placeholder(self) -> Sequence[float]:
         return [0.5] * len(self.ids)

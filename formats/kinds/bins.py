@@ -24,8 +24,9 @@ class Bins(Kind):
 
     @property
     def first_bin(self) -> int:
-        """The slot of the lowest bin. Only CDC's layout has room for a point before it."""
-        return int(self.question.checks.point and self.question.layout == "cdc")
+        """The slot of the lowest bin. Some layouts have room for a point before it."""
+        has_room_for_point = not self.question.layout_abilities.has_one_slot_per_outcome
+        return int(self.question.checks.point and has_room_for_point)
 
     @cached_property
     def outcomes(self) -> Sequence[str]:

@@ -42,17 +42,21 @@ class Quantiles(Kind):
         return len(levels) % 2 == 1 and bool(np.abs(levels + levels[::-1] - 1).max() < 1e-5)
 
     def check_question(self) -> None:
-        levels, is_cdc = np.array(self.question.levels), self.question.layout == "cdc"
-        least = 3 if is_cdc else 1
+        levels = np.array(self.question.levels)
+        abilities = self.question.layout_abilities
+        if abilities.takes_any_levels:
+            least = 1
+            is_in_range = (levels >= 0) & (levels <= 1)
+        else:
+            least = 3
+            is_in_range = (levels > 0) & (levels < 1)
         require(
-            least <= len(levels) <= 999
-            and (np.diff(levels) > 1e-6).all()
-            and (levels[0] > 0 and levels[-1] < 1 if is_cdc else levels[0] >= 0 and levels[-1] <= 1),
+            least <= len(levels) <= 999 and (np.diff(levels) > 1e-6).all() and is_in_range.all(),
             "levels",
             f"give from {least} to 999 levels between 0 and 1, in rising order",
         )
         message = "give 0.5, and pairs that add up to 1, such as 0.05 and 0.95"
-        require(self.is_symmetric or not is_cdc, "levels", message)
+        require(self.is_symmetric or abilities.takes_any_levels, "levels", message)
         super().check_question()
 
     def placeholder(self) -> Sequence[float]:

@@ -1,15 +1,19 @@
-"""Layouts: how the rows of a file name a question, a cell and a slot."""
+"""Layouts: how the rows of a file name a question, a cell and a slot.
+
+Each layout is a module or a folder in this package that sets `LAYOUT` to its subclass of `Layout`. A
+definition chooses it by the module's name.
+"""
 
 from formats.definitions.definition import Definition
+from formats.definitions.layouts import layout_module
 from formats.layouts.base import Layout
-from formats.layouts.cdc import CdcLayout
-from formats.layouts.hubverse import HubverseLayout
-
-_LAYOUTS: dict[str, type[Layout]] = {"cdc": CdcLayout, "hubverse": HubverseLayout}
 
 
 def layout_of(definition: Definition, round_id: str) -> Layout:
-    if (layout := definition.memo.get(("layout", round_id))) is None:
-        layout = definition.memo["layout", round_id] = _LAYOUTS[definition.file_layout](definition, round_id)
-    assert isinstance(layout, Layout)
+    """Return the layout of the files of that round. It is made once for a definition and a round."""
+    memo_key = ("layout", round_id)
+    if memo_key not in definition.memo:
+        layout_class = layout_module(definition.file_layout).LAYOUT
+        definition.memo[memo_key] = layout_class(definition, round_id)
+    layout: Layout = definition.memo[memo_key]
     return layout

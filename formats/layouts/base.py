@@ -10,6 +10,7 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from formats.definitions.definition import Definition
+from formats.definitions.layouts import LayoutAbilities
 from formats.grid import Grid, grids_of
 from formats.locations import UNKNOWN
 from formats.report import Unreadable
@@ -68,6 +69,10 @@ class Located:
 class Layout(ABC):
     """The layout of one round's files."""
 
+    # What the rest of the portal may know about this layout.
+    abilities: ClassVar[LayoutAbilities]
+    # The column that tells samples apart, if the layout takes samples.
+    sample_id_column: ClassVar[str] = ""
     # The columns that tell a cell's slots apart, and whether each holds numbers.
     slot_columns: Mapping[str, bool]
     # Whether a gap is reported with the lines of the rows beside it.

@@ -8,6 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 from formats.definitions.definition import Definition
+from formats.definitions.layouts import LayoutAbilities
 from formats.grid import Grid
 from formats.kinds.base import match_numbers
 from formats.kinds.bins import Bins
@@ -29,6 +30,19 @@ _RECENT = dt.timedelta(days=366)
 
 
 class CdcLayout(Layout):
+    abilities = LayoutAbilities(
+        single_question_kinds=tuple(_COLUMNS),
+        has_configurable_columns=False,
+        has_exact_labels=False,
+        takes_partial_forecasts=False,
+        writes_location_codes=False,
+        writes_unit=True,
+        writes_output_types=False,
+        counts_horizons=False,
+        has_one_slot_per_outcome=False,
+        kinds_without_dates=("binary", "bins"),
+        takes_any_levels=False,
+    )
     round_column = "forecast_date"
 
     def __init__(self, definition: Definition, round_id: str) -> None:
@@ -177,6 +191,9 @@ class CdcLayout(Layout):
             levels.distinct[1],
         )
         return slots
+
+
+LAYOUT = CdcLayout
 
 
 def _match_labels(table: Table, column: Column | None, choices: Sequence[str], code: str) -> Indexes:

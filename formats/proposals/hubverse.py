@@ -16,7 +16,7 @@ from formats.hubs.questions import SLOT_FIELDS, in_order, period_columns, questi
 from formats.hubs.tasks import KINDS, PLACE_COLUMNS
 from formats.kinds.base import as_number
 from formats.layouts.hubverse import OUTPUT_COLUMNS
-from formats.layouts.hubverse_rows import NULL
+from formats.layouts.hubverse.rows import NULL
 from formats.locations import Location
 from formats.proposals.calendars import Seen, infer_calendar
 from formats.proposals.labels import days_of, required_column, row_labels

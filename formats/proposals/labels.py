@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from formats.definition_files import DefinitionError
-from formats.layouts.hubverse_rows import NULL
+from formats.layouts.hubverse.rows import NULL
 from formats.locations import SHIPPED_LISTS, UNKNOWN, LocationIndex, location_key, shipped_list
 from formats.locations.files import tidy_label
 from formats.tables import Column, Table

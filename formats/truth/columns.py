@@ -57,7 +57,7 @@ def _own_names(definition: Definition) -> dict[str, list[str]]:
     layouts = [definition.columns, *(ask.columns for ask in definition.asks if ask.columns)]
     roles = ("location", "target", "date", "round", "horizon")
     own = {role: [getattr(names, role) for names in layouts if getattr(names, role)] for role in roles}
-    return own if definition.file_layout == "hubverse" else {}
+    return own if definition.layout_abilities.has_configurable_columns else {}
 
 
 class TruthColumns:

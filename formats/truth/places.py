@@ -111,7 +111,8 @@ class _Reader:
         unsaid = columns.names_of("location", "fips") - {key(column.name) for column in named}
         free = [*columns.spare, *(column for column in columns.table.columns if key(column.name) in unsaid)]
         others = list(filter(self._holds_places, free))
-        if not named and not others and len(question.places) == 1 and question.layout == "hubverse":
+        may_go_unnamed = len(question.places) == 1 and question.layout_abilities.has_configurable_columns
+        if not named and not others and may_go_unnamed:
             named = [Column.constant("location", question.places[0].name, len(columns.table))]
         if not named and not others:
             raise columns.lacking("'location', 'fips' or 'state'")

@@ -58,7 +58,7 @@ def read_oracle(columns: TruthColumns, question: Question, cells: Indexes, rows:
     is_odd = ~np.isin(numbers.values, (0, 1)) & ~numbers.missing
     table.flag("not_presence", rows & is_odd, "The value is neither 0 nor 1 in {rows}.", numbers.describe)
     slots = ids.resolve(lambda label: kind.outcomes.index(label) if label in kind.outcomes else UNKNOWN)
-    if question.layout == "hubverse":
+    if question.layout_abilities.has_one_slot_per_outcome:
         slots = kind.find_slots(table, ids)
     is_marked = numbers.values == 1
     if question.output_type == "pmf":

@@ -4,10 +4,11 @@ from functools import cached_property
 
 from formats.definitions.asks import Choice
 from formats.definitions.definition import Definition
+from formats.definitions.layouts import LayoutAbilities
 from formats.definitions.questions import JOINER, by_column
 from formats.grid import Grid
 from formats.layouts.base import Layout, Located, apparent_kind, per_cell
-from formats.layouts.hubverse_rows import NULL, HubverseRows, Spellings
+from formats.layouts.hubverse.rows import NULL, HubverseRows, Spellings
 from formats.locations import UNKNOWN
 from formats.tables import Table
 from formats.tables.table import Indexes
@@ -16,6 +17,8 @@ OUTPUT_COLUMNS = ("output_type", "output_type_id", "value")
 
 
 class HubverseLayout(Layout):
+    abilities = LayoutAbilities()
+    sample_id_column = "output_type_id"
     slot_columns = {"output_type": False, "output_type_id": False}
     gaps_have_lines = True
 
@@ -91,3 +94,6 @@ class HubverseLayout(Layout):
         if self.definition.follows_hub_validator:
             rows.warn_of_what_a_hub_refuses(data, self.round_id)
         return located
+
+
+LAYOUT = HubverseLayout

@@ -14,7 +14,7 @@ from formats.definitions.definition import Definition
 from formats.definitions.questions import JOINER, OUTPUT_TYPES
 from formats.grid import Grid
 from formats.layouts.base import Located, Stray
-from formats.layouts.hubverse_periods import NO_HORIZON, RowPeriods
+from formats.layouts.hubverse.periods import NO_HORIZON, RowPeriods
 from formats.locations import UNKNOWN
 from formats.report import Problem
 from formats.tables import Column, Table
