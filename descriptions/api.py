@@ -1,3 +1,5 @@
+"""The API's routes for model descriptions."""
+
 from collections.abc import Mapping
 
 from django.http.response import HttpResponseBase
@@ -24,11 +26,15 @@ from web.waiting import LONGEST_WAIT, requested_wait
 
 
 class AttachmentSerializer(Shape):
+    """A file that came with a description."""
+
     id = serializers.IntegerField()
     name = serializers.CharField()
 
 
 class DescriptionSerializer(Shape):
+    """One version of a model's description, with what was found in it."""
+
     id = serializers.IntegerField()
     status = serializers.ChoiceField(Description.Status.choices)
     being_read = serializers.BooleanField(
@@ -46,10 +52,14 @@ class DescriptionSerializer(Shape):
 
 
 class DescriptionFiles(Shape):
+    """A description that is sent as files."""
+
     file = serializers.ListField(child=UploadField(), required=False, max_length=20)
 
 
 class TypedDescription(Shape):
+    """A description that is sent as answers by part, or as one text."""
+
     parts = serializers.DictField(
         required=False, help_text="Answers by part. They may also stand at the top level."
     )
@@ -58,38 +68,38 @@ class TypedDescription(Shape):
     )
 
 
-def _sent(request: Request, form: DescriptionForm) -> Sent:
+def _description_in(request: Request, form: DescriptionForm) -> Sent:
+    """Return the files, text and typed answers in a request's body, and note which fields were used."""
     data = validated(request, TypedDescription)
-    uploads = (
-        [read_upload(file) for file in validated(request, DescriptionFiles).get("file", [])]
-        if request.FILES
-        else []
-    )
+    uploads = []
+    if request.FILES:
+        sent_files = validated(request, DescriptionFiles).get("file", [])
+        uploads = [read_upload(file) for file in sent_files]
     fields = request.data if isinstance(request.data, Mapping) else {}
-    typed = data.get("parts") or {
-        name: fields[name] for name in fields if name not in ("file", "text", "parts")
-    }
-    known = answered_parts(typed, form)
     if data.get("parts"):
-        note_ignored(request, (f"parts.{name}" for name in typed if name not in known))
-        note_known(request, (name for name in fields if name.startswith("parts.")))  # As a form sends them.
+        typed = data["parts"]
+        known_names = answered_parts(typed, form)
+        note_ignored(request, (f"parts.{name}" for name in typed if name not in known_names))
+        # An HTML form sends the answers as fields named like "parts.team_name".
+        note_known(request, (name for name in fields if name.startswith("parts.")))
     else:
-        note_known(request, known)
+        typed = {name: fields[name] for name in fields if name not in ("file", "text", "parts")}
+        note_known(request, answered_parts(typed, form))
     if not (uploads or typed or data.get("text")):
         raise invalid("Send a file, parts or text.")
     return Sent(uploads, data.get("text", ""), typed)
 
 
 class DescriptionList(ListRoute):
+    """The versions of one model's description."""
+
     @extend_schema(
         summary="A model's descriptions, the latest first", responses=DescriptionSerializer(many=True)
     )
     def get(self, request: Request, id: int) -> Response:
-        return paged(
-            request,
-            get_enrollment(request.user, id).descriptions.prefetch_related("attachments"),
-            DescriptionSerializer,
-        )
+        """List a model's descriptions, the latest first."""
+        enrollment = get_enrollment(request.user, id)
+        return paged(request, enrollment.descriptions.prefetch_related("attachments"), DescriptionSerializer)
 
     @extend_schema(
         summary="Send a description",
@@ -99,22 +109,23 @@ class DescriptionList(ListRoute):
         responses={201: DescriptionSerializer},
     )
     def post(self, request: Request, id: int) -> Response:
+        """File a new description, and wait for it to be read."""
         enrollment = get_enrollment(request.user, id)
         wait = requested_wait(request, LONGEST_WAIT)
-        filed = filing.submit_description(
-            enrollment,
-            _sent(request, enrollment.challenge.definition.description),
-            Description.Source.API,
-            arrival_time(request),
-            signed_in(request.user),
+        sent = _description_in(request, enrollment.challenge.definition.description)
+        description = filing.submit_description(
+            enrollment, sent, Description.Source.API, arrival_time(request), signed_in(request.user)
         )
-        filed.await_findings(wait)
-        return Response(DescriptionSerializer(filed).data, 201)
+        description.await_findings(wait)
+        return Response(DescriptionSerializer(description).data, 201)
 
 
 class DescriptionDetail(Route):
+    """One version of a description."""
+
     @extend_schema(summary="A description", parameters=[WAIT], responses=DescriptionSerializer)
     def get(self, request: Request, id: int) -> Response:
+        """Return a description, after waiting up to `wait` seconds for it to be read."""
         description = filing.get_description(request.user, id)
         description.await_findings(requested_wait(request))
         return Response(DescriptionSerializer(description).data)
@@ -123,6 +134,7 @@ class DescriptionDetail(Route):
         summary="Organizer: accept or return a description", request=Review, responses=DescriptionSerializer
     )
     def patch(self, request: Request, id: int) -> Response:
+        """Accept or return a description, as an organizer of its challenge."""
         description = filing.get_description(request.user, id)
         organizer = require_organizer(request.user, description.enrollment.challenge)
         filing.review(description, actor=organizer, **validated(request, Review))
@@ -130,14 +142,21 @@ class DescriptionDetail(Route):
 
 
 class AttachmentFile(Route):
+    """One of the files of a description."""
+
     @extend_schema(summary="A description's file as sent", responses=BYTES)
     def get(self, request: Request, id: int, attachment: int) -> HttpResponseBase:
-        found = one(filing.get_description(request.user, id).attachments.all(), "attachment", pk=attachment)
-        return original_download(found.name, found.file)
+        """Send a description's file as it was received."""
+        description = filing.get_description(request.user, id)
+        stored = one(description.attachments.all(), "attachment", pk=attachment)
+        return original_download(stored.name, stored.file)
 
 
 class BlankForm(OpenRoute):
+    """A challenge's blank description form."""
+
     @extend_schema(summary="The challenge's blank description form", responses=BYTES)
     def get(self, request: Request, slug: str) -> HttpResponseBase:
+        """Send the blank form as a Word or YAML file."""
         form = blank_form(get_challenge(request.user, slug))
         return download(form.name, form.data)

@@ -5,7 +5,10 @@ from collections.abc import Collection, Mapping
 
 
 def is_designated_for(parts: Mapping[str, str], target_names: Collection[str]) -> bool:
-    """Return whether the metadata designates the model for any of those targets."""
+    """Return whether the metadata designates the model for the ensemble of any of those targets.
+
+    A designated model that lists no targets is designated for all of them.
+    """
     if parts["designated_model"].lower() not in ("true", "yes"):
         return False
     listed = _listed_targets(parts)
@@ -13,7 +16,7 @@ def is_designated_for(parts: Mapping[str, str], target_names: Collection[str]) -
 
 
 def designation_alone(parts: Mapping[str, str], target_names: Collection[str]) -> dict[str, str]:
-    """Return metadata that designates the model for the same targets, and holds no words of its team's."""
+    """Return metadata that designates the model for the same targets, and has none of its team's words."""
     if "designated_model" not in parts:
         return {}
     if not is_designated_for(parts, target_names):
@@ -25,4 +28,6 @@ def designation_alone(parts: Mapping[str, str], target_names: Collection[str]) -
 
 
 def _listed_targets(parts: Mapping[str, str]) -> set[str]:
-    return {name.strip() for name in re.split(r"[\n;,]", parts.get("designated_targets", ""))} - {""}
+    """Return the names in `designated_targets`, which lines, semicolons or commas may separate."""
+    names = re.split(r"[\n;,]", parts.get("designated_targets", ""))
+    return {name.strip() for name in names if name.strip()}

@@ -27,13 +27,14 @@ from web.uploads import Upload, require_moderate_use
 
 
 @dataclass(frozen=True)
-class Prepared:
-    """A description whose files are stored, so that saving its rows is quick."""
+class PreparedDescription:
+    """A description whose files are stored and whose rows are not, so that saving it is quick."""
 
     description: Description
     attachments: list[Attachment]
 
     def save(self) -> Description:
+        """Save the rows of the description and of its attachments, and return the description."""
         self.description.save()
         for attachment in self.attachments:
             attachment.save()
@@ -41,46 +42,57 @@ class Prepared:
 
     @transaction.atomic
     def file(self, actor: Team | None) -> Description:
+        """Save the description, record its arrival in the audit log, and mail its status to the team."""
         description = self.save()
-        _log(description, "description received", actor)
-        _tell_team(description)
+        _record_event(description, "description received", actor)
+        _mail_status_to_team(description)
         return description
 
 
-def prepare(enrollment: Enrollment, sent: Sent, source: str, received_at: dt.datetime) -> Prepared:
-    """Read a description and store its files. With documents, that is too slow for a request."""
-    return _store(enrollment, sent, source, received_at, _read(enrollment, sent, source))
+def prepare(enrollment: Enrollment, sent: Sent, source: str, received_at: dt.datetime) -> PreparedDescription:
+    """Read a description and store its files, but save no rows.
+
+    With Word or PDF files, this is too slow for a request.
+    """
+    findings = _assess_for(enrollment, sent, source)
+    return _store_files(enrollment, sent, source, received_at, findings)
 
 
-def _read(enrollment: Enrollment, sent: Sent, source: str) -> Findings:
+def _assess_for(enrollment: Enrollment, sent: Sent, source: str) -> Findings:
+    """Read what was sent, and check it against the form of the enrollment's challenge."""
     # An archive knows its teams by abbreviations, which their forms need not use.
     team_name = None if source == Description.Source.ARCHIVE else enrollment.team.name
     form = enrollment.challenge.definition.description
     return assess(sent, form, team_name, enrollment.model, settings.PORTAL_MAX_DOCUMENT_MB)
 
 
-def _store(
+def _store_files(
     enrollment: Enrollment, sent: Sent, source: str, received_at: dt.datetime, findings: Findings
-) -> Prepared:
+) -> PreparedDescription:
+    """Store the files and the text that were sent, and return the unsaved rows that refer to them."""
     challenge = enrollment.challenge
     team = enrollment.team
-    from_archive = source == Description.Source.ARCHIVE
     schedule = Schedule(challenge)
+    clock_era = era_of(received_at, enrollment.descriptions.values_list("clock_era", "received_at"))
+    if source == Description.Source.ARCHIVE:
+        met_first_deadline = True
+    else:
+        met_first_deadline = meets_deadline(schedule, schedule.rounds[0], team.pk, received_at)
     description = Description(
         enrollment=enrollment,
         source=source,
         received_at=received_at,
-        clock_era=era_of(received_at, enrollment.descriptions.values_list("clock_era", "received_at")),
-        met_first_deadline=from_archive or meets_deadline(schedule, schedule.rounds[0], team.pk, received_at),
+        clock_era=clock_era,
+        met_first_deadline=met_first_deadline,
         status=findings.status,
         parts=findings.parts,
-        personal_parts=_personal_parts(enrollment),
+        personal_parts=_personal_part_keys(enrollment),
         missing=findings.missing,
         problems=_all_problems(findings),
     )
-    kept = list(sent.files)
+    files_to_keep = list(sent.files)
     if sent.text.strip():
-        kept.append(Upload("message.txt", sent.text.encode(errors="replace")))
+        files_to_keep.append(Upload("message.txt", sent.text.encode(errors="replace")))
     attachments = [
         Attachment(
             description=description,
@@ -88,34 +100,42 @@ def _store(
             file=files.store_original("descriptions", file.data),
             sha256=hashlib.sha256(file.data).hexdigest(),
         )
-        for file in kept
+        for file in files_to_keep
     ]
-    return Prepared(description, attachments)
+    return PreparedDescription(description, attachments)
 
 
-def _personal_parts(enrollment: Enrollment) -> list[str]:
+def _personal_part_keys(enrollment: Enrollment) -> list[str]:
+    """Return the keys of the parts in which the challenge's form now asks for people or signatures."""
     form = enrollment.challenge.definition.description
     return [part.key for part in form_parts(form) if part.is_personal]
 
 
 def _all_problems(findings: Findings) -> list[str]:
+    """Return every sentence of the findings: what was not read, what is wrong, and what is doubtful."""
     return findings.unread + findings.problems + findings.doubts
 
 
 def submit_description(
     enrollment: Enrollment, sent: Sent, source: str, received_at: dt.datetime, actor: Team | None
 ) -> Description:
-    """File a description. A document that comes by page or API is stored now, and read in the background."""
+    """File a new version of a description, and return it.
+
+    A little plain text, or anything from an archive, is read at once. Other descriptions are stored now, and
+    read in the background.
+    """
     require_moderate_use(enrollment.descriptions.all())
     if source == Description.Source.ARCHIVE or is_quick_to_read(sent):
         return prepare(enrollment, sent, source, received_at).file(actor)
-    prepared = _store(enrollment, sent, source, received_at, Findings(doubts=[Description.NOT_READ_YET]))
+    not_read_yet = Findings(doubts=[Description.NOT_READ_YET])
+    prepared = _store_files(enrollment, sent, source, received_at, not_read_yet)
     answered = answered_parts(sent.typed, enrollment.challenge.definition.description)
     typed = json.dumps({name: sent.typed[name] for name in answered}, default=str)
     with transaction.atomic():
         description = prepared.save()
-        _log(description, "description received", actor)
-        Reading.objects.create(description=description, file_count=len(sent.files), typed=typed).wake()
+        _record_event(description, "description received", actor)
+        reading = Reading.objects.create(description=description, file_count=len(sent.files), typed=typed)
+        reading.wake()
     return description
 
 
@@ -126,9 +146,11 @@ def read_stored(reading: Reading) -> None:
         Upload(attachment.name, files.load_original(attachment.file))
         for attachment in description.attachments.order_by("pk")
     ]
+    sent_files = stored[: reading.file_count]
+    # Any attachment after the files is the text that was sent with them.
     text = "".join(upload.data.decode() for upload in stored[reading.file_count :])
-    sent = Sent(stored[: reading.file_count], text, json.loads(reading.typed))
-    findings = _read(description.enrollment, sent, description.source)
+    sent = Sent(sent_files, text, json.loads(reading.typed))
+    findings = _assess_for(description.enrollment, sent, description.source)
     with reading.finishing():
         _save_findings(reading, findings)
 
@@ -139,10 +161,13 @@ def leave_unread(reading: Reading) -> None:
 
 
 def _save_findings(reading: Reading, findings: Findings) -> None:
+    """Save the findings on a waiting description, delete its reading, and mail its team the new status."""
     description = reading.description
     row = Description.objects.filter(pk=description.pk)
     # The form may have been edited while the description waited.
-    personal_parts = dict.fromkeys([*description.personal_parts, *_personal_parts(description.enrollment)])
+    personal_parts = dict.fromkeys(
+        [*description.personal_parts, *_personal_part_keys(description.enrollment)]
+    )
     row.update(
         parts=findings.parts,
         personal_parts=list(personal_parts),
@@ -153,22 +178,23 @@ def _save_findings(reading: Reading, findings: Findings) -> None:
     was_undecided = row.filter(status=Description.Status.NEEDS_REVIEW).update(status=findings.status)
     reading.row().delete()
     description.refresh_from_db()
-    _log(description, "description read", None)
+    _record_event(description, "description read", None)
     if was_undecided:
-        _tell_team(description)
+        _mail_status_to_team(description)
 
 
 @transaction.atomic
 def review(description: Description, status: str, note: str, actor: Team) -> None:
+    """Set a description's status as an organizer, and tell its team. Returning it needs a note."""
     description.status = status
     description.note = require_reason(note) if status == Description.Status.RETURNED else note
     description.save(update_fields=["status", "note"])
-    _log(description, f"description {status}", actor)
-    _tell_team(description)
+    _record_event(description, f"description {status}", actor)
+    _mail_status_to_team(description)
 
 
-def _log(description: Description, action: str, actor: Team | None) -> None:
-    """Log what happened to a description, and let the ensemble follow it."""
+def _record_event(description: Description, action: str, actor: Team | None) -> None:
+    """Write an action on a description to the audit log, and have the ensembles follow any designation."""
     enrollment = description.enrollment
     detail = f"description {description.pk}: {description.status}"
     audit.record(
@@ -178,26 +204,28 @@ def _log(description: Description, action: str, actor: Team | None) -> None:
         enrollment.challenge.inputs_changed(urgent=False)
 
 
-def _tell_team(description: Description) -> None:
+def _mail_status_to_team(description: Description) -> None:
+    """Queue a mail that tells a team its description's status, and what it lacks."""
     enrollment = description.enrollment
     context = {"description": description, "enrollment": enrollment, "challenge": enrollment.challenge}
     queue_mail(enrollment.team.email, "description", context)
 
 
 def get_description(viewer: Viewer, id: int) -> Description:
-    return one(
-        owned_or_organized(Description.objects.select_related("enrollment__team"), viewer, "enrollment__"),
-        "description",
-        pk=id,
-    )
+    """Return a description that is the viewer's, or in a challenge that they organize. Else answer 404."""
+    descriptions = Description.objects.select_related("enrollment__team")
+    visible = owned_or_organized(descriptions, viewer, "enrollment__")
+    return one(visible, "description", pk=id)
 
 
 def described_names(descriptions: QuerySet[Description]) -> dict[str, str]:
-    """The digests of the names and links that accepted descriptions give, each mapped to its kind."""
-    kinds = {"team_name": "team", "model_name": "name", "website_url": "link", "repo_url": "link"}
-    return {
-        name_digest(text): kind
-        for parts in descriptions.filter(status=Description.Status.ACCEPTED).values_list("parts", flat=True)
-        for part, kind in kinds.items()
-        if not is_missing(text := parts.get(part, ""))
-    }
+    """Map the digest of each name or link in the accepted descriptions to "team", "name" or "link"."""
+    kind_by_part = {"team_name": "team", "model_name": "name", "website_url": "link", "repo_url": "link"}
+    accepted = descriptions.filter(status=Description.Status.ACCEPTED)
+    kind_by_digest = {}
+    for parts in accepted.values_list("parts", flat=True):
+        for part_key, kind in kind_by_part.items():
+            answer = parts.get(part_key, "")
+            if not is_missing(answer):
+                kind_by_digest[name_digest(answer)] = kind
+    return kind_by_digest

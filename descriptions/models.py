@@ -1,3 +1,5 @@
+"""The tables of descriptions, of their files, and of incoming mail."""
+
 from django.db import models
 from django.urls import reverse
 
@@ -11,9 +13,13 @@ from web.waiting import wait_until
 
 
 class IncomingMail(Work):
+    """A message that the portal has received, and the background work of filing it."""
+
     task_name = "descriptions.file_mail"
 
     class Status(models.TextChoices):
+        """How far a message has come on its way to being filed."""
+
         NEW = "new", "Being read"
         FILED = "filed", "Filed"
         UNCONFIRMED = "unconfirmed", "Waiting for the team to confirm it"
@@ -22,11 +28,13 @@ class IncomingMail(Work):
         DISMISSED = "dismissed", "Dismissed"
 
     class Purpose(models.TextChoices):
+        """What a message is, according to whoever confirmed it."""
+
         DESCRIPTION = "description", "A model description"
         DATA_REQUEST = "data_request", "A signed data request"
 
     raw = StoredName(blank=True)
-    # The same for every delivery of one message.
+    # This is the same for every delivery of one message.
     digest = models.CharField(max_length=64, unique=True)
     received_at = models.DateTimeField()
     sender = models.CharField(max_length=254, blank=True)
@@ -52,6 +60,7 @@ class IncomingMail(Work):
         return self.subject or "(no subject)"
 
     def give_up(self) -> None:
+        """Leave the message to the organizers and tell them, since every attempt to file it has failed."""
         self.row().update(status=self.Status.UNMATCHED, note="The portal failed to read it.")
         tell_organizers(
             "failed_work",
@@ -75,18 +84,22 @@ class Description(models.Model):
     """One version of a model's description."""
 
     class Status(models.TextChoices):
+        """Whether a description counts, and if not, who must act."""
+
         ACCEPTED = "accepted", "Accepted"
         INCOMPLETE = "incomplete", "Incomplete"
         NEEDS_REVIEW = "needs_review", "With the organizers"
         RETURNED = "returned", "Returned"
 
     class Source(models.TextChoices):
+        """The way by which a description came."""
+
         WEB = "web"
         API = "api", "API"
         MAIL = "mail"
         ARCHIVE = "archive"
 
-    # Its only problem until it has been read. A script that prints the problems thereby says so.
+    # This is a description's only problem until it has been read, so a script that prints problems says so.
     NOT_READ_YET = "It has arrived, and is waiting to be read."
 
     enrollment = models.ForeignKey(Enrollment, models.PROTECT, related_name="descriptions")
@@ -112,15 +125,16 @@ class Description(models.Model):
         return f"Description {self.pk}"
 
     def get_absolute_url(self) -> str:
+        """Return the address of the description's page."""
         return reverse("description", args=[self.pk])
 
     @property
     def is_being_read(self) -> bool:
-        """Whether its findings are still to come. Until then, it counts as being with the organizers."""
+        """Return whether its findings are still to come. Until then, it is with the organizers."""
         return self.status == self.Status.NEEDS_REVIEW and self.problems == [self.NOT_READ_YET]
 
     def await_findings(self, seconds: float) -> None:
-        """Wait so long at most for it to be read, without holding up any other request."""
+        """Wait at most `seconds` for the description to be read, without holding up other requests."""
         if self.is_being_read:
             reading = Reading.objects.filter(description=self)
             wait_until(lambda: not reading.exists(), seconds)
@@ -128,34 +142,40 @@ class Description(models.Model):
 
     @property
     def status_label(self) -> str:
+        """Return the status in words, or "Being read" while the findings are still to come."""
         return "Being read" if self.is_being_read else self.get_status_display()
 
     @property
     def titles(self) -> dict[str, str]:
-        return {part.key: part.title for part in form_parts(self.enrollment.challenge.definition.description)}
+        """Return the title of each part of the challenge's present form, by the part's key."""
+        form = self.enrollment.challenge.definition.description
+        return {part.key: part.title for part in form_parts(form)}
 
     @property
     def answers(self) -> list[tuple[str, str]]:
-        """Titles and texts in the form's order, then whatever the form does not name."""
+        """Return each answer's title and text in the form's order, then those that the form does not name."""
         titles = self.titles
-        return [
-            (titles.get(name, name.capitalize()), self.parts[name])
-            for name in {**titles, **self.parts}
-            if self.parts.get(name)
-        ]
+        keys_outside_the_form = [part_key for part_key in self.parts if part_key not in titles]
+        answers = []
+        for part_key in [*titles, *keys_outside_the_form]:
+            if text := self.parts.get(part_key):
+                answers.append((titles.get(part_key, part_key.capitalize()), text))
+        return answers
 
     @property
     def missing_titles(self) -> list[str]:
-        """The titles of the required parts with no answer. A faulty answer is among `problems` instead."""
+        """Return the titles of the required parts with no answer. A faulty answer is in `problems`."""
         return [self.titles.get(name, name) for name in self.missing if not self.parts.get(name)]
 
     @property
     def is_something_else(self) -> bool:
-        """Whether it is mail in which no part of a description was found, such as a question."""
+        """Return whether this came by mail and has no part of a description, as a question would."""
         return self.source == self.Source.MAIL and self.status == self.Status.INCOMPLETE and not self.parts
 
 
 class Attachment(models.Model):
+    """A file that came with a description, stored as it was sent."""
+
     description = models.ForeignKey(Description, models.CASCADE, related_name="attachments")
     name = models.CharField(max_length=200)
     file = StoredName()
@@ -172,15 +192,16 @@ class Reading(Work):
     needs = ("description__enrollment__team", "description__enrollment__challenge")
 
     description = models.OneToOneField(Description, models.CASCADE, related_name="+")
-    # So many of the description's attachments were sent as files. One more holds the text that was sent.
+    # This many of the description's attachments were sent as files. Any further one is the sent text.
     file_count = models.PositiveIntegerField()
-    # The typed answers, as JSON. A JSON column would refuse some of the characters that they can hold.
+    # The typed answers, as JSON. A JSON column would refuse some of the characters that they can contain.
     typed = models.TextField()
 
     def __str__(self) -> str:
         return f"Reading of description {self.description_id}"
 
     def give_up(self) -> None:
+        """Leave the description to the organizers, since every attempt to read it has failed."""
         from descriptions.filing import leave_unread  # That module imports this one.
 
         leave_unread(self)

@@ -10,8 +10,8 @@ from core import files
 from descriptions.models import Description
 from descriptions.reading import metadata
 from descriptions.reading.assess import form_parts
-from descriptions.reading.documents import decode, tidy
 from descriptions.reading.hub_metadata import from_typed
+from descriptions.reading.text import decode, tidy
 from formats.definitions.sections import DescriptionForm
 from formats.hubs.metadata import as_typed
 from formats.safe_yaml import load_yaml
@@ -35,19 +35,26 @@ def stored_metadata(description: Description, form: DescriptionForm) -> dict[str
     """
     schema = json.loads(form.json_schema) if form.json_schema else _PORTALS_SCHEMA
     fields: dict[str, Any] = {}
-    for sent in _fields_in_files(description, [part.key for part in form_parts(form)]):
-        agreeing = {name for name in sent if metadata.flatten(sent[name]) == description.parts.get(name)}
+    part_keys = [part.key for part in form_parts(form)]
+    for file_fields in _fields_in_files(description, part_keys):
+        agreeing = {
+            name
+            for name, value in file_fields.items()
+            if metadata.flatten(value) == description.parts.get(name)
+        }
         # A file that gave none of the answers is something else, such as a licence.
-        if agreeing:
-            for name, value in sent.items():
-                if name in agreeing or name not in description.parts:
-                    fields.setdefault(name, value)
+        if not agreeing:
+            continue
+        for name, value in file_fields.items():
+            if name in agreeing or name not in description.parts:
+                fields.setdefault(name, value)
     typed = {name: text for name, text in description.parts.items() if name not in fields}
     fields |= from_typed(typed, json.dumps(schema))
     return dict(as_typed(fields, schema, schema, guess=True))
 
 
 def _fields_in_files(description: Description, keys: list[str]) -> Iterator[dict[str, Any]]:
+    """Yield the YAML fields of each small text file that came with the description, in their order."""
     for attachment in description.attachments.order_by("pk"):
         if PurePath(attachment.name).suffix.lower() not in _TEXT_SUFFIXES:
             continue
@@ -60,8 +67,9 @@ def _fields_in_files(description: Description, keys: list[str]) -> Iterator[dict
         text = decode(data)
         if attachment.name.lower().endswith(_YAML_SUFFIXES):
             with suppress(ValueError):
-                if isinstance(whole := load_yaml(text), dict):
-                    yield {str(name): value for name, value in whole.items()}
+                document = load_yaml(text)
+                if isinstance(document, dict):
+                    yield {str(name): value for name, value in document.items()}
                     continue
         # As on arrival, this passes over a greeting, a signature and stray characters.
         with suppress(ValueError):

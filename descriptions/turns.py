@@ -19,14 +19,21 @@ W = TypeVar("W", bound=Work)
 LOCK = "descriptions.reading"
 
 
-def run_in_turn(model: type[W], id: int, do: Callable[[W], None]) -> None:
-    """Process the row, unless another is being read. Whoever has had a turn wakes the next."""
+def run_in_turn(model: type[W], id: int, process: Callable[[W], None]) -> None:
+    """Process one row of work, and then wake the next that waits. Do nothing if another is being read.
+
+    A row that is passed over is not lost, since whoever has the turn wakes the next. Descriptions go
+    before mail.
+    """
     with try_lock(LOCK) as is_my_turn:
         if not is_my_turn:
             return
-        run_work(model, id, do)
-    if following := _next_reading() or _next_mail():
-        following.wake()
+        run_work(model, id, process)
+    next_work: Work | None = _next_reading()
+    if next_work is None:
+        next_work = _next_mail()
+    if next_work is not None:
+        next_work.wake()
 
 
 def _next_reading() -> Reading | None:
@@ -36,10 +43,12 @@ def _next_reading() -> Reading | None:
     if not waiting:
         return None
     count_by_team = Counter(team for team, _ in waiting)
-    _, id = min(waiting, key=lambda row: count_by_team[row[0]])
-    return due.filter(pk=id).first()
+    fewest = min(count_by_team.values())
+    reading_ids = [reading_id for team, reading_id in waiting if count_by_team[team] == fewest]
+    return due.filter(pk=reading_ids[0]).first()
 
 
 def _next_mail() -> IncomingMail | None:
+    """Return the oldest message that is due to be filed, if there is one."""
     due = IncomingMail.objects.filter(state=Work.State.WAITING, due_at__lte=timezone.now())
     return due.order_by("pk").first()

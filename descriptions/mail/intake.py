@@ -17,12 +17,15 @@ from descriptions.mail.contents import QUICK_BYTES, read_contents
 from descriptions.mail.message import Envelope, is_about_data, read_envelope, without_quotation
 from descriptions.models import Description, IncomingMail
 from descriptions.reading.assess import Sent, assess
-from descriptions.reading.documents import tidy
 from descriptions.reading.hub_metadata import model_named
+from descriptions.reading.text import tidy
 from teams.models import Team
 from web.refusals import Refusal, invalid
+from web.uploads import Upload
 
-Status, Purpose = IncomingMail.Status, IncomingMail.Purpose
+Status = IncomingMail.Status
+Purpose = IncomingMail.Purpose
+# A message with one of these statuses waits for a person to say whose it is.
 WAITING = (Status.UNCONFIRMED, Status.UNMATCHED)
 # Anyone can forge a team's address, and must not be able to flood the team by doing so.
 _MOST_NOTICES_A_DAY = 10
@@ -31,18 +34,18 @@ _PREVIEW_ATTACHMENTS = 100
 
 
 def receive_mail(raw: bytes, received_at: dt.datetime, note: str = "") -> tuple[IncomingMail, bool]:
-    """Store the message. Returns it, and whether it is new."""
+    """Store a message to be filed, unless it is here already. Return its row, and whether it is new."""
     if not raw.strip():
         raise invalid("The message is empty.", "empty_file")
     envelope = read_envelope(raw)
-    known = IncomingMail.objects.filter(digest=envelope.digest)
-    if mail := known.first():
+    same_message = IncomingMail.objects.filter(digest=envelope.digest)
+    if mail := same_message.first():
         return mail, False
-    name = files.store_original("mail", raw)
+    stored_name = files.store_original("mail", raw)
     try:
         with transaction.atomic():
             mail = IncomingMail.objects.create(
-                raw=name,
+                raw=stored_name,
                 digest=envelope.digest,
                 received_at=received_at,
                 sender=envelope.sender,
@@ -50,14 +53,15 @@ def receive_mail(raw: bytes, received_at: dt.datetime, note: str = "") -> tuple[
                 subject=envelope.subject,
                 note=note,
             )
-    except IntegrityError:
-        files.discard(name)
-        return known.get(), False
+    except IntegrityError:  # Another delivery of it was stored a moment ago.
+        files.discard(stored_name)
+        return same_message.get(), False
     mail.wake()
     return mail, True
 
 
 def add_by_hand(raw: bytes, received_at: dt.datetime, actor: Team) -> IncomingMail:
+    """Store a message that an organizer has uploaded, and record that in the audit log if it is new."""
     mail, is_new = receive_mail(raw, received_at)
     if is_new:
         audit.record(
@@ -67,18 +71,20 @@ def add_by_hand(raw: bytes, received_at: dt.datetime, actor: Team) -> IncomingMa
 
 
 def preview_of(mail: IncomingMail) -> dict[str, Any]:
-    """Return what a message's page shows of its contents. It is quick, whatever the message holds."""
+    """Return what a message's page shows of its contents. It is quick, whatever the message contains."""
     if mail.preview:
         return mail.preview  # type: ignore[no-any-return]
     # An earlier release kept no preview, so the beginning of the message stands in.
     raw = files.load_original(mail.raw)
     try:
-        return _preview(read_contents(raw[:QUICK_BYTES])) | {"is_cut_short": len(raw) > QUICK_BYTES}
-    except RecursionError:
+        beginning = read_contents(raw[:QUICK_BYTES])
+    except RecursionError:  # Its sections are nested too deeply to parse.
         return {"is_cut_short": True}
+    return _preview(beginning) | {"is_cut_short": len(raw) > QUICK_BYTES}
 
 
 def _preview(sent: Sent) -> dict[str, Any]:
+    """Return the beginning of a message's text and the names of its attachments, as they are stored."""
     return {
         "text": tidy(sent.text[:_PREVIEW_CHARACTERS]),
         "attachments": [file.name for file in sent.files[:_PREVIEW_ATTACHMENTS]],
@@ -96,31 +102,39 @@ def process(mail: IncomingMail) -> None:
     mail.row().filter(state=mail.State.RUNNING).update(preview=_preview(sent))
     if mail.enrollment is None and mail.claimed_enrollment:
         if not _names_the_team(sent, mail.claimed_enrollment):
-            _pass_claim_on(mail, mail.claimed_enrollment)
+            _pass_claim_to_organizers(mail, mail.claimed_enrollment)
             return
         mail.enrollment = mail.claimed_enrollment
     if mail.enrollment is None:
         envelope = read_envelope(raw)
-        referred = list(Enrollment.objects.filter(reference__in=envelope.references, team__closed_at=None))
+        referenced = list(Enrollment.objects.filter(reference__in=envelope.references, team__closed_at=None))
         if envelope.is_automatic:
-            _set_aside(mail, sent, referred if envelope.is_from_a_program else [])
+            _set_automatic_mail_aside(mail, sent, referenced if envelope.is_from_a_program else [])
             return
-        if len(referred) != 1:
-            _hold(mail, sent, envelope)
+        if len(referenced) != 1:
+            _ask_whose_it_is(mail, sent, envelope)
             return
-        mail.enrollment = referred[0]
+        mail.enrollment = referenced[0]
     sent = replace(sent, caveat=sent.caveat or mail.note)
-    has_description = mail.enrollment.descriptions.filter(status=Description.Status.ACCEPTED).exists()
+    sent = _without_stale_quotation(mail, mail.enrollment, sent)
+    _file_under(mail, mail.enrollment, sent)
+
+
+def _without_stale_quotation(mail: IncomingMail, enrollment: Enrollment, sent: Sent) -> Sent:
+    """Return a reply without the text that it quotes, unless that may be the description itself.
+
+    A reply must not bring back the version that it quotes, nor add the quotation to its last answer.
+    """
+    has_description = enrollment.descriptions.filter(status=Description.Status.ACCEPTED).exists()
     unquoted = replace(sent, text=without_quotation(sent.text, mail.subject))
-    # A reply must not bring back the version that it quotes, nor add the quotation to its last answer.
-    if unquoted.text != sent.text and (
-        (has_description and not mail.purpose) or _reads_as_description(unquoted, mail.enrollment)
-    ):
-        sent = unquoted
-    _file(mail, mail.enrollment, sent)
+    if unquoted.text == sent.text:
+        return sent
+    if has_description and not mail.purpose:
+        return unquoted
+    return unquoted if _reads_as_description(unquoted, enrollment) else sent
 
 
-def _pass_claim_on(mail: IncomingMail, enrollment: Enrollment) -> None:
+def _pass_claim_to_organizers(mail: IncomingMail, enrollment: Enrollment) -> None:
     """Leave a member's message to the organizers, since it does not name the team that claims it."""
     team = mail.claimed_team or enrollment.team
     note = f"{team.name} says that it is from a member, for {enrollment.model}."
@@ -128,103 +142,124 @@ def _pass_claim_on(mail: IncomingMail, enrollment: Enrollment) -> None:
         audit.record("mail claimed", team, enrollment.challenge.slug, team=team, detail=f"message {mail.pk}")
 
 
-def _set_aside(mail: IncomingMail, sent: Sent, referred: list[Enrollment]) -> None:
-    """Leave automatic mail unanswered. If it is a description with a reference, an organizer gets it."""
-    for enrollment in referred:
+def _set_automatic_mail_aside(mail: IncomingMail, sent: Sent, referenced: list[Enrollment]) -> None:
+    """Leave automatic mail unanswered. If it describes one of the `referenced`, an organizer gets it."""
+    for enrollment in referenced:
         if _reads_as_description(sent, enrollment):
             mail.finish(status=Status.UNMATCHED, enrollment=enrollment, note="A program sent it.")
             return
     mail.finish(status=Status.AUTOMATIC)
 
 
-def _hold(mail: IncomingMail, sent: Sent, envelope: Envelope) -> None:
+def _ask_whose_it_is(mail: IncomingMail, sent: Sent, envelope: Envelope) -> None:
     """Ask the sender's team to confirm a message. If there is not exactly one, an organizer gets it."""
     enrolled = Team.objects.filter(is_active=True, enrollments__isnull=False).distinct()
     # Anyone can list any address as a member's, so an account's own address is never taken for one.
     if mail.sender_team:
         teams = list(enrolled.filter(pk=mail.sender_team.pk))
     else:
-        teams = list(enrolled.filter(members__email__iexact=envelope.sender))
-        teams = [team for team in teams if not _describes_another_team(sent, team)]
+        listing_the_sender = enrolled.filter(members__email__iexact=envelope.sender)
+        teams = [team for team in listing_the_sender if not _describes_another_team(sent, team)]
     if len(teams) != 1 or not envelope.sender:
         mail.finish(status=Status.UNMATCHED)
         return
-    with mail.finishing(status=Status.UNCONFIRMED, claimed_team=teams[0]):
+    team = teams[0]
+    with mail.finishing(status=Status.UNCONFIRMED, claimed_team=team):
         now = timezone.now()
         last_day = (now - dt.timedelta(days=1), now)
-        recent = IncomingMail.objects.filter(claimed_team=teams[0], queued_at__range=last_day)
+        recent = IncomingMail.objects.filter(claimed_team=team, queued_at__range=last_day)
         if recent.count() <= _MOST_NOTICES_A_DAY:
-            queue_mail(teams[0].email, "confirm", {"mail": mail})
+            queue_mail(team.email, "confirm", {"mail": mail})
 
 
 def _describes_another_team(sent: Sent, team: Team) -> bool:
-    verdicts = {_names_the_team(sent, row) for row in team.enrollments.select_related("challenge")}
-    return False in verdicts and True not in verdicts
+    """Return whether a description gives a team's or model's name, and it fits none of this team's models."""
+    enrollments = team.enrollments.select_related("challenge")
+    name_matches = {_names_the_team(sent, enrollment) for enrollment in enrollments}
+    return False in name_matches and True not in name_matches
 
 
 def _names_the_team(sent: Sent, enrollment: Enrollment) -> bool | None:
-    """Whether a description gives this team's or model's name. None if it gives no name."""
+    """Return whether a description gives this team's or model's name, or None if it gives no name."""
     form = enrollment.challenge.definition.description
     findings = assess(sent, form, enrollment.team.name, enrollment.model, settings.PORTAL_MAX_DOCUMENT_MB)
-    if named := model_named(findings.parts):
-        return named.lower() == enrollment.model.lower()
+    if named_model := model_named(findings.parts):
+        return named_model.lower() == enrollment.model.lower()
     if any(findings.parts.get(part.key) for part in form.parts if part.holds == "team_name"):
         return not findings.doubts
     return None
 
 
-def _file(mail: IncomingMail, enrollment: Enrollment, sent: Sent) -> None:
+def _file_under(mail: IncomingMail, enrollment: Enrollment, sent: Sent) -> None:
+    """File a message's data requests and its description under an enrollment, and finish its work."""
     try:
-        requests, rest = _data_requests(mail, enrollment, sent)
+        requests, remainder = _split_off_data_requests(mail, enrollment, sent)
     except Refusal as refusal:
-        if refusal.status >= 500:
+        if refusal.status >= 500:  # The fault is the portal's, so the work is tried again.
             raise
         mail.finish(status=Status.UNMATCHED, enrollment=enrollment, note=refusal.detail)
         return
-    prepared = filing.prepare(enrollment, rest, Description.Source.MAIL, mail.received_at) if rest else None
+    prepared = None
+    if remainder is not None:
+        prepared = filing.prepare(enrollment, remainder, Description.Source.MAIL, mail.received_at)
+    outcome: dict[str, str] = {"status": Status.FILED}
     # A question or a forecast may come to the same address, and a person must see it.
-    is_something_else = prepared and prepared.description.is_something_else and not mail.purpose
-    outcome = (
-        {"status": Status.UNMATCHED, "note": "No part of a description was found in it."}
-        if is_something_else
-        else {"status": Status.FILED}
-    )
+    if prepared and prepared.description.is_something_else and not mail.purpose:
+        outcome = {"status": Status.UNMATCHED, "note": "No part of a description was found in it."}
     with mail.finishing(enrollment=enrollment, **outcome):
         for request in requests:
             datasets.file_data_request(request)
         if prepared:
             prepared.description.mail = mail
-            prepared.file(None)
+            prepared.file(actor=None)
 
 
-def _data_requests(
+def _split_off_data_requests(
     mail: IncomingMail, enrollment: Enrollment, sent: Sent
 ) -> tuple[list[DataRequest], Sent | None]:
-    """The files that are signed requests, and what is left to be read as a description."""
+    """Return a message's signed data requests, unsaved, and what is left to be read as a description.
+
+    The second is None if every file is a request.
+    """
     challenge = enrollment.challenge
-    if mail.purpose == Purpose.DESCRIPTION or not (mail.purpose or datasets.takes_data_requests(challenge)):
+    if mail.purpose == Purpose.DESCRIPTION:
         return [], sent
-    named = [file for file in sent.files if is_about_data(file.name)]
-    signed = list(sent.files) if mail.purpose else named
-    if not signed and is_about_data(mail.subject):
-        signed = [
-            file
-            for file in sent.files
-            if not _reads_as_description(replace(sent, files=[file], text=""), enrollment)
-        ]
+    if not mail.purpose and not datasets.takes_data_requests(challenge):
+        return [], sent
     if not sent.files and (mail.purpose or is_about_data(mail.subject)):
         raise invalid("It seems to be a data request, but nothing is attached.")
+    request_files = _data_request_files(mail, enrollment, sent)
     requests = [
-        datasets.prepare_data_request(challenge, enrollment.team, file, mail.received_at) for file in signed
+        datasets.prepare_data_request(challenge, enrollment.team, file, mail.received_at)
+        for file in request_files
     ]
-    others = [file for file in sent.files if file not in signed]
-    return requests, replace(sent, files=others) if others or not signed else None
+    other_files = [file for file in sent.files if file not in request_files]
+    if request_files and not other_files:
+        return requests, None
+    return requests, replace(sent, files=other_files)
+
+
+def _data_request_files(mail: IncomingMail, enrollment: Enrollment, sent: Sent) -> list[Upload]:
+    """Return the files that are data requests, by a person's word, by their names or by the subject."""
+    if mail.purpose == Purpose.DATA_REQUEST:
+        return list(sent.files)
+    named_as_requests = [file for file in sent.files if is_about_data(file.name)]
+    if named_as_requests or not is_about_data(mail.subject):
+        return named_as_requests
+    request_files = []
+    for file in sent.files:
+        only_this_file = replace(sent, files=[file], text="")
+        if not _reads_as_description(only_this_file, enrollment):
+            request_files.append(file)
+    return request_files
 
 
 def _reads_as_description(sent: Sent, enrollment: Enrollment) -> bool:
+    """Return whether what was sent answers more parts of the challenge's form than it lacks."""
     form = enrollment.challenge.definition.description
     findings = assess(sent, form, None, enrollment.model, settings.PORTAL_MAX_DOCUMENT_MB)
-    return sum(map(bool, findings.parts.values())) > len(findings.missing)
+    answer_count = sum(1 for answer in findings.parts.values() if answer)
+    return answer_count > len(findings.missing)
 
 
 @transaction.atomic
@@ -236,7 +271,7 @@ def confirm(mail: IncomingMail, enrollment: Enrollment, purpose: str, actor: Tea
     """
     is_clearly_theirs = actor.is_superuser or mail.enrollment or mail.sender_team == actor
     now = timezone.now()
-    _leave_queue(
+    _update_waiting_mail(
         mail,
         status=Status.NEW,
         enrollment=enrollment if is_clearly_theirs else None,
@@ -256,12 +291,20 @@ def confirm(mail: IncomingMail, enrollment: Enrollment, purpose: str, actor: Tea
 @transaction.atomic
 def dismiss(mail: IncomingMail, actor: Team) -> None:
     """Mark a message as dismissed, and keep it. One that a team disowns goes to the organizers instead."""
-    disowned = mail.claimed_team == actor and mail.status == Status.UNCONFIRMED
-    _leave_queue(mail, status=Status.UNMATCHED if disowned else Status.DISMISSED, state=mail.State.DONE)
-    audit.record("mail disowned" if disowned else "mail dismissed", actor, detail=f"message {mail.pk}")
+    is_disowned = mail.claimed_team == actor and mail.status == Status.UNCONFIRMED
+    if is_disowned:
+        status = Status.UNMATCHED
+        action = "mail disowned"
+    else:
+        status = Status.DISMISSED
+        action = "mail dismissed"
+    _update_waiting_mail(mail, status=status, state=mail.State.DONE)
+    audit.record(action, actor, detail=f"message {mail.pk}")
 
 
-def _leave_queue(mail: IncomingMail, **fields: object) -> None:
+def _update_waiting_mail(mail: IncomingMail, **fields: object) -> None:
     """Save the fields of a waiting message, or refuse if it has been dealt with meanwhile."""
-    if not mail.row().exclude(status__in=(Status.NEW, Status.FILED)).exclude(raw="").update(**fields):
+    still_waiting = mail.row().exclude(status__in=(Status.NEW, Status.FILED)).exclude(raw="")
+    updated_count = still_waiting.update(**fields)
+    if not updated_count:
         raise Refusal("already_filed", "The message has been dealt with already.", 409)

@@ -23,8 +23,16 @@ from web.refusals import invalid, not_found
 from web.uploads import arrival_time
 from web.waiting import wait_until
 
+# A page waits this long for a message to be filed, so that it can usually show the outcome.
+_WAIT_SECONDS = 5
+
 
 def visible_mail(viewer: Viewer) -> QuerySet[IncomingMail]:
+    """Return the messages whose pages a viewer may open.
+
+    An organizer of the whole site sees all. Anyone else sees those that they are asked to confirm, and those
+    of their own models or of the challenges that they organize.
+    """
     team = signed_in(viewer)
     if team.is_superuser:
         return IncomingMail.objects.all()
@@ -35,7 +43,7 @@ def visible_mail(viewer: Viewer) -> QuerySet[IncomingMail]:
 
 
 def _may_read(mail: IncomingMail, team: Team) -> bool:
-    """Whether a team may see a message's contents. A member's mail stays closed until it is filed.
+    """Return whether a team may see a message's contents. A member's mail stays closed until it is filed.
 
     Members' addresses are not verified, so a team could list a stranger's.
     """
@@ -43,11 +51,16 @@ def _may_read(mail: IncomingMail, team: Team) -> bool:
 
 
 class _EnrollmentChoice(forms.ModelChoiceField):  # type: ignore[type-arg]
+    """A choice among enrollments in several challenges."""
+
     def label_from_instance(self, obj: Any) -> str:
+        """Return an enrollment's name with its challenge before it."""
         return f"{obj.challenge.slug}: {obj}"
 
 
 class ConfirmForm(forms.Form):
+    """The form that says what a waiting message is, and under which model to file it."""
+
     purpose = forms.ChoiceField(
         label="It is", choices=IncomingMail.Purpose.choices, initial="description", widget=forms.RadioSelect
     )
@@ -60,6 +73,8 @@ class ConfirmForm(forms.Form):
 
 
 class MessageForm(forms.Form):
+    """The form on which an organizer uploads a message that came some other way."""
+
     file = UploadField(label="The message, saved as .eml")
     received_at = MomentField(
         label="When it arrived (UTC)",
@@ -70,13 +85,15 @@ class MessageForm(forms.Form):
 
 @login_required
 def message(request: HttpRequest, id: int) -> HttpResponse:
+    """Show a message, and let a team or an organizer file it if it is waiting."""
     team = signed_in(request.user)
     mail = one(visible_mail(team), "message", pk=id)
     enrollments = owned_or_organized(Enrollment.objects.filter(team__closed_at=None), team)
 
-    def act(data: dict[str, Any]) -> HttpResponse:
+    def confirm(data: dict[str, Any]) -> HttpResponse:
+        """Have the message filed under the chosen enrollment, and say what became of it."""
         intake.confirm(mail, data["enrollment"], data["purpose"], team)
-        wait_until(mail.is_finished, 5)
+        wait_until(mail.is_finished, _WAIT_SECONDS)
         mail.refresh_from_db()
         if mail.enrollment:
             return redirect("message", id)
@@ -92,7 +109,7 @@ def message(request: HttpRequest, id: int) -> HttpResponse:
     return form_page(
         request,
         bind(request, ConfirmForm, enrollments=enrollments, initial={"enrollment": likeliest}),
-        act,
+        confirm,
         template="descriptions/message.html",
         title=str(mail) if may_read else "A message from a member's address",
         may_read=may_read,
@@ -105,13 +122,16 @@ def message(request: HttpRequest, id: int) -> HttpResponse:
 @require_POST
 @login_required
 def dismiss(request: HttpRequest, id: int) -> HttpResponse:
+    """Dismiss a waiting message, or pass it to the organizers if the team says that it is not theirs."""
     team = signed_in(request.user)
-    intake.dismiss(one(visible_mail(team), "message", pk=id), team)
+    mail = one(visible_mail(team), "message", pk=id)
+    intake.dismiss(mail, team)
     return done(request, "The message is set aside.", "admin:index" if team.is_staff else "home")
 
 
 @login_required
 def raw(request: HttpRequest, id: int) -> HttpResponseBase:
+    """Send a whole message as an .eml file to someone who may read it."""
     mail = one(visible_mail(request.user).exclude(raw=""), "message", pk=id)
     if not _may_read(mail, signed_in(request.user)):
         raise not_found("message")
@@ -119,13 +139,16 @@ def raw(request: HttpRequest, id: int) -> HttpResponseBase:
 
 
 def add_message(request: HttpRequest) -> HttpResponse:
+    """Let an organizer of the whole site upload a saved message, with the time at which it arrived."""
     organizer = require_site_organizer(request.user)
 
-    def act(data: dict[str, Any]) -> HttpResponse:
+    def add(data: dict[str, Any]) -> HttpResponse:
+        """Store the uploaded message, and go to its page."""
         if data["received_at"] and data["received_at"] > timezone.now():
             raise invalid("The time of arrival lies in the future.")
-        mail = intake.add_by_hand(data["file"].data, data["received_at"] or arrival_time(request), organizer)
-        wait_until(mail.is_finished, 5)
+        received_at = data["received_at"] or arrival_time(request)
+        mail = intake.add_by_hand(data["file"].data, received_at, organizer)
+        wait_until(mail.is_finished, _WAIT_SECONDS)
         return redirect("message", mail.pk)
 
-    return form_page(request, bind(request, MessageForm), act, title="Add a message", submit="Add it")
+    return form_page(request, bind(request, MessageForm), add, title="Add a message", submit="Add it")

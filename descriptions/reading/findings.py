@@ -5,6 +5,9 @@ from dataclasses import dataclass, field
 
 @dataclass
 class Findings:
+    """The answers that were read from a description, and all that is wrong or doubtful in them."""
+
+    # The answers, by the key of their part.
     parts: dict[str, str] = field(default_factory=dict)
     # The keys of required parts that were not found.
     missing: list[str] = field(default_factory=list)
@@ -17,6 +20,11 @@ class Findings:
 
     @property
     def status(self) -> str:
+        """Return the `Description.Status` that these findings lead to.
+
+        A faulty description goes to the organizers if some of it could not be read, since that may have
+        what it lacks.
+        """
         if self.missing or self.problems:
             return "needs_review" if self.unread else "incomplete"
         return "needs_review" if self.doubts else "accepted"

@@ -1,3 +1,5 @@
+"""The command by which a mail server hands the portal one message."""
+
 import sys
 from contextlib import suppress
 from typing import Any
@@ -12,14 +14,18 @@ from core.tasks import send_mail
 from descriptions.mail.intake import receive_mail
 from descriptions.tasks import file_mail
 
-# Tells a mail server to keep the message and try again.
+# This exit status tells a mail server to keep the message and try again.
 EX_TEMPFAIL = 75
+_MOST_REPLIES_SENT_AT_ONCE = 3
 
 
 class Command(BaseCommand):
+    """`ingestmail`: store and file the email on standard input."""
+
     help = "Take one email on standard input, as from a mail server's pipe."
 
     def handle(self, **options: Any) -> None:
+        """Store the message, then try to file it and to send the replies without waiting for a worker."""
         started = timezone.now()
         try:
             mail, is_new = receive_mail(sys.stdin.buffer.read(), started)
@@ -28,11 +34,10 @@ class Command(BaseCommand):
         # The message is safe now. Whatever fails from here on, the sweep does later.
         with suppress(Error):
             file_mail(id=mail.pk)
-            for reply in OutgoingMail.objects.filter(
-                queued_at__gte=started, state=OutgoingMail.State.WAITING
-            )[:3]:
+            replies = OutgoingMail.objects.filter(queued_at__gte=started, state=OutgoingMail.State.WAITING)
+            for reply in replies[:_MOST_REPLIES_SENT_AT_ONCE]:
                 send_mail(id=reply.pk)
             mail.refresh_from_db()
-        self.stdout.write(
-            f"Message {mail.pk}{'' if is_new else ' was here already'}: {mail.get_status_display().lower()}."
-        )
+        remark = "" if is_new else " was here already"
+        status = mail.get_status_display().lower()
+        self.stdout.write(f"Message {mail.pk}{remark}: {status}.")
