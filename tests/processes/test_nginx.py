@@ -37,7 +37,7 @@ http {{
 
 def start_nginx(site, tmp_path, documented_port, earlier_port):
     nginx = require_program("nginx")
-    location = re.search(r"```nginx\n(.*?)```", (ROOT / "docs/operations.md").read_text(), re.S)[1]
+    location = re.search(r"```nginx\n(.*?)```", (ROOT / "docs/server/installing.md").read_text(), re.S)[1]
     documented = location.replace(":8000", f":{site.port}")
     config = CONFIG.format(
         folder=tmp_path,
