@@ -67,7 +67,7 @@ def test_only_what_the_package_is_built_from_enters_the_image():
 
 
 def test_the_documented_recipe_backs_a_site_up_and_restores_it(make_site, tmp_path):
-    section = (ROOT / "docs/operations.md").read_text().split("### Under Compose")[1]
+    section = (ROOT / "docs/server/backups.md").read_text().split("## Under Compose")[1]
     backing_up, restoring = re.findall(r"```sh\n(.*?)```", section, re.S)[:2]
     home = tmp_path / "home"
     home.mkdir()
