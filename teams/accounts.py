@@ -3,6 +3,7 @@
 import secrets
 import unicodedata
 import uuid
+from collections.abc import Iterator
 from itertools import count, product
 from string import ascii_uppercase
 
@@ -23,12 +24,18 @@ Viewer = AbstractBaseUser | AnonymousUser
 
 
 def signed_in(viewer: Viewer) -> Team:
+    """Return the viewer's account, or refuse with 401 if nobody is signed in."""
     if not isinstance(viewer, Team):
         raise Refusal("not_authenticated", "Sign in, or send the header Authorization: Bearer TOKEN.", 401)
     return viewer
 
 
 def tidy_name(name: str, what: str, limit: int) -> str:
+    """Return a name with single spaces and in Unicode's composed form, or refuse it.
+
+    It needs a letter or a digit, no invisible characters, and at most `limit` characters. The refusal calls
+    it `what`, as in "team name".
+    """
     name = unicodedata.normalize("NFC", " ".join(name.split()))
     if not key(name) or not name.isprintable():
         raise invalid(f"The {what} needs a letter or a digit, and no invisible characters.", "invalid_name")
@@ -38,7 +45,7 @@ def tidy_name(name: str, what: str, limit: int) -> str:
 
 
 def free_team_name(name: str, owner: Team | None = None) -> str:
-    """The name, tidied. It is refused if an account other than `owner` has it as its name or alias."""
+    """Return a team name tidied, or refuse it if an account other than `owner` has it as name or alias."""
     name = tidy_name(name, "team name", NAME_LENGTH)
     others = Team.objects.exclude(pk=owner.pk) if owner else Team.objects.all()
     if others.filter(Q(name_key=name_key(name)) | Q(alias__iexact=name)).exists():
@@ -47,10 +54,12 @@ def free_team_name(name: str, owner: Team | None = None) -> str:
 
 
 def new_password() -> str:
+    """Return a random password of 16 characters."""
     return secrets.token_urlsafe(12)
 
 
 def unreachable_address() -> str:
+    """Return a unique email address in a domain that can never receive mail."""
     return f"{uuid.uuid4().hex}@no-address.invalid"
 
 
@@ -62,10 +71,9 @@ def create_account(email: str, name: str, *, password: str | None = None, organi
         validate_email(email)
     except ValidationError:
         raise invalid(f"{email} is not an email address.") from None
-    if (
-        Team.objects.filter(email=email).exists()
-        or EmailAddress.objects.filter(email=email, verified=True).exists()
-    ):
+    accounts = Team.objects.filter(email=email)
+    verified_addresses = EmailAddress.objects.filter(email=email, verified=True)
+    if accounts.exists() or verified_addresses.exists():
         raise Refusal("email_taken", f"An account with the address {email} exists.", 409)
     team = Team(email=email, name=free_team_name(name), is_superuser=organizer)
     team.set_password(password)
@@ -86,6 +94,7 @@ def create_archived_team(name: str) -> Team:
 
 @transaction.atomic
 def set_alias_use(team: Team, uses_alias: bool) -> None:
+    """Set whether a team appears in public under an alias, and give it one the first time that it does."""
     if uses_alias != team.uses_alias:
         audit.record("alias chosen" if uses_alias else "alias dropped", team, team=team)
     team.uses_alias = uses_alias
@@ -95,12 +104,12 @@ def set_alias_use(team: Team, uses_alias: bool) -> None:
 
 
 def _assign_alias(team: Team) -> None:
-    taken = {name_key(name) for pair in Team.objects.values_list("name", "alias") for name in pair if name}
-    aliases = (
-        f"Team {''.join(letters)}" for size in count(1) for letters in product(ascii_uppercase, repeat=size)
-    )
-    for alias in aliases:
-        if name_key(alias) in taken:
+    """Give a team the first alias that is neither the name nor the alias of any account."""
+    taken_keys = set()
+    for name_and_alias in Team.objects.values_list("name", "alias"):
+        taken_keys.update(name_key(name) for name in name_and_alias if name)
+    for alias in _all_aliases():
+        if name_key(alias) in taken_keys:
             continue
         team.alias = alias
         try:
@@ -109,3 +118,10 @@ def _assign_alias(team: Team) -> None:
         except IntegrityError:  # Another team took it a moment ago.
             continue
         return
+
+
+def _all_aliases() -> Iterator[str]:
+    """Yield "Team A" to "Team Z", then "Team AA", "Team AB" and so on without end."""
+    for length in count(1):
+        for letters in product(ascii_uppercase, repeat=length):
+            yield "Team " + "".join(letters)

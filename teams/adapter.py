@@ -16,7 +16,10 @@ from web.refusals import Refusal
 
 
 class AccountAdapter(DefaultAccountAdapter):
+    """The portal's changes to allauth's sign-up, mail and reauthentication."""
+
     def save_user(self, request: HttpRequest, user: Team, form: Any, commit: bool = True) -> Any:
+        """Save a new account with its team name, or refuse if its name or address has just been taken."""
         user.name = form.cleaned_data["name"]
         try:
             with transaction.atomic():
@@ -25,21 +28,24 @@ class AccountAdapter(DefaultAccountAdapter):
             raise Refusal("name_taken", "That team name or address was taken a moment ago.", 409) from None
 
     def format_email_subject(self, subject: str) -> str:
+        """Return a mail's subject with the portal's name before it."""
         return f"[{settings.PORTAL_NAME}] {subject}"
 
     def send_mail(self, template_prefix: str, email: str, context: dict[str, Any]) -> None:
         """Send with links to PORTAL_URL. allauth uses the Host header, which a proxy may have changed."""
         site = urlsplit(settings.PORTAL_URL)
-        links = {
-            name: urlsplit(value)._replace(scheme=site.scheme, netloc=site.netloc).geturl()
-            for name, value in context.items()
-            if name.endswith("_url") and value
-        }
+        links = {}
+        for name, value in context.items():
+            if name.endswith("_url") and value:
+                link = urlsplit(value)._replace(scheme=site.scheme, netloc=site.netloc)
+                links[name] = link.geturl()
         current_site = {"name": settings.PORTAL_NAME, "domain": site.netloc}
         super().send_mail(template_prefix, email, {**context, **links, "current_site": current_site})
 
     def get_password_change_redirect_url(self, request: HttpRequest) -> str:
-        return reverse("tokens" if signed_in(request.user).tokens.exists() else "account_change_password")
+        """Return the page to show after a change of password: the tokens, if the team has any to review."""
+        has_tokens = signed_in(request.user).tokens.exists()
+        return reverse("tokens" if has_tokens else "account_change_password")
 
     def get_reauthentication_methods(self, user: Team, *args: Any, **options: Any) -> list[dict[str, Any]]:
         """Offer only a second factor where one is required, and mailed codes only with a mail server."""
@@ -47,14 +53,18 @@ class AccountAdapter(DefaultAccountAdapter):
         second_factors = [method for method in methods if method["id"].startswith("mfa")]
         if settings.PORTAL_REQUIRE_2FA and user.is_staff and second_factors:
             return second_factors
-        return [method for method in methods if settings.PORTAL_MAIL_SERVER or "by_code" not in method["id"]]
+        if settings.PORTAL_MAIL_SERVER:
+            return methods
+        return [method for method in methods if "by_code" not in method["id"]]
 
     def add_message(
         self, request: HttpRequest, level: int, message_template: str = "", *args: Any, **options: Any
     ) -> None:
         """Leave out the message that a mail was sent if there is no mail server."""
-        if settings.PORTAL_MAIL_SERVER or "email_confirmation_sent" not in (message_template or ""):
+        says_mail_was_sent = "email_confirmation_sent" in (message_template or "")
+        if settings.PORTAL_MAIL_SERVER or not says_mail_was_sent:
             super().add_message(request, level, message_template, *args, **options)
 
     def get_client_ip(self, request: HttpRequest) -> str:
+        """Return the client's IP address for allauth's rate limits, also behind a proxy."""
         return client_address(request)

@@ -19,6 +19,7 @@ from web.refusals import Refusal
 
 @login_required
 def address(request: HttpRequest) -> HttpResponse:
+    """Show a team's email address, and let it ask for another, cancel that, or get a new link."""
     team = signed_in(request.user)
     if request.method == "POST" and not ratelimit.consume(request, action="manage_email"):
         raise Refusal("rate_limited", "The address was changed too often. Try again in a minute.", 429)
@@ -30,18 +31,19 @@ def address(request: HttpRequest) -> HttpResponse:
             unverified.send_confirmation(request)
         return done(request, "Follow the new link to verify your address.", "account_email")
 
-    def act(data: dict[str, Any]) -> HttpResponse:
+    def request_change(data: dict[str, Any]) -> HttpResponse:
+        """Ask for the new address, and say whether it is in force or waits for its link."""
         addresses.request_address(team, data["email"])
         if team.requested_email:
             return done(
                 request, f"Follow the link that is on its way to {team.requested_email}.", "account_email"
             )
-        return _changed(request, team)
+        return _announce_new_address(request, team)
 
     return form_page(
         request,
         bind(request, AddressForm),
-        act,
+        request_change,
         template="teams/address.html",
         is_verified=addresses.is_verified(team),
     )
@@ -54,15 +56,22 @@ def confirm_address(request: HttpRequest, key: str) -> HttpResponse:
         response: HttpResponse = allauth_views.confirm_email(request, key=key)
         return response
 
-    def act(data: dict[str, Any]) -> HttpResponse:
+    def confirm(data: dict[str, Any]) -> HttpResponse:
+        """Make the requested address the account's own."""
         addresses.change_address(team, team.requested_email, verified=True)
-        return _changed(request, team)
+        return _announce_new_address(request, team)
 
     intro = f"Is {team.requested_email} the new address of the team {team.name}?"
     return form_page(
-        request, bind(request, forms.Form), act, title="Verify your address", intro=intro, submit="Confirm"
+        request,
+        bind(request, forms.Form),
+        confirm,
+        title="Verify your address",
+        intro=intro,
+        submit="Confirm",
     )
 
 
-def _changed(request: HttpRequest, team: Team) -> HttpResponse:
+def _announce_new_address(request: HttpRequest, team: Team) -> HttpResponse:
+    """Go back to the address page with a message that names the team's new address."""
     return done(request, f"The address is now {team.email}. Sign in with it from now on.", "account_email")

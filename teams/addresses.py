@@ -14,16 +14,17 @@ from teams.models import Team
 from web.refusals import Refusal, invalid, require_reason
 
 _SALT = "teams.addresses"
-_LINK_LASTS = dt.timedelta(days=3)
+_LINK_LIFETIME = dt.timedelta(days=3)
 
 
 def is_verified(team: Team) -> bool:
+    """Return whether an account's present email address has been verified."""
     return bool(EmailAddress.objects.filter(user=team, email=team.email, verified=True).exists())
 
 
 @transaction.atomic
 def request_address(team: Team, email: str) -> None:
-    """Send a link to the new address. Where no mail can be sent, the address changes at once."""
+    """Send a link to confirm a new address. Where no mail can be sent, the address changes at once."""
     email = email.strip().lower()
     if email == team.email:
         raise invalid("That is your address already.")
@@ -33,24 +34,30 @@ def request_address(team: Team, email: str) -> None:
     team.requested_email = email
     team.save(update_fields=["requested_email"])
     key = signing.dumps([team.pk, team.email, email], salt=_SALT)
-    queue_mail(email, "new_address", {"key": key, "days": _LINK_LASTS.days}, owner=team)
+    queue_mail(email, "new_address", {"key": key, "days": _LINK_LIFETIME.days}, owner=team)
 
 
 def cancel_request(team: Team) -> None:
+    """Forget the new address that a team asked for, so that its link no longer works."""
     team.requested_email = ""
     team.save(update_fields=["requested_email"])
 
 
 def requested_by(key: str) -> Team | None:
-    """The account whose change of address a link confirms. None if it has expired or been cancelled."""
+    """Return the account whose new address a link's key confirms, or None if it expired or was cancelled."""
     try:
-        pk, old, new = signing.loads(key, salt=_SALT, max_age=_LINK_LASTS)
+        team_id, old_email, new_email = signing.loads(key, salt=_SALT, max_age=_LINK_LIFETIME)
     except signing.BadSignature:
         return None
-    return Team.objects.filter(pk=pk, email=old, requested_email=new, is_active=True).first()
+    return Team.objects.filter(pk=team_id, email=old_email, requested_email=new_email, is_active=True).first()
 
 
 def change_address(team: Team, email: str, *, verified: bool, by_organizer: bool = False) -> None:
+    """Give an account a new email address, or refuse if another account has it.
+
+    The old address is told and the change is logged, unless an organizer makes it: `hand_account_on` then
+    does both in its own words.
+    """
     try:
         with transaction.atomic():
             if not by_organizer:
@@ -72,11 +79,16 @@ def change_address(team: Team, email: str, *, verified: bool, by_organizer: bool
 def hand_account_on(
     team: Team, email: str, actor: Team, reason: str, challenge: str = "", *, revoke_tokens: bool
 ) -> None:
-    """As an organizer, give an account a new address, and remove its password and second factor."""
-    reason, email, former = require_reason(reason), email.strip().lower(), team.email
+    """Give an account a new address as an organizer, and remove its password and second factor.
+
+    Its API tokens are revoked, or else marked for review. Both addresses are told, with the reason.
+    """
+    reason = require_reason(reason)
+    email = email.strip().lower()
+    former_email = team.email
     if team.closed_at or team == actor:
         raise Refusal("not_possible", "This is not for a closed account, nor for your own.", 409)
-    if email == former:
+    if email == former_email:
         raise invalid("That is its address already.")
     if Team.objects.filter(email=email).exists():
         raise Refusal("email_taken", f"Another account has the address {email}. Give another.", 409)
@@ -89,7 +101,6 @@ def hand_account_on(
     else:
         team.tokens.update(predates_password=True)
     audit.record("address changed by an organizer", actor, challenge, team=team, reason=reason)
-    for to in (former, email):
-        queue_mail(
-            to, "account_handed_on", {"team": team, "reason": reason, "is_new": to == email}, owner=team
-        )
+    for recipient in (former_email, email):
+        context = {"team": team, "reason": reason, "is_new": recipient == email}
+        queue_mail(recipient, "account_handed_on", context, owner=team)

@@ -1,9 +1,13 @@
+"""The forms of a team's account pages."""
+
 from django import forms
 
 from teams.models import Member, Team
 
 
 class PreferencesForm(forms.Form):
+    """A team's choices about its alias and about reminders."""
+
     uses_alias = forms.BooleanField(
         label="Appear under an alias",
         required=False,
@@ -18,14 +22,20 @@ class PreferencesForm(forms.Form):
 
 
 class TokenForm(forms.Form):
+    """The form that makes a new API token."""
+
     label = forms.CharField(label="What is the token for?", max_length=60)
 
 
 class AddressForm(forms.Form):
+    """The form that gives an account a new email address."""
+
     email = forms.EmailField(label="New address", max_length=254)
 
 
 class ResendForm(forms.Form):
+    """The form that asks for a new verification link."""
+
     email = forms.EmailField()
 
 

@@ -1,8 +1,11 @@
+"""The tables of accounts, members and API tokens, and the keys by which names are compared."""
+
 import hashlib
 import unicodedata
 from collections.abc import Iterable, Iterator
 from typing import Any, ClassVar
 
+from django.contrib.auth import hashers
 from django.contrib.auth.base_user import AbstractBaseUser, BaseUserManager
 from django.db import models
 from django.utils import timezone
@@ -13,16 +16,17 @@ NAME_LENGTH = 25
 
 
 def name_key(name: str) -> str:
+    """Return the form in which names are compared: without capitals, and with single spaces."""
     return unicodedata.normalize("NFKC", " ".join(name.split())).casefold()
 
 
 def name_digest(name: str) -> str:
-    """A hash by which to recognise a name without storing it, whatever its spacing and capitals."""
+    """Return a hash by which to recognise a name without storing it, whatever its spacing and capitals."""
     return hashlib.sha256(key(name).encode()).hexdigest()
 
 
 def growing_name_digests(keys: Iterable[str]) -> Iterator[str]:
-    """The `name_digest` of the first word, of the first two, and so on, from the words' keys."""
+    """Yield the `name_digest` of the first word, of the first two, and so on, from the words' keys."""
     digest = hashlib.sha256()
     for word in keys:
         digest.update(word.encode())
@@ -30,10 +34,14 @@ def growing_name_digests(keys: Iterable[str]) -> Iterator[str]:
 
 
 class TeamManager(BaseUserManager["Team"]):
+    """The queries for accounts."""
+
     def site_organizers(self) -> "models.QuerySet[Team]":
+        """Return the organizers of the whole site who can sign in."""
         return self.filter(is_superuser=True, is_active=True)
 
     def get_by_natural_key(self, username: str | None) -> "Team":
+        """Return the account with that email address, whatever its capitals."""
         return self.get(email=(username or "").lower())
 
 
@@ -58,7 +66,7 @@ class Team(AbstractBaseUser):
         default=False,
         help_text="May run every challenge, manage accounts and read all mail.",
     )
-    # Created by the import of an archive or a hub. Later imports may add to it.
+    # It was created by the import of an archive or a hub. Later imports may add to it.
     is_archived = models.BooleanField(default=False, editable=False)
     created_at = models.DateTimeField(default=timezone.now, editable=False)
     closed_at = models.DateTimeField(null=True, editable=False)
@@ -66,6 +74,8 @@ class Team(AbstractBaseUser):
     objects: ClassVar[TeamManager] = TeamManager()
     USERNAME_FIELD = "email"
     REQUIRED_FIELDS = ["name"]
+    # This is true from when a password is set until the account is saved.
+    _has_new_password = False
 
     class Meta:
         ordering = ["name_key"]
@@ -75,32 +85,58 @@ class Team(AbstractBaseUser):
         return self.name
 
     def save(self, *args: Any, **options: Any) -> None:
-        self.email, self.name_key = self.email.lower(), name_key(self.name)
+        """Save the account. A new password marks its tokens for review, and cancels a change of address."""
+        self.email = self.email.lower()
+        self.name_key = name_key(self.name)
         self.is_staff = self.is_staff or self.is_superuser
-        # Django sets `_password` for a new password, and not when it only upgrades the hash.
-        if self.pk and vars(self).get("_password") is not None:
+        if self.pk and self._has_new_password:
             self.tokens.update(predates_password=True)
-            # Whoever knew the old password may hold the link to an address of their own.
+            # Whoever knew the old password may have the link to an address of their own.
             self.requested_email = ""
             Team.objects.filter(pk=self.pk).update(requested_email="")
         super().save(*args, **options)
+        self._has_new_password = False
+
+    def set_password(self, raw_password: str | None) -> None:
+        """Set the password, and note for `save` that it is new. None leaves the account without one."""
+        super().set_password(raw_password)
+        self._has_new_password = raw_password is not None
+
+    def check_password(self, raw_password: str) -> bool:
+        """Return whether a password is right, and upgrade its stored hash if that is of an older kind.
+
+        Django's own method upgrades through `set_password`, which would count as a new password.
+        """
+
+        def upgrade_hash(password: str) -> None:
+            """Store the same password under today's kind of hash."""
+            self.password = hashers.make_password(password)
+            self.save(update_fields=["password"])
+
+        return hashers.check_password(raw_password, self.password, upgrade_hash)
 
     @property
     def public_name(self) -> str:
+        """Return the name that the public sees: the team's alias if it uses one, and else its own name."""
         return self.alias if self.uses_alias and self.alias else self.name
 
     @property
     def tokens_to_review(self) -> "models.QuerySet[ApiToken]":
+        """Return the API tokens from before the last change of password, until the team keeps them."""
         return self.tokens.filter(predates_password=True)
 
     def has_perm(self, perm: str, obj: object = None) -> bool:
+        """Return whether the account has a Django permission. Only the site's organizers have any."""
         return self.is_active and self.is_superuser
 
     def has_module_perms(self, app_label: str) -> bool:
+        """Return whether Django's permissions open an app to the account, as for the site's organizers."""
         return self.is_active and self.is_superuser
 
 
 class Member(models.Model):
+    """A person whom a team lists. A member cannot sign in, and the address is not verified."""
+
     team = models.ForeignKey(Team, models.CASCADE, related_name="members")
     name = models.CharField(max_length=100)
     institution = models.CharField(max_length=150, blank=True)
@@ -114,6 +150,8 @@ class Member(models.Model):
 
 
 class ApiToken(models.Model):
+    """A token with which a script acts as a team."""
+
     team = models.ForeignKey(Team, models.CASCADE, related_name="tokens")
     label = models.CharField(max_length=60)
     # The token itself is shown once and never stored.

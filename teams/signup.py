@@ -1,4 +1,4 @@
-"""The team's part of allauth's sign-up form. allauth imports this module before its own forms."""
+"""The team's fields in allauth's sign-up form. allauth imports this module before its own forms."""
 
 from typing import Any
 
@@ -11,16 +11,19 @@ from web.refusals import Refusal
 
 
 class SignupForm(forms.Form):
+    """The field for the team name, which allauth adds to its sign-up form."""
+
     name = forms.CharField(
         label="Team name", max_length=NAME_LENGTH, help_text="One account serves the whole team."
     )
     field_order = ["name"]
 
     def clean_name(self) -> str:
+        """Return the team name tidied, or reject it if it is malformed or taken."""
         try:
             return free_team_name(self.cleaned_data["name"])
         except Refusal as refusal:
             raise forms.ValidationError(refusal.detail) from refusal
 
     def signup(self, request: HttpRequest, user: Team) -> Any:
-        """The adapter has saved the name already."""
+        """Do nothing. allauth requires this method, but the adapter has saved the name already."""

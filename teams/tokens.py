@@ -14,20 +14,28 @@ from teams.models import ApiToken, Team
 from teams.two_factor import lacks_second_factor
 from web.refusals import Refusal
 
+# The time of a token's last use is saved only this often, so that most requests write nothing.
+_LAST_USE_PRECISION = dt.timedelta(minutes=10)
+
 
 def _digest(token: str) -> str:
+    """Return the hash under which a token is stored."""
     # A token has 256 random bits, so a slow hash would add nothing.
     return hashlib.sha256(token.encode(errors="replace")).hexdigest()
 
 
 def issue_token(team: Team, label: str) -> str:
+    """Make and return a new API token for a team. Only its hash is stored, so it is shown only once."""
     token = f"fp_{secrets.token_urlsafe(32)}"
     ApiToken.objects.create(team=team, label=label, digest=_digest(token))
     return token
 
 
 class BearerAuthentication(BaseAuthentication):
+    """The authentication of API requests by the token in its Authorization header."""
+
     def authenticate(self, request: Request) -> tuple[Team, ApiToken] | None:
+        """Return the request's team and token, or None if it sends no token. Refuse a bad token."""
         scheme, _, secret = request.headers.get("Authorization", "").partition(" ")
         if scheme.lower() != "bearer":
             return None
@@ -40,17 +48,21 @@ class BearerAuthentication(BaseAuthentication):
                 "two_factor_required", "Organizers must set up two-factor sign-in before their tokens work."
             )
         now = timezone.now()
-        if not token.last_used_at or now - token.last_used_at > dt.timedelta(minutes=10):
+        if not token.last_used_at or now - token.last_used_at > _LAST_USE_PRECISION:
             ApiToken.objects.filter(pk=token.pk).update(last_used_at=now)
         return token.team, token
 
     def authenticate_header(self, request: Request) -> str:
+        """Return the scheme that a 401 answer names in its WWW-Authenticate header."""
         return "Bearer"
 
 
 class BearerScheme(OpenApiAuthenticationExtension):
+    """The description of tokens in the OpenAPI schema."""
+
     target_class = BearerAuthentication
     name = "token"
 
     def get_security_definition(self, auto_schema: object) -> dict[str, str]:
+        """Return the OpenAPI security scheme for the portal's tokens."""
         return {"type": "http", "scheme": "bearer"}

@@ -19,20 +19,27 @@ from web.refusals import Refusal
 
 
 def lacks_second_factor(team: Team) -> bool:
+    """Return whether an account is an organizer who must have a second factor and has set none up."""
     return settings.PORTAL_REQUIRE_2FA and team.is_staff and not is_mfa_enabled(team)
+
+
+def _session_passed_second_factor(request: HttpRequest) -> bool:
+    """Return whether the signed-in account has given its second factor in this very session."""
+    records = get_authentication_records(request, request.user)
+    return any(record["method"] == "mfa" for record in records)
 
 
 class TwoFactorMiddleware:
     """Until this very session has passed a second factor, an organizer can only set one up or give it."""
 
-    SETTING_UP = (
+    PAGES_FOR_SETTING_UP = (
         "account_logout",
         "account_reauthenticate",
         "mfa_activate_totp",
         "account_confirm_email",
         "account_email",
     )
-    PROVING = ("account_logout", "mfa_reauthenticate")
+    PAGES_FOR_PROVING = ("account_logout", "mfa_reauthenticate")
 
     def __init__(self, get_response: Callable[[HttpRequest], HttpResponse]) -> None:
         self.get_response = get_response
@@ -41,22 +48,21 @@ class TwoFactorMiddleware:
         return self.get_response(request)
 
     def process_view(self, request: HttpRequest, *view: object) -> HttpResponse | None:
+        """Turn away an organizer who has yet to set up or give a second factor. None lets a request pass."""
         if not settings.PORTAL_REQUIRE_2FA or not request.user.is_staff:
             return None
-        enabled = is_mfa_enabled(request.user)
-        if enabled and any(
-            record["method"] == "mfa" for record in get_authentication_records(request, request.user)
-        ):
+        has_second_factor = is_mfa_enabled(request.user)
+        if has_second_factor and _session_passed_second_factor(request):
             return None
-        if request.resolver_match and request.resolver_match.url_name in (
-            self.PROVING if enabled else self.SETTING_UP
-        ):
+        allowed_pages = self.PAGES_FOR_PROVING if has_second_factor else self.PAGES_FOR_SETTING_UP
+        if request.resolver_match and request.resolver_match.url_name in allowed_pages:
             return None
         detail = "Organizers of this site must sign in with a second factor."
         if request.path.startswith("/api/"):
             return respond(request, Refusal("two_factor_required", detail))
-        if enabled:
-            return redirect(f"{reverse('mfa_reauthenticate')}?{urlencode({'next': request.get_full_path()})}")
+        if has_second_factor:
+            query = urlencode({"next": request.get_full_path()})
+            return redirect(f"{reverse('mfa_reauthenticate')}?{query}")
         if not settings.MFA_ALLOW_UNVERIFIED_EMAIL and not is_verified(signed_in(request.user)):
             return self._verify_first(request)
         messages.info(request, detail)

@@ -1,3 +1,5 @@
+"""The addresses of a team's account pages."""
+
 from django.urls import path, re_path
 
 from teams import address_views, views

@@ -1,3 +1,5 @@
+"""A team's account pages: its preferences, members and API tokens."""
+
 from typing import Any
 
 from allauth.account.models import EmailAddress
@@ -18,9 +20,11 @@ from web.refusals import Refusal, not_found
 
 @login_required
 def profile(request: HttpRequest) -> HttpResponse:
+    """Show and save a team's choices about its alias and reminders."""
     team = signed_in(request.user)
 
     def save(data: dict[str, Any]) -> HttpResponse:
+        """Save the choices, and show the page again."""
         team.wants_reminders = data["wants_reminders"]
         team.save(update_fields=["wants_reminders"])
         set_alias_use(team, data["uses_alias"])
@@ -36,6 +40,7 @@ def profile(request: HttpRequest) -> HttpResponse:
 
 @login_required
 def members(request: HttpRequest) -> HttpResponse:
+    """Show and save the list of a team's members."""
     formset = bind(request, MemberFormSet, instance=request.user)
     if formset.is_valid():
         formset.save()
@@ -46,12 +51,13 @@ def members(request: HttpRequest) -> HttpResponse:
 @never_cache
 @login_required
 def tokens(request: HttpRequest) -> HttpResponse:
+    """List a team's API tokens, and make a new one when asked."""
     team = signed_in(request.user)
 
     def create(data: dict[str, Any]) -> HttpResponse:
-        return render(
-            request, "teams/tokens.html", {"form": TokenForm(), "new_token": issue_token(team, data["label"])}
-        )
+        """Make a token, and show it this one time."""
+        new_token = issue_token(team, data["label"])
+        return render(request, "teams/tokens.html", {"form": TokenForm(), "new_token": new_token})
 
     return form_page(request, bind(request, TokenForm), create, template="teams/tokens.html")
 
@@ -59,7 +65,10 @@ def tokens(request: HttpRequest) -> HttpResponse:
 @require_POST
 @login_required
 def revoke_token(request: HttpRequest, id: int) -> HttpResponse:
-    if not signed_in(request.user).tokens.filter(pk=id).delete()[0]:
+    """Delete one of the team's API tokens."""
+    team = signed_in(request.user)
+    deleted_count, _ = team.tokens.filter(pk=id).delete()
+    if not deleted_count:
         raise not_found("token")
     return done(request, "The token no longer works.", "tokens")
 
@@ -67,14 +76,20 @@ def revoke_token(request: HttpRequest, id: int) -> HttpResponse:
 @require_POST
 @login_required
 def review_tokens(request: HttpRequest) -> HttpResponse:
-    older = signed_in(request.user).tokens_to_review
+    """Revoke or keep all the API tokens that the team made before its password changed."""
+    older_tokens = signed_in(request.user).tokens_to_review
     if "revoke" in request.POST:
-        return done(request, f"Revoked {counted(older.delete()[0], 'token')}.", "tokens")
-    return done(request, f"Kept {counted(older.update(predates_password=False), 'token')}.", "tokens")
+        revoked_count, _ = older_tokens.delete()
+        return done(request, f"Revoked {counted(revoked_count, 'token')}.", "tokens")
+    kept_count = older_tokens.update(predates_password=False)
+    return done(request, f"Kept {counted(kept_count, 'token')}.", "tokens")
 
 
 def resend_verification(request: HttpRequest) -> HttpResponse:
+    """Let anyone ask for a new verification link, without learning whether the address has an account."""
+
     def resend(data: dict[str, Any]) -> HttpResponse:
+        """Send a link if the address is waiting to be verified, and give the same answer if not."""
         email = data["email"].lower()
         if not ratelimit.consume(request, action="reset_password", key=email):
             raise Refusal("rate_limited", "Too many links were asked for. Try again in a minute.", 429)

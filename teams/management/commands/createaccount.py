@@ -1,3 +1,5 @@
+"""The command that creates an account without any mail."""
+
 from argparse import ArgumentParser
 from typing import Any
 
@@ -8,14 +10,18 @@ from teams.tokens import issue_token
 
 
 class Command(BaseCommand):
+    """`createaccount`: create a verified account with a password and an API token."""
+
     help = "Create a verified account. The last line printed is its API token."
 
     def add_arguments(self, parser: ArgumentParser) -> None:
+        """Declare the command's flags."""
         parser.add_argument("--email", required=True)
         parser.add_argument("--team", required=True, metavar="NAME")
         parser.add_argument("--organizer", action="store_true", help="make it an organizer of the whole site")
 
     def handle(self, *, email: str, team: str, organizer: bool, **options: Any) -> None:
+        """Create the account, and print its password and its token."""
         password = new_password()
         account = create_account(email, team, password=password, organizer=organizer)
         self.stdout.write(f"Created {account.name} <{account.email}>.\nPassword: {password}\nAPI token:")
