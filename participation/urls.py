@@ -1,3 +1,5 @@
+"""The addresses of the organizer's table of teams, and of the checklists in the API."""
+
 from django.urls import path
 
 from participation import views

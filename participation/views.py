@@ -24,83 +24,98 @@ from web.api import ListRoute, Shape, paged
 from web.downloads import csv_download
 
 _TEAMS_PER_PAGE = 25
-
-
-def _with_flags(challenge: Challenge) -> list[tuple[Checklist, list[str]]]:
-    rows = checklists(challenge)
-    flagged = flags(rows)
-    return [(row, flagged[row.enrollment.pk]) for row in rows]
+# A column for each item of the checklist follows these.
+_CSV_COLUMNS = ("team", "public_name", "email", "model", "eligible", "reasons", "override_reason", "flags")
 
 
 @organizer_page
 def teams(request: HttpRequest, challenge: Challenge, organizer: Team) -> HttpResponse:
-    query, rounds = request.GET.get("q", "").strip(), challenge.definition.round_ids
-    rows = [(row, flagged) for row, flagged in _with_flags(challenge) if _matches(row, query)]
-    rows.sort(key=lambda pair: (pair[0].enrollment.status != "pending", pair[0].enrollment.model.casefold()))
-    page = Paginator(rows, _TEAMS_PER_PAGE).get_page(request.GET.get("page"))
-    folded = {round.key for round in Schedule(challenge).in_view()[1]}
+    """Show an organizer every model's checklist and flags, with those that wait for approval first."""
+    search = request.GET.get("q", "").strip()
+    all_checklists = checklists(challenge)
+    flags_by_enrollment = flags(all_checklists)
+    matching = [checklist for checklist in all_checklists if _matches(checklist, search)]
+    matching.sort(key=_pending_first_then_by_name)
+    page = Paginator(matching, _TEAMS_PER_PAGE).get_page(request.GET.get("page"))
+
+    _, folded_rounds = Schedule(challenge).in_view()
+    folded_ids = {round.key for round in folded_rounds}
+    rows = []
+    for checklist in page:
+        shown_items = [item for item in checklist.items if item.key not in folded_ids]
+        rows.append((checklist, flags_by_enrollment[checklist.enrollment.pk], shown_items))
     context = {
         "challenge": challenge,
         "title": "Teams",
         "page": page,
-        "rows": [
-            (row, flagged, [item for item in row.items if item.key not in folded]) for row, flagged in page
-        ],
-        "rounds": len(rounds) if folded else 0,
-        "q": query,
-        "query": urlencode({"q": query}),
+        "rows": rows,
+        # Where some rounds have no column, one column counts the rounds sent out of this number.
+        "rounds": len(challenge.definition.round_ids) if folded_ids else 0,
+        "q": search,
+        "query": urlencode({"q": search}),
     }
     return render(request, "organizer/teams.html", context)
 
 
-def _matches(row: Checklist, query: str) -> bool:
-    team = row.enrollment.team
-    names = (row.enrollment.model, team.name, team.public_name, team.email if team.is_active else "")
-    return any(query.casefold() in name.casefold() for name in names)
+def _pending_first_then_by_name(checklist: Checklist) -> tuple[bool, str]:
+    """Return the sort key that puts enrollments waiting for approval first, and then goes by model name."""
+    return checklist.enrollment.status != "pending", checklist.enrollment.model.casefold()
+
+
+def _matches(checklist: Checklist, search: str) -> bool:
+    """Return whether a search text is in the model's name, or in its team's name, alias or address."""
+    team = checklist.enrollment.team
+    names = (checklist.enrollment.model, team.name, team.public_name, _shown_address(team))
+    return any(search.casefold() in name.casefold() for name in names)
+
+
+def _shown_address(team: Team) -> str:
+    """Return a team's email address, or "" if the account cannot sign in, as an imported one cannot."""
+    return team.email if team.is_active else ""
 
 
 @organizer_page
 def teams_csv(request: HttpRequest, challenge: Challenge, organizer: Team) -> HttpResponseBase:
-    rows = _with_flags(challenge)
+    """Send an organizer the whole table of teams as a CSV file."""
+    all_checklists = checklists(challenge)
+    rows = _csv_rows(all_checklists, flags(all_checklists))
+    return csv_download(f"{challenge.slug}-teams.csv", rows)
 
-    def table() -> Iterator[list[Any]]:
-        items = [item.key for item in rows[0][0].items] if rows else []
+
+def _csv_rows(
+    all_checklists: list[Checklist], flags_by_enrollment: dict[int, list[str]]
+) -> Iterator[list[Any]]:
+    """Yield the header of the table of teams, and then a row for each model."""
+    item_keys = [item.key for item in all_checklists[0].items] if all_checklists else []
+    yield [*_CSV_COLUMNS, *item_keys]
+    for checklist in all_checklists:
+        enrollment = checklist.enrollment
+        team = enrollment.team
+        override_reason = "" if enrollment.eligible_override is None else enrollment.override_reason
         yield [
-            "team",
-            "public_name",
-            "email",
-            "model",
-            "eligible",
-            "reasons",
-            "override_reason",
-            "flags",
-            *items,
+            team.name,
+            team.public_name,
+            _shown_address(team),
+            enrollment.model,
+            checklist.eligible,
+            "; ".join(checklist.reasons),
+            override_reason,
+            "; ".join(flags_by_enrollment[enrollment.pk]),
+            *(item.state for item in checklist.items),
         ]
-        for row, flagged in rows:
-            enrollment, team = row.enrollment, row.enrollment.team
-            override = "" if enrollment.eligible_override is None else enrollment.override_reason
-            yield [
-                team.name,
-                team.public_name,
-                team.email if team.is_active else "",
-                enrollment.model,
-                row.eligible,
-                "; ".join(row.reasons),
-                override,
-                "; ".join(flagged),
-                *(item.state for item in row.items),
-            ]
-
-    return csv_download(f"{challenge.slug}-teams.csv", table())
 
 
 class ItemSerializer(Shape):
+    """One line of a model's checklist."""
+
     key = serializers.CharField()
     state = serializers.ChoiceField(["done", "owed", "waiting", "upcoming", "optional", "missed"])
     due_at = serializers.DateTimeField(allow_null=True)
 
 
 class ChecklistSerializer(Shape):
+    """A model's checklist, and whether it may be ranked."""
+
     enrollment = serializers.IntegerField(source="enrollment.pk")
     model = serializers.CharField(source="enrollment.model")
     team = serializers.CharField(source="enrollment.team.name")
@@ -109,14 +124,22 @@ class ChecklistSerializer(Shape):
     items = ItemSerializer(many=True)
     flags = serializers.SerializerMethodField(help_text="For organizers only.")
 
-    def get_flags(self, row: Checklist) -> list[str]:
-        return list(self.context["flags"].get(row.enrollment.pk, []))
+    def get_flags(self, checklist: Checklist) -> list[str]:
+        """Return the signs that the model shares forecasts or people with another team."""
+        return list(self.context["flags"].get(checklist.enrollment.pk, []))
 
 
 class Eligibility(ListRoute):
+    """The checklists of a challenge's models."""
+
     @extend_schema(summary="Your checklists; for an organizer, all", responses=ChecklistSerializer(many=True))
     def get(self, request: Request, slug: str) -> Response:
+        """List the team's own checklists. An organizer gets everyone's, with their flags."""
         challenge = get_challenge(request.user, slug)
-        sees_all = organizes(request.user, challenge)
-        rows = checklists(challenge) if sees_all else checklists(challenge, team=signed_in(request.user))
-        return paged(request, rows, ChecklistSerializer, flags=flags(rows) if sees_all else {})
+        if organizes(request.user, challenge):
+            visible = checklists(challenge)
+            flags_by_enrollment = flags(visible)
+        else:
+            visible = checklists(challenge, team=signed_in(request.user))
+            flags_by_enrollment = {}
+        return paged(request, visible, ChecklistSerializer, flags=flags_by_enrollment)
