@@ -236,7 +236,7 @@ def test_a_files_name_is_held_against_the_round_and_the_model(kind, name, codes)
 def test_every_code_is_documented():
     manual = "".join(
         (Path(__file__).parents[2] / f"docs/{page}.md").read_text()
-        for page in ("reference/forecast-files", "truth")
+        for page in ("reference/forecast-files", "reference/truth-files")
     )
     assert [code for code in FIXES if f"`{code}`" not in manual] == []
 

@@ -1,4 +1,4 @@
-"""The exceptions and the limits of the rules in docs/truth.md, each on the smallest file that shows it."""
+"""The exceptions and limits of docs/reference/truth-files.md, each on the smallest file that shows it."""
 
 import datetime as dt
 

@@ -1,4 +1,4 @@
-"""The rules in docs/truth.md that concern several loads, or the time of one."""
+"""The rules in docs/reference/truth-files.md that concern several loads, or the time of one."""
 
 import datetime as dt
 
