@@ -11,7 +11,9 @@ from results.boards.leaderboards import Leaderboard, Row
 from results.selection import query_for
 from scoring.boards import compared_rules
 from scoring.maths.rules import Rule
-from web.charts.geometry import Scale, figure
+from web.charts.numbers import figure
+from web.charts.rows import draw_score
+from web.charts.scales import Scale
 
 _AGAINST_THE_LEADER = {"better": "Clearly better", "worse": "Clearly behind", "unclear": "Too close to tell"}
 
@@ -91,13 +93,18 @@ def _in_order(board: Leaderboard) -> list[Row]:
     return sorted(board.rows, key=place)
 
 
-def _drawing(row: Row, name: str, scale: Scale) -> dict[str, Any] | None:
-    """Where a row's score and interval lie on the scale. None without a finite score."""
-    score, interval = row.scores[name], row.intervals.get(name)
+def _drawing(row: Row, name: str, scale: Scale, baseline_score: float | None) -> str:
+    """Draw a row's score and interval on the scale. The drawing is empty if the row has no score."""
+    score = row.scores[name]
     if not isinstance(score, float):
-        return None
-    is_beyond = not scale.ticks[0] <= score <= scale.ticks[-1]
-    return {"at": scale(score), "ends": [scale(end) for end in interval or ()], "is_beyond": is_beyond}
+        return ""
+    return draw_score(scale, score, row.intervals.get(name), baseline_score)
+
+
+def _baseline_score(board: Leaderboard, name: str) -> float | None:
+    """Return the baseline's score of that name, or None if the board has none."""
+    score = next((row.scores[name] for row in board.rows if row.key == board.baseline), None)
+    return score if isinstance(score, float) else None
 
 
 def _scale(board: Leaderboard, rows: Sequence[Row], name: str) -> Scale:
@@ -146,27 +153,27 @@ def board_table(board: Leaderboard, *, only: str = "", every_score: bool = False
     others = [own for own in columns.values() if own != main and (every_score or own.name in usual)]
     ordered = _in_order(board)
     scale = _scale(board, ordered, main.name)
+    baseline_score = _baseline_score(board, main.name)
     rows = [
         {
             "row": row,
             "score": row.scores[main.name],
             "text": main.text(row.scores[main.name]),
             "interval": _interval_texts(row, main),
-            "drawing": _drawing(row, main.name, scale),
+            "drawing": _drawing(row, main.name, scale, baseline_score),
             "versus": _against_the_leader(row),
             "others": [(row.scores.get(own.name), own.text(row.scores.get(own.name))) for own in others],
         }
         for row in ordered
         if only in ("", row.key)
     ]
-    baseline = next((row for row in ordered if row.key == board.baseline), None)
     return {
         "board": board,
         "main": main,
         "columns": others,
         "rows": rows,
         "has_leader": bool(board.rows and board.rows[0].rank),
-        "baseline_at": baseline and _drawing(baseline, main.name, scale),
+        "has_baseline_score": baseline_score is not None,
         "every_score": every_score,
         "offer_query": _offer_query(board),
     }

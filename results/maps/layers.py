@@ -1,13 +1,9 @@
-"""Maps: one number per location, and its drawing as SVG."""
+"""The layers of a map. Each has one number for every location: a forecast, the truth or a score."""
 
-import math
 from dataclasses import dataclass, replace
-from html import escape
-from itertools import pairwise
 
 import numpy as np
 from django.utils.functional import cached_property
-from django.utils.safestring import mark_safe
 
 from formats.definitions.questions import Question
 from formats.kinds import Kind
@@ -15,9 +11,13 @@ from formats.locations import Location
 from formats.tables.table import Floats
 from results.audience import Results
 from results.focus import Focus
-from results.maps.geography import Outlines, outlines_of
+from results.maps.colouring import Colouring, Measure
+from results.maps.geography import outlines_of
 from scoring.entrants import ENSEMBLE
-from web.charts.geometry import Chart, Scale, share_chart, short
+from web.charts.chart import Chart
+from web.charts.maps import Area, MapChart, Outlines, map_chart
+from web.charts.numbers import short
+from web.charts.rows import share_chart
 from web.refusals import invalid
 
 LAYERS = {
@@ -26,198 +26,221 @@ LAYERS = {
     "skill": "A model's score against the baseline",
 }
 BOTH = "both"
-_LISTED = 15
-_WITHOUT_MAP = 60
+_LOCATIONS_LISTED = 15
+_MOST_BARS = 60
+# `Kind.intervals` gives the 5th, 25th, 50th, 75th and 95th percentiles.
+_MEDIAN_COLUMN = 2
 
 
 @dataclass(frozen=True)
 class Layer:
+    """One number for each of a question's locations. It is NaN where there is none."""
+
     results: Results
     title: str
     value_name: str
     values: Floats
-    # probability, presence, amount or difference.
-    scale: str
-    # The values that set the colours, where those are shared with other layers.
-    shared: Floats | None = None
+    measure: Measure
+    # The values that set the colours, where those are shared with other layers. The last axis is locations.
+    shared_values: Floats | None = None
 
     @property
     def question(self) -> Question:
+        """Return the question whose locations the layer has."""
         return self.results.question
-
-    def _page_of(self, place: Location) -> int:
-        """The number in the address of a location's page: its position in the whole challenge."""
-        return self.results.definition.location_index.find_exactly(place.name)
 
     @property
     def is_empty(self) -> bool:
+        """Return whether no location has a value."""
         return bool(np.isnan(self.values).all())
 
     @cached_property
     def outlines(self) -> Outlines | None:
+        """Return the outlines of the locations, or None if too few of them can be drawn."""
         return outlines_of(self.results.challenge, self.question)
 
     @property
     def has_map(self) -> bool:
+        """Return whether the layer can be drawn as a map."""
         return self.outlines is not None
 
     @cached_property
-    def breaks(self) -> list[float]:
-        """Where one colour gives way to the next."""
-        values = self.values if self.shared is None else self.shared
-        is_drawn = np.array(list(map(bool, self.outlines.paths))) if self.outlines else True
-        known = values[np.isfinite(values) & is_drawn]
-        if self.scale in ("probability", "presence"):
-            return [0.05, 0.2, 0.4, 0.6, 0.8] if self.scale == "probability" else [1]
-        if self.scale == "difference":
-            reach = float(f"{np.percentile(np.abs(known), 90):.1g}") if known.size else 0
-            return [share * (reach or 1) for share in (-1, -0.2, 0.2, 1)]
-        if not self.question.counts and not (known.max(initial=0) > 20 and known.min() >= 0):
-            return list(Scale.around(known.tolist(), 0, 1).ticks[1:-1])[:5] or [0]
-        steps = [step * 10**power for power in range(12) for step in (1, 2, 5)]
-        ladder = [step for step in steps if step <= known.max(initial=1)]
-        ladder = [step for step in ladder if step > known.min(initial=np.inf)] or ladder[-1:]
-        return [ladder[at] for at in sorted(set(np.linspace(0, len(ladder) - 1, 5).round().astype(int)))]
+    def _colouring(self) -> Colouring:
+        """Return the colouring that suits the locations on the map. A national total does not set it."""
+        values = self.values if self.shared_values is None else self.shared_values
+        sets_colours = np.isfinite(values)
+        if self.outlines:
+            sets_colours &= np.array([bool(path) for path in self.outlines.paths])
+        return Colouring.fitted_to(self.measure, values[sets_colours], bool(self.question.counts))
 
-    @cached_property
-    def _classes(self) -> list[str]:
-        if self.scale == "difference":
-            return [f"v{at}" for at in range(5)]
-        return [f"q{at}" for at in np.linspace(0, 5, len(self.breaks) + 1).round().astype(int)]
+    @property
+    def breaks(self) -> list[float]:
+        """Return the values at which one colour gives way to the next."""
+        return self._colouring.breaks
 
     @property
     def legend(self) -> list[tuple[str, str]]:
-        edges = list(map(short, self.breaks))
-        labels = [
-            f"under {edges[0]}",
-            *(f"{a} to under {b}" for a, b in pairwise(edges)),
-            f"{edges[-1]} or more",
-        ]
-        if self.scale == "presence":
-            labels = ["absent", "present"]
-        if self.scale == "difference":
-            labels[0], labels[-1] = f"worse: {labels[0]}", f"better: {labels[-1]}"
-        return list(zip(self._classes, labels, strict=True))
+        """Return each colour with the range of values that it stands for, in words."""
+        return self._colouring.legend
+
+    def highest(self, count: int = _LOCATIONS_LISTED) -> list[tuple[int, str, float]]:
+        """Return the page number, name and value of the locations with the highest values, in order."""
+        known = np.flatnonzero(~np.isnan(self.values))
+        highest_first = known[np.argsort(-self.values[known], kind="stable")]
+        rows = []
+        for index in highest_first[:count].tolist():
+            place = self.question.places[index]
+            rows.append((self._page_number(place), place.name, float(self.values[index])))
+        return rows
 
     @property
-    def shapes(self) -> str:
-        """The map as SVG paths. A template loop over 3,108 counties would take several times as long."""
-        assert self.outlines
-        colours = np.searchsorted(self.breaks, self.values, side="right").tolist()
-        drawn = zip(self.question.places, self.values.tolist(), colours, self.outlines.paths, strict=True)
-        paths = [
-            f'<path class="{"none" if math.isnan(value) else self._classes[colour]}" '
-            f'data-location="{self._page_of(place)}" '
-            f'd="{path}"><title>{escape(place.name)}: {short(value)}</title></path>'
-            for place, value, colour, path in drawn
+    def chart(self) -> MapChart | Chart:
+        """Draw the layer as a map, or as bars if its locations have no outlines."""
+        if self.outlines is None:
+            return self._draw_bars()
+        return self._draw_map(self.outlines)
+
+    def _draw_map(self, outlines: Outlines) -> MapChart:
+        """Draw each location that has an outline in the colour of its value."""
+        colours = self._colouring.colours_of(self.values)
+        locations = zip(self.question.places, self.values.tolist(), colours, outlines.paths, strict=True)
+        areas = [
+            Area(path, colour, f"{place.name}: {short(value)}", self._page_number(place))
+            for place, value, colour, path in locations
             if path
         ]
-        outside = f'<path class="outside" d="{self.outlines.backdrop}"/>'
-        borders = f'<path class="borders" d="{self.outlines.borders}"/>'
-        return mark_safe(outside + "".join(paths) + borders)  # noqa: S308 (names are escaped above)
+        return map_chart(self.title, self.value_name, outlines, areas, self.legend)
 
-    def highest(self, count: int = _LISTED) -> list[tuple[int, str, float]]:
-        known = np.flatnonzero(~np.isnan(self.values))
-        order = known[np.argsort(-self.values[known], kind="stable")][:count].tolist()
-        places = self.question.places
-        return [(self._page_of(places[at]), places[at].name, float(self.values[at])) for at in order]
+    def _draw_bars(self) -> Chart:
+        """Draw a bar for each of the highest values. Layers that share their colours share the axis."""
+        reaching = 0.0
+        if self.shared_values is not None:
+            reaching = float(np.nan_to_num(self.shared_values).max(initial=0))
+        rows = [(name, value) for _, name, value in self.highest(_MOST_BARS)]
+        return share_chart(self.title, "Location", rows, self.value_name, reaching)
 
-    @property
-    def chart(self) -> Chart:
-        """What stands in for the map where the locations have no outlines."""
-        return share_chart(
-            self.title,
-            "Location",
-            [(name, value) for _, name, value in self.highest(_WITHOUT_MAP)],
-            self.value_name,
-            reaching=0 if self.shared is None else float(np.nan_to_num(self.shared).max(initial=0)),
-        )
+    def _page_number(self, place: Location) -> int:
+        """Return the number in the address of a location's page: its position in the whole challenge."""
+        return self.results.definition.location_index.find_exactly(place.name)
 
 
 def offered_layers(focus: Focus) -> dict[str, str]:
+    """Return the label of each layer that the viewer may choose, by its name. The first is the default."""
     results = focus.results
-    shown = {
-        "forecast": focus.shows_forecasts,
-        "truth": results.shows_truth,
-        "skill": results.shows_cell_scores,
-    }
-    has_both = shown["forecast"] and _are_comparable(results.kind) and not np.isnan(focus.observed()).all()
-    both = {BOTH: "Forecast and observed, side by side"} if has_both else {}
-    return both | {name: label for name, label in LAYERS.items() if shown[name]}
-
-
-def _are_comparable(kind: Kind) -> bool:
-    """Whether the forecast and the truth can be drawn on one scale of colours."""
-    return kind.truth_is_presence or bool(kind.question.bins) or not kind.centre_is_probability
-
-
-def _amounts(focus: Focus, key: str) -> Floats:
-    """A model's forecast in the unit of the truth: its median, where it has one."""
-    kind, forecast = focus.results.kind, focus.forecast(key) if focus.shows_forecasts else None
-    if forecast is None or not _are_comparable(kind):
-        return np.full(len(kind.question.places), np.nan)
-    intervals = kind.intervals(forecast)
-    return kind.centre(forecast) if intervals is None else intervals[:, 2]
-
-
-def _shared(focus: Focus) -> Floats:
-    """The values that set a map's colours: the truth and the default model's forecast.
-
-    They are the same for every model, so that a colour always means the same values.
-    """
-    usual = _amounts(focus, default_model(focus)) if focus.shows_forecasts else focus.observed()
-    return np.stack([focus.observed(), usual])
-
-
-def side_by_side(focus: Focus, model: str) -> list[Layer]:
-    forecast, truth, kind = layer(focus, "forecast", model), layer(focus, "truth"), focus.results.kind
-    if kind.question.bins:
-        medians = _amounts(focus, model or default_model(focus))
-        forecast = Layer(
-            focus.results, forecast.title, "Median (the start of its bin)", medians, "amount", truth.shared
-        )
-    return [forecast, replace(truth, scale="probability") if kind.truth_is_presence else truth]
+    offered = {}
+    if focus.shows_forecasts and _are_comparable(results.kind) and not np.isnan(focus.observed()).all():
+        offered[BOTH] = "Forecast and observed, side by side"
+    if focus.shows_forecasts:
+        offered["forecast"] = LAYERS["forecast"]
+    if results.shows_truth:
+        offered["truth"] = LAYERS["truth"]
+    if results.shows_cell_scores:
+        offered["skill"] = LAYERS["skill"]
+    return offered
 
 
 def default_model(focus: Focus) -> str:
-    """The key of the model that a map opens on: the ensemble, or else the first that answers, or ""."""
-    grid, entrants = focus.grid, focus.results.entrants
-    standing = [key for key, own in entrants.items() if own.rounds_behind(grid.definition, grid.round_id)]
-    if ENSEMBLE in standing and not grid.kind.has_free_slots:
+    """Return the key of the model that a map opens on: the ensemble, else the first that answers, else ""."""
+    grid = focus.grid
+    keys_with_forecast = [
+        key
+        for key, entrant in focus.results.entrants.items()
+        if entrant.rounds_behind(grid.definition, grid.round_id)
+    ]
+    if ENSEMBLE in keys_with_forecast and not grid.kind.has_free_slots:
         return ENSEMBLE
-    return next(filter(focus.is_answered_by, standing), "")
+    return next(filter(focus.is_answered_by, keys_with_forecast), "")
 
 
 def layer(focus: Focus, name: str, model: str = "") -> Layer:
+    """Return the layer with that name, for that model or the default one, if the viewer may see it."""
     results = focus.results
-    kind = results.kind
     if name not in LAYERS:
         raise invalid(f"layer is one of {', '.join(LAYERS)}.")
     results.require(forecasts=name == "forecast", scores=name == "skill", truth=name != "forecast")
     if name == "truth":
-        scale = "presence" if kind.truth_is_presence else "amount"
-        if not kind.observes_numbers:
-            coding = f"Observed: 1 is {kind.outcomes[0]}, and {len(kind.outcomes)} is {kind.outcomes[-1]}"
-            return Layer(results, f"Observed: {focus.caption}", coding, focus.observed() + 1, scale)
-        return Layer(
-            results, f"Observed: {focus.caption}", "Observed", focus.observed(), scale, _shared(focus)
-        )
+        return _truth_layer(focus)
     key = results.entrant(model).key if model else default_model(focus)
     label = results.labels.get(key, "No model")
     if name == "forecast":
-        forecast = focus.forecast(key)
-        values = np.full(len(results.question.places), np.nan) if forecast is None else kind.centre(forecast)
-        scale = "probability" if kind.centre_is_probability else "amount"
-        shared = None if kind.centre_is_probability else _shared(focus)
-        return Layer(results, f"{label}: {focus.caption}", kind.centre_name, values, scale, shared)
-    baseline, rule = results.baseline(), results.cells.ranking_rule
+        return _forecast_layer(focus, key, label)
+    return _skill_layer(focus, key, label)
+
+
+def side_by_side(focus: Focus, model: str) -> list[Layer]:
+    """Return a model's forecast and the truth as two layers in which a colour means the same values."""
+    forecast = layer(focus, "forecast", model)
+    truth = layer(focus, "truth")
+    kind = focus.results.kind
+    if kind.question.bins:
+        forecast = replace(
+            forecast,
+            value_name="Median (the start of its bin)",
+            values=_amounts(focus, model or default_model(focus)),
+            measure="amount",
+            shared_values=truth.shared_values,
+        )
+    if kind.truth_is_presence:
+        truth = replace(truth, measure="probability")
+    return [forecast, truth]
+
+
+def _truth_layer(focus: Focus) -> Layer:
+    """Return the layer of what was observed. Categories are numbered from 1."""
+    results = focus.results
+    kind = results.kind
+    title = f"Observed: {focus.caption}"
+    measure: Measure = "presence" if kind.truth_is_presence else "amount"
+    if kind.observes_numbers:
+        return Layer(results, title, "Observed", focus.observed(), measure, _shared_values(focus))
+    value_name = f"Observed: 1 is {kind.outcomes[0]}, and {len(kind.outcomes)} is {kind.outcomes[-1]}"
+    return Layer(results, title, value_name, focus.observed() + 1, measure)
+
+
+def _forecast_layer(focus: Focus, key: str, label: str) -> Layer:
+    """Return the layer of the centre of a model's forecast, such as its median."""
+    results = focus.results
+    kind = results.kind
+    forecast = focus.forecast(key)
+    values = np.full(len(results.question.places), np.nan) if forecast is None else kind.centre(forecast)
+    title = f"{label}: {focus.caption}"
+    if kind.centre_is_probability:
+        return Layer(results, title, kind.centre_name, values, "probability")
+    return Layer(results, title, kind.centre_name, values, "amount", _shared_values(focus))
+
+
+def _skill_layer(focus: Focus, key: str, label: str) -> Layer:
+    """Return the layer of how much better a model scored than the baseline. Above zero is better."""
+    results = focus.results
+    baseline = results.baseline()
+    rule = results.cells.ranking_rule
     with np.errstate(invalid="ignore"):
         gain = rule.sign * (focus.scores(baseline.key if baseline else "") - focus.scores(key))
-    against = results.labels[baseline.key] if baseline else "the baseline"
-    return Layer(
-        results,
-        f"{label} against {against}: {focus.caption}",
-        f"Gain in {rule.label}",
-        gain + 0.0,
-        "difference",
-    )
+    baseline_label = results.labels[baseline.key] if baseline else "the baseline"
+    title = f"{label} against {baseline_label}: {focus.caption}"
+    # Adding zero turns -0.0 into 0.0.
+    return Layer(results, title, f"Gain in {rule.label}", gain + 0.0, "difference")
+
+
+def _are_comparable(kind: Kind) -> bool:
+    """Return whether forecasts of this kind and the truth can be drawn on one scale of colours."""
+    return kind.truth_is_presence or bool(kind.question.bins) or not kind.centre_is_probability
+
+
+def _amounts(focus: Focus, key: str) -> Floats:
+    """Return a model's forecast for each location in the unit of the truth: its median, if it has one."""
+    kind = focus.results.kind
+    forecast = focus.forecast(key) if focus.shows_forecasts else None
+    if forecast is None or not _are_comparable(kind):
+        return np.full(len(kind.question.places), np.nan)
+    intervals = kind.intervals(forecast)
+    return kind.centre(forecast) if intervals is None else intervals[:, _MEDIAN_COLUMN]
+
+
+def _shared_values(focus: Focus) -> Floats:
+    """Return the values that set a map's colours: a row of truth, and one of the default model's forecast.
+
+    They are the same for every model, so that a colour always means the same values.
+    """
+    forecast = _amounts(focus, default_model(focus)) if focus.shows_forecasts else focus.observed()
+    return np.stack([focus.observed(), forecast])

@@ -14,7 +14,7 @@ from formats.kinds.spreads import Spread, spread_of
 from formats.tables.table import Floats
 from formats.text import key
 from results.series.over_time import Series
-from web.charts.geometry import percent, short
+from web.charts.numbers import percent, short
 
 # Words that hubs give as a unit, and that say nothing in a sentence.
 _NO_UNITS = ("count", "counts", "value", "unknown", "proportion", "probability", "number", "rate")

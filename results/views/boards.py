@@ -36,7 +36,8 @@ from results.views.selection_form import SelectionForm, as_address
 from scoring.ensembles.issuing import issues, issues_in_effect
 from scoring.entrants import ENSEMBLE
 from scoring.maths.rules import Rule
-from web.charts.geometry import figure, share_chart, short
+from web.charts.numbers import figure, short
+from web.charts.rows import share_chart
 from web.table_rows import TableEntry, entries_as_html
 
 # Where one shade gives way to the next, as the logarithm of a ratio, or as a difference of log scores.

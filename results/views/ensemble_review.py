@@ -25,8 +25,8 @@ from scoring.ensembles.members import member_matrices
 from scoring.ensembles.outdated import Inspector
 from scoring.models import BuiltForecast
 from teams.models import Team
+from web.charts.chart import Chart
 from web.charts.forecasts import overview_chart
-from web.charts.geometry import Chart
 from web.refusals import Refusal, invalid
 
 _MOST_CHOICES = 300

@@ -5,132 +5,203 @@ from dataclasses import replace
 import numpy as np
 
 from formats.kinds import answered
+from formats.tables.table import Floats
 from results.boards.leaderboards import Leaderboard, Row
 from results.boards.scored import Scored
 from results.focus import Focus
 from scoring.entrants import ENSEMBLE, Entrant
 from scoring.maths.calibration import calibration
+from web.charts.chart import Chart
 from web.charts.forecasts import distribution_chart, overview_chart
-from web.charts.geometry import COLOURS, Chart, line_chart, share_chart, short
+from web.charts.lines import LINE_COLOURS, line_chart
+from web.charts.numbers import short
+from web.charts.rows import share_chart
 
+# Two colours are kept for the ensemble and the baseline.
+_LEADERS_DRAWN = len(LINE_COLOURS) - 2
 _LOCATIONS_IN_REPORT = 60
 _BEST_AND_WORST = 5
+_WIS_COMPONENTS = ("dispersion", "overprediction", "underprediction")
+
+# The number in the address of a location's page, its name, and a value there.
+LocationValue = tuple[int, str, float]
 
 
 def rounds_chart(board: Leaderboard, keys: list[str] | None = None) -> Chart | None:
-    """Scores by round, of `keys` or else of the leaders, the ensemble and the baseline.
+    """Draw the scores by round of the models in `keys`. Return None unless two rounds have scores.
 
-    Without `keys`, the chart's table has every model.
+    Without `keys` it draws the leaders, the ensemble and the baseline, and its table has every model.
     """
-    if not board.rows or len(rounds := board.board.rounds) < 2:
+    if not board.rows:
         return None
-    results, scores = board.scored.results, {row.key: board.by_round(row.key) for row in board.rows}
-    listed = keys or [row.key for row in board.rows]
-    drawn = keys or [
-        *[key for key in listed if key.isdecimal()][: COLOURS - 2],
-        *[key for key in listed if key in (ENSEMBLE, board.baseline)],
-    ]
-    drawn = list(dict.fromkeys(drawn))
-    title = f"{board.rule.label} by round ({'higher' if board.rule.higher_is_better else 'lower'} is better)"
-    series = [(results.labels[key], scores[key]) for key in drawn]
-    return replace(
-        line_chart(title, "Round", rounds, series),
-        rows=[[results.labels[key], *map(short, scores[key])] for key in listed],
-    )
+    rounds = board.board.rounds
+    if len(rounds) < 2:
+        return None
+    labels = board.scored.results.labels
+    scores = {row.key: board.by_round(row.key) for row in board.rows}
+    listed_keys = keys or [row.key for row in board.rows]
+    drawn_keys = keys or _leaders_and_references(board)
+    better = "higher" if board.rule.higher_is_better else "lower"
+    title = f"{board.rule.label} by round ({better} is better)"
+    # A key can come twice, since the baseline may be one of the leaders.
+    series = [(labels[key], scores[key]) for key in dict.fromkeys(drawn_keys)]
+    chart = line_chart(title, "Round", rounds, series)
+    return replace(chart, rows=[[labels[key], *map(short, scores[key])] for key in listed_keys])
+
+
+def _leaders_and_references(board: Leaderboard) -> list[str]:
+    """Return the keys of the board's first few teams' models, then those of its ensemble and baseline."""
+    keys = [row.key for row in board.rows]
+    # The key of a team's model is the number of its enrollment.
+    team_keys = [key for key in keys if key.isdecimal()]
+    reference_keys = [key for key in keys if key in (ENSEMBLE, board.baseline)]
+    return [*team_keys[:_LEADERS_DRAWN], *reference_keys]
 
 
 def location_charts(focus: Focus, location: int) -> tuple[list[Chart], list[Chart]]:
-    """All models in one chart; then, where a kind has several outcomes, each model's distribution."""
-    results, kind = focus.results, focus.results.kind
-    seen = float(focus.observed()[location])
-    forecasts = [
-        (results.labels[key], values[location], seen)
-        for key in (results.entrants if focus.shows_forecasts else [])
-        if (values := focus.forecast(key)) is not None and answered(values)[location]
-    ]
-    charts = [overview_chart(kind, focus.caption, "Model", forecasts)] if forecasts else []
-    distributions = [distribution_chart(kind, *forecast) for forecast in forecasts if len(kind.outcomes) > 2]
-    return charts, distributions
+    """Draw every model's forecast for a location, and return the charts as two lists.
+
+    The first has the one chart that compares all models. The second has each model's distribution, if the
+    kind has more than two outcomes. Both are empty if there is no forecast to show.
+    """
+    results = focus.results
+    kind = results.kind
+    observed = float(focus.observed()[location])
+    if not focus.shows_forecasts:
+        return [], []
+    forecasts = []
+    for key in results.entrants:
+        values = focus.forecast(key)
+        if values is not None and answered(values)[location]:
+            forecasts.append((results.labels[key], values[location], observed))
+    if not forecasts:
+        return [], []
+    overview = overview_chart(kind, focus.caption, "Model", forecasts)
+    if len(kind.outcomes) <= 2:
+        return [overview], []
+    return [overview], [distribution_chart(kind, *forecast) for forecast in forecasts]
 
 
 def intervals_by_location(focus: Focus) -> Chart | None:
+    """Draw the ensemble's forecast for the locations where it is highest. Return None if it has none."""
+    # The axes are locations and slots.
     values = focus.forecast(ENSEMBLE) if focus.shows_forecasts else None
     if values is None or np.isnan(values).all():
         return None
-    kind, seen = focus.results.kind, focus.observed()
-    known = np.flatnonzero(answered(values))
-    order = known[np.argsort(-kind.centre(values[known]), kind="stable")]
-    title = f"The ensemble by location: {focus.caption}" + (
-        f" (the highest {_LOCATIONS_IN_REPORT})" if len(order) > _LOCATIONS_IN_REPORT else ""
-    )
+    kind = focus.results.kind
+    observed = focus.observed()
+    answered_locations = np.flatnonzero(answered(values))
+    centres = kind.centre(values[answered_locations])
+    highest_first = answered_locations[np.argsort(-centres, kind="stable")]
+    title = f"The ensemble by location: {focus.caption}"
+    if len(highest_first) > _LOCATIONS_IN_REPORT:
+        title += f" (the highest {_LOCATIONS_IN_REPORT})"
     forecasts = [
-        (kind.question.places[at].name, values[at], float(seen[at])) for at in order[:_LOCATIONS_IN_REPORT]
+        (kind.question.places[location].name, values[location], float(observed[location]))
+        for location in highest_first[:_LOCATIONS_IN_REPORT]
     ]
     return overview_chart(kind, title, "Location", forecasts)
 
 
-def wis_parts_chart(row: Row) -> Chart | None:
+def wis_components_chart(row: Row) -> Chart | None:
+    """Draw the three components of a model's mean WIS. Return None if it has no WIS."""
     if row.scores.get("dispersion") is None:
         return None
-    parts = [
-        (name.capitalize(), float(row.scores[name] or 0))
-        for name in ("dispersion", "overprediction", "underprediction")
-    ]
-    return share_chart("What its WIS is made of", "Part", parts, "Mean")
+    components = [(name.capitalize(), float(row.scores[name] or 0)) for name in _WIS_COMPONENTS]
+    return share_chart("What its WIS is made of", "Part", components, "Mean")
 
 
 def calibration_chart(scored: Scored, entrant: Entrant) -> Chart | None:
-    results, cells, matrices, seen = scored.results, scored.cells, [], []
-    keys = [key for key in cells.definition.round_ids if scored.chosen[cells.in_round(key)].any()]
-    for key, standing in zip(keys, entrant.standings(results.definition, keys), strict=True):
-        if cells is results.cells and (answer := standing.get(results.grid(key))):
-            rows = answer.answered & scored.chosen[cells.in_round(key)]
-            matrices.append(answer.values[rows])
-            seen.append(scored.observed[cells.in_round(key)][rows])
-    if not sum(map(len, seen)):
-        return None
-    width = max(matrix.shape[1] for matrix in matrices)
-    values = np.concatenate(
-        [np.pad(m, ((0, 0), (0, width - m.shape[1])), constant_values=np.nan) for m in matrices]
-    )
-    if (found := calibration(results.kind, values, np.concatenate(seen))) is None:
-        return None
-    stated, series = found
-    # Counts often equal a quantile, most of all at zero. Then neither line need be near the diagonal.
-    rule = "has the diagonal between its two lines" if len(series) > 1 else "follows the diagonal"
-    return line_chart(
-        f"Calibration: a sound model {rule}",
-        "Stated probability",
-        list(map(short, stated)),
-        series,
-        stated,
-    )
+    """Draw how often things happened, against the probability that a model gave them.
 
-
-def best_and_worst(
-    scored: Scored, entrant: Entrant
-) -> tuple[str, list[tuple[int, str, float]], list[tuple[int, str, float]]]:
-    """The measure's name, and a model's best and its worst locations by that measure.
-
-    It is the score minus the ensemble's where there is one, since every model does best where nothing
-    happens.
+    Return None if the model answered none of the selected cells, or if its kind has no calibration.
     """
-    results, rule, places = scored.results, scored.cells.ranking_rule, scored.cells.question.places
-    own, ensemble = (scored.of(key).dense(scored.cells.size)[:, 0] for key in (entrant.key, ENSEMBLE))
-    reference = ensemble if entrant.key != ENSEMBLE and not np.isnan(ensemble).all() else None
-    with np.errstate(invalid="ignore", divide="ignore"):
-        scores = own if reference is None else own - reference
-        known = ~np.isnan(scores)
-        location = scored.cells.coordinates["location"][known]
-        means = np.bincount(location, scores[known], len(places)) / np.bincount(
-            location, minlength=len(places)
-        )
-    order = [at for at in np.argsort(rule.sign * means, kind="stable").tolist() if not np.isnan(means[at])]
-    index = results.definition.location_index
-    rows = [(index.find_exactly(places[at].name), places[at].name, float(means[at])) for at in order]
-    count = min(_BEST_AND_WORST, len(rows) // 2)
-    return (
-        rule.label + ("" if reference is None else " minus the ensemble's"),
-        rows[:count],
-        rows[::-1][:count],
+    matrices, observations = _answers_and_observations(scored, entrant)
+    if not any(len(observed) for observed in observations):
+        return None
+    curves = calibration(scored.results.kind, _stack_padded(matrices), np.concatenate(observations))
+    if curves is None:
+        return None
+    stated_probabilities, series = curves
+    # Counts often equal a quantile, most of all at zero. Then neither line need be near the diagonal.
+    expectation = "has the diagonal between its two lines" if len(series) > 1 else "follows the diagonal"
+    return line_chart(
+        f"Calibration: a sound model {expectation}",
+        "Stated probability",
+        labels=[short(probability) for probability in stated_probabilities],
+        series=series,
+        x_values=stated_probabilities,
     )
+
+
+def _answers_and_observations(scored: Scored, entrant: Entrant) -> tuple[list[Floats], list[Floats]]:
+    """Return for each round a model's matrix of the selected cells that it answered, and their truth."""
+    results = scored.results
+    cells = scored.cells
+    round_keys = [key for key in cells.definition.round_ids if scored.chosen[cells.in_round(key)].any()]
+    standings = entrant.standings(results.definition, round_keys)
+    # The cells differ while a changed definition is being scored, and the forecasts then do not fit them.
+    are_cells_current = cells is results.cells
+    matrices = []
+    observations = []
+    for round_key, standing in zip(round_keys, standings, strict=True):
+        answer = standing.get(results.grid(round_key)) if are_cells_current else None
+        if answer:
+            round_cells = cells.in_round(round_key)
+            is_used = answer.answered & scored.chosen[round_cells]
+            matrices.append(answer.values[is_used])
+            observations.append(scored.observed[round_cells][is_used])
+    return matrices, observations
+
+
+def _stack_padded(matrices: list[Floats]) -> Floats:
+    """Join matrices of cells by slots into one. Those with fewer slots are padded with NaN."""
+    most_slots = max(matrix.shape[1] for matrix in matrices)
+    padded = []
+    for matrix in matrices:
+        lacking_slots = most_slots - matrix.shape[1]
+        padded.append(np.pad(matrix, ((0, 0), (0, lacking_slots)), constant_values=np.nan))
+    return np.concatenate(padded)
+
+
+def best_and_worst(scored: Scored, entrant: Entrant) -> tuple[str, list[LocationValue], list[LocationValue]]:
+    """Return the name of a measure, and a model's best and its worst locations by that measure.
+
+    The measure is the score minus the ensemble's where there is one, since every model does best where
+    nothing happens.
+    """
+    rule = scored.cells.ranking_rule
+    places = scored.cells.question.places
+    scores = _ranking_scores(scored, entrant.key)
+    ensemble_scores = _ranking_scores(scored, ENSEMBLE)
+    measure = rule.label
+    if entrant.key != ENSEMBLE and not np.isnan(ensemble_scores).all():
+        measure += " minus the ensemble's"
+        with np.errstate(invalid="ignore"):
+            scores = scores - ensemble_scores
+
+    means = _means_by_location(scored, scores)
+    location_index = scored.results.definition.location_index
+    best_first = []
+    for location in np.argsort(rule.sign * means, kind="stable").tolist():
+        if not np.isnan(means[location]):
+            name = places[location].name
+            best_first.append((location_index.find_exactly(name), name, float(means[location])))
+    worst_first = best_first[::-1]
+    count = min(_BEST_AND_WORST, len(best_first) // 2)
+    return measure, best_first[:count], worst_first[:count]
+
+
+def _ranking_scores(scored: Scored, key: str) -> Floats:
+    """Return for each cell a model's score by the rule that ranks. It is NaN where the model has none."""
+    return scored.of(key).dense(scored.cells.size)[:, 0]
+
+
+def _means_by_location(scored: Scored, scores: Floats) -> Floats:
+    """Average the scores of cells by location. The mean is NaN where no cell has a score."""
+    location_count = len(scored.cells.question.places)
+    has_score = ~np.isnan(scores)
+    locations = scored.cells.coordinates["location"][has_score]
+    with np.errstate(invalid="ignore", divide="ignore"):
+        totals = np.bincount(locations, scores[has_score], location_count)
+        return totals / np.bincount(locations, minlength=location_count)

@@ -142,7 +142,7 @@ def model(request: HttpRequest, results: Results, model: str) -> HttpResponse:
         }
         if model in rows:
             compared = [key for key in dict.fromkeys([model, ENSEMBLE]) if key in rows]
-            charts += [figures.rounds_chart(overall, compared), figures.wis_parts_chart(rows[model])]
+            charts += [figures.rounds_chart(overall, compared), figures.wis_components_chart(rows[model])]
     if results.shows_cell_scores:
         scored = Scored(results, scored.selection, closed_only=True)
         charts.append(figures.calibration_chart(scored, entrant))

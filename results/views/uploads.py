@@ -17,7 +17,7 @@ from results.series.outlooks import outlook
 from results.series.over_time import Series
 from submissions import access
 from submissions.views import submission_context, verdict_page
-from web.charts.geometry import short
+from web.charts.numbers import short
 from web.refusals import Refusal
 
 # Of a question with more targets, only the first that is answered is drawn.

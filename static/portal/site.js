@@ -40,7 +40,7 @@ function compareCells(a, b, sign) {
 addLocalTimes(document);
 document.querySelectorAll("table.sortable").forEach(makeSortable);
 
-for (const map of document.querySelectorAll("svg[data-locations]")) {
+for (const map of document.querySelectorAll("[data-locations]")) {
   map.addEventListener("click", ({ target }) => {
     if (target.dataset.location) location.href = `${map.dataset.locations}${target.dataset.location}/?${map.dataset.query}`;
   });

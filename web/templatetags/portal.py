@@ -12,11 +12,11 @@ from django.utils.html import format_html
 from django.utils.safestring import mark_safe
 from markdown_it import MarkdownIt
 
-from web.charts import geometry as charts
+from web.charts import numbers
 
 register = template.Library()
-register.filter("figure", charts.figure)
-register.filter("short", charts.short)
+register.filter("figure", numbers.figure)
+register.filter("short", numbers.short)
 # No raw HTML and no images from elsewhere, so that a page runs no script and asks no other host.
 _markdown = MarkdownIt("commonmark", {"html": False}).enable("table")
 
@@ -46,7 +46,7 @@ def heading(name: str) -> str:
 
 @register.filter
 def plain(value: object) -> str:
-    return charts.short(value) if isinstance(value, float) else str(value)
+    return numbers.short(value) if isinstance(value, float) else str(value)
 
 
 @register.filter
