@@ -8,12 +8,10 @@ from django.db.models import Q, QuerySet
 from challenges.models import Challenge, Enrollment, Round, rounds_of
 from core.clock import era_of
 from submissions.counted_files import FACTS, CountedFile
-from submissions.models import Submission
+from submissions.models import LATEST_FIRST, Submission
 
 # The submissions that count, by the id of their enrollment and the key of their round.
 Counted = dict[int, dict[str, CountedFile]]
-# The order of a model's files in one round, which holds even if the clock was set back between them.
-LATEST_FIRST = ("-clock_era", "-received_at", "-id")
 
 
 def era_at(enrollment: Enrollment, round: Round, moment: dt.datetime) -> int:
@@ -33,14 +31,8 @@ def arrived_by(era: int, moment: dt.datetime) -> Q:
 
 
 def candidates() -> QuerySet[Submission]:
-    """The submissions that could count: accepted, and neither withdrawn nor held. The latest comes first."""
-    return _standing().filter(is_held=False).order_by(*LATEST_FIRST)
-
-
-def _standing() -> QuerySet[Submission]:
-    return Submission.objects.filter(
-        status=Submission.Status.ACCEPTED, withdrawn_at=None, round__cancelled_at=None
-    )
+    """Return all submissions that could count, the latest first. `SubmissionQuerySet` has the rule."""
+    return Submission.objects.candidates()
 
 
 def counting(challenge: Challenge, **narrowed: object) -> Counted:
@@ -91,7 +83,7 @@ def why_not_counting(submission: Submission) -> str:
 
 
 def waiting_for_admission() -> QuerySet[Submission]:
-    return _standing().filter(is_held=True)
+    return Submission.objects.waiting_for_admission()
 
 
 def previous_version(submission: Submission) -> Submission | None:

@@ -1,6 +1,7 @@
+import datetime as dt
 import hashlib
 import logging
-from typing import Any
+from typing import Any, Self
 
 from django.conf import settings
 from django.db import models
@@ -24,6 +25,9 @@ from web.waiting import wait_until
 
 logger = logging.getLogger(__name__)
 _VERDICT = ("state", "status", "errors", "warnings", "sent", "judged_at")
+# The order of a model's files in one round, which holds even if the clock was set back between them.
+_ARRIVAL_ORDER = ("clock_era", "received_at", "id")
+LATEST_FIRST = tuple(f"-{field}" for field in _ARRIVAL_ORDER)
 
 
 def read_stored(data: bytes, round: Round) -> Forecast:
@@ -90,6 +94,30 @@ class Judged(Work):
         return super().retry(status=self.Status.PENDING, errors=[], **reset)
 
 
+class SubmissionQuerySet(models.QuerySet["Submission"]):
+    """The rule for which file counts. A package that may not import this one reaches it through the ORM."""
+
+    def candidates(self) -> Self:
+        """Keep the files that could count, the latest first. Of a model's in one round, the first counts.
+
+        They are accepted, neither withdrawn nor held, and their round has not been cancelled.
+        Whether the model's enrollment is approved is left to the caller.
+        """
+        return self._accepted_and_in_force().filter(is_held=False).latest_first()
+
+    def waiting_for_admission(self) -> Self:
+        """Keep the held files that would be candidates if an organizer admitted them."""
+        return self._accepted_and_in_force().filter(is_held=True)
+
+    def latest_first(self) -> Self:
+        """Order the files by their arrival, the latest first, whichever was judged last."""
+        return self.order_by(*LATEST_FIRST)
+
+    def _accepted_and_in_force(self) -> Self:
+        """Keep the accepted files that are not withdrawn and whose round has not been cancelled."""
+        return self.filter(status=Judged.Status.ACCEPTED, withdrawn_at=None, round__cancelled_at=None)
+
+
 class Submission(Judged):
     task_name = "submissions.validate"
     needs = ("round__challenge", "enrollment")
@@ -126,6 +154,8 @@ class Submission(Judged):
     # It does not count until an organizer admits it.
     is_held = models.BooleanField("held", default=False)
 
+    objects = SubmissionQuerySet.as_manager()
+
     class Meta:
         ordering = ["-received_at", "-id"]
         constraints = [
@@ -143,6 +173,11 @@ class Submission(Judged):
     @property
     def model(self) -> str:
         return self.enrollment.model
+
+    @property
+    def arrival_order(self) -> tuple[int, dt.datetime, int]:
+        """Return a key that sorts loaded files by their arrival. `latest_first` puts the greatest first."""
+        return tuple(getattr(self, field) for field in _ARRIVAL_ORDER)
 
     @property
     def hindsight(self) -> str:

@@ -25,7 +25,7 @@ from challenges.views.chosen_model import chosen_among, query_for, query_for_vie
 from formats.grid import describe_periods
 from submissions import intake
 from submissions.completeness import completeness
-from submissions.counting import LATEST_FIRST, counting, why_not_counting
+from submissions.counting import counting, why_not_counting
 from submissions.misnamed import choices_for
 from submissions.models import Check, Submission
 from submissions.sorting import submit_several
@@ -48,7 +48,7 @@ def _round_rows(
     definition = challenge.definition
     versions = defaultdict(list)
     if enrollment:
-        for submission in enrollment.submissions.filter(round__in=rounds).order_by(*LATEST_FIRST):
+        for submission in enrollment.submissions.filter(round__in=rounds).latest_first():
             versions[submission.round_id].append(submission)
     takes_part = enrollment is not None and enrollment.status != Enrollment.Status.REJECTED
     counted = (

@@ -57,6 +57,16 @@ RULES = {
     ],
     "counting": [
         Target("submissions/counting.py", "counting uploads held_files running order_after_clock_steps"),
+        Target(
+            "submissions/models.py",
+            "counting uploads held_files running order_after_clock_steps",
+            (
+                "SubmissionQuerySet.candidates",
+                "SubmissionQuerySet.waiting_for_admission",
+                "SubmissionQuerySet.latest_first",
+                "SubmissionQuerySet._accepted_and_in_force",
+            ),
+        ),
         Target("submissions/completeness.py", "counting ranks entrants"),
         Target(
             "submissions/intake.py",
