@@ -96,7 +96,7 @@ class ProposalForm(Rounds):
             del self.fields["imports"]
         if proposal.source == "tables" and len(self.dues) == 1:
             self.initial["every"] = WEEKDAYS[self.dues[0].weekday()] if self.rhythm == "week" else self.rhythm
-        if proposal.asks_about_rounds and self.coverage:
+        if proposal.asks_about_rounds and self.span:
             self.initial["how"] = None
 
     def clean_slug(self) -> str:
