@@ -88,10 +88,10 @@ def report_gaps(
         add_axis("missing_strata", f"{question.dimension.name} value", 3, no_stratum, labels)
     if calendar := question.periods:
         if question.layout_abilities.counts_horizons:
-            names = [f"horizon {horizon}" for horizon in grid.horizons]
+            period_names = [f"horizon {horizon}" for horizon in grid.horizons]
         else:
-            names = [calendar.label(end) for end in grid.period_ends]
-        labels = [f"{end} ({name})" for end, name in zip(grid.period_ends, names, strict=True)]
+            period_names = [calendar.label(end) for end in grid.period_ends]
+        labels = [f"{end} ({name})" for end, name in zip(grid.period_ends, period_names, strict=True)]
         add_axis("missing_periods", calendar.length, 2, absent & ~no_stratum, labels)
     if lacking is not None:
         kind = grid.kind
