@@ -6,13 +6,16 @@ import lzma
 import re
 import zipfile
 import zlib
+from collections.abc import Iterable
 from pathlib import PurePosixPath
 
 from formats.limits import Limits
 from formats.report import Unreadable
 from formats.text import listing, quote
 
+# A zip archive starts with the first of these, or with the second if it is empty.
 ZIP_MAGIC = (b"PK\x03\x04", b"PK\x05\x06")
+# The standard library raises any of these for an archive that is damaged or has a password.
 ARCHIVE_ERRORS = (
     zipfile.BadZipFile,
     zlib.error,
@@ -23,10 +26,15 @@ ARCHIVE_ERRORS = (
     ValueError,
     OverflowError,
 )
+_GZIP_MAGIC = b"\x1f\x8b"
+# A zip archive has this once for each member, in its directory.
+_ZIP_DIRECTORY_ENTRY = b"PK\x01\x02"
+_TAR_MAGIC = b"ustar"
+_TAR_MAGIC_OFFSET = 257
 _TABLE_SUFFIXES = {".csv", ".tsv", ".xlsx", ".parquet", ".gz"}
 _MOST_LAYERS = 3
 _MOST_MEMBERS = 5_000
-_SIGNATURES = {
+_FORMATS_BY_FIRST_BYTES = {
     b"%PDF": "a PDF document",
     b"\xd0\xcf\x11\xe0": "an old or password-protected Office file (.xls or .doc)",
     b"\x89PNG": "a PNG image",
@@ -42,22 +50,26 @@ _SIGNATURES = {
     b"ARROW1": "an Arrow or Feather file",
     b"version https://git-lfs": "a Git LFS pointer to the real file",
 }
-_MARKUP = {
+_FORMATS_BY_MARKUP = {
     rb"<(!doctype html|html|head|body|meta|table|!--)": "a web page (HTML)",
     rb"<\?xml": "an XML document",
     rb"(\[\s*)?\{\s*\"": "a JSON document",
 }
+_MARKUP_SAMPLE_BYTES = 1000
 
 
-def not_a_table(what: str) -> Unreadable:
-    return Unreadable("not_a_table", f"This seems to be {what}, not a table.")
+def not_a_table(description: str) -> Unreadable:
+    """Return the error for a file that seems to be something else, such as "a PDF document"."""
+    return Unreadable("not_a_table", f"This seems to be {description}, not a table.")
 
 
 def too_many_bytes(limits: Limits) -> Unreadable:
+    """Return the error for a file that is larger than the limit once it is unpacked."""
     return Unreadable("too_large", f"The file is past the limit of {limits.megabytes:,} MB unpacked.")
 
 
-def check_shape(rows: int, columns: int, limits: Limits) -> None:
+def check_shape(limits: Limits, *, rows: int = 0, columns: int = 0) -> None:
+    """Raise Unreadable if a table has more rows or columns than the limits allow."""
     if rows > limits.rows:
         raise Unreadable("too_large", f"The table is past the limit of {limits.rows:,} rows.")
     if columns > limits.columns:
@@ -65,42 +77,57 @@ def check_shape(rows: int, columns: int, limits: Limits) -> None:
 
 
 def refuse_other_formats(data: bytes) -> None:
-    for signature, what in _SIGNATURES.items():
-        if data.startswith(signature):
-            raise not_a_table(what)
-    start = data[:1000].lstrip()
-    for pattern, what in _MARKUP.items():
+    """Raise Unreadable, naming the format, if the file starts like an image, a PDF or another non-table."""
+    for first_bytes, description in _FORMATS_BY_FIRST_BYTES.items():
+        if data.startswith(first_bytes):
+            raise not_a_table(description)
+    start = data[:_MARKUP_SAMPLE_BYTES].lstrip()
+    for pattern, description in _FORMATS_BY_MARKUP.items():
         if re.match(pattern, start, re.IGNORECASE):
-            raise not_a_table(what)
-    if data[257:262] == b"ustar":
+            raise not_a_table(description)
+    if data.startswith(_TAR_MAGIC, _TAR_MAGIC_OFFSET):
         raise not_a_table("a tar archive")
 
 
 def open_zip(data: bytes, limits: Limits) -> zipfile.ZipFile:
-    if data.count(b"PK\x01\x02") > _MOST_MEMBERS:
+    """Open a zip archive, or raise Unreadable if it cannot be unpacked within the limits."""
+    if data.count(_ZIP_DIRECTORY_ENTRY) > _MOST_MEMBERS:
         raise Unreadable("too_large", f"The archive is past the limit of {_MOST_MEMBERS:,} files.")
     archive = zipfile.ZipFile(io.BytesIO(data))
-    if sum(member.file_size for member in archive.infolist()) > limits.bytes:
+    members = archive.infolist()
+    if sum(member.file_size for member in members) > limits.bytes:
         raise too_many_bytes(limits)
     # Python unpacks other methods without a bound on memory.
-    if any(m.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for m in archive.infolist()):
+    ordinary_methods = (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED)
+    if any(member.compress_type not in ordinary_methods for member in members):
         raise Unreadable("damaged_file", "The archive uses a compression other than ordinary zip.")
     return archive
 
 
 def read_member(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> bytes:
-    """Read no more than the declared size; a member that understates it fails its checksum."""
+    """Read a member of a zip archive, but no more than its declared size.
+
+    A member that understates its size fails its checksum.
+    """
     with archive.open(member) as file:
         return file.read(member.file_size + 1)
 
 
+def is_hidden(path_segments: Iterable[str]) -> bool:
+    """Tell whether a path in an archive leads through a dotted name or the folder that macOS adds."""
+    return any(segment.startswith((".", "__MACOSX")) for segment in path_segments)
+
+
 def unwrap(data: bytes, limits: Limits) -> bytes:
-    """The table inside any .gz or .zip. A workbook stays as it is."""
+    """Return the bytes of the table inside any layers of .gz or .zip, or raise Unreadable.
+
+    A file that is not compressed stays as it is. So does a workbook, although it is a zip archive.
+    """
     for _ in range(_MOST_LAYERS + 1):
         if len(data) > limits.bytes:
             raise too_many_bytes(limits)
         try:
-            if data.startswith(b"\x1f\x8b"):
+            if data.startswith(_GZIP_MAGIC):
                 data = gzip.GzipFile(fileobj=io.BytesIO(data)).read(limits.bytes + 1)
             elif data.startswith(ZIP_MAGIC):
                 archive = open_zip(data, limits)
@@ -117,21 +144,27 @@ def unwrap(data: bytes, limits: Limits) -> bytes:
 
 
 def _only_table(archive: zipfile.ZipFile) -> zipfile.ZipInfo:
+    """Return the one member of a zip archive that can be the table, or raise Unreadable."""
     names = archive.namelist()
     if "word/document.xml" in names:
         raise not_a_table("a Word document")
     if "content.xml" in names or any(name.startswith(("Index/", "xl/")) for name in names):
         raise not_a_table("an OpenDocument, Numbers or .xlsb file")
-    files = [
-        member
-        for member in archive.infolist()
-        if not member.is_dir()
-        and not any(part.startswith((".", "__MACOSX")) for part in PurePosixPath(member.filename).parts)
-    ]
-    tables = [m for m in files if PurePosixPath(m.filename).suffix.lower() in _TABLE_SUFFIXES] or files
-    if not tables:
+
+    visible_files = []
+    named_as_tables = []
+    for member in archive.infolist():
+        path = PurePosixPath(member.filename)
+        if member.is_dir() or is_hidden(path.parts):
+            continue
+        visible_files.append(member)
+        if path.suffix.lower() in _TABLE_SUFFIXES:
+            named_as_tables.append(member)
+
+    candidates = named_as_tables or visible_files
+    if not candidates:
         raise Unreadable("empty_file", "The archive is empty.")
-    if len(tables) > 1:
-        found = listing(quote(member.filename) for member in tables)
-        raise Unreadable("several_tables", f"The archive holds several files: {found}.")
-    return tables[0]
+    if len(candidates) > 1:
+        file_names = listing(quote(member.filename) for member in candidates)
+        raise Unreadable("several_tables", f"The archive holds several files: {file_names}.")
+    return candidates[0]

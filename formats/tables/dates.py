@@ -1,4 +1,8 @@
-"""Reading a column of dates by the one reading that fits the challenge."""
+"""Reading a column of dates by the one reading that fits the challenge.
+
+A *reading* is an order of month, day and year: 05/06/2023 is in May by one, and in June by another.
+Dates are handled as ordinals, which are the numbers that `datetime.date.toordinal` gives.
+"""
 
 import datetime as dt
 import re
@@ -7,7 +11,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from formats.tables.table import Column, Indexes, Table
+from formats.tables.table import Column, Indexes, Mask, Table
 from formats.text import key, quote
 
 MONTHS = (
@@ -15,33 +19,48 @@ MONTHS = (
     "July", "August", "September", "October", "November", "December",
 )  # fmt: skip
 NO_DATE = 0
-_MONTH_NUMBERS = {name.lower()[:length]: n for n, name in enumerate(MONTHS, 1) for length in (3, 4, 9)}
+# A month is known by its first three or four letters, or by its whole name: sep, sept and september.
+_MONTH_NUMBERS = {
+    spelling: number
+    for number, name in enumerate(MONTHS, 1)
+    for spelling in (name.lower()[:3], name.lower()[:4], name.lower())
+}
+_MONTH_IN_DIGITS = re.compile(r"\W*0?([1-9]|1[0-2])([.,]0+)?([eE]\+0+)?\W*", re.ASCII)
 _TIME = re.compile(r"[T ]\s*\d{1,2}:\d\d(:\d\d([.,]\d+)?)?\s*([AP]M)?\s*(Z|UTC|[+-]\d\d:?(\d\d)?)?$", re.I)
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\W+", re.I)
-_READINGS = ("mdy", "dmy", "ymd")
+# This matches 20230531 and 202305, also after a program has taken them for floats.
+_RUN_TOGETHER = re.compile(r"(\d{4})(\d\d)(\d\d)?(\.0)?")
+_ORDINAL_SUFFIX = re.compile(r"(?<=\d)(st|nd|rd|th)\b")
+_NUMBER_OR_WORD = re.compile(r"\d+|[^\W\d_]+")
+# Excel stores a date as the number of days since its epoch, and the time of day as a fraction.
+_EXCEL_SERIAL = re.compile(r"(\d{5})([.,]\d*)?")
 _EXCEL_EPOCH = dt.date(1899, 12, 30).toordinal()
-_MOST_DISTINCT = 50_000
-_LONGEST = 60
+# The readings are month first, day first and year first. That order settles a tie.
+_READING_COUNT = 3
+_MOST_DISTINCT_LABELS = 50_000
+_LONGEST_LABEL = 60
 
 
 def month_number(text: str) -> int:
-    """1 to 12 for `5`, `05`, `5.0` or `May`; otherwise 0."""
-    if match := re.fullmatch(r"\W*0?([1-9]|1[0-2])([.,]0+)?([eE]\+0+)?\W*", text, re.ASCII):
+    """Return the month from 1 to 12 that a text such as `5`, `05`, `5.0` or `May` names, or else 0."""
+    if match := _MONTH_IN_DIGITS.fullmatch(text):
         return int(match[1])
     return _MONTH_NUMBERS.get(key(text), 0)
 
 
 def iso_date(text: str) -> dt.date | None:
-    """The date, if the text is exactly YYYY-MM-DD."""
+    """Return the date if the text is a real date written exactly as YYYY-MM-DD, or else None."""
+    if not re.fullmatch(r"\d{4}-\d\d-\d\d", text):
+        return None
     try:
-        return dt.date.fromisoformat(text) if re.fullmatch(r"\d{4}-\d\d-\d\d", text) else None
+        return dt.date.fromisoformat(text)
     except ValueError:
         return None
 
 
 def names_a_month(label: str) -> bool:
-    """Whether the label is a month of a year, as `2023-05` and `May 2023` are."""
-    return len(_parts(label)) == 2 and _readings(label[:_LONGEST])[0] != NO_DATE
+    """Tell whether the label is a month of a year, as `2023-05` and `May 2023` are."""
+    return len(_split_date(label)) == 2 and _days_by_reading(label[:_LONGEST_LABEL])[0] != NO_DATE
 
 
 def read_dates(
@@ -50,74 +69,122 @@ def read_dates(
     fit: Callable[[dt.date], int],
     meaning: Callable[[dt.date], int] = dt.date.toordinal,
 ) -> Indexes:
-    """Each row's date as an ordinal, or NO_DATE, by the reading that fits best. A `fit` of 0 is none.
+    """Return each row's date as an ordinal, or NO_DATE, by the reading that fits the whole column best.
 
-    The column is reported as ambiguous if another reading fits as well and has another `meaning`.
+    `fit` rates how well a date suits the challenge, where 0 is not at all. The column is reported as
+    ambiguous if another reading fits as well and gives some row a date with another `meaning`.
     """
     labels, codes = column.distinct
-    parsed = np.full((len(labels), len(_READINGS)), NO_DATE, np.int64)
-    for at, label in enumerate(labels[:_MOST_DISTINCT]):
-        parsed[at] = _readings(label[:_LONGEST])
-    days = np.unique(parsed)
+    # The axes of `days`, `fits` and `meanings` are the distinct labels and the readings.
+    days = np.full((len(labels), _READING_COUNT), NO_DATE, np.int64)
+    for position, label in enumerate(labels[:_MOST_DISTINCT_LABELS]):
+        days[position] = _days_by_reading(label[:_LONGEST_LABEL])
+    distinct_days = np.unique(days)
 
-    def of_each(function: Callable[[dt.date], int]) -> Indexes:
-        results = [function(dt.date.fromordinal(day)) if day else 0 for day in days.tolist()]
-        return np.array(results, np.int64)[np.searchsorted(days, parsed)]
+    def apply_to_days(function: Callable[[dt.date], int]) -> Indexes:
+        """Return `function` of each of `days`, or 0 for NO_DATE, calling it once for each distinct date."""
+        results = [function(dt.date.fromordinal(day)) if day else 0 for day in distinct_days.tolist()]
+        return np.array(results, np.int64)[np.searchsorted(distinct_days, days)]
 
-    fits, meanings = of_each(fit), of_each(meaning)
-    weight = np.bincount(codes, minlength=len(labels))
-    scores = [(weight @ fits[:, i], weight @ (parsed[:, i] != NO_DATE)) for i in range(len(_READINGS))]
-    best = scores.index(max(scores))
-    for other, score in enumerate(scores):
-        differs = (meanings[:, other] != meanings[:, best]) & (fits[:, best] > 0) & (fits[:, other] > 0)
-        if score == scores[best] and differs[codes].any():
+    fits = apply_to_days(fit)
+    meanings = apply_to_days(meaning)
 
-            def describe(row: int, other: int = other) -> str:
-                one, two = (dt.date.fromordinal(parsed[codes[row], i]) for i in (best, other))
-                return f"{quote(labels[codes[row]])} could be {one} or {two}"
+    rows_per_label = np.bincount(codes, minlength=len(labels))
+    merits = []
+    for reading in range(_READING_COUNT):
+        total_fit = rows_per_label @ fits[:, reading]
+        readable_rows = rows_per_label @ (days[:, reading] != NO_DATE)
+        merits.append((total_fit, readable_rows))
+    best = merits.index(max(merits))
 
-            summary = f"{quote(column.name)} is ambiguous in {{rows}}."
-            table.flag("ambiguous_date", differs[codes], summary, describe, codes)
+    for rival, merit in enumerate(merits):
+        both_fit = (fits[:, best] > 0) & (fits[:, rival] > 0)
+        label_is_ambiguous = both_fit & (meanings[:, rival] != meanings[:, best])
+        if merit == merits[best] and label_is_ambiguous[codes].any():
+            _report_ambiguous(table, column, label_is_ambiguous[codes], days[:, best], days[:, rival])
             break
-    return np.asarray(parsed[:, best].take(codes))
+    return np.asarray(days[:, best].take(codes))
 
 
-def _bare(label: str) -> str:
-    return _WEEKDAY.sub("", _TIME.sub("", " ".join(label[:_LONGEST].split()).strip("\"'= ")))
+def _report_ambiguous(
+    table: Table, column: Column, rows: Mask, best_days: Indexes, rival_days: Indexes
+) -> None:
+    """Report the marked rows as having two possible dates. The days are given for each distinct label."""
+    labels, codes = column.distinct
+
+    def describe(row: int) -> str:
+        """Quote a row's label, and name the two dates that it could be."""
+        code = codes[row]
+        best_date = dt.date.fromordinal(best_days[code])
+        rival_date = dt.date.fromordinal(rival_days[code])
+        return f"{quote(labels[code])} could be {best_date} or {rival_date}"
+
+    summary = f"{quote(column.name)} is ambiguous in {{rows}}."
+    table.flag("ambiguous_date", rows, summary, describe, codes)
 
 
-def _parts(label: str) -> list[str]:
-    text = _bare(label)
-    if match := re.fullmatch(r"(\d{4})(\d\d)(\d\d)?(\.0)?", text):
-        return [part for part in match.groups()[:3] if part]
-    return re.findall(r"\d+|[^\W\d_]+", re.sub(r"(?<=\d)(st|nd|rd|th)\b", "", text))
+def _bare_date(label: str) -> str:
+    """Return a date's label without quotes, spare spaces, the time of day or the name of the weekday."""
+    text = " ".join(label[:_LONGEST_LABEL].split())
+    text = text.strip("\"'= ")
+    text = _TIME.sub("", text)
+    return _WEEKDAY.sub("", text)
+
+
+def _split_date(label: str) -> list[str]:
+    """Split a date's label into its numbers and words: `May 31st, 2023` gives May, 31 and 2023."""
+    text = _bare_date(label)
+    if match := _RUN_TOGETHER.fullmatch(text):
+        year, month, day = match.group(1, 2, 3)
+        return [year, month, day] if day else [year, month]
+    return _NUMBER_OR_WORD.findall(_ORDINAL_SUFFIX.sub("", text))
 
 
 @lru_cache(maxsize=4096)
-def _readings(label: str) -> Sequence[int]:
-    """The label's date as an ordinal, or NO_DATE, for each order of month, day and year."""
-    if re.fullmatch(r"\d{5}([.,]\d*)?", text := _bare(label)):
-        return [_EXCEL_EPOCH + int(text[:5])] * len(_READINGS)
-    parts = _parts(label)
-    if len(parts) == 2 and 4 in map(len, parts):  # 2023-05 or May 2023 stands for the month's first day.
-        year, month = sorted(parts, key=lambda part: not (part.isdecimal() and len(part) == 4))
-        return [_date({"y": year, "m": month, "d": "1"})] * len(_READINGS)
-    if len(parts) != 3:
-        return [NO_DATE] * len(_READINGS)
-    dates = [_date(dict(zip(order, parts, strict=True))) for order in _READINGS]
-    if not parts[1].isdecimal():  # 31-May-23: spreadsheets put the day first.
-        return [dates[1] or dates[2]] * len(_READINGS)
-    if len(parts[0]) == 4 or not parts[0].isdecimal():
-        return [dates[0] or dates[2]] * len(_READINGS)
-    return dates
+def _days_by_reading(label: str) -> Sequence[int]:
+    """Return the label's date when read month first, day first and year first, as ordinals or NO_DATE.
+
+    A label that can be meant in only one way, such as `2023-05-31`, gives the same date all three times.
+    """
+    if serial := _EXCEL_SERIAL.fullmatch(_bare_date(label)):
+        return [_EXCEL_EPOCH + int(serial[1])] * _READING_COUNT
+    pieces = _split_date(label)
+    if len(pieces) == 2 and any(len(piece) == 4 for piece in pieces):
+        return [_first_day_of_month(pieces)] * _READING_COUNT
+    if len(pieces) != 3:
+        return [NO_DATE] * _READING_COUNT
+
+    first, second, third = pieces
+    month_first = _ordinal(month=first, day=second, year=third)
+    day_first = _ordinal(day=first, month=second, year=third)
+    year_first = _ordinal(year=first, month=second, day=third)
+    if not second.isdecimal():
+        # Spreadsheets put the day first, as in 31-May-23.
+        return [day_first or year_first] * _READING_COUNT
+    if len(first) == 4 or not first.isdecimal():
+        return [month_first or year_first] * _READING_COUNT
+    return [month_first, day_first, year_first]
 
 
-def _date(parts: dict[str, str]) -> int:
-    year, day = parts["y"], parts["d"]
+def _first_day_of_month(pieces: list[str]) -> int:
+    """Return the ordinal of the first day of a month such as 2023-05 or May 2023, or NO_DATE."""
+    year, month = pieces
+    if not _is_full_year(year) and _is_full_year(month):
+        month, year = pieces
+    return _ordinal(year=year, month=month, day="1")
+
+
+def _is_full_year(text: str) -> bool:
+    """Tell whether the text is four digits."""
+    return text.isdecimal() and len(text) == 4
+
+
+def _ordinal(*, year: str, month: str, day: str) -> int:
+    """Return the ordinal of the date with these texts, or NO_DATE. The year 23 is 2023."""
     if len(year) not in (2, 4) or len(day) > 2:
         return NO_DATE
+    century = 2000 if len(year) == 2 else 0
     try:
-        full_year = int(year) + (2000 if len(year) == 2 else 0)
-        return dt.date(full_year, month_number(parts["m"]), int(day)).toordinal()
+        return dt.date(century + int(year), month_number(month), int(day)).toordinal()
     except ValueError:
         return NO_DATE

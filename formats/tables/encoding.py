@@ -5,107 +5,174 @@ import re
 import unicodedata
 from collections.abc import Callable
 
-_MARKED = (
+# UTF-32 comes first, since its little-endian mark starts with that of UTF-16.
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-# Most likely first: that order settles a tie.
+# The likeliest code page comes first, since that order settles a tie.
 _CODE_PAGES = ("cp1252", "mac_roman", "cp1250", "cp850", "cp1251")
-_SAMPLED_FIELDS = 300
-_MOST_STRAYS = 100_000
+_UTF16_SAMPLE_BYTES = 400
+_UTF16_SHARE_OF_ZEROS = 0.7
+_SAMPLED_ENTRIES = 300
+# The same entry can occur many times, so the search for distinct ones needs a limit of its own.
+_MOST_SEARCHES = 30 * _SAMPLED_ENTRIES
+# An entry is followed for this many bytes to either side of an accent.
+_ENTRY_REACH = 100
+_MOST_STRAY_BYTES = 100_000
+_STRAY_BYTE_HANDLER = "cp1252-for-strays"
 _HIGH_BYTE = re.compile(rb"[\x80-\xff]")
-_SEPARATOR = re.compile(rb'[,;\t\r\n"]')
+_ENTRY_BOUNDARY = re.compile(rb'[,;\t\r\n"]')
 
 
 def to_utf8(data: bytes, knows_label: Callable[[str], bool] = lambda label: False) -> tuple[bytes, str]:
-    """The text as UTF-8, and the name of the code page if one had to be guessed."""
-    if wide := _wide_encoding(data):
-        return data.decode(wide, "replace").lstrip("\ufeff").encode(), ""
+    """Return the text as UTF-8 without a byte-order mark, and the encoding's name if it was guessed.
+
+    A guess prefers the code page that gives the most labels for which `knows_label` is true.
+    """
+    if wide_encoding := _wide_encoding(data):
+        text = data.decode(wide_encoding, "replace")
+        return text.lstrip("\ufeff").encode(), ""
     while data.startswith(codecs.BOM_UTF8):
-        data = data[3:]
-    if data.isascii():
+        data = data.removeprefix(codecs.BOM_UTF8)
+    if _is_utf8(data):
         return data, ""
+    if _is_mostly_utf8(data):
+        return data.decode(errors=_STRAY_BYTE_HANDLER).encode(), "UTF-8 with stray bytes"
+    entries = _sample_accented_entries(data)
+    code_page = max(_CODE_PAGES, key=lambda candidate: _rate_code_page(candidate, entries, knows_label))
+    return data.decode(code_page, "replace").encode(), code_page
+
+
+def _is_utf8(data: bytes) -> bool:
+    """Tell whether the bytes are valid UTF-8."""
+    if data.isascii():
+        return True
     try:
         data.decode()
     except UnicodeDecodeError:
-        if _is_mostly_utf8(data):
-            return data.decode(errors="cp1252-for-strays").encode(), "UTF-8 with stray bytes"
-        fields = _accented_fields(data)
-        page = max(_CODE_PAGES, key=lambda page: _fit(fields, page, knows_label))
-        return data.decode(page, "replace").encode(), page
-    return data, ""
+        return False
+    return True
 
 
 def _is_mostly_utf8(data: bytes) -> bool:
-    """Whether it is UTF-8 with some stray bytes, as after pasting from a legacy file.
+    """Tell whether the bytes are UTF-8 with some stray bytes, as after pasting from a legacy file.
 
-    Code pages rarely form valid sequences.
+    Text in a code page rarely forms valid sequences, so it is enough that half of the characters
+    beyond ASCII are valid.
     """
     text = data.decode(errors="replace")
-    strays = text.count("\ufffd")
-    return strays <= _MOST_STRAYS and len(text) - len(text.encode("ascii", "ignore")) >= 2 * strays
+    stray_count = text.count("\ufffd")
+    if stray_count > _MOST_STRAY_BYTES:
+        return False
+    non_ascii_count = len(text) - len(text.encode("ascii", "ignore"))
+    return non_ascii_count >= 2 * stray_count
 
 
-def _read_strays(error: UnicodeError) -> tuple[str, int]:
+def _decode_stray_bytes(error: UnicodeError) -> tuple[str, int]:
+    """Read the bytes that are not valid UTF-8 as Windows-1252, and say where decoding goes on."""
     assert isinstance(error, UnicodeDecodeError)
-    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+    stray_bytes = error.object[error.start : error.end]
+    return stray_bytes.decode("cp1252", "replace"), error.end
 
 
-codecs.register_error("cp1252-for-strays", _read_strays)
+codecs.register_error(_STRAY_BYTE_HANDLER, _decode_stray_bytes)
 
 
 def _wide_encoding(data: bytes) -> str | None:
-    for mark, encoding in _MARKED:
+    """Return the name of the text's encoding if it is UTF-16 or UTF-32, or else None."""
+    for mark, encoding in _BYTE_ORDER_MARKS:
         if data.startswith(mark):
             return encoding
-    even, odd = data[0:400:2], data[1:400:2]
-    if odd.count(0) > len(odd) * 0.7 and not even.count(0):
+    # Without a mark, UTF-16 shows in that every other byte of Latin text is zero.
+    even_bytes = data[0:_UTF16_SAMPLE_BYTES:2]
+    odd_bytes = data[1:_UTF16_SAMPLE_BYTES:2]
+    if _is_mostly_zeros(odd_bytes) and 0 not in even_bytes:
         return "utf-16-le"
-    if even.count(0) > len(even) * 0.7 and not odd.count(0):
+    if _is_mostly_zeros(even_bytes) and 0 not in odd_bytes:
         return "utf-16-be"
     return None
 
 
-def _accented_fields(data: bytes) -> set[bytes]:
-    fields: set[bytes] = set()
-    position = 0
-    for _ in range(_SAMPLED_FIELDS * 30):
-        match = _HIGH_BYTE.search(data, position)
-        if not match or len(fields) == _SAMPLED_FIELDS:
+def _is_mostly_zeros(data: bytes) -> bool:
+    """Tell whether as many of the bytes are zero as in the upper halves of UTF-16 text."""
+    return data.count(0) > len(data) * _UTF16_SHARE_OF_ZEROS
+
+
+def _sample_accented_entries(data: bytes) -> set[bytes]:
+    """Return the first few hundred distinct entries of a table that have a byte beyond ASCII."""
+    entries: set[bytes] = set()
+    search_from = 0
+    for _ in range(_MOST_SEARCHES):
+        match = _HIGH_BYTE.search(data, search_from)
+        if not match or len(entries) == _SAMPLED_ENTRIES:
             break
-        at = match.start()
-        after = _SEPARATOR.split(data[at : at + 100], maxsplit=1)[0]
-        fields.add(_SEPARATOR.split(data[max(at - 100, 0) : at])[-1] + after)
-        position = at + len(after)
-    return fields
+        accent = match.start()
+        bytes_before = data[max(accent - _ENTRY_REACH, 0) : accent]
+        bytes_from_accent = data[accent : accent + _ENTRY_REACH]
+        entry_start = _ENTRY_BOUNDARY.split(bytes_before)[-1]
+        entry_end = _ENTRY_BOUNDARY.split(bytes_from_accent, maxsplit=1)[0]
+        entries.add(entry_start + entry_end)
+        search_from = accent + len(entry_end)
+    return entries
 
 
-def _fit(fields: set[bytes], page: str, knows_label: Callable[[str], bool]) -> tuple[int, int]:
-    """How well a code page fits: how many fields become known labels, and then how natural they look."""
-    texts = [field.decode(page, "replace") for field in fields]
-    return sum(map(knows_label, texts)), -sum(map(_oddness, texts))
+def _rate_code_page(
+    code_page: str, entries: set[bytes], knows_label: Callable[[str], bool]
+) -> tuple[int, int]:
+    """Rate a code page by how many entries become known labels, and then by how natural they look."""
+    texts = [entry.decode(code_page, "replace") for entry in entries]
+    known_labels = sum(map(knows_label, texts))
+    oddness = sum(map(_text_oddness, texts))
+    return known_labels, -oddness
 
 
-def _oddness(text: str) -> int:
-    odd = 0
-    for before, char, after in zip(" " + text, text, text[1:] + " ", strict=False):
-        if char.isascii() or char == "\xa0":
-            continue
-        if char in "–—":
-            odd += before.islower() and after.islower()
-        elif char in "’‘“”":
-            odd += before.isalpha() and after.islower() and after != "s" and before not in "dlDL"
-        elif not char.isalpha() or char in "ªºµˆˇƒﬁﬂ":
-            odd += 2
-        elif not (before.isalpha() or after.isalpha()):
-            odd += 1
-        else:
-            odd += 2 * (before.islower() and char.isupper())
-            odd += char.islower() and (after.isupper() or not before.isalpha())
-            odd += char in "ŽžŠš"
-            is_latin = unicodedata.name(char, "").startswith("LATIN")
-            odd += is_latin and not before.isascii() and not after.isascii()
-            odd += 2 * (not is_latin and any(c.isascii() and c.isalpha() for c in before + after))
-    return odd
+def _text_oddness(text: str) -> int:
+    """Count the signs that a text was decoded with the wrong code page, as `DoÒa Ana` was."""
+    oddness = 0
+    for before, character, after in zip(" " + text, text, text[1:] + " ", strict=False):
+        if not character.isascii() and character != "\xa0":
+            oddness += _character_oddness(before, character, after)
+    return oddness
+
+
+def _character_oddness(before: str, character: str, after: str) -> int:
+    """Rate how unnatural a character beyond ASCII looks between its neighbours, where 0 is natural."""
+    if character in "–—":
+        is_inside_word = before.islower() and after.islower()
+        return 1 if is_inside_word else 0
+    if character in "’‘“”":
+        is_inside_word = before.isalpha() and after.islower()
+        # An apostrophe is natural in Mary's, d'Ivoire and L'Aquila.
+        is_usual_apostrophe = after == "s" or before in "dlDL"
+        return 1 if is_inside_word and not is_usual_apostrophe else 0
+    # Unicode counts these symbols as letters, but names hardly have them.
+    if not character.isalpha() or character in "ªºµˆˇƒﬁﬂ":
+        return 2
+    if not before.isalpha() and not after.isalpha():
+        return 1
+    return _letter_oddness(before, character, after)
+
+
+def _letter_oddness(before: str, letter: str, after: str) -> int:
+    """Rate how unnatural a letter beyond ASCII looks in a word, by its case and its alphabet."""
+    oddness = 0
+    if before.islower() and letter.isupper():
+        oddness += 2
+    starts_word = not before.isalpha()
+    if letter.islower() and (after.isupper() or starts_word):
+        oddness += 1
+    # Windows-1252 has these letters where Mac Roman has common ones, such as é and ö.
+    if letter in "ŽžŠš":
+        oddness += 1
+
+    is_latin = unicodedata.name(letter, "").startswith("LATIN")
+    # Three accented letters in a row are likelier to be another alphabet.
+    if is_latin and not before.isascii() and not after.isascii():
+        oddness += 1
+    has_ascii_neighbour = any(neighbour.isascii() and neighbour.isalpha() for neighbour in (before, after))
+    if not is_latin and has_ascii_neighbour:
+        oddness += 2
+    return oddness

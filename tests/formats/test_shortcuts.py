@@ -17,9 +17,9 @@ ROWS = st.lists(st.lists(st.sampled_from(["", " ", "x", "1", "é"]), max_size=5)
 
 
 def read(data, is_ragged):
-    find = delimited._find_layout
+    find = delimited.find_dialect
     with mock.patch.object(
-        delimited, "_find_layout", lambda *args: replace(find(*args), is_ragged=is_ragged)
+        delimited, "find_dialect", lambda *args: replace(find(*args), is_ragged=is_ragged)
     ):
         try:
             table = read_table(data, Expected(["a", "b", "c"]), DEFAULT_LIMITS)
