@@ -1,4 +1,7 @@
-"""Reading the outlines of locations from GeoJSON, as SVG paths."""
+"""Reading the outlines of locations from GeoJSON, as SVG paths.
+
+A *ring* is one closed line of a polygon. As an array, it has a row for each point, and the columns x and y.
+"""
 
 import json
 import math
@@ -16,15 +19,19 @@ from formats.tables.encoding import to_utf8
 from formats.tables.table import Floats
 from formats.text import listing, quote
 
-# The longer side of the drawing, which matches the shipped maps' line widths.
-_SIZE = 3800
-# Points are rounded to this, which is finer than a screen shows.
-_GRAIN = 3
 MOST_MEGABYTES = 30
 MOST_POINTS = 1_200_000
 MOST_RINGS = 200_000
-# The number of features, times the number of different names that their properties have.
+# This limits the number of features, times the number of different names that their properties have.
 MOST_PROPERTY_VALUES = 2_000_000
+_LARGEST_COORDINATE = 1e12
+_LARGEST_DEGREES = (360, 90)
+# The drawing is this wide, so that the line widths of the shipped maps suit it.
+_WIDTH = 3800
+_LEAST_WIDTH_PER_HEIGHT = 1.4
+_MARGIN = 20
+# Points are rounded to a multiple of this, which is finer than a screen shows.
+_GRAIN = 3
 _SIMPLIFY = (
     "Simplify the outlines, for example with mapshaper or QGIS: a map on a page shows far less detail."
 )
@@ -32,40 +39,45 @@ _SIMPLIFY = (
 
 @dataclass(frozen=True)
 class Drawing:
-    # By the location's name.
+    """The outlines of some locations, ready to go into an SVG map."""
+
+    # This has each outline as an SVG path, by the location's name.
     paths: dict[str, str]
     view_box: str
-    # The property of the features that names them.
+    # This is the property of the features that names their locations.
     named_by: str
 
 
 def read_geojson(data: bytes, index: LocationIndex) -> Drawing:
-    """Draw the features that name a location. Raises ValueError with a sentence for the organizer."""
+    """Draw the features that name a location, or raise ValueError with a sentence for the organizer."""
     _require_moderate_size(data)
-    with _as_geojson():
-        document = json.loads(to_utf8(data)[0])
+    with _refusing_malformed_geojson():
+        text, _ = to_utf8(data)
+        document = json.loads(text)
         features = [document] if document["type"] == "Feature" else list(document["features"])
     if len(features) > MOST_LOCATIONS:
         raise ValueError(f"The file has {len(features):,} features, and the limit is {MOST_LOCATIONS:,}.")
-    with _as_geojson():
-        labels = [{"id": feature.get("id"), **(feature.get("properties") or {})} for feature in features]
+
+    with _refusing_malformed_geojson():
+        feature_properties = [_properties_with_id(feature) for feature in features]
         written_rings = [_written_rings(feature.get("geometry")) for feature in features]
-    _require_moderate_detail(labels, sum(map(len, written_rings)))
-    with _as_geojson():
-        shapes = [list(map(_points, rings)) for rings in written_rings]
-    named_by, found = _naming_property(labels, index)
-    rings: dict[str, list[Floats]] = defaultdict(list)
-    for at, own in zip(found, shapes, strict=True):
-        if at != UNKNOWN and own:
-            rings[index.names[at]] += own
-    if not rings:
+    _require_moderate_detail(feature_properties, ring_count=sum(map(len, written_rings)))
+    with _refusing_malformed_geojson():
+        feature_rings = [list(map(_ring_as_array, rings)) for rings in written_rings]
+
+    named_by, feature_locations = _naming_property(feature_properties, index)
+    rings_by_name: dict[str, list[Floats]] = defaultdict(list)
+    for position, rings in zip(feature_locations, feature_rings, strict=True):
+        if position != UNKNOWN and rings:
+            rings_by_name[index.names[position]] += rings
+    if not rings_by_name:
         raise ValueError("None of the features that name a location is a polygon.")
-    return _drawn(rings, named_by)
+    return _draw(rings_by_name, named_by)
 
 
 @contextmanager
-def _as_geojson() -> Iterator[None]:
-    """Turn whatever goes wrong in taking the document apart into one sentence."""
+def _refusing_malformed_geojson() -> Iterator[None]:
+    """Turn whatever goes wrong in taking the document apart into a ValueError with one sentence."""
     try:
         yield
     except (ValueError, KeyError, TypeError, IndexError, AttributeError, RecursionError, OverflowError):
@@ -82,83 +94,157 @@ def _require_moderate_size(data: bytes) -> None:
         raise ValueError(f"The file is past the limit of about {MOST_POINTS:,} points. {_SIMPLIFY}")
 
 
-def _require_moderate_detail(labels: Sequence[dict[str, Any]], ring_count: int) -> None:
+def _require_moderate_detail(feature_properties: Sequence[dict[str, Any]], ring_count: int) -> None:
+    """Refuse a parsed file that has too many rings, or too many properties to search for names."""
     if ring_count > MOST_RINGS:
         raise ValueError(
             f"The file has {ring_count:,} polygons, and the limit is {MOST_RINGS:,}. {_SIMPLIFY}"
         )
-    names = {name for properties in labels for name in properties}
-    if len(labels) * len(names) > MOST_PROPERTY_VALUES:
+    feature_count = len(feature_properties)
+    name_count = len(_property_names(feature_properties))
+    if feature_count * name_count > MOST_PROPERTY_VALUES:
         raise ValueError(
-            f"The file has {len(labels):,} features with {len(names):,} properties, which is past the "
+            f"The file has {feature_count:,} features with {name_count:,} properties, which is past the "
             f"limit of {MOST_PROPERTY_VALUES:,} values. Keep only the property that names the locations."
         )
 
 
+def _properties_with_id(feature: Any) -> dict[str, Any]:
+    """Return a feature's properties along with its id, since that may name its location too."""
+    properties = feature.get("properties") or {}
+    return {"id": feature.get("id"), **properties}
+
+
+def _property_names(feature_properties: Sequence[dict[str, Any]]) -> list[str]:
+    """Return the names of the properties that any feature has, in order of appearance."""
+    return list(dict.fromkeys(name for properties in feature_properties for name in properties))
+
+
 def _written_rings(geometry: Any) -> list[Any]:
-    kind = geometry and geometry["type"]
-    if kind == "GeometryCollection":
-        return [ring for part in geometry["geometries"] for ring in _written_rings(part)]
-    if kind not in ("Polygon", "MultiPolygon"):
+    """Return the rings of all polygons in a geometry, as the file writes them. Other shapes have none."""
+    if not geometry:
         return []
-    polygons = [geometry["coordinates"]] if kind == "Polygon" else geometry["coordinates"]
+    if geometry["type"] == "GeometryCollection":
+        return [ring for member in geometry["geometries"] for ring in _written_rings(member)]
+    if geometry["type"] == "Polygon":
+        polygons = [geometry["coordinates"]]
+    elif geometry["type"] == "MultiPolygon":
+        polygons = geometry["coordinates"]
+    else:
+        return []
     return [ring for polygon in polygons for ring in polygon if ring]
 
 
-def _points(ring: Any) -> Floats:
+def _ring_as_array(ring: Any) -> Floats:
+    """Return the x and y of a ring's points, or raise ValueError if any is NaN or absurdly large."""
     points = np.array([point[:2] for point in ring], float).reshape(len(ring), 2)
-    if not (np.abs(points) < 1e12).all():
+    if not (np.abs(points) < _LARGEST_COORDINATE).all():
         raise ValueError
     return points
 
 
-def _naming_property(labels: Sequence[dict[str, Any]], index: LocationIndex) -> tuple[str, list[int]]:
-    """The property that names most locations, and each feature's location by it. Text beats numbers."""
-    found, are_words = {}, {}
-    for name in dict.fromkeys(name for own in labels for name in own):
-        values = [str(own[name]) if isinstance(own.get(name), str | int) else "" for own in labels]
-        locations = {value: index.find(value) if value else UNKNOWN for value in set(values)}
-        found[name] = [locations[value] for value in values]
-        are_words[name] = any(isinstance(own.get(name), str) for own in labels)
-    merits = {name: (len(set(own) - {UNKNOWN}), are_words[name]) for name, own in found.items()}
-    highest = max(merits.values(), default=None)
-    best = [name for name, merit in merits.items() if merit == highest and merit[0]]
-    if not best:
+def _naming_property(
+    feature_properties: Sequence[dict[str, Any]], index: LocationIndex
+) -> tuple[str, list[int]]:
+    """Return the property that names the most locations, and the position of each feature's location by it.
+
+    In a tie, text beats numbers. Raise ValueError if no property names any, or if the best ones disagree.
+    """
+    positions_by_property = {}
+    merits = {}
+    for name in _property_names(feature_properties):
+        values = [properties.get(name) for properties in feature_properties]
+        positions = _find_locations(values, index)
+        positions_by_property[name] = positions
+        location_count = len(set(positions) - {UNKNOWN})
+        has_text = any(isinstance(value, str) for value in values)
+        if location_count:
+            merits[name] = (location_count, has_text)
+    if not merits:
+        names = listing(map(quote, positions_by_property), 10)
         raise ValueError(
             f"No property of the features holds a location's name or code, such as {quote(index.names[0])}. "
-            f"They have {listing(map(quote, found), 10) or 'none'}."
+            f"They have {names or 'none'}."
         )
-    if rival := next((name for name in best if found[name] != found[best[0]]), None):
+
+    best_merit = max(merits.values())
+    best, *equally_good = (name for name, merit in merits.items() if merit == best_merit)
+    rivals = [name for name in equally_good if positions_by_property[name] != positions_by_property[best]]
+    # A first rival whose name is empty is passed over.
+    if rivals and rivals[0]:
         raise ValueError(
-            f"{quote(best[0])} and {quote(rival)} both name locations, and disagree. Remove one."
+            f"{quote(best)} and {quote(rivals[0])} both name locations, and disagree. Remove one."
         )
-    return best[0], found[best[0]]
+    return best, positions_by_property[best]
 
 
-def _drawn(rings: dict[str, list[Floats]], named_by: str) -> Drawing:
-    """Project the rings and write them as SVG paths.
+def _find_locations(values: Sequence[Any], index: LocationIndex) -> list[int]:
+    """Return the position of the location that each value names, or UNKNOWN. Only text and integers can."""
+    labels = [str(value) if isinstance(value, str | int) else "" for value in values]
+    position_by_label = {label: index.find(label) if label else UNKNOWN for label in set(labels)}
+    return [position_by_label[label] for label in labels]
 
-    Degrees are scaled at the middle latitude. Other coordinates are taken to be projected already.
-    """
-    every = np.concatenate([ring for own in rings.values() for ring in own])
-    are_degrees = bool((np.abs(every) <= (360, 90)).all())
-    wraps = are_degrees and np.ptp(every[:, 0] % 360) < np.ptp(every[:, 0]) - 90
-    squeeze = math.cos(math.radians((every[:, 1].min() + every[:, 1].max()) / 2)) if are_degrees else 1
 
-    def flat(ring: Floats) -> Floats:
-        return np.column_stack([(ring[:, 0] % 360 if wraps else ring[:, 0]) * squeeze, -ring[:, 1]])
-
-    corner, extent = flat(every).min(axis=0), np.ptp(flat(every), axis=0)
+def _draw(rings_by_name: dict[str, list[Floats]], named_by: str) -> Drawing:
+    """Project each location's rings, scale them to the drawing's size, and write them as an SVG path."""
+    all_points = np.concatenate([ring for rings in rings_by_name.values() for ring in rings])
+    projection = _Projection.suited_to(all_points)
+    all_projected = projection.project(all_points)
+    corner = all_projected.min(axis=0)
+    extent = np.ptp(all_projected, axis=0)
     if not extent.all():
         raise ValueError("The polygons have no area.")
-    zoom = _SIZE / max(extent[0], 1.4 * extent[1])
+    zoom = _WIDTH / max(extent[0], _LEAST_WIDTH_PER_HEIGHT * extent[1])
 
-    def path(ring: Floats) -> str:
-        spots = np.rint((flat(ring) - corner) * zoom / _GRAIN).astype(int) * _GRAIN
-        steps = np.diff(spots, axis=0)
-        moves = " ".join(f"{x} {y}" for x, y in steps[steps.any(axis=1)].tolist())
-        return f"M{spots[0, 0]} {spots[0, 1]}l{moves or '0 0'}z"
+    paths = {}
+    for name, rings in rings_by_name.items():
+        scaled_rings = ((projection.project(ring) - corner) * zoom for ring in rings)
+        paths[name] = "".join(_svg_path(ring) for ring in scaled_rings)
 
     width, height = (extent * zoom).round().astype(int).tolist()
-    paths = {name: "".join(map(path, own)) for name, own in rings.items()}
-    return Drawing(paths, f"{(width - _SIZE) // 2 - 20} -20 {_SIZE + 40} {height + 40}", named_by)
+    # A drawing that is narrower than the view is centred in it.
+    left = (width - _WIDTH) // 2 - _MARGIN
+    view_box = f"{left} {-_MARGIN} {_WIDTH + 2 * _MARGIN} {height + 2 * _MARGIN}"
+    return Drawing(paths, view_box, named_by)
+
+
+@dataclass(frozen=True)
+class _Projection:
+    """A way to put a file's coordinates on a page, on which y runs downwards."""
+
+    # If the places lie on both sides of the date line, longitudes are counted from 0 to 360.
+    crosses_date_line: bool
+    x_scale: float
+
+    @classmethod
+    def suited_to(cls, points: Floats) -> "_Projection":
+        """Choose the projection for a map of these points.
+
+        Degrees are scaled at the middle latitude. Other coordinates are taken to be projected already.
+        """
+        are_degrees = (np.abs(points) <= _LARGEST_DEGREES).all()
+        if not are_degrees:
+            return cls(crosses_date_line=False, x_scale=1)
+        longitudes = points[:, 0]
+        latitudes = points[:, 1]
+        is_far_narrower_from_0_to_360 = np.ptp(longitudes % 360) < np.ptp(longitudes) - 90
+        middle_latitude = (latitudes.min() + latitudes.max()) / 2
+        return cls(
+            crosses_date_line=bool(is_far_narrower_from_0_to_360),
+            x_scale=math.cos(math.radians(middle_latitude)),
+        )
+
+    def project(self, points: Floats) -> Floats:
+        """Return where the points lie on the page, before they are moved and scaled to fit it."""
+        x = points[:, 0] % 360 if self.crosses_date_line else points[:, 0]
+        return np.column_stack([x * self.x_scale, -points[:, 1]])
+
+
+def _svg_path(ring: Floats) -> str:
+    """Write a ring in the drawing's units as a closed SVG path, leaving out steps that round to nothing."""
+    rounded_points = np.rint(ring / _GRAIN).astype(int) * _GRAIN
+    steps = np.diff(rounded_points, axis=0)
+    visible_steps = steps[steps.any(axis=1)]
+    moves = " ".join(f"{x} {y}" for x, y in visible_steps.tolist())
+    start_x, start_y = rounded_points[0]
+    return f"M{start_x} {start_y}l{moves or '0 0'}z"
