@@ -1,5 +1,6 @@
-"""The stable code of every problem that a report can hold, with the way to fix it."""
+"""The stable code of every problem that a report can contain, with the way to fix it."""
 
+# A file with any of these problems is rejected.
 ERRORS = {
     "empty_file": "Send the file that holds the table.",
     "not_a_table": "Save the table as CSV or .xlsx and send that.",
@@ -64,6 +65,7 @@ ERRORS = {
     "could_not_be_checked": "The organizers can have it checked again, with its time of arrival.",
 }
 
+# These problems are pointed out, and do not reject the file.
 WARNINGS = {
     "extra_column": "Nothing, unless the column was meant to be read.",
     "fractional_point": "Nothing: point predictions are kept as sent and never scored.",

@@ -12,21 +12,22 @@ from formats.limits import DOCUMENT_MEGABYTES, MEGABYTE
 # Each name, value, list and mapping is one item. A location with all its fields has about a dozen.
 MOST_ITEMS = 750_000
 _MOST_DEPTH = 30
-_KEPT_TAGS = ("tag:yaml.org,2002:null",)
-# PyYAML's own parser words its errors better, and libyaml's is several times as fast.
+# Null is the only type that is inferred from how a value looks. Every other value stays text.
+_INFERRED_TAGS = ("tag:yaml.org,2002:null",)
+# A longer text is parsed by libyaml, which is several times as fast. PyYAML words its errors better.
 _LONG_TEXT = 100_000
 
 
-class _TooLarge(Exception):
-    pass
+class _TooManyItems(Exception):
+    """A document has more than MOST_ITEMS names and values."""
 
 
-class _Rules(Composer, SafeConstructor, Resolver):
-    """It builds a document from a parser's events, and refuses what is unsafe or ambiguous."""
+class _StrictLoader(Composer, SafeConstructor, Resolver):
+    """A loader that builds a document from a parser's events, and refuses what is unsafe or ambiguous."""
 
     yaml_implicit_resolvers = {
-        first: [(tag, pattern) for tag, pattern in resolvers if tag in _KEPT_TAGS]
-        for first, resolvers in Resolver.yaml_implicit_resolvers.items()
+        first_character: [(tag, pattern) for tag, pattern in resolvers if tag in _INFERRED_TAGS]
+        for first_character, resolvers in Resolver.yaml_implicit_resolvers.items()
     }
 
     def __init__(self, parser: Any, tags_as_text: bool) -> None:
@@ -40,6 +41,7 @@ class _Rules(Composer, SafeConstructor, Resolver):
         self.depth = 0
 
     def compose_node(self, parent: Any, index: Any) -> Any:
+        """Build the next node and all below it, refusing references and deep nesting."""
         event = self.peek_event()
         mark = event.start_mark
         # References can unfold a small file into an enormous value.
@@ -50,20 +52,24 @@ class _Rules(Composer, SafeConstructor, Resolver):
         self.depth += 1
         node: Any = super().compose_node(parent, index)
         self.depth -= 1
-        node.end_mark = None  # No message uses it, and it takes a third of the memory.
+        # No message uses the end mark, and it takes a third of the memory.
+        node.end_mark = None
         return node
 
     def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
-        seen = set()
-        for name, _ in node.value:
-            if str(name.value) in seen:
+        """Build a dictionary from a mapping's node, refusing a name that is given twice."""
+        seen_names = set()
+        for name_node, _ in node.value:
+            name = str(name_node.value)
+            if name in seen_names:
                 raise yaml.MarkedYAMLError(
-                    problem=f"{name.value} is given twice", problem_mark=name.start_mark
+                    problem=f"{name} is given twice", problem_mark=name_node.start_mark
                 )
-            seen.add(str(name.value))
+            seen_names.add(name)
         return super().construct_mapping(node, deep)
 
     def construct_unknown_tag(self, node: yaml.Node) -> Any:
+        """Refuse a value with an unknown tag, or with `tags_as_text` return its text, if it has any."""
         if not self.tags_as_text:
             return self.construct_undefined(node)
         return str(node.value) if isinstance(node, yaml.ScalarNode) else ""
@@ -82,8 +88,8 @@ def load_yaml(text: str, *, tags_as_text: bool = False) -> Any:
     try:
         if len(text) > _LONG_TEXT:
             _require_few_items(text)
-        return _Rules(_parser(text), tags_as_text).get_single_data()
-    except _TooLarge:
+        return _StrictLoader(_parser(text), tags_as_text).get_single_data()
+    except _TooManyItems:
         raise ValueError(f"The YAML is past the limit of {MOST_ITEMS:,} names and values.") from None
     except yaml.MarkedYAMLError as error:
         line = f" at line {error.problem_mark.line + 1}" if error.problem_mark else ""
@@ -93,15 +99,24 @@ def load_yaml(text: str, *, tags_as_text: bool = False) -> Any:
 
 
 def _require_few_items(text: str) -> None:
-    """Count the items without building them, which is quick and takes no memory."""
-    items = 0
+    """Raise _TooManyItems if a text has more than MOST_ITEMS names and values.
+
+    They are counted without being built, which is quick and takes no memory.
+    """
+    parser = _parser(text)
+    item_count = 0
     depth = 0
-    for event in iter(_parser(text).get_event, None):
-        items += isinstance(event, yaml.NodeEvent)
-        depth += isinstance(event, yaml.CollectionStartEvent) - isinstance(event, yaml.CollectionEndEvent)
-        if items > MOST_ITEMS:
-            raise _TooLarge
-        if depth > _MOST_DEPTH + 1:  # Parsers slow down with depth, and building will refuse it here.
+    while event := parser.get_event():
+        if isinstance(event, yaml.NodeEvent):
+            item_count += 1
+        if isinstance(event, yaml.CollectionStartEvent):
+            depth += 1
+        elif isinstance(event, yaml.CollectionEndEvent):
+            depth -= 1
+        if item_count > MOST_ITEMS:
+            raise _TooManyItems
+        # Parsers slow down with depth, and the loader will refuse the text at this point anyway.
+        if depth > _MOST_DEPTH + 1:
             return
 
 

@@ -14,12 +14,14 @@ Text = Annotated[str, StringConstraints(max_length=100_000, pattern=r"^[^\x00]*$
 
 
 class Section(BaseModel):
+    """A section of a definition. It cannot be changed, and it refuses fields that it does not know."""
+
     model_config = ConfigDict(
         frozen=True, extra="forbid", coerce_numbers_to_str=True, defer_build=True, serialize_by_alias=True
     )
 
 
 def require(condition: object, field: str, message: str) -> None:
-    """Refuse a definition with a message that starts with the field at fault."""
+    """Refuse a definition unless the condition is true, by a ValueError that starts with the field's name."""
     if not condition:
         raise ValueError(f"{field}: {message}")

@@ -6,111 +6,169 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from difflib import SequenceMatcher
 from functools import lru_cache
 
+MISSING_MARKS = frozenset({"", "na", "nan", "null", "none", "nat"})
 _NOT_ALPHANUMERIC = re.compile(r"[\W_]+")
 _CONTROL = re.compile(r"[\x00-\x1f\x7f\ud800-\udfff]")
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
-_SHORT = 100
-MISSING_MARKS = frozenset({"", "na", "nan", "null", "none", "nat"})
+# These signs change what a number means: <, > and +, a leading minus, and a mark between two digits.
+_SIGN = re.compile(r"[<>+]|^\s*-|(?<=\d)[-.,](?=\d)")
+# Unicode counts this apostrophe as a letter, so it would not go with the other punctuation.
+_MODIFIER_APOSTROPHE = "\u02bc"
+_LONGEST_CACHED_LABEL = 100
+_LONGEST_COMPARED_LABEL = 200
+_LONGEST_QUOTE = 80
+_NOT_FOUND = -1
 
 
 def key(label: str) -> str:
-    """A label without case, accents, spaces or punctuation: `Doña Ana` gives `donaana`."""
-    return _short_key(label) if len(label) <= _SHORT else _key(label)
+    """Return a label without case, accents, spaces or punctuation: `Doña Ana` gives `donaana`."""
+    if len(label) <= _LONGEST_CACHED_LABEL:
+        return _cached_key(label)
+    return _uncached_key(label)
 
 
-def _key(label: str) -> str:
+def _uncached_key(label: str) -> str:
+    """Strip a label of its case, accents, spaces and punctuation, without remembering the result."""
     if not label.isascii():
-        label = unicodedata.normalize("NFKD", label.replace("\u02bc", ""))
+        # This splits each accent from its letter, so that it is removed with the punctuation.
+        label = unicodedata.normalize("NFKD", label.replace(_MODIFIER_APOSTROPHE, ""))
     return _NOT_ALPHANUMERIC.sub("", label.casefold())
 
 
-_short_key = lru_cache(maxsize=8192)(_key)
+_cached_key = lru_cache(maxsize=8192)(_uncached_key)
 
 
 def label_finder(labels: Mapping[str, int] | Sequence[str]) -> Callable[[str], int]:
-    """A function that gives a label's position, or -1. Any spelling will do that fits only one."""
-    exact = labels if isinstance(labels, Mapping) else {label: at for at, label in enumerate(labels)}
-    loose: dict[str, int] = {}
-    for label, at in exact.items():
-        if loose.setdefault(_signed_key(label), at) != at:
-            loose[_signed_key(label)] = -1
-    return lambda label: exact[label] if label in exact else loose.get(_signed_key(label), -1)
+    """Return a function that gives a label's position, or -1. Any spelling will do that fits only one.
+
+    `labels` either lists the labels in order, or maps each label to its position.
+    """
+    if isinstance(labels, Mapping):
+        position_by_label = labels
+    else:
+        position_by_label = {label: position for position, label in enumerate(labels)}
+    position_by_key: dict[str, int] = {}
+    for label, position in position_by_label.items():
+        label_key = _key_with_signs(label)
+        if label_key not in position_by_key:
+            position_by_key[label_key] = position
+        elif position_by_key[label_key] != position:
+            position_by_key[label_key] = _NOT_FOUND
+
+    def find(label: str) -> int:
+        """Return the position of the label, or of the only one that it is another spelling of, or -1."""
+        if label in position_by_label:
+            return position_by_label[label]
+        return position_by_key.get(_key_with_signs(label), _NOT_FOUND)
+
+    return find
 
 
-def _signed_key(label: str) -> str:
-    """Like `key`, but `<5`, `5+` and `5` differ, and so do `1-4` and `14`."""
+def _key_with_signs(label: str) -> str:
+    """Return a label's `key` and then its signs, so that `<5`, `5+` and `5` differ, as do `1-4` and `14`."""
     if not any(map(str.isdecimal, label)):
         return key(label)
-    return (
-        key(label) + "".join(re.findall(r"[<>+]|^\s*-|(?<=\d)[-.,](?=\d)", label.replace("–", "-"))).strip()
-    )
+    signs = _SIGN.findall(label.replace("–", "-"))
+    return key(label) + "".join(signs).strip()
 
 
 def words(text: str) -> set[str]:
+    """Return the distinct words of a text, in lower case. A word is a run of letters and digits."""
     return set(re.findall(r"[^\W_]+", text.casefold()))
 
 
 def is_missing(label: str) -> bool:
+    """Tell whether a label is blank, or a mark for a missing value such as NA or null."""
     return key(label) in MISSING_MARKS
 
 
 def nearest(label: str, choices: Sequence[str], cutoff: int = 60) -> str | None:
-    """The choice that `label` most resembles, if any is `cutoff` percent alike."""
+    """Return the choice that a label most resembles, or None if none is at least `cutoff` percent alike."""
+    # A file without mistakes needs no suggestions, so it does not wait for this import.
     from rapidfuzz import fuzz, process, utils
 
     match = process.extractOne(
-        label[:200], choices, scorer=fuzz.ratio, processor=utils.default_process, score_cutoff=cutoff
+        label[:_LONGEST_COMPARED_LABEL],
+        choices,
+        scorer=fuzz.ratio,
+        processor=utils.default_process,
+        score_cutoff=cutoff,
     )
     return match[0] if match else None
 
 
 def replacements(old: Sequence[str], new: Sequence[str]) -> dict[str, str]:
-    """For each item that is gone from an edited list, the new one that stands in its place, if any."""
-    pairs: dict[str, str] = {}
-    for change, a, b, c, d in SequenceMatcher(None, old, new, autojunk=False).get_opcodes():
+    """Map each item that is gone from an edited list to the new item that stands in its place, if any.
+
+    Editing `[a, b, c]` into `[a, x, c]` gives `{b: x}`. An item that only moved is not replaced.
+    """
+    replacement_by_item: dict[str, str] = {}
+    changes = SequenceMatcher(None, old, new, autojunk=False).get_opcodes()
+    for change, old_start, old_stop, new_start, new_stop in changes:
         if change == "replace":
-            gone, added = [x for x in old[a:b] if x not in new], [x for x in new[c:d] if x not in old]
-            pairs.update(zip(gone, added, strict=False))
-    return pairs
+            removed = [item for item in old[old_start:old_stop] if item not in new]
+            added = [item for item in new[new_start:new_stop] if item not in old]
+            replacement_by_item.update(zip(removed, added, strict=False))
+    return replacement_by_item
 
 
 def one_line(text: str, limit: int) -> str:
-    """Text that is safe to store and to put in a header, cut to `limit` characters."""
+    """Return text on one line and cut to `limit` characters, so that it is safe to store and in a header."""
     text = " ".join(_CONTROL.sub(" ", text).split())
-    return text if len(text) <= limit else text[: limit - 1] + "…"
+    if len(text) <= limit:
+        return text
+    return text[: limit - 1] + "…"
 
 
 def quote(text: str) -> str:
-    return f"'{one_line(text, 80)}'"
+    """Put a user's text in single quotes for a message, on one line and cut short if it is long."""
+    return f"'{one_line(text, _LONGEST_QUOTE)}'"
 
 
 def unknown(label: str, choices: Sequence[str], cutoff: int | None = None) -> str:
-    """`'Texs'; did you mean 'Texas'?`"""
-    guess = nearest(label, choices, cutoff or (0 if len(choices) <= 3 else 50))
-    return quote(label) + (f"; did you mean {quote(guess)}?" if guess else "")
+    """Quote a label that is none of the choices, and suggest the nearest: `'Texs'; did you mean 'Texas'?`
+
+    A suggestion must be `cutoff` percent alike. By default that is 50, but of up to three choices
+    the nearest is always suggested.
+    """
+    if not cutoff:
+        cutoff = 0 if len(choices) <= 3 else 50
+    suggestion = nearest(label, choices, cutoff)
+    if not suggestion:
+        return quote(label)
+    return f"{quote(label)}; did you mean {quote(suggestion)}?"
 
 
 def listing(items: Iterable[str], most: int = 5) -> str:
-    names = list(items)
-    rest = f" and {len(names) - most:,} more" if len(names) > most else ""
-    return ", ".join(names[:most]) + rest
+    """Join the first `most` items with commas, and count the rest, as in `a, b and 3 more`."""
+    all_items = list(items)
+    text = ", ".join(all_items[:most])
+    if len(all_items) > most:
+        text += f" and {len(all_items) - most:,} more"
+    return text
 
 
 def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+    """Write a count with its noun in the singular or the plural, as in `1 row` and `1,200 rows`."""
+    ending = "" if count == 1 else "s"
+    return f"{count:,} {noun}{ending}"
 
 
 def number(value: float) -> str:
-    """The shortest text that reads back as the same float, with no `.0`."""
+    """Return the shortest text that reads back as the same float, with no `.0`."""
     return repr(float(value)).removesuffix(".0")
 
 
 def rounded(value: float) -> str:
-    """For messages: with thousands separators, and four digits at most after a decimal point."""
-    return f"{value:,.0f}" if 1000 <= abs(value) < 1e15 else f"{value:.4g}"
+    """Round a number for a message: to a whole one such as `12,346` from 1,000 on, or else to four digits."""
+    if 1000 <= abs(value) < 1e15:
+        return f"{value:,.0f}"
+    return f"{value:.4g}"
 
 
 def inert(text: str) -> str:
-    """Text that a spreadsheet shows instead of running it as a formula."""
-    risky = text.lstrip().startswith(("=", "+", "-", "@")) or text.startswith(("\t", "\r"))
-    return f"'{text}" if risky and not _NUMBER.fullmatch(text) else text
+    """Put an apostrophe before text that a spreadsheet would run as a formula. Numbers stay as they are."""
+    starts_like_formula = text.lstrip().startswith(("=", "+", "-", "@")) or text.startswith(("\t", "\r"))
+    if starts_like_formula and not _NUMBER.fullmatch(text):
+        return f"'{text}"
+    return text

@@ -5,18 +5,22 @@ from collections.abc import Callable, Generator, Iterable
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import TypeVar
 
-T = TypeVar("T")
-R = TypeVar("R")
-_THREADS, _AHEAD = 2, 8
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+_THREAD_COUNT = 2
+_MOST_ITEMS_AHEAD = 8
 
 
-def in_threads(function: Callable[[T], R], items: Iterable[T]) -> Generator[R, None, None]:
-    """`map` for a function that uses no database. It works only a few items ahead, so memory stays flat."""
-    with ThreadPoolExecutor(_THREADS) as pool:
-        started: deque[Future[R]] = deque()
+def in_threads(function: Callable[[Item], Result], items: Iterable[Item]) -> Generator[Result, None, None]:
+    """Yield `function` of each item in order, as `map` does, but work them out in two threads.
+
+    The function must not use the database. Only a few items are worked on ahead, so memory stays flat.
+    """
+    with ThreadPoolExecutor(_THREAD_COUNT) as pool:
+        pending: deque[Future[Result]] = deque()
         for item in items:
-            started.append(pool.submit(function, item))
-            if len(started) == _AHEAD:
-                yield started.popleft().result()
-        while started:
-            yield started.popleft().result()
+            pending.append(pool.submit(function, item))
+            if len(pending) == _MOST_ITEMS_AHEAD:
+                yield pending.popleft().result()
+        while pending:
+            yield pending.popleft().result()
