@@ -15,26 +15,23 @@ DEMO_TEAM = "team@localhost"
 
 
 def add_demo() -> list[str]:
-    """Add the demo's challenges and team, unless they exist. Returns lines to tell the user."""
+    """Add the demo's challenges and team, unless they exist. Return the lines to print for the user."""
+    # The seeds are fixed, so that every demo shows the same numbers.
     generator = np.random.default_rng(2020)
     today = timezone.now().date()
     if not Challenge.objects.filter(slug=FINISHED).exists():
         add_finished(generator, today.year - 1)
     if not Challenge.objects.filter(slug=WEEKLY).exists():
         add_weekly(np.random.default_rng(2026), today)
-    sample = settings.PORTAL_DATA_DIR / "sample-forecast.csv"
-    lines = [f"Sample file for the open demo challenge (also on its Data page): {sample}"]
+    sample_path = settings.PORTAL_DATA_DIR / "sample-forecast.csv"
+    lines = [f"Sample file for the open demo challenge (also on its Data page): {sample_path}"]
     if not Challenge.objects.filter(slug=OPEN).exists():
-        challenge, data = add_open(generator, today)
-        sample.parent.mkdir(parents=True, exist_ok=True)
-        sample.write_bytes(data)
+        challenge, sample_data = add_open(generator, today)
+        sample_path.parent.mkdir(parents=True, exist_ok=True)
+        sample_path.write_bytes(sample_data)
         if not Team.objects.filter(email=DEMO_TEAM).exists():
             password = new_password()
-            enroll(
-                challenge,
-                create_account(DEMO_TEAM, "Demo team", password=password),
-                "First try",
-                accepts_terms=True,
-            )
+            team = create_account(DEMO_TEAM, "Demo team", password=password)
+            enroll(challenge, team, "First try", accepts_terms=True)
             lines.insert(0, f"Demo team sign-in, shown only now: {DEMO_TEAM}  password: {password}")
     return lines
