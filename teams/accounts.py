@@ -105,7 +105,7 @@ def set_alias_use(team: Team, uses_alias: bool) -> None:
 
 def _assign_alias(team: Team) -> None:
     """Give a team the first alias that is neither the name nor the alias of any account."""
-    taken_keys = set()
+    taken_keys: set[str] = set()
     for name_and_alias in Team.objects.values_list("name", "alias"):
         taken_keys.update(name_key(name) for name in name_and_alias if name)
     for alias in _all_aliases():

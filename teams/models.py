@@ -102,7 +102,7 @@ class Team(AbstractBaseUser):
         super().set_password(raw_password)
         self._has_new_password = raw_password is not None
 
-    def check_password(self, raw_password: str) -> bool:
+    def check_password(self, raw_password: str | None) -> bool:
         """Return whether a password is right, and upgrade its stored hash if that is of an older kind.
 
         Django's own method upgrades through `set_password`, which would count as a new password.
