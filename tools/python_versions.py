@@ -16,7 +16,7 @@ _PRINT_VERSION = (
 
 
 def version_of(command: str) -> str:
-    """Return the version of that Python, or nothing if it does not run."""
+    """Return the version of the Python that a command starts, such as "3.12", or "" if it does not run."""
     try:
         printed = subprocess.check_output([command, "-c", _PRINT_VERSION], stderr=subprocess.DEVNULL)
     except (OSError, subprocess.CalledProcessError):
@@ -25,20 +25,22 @@ def version_of(command: str) -> str:
 
 
 def main(commands: "list[str]") -> None:
+    """Print the first command that starts a supported Python, or exit with advice if none does."""
     for command in commands:
         if version_of(command) in SUPPORTED:
             print(command)
             return
-    found = version_of(commands[0]) or "nothing that runs"
+    first_version = version_of(commands[0]) or "nothing that runs"
     sys.exit(
         f"The pinned packages need Python {', '.join(SUPPORTED[:-1])} or {SUPPORTED[-1]}, "
-        f"but {commands[0]} is {found}.\n"
+        f"but {commands[0]} is {first_version}.\n"
         f"Install one of those, remove any .venv folder, and run: make PYTHON=python{SUPPORTED[-1]}"
     )
 
 
 if __name__ == "__main__":
     if sys.argv[1] == "--or-another":
-        main([sys.argv[2], *(f"python{version}" for version in reversed(SUPPORTED))])
+        newest_first = [f"python{version}" for version in reversed(SUPPORTED)]
+        main([sys.argv[2], *newest_first])
     else:
         main(sys.argv[1:])

@@ -11,14 +11,17 @@ from tools.site import ROOT, Site, running
 
 
 def _sign_in(page: Page, site: Site, email: str, path: str) -> None:
+    """Sign in as one of the demo's accounts, with the password that `serve` printed, and open `path`."""
     page.context.clear_cookies()
     page.goto(f"/accounts/login/?next={path}")
     page.fill("[name=login]", email)
-    page.fill("[name=password]", re.findall(rf"{email} +password: (\S+)", site.log)[0])
+    password = re.findall(rf"{email} +password: (\S+)", site.log)[0]
+    page.fill("[name=password]", password)
     page.click("main button")
 
 
-def _first_challenge(page: Page, out: Path) -> None:
+def _photograph_new_challenge(page: Page, images: Path) -> None:
+    """Set up a challenge from the example template, and save pictures of its proposal and its checklist."""
     page.set_input_files("[type=file]", ROOT / "examples" / "influenza" / "template.csv")
     page.click("main button")
     page.fill("[name=repeat]", "20")
@@ -26,39 +29,52 @@ def _first_challenge(page: Page, out: Path) -> None:
     page.fill("[name=timezone]", "Europe/Paris")
     page.check("[value=moving]")
     page.wait_for_selector("#rounds-table :text('20 rounds')")
-    page.locator("main").screenshot(path=out / "proposal.png")
+    page.locator("main").screenshot(path=images / "proposal.png")
     page.click("button:text('Create the draft')")
     page.wait_for_selector("[name=open]")
-    page.locator("main").screenshot(path=out / "checklist.png")
+    page.locator("main").screenshot(path=images / "checklist.png")
+
+
+def _photograph_results(page: Page, images: Path) -> None:
+    """Save pictures of the demo's public forecast chart, leaderboard and map."""
+    forecasts_path = "/challenges/demo-weekly/results/forecasts/"
+    page.goto(forecasts_path)
+    previous_link = page.get_attribute("[rel=prev]", "href")
+    page.goto(f"{forecasts_path}{previous_link}")
+    page.screenshot(path=images / "forecasts.png")
+    page.goto("/challenges/demo-finished/results/")
+    page.screenshot(path=images / "leaderboard.png")
+    page.goto("/challenges/demo-open/results/map/")
+    page.locator("figure.map").first.screenshot(path=images / "map.png")
+
+
+def _photograph_rejected_upload(page: Page, site: Site, images: Path) -> None:
+    """Upload the sample forecast with a misspelt county, and save a picture of the verdict."""
+    sample = (site.folder / "data" / "sample-forecast.csv").read_bytes()
+    misspelt = sample.replace(b"Texas-Harris,", b"Texas-Haris,")
+    page.set_input_files(
+        ".current [type=file]", {"name": "forecast.csv", "mimeType": "text/csv", "buffer": misspelt}
+    )
+    page.click(".current [value=submit]")
+    page.wait_for_selector(".problem")
+    page.locator(".round.current").screenshot(path=images / "submit.png")
 
 
 def main() -> None:
-    out = ROOT / "docs" / "images"
+    """Start the demo in a temporary folder, and save every picture to docs/images."""
+    images = ROOT / "docs" / "images"
     with tempfile.TemporaryDirectory() as folder, running(Path(folder)) as site, chromium() as browser:
         site.serve("--demo")
         page = browser.new_page(
             base_url=site.url, viewport={"width": 1200, "height": 900}, timezone_id="America/Denver"
         )
-        page.goto("/challenges/demo-weekly/results/forecasts/")
-        page.goto(f"/challenges/demo-weekly/results/forecasts/{page.get_attribute('[rel=prev]', 'href')}")
-        page.screenshot(path=out / "forecasts.png")
-        page.goto("/challenges/demo-finished/results/")
-        page.screenshot(path=out / "leaderboard.png")
-        page.goto("/challenges/demo-open/results/map/")
-        page.locator("figure.map").first.screenshot(path=out / "map.png")
+        _photograph_results(page, images)
 
         _sign_in(page, site, "organizer@localhost", "/admin/new/")
-        _first_challenge(page, out)
+        _photograph_new_challenge(page, images)
 
         _sign_in(page, site, "team@localhost", "/challenges/demo-open/submit/")
-        sample = (site.folder / "data" / "sample-forecast.csv").read_bytes()
-        misspelt = sample.replace(b"Texas-Harris,", b"Texas-Haris,")
-        page.set_input_files(
-            ".current [type=file]", {"name": "forecast.csv", "mimeType": "text/csv", "buffer": misspelt}
-        )
-        page.click(".current [value=submit]")
-        page.wait_for_selector(".problem")
-        page.locator(".round.current").screenshot(path=out / "submit.png")
+        _photograph_rejected_upload(page, site, images)
 
 
 if __name__ == "__main__":

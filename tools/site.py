@@ -19,15 +19,22 @@ ROOT = Path(__file__).resolve().parent.parent
 # Real files and published scores. They are optional, and not distributed.
 DATA = ROOT.parent / "shared" / "data"
 FAR_OFF = "2199-01-01T00:00:00Z"
-_INHERITED = re.compile(r"PORTAL_|DJANGO_|PYTHONDONTWRITE|AWS_|(DATABASE|REDIS|EMAIL|IMAP|STORAGE)_URL$")
+# These variables of the caller's environment are kept from the site, so that they cannot change it.
+_NOT_INHERITED = re.compile(r"PORTAL_|DJANGO_|PYTHONDONTWRITE|AWS_|(DATABASE|REDIS|EMAIL|IMAP|STORAGE)_URL$")
 Process = subprocess.Popen[bytes]
 
 
 class Client:
+    """One account's use of a site's API."""
+
     def __init__(self, site: "Site", token: str, email: str = "", password: str = "") -> None:
-        self.site, self.token, self.email, self.password = site, token, email, password
+        self.site = site
+        self.token = token
+        self.email = email
+        self.password = password
 
     def request(self, method: str, path: str, **options: Any) -> requests.Response:
+        """Send a request with the account's token to a path under /api/v1/, and return the response."""
         headers = {"Authorization": f"Bearer {self.token}", **self.site.headers, **options.pop("headers", {})}
         with requests.Session() as session:
             session.trust_env = False
@@ -36,11 +43,13 @@ class Client:
             )
 
     def json(self, method: str, path: str, **options: Any) -> Any:
+        """Send a request to the API, assert that it succeeded, and return the JSON of its answer."""
         response = self.request(method, path, **options)
         assert response.ok, f"{method} {path}: {response.status_code} {response.text[:500]}"
         return response.json()
 
     def get(self, path: str) -> Any:
+        """Return the JSON at a path of the API."""
         return self.json("GET", path)
 
     def upload(
@@ -53,6 +62,7 @@ class Client:
         wait: float = 60,
         **options: Any,
     ) -> requests.Response:
+        """Upload a forecast to a round, and wait up to `wait` seconds for its verdict."""
         return self.request(
             "POST",
             f"challenges/{slug}/rounds/{round}/submissions/?wait={wait}",
@@ -61,6 +71,7 @@ class Client:
         )
 
     def load_truth(self, slug: str, *files: bytes, wait: float = 100) -> requests.Response:
+        """Upload truth files to a challenge, and wait up to `wait` seconds for the result."""
         return self.request(
             "POST",
             f"challenges/{slug}/truth/?wait={wait}",
@@ -69,20 +80,28 @@ class Client:
 
 
 class Site:
+    """A portal in its own folder and on its own port, with the processes that were started for it.
+
+    `settings` are its environment variables, and `command` is what runs its management commands.
+    """
+
     def __init__(
         self, folder: Path, command: Sequence[str] = (sys.executable, "-m", "portal"), **settings: str
     ) -> None:
         folder.mkdir(parents=True, exist_ok=True)
-        self.folder, self.command, self.port = folder, list(command), free_port()
+        self.folder = folder
+        self.command = list(command)
+        self.port = free_port()
         self.url = f"http://127.0.0.1:{self.port}"
         self.headers: dict[str, str] = {}
-        self.env = {name: value for name, value in os.environ.items() if not _INHERITED.match(name)}
+        self.env = {name: value for name, value in os.environ.items() if not _NOT_INHERITED.match(name)}
         self.env |= {"PORTAL_DATA_DIR": str(folder / "data"), "PORTAL_URL": self.url, **settings}
         self.processes: list[Process] = []
 
     def run(
         self, *arguments: object, check: bool = True, stdin: bytes = b""
     ) -> subprocess.CompletedProcess[bytes]:
+        """Run a management command to its end. With `check`, assert that it succeeded."""
         done = subprocess.run(
             [*self.command, *map(str, arguments)],
             env=self.env,
@@ -95,6 +114,7 @@ class Site:
         return done
 
     def spawn(self, command: Sequence[str], **settings: str) -> Process:
+        """Start any program in the site's environment, with its output going to the site's log."""
         with (self.folder / "log").open("ab") as log:
             process = subprocess.Popen(
                 command,
@@ -109,17 +129,25 @@ class Site:
         return process
 
     def start(self, *arguments: str, **settings: str) -> Process:
+        """Start a management command, such as `worker`, without waiting for it."""
         return self.spawn([*self.command, *arguments], **settings)
 
     def serve(self, *arguments: str, **settings: str) -> Process:
-        return self.await_web(self.start("serve", f"--port={self.port}", *arguments, **settings))
+        """Start `serve`, and wait until the site answers."""
+        process = self.start("serve", f"--port={self.port}", *arguments, **settings)
+        return self.await_web(process)
 
     def gunicorn(self, **settings: str) -> Process:
+        """Start gunicorn, and wait until the site answers."""
         command = [sys.executable, "-m", "gunicorn", "--config", "python:portal.servers.gunicorn"]
-        return self.await_web(self.spawn(command, PORTAL_BIND=f"127.0.0.1:{self.port}", **settings))
+        process = self.spawn(command, PORTAL_BIND=f"127.0.0.1:{self.port}", **settings)
+        return self.await_web(process)
 
     def await_web(self, process: Process) -> Process:
+        """Wait until the site's health check passes, and return the web server's process."""
+
         def is_up() -> bool:
+            """Return whether the health check passes. Fail with the log if the process has ended."""
             assert process.poll() is None, self.log
             with suppress(requests.RequestException):
                 return self.page("/healthz").ok
@@ -129,52 +157,63 @@ class Site:
         return process
 
     def page(self, path: str) -> requests.Response:
+        """Fetch a path of the site without signing in."""
         with requests.Session() as session:
             session.trust_env = False
             return session.get(self.url + path, headers=self.headers, timeout=120)
 
     @property
     def log(self) -> str:
+        """Return all that the site's started processes have printed."""
         return (self.folder / "log").read_text()
 
     def kill(self, process: Process) -> None:
-        """SIGKILL, for it and everything that it started."""
+        """Kill a process, and everything that it started, with SIGKILL."""
         with suppress(ProcessLookupError):
             os.killpg(process.pid, signal.SIGKILL)
         process.wait()
         self.processes.remove(process)
 
     def stop(self) -> None:
+        """Kill all of the site's processes."""
         for process in list(self.processes):
             self.kill(process)
 
     def account(self, name: str, *flags: str) -> Client:
+        """Create an account with `createaccount` and those flags, and return a client for it."""
         email = f"{name.lower()}@example.org"
-        lines = (
-            self.run("createaccount", f"--email={email}", f"--team={name}", *flags)
-            .stdout.decode()
-            .splitlines()
-        )
-        return Client(self, lines[-1], email, lines[1].split()[-1])
+        done = self.run("createaccount", f"--email={email}", f"--team={name}", *flags)
+        lines = done.stdout.decode().splitlines()
+        password = lines[1].split()[-1]
+        token = lines[-1]
+        return Client(self, token, email, password)
 
     def teams(self, names: Sequence[str], organizer: str = "") -> list[Client]:
-        """Many accounts from one process. They have tokens, and only the one named `organizer` a password."""
+        """Create many accounts in one process, and return a client for each.
+
+        All have tokens. The one that `organizer` names is an organizer, and only it has a password.
+        """
         password = secrets.token_urlsafe()
         script = (
-            "from teams.accounts import create_account; from teams.tokens import issue_token\n"
+            "from teams.accounts import create_account\n"
+            "from teams.tokens import issue_token\n"
             f"for name in {list(names)!r}:\n"
-            f" more = dict(password={password!r}, organizer=True) if name == {organizer!r} else {{}}\n"
-            " print(issue_token(create_account(name + '@example.org', name, **more), 'rig'))"
+            f"    options = dict(password={password!r}, organizer=True) if name == {organizer!r} else {{}}\n"
+            "    team = create_account(name + '@example.org', name, **options)\n"
+            "    print(issue_token(team, 'rig'))"
         )
-        tokens = self.run("shell", "--no-imports", "-c", script).stdout.decode().split()
-        return [
-            Client(self, token, f"{name.lower()}@example.org", password * (name == organizer))
-            for name, token in zip(names, tokens, strict=True)
-        ]
+        done = self.run("shell", "--no-imports", "-c", script)
+        tokens = done.stdout.decode().split()
+        clients = []
+        for name, token in zip(names, tokens, strict=True):
+            email = f"{name.lower()}@example.org"
+            clients.append(Client(self, token, email, password if name == organizer else ""))
+        return clients
 
 
 @contextmanager
 def running(folder: Path, **settings: Any) -> Iterator[Site]:
+    """Yield a site on which nothing runs yet, and kill whatever was started on it afterwards."""
     site = Site(folder, **settings)
     try:
         yield site
@@ -184,13 +223,13 @@ def running(folder: Path, **settings: Any) -> Iterator[Site]:
 
 def reopen(organizer: Client, slug: str, closes_at: str = FAR_OFF) -> None:
     """Move the end of registration and every deadline to `closes_at`."""
-    for round in organizer.json("PATCH", f"challenges/{slug}/", json={"registration_closes_at": closes_at})[
-        "rounds"
-    ]:
+    challenge = organizer.json("PATCH", f"challenges/{slug}/", json={"registration_closes_at": closes_at})
+    for round in challenge["rounds"]:
         organizer.json("PATCH", f"challenges/{slug}/rounds/{round['id']}/", json={"closes_at": closes_at})
 
 
 def join(team: Client, organizer: Client, slug: str, model: str) -> int:
+    """Enroll a team's model in a challenge, approve it as the organizer, and return the enrollment's id."""
     enrollment = team.json(
         "POST", f"challenges/{slug}/enrollments/", json={"model": model, "accept_terms": True}
     )

@@ -3,6 +3,8 @@
 import argparse
 import os
 import sys
+from collections.abc import Sequence
+from itertools import chain
 from pathlib import Path
 
 import pytest
@@ -15,6 +17,7 @@ HARMLESS = Path(__file__).with_name("harmless.txt")
 
 
 def main() -> int:
+    """Try the mutants that the command line asks for, print a report, and return the exit status."""
     parser = argparse.ArgumentParser(prog="python -m tools.mutants", description=__doc__)
     parser.add_argument("texts", metavar="TEXT", nargs="*", help="a rule, a file, a function or a change")
     parser.add_argument("--processes", type=int, default=os.cpu_count() or 1, help="how many run at once")
@@ -22,33 +25,52 @@ def main() -> int:
     options = parser.parse_args()
     left_out = remembered_catches() if options.uncaught else {}
 
-    def is_wanted(rule: str, mutant: Mutant) -> bool:
-        if str(mutant) in left_out:
-            return False
-        matches = (text == rule if text in RULES else text in str(mutant) for text in options.texts)
-        return not options.texts or any(matches)
-
     harmless = {line for line in HARMLESS.read_text().splitlines() if line and not line.startswith("#")}
-    every_mutant = mutants_by_target([target for targets in RULES.values() for target in targets])
-    by_rule: dict[str, list[Mutant]] = {rule: [] for rule in RULES}
+    every_mutant = mutants_by_target(list(chain.from_iterable(RULES.values())))
+    wanted_by_rule: dict[str, list[Mutant]] = {rule: [] for rule in RULES}
     to_try = {}
     for rule, targets in RULES.items():
         for target in targets:
-            wanted = [mutant for mutant in every_mutant[target] if is_wanted(rule, mutant)]
-            by_rule[rule] += wanted
+            wanted = [
+                mutant
+                for mutant in every_mutant[target]
+                if str(mutant) not in left_out and _is_asked_for(mutant, rule, options.texts)
+            ]
+            wanted_by_rule[rule] += wanted
             # No test can catch a harmless one, so trying it would only run them all.
-            if unexplained := [mutant for mutant in wanted if str(mutant) not in harmless]:
+            unexplained = [mutant for mutant in wanted if str(mutant) not in harmless]
+            if unexplained:
                 to_try[target] = unexplained
     if not to_try:
         parser.error("There is no such mutant to try.")
 
     runner = Runner(to_try, options.processes)
-    tests = sorted({str(path) for target in to_try for path in target.test_files})
-    if failed := pytest.main([*tests, "--quiet", "--capture=no", "-p", "no:cacheprovider"], [_Late(runner)]):
-        return failed
+    test_files: set[str] = set()
+    for target in to_try:
+        test_files.update(str(path) for path in target.test_files)
+    arguments = [*sorted(test_files), "--quiet", "--capture=no", "-p", "no:cacheprovider"]
+    pytest_status = pytest.main(arguments, plugins=[_LateRegistration(runner)])
+    if pytest_status != pytest.ExitCode.OK:
+        return pytest_status
 
+    descriptions = {str(mutant) for mutant in chain.from_iterable(every_mutant.values())}
+    has_problems = _print_report(runner, wanted_by_rule, harmless, stale_lines=harmless - descriptions)
+    return 1 if has_problems else 0
+
+
+def _is_asked_for(mutant: Mutant, rule: str, texts: list[str]) -> bool:
+    """Return whether any text names the mutant's rule or is in its description. No texts ask for all."""
+    if not texts or rule in texts:
+        return True
+    return any(text in str(mutant) for text in texts if text not in RULES)
+
+
+def _print_report(
+    runner: Runner, wanted_by_rule: dict[str, list[Mutant]], harmless: set[str], stale_lines: set[str]
+) -> bool:
+    """Print each rule's counts, and then whatever needs attention. Return whether anything does."""
     undecided: list[Mutant] = []
-    for rule, mutants in by_rule.items():
+    for rule, mutants in wanted_by_rule.items():
         if not mutants:
             continue
         explained = {mutant for mutant in mutants if str(mutant) in harmless}
@@ -59,25 +81,25 @@ def main() -> int:
             f"{rule}: {len(mutants)} mutants, {len(caught)} caught, "
             f"{len(explained)} harmless, {len(surviving)} survive"
         )
-    descriptions = {str(mutant) for mutants in every_mutant.values() for mutant in mutants}
-    problems = {
-        f"These survive, and {HARMLESS.name} does not explain them:": list(map(str, runner.survivors)),
-        "These were starved or killed each time, so try them again:": list(map(str, undecided)),
-        f"These lines of {HARMLESS.name} are about code that has gone:": sorted(harmless - descriptions),
+    problems: dict[str, Sequence[object]] = {
+        f"These survive, and {HARMLESS.name} does not explain them:": runner.survivors,
+        "These were starved or killed each time, so try them again:": undecided,
+        f"These lines of {HARMLESS.name} are about code that has gone:": sorted(stale_lines),
     }
     for heading, lines in problems.items():
         if lines:
             print(heading, *lines, sep="\n")
-    return int(any(problems.values()))
+    return any(problems.values())
 
 
-class _Late:
-    """Registers the runner after pytest-django, so that its database fixture is the one in force."""
+class _LateRegistration:
+    """A plugin that adds the runner after pytest-django, so that the runner's database fixture wins."""
 
     def __init__(self, runner: Runner) -> None:
         self.runner = runner
 
     def pytest_configure(self, config: pytest.Config) -> None:
+        """Register the runner, now that the installed plugins are loaded."""
         config.pluginmanager.register(self.runner)
 
 

@@ -16,9 +16,9 @@ from mutmut.mutation.mutators import mutation_operators
 
 from tools.mutants.rules import Target
 
-# By the absolute path of its file and its qualified name.
+# Function objects, by the absolute path of their file and their qualified name.
 LiveFunctions = Mapping[tuple[str, str], Sequence[FunctionType]]
-# The others change wording, or put in a None that only ever crashes.
+# mutmut's other operators change wording, or put in a None that only ever crashes.
 _OPERATORS = (
     "number",
     "name",
@@ -28,14 +28,17 @@ _OPERATORS = (
     "if_expression",
     "assignment.augmented",
 )
-_SHOWN = (cst.BaseExpression, cst.BaseSmallStatement, cst.BaseStatement)
-_LOOKUPS = ("filter", "exclude", "update")
-# What these are given is wording.
-_MESSAGES = ("Refusal", "invalid", "Notice", "listing", "in_zone", "counted")
+_QUOTABLE_NODES = (cst.BaseExpression, cst.BaseSmallStatement, cst.BaseStatement)
+_SHORTEST_QUOTE = 13
+_QUERY_METHODS = ("filter", "exclude", "update")
+# The arguments of these are wording, and are not mutated.
+_WORDING_FUNCTIONS = ("Refusal", "invalid", "Notice", "listing", "in_zone", "counted")
 
 
 @dataclass(frozen=True, eq=False)
 class Mutant:
+    """One small change to one function, which some test should notice."""
+
     path: Path
     function: str
     # The lines of the statement that it changes.
@@ -50,101 +53,134 @@ class Mutant:
 
     def install(self, functions: LiveFunctions) -> None:
         """Give the live function its mutated code."""
-        name = str(self.path.resolve())
-        mutated = self.module.deep_replace(self.node, self.replacement).code
-        codes = {code.co_qualname: code for code in _nested(compile(mutated, name, "exec"))}
-        (live,) = functions[name, self.function]
-        live.__code__ = codes[self.function]
+        file_name = str(self.path.resolve())
+        mutated_source = self.module.deep_replace(self.node, self.replacement).code
+        compiled = compile(mutated_source, file_name, "exec")
+        code_by_name = {code.co_qualname: code for code in _nested_code_objects(compiled)}
+        (live_function,) = functions[file_name, self.function]
+        live_function.__code__ = code_by_name[self.function]
 
 
 def live_functions(paths: Collection[Path]) -> LiveFunctions:
     """Import those files and find their functions, behind any decorator."""
     for path in paths:
         import_module(".".join(path.with_suffix("").parts))
-    names = {str(path.resolve()) for path in paths}
-    found = defaultdict(list)
+    file_names = {str(path.resolve()) for path in paths}
+    functions = defaultdict(list)
     gc.unfreeze()  # Frozen objects are not listed.
     for candidate in gc.get_objects():
-        if type(candidate) is FunctionType and candidate.__code__.co_filename in names:
-            found[candidate.__code__.co_filename, candidate.__code__.co_qualname].append(candidate)
+        if type(candidate) is FunctionType and candidate.__code__.co_filename in file_names:
+            functions[candidate.__code__.co_filename, candidate.__code__.co_qualname].append(candidate)
     gc.freeze()
-    return found
+    return functions
 
 
 def mutants_by_target(targets: Sequence[Target]) -> dict[Target, list[Mutant]]:
     """Make every target's mutants. One that two targets cover belongs to the first."""
-    unclaimed = {file: list(mutants_of(Path(file))) for file in {target.file for target in targets}}
-    found = {}
+    files = {target.file for target in targets}
+    unclaimed = {file: list(mutants_of(Path(file))) for file in files}
+    claimed = {}
     for target in targets:
         mutants = unclaimed[target.file]
-        if missing := set(target.functions) - {mutant.function for mutant in mutants}:
+        missing = set(target.functions) - {mutant.function for mutant in mutants}
+        if missing:
             raise LookupError(f"{target.file} has nothing to mutate in {', '.join(sorted(missing))}.")
-        found[target] = [
+        claimed[target] = [
             mutant for mutant in mutants if not target.functions or mutant.function in target.functions
         ]
-        unclaimed[target.file] = [mutant for mutant in mutants if mutant not in found[target]]
-    return found
+        unclaimed[target.file] = [mutant for mutant in mutants if mutant not in claimed[target]]
+    return claimed
 
 
-def _nested(code: CodeType) -> Iterator[CodeType]:
+def _nested_code_objects(code: CodeType) -> Iterator[CodeType]:
+    """Yield the compiled code of every function and class inside some code, at any depth."""
     for inner in code.co_consts:
         if isinstance(inner, CodeType):
             yield inner
-            yield from _nested(inner)
+            yield from _nested_code_objects(inner)
 
 
 def _replacements(node: cst.CSTNode) -> Iterator[Any]:
+    """Yield what may stand in a node's place: mutmut's changes, a query less a condition, or no call."""
     for kind, name, operator in mutation_operators:
         if name in _OPERATORS and isinstance(node, kind):
             yield from operator(node)
-    if (
-        isinstance(node, cst.Call)
-        and isinstance(node.func, cst.Attribute)
-        and node.func.attr.value in _LOOKUPS
-    ):
-        for dropped in node.args:  # A query that loses one of its conditions.
+    if isinstance(node, cst.Call) and _is_query(node):
+        for dropped in node.args:
             yield node.with_changes(args=[argument for argument in node.args if argument is not dropped])
-    if isinstance(node, cst.Expr) and isinstance(node.value, cst.Call):  # A call that is left out.
+    if isinstance(node, cst.Expr) and isinstance(node.value, cst.Call):
         yield cst.Pass()
 
 
-def mutants_of(path: Path) -> Iterator[Mutant]:
-    """Only what is in the body of a function is mutated."""
-    wrapper = MetadataWrapper(cst.parse_module(path.read_text()))
-    module, parents = wrapper.module, wrapper.resolve(ParentNodeProvider)
-    positions = wrapper.resolve(PositionProvider)
+def _is_query(call: cst.Call) -> bool:
+    """Return whether a call is of a method such as `filter`, whose arguments can be dropped one by one."""
+    return isinstance(call.func, cst.Attribute) and call.func.attr.value in _QUERY_METHODS
 
-    def text(node: cst.CSTNode) -> str:
-        return re.sub(r"\s+", " ", module.code_for_node(node)).strip()
+
+def mutants_of(path: Path) -> Iterator[Mutant]:
+    """Yield every mutant of a source file, from its top down. Only the bodies of functions are mutated."""
+    wrapper = MetadataWrapper(cst.parse_module(path.read_text()))
+    module = wrapper.module
+    parents = wrapper.resolve(ParentNodeProvider)
+    positions = wrapper.resolve(PositionProvider)
+    nodes = sorted(positions, key=lambda node: (positions[node].start.line, positions[node].start.column))
 
     times_made: Counter[tuple[str, str]] = Counter()
-    for node in sorted(
-        positions, key=lambda node: (positions[node].start.line, positions[node].start.column)
-    ):
-        around = [node]
-        while around[-1] in parents:
-            around.append(parents[around[-1]])
-        scopes = [each for each in around[:0:-1] if isinstance(each, cst.ClassDef | cst.FunctionDef)]
-        function = next((scope for scope in scopes if isinstance(scope, cst.FunctionDef)), None)
-        if function is None or function.body not in around or any(map(_is_wording, around[1:])):
+    for node in nodes:
+        # This is the node, its parent, and so on up to the module.
+        lineage = [node]
+        while lineage[-1] in parents:
+            lineage.append(parents[lineage[-1]])
+        function_name = _enclosing_function_name(lineage)
+        if function_name is None or any(_is_wording(ancestor) for ancestor in lineage[1:]):
             continue
-        name = ".".join(scope.name.value for scope in scopes[: scopes.index(function) + 1])
-        statement = positions[next(each for each in around if isinstance(each, cst.BaseStatement))]
-        lines = range(statement.start.line, statement.end.line + 1)
+        statement = next(outer for outer in lineage if isinstance(outer, cst.BaseStatement))
+        lines = range(positions[statement].start.line, positions[statement].end.line + 1)
         for replacement in _replacements(node):
-            # A number or an operator says little alone, so it is shown in what holds it.
-            shown = next(each for each in around if isinstance(each, _SHOWN) and len(text(each)) > 12)
-            after = shown.deep_replace(node, replacement)
-            change = f"{text(shown)} => {text(after)}"
+            change = _describe_change(module, lineage, replacement)
             # Mutants are remembered and explained by their descriptions, so no two may share one.
-            times_made[name, change] += 1
-            if times_made[name, change] > 1:
-                change += f" (number {times_made[name, change]})"
-            yield Mutant(path, name, lines, change, module, node, replacement)
+            times_made[function_name, change] += 1
+            if times_made[function_name, change] > 1:
+                change += f" (number {times_made[function_name, change]})"
+            yield Mutant(path, function_name, lines, change, module, node, replacement)
+
+
+def _enclosing_function_name(lineage: list[cst.CSTNode]) -> str | None:
+    """Return the qualified name of the outermost function whose body has the node `lineage[0]`, if any."""
+    names = []
+    for ancestor in reversed(lineage[1:]):
+        if isinstance(ancestor, cst.ClassDef | cst.FunctionDef):
+            names.append(ancestor.name.value)
+        if isinstance(ancestor, cst.FunctionDef):
+            return ".".join(names) if ancestor.body in lineage else None
+    return None
+
+
+def _describe_change(module: cst.Module, lineage: list[cst.CSTNode], replacement: Any) -> str:
+    """Return "before => after" for the replacement of the node `lineage[0]`.
+
+    A number or an operator says little alone, so the nearest expression or statement around it is quoted
+    that is long enough to recognise.
+    """
+    before = next(
+        outer
+        for outer in lineage
+        if isinstance(outer, _QUOTABLE_NODES) and len(_source_on_one_line(module, outer)) >= _SHORTEST_QUOTE
+    )
+    after = before.deep_replace(lineage[0], replacement)
+    return f"{_source_on_one_line(module, before)} => {_source_on_one_line(module, after)}"
+
+
+def _source_on_one_line(module: cst.Module, node: cst.CSTNode) -> str:
+    """Return a node's source code, with each run of white space as one space."""
+    return re.sub(r"\s+", " ", module.code_for_node(node)).strip()
 
 
 def _is_wording(node: cst.CSTNode) -> bool:
+    """Return whether a node is a message, an f-string or an annotation, whose contents are not mutated."""
     is_message = (
-        isinstance(node, cst.Call) and isinstance(node.func, cst.Name) and node.func.value in _MESSAGES
+        isinstance(node, cst.Call)
+        and isinstance(node.func, cst.Name)
+        and node.func.value in _WORDING_FUNCTIONS
     )
     return is_message or isinstance(node, cst.FormattedString | cst.Annotation)

@@ -13,7 +13,6 @@ from types import FrameType
 from typing import Any, NoReturn
 
 import pytest
-from core.prepared import statement
 from django.contrib.auth.password_validation import get_default_password_validators
 from django.core.management import call_command
 from django.db import connection
@@ -32,7 +31,7 @@ _SECONDS_PER_TEST = 60
 _MOST_SECONDS_STARVED = 5
 _ATTEMPTS = 3
 # Which test caught each mutant the last time. That test is tried first, and must catch it again.
-_MEMORY = Path(".mutants.json")
+_MEMORY_FILE = Path(".mutants.json")
 # What a job reports, beside the id of the test.
 _PASSED = "passed"
 _FAILED = "failed"
@@ -41,11 +40,14 @@ _STARVED = "starved"
 
 def remembered_catches() -> dict[str, str]:
     """Return, by a mutant's description, the test that last caught it."""
-    return json.loads(_MEMORY.read_text()) if _MEMORY.exists() else {}
+    if not _MEMORY_FILE.exists():
+        return {}
+    catches: dict[str, str] = json.loads(_MEMORY_FILE.read_text())
+    return catches
 
 
 class Runner:
-    """Tries the mutants of each target in turn. Tests are known by their pytest ids."""
+    """The plugin that tries the mutants of each target in turn. It knows tests by their pytest ids."""
 
     def __init__(self, mutants: Mapping[Target, Sequence[Mutant]], process_count: int) -> None:
         self.mutants = mutants
@@ -62,9 +64,10 @@ class Runner:
     @pytest.fixture(scope="session")
     @classmethod
     def django_db_setup(cls) -> None:
-        """Each process copies a database that is migrated already."""
+        """Replace pytest-django's setup with nothing, since each process copies a migrated database."""
 
     def pytest_runtestloop(self, session: pytest.Session) -> bool:
+        """Migrate one database and try all the mutants, in place of pytest's usual run of the tests."""
         if session.testsfailed:
             raise SystemExit("The tests could not be collected.")
         self.tests = {item.nodeid: item for item in session.items}
@@ -102,24 +105,26 @@ class Runner:
                 last_catchers[mutant] = [test]
             else:
                 uncaught.append(mutant)
-        uncaught += self._passing(last_catchers)
-        for mutant in self._passing(dict.fromkeys(uncaught, tests)):
+        uncaught += self._surviving(last_catchers)
+        for mutant in self._surviving(dict.fromkeys(uncaught, tests)):
             self.survivors.append(mutant)
             self.remembered.pop(str(mutant), None)
-            _MEMORY.write_text(json.dumps(self.remembered))
+            self._save_memory()
             print(f"  survives: {mutant}", flush=True)
 
-    def _passing(self, tests: Mapping[Mutant, Sequence[str]]) -> Iterator[Mutant]:
+    def _surviving(self, tests: Mapping[Mutant, Sequence[str]]) -> Iterator[Mutant]:
         """Yield the mutants that pass their tests, and note those that are caught.
 
         A mutant whose process was starved or killed at every attempt is neither.
         """
-        self._learn_about(list(dict.fromkeys(chain.from_iterable(tests.values()))))
+        all_tests = chain.from_iterable(tests.values())
+        self._trace_new_tests(list(dict.fromkeys(all_tests)))
         mutants = list(tests)
         for _ in range(_ATTEMPTS):
             undecided = []
             jobs = (
-                partial(self._try, mutant, self._likeliest_first(mutant, tests[mutant])) for mutant in mutants
+                partial(self._try_mutant, mutant, self._likeliest_first(mutant, tests[mutant]))
+                for mutant in mutants
             )
             for position, result in self.processes.run(jobs):
                 mutant = mutants[position]
@@ -132,10 +137,15 @@ class Runner:
             mutants = undecided
 
     def _note_catch(self, mutant: Mutant, test: str) -> None:
+        """Record that a test caught a mutant, for the rest of this run and for later runs."""
         self.caught.add(mutant)
         self.catches[mutant.path, mutant.function][test] += 1
         self.remembered[str(mutant)] = test
-        _MEMORY.write_text(json.dumps(self.remembered))
+        self._save_memory()
+
+    def _save_memory(self) -> None:
+        """Write down which test caught each mutant, so that an interrupted run loses nothing."""
+        _MEMORY_FILE.write_text(json.dumps(self.remembered))
 
     def _likeliest_first(self, mutant: Mutant, tests: Iterable[str]) -> list[str]:
         """Return the tests that run the mutant's lines, in the order that should catch it soonest."""
@@ -144,22 +154,24 @@ class Runner:
         catches = self.catches[mutant.path, mutant.function]
 
         def cost_per_chance(test: str) -> float:
+            """Return a test's running time over a guess at its chance of catching the mutant."""
             # The second case of a test is less likely to catch anything than the first of another.
-            cases = getattr(getattr(self.tests[test], "callspec", None), "indices", {})
-            case: int = max(cases.values(), default=0)
-            chance = (1 + 10 * catches[test]) / (1 + case)
+            parameters = getattr(self.tests[test], "callspec", None)
+            case_number: int = max(parameters.indices.values(), default=0) if parameters else 0
+            chance = (1 + 10 * catches[test]) / (1 + case_number)
             return self.seconds[test] / chance
 
-        return sorted((test for test in tests if lines & self.lines[test]), key=cost_per_chance)
+        reaching_tests = [test for test in tests if lines & self.lines[test]]
+        return sorted(reaching_tests, key=cost_per_chance)
 
-    def _learn_about(self, tests: Sequence[str]) -> None:
+    def _trace_new_tests(self, tests: Sequence[str]) -> None:
         """Run each new test without a mutant. It must pass, and it shows which lines it runs."""
         for _ in range(_ATTEMPTS):
             by_file = defaultdict(list)
             for test in tests:
                 if test not in self.lines:
                     by_file[self.tests[test].path].append(test)
-            jobs = (partial(self._trace, of_file) for of_file in by_file.values())
+            jobs = (partial(self._trace, tests_of_file) for tests_of_file in by_file.values())
             problems = []
             for _, result in self.processes.run(jobs):
                 if result is None or result["outcome"] != _PASSED:
@@ -175,37 +187,39 @@ class Runner:
     # What follows runs in the forked processes.
 
     def _trace(self, tests: Sequence[str]) -> dict[str, Any]:
+        """Run tests without a mutant, and return each one's time and the lines of targets that it ran."""
         paths = {str(Path(target.file).resolve()) for target in self.mutants}
         lines = set()
 
-        def note(frame: FrameType, event: str, argument: object) -> Any:
+        def note_line(frame: FrameType, event: str, argument: object) -> Any:
+            """Record a line that is about to run. Frames outside the targets' files are not followed."""
             if frame.f_code.co_filename not in paths:
                 return None
             lines.add((frame.f_code.co_filename, frame.f_lineno))
-            return note
+            return note_line
 
         traces = []
-        sys.settrace(note)
+        sys.settrace(note_line)
         for test in tests:
             started = time.process_time()
-            self._run(test)
+            self._run_test(test)
             traces.append((test, time.process_time() - started, list(lines)))
             lines.clear()
         return {"outcome": _PASSED, "traces": traces}
 
-    def _try(self, mutant: Mutant, tests: Sequence[str]) -> dict[str, Any]:
+    def _try_mutant(self, mutant: Mutant, tests: Sequence[str]) -> dict[str, Any]:
+        """Install a mutant and run the tests. This returns only if they all pass."""
         if tests:
             mutant.install(self.functions)
         for test in tests:
-            self._run(test)
+            self._run_test(test)
         return {"outcome": _PASSED}
 
-    def _run(self, test: str) -> None:
+    def _run_test(self, test: str) -> None:
         """Run one test. If it fails, the process ends."""
         self.current_test = test
         self.starved_before = seconds_starved()
         limit_time(_SECONDS_PER_TEST, partial(self._finish, _FAILED))
-        statement.cache_clear()  # So that each test runs the lines that build its queries.
         item = self.tests[test]
         # With a next item, the session's fixtures stay for the next test.
         item.ihook.pytest_runtest_protocol(item=item, nextitem=item.session)
@@ -218,4 +232,5 @@ class Runner:
             self._finish(_STARVED if was_starved else _FAILED)
 
     def _finish(self, outcome: str) -> NoReturn:
+        """End this forked process, and report the outcome and the test that was running."""
         self.processes.finish({"outcome": outcome, "test": self.current_test})
