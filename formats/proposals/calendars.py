@@ -12,115 +12,206 @@ from typing import NamedTuple
 from formats.periods import Length, Periods, calendar_of, is_month_end, month_end
 from formats.text import counted
 
-_YEARLY = re.compile(r"annual|year|season|total", re.IGNORECASE)
+# Words in a target's name hint at the length of its periods.
+_SOUNDS_YEARLY = re.compile(r"annual|year|season|total", re.IGNORECASE)
+_SOUNDS_MONTHLY = re.compile(r"month", re.IGNORECASE)
+_SOUNDS_DAILY = re.compile(r"\bday\b|daily", re.IGNORECASE)
+_SOUNDS_SHORTER_THAN_MONTHLY = re.compile(r"\bwk\b|week|daily", re.IGNORECASE)
+_DAYS_IN_SHORTEST_MONTH = 28
+_DAYS_IN_TWO_MONTHS = 62
+_DAYS_IN_YEAR = 365
 
 
-class Seen(NamedTuple):
-    """A period that a round's file forecasts."""
+class ForecastPeriod(NamedTuple):
+    """A period that the file of the round due on `due` forecasts, by whatever the file says of it."""
 
     due: dt.date
     horizon: int | None
     day: dt.date | None
 
 
+class _PlacedHorizon(NamedTuple):
+    """A horizon of a round, with the position of the period that the file's date gives it."""
+
+    due: dt.date
+    horizon: int
+    position: int
+
+
 @dataclass(frozen=True)
 class Calendar:
+    """The periods that were worked out from some files, with a sentence for each guess that this took."""
+
     periods: Periods
     guesses: list[str]
-    # Whether the files leave open what later rounds forecast.
+    # This tells whether the files leave open what later rounds forecast.
     is_unsure: bool
 
 
-def infer_calendar(seen: Collection[Seen], target: str) -> Calendar:
-    """Work out a target's periods from what files forecast. `seen` must have at least one round.
+def infer_calendar(forecast_periods: Collection[ForecastPeriod], target: str) -> Calendar:
+    """Work out a target's periods from those that files forecast, of which there must be at least one.
 
     Without horizons and dates, each round forecasts its year.
     """
-    dues = sorted({own.due for own in seen})
-    periods, guesses = _unit(seen, target)
-    dated = [(own, periods.position(own.day)) for own in seen if own.day]
-    stepped = [(own.due, own.horizon, at) for own, at in dated if own.horizon is not None]
-    periods = periods.model_copy(update={"step": _step(dated, stepped)})
-    if stepped:
-        offsets = Counter(at - periods.at_horizon(due, horizon) for due, horizon, at in stepped)
-        periods = periods.model_copy(update={"offset": offsets.most_common(1)[0][0]})
+    periods, guesses = _calendar_of_one_period(forecast_periods, target)
+    periods = _with_step_and_offset(periods, forecast_periods)
 
-    asked: dict[dt.date, set[int]] = {due: set() for due in dues}
-    for own in seen:
-        horizon = 1 if own.horizon is None else own.horizon
-        asked[own.due].add(periods.position(own.day) if own.day else periods.at_horizon(own.due, horizon))
-    first, last = min(map(min, asked.values())), max(map(max, asked.values()))
-    horizons = [periods.horizon(due, at) for due, own in asked.items() for at in own]
+    positions_by_due = _positions_by_due(periods, forecast_periods)
+    first = min(min(positions) for positions in positions_by_due.values())
+    last = max(max(positions) for positions in positions_by_due.values())
+    horizons = []
+    for due, positions in positions_by_due.items():
+        horizons += [periods.horizon(due, position) for position in positions]
 
-    has_horizons = any(own.horizon is not None for own in seen)
-    if len(dues) > 1:
-        ends_alike = all(max(own) == last for own in asked.values())
-    else:
+    has_horizons = any(period.horizon is not None for period in forecast_periods)
+    has_dates = any(period.day for period in forecast_periods)
+    has_one_round = len(positions_by_due) == 1
+    # Either all rounds forecast up to the same last period, or each moves on by a fixed set of horizons.
+    if has_one_round:
         runs_to_new_year = periods.length == "month" and first < last and periods.end(last).month == 12
-        ends_alike = not has_horizons and (periods.length == "year" or runs_to_new_year)
-        guesses.append(_what_later_rounds_do(periods, ends_alike, len(asked[dues[0]]), last))
+        rounds_end_alike = not has_horizons and (periods.length == "year" or runs_to_new_year)
+        [positions] = positions_by_due.values()
+        guesses.append(_describe_later_rounds(periods, rounds_end_alike, len(positions), last))
+    else:
+        rounds_end_alike = all(max(positions) == last for positions in positions_by_due.values())
+
     changes = {
         "first": periods.end(first),
         "last": periods.end(last),
         "first_horizon": min(horizons),
-        "horizons": None if ends_alike else max(horizons) - min(horizons) + 1,
+        "horizons": None if rounds_end_alike else max(horizons) - min(horizons) + 1,
     }
     return Calendar(
         Periods.model_validate(dict(periods) | changes),
         guesses,
-        len(dues) == 1 or not (dated or has_horizons),
+        is_unsure=has_one_round or not (has_dates or has_horizons),
     )
 
 
-def _what_later_rounds_do(periods: Periods, ends_alike: bool, count: int, last: int) -> str:
-    if not ends_alike:
-        return f"Later rounds move on, and each forecasts {counted(count, periods.length)}."
-    label = periods.label(periods.end(last))
-    if count == 1:
-        return f"Later rounds forecast {label} again."
-    return f"Later rounds forecast the {periods.length}s that remain up to {label}."
+def _positions_by_due(
+    periods: Periods, forecast_periods: Collection[ForecastPeriod]
+) -> dict[dt.date, set[int]]:
+    """Return the positions of the periods that each round forecasts, by the round's due date.
+
+    A period is placed by its date, or else by its horizon. With neither, it is at horizon 1.
+    """
+    positions_by_due: dict[dt.date, set[int]] = {}
+    for period in forecast_periods:
+        if period.day:
+            position = periods.position(period.day)
+        else:
+            horizon = 1 if period.horizon is None else period.horizon
+            position = periods.at_horizon(period.due, horizon)
+        positions_by_due.setdefault(period.due, set()).add(position)
+    return positions_by_due
 
 
-def _step(dated: list[tuple[Seen, int]], stepped: list[tuple[dt.date, int, int]]) -> int:
-    """How many periods lie between two horizons."""
-    if stepped:
-        pairs = [(a, b) for a, b in pairwise(sorted(stepped)) if a[0] == b[0] and a[1] < b[1]]
-        steps = Counter((b[2] - a[2]) // (b[1] - a[1]) for a, b in pairs)
-        return max(steps.most_common(1)[0][0], 1) if steps else 1
-    in_order = sorted({(own.due, at) for own, at in dated})
-    return math.gcd(*(b[1] - a[1] for a, b in pairwise(in_order) if a[0] == b[0])) or 1
+def _describe_later_rounds(periods: Periods, rounds_end_alike: bool, period_count: int, last: int) -> str:
+    """Word the guess at what later rounds forecast, given one round with that many periods up to `last`."""
+    if not rounds_end_alike:
+        return f"Later rounds move on, and each forecasts {counted(period_count, periods.length)}."
+    last_label = periods.label(periods.end(last))
+    if period_count == 1:
+        return f"Later rounds forecast {last_label} again."
+    return f"Later rounds forecast the {periods.length}s that remain up to {last_label}."
 
 
-def _unit(seen: Collection[Seen], target: str) -> tuple[Periods, list[str]]:
-    """The length of a period and the day that it ends on, as a calendar of one period, and any guess."""
-    days, due = sorted({own.day for own in seen if own.day}), min(own.due for own in seen)
+def _with_step_and_offset(periods: Periods, forecast_periods: Collection[ForecastPeriod]) -> Periods:
+    """Return the calendar with the step and the offset that best fit the files' dates and horizons."""
+    placed_horizons = [
+        _PlacedHorizon(period.due, period.horizon, periods.position(period.day))
+        for period in forecast_periods
+        if period.day and period.horizon is not None
+    ]
+    if not placed_horizons:
+        return periods.model_copy(update={"step": _step_between_dates(periods, forecast_periods)})
+
+    periods = periods.model_copy(update={"step": _step_between_horizons(placed_horizons)})
+    offsets = Counter(
+        placed.position - periods.at_horizon(placed.due, placed.horizon) for placed in placed_horizons
+    )
+    usual_offset, _ = offsets.most_common(1)[0]
+    return periods.model_copy(update={"offset": usual_offset})
+
+
+def _step_between_horizons(placed_horizons: list[_PlacedHorizon]) -> int:
+    """Return how many periods usually lie between one horizon of a round and the next, and at least 1."""
+    steps: Counter[int] = Counter()
+    for earlier, later in pairwise(sorted(placed_horizons)):
+        if earlier.due == later.due and earlier.horizon < later.horizon:
+            step = (later.position - earlier.position) // (later.horizon - earlier.horizon)
+            steps[step] += 1
+    if not steps:
+        return 1
+    usual_step, _ = steps.most_common(1)[0]
+    return max(usual_step, 1)
+
+
+def _step_between_dates(periods: Periods, forecast_periods: Collection[ForecastPeriod]) -> int:
+    """Return the largest number of periods that divides every gap between two dates of one round, or 1."""
+    placed_dates = {(period.due, periods.position(period.day)) for period in forecast_periods if period.day}
+    gaps = []
+    for (due, position), (next_due, next_position) in pairwise(sorted(placed_dates)):
+        if due == next_due:
+            gaps.append(next_position - position)
+    return math.gcd(*gaps) if gaps else 1
+
+
+def _calendar_of_one_period(
+    forecast_periods: Collection[ForecastPeriod], target: str
+) -> tuple[Periods, list[str]]:
+    """Work out how long a period is and on which day it ends. Return that as a calendar, with any guess."""
+    days = sorted({period.day for period in forecast_periods if period.day})
+    first_due = min(period.due for period in forecast_periods)
     if not days:
-        return _unit_without_dates(due, target, any(own.horizon is not None for own in seen))
-    first, gaps = days[0], [(b - a).days for a, b in pairwise(days)]
-    end = month_end(first.year, first.month)
-    are_months = min(gaps, default=28) >= 28 and not re.search(r"\bwk\b|week|daily", target, re.IGNORECASE)
-    if are_months and all(map(is_month_end, days)):
-        is_far = first.month == 12 and (_YEARLY.search(target) or (first - due).days > 62)
-        length: Length = "year" if (min(gaps) >= 365 if gaps else is_far) else "month"
-        periods = Periods(length=length, first=end, last=end)
-    elif are_months and all(day.day == 1 for day in days):
-        periods = Periods(length="month", first=end, last=end, dated_by="first_day")
-    else:
-        periods = Periods(length="day" if any(gap % 7 for gap in gaps) else "week", first=first, last=first)
-    guess = f"The only date, {first}, stands for a whole {periods.length}."
-    return periods, [] if gaps else [guess]
+        has_horizons = any(period.horizon is not None for period in forecast_periods)
+        return _calendar_without_dates(first_due, target, has_horizons)
+    periods = _calendar_from_dates(days, first_due, target)
+    if len(days) == 1:
+        return periods, [f"The only date, {days[0]}, stands for a whole {periods.length}."]
+    return periods, []
 
 
-def _unit_without_dates(due: dt.date, target: str, has_horizons: bool) -> tuple[Periods, list[str]]:
+def _calendar_from_dates(days: list[dt.date], first_due: dt.date, target: str) -> Periods:
+    """Return a calendar of the first day's period, whose length follows from the sorted, distinct days."""
+    first_day = days[0]
+    gaps = [(later - earlier).days for earlier, later in pairwise(days)]
+    are_months_apart = all(gap >= _DAYS_IN_SHORTEST_MONTH for gap in gaps)
+    may_be_months = are_months_apart and not _SOUNDS_SHORTER_THAN_MONTHLY.search(target)
     length: Length
+
+    if may_be_months and all(map(is_month_end, days)):
+        if gaps:
+            are_years = min(gaps) >= _DAYS_IN_YEAR
+        else:
+            # A lone 31 December stands for its year if the target's name says so, or if it is far ahead.
+            is_far_ahead = (first_day - first_due).days > _DAYS_IN_TWO_MONTHS
+            are_years = first_day.month == 12 and (bool(_SOUNDS_YEARLY.search(target)) or is_far_ahead)
+        length = "year" if are_years else "month"
+        return Periods(length=length, first=first_day, last=first_day)
+
+    if may_be_months and all(day.day == 1 for day in days):
+        end = month_end(first_day.year, first_day.month)
+        return Periods(length="month", first=end, last=end, dated_by="first_day")
+
+    length = "week" if all(gap % 7 == 0 for gap in gaps) else "day"
+    return Periods(length=length, first=first_day, last=first_day)
+
+
+def _calendar_without_dates(due: dt.date, target: str, has_horizons: bool) -> tuple[Periods, list[str]]:
+    """Guess a period's length from the target's name. Return a calendar of one period, and the guess."""
+    length: Length
+    day_in_period = due
     if not has_horizons:
-        length, due = "year", due + dt.timedelta(days=1)
-    elif re.search(r"month", target, re.IGNORECASE):
+        length = "year"
+        # A round that is due on 31 December forecasts the coming year.
+        day_in_period = due + dt.timedelta(days=1)
+    elif _SOUNDS_MONTHLY.search(target):
         length = "month"
-    elif re.search(r"\bday\b|daily", target, re.IGNORECASE):
+    elif _SOUNDS_DAILY.search(target):
         length = "day"
     else:
         length = "week"
     guess = f"The files give no dates of periods, so each forecast is taken to be for one {length}"
     ending = ", Sunday to Saturday." if length == "week" else "."
-    return calendar_of(length, due), [guess + ending]
+    return calendar_of(length, day_in_period), [guess + ending]

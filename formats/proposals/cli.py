@@ -5,6 +5,7 @@ import datetime as dt
 import io
 import sys
 import tempfile
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
@@ -17,14 +18,18 @@ from formats.proposals.wording import understood
 from formats.report import Unreadable
 from formats.text import one_line
 
+_LONGEST_COMMENT = 1000
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the file arguments of `propose` to a parser."""
     parser.add_argument(
         "files", metavar="FILE", nargs="+", type=Path, help="a template, forecast, tasks.json, zip or folder"
     )
 
 
 def main(arguments: Sequence[str]) -> int:
+    """Print the definition that the files suggest, as YAML. Return 0, or 1 if they suggest none."""
     parser = argparse.ArgumentParser(
         prog="forecast-portal propose",
         description="Print a challenge's definition as YAML. Exits with 1 if the files give none.",
@@ -34,11 +39,14 @@ def main(arguments: Sequence[str]) -> int:
     try:
         limits = Limits.from_environment()
         with tempfile.TemporaryDirectory() as folder:
-            unpack(list(_read(paths, limits)), Path(folder), limits)
+            unpack(list(_read_files(paths, limits)), Path(folder), limits)
             proposal = propose_from_folder(Path(folder), limits, dt.datetime.now(dt.UTC).date())
         definition = proposal.definition()
-    except (DefinitionError, Unreadable) as error:
-        print(error.problem.message if isinstance(error, Unreadable) else error, file=sys.stderr)
+    except DefinitionError as error:
+        print(error, file=sys.stderr)
+        return 1
+    except Unreadable as error:
+        print(error.problem.message, file=sys.stderr)
         return 1
     except (OSError, ValueError) as error:
         parser.error(str(error))
@@ -49,17 +57,29 @@ def main(arguments: Sequence[str]) -> int:
     ]
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8", newline="\n")
-    sys.stdout.write("".join(f"# {one_line(line, 1000)}\n" for line in comments) + as_yaml(definition))
+    heading = "".join(f"# {one_line(comment, _LONGEST_COMMENT)}\n" for comment in comments)
+    sys.stdout.write(heading + as_yaml(definition))
     return 0
 
 
-def _read(paths: Sequence[Path], limits: Limits) -> Iterator[File]:
-    """The name and content of each file, in folders too. Those of the same name get a prefix."""
-    names = [path.name for path in paths]
-    for at, path in enumerate(paths):
-        inside = Folder(path).files(".") if path.is_dir() else [path]
-        prefix = f"{at}/" * (names.count(path.name) > 1)
-        for own in inside:
-            with own.open("rb") as file:
-                name = Folder(path).name_of(own) if path.is_dir() else own.name
-                yield prefix + name, file.read(limits.bytes + 1)
+def _read_files(paths: Sequence[Path], limits: Limits) -> Iterator[File]:
+    """Yield the name and the content of each given file, and of each file in a given folder.
+
+    Where several of the paths have the same name, each one's files go into a numbered folder.
+    """
+    name_counts = Counter(path.name for path in paths)
+    for position, path in enumerate(paths):
+        prefix = f"{position}/" if name_counts[path.name] > 1 else ""
+        if path.is_dir():
+            folder = Folder(path)
+            for file_path in folder.files("."):
+                data = _read_past_limit(file_path, limits)
+                yield prefix + folder.name_of(file_path), data
+        else:
+            yield prefix + path.name, _read_past_limit(path, limits)
+
+
+def _read_past_limit(path: Path, limits: Limits) -> bytes:
+    """Read a file up to one byte past the limit, which is enough for it to be refused."""
+    with path.open("rb") as file:
+        return file.read(limits.bytes + 1)

@@ -1,9 +1,8 @@
-"""A definition's fields from files in the hubverse's layout, without the hub's config."""
+"""Proposing a definition's fields from files in the hubverse's layout, without the hub's config."""
 
 import datetime as dt
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -18,219 +17,239 @@ from formats.kinds.base import as_number
 from formats.layouts.hubverse import OUTPUT_COLUMNS
 from formats.layouts.hubverse.rows import NULL
 from formats.locations import Location
-from formats.proposals.calendars import Seen, infer_calendar
-from formats.proposals.labels import days_of, required_column, row_labels
+from formats.periods import Periods
+from formats.proposals.calendars import Calendar, ForecastPeriod, infer_calendar
+from formats.proposals.hubverse_contents import ContentsByQuestion, QuestionContents, gather_contents
+from formats.proposals.labels import required_column
 from formats.proposals.proposal import Proposal
 from formats.tables import Table
 from formats.tables.dates import iso_date
-from formats.tables.numbers import read_numbers
-from formats.tables.table import group_rows
-from formats.text import key, listing, number, quote
+from formats.text import key, listing, quote
 
+# Each role goes to the first of its names that a file has as a column.
 ROUND_COLUMNS = ("reference_date", "origin_date", "forecast_date", "nowcast_date", "round_id", "round")
 _DATE_COLUMNS = ("target_end_date", "target_date", "date")
 _TARGET_COLUMNS = ("target", "target_variable", "outcome")
-_ABOUT_THE_SENDER = ("modelid", "model", "team", "teamabbr", "modelabbr")
-_NO_TARGET = "Forecast"
-
-
-@dataclass
-class _Asked:
-    """What the files hold of one target and output type. Dicts keep the order of appearance."""
-
-    locations: dict[str, None] = field(default_factory=dict)
-    strata: dict[str, None] = field(default_factory=dict)
-    seen: set[Seen] = field(default_factory=set)
-    # Each file's ids, how many cells each has, and the rows in each cell.
-    ids: list[tuple[str, ...]] = field(default_factory=list)
-    cells: list[int] = field(default_factory=list)
-    rows_per_cell: set[int] = field(default_factory=set)
-    is_negative: bool = False
-
-    @property
-    def usual_ids(self) -> tuple[str, ...]:
-        """The ids that most files have, in the order of the first such file's rows."""
-        usual = Counter(map(frozenset, self.ids)).most_common(1)[0][0]
-        return next(ids for ids in self.ids if frozenset(ids) == usual)
+# These are the keys of columns that say who sent the file, and nothing about its cells.
+_SENDER_COLUMNS = ("modelid", "model", "team", "teamabbr", "modelabbr")
 
 
 def from_hubverse_tables(tables: Sequence[tuple[dt.date, Table]]) -> Proposal:
-    names, further = _columns(tables[0][1])
-    asked: dict[tuple[str, str], _Asked] = defaultdict(_Asked)
-    for due, table in tables:
-        _gather(table, due, names, further, asked)
+    """Propose a challenge from files in the hubverse's layout, each given with the due date of its round.
 
-    proposal = Proposal({})
-    calendars: dict[str, Any] = {}
-    for target in dict.fromkeys(target for target, _ in asked):
-        seen = {s for (name, _), own in asked.items() if name == target for s in own.seen}
-        calendars[target] = "none"
-        if seen := {own for own in seen if own.day or own.horizon is not None}:
-            calendar = infer_calendar(seen, target)
-            calendars[target] = calendar.periods
-            proposal.guesses += (guess for guess in calendar.guesses if guess not in proposal.guesses)
-            proposal.asks_about_rounds |= calendar.is_unsure
-    shared = next((own for own, _ in Counter(calendars.values()).most_common() if own != "none"), None)
+    Each target and output type becomes a question. The first file decides which column is which.
+    """
+    _, first_table = tables[0]
+    columns, stratum_columns = _column_roles(first_table)
+    contents_by_question = gather_contents(tables, columns, stratum_columns)
+    calendars = _calendars_by_target(contents_by_question)
+    shared_periods = _commonest_periods(calendars)
+    locations = _locations_by_code(contents_by_question)
 
-    places = _places(list({code: None for own in asked.values() for code in own.locations}))
-    questions: list[dict[str, Any]] = []
-    for (target, output_type), own in asked.items():
-        question = _question(target, output_type, own, further, len(tables))
-        if len(own.locations) < len(places):
-            question["locations"] = [places[code].name for code in own.locations]
-        questions.append(question | {"periods": None if calendars[target] == shared else calendars[target]})
+    questions = []
+    for (target, output_type), contents in contents_by_question.items():
+        question = _question_fields(target, output_type, contents, stratum_columns, file_count=len(tables))
+        if len(contents.locations) < len(locations):
+            question["locations"] = [locations[code].name for code in contents.locations]
+        if target not in calendars:
+            question["periods"] = "none"
+        elif calendars[target].periods == shared_periods:
+            # A question that gives no periods has those of the challenge.
+            question["periods"] = None
+        else:
+            question["periods"] = calendars[target].periods
+        questions.append(question)
     questions.sort(key=question_order)
-    proposal.fields = {
+
+    fields = {
         "layout": "hubverse",
-        "locations": {"own": list(places.values())},
-        "periods": shared,
+        "locations": {"own": list(locations.values())},
+        "periods": shared_periods,
         "questions": questions,
-        "columns": names,
+        "columns": columns,
         "participation": {"several_models": True, "registration_closes": "last_round"},
         "eligibility": {"rounds": "any"},
     }
-    if further:
-        columns = listing(map(quote, further))
-        proposal.guesses.append(
-            f"{columns} divides the cells further. If it only holds remarks, delete it from the file."
-        )
-    for question in (own for own in questions if own.get("ordered") is False):
-        proposal.guesses.append(f"The categories of {question['targets'][0]['name']} have no order.")
-    for (target, output_type), found in asked.items():
-        proposal.guesses += _guesses_about_order(target, output_type, found.usual_ids)
-    if optional := [q["targets"][0]["name"] for q in questions if q["optional"]]:
-        proposal.guesses.append(f"Cells of {listing(dict.fromkeys(optional))} may be left out, as some are.")
-    if not all(question["optional"] for question in questions):
-        proposal.guesses.append(f"Every cell of the {'other ' * bool(optional)}questions is required.")
-    return proposal
+    calendar_guesses = dict.fromkeys(guess for calendar in calendars.values() for guess in calendar.guesses)
+    guesses = [
+        *calendar_guesses,
+        *_guesses_about_strata(stratum_columns),
+        *_guesses_about_order(questions, contents_by_question),
+        *_guesses_about_required_cells(questions),
+    ]
+    is_unsure = any(calendar.is_unsure for calendar in calendars.values())
+    return Proposal(fields, guesses=guesses, asks_about_rounds=is_unsure)
 
 
-def _guesses_about_order(target: str, output_type: str, ids: Sequence[str]) -> list[str]:
-    """Say so where scores will depend on an order that the files do not prove.
-
-    Numbers need not rise: the weeks of a season run from 40 to 52, and then from 1.
-    """
-    are_numbers = np.isfinite(list(map(as_number, ids))).all()
-    if output_type == "pmf" and are_numbers and in_order(ids) != list(ids):
-        return [f"The categories of {target} are taken to rise as numbers do, though the rows do not."]
-    if output_type == "cdf" and not are_numbers and not all(map(iso_date, ids)):
-        return [f"The points of {target} are taken to rise as the rows do: {listing(ids)}."]
-    return []
-
-
-def _columns(table: Table) -> tuple[Columns, list[str]]:
-    """The role of each column, and those that divide the cells further."""
+def _column_roles(table: Table) -> tuple[Columns, list[str]]:
+    """Work out which column is which. Also return those left over, which divide the cells into strata."""
     for name in OUTPUT_COLUMNS:
         required_column(table, name)
-    order = [
-        next((name for name in OUTPUT_COLUMNS if key(name) == key(column.name)), column.name)
-        for column in table.columns
-        if key(column.name) and key(column.name) not in _ABOUT_THE_SENDER
-    ]
-    free = [name for name in order if name not in OUTPUT_COLUMNS]
+    standard_spellings = {key(name): name for name in OUTPUT_COLUMNS}
+    order = []
+    for column in table.columns:
+        column_key = key(column.name)
+        if column_key and column_key not in _SENDER_COLUMNS:
+            order.append(standard_spellings.get(column_key, column.name))
+    unclaimed = [name for name in order if name not in OUTPUT_COLUMNS]
 
-    def take(words: Sequence[str], *, as_prefix: bool = False) -> str | None:
-        for word in map(key, words):
-            for name in free:
-                if key(name) == word or (as_prefix and key(name).startswith(word)):
-                    free.remove(name)
+    def claim(usual_names: Sequence[str], *, as_prefix: bool = False) -> str | None:
+        """Remove and return the unclaimed column with the first of these names that any has, or None."""
+        for usual_key in map(key, usual_names):
+            for name in unclaimed:
+                if key(name) == usual_key or (as_prefix and key(name).startswith(usual_key)):
+                    unclaimed.remove(name)
                     return name
         return None
 
-    names = Columns(
-        round=take(ROUND_COLUMNS),
-        date=take(_DATE_COLUMNS),
-        target=take(_TARGET_COLUMNS),
-        horizon=take(["horizon"], as_prefix=True),
-        location=take(PLACE_COLUMNS) or take(PLACE_COLUMNS, as_prefix=True),
+    round_column = claim(ROUND_COLUMNS)
+    date_column = claim(_DATE_COLUMNS)
+    target_column = claim(_TARGET_COLUMNS)
+    horizon_column = claim(["horizon"], as_prefix=True)
+    location_column = claim(PLACE_COLUMNS)
+    if location_column is None:
+        location_column = claim(PLACE_COLUMNS, as_prefix=True)
+    columns = Columns(
+        round=round_column,
+        date=date_column,
+        target=target_column,
+        horizon=horizon_column,
+        location=location_column,
         order=tuple(order),
     )
-    return names, free
+    return columns, unclaimed
 
 
-def _gather(
-    table: Table, due: dt.date, names: Columns, further: list[str], asked: dict[tuple[str, str], _Asked]
-) -> None:
-    """Add to `asked` what one file holds of each target and output type."""
-
-    def texts(name: str | None, default: str = NULL) -> Any:
-        return row_labels(required_column(table, name)) if name else np.full(len(table), default, object)
-
-    def codes(name: str | None) -> Any:
-        return np.unique(texts(name).astype(str), return_inverse=True)[1]
-
-    targets, types, ids = texts(names.target, _NO_TARGET), texts("output_type"), texts("output_type_id")
-    levels = read_numbers(required_column(table, "output_type_id"), table.decimal_mark).values
-    is_level = np.isfinite(levels) & np.isin(np.char.lower(types.astype(str)), ["quantile", "cdf"])
-    distinct, at_row = np.unique(levels[is_level], return_inverse=True)
-    ids[is_level] = np.array(list(map(number, distinct.tolist())), object)[at_row]
-    locations, strata = texts(names.location), [texts(name) for name in further]
-    days = days_of(table, table.find(names.date or ""))
-    horizons = np.full(len(table), np.nan)
-    if names.horizon:
-        horizons = read_numbers(required_column(table, names.horizon), table.decimal_mark).values
-    values = read_numbers(required_column(table, "value"), table.decimal_mark).values
-    question = group_rows(codes(names.target), codes("output_type"))[1]
-    first_rows, cell = group_rows(question, *map(codes, (names.location, names.horizon, *further)), days)
-    sizes = np.bincount(cell)
-    for at in dict.fromkeys(question[np.sort(first_rows)].tolist()):
-        rows, cells = question == at, np.sort(first_rows[question[first_rows] == at])
-        own = asked[targets[cells[0]], types[cells[0]].lower()]
-        own.ids.append(tuple(dict.fromkeys(ids[rows])))
-        own.cells.append(len(cells))
-        own.rows_per_cell |= set(sizes[cell[cells]].tolist())
-        own.is_negative |= bool((values[rows] < 0).any())
-        for row in cells.tolist():
-            own.locations[locations[row]] = None
-            own.strata[JOINER.join(labels[row] for labels in strata)] = None
-            horizon = int(horizons[row]) if abs(horizons[row]) <= 1000 else None
-            own.seen.add(Seen(due, horizon, dt.date.fromordinal(days[row]) if days[row] > 0 else None))
+def _calendars_by_target(contents_by_question: ContentsByQuestion) -> dict[str, Calendar]:
+    """Work out the calendar of each target that has dates or horizons, from all of its output types."""
+    periods_by_target: dict[str, set[ForecastPeriod]] = {}
+    for (target, _), contents in contents_by_question.items():
+        periods_by_target.setdefault(target, set()).update(contents.periods)
+    calendars = {}
+    for target, periods in periods_by_target.items():
+        known_periods = {period for period in periods if period.day or period.horizon is not None}
+        if known_periods:
+            calendars[target] = infer_calendar(known_periods, target)
+    return calendars
 
 
-def _places(codes: list[str]) -> dict[str, Location]:
-    """A location for each label in the files. A code that a shipped list knows gets its name."""
+def _commonest_periods(calendars: dict[str, Calendar]) -> Periods | None:
+    """Return the periods that the most targets have, or None if no target has any."""
+    if not calendars:
+        return None
+    periods, _ = Counter(calendar.periods for calendar in calendars.values()).most_common(1)[0]
+    return periods
+
+
+def _locations_by_code(contents_by_question: ContentsByQuestion) -> dict[str, Location]:
+    """Make a location for each label in the files. A code that a shipped list knows gets its name.
+
+    If two locations would then have the same name, all of them are named by their codes.
+    """
+    all_codes = (code for contents in contents_by_question.values() for code in contents.locations)
+    codes = list(dict.fromkeys(all_codes))
     names = [name or code for code, name in zip(codes, shipped_names_of(codes), strict=True)]
     if len(set(names)) < len(names):
         names = codes
-    places = (
-        NOWHERE if code == NULL else Location(name=name, code=code)
-        for code, name in zip(codes, names, strict=True)
-    )
-    return dict(zip(codes, places, strict=True))
+    locations = {}
+    for code, name in zip(codes, names, strict=True):
+        locations[code] = NOWHERE if code == NULL else Location(name=name, code=code)
+    return locations
 
 
-def _question(target: str, output_type: str, own: _Asked, further: list[str], files: int) -> dict[str, Any]:
+def _question_fields(
+    target: str, output_type: str, contents: QuestionContents, stratum_columns: list[str], file_count: int
+) -> dict[str, Any]:
+    """Return the fields, but for locations and periods, of the question for a target and an output type."""
     if output_type not in KINDS:
         raise DefinitionError(f"The output type {quote(output_type)} is none of {', '.join(KINDS)}.")
     kind = KINDS[output_type]
-    has_horizons = any(seen.horizon is not None for seen in own.seen)
-    has_dates = any(seen.day is not None for seen in own.seen)
-    periods = max(Counter(seen.due for seen in own.seen).values())
-    whole = len(own.locations) * len(own.strata) * periods
+    has_horizons = any(period.horizon is not None for period in contents.periods)
+    has_dates = any(period.day is not None for period in contents.periods)
+    most_periods_in_a_round = max(Counter(period.due for period in contents.periods).values())
+    cells_in_full_file = len(contents.locations) * len(contents.strata) * most_periods_in_a_round
+    is_full_in_every_file = contents.cell_count_by_file == [cells_in_full_file] * file_count
+
     fields: dict[str, Any] = {
         "kind": kind,
         "unit": "value",
         "targets": [{"name": target}],
         "counts": False,
-        "minimum": None if own.is_negative else 0,
+        "minimum": None if contents.has_negative_values else 0,
         "period_columns": period_columns(has_horizons, has_dates),
-        "optional": own.cells != [whole] * files,
+        "optional": not is_full_in_every_file,
     }
-    if further:
-        fields["dimension"] = {"name": JOINER.join(further), "values": list(own.strata)}
+    if stratum_columns:
+        fields["dimension"] = {"name": JOINER.join(stratum_columns), "values": list(contents.strata)}
     if kind in SLOT_FIELDS:
-        labels = own.usual_ids
-        fields[SLOT_FIELDS[kind]] = in_order(labels)
+        fields[SLOT_FIELDS[kind]] = in_order(contents.usual_ids)
     if kind == "categories":
-        # Words come in the order of the file's rows, which is no evidence of their own.
-        fields["ordered"] = all(iso_date(label) or np.isfinite(as_number(label)) for label in labels)
+        # Words come in the order of the file's rows, which is no evidence that they have an order.
+        fields["ordered"] = all(iso_date(label) or _is_number(label) for label in contents.usual_ids)
     if kind == "samples":
-        is_joint = all(
-            len(ids) < cells * min(own.rows_per_cell) for ids, cells in zip(own.ids, own.cells, strict=True)
-        )
         fields["samples"] = {
-            "at_least": min(own.rows_per_cell),
-            "at_most": max(own.rows_per_cell),
-            "joint": ["period"] * is_joint,
+            "at_least": min(contents.rows_per_cell),
+            "at_most": max(contents.rows_per_cell),
+            "joint": ["period"] if _are_samples_joint(contents) else [],
         }
     return fields
+
+
+def _are_samples_joint(contents: QuestionContents) -> bool:
+    """Tell whether samples run through several cells, which shows in each file having fewer ids than rows."""
+    fewest_samples = min(contents.rows_per_cell)
+    files = zip(contents.ids_by_file, contents.cell_count_by_file, strict=True)
+    return all(len(ids) < cell_count * fewest_samples for ids, cell_count in files)
+
+
+def _is_number(label: str) -> bool:
+    """Tell whether a label is a finite number."""
+    return bool(np.isfinite(as_number(label)))
+
+
+def _guesses_about_strata(stratum_columns: list[str]) -> list[str]:
+    """Word the guess that the columns without a known role divide the cells, if there are any."""
+    if not stratum_columns:
+        return []
+    names = listing(map(quote, stratum_columns))
+    return [f"{names} divides the cells further. If it only holds remarks, delete it from the file."]
+
+
+def _guesses_about_order(
+    questions: list[dict[str, Any]], contents_by_question: ContentsByQuestion
+) -> list[str]:
+    """Word a guess for each question whose scores will depend on an order that the files do not prove.
+
+    Numbers need not rise: the weeks of a season run from 40 to 52, and then from 1.
+    """
+    guesses = []
+    for question in questions:
+        if question.get("ordered") is False:
+            guesses.append(f"The categories of {_target_of(question)} have no order.")
+    for (target, output_type), contents in contents_by_question.items():
+        ids = contents.usual_ids
+        are_numbers = all(map(_is_number, ids))
+        if output_type == "pmf" and are_numbers and in_order(ids) != list(ids):
+            guesses.append(
+                f"The categories of {target} are taken to rise as numbers do, though the rows do not."
+            )
+        elif output_type == "cdf" and not are_numbers and not all(map(iso_date, ids)):
+            guesses.append(f"The points of {target} are taken to rise as the rows do: {listing(ids)}.")
+    return guesses
+
+
+def _guesses_about_required_cells(questions: list[dict[str, Any]]) -> list[str]:
+    """Word the guesses at which questions' cells may be left out, and which are required."""
+    guesses = []
+    optional_targets = dict.fromkeys(_target_of(question) for question in questions if question["optional"])
+    if optional_targets:
+        guesses.append(f"Cells of {listing(optional_targets)} may be left out, as some are.")
+    if not all(question["optional"] for question in questions):
+        required_questions = "the other questions" if optional_targets else "the questions"
+        guesses.append(f"Every cell of {required_questions} is required.")
+    return guesses
+
+
+def _target_of(question: dict[str, Any]) -> str:
+    """Return the name of the one target in a proposed question's fields."""
+    return str(question["targets"][0]["name"])

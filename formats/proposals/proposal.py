@@ -9,29 +9,36 @@ from formats.definition_files import build_definition, load_definition
 from formats.definitions.definition import Definition
 from formats.definitions.sections import Scoring
 
+# A challenge that is proposed from tables takes its description form and its terms from this one.
+_EXAMPLE_CHALLENGE = "wnv-2020"
+_LONGEST_SLUG = 40
+
 
 @dataclass
 class Proposal:
-    # A definition's fields. From tables, they have no slug, title or texts.
+    """The definition that an organizer's files suggest, with what was guessed and what was left out."""
+
+    # These are a definition's fields. If they come from tables, they have no slug, title or texts.
     fields: dict[str, Any]
-    # What is wrong with the files, or was left out.
+    # Each note says what is wrong with the files, or was left out.
     notes: list[str] = field(default_factory=list)
-    # What the files do not say.
+    # Each guess says what was assumed where the files are silent.
     guesses: list[str] = field(default_factory=list)
-    # "tables", "hub" or "definition".
+    # This is "tables", "hub" or "definition".
     source: str = "tables"
-    # Whether the files leave open what later rounds forecast.
+    # This tells whether the files leave open what later rounds forecast.
     asks_about_rounds: bool = False
-    # A file that the definition accepts, by its path among those that were given.
+    # This is the path, among those that were given, of a file that the definition accepts.
     sample: str = ""
-    # How many of the files are teams' forecasts that can be imported.
+    # This counts the files that are teams' forecasts and can be imported.
     forecasts: int = 0
 
     def definition(self) -> Definition:
+        """Build the proposed definition, filling in what tables cannot say, or raise DefinitionError."""
         if self.source != "tables":
             return build_definition(self.fields)
-        example = load_definition("wnv-2020")
-        title = self.fields["targets"][0]["name"] if "targets" in self.fields else self._first_target
+        example = load_definition(_EXAMPLE_CHALLENGE)
+        title = self._first_target_name()
         starting_point = {
             "slug": slug_for(title),
             "title": title,
@@ -42,11 +49,15 @@ class Proposal:
         }
         return build_definition(starting_point | self.fields)
 
-    @property
-    def _first_target(self) -> str:
-        return str(self.fields["questions"][0]["targets"][0]["name"])
+    def _first_target_name(self) -> str:
+        """Return the name of the first target, whether the fields list targets or questions."""
+        section = self.fields if "targets" in self.fields else self.fields["questions"][0]
+        return str(section["targets"][0]["name"])
 
 
 def slug_for(title: str) -> str:
-    letters = unicodedata.normalize("NFKD", title).encode("ascii", "ignore").decode().lower()
-    return re.sub(r"[^a-z0-9]+", "-", letters).strip("-")[:40].rstrip("-") or "challenge"
+    """Make a slug from a title: `Doña Ana cases` gives `dona-ana-cases`. The fallback is `challenge`."""
+    ascii_title = unicodedata.normalize("NFKD", title).encode("ascii", "ignore").decode()
+    slug = re.sub(r"[^a-z0-9]+", "-", ascii_title.lower()).strip("-")
+    slug = slug[:_LONGEST_SLUG].rstrip("-")
+    return slug or "challenge"

@@ -16,94 +16,138 @@ from formats.proposals.proposal import Proposal, slug_for
 from formats.proposals.tables import propose_from_tables
 from formats.text import counted, listing
 
-# The name of a team's forecast in an archive: its round, and its model.
+# This matches the name of a team's forecast in an archive, and captures its round and its model.
 ARCHIVED_FORECAST = re.compile(r"(\d{4}-\d\d-\d\d)[-_](.+?)(\.(csv|tsv|gz|zip|xlsx|parquet))+", re.IGNORECASE)
 _OTHER_CONFIG_FILES = ("admin.json", "model-metadata-schema.json", "validations.yml")
-_NO_TABLES = (".pdf", ".doc", ".docx", ".md", ".yml", ".yaml", ".json", ".png", ".jpg", ".r", ".py")
-_FILES_READ = 24
+_SUFFIXES_OF_OTHER_FILES = (
+    ".pdf",
+    ".doc",
+    ".docx",
+    ".md",
+    ".yml",
+    ".yaml",
+    ".json",
+    ".png",
+    ".jpg",
+    ".r",
+    ".py",
+)
+_SLUG_FIELD = re.compile(rb"^\W*slug\W*:", re.MULTILINE)
+_MOST_FILES_READ = 24
+_DEFAULT_HUB_NAME = "Forecast hub"
 
 
 def propose_from_folder(root: Path, limits: Limits, today: dt.date) -> Proposal:
-    """Propose a challenge from a folder's hub, definition or tables. Raises DefinitionError.
+    """Propose a challenge from a folder's hub, or else its definition, or else its tables.
 
-    It may rearrange the folder, so that `hub_in` finds a hub.
+    Raise DefinitionError if they give none. The folder may be rearranged, so that `hub_in` finds a hub.
     """
-    guesses = _complete_hub(root)
+    _move_loose_config_into_place(root)
     if hub := hub_in(root):
-        return _from_hub(hub, guesses)
+        return _propose_from_hub(hub)
     folder = Folder(root)
     paths = list(folder.files("."))
     for path in paths:
-        if path.suffix.lower() in (".yaml", ".yml") and re.search(rb"^\W*slug\W*:", path.read_bytes(), re.M):
+        if _is_definition(path):
             definition = parse_definition(path.read_bytes(), path.parent, within=root)
-            return Proposal(definition.model_dump(), source="definition", forecasts=len(_forecasts(paths)))
-    tables = [path for path in paths if path.suffix.lower() not in _NO_TABLES] or paths
-    if not tables:
+            forecast_count = len(_forecasts_among(paths))
+            return Proposal(definition.model_dump(), source="definition", forecasts=forecast_count)
+    return _propose_from_table_files(folder, paths, limits, today)
+
+
+def _is_definition(path: Path) -> bool:
+    """Tell whether a file is YAML with a slug, as a definition is and a model's metadata are not."""
+    return path.suffix.lower() in (".yaml", ".yml") and bool(_SLUG_FIELD.search(path.read_bytes()))
+
+
+def _propose_from_table_files(folder: Folder, paths: list[Path], limits: Limits, today: dt.date) -> Proposal:
+    """Propose a challenge from the templates and forecasts among a folder's files. Of many, few are read."""
+    if not paths:
         raise DefinitionError("There is no file in it.")
-    forecasts = _forecasts(tables)
-    read = _spread(forecasts if len(tables) > _FILES_READ and forecasts else tables)
-    rounds = [dt.date.fromisoformat(day) for path in forecasts if (day := round_in_name(path.name))]
-    files = [(folder.name_of(path), path.read_bytes()) for path in read]
-    proposal = propose_from_tables(files, limits, today, rounds)
+    tables = [path for path in paths if path.suffix.lower() not in _SUFFIXES_OF_OTHER_FILES]
+    if not tables:
+        # Trying the other files tells the organizer why each of them is no table.
+        tables = paths
+    forecasts = _forecasts_among(tables)
+    prefers_forecasts = bool(forecasts) and len(tables) > _MOST_FILES_READ
+    paths_to_read = _sample_across_rounds(forecasts if prefers_forecasts else tables)
+
+    round_ids = [round_in_name(path.name) for path in forecasts]
+    due_dates = [dt.date.fromisoformat(round_id) for round_id in round_ids if round_id]
+    files = [(folder.name_of(path), path.read_bytes()) for path in paths_to_read]
+    proposal = propose_from_tables(files, limits, today, more_rounds=due_dates)
     proposal.forecasts = len(forecasts)
-    if len(read) < len(tables):
-        proposal.notes.append(f"Of {counted(len(tables), 'file')}, {len(read)} were read for this proposal.")
+    if len(files) < len(tables):
+        proposal.notes.append(f"Of {counted(len(tables), 'file')}, {len(files)} were read for this proposal.")
     return proposal
 
 
-def _forecasts(paths: list[Path]) -> list[Path]:
-    matches = ((path, ARCHIVED_FORECAST.fullmatch(path.name)) for path in paths)
-    return [path for path, match in matches if match and "template" not in match[2].lower()]
-
-
-def _spread(paths: list[Path]) -> list[Path]:
-    """The files to read: some of every round, starting with the first and the last round."""
-    by_round = defaultdict(list)
+def _forecasts_among(paths: list[Path]) -> list[Path]:
+    """Return the files that are named like a team's forecast, by a round and a model that is no template."""
+    forecasts = []
     for path in paths:
-        by_round[round_in_name(path.name)].append(path)
-    rounds = sorted(by_round)
-    turns = zip_longest(*(by_round[key] for key in dict.fromkeys([rounds[0], rounds[-1], *rounds])))
-    return [path for turn in turns for path in turn if path][:_FILES_READ]
+        match = ARCHIVED_FORECAST.fullmatch(path.name)
+        if match and "template" not in match[2].lower():
+            forecasts.append(path)
+    return forecasts
+
+
+def _sample_across_rounds(paths: list[Path]) -> list[Path]:
+    """Choose the files to read by taking one of each round in turn, starting with the first and the last."""
+    paths_by_round = defaultdict(list)
+    for path in paths:
+        paths_by_round[round_in_name(path.name)].append(path)
+    round_ids = sorted(paths_by_round)
+    ends_first = dict.fromkeys([round_ids[0], round_ids[-1], *round_ids])
+    sample = []
+    for one_of_each_round in zip_longest(*(paths_by_round[round_id] for round_id in ends_first)):
+        sample += [path for path in one_of_each_round if path]
+    return sample[:_MOST_FILES_READ]
 
 
 def hub_in(root: Path) -> HubFolder | None:
-    """The topmost hub in a folder, if any. Raises DefinitionError if there are several."""
-    found = sorted(root.glob(f"**/{TASKS}"), key=lambda path: len(path.parts))
-    if len(found) > 1 and len(found[0].parts) == len(found[1].parts):
-        names = listing(path.parents[1].name for path in found)
+    """Return the topmost hub in a folder, or None. Raise DefinitionError if several are topmost."""
+    task_files = sorted(root.glob(f"**/{TASKS}"), key=lambda path: len(path.parts))
+    if not task_files:
+        return None
+    hub_roots = [path.parents[1] for path in task_files]
+    if len(hub_roots) > 1 and len(task_files[0].parts) == len(task_files[1].parts):
+        names = listing(hub_root.name for hub_root in hub_roots)
         raise DefinitionError(f"There are several hubs: {names}. Give one at a time.")
-    return HubFolder(found[0].parents[1]) if found else None
+    return HubFolder(hub_roots[0])
 
 
-def _complete_hub(root: Path) -> list[str]:
-    """Put a loose config where a hub has it. Returns what had to be guessed."""
-    if not any(root.glob(f"**/{TASKS}")):
-        tasks = next(
-            (path for path in sorted(root.rglob("*.json")) if b'"model_tasks"' in path.read_bytes()), None
-        )
-        if tasks is None:
-            return []
-        (root / TASKS).parent.mkdir(exist_ok=True)
-        tasks.rename(root / TASKS)
-        for path in (tasks.with_name(name) for name in _OTHER_CONFIG_FILES):
-            if path.is_file():
-                path.rename((root / TASKS).with_name(path.name))
-    hub = hub_in(root)
-    if not hub or hub.find(ADMIN):
-        return []
-    (hub.root / ADMIN).write_text(json.dumps({"name": "Forecast hub", "timezone": "UTC"}))
-    return ["There is no admin.json, so deadlines are in UTC."]
+def _move_loose_config_into_place(root: Path) -> None:
+    """Move a loose tasks.json and the config beside it to where a hub has them, unless there is a hub.
+
+    The file is known by its content, and may have any name that ends in .json.
+    """
+    if any(root.glob(f"**/{TASKS}")):
+        return
+    json_files = sorted(root.rglob("*.json"))
+    loose_tasks = next((path for path in json_files if b'"model_tasks"' in path.read_bytes()), None)
+    if loose_tasks is None:
+        return
+    config_folder = (root / TASKS).parent
+    config_folder.mkdir(exist_ok=True)
+    loose_tasks.rename(root / TASKS)
+    for name in _OTHER_CONFIG_FILES:
+        path = loose_tasks.with_name(name)
+        if path.is_file():
+            path.rename(config_folder / name)
 
 
-def _from_hub(folder: HubFolder, guesses: list[str]) -> Proposal:
+def _propose_from_hub(folder: HubFolder) -> Proposal:
+    """Propose the challenge that a hub's config describes, writing an admin.json if the hub has none."""
+    guesses = []
+    if not folder.find(ADMIN):
+        (folder.root / ADMIN).write_text(json.dumps({"name": _DEFAULT_HUB_NAME, "timezone": "UTC"}))
+        guesses.append("There is no admin.json, so deadlines are in UTC.")
+    guesses.append("A round closes at the end of the hub's window. The real deadline may be earlier.")
+
     hub = read_hub(folder, "hub")
     fields = hub.definition.model_dump()
-    title = fields["title"] if folder.admin.get("name") else "Forecast hub"
-    guesses.append("A round closes at the end of the hub's window. The real deadline may be earlier.")
-    return Proposal(
-        fields | {"slug": slug_for(title), "title": title},
-        hub.notes,
-        guesses,
-        source="hub",
-        forecasts=len(folder.forecast_files),
-    )
+    if not folder.admin.get("name"):
+        fields["title"] = _DEFAULT_HUB_NAME
+    fields["slug"] = slug_for(fields["title"])
+    return Proposal(fields, hub.notes, guesses, source="hub", forecasts=len(folder.forecast_files))

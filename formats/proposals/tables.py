@@ -1,4 +1,4 @@
-"""A proposal from templates or forecasts. It is tried on the files that it came from."""
+"""Proposing a challenge from templates or forecasts, and trying it on the files that it came from."""
 
 import datetime as dt
 from collections.abc import Sequence
@@ -21,115 +21,169 @@ from formats.proposals.labels import days_of, labels_of, required_column
 from formats.proposals.proposal import Proposal
 from formats.report import Unreadable
 from formats.tables import Expected, Table, read_table
+from formats.tables.dates import NO_DATE
+from formats.tables.table import Indexes
 from formats.text import one_line
 
 _DAYS_TO_A_GUESSED_ROUND = 30
-_ABOUT_VALUES = ("missing_value", "not_a_number", "bad_sum")
+# A template may have these errors, since its values are only placeholders.
+_ERRORS_ABOUT_VALUES = ("missing_value", "not_a_number", "bad_sum")
+_MOST_FILES_NAMED = 10
+_MOST_ERRORS_PER_FILE = 3
+_LONGEST_REASON_IN_ERROR = 600
+_LONGEST_REASON_IN_NOTE = 300
 
 
 @dataclass(frozen=True)
-class _Read:
+class _TableFile:
+    """A template or a forecast that could be read as a table."""
+
     name: str
     data: bytes
     table: Table
-    # None if neither its rows nor its name give a round.
+    # This is the due date of its round, or None if neither its rows nor its name give one.
     due: dt.date | None
 
 
 def propose(data: bytes, limits: Limits, today: dt.date) -> Proposal:
-    """Propose a challenge from one file. Raises DefinitionError if it is not a template of a known kind."""
+    """Propose a challenge from one file, or raise DefinitionError if it is no template of a known kind."""
     return propose_from_tables([("The file", data)], limits, today)
 
 
 def propose_from_tables(
     files: Sequence[File], limits: Limits, today: dt.date, more_rounds: Sequence[dt.date] = ()
 ) -> Proposal:
-    """Propose a challenge that accepts the files. Raises DefinitionError if there is none.
+    """Propose a challenge that accepts the files, or raise DefinitionError if there is none.
 
-    Files that cannot be read, or that the proposal would reject, are named and left out.
+    Files that cannot be read, or that the proposal would reject, are named in its notes and left out.
+    `more_rounds` are the due dates of further rounds, whose files are not given.
     """
-    read, faults = [], {}
+    readable_files = []
+    reasons_left_out = {}
     for name, data in files:
         try:
-            read.append(_read(name, data, limits))
-        except (Unreadable, DefinitionError) as error:
-            faults[name] = error.problem.message if isinstance(error, Unreadable) else str(error)
-    in_hubverse = [own for own in read if own.table.find("output_type")]
-    is_hubverse = 2 * len(in_hubverse) > len(read)
-    chosen = in_hubverse if is_hubverse else [own for own in read if not own.table.find("output_type")]
-    faults |= {own.name: "It has another layout." for own in read if own not in chosen}
-    dated = [own.due for own in chosen if own.due]
-    usual = min(dated, default=today + dt.timedelta(days=_DAYS_TO_A_GUESSED_ROUND))
+            readable_files.append(_read_file(name, data, limits))
+        except Unreadable as error:
+            reasons_left_out[name] = error.problem.message
+        except DefinitionError as error:
+            reasons_left_out[name] = str(error)
 
-    while chosen:
-        tables = [(own.due or usual, own.table) for own in chosen]
-        try:
-            proposal = (from_hubverse_tables if is_hubverse else from_cdc_tables)(tables)
-        except (ValueError, OverflowError):
-            raise DefinitionError(
-                "The dates and horizons fit no calendar, or a label is too long or has invisible characters."
-            ) from None
-        proposal.fields["rounds"] = sorted({due for due, _ in tables})
+    hubverse_count = sum(_is_hubverse(file.table) for file in readable_files)
+    most_are_hubverse = 2 * hubverse_count > len(readable_files)
+    used_files = []
+    for file in readable_files:
+        if _is_hubverse(file.table) == most_are_hubverse:
+            used_files.append(file)
+        else:
+            reasons_left_out[file.name] = "It has another layout."
+
+    # A file that names no round is taken to be for the earliest round that any other names.
+    guessed_due = today + dt.timedelta(days=_DAYS_TO_A_GUESSED_ROUND)
+    default_due = min((file.due for file in used_files if file.due), default=guessed_due)
+
+    # The proposal is made again without the files that it rejects, until it accepts all that remain.
+    while used_files:
+        tables = [(file.due or default_due, file.table) for file in used_files]
+        proposal = _draft_proposal(tables, most_are_hubverse)
         definition = proposal.definition()
-        rejected = {
-            own.name: problems
-            for own in chosen
-            if (problems := _problems(own, own.due or usual, definition, limits))
-        }
-        if not rejected:
-            _finish(proposal, chosen, faults, more_rounds)
+        rejections = {}
+        for file in used_files:
+            if reason := _why_rejected(file, file.due or default_due, definition, limits):
+                rejections[file.name] = reason
+        if not rejections:
+            _finish_proposal(proposal, used_files, reasons_left_out, more_rounds)
             return proposal
-        faults |= rejected
-        chosen = [own for own in chosen if own.name not in rejected]
+        reasons_left_out |= rejections
+        used_files = [file for file in used_files if file.name not in rejections]
+
+    reasons = [
+        f"{name}: {one_line(reason, _LONGEST_REASON_IN_ERROR)}" for name, reason in reasons_left_out.items()
+    ]
     raise DefinitionError(
-        "No challenge that the portal can run would accept this.",
-        *(f"{name}: {one_line(why, 600)}" for name, why in list(faults.items())[:10]),
+        "No challenge that the portal can run would accept this.", *reasons[:_MOST_FILES_NAMED]
     )
 
 
-def _read(name: str, data: bytes, limits: Limits) -> _Read:
+def _is_hubverse(table: Table) -> bool:
+    """Tell whether a table is in the hubverse's layout, and not in one of CDC's."""
+    return table.find("output_type") is not None
+
+
+def _read_file(name: str, data: bytes, limits: Limits) -> _TableFile:
+    """Read a template or a forecast and find its round, or raise Unreadable or DefinitionError."""
     table = read_table(data, Expected([*KNOWN_COLUMNS, "output_type_id", *ROUND_COLUMNS]), limits)
     required_column(table, "value")
-    if not table.find("output_type"):
+    if not _is_hubverse(table):
         required_column(table, "target")
         warn_of_guessed_encoding(table, labels_of(required_column(table, "location")))
-    days = days_of(table, table.find(*ROUND_COLUMNS))
-    if table.report.errors or not len(table):
-        raise DefinitionError(*[problem.message for problem in table.report.errors] or ["It has no rows."])
-    if (days > 0).any():
-        distinct, counts = np.unique(days[days > 0], return_counts=True)
-        return _Read(name, data, table, dt.date.fromordinal(int(distinct[counts.argmax()])))
-    named = round_in_name(name.rpartition("/")[2])
-    return _Read(name, data, table, dt.date.fromisoformat(named) if named else None)
+    round_days = days_of(table, table.find(*ROUND_COLUMNS))
+    if table.report.errors:
+        raise DefinitionError(*(problem.message for problem in table.report.errors))
+    if not len(table):
+        raise DefinitionError("It has no rows.")
+    return _TableFile(name, data, table, _due_date(name, round_days))
+
+
+def _due_date(path: str, round_days: Indexes) -> dt.date | None:
+    """Return the date that most of a file's rows give for its round, or else the one in its name, if any."""
+    given_days = round_days[round_days != NO_DATE]
+    if given_days.size:
+        distinct_days, counts = np.unique(given_days, return_counts=True)
+        return dt.date.fromordinal(int(distinct_days[counts.argmax()]))
+    _, _, file_name = path.rpartition("/")
+    round_id = round_in_name(file_name)
+    return dt.date.fromisoformat(round_id) if round_id else None
+
+
+def _draft_proposal(tables: Sequence[tuple[dt.date, Table]], are_hubverse: bool) -> Proposal:
+    """Propose a challenge with a round for each due date of these tables, without trying it on them."""
+    from_tables = from_hubverse_tables if are_hubverse else from_cdc_tables
+    try:
+        proposal = from_tables(tables)
+    except (ValueError, OverflowError):
+        raise DefinitionError(
+            "The dates and horizons fit no calendar, or a label is too long or has invisible characters."
+        ) from None
+    proposal.fields["rounds"] = sorted({due for due, _ in tables})
+    return proposal
+
+
+def _why_rejected(file: _TableFile, due: dt.date, definition: Definition, limits: Limits) -> str:
+    """Return the first errors for which the definition would reject the file, or an empty text if none."""
+    checked = check_forecast(file.data, Grid(definition, str(due)), limits=limits)
+    errors = checked.report.errors
+    if _is_blank_form(file.table):
+        errors = [problem for problem in errors if problem.code not in _ERRORS_ABOUT_VALUES]
+    return " ".join(problem.message for problem in errors[:_MOST_ERRORS_PER_FILE])
 
 
 def _is_blank_form(table: Table) -> bool:
-    """Whether all values are the same, as in a template that has blanks or one placeholder."""
-    return len(required_column(table, "value").distinct[0]) == 1
+    """Tell whether all values are the same, as in a template that has blanks or one placeholder."""
+    distinct_values, _ = required_column(table, "value").distinct
+    return len(distinct_values) == 1
 
 
-def _problems(own: _Read, due: dt.date, definition: Definition, limits: Limits) -> str:
-    """Why the definition would reject the file. Empty if it would not."""
-    checked = check_forecast(own.data, Grid(definition, str(due)), limits=limits)
-    errors = checked.report.errors
-    if _is_blank_form(own.table):
-        errors = [problem for problem in errors if problem.code not in _ABOUT_VALUES]
-    return " ".join(problem.message for problem in errors[:3])
-
-
-def _finish(
-    proposal: Proposal, chosen: Sequence[_Read], faults: dict[str, str], more_rounds: Sequence[dt.date]
+def _finish_proposal(
+    proposal: Proposal,
+    used_files: Sequence[_TableFile],
+    reasons_left_out: dict[str, str],
+    more_rounds: Sequence[dt.date],
 ) -> None:
-    """Add the rounds of the files that were not read, the sample, the notes and the last guesses."""
-    rounds = proposal.fields["rounds"]
-    proposal.fields["rounds"] = sorted({*rounds, *more_rounds})
+    """Add to a proposal the rounds of the files that were not read, its sample, notes and last guesses."""
+    rounds_of_used_files = proposal.fields["rounds"]
+    proposal.fields["rounds"] = sorted({*rounds_of_used_files, *more_rounds})
     try:
         proposal.definition()
-    except DefinitionError:  # A file's name gives a day for which no period is left.
-        proposal.fields["rounds"] = rounds
-    proposal.sample = chosen[0].name
-    proposal.notes += dict.fromkeys(p.message for own in chosen for p in own.table.report.warnings)
-    proposal.notes += (f"{name} was left out. {one_line(why, 300)}" for name, why in faults.items())
-    if not any(own.due for own in chosen):
-        proposal.guesses.append(f"The files name no round, so the first is put on {rounds[0]}.")
+    except DefinitionError:
+        # A file's name gives a day for which no period is left.
+        proposal.fields["rounds"] = rounds_of_used_files
+    proposal.sample = used_files[0].name
+
+    warnings = [problem.message for file in used_files for problem in file.table.report.warnings]
+    proposal.notes.extend(dict.fromkeys(warnings))
+    for name, reason in reasons_left_out.items():
+        proposal.notes.append(f"{name} was left out. {one_line(reason, _LONGEST_REASON_IN_NOTE)}")
+
+    if not any(file.due for file in used_files):
+        proposal.guesses.append(f"The files name no round, so the first is put on {rounds_of_used_files[0]}.")
     proposal.guesses.append("Deadlines are at the end of a round's day, in UTC.")

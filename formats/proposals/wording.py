@@ -1,5 +1,6 @@
 """What a definition says, in plain sentences."""
 
+import datetime as dt
 from collections.abc import Iterator
 
 from formats.definitions.definition import Definition
@@ -9,32 +10,51 @@ from formats.text import counted, listing, number, quote
 
 
 def understood(definition: Definition) -> Iterator[str]:
+    """Yield sentences that sum up a definition's questions, locations and rounds, for its organizer."""
     for question in definition.questions:
-        targets = listing(map(quote, question.target_names))
-        by = f", by {question.dimension.name} ({listing(question.strata)})" if question.dimension else ""
-        places = counted(len(question.places), "location")
-        yield f"Teams forecast {targets} as {_answer(question)}, for {places}{by}."
+        yield _describe_question(question)
     yield f"The locations are {listing(place.name for place in definition.places)}."
-    rounds = definition.round_ids
-    if len(rounds) > 1:
-        yield f"There are {len(rounds):,} rounds, from {rounds[0]} to {rounds[-1]}."
-    for key in dict.fromkeys((rounds[0], rounds[-1])):
-        yield f"The round of {key} forecasts {what_a_round_asks(definition, key)}."
+    round_ids = definition.round_ids
+    first_and_last = [round_ids[0]]
+    if len(round_ids) > 1:
+        yield f"There are {len(round_ids):,} rounds, from {round_ids[0]} to {round_ids[-1]}."
+        first_and_last.append(round_ids[-1])
+    for round_id in first_and_last:
+        yield f"The round of {round_id} forecasts {what_a_round_asks(definition, round_id)}."
 
 
-def what_a_round_asks(definition: Definition, key: str) -> str:
-    grids = [grid for grid in grids_of(definition, key) if grid.size]
-    ends = sorted({end for grid in grids if grid.question.periods for end in grid.period_ends})
-    return describe_periods(definition, ends) if grids else "nothing"
+def what_a_round_asks(definition: Definition, round_id: str) -> str:
+    """Name the periods that a round forecasts, as in "June 2030 to December 2030", or say "nothing"."""
+    grids = [grid for grid in grids_of(definition, round_id) if grid.size]
+    if not grids:
+        return "nothing"
+    period_ends: set[dt.date] = set()
+    for grid in grids:
+        if grid.question.periods:
+            period_ends.update(grid.period_ends)
+    return describe_periods(definition, sorted(period_ends))
 
 
-def _answer(question: Question) -> str:
-    if edges := question.levels or question.bins:
-        what = f"{len(edges)} quantiles" if question.levels else f"probabilities of {len(edges) - 1} bins"
-        return f"{what} from {number(edges[0])} to {number(edges[-1])}"
-    return {
+def _describe_question(question: Question) -> str:
+    """Say in one sentence what teams forecast for a question, in which form, and for how many locations."""
+    targets = listing(map(quote, question.target_names))
+    locations = counted(len(question.places), "location")
+    by_strata = ""
+    if question.dimension:
+        by_strata = f", by {question.dimension.name} ({listing(question.strata)})"
+    return f"Teams forecast {targets} as {_describe_answer(question)}, for {locations}{by_strata}."
+
+
+def _describe_answer(question: Question) -> str:
+    """Name the form that a question's forecasts take, as in "23 quantiles from 0.01 to 0.99"."""
+    if levels := question.levels:
+        return f"{len(levels)} quantiles from {number(levels[0])} to {number(levels[-1])}"
+    if edges := question.bins:
+        return f"probabilities of {len(edges) - 1} bins from {number(edges[0])} to {number(edges[-1])}"
+    descriptions_by_kind = {
         "binary": "a probability of presence",
         "categories": f"probabilities of the categories {listing(question.categories)}",
         "cdf": f"cumulative probabilities at {listing(question.points)}",
         "samples": "samples",
-    }.get(question.kind, f"a {question.kind}")
+    }
+    return descriptions_by_kind.get(question.kind, f"a {question.kind}")
