@@ -12,7 +12,9 @@ from rest_framework.response import Response
 
 from challenges.access import get_organized, get_round, one
 from challenges.models import Challenge, Enrollment, Round
+from formats.ensemble_methods import EnsembleMethod, method_for
 from formats.forecasts import Forecast
+from formats.kinds import Kind
 from formats.text import unknown
 from formats.writers import whole_forecast_csv
 from results.api.serializers import QUESTION
@@ -36,6 +38,10 @@ class Ensemble:
     members: dict[str, list[int]]
     # None until it is issued.
     issued: BuiltForecast | None
+
+    def method_of(self, kind: Kind) -> EnsembleMethod | None:
+        """Return the method that combined the kind's question. None if the portal no longer has it."""
+        return self.issued.method_of(kind) if self.issued else method_for(kind)
 
 
 def ensemble_of(results: Results, key: str, number: str = "") -> Ensemble:

@@ -6,20 +6,18 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 from django.utils.functional import cached_property
 
+from formats.scores import Rule
 from formats.tables.table import Floats, Indexes, Mask
 from scoring.maths import comparisons
 from scoring.maths.pairs import Pairs
-from scoring.maths.rules import Rule
 from scoring.runs.cells import Cells
 from scoring.runs.scorecards import ScoredCells
 from scoring.side_by_side import Contender, SideBySide, Sources
 
-_ALWAYS_COMPARED = ("wis", "ae_median", "wis_log1p")
-
 
 def compared_rules(cells: Cells) -> list[Rule]:
     """The rules by which models are compared on shared cells. The one that ranks comes first."""
-    return [rule for rule in cells.rules if rule is cells.ranking_rule or rule.name in _ALWAYS_COMPARED]
+    return [rule for rule in cells.rules if rule is cells.ranking_rule or rule.is_always_compared]
 
 
 def relative_names(cells: Cells) -> list[str]:

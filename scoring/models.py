@@ -12,8 +12,11 @@ from core import files
 from core.files import StoredName
 from core.mail import tell_organizers
 from core.models import Work
+from formats.definitions.choices import STANDARD_METHOD
 from formats.definitions.definition import Definition
+from formats.ensemble_methods import EnsembleMethod, all_methods, method_for
 from formats.forecasts import Forecast
+from formats.kinds import Kind
 from formats.locations import UNKNOWN
 from formats.packing import DamagedArrays, unpack_arrays
 from formats.threads import in_threads
@@ -178,6 +181,8 @@ class BuiltForecast(models.Model):
     reason = models.TextField(blank=True, default="")
     # For an issue: by `Question.key`, the ids of the submissions that counted then. See `ensembles.sources`.
     sources = models.JSONField(default=dict)
+    # For an issue: by `Question.key`, the name of the ensemble method. Where it has none, the standard one.
+    methods = models.JSONField(default=dict)
     # Issues of release 2 have this instead: when each question's files were read, if not at the issue.
     read_at = models.JSONField(default=dict)
     # The same values again, since those of an issue cannot be worked out afresh.
@@ -189,6 +194,16 @@ class BuiltForecast(models.Model):
     @property
     def challenge(self) -> Challenge:
         return self.round.challenge
+
+    def method_of(self, kind: Kind) -> EnsembleMethod | None:
+        """Return the method by which this ensemble combines the kind's question.
+
+        An issue keeps the method that it was made by, whatever the definition says today. If the portal no
+        longer has that method, this returns None.
+        """
+        if not self.issue:
+            return method_for(kind)
+        return all_methods().get(self.methods.get(kind.question.key, STANDARD_METHOD))
 
     def time_of_reading(self, question: str) -> float:
         """When an issue last took in the members' files for that question, as a timestamp."""
@@ -288,7 +303,7 @@ class Rest(models.Model):
 
     challenge = models.OneToOneField(Challenge, models.CASCADE, related_name="+")
     revision = models.PositiveIntegerField()
-    # `scoring.runs.cells.METHOD`, so that an upgrade which scores differently ends the rest.
+    # This stands for how the portal scored, so that an upgrade which scores differently ends the rest.
     method = models.PositiveIntegerField()
     began_at = models.DateTimeField()
     # None if every deadline has passed.

@@ -9,8 +9,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from formats.scores import Rule
 from formats.tables.table import Floats, Indexes, Mask, group_rows
-from scoring.maths.rules import Rule, score_cells
+from scoring.maths.cell_scores import score_cells
 from scoring.maths.shared_slots import shared_slots
 from scoring.runs.cells import Cells
 from scoring.runs.scorecards import Bits, ScoredCells

@@ -10,25 +10,22 @@ from formats.definition_files import DefinitionError
 from formats.definitions.definition import SHORTHAND
 from formats.definitions.layouts import GENERAL_LAYOUT, SHORTHAND_LAYOUT, LayoutAbilities, abilities_of
 from formats.definitions.questions import QuestionFields
+from formats.kinds import KINDS
 from formats.text import number
 from web.forms import text_area
 
-_KINDS = {
-    "quantiles": "Quantiles",
-    "bins": "Probabilities of bins",
-    "binary": "A probability of presence",
-    "categories": "Probabilities of categories",
-    "cdf": "Cumulative probabilities",
-    "samples": "Samples",
-    "mean": "A mean",
-    "median": "A median",
-}
-_SLOTS = {"quantiles": "levels", "bins": "bins", "categories": "categories", "cdf": "points"}
-_NUMERIC = ["quantiles", "samples", "mean", "median"]
+_KINDS = {name: KINDS[name].title for name in sorted(KINDS, key=lambda name: KINDS[name].editor_order)}
+# These are the kinds whose values are amounts, and not probabilities.
+_NUMERIC = [name for name in _KINDS if not KINDS[name].holds_probabilities]
 _LAYOUT_CHANGES = (
     "CDC's file layout cannot hold this, so teams will send files in the hubverse's layout. "
     "The template changes."
 )
+
+
+def _kinds_with(slot_field: str) -> list[str]:
+    """Return the names of the kinds whose slots are listed in that field of a question."""
+    return [name for name, kind in KINDS.items() if kind.slot_field == slot_field]
 
 
 class QuestionForm(Section):
@@ -52,16 +49,19 @@ class QuestionForm(Section):
     )
     own_levels = shown_for(
         forms.CharField(label="Quantile levels", required=False, help_text="In rising order, with commas."),
-        own_kind=["quantiles"],
+        own_kind=_kinds_with("levels"),
     )
     own_bins = shown_for(
         forms.CharField(label="Bin edges", required=False, help_text="In rising order, with commas."),
-        own_kind=["bins"],
+        own_kind=_kinds_with("bins"),
     )
-    categories = shown_for(text_area(4, required=False, help_text="One per line."), own_kind=["categories"])
-    ordered = shown_for(switch_field("The categories have this order"), own_kind=["categories"])
+    categories = shown_for(
+        text_area(4, required=False, help_text="One per line."), own_kind=_kinds_with("categories")
+    )
+    ordered = shown_for(switch_field("The categories have this order"), own_kind=_kinds_with("categories"))
     points = shown_for(
-        text_area(4, required=False, help_text="One per line, in rising order."), own_kind=["cdf"]
+        text_area(4, required=False, help_text="One per line, in rising order."),
+        own_kind=_kinds_with("points"),
     )
     least_samples = shown_for(
         forms.IntegerField(label="Fewest samples", min_value=1, max_value=100_000), own_kind=["samples"]
@@ -199,7 +199,7 @@ class QuestionForm(Section):
             "categories": lines_of(data["categories"]),
             "points": lines_of(data["points"]),
         }
-        slot = _SLOTS.get(kind, "")
+        slot = KINDS[kind].slot_field
         if kind != question["kind"] or (slot and len(slots[slot]) != len(question[slot])):
             question["template_values"] = []
         if kind != question["kind"]:

@@ -10,24 +10,15 @@ from challenges.editor.deadlines import Deadlines
 from challenges.editor.parts import PRIVATE, as_line, edit_parts
 from challenges.editor.rounds import Rounds
 from formats.definition_files import DefinitionError
+from formats.definitions.choices import STANDARD_METHOD
 from formats.definitions.sections import PAGES
+from formats.ensemble_methods import all_methods
 from formats.kinds.quantiles import Quantiles
 from formats.locations.files import read_locations
+from formats.scores import rules_for
 from web.forms import UploadField, text_area
 
 _MARKDOWN = "Markdown. {year}, {organizer} and {organizer_email} are filled in. Add images under Look."
-_SCORES = {
-    "log_score": "Log score",
-    "log_score_floored": "Log score floored at −10",
-    "brier": "Brier score",
-    "rps": "Ranked probability score",
-    "wis": "Weighted interval score (WIS)",
-    "wis_log1p": "WIS on ln(1 + x)",
-    "ae_median": "Error of the median",
-    "squared_error": "Squared error",
-    "absolute_error": "Absolute error",
-    "crps": "CRPS",
-}
 
 
 class Basics(Section):
@@ -124,6 +115,7 @@ class Scoring(Section):
         required=False,
         help_text="The scores of an open round can give its forecasts away.",
     )
+    ensemble = forms.ChoiceField(required=False)
     outward = forms.MultipleChoiceField(required=False)
     scoring__hold_ensemble = switch_field("Keep each ensemble private until an organizer issues it")
     scoring__needs_designation = switch_field(
@@ -133,8 +125,9 @@ class Scoring(Section):
 
     def prepare(self) -> None:
         kind = self.definition.main_kind
+        labels = {rule.name: rule.editor_label or rule.label for rule in rules_for(kind)}
         self.fields["scoring__rank_by"] = choice_field(
-            "Rank by", {name: _SCORES[name] for name in kind.ranking_scores}
+            "Rank by", {name: labels[name] for name in kind.ranking_scores}
         )
         self.initial = {"scoring__rank_by": kind.ranked_by}
         if self.definition.question_fields:  # Each question has its own.
@@ -156,6 +149,22 @@ class Scoring(Section):
             "least_percent": round(self.definition.least_share * 100, 6),
             "outward": [name for name, is_rounded in rounded.items() if is_rounded],
         }
+        self._offer_ensemble_methods()
+
+    def _offer_ensemble_methods(self) -> None:
+        """Offer the methods that support one of the questions, unless only the standard one does."""
+        titles = {STANDARD_METHOD: all_methods()[STANDARD_METHOD].title}
+        for name, method in all_methods().items():
+            if any(map(method.supports, self.definition.kinds)):
+                titles[name] = method.title
+        if len(titles) == 1:
+            del self.fields["ensemble"]
+            return
+        help_text = (
+            "A question that it does not support gets the standard one. Issued ensembles do not change."
+        )
+        self.fields["ensemble"] = choice_field("Ensemble method", titles, required=False, help_text=help_text)
+        self.initial["ensemble"] = self.definition.scoring.ensemble
 
     def apply(self, fields: Fields) -> None:
         super().apply(fields)
@@ -169,6 +178,8 @@ class Scoring(Section):
             scoring["first_baseline"] = data["first_baseline"]
         if data["board_rounds"]:
             scoring["closed_rounds_only"] = data["board_rounds"] == "closed"
+        if data.get("ensemble"):
+            scoring["ensemble"] = data["ensemble"]
         if data["outward"] != self.initial["outward"]:
             scoring["round_outward"] = data["outward"]
 

@@ -7,11 +7,11 @@ import numpy as np
 import pyarrow as pa
 
 from formats.definitions.questions import Question
+from formats.scores import Rule
 from formats.tables.table import Floats, Indexes, labelled
 from results.audience import Results
 from results.boards.scored import Scored
 from scoring.entrants import Entrant
-from scoring.maths.rules import Rule
 
 # The first table is empty where there may be no other, so that a file always has its columns.
 Tables = Iterator[pa.Table]

@@ -43,6 +43,7 @@ _KEPT_SCORING = {
     "floor",
     "compare",
     "opens_on",
+    "ensemble",
     "round_outward",
     "first_baseline",
     "closed_rounds_only",

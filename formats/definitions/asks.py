@@ -5,7 +5,8 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator
 
-from formats.definitions.questions import OUTPUT_TYPES, Question
+from formats.definitions.choices import output_types
+from formats.definitions.questions import Question
 from formats.locations import UNKNOWN, Name
 from formats.schema import Day, Finite, Section, require
 from formats.tables.dates import iso_date
@@ -144,7 +145,7 @@ def check_ask(ask: Ask, questions: Sequence[Question], field: str) -> None:
         for label in axis.labels if isinstance(axis, Choice) else ():
             require(is_known(label), f"{field}.{name}", f"none of its questions has {quote(label)}")
 
-    check("kinds", ask.kinds, OUTPUT_TYPES.__contains__)
+    check("kinds", ask.kinds, output_types().__contains__)
     check("targets", ask.targets, lambda label: any(label in q.target_names for q in questions))
     own = [question for question in questions if ask.covers(question)]
     require(own, field, "no question has one of its targets and one of its kinds")

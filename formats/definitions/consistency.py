@@ -5,6 +5,7 @@ from contextlib import contextmanager
 
 from formats.definitions.asks import Ask, Columns, check_ask
 from formats.definitions.questions import JOINER, Question
+from formats.ensemble_methods import all_methods
 from formats.kinds import kind_of
 from formats.locations import UNKNOWN, location_key
 from formats.schema import require
@@ -24,6 +25,7 @@ def check_definition(
         with _within("" if is_shorthand else f"questions.{question.position + 1}."):
             _check_question(question, "scoring.rank_by" if is_shorthand else "rank_by")
     _check_shared_targets(questions)
+    _check_ensemble_method(questions)
     abilities = questions[0].layout_abilities
     if abilities.holds_one_question:
         _check_single_question(questions, asks)
@@ -88,9 +90,18 @@ def _check_question(question: Question, rank_field: str) -> None:
     require(low is None or high is None or low <= high, "maximum", "lies below the minimum")
     wanted = question.rank_by or (question.scoring.rank_by if rank_field != "rank_by" else None)
     scores = kind.ranking_scores
+    require(scores, "kind", f"no score can rank this question of the kind {question.kind}")
     require(wanted in (None, *scores), rank_field, f"choose one of {', '.join(scores)}")
     size = len(kind.ids)
     require(len(question.template_values) in (0, size), "template_values", f"give {size} numbers")
+
+
+def _check_ensemble_method(questions: Sequence[Question]) -> None:
+    """Require that the definition's ensemble method supports at least one of its questions."""
+    name = questions[0].scoring.ensemble
+    method = all_methods()[name]
+    if not any(method.supports(kind_of(question)) for question in questions):
+        raise ValueError(f"scoring.ensemble: {name} can combine none of the challenge's questions")
 
 
 def _check_shared_targets(questions: Sequence[Question]) -> None:

@@ -8,10 +8,10 @@ from typing import Annotated, Any, Self
 from pydantic import Field, StringConstraints, ValidationInfo, field_validator, model_validator
 
 from formats.definitions.asks import Ask, Columns, default_asks
+from formats.definitions.choices import output_types
 from formats.definitions.consistency import check_definition
 from formats.definitions.layouts import LayoutAbilities, LayoutName, default_layout
 from formats.definitions.questions import (
-    OUTPUT_TYPES,
     Places,
     Question,
     QuestionFields,
@@ -216,7 +216,7 @@ class Definition(Section):
     def questions_about(self, target: str) -> list[Question]:
         """The questions that have this target, with quantiles first."""
         own = [question for question in self.questions if target in question.target_names]
-        return sorted(own, key=lambda question: list(OUTPUT_TYPES).index(question.kind))
+        return sorted(own, key=lambda question: list(output_types()).index(question.kind))
 
     @cached_property
     def period_ends(self) -> tuple[dt.date, ...]:

@@ -7,8 +7,9 @@ from typing import Literal
 
 from pydantic import Field, field_validator
 
+from formats.definitions.choices import RankingScore, output_types
 from formats.definitions.layouts import LayoutAbilities, abilities_of
-from formats.definitions.sections import Checks, RankingScore, Scoring
+from formats.definitions.sections import Checks, Scoring
 from formats.locations import UNKNOWN, Location, LocationIndex, Name, ShippedList, shipped_list
 from formats.locations.atlas import Atlas
 from formats.periods import Periods
@@ -17,16 +18,6 @@ from formats.text import unknown
 
 # Between the parts of a label that a file spreads over several columns.
 JOINER = " / "
-OUTPUT_TYPES = {
-    "quantiles": "quantile",
-    "samples": "sample",
-    "mean": "mean",
-    "median": "median",
-    "cdf": "cdf",
-    "categories": "pmf",
-    "bins": "pmf",
-    "binary": "pmf",
-}
 AxisName = Literal["location", "target", "period", "dimension"]
 
 
@@ -129,8 +120,8 @@ class QuestionFields(Section):
 
 
 def known_kind(name: str) -> str:
-    if name not in OUTPUT_TYPES:
-        raise ValueError(f"choose one of {', '.join(sorted(OUTPUT_TYPES))}")
+    if name not in output_types():
+        raise ValueError(f"choose one of {', '.join(sorted(output_types()))}")
     return name
 
 
@@ -197,7 +188,7 @@ class Question(QuestionFields):
     @property
     def output_type(self) -> str:
         """The hubverse's word for its kind."""
-        return OUTPUT_TYPES[self.kind]
+        return output_types()[self.kind]
 
     @property
     def label(self) -> str:

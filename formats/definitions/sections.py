@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field, StringConstraints, field_validator, model_validator
 
+from formats.definitions.choices import STANDARD_METHOD, MethodName, RankingScore
 from formats.locations import Name
 from formats.schema import Day, Finite, Section, Text
 
@@ -17,18 +18,6 @@ RULES_OF_FORMAT_1 = {"least_share": 0.0, "first_baseline": "history", "closed_ro
 WRITTEN_RULES = tuple(RULES_OF_FORMAT_1)
 # The keys of the baselines that the portal builds. `scoring.baseline` may be one of them.
 PORTAL_BASELINES = ("baseline-no-change", "baseline-history", "baseline-uniform", "baseline-absent")
-RankingScore = Literal[
-    "log_score",
-    "log_score_floored",
-    "brier",
-    "rps",
-    "wis",
-    "wis_log1p",
-    "ae_median",
-    "squared_error",
-    "absolute_error",
-    "crps",
-]
 
 
 class Checks(Section):
@@ -67,6 +56,9 @@ class Scoring(Section):
     closed_rounds_only: bool = True
     # The selection that boards open on, until an organizer picks an official one.
     opens_on: Literal["all", "latest_season"] = "all"
+    # The method that combines the ensemble's members. A question that it does not support gets the standard
+    # one. Dumps leave the default out, since they go into the fingerprints of what is stored.
+    ensemble: MethodName = Field(default=STANDARD_METHOD, exclude_if=lambda name: name == STANDARD_METHOD)
     # Whether the ensemble's quantiles of counts are rounded outward, or the targets whose are.
     round_outward: bool | tuple[Name, ...] = False
     # Whether a round's ensemble stays private until an organizer issues it.

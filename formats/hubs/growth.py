@@ -5,8 +5,9 @@ import math
 from collections.abc import Collection, Sequence
 
 from formats.definition_files import build_definition
+from formats.definitions.choices import output_types
 from formats.definitions.definition import Definition
-from formats.definitions.questions import JOINER, OUTPUT_TYPES, Question
+from formats.definitions.questions import JOINER, Question
 from formats.grid import grids_of
 from formats.hubs.places import NOWHERE
 from formats.hubs.questions import SLOT_FIELDS, Fields, in_order
@@ -40,7 +41,7 @@ class Growing:
 
     def question(self, target: str, output_type: str) -> Fields | None:
         own = (q for q in self.questions if any(t["name"] == target for t in q["targets"]))
-        return next((q for q in own if OUTPUT_TYPES[q["kind"]] == output_type), None)
+        return next((q for q in own if output_types()[q["kind"]] == output_type), None)
 
     def add_places(self, question: Fields, places: Sequence[Location]) -> None:
         index = LocationIndex(tuple(self.places))

@@ -8,6 +8,7 @@ from formats.definitions.questions import Question
 from formats.hubs.orders import Lists, agreed_order, agrees_with
 from formats.hubs.questions import Fields
 from formats.kinds import kind_of
+from formats.scores import needs_order
 from formats.text import listing
 
 
@@ -38,7 +39,7 @@ def keep_order(question: Fields, former: Question, old: Definition, dropped: Col
     elif _is_still_settled(question, former):
         question |= {"categories": list(former.categories), "ordered": True}
 
-    if not question["ordered"] and question["rank_by"] == "rps":
+    if not question["ordered"] and needs_order(question["rank_by"]):
         question["rank_by"] = None
 
 

@@ -7,13 +7,15 @@ from typing import Any
 import numpy as np
 
 from formats.definitions.asks import Choice
-from formats.definitions.questions import JOINER, OUTPUT_TYPES
+from formats.definitions.choices import output_types
+from formats.definitions.questions import JOINER
 from formats.hubs.orders import agreed_order
 from formats.hubs.tasks import HINTS, KINDS, Task, choice_of, fault
 from formats.kinds.base import as_number
 from formats.layouts.hubverse.rows import NULL
 from formats.locations import LocationIndex
 from formats.periods import Periods
+from formats.scores import needs_order
 from formats.tables.dates import iso_date
 from formats.text import one_line, quote
 
@@ -59,7 +61,7 @@ def questions_of(
 
 def question_order(question: Fields) -> tuple[bool, int]:
     """A sort key that puts quantiles with periods first, since pages open on the first question."""
-    return question["periods"] == "none", list(OUTPUT_TYPES).index(question["kind"])
+    return question["periods"] == "none", list(output_types()).index(question["kind"])
 
 
 def period_columns(has_horizons: bool, has_dates: bool) -> str:
@@ -91,7 +93,7 @@ def _question(
         "period_columns": period_columns(has_horizons, has_dates),
         "minimum": 0 if hints.get("counts") else None,
     }
-    if OUTPUT_TYPES[kind] not in ("pmf", "cdf"):
+    if output_types()[kind] not in ("pmf", "cdf"):
         lows, highs = ([value.get(name) for value in values] for name in ("minimum", "maximum"))
         fields["minimum"] = None if None in lows else min(lows)
         fields["maximum"] = None if None in highs else max(highs)
@@ -113,7 +115,7 @@ def _question(
         fields["categories"] = order.labels
         if order.doubt and fields["ordered"]:
             fields |= {"ordered": False, "order_doubt": order.doubt}
-        if not fields["ordered"] and fields["rank_by"] == "rps":
+        if not fields["ordered"] and needs_order(fields["rank_by"]):
             fields["rank_by"] = None
     if kind == "cdf" and not np.isfinite(list(map(as_number, fields["points"]))).all():
         fields["points"] = _named_points(tasks, where)

@@ -1,32 +1,26 @@
 """The kinds of forecast.
 
-A new one needs a module, and a line here, in `OUTPUT_TYPES`, in scoring's `RULES` and in the editor.
+Each kind is a module in this folder that sets `KIND` to its subclass of `Kind`. A question chooses it by the
+module's name. It needs at least one score in `formats.scores` that can rank it.
 """
 
-from formats.definitions.questions import Question
-from formats.kinds.base import Kind, answered
-from formats.kinds.binary import Binary
-from formats.kinds.bins import Bins
-from formats.kinds.categories import Categories
-from formats.kinds.cdf import Cdf
-from formats.kinds.points import Mean, Median
-from formats.kinds.quantiles import Quantiles
-from formats.kinds.samples import Samples
+from collections.abc import Mapping
 
-KINDS: dict[str, type[Kind]] = {
-    "binary": Binary,
-    "bins": Bins,
-    "categories": Categories,
-    "cdf": Cdf,
-    "mean": Mean,
-    "median": Median,
-    "quantiles": Quantiles,
-    "samples": Samples,
-}
+from formats.definitions.questions import Question
+from formats.discovery import declarations
+from formats.kinds.base import Kind, answered
+
+
+def all_kinds() -> Mapping[str, type[Kind]]:
+    """Return the class of every kind by its name."""
+    return declarations(__name__, "KIND")
 
 
 def kind_of(question: Question) -> Kind:
-    return KINDS[question.kind](question)
+    """Return the question's kind, which knows its slots and how to check, combine and summarise them."""
+    return all_kinds()[question.kind](question)
 
 
-__all__ = ["KINDS", "Kind", "answered", "kind_of"]
+KINDS = dict(all_kinds())
+
+__all__ = ["KINDS", "Kind", "all_kinds", "answered", "kind_of"]

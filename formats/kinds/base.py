@@ -11,6 +11,7 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
+from formats.definitions.choices import ranking_score_names
 from formats.definitions.questions import Question
 from formats.kinds.checks import Placed
 from formats.locations import UNKNOWN
@@ -45,6 +46,13 @@ def slot_patterns(values: Floats) -> Iterator[tuple[Indexes, Mask]]:
 
 
 class Kind(ABC):
+    # What the editor calls it.
+    title: ClassVar[str]
+    # The word for it in the `output_type` column of the hubverse's files.
+    output_type: ClassVar[str]
+    # Its place among the kinds of one target, where pages open on the first, and its place in the editor.
+    page_order: ClassVar[int] = 100
+    editor_order: ClassVar[int] = 100
     # The field of the question that lists its slots, if one does.
     slot_field: ClassVar[str] = ""
     slot_noun: ClassVar[str] = "value"
@@ -62,9 +70,14 @@ class Kind(ABC):
         """Each slot's name, in stored matrices and as the hubverse's output type id."""
 
     @property
-    @abstractmethod
     def ranking_scores(self) -> Sequence[str]:
-        """The scores that it can be ranked by, the default first."""
+        """Return the names of the scores that can rank this question, the default first."""
+        return ranking_score_names(self)
+
+    @property
+    def is_ordered(self) -> bool:
+        """Return whether what can be observed has an order. Only categories may lack one."""
+        return True
 
     @property
     def ranked_by(self) -> str:
@@ -124,6 +137,14 @@ class Kind(ABC):
     @abstractmethod
     def cell_json(self, values: list[float]) -> dict[str, Any]:
         """This kind's part of a cell in Open JSON."""
+
+    def comparable(self, forecasts: Floats) -> Floats:
+        """Return an array shaped (members, cells, slots) without the values that no ensemble may use."""
+        return forecasts
+
+    def rounded(self, values: Floats) -> Floats:
+        """Return an ensemble's values, rounded if the definition asks for that."""
+        return values
 
     def combine(self, forecasts: Floats) -> Floats | None:
         """The ensemble of an array shaped (models, cells, slots). None where none makes sense."""

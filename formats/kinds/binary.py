@@ -14,10 +14,13 @@ from formats.text import number
 
 
 class Binary(Kind):
+    title = "A probability of presence"
+    output_type = "pmf"
+    page_order = 8
+    editor_order = 3
     slot_noun = "probability"
     holds_probabilities = True
     truth_is_presence = True
-    ranking_scores = ("log_score", "brier")
     outcomes = ("absent", "present")
     centre_name = "Probability"
 
@@ -58,3 +61,6 @@ class Binary(Kind):
 
     def outcome_index(self, observed: Floats) -> Indexes:
         return (observed > 0).astype(np.int64)
+
+
+KIND = Binary

@@ -17,10 +17,13 @@ from formats.text import number
 
 
 class Bins(Kind):
+    title = "Probabilities of bins"
+    output_type = "pmf"
+    page_order = 7
+    editor_order = 2
     slot_field = "bins"
     slot_noun = "bin"
     holds_probabilities = True
-    ranking_scores = ("log_score", "rps")
 
     @property
     def first_bin(self) -> int:
@@ -111,3 +114,6 @@ class Bins(Kind):
         upper = edges[1:] - 1 if (edges == np.rint(edges)).all() else edges[1:]
         ends = [(upper if p > 0.5 else edges)[(cumulative < p - NOISE).sum(axis=1)] for p in PERCENTILES]
         return np.where(np.isnan(cumulative[:, -1:]), np.nan, np.column_stack(ends))
+
+
+KIND = Bins

@@ -35,6 +35,10 @@ def match_labels_or_dates(kind: Kind, table: Table, ids: Column) -> Indexes:
 
 
 class Categories(Kind):
+    title = "Probabilities of categories"
+    output_type = "pmf"
+    page_order = 6
+    editor_order = 4
     slot_field = "categories"
     slot_noun = "category"
     holds_probabilities = True
@@ -49,8 +53,9 @@ class Categories(Kind):
         return self.ids
 
     @property
-    def ranking_scores(self) -> Sequence[str]:
-        return ["log_score", "log_score_floored", *["rps"] * self.question.ordered]
+    def is_ordered(self) -> bool:
+        """Return whether the categories have an order."""
+        return self.question.ordered
 
     def check_question(self) -> None:
         is_valid = 1 <= len(self.ids) <= 2000 and len(set(self.ids)) == len(self.ids)
@@ -109,3 +114,6 @@ class Categories(Kind):
         if self._upper_half is None:
             return np.asarray(probabilities.max(axis=1))
         return np.asarray(probabilities[:, self._upper_half : len(self.question.categories)].sum(axis=1))
+
+
+KIND = Categories

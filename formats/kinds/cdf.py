@@ -30,10 +30,13 @@ _LEAST_FOR_PERCENTILES = 10
 class Cdf(Kind):
     """Its outcomes are "up to the first point", "up to the second", and so on, and "above the last"."""
 
+    title = "Cumulative probabilities"
+    output_type = "cdf"
+    page_order = 5
+    editor_order = 5
     slot_field = "points"
     slot_noun = "point"
     holds_probabilities = True
-    ranking_scores = ("brier",)
 
     @cached_property
     def observes_numbers(self) -> bool:
@@ -89,6 +92,10 @@ class Cdf(Kind):
         pairs = zip(points, values, strict=True)
         return {"cdf": [{"point": point, "value": v} for point, v in pairs if not math.isnan(v)]}
 
+    def comparable(self, forecasts: Floats) -> Floats:
+        """Keep in each cell the points that most members have, and the members that have them all."""
+        return on_common_slots(forecasts)
+
     def combine(self, forecasts: Floats) -> Floats:
         return mean_of_present(on_common_slots(forecasts))
 
@@ -123,3 +130,6 @@ class Cdf(Kind):
         cumulative = self.probabilities(values).cumsum(axis=1)[:, :-2]
         ends = [self.thresholds[(cumulative < p - NOISE).sum(axis=1)] for p in PERCENTILES]
         return np.where(np.isnan(cumulative[:, :1]), np.nan, np.column_stack(ends))
+
+
+KIND = Cdf

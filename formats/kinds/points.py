@@ -1,44 +1,36 @@
-"""Point forecasts: one number per cell, which is the mean or the median."""
+"""What the kinds share whose forecast is one number for each cell."""
 
 from collections.abc import Sequence
 from typing import Any
 
-from formats.kinds.averages import mean_of_present, median_of_present
 from formats.kinds.base import Kind, within_bounds
 from formats.locations import UNKNOWN
 from formats.tables.table import Floats
 from formats.text import is_missing
 
 
-class _Point(Kind):
+class PointKind(Kind):
+    """A kind with a single slot, which has no id."""
+
     ids = ("",)
 
     @property
     def centre_name(self) -> str:
+        """Return the kind's own name as a heading, such as "Mean"."""
         return self.question.kind.capitalize()
 
     def placeholder(self) -> Sequence[float]:
+        """Return the template's value for a cell, which lies within the question's bounds."""
         return within_bounds(self.question, [0.5])
 
     def find_id(self, label: str) -> int:
+        """Return the only slot for a blank id, and UNKNOWN for any other."""
         return 0 if is_missing(label) else UNKNOWN
 
     def cell_json(self, values: list[float]) -> dict[str, Any]:
+        """Return a cell's one number as a field of Open JSON."""
         return {"value": values[0]}
 
     def centre(self, values: Floats) -> Floats:
+        """Return each cell's one number."""
         return values[:, 0]
-
-
-class Mean(_Point):
-    ranking_scores = ("squared_error",)
-
-    def combine(self, forecasts: Floats) -> Floats:
-        return mean_of_present(forecasts)
-
-
-class Median(_Point):
-    ranking_scores = ("absolute_error",)
-
-    def combine(self, forecasts: Floats) -> Floats:
-        return median_of_present(forecasts)

@@ -16,6 +16,10 @@ from formats.text import number
 
 
 class Quantiles(Kind):
+    title = "Quantiles"
+    output_type = "quantile"
+    page_order = 1
+    editor_order = 1
     slot_field = "levels"
     slot_noun = "level"
     centre_name = "Median"
@@ -23,17 +27,6 @@ class Quantiles(Kind):
     @cached_property
     def ids(self) -> Sequence[str]:
         return list(map(number, self.question.levels))
-
-    @property
-    def ranking_scores(self) -> Sequence[str]:
-        question = self.question
-        usable = {
-            "wis": True,
-            "wis_log1p": not question.allows_negative,
-            "log_score": question.counts,
-            "ae_median": 0.5 in question.levels,
-        }
-        return [name for name, is_usable in usable.items() if is_usable]
 
     @cached_property
     def is_symmetric(self) -> bool:
@@ -82,11 +75,15 @@ class Quantiles(Kind):
         pairs = zip(self.question.levels, values, strict=True)
         return {"quantiles": [{"level": level, "value": v} for level, v in pairs if not math.isnan(v)]}
 
+    def comparable(self, forecasts: Floats) -> Floats:
+        """Keep in each cell the levels that most members have, and the members that have them all."""
+        return on_common_slots(forecasts)
+
     def combine(self, forecasts: Floats) -> Floats:
-        return self._rounded(median_of_present(on_common_slots(forecasts)))
+        return self.rounded(median_of_present(on_common_slots(forecasts)))
 
     def combine_without_each(self, forecasts: Floats) -> Floats:
-        return self._rounded(medians_without_each(on_common_slots(forecasts)))
+        return self.rounded(medians_without_each(on_common_slots(forecasts)))
 
     @property
     def is_rounded_outward(self) -> bool:
@@ -98,7 +95,7 @@ class Quantiles(Kind):
             else any(name in wanted for name in self.question.target_names)
         )
 
-    def _rounded(self, values: Floats) -> Floats:
+    def rounded(self, values: Floats) -> Floats:
         if not self.is_rounded_outward:
             return values
         return np.where(np.array(self.question.levels) < 0.5, np.floor(values), np.ceil(values))
@@ -118,3 +115,6 @@ class Quantiles(Kind):
                 [np.interp(PERCENTILES, levels, unit) for unit in np.eye(len(levels))]
             )
         return found
+
+
+KIND = Quantiles

@@ -12,9 +12,12 @@ from formats.tables.table import Floats
 
 
 class Samples(Kind):
+    title = "Samples"
+    output_type = "sample"
+    page_order = 2
+    editor_order = 6
     slot_noun = "sample"
     has_free_slots = True
-    ranking_scores = ("crps",)
     centre_name = "Median"
 
     @property
@@ -42,3 +45,6 @@ class Samples(Kind):
         for rows, _, own in self.parts(values):
             found[rows] = np.quantile(own, PERCENTILES, axis=1).T
         return found
+
+
+KIND = Samples

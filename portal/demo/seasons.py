@@ -19,10 +19,10 @@ from exchange.importing.archives import import_forecast
 from formats.definition_files import build_definition, load_definition, move_to_season
 from formats.definitions.definition import Definition
 from formats.grid import Grid
+from formats.scores import negative_binomial
 from formats.tables.table import Floats
 from formats.truth import TruthOptions
 from formats.writers import csv_chunks, forecast_csv
-from scoring.maths import negative_binomial
 from scoring.runs.evaluation import evaluate_now
 from scoring.truth import load_truth
 from teams.accounts import set_alias_use

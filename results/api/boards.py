@@ -29,7 +29,7 @@ from results.changes import changes
 from results.focus import Focus
 from results.maps import layers as maps
 from results.selection import selection_from
-from scoring.maths.rules import score_cells
+from scoring.maths.cell_scores import score_cells
 from scoring.runs.evaluation import reaches
 from scoring.runs.scorecards import strict
 from scoring.truth import current_truth, scored_truth

@@ -43,8 +43,12 @@ def influences(scored: Scored) -> list[Influence]:
         matrices = member_matrices(built.round, {key: members})[key]
         if len(matrices) < len(ids):
             continue  # A member has left since it was issued, so this would be another ensemble.
+        method = built.method_of(results.kind)
+        if method is None:
+            continue  # The portal no longer has the method by which it was issued.
         observed = np.where(scored.chosen[own], scored.observed[own], np.nan)
-        for model, found in losses_without_each(results.grid(round_id), matrices, observed, rule).items():
+        losses = losses_without_each(results.grid(round_id), matrices, observed, rule, method)
+        for model, found in losses.items():
             sums[model].append(found)
     rows = []
     for model, parts in sums.items():

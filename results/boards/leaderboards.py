@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from challenges.models import Enrollment
+from formats.scores import Rule
 from formats.tables.table import Floats
 from participation.eligibility import Checklist
 from results.boards.scored import Scored
@@ -13,7 +14,6 @@ from results.boards.warnings import BaselineNotes, baseline_notes, score_warning
 from scoring.boards import Board, compared_rules
 from scoring.entrants import ENSEMBLE, Entrant
 from scoring.maths import comparisons
-from scoring.maths.rules import Rule
 from scoring.runs.scorecards import strict
 from submissions.models import Submission
 

@@ -27,6 +27,7 @@ _MOST_MODELS = 10
 _NOT_OF_RANKS = {
     "baseline",
     "baselines",
+    "ensemble",
     "first_baseline",
     "hold_ensemble",
     "needs_designation",

@@ -7,10 +7,10 @@ from typing import Any
 
 from django.utils.http import urlencode
 
+from formats.scores import Rule
 from results.boards.leaderboards import Leaderboard, Row
 from results.selection import query_for
 from scoring.boards import compared_rules
-from scoring.maths.rules import Rule
 from web.charts.numbers import figure
 from web.charts.rows import draw_score
 from web.charts.scales import Scale
@@ -24,9 +24,12 @@ class Column:
     label: str
     meaning: str
     digits: int = 3
+    # However near zero its scores are, it has no more decimals than this.
+    most_digits: int = 5
+    is_share: bool = False
 
     def text(self, value: Any) -> str:
-        if isinstance(value, float) and self.name.startswith("coverage"):
+        if isinstance(value, float) and self.is_share:
             return f"{value:.0%}"
         return figure(value, self.digits)
 
@@ -34,13 +37,14 @@ class Column:
 def _compared_column(board: Leaderboard, rule: Rule) -> Column:
     """The column of a score's comparison on shared cells."""
     if not rule.has_ratios:
+        direction = "Higher" if rule.higher_is_better else "Lower"
         meaning = (
-            f"The {rule.label.lower()} minus the other models', on the cells that they share. Higher "
+            f"The {rule.label.lower()} minus the other models', on the cells that they share. {direction} "
             "is better."
         )
-        return Column(rule.compared_name, f"{rule.label} against the field", meaning)
+        return Column(rule.compared_name, f"{rule.label} against the field", meaning, most_digits=3)
     own = rule.label if rule.label[1:2].isupper() else rule.label.lower()
-    label = "Relative skill" if rule.name == "wis" else f"Relative {own}"
+    label = rule.ratio_name.replace("_", " ").capitalize() or f"Relative {own}"
     name, one = rule.compared_name, "the average"
     if _is_scaled(board, name):
         name, one = f"scaled_{name}", "the baseline"
@@ -62,17 +66,23 @@ def _columns(board: Leaderboard) -> dict[str, Column]:
     """By name, a column for every score that pages show."""
     cells = board.scored.cells
     found = [_compared_column(board, rule) for rule in compared_rules(cells)]
-    found += [Column(rule.name, rule.label, _meaning(rule)) for rule in cells.rules if rule.is_shown]
-    return {column.name: replace(column, digits=_digits(board, column.name)) for column in found}
+    found += [
+        Column(rule.name, rule.label, _meaning(rule), most_digits=rule.most_decimals, is_share=rule.is_share)
+        for rule in cells.rules
+        if rule.is_shown
+    ]
+    return {column.name: replace(column, digits=_digits(board, column)) for column in found}
 
 
-def _digits(board: Leaderboard, name: str) -> int:
+def _digits(board: Leaderboard, column: Column) -> int:
     """How many decimals a column needs for its smallest score."""
-    sizes = [abs(score) for row in board.rows if isinstance(score := row.scores.get(name), float) and score]
+    sizes = [
+        abs(score) for row in board.rows if isinstance(score := row.scores.get(column.name), float) and score
+    ]
     smallest = min(sizes, default=1)
     if smallest >= 10:
         return 1
-    return 3 if smallest >= 0.01 or name == "bias" or name.startswith("pairwise") else 5
+    return min(3 if smallest >= 0.01 else 5, column.most_digits)
 
 
 def _is_scaled(board: Leaderboard, name: str) -> bool:

@@ -9,6 +9,7 @@ from django.core.paginator import Paginator
 from django.http import HttpRequest, HttpResponse, QueryDict
 from django.utils.http import urlencode
 
+from formats.scores import Rule
 from results.audience import Results
 from results.boards import breakdowns
 from results.boards.conclusions import conclusions
@@ -35,7 +36,6 @@ from results.views.pages import question_query, render_results, results_page
 from results.views.selection_form import SelectionForm, as_address
 from scoring.ensembles.issuing import issues, issues_in_effect
 from scoring.entrants import ENSEMBLE
-from scoring.maths.rules import Rule
 from web.charts.numbers import figure, short
 from web.charts.rows import share_chart
 from web.table_rows import TableEntry, entries_as_html
@@ -104,7 +104,7 @@ def _shade(rule: Rule, value: float) -> str:
     """The CSS class that shades a ratio of losses, or a difference of log scores."""
     if math.isnan(value):
         return ""
-    loss = -value if not rule.has_ratios else math.log(value) if value > 0 else -math.inf
+    loss = rule.sign * value if not rule.has_ratios else math.log(value) if value > 0 else -math.inf
     return f"s{bisect_left(_SHADES, loss)}"
 
 
@@ -218,6 +218,7 @@ def ensemble(request: HttpRequest, results: Results) -> HttpResponse:
             "round": found.round,
             "issues": issues(found.round),
             "members": members,
+            "method": found.method_of(results.kind),
         }
     if results.shows_scores and (rows := influences(scored)):
         gains = [(row.model, row.gain) for row in rows if math.isfinite(row.gain)]

@@ -5,10 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from formats.ensemble_methods import EnsembleInputs, EnsembleMethod, method_for
 from formats.grid import Grid
 from formats.kinds import answered
+from formats.scores import Rule
 from formats.tables.table import Floats
-from scoring.maths.rules import Rule, score_cells
+from scoring.maths.cell_scores import score_cells
 
 # A model is an outlier from this many times the members' usual distance.
 _OUTLYING = 3
@@ -33,8 +35,10 @@ def against_the_others(grid: Grid, matrices: Mapping[str, Floats], members: list
     """Compare each model with the ensemble of the other members. A model need not be a member itself."""
     kind, found = grid.kind, {}
     stacked = np.array([matrices[key] for key in members]).reshape(-1, grid.size, len(kind.ids))
-    others = dict(zip(members, kind.combine_without_each(stacked), strict=True)) if len(members) > 1 else {}
-    whole = kind.combine(stacked) if members else None
+    method = method_for(kind)
+    inputs = EnsembleInputs(kind, stacked)
+    others = dict(zip(members, method.build_without_each(inputs), strict=True)) if len(members) > 1 else {}
+    whole = method.build(inputs) if members else None
     for key, own in matrices.items():
         rest = others.get(key) if key in members else whole
         shared = np.zeros(grid.size, bool) if rest is None else answered(own) & answered(rest)
@@ -59,7 +63,7 @@ def against_the_others(grid: Grid, matrices: Mapping[str, Floats], members: list
 
 
 def losses_without_each(
-    grid: Grid, matrices: Mapping[str, Floats], observed: Floats, rule: Rule
+    grid: Grid, matrices: Mapping[str, Floats], observed: Floats, rule: Rule, method: EnsembleMethod
 ) -> dict[str, Floats]:
     """By member: the number of cells, and the ensemble's summed score there with it and without it.
 
@@ -69,9 +73,10 @@ def losses_without_each(
     if len(matrices) < 2 or not seen.any():
         return {}
     stacked = np.stack([own[seen] for own in matrices.values()])
-    whole = grid.kind.combine(stacked)
+    inputs = EnsembleInputs(grid.kind, stacked)
+    whole = method.build(inputs)
     assert whole is not None
-    both = np.concatenate([whole[None], grid.kind.combine_without_each(stacked)])
+    both = np.concatenate([whole[None], method.build_without_each(inputs)])
     scores = score_cells(
         grid, both.reshape(-1, both.shape[2]), np.tile(observed[seen], len(both)), [rule]
     ).values

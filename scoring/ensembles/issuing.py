@@ -12,6 +12,7 @@ from challenges.models import Challenge, Enrollment, Round
 from core import audit, files
 from core.locks import is_locked
 from formats.definitions.questions import Question
+from formats.ensemble_methods import method_name_for
 from formats.forecasts import Forecast
 from formats.text import listing
 from scoring.ensembles.members import Membership, combined
@@ -146,7 +147,9 @@ def _issue(
     if not forecast and not may_be_empty:
         return None
     sources = dict.fromkeys(keys, files_counting(round, entrants))
+    methods = _method_names(challenge, keys)
     if earlier:
+        methods = earlier.methods | methods
         sources = {key: sorted(ids) for key, ids in files_taken_in(earlier).items()} | sources
         before = earlier.forecast()
         answers = [*(answer for answer in before if answer.grid.question.key not in keys), *forecast]
@@ -154,7 +157,8 @@ def _issue(
         used |= {key: ids for key, ids in earlier.members.items() if key not in keys}
         if (forecast.digest, used) == (before.digest, earlier.members) and not even_if_same:
             earlier.sources = sources
-            earlier.save(update_fields=["sources"])
+            earlier.methods = methods
+            earlier.save(update_fields=["sources", "methods"])
             return earlier
     record_what_is_public(challenge)  # In case the clock goes back to before the deadline.
     BuiltForecast.objects.filter(round=round, key=ENSEMBLE, retired_at=None).update(retired_at=timezone.now())
@@ -165,6 +169,7 @@ def _issue(
         members=used,
         issued_at=issued_at,
         sources=sources,
+        methods=methods,
     )
     return _record_issue(built, actor, reason, earlier)
 
@@ -173,7 +178,14 @@ def issue_as_built(built: BuiltForecast, entrants: Sequence[Entrant]) -> None:
     """Make the first issue of an ensemble that is up to date with those models. Lock the challenge first."""
     keys = [question.key for question in built.challenge.definition.questions]
     built.sources = dict.fromkeys(keys, files_counting(built.round, entrants))
+    built.methods = _method_names(built.challenge, keys)
     _record_issue(built)
+
+
+def _method_names(challenge: Challenge, question_keys: Collection[str]) -> dict[str, str]:
+    """Return the name of today's ensemble method for each of those questions, by `Question.key`."""
+    kinds = [kind for kind in challenge.definition.kinds if kind.question.key in question_keys]
+    return {kind.question.key: method_name_for(kind) for kind in kinds}
 
 
 def _record_issue(

@@ -26,7 +26,8 @@ def follow_changed_keys(challenge: Challenge, old: Definition) -> None:
         built.members = _under_new_keys(built.members, new_keys)
         built.sources = _under_new_keys(built.sources, new_keys)
         built.read_at = _under_new_keys(built.read_at, new_keys)
-        built.save(update_fields=["members", "sources", "read_at"])
+        built.methods = _under_new_keys(built.methods, new_keys)
+        built.save(update_fields=["members", "sources", "read_at", "methods"])
 
 
 def _changed_keys(old: Definition, new: Definition) -> dict[str, str]:

@@ -5,6 +5,7 @@ from contextlib import ExitStack
 
 import numpy as np
 
+from formats.ensemble_methods import EnsembleInputs, method_for
 from formats.kinds import Kind
 from formats.tables.table import Floats
 
@@ -32,7 +33,9 @@ class Stack:
         step = max(_BYTES_IN_MEMORY // (8 * self._slots * len(self.models)), 1)
         parts = []
         for start in range(0, self._cells, step):
-            part = kind.combine(self._read(start, min(step, self._cells - start)))
+            part = method_for(kind).build(
+                EnsembleInputs(kind, self._read(start, min(step, self._cells - start)))
+            )
             if part is None:
                 return None
             parts.append(part)

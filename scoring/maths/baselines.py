@@ -10,9 +10,9 @@ import numpy as np
 from formats.kinds import Kind
 from formats.kinds.bins import Bins
 from formats.kinds.cdf import Cdf
+from formats.scores import negative_binomial
 from formats.tables.table import Floats
 from formats.truth import Observed
-from scoring.maths import negative_binomial
 
 _NEARBY_DAYS = {"week": 17, "day": 7}
 

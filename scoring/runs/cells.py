@@ -13,9 +13,9 @@ from django.utils.functional import cached_property
 from formats.definitions.definition import Definition
 from formats.grid import Block, Grid, grids_of
 from formats.locations import UNKNOWN
+from formats.scores import Rule, rules_for
 from formats.tables.table import Floats, Indexes, Mask
 from formats.truth import Observations
-from scoring.maths.rules import Rule, rules_for
 
 # Raise it when a rule or the form of a scorecard changes, and every challenge is scored afresh.
 METHOD = 4
@@ -31,7 +31,7 @@ _NO_EFFECT_ON_A_SCORE: dict[str, Any] = {
         *["per_target", "baseline", "first_baseline", "compare", "least_share"],
         *["closed_rounds_only", "opens_on"],
         # These change what the portal builds, whose files a scorecard names.
-        *["baselines", "no_change", "round_outward", "hold_ensemble", "needs_designation"],
+        *["baselines", "no_change", "ensemble", "round_outward", "hold_ensemble", "needs_designation"],
     },
 }
 

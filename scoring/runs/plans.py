@@ -24,7 +24,7 @@ from scoring.ensembles.members import Members, Membership, combined
 from scoring.entrants import ENSEMBLE, NO_CHANGE, Entrant
 from scoring.maths import no_change
 from scoring.maths.baselines import BASELINES
-from scoring.maths.rules import asked_slots
+from scoring.maths.cell_scores import asked_slots
 from scoring.models import TruthVersion
 from scoring.runs.cells import fingerprint
 from scoring.truth import Knowledge, history_source

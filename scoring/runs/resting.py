@@ -5,6 +5,7 @@ scheduled tasks need not even read its definition until one of those happens.
 """
 
 import datetime as dt
+import zlib
 
 from django.db.models import F, Q, QuerySet
 from django.utils import timezone
@@ -12,6 +13,7 @@ from django.utils import timezone
 from challenges.deadlines import Schedule, on_time
 from challenges.models import Challenge
 from core.locks import is_locked
+from formats.scores import all_rules
 from scoring.ensembles.issuing import import_lock
 from scoring.models import Evaluation, Rest
 from scoring.runs.cells import METHOD
@@ -22,13 +24,20 @@ from submissions.models import Submission
 _LONGEST_REST = dt.timedelta(days=1)
 
 
+def _scoring_version() -> int:
+    """Return a number that changes when `METHOD` is raised, or a score is added, removed or moved."""
+    scores = [(rule.name, rule.kinds) for rule in all_rules()]
+    checksum = zlib.crc32(repr((METHOD, scores)).encode())
+    return checksum // 2  # The database's integers have 31 bits.
+
+
 def challenges_awake(deadline_within: dt.timedelta = dt.timedelta()) -> QuerySet[Challenge]:
     """Return the challenges that are not resting, or whose next deadline is at most that far off."""
     now = timezone.now()
     resting = Rest.objects.filter(
         Q(next_deadline=None) | Q(next_deadline__gt=now + deadline_within),
         revision=F("challenge__revision"),
-        method=METHOD,
+        method=_scoring_version(),
         # A rest that begins in the future means that the clock was set back.
         began_at__range=(now - _LONGEST_REST, now),
     )
@@ -52,7 +61,7 @@ def visit(challenge: Challenge) -> None:
         challenge=challenge,
         defaults={
             "revision": revision,
-            "method": METHOD,
+            "method": _scoring_version(),
             "began_at": schedule.now,
             "next_deadline": min(coming, default=None),
         },

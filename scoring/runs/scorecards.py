@@ -15,7 +15,7 @@ from formats.grid import Grid
 from formats.locations import UNKNOWN
 from formats.tables.table import Floats, Indexes, Mask
 from scoring.entrants import Entrant
-from scoring.maths.rules import Scores, asked_slots, score_cells
+from scoring.maths.cell_scores import Scores, asked_slots, score_cells
 from scoring.models import Scorecard
 from scoring.runs.cells import Cells
 

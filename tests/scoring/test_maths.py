@@ -4,10 +4,11 @@ import scoringrules
 from scipy import stats
 
 from formats.grid import Grid
+from formats.scores import negative_binomial, rules_for
 from formats.truth.observations import ANY_HORIZON, Observed
-from scoring.maths import baselines, comparisons, negative_binomial
+from scoring.maths import baselines, comparisons
 from scoring.maths.calibration import calibration
-from scoring.maths.rules import rules_for, score_cells
+from scoring.maths.cell_scores import score_cells
 from tests.support import FIRST, matrix, tiny
 
 QUANTILES = tiny("quantiles")

@@ -6,7 +6,8 @@ import scoringrules
 
 from formats.definition_files import build_definition
 from formats.grid import Grid
-from scoring.maths.rules import rules_for, score_cells
+from formats.scores import rules_for
+from scoring.maths.cell_scores import score_cells
 
 RANDOM = np.random.default_rng(7)
 LEVELS = [0.025, 0.1, 0.25, 0.5, 0.75, 0.9, 0.975]

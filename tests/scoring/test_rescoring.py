@@ -6,14 +6,14 @@ import pytest
 from challenges.edits.loading import update_challenge
 from challenges.models import Challenge
 from formats.definition_files import build_definition
+from formats.scores import Rule
 from scoring import tasks
 from scoring.entrants import ENSEMBLE
-from scoring.maths import rules
-from scoring.maths.rules import Rule
 from scoring.models import Evaluation, Scorecard
 from scoring.runs import scorecards
 from scoring.runs.cells import cells_of
 from tests.scoring.weekly import ONE, PLACES, ROUNDS, TWO
+from tests.seams.toys import with_rules
 
 
 @pytest.fixture
@@ -23,9 +23,8 @@ def season(make_weekly, monkeypatch):
     def headroom(kind, values, observed):
         return (kind.question.maximum or 0) - observed
 
-    monkeypatch.setitem(
-        rules.RULES, "quantiles", (*rules.RULES["quantiles"], Rule("headroom", "Headroom", headroom))
-    )
+    rule = Rule(name="headroom", label="Headroom", meaning="", kinds=("quantiles",), formula=headroom)
+    with_rules(monkeypatch, "quantiles", rule)
     # Definitions are cached with their rules, so these tests have some that no others use.
     season = make_weekly(places=PLACES[1:3], floor=-37.5)
     season.send("Near", ONE, 11)

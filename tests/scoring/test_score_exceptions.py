@@ -3,7 +3,8 @@
 import numpy as np
 import pytest
 
-from scoring.maths import comparisons, negative_binomial
+from formats.scores import negative_binomial
+from scoring.maths import comparisons
 from scoring.maths.pairs import Pairs
 from tests.scoring.test_maths import score
 from tests.scoring.test_new_kinds import scores_of

@@ -5,22 +5,34 @@ import pytest
 
 from formats.definition_files import build_definition
 from formats.grid import Grid
-from scoring.maths import rules
-from scoring.maths.rules import Rule, rules_for, score_cells
+from formats.scores import Rule, rules_for
+from scoring.maths.cell_scores import score_cells
 from tests.hubs.hub import Hub, rows
 from tests.scoring.test_new_kinds import scores_of
+from tests.seams.toys import with_rules
 from tests.support import api, at, browser, table
 
-WIDTH = Rule("width", "Width", lambda kind, values, observed: np.ptp(values, axis=1), meaning="A range.")
-CELLS = Rule("cells", "Cells", None, joint_function=lambda samples, observed: len(observed))
+WIDTH = Rule(
+    name="width",
+    label="Width",
+    meaning="A range.",
+    kinds=("samples",),
+    formula=lambda kind, values, observed: np.ptp(values, axis=1),
+)
+CELLS = Rule(
+    name="cells",
+    label="Cells",
+    meaning="",
+    kinds=("samples",),
+    joint_formula=lambda samples, observed: len(observed),
+)
 
 
 @pytest.mark.parametrize("place", [0, 1, 2])
 def test_a_further_score_for_samples_has_its_own_values_and_changes_no_other(monkeypatch, place):
     values = [[1, 4]] * 6
     before = scores_of(values, [1] * 6, True, kind="samples")
-    known = rules.RULES["samples"]
-    monkeypatch.setitem(rules.RULES, "samples", (*known[:place], WIDTH, CELLS, *known[place:]))
+    with_rules(monkeypatch, "samples", WIDTH, CELLS, place=place)
     after = scores_of(values, [1] * 6, True, kind="samples")
     assert after == pytest.approx(before | {"width": 3, "cells": 3})
 
@@ -42,7 +54,7 @@ def test_one_score_for_samples_can_be_asked_for_alone():
 
 def test_a_further_score_reaches_the_board_its_page_and_the_download(monkeypatch, organizer, clock, tmp_path):
     clock("2030-06-01T00:00Z")
-    monkeypatch.setitem(rules.RULES, "samples", (*rules.RULES["samples"], WIDTH))
+    with_rules(monkeypatch, "samples", WIDTH)
     hub = Hub(tmp_path / "owls").add(rows()).add_truth()
     hub.tasks[0]["target_metadata"][0]["target_units"] = "widths"  # No other test has scored this definition.
     hub.run()

@@ -5,7 +5,7 @@ from itertools import product
 import numpy as np
 
 from formats.packing import pack_arrays, unpack_arrays
-from scoring.maths.rules import Scores
+from scoring.maths.cell_scores import Scores
 from scoring.runs.scorecards import ScoredCells
 
 

@@ -10,8 +10,9 @@ from functools import cached_property, reduce
 import numpy as np
 
 from formats.definitions.asks import Columns
+from formats.definitions.choices import output_types
 from formats.definitions.definition import Definition
-from formats.definitions.questions import JOINER, OUTPUT_TYPES
+from formats.definitions.questions import JOINER
 from formats.grid import Grid
 from formats.layouts.base import Located, Stray
 from formats.layouts.hubverse.periods import NO_HORIZON, RowPeriods
@@ -22,7 +23,6 @@ from formats.tables.table import Indexes, Mask, any_in_row, group_rows
 from formats.text import is_missing, key, label_finder, listing, quote, unknown
 
 NULL = "NA"
-_TYPES = list(dict.fromkeys(OUTPUT_TYPES.values()))
 _SUMMARIES = {
     "unknown_target": "The target is not one of this round's in {rows}.",
     "unknown_type": "The output type is not one of its target's in {rows}.",
@@ -134,15 +134,16 @@ class HubverseRows:
             self._note_respelled(self.targets, slice(None), named, names)
         else:
             named = np.full(len(self.table), names.index(asked[0]) if len(asked) == 1 else UNKNOWN)
-        types = self.types.resolve(label_finder(_TYPES))
-        self._note_respelled(self.types, slice(None), types, _TYPES)
+        type_names = list(dict.fromkeys(output_types().values()))
+        types = self.types.resolve(label_finder(type_names))
+        self._note_respelled(self.types, slice(None), types, type_names)
         self._pass_over_unsupported()
         # The last row and column stand for UNKNOWN.
-        questions, positions = np.full((2, len(names) + 1, len(_TYPES) + 1), UNKNOWN)
+        questions, positions = np.full((2, len(names) + 1, len(type_names) + 1), UNKNOWN)
         is_asked = np.zeros(questions.shape, bool)
         for grid, allowed in zip(grids, self.spellings.allowed, strict=True):
             for position, name in enumerate(grid.axes.targets):
-                at = names.index(name), _TYPES.index(grid.question.output_type)
+                at = names.index(name), type_names.index(grid.question.output_type)
                 questions[at], positions[at], is_asked[at] = (
                     grid.question.position,
                     position,
@@ -152,7 +153,7 @@ class HubverseRows:
         is_stray, has_target = self._in_play & ~is_asked[named, types], any_in_row(is_asked)[named]
 
         def describe_type(row: int) -> str:
-            own = [name for name, is_own in zip(_TYPES, is_asked[named[row]], strict=False) if is_own]
+            own = [name for name, is_own in zip(type_names, is_asked[named[row]], strict=False) if is_own]
             return f"{quote(self.types.text(row))}; {names[named[row]]} takes {', '.join(own)}"
 
         def describe_target(row: int) -> str:

@@ -1,0 +1,35 @@
+"""The ways to combine the members' forecasts into an ensemble.
+
+Each method is a module in this folder that sets `METHOD` to an instance of its `EnsembleMethod`. A definition
+chooses it by the module's name, in `scoring.ensemble`. The methods lie in `formats`, and not in `scoring`,
+because definitions are checked without Django. Who is a member, and issuing, are in `scoring.ensembles`.
+"""
+
+from collections.abc import Mapping
+
+from formats.definitions.choices import STANDARD_METHOD
+from formats.discovery import declarations
+from formats.ensemble_methods.base import EnsembleInputs, EnsembleMethod
+from formats.kinds import Kind
+
+
+def all_methods() -> Mapping[str, EnsembleMethod]:
+    """Return every ensemble method by its name."""
+    return declarations(__name__, "METHOD")
+
+
+def method_name_for(kind: Kind) -> str:
+    """Return the name of the method that combines the kind's question.
+
+    That is the definition's method if it supports the question, and otherwise the standard one.
+    """
+    name = kind.question.scoring.ensemble
+    return name if all_methods()[name].supports(kind) else STANDARD_METHOD
+
+
+def method_for(kind: Kind) -> EnsembleMethod:
+    """Return the method that combines the kind's question, as the definition stands."""
+    return all_methods()[method_name_for(kind)]
+
+
+__all__ = ["EnsembleInputs", "EnsembleMethod", "all_methods", "method_for", "method_name_for"]

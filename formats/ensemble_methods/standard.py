@@ -1,0 +1,30 @@
+"""The standard ensemble, in which every member counts equally."""
+
+from formats.ensemble_methods.base import EnsembleInputs, EnsembleMethod
+from formats.kinds import Kind
+from formats.tables.table import Floats
+
+
+class Standard(EnsembleMethod):
+    """The average that each kind has for itself: the median of quantiles and medians, and else the mean."""
+
+    title = "Standard: the median of quantiles and medians, and otherwise the mean"
+    description = (
+        "Every member counts equally. Quantiles and medians are combined by their median, and "
+        "probabilities and means by their mean."
+    )
+
+    def supports(self, kind: Kind) -> bool:
+        """Return True, since every kind says for itself how it is averaged, or that it is not."""
+        return True
+
+    def combine(self, inputs: EnsembleInputs) -> Floats | None:
+        """Return the kind's own average of the members."""
+        return inputs.kind.combine(inputs.forecasts)
+
+    def build_without_each(self, inputs: EnsembleInputs) -> Floats:
+        """Return for each member the kind's average of the others, which quantiles get from a single sort."""
+        return inputs.kind.combine_without_each(inputs.forecasts)
+
+
+METHOD = Standard()

@@ -1,0 +1,15 @@
+"""A toy kind: the likeliest value of each cell."""
+
+from formats.kinds.averages import median_of_present
+from formats.kinds.points import PointKind
+
+
+class Mode(PointKind):
+    title = "The likeliest value"
+    output_type = "mode"
+
+    def combine(self, forecasts):
+        return median_of_present(forecasts)
+
+
+KIND = Mode
