@@ -22,17 +22,24 @@ _RETRY_SECONDS = 2
 
 
 def site_prefix() -> str:
-    """What this site's keys begin with. Two sites can share one Redis."""
-    return f"{Path(str(settings.DATABASES['default']['NAME'])).name}:"
+    """Return the text that this site's keys begin with, so that two sites can share one Redis."""
+    database = Path(str(settings.DATABASES["default"]["NAME"]))
+    return f"{database.name}:"
+
+
+def first_redis_server() -> str:
+    """Return REDIS_URL without the servers that Celery's broker may fall back on. It may be empty."""
+    return str(settings.REDIS_URL).split(";")[0]
 
 
 @cache
 def _client() -> redis.Redis:
-    first_server = settings.REDIS_URL.split(";")[0]
-    return redis.Redis.from_url(first_server, socket_timeout=2, socket_connect_timeout=2, retry=None)
+    """Return this process's Redis client, which gives up quickly."""
+    return redis.Redis.from_url(first_redis_server(), socket_timeout=2, socket_connect_timeout=2, retry=None)
 
 
 def publish(name: str, arguments: dict[str, int]) -> None:
+    """Tell every web process that the task with this name and these arguments has ended."""
     with suppress(Exception):
         _client().publish(f"{site_prefix()}ended", json.dumps([name, arguments]))
 
@@ -40,17 +47,19 @@ def publish(name: str, arguments: dict[str, int]) -> None:
 def listen() -> None:
     """Pass the workers' messages on to the requests of this process, for as long as it runs."""
     if settings.REDIS_URL:
-        threading.Thread(target=_listen, name="announcements", daemon=True).start()
+        threading.Thread(target=_pass_messages_on, name="announcements", daemon=True).start()
 
 
-def _listen() -> None:
+def _pass_messages_on() -> None:
+    """Wake the waiting requests at each message, for ever. Subscribe again whenever Redis is lost."""
     while True:
         try:
             with _client().pubsub(ignore_subscribe_messages=True) as channel:
                 channel.subscribe(f"{site_prefix()}ended")
                 while True:
                     if message := channel.get_message(timeout=60):
-                        announce(subject_of(*json.loads(message["data"])))
+                        name, arguments = json.loads(message["data"])
+                        announce(subject_of(name, arguments))
         except Exception as error:
             logger.info("Redis is unavailable, so waiting requests ask the database: %r", error)
             time.sleep(_RETRY_SECONDS)

@@ -140,21 +140,6 @@ class Lock(models.Model):
         return self.name
 
 
-class Part(models.Model):
-    """A piece of a large job, on offer to any idle process. See `core.spreading`."""
-
-    function = models.CharField(max_length=100)
-    # Both are JSON. The result is empty until there is one.
-    arguments = models.TextField()
-    result = models.TextField(blank=True)
-    offered_at = models.DateTimeField(default=timezone.now)
-    # Until then, it is left to the process that has taken it.
-    taken_until = models.DateTimeField(null=True)
-
-    def __str__(self) -> str:
-        return self.function
-
-
 class Periodic(models.Model):
     """When a scheduled task is next due, and how it last went."""
 

@@ -36,6 +36,7 @@ from web.refusals import Refusal
 FORMAT = 1
 _ATTEMPTS = 4
 _MANIFEST = "manifest.json"
+# Only release 2 has the table core.part. It is named here so that the backups of that release restore.
 _LEFT_OUT = ("sessions.session", "core.periodic", "core.lock", "core.part", "exchange.storeddownload")
 # Every other table that holds anything of value refers to one of these.
 _SIGNS_OF_USE = ("teams.Team", "challenges.Challenge", "descriptions.IncomingMail")

@@ -1,23 +1,21 @@
-"""The `forecast-portal` command."""
+"""The `forecast-portal` command.
+
+Its imports are inside functions, since `validate` and `propose` run without Django, and since NumPy and
+Arrow must not be loaded before `prepare_process`.
+"""
 
 import gc
 import io
 import os
 import sys
-from contextlib import AbstractContextManager, nullcontext
 
 # These work on a new site too, without a `migrate` first.
 _NEED_TABLES = ("createaccount", "importarchive", "importhub", "loadchallenge", "loadtruth")
-_SHARE_WORK = ("importarchive", "importhub", "loadtruth")
-
-
-class _WithoutPandas:
-    def find_spec(self, name: str, path: object = None, target: object = None) -> None:
-        if name == "pandas":
-            raise ModuleNotFoundError(name)
+_READ_LARGE_FILES = ("importarchive", "importhub", "loadtruth")
 
 
 def prepare_process() -> None:
+    """Set the environment variables that Django, NumPy and Arrow read as they are loaded."""
     os.environ.setdefault("DJANGO_SETTINGS_MODULE", "portal.settings")
     # Work is spread over requests and workers. Threads within one product of matrices only compete with them.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -25,26 +23,12 @@ def prepare_process() -> None:
     os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
 
 
-def go_without_pandas() -> None:
-    """Arrow imports pandas wherever it is installed, which costs a process 40 MB and some time."""
-    sys.meta_path.insert(0, _WithoutPandas())
-
-
-def _help_for(command: str) -> AbstractContextManager[None]:
-    if command not in _SHARE_WORK:
-        return nullcontext()
-    from portal.servers.helpers import helping_a_command
-
-    return helping_a_command()
-
-
 def main() -> None:
+    """Run the command that the command line names, and turn a fault of the set-up into a plain message."""
     prepare_process()
     if isinstance(sys.stdout, io.TextIOWrapper):  # Reports quote files, whose letters a terminal may lack.
         sys.stdout.reconfigure(errors="backslashreplace")
     command = sys.argv[1] if len(sys.argv) > 1 else ""
-    if command != "shell":
-        go_without_pandas()
     if command == "validate":
         from formats.cli import main as validate
 
@@ -69,6 +53,7 @@ def main() -> None:
 
 
 def _run_with_django(command: str) -> None:
+    """Set Django up, migrate if the command needs that, and run the command."""
     import django
     from django.core.management import execute_from_command_line
 
@@ -77,10 +62,30 @@ def _run_with_django(command: str) -> None:
     gc.freeze()
     gc.enable()
     arguments = sys.argv[1:]
-    if command in _NEED_TABLES and not {"-h", "--help"} & set(sys.argv):
+    asks_for_help = "-h" in arguments or "--help" in arguments
+    if command in _NEED_TABLES and not asks_for_help:
         from portal.database import migrate
 
         migrate()
         arguments.insert(1, "--skip-checks")  # They import every page, which these commands do not need.
-    with _help_for(command):
+    if command in _READ_LARGE_FILES:
+        _run_large_job(arguments)
+    else:
         execute_from_command_line(["forecast-portal", *arguments])
+
+
+def _run_large_job(arguments: list[str]) -> None:
+    """Run a command that reads large files. With Redis, the tasks that it wakes go to the workers at once."""
+    from django.conf import settings
+    from django.core.management import execute_from_command_line
+
+    from core import background
+    from portal.servers.tuning import tune_memory
+
+    tune_memory()
+    if settings.REDIS_URL:
+        background.start()
+    try:
+        execute_from_command_line(["forecast-portal", *arguments])
+    finally:
+        background.stop()

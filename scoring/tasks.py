@@ -1,3 +1,5 @@
+"""The Celery tasks that score challenges and delete what scoring no longer needs."""
+
 import datetime as dt
 
 from celery import shared_task
@@ -9,17 +11,20 @@ from core.work import run_work
 from scoring.models import BuiltForecast, Evaluation, Scorecard, TruthFile
 from scoring.runs import evaluation, resting
 
-# Longer than any download that may still be reading a superseded file.
+# This is longer than any download that may still be reading a superseded file.
 _GRACE = dt.timedelta(days=1)
+_UNAPPLIED_TRUTH_LASTS = dt.timedelta(days=7)
 
 
 @shared_task(name=Evaluation.task_name)
 def evaluate(*, id: int) -> None:
+    """Carry out one scoring run, if it is due."""
     run_work(Evaluation, id, evaluation.evaluate)
 
 
 @shared_task(name="scoring.refresh")
 def refresh() -> None:
+    """Visit each challenge that is not resting, which starts a scoring run if its inputs have changed."""
     with noting_outcome("scoring.refresh"):
         for_each(resting.challenges_awake(), resting.visit)
 
@@ -30,9 +35,9 @@ def tidy() -> None:
     with noting_outcome("scoring.tidy"):
         now = timezone.now()
         Scorecard.objects.filter(evaluation__isnull=False).update(used_at=now)
-        for rows, field in (
-            (Scorecard.objects.filter(used_at__lt=now - _GRACE), "file"),
-            (BuiltForecast.objects.filter(retired_at__lt=now - _GRACE, issue=None), "matrix"),
-            (TruthFile.objects.filter(version=None, uploaded_at__lt=now - 7 * _GRACE), "file"),
-        ):
-            files.delete_with_files(rows, field)
+        unused_cards = Scorecard.objects.filter(used_at__lt=now - _GRACE)
+        files.delete_with_files(unused_cards, "file")
+        retired_forecasts = BuiltForecast.objects.filter(retired_at__lt=now - _GRACE, issue=None)
+        files.delete_with_files(retired_forecasts, "matrix")
+        unapplied_truth = TruthFile.objects.filter(version=None, uploaded_at__lt=now - _UNAPPLIED_TRUTH_LASTS)
+        files.delete_with_files(unapplied_truth, "file")

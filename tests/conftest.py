@@ -2,6 +2,8 @@
 
 import datetime as dt
 import gc
+from concurrent.futures import Future
+from contextlib import nullcontext
 
 import pytest
 import time_machine
@@ -10,10 +12,11 @@ from django.contrib.contenttypes.management import create_contenttypes
 from django.core.cache import cache
 from django.db.models.signals import post_migrate
 from hypothesis import settings as hypothesis_settings
+from kombu.utils import json as celery_json
 
 from challenges.edits.loading import create_challenge
 from challenges.participants.enrollment import decide, enroll
-from core import background, spreading
+from core import background, parallel
 from scoring import tasks
 from teams.accounts import create_account
 from tests.support import PASSWORD, describe, forecast, tiny, upload
@@ -147,11 +150,30 @@ def mail_server(workers, settings):
     settings.ACCOUNT_EMAIL_VERIFICATION, settings.MFA_ALLOW_UNVERIFIED_EMAIL = "mandatory", False
 
 
+class Helper:
+    """Runs each batch as it is sent, with its arguments and result passed through JSON as Celery's are."""
+
+    def __init__(self):
+        self.functions = []
+        self.before_batch = self.after_batch = lambda: None
+
+    def send(self, function, arguments):
+        self.functions.append(function.__name__)
+        self.before_batch()
+        result = function(**celery_json.loads(celery_json.dumps(arguments)))
+        self.after_batch()
+        future = Future()
+        future.set_result(celery_json.loads(celery_json.dumps(result)))
+        return future
+
+
 @pytest.fixture
 def helped(workers, monkeypatch):
-    """Even a small job is shared, in the smallest parts, and a helper takes each as it is offered."""
-    monkeypatch.setattr(spreading, "call_locally", lambda name, seconds: spreading.help_out())
-    monkeypatch.setattr(spreading, "ON_OFFER", 2)
+    """Even a small job is spread, in the smallest batches, and a helper takes each as it is sent."""
+    helper = Helper()
+    monkeypatch.setattr(parallel, "helpers", lambda: nullcontext(helper.send))
+    monkeypatch.setattr(parallel, "BATCHES_AHEAD", 2)
     monkeypatch.setattr("exchange.importing.batches._FILES", 1)
-    monkeypatch.setattr("scoring.runs.building._ROUNDS_IN_A_PART", 1)
-    monkeypatch.setattr("scoring.runs.evaluation._FORECASTS_IN_A_PART", 1)
+    monkeypatch.setattr("scoring.runs.building._ROUNDS_IN_A_BATCH", 1)
+    monkeypatch.setattr("scoring.runs.evaluation._FORECASTS_IN_A_BATCH", 1)
+    return helper

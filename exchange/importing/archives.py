@@ -2,15 +2,13 @@
 
 import re
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from itertools import chain
 from pathlib import Path
 
 from challenges.models import Challenge, Round
 from descriptions.reading.metadata import is_licence_file
 from exchange.importing.batches import Result, import_forecasts, unless_outage
-from exchange.importing.ensembles import holding_ensembles
 from exchange.importing.filing import (
     HERE_ALREADY,
     Incoming,
@@ -19,6 +17,7 @@ from exchange.importing.filing import (
 )
 from exchange.importing.readings import Reading, check_archived, is_fit_for_archive, store_reading
 from exchange.importing.roles import give_roles
+from exchange.importing.runner import ImportRunner, OnProgress, ignore_progress
 from formats.archives import UNFOLLOWED
 from formats.proposals.sources import ARCHIVED_FORECAST
 from formats.text import listing
@@ -26,8 +25,10 @@ from submissions.models import Submission
 from web.refusals import Refusal, invalid
 from web.uploads import Upload, read_path
 
+# A description is called MODEL_DATE.pdf or the like, or else metadata-MODEL.txt or the like.
 _DESCRIPTION = re.compile(
-    r"(.+?)_(\d{4}-\d\d-\d\d).*\.(pdf|docx?|txt)|metadata-(.+)\.(txt|ya?ml)", re.IGNORECASE
+    r"(?P<document_of>.+?)_\d{4}-\d\d-\d\d.*\.(pdf|docx?|txt)|metadata-(?P<metadata_of>.+)\.(txt|ya?ml)",
+    re.IGNORECASE,
 )
 FORECAST_FOLDERS = ("forecasts", "data-forecasts")
 _TABLES = (".csv", ".tsv", ".gz", ".zip", ".xlsx", ".xls", ".parquet")
@@ -35,69 +36,113 @@ _TABLES = (".csv", ".tsv", ".gz", ".zip", ".xlsx", ".xls", ".parquet")
 
 @dataclass
 class Outcome:
+    """What the import of an archive has done."""
+
+    # By what became of them in words, the number of files that were taken.
     counts: Counter[str] = field(default_factory=Counter)
     # Each file that was not imported, with the reason.
     failures: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
 
+    @property
+    def counts_in_words(self) -> str:
+        """Return the counts as in "imported: 3; here already: 1", which is empty if there are none."""
+        return "; ".join(f"{words}: {count}" for words, count in self.counts.items())
 
-def import_archive(
-    challenge: Challenge, folder: Path, progress: Callable[[str], object] = lambda line: None
-) -> Outcome:
-    """Import a folder's forecasts and descriptions.
 
-    Files that are here already are passed over, so it can run again after an interruption.
-    """
-    if not folder.is_dir():
-        raise invalid(f"{folder} is not a folder.")
-    outcome, roots = Outcome(), _forecast_roots(folder)
-    found = {root: list(_files(root)) for root in {folder, *roots}}
-    links = {path for paths in found.values() for path in paths if _is_link(path)}
-    forecasts = [path for root in roots for path in found[root] if path.suffix.lower() in _TABLES]
-    forecasts = [path for path in forecasts if path not in links]
-    descriptions = [path for path in found[folder] if _DESCRIPTION.fullmatch(path.name) and path not in links]
-    if names := sorted(str(path.relative_to(folder)).removesuffix(UNFOLLOWED) for path in links - {*roots}):
-        outcome.notes.append(f"Links are not followed. Left out: {listing(names, 10)}.")
-    results = chain(
-        (
-            (path, _in_words(result))
-            for path, result in import_forecasts(challenge, _Archive(challenge, forecasts), forecasts)
-        ),
-        ((path, _try_description(challenge, path)) for path in descriptions),
-    )
-    with holding_ensembles(challenge, outcome.notes, progress):
-        for at, (path, result) in enumerate(results, 1):
-            if isinstance(result, str):
-                outcome.counts[result] += 1
-            else:
-                outcome.failures.append(f"{path.relative_to(folder)}: {result}")
-            words = result if isinstance(result, str) else f"not imported: {result}"
-            progress(f"[{at}/{len(forecasts) + len(descriptions)}] {path.name}: {words}")
-        models = {match[2] for path in forecasts if (match := ARCHIVED_FORECAST.fullmatch(path.name))}
-        outcome.notes += give_roles(challenge, models).notes
-    return outcome
+def import_archive(challenge: Challenge, folder: Path, progress: OnProgress = ignore_progress) -> Outcome:
+    """Import a folder's forecasts and descriptions, and return the outcome."""
+    runner = ArchiveImport(challenge, folder, progress)
+    runner.run()
+    return runner.outcome
+
+
+class ArchiveImport(ImportRunner):
+    """The import of a folder of forecasts and descriptions. The folder is listed when this is made."""
+
+    def __init__(self, challenge: Challenge, folder: Path, on_progress: OnProgress) -> None:
+        if not folder.is_dir():
+            raise invalid(f"{folder} is not a folder.")
+        self.outcome = Outcome()
+        super().__init__(self.outcome.notes, on_progress)
+        self.challenge = challenge
+        self._folder = folder
+        self._forecasts: list[Path] = []
+        self._descriptions: list[Path] = []
+        self._find_files()
+
+    def summary(self) -> list[str]:
+        """Return the lines of the import's report, the last of which sums it up."""
+        outcome = self.outcome
+        failures = [f"Not imported: {failure}" for failure in outcome.failures]
+        total = f"Files {outcome.counts_in_words or 'imported: 0'}; not imported: {len(failures)}."
+        return [*failures, *outcome.notes, total]
+
+    def _find_files(self) -> None:
+        """List the folder's forecasts and descriptions, and note the links that are left out."""
+        folder = self._folder
+        roots = _forecast_roots(folder)
+        paths_below = {root: list(_files_below(root)) for root in {folder, *roots}}
+        links = {path for paths in paths_below.values() for path in paths if _is_link(path)}
+        for root in roots:
+            tables = [path for path in paths_below[root] if path.suffix.lower() in _TABLES]
+            self._forecasts += [path for path in tables if path not in links]
+        for path in paths_below[folder]:
+            if _DESCRIPTION.fullmatch(path.name) and path not in links:
+                self._descriptions.append(path)
+        left_out = sorted(str(path.relative_to(folder)).removesuffix(UNFOLLOWED) for path in links - {*roots})
+        if left_out:
+            self.outcome.notes.append(f"Links are not followed. Left out: {listing(left_out, 10)}.")
+
+    def _import_files(self) -> None:
+        """Import the forecasts, then the descriptions, and then give the models their roles."""
+        self._files_total = len(self._forecasts) + len(self._descriptions)
+        source = _Archive(self.challenge, self._forecasts)
+        for path, result in import_forecasts(self.challenge, source, self._forecasts):
+            self._count(path, _in_words(result))
+        for path in self._descriptions:
+            self._count(path, _try_description(self.challenge, path))
+        matches = [ARCHIVED_FORECAST.fullmatch(path.name) for path in self._forecasts]
+        models = {match[2] for match in matches if match}
+        self.outcome.notes += give_roles(self.challenge, models).notes
+
+    def _count(self, path: Path, result: str | Exception) -> None:
+        """Add what became of a file to the outcome, and report it."""
+        if isinstance(result, str):
+            self.outcome.counts[result] += 1
+            self._report_file(path.name, result)
+        else:
+            self.outcome.failures.append(f"{path.relative_to(self._folder)}: {result}")
+            self._report_file(path.name, f"not imported: {result}")
 
 
 def _in_words(result: Result) -> str | Exception:
+    """Return what became of a forecast file in words, or else the error that kept it out."""
     if isinstance(result, Submission):
         return "imported, incomplete" if result.is_incomplete else "imported"
     return result or HERE_ALREADY
 
 
 def _forecast_roots(folder: Path) -> list[Path]:
-    return [
-        path for path in sorted(folder.iterdir()) if path.is_dir() and path.name.lower() in FORECAST_FOLDERS
-    ] or [folder]
+    """Return the subfolders that are named as folders of forecasts are, or else the folder itself."""
+    subfolders = [path for path in sorted(folder.iterdir()) if path.is_dir()]
+    roots = [path for path in subfolders if path.name.lower() in FORECAST_FOLDERS]
+    return roots or [folder]
 
 
-def _files(folder: Path) -> Iterator[Path]:
-    """The files and links below a folder, without hidden ones."""
+def _files_below(folder: Path) -> Iterator[Path]:
+    """Yield the files and links below a folder, without hidden ones."""
     for path in sorted(folder.iterdir()):
-        if not path.name.startswith((".", "__MACOSX")):
-            yield from _files(path) if path.is_dir() and not path.is_symlink() else [path]
+        if path.name.startswith((".", "__MACOSX")):
+            continue
+        if path.is_dir() and not path.is_symlink():
+            yield from _files_below(path)
+        else:
+            yield path
 
 
 def _is_link(path: Path) -> bool:
+    """Return whether the path is a link, or stands for one that was in an unpacked archive."""
     return path.is_symlink() or path.name.endswith(UNFOLLOWED)
 
 
@@ -109,25 +154,28 @@ class _Archive:
     def __init__(self, challenge: Challenge, paths: Sequence[Path] = ()) -> None:
         self.challenge = challenge
         # Of a model's files for one round, the last in the folder counts.
-        self._position = {Upload(path.name, b"").name: at for at, path in enumerate(paths)}
+        self._position = {Upload(path.name, b"").name: position for position, path in enumerate(paths)}
 
     def glance(self, item: object) -> None:
-        return None
+        """Return None, since an archived file is known only once it has been opened."""
+        return
 
     def open(self, item: Path | tuple[Incoming, Upload]) -> tuple[Incoming, Upload]:
+        """Read a file's bytes, and take its model and round from its name."""
         if not isinstance(item, Path):
             return item
         match = ARCHIVED_FORECAST.fullmatch(item.name)
         if not match:
             raise invalid("Its name is neither DATE_TEAM.csv nor DATE-team-model.csv.")
         upload = read_path(item)
-        file = Incoming.of(upload, match[2], match[1])
+        file = Incoming.of(upload, model=match[2], key=match[1])
         position = self._position[file.name]
         file.gives_way_to = lambda name: self._position.get(name, position) > position
         file.replaces = lambda name: self._position.get(name, position) < position
         return file, upload
 
     def read(self, item: object, file: Incoming, upload: Upload) -> Reading:
+        """Check a file and store its matrix. Raise Refusal if it has any fault but gaps."""
         definition = self.challenge.definition
         if file.key not in definition.round_ids:
             raise invalid(f"{file.key} is not a round. The rounds are {listing(definition.round_ids, 12)}.")
@@ -139,14 +187,16 @@ class _Archive:
 
 def import_forecast(round: Round, model: str, upload: Upload) -> str:
     """Import one file, and say how that went. One whose only fault is gaps is kept, and marked."""
-    item = replace(Incoming.of(upload, model, round.key), is_one_of_many=False), upload
-    ((_, result),) = import_forecasts(round.challenge, _Archive(round.challenge), [item])
-    if isinstance(words := _in_words(result), Exception):
+    file = replace(Incoming.of(upload, model, round.key), is_one_of_many=False)
+    ((_, result),) = import_forecasts(round.challenge, _Archive(round.challenge), [(file, upload)])
+    words = _in_words(result)
+    if isinstance(words, Exception):
         raise words
     return words
 
 
 def _try_description(challenge: Challenge, path: Path) -> str | Exception:
+    """Import a description, and return what became of it in words, or else the error that kept it out."""
     try:
         return _import_description(challenge, path)
     except (Refusal, OSError) as error:
@@ -154,16 +204,24 @@ def _try_description(challenge: Challenge, path: Path) -> str | Exception:
 
 
 def _import_description(challenge: Challenge, path: Path) -> str:
+    """File a description under the model that its name or folder gives, and say what became of it."""
     match = _DESCRIPTION.fullmatch(path.name)
     assert match
+    model = match["document_of"] or match["metadata_of"]
     models = archived_models(challenge)
-    enrollment = models.get((match[1] or match[4]).lower()) or models.get(path.parent.name.lower())
+    enrollment = models.get(model.lower()) or models.get(path.parent.name.lower())
     if enrollment is None:
         raise invalid("No forecast of that model was imported.")
-    licences = [
-        other
-        for other in path.parent.iterdir()
-        if match[4] and is_licence_file(other.name) and other.is_file() and not _is_link(other)
-    ]
-    description = file_description(enrollment, list(map(read_path, [path, *licences])))
-    return f"description {description.get_status_display().lower()}" if description else HERE_ALREADY
+    paths = [path]
+    if match["metadata_of"]:
+        paths += _licence_files(path.parent)
+    description = file_description(enrollment, list(map(read_path, paths)))
+    if not description:
+        return HERE_ALREADY
+    return f"description {description.get_status_display().lower()}"
+
+
+def _licence_files(folder: Path) -> list[Path]:
+    """Return the licence files that lie in the folder itself and are not links."""
+    named_as_licence = [path for path in folder.iterdir() if is_licence_file(path.name)]
+    return [path for path in named_as_licence if path.is_file() and not _is_link(path)]

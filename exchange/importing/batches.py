@@ -5,6 +5,7 @@ An import can therefore be interrupted, and another run takes the rest.
 
 from collections import deque
 from collections.abc import Iterable, Iterator
+from contextlib import closing
 from dataclasses import dataclass
 from typing import Generic, Protocol, TypeVar
 
@@ -12,9 +13,9 @@ from django.db import transaction
 
 from challenges.models import Challenge
 from core import files
-from core.spreading import Arguments, spread
+from core.parallel import Arguments, parallel_map
 from exchange.importing.filing import Incoming, Ledger
-from exchange.importing.readings import Reading, read_stored_files, reading_rules
+from exchange.importing.readings import Reading, StoredFile, read_stored_files, reading_rules, store_matrix
 from formats.definition_files import DefinitionError
 from submissions.models import Submission
 from web.refusals import Refusal
@@ -25,8 +26,11 @@ T_contra = TypeVar("T_contra", contravariant=True)
 # What became of a file: its submission, the reason why it has none, or None if it was here already.
 Result = Submission | Exception | None
 # A batch ends with so many new files or bytes.
-_FILES, _BYTES = 30, 15_000_000
-_EDITED, _ATTEMPTS = "definition_changed", 10
+_FILES = 30
+_BYTES = 15_000_000
+# This is the code of the refusal that an organizer's edit causes. A batch is tried so many times in all.
+_EDITED = "definition_changed"
+_ATTEMPTS = 10
 
 
 class Source(Protocol[T_contra]):
@@ -37,7 +41,7 @@ class Source(Protocol[T_contra]):
     keeps_faulty_files: bool
 
     def glance(self, item: T_contra) -> Incoming | None:
-        """The file's model, round and hash without opening it, or None. A second run skips files by it."""
+        """Return the file's model, round and hash if they are known unopened, so that it can be skipped."""
 
     def open(self, item: T_contra) -> tuple[Incoming, Upload]:
         """Read a file's bytes, and say whose and for which round it is."""
@@ -48,8 +52,10 @@ class Source(Protocol[T_contra]):
 
 @dataclass
 class _Entry(Generic[T]):
+    """One of a source's items, and how far its import has come."""
+
     item: T
-    # None once it is known that it will not be filed.
+    # This is None once it is known that the item will not be filed.
     file: Incoming | None = None
     reading: Reading | None = None
     result: Result = None
@@ -58,47 +64,51 @@ class _Entry(Generic[T]):
 def import_forecasts(
     challenge: Challenge, source: Source[T], items: Iterable[T]
 ) -> Iterator[tuple[T, Result]]:
-    """Import the files in their order, and give each with its result."""
+    """Import the files in their order, and yield each with its result."""
     unfiled: deque[list[_Entry[T]]] = deque()
 
-    def parts() -> Iterator[Arguments]:
+    def batches_to_check() -> Iterator[Arguments]:
+        """Yield the arguments of `read_stored_files` for each batch, and note the batch as unfiled."""
         for batch in _batches(Ledger(challenge), source, items):
             unfiled.append(batch)
-            stored = [_described(entry.file) for entry in batch if entry.file]
             yield {
-                "challenge": challenge.pk,
-                "stored": stored,
+                "challenge_id": challenge.pk,
+                "stored_files": [_as_stored_file(entry.file) for entry in batch if entry.file],
                 "keeps_faulty_files": source.keeps_faulty_files,
             }
 
-    results = spread(read_stored_files, parts(), unused=_discard_matrices)
     try:
-        for readings in results:
-            new = [entry for entry in unfiled[0] if entry.file]
-            for entry, reading in zip(new, readings, strict=True):
-                entry.reading = reading
-            batch = unfiled.popleft()  # From here on, rows may name its files.
-            _settle_and_file(challenge, source, new)
-            yield from ((entry.item, entry.result) for entry in batch)
+        with closing(parallel_map(read_stored_files, batches_to_check())) as checked_batches:
+            for readings in checked_batches:
+                new_entries = [entry for entry in unfiled[0] if entry.file]
+                for entry, unstored in zip(new_entries, readings, strict=True):
+                    if unstored:
+                        entry.reading = store_matrix(*unstored)
+                batch = unfiled.popleft()  # From here on, rows may name its files.
+                _settle_and_file(challenge, source, new_entries)
+                for entry in batch:
+                    yield entry.item, entry.result
     finally:
-        results.close()
         for batch in unfiled:
             for entry in batch:
                 _drop(entry)
 
 
 def _batches(ledger: Ledger, source: Source[T], items: Iterable[T]) -> Iterator[list[_Entry[T]]]:
-    """Store the bytes of the new files, where helpers on any machine can read them."""
+    """Yield the items in batches, with the bytes of the new files stored where any machine can read them."""
     batch: list[_Entry[T]] = []
-    count = size = 0
+    new_files = 0
+    new_bytes = 0
     # The ledger is from before the run, so it cannot speak for a model and round that have a new file.
     changed: set[tuple[str, str]] = set()
 
     def is_here(file: Incoming | None) -> bool:
+        """Return whether the file is known to have been imported already."""
         return file is not None and (file.model.lower(), file.key) not in changed and ledger.has(file)
 
     for item in items:
-        batch.append(entry := _Entry(item))
+        entry = _Entry(item)
+        batch.append(entry)
         try:
             if is_here(source.glance(item)):
                 continue
@@ -106,18 +116,23 @@ def _batches(ledger: Ledger, source: Source[T], items: Iterable[T]) -> Iterator[
             if not is_here(file):
                 changed.add((file.model.lower(), file.key))
                 file.store(upload)
-                entry.file, count, size = file, count + 1, size + file.size
+                entry.file = file
+                new_files += 1
+                new_bytes += file.size
         except (Refusal, OSError, DefinitionError) as error:
             entry.result = unless_outage(error)
-        if count >= _FILES or size >= _BYTES:
+        if new_files >= _FILES or new_bytes >= _BYTES:
             yield batch
-            batch, count, size = [], 0, 0
+            batch = []
+            new_files = 0
+            new_bytes = 0
     if batch:
         yield batch
 
 
-def _described(file: Incoming) -> Arguments:
-    return {name: getattr(file, name) for name in ("original", "size", "name", "model", "key")}
+def _as_stored_file(file: Incoming) -> StoredFile:
+    """Return what another process needs to know of the file to check it."""
+    return StoredFile(original=file.original, size=file.size, name=file.name, model=file.model, key=file.key)
 
 
 def unless_outage(error: Exception) -> Exception:
@@ -154,11 +169,12 @@ def _settle_and_file(challenge: Challenge, source: Source[T], entries: list[_Ent
 
 def _settle(challenge: Challenge, source: Source[T], entry: _Entry[T]) -> None:
     """Give the entry a reading by the challenge as it is now, or drop it."""
-    file, reading = entry.file, entry.reading
-    if not file or (reading and reading["rules"] == reading_rules(challenge.definition, file.key)):
+    file = entry.file
+    if not file:
         return
-    _discard_matrices([reading])
-    entry.reading = None
+    if entry.reading and entry.reading["rules"] == reading_rules(challenge.definition, file.key):
+        return
+    _discard_reading(entry)
     try:
         upload = Upload(file.name, files.load_original(file.original, file.size))
         entry.reading = source.read(entry.item, file, upload)
@@ -170,6 +186,7 @@ def _settle(challenge: Challenge, source: Source[T], entry: _Entry[T]) -> None:
 
 
 def _file(challenge: Challenge, entries: list[_Entry[T]]) -> None:
+    """Make a submission of each entry that has a reading, in one transaction, and set their results."""
     ready = [(entry, entry.file, entry.reading) for entry in entries if entry.file and entry.reading]
     with transaction.atomic():
         challenge.lock_unchanged(challenge.definition_json)
@@ -183,12 +200,16 @@ def _file(challenge: Challenge, entries: list[_Entry[T]]) -> None:
             challenge.inputs_changed(urgent=False)
 
 
-def _discard_matrices(readings: list[Reading | None]) -> None:
-    files.discard(*(reading["matrix"]["matrix"] for reading in readings if reading))
+def _discard_reading(entry: _Entry[T]) -> None:
+    """Forget the entry's reading, if it has one, and delete its stored matrix."""
+    if entry.reading:
+        files.discard(entry.reading["matrix"]["matrix"])
+        entry.reading = None
 
 
 def _drop(entry: _Entry[T]) -> None:
     """Delete what has been stored for a file that is not filed."""
-    file, reading, entry.file, entry.reading = entry.file, entry.reading, None, None
-    files.discard(file.original if file else "")
-    _discard_matrices([reading])
+    if entry.file:
+        files.discard(entry.file.original)
+        entry.file = None
+    _discard_reading(entry)

@@ -1,7 +1,7 @@
 """Importing a hubverse hub: its config, forecasts, metadata and truth."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, field
+from pathlib import Path
 
 import numpy as np
 from django.db import transaction
@@ -9,9 +9,8 @@ from django.db import transaction
 from challenges.edits.binding import used_rounds
 from challenges.edits.cancelling import keep_window_of_cancelled_rounds
 from challenges.edits.loading import create_challenge, update_challenge
-from challenges.models import Challenge
+from challenges.models import Challenge, Enrollment
 from exchange.importing.batches import Result, import_forecasts
-from exchange.importing.ensembles import holding_ensembles
 from exchange.importing.filing import (
     HERE_ALREADY,
     archived_models,
@@ -22,6 +21,7 @@ from exchange.importing.hub_forecasts import HubForecasts, precedence
 from exchange.importing.hub_standing import standing_notes
 from exchange.importing.hub_truth import import_truth
 from exchange.importing.roles import baseline_note, designation_notes, give_roles, with_baseline
+from exchange.importing.runner import ImportRunner, OnProgress, ignore_progress
 from formats.definition_files import DefinitionError, build_definition
 from formats.definitions.definition import Definition
 from formats.hubs import roles
@@ -35,11 +35,14 @@ from web.refusals import Refusal
 from web.uploads import read_path
 
 BUILT_BY_PORTAL = roles.BUILT_BY_PORTAL
+# A window that closes more days than this after its round's date gets a warning.
 _LONGEST_USUAL_WINDOW = 14
 
 
 @dataclass
 class Outcome:
+    """What the import of a hub has done. `importhub --json` prints these fields."""
+
     slug: str
     # Forecast files in the hub; those that this run imported; and those of them that have a fault.
     files: int = 0
@@ -52,11 +55,14 @@ class Outcome:
     roles: dict[str, str] = field(default_factory=dict)
 
 
-class HubImport:
-    def __init__(self, hub: Hub, progress: Callable[[str], object] = lambda line: None) -> None:
-        self.hub, self.folder, self.progress = hub, hub.folder, progress
+class HubImport(ImportRunner):
+    """The import of a hub. Call `import_config` or `use` to give it its challenge, and then `run`."""
+
+    def __init__(self, hub: Hub, on_progress: OnProgress = ignore_progress) -> None:
+        self.hub = hub
+        self.folder = hub.folder
         self.outcome = Outcome(hub.definition.slug, notes=list(hub.notes))
-        self.challenge: Challenge
+        super().__init__(self.outcome.notes, on_progress)
         self._refused: set[ForecastFile] = set()
 
     def use(self, challenge: Challenge) -> None:
@@ -68,9 +74,7 @@ class HubImport:
         """Create or update the challenge. If it raises Refusal or DefinitionError, nothing has changed."""
         new = self.hub.definition
         if challenge := Challenge.objects.filter(slug=new.slug).first():
-            old = challenge.definition
-            is_same = old.hub and new.hub and old.hub.repository == new.hub.repository
-            if not is_same and not (old.hub and may_be_renamed and _overlap(old, new)):
+            if not _is_same_hub(challenge.definition, new, may_be_renamed=may_be_renamed):
                 raise Refusal(
                     "slug_taken", f"The challenge {new.slug} is not this hub's. Choose another --slug.", 409
                 )
@@ -78,17 +82,19 @@ class HubImport:
             self._update(new)
         else:
             self.use(create_challenge(new, None, is_open=True))
-        definition = self.challenge.definition
-        window = definition.rounds[-1].window or definition.window
-        if not definition.deadline and window:
-            is_long = " Forecasts stay private until then." * (window.closes > _LONGEST_USUAL_WINDOW)
-            side = "before" if window.closes < 0 else "after"
-            day = f"{counted(abs(window.closes), 'day')} {side}" if window.closes else "on"
-            self.outcome.notes.append(
-                f"Rounds close as the hub's window does: {day} their date, at the end of the day."
-                f"{is_long} If the real deadline is another, set it under Setup, Deadlines."
-            )
+        self.outcome.notes += _deadline_notes(self.challenge.definition)
         return self.challenge
+
+    def summary(self) -> list[str]:
+        """Return the lines of the import's report, the last of which sums it up."""
+        outcome = self.outcome
+        failures = [f"Not imported: {entry['file']}: {entry['reason']}" for entry in outcome.not_imported]
+        total = (
+            f"{outcome.slug}: of {counted(outcome.files, 'forecast file')}, {outcome.imported:,} imported "
+            f"({outcome.marked:,} marked), {outcome.here_already:,} here already, "
+            f"and {len(outcome.not_imported):,} not imported."
+        )
+        return [*failures, *outcome.notes, total]
 
     @transaction.atomic
     def _update(self, new: Definition) -> None:
@@ -118,22 +124,21 @@ class HubImport:
             ) from None
 
     def _save(self, definition: Definition) -> None:
-        notices = update_challenge(self.challenge, definition, None)
-        self.outcome.notes += (notice.text for notice in notices if notice.text not in self.outcome.notes)
-
-    def import_files(self) -> None:
-        """Import the forecasts, metadata and truth."""
-        with holding_ensembles(self.challenge, self.outcome.notes, self.progress):
-            self._import_files()
+        """Give the challenge that definition, and note each new warning about the change."""
+        for notice in update_challenge(self.challenge, definition, None):
+            if notice.text not in self.outcome.notes:
+                self.outcome.notes.append(notice.text)
 
     def _import_files(self) -> None:
-        # Round by round, and of a model's files for one round, first the one that counts.
+        """Import the forecasts, metadata and truth."""
+        # They go round by round. Of a model's files for one round, the one that counts comes first.
         files = sorted(
             self.folder.forecast_files, key=lambda file: (file.round_id, file.model, precedence(file))
         )
         if not files:
             self.outcome.notes.append(f"There are no forecast files in {self.folder.forecast_folder}.")
         self.outcome.files = len(files)
+        self._files_total = len(files)
         source = HubForecasts(self.hub, self.challenge, self._save)
         baseline = self.challenge.definition.scoring.baseline or self.hub.definition.scoring.baseline
         ensemble = f"{baseline.partition('-')[0]}-ensemble"
@@ -147,17 +152,16 @@ class HubImport:
         self._import_metadata()
         self._give_roles()
         self.outcome.notes += standing_notes(self.challenge, source, self._refused)
-        self.outcome.notes += import_truth(self.challenge, self.folder, self.progress)
+        self.outcome.notes += import_truth(self.challenge, self.folder, self._say)
         if links := sorted(self.folder.unfollowed):
             self.outcome.notes.append(
                 f"Links are followed only to files within the hub. Left out: {listing(links, 10)}."
             )
 
     def _import_forecasts(self, source: HubForecasts, files: list[ForecastFile]) -> None:
+        """Import those forecast files, and count and report each."""
         for file, result in import_forecasts(self.challenge, source, files):
-            words, outcome = self._count(file, result), self.outcome
-            done = outcome.imported + outcome.here_already + len(outcome.not_imported)
-            self.progress(f"[{done}/{outcome.files}] {file.path.name}: {words}")
+            self._report_file(file.path.name, self._count(file, result))
 
     def _count(self, file: ForecastFile, result: Result) -> str:
         """Add a file's result to the outcome, and return it in words."""
@@ -176,34 +180,41 @@ class HubImport:
         return f"imported, and marked: {', '.join(problem['code'] for problem in result.warnings)}"
 
     def _import_metadata(self) -> None:
-        paths, lacking, models = self.folder.metadata_files(), [], archived_models(self.challenge)
+        """File the metadata of each imported model as its description, and note the models that have none."""
+        paths = self.folder.metadata_files()
+        enrollments = archived_models(self.challenge)
+        lacking = []
         for model in sorted({file.model for file in self.folder.forecast_files}):
-            enrollment, path = models.get(model.lower()), paths.get(model.lower())
+            enrollment = enrollments.get(model.lower())
             if not enrollment:
                 continue
-            if not path:
+            if path := paths.get(model.lower()):
+                self._import_metadata_file(enrollment, path)
+            else:
                 lacking.append(model)
-                continue
-            if path.stat().st_size > LARGEST_TEXT:
-                self.outcome.notes.append(
-                    f"{self.folder.name_of(path)} is not read: "
-                    f"it is larger than the limit of {size_in_words(LARGEST_TEXT)}."
-                )
-                continue
-            upload = read_path(path)
-            if description := file_description(enrollment, [upload]):
-                self.progress(f"{path.name}: {description.get_status_display().lower()}")
-                is_built = self.hub.is_export and f"\n{BUILT_BY_PORTAL}: true".encode() in upload.data
-                if (
-                    type(enrollment)
-                    .objects.filter(pk=enrollment.pk, competes=is_built)
-                    .update(competes=not is_built)
-                ):
-                    self.challenge.inputs_changed(urgent=False)
         if lacking:
             self.outcome.notes.append(f"There is no metadata for {listing(lacking, 10)}.")
-        if earlier := [model for model in lacking if models[model.lower()].descriptions.exists()]:
-            self.outcome.notes.append(f"The earlier metadata of {listing(earlier, 10)} still holds.")
+        described_before = [model for model in lacking if enrollments[model.lower()].descriptions.exists()]
+        if described_before:
+            self.outcome.notes.append(f"The earlier metadata of {listing(described_before, 10)} still holds.")
+
+    def _import_metadata_file(self, enrollment: Enrollment, path: Path) -> None:
+        """File one model's metadata if it is new. A model that a portal built does not compete."""
+        if path.stat().st_size > LARGEST_TEXT:
+            self.outcome.notes.append(
+                f"{self.folder.name_of(path)} is not read: "
+                f"it is larger than the limit of {size_in_words(LARGEST_TEXT)}."
+            )
+            return
+        upload = read_path(path)
+        description = file_description(enrollment, [upload])
+        if not description:
+            return
+        self._say(f"{path.name}: {description.get_status_display().lower()}")
+        is_built = self.hub.is_export and f"\n{BUILT_BY_PORTAL}: true".encode() in upload.data
+        wrongly_marked = Enrollment.objects.filter(pk=enrollment.pk, competes=is_built)
+        if wrongly_marked.update(competes=not is_built):
+            self.challenge.inputs_changed(urgent=False)
 
     @transaction.atomic
     def _give_roles(self) -> None:
@@ -215,10 +226,10 @@ class HubImport:
         self.outcome.notes += given.notes + designation_notes(self.challenge, given.roles)
         baselines = [model for model, role in given.roles.items() if role == roles.BASELINE]
         if self.hub.states_scoring("baseline"):
-            found = config.scoring.baseline
+            baseline = config.scoring.baseline
         else:
-            found = choose_baseline(self.folder, given.roles)
-        self._save(with_baseline(self.challenge, found))
+            baseline = choose_baseline(self.folder, given.roles)
+        self._save(with_baseline(self.challenge, baseline))
         if given.roles:
             self.outcome.notes.append(baseline_note(self.challenge.definition, baselines))
 
@@ -227,8 +238,8 @@ class HubImport:
         """Round the ensemble outward for the targets whose quantiles are whole in the hub's ensemble."""
         self.challenge.lock()
         definition = self.challenge.definition
-        own = candidates().filter(round__challenge=self.challenge, enrollment__model__iexact=model)
-        latest = own.order_by("-round__key").first()
+        submissions = candidates().filter(round__challenge=self.challenge, enrollment__model__iexact=model)
+        latest = submissions.order_by("-round__key").first()
         targets = [
             answer.grid.question.target_names[0]
             for answer in (latest.forecast() if latest else ())
@@ -243,16 +254,28 @@ class HubImport:
             )
 
 
-def _overlap(old: Definition, new: Definition) -> bool:
-    """Whether two configs can be of one hub."""
-    return bool(set(old.target_names) & set(new.target_names) and set(old.round_ids) & set(new.round_ids))
+def _is_same_hub(old: Definition, new: Definition, *, may_be_renamed: bool) -> bool:
+    """Return whether two definitions are of one hub. A renamed one must share a target and a round."""
+    if not old.hub:
+        return False
+    if new.hub and old.hub.repository == new.hub.repository:
+        return True
+    shares_a_target = bool(set(old.target_names) & set(new.target_names))
+    shares_a_round = bool(set(old.round_ids) & set(new.round_ids))
+    return may_be_renamed and shares_a_target and shares_a_round
 
 
-def summary(outcome: Outcome) -> list[str]:
-    return [
-        *(f"Not imported: {entry['file']}: {entry['reason']}" for entry in outcome.not_imported),
-        *outcome.notes,
-        f"{outcome.slug}: of {counted(outcome.files, 'forecast file')}, {outcome.imported:,} imported "
-        f"({outcome.marked:,} marked), {outcome.here_already:,} here already, "
-        f"and {len(outcome.not_imported):,} not imported.",
-    ]
+def _deadline_notes(definition: Definition) -> list[str]:
+    """Return a note on when rounds close, if that follows from the hub's window and not from a deadline."""
+    window = definition.rounds[-1].window or definition.window
+    if definition.deadline or not window:
+        return []
+    day = "on"
+    if window.closes:
+        side = "before" if window.closes < 0 else "after"
+        day = f"{counted(abs(window.closes), 'day')} {side}"
+    sentences = [f"Rounds close as the hub's window does: {day} their date, at the end of the day."]
+    if window.closes > _LONGEST_USUAL_WINDOW:
+        sentences.append("Forecasts stay private until then.")
+    sentences.append("If the real deadline is another, set it under Setup, Deadlines.")
+    return [" ".join(sentences)]

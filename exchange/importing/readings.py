@@ -6,77 +6,112 @@ from django.conf import settings
 
 from challenges.models import Challenge
 from core import files
-from core.spreading import shareable
+from core.parallel import shareable
 from formats.definitions.definition import Definition
 from formats.forecasts import Checked, check_forecast
 from formats.grid import grids_of
 from scoring.runs.cells import fingerprint
-from submissions.judging import matrix_fields
 from web.uploads import Upload
 
 
 class Reading(TypedDict):
-    """What checking a file gave. Its matrix has been stored."""
+    """What checking a file gave."""
 
-    # `reading_rules`, as they were then.
+    # This is `reading_rules`, as they were then.
     rules: str
     errors: list[dict[str, Any]]
     warnings: list[dict[str, Any]]
-    # Fields of its submission.
+    # These are fields of its submission. `store_matrix` adds "matrix", the name of the stored file.
     matrix: dict[str, Any]
 
 
+# A reading whose matrix is not stored yet, and the bytes of that matrix.
+Unstored = tuple[Reading, bytes]
+
+
+class StoredFile(TypedDict):
+    """What any process needs to check a file whose bytes are stored. The fields are those of `Incoming`."""
+
+    original: str
+    size: int
+    name: str
+    model: str
+    key: str
+
+
 def reading_rules(definition: Definition, key: str) -> str:
-    """Equal for definitions by which a file of that round is read alike."""
+    """Return a hash that is equal for definitions by which a file of that round is read alike."""
     if "beside rounds" not in definition.memo:
-        beside = definition.model_dump_json(exclude={"rounds"})
-        definition.memo["beside rounds"] = fingerprint(beside, definition.round_ids)
-    own = definition.round(key).model_dump_json() if key in definition.round_ids else None
-    return fingerprint(definition.memo["beside rounds"], own)
+        beside_rounds = definition.model_dump_json(exclude={"rounds"})
+        definition.memo["beside rounds"] = fingerprint(beside_rounds, definition.round_ids)
+    round_json = definition.round(key).model_dump_json() if key in definition.round_ids else None
+    return fingerprint(definition.memo["beside rounds"], round_json)
 
 
 def store_reading(checked: Checked, definition: Definition, key: str) -> Reading:
+    """Store the matrix of a file that was checked for that round, and return its reading."""
+    return store_matrix(*_unstored_reading(checked, definition, key))
+
+
+def store_matrix(reading: Reading, packed_matrix: bytes) -> Reading:
+    """Store a reading's matrix, and return the reading with the name of that file."""
+    reading["matrix"]["matrix"] = files.store("forecasts", packed_matrix)
+    return reading
+
+
+def _unstored_reading(checked: Checked, definition: Definition, key: str) -> Unstored:
+    """Return the reading of a file that was checked for that round, and the bytes of its matrix."""
     report = checked.report.as_json()
-    return {
+    forecast = checked.forecast
+    reading: Reading = {
         "rules": reading_rules(definition, key),
         "errors": report["errors"],
         "warnings": report["warnings"],
-        "matrix": matrix_fields(checked.forecast),
+        "matrix": {
+            "matrix_digest": forecast.digest,
+            "cells": sum(answer.asked_cells for answer in forecast),
+            "sent": forecast.overview(),
+        },
     }
+    return reading, forecast.pack()
 
 
 def check_archived(upload: Upload, definition: Definition, key: str) -> Checked:
-    """As an upload is checked, except that its name is not."""
+    """Check an archived file as an upload is checked, except that its name is not."""
     return check_forecast(upload.data, grids_of(definition, key)[0], limits=settings.PORTAL_LIMITS)
 
 
 def is_fit_for_archive(checked: Checked) -> bool:
+    """Return whether an archived file may be imported: it has a forecast, and no fault but gaps."""
     return bool(checked.forecast) and (checked.accepted or checked.only_incomplete)
 
 
 def check_hub_file(upload: Upload, definition: Definition, key: str, model: str) -> Checked:
-    """Every cell that can be read is kept, since the hub has accepted the file."""
-    grid, limits = grids_of(definition, key)[0], settings.PORTAL_LIMITS
+    """Check a hub's file, keeping every cell that can be read, since the hub has accepted the file."""
+    grid = grids_of(definition, key)[0]
+    limits = settings.PORTAL_LIMITS
     return check_forecast(upload.data, grid, limits=limits, file_name=upload.name, model=model, lenient=True)
 
 
 @shareable
 def read_stored_files(
-    challenge: int, stored: list[dict[str, Any]], keeps_faulty_files: bool
-) -> list[Reading | None]:
-    """The reading of each file. None for one that is refused, or needs the challenge to grow."""
-    definition = Challenge.objects.get(pk=challenge).definition
+    challenge_id: int, stored_files: list[StoredFile], keeps_faulty_files: bool
+) -> list[Unstored | None]:
+    """Check each of the files, giving None for one that is refused or needs the challenge to grow."""
+    definition = Challenge.objects.get(pk=challenge_id).definition
+    return [_read_stored_file(file, definition, keeps_faulty_files) for file in stored_files]
 
-    def read(original: str, size: int, name: str, model: str, key: str) -> Reading | None:
-        if key not in definition.round_ids:
-            return None
-        upload = Upload(name, files.load_original(original, size))
-        if keeps_faulty_files:
-            checked = check_hub_file(upload, definition, key, model)
-            is_plain = bool(checked.forecast) and not checked.strays()
-        else:
-            checked = check_archived(upload, definition, key)
-            is_plain = is_fit_for_archive(checked)
-        return store_reading(checked, definition, key) if is_plain else None
 
-    return [read(**file) for file in stored]
+def _read_stored_file(file: StoredFile, definition: Definition, keeps_faulty_files: bool) -> Unstored | None:
+    """Check one file, and return its reading unless it is refused or needs the challenge to grow."""
+    key = file["key"]
+    if key not in definition.round_ids:
+        return None
+    upload = Upload(file["name"], files.load_original(file["original"], file["size"]))
+    if keeps_faulty_files:
+        checked = check_hub_file(upload, definition, key, file["model"])
+        can_be_filed = bool(checked.forecast) and not checked.strays()
+    else:
+        checked = check_archived(upload, definition, key)
+        can_be_filed = is_fit_for_archive(checked)
+    return _unstored_reading(checked, definition, key) if can_be_filed else None

@@ -1,9 +1,8 @@
 """Importing an uploaded hub or archive in the background."""
 
-import re
 import tempfile
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
@@ -15,8 +14,9 @@ from django.utils import timezone
 from challenges.models import Challenge
 from core import audit, files
 from core.models import PermanentFailure
-from exchange.importing.archives import FORECAST_FOLDERS, import_archive
-from exchange.importing.hub import HubImport, summary
+from exchange.importing.archives import FORECAST_FOLDERS, ArchiveImport
+from exchange.importing.hub import HubImport
+from exchange.importing.runner import ImportRunner, Progress
 from exchange.models import Import
 from formats.archives import unpack
 from formats.definition_files import DefinitionError
@@ -32,13 +32,16 @@ _PROGRESS_SECONDS = 0.5
 
 @contextmanager
 def unpacked(uploads: Sequence[Upload]) -> Iterator[Path]:
+    """Unpack the uploads into a temporary folder, and yield it. Raise Refusal if they cannot be read."""
     with tempfile.TemporaryDirectory() as folder:
         try:
             unpack([(upload.name, upload.data) for upload in uploads], Path(folder), settings.PORTAL_LIMITS)
         except Unreadable as unreadable:
             problem = unreadable.problem
-            advice = " The command importhub takes a larger hub, as a folder." * (problem.code == "too_large")
-            raise invalid(problem.message + advice, problem.code) from None
+            message = problem.message
+            if problem.code == "too_large":
+                message += " The command importhub takes a larger hub, as a folder."
+            raise invalid(message, problem.code) from None
         yield Path(folder)
 
 
@@ -48,10 +51,10 @@ def start_import(challenge: Challenge, file: str, actor: Team, *, reads_config: 
     challenge.lock()
     if challenge.imports.filter(state__in=Import.UNFINISHED).exists():
         raise Refusal("import_running", "An import is under way. Wait for its report.", 409)
-    started = challenge.imports.create(file=file, reads_config=reads_config, woken_at=timezone.now())
-    audit.record("import started", actor, challenge.slug, detail=f"import {started.pk}")
-    started.wake()
-    return started
+    job = challenge.imports.create(file=file, reads_config=reads_config, woken_at=timezone.now())
+    audit.record("import started", actor, challenge.slug, detail=f"import {job.pk}")
+    job.wake()
+    return job
 
 
 def run_import(job: Import) -> None:
@@ -63,46 +66,54 @@ def run_import(job: Import) -> None:
     try:
         # The report is saved before the folder is deleted, which takes a while for a large hub.
         with unpacked([Upload("files.zip", files.load(file))]) as folder:
-            report = _import(job, folder, _progress_of(job))
-            with job.finishing(report=report, file=""):
+            runner = _runner_for(job, folder)
+            runner.run()
+            with job.finishing(report=runner.summary(), file=""):
                 job.challenge.inputs_changed()
                 transaction.on_commit(partial(files.discard, file))
     except (Refusal, DefinitionError) as error:
-        if isinstance(error, Refusal) and error.status >= 500:
+        is_outage = isinstance(error, Refusal) and error.status >= 500
+        if is_outage:
             raise
         raise PermanentFailure(str(error)) from error
 
 
-def _import(job: Import, folder: Path, progress: Callable[[str], None]) -> list[str]:
+def _runner_for(job: Import, folder: Path) -> ImportRunner:
+    """Return the import of the hub or archive in the folder. A hub's config is applied at once."""
     challenge = job.challenge
-    if hub := hub_in(folder):
-        run = HubImport(read_hub(hub, challenge.slug), progress)
-        if job.reads_config:
-            run.import_config(may_be_renamed=True)
-        else:
-            run.use(challenge)
-        run.import_files()
-        return summary(run.outcome)
-    while (
-        len(inside := list(folder.iterdir())) == 1
-        and inside[0].is_dir()
-        and inside[0].name.lower() not in FORECAST_FOLDERS
-    ):
-        folder = inside[0]
-    outcome = import_archive(challenge, folder, progress)
-    counts = "; ".join(f"{result}: {count}" for result, count in outcome.counts.items())
-    total = f"Files {counts or 'imported: 0'}; not imported: {len(outcome.failures)}."
-    return [*(f"Not imported: {failure}" for failure in outcome.failures), *outcome.notes, total]
+    on_progress = _ProgressSaver(job)
+    hub_folder = hub_in(folder)
+    if not hub_folder:
+        return ArchiveImport(challenge, _without_wrappers(folder), on_progress)
+    runner = HubImport(read_hub(hub_folder, challenge.slug), on_progress)
+    if job.reads_config:
+        runner.import_config(may_be_renamed=True)
+    else:
+        runner.use(challenge)
+    return runner
 
 
-def _progress_of(job: Import) -> Callable[[str], None]:
-    noted_at = 0.0
+def _without_wrappers(folder: Path) -> Path:
+    """Return the archive's own folder, below any folders that hold nothing but one other folder."""
+    while True:
+        entries = list(folder.iterdir())
+        is_wrapper = len(entries) == 1 and entries[0].is_dir()
+        if not is_wrapper or entries[0].name.lower() in FORECAST_FOLDERS:
+            return folder
+        folder = entries[0]
 
-    def note(line: str) -> None:
-        nonlocal noted_at
-        match = re.match(r"\[(\d+)/(\d+)\]", line)
-        if match and (match[1] == match[2] or time.monotonic() - noted_at > _PROGRESS_SECONDS):
-            job.row().update(files_done=match[1], files_total=match[2])
-            noted_at = time.monotonic()
 
-    return note
+class _ProgressSaver:
+    """Saves an import's count of files in its row for the Import page, now and then and at the last file."""
+
+    def __init__(self, job: Import) -> None:
+        self._job = job
+        self._saved_at = 0.0
+
+    def __call__(self, progress: Progress) -> None:
+        if not progress.files_total:
+            return
+        is_last = progress.files_done == progress.files_total
+        if is_last or time.monotonic() - self._saved_at > _PROGRESS_SECONDS:
+            self._job.row().update(files_done=progress.files_done, files_total=progress.files_total)
+            self._saved_at = time.monotonic()

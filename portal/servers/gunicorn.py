@@ -10,7 +10,6 @@ from gunicorn.http import wsgi
 from gunicorn.http.unreader import SocketUnreader
 from gunicorn.workers.gthread import TConn, ThreadWorker
 
-from portal.cli import go_without_pandas
 from portal.servers.arrival import CHUNK_BYTES, TimedSocket
 from portal.servers.hooks import require_hooks
 
@@ -53,7 +52,6 @@ def on_starting(server: object) -> None:
         check_hooks()
     except ImproperlyConfigured as error:
         sys.exit(str(error))
-    go_without_pandas()
     SocketUnreader.max_body_chunk = CHUNK_BYTES
 
 

@@ -8,10 +8,8 @@ import multiprocessing
 import os
 import signal
 import threading
-from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
-from contextlib import contextmanager, suppress
 
 import django
 from celery import current_app
@@ -19,7 +17,6 @@ from django.conf import settings
 from django.db import close_old_connections
 
 from core import background
-from portal.cli import go_without_pandas
 from portal.servers.tuning import lower_priority, tune_memory, warm_up
 
 logger = logging.getLogger(__name__)
@@ -98,49 +95,9 @@ class Helpers:
         return True
 
 
-@contextmanager
-def helping_a_command() -> Iterator[None]:
-    """Let a command share large jobs: with Celery's workers if there is Redis, or else with new processes."""
-    from core import spreading
-
-    tune_memory()
-    helpers = _CommandHelpers()
-    if settings.REDIS_URL:
-        background.start()
-    elif are_worthwhile():
-        spreading.call_locally = helpers.call
-    try:
-        yield
-    finally:
-        background.stop()
-        helpers.stop()
-
-
-class _CommandHelpers:
-    """A command's helper processes. They take a while to start, so only a long job starts them."""
-
-    def __init__(self) -> None:
-        self.pool: ProcessPoolExecutor | None = None
-
-    def call(self, name: str, seconds_so_far: float) -> None:
-        if not self.pool and seconds_so_far > _WORTH_STARTING:
-            self.pool = _start_pool(_FOR_A_COMMAND, serving=False)
-        if self.pool:
-            with suppress(BrokenProcessPool):  # The command does the rest itself.
-                self.pool.submit(_run_task, name, {})
-
-    def stop(self) -> None:
-        """Kill them. The command has ended, so nothing that they are still doing is needed."""
-        if self.pool:
-            for child in multiprocessing.active_children():
-                child.kill()
-            self.pool.shutdown()
-
-
 def _prepare(url: str, serving: bool) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # The parent decides when they stop.
     threading.Thread(target=_end_with_parent, daemon=True).start()
-    go_without_pandas()
     tune_memory()
     django.setup()
     settings.PORTAL_URL = url

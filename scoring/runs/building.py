@@ -2,88 +2,113 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from contextlib import closing
 from itertools import chain, groupby
 
 from django.db import transaction
+from django.db.models import QuerySet
 from django.utils import timezone
 
 from challenges.deadlines import closed_rounds
 from challenges.deadlines.hindsight import record_what_is_public
 from challenges.models import Challenge, Round
 from core import files
-from core.spreading import shareable, spread, would_share
+from core.parallel import parallel_map, shareable
 from scoring.ensembles.issuing import issue_as_built, rounds_due
 from scoring.entrants import ENSEMBLE, Entrant, team_entrants
 from scoring.models import BuiltForecast
 from scoring.runs.plans import Identity, Plan, Planner
 from submissions.counting import counting
 
-# The name of a stored matrix, which is empty if there was nothing to build, and an ensemble's members.
-Stored = tuple[str, dict[str, list[int]]]
-_ROUNDS_IN_A_PART = 5
-
-
-def _store(plan: Plan) -> Stored:
-    forecast, members = plan.build()
-    return files.store("built", forecast.pack()) if forecast else "", members
-
-
-@shareable
-def build_part(challenge: int, wanted: list[Identity]) -> list[Stored | None]:
-    """Build and store each. None for one whose inputs have changed since it was planned."""
-    own = Challenge.objects.get(pk=challenge)
-    rounds = list(own.rounds.filter(pk__in={round_id for round_id, _, _ in wanted}))
-    narrowed = {} if own.definition.scoring.carry_forward else {"round__in": rounds}
-    plans = Planner(own, team_entrants(own, counting(own, **narrowed))).wanted(rounds, ())
-    found = [plans.get((round_id, key, inputs)) for round_id, key, inputs in wanted]
-    return [_store(plan) if plan else None for plan in found]
-
-
-def _share_building(challenge: Challenge, missing: Sequence[Identity]) -> dict[Identity, Stored | None]:
-    """Where there is much to build and there are helpers, build it with them."""
-    parts: dict[int, list[Identity]] = defaultdict(list)
-    for at, (_, of_round) in enumerate(groupby(missing, key=lambda identity: identity[0])):
-        parts[at // _ROUNDS_IN_A_PART] += of_round
-    if not would_share(len(parts)):
-        return {}
-    results = spread(build_part, ({"challenge": challenge.pk, "wanted": part} for part in parts.values()))
-    return dict(zip(missing, chain.from_iterable(results), strict=True))
+# A packed forecast, which is empty if there was nothing to build, and an ensemble's members.
+Packed = tuple[bytes, dict[str, list[int]]]
+_ROUNDS_IN_A_BATCH = 5
 
 
 def rebuild(challenge: Challenge, entrants: Sequence[Entrant], closed: Sequence[Round]) -> None:
     """Build what has new inputs, retire what no longer has any, and issue the ensembles that are due."""
     current = BuiltForecast.objects.filter(round__challenge=challenge, retired_at=None)
-    issued, unissued = current.exclude(issue=None), current.filter(issue=None)
-    with_issue = set(issued.values_list("round", flat=True))
-    wanted = Planner(challenge, entrants).wanted(closed, with_issue)
+    issued = current.exclude(issue=None)
+    unissued = current.filter(issue=None)
+    wanted = Planner(challenge, entrants).wanted(closed, _round_ids(issued))
     existing = {
-        (round, key, inputs): pk
-        for pk, round, key, inputs in unissued.values_list("pk", "round", "key", "fingerprint")
+        (round_id, key, fingerprint): pk
+        for pk, round_id, key, fingerprint in unissued.values_list("pk", "round", "key", "fingerprint")
     }
-    missing = [identity for identity in wanted if identity not in existing]
-    shared, new = _share_building(challenge, missing), []
-    for round_id, key, inputs in missing:
-        matrix, members = shared.get((round_id, key, inputs)) or _store(wanted[round_id, key, inputs])
-        if matrix:
-            new.append(
-                BuiltForecast(round_id=round_id, key=key, fingerprint=inputs, matrix=matrix, members=members)
-            )
+    missing = {identity: plan for identity, plan in wanted.items() if identity not in existing}
+    new_forecasts = _build_and_store(challenge, missing)
+
     with transaction.atomic():
         latest = Challenge.objects.get(pk=challenge.pk)
         latest.lock()
-        kept = [pk for identity, pk in existing.items() if identity in wanted]
-        unissued.exclude(pk__in=kept).update(retired_at=timezone.now())
-        with_issue = set(issued.values_list("round", flat=True))
-        for built in new:  # One that a request has issued meanwhile is not needed.
-            built.retired_at = (
-                timezone.now() if built.key == ENSEMBLE and built.round_id in with_issue else None
-            )
-        BuiltForecast.objects.bulk_create(new)
+        still_wanted = [pk for identity, pk in existing.items() if identity in wanted]
+        unissued.exclude(pk__in=still_wanted).update(retired_at=timezone.now())
+        issued_rounds = _round_ids(issued)
+        for built in new_forecasts:
+            # An ensemble is not needed if a request has issued one for its round meanwhile.
+            if built.key == ENSEMBLE and built.round_id in issued_rounds:
+                built.retired_at = timezone.now()
+        BuiltForecast.objects.bulk_create(new_forecasts)
         # What was built from inputs that have changed since is left for the next run.
         if latest.revision == challenge.revision:
             still_closed = [round for round in closed_rounds(latest) if round in closed]
             due = unissued.filter(key=ENSEMBLE, round__in=rounds_due(latest, still_closed))
             if due:
-                record_what_is_public(latest)  # In case the clock goes back to before a deadline.
+                record_what_is_public(latest)  # The clock might go back to before a deadline.
             for built in due:
                 issue_as_built(built, entrants)
+
+
+def _round_ids(forecasts: QuerySet[BuiltForecast]) -> set[int]:
+    """Query the ids of the rounds that those forecasts belong to."""
+    return set(forecasts.values_list("round", flat=True))
+
+
+def _build_and_store(challenge: Challenge, plans: dict[Identity, Plan]) -> list[BuiltForecast]:
+    """Build the plans in batches, store their matrices, and return their rows, which are not saved yet."""
+    batches = ({"challenge_id": challenge.pk, "wanted": batch} for batch in _in_batches(list(plans)))
+    forecasts = []
+    with closing(parallel_map(build_batch, batches)) as results:
+        for (identity, plan), packed in zip(plans.items(), chain.from_iterable(results), strict=True):
+            # If the inputs have changed since this run began, only its own plan still has the earlier ones.
+            data, members = packed or _build(plan)
+            if not data:
+                continue
+            round_id, key, fingerprint = identity
+            matrix = files.store("built", data)
+            forecasts.append(
+                BuiltForecast(
+                    round_id=round_id, key=key, fingerprint=fingerprint, matrix=matrix, members=members
+                )
+            )
+    return forecasts
+
+
+def _in_batches(identities: Sequence[Identity]) -> list[list[Identity]]:
+    """Split the identities into batches of a few whole rounds, keeping their order."""
+    batches: dict[int, list[Identity]] = defaultdict(list)
+    by_round = groupby(identities, key=lambda identity: identity[0])
+    for position, (_, of_round) in enumerate(by_round):
+        batches[position // _ROUNDS_IN_A_BATCH].extend(of_round)
+    return list(batches.values())
+
+
+@shareable
+def build_batch(challenge_id: int, wanted: list[Identity]) -> list[Packed | None]:
+    """Build each wanted forecast from the database, giving None for one whose inputs have changed."""
+    challenge = Challenge.objects.get(pk=challenge_id)
+    rounds = list(challenge.rounds.filter(pk__in={round_id for round_id, _, _ in wanted}))
+    if challenge.definition.scoring.carry_forward:
+        counted = counting(challenge)
+    else:
+        counted = counting(challenge, round__in=rounds)
+    plans = Planner(challenge, team_entrants(challenge, counted)).wanted(rounds, ())
+    wanted_plans = [plans.get((round_id, key, fingerprint)) for round_id, key, fingerprint in wanted]
+    return [_build(plan) if plan else None for plan in wanted_plans]
+
+
+def _build(plan: Plan) -> Packed:
+    """Build the plan's forecast, and return it packed, with its members."""
+    forecast, members = plan.build()
+    data = forecast.pack() if forecast else b""
+    return data, members

@@ -181,7 +181,7 @@ def test_a_second_import_is_refused_meanwhile_and_leaves_no_file(archive, worker
 
 def test_organizers_are_told_of_an_import_that_fails(archive, organizer, monkeypatch):
     monkeypatch.setattr(
-        "exchange.importing.uploaded.import_archive", Mock(side_effect=invalid("It is <empty>."))
+        "exchange.importing.uploaded.ArchiveImport.run", Mock(side_effect=invalid("It is <empty>."))
     )
     archive.send(how="same")
     (mail,) = mail_to(organizer, "an import has failed")

@@ -59,7 +59,6 @@ def test_it_prints_the_clean_file_without_django_or_settings(validate, tmp_path)
     assert (done.returncode, done.stdout) == (0, data)
     assert b"Accepted: 12 cells." in done.stderr
     assert b"django" not in done.stderr
-    assert b"pandas.core" not in done.stderr
     assert sorted(path.name for path in tmp_path.iterdir()) == ["file", "tiny.yaml"]
 
 

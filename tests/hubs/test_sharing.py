@@ -6,15 +6,15 @@ from django.core.management import CommandError
 
 from challenges.edits.loading import update_challenge
 from challenges.models import Challenge
-from core import spreading
-from core.models import Part
+from core import files
 from exchange.importing import batches, hub_forecasts
 from formats.definition_files import build_definition
 from scoring.models import BuiltForecast, Scorecard
-from scoring.runs import rescoring
+from scoring.runs import evaluation, rescoring
 from scoring.runs.evaluation import evaluate_now
 from submissions.counting import candidates
 from submissions.intake import withdraw_for_team
+from submissions.judging import matrix_fields
 from submissions.models import Submission
 from tests.hubs.hub import FIRST, MODEL, SECOND, changed, importhub, rows
 from tests.support import api
@@ -33,27 +33,63 @@ def hub(hub, workers, clock):
 def outcome(hub, organizer, slug):
     report = importhub(hub.write(), f"--slug={slug}")
     fields = ("file_name", "received_at", "matrix_digest", "cells", "sent", "warnings", "is_faulty")
-    files = Submission.objects.filter(round__challenge__slug=slug).order_by("pk").values_list(*fields)
+    stored = Submission.objects.filter(round__challenge__slug=slug).order_by("pk").values_list(*fields)
     board = api(organizer).get(f"/api/v1/challenges/{slug}/leaderboard/?target=hosp").json()["rows"]
-    return report | {"slug": ""}, list(files), [(row["model"], row["n"], row["scores"]) for row in board]
+    return report | {"slug": ""}, list(stored), [(row["model"], row["n"], row["scores"]) for row in board]
 
 
 def test_helpers_change_no_verdict_and_no_score(hub, organizer, request):
     alone = outcome(hub, organizer, "alone")
-    request.getfixturevalue("helped")
-    offered = []
-    create = Part.objects.create
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(Part.objects, "create", lambda **row: offered.append(row["function"]) or create(**row))
-        assert outcome(hub, organizer, "shared") == alone
-    assert {name.rpartition(".")[2] for name in offered} == {"read_stored_files", "build_part", "score_part"}
+    helper = request.getfixturevalue("helped")
+    assert outcome(hub, organizer, "shared") == alone
+    assert set(helper.functions) == {"read_stored_files", "build_batch", "score_batch"}
     assert {"Ensemble", MODEL} <= {model for model, _, _ in alone[2]}
+
+
+def test_a_thread_changes_no_verdict_and_no_score(hub, organizer, monkeypatch):
+    alone = outcome(hub, organizer, "alone")
+    monkeypatch.setattr("core.parallel.BATCHES_AHEAD", 2)
+    monkeypatch.setattr("exchange.importing.batches._FILES", 1)
+    monkeypatch.setattr("scoring.runs.building._ROUNDS_IN_A_BATCH", 1)
+    monkeypatch.setattr("scoring.runs.evaluation._FORECASTS_IN_A_BATCH", 1)
+    assert outcome(hub, organizer, "shared") == alone
+
+
+def test_an_imported_file_has_the_matrix_and_fields_of_an_upload(hub, helped):
+    hub.run()
+    submission = Submission.objects.get(enrollment__model=MODEL, round__key=SECOND)
+    expected = matrix_fields(submission.forecast())
+    assert files.load(submission.matrix) == files.load(expected.pop("matrix"))
+    assert {name: getattr(submission, name) for name in expected} == expected
+
+
+def test_batches_whose_results_are_thrown_away_leave_no_file_without_its_row(hub, helped, monkeypatch):
+    send = helped.send
+
+    def send_twice(function, arguments):
+        send(function, arguments)
+        return send(function, arguments)
+
+    monkeypatch.setattr(helped, "send", send_twice)
+    hub.run()
+    named = {
+        "forecasts": Submission.objects.values_list("matrix", flat=True),
+        "built": BuiltForecast.objects.values_list("matrix", flat=True),
+        "scores": Scorecard.objects.values_list("file", flat=True),
+    }
+    for folder, names in named.items():
+        assert {f"{folder}/{name}" for name in default_storage.listdir(folder)[1]} == set(names)
+
+
+def test_a_run_scores_a_model_itself_if_its_batch_met_other_inputs(hub, organizer, monkeypatch):
+    alone = outcome(hub, organizer, "alone")
+    monkeypatch.setattr(evaluation, "score_batch", lambda truth_card_id, keys: 0)
+    assert outcome(hub, organizer, "unscored") == alone
 
 
 def test_scoring_is_shared_by_what_has_changed_and_not_by_what_is_stored(hub, monkeypatch):
     efforts, effort = {}, rescoring.Rescoring.effort
     monkeypatch.setattr(rescoring, "_EFFORT_OF_STORING", 0)
-    monkeypatch.setattr("scoring.runs.evaluation.would_share", bool)
 
     def noted(own, entrant):
         return efforts.setdefault(entrant.enrollment and entrant.enrollment.model, effort(own, entrant))
@@ -80,24 +116,23 @@ def test_files_that_are_refused_or_read_again_leave_nothing_in_the_storage(hub, 
 def test_a_helper_scores_nothing_against_the_truth_of_another_definition(hub):
     hub.run()
     card = Scorecard.objects.get(key="truth")
-    assert rescoring.score_part(card.pk, ["ensemble"]) == 1
+    assert rescoring.score_batch(card.pk, ["ensemble"]) == 1
     Scorecard.objects.filter(pk=card.pk).update(fingerprint="of another definition")
-    assert rescoring.score_part(card.pk, ["ensemble"]) == 0
+    assert rescoring.score_batch(card.pk, ["ensemble"]) == 0
 
 
-def test_what_a_helper_builds_from_inputs_that_have_changed_is_not_used(hub, helped, organizer, monkeypatch):
+def test_what_a_helper_builds_from_inputs_that_have_changed_is_not_used(hub, helped, organizer):
     hub.run()
     challenge = Challenge.objects.get()
     model, first = challenge.enrollments.get(model=MODEL), challenge.rounds.get(key=FIRST)
     BuiltForecast.objects.update(fingerprint="")
     challenge.inputs_changed(urgent=False)
 
-    def withdraw_and_help(name, seconds):
+    def withdraw():
         if model.submissions.filter(round=first, withdrawn_at=None):
             withdraw_for_team(model, first, organizer, "Sent by mistake")
-        spreading.help_out()
 
-    monkeypatch.setattr(spreading, "call_locally", withdraw_and_help)
+    helped.before_batch = withdraw
     evaluate_now(challenge)
     planned = BuiltForecast.objects.filter(round=first, key="ensemble").exclude(fingerprint="").order_by("pk")
     assert [any(model.pk in ids for ids in built.members.values()) for built in planned] == [True, False]
@@ -138,17 +173,16 @@ def test_an_interrupted_import_leaves_no_file_without_its_row(hub, helped, monke
     assert [default_storage.listdir(folder)[1] for folder in ("originals", "forecasts")] == [[], []]
 
 
-def test_a_file_checked_by_rules_that_have_since_changed_is_checked_again(hub, helped, monkeypatch):
+def test_a_file_checked_by_rules_that_have_since_changed_is_checked_again(hub, helped):
     hub.files = {name: data for name, data in hub.files.items() if not name.startswith("model-output")}
     hub.add([row | {"note": "x"} for row in rows()]).add(rows(SECOND), SECOND)
 
-    def help_and_allow_extra_columns(name, seconds):
-        spreading.help_out()
+    def allow_extra_columns():
         fields = (challenge := Challenge.objects.get()).definition.model_dump()
         fields["checks"]["extra_columns"] = "warn"
         update_challenge(challenge, build_definition(fields), None)
 
-    monkeypatch.setattr(spreading, "call_locally", help_and_allow_extra_columns)
+    helped.after_batch = allow_extra_columns
     hub.run()
     codes = {problem["code"] for problem in Submission.objects.get(round__key=FIRST).warnings}
     assert codes & {"extra_column", "forbidden_column"} == {"extra_column"}

@@ -21,6 +21,11 @@ for url in {urls!r}:
             celery = broker.channel().client.ping()
     except Exception:
         celery = False
+    try:
+        results = portal.celery.app.backend.client.ping()
+    except Exception:
+        results = False
+    assert results == celery, url
     print(celery, portal.health.redis_answers())
 """
 

@@ -113,14 +113,14 @@ def meanwhile(monkeypatch):
     """Have something happen once, after a rebuild has planned and before it saves."""
 
     def arrange(action):
-        store = building._store
+        store = building._build
 
         def act_and_store(plan):
-            monkeypatch.setattr(building, "_store", store)
+            monkeypatch.setattr(building, "_build", store)
             action()
             return store(plan)
 
-        monkeypatch.setattr(building, "_store", act_and_store)
+        monkeypatch.setattr(building, "_build", act_and_store)
 
     return arrange
 

@@ -1,3 +1,5 @@
+"""The command `importarchive`."""
+
 from argparse import ArgumentParser
 from pathlib import Path
 from typing import Any
@@ -10,15 +12,19 @@ from scoring.runs.evaluation import evaluate_now
 
 
 class Command(BaseCommand):
+    """Imports a folder of past forecasts into a challenge, and scores them."""
+
     help = "Import past forecasts from a clone of an archive, or from a folder of DATE_TEAM.csv files."
 
     def add_arguments(self, parser: ArgumentParser) -> None:
+        """Declare the command's arguments."""
         parser.add_argument("slug")
         parser.add_argument("folder", metavar="DIR", type=Path)
 
     def handle(self, *, slug: str, folder: Path, **options: Any) -> None:
+        """Import the folder, printing each step, and then bring the scores up to date."""
         challenge = named_challenge(slug)
-        outcome = import_archive(challenge, Path(folder), self.stdout.write)
+        outcome = import_archive(challenge, Path(folder), lambda progress: self.stdout.write(str(progress)))
         if outcome.failures:
             self.stderr.write("\n".join([f"Not imported ({len(outcome.failures)}):", *outcome.failures]))
         if not outcome.counts:
@@ -26,6 +32,4 @@ class Command(BaseCommand):
         for note in outcome.notes:
             self.stdout.write(note)
         evaluate_now(challenge)
-        self.stdout.write(
-            "Done. " + "; ".join(f"{result}: {count}" for result, count in outcome.counts.items()) + "."
-        )
+        self.stdout.write(f"Done. {outcome.counts_in_words}.")
