@@ -11,52 +11,57 @@ from celery import current_app
 from django.conf import settings
 from django.db import close_old_connections, transaction
 
-from web.receiving import give_way
 from web.waiting import announce
 
 logger = logging.getLogger(__name__)
 # Uploads have a queue of their own, so that scoring and mail never delay a verdict.
-UPLOADS, BACKGROUND = "uploads", "background"
+UPLOADS = "uploads"
+BACKGROUND = "background"
 CONCURRENCY = {UPLOADS: 2, BACKGROUND: 3}
 ROUTES = {"submissions.validate": {"queue": UPLOADS}, "submissions.check": {"queue": UPLOADS}}
 # This task runs only in web processes, on threads of its own: one for each queue of downloads.
 BUILD_DOWNLOAD = "exchange.build_download"
 _DOWNLOAD_THREADS = 3
 _BROKER_RETRY_SECONDS = 10
-# It runs a task by name, and says whether it could.
+_MESSAGE_LASTS_SECONDS = 3600
+# A runner runs a task by name, and says whether it could.
 Runner = Callable[[str, dict[str, int]], bool]
 
 
 def subject_of(name: str, arguments: dict[str, int]) -> Hashable:
-    """The key by which requests wait for the task: its name and id for a check, and None for any other."""
+    """Return the key by which requests wait for a task: its name and id for a check, or else None."""
     return (name, arguments["id"]) if name in ROUTES else None
 
 
 class _Dispatcher:
     """Hands tasks to Redis, or runs them on threads.
 
-    Publishes from one thread, so that a frozen broker never holds up a request.
+    It publishes from one thread, so that a frozen broker never holds up a request.
     """
 
     def __init__(self) -> None:
         self.publisher = ThreadPoolExecutor(1, "publish")
         self.pools = {queue: ThreadPoolExecutor(size, queue) for queue, size in CONCURRENCY.items()}
         self.pools[BUILD_DOWNLOAD] = ThreadPoolExecutor(_DOWNLOAD_THREADS, "build-download")
+        # These are the names and arguments of the tasks that wait for a thread.
         self.waiting: set[tuple[str, str]] = set()
         self.lock = threading.Lock()
         self.broker_failed_at = -float("inf")
-        self.elsewhere: Runner = lambda name, arguments: False
+        self.run_elsewhere: Runner = lambda name, arguments: False
 
     def send(self, name: str, arguments: dict[str, int]) -> None:
+        """Hand the task to Redis if there is one, or else to this process's threads."""
         if settings.REDIS_URL:
             self.publisher.submit(self._publish, name, arguments)
         else:
             self.run_here(name, arguments)
 
     def _publish(self, name: str, arguments: dict[str, int]) -> None:
+        """Send the task to Redis. If that fails, or has failed just now, run it in this process."""
         if time.monotonic() - self.broker_failed_at > _BROKER_RETRY_SECONDS:
             try:
-                current_app.tasks[name].apply_async(kwargs=arguments, retry=False, expires=3600)
+                task = current_app.tasks[name]
+                task.apply_async(kwargs=arguments, retry=False, expires=_MESSAGE_LASTS_SECONDS)
                 return
             except Exception as error:
                 logger.warning("Redis is unavailable, so work runs in this process: %r", error)
@@ -64,18 +69,20 @@ class _Dispatcher:
         self.run_here(name, arguments)
 
     def run_here(self, name: str, arguments: dict[str, int]) -> None:
-        task, entry = current_app.tasks[name], (name, repr(arguments))
+        """Queue the task for one of this process's threads, unless the same call waits there already."""
+        task = current_app.tasks[name]
+        call = (name, repr(arguments))
         with self.lock:
-            if entry in self.waiting:
+            if call in self.waiting:
                 return
-            self.waiting.add(entry)
+            self.waiting.add(call)
 
         def run() -> None:
-            give_way()
+            """Run the task, and wake the requests that wait for it."""
             with self.lock:
-                self.waiting.discard(entry)
+                self.waiting.discard(call)
             try:
-                if not self.elsewhere(name, arguments):
+                if not self.run_elsewhere(name, arguments):
                     close_old_connections()
                     task.run(**arguments)
             except Exception:
@@ -83,24 +90,30 @@ class _Dispatcher:
             finally:
                 announce(subject_of(name, arguments))
 
-        queue = UPLOADS if name in ROUTES else BACKGROUND
-        self.pools.get(name, self.pools[queue]).submit(run)
+        self._pool_for(name).submit(run)
+
+    def _pool_for(self, name: str) -> ThreadPoolExecutor:
+        """Return the threads on which the task with that name runs."""
+        if name == BUILD_DOWNLOAD:
+            return self.pools[BUILD_DOWNLOAD]
+        return self.pools[UPLOADS if name in ROUTES else BACKGROUND]
 
 
 _dispatcher: _Dispatcher | None = None
-_apart: Runner | None = None
+_run_in_new_process: Runner | None = None
 
 
 def start() -> None:
     """Let this long-lived process wake tasks. A short command leaves that to the sweep."""
     global _dispatcher
-    _dispatcher = _dispatcher or _Dispatcher()
+    if _dispatcher is None:
+        _dispatcher = _Dispatcher()
 
 
 def hand_tasks_to(runner: Runner) -> None:
     """Offer the runner each task that would run on this process's threads."""
     if _dispatcher:
-        _dispatcher.elsewhere = runner
+        _dispatcher.run_elsewhere = runner
 
 
 def is_running() -> bool:
@@ -110,20 +123,25 @@ def is_running() -> bool:
 
 def run_apart_with(runner: Runner) -> None:
     """Name the function that runs a task in a new process."""
-    global _apart
-    _apart = runner
+    global _run_in_new_process
+    _run_in_new_process = runner
 
 
 def run_apart(name: str, **arguments: int) -> bool:
     """Run the task in a new process, and wait until that ends. False leaves the task to the caller."""
-    return _apart is not None and _apart(name, arguments)
+    if _run_in_new_process is None:
+        return False
+    return _run_in_new_process(name, arguments)
 
 
 def stop() -> None:
-    """Drop what has not begun. The sweep finds it again."""
+    """Stop waking tasks, and drop those that have not begun. The sweep finds them again."""
     global _dispatcher
-    dispatcher, _dispatcher = _dispatcher, None
-    for pool in [dispatcher.publisher, *dispatcher.pools.values()] if dispatcher else []:
+    dispatcher = _dispatcher
+    _dispatcher = None
+    if dispatcher is None:
+        return
+    for pool in [dispatcher.publisher, *dispatcher.pools.values()]:
         pool.shutdown(wait=False, cancel_futures=True)
 
 

@@ -15,12 +15,14 @@ HAS_HUNG_UP = "portal.has_hung_up"
 LONGEST_WAIT = 120
 # Most verdicts come within this, which saves a page a second request.
 BRIEF_WAIT = 2
-# The most requests that may wait in one crowd. Each takes a thread.
+# At most this many requests may wait in one crowd, since each takes a thread.
 _MOST_WAITING = 600
-# Seconds between looks at the database, in case no announcement comes. A crowd looks less often.
-_FIRST_PAUSE, _USUAL_PAUSE, _LONGEST_PAUSE = 0.25, 1, 10
-_QUESTIONS_A_SECOND = 10
-# The requests that wait in this process, but for those in a room that is apart.
+# These are seconds between looks at the database, in case no announcement comes. A crowd looks less often.
+_FIRST_PAUSE = 0.25
+_USUAL_PAUSE = 1
+_LONGEST_PAUSE = 10
+_LOOKS_A_SECOND = 10
+# These are the requests that wait in this process, but for those in a room that is apart.
 _common_crowd: set[threading.Event] = set()
 
 
@@ -45,31 +47,35 @@ class Room:
         _thread.room = self
 
     def close(self) -> None:
-        """End all waiting in it."""
+        """End all waiting in the room, now and from now on."""
         self.is_closed = True
         for event in _listeners.copy():
             event.set()
 
 
-_thread, _default_room = threading.local(), Room()
-# What each waiting request waits for.
+_thread = threading.local()
+_default_room = Room()
+# This has the subject that each waiting request waits for.
 _listeners: dict[threading.Event, Hashable] = {}
 
 
 def requested_wait(request: HttpRequest, default: float = 0) -> float:
-    """The seconds that `?wait=` asks for, less those that the request has spent in a queue."""
+    """Return the seconds that `?wait=` asks for, less those that the request has spent in a queue."""
     try:
         seconds = float(request.GET.get("wait", default) or 0)
     except ValueError:
         seconds = -1
-    if not seconds >= 0:
+    if not seconds >= 0:  # This refuses "nan" too.
         raise invalid("wait is a number of seconds.")
     queued = time.time() - request.META.get(ARRIVED_AT, float("inf"))
     return max(min(seconds, LONGEST_WAIT) - max(queued, 0), 0)
 
 
 def wait_until(is_done: Callable[[], bool], seconds: float, subject: Hashable = None) -> bool:
-    """Whether `is_done` came true in time. It is asked now and then, and at `announce(subject)`."""
+    """Wait at most that many seconds for `is_done` to come true, and return whether it did.
+
+    It is asked now and then, and at each `announce(subject)`.
+    """
     room = _current_room()
     started = time.monotonic()
     has_place = len(room.crowd) < _MOST_WAITING
@@ -79,7 +85,8 @@ def wait_until(is_done: Callable[[], bool], seconds: float, subject: Hashable = 
             if waited >= seconds or room.is_closed or not has_place:
                 return False
             with room.stepping_aside():
-                announced.wait(min(_pause(waited, len(room.crowd)), seconds - waited))
+                pause = _pause_before_next_look(waited, len(room.crowd))
+                announced.wait(min(pause, seconds - waited))
             announced.clear()
     return True
 
@@ -91,16 +98,20 @@ def has_hung_up(request: HttpRequest) -> bool:
 
 
 def _current_room() -> Room:
+    """Return the room in which the calling thread waits."""
     return getattr(_thread, "room", _default_room)
 
 
-def _pause(waited: float, crowd: int) -> float:
-    alone = min(_FIRST_PAUSE + waited / 4, _USUAL_PAUSE)
-    return min(max(alone, crowd / _QUESTIONS_A_SECOND), _LONGEST_PAUSE)
+def _pause_before_next_look(waited: float, crowd_size: int) -> float:
+    """Return the seconds until a request looks again. They grow with its wait and with the crowd."""
+    when_alone = min(_FIRST_PAUSE + waited / 4, _USUAL_PAUSE)
+    in_this_crowd = crowd_size / _LOOKS_A_SECOND
+    return min(max(when_alone, in_this_crowd), _LONGEST_PAUSE)
 
 
 @contextmanager
 def _listening(subject: Hashable) -> Iterator[threading.Event]:
+    """Join the room's crowd until the block ends, and yield the event that `announce(subject)` sets."""
     event = threading.Event()
     crowd = _current_room().crowd
     _listeners[event] = subject

@@ -3,19 +3,20 @@
 import re
 
 _FILE = re.compile(r"(\.\w+|/file|/original|/raw|/description-form|/(attachments|files)/\d+)$")
-_PART_OF_A_PAGE = ("/static/", "/look/", "/favicon.ico")
+_ASSETS_OF_PAGES = ("/static/", "/look/", "/favicon.ico")
 # The stored downloads lie among the pages of results, but are not worked out for each request.
 _PAGE_OF_RESULTS = re.compile(r"/(challenges|admin/run)/[^/]+/results/(?!exports/|leaderboard\.zip)")
 _ROUTE_OF_RESULTS = re.compile(r"/api/v1/challenges/[^/]+/(leaderboard|pairs|influence|series|map)/")
 
 
 def only_reads(method: str) -> bool:
+    """Return whether a request with that HTTP method changes nothing."""
     return method in ("GET", "HEAD")
 
 
 def is_download(method: str, path: str) -> bool:
-    """Return whether the request asks for a file to keep, and not for a page or a part of one."""
-    if not only_reads(method) or path.startswith(_PART_OF_A_PAGE):
+    """Return whether the request asks for a file to keep, and not for a page or one of its assets."""
+    if not only_reads(method) or path.startswith(_ASSETS_OF_PAGES):
         return False
     return bool(_FILE.search(path))
 

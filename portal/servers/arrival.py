@@ -12,7 +12,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import Any, Self
 
-# What gunicorn and the front door read at a time. More would be held, and copied repeatedly.
+# gunicorn and the front door read this much at a time. More would stay in memory, and be copied repeatedly.
 CHUNK_BYTES = 1 << 18
 # A buffer with this much in it may be full. If less counted, a trickle of bytes could collect time.
 FULL_BYTES = 1 << 15
@@ -20,7 +20,7 @@ FULL_BYTES = 1 << 15
 PAUSE_SECONDS = 1
 # The kernel's clock is at worst this coarse.
 _TICK_SECONDS = 0.01
-# `tcpi_last_data_recv` of `struct tcp_info`, in milliseconds.
+# This reads `tcpi_last_data_recv` of `struct tcp_info`, in milliseconds.
 _SINCE_LAST_DATA = struct.Struct("52xI")
 # A reader that takes nothing for this long is dropped, since its answer keeps a thread.
 _STALLED_READER_SECONDS = 600
@@ -36,11 +36,12 @@ class TimedSocket(socket.socket):
 
     @classmethod
     def replacing(cls, plain: socket.socket) -> Self:
+        """Return a timed socket that takes over the connection of a plain one."""
         timeout = plain.gettimeout()
         timed = cls(plain.family, plain.type, plain.proto, plain.detach())
         timed.settimeout(timeout)
         if hasattr(socket, "TCP_USER_TIMEOUT"):
-            with suppress(OSError):  # A Unix socket.
+            with suppress(OSError):  # A Unix socket has no such option.
                 timed.setsockopt(socket.IPPROTO_TCP, socket.TCP_USER_TIMEOUT, _STALLED_READER_SECONDS * 1000)
         return timed
 
@@ -54,7 +55,9 @@ class TimedSocket(socket.socket):
             return True
 
     def recv(self, size: int, flags: int = 0, /) -> bytes:
-        if not (unread := _unread_bytes(self)):
+        """Receive bytes. If they filled the buffer, count the time for which they lay unread."""
+        unread = _unread_bytes(self)
+        if not unread:
             super().recv(1, flags | socket.MSG_PEEK)  # Wait for bytes, and leave them to be counted.
             unread = _unread_bytes(self)
         if self._senders_turn_since and _last_data_at(self) > self._senders_turn_since + PAUSE_SECONDS:
@@ -66,15 +69,18 @@ class TimedSocket(socket.socket):
         return data
 
     def send(self, *arguments: Any) -> int:
+        """Send some bytes, and keep the time that this takes out of the count."""
         with self._sending():
             return super().send(*arguments)
 
     def sendall(self, *arguments: Any) -> None:
+        """Send all of the bytes, and keep the time that this takes out of the count."""
         with self._sending():
             super().sendall(*arguments)
 
     @contextmanager
     def _sending(self) -> Iterator[None]:
+        """Count any wait that ends with this sending, and count nothing of the block's own time."""
         if self._senders_turn_since:  # In mid-request, the sender has been waiting for "100 Continue".
             self._count_waiting()
             self._senders_turn_since = time.monotonic()
@@ -83,18 +89,22 @@ class TimedSocket(socket.socket):
         self._counted_until = time.monotonic()
 
     def end_request(self) -> float:
-        """Call it once the request's last byte is read. Returns its time of arrival."""
+        """Return the time of arrival of the request whose last byte has just been read, and count anew."""
         self._count_waiting()
-        waited, self._waited, self._senders_turn_since = self._waited, 0.0, None
+        waited = self._waited
+        self._waited = 0.0
+        self._senders_turn_since = None
         return time.time() - max(waited - _TICK_SECONDS, 0)
 
     def _count_waiting(self) -> None:
+        """Add the time since bytes last came in to the request's wait, unless it is counted already."""
         since = max(_last_data_at(self), self._counted_until)
         self._counted_until = time.monotonic()
         self._waited += self._counted_until - since
 
 
 def _unread_bytes(connection: socket.socket) -> int:
+    """Return how many bytes have come in and lie unread. Where the system does not say, it is 0."""
     if sys.platform != "linux":
         return 0
     import fcntl
@@ -104,10 +114,10 @@ def _unread_bytes(connection: socket.socket) -> int:
 
 
 def _last_data_at(connection: socket.socket) -> float:
-    """The monotonic time at which bytes last came in. Where the system does not say, it is now."""
+    """Return the monotonic time at which bytes last came in. Where the system does not say, it is now."""
     milliseconds = 0
     if sys.platform == "linux":
-        with suppress(OSError):  # A Unix socket, or one that is closed.
+        with suppress(OSError):  # A Unix socket does not say, nor does one that is closed.
             info = connection.getsockopt(socket.IPPROTO_TCP, socket.TCP_INFO, _SINCE_LAST_DATA.size)
             (milliseconds,) = _SINCE_LAST_DATA.unpack(info)
     return time.monotonic() - milliseconds / 1000

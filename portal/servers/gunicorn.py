@@ -29,6 +29,7 @@ control_socket_disable = True
 
 
 def check_hooks() -> None:
+    """Raise ImproperlyConfigured if gunicorn has lost a private name that the portal relies on."""
     require_hooks(
         "gunicorn",
         defined=[
@@ -48,6 +49,7 @@ def check_hooks() -> None:
 
 
 def on_starting(server: object) -> None:
+    """Check gunicorn's hooks before any worker starts, and make it read bodies in larger chunks."""
     try:
         check_hooks()
     except ImproperlyConfigured as error:
@@ -66,6 +68,7 @@ class Worker(ThreadWorker):
     """gunicorn's threaded worker, with connections that know when their requests arrived."""
 
     def enqueue_req(self, conn: TConn) -> None:
+        """Queue a connection that has a request, after replacing its plain socket with a timed one."""
         if type(conn.sock) is socket.socket:
             conn.sock = TimedSocket.replacing(conn.sock)
         super().enqueue_req(conn)
@@ -73,5 +76,7 @@ class Worker(ThreadWorker):
     def handle_exit(self, sig: int, frame: FrameType | None) -> None:
         """Give waiting uploads their receipts before gunicorn runs out of patience."""
         super().handle_exit(sig, frame)
-        if lanes := getattr(getattr(self, "wsgi", None), "lanes", None):
+        # A worker that is still starting has no application yet.
+        application = getattr(self, "wsgi", None)
+        if lanes := getattr(application, "lanes", None):
             lanes.end_waiting()

@@ -1,6 +1,9 @@
 """Further processes that run tasks where there is no Celery, since one Python process uses one core.
 
-They import this module before Django is set up.
+`make load` needs them. At 1,000 county files a minute, `serve` alone cannot both receive and check them, so
+verdicts queue, and scoring them in the server takes it past its 400 MB.
+
+The processes import this module before Django is set up.
 """
 
 import logging
@@ -21,32 +24,54 @@ from portal.servers.tuning import lower_priority, tune_memory, warm_up
 
 logger = logging.getLogger(__name__)
 _HEAVY_TASKS = ("scoring.evaluate", "scoring.remind", "exchange.import")
-# A command starts this many helpers, once its job has run for this many seconds.
-_FOR_A_COMMAND, _WORTH_STARTING = 2, 1.5
+# Forked processes would share the parent's SQLite locks, which can damage the database.
+_SPAWNING = multiprocessing.get_context("spawn")
 
 
 def are_worthwhile() -> bool:
-    """Whether there is a second core for them."""
+    """Return whether the machine has a second core for helper processes."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return (cores or 1) > 1
+    return cores is not None and cores > 1
 
 
-def _start_pool(count: int, *, serving: bool) -> ProcessPoolExecutor:
-    """Processes for `_run_task`. They end with this one, however that ends."""
-    # Forked processes would share the parent's SQLite locks, which can damage the database.
-    context = multiprocessing.get_context("spawn")
-    return ProcessPoolExecutor(count, context, _prepare, (settings.PORTAL_URL, serving))
+class Helpers:
+    """The helper processes of `serve`: one for each check that runs at a time, and one for heavy tasks."""
 
+    def __init__(self) -> None:
+        count = background.CONCURRENCY[background.UPLOADS] + 1
+        self._pool = ProcessPoolExecutor(count, _SPAWNING, _prepare_helper, (settings.PORTAL_URL,))
+        # These calls start the processes, and are done once those are ready.
+        self._first_calls = [self._pool.submit(os.getpid) for _ in range(count)]
+        self._heavy_task_lock = threading.Lock()
+        self.is_broken = False
 
-def _run_task(name: str, arguments: dict[str, int]) -> None:
-    close_old_connections()
-    current_app.tasks[name].run(**arguments)
+    def run(self, name: str, arguments: dict[str, int]) -> bool:
+        """Run a check, or one heavy task at a time, in a helper. False leaves the task to the caller."""
+        if not all(call.done() for call in self._first_calls):
+            return False
+        if name in background.ROUTES:
+            return self._run_in_pool(name, arguments)
+        if name not in _HEAVY_TASKS or not self._heavy_task_lock.acquire(blocking=False):
+            return False
+        try:
+            return self._run_in_pool(name, arguments)
+        finally:
+            self._heavy_task_lock.release()
+
+    def _run_in_pool(self, name: str, arguments: dict[str, int]) -> bool:
+        """Run the task in a helper and wait for it. Return False if a helper has died."""
+        try:
+            self._pool.submit(_run_task, name, arguments).result()
+        except BrokenProcessPool:
+            logger.warning("A helper process has died, so task %s runs in the server.", name)
+            self.is_broken = True
+            return False
+        return True
 
 
 def run_in_new_process(name: str, arguments: dict[str, int]) -> bool:
     """Run one task at a lower priority, in a process that gives all its memory back when it ends."""
-    context = multiprocessing.get_context("spawn")
-    process = context.Process(target=_run_alone, args=(settings.PORTAL_URL, name, arguments))
+    process = _SPAWNING.Process(target=_prepare_and_run_task, args=(settings.PORTAL_URL, name, arguments))
     process.start()
     while process.is_alive():
         process.join(0.5)
@@ -55,59 +80,40 @@ def run_in_new_process(name: str, arguments: dict[str, int]) -> bool:
     return True
 
 
-def _run_alone(url: str, name: str, arguments: dict[str, int]) -> None:
+def _prepare_and_run_task(url: str, name: str, arguments: dict[str, int]) -> None:
+    """Set a new process up, and run its one task."""
     # Requests wait for this task. At a much lower priority, a crawler could keep it from ever ending.
     lower_priority(1)
-    _prepare(url, serving=False)
+    _prepare_process(url)
+    lower_priority(2)
     _run_task(name, arguments)
 
 
-class Helpers:
-    """The helper processes of `serve`: one for each check that runs at a time, and one for heavy tasks."""
-
-    def __init__(self) -> None:
-        count = background.CONCURRENCY[background.UPLOADS] + 1
-        self.pool = _start_pool(count, serving=True)
-        self.started = [self.pool.submit(os.getpid) for _ in range(count)]
-        self.spare = threading.Lock()
-        self.is_broken = False
-
-    def run(self, name: str, arguments: dict[str, int]) -> bool:
-        """Run the task in one of them. False leaves it to the caller."""
-        if not all(start.done() for start in self.started):
-            return False
-        if name in background.ROUTES:
-            return self._run(name, arguments)
-        if name not in _HEAVY_TASKS or not self.spare.acquire(blocking=False):
-            return False
-        try:
-            return self._run(name, arguments)
-        finally:
-            self.spare.release()
-
-    def _run(self, name: str, arguments: dict[str, int]) -> bool:
-        try:
-            self.pool.submit(_run_task, name, arguments).result()
-        except BrokenProcessPool:
-            logger.warning("A helper process has died, so task %s runs in the server.", name)
-            self.is_broken = True
-            return False
-        return True
+def _prepare_helper(url: str) -> None:
+    """Set a new process up to run tasks for as long as the server runs."""
+    _prepare_process(url)
+    warm_up()
+    background.start()
+    lower_priority(2)
 
 
-def _prepare(url: str, serving: bool) -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # The parent decides when they stop.
+def _prepare_process(url: str) -> None:
+    """Set Django up in a new process, with the site's address, and make the process end with its parent."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # The parent decides when it stops.
     threading.Thread(target=_end_with_parent, daemon=True).start()
     tune_memory()
     django.setup()
     settings.PORTAL_URL = url
-    if serving:
-        warm_up()
-        background.start()
-    lower_priority(2)
 
 
 def _end_with_parent() -> None:
+    """Wait until the parent process has ended, however it ends, and then end this one at once."""
     if parent := multiprocessing.parent_process():
         parent.join()
         os._exit(1)
+
+
+def _run_task(name: str, arguments: dict[str, int]) -> None:
+    """Run the Celery task with that name in this process."""
+    close_old_connections()
+    current_app.tasks[name].run(**arguments)

@@ -15,10 +15,10 @@ from django.conf import settings
 
 from portal.servers.addresses import is_download, only_reads, works_out_results
 from portal.servers.turns import Turns
-from web.receiving import give_way
 from web.waiting import Room
 
 T = TypeVar("T")
+# A body of more than this is large: it waits on disk, and its request goes to the lane of uploads.
 LARGE_BYTES = 1 << 16
 _DOWNLOAD_THREADS = 2
 # On a lane's thread, `lane` is that lane.
@@ -49,14 +49,23 @@ class _Lane:
         for _ in range(threads):
             self._add_thread()
 
-    def submit(self, answer: Callable[[], T]) -> Future[T]:
-        self.queue.put((answer, future := Future[T]()))
+    def submit(self, respond: Callable[[], T]) -> Future[T]:
+        """Queue a request, and return the future of what `respond` returns."""
+        future: Future[T] = Future()
+        self.queue.put((respond, future))
         return future
 
-    def _add_thread(self) -> None:
-        threading.Thread(target=self._work, name=self.name, daemon=True).start()
+    def leave(self) -> None:
+        """Replace the calling thread, and give its turn back for the rest of its request."""
+        self._replace_thread()
+        self.turns.give_back()
 
-    def _work(self) -> None:
+    def _add_thread(self) -> None:
+        """Start one more thread for this lane."""
+        threading.Thread(target=self._answer_requests, name=self.name, daemon=True).start()
+
+    def _answer_requests(self) -> None:
+        """Answer one queued request after another, until the calling thread has been replaced."""
         self.room.enter()
         _current.lane = self
         self._thread.is_replaced = False
@@ -64,68 +73,66 @@ class _Lane:
             self._answer(*self.queue.get())
             self.queue.task_done()
 
-    def _answer(self, answer: Callable[[], T], future: Future[T]) -> None:
+    def _answer(self, respond: Callable[[], T], future: Future[T]) -> None:
+        """Wait for a turn, call `respond`, and put its result or its error in the future."""
         try:
             with self.turns.taken():
-                future.set_result(answer())
+                future.set_result(respond())
         except Exception as error:
             future.set_exception(error)
 
     def _replace_thread(self) -> None:
+        """Start a thread in place of the calling one, unless that has been replaced already."""
         if not self._thread.is_replaced:
             self._add_thread()
             self._thread.is_replaced = True
 
-    def leave(self) -> None:
-        self._replace_thread()
-        self.turns.give_back()
-
     @contextmanager
     def _stepping_aside(self) -> Iterator[None]:
+        """Replace the calling thread, and let others have its turn until the block ends."""
         self._replace_thread()
         with self.turns.paused():
             yield
 
 
 class Lanes:
+    """All lanes of a web process."""
+
     def __init__(self) -> None:
-        count = settings.PORTAL_WEB_THREADS
-        turns = Turns(count)
-        # None has a thread for every turn, so that slow requests of one kind cannot take them all.
-        most = max(count * 2 // 3, 1)
-        self.pages, self.changes = _Lane("page", most, turns), _Lane("change", most, turns)
-        # These keep a core busy. More at once would only slow the pages down, and take memory.
-        self.uploads = _Lane("upload", max(count // 4, 1), turns)
+        turn_count = settings.PORTAL_WEB_THREADS
+        turns = Turns(turn_count)
+        # No lane has a thread for every turn, so that slow requests of one kind cannot take them all.
+        most_threads = max(turn_count * 2 // 3, 1)
+        self.pages = _Lane("page", most_threads, turns)
+        self.changes = _Lane("change", most_threads, turns)
+        # Uploads keep a core busy. More at once would only slow the pages down, and take memory.
+        self.uploads = _Lane("upload", max(turn_count // 4, 1), turns)
         # Results keep a core busy too. With threads of their own, a crawler cannot take those of sign-in.
-        self.results = _Lane("result", max(count // 6, 1), turns)
+        self.results = _Lane("result", max(turn_count // 6, 1), turns)
         # Downloads have turns of their own, since hundreds that have waited for one file wake together.
         self.downloads = _Lane("download", _DOWNLOAD_THREADS, Turns(_DOWNLOAD_THREADS), waits_apart=True)
         self._all = (self.pages, self.changes, self.uploads, self.results, self.downloads)
 
-    def submit(self, method: str, path: str, body_size: int, answer: Callable[[], T]) -> Future[T]:
+    def submit(self, method: str, path: str, body_size: int, respond: Callable[[], T]) -> Future[T]:
+        """Queue a request in the lane of its kind, and return the future of what `respond` returns."""
         if works_out_results(method, path):
-            return self.results.submit(answer)
+            return self.results.submit(respond)
         if is_download(method, path):
-            return self.downloads.submit(answer)
+            return self.downloads.submit(respond)
         if only_reads(method):
-            return self.pages.submit(answer)
+            return self.pages.submit(respond)
         if body_size <= LARGE_BYTES:
-            return self.changes.submit(answer)
-
-        def give_way_and_answer() -> T:
-            give_way()
-            return answer()
-
-        return self.uploads.submit(give_way_and_answer)
+            return self.changes.submit(respond)
+        return self.uploads.submit(respond)
 
     def end_waiting(self) -> None:
-        """For a server that is stopping: from now on, no request waits for a result."""
+        """Let no request wait for a result from now on, since the server is stopping."""
         for lane in self._all:
             lane.room.close()
 
     def finish(self, seconds: float) -> None:
-        """Give the requests that have arrived so long to be answered."""
+        """Wait until the requests that have arrived are answered, but for at most that many seconds."""
         self.end_waiting()
-        end = time.monotonic() + seconds
-        while any(lane.queue.unfinished_tasks for lane in self._all) and time.monotonic() < end:
+        deadline = time.monotonic() + seconds
+        while any(lane.queue.unfinished_tasks for lane in self._all) and time.monotonic() < deadline:
             time.sleep(0.05)

@@ -62,19 +62,23 @@ def send(
         if method == "HEAD":
             return []
         leave_lane()
-        chunks = _moved_to_disk(answer, cleanup) if isinstance(answer, HttpResponse) else _produced(answer)
+        if isinstance(answer, HttpResponse):
+            chunks = _move_to_disk(answer, cleanup)
+        else:
+            chunks = _produce_in_turn(answer)
         return _Pieces(chunks, cleanup.pop_all())
 
 
 def _is_large(answer: Iterable[bytes]) -> bool:
+    """Return whether the answer is streamed, or too large to hand to the server at once."""
     if isinstance(answer, HttpResponse):
         return sum(map(len, answer)) > SMALL_ANSWER_BYTES
     # A static file comes in the server's own wrapper, and the server sends that without a lane's thread.
     return isinstance(answer, StreamingHttpResponse)
 
 
-def _moved_to_disk(answer: HttpResponse, cleanup: ExitStack) -> Iterable[bytes]:
-    """Let the answer wait for its reader in a temporary file. Without room for that, it stays in memory."""
+def _move_to_disk(answer: HttpResponse, cleanup: ExitStack) -> Iterable[bytes]:
+    """Move the answer to a temporary file, and return its chunks. Without room, it stays in memory."""
     try:
         require_room(tempfile.gettempdir())
         file = tempfile.TemporaryFile()  # noqa: SIM115 (`cleanup` closes it)
@@ -88,11 +92,12 @@ def _moved_to_disk(answer: HttpResponse, cleanup: ExitStack) -> Iterable[bytes]:
 
 
 def _close_quietly(file: IO[bytes]) -> None:
+    """Close a temporary file, even one that could not be written."""
     with suppress(OSError):  # Closing tries once more to write what the disk has refused.
         file.close()
 
 
-def _produced(answer: Iterable[bytes]) -> Iterator[bytes]:
+def _produce_in_turn(answer: Iterable[bytes]) -> Iterator[bytes]:
     """Yield the chunks of an answer that is made as it is sent, each in its turn among the producers."""
     chunks = iter(answer)
     while True:

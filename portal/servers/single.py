@@ -18,30 +18,35 @@ from core.schedule import run_clock
 from portal.servers import sending
 from portal.servers.front_door import largest_request
 from portal.servers.helpers import Helpers, are_worthwhile, run_in_new_process
+from portal.servers.lanes import LARGE_BYTES
 from portal.servers.tuning import allow_many_connections, tune_memory, warm_up
 from portal.servers.waitress_parts import BODY_ERROR, Channel, Dispatcher, check_hooks
 from teams.models import Team
 from web.errors import disk_full
 
 _READ_BYTES = 1 << 20
-# From this many accounts, `serve` starts helper processes.
+# From this many accounts, `serve` starts helper processes. A smaller site gets no crowd of uploads, and is
+# spared their memory, which is more than the server's own.
 _LARGE_SITE = 50
 
 
-def _answer(
+def _respond(
     django: WSGIApplication, environ: WSGIEnvironment, start_response: StartResponse
 ) -> Iterable[bytes]:
+    """Answer a request through Django, or refuse it if the disk had no room for its body."""
     if error := environ[BODY_ERROR]:
         return sending.refuse(disk_full(error), start_response)
     return sending.send(partial(django, environ, start_response), environ, start_response)
 
 
 def _keep_helpers(stop: threading.Event) -> None:
-    """Once the site is large enough for a crowd, have its heavy tasks run in other processes."""
-    helpers, accounts = None, Team.objects.filter(is_archived=False)
+    """Start helper processes once the site is large enough for a crowd, and again if one dies."""
+    accounts = Team.objects.filter(is_archived=False)
+    helpers: Helpers | None = None
     while not stop.is_set():
         with suppress(Error):
-            if helpers.is_broken if helpers else accounts.count() >= _LARGE_SITE:
+            needs_new_helpers = helpers.is_broken if helpers else accounts.count() >= _LARGE_SITE
+            if needs_new_helpers:
                 helpers = Helpers()
                 background.hand_tasks_to(helpers.run)
         connections.close_all()
@@ -55,7 +60,7 @@ def serve(host: str, port: int, on_listening: Callable[[int], None]) -> None:
     BaseWSGIServer.channel_class = Channel
     dispatcher = Dispatcher()
     server = create_server(
-        partial(_answer, WSGIHandler()),
+        partial(_respond, WSGIHandler()),
         host=host,
         port=port,
         map=dispatcher.sockets,
@@ -65,8 +70,8 @@ def serve(host: str, port: int, on_listening: Callable[[int], None]) -> None:
         asyncore_use_poll=True,
         recv_bytes=_READ_BYTES,
         # Bodies that wait for a thread wait on disk.
-        inbuf_overflow=1 << 16,
-        # Little of an answer is held for a slow reader, and never so much that it would need the disk.
+        inbuf_overflow=LARGE_BYTES,
+        # Little of an answer is kept for a slow reader, and never so much that it would need the disk.
         outbuf_high_watermark=sending.PIECE_BYTES,
         outbuf_overflow=4 * sending.SMALL_ANSWER_BYTES,
         max_request_body_size=largest_request(),

@@ -13,9 +13,14 @@ from formats.forecasts import check_forecast
 from formats.grid import Grid
 from formats.writers import forecast_csv
 
-_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8
-_OPEN_FILES, _FILES_FOR_WORK = 10_000, 200
-# There, select() takes 512 sockets.
+# These are the numbers of glibc's options for `mallopt`.
+_M_TRIM_THRESHOLD = -1
+_M_MMAP_THRESHOLD = -3
+_M_ARENA_MAX = -8
+# A server asks for this many open files, and keeps the second number of them for other things than requests.
+_OPEN_FILES = 10_000
+_FILES_FOR_WORK = 200
+# On Windows, select() takes only 512 sockets.
 _CONNECTIONS_ON_WINDOWS = 500
 
 
@@ -34,7 +39,7 @@ def tune_memory() -> None:
 
 
 def allow_many_connections() -> int:
-    """Raise the limit on open files as far as is needed and allowed. Returns how many connections fit.
+    """Raise the limit on open files as far as is needed and allowed, and return how many connections fit.
 
     An upload that waits for a connection has not arrived yet, so this limit could make it late.
     """
@@ -46,7 +51,7 @@ def allow_many_connections() -> int:
     allowed = _OPEN_FILES if hard == resource.RLIM_INFINITY else min(hard, _OPEN_FILES)
     if soft != resource.RLIM_INFINITY and soft < allowed:
         resource.setrlimit(resource.RLIMIT_NOFILE, (allowed, hard))
-    # Each has a socket, and a file for its body.
+    # Each connection has a socket, and a file for its body.
     return max(allowed - _FILES_FOR_WORK, _FILES_FOR_WORK) // 2
 
 

@@ -1,4 +1,9 @@
-"""Lending a web process's few database connections to its many threads."""
+"""Lending a web process's few database connections to its many threads.
+
+On a deadline night, hundreds of uploads wait for their verdicts, each on a thread of its own. With a
+connection for each thread, `make load` runs into PostgreSQL's limit of connections, and uploads are refused.
+Django's own pool needs psycopg 3, and does not cover SQLite.
+"""
 
 import threading
 from collections.abc import Iterator
@@ -22,6 +27,7 @@ class Turns:
 
     @contextmanager
     def taken(self) -> Iterator[None]:
+        """Wait for a free connection, and make it the calling thread's until the block ends."""
         self._take()
         try:
             yield
@@ -30,7 +36,7 @@ class Turns:
 
     @contextmanager
     def paused(self) -> Iterator[None]:
-        """Within `taken`, let others have the turn meanwhile. A transaction keeps it."""
+        """Let others have the calling thread's turn until the block ends, unless it is in a transaction."""
         if connections[DEFAULT_DB_ALIAS].in_atomic_block:
             yield
             return
@@ -43,11 +49,12 @@ class Turns:
             connections[DEFAULT_DB_ALIAS].close_if_unusable_or_obsolete()
 
     def _take(self) -> None:
+        """Wait for a free connection, and make it the calling thread's."""
         connections[DEFAULT_DB_ALIAS] = self._free.get()
         self._thread.has_turn = True
 
     def give_back(self) -> None:
-        """Within `taken`, end the turn early. A query after that opens a connection of the thread's own."""
+        """End the calling thread's turn. A query after that opens a connection of the thread's own."""
         if not self._thread.has_turn:
             return
         self._thread.has_turn = False

@@ -1,4 +1,4 @@
-"""The classes of waitress that `serve` replaces, and the private parts of waitress that they rely on."""
+"""The classes of waitress that `serve` replaces, and the private names of waitress that they rely on."""
 
 import socket
 from contextlib import suppress
@@ -14,21 +14,20 @@ from waitress.task import WSGITask
 
 from portal.servers.arrival import TimedSocket
 from portal.servers.hooks import require_hooks
-from portal.servers.lanes import LARGE_BYTES, Lanes, leave_lane
-from web import receiving
+from portal.servers.lanes import Lanes, leave_lane
 from web.uploads import ARRIVED_AT
 from web.waiting import HAS_HUNG_UP
 
-# The error that kept a request's body from being written to the temporary folder, or None.
+# This key of the WSGI environment has the error that kept a body from being written to disk, or None.
 BODY_ERROR = "portal.body_error"
 _SECONDS_TO_FINISH = 5
 
 
 def check_hooks() -> None:
+    """Raise ImproperlyConfigured if waitress has lost a private name that the portal relies on."""
     require_hooks(
         "waitress",
         defined=[
-            (HTTPChannel, "received"),
             (HTTPChannel, "service"),
             (HTTPChannel, "_flush_some_if_lockable"),
             (HTTPChannel, "_flush_outbufs_below_high_watermark"),
@@ -43,7 +42,6 @@ def check_hooks() -> None:
             (HTTPChannel, "task_class"),
             (HTTPChannel, "parser_class"),
             (HTTPChannel, "requests"),
-            (HTTPChannel, "received"),
             (HTTPChannel, "outbuf_lock"),
             (HTTPChannel, "total_outbufs_len"),
             (HTTPChannel, "_flush_some_if_lockable"),
@@ -66,10 +64,9 @@ class Dispatcher(Lanes):
         self.sockets: dict[int, Any] = {}
 
     def add_task(self, channel: Any) -> None:
-        """waitress calls this when it has read a whole request."""
+        """Note when the request that waitress has just read arrived, and queue it in its lane."""
         request = channel.requests[0]
         request.arrived_at = channel.connection.end_request()
-        receiving.note_receiving(channel, is_behind=False)
         if request.error:
             self.pages.submit(channel.service)
         else:
@@ -89,6 +86,7 @@ class _BodyBuffer(OverflowableBuffer):
     error: OSError | None = None
 
     def append(self, data: bytes) -> None:
+        """Add bytes to the body. If the disk refuses them, note the error and drop the body."""
         if self.error:
             return
         try:
@@ -98,22 +96,30 @@ class _BodyBuffer(OverflowableBuffer):
             self.close()
 
     def getfile(self) -> Any:
+        """Return the body as a file, which is empty if the disk has refused it."""
         return BytesIO() if self.error else super().getfile()
 
     def close(self) -> None:
+        """Close the body's file, even one that could not be written."""
         with suppress(OSError):  # Closing tries once more to write what the disk has refused.
             super().close()
 
 
 class _Parser(HTTPRequestParser):
+    """waitress's parser of requests, with a body that outlasts a full disk."""
+
     def parse_header(self, header: bytes) -> None:
+        """Parse the request's header, and give a request with a body a `_BodyBuffer`."""
         super().parse_header(header)
         if self.body_rcv is not None:
             self.body_rcv.buf = _BodyBuffer(self.adj.inbuf_overflow)
 
 
 class _Task(WSGITask):
+    """waitress's handling of one request, with what the portal adds to its WSGI environment."""
+
     def get_environment(self) -> dict[str, Any]:
+        """Return the WSGI environment, with the body's error, the time of arrival and a test of hanging up."""
         environ: dict[str, Any] = super().get_environment()
         body = self.request.body_rcv
         environ[BODY_ERROR] = None if body is None else body.buf.error
@@ -123,6 +129,8 @@ class _Task(WSGITask):
 
 
 class Channel(HTTPChannel):
+    """waitress's connection, on a socket that knows when its requests arrived."""
+
     parser_class = _Parser
     task_class = _Task
 
@@ -130,18 +138,16 @@ class Channel(HTTPChannel):
         self.connection = TimedSocket.replacing(sock)
         super().__init__(server, self.connection, *arguments, **options)
 
-    def received(self, data: bytes) -> bool:
-        # A large read means that more is waiting, and that the portal is what holds it up.
-        receiving.note_receiving(self, is_behind=len(data) >= LARGE_BYTES)
-        return bool(super().received(data))
-
     def _flush_some_if_lockable(self, do_close: bool = True) -> None:
-        """Wait for the lock. waitress would spin instead, and starve the thread that holds it."""
+        """Send some output once the lock is free. waitress would spin, and starve the thread that has it."""
         with self.outbuf_lock:
             super()._flush_some_if_lockable(do_close)
 
     def _flush_outbufs_below_high_watermark(self) -> None:
-        """waitress waits here for a slow reader, even one of small answers, if it asks for many at once."""
+        """Leave the lane before waitress waits for a slow reader.
+
+        It waits even for a reader of small answers, if that asks for many at once.
+        """
         if self.total_outbufs_len > self.adj.outbuf_high_watermark:
             leave_lane()
         super()._flush_outbufs_below_high_watermark()

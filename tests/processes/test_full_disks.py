@@ -14,7 +14,6 @@ def test_a_full_temporary_folder_gives_503_and_not_ready(make_site, tmp_path, la
     night = Night(make_site, tmp_path, large, WEB_CONCURRENCY="1")
     session = night.signed_in()
     night.cue("full-temporary-folder", "")
-    # Under gunicorn, the first fits in memory until Django reads it, and the second does not.
     for size in (9_000_000, 60_000_000):
         by_api = night.team.upload("tiny", FIRST, b"x" * size)
         assert (by_api.status_code, by_api.json()["code"]) == (503, "storage_unavailable")
