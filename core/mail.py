@@ -8,11 +8,12 @@ from django.conf import settings
 from django.contrib.auth import get_user_model
 from django.core.mail import EmailMessage, get_connection
 from django.core.mail.backends.base import BaseEmailBackend
+from django.dispatch import receiver
 from django.template import Context, Engine
 from django.utils import timezone
 from django.utils.crypto import salted_hmac
 
-from core.models import OutgoingMail, Work
+from core.models import OutgoingMail, Work, mail_failed
 from core.smtp_refusals import judging_refusals
 from formats.text import one_line
 
@@ -22,7 +23,7 @@ _UNDELIVERED_ALERTS_A_DAY = 10
 def queue_text(
     to: str, subject: str, body: str, *, key: str | None = None, reply_to: str = "", owner: Any = None
 ) -> OutgoingMail | None:
-    """Put a message in the outbox. Returns None if there is no address or the key was used before.
+    """Put a message in the outbox and return it, or None if there is no address or the key was used before.
 
     The mail belongs to the account that has the address, unless `owner` says otherwise.
     """
@@ -39,12 +40,14 @@ def queue_text(
         "state": Work.State.WAITING if settings.PORTAL_MAIL_SERVER else Work.State.DONE,
     }
     if key is None:
-        mail, created = OutgoingMail.objects.create(**fields), True
+        mail = OutgoingMail.objects.create(**fields)
     else:
-        mail, created = OutgoingMail.objects.get_or_create(key=key, defaults=fields)
-    if created and settings.PORTAL_MAIL_SERVER:
+        mail, is_new = OutgoingMail.objects.get_or_create(key=key, defaults=fields)
+        if not is_new:
+            return None
+    if settings.PORTAL_MAIL_SERVER:
         mail.wake()
-    return mail if created else None
+    return mail
 
 
 def queue_mail(
@@ -57,9 +60,8 @@ def queue_mail(
     owner: Any = None,
 ) -> OutgoingMail | None:
     """Put templates/mail/NAME.txt in the outbox. Its first line is the subject."""
-    text = (
-        Engine.get_default().get_template(f"mail/{template}.txt").render(Context(context, autoescape=False))
-    )
+    mail_template = Engine.get_default().get_template(f"mail/{template}.txt")
+    text = mail_template.render(Context(context, autoescape=False))
     subject, _, body = text.strip().partition("\n")
     signature = f"\n\n-- \n{settings.PORTAL_NAME}, {settings.PORTAL_URL}\n"
     return queue_text(to, subject, body.strip() + signature, key=key, reply_to=reply_to, owner=owner)
@@ -72,7 +74,7 @@ def tell_organizers(
     also: Iterable[Any] = (),
     about: OutgoingMail | None = None,
 ) -> list[OutgoingMail]:
-    """Write to the organizers of the whole site, and to those in `also`."""
+    """Write to the organizers of the whole site and to those in `also`, and return the new messages."""
     organizers = {*get_user_model().objects.site_organizers(), *also}
     queued = (
         queue_mail(account.email, template, context, key=f"{key}:{account.pk}") for account in organizers
@@ -83,19 +85,22 @@ def tell_organizers(
     return alerts
 
 
-def report_undelivered(mail: OutgoingMail) -> None:
+@receiver(mail_failed)
+def report_undelivered(mail: OutgoingMail, **_: object) -> None:
     """Tell the organizers that a message could not be delivered.
 
     That happens once a day for an address, and for only a few, since anyone can sign up with a bad one.
     """
-    today = f"undelivered:{timezone.now():%F}:"
-    reported = OutgoingMail.objects.filter(key__startswith=today).order_by().values("about").distinct()
-    if reported.count() < _UNDELIVERED_ALERTS_A_DAY:
-        key = today + salted_hmac("undelivered", mail.to).hexdigest()
+    todays_prefix = f"undelivered:{timezone.now():%F}:"
+    todays_alerts = OutgoingMail.objects.filter(key__startswith=todays_prefix)
+    reported_messages = todays_alerts.order_by().values("about").distinct()
+    if reported_messages.count() < _UNDELIVERED_ALERTS_A_DAY:
+        key = todays_prefix + salted_hmac("undelivered", mail.to).hexdigest()
         tell_organizers("undelivered", {"mail": mail}, key, about=mail)
 
 
 def deliver(mail: OutgoingMail) -> None:
+    """Send a claimed message to the mail server, if the site has one, and mark it as done."""
     if not settings.PORTAL_MAIL_SERVER:
         mail.finish()
         return
@@ -120,6 +125,7 @@ class OutboxBackend(BaseEmailBackend):
     """Sends what libraries mail, such as verification links, through the outbox too."""
 
     def send_messages(self, email_messages: Sequence[EmailMessage]) -> int:
+        """Put each message in the outbox once for each recipient, and return the number of messages."""
         for message in email_messages:
             for address in message.recipients():
                 queue_text(address, str(message.subject), str(message.body))

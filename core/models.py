@@ -1,3 +1,5 @@
+"""The tables of background work, the outbox, locks, the schedule and the audit log."""
+
 import datetime as dt
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -5,9 +7,13 @@ from typing import Any, ClassVar, NoReturn
 
 from django.conf import settings
 from django.db import models, transaction
+from django.dispatch import Signal
 from django.utils import timezone
 
 from core import background
+
+# This is sent with `mail`, in the transaction that marks it as failed. `core.mail` then tells the organizers.
+mail_failed = Signal()
 
 
 class LeaseLost(Exception):
@@ -26,6 +32,8 @@ class Work(models.Model):
     """A row that a task must process. `core.work` claims, retries and sweeps such rows."""
 
     class State(models.TextChoices):
+        """How far the work on a row has come."""
+
         WAITING = "waiting"
         RUNNING = "running"
         DONE = "done"
@@ -35,13 +43,13 @@ class Work(models.Model):
     task_name: ClassVar[str]
     max_attempts: ClassVar[int] = 3
     first_retry_seconds: ClassVar[int] = 2
-    # The relations to fetch along with the row, for its task.
+    # These relations are fetched along with the row, for its task.
     needs: ClassVar[tuple[str, ...]] = ()
 
     state = models.CharField(max_length=10, choices=State, default=State.WAITING, db_index=True)
     attempts = models.PositiveIntegerField(default=0)
     queued_at = models.DateTimeField(default=timezone.now)
-    # While waiting, the earliest start. While running, the end of the lease.
+    # While the row waits, this is its earliest start. While it runs, this is the end of the lease.
     due_at = models.DateTimeField(default=timezone.now)
     woken_at = models.DateTimeField(null=True)
     lease = models.CharField(max_length=32, blank=True)
@@ -51,17 +59,20 @@ class Work(models.Model):
         abstract = True
 
     def row(self) -> models.QuerySet[Any]:
+        """Return a query for just this row, by which to read or update it as it is in the database now."""
         return type(self)._base_manager.filter(pk=self.pk)
 
     def is_finished(self) -> bool:
+        """Ask the database whether the row is done, has failed or has been deleted."""
         return not self.row().filter(state__in=self.UNFINISHED).exists()
 
     def wake(self) -> None:
+        """Have the row's task run soon after the current transaction commits."""
         background.wake(self.task_name, id=self.pk)
 
     @contextmanager
     def finishing(self, **results: Any) -> Iterator[None]:
-        """Save the results, and whatever the block writes, only if this worker still holds the lease."""
+        """Save the results, and whatever the block writes, only if this worker still has the lease."""
         with transaction.atomic(savepoint=False):
             results = {"state": self.State.DONE, "last_error": "", **results}
             if not self.row().filter(state=self.State.RUNNING, lease=self.lease).update(**results):
@@ -71,13 +82,15 @@ class Work(models.Model):
             yield
 
     def finish(self, **results: Any) -> None:
+        """Save the results and mark the row as done. Raise LeaseLost if another worker has taken over."""
         with self.finishing(**results):
             pass
 
     def give_up(self) -> None:
-        """Called once, in the transaction that marks the row as failed."""
+        """React to the final failure, once, in the transaction that marks the row as failed."""
 
     def retry(self, **reset: Any) -> bool:
+        """Queue the row afresh with the fields in `reset` if it has failed, and return whether it had."""
         now = timezone.now()
         fresh = {"state": self.State.WAITING, "attempts": 0, "due_at": now, "queued_at": now, **reset}
         retried = bool(self.row().filter(state=self.State.FAILED).update(**fresh))
@@ -86,13 +99,15 @@ class Work(models.Model):
 
 
 class OutgoingMail(Work):
+    """A message in the outbox."""
+
     task_name = "core.send_mail"
     # The pause doubles up to an hour, so this tries for about two days.
     max_attempts = 55
     first_retry_seconds = 5
 
     to = models.EmailField(db_index=True)
-    # The account that it is for, whatever becomes of the address. It goes when that is closed.
+    # This is the account that it is for, whatever becomes of the address. The mail goes when that is closed.
     owner = models.ForeignKey(settings.AUTH_USER_MODEL, models.PROTECT, null=True, related_name="+")
     reply_to = models.EmailField(blank=True)
     subject = models.CharField(max_length=250)
@@ -112,9 +127,8 @@ class OutgoingMail(Work):
         return self.subject
 
     def give_up(self) -> None:
-        from core.mail import report_undelivered  # That module imports this one.
-
-        report_undelivered(self)
+        """Announce that the message could not be delivered."""
+        mail_failed.send(OutgoingMail, mail=self)
 
 
 class MailToken(models.Model):
@@ -154,10 +168,14 @@ class Periodic(models.Model):
 
 
 class _AppendOnly(models.QuerySet["AuditEntry"]):
+    """A query of the audit log, which refuses to change or delete entries."""
+
     def update(self, **fields: Any) -> NoReturn:
+        """Refuse to change entries."""
         raise TypeError("The audit log cannot be changed.")
 
     def delete(self) -> NoReturn:
+        """Refuse to delete entries."""
         raise TypeError("The audit log cannot be changed.")
 
 
@@ -185,9 +203,11 @@ class AuditEntry(models.Model):
         return self.action
 
     def save(self, *args: Any, **options: Any) -> None:
+        """Save a new entry, and refuse to change one that has been saved."""
         if not self._state.adding:
             raise TypeError("The audit log cannot be changed.")
         super().save(*args, **options)
 
     def delete(self, *args: Any, **options: Any) -> NoReturn:
+        """Refuse to delete the entry."""
         raise TypeError("The audit log cannot be changed.")

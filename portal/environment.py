@@ -13,19 +13,17 @@ from django.core.exceptions import ImproperlyConfigured
 
 from core.network import is_loopback
 from core.oauth.client import Client
+from portal.switches import SWITCHES
 from portal.url_secrets import needs_encoding
-
-SWITCHES = {
-    **dict.fromkeys(("true", "yes", "on", "1"), True),
-    **dict.fromkeys(("false", "no", "off", "0"), False),
-}
 
 
 def text(name: str, default: str = "") -> str:
+    """Return the variable without surrounding spaces, or the default if it is unset or empty."""
     return os.environ.get(name, "").strip() or default
 
 
 def whole(name: str, default: int, least: int = 1) -> int:
+    """Return the variable as a whole number, which must be at least `least`."""
     value = text(name, str(default))
     if not value.isdecimal() or int(value) < least:
         raise ImproperlyConfigured(f"{name} must be a whole number of at least {least}, not {value!r}.")
@@ -33,6 +31,7 @@ def whole(name: str, default: int, least: int = 1) -> int:
 
 
 def switch(name: str) -> bool:
+    """Return whether the variable is on. It is off if it is unset."""
     value = text(name, "false").lower()
     if value not in SWITCHES:
         raise ImproperlyConfigured(f"{name} must be true or false, not {value!r}.")
@@ -40,14 +39,16 @@ def switch(name: str) -> bool:
 
 
 def url(name: str, schemes: Sequence[str]) -> str:
-    """The value is never echoed, since it may hold a password."""
+    """Return the variable, which must be empty or a URL with one of those schemes.
+
+    An error never echoes the value, since it may hold a password.
+    """
     value = text(name)
     if not value:
         return ""
     if value.partition(":")[0].lower() not in schemes:
-        raise ImproperlyConfigured(
-            f"{name} must be a URL that starts with {' or '.join(f'{scheme}://' for scheme in schemes)}."
-        )
+        beginnings = " or ".join(f"{scheme}://" for scheme in schemes)
+        raise ImproperlyConfigured(f"{name} must be a URL that starts with {beginnings}.")
     if needs_encoding(value):
         raise ImproperlyConfigured(
             f"{name} must use percent-encoding for special characters in a secret or a name: "
@@ -60,29 +61,32 @@ def url(name: str, schemes: Sequence[str]) -> str:
 
 
 def redis() -> str:
-    """REDIS_URL with its TLS checks spelt out, since Celery makes none unless it is told to."""
+    """Return REDIS_URL with its TLS checks spelt out, since Celery makes none unless it is told to."""
     # After a semicolon comes a server for Celery to fall back on.
     servers = url("REDIS_URL", ("redis", "rediss")).split(";")
-    return ";".join(_with_tls_checks(s) if s.lower().startswith("rediss:") else s for s in servers)
+    return ";".join(_with_tls_checks(server) for server in servers)
 
 
 def _with_tls_checks(given: str) -> str:
-    """Writes the options in the one spelling that Celery and the Redis client both understand."""
-    parts = urlsplit(given)
-    options = dict(parse_qsl(parts.query))
+    """Return a Redis URL with any TLS checks in the one spelling that Celery and the client share."""
+    if not given.lower().startswith("rediss:"):
+        return given
+    address = urlsplit(given)
+    options = dict(parse_qsl(address.query))
     certificate = options.pop("ssl_cert_reqs", "required").lower().removeprefix("cert_")
-    host_name = SWITCHES.get(options.pop("ssl_check_hostname", "true").lower())
-    if certificate not in ("required", "optional", "none") or host_name is None:
+    checks_host_name = SWITCHES.get(options.pop("ssl_check_hostname", "true").lower())
+    if certificate not in ("required", "optional", "none") or checks_host_name is None:
         raise ImproperlyConfigured(
             "REDIS_URL must have ssl_cert_reqs as required, optional or none, "
             "and ssl_check_hostname as true or false."
         )
     options["ssl_cert_reqs"] = certificate
-    options["ssl_check_hostname"] = "true" if host_name and certificate != "none" else "false"
-    return parts._replace(query=urlencode(options)).geturl()
+    options["ssl_check_hostname"] = "true" if checks_host_name and certificate != "none" else "false"
+    return address._replace(query=urlencode(options)).geturl()
 
 
 def secret_key(data_dir: Path) -> str:
+    """Return PORTAL_SECRET_KEY, or else the key in the data folder, which is made if there is none."""
     if given := text("PORTAL_SECRET_KEY"):
         if len(given) < 32:
             raise ImproperlyConfigured("PORTAL_SECRET_KEY must have at least 32 characters.")
@@ -108,12 +112,13 @@ def secret_key(data_dir: Path) -> str:
 
 
 def database(data_dir: Path) -> dict[str, Any]:
+    """Return Django's settings for the database in DATABASE_URL, or else for SQLite in the data folder."""
     given = url("DATABASE_URL", ("postgres", "postgresql", "sqlite"))
-    config: dict[str, Any] = (
-        environ.Env.db_url_config(given)
-        if given
-        else {"ENGINE": "django.db.backends.sqlite3", "NAME": str(data_dir / "portal.sqlite3")}
-    )
+    config: dict[str, Any]
+    if given:
+        config = environ.Env.db_url_config(given)
+    else:
+        config = {"ENGINE": "django.db.backends.sqlite3", "NAME": str(data_dir / "portal.sqlite3")}
     if "sqlite" in config["ENGINE"]:
         if not given:
             data_dir.mkdir(mode=0o700, parents=True, exist_ok=True)
@@ -130,61 +135,68 @@ def database(data_dir: Path) -> dict[str, Any]:
         # Some providers mark a pooler's address with this, which PostgreSQL's client would refuse.
         config.get("OPTIONS", {}).pop("pgbouncer", None)
     # Connecting takes longer than many queries, so a thread keeps its connection.
-    kept = {"CONN_MAX_AGE": 600, "CONN_HEALTH_CHECKS": True}
-    return {**kept, **config, "OPTIONS": {**options, **config.get("OPTIONS", {})}}
+    defaults = {"CONN_MAX_AGE": 600, "CONN_HEALTH_CHECKS": True}
+    return {**defaults, **config, "OPTIONS": {**options, **config.get("OPTIONS", {})}}
 
 
 def storage(data_dir: Path) -> dict[str, Any]:
-    """`s3://KEY:SECRET@BUCKET/PREFIX?endpoint_url=...&region_name=...`, or local files."""
-    parts = urlsplit(url("STORAGE_URL", ("s3",)))
-    if not parts.scheme:
+    """Return Django's settings for the storage in STORAGE_URL, or else for files in the data folder.
+
+    The URL has the form `s3://KEY:SECRET@BUCKET/PREFIX?endpoint_url=...&region_name=...`.
+    """
+    address = urlsplit(url("STORAGE_URL", ("s3",)))
+    if not address.scheme:
         return {"BACKEND": "core.files.DurableFileSystemStorage", "OPTIONS": {"location": data_dir / "files"}}
     try:
         from portal.s3_options import s3_options
     except ImportError:
         raise ImproperlyConfigured("STORAGE_URL needs the s3 extra: pip install '.[s3]'") from None
     options = {
-        "bucket_name": parts.hostname,
-        "location": parts.path.strip("/"),
-        **s3_options(dict(parse_qsl(parts.query))),
+        "bucket_name": address.hostname,
+        "location": address.path.strip("/"),
+        **s3_options(dict(parse_qsl(address.query))),
     }
-    if parts.username:
-        options |= {"access_key": unquote(parts.username), "secret_key": unquote(parts.password or "")}
+    if address.username:
+        options |= {"access_key": unquote(address.username), "secret_key": unquote(address.password or "")}
     return {"BACKEND": "core.s3.S3Storage", "OPTIONS": options}
 
 
 def mail_server() -> dict[str, Any]:
+    """Return Django's mail settings for EMAIL_URL, or none if it is unset."""
     given = url("EMAIL_URL", ("smtp", "smtp+tls", "smtp+ssl", "smtps", "consolemail", "filemail"))
     config = dict(environ.Env.email_url_config(given)) if given else {}
-    parts = urlsplit(given)
-    if not parts.scheme.startswith("smtp"):
+    address = urlsplit(given)
+    if not address.scheme.startswith("smtp"):
         return config
     config |= {
         "EMAIL_BACKEND": "core.smtp.EmailBackend",
-        "EMAIL_CAFILE": dict(parse_qsl(parts.query)).get("cafile"),
+        "EMAIL_CAFILE": dict(parse_qsl(address.query)).get("cafile"),
         "EMAIL_XOAUTH2": _wants_xoauth2("EMAIL_URL"),
         "EMAIL_STARTTLS_FALLBACK_PORT": None,
     }
     # Sites also write smtps:// for STARTTLS: surely so on its own ports, and possibly on any but 465.
-    if parts.scheme == "smtps" and config["EMAIL_USE_TLS"] and parts.port not in (25, 587):
-        config |= {"EMAIL_USE_TLS": False, "EMAIL_USE_SSL": True, "EMAIL_PORT": parts.port or 465}
-        if parts.port != 465:
-            config["EMAIL_STARTTLS_FALLBACK_PORT"] = parts.port or 25
+    if address.scheme == "smtps" and config["EMAIL_USE_TLS"] and address.port not in (25, 587):
+        config |= {"EMAIL_USE_TLS": False, "EMAIL_USE_SSL": True, "EMAIL_PORT": address.port or 465}
+        if address.port != 465:
+            config["EMAIL_STARTTLS_FALLBACK_PORT"] = address.port or 25
     return config
 
 
 def _wants_xoauth2(name: str) -> bool:
-    parts = urlsplit(text(name))
-    wanted = dict(parse_qsl(parts.query)).get("auth", "").lower() == "xoauth2"
-    if wanted and not parts.username:
+    """Return whether the mail URL in that variable asks to sign in with OAuth."""
+    address = urlsplit(text(name))
+    wanted = dict(parse_qsl(address.query)).get("auth", "").lower() == "xoauth2"
+    if wanted and not address.username:
         raise ImproperlyConfigured(f"{name} must name the mailbox's user, since it has auth=xoauth2.")
     return wanted
 
 
 def mail_oauth() -> Client | None:
-    """The OAuth client that IMAP_URL and EMAIL_URL share, if either has `auth=xoauth2`."""
+    """Return the OAuth client that IMAP_URL and EMAIL_URL share, if either has `auth=xoauth2`."""
     token_url = url("PORTAL_MAIL_OAUTH_TOKEN_URL", ("https", "http"))
-    if True not in [_wants_xoauth2("IMAP_URL"), _wants_xoauth2("EMAIL_URL")]:
+    imap_wants_oauth = _wants_xoauth2("IMAP_URL")
+    smtp_wants_oauth = _wants_xoauth2("EMAIL_URL")
+    if not imap_wants_oauth and not smtp_wants_oauth:
         if token_url:
             raise ImproperlyConfigured(
                 "IMAP_URL or EMAIL_URL must have ?auth=xoauth2, since PORTAL_MAIL_OAUTH_TOKEN_URL is set."
@@ -207,8 +219,8 @@ def mail_oauth() -> Client | None:
     ):
         if not value:
             raise ImproperlyConfigured(f"{name} must be set for auth=xoauth2.")
-    parts = urlsplit(token_url)
-    if parts.scheme != "https" and not is_loopback(parts.hostname):
+    address = urlsplit(token_url)
+    if address.scheme != "https" and not is_loopback(address.hostname):
         raise ImproperlyConfigured(
             "PORTAL_MAIL_OAUTH_TOKEN_URL must start with https://, except on loopback."
         )

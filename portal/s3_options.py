@@ -8,15 +8,16 @@ from botocore.config import Config
 from botocore.exceptions import BotoCoreError
 from django.core.exceptions import ImproperlyConfigured
 
-from portal.environment import SWITCHES
+from portal.switches import SWITCHES
 
 
 def _switch(value: str) -> bool:
+    """Return whether an option is on. Raise KeyError if its value is neither on nor off."""
     return SWITCHES[value.lower()]
 
 
 # django-storages ignores these once it is given a Config, or does not know them.
-_OF_THE_CLIENT: dict[str, Callable[[str], dict[str, Any]]] = {
+_CLIENT_OPTIONS: dict[str, Callable[[str], dict[str, Any]]] = {
     "addressing_style": lambda value: {"s3": {"addressing_style": value}},
     "signature_version": lambda value: {"signature_version": value},
     "proxies": lambda value: {"proxies": {"http": value, "https": value}},
@@ -25,7 +26,7 @@ _OF_THE_CLIENT: dict[str, Callable[[str], dict[str, Any]]] = {
     "request_checksum_calculation": lambda value: {"request_checksum_calculation": value},
     "response_checksum_validation": lambda value: {"response_checksum_validation": value},
 }
-_OF_THE_STORAGE: dict[str, Callable[[str], Any]] = {
+_STORAGE_OPTIONS: dict[str, Callable[[str], Any]] = {
     **dict.fromkeys(("use_ssl", "use_threads", "file_overwrite", "gzip", "querystring_auth"), _switch),
     **dict.fromkeys(("max_memory_size", "querystring_expire"), int),
     "object_parameters": lambda value: dict(json.loads(value)),
@@ -34,14 +35,16 @@ _OF_THE_STORAGE: dict[str, Callable[[str], Any]] = {
 
 
 def s3_options(given: dict[str, str]) -> dict[str, Any]:
+    """Return the options of the S3 storage for those in STORAGE_URL's query."""
     config = Config(connect_timeout=5, read_timeout=20, retries={"total_max_attempts": 2})
     options = {}
     for name, value in given.items():
         try:
-            if name in _OF_THE_CLIENT:
-                config = config.merge(Config(**_OF_THE_CLIENT[name](value)))
+            if name in _CLIENT_OPTIONS:
+                config = config.merge(Config(**_CLIENT_OPTIONS[name](value)))
             else:
-                options[name] = _OF_THE_STORAGE.get(name, str)(value)
+                convert = _STORAGE_OPTIONS.get(name, str)
+                options[name] = convert(value)
         except (BotoCoreError, KeyError, TypeError, ValueError):
             raise ImproperlyConfigured(f"STORAGE_URL must have a valid value for {name}.") from None
     return {**options, "client_config": config}
