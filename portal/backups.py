@@ -35,23 +35,28 @@ from web.refusals import Refusal
 
 FORMAT = 1
 _ATTEMPTS = 4
+_ROWS_AT_A_TIME = 500
 _MANIFEST = "manifest.json"
 # Only release 2 has the table core.part. It is named here so that the backups of that release restore.
 _LEFT_OUT = ("sessions.session", "core.periodic", "core.lock", "core.part", "exchange.storeddownload")
+# Earlier migrations make these tables, and today's models no longer have them.
+_DROPPED_TABLES = ("core_part",)
 # Every other table that holds anything of value refers to one of these.
 _SIGNS_OF_USE = ("teams.Team", "challenges.Challenge", "descriptions.IncomingMail")
 Model = type[models.Model]
 
 
 def _refusal(detail: str) -> Refusal:
+    """Return the refusal of a backup or a restore, with that explanation."""
     return Refusal("backup_refused", detail, 409)
 
 
 def _tables(registry: Apps) -> list[Model]:
+    """Return the registry's models whose rows a backup holds."""
     return [
-        m
-        for m in registry.get_models(include_auto_created=True)
-        if not m._meta.proxy and m._meta.label_lower not in _LEFT_OUT
+        model
+        for model in registry.get_models(include_auto_created=True)
+        if not model._meta.proxy and model._meta.label_lower not in _LEFT_OUT
     ]
 
 
@@ -95,23 +100,25 @@ def _write_until_whole(path: Path, registry: Apps, applied: list[tuple[str, str]
 
 
 def _names_in_use(registry: Apps) -> set[str]:
-    return {
-        name
-        for model in _tables(registry)
-        for column in files.file_columns(model)
-        for name in model._base_manager.values_list(column, flat=True)
-    }
+    """Return the names of the stored files that rows refer to now."""
+    names: set[str] = set()
+    for model in _tables(registry):
+        for column in files.file_columns(model):
+            names.update(model._base_manager.values_list(column, flat=True))
+    return names
 
 
 def _write(archive: zipfile.ZipFile, registry: Apps, applied: list[tuple[str, str]]) -> tuple[str, set[str]]:
-    """Write the tables, files and manifest. Returns what was written, in words, and the lost files' names."""
+    """Write the tables, files and manifest, and return a summary in words and the lost files' names."""
     checksums: dict[str, str] = {}
     names: set[str] = set()
     missing: set[str] = set()
     rows = 0
 
     def add(name: str, chunks: Iterable[bytes], compression: int) -> None:
-        digest, entry = hashlib.sha256(), zipfile.ZipInfo(name, timezone.now().timetuple()[:6])
+        """Write one member of the zip, and note its checksum."""
+        digest = hashlib.sha256()
+        entry = zipfile.ZipInfo(name, timezone.now().timetuple()[:6])
         entry.compress_type = compression
         with archive.open(entry, "w", force_zip64=True) as member:
             for chunk in chunks:
@@ -120,16 +127,18 @@ def _write(archive: zipfile.ZipFile, registry: Apps, applied: list[tuple[str, st
         checksums[name] = digest.hexdigest()
 
     def lines(model: Model) -> Iterator[bytes]:
+        """Yield the table's rows as JSON lines, count them, and note the stored files that they name."""
         nonlocal rows
-        stored = files.file_columns(model)
+        file_columns = files.file_columns(model)
         everything = model._base_manager.order_by("pk").values()
-        batch = list(everything[:500])
+        batch = list(everything[:_ROWS_AT_A_TIME])
         while batch:
             for row in batch:
-                names.update(filter(None, (row[field] for field in stored)))
+                names.update(row[column] for column in file_columns if row[column])
                 yield json.dumps(row, default=_as_text).encode() + b"\n"
             rows += len(batch)
-            batch = list(everything.filter(pk__gt=batch[-1][model._meta.pk.attname])[:500])
+            last_pk = batch[-1][model._meta.pk.attname]
+            batch = list(everything.filter(pk__gt=last_pk)[:_ROWS_AT_A_TIME])
 
     with snapshot():
         for model in _tables(registry):
@@ -167,6 +176,7 @@ def report_missing(path: Path, command: BaseCommand) -> None:
 
 
 def _as_text(value: object) -> str:
+    """Return a value that JSON has no type for as text, with bytes in Base64."""
     return base64.b64encode(value).decode() if isinstance(value, bytes | memoryview) else str(value)
 
 
@@ -178,7 +188,7 @@ def restore_backup(path: Path) -> str:
     _require_empty_site()
     try:
         archive = zipfile.ZipFile(path)
-        manifest = _verified(archive)
+        manifest = _verified_manifest(archive)
     except (*ARCHIVE_ERRORS, KeyError, TypeError) as error:
         raise _refusal(f"{path} is damaged or is not a backup ({error}). Nothing was restored.") from error
     targets = [(app, name) for app, name in manifest["migrations"]]
@@ -194,6 +204,7 @@ def restore_backup(path: Path) -> str:
 
 
 def _require_empty_site() -> None:
+    """Raise Refusal if the site has any account, challenge or incoming mail."""
     existing = connection.introspection.table_names()
     for model in map(apps.get_model, _SIGNS_OF_USE):
         if model._meta.db_table in existing and model._base_manager.exists():
@@ -203,8 +214,8 @@ def _require_empty_site() -> None:
             )
 
 
-def _verified(archive: zipfile.ZipFile) -> dict[str, Any]:
-    """The manifest, once every checksum holds. Raises ValueError otherwise."""
+def _verified_manifest(archive: zipfile.ZipFile) -> dict[str, Any]:
+    """Return the manifest once every checksum holds. Raise ValueError otherwise."""
     manifest: dict[str, Any] = json.loads(archive.read(_MANIFEST))
     wrong = set(archive.namelist()) - {_MANIFEST, *manifest["sha256"]}
     for name, checksum in manifest["sha256"].items():
@@ -217,6 +228,7 @@ def _verified(archive: zipfile.ZipFile) -> dict[str, Any]:
 
 
 def _restore_file(name: str, data: bytes) -> None:
+    """Put a file into the storage unless it is there, and check that the storage has those bytes."""
     try:
         if not default_storage.exists(name):
             default_storage.save(name, ContentFile(data))
@@ -227,39 +239,38 @@ def _restore_file(name: str, data: bytes) -> None:
 
 
 def _fresh_tables(targets: list[tuple[str, str]]) -> Apps:
-    """Drop the tables and build them as of those migrations. Returns the models as of then.
+    """Drop the tables, build them as of those migrations, and return the models as of then.
 
     An empty site may have been migrated further than the backup.
     """
-    ours = {model._meta.db_table for model in apps.get_models(include_auto_created=True)}
-    ours.add(MigrationRecorder.Migration._meta.db_table)
+    portal_tables = {model._meta.db_table for model in apps.get_models(include_auto_created=True)}
+    portal_tables.update(_DROPPED_TABLES, [MigrationRecorder.Migration._meta.db_table])
     with connection.schema_editor() as editor:
-        for table in ours & set(connection.introspection.table_names()):
+        for table in portal_tables & set(connection.introspection.table_names()):
             editor.execute(editor.sql_delete_table % {"table": editor.quote_name(table)})
     executor = MigrationExecutor(connection)
-    # Each app's last migration among the targets.
-    last = [
-        key
-        for key in targets
-        if not any(
-            child.key in targets and child.key[0] == key[0]
-            for child in executor.loader.graph.node_map[key].children
-        )
-    ]
-    return executor.migrate(last).apps
+    last_of_each_app = []
+    for app, name in targets:
+        successors = [child.key for child in executor.loader.graph.node_map[app, name].children]
+        if not any(key in targets and key[0] == app for key in successors):
+            last_of_each_app.append((app, name))
+    return executor.migrate(last_of_each_app).apps
 
 
 def _restore_rows(archive: zipfile.ZipFile, registry: Apps) -> int:
-    tables, count = _tables(registry), 0
+    """Insert the backup's rows in one transaction, and return how many there were."""
+    tables = _tables(registry)
+    count = 0
     with transaction.atomic(), connection.cursor() as cursor:
         for model in tables:
             fields = list(model._meta.concrete_fields)
             for field in fields:  # Times are restored, not set anew.
                 vars(field).update(auto_now=False, auto_now_add=False)
             with archive.open(f"tables/{model._meta.label_lower}.jsonl") as member:
-                while rows := list(map(json.loads, islice(member, 500))):
+                while rows := list(map(json.loads, islice(member, _ROWS_AT_A_TIME))):
                     model._base_manager.bulk_create(
-                        model(**{f.attname: f.to_python(row[f.attname]) for f in fields}) for row in rows
+                        model(**{field.attname: field.to_python(row[field.attname]) for field in fields})
+                        for row in rows
                     )
                     count += len(rows)
         for statement in connection.ops.sequence_reset_sql(no_style(), tables):

@@ -99,6 +99,14 @@ def test_a_backup_of_an_earlier_schema_is_migrated_forward(make_site, tmp_path):
     assert b"Loaded truth version 1" in new.run("loadtruth", "tiny", "truth.csv").stdout
 
 
+def test_a_backup_of_release_2_is_restored_into_an_empty_site_of_that_release(make_site, tmp_path):
+    old, new = make_site(ready=True), make_site(name="new")
+    for site in (old, new):
+        site.run("migrate", "core", "0005")
+    old.run("backup", tmp_path / "old.zip")
+    assert b"Restored" in new.run("restore", tmp_path / "old.zip").stdout
+
+
 def test_a_backup_with_a_lost_file_is_written_and_restored_and_both_name_the_file(make_site, tmp_path):
     site, new = make_site(ready=True), make_site(name="new")
     for subject in ("Lost", "Kept"):
