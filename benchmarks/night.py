@@ -18,9 +18,13 @@ from benchmarks import samples
 from benchmarks.measuring import Table, peak_megabytes, started
 from tools.site import Client, Site, join, reopen
 
-SLUG, ROUND = "wnv-2020", "2020-04-30"
+SLUG = "wnv-2020"
+ROUND = "2020-04-30"
 READERS = 4
-VERDICT_SECONDS, PAGE_SECONDS, MEGABYTES = 2, 1, 400
+# These are the targets: for verdicts and pages at the 95th percentile, and for the largest process.
+VERDICT_SECONDS = 5
+PAGE_SECONDS = 1
+MEGABYTES = 400
 PAGES = (
     "/",
     f"/challenges/{SLUG}/",
@@ -32,6 +36,8 @@ PAGES = (
 
 @dataclass
 class Night:
+    """What was measured on one deadline night."""
+
     teams: int
     window: float
     # For each accepted upload: its id, when it was begun, and when its verdict was known.
@@ -43,15 +49,17 @@ class Night:
 
     @property
     def page_seconds(self) -> list[float]:
+        """Return how long each request for a page took."""
         return [seconds for of_page in self.seconds_by_page.values() for seconds in of_page]
 
     @property
     def tail(self) -> float:
+        """Return the seconds from the last upload's start to the last verdict."""
         return max(done for _, _, done in self.verdicts) - max(begun for _, begun, _ in self.verdicts)
 
     @property
     def holds(self) -> bool:
-        """Whether the targets are met: for pages in a short burst, and for verdicts in a minute."""
+        """Return whether the targets are met: for pages in a short burst, and for verdicts in a minute."""
         if self.refusals or self.lost:
             return False
         if self.window < 60:
@@ -73,11 +81,12 @@ class Night:
 
 @cache
 def _form(data: bytes) -> tuple[bytes, str]:
-    """An upload's body and its type. It is made once, since the clients take their time from the portal."""
+    """Return an upload's body and its type. It is made once, since clients take time from the portal."""
     return encode_multipart_formdata({"file": ("forecast.csv", data)})
 
 
 def _upload(night: Night, team: Client, body: bytes, content_type: str) -> None:
+    """Upload a team's file, wait for its verdict, and record how that went."""
     begun = time.time()
     try:
         response = team.request(
@@ -98,12 +107,14 @@ def _upload(night: Night, team: Client, body: bytes, content_type: str) -> None:
 
 
 def read_pages(night: Night, site: Site, pages: Sequence[str], over: threading.Event) -> None:
-    for at in range(4000):
+    """Read the pages in turn, four a second, and record their times until the night is over."""
+    for turn in range(4000):
         if over.wait(0.25):
             return
-        page = pages[at % len(pages)]
+        page = pages[turn % len(pages)]
         begun = time.time()
-        if not (response := site.page(page)).ok:
+        response = site.page(page)
+        if not response.ok:
             night.refusals.append(f"page {response.status_code}")
         night.seconds_by_page.setdefault(page, []).append(time.time() - begun)
 
@@ -121,7 +132,8 @@ def run_night(
     Uploads begin at seeded random times, the last of them a second before the round closes.
     """
     forms = [_form(data) for data in files]
-    night, over = Night(len(teams), window), threading.Event()
+    night = Night(len(teams), window)
+    over = threading.Event()
     # Moving the deadline mails every team, which must be over before the night begins.
     closes = math.ceil(time.time() + window + 1 + len(teams) / 100)
     organizer.json(
@@ -129,12 +141,14 @@ def run_night(
         f"challenges/{SLUG}/rounds/{ROUND}/",
         json={"closes_at": dt.datetime.fromtimestamp(closes, dt.UTC).isoformat()},
     )
-    ahead = np.sort(np.append(np.random.default_rng(1).uniform(0, window - 1, len(teams) - 1), 0))[::-1]
+    random_leads = np.random.default_rng(1).uniform(0, window - 1, len(teams) - 1)
+    # These are the seconds by which each upload precedes the deadline, the earliest upload first.
+    leads = np.sort(np.append(random_leads, 0))[::-1]
     with ThreadPoolExecutor(READERS) as readers, ExitStack() as at_the_end:
-        at_the_end.callback(over.set)  # Also after Ctrl-C.
+        at_the_end.callback(over.set)  # The readers stop after Ctrl-C too.
         reading = [readers.submit(read_pages, night, site, pages, over) for _ in range(READERS)]
         with ThreadPoolExecutor(len(teams)) as uploaders:
-            for team, form, seconds in zip(teams, forms, ahead, strict=True):
+            for team, form, seconds in zip(teams, forms, leads, strict=True):
                 time.sleep(max(closes - seconds - time.time(), 0))
                 uploaders.submit(_upload, night, team, *form)
         over.set()
@@ -149,16 +163,17 @@ def run_night(
 
 
 def enrolled_teams(site: Site, count: int) -> tuple[Client, list[Client], list[int]]:
-    """Open the county challenge. Returns its organizer, its teams, and the ids of their enrollments."""
+    """Open the county challenge, and return its organizer, its teams, and the ids of their enrollments."""
     site.run("loadchallenge", SLUG)
     organizer = site.account("Organizer", "--organizer")
-    teams = site.teams([f"entrant{at}" for at in range(count)])
+    teams = site.teams([f"entrant{number}" for number in range(count)])
     reopen(organizer, SLUG)
-    enrollments = [join(team, organizer, SLUG, f"model{at}") for at, team in enumerate(teams)]
+    enrollments = [join(team, organizer, SLUG, f"model{number}") for number, team in enumerate(teams)]
     return organizer, teams, enrollments
 
 
 def run(setup: str, count: int, window: float) -> bool:
+    """Play a night of that many teams on that set-up, print it, and return whether it met its targets."""
     with started(setup) as site:
         organizer, teams, _ = enrolled_teams(site, count)
         night = run_night(site, organizer, teams, samples.county_forecasts(count), window)

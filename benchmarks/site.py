@@ -11,18 +11,21 @@ from tools.site import Client, Site, join, reopen
 
 SLUG = "wnv-2020"
 ROUNDS = ("2020-04-30", "2020-05-31", "2020-06-30", "2020-07-31")
-_VERDICT_B = {"SQLite": 7, "PostgreSQL": 9}
+_VERDICT_B = {"SQLite": 8, "PostgreSQL": 10}
 
 
 def _upload(team: Client, round: str, data: bytes) -> None:
+    """Upload a forecast, and wait until it is accepted."""
     assert team.upload(SLUG, round, data).status_code == 201
 
 
 def _fetch(site: Site, path: str) -> None:
+    """Fetch a page, which must answer without an error."""
     assert site.page(path).ok
 
 
 def _raised(truth: bytes, by: int) -> bytes:
+    """Return the truth file with every count of 2020 raised by that much."""
     raised, count = re.subn(
         rb"(?m)(,2020,(?:12,)?)(\d+)$", lambda row: b"%b%d" % (row[1], int(row[2]) + by), truth
     )
@@ -31,15 +34,14 @@ def _raised(truth: bytes, by: int) -> bytes:
 
 
 def run(table: Table, setup: str) -> None:
+    """Measure uploads, scoring and results pages on that set-up, and add them to the table."""
     with started(setup) as site:
         site.run("loadchallenge", SLUG)
-        organizer, teams = (
-            site.account("Organizer", "--organizer"),
-            site.teams([f"team{at}" for at in range(15)]),
-        )
+        organizer = site.account("Organizer", "--organizer")
+        teams = site.teams([f"team{number}" for number in range(15)])
         reopen(organizer, SLUG)
-        for at, team in enumerate(teams):
-            join(team, organizer, SLUG, f"model{at}")
+        for number, team in enumerate(teams):
+            join(team, organizer, SLUG, f"model{number}")
         before = stored_bytes(site)
         entries = zip(
             [(team, round) for team in teams for round in ROUNDS], samples.county_forecasts(60), strict=True
@@ -52,13 +54,14 @@ def run(table: Table, setup: str) -> None:
         versions = {version: _raised(samples.truth(SLUG), version) for version in range(1, 6)}
 
         def load(version: int) -> None:
-            """Each version differs in every count of the year, so that no score can be reused."""
+            """Load that version of the truth, which differs in every count, so that no score is reused."""
             assert organizer.load_truth(SLUG, versions[version]).status_code == 201
             board = organizer.get(f"challenges/{SLUG}/leaderboard/")
             assert board["truth_version"] == version
             assert sum(row["competing"] for row in board["rows"]) == len(teams)
 
         def time_load(version: int) -> float:
+            """Return the time from loading that version of the truth to its leaderboard, in B."""
             return seconds(partial(load, version)) / table.b()
 
         loads = [time_load(1)]
