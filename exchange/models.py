@@ -1,3 +1,5 @@
+"""The tables of dropped files, sample files, background imports and stored downloads."""
+
 import datetime as dt
 
 from django.db import models
@@ -17,10 +19,10 @@ class Drop(models.Model):
     """Files that an organizer has dropped in, with what was proposed, until a challenge is made of them."""
 
     organizer = models.ForeignKey(Team, models.PROTECT, related_name="+")
-    # All of them, as one archive.
+    # This has all of them, as one archive.
     file = StoredName()
     definition_json = models.TextField()
-    # The other fields of its `formats.proposals.Proposal`.
+    # These are the other fields of its `formats.proposals.Proposal`.
     about = models.JSONField()
     created_at = models.DateTimeField(default=timezone.now)
 
@@ -46,13 +48,13 @@ class Import(Work):
     task_name = "exchange.import"
 
     challenge = models.ForeignKey(Challenge, models.PROTECT, related_name="imports")
-    # Emptied once it is done.
+    # This is the stored archive. It is emptied once the import is done.
     file = StoredName(blank=True)
-    # False where the challenge has just been made from the hub's config, with an organizer's edits.
+    # This is false where the challenge has just been made from the hub's config, with an organizer's edits.
     reads_config = models.BooleanField(default=True)
     files_done = models.PositiveIntegerField(default=0)
     files_total = models.PositiveIntegerField(default=0)
-    # Lines, the last of which sums it up.
+    # This is a list of lines, the last of which sums it up.
     report = models.JSONField(default=list)
 
     class Meta:
@@ -62,6 +64,7 @@ class Import(Work):
         return f"Import {self.pk}"
 
     def give_up(self) -> None:
+        """Tell the site's and the challenge's organizers that the import has failed."""
         tell_organizers(
             "failed_import", {"work": self}, f"failed:{self.lease}", self.challenge.organizers.all()
         )
@@ -82,21 +85,21 @@ class StoredDownload(Work):
     first_retry_seconds = 0
 
     challenge = models.ForeignKey(Challenge, models.CASCADE, related_name="+")
-    # As `exchange.exports.offers.offer` takes them.
+    # These two are as `exchange.exports.offers.offer` takes them.
     path = models.CharField(max_length=100)
     query = models.TextField(blank=True)
-    # The fields of its `Results`, other than the challenge.
+    # These are the fields of its `Results`, other than the challenge.
     audience = models.JSONField()
-    # A digest of the four fields above.
+    # This is a digest of the four fields above.
     address = models.CharField(max_length=64, db_index=True)
-    # As `state_of` gives it. Until the file is built, it is the state in which it was first asked for.
+    # `state_of` gives this. Until the file is built, it is the state in which it was first asked for.
     # If it is empty, the file is only for the requests that have waited for it.
     challenge_state = models.CharField(max_length=64, blank=True)
     queue = models.PositiveSmallIntegerField(choices=Queue)
     file = StoredName(blank=True)
     size = models.PositiveBigIntegerField(default=0)
     stored_size = models.PositiveBigIntegerField(default=0)
-    # When somebody last waited for it or read from it.
+    # This is when somebody last waited for it or read from it.
     asked_at = models.DateTimeField(default=timezone.now)
 
     def __str__(self) -> str:
@@ -104,13 +107,14 @@ class StoredDownload(Work):
 
     @property
     def is_gzipped(self) -> bool:
-        """Parquet and zip files are compressed already."""
+        """Return whether the file is stored with gzip. Parquet and zip files are compressed already."""
         return self.path.endswith(".csv")
 
     def wake(self) -> None:
         """Do nothing. Only a waiting request starts a build, so the sweep must not."""
 
     def note_asked(self) -> None:
+        """Record that somebody wants the download now, unless that was recorded a moment ago."""
         now = timezone.now()
         if abs(now - self.asked_at) > _ASKED_AT_PRECISION:
             self.asked_at = now

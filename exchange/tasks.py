@@ -1,3 +1,5 @@
+"""The Celery tasks of imports and stored downloads."""
+
 import datetime as dt
 
 from celery import shared_task
@@ -15,11 +17,13 @@ _DROPS_LAST = dt.timedelta(days=7)
 
 @shared_task(name=Import.task_name)
 def import_files(*, id: int) -> None:
+    """Carry out one background import, if it is due."""
     run_work(Import, id, run_import)
 
 
 @shared_task(name="exchange.forget_drops")
 def forget_drops() -> None:
+    """Delete the dropped files of which no challenge has been made within a week."""
     with noting_outcome("exchange.forget_drops"):
         old = Drop.objects.filter(created_at__lt=timezone.now() - _DROPS_LAST)
         files.delete_with_files(old, "file")
@@ -27,15 +31,18 @@ def forget_drops() -> None:
 
 @shared_task(name=StoredDownload.task_name)
 def build_download(*, queue: int) -> None:
+    """Build the next download of that queue."""
     building.build_next(queue)
 
 
 @shared_task(name=building.WRITE_TASK)
 def write_download(*, id: int) -> None:
+    """Make and store the file of a download that another process has claimed."""
     building.write(StoredDownload.objects.get(pk=id))
 
 
 @shared_task(name="exchange.tidy_downloads")
 def tidy_downloads() -> None:
+    """Delete the stored downloads that are outdated or unused."""
     with noting_outcome("exchange.tidy_downloads"):
         tidying.tidy()

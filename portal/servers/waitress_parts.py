@@ -119,7 +119,7 @@ class _Task(WSGITask):
     """waitress's handling of one request, with what the portal adds to its WSGI environment."""
 
     def get_environment(self) -> dict[str, Any]:
-        """Return the WSGI environment, with the body's error, the time of arrival and a test of hanging up."""
+        """Return the WSGI environment, with the body's error, its time of arrival and a hang-up test."""
         environ: dict[str, Any] = super().get_environment()
         body = self.request.body_rcv
         environ[BODY_ERROR] = None if body is None else body.buf.error
