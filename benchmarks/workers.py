@@ -104,6 +104,6 @@ def _verdicts(organizer: Client, hub: flusight.Hub) -> tuple[float, float]:
     busy = []
     with ThreadPoolExecutor(1) as aside:
         rescoring = aside.submit(_rescore, hub, _TRUTHS.stop, organizer)
-        while not rescoring.dtime_upload():
+        while not rescoring.done():
             busy.append(time_upload())
     return statistics.median(calm), statistics.median(busy)

@@ -126,7 +126,7 @@ def helpers() -> Iterator[Send]:
         return
     # Arrow, NumPy and Zstandard release Python's lock, so a thread can use a second core.
     with ThreadPoolExecutor(1, "batch") as pool:
-        yield partial(pool.submit, _run_on_thread)
+        yield lambda function, arguments: pool.submit(_run_on_thread, function, arguments)
 
 
 def _run_on_thread(function: Callable[..., T], arguments: Arguments) -> T:
