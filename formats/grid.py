@@ -270,6 +270,12 @@ class Grid:
         words = [location, target * (self.extent[1] > 1), period * self.names_periods, stratum]
         return ", ".join(filter(None, words))
 
+    def describe_with_question(self, cell: int) -> str:
+        """Describe the cell as `describe` does, after its question's label if the challenge has several."""
+        if len(self.definition.questions) > 1:
+            return f"{self.question.label}: {self.describe(cell)}"
+        return self.describe(cell)
+
 
 def _masks(axis: Choice | str, length: int, find: Callable[[str], int]) -> list[Mask]:
     """The positions that an axis allows, and those that it requires."""

@@ -13,17 +13,19 @@ from web.refusals import Refusal, require_reason
 
 @transaction.atomic
 def set_held(submission: Submission, is_held: bool, actor: Team, reason: str) -> None:
-    """Admit the file, or hold it again. It keeps its mark either way."""
+    """Admit a marked file or hold it again, and tell its team. It keeps its mark either way."""
     reason = require_reason(reason)
     if not submission.sent_after:
         raise Refusal("not_marked", "The file arrived before anything of its round was public.", 409)
     if submission.status != Submission.Status.ACCEPTED:
         raise Refusal("not_accepted", f"The file is {submission.status}, so it cannot count.", 409)
     refresh_record(submission.round)
-    if not submission.row().exclude(is_held=is_held).update(is_held=is_held):
+    has_changed = submission.row().exclude(is_held=is_held).update(is_held=is_held)
+    if not has_changed:
         return
     submission.is_held = is_held
-    round, team = submission.round, submission.enrollment.team
+    round = submission.round
+    team = submission.enrollment.team
     audit.record(
         "forecast held" if is_held else "forecast admitted",
         actor,

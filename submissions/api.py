@@ -1,3 +1,5 @@
+"""The API for uploading and withdrawing forecasts, and for reading submissions."""
+
 from copy import copy
 from typing import Any
 
@@ -13,8 +15,7 @@ from challenges.access import get_challenge, get_round, one, require_organizer
 from challenges.participants.enrollment import choose_enrollment
 from core.downloads import original_download
 from formats.writers import offending_lines, open_json
-from submissions import access, intake
-from submissions import serializers as shapes
+from submissions import access, intake, serializers
 from submissions.admission import set_held
 from submissions.counting import counting_ids, counts, why_not_counting
 from submissions.judging import run_checks
@@ -27,7 +28,7 @@ from web.refusals import Refusal
 from web.uploads import arrival_time, read_upload
 from web.waiting import requested_wait
 
-CELLS = {200: {"type": "array", "items": {"type": "object"}}}
+_OPEN_JSON = {200: {"type": "array", "items": {"type": "object"}}}
 _RETRY_KEY = OpenApiParameter(
     "Idempotency-Key",
     str,
@@ -36,25 +37,27 @@ _RETRY_KEY = OpenApiParameter(
 )
 
 
-# It is made once, since that takes longer than using it.
-_RECEIPT = shapes.SubmissionSerializer(context={"counting": ()})
+# The serializer is made once, since making it takes longer than using it.
+_RECEIPT = serializers.SubmissionSerializer(context={"counting": ()})
 
 
-def _shown(submission: Submission, is_counting: bool) -> dict[str, Any]:
+def _submission_json(submission: Submission, is_counting: bool) -> dict[str, Any]:
+    """Return the submission as the API shows it, given whether it counts."""
     return _RECEIPT.to_representation(submission) | {"counts": is_counting}
 
 
 def receipt(upload: Submission | Check, wait: float) -> dict[str, Any]:
+    """Return the upload as the API shows it, after waiting up to `wait` seconds for its verdict."""
     if wait:
         upload.await_verdict(wait)
     if isinstance(upload, Check):
-        return dict(shapes.CheckSerializer(upload).data)
+        return dict(serializers.CheckSerializer(upload).data)
     is_counting = counts(upload)
     if wait and not is_counting:  # It may have been withdrawn or held during the wait.
         upload.refresh_from_db()
         is_counting = counts(upload)
-    body = _shown(upload, is_counting)
-    if upload.status == upload.Status.ACCEPTED and not body["counts"]:
+    body = _submission_json(upload, is_counting)
+    if upload.status == upload.Status.ACCEPTED and not is_counting:
         body["detail"] = why_not_counting(upload)
     elif upload.hindsight:
         body["detail"] = f"It is marked as {upload.hindsight}."
@@ -62,6 +65,11 @@ def receipt(upload: Submission | Check, wait: float) -> dict[str, Any]:
 
 
 def verdict(upload: Submission | Check, wait: float, accepted_status: int) -> Response:
+    """Answer a new upload with its receipt, after waiting up to `wait` seconds for its verdict.
+
+    The status is `accepted_status` if it is accepted, 422 if it is rejected, and 202 while it is pending.
+    A retry of a file that has been withdrawn gets 409.
+    """
     as_stored = copy(upload)
     try:
         body = receipt(upload, wait)
@@ -69,25 +77,26 @@ def verdict(upload: Submission | Check, wait: float, accepted_status: int) -> Re
         # The database has gone since it took the file. An error would say that it had not.
         if isinstance(as_stored, Check) or as_stored.status != as_stored.Status.PENDING:
             raise
-        return Response(_shown(as_stored, False), 202)
+        return Response(_submission_json(as_stored, is_counting=False), 202)
     if upload.status == upload.Status.REJECTED:
-        return Response(
-            {**body, "code": "rejected", "detail": " ".join(error["summary"] for error in upload.errors)}, 422
-        )
+        detail = " ".join(error["summary"] for error in upload.errors)
+        return Response({**body, "code": "rejected", "detail": detail}, 422)
     if isinstance(as_stored, Submission) and as_stored.withdrawn_at:
         detail = "This file was sent before, and has been withdrawn. Send it with a new Idempotency-Key."
         return Response({**body, "code": "withdrawn", "detail": detail}, 409)
     return Response(body, accepted_status if upload.status == upload.Status.ACCEPTED else 202)
 
 
-def _problems(upload: Submission | Check) -> HttpResponseBase:
-    """Every offending line as a download. The checks run again, so that this list need not be stored."""
+def _problems_download(upload: Submission | Check) -> HttpResponseBase:
+    """Return a CSV of every offending line. The checks run again, so that this list need not be stored."""
     if upload.state != upload.State.DONE:
         raise Refusal("not_checked", "The file has not been checked.", 409)
     return csv_download(f"problems-{upload.pk}.csv", offending_lines(run_checks(upload)))
 
 
 class Submit(Route):
+    """The route that takes a forecast for a round."""
+
     @extend_schema(
         summary="Upload a forecast",
         description=(
@@ -96,20 +105,21 @@ class Submit(Route):
             "For a retry of what has been withdrawn: 409 `withdrawn`."
         ),
         parameters=[WAIT, _RETRY_KEY],
-        request=multipart(shapes.NewSubmission),
-        responses=dict.fromkeys((201, 202, 422), shapes.SubmissionSerializer),
+        request=multipart(serializers.NewSubmission),
+        responses=dict.fromkeys((201, 202, 422), serializers.SubmissionSerializer),
     )
     def post(self, request: Request, slug: str, round: str) -> Response:
+        """Store the team's own file or, for an organizer, enter one for the given enrollment."""
         received_at, wait = arrival_time(request), requested_wait(request)
         challenge = get_challenge(request.user, slug)
-        chosen = get_round(challenge, round)
-        data = validated(request, shapes.NewSubmission)
+        chosen_round = get_round(challenge, round)
+        data = validated(request, serializers.NewSubmission)
         if "enrollment" in data:
             organizer = require_organizer(request.user, challenge)
             enrollment = one(challenge.enrollments.all(), "enrollment", pk=data["enrollment"])
             submission = intake.enter_for_team(
                 enrollment,
-                chosen,
+                chosen_round,
                 read_upload(data["file"]),
                 received_at,
                 organizer,
@@ -121,7 +131,7 @@ class Submit(Route):
             retry_key = request.headers.get("Idempotency-Key", "")
             submission = intake.submit_forecast(
                 enrollment,
-                chosen,
+                chosen_round,
                 read_upload(data["file"]),
                 received_at,
                 retry_key=retry_key,
@@ -132,26 +142,32 @@ class Submit(Route):
 
 
 class Withdraw(Route):
+    """The route that withdraws a model's forecast for a round."""
+
     @extend_schema(
         summary="Withdraw a round's forecast before the deadline; for an organizer, at any time",
-        request=shapes.Withdrawal,
+        request=serializers.Withdrawal,
         responses=inline_serializer("Withdrawn", {"withdrawn": IntegerField()}),
     )
     def post(self, request: Request, slug: str, round: str) -> Response:
+        """Withdraw the team's own forecast or, for an organizer, that of the given enrollment."""
         challenge = get_challenge(request.user, slug)
-        data = validated(request, shapes.Withdrawal)
+        data = validated(request, serializers.Withdrawal)
         if "enrollment" in data:
             organizer = require_organizer(request.user, challenge)
-            own = one(challenge.enrollments.all(), "enrollment", pk=data["enrollment"])
-            count = intake.withdraw_for_team(own, get_round(challenge, round), organizer, data["reason"])
-            return Response({"withdrawn": count})
-        enrollment = choose_enrollment(challenge, signed_in(request.user), data["model"])
-        return Response(
-            {"withdrawn": intake.withdraw(enrollment, get_round(challenge, round), arrival_time(request))}
-        )
+            enrollment = one(challenge.enrollments.all(), "enrollment", pk=data["enrollment"])
+            chosen_round = get_round(challenge, round)
+            count = intake.withdraw_for_team(enrollment, chosen_round, organizer, data["reason"])
+        else:
+            enrollment = choose_enrollment(challenge, signed_in(request.user), data["model"])
+            chosen_round = get_round(challenge, round)
+            count = intake.withdraw(enrollment, chosen_round, arrival_time(request))
+        return Response({"withdrawn": count})
 
 
 class SubmissionList(ListRoute):
+    """The route that lists a challenge's submissions."""
+
     @extend_schema(
         summary="Your submissions, the latest first; for an organizer, all",
         parameters=[
@@ -159,64 +175,85 @@ class SubmissionList(ListRoute):
             OpenApiParameter("model", str),
             OpenApiParameter("status", str),
         ],
-        responses=shapes.SubmissionSerializer(many=True),
+        responses=serializers.SubmissionSerializer(many=True),
     )
     def get(self, request: Request, slug: str) -> Response:
+        """List the submissions that the caller may see, narrowed by round, model and status."""
         challenge = get_challenge(request.user, slug)
         lookups = {"round": "round__key", "model": "enrollment__model", "status": "status"}
         wanted = {lookup: request.GET[name] for name, lookup in lookups.items() if request.GET.get(name)}
         rows = access.visible_submissions(request.user).filter(round__challenge=challenge, **wanted)
-        return paged(request, rows, shapes.SubmissionSerializer, counting=counting_ids(challenge))
+        return paged(request, rows, serializers.SubmissionSerializer, counting=counting_ids(challenge))
 
 
 class SubmissionDetail(Route):
+    """The route of a single submission."""
+
     @extend_schema(
-        summary="A submission and its report", parameters=[WAIT], responses=shapes.SubmissionSerializer
+        summary="A submission and its report", parameters=[WAIT], responses=serializers.SubmissionSerializer
     )
     def get(self, request: Request, id: int) -> Response:
+        """Return the submission and its verdict, waiting for that if asked to."""
         return Response(receipt(access.get_submission(request.user, id), requested_wait(request)))
 
     @extend_schema(
         summary="Organizer: admit a held file, or hold it again",
-        request=shapes.Admission,
-        responses=shapes.SubmissionSerializer,
+        request=serializers.Admission,
+        responses=serializers.SubmissionSerializer,
     )
     def patch(self, request: Request, id: int) -> Response:
+        """Admit the file or hold it again, as an organizer of its challenge."""
         submission = access.get_submission(request.user, id)
         organizer = require_organizer(request.user, submission.round.challenge)
-        data = validated(request, shapes.Admission)
+        data = validated(request, serializers.Admission)
         set_held(submission, data["held"], organizer, data["reason"])
-        return Response(receipt(submission, 0))
+        return Response(receipt(submission, wait=0))
 
 
 class OpenJson(Route):
-    @extend_schema(summary="Open JSON: the forecast as the portal read it", responses=CELLS)
+    """The route of a submission's Open JSON."""
+
+    @extend_schema(summary="Open JSON: the forecast as the portal read it", responses=_OPEN_JSON)
     def get(self, request: Request, id: int) -> HttpResponse:
+        """Return an accepted forecast as the portal read it, with an object for each cell."""
         submission = access.get_accepted(request.user, id)
         text = open_json(submission.forecast())
         return HttpResponse(text, "application/json", headers={"Cache-Control": "private, no-store"})
 
 
 class Original(Route):
+    """The route of a submission's original file."""
+
     @extend_schema(summary="The uploaded bytes", responses=BYTES)
     def get(self, request: Request, id: int) -> HttpResponseBase:
+        """Send the bytes that were uploaded."""
         submission = access.get_submission(request.user, id)
         return original_download(submission.file_name, submission.original, submission.size)
 
 
 class SubmissionSummary(Route):
-    @extend_schema(summary="What was understood, and what changed", responses=shapes.SummarySerializer)
+    """The route of a submission's summary."""
+
+    @extend_schema(summary="What was understood, and what changed", responses=serializers.SummarySerializer)
     def get(self, request: Request, id: int) -> Response:
-        return Response(shapes.SummarySerializer(summarise(access.get_accepted(request.user, id))).data)
+        """Return what was understood of an accepted forecast, and how it differs from the previous one."""
+        summary = summarise(access.get_accepted(request.user, id))
+        return Response(serializers.SummarySerializer(summary).data)
 
 
 class SubmissionProblems(Route):
+    """The route of a submission's offending lines."""
+
     @extend_schema(summary="Every offending line", responses=CSV)
     def get(self, request: Request, id: int) -> HttpResponseBase:
-        return _problems(access.get_submission(request.user, id))
+        """Send every offending line of the submission as CSV."""
+        return _problems_download(access.get_submission(request.user, id))
 
 
 class CheckProblems(Route):
+    """The route of a check's offending lines."""
+
     @extend_schema(summary="Every offending line of a check", responses=CSV)
     def get(self, request: Request, id: int) -> HttpResponseBase:
-        return _problems(access.get_check(request.user, id))
+        """Send every offending line of the check as CSV."""
+        return _problems_download(access.get_check(request.user, id))

@@ -15,7 +15,7 @@ from submissions.models import Submission, hindsight_mark, read_stored
 class CountedFile:
     """A submission that counts. Each field means what that of `Submission` does.
 
-    Every page of a hub's results reads thousands. To make a `Submission` of each took half of a page's time.
+    Every page of a hub's results reads thousands. To make a `Submission` of each would take half of its time.
     """
 
     pk: int
@@ -29,13 +29,16 @@ class CountedFile:
     sent_after: list[str]
 
     def get_absolute_url(self) -> str:
+        """Return the address of the submission's page."""
         return reverse("submission", args=[self.pk])
 
     @property
     def hindsight(self) -> str:
+        """Return the mark of a file that arrived after results of its round were public, or ""."""
         return hindsight_mark(self.sent_after)
 
     def forecast(self) -> Forecast:
+        """Load the accepted forecast. A lost or damaged matrix is rebuilt from the original file."""
         try:
             return read_stored(files.load(self.matrix), self.round)
         except (files.FileLost, DamagedArrays):
@@ -50,5 +53,5 @@ class CountedFile:
         return forecast
 
 
-# The names of the fields after `pk` and `round`, in their order.
+# These are the names of the fields after `pk` and `round`, in their order.
 FACTS = tuple(field.name for field in fields(CountedFile))[2:]

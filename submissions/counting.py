@@ -1,4 +1,4 @@
-"""Which submission counts."""
+"""Which submission counts for a model in a round, and why another does not."""
 
 import datetime as dt
 from collections import defaultdict
@@ -10,7 +10,7 @@ from core.clock import era_of
 from submissions.counted_files import FACTS, CountedFile
 from submissions.models import LATEST_FIRST, Submission
 
-# The submissions that count, by the id of their enrollment and the key of their round.
+# These are the submissions that count, by the id of their enrollment and the key of their round.
 Counted = dict[int, dict[str, CountedFile]]
 
 
@@ -36,29 +36,33 @@ def candidates() -> QuerySet[Submission]:
 
 
 def counting(challenge: Challenge, **narrowed: object) -> Counted:
-    """By enrollment id and round: the accepted upload that arrived last, whichever was judged last."""
+    """Return each model's file that counts in each round, by the enrollment's id and the round's key.
+
+    It is the candidate that arrived last, whichever was judged last. `narrowed` filters the submissions.
+    """
     rounds = {round.pk: round for round in rounds_of(challenge)}
     rows = candidates().filter(round__challenge=challenge, **narrowed)
-    found: Counted = defaultdict(dict)
+    counted: Counted = defaultdict(dict)
     for enrollment_id, round_id, pk, *facts in rows.values_list("enrollment", "round", "pk", *FACTS):
         round = rounds.get(round_id)
-        if round and round.key not in found[enrollment_id]:
-            found[enrollment_id][round.key] = CountedFile(pk, round, *facts)
-    return dict(found)
+        if round and round.key not in counted[enrollment_id]:
+            counted[enrollment_id][round.key] = CountedFile(pk, round, *facts)
+    return dict(counted)
 
 
 def counting_ids(challenge: Challenge, **narrowed: object) -> set[int]:
-    """The submissions that are scored."""
+    """Return the ids of the submissions that are scored: those that count, of approved models."""
     counted = counting(challenge, enrollment__status=Enrollment.Status.APPROVED, **narrowed)
     return {submission.pk for rounds in counted.values() for submission in rounds.values()}
 
 
 def counts(submission: Submission) -> bool:
-    """Whether it is among `counting_ids`."""
+    """Return whether the submission is scored, being the latest candidate of an approved model."""
     return _is_latest(submission, Enrollment.Status.APPROVED)
 
 
 def _is_latest(submission: Submission, enrollment_status: str) -> bool:
+    """Return whether it is its model's latest candidate in its round, and the enrollment has that status."""
     versions = candidates().filter(
         enrollment=submission.enrollment_id, round=submission.round_id, enrollment__status=enrollment_status
     )
@@ -66,7 +70,7 @@ def _is_latest(submission: Submission, enrollment_status: str) -> bool:
 
 
 def why_not_counting(submission: Submission) -> str:
-    """Why an accepted submission does not count, as a sentence. It is empty if the submission counts."""
+    """Return a sentence that says why an accepted submission does not count, or "" if it counts."""
     if counts(submission):
         return ""
     if submission.withdrawn_at:
@@ -83,19 +87,22 @@ def why_not_counting(submission: Submission) -> str:
 
 
 def waiting_for_admission() -> QuerySet[Submission]:
+    """Return the held submissions on which an organizer has still to decide."""
     return Submission.objects.waiting_for_admission()
 
 
 def previous_version(submission: Submission) -> Submission | None:
-    """What counted before it: in its own round or, failing that, in the latest earlier one."""
+    """Return the model's last candidate before this file, in its round or else in an earlier one."""
     era = submission.clock_era
     arrived = submission.received_at
-    before = arrived_by(era, arrived) & ~Q(clock_era=era, received_at=arrived, pk__gte=submission.pk)
-    own = candidates().filter(enrollment=submission.enrollment_id).select_related("round__challenge")
-    return own.filter(before, round=submission.round_id).first() or from_earlier_round(
-        own, submission.round.key
-    )
+    # Of files that arrived at the same moment, the one with the lower id comes first.
+    is_tied_and_not_earlier = Q(clock_era=era, received_at=arrived, pk__gte=submission.pk)
+    arrived_before = arrived_by(era, arrived) & ~is_tied_and_not_earlier
+    versions = candidates().filter(enrollment=submission.enrollment_id).select_related("round__challenge")
+    in_same_round = versions.filter(arrived_before, round=submission.round_id).first()
+    return in_same_round or from_earlier_round(versions, submission.round.key)
 
 
-def from_earlier_round(own: QuerySet[Submission], key: str) -> Submission | None:
-    return own.filter(round__key__lt=key).order_by("-round__key", *LATEST_FIRST).first()
+def from_earlier_round(versions: QuerySet[Submission], round_key: str) -> Submission | None:
+    """Return the last of those versions in the latest round before `round_key` that has any."""
+    return versions.filter(round__key__lt=round_key).order_by("-round__key", *LATEST_FIRST).first()

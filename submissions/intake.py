@@ -1,4 +1,7 @@
-"""Taking in forecasts. An upload is stored, bytes and then row, before it is acknowledged."""
+"""Taking forecasts in and taking them back.
+
+An upload is stored, first its bytes and then its row, before it is acknowledged.
+"""
 
 import datetime as dt
 import hashlib
@@ -48,9 +51,12 @@ def submit_forecast(
     The same bytes with the same `retry_key` give the first submission again, even after the deadline.
     A file that is named for another of the team's models is rejected, unless `ignore_file_name` is set.
     """
-    key = hashlib.sha256(retry_key.encode(errors="replace")).hexdigest() if retry_key else None
-    if key and (first := _sent_before(enrollment, round, key, upload)):
-        return first
+    key = None
+    if retry_key:
+        key = hashlib.sha256(retry_key.encode(errors="replace")).hexdigest()
+        first_attempt = _sent_before(enrollment, round, key, upload)
+        if first_attempt:
+            return first_attempt
     require_on_time(round, enrollment.team, received_at)
     require_approved(enrollment, or_pending=allow_pending)
     require_moderate_use(Submission.objects.filter(enrollment__team=enrollment.team))
@@ -69,6 +75,7 @@ def submit_forecast(
     try:
         return _record(submission, "forecast uploaded", enrollment.team)
     except IntegrityError:
+        # Another request with the same key and bytes was stored in the meantime.
         files.discard(submission.original)
         return enrollment.submissions.get(round=round, idempotency_key=key, sha256=submission.sha256)
 
@@ -99,13 +106,15 @@ def submit_misnamed(misnamed: Submission, enrollment: Enrollment, received_at: d
 
 
 def _named_for(upload: Upload, enrollment: Enrollment, round: Round) -> str:
+    """Return the team's other model that the upload is named for, or "" if there is none."""
     return other_model_named(upload.name, enrollment.model, enrollment.team_id, round)
 
 
 def _sent_before(enrollment: Enrollment, round: Round, key: str, upload: Upload) -> Submission | None:
+    """Return the model's submission for the round with the same retry key and the same bytes, if any."""
     same_key = list(enrollment.submissions.filter(round=round, idempotency_key=key))
     digest = hashlib.sha256(upload.data).hexdigest() if same_key else ""
-    return next((own for own in same_key if own.sha256 == digest), None)
+    return next((submission for submission in same_key if submission.sha256 == digest), None)
 
 
 def enter_for_team(
@@ -118,7 +127,10 @@ def enter_for_team(
     *,
     ignore_file_name: bool = False,
 ) -> Submission:
-    """An organizer's entry, which no deadline binds and is never held. It is checked like any other."""
+    """Store a file that an organizer enters for a team, and queue its check.
+
+    No deadline binds it, and it is never held. It is checked like any other.
+    """
     reason = require_reason(reason)
     require_approved(enrollment)
     notice_clock_step_in(round)
@@ -135,6 +147,7 @@ def enter_for_team(
 
 @transaction.atomic
 def _record(submission: Submission, action: str, actor: Team, reason: str = "") -> Submission:
+    """Save a new submission, note it in the audit log as `action`, and queue its check."""
     submission.woken_at = timezone.now()
     round = submission.round
     submission.clock_era = era_at(submission.enrollment, round, submission.received_at)
@@ -149,9 +162,9 @@ def _record(submission: Submission, action: str, actor: Team, reason: str = "") 
     return submission
 
 
-def _log_hindsight(action: str, enrollment: Enrollment, round: Round, at: dt.datetime) -> None:
+def _log_hindsight(action: str, enrollment: Enrollment, round: Round, moment: dt.datetime) -> None:
     """Log an action in an open round that has public results, so that the Changes page shows it."""
-    if hindsight.has_public_results(round, at):
+    if hindsight.has_public_results(round, moment):
         team = enrollment.team
         audit.record(action, team, round.challenge.slug, team=team, detail=f"round {round.key}")
 
@@ -167,9 +180,10 @@ def check_only(
 ) -> Check:
     """Queue a check that never counts. Any account may ask for one, enrolled or not, at any time."""
     require_moderate_use(Check.objects.filter(team=team))
-    checked_for = named_for = ""
-    enrolled = round.challenge.enrollments.filter(team=team).count()
-    if enrolled == 1 or (enrolled and model):
+    checked_for = ""
+    named_for = ""
+    model_count = round.challenge.enrollments.filter(team=team).count()
+    if model_count == 1 or (model_count > 1 and model):
         enrollment = choose_enrollment(round.challenge, team, model)
         checked_for = enrollment.model
         named_for = "" if ignore_file_name else _named_for(upload, enrollment, round)
@@ -185,57 +199,58 @@ def check_only(
 
 
 @transaction.atomic
-def withdraw(enrollment: Enrollment, round: Round, at: dt.datetime) -> int:
-    """Withdraw every version sent so far for the round, so that no older one takes over."""
+def withdraw(enrollment: Enrollment, round: Round, received_at: dt.datetime) -> int:
+    """Carry out a team's withdrawal of its forecast, and return how many versions it took back.
+
+    It takes every version sent so far for the round, so that no older one takes over. In a second chance
+    it takes only the held ones: with hindsight, taking a forecast back is as good as sending a better one.
+    """
     challenge = round.lock()
     notice_clock_step_in(round)
     hindsight.record_what_is_public(challenge)
-    require_on_time(round, enrollment.team, at)
-    era = era_at(enrollment, round, at)
-    versions = _versions(enrollment, round).filter(arrived_by(era, at))
-    # With hindsight, taking a forecast back is as good as sending a better one.
-    only_held = hindsight.is_second_chance(round, at)
+    team = enrollment.team
+    require_on_time(round, team, received_at)
+    era = era_at(enrollment, round, received_at)
+    versions = _versions(enrollment, round).filter(arrived_by(era, received_at))
+    only_held = hindsight.is_second_chance(round, received_at)
     knew_truth = not only_held and "truth" in hindsight.has_public_results(round)
     taken_back = versions.filter(is_held=True) if only_held else versions
     # The challenge is locked, so an ensemble that has these files was issued before now.
     count = taken_back.update(
-        withdrawn_at=at,
+        withdrawn_at=received_at,
         withdrawal_era=era,
         withdrawal_handled_at=timezone.now(),
         withdrawn_with_truth=knew_truth,
     )
-    if not count and versions.exists():
-        public = hindsight.was_public(round)
-        detail = (
-            f"The public has been able to see {hindsight.in_words(public)} for round {round.key}, "
-            "so the forecast that counts cannot be withdrawn any more."
-        )
-        raise Refusal("already_public", detail, 409)
     if not count:
+        if versions.exists():
+            raise _already_public(round)
         raise _nothing_to_withdraw(enrollment, round)
-    detail = f"round {round.key}: enrollment {enrollment.pk}"
     if not only_held:
-        _log_hindsight("withdrawn with results public", enrollment, round, at)
-    audit.record("forecast withdrawn", enrollment.team, challenge.slug, team=enrollment.team, detail=detail)
-    queue_mail(
-        enrollment.team.email,
-        "withdrawal",
-        {"enrollment": enrollment, "round": round, "challenge": challenge, "only_held": only_held},
-    )
+        _log_hindsight("withdrawn with results public", enrollment, round, received_at)
+    detail = f"round {round.key}: enrollment {enrollment.pk}"
+    audit.record("forecast withdrawn", team, challenge.slug, team=team, detail=detail)
+    context = {"enrollment": enrollment, "round": round, "challenge": challenge, "only_held": only_held}
+    queue_mail(team.email, "withdrawal", context)
     challenge.inputs_changed()
     return count
 
 
 @transaction.atomic
 def withdraw_for_team(enrollment: Enrollment, round: Round, actor: Team, reason: str) -> int:
-    """An organizer's withdrawal, which no deadline binds. An issued ensemble stays as it is."""
-    reason, challenge = require_reason(reason), round.lock()
+    """Withdraw all of a model's versions for a round as an organizer, and return how many there were.
+
+    No deadline binds it. An issued ensemble stays as it is.
+    """
+    reason = require_reason(reason)
+    challenge = round.lock()
     now = timezone.now()
     era = era_at(enrollment, round, now)
     count = _versions(enrollment, round).update(withdrawn_at=now, withdrawal_era=era)
     if not count:
         raise _nothing_to_withdraw(enrollment, round)
-    detail, team = f"round {round.key}: enrollment {enrollment.pk}", enrollment.team
+    team = enrollment.team
+    detail = f"round {round.key}: enrollment {enrollment.pk}"
     audit.record(
         "forecast withdrawn by an organizer", actor, challenge.slug, team=team, detail=detail, reason=reason
     )
@@ -246,12 +261,26 @@ def withdraw_for_team(enrollment: Enrollment, round: Round, actor: Team, reason:
 
 
 def _versions(enrollment: Enrollment, round: Round) -> QuerySet[Submission]:
-    return enrollment.submissions.filter(round=round, withdrawn_at=None).exclude(
-        status=Submission.Status.REJECTED, state=Submission.State.DONE
+    """Return the model's files for the round that are neither withdrawn nor finally rejected.
+
+    A file that the portal failed to check is among them, since a retry may yet accept it.
+    """
+    not_withdrawn = enrollment.submissions.filter(round=round, withdrawn_at=None)
+    return not_withdrawn.exclude(status=Submission.Status.REJECTED, state=Submission.State.DONE)
+
+
+def _already_public(round: Round) -> Refusal:
+    """Return the refusal to withdraw a forecast after results of its round have been public."""
+    public = hindsight.was_public(round)
+    detail = (
+        f"The public has been able to see {hindsight.in_words(public)} for round {round.key}, "
+        "so the forecast that counts cannot be withdrawn any more."
     )
+    return Refusal("already_public", detail, 409)
 
 
 def _nothing_to_withdraw(enrollment: Enrollment, round: Round) -> Refusal:
+    """Return the refusal to withdraw from a round in which the model has no forecast."""
     detail = (
         f"{enrollment.model} has no forecast in round {round.key}. If one is on its way, await its receipt."
     )

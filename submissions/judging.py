@@ -1,6 +1,5 @@
 """Giving an upload its verdict."""
 
-import datetime as dt
 from typing import Any
 
 from django.conf import settings
@@ -16,10 +15,11 @@ from submissions.misnamed import report_other_model
 from submissions.models import Check, Submission
 from submissions.peaks import PeakFinder
 
-_WITHDRAWAL = ("withdrawn_at", "withdrawal_era", "withdrawn_with_truth")
+_WITHDRAWAL_FIELDS = ("withdrawn_at", "withdrawal_era", "withdrawn_with_truth")
 
 
 def run_checks(upload: Submission | Check) -> Checked:
+    """Check the upload's stored bytes against its round, without saving the result."""
     round = upload.round
     checked = check_forecast(
         files.load_original(upload.original, upload.size),
@@ -27,8 +27,8 @@ def run_checks(upload: Submission | Check) -> Checked:
         limits=settings.PORTAL_LIMITS,
         file_name=upload.file_name,
         model=upload.model or None,
-        previous_round=_previous_round(upload),
-        previous_version=_previous_version(upload),
+        previous_round=_matrix_of_previous_round(upload),
+        previous_version=_previous_forecast(upload),
         peaks=PeakFinder(round.challenge),
     )
     if upload.named_for:
@@ -36,36 +36,43 @@ def run_checks(upload: Submission | Check) -> Checked:
     return checked
 
 
-def _earlier_uploads(upload: Submission | Check) -> QuerySet[Submission]:
-    team = upload.team_id if isinstance(upload, Check) else upload.enrollment.team_id
-    own = candidates().filter(
-        enrollment__team=team, enrollment__model=upload.model, round__challenge=upload.round.challenge
+def _other_candidates(upload: Submission | Check) -> QuerySet[Submission]:
+    """Return the other files of the upload's model that could count, in any round, the latest first."""
+    team_id = upload.team_id if isinstance(upload, Check) else upload.enrollment.team_id
+    versions = candidates().filter(
+        enrollment__team=team_id, enrollment__model=upload.model, round__challenge=upload.round.challenge
     )
-    return own.exclude(pk=upload.pk) if isinstance(upload, Submission) else own
+    if isinstance(upload, Submission):
+        return versions.exclude(pk=upload.pk)
+    return versions
 
 
-def _previous_round(upload: Submission | Check) -> Floats | None:
-    """The team's last forecast of other periods: the likeliest file to be sent by mistake."""
+def _matrix_of_previous_round(upload: Submission | Check) -> Floats | None:
+    """Return the model's matrix from its last earlier round, if that round was about other periods.
+
+    That is the likeliest file to be sent again by mistake.
+    """
     round = upload.round
     if len(round.grid.question.period_ends) == 1:
         return None
-    earlier = from_earlier_round(_earlier_uploads(upload), round.key)
-    return (
-        earlier.values() if earlier and earlier.round.grid.axes.periods != round.grid.axes.periods else None
-    )
+    earlier = from_earlier_round(_other_candidates(upload), round.key)
+    if earlier is None or earlier.round.grid.axes.periods == round.grid.axes.periods:
+        return None
+    return earlier.values()
 
 
-def _previous_version(upload: Submission | Check) -> Forecast | None:
-    """The model's previous forecast, to compare sizes with. None where all forecasts are whole."""
+def _previous_forecast(upload: Submission | Check) -> Forecast | None:
+    """Return the model's previous forecast, to compare sizes with, or None where all must be whole."""
     round = upload.round
     if not round.challenge.definition.layout_abilities.takes_partial_forecasts:
         return None
-    own = _earlier_uploads(upload)
-    earlier = own.filter(round=round).first() or from_earlier_round(own, round.key)
+    versions = _other_candidates(upload)
+    earlier = versions.filter(round=round).first() or from_earlier_round(versions, round.key)
     return earlier.forecast() if earlier else None
 
 
 def matrix_fields(forecast: Forecast) -> dict[str, Any]:
+    """Store the forecast's matrices, and return the fields of a submission that describe them."""
     return {
         "matrix": files.store("forecasts", forecast.pack()),
         "matrix_digest": forecast.digest,
@@ -75,15 +82,17 @@ def matrix_fields(forecast: Forecast) -> dict[str, Any]:
 
 
 def judge_submission(submission: Submission) -> None:
+    """Check a submission, save its verdict and its matrices, and mail the verdict to its team."""
     challenge = submission.round.challenge
-    read_by, checked = challenge.definition_json, run_checks(submission)
+    definition_used = challenge.definition_json
+    checked = run_checks(submission)
     stored = matrix_fields(checked.forecast) if checked.accepted else {}
     with transaction.atomic():
         # The challenge is locked before the submission, as in every action that changes both.
         if checked.accepted:
-            challenge.inputs_changed_under(read_by)
+            challenge.inputs_changed_under(definition_used)
         else:
-            challenge.lock_unchanged(read_by)
+            challenge.lock_unchanged(definition_used)
         submission.finish(judged_at=timezone.now(), **checked.report.as_json(), **stored)
         _note_withdrawal(submission)
         # The mail goes to the team's present address.
@@ -91,38 +100,38 @@ def judge_submission(submission: Submission) -> None:
 
 
 def _note_withdrawal(submission: Submission) -> None:
-    """Reload whether it is withdrawn or held, and apply a withdrawal that overtook it.
+    """Reload whether the submission is withdrawn or held, and apply a withdrawal that overtook it.
 
     A withdrawal that arrives while a file waits to be stored marks only the team's earlier versions.
     """
-    rows = _with_withdrawn_since(
-        submission.pk,
-        submission.enrollment_id,
-        submission.round_id,
-        submission.clock_era,
-        submission.received_at,
-    )
-    (stored,) = (row for row in rows if row == submission)
+    versions = _itself_and_later_withdrawals(submission)
+    (stored,) = (version for version in versions if version == submission)
     submission.withdrawn_at = stored.withdrawn_at
     submission.is_held = stored.is_held
-    # A withdrawal that took only held files leaves the others standing.
-    taken = [row for row in rows if row.withdrawn_at and (stored.is_held or not row.is_held)]
-    if taken and not stored.withdrawn_at and submission.status == Submission.Status.ACCEPTED:
-        for name in _WITHDRAWAL:
-            setattr(submission, name, getattr(taken[0], name))
-        submission.save(update_fields=_WITHDRAWAL)
+    if stored.withdrawn_at or submission.status != Submission.Status.ACCEPTED:
+        return
+    withdrawn = [version for version in versions if version.withdrawn_at]
+    if not stored.is_held:
+        # A withdrawal that took only held files leaves the others standing.
+        withdrawn = [version for version in withdrawn if not version.is_held]
+    if withdrawn:
+        for name in _WITHDRAWAL_FIELDS:
+            setattr(submission, name, getattr(withdrawn[0], name))
+        submission.save(update_fields=_WITHDRAWAL_FIELDS)
 
 
-def _with_withdrawn_since(
-    id: int, enrollment_id: int, round_id: int, era: int, since: dt.datetime
-) -> QuerySet[Submission]:
-    """The submission, and those of its model and round that were withdrawn after that time of that era."""
-    versions = Submission.objects.filter(enrollment=enrollment_id, round=round_id)
-    wanted = Q(pk=id) | Q(withdrawal_era__gt=era) | Q(withdrawal_era=era, withdrawn_at__gt=since)
-    return versions.filter(wanted).only(*_WITHDRAWAL, "is_held")
+def _itself_and_later_withdrawals(submission: Submission) -> list[Submission]:
+    """Load the submission afresh, with its model's files of that round that were withdrawn after it came."""
+    era = submission.clock_era
+    in_later_era = Q(withdrawal_era__gt=era)
+    later_in_same_era = Q(withdrawal_era=era, withdrawn_at__gt=submission.received_at)
+    versions = Submission.objects.filter(enrollment=submission.enrollment_id, round=submission.round_id)
+    wanted = versions.filter(Q(pk=submission.pk) | in_later_era | later_in_same_era)
+    return list(wanted.only(*_WITHDRAWAL_FIELDS, "is_held"))
 
 
 def judge_check(check: Check) -> None:
+    """Check a file that was sent with "Check only", and save its verdict."""
     checked = run_checks(check)
     sent = checked.forecast.overview() if checked.accepted else []
     check.finish(judged_at=timezone.now(), sent=sent, **checked.report.as_json())

@@ -21,12 +21,12 @@ def other_model_named(file_name: str, model: str, team_id: int, round: Round) ->
     challenge = round.challenge
     others = challenge.enrollments.filter(team=team_id).exclude(model=model).values_list("model", flat=True)
     # A template's own name says nothing about the model, although a model may be called after the challenge.
-    chosen_part = file_name.removeprefix(f"{challenge.slug}-{round.key}-template")
-    return other_model_in_name(chosen_part, model, list(others))
+    name_given_by_team = file_name.removeprefix(f"{challenge.slug}-{round.key}-template")
+    return other_model_in_name(name_given_by_team, model, list(others))
 
 
 def report_other_model(report: Report, model: str, named_for: str) -> None:
-    """Add the error to a report, unless the challenge's own rule for names has raised it already."""
+    """Report that the file is named for another model, unless the challenge's rule for names already has."""
     if not any(problem.code == _CODE for problem in report.problems):
         summary = f"The file is named for your model {quote(named_for)}, and was sent for {quote(model)}."
         report.add(Problem(_CODE, summary))
@@ -47,15 +47,15 @@ def choices_for(misnamed: Submission) -> list[Choice]:
     challenge = misnamed.round.challenge
     sent_for = misnamed.enrollment
     named = chosen_among(list(challenge.enrollments.filter(team=sent_for.team_id)), misnamed.named_for)
-    models = [named] if named else []
+    enrollments = [named] if named else []
     if challenge.definition.checks.file_name != "dated":  # Otherwise the name would be rejected again.
-        models.append(sent_for)
+        enrollments.append(sent_for)
     is_open = Schedule(challenge).is_open(misnamed.round, sent_for.team_id)
     choices = []
-    for model in models:
-        later_file = file_sent_after(misnamed, model)
-        can_be_taken = is_open and later_file is None and model.status != Enrollment.Status.REJECTED
-        choices.append(Choice(model, model == named, later_file, can_be_taken))
+    for enrollment in enrollments:
+        later_file = file_sent_after(misnamed, enrollment)
+        can_be_taken = is_open and later_file is None and enrollment.status != Enrollment.Status.REJECTED
+        choices.append(Choice(enrollment, enrollment == named, later_file, can_be_taken))
     return choices
 
 

@@ -22,15 +22,21 @@ from web.waiting import BRIEF_WAIT
 
 
 class EntryForm(ForModelForm):
+    """The file that an organizer enters for a team, and the reason."""
+
     file = UploadField(label="The team's forecast")
     reason = reason_field()
 
 
 class WithdrawalForm(ForModelForm):
+    """The forecast that an organizer withdraws, and the reason that its team is told."""
+
     reason = told_reason_field()
 
 
 class AdmissionForm(forms.Form):
+    """An organizer's decision to admit or hold a marked file, and the reason."""
+
     held = forms.TypedChoiceField(
         label="Decision",
         choices=[("admit", "Admit it: it is scored, with its mark"), ("hold", "Hold it: it does not count")],
@@ -44,14 +50,16 @@ class AdmissionForm(forms.Form):
 
 @organizer_page
 def enter(request: HttpRequest, challenge: Challenge, organizer: Team) -> HttpResponse:
+    """Show and handle the form with which an organizer enters a file for a team."""
+
     def act(data: dict[str, Any]) -> HttpResponse:
+        """Enter the file once any warning of hindsight is confirmed, and go to its verdict."""
+        round = data["round"]
         with confirming(request) as notices:
-            refresh_record(data["round"])
-            notices += warn_of_hindsight(
-                data["round"], "A file that you enter counts all the same, and is marked."
-            )
+            refresh_record(round)
+            notices += warn_of_hindsight(round, "A file that you enter counts all the same, and is marked.")
         entered = intake.enter_for_team(
-            data["enrollment"], data["round"], data["file"], arrival_time(request), organizer, data["reason"]
+            data["enrollment"], round, data["file"], arrival_time(request), organizer, data["reason"]
         )
         entered.await_verdict(BRIEF_WAIT)
         return redirect(entered)
@@ -65,7 +73,10 @@ def enter(request: HttpRequest, challenge: Challenge, organizer: Team) -> HttpRe
 
 @organizer_page
 def withdraw(request: HttpRequest, challenge: Challenge, organizer: Team) -> HttpResponse:
+    """Show and handle the form with which an organizer withdraws a model's forecast."""
+
     def act(data: dict[str, Any]) -> HttpResponse:
+        """Withdraw the chosen forecast, and return to the organizer's page of the challenge."""
         intake.withdraw_for_team(data["enrollment"], data["round"], organizer, data["reason"])
         text = f"The forecast of {data['enrollment']} for round {data['round']} is withdrawn."
         return done(request, text, "run", challenge.slug)
@@ -82,11 +93,14 @@ def withdraw(request: HttpRequest, challenge: Challenge, organizer: Team) -> Htt
 
 @organizer_page
 def admit(request: HttpRequest, challenge: Challenge, organizer: Team, id: int) -> HttpResponse:
+    """Show and handle the form with which an organizer admits a marked file, or holds it again."""
     submission = one(Submission.objects.filter(round__challenge=challenge), "submission", pk=id)
 
     def act(data: dict[str, Any]) -> HttpResponse:
+        """Save the decision, and go to the submission's page."""
         set_held(submission, data["held"], organizer, data["reason"])
-        return done(request, f"The file is {'held' if data['held'] else 'admitted'}.", "submission", id)
+        text = "The file is held." if data["held"] else "The file is admitted."
+        return done(request, text, "submission", id)
 
     return action_page(
         request,

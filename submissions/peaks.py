@@ -1,6 +1,7 @@
 """The most that has been observed, by which an upload is found implausible."""
 
-from typing import Any, cast
+from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 from django.utils.functional import cached_property
@@ -8,16 +9,16 @@ from django.utils.functional import cached_property
 from challenges.models import Challenge
 from formats.forecasts.plausibility import Peaks
 from formats.grid import Grid
+from formats.tables.table import Floats
 from formats.truth import Observed
 from web.refusals import Refusal
 
 
 class PeakFinder:
-    """Gives the most that has been observed, for each grid that it is called with.
+    """A function that gives the most that has been observed, for each grid that it is called with.
 
-    Truth that is not published shows only as one power of ten for all locations together.
-
-    Otherwise a team could read it off the warnings, by trying files. Nor do the round's own periods count.
+    Truth that is not published shows only as one power of ten for all locations together, and the round's
+    own periods are left out. Otherwise a team could read the truth off the warnings, by trying files.
     """
 
     def __init__(self, challenge: Challenge) -> None:
@@ -25,35 +26,51 @@ class PeakFinder:
 
     @cached_property
     def _versions(self) -> list[Any]:
+        """Return the versions of the current truth and of its history, each once, if they exist."""
         versions = self.challenge.truth_versions
         current = versions.current()
         return [version for version in dict.fromkeys([current, versions.history()]) if version]
 
     def __call__(self, grid: Grid) -> Peaks | None:
-        is_public, memo = self.challenge.truth_published, grid.definition.memo
+        is_public = self.challenge.truth_published
         inputs = (is_public, grid.round_id, [version.observations for version in self._versions])
-        known = memo.get(("peaks", grid.question.position))
-        if known is None or known[0] != inputs:
-            try:
-                observed = [version.read().of(grid.question) for version in self._versions]
-            except Refusal:  # A verdict does not wait for a warning.
-                return None
-            known = memo["peaks", grid.question.position] = inputs, _peaks(grid, observed, is_public)
-        return cast(Peaks, known[1])
+        # Each question keeps its latest peaks, with the inputs that they were worked out from.
+        memo = grid.definition.memo
+        memo_key = ("peaks", grid.question.position)
+        peaks: Peaks
+        if memo_key in memo:
+            remembered_inputs, peaks = memo[memo_key]
+            if remembered_inputs == inputs:
+                return peaks
+        try:
+            observed = [version.read().of(grid.question) for version in self._versions]
+        except Refusal:  # A verdict does not wait for a warning.
+            return None
+        peaks = _public_peaks(grid, observed) if is_public else _disguised_peaks(grid, observed)
+        memo[memo_key] = (inputs, peaks)
+        return peaks
 
 
-def _peaks(grid: Grid, observed: list[Observed], is_public: bool) -> Peaks:
-    places, targets, _, strata = grid.question.shape
-    values = np.full((places, targets, strata), np.nan)
-    for own in observed:
-        own = (
-            own
-            if is_public
-            else own.where(own.periods < min(grid.periods if grid.question.periods else [0], default=0))
-        )
-        np.fmax.at(values, (own.locations, own.targets, own.strata), own.values)
-    if is_public:
-        return Peaks(values, True)
+def _public_peaks(grid: Grid, observed: list[Observed]) -> Peaks:
+    """Return the exact peaks, which a team may be told."""
+    return Peaks(_highest_values(grid, observed), are_public=True)
+
+
+def _disguised_peaks(grid: Grid, observed: list[Observed]) -> Peaks:
+    """Return each target's peak before the round's periods, rounded up to a power of ten."""
+    first_period = min(grid.periods, default=0) if grid.question.periods else 0
+    earlier = (truth.where(truth.periods < first_period) for truth in observed)
+    highest = _highest_values(grid, earlier)
     with np.errstate(divide="ignore", invalid="ignore"):
-        overall = 10 ** np.ceil(np.log10(np.fmax.reduce(values, axis=(0, 2), keepdims=True)))
-    return Peaks(np.broadcast_to(overall, values.shape), False)
+        by_target = np.fmax.reduce(highest, axis=(0, 2), keepdims=True)
+        powers_of_ten = 10 ** np.ceil(np.log10(by_target))
+    return Peaks(np.broadcast_to(powers_of_ten, highest.shape), are_public=False)
+
+
+def _highest_values(grid: Grid, observed: Iterable[Observed]) -> Floats:
+    """Return the highest observations, shaped (locations, targets, strata), with NaN where there is none."""
+    locations, targets, _, strata = grid.question.shape
+    highest = np.full((locations, targets, strata), np.nan)
+    for truth in observed:
+        np.fmax.at(highest, (truth.locations, truth.targets, truth.strata), truth.values)
+    return highest

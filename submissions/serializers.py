@@ -1,3 +1,5 @@
+"""The shapes of the API's requests and answers about uploads."""
+
 from rest_framework import serializers
 
 from submissions.models import Submission
@@ -5,6 +7,8 @@ from web.api import Shape, UploadField
 
 
 class ProblemSerializer(Shape):
+    """One error or warning of a verdict."""
+
     code = serializers.CharField()
     message = serializers.CharField(help_text="The summary followed by the examples.")
     count = serializers.IntegerField()
@@ -17,6 +21,8 @@ class ProblemSerializer(Shape):
 
 
 class SentSerializer(Shape):
+    """What an accepted file contains of one question."""
+
     targets = serializers.ListField(child=serializers.CharField())
     output_type = serializers.CharField()
     cells = serializers.IntegerField()
@@ -25,6 +31,8 @@ class SentSerializer(Shape):
 
 
 class CheckSerializer(Shape):
+    """An uploaded file and its verdict."""
+
     id = serializers.IntegerField()
     model = serializers.CharField()
     round = serializers.CharField(source="round.key")
@@ -38,7 +46,8 @@ class CheckSerializer(Shape):
     sent = SentSerializer(many=True, help_text="What an accepted file holds of each question.")
 
     def get_fields(self) -> dict[str, serializers.Field]:  # type: ignore[type-arg]
-        # A serializer has an `errors` attribute of its own.
+        """Add `errors` and `warnings` to the declared fields."""
+        # They cannot be declared as attributes, since a serializer has an `errors` of its own.
         return {
             **super().get_fields(),
             "errors": ProblemSerializer(many=True),
@@ -47,6 +56,8 @@ class CheckSerializer(Shape):
 
 
 class SubmissionSerializer(CheckSerializer):
+    """A submission, its verdict, and whether it counts."""
+
     team = serializers.CharField(source="enrollment.team.name")
     enrollment = serializers.IntegerField(source="enrollment_id")
     counts = serializers.SerializerMethodField(
@@ -65,10 +76,13 @@ class SubmissionSerializer(CheckSerializer):
     held = serializers.BooleanField(source="is_held", help_text="It counts only once an organizer admits it.")
 
     def get_counts(self, submission: Submission) -> bool:
+        """Return whether the submission's id is among those that the context gives as "counting"."""
         return submission.pk in self.context["counting"]
 
 
 class Admission(Shape):
+    """An organizer's decision to admit or hold a marked file."""
+
     held = serializers.BooleanField(
         allow_null=True, help_text="False admits the file, and true holds it again."
     )
@@ -82,12 +96,16 @@ class Admission(Shape):
 
 
 class ModelChoice(Shape):
+    """A request that is about one of the team's models."""
+
     model = serializers.CharField(
         required=False, allow_blank=True, default="", help_text="Needed if the team has several."
     )
 
 
 class NewCheck(ModelChoice):
+    """A file to check without submitting it."""
+
     file = UploadField()
     ignore_file_name = serializers.BooleanField(
         default=False, help_text="The file is for this model, although it is named for another of the team's."
@@ -95,6 +113,8 @@ class NewCheck(ModelChoice):
 
 
 class Withdrawal(ModelChoice):
+    """A request to withdraw a model's forecast for a round."""
+
     enrollment = serializers.IntegerField(
         required=False, help_text="Organizer: withdraw this one's, at any time."
     )
@@ -104,6 +124,8 @@ class Withdrawal(ModelChoice):
 
 
 class NewSubmission(NewCheck):
+    """A file to submit, from its team or from an organizer."""
+
     allow_pending = serializers.BooleanField(
         default=False,
         help_text="Take the file while the enrollment waits for approval. It counts once that comes.",
@@ -117,6 +139,8 @@ class NewSubmission(NewCheck):
 
 
 class ChangeSerializer(Shape):
+    """How a forecast differs from the model's previous one."""
+
     previous_submission = serializers.IntegerField()
     previous_round = serializers.CharField()
     cells_compared = serializers.IntegerField()
@@ -126,6 +150,8 @@ class ChangeSerializer(Shape):
 
 
 class SummarySerializer(Shape):
+    """What the portal understood of a forecast, and what has changed."""
+
     cells = serializers.IntegerField()
     locations = serializers.IntegerField()
     samples = serializers.ListField(child=serializers.DictField())

@@ -19,45 +19,57 @@ from web.uploads import Upload
 def submit_several(
     challenge: Challenge, team: Team, uploads: Sequence[Upload], received_at: dt.datetime
 ) -> tuple[list[Submission], list[str]]:
-    """What was submitted, and a sentence for each file that was not."""
-    models, schedule = (
-        list(challenge.enrollments.filter(team=team).select_related("team")),
-        Schedule(challenge),
-    )
+    """Submit each file for the model and the round in its name.
+
+    Return the submissions, and a sentence for each file that was not submitted.
+    """
+    enrollments = list(challenge.enrollments.filter(team=team).select_related("team"))
+    schedule = Schedule(challenge)
     schedule.now = received_at
-    places, refused, sent = [], [], []
+    addressed = []
+    refused = []
     for upload in uploads:
         try:
-            places.append((upload, _model_in(upload.name, models), _round_in(upload.name, schedule, team)))
+            enrollment = _model_in(upload.name, enrollments)
+            round = _round_in(upload.name, schedule, team)
+            addressed.append((upload, enrollment, round))
         except Refusal as refusal:
-            refused.append(f"{upload.name} was not submitted. {refusal.detail}")
-    rivals = Counter((model, round) for _, model, round in places)
-    for upload, model, round in places:
+            refused.append(_why_not_submitted(upload, refusal))
+    file_counts = Counter((enrollment, round) for _, enrollment, round in addressed)
+    submissions = []
+    for upload, enrollment, round in addressed:
         try:
-            if rivals[model, round] > 1:
-                raise invalid(f"Another of the files is for {model.model} and round {round.key} too.")
-            sent.append(submit_forecast(model, round, upload, received_at, allow_pending=True))
+            if file_counts[enrollment, round] > 1:
+                raise invalid(f"Another of the files is for {enrollment.model} and round {round.key} too.")
+            submissions.append(submit_forecast(enrollment, round, upload, received_at, allow_pending=True))
         except Refusal as refusal:
-            refused.append(f"{upload.name} was not submitted. {refusal.detail}")
-    return sent, refused
+            refused.append(_why_not_submitted(upload, refusal))
+    return submissions, refused
 
 
-def _model_in(name: str, models: Sequence[Enrollment]) -> Enrollment:
-    """Return the model whose whole name the file's name gives."""
-    by_name = {enrollment.model: enrollment for enrollment in models}
-    found = models_named_exactly(name, list(by_name))
-    if len(found) != 1:
+def _why_not_submitted(upload: Upload, refusal: Refusal) -> str:
+    """Return the sentences that tell a team why one of its files was refused."""
+    return f"{upload.name} was not submitted. {refusal.detail}"
+
+
+def _model_in(file_name: str, enrollments: Sequence[Enrollment]) -> Enrollment:
+    """Return the model whose whole name the file's name gives, or refuse unless there is exactly one."""
+    by_name = {enrollment.model: enrollment for enrollment in enrollments}
+    named = models_named_exactly(file_name, list(by_name))
+    if len(named) != 1:
         raise invalid(f"Name it DATE-MODEL.csv or MODEL.csv, after one of {listing(by_name, 20)}.")
-    return by_name[found[0]]
+    return by_name[named[0]]
 
 
-def _round_in(name: str, schedule: Schedule, team: Team) -> Round:
-    key = round_in_name(name)
-    found = (
-        next((own for own in schedule.rounds if own.key == key), None)
-        if key
-        else schedule.next_round(team.pk)
-    )
-    if found is None:
-        raise invalid(f"There is no round {key}." if key else "No round is open.")
-    return found
+def _round_in(file_name: str, schedule: Schedule, team: Team) -> Round:
+    """Return the round whose date is in the file's name or, without a date, the team's next round."""
+    key = round_in_name(file_name)
+    if not key:
+        next_round = schedule.next_round(team.pk)
+        if next_round is None:
+            raise invalid("No round is open.")
+        return next_round
+    for round in schedule.rounds:
+        if round.key == key:
+            return round
+    raise invalid(f"There is no round {key}.")

@@ -1,3 +1,5 @@
+"""The addresses of the Submit page, the organizers' forms for files, and the API for uploads."""
+
 from django.urls import path
 
 from submissions import api, organizer, views

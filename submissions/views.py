@@ -37,6 +37,9 @@ from web.refusals import invalid
 from web.uploads import arrival_time, read_upload, several_files
 from web.waiting import BRIEF_WAIT
 
+# A longer number might not fit in the database's integers.
+_MOST_DIGITS_OF_ID = 17
+
 
 def _round_rows(
     challenge: Challenge,
@@ -45,37 +48,50 @@ def _round_rows(
     enrollment: Enrollment | None,
     rounds: Sequence[Round],
 ) -> list[dict[str, Any]]:
+    """Return what the Submit page shows of each round: its deadline, the files, and what the team may do."""
     definition = challenge.definition
     versions = defaultdict(list)
     if enrollment:
         for submission in enrollment.submissions.filter(round__in=rounds).latest_first():
             versions[submission.round_id].append(submission)
     takes_part = enrollment is not None and enrollment.status != Enrollment.Status.REJECTED
-    counted = (
-        counting(challenge, enrollment=enrollment).get(enrollment.pk, {}) if enrollment and takes_part else {}
-    )
-    current, rows = schedule.next_round(team.pk), []
+    counted = {}
+    if enrollment and takes_part:
+        counted = counting(challenge, enrollment=enrollment).get(enrollment.pk, {})
+    current_round = schedule.next_round(team.pk)
+    rows = []
     for round in rounds:
-        deadline, is_open = schedule.deadline(round, team.pk), schedule.is_open(round, team.pk)
-        covered = completeness(definition, counted, round.key)
+        deadline = schedule.deadline(round, team.pk)
+        is_open = schedule.is_open(round, team.pk)
+        has_opened = schedule.has_opened(round)
+        standing_forecast = completeness(definition, counted, round.key)
+        lacking = standing_forecast.lacking
         will_hold = is_open and is_second_chance(round, schedule.now)
         held = [version for version in versions[round.pk] if version.awaits_admission]
+        # In a second chance, only held files can be withdrawn.
+        has_file_to_withdraw = bool(held) if will_hold else round.key in counted
+        if round == current_round:
+            when = "current"
+        elif is_open:
+            when = "future"
+        else:
+            when = "previous"
         rows.append(
             {
                 "round": round,
                 "deadline": deadline,
                 "extended": deadline != round.closes_at,
-                "when": "current" if round == current else "future" if is_open else "previous",
+                "when": when,
                 "is_open": is_open,
-                "opens_at": None if schedule.has_opened(round) else round.opens_at,
-                "can_submit": is_open and takes_part and schedule.has_opened(round),
-                "can_withdraw": is_open and (held if will_hold else round.key in counted),
+                "opens_at": None if has_opened else round.opens_at,
+                "can_submit": is_open and takes_part and has_opened,
+                "can_withdraw": is_open and has_file_to_withdraw,
                 "will_hold": will_hold,
                 "versions": versions[round.pk],
                 "counting": counted.get(round.key),
                 "held": held,
-                "carried_from": covered.rounds,
-                "lacking": covered.lacking and describe_periods(definition, covered.lacking),
+                "carried_from": standing_forecast.rounds,
+                "lacking": describe_periods(definition, lacking) if lacking else "",
             }
         )
     return rows
@@ -84,22 +100,24 @@ def _round_rows(
 @never_cache
 @login_required
 def submit(request: HttpRequest, slug: str) -> HttpResponse:
-    challenge, team = get_challenge(request.user, slug), signed_in(request.user)
+    """Show the Submit page, with the rounds of one of the team's models and the files sent for them."""
+    challenge = get_challenge(request.user, slug)
+    team = signed_in(request.user)
     models = list(challenge.enrollments.filter(team=team))
     enrollment = chosen_among(models, request.GET.get("model", ""))
     schedule = Schedule(challenge)
     if models and not enrollment:
         return _ask_for_model(request, challenge, schedule, models)
-    shown, others = schedule.in_view(team.pk, request.GET.get("round", ""))
+    shown_rounds, other_rounds = schedule.in_view(team.pk, request.GET.get("round", ""))
     context = {
         "challenge": challenge,
         "title": "Submit",
-        "other_rounds": others,
+        "other_rounds": other_rounds,
         "enrollment": enrollment,
         "enrollments": models,
         "model_query": query_for(enrollment.model) if enrollment else "",
         "registration_open": registration_is_open(challenge),
-        "rows": _round_rows(challenge, schedule, team, enrollment, shown),
+        "rows": _round_rows(challenge, schedule, team, enrollment, shown_rounds),
         "now": timezone.now(),
     }
     return render(request, "submissions/submit.html", context)
@@ -126,14 +144,15 @@ def _ask_for_model(
 @require_POST
 @login_required
 def upload(request: HttpRequest, slug: str, round: str) -> HttpResponse:
+    """Take a file from the Submit page, or the choice of a model for a misnamed one, and show the verdict."""
     received_at = arrival_time(request)
     team = signed_in(request.user)
-    chosen = get_round(get_challenge(request.user, slug), round)
+    chosen_round = get_round(get_challenge(request.user, slug), round)
     judged: Submission | Check
     if "misnamed" in request.POST:
-        judged = _take_misnamed(request, team, chosen, received_at)
+        judged = _take_misnamed(request, team, chosen_round, received_at)
     else:
-        judged = _take_file(request, team, chosen, received_at)
+        judged = _take_file(request, team, chosen_round, received_at)
     judged.await_verdict(BRIEF_WAIT)
     return redirect(judged)
 
@@ -141,7 +160,10 @@ def upload(request: HttpRequest, slug: str, round: str) -> HttpResponse:
 def _take_file(
     request: HttpRequest, team: Team, round: Round, received_at: dt.datetime
 ) -> Submission | Check:
-    """Store the request's file. Its bytes are let go on return, since hundreds of requests may be waiting."""
+    """Store the request's file as a submission or a check.
+
+    Its bytes are let go on return, since hundreds of requests may be waiting.
+    """
     sent = request.FILES.getlist("file")
     if not sent:
         raise invalid("Choose a file first.")
@@ -163,23 +185,25 @@ def _take_file(
 
 def _take_misnamed(request: HttpRequest, team: Team, round: Round, received_at: dt.datetime) -> Submission:
     """Take the team's answer to the question of which model a stored file is for."""
-    id = request.POST["misnamed"]
+    misnamed_id = request.POST["misnamed"]
     offered = Submission.objects.filter(enrollment__team=team, round=round).exclude(named_for="")
-    misnamed = one(offered, "submission", pk=id if _is_id(id) else None)
+    misnamed = one(offered, "submission", pk=misnamed_id if _is_id(misnamed_id) else None)
     enrollment = choose_enrollment(round.challenge, team, request.POST.get("model", ""))
     return intake.submit_misnamed(misnamed, enrollment, received_at)
 
 
 def _is_id(text: str) -> bool:
-    return text.isascii() and text.isdecimal() and len(text) < 18
+    """Return whether the text could be the id of a row in the database."""
+    return text.isascii() and text.isdecimal() and len(text) <= _MOST_DIGITS_OF_ID
 
 
 @never_cache
 @login_required
 def upload_several(request: HttpRequest, slug: str) -> HttpResponse:
-    """A POST submits several files. A GET shows the verdicts of the submissions in `?id=`."""
+    """Submit several files on a POST, and show the verdicts of the submissions in `?id=` on a GET."""
     received_at = arrival_time(request)
-    challenge, team = get_challenge(request.user, slug), signed_in(request.user)
+    challenge = get_challenge(request.user, slug)
+    team = signed_in(request.user)
     model_query = query_for(request.GET.get("model", ""))
     if request.method == "POST":
         uploads = list(map(read_upload, request.FILES.getlist("file")))
@@ -189,22 +213,28 @@ def upload_several(request: HttpRequest, slug: str) -> HttpResponse:
         until = time.monotonic() + BRIEF_WAIT
         for submission in sent:
             submission.await_verdict(until - time.monotonic())
-        shown = urlencode({"id": [submission.pk for submission in sent]}, doseq=True)
-        return redirect(f"{request.path}?{'&'.join(filter(None, [shown, model_query]))}")
+        ids_query = urlencode({"id": [submission.pk for submission in sent]}, doseq=True)
+        query = "&".join(filter(None, [ids_query, model_query]))
+        return redirect(f"{request.path}?{query}")
     ids = list(filter(_is_id, request.GET.getlist("id")))
-    own = Submission.objects.filter(pk__in=ids, enrollment__team=team, round__challenge=challenge)
+    submissions = Submission.objects.filter(pk__in=ids, enrollment__team=team, round__challenge=challenge)
+    verdicts = []
+    for submission in submissions.order_by("file_name"):
+        # Only an accepted file has a matrix.
+        explanation = why_not_counting(submission) if submission.matrix else ""
+        verdicts.append((submission, explanation))
     context = {
         "challenge": challenge,
         "title": "Your files",
         "model_query": model_query,
-        "verdicts": [(row, row.matrix and why_not_counting(row)) for row in own.order_by("file_name")],
+        "verdicts": verdicts,
         "refused": request.session.get("refused_files", []),
     }
     return render(request, "submissions/several.html", context)
 
 
 def verdict_page(request: HttpRequest, judged: Submission | Check, **context: Any) -> HttpResponse:
-    """For the Submit page's script, only the parts that it swaps in."""
+    """Show an upload's verdict. The Submit page's script gets only the pieces that it swaps in."""
     challenge = judged.round.challenge
     if isinstance(judged, Check):
         is_viewers_file = True
@@ -225,39 +255,41 @@ def verdict_page(request: HttpRequest, judged: Submission | Check, **context: An
     if "X-Requested-With" not in request.headers:
         return render(request, "submissions/upload.html", context)
     if isinstance(judged, Submission):
-        enrollment = context["enrollment"] = judged.enrollment
-        (context["row"],) = _round_rows(
-            challenge, Schedule(challenge), enrollment.team, enrollment, [judged.round]
-        )
+        enrollment = judged.enrollment
+        (row,) = _round_rows(challenge, Schedule(challenge), enrollment.team, enrollment, [judged.round])
+        context["enrollment"] = enrollment
+        context["row"] = row
     return render(request, "submissions/update.html", context)
 
 
-def submission_context(request: HttpRequest, found: Submission) -> dict[str, Any]:
-    """For `verdict_page`, what is said of an accepted file."""
-    if not found.matrix:
+def submission_context(request: HttpRequest, submission: Submission) -> dict[str, Any]:
+    """Return what `verdict_page` says of an accepted submission, and nothing for any other."""
+    if not submission.matrix:
         return {}
     return {
-        "why_not_counting": why_not_counting(found),
-        "summary": summarise(found),
-        "can_admit": found.sent_after and organizes(request.user, found.round.challenge),
+        "why_not_counting": why_not_counting(submission),
+        "summary": summarise(submission),
+        "can_admit": bool(submission.sent_after) and organizes(request.user, submission.round.challenge),
     }
 
 
 @login_required
 def withdraw(request: HttpRequest, slug: str, round: str) -> HttpResponse:
+    """Ask a team to confirm that it withdraws a model's forecast for a round, and then do so."""
     challenge = get_challenge(request.user, slug)
-    chosen = get_round(challenge, round)
+    chosen_round = get_round(challenge, round)
     enrollment = choose_enrollment(challenge, signed_in(request.user), request.GET.get("model", ""))
 
     def act(data: dict[str, Any]) -> HttpResponse:
-        intake.withdraw(enrollment, chosen, arrival_time(request))
+        """Withdraw the forecast, and return to the Submit page."""
+        intake.withdraw(enrollment, chosen_round, arrival_time(request))
         messages.success(request, f"The forecast of {enrollment.model} for round {round} is withdrawn.")
         return redirect(submit_url(challenge, enrollment, round))
 
     intro = (
         "No version that you have sent for this round will count. You can upload again until the deadline."
     )
-    if is_second_chance(chosen, timezone.now()):
+    if is_second_chance(chosen_round, timezone.now()):
         intro = (
             "The round's results have been public, so only files that wait for an organizer are withdrawn."
         )
