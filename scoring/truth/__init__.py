@@ -1,8 +1,13 @@
-"""Loading truth, rolling it back, and excluding cells."""
+"""A challenge's truth in the database: loading it, rolling it back, and excluding cells from scoring.
+
+The files themselves are read by `formats.truth`. Here, `previews` works out what a load would do, `loading`
+saves it as a new version, and `versions` says which version is in effect and what was known earlier.
+"""
 
 from scoring.truth.exclusions import exclude_cells, lift_exclusion, scored_truth
 from scoring.truth.loading import load_truth, roll_back
-from scoring.truth.previews import column_mapping, options_from, preview_truth
+from scoring.truth.options import column_mapping, options_from
+from scoring.truth.previews import preview_truth
 from scoring.truth.versions import Knowledge, current_truth, history_source
 
 __all__ = [

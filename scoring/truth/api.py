@@ -21,6 +21,8 @@ from web.waiting import requested_wait, wait_until
 
 
 class TruthUpload(Shape):
+    """Truth files, with the options that say how to read them."""
+
     file = serializers.ListField(child=UploadField(), min_length=1)
     column = serializers.ListField(
         child=serializers.CharField(),
@@ -39,13 +41,17 @@ class TruthUpload(Shape):
     )
 
     def get_fields(self) -> dict[str, Any]:
+        """Return the declared fields, and a true-or-false field for each option that is on or off."""
         switches = {
-            own.name: serializers.BooleanField(default=False, help_text=f"{own.label}.") for own in SWITCHES
+            switch.name: serializers.BooleanField(default=False, help_text=f"{switch.label}.")
+            for switch in SWITCHES
         }
         return super().get_fields() | switches
 
 
 class TruthVersionSerializer(Shape):
+    """One load of truth. A load of history alone has no version number."""
+
     truth_version = serializers.IntegerField(source="number", allow_null=True)
     final = serializers.BooleanField(source="is_final")
     restores = serializers.IntegerField(allow_null=True)
@@ -54,10 +60,14 @@ class TruthVersionSerializer(Shape):
 
 
 class Reason(Shape):
+    """The organizer's reason for an action, which goes into the audit log."""
+
     reason = serializers.CharField(max_length=500)
 
 
 class ExclusionSerializer(Reason):
+    """Cells that are left out of scoring. An empty location, target or period stands for all of them."""
+
     id = serializers.IntegerField(read_only=True)
     location = serializers.CharField(required=False, allow_blank=True, default="")
     target = serializers.CharField(required=False, allow_blank=True, default="")
@@ -65,26 +75,29 @@ class ExclusionSerializer(Reason):
 
 
 class LoadedTruth(Warnings, TruthVersionSerializer):
-    pass
+    """The truth version that was just added, with any warnings about rounds that are still open."""
 
 
-_SCORED: dict[int, Any] = dict.fromkeys((201, 202), LoadedTruth)
+_LOADED_RESPONSES: dict[int, Any] = {201: LoadedTruth, 202: LoadedTruth}
 
 
-def _once_scored(version: TruthVersion, wait: float) -> Response:
+def _respond_once_scored(version: TruthVersion, wait: float) -> Response:
+    """Wait up to `wait` seconds for scoring, and return the version with 201 if it is done, or else 202."""
     warnings = as_warnings(open_rounds_with_public_results(version.challenge))
     status = 201 if wait_until(reaches(version.challenge), wait) else 202
     return Response({**TruthVersionSerializer(version).data, "warnings": warnings}, status)
 
 
 class TruthList(ListRoute):
+    """A challenge's truth versions."""
+
     @extend_schema(
         summary="Organizer: truth versions, the latest first", responses=TruthVersionSerializer(many=True)
     )
     def get(self, request: Request, slug: str) -> Response:
-        return paged(
-            request, get_organized(request.user, slug)[0].truth_versions.all(), TruthVersionSerializer
-        )
+        """List every load of truth or of history, the latest first."""
+        challenge, _ = get_organized(request.user, slug)
+        return paged(request, challenge.truth_versions.all(), TruthVersionSerializer)
 
     @extend_schema(
         summary="Organizer: load or preview truth",
@@ -92,41 +105,53 @@ class TruthList(ListRoute):
         parameters=[WAIT],
         request=multipart(TruthUpload),
         responses={
-            **_SCORED,
+            **_LOADED_RESPONSES,
             200: inline_serializer("TruthPreview", {"preview": serializers.DictField()}),
             422: {"$ref": "#/components/schemas/Refusal"},
         },
     )
     def post(self, request: Request, slug: str) -> Response:
+        """Load the files as a new truth version, or with `preview` only show what they would load."""
         challenge, organizer = get_organized(request.user, slug)
-        wait, data = requested_wait(request), validated(request, TruthUpload)
-        uploads = list(map(read_upload, data["file"]))
+        wait = requested_wait(request)
+        data = validated(request, TruthUpload)
+        uploads = [read_upload(file) for file in data["file"]]
         options = truth.options_from(data, challenge.definition)
         if data["preview"]:
             preview = truth.preview_truth(challenge, uploads, options)
             preview.require_loadable()
             return Response({"preview": preview.facts})
-        return _once_scored(truth.load_truth(challenge, uploads, options, organizer), wait)
+        version = truth.load_truth(challenge, uploads, options, organizer)
+        return _respond_once_scored(version, wait)
 
 
 class Rollback(Route):
+    """A return to an earlier truth version."""
+
     @extend_schema(
         summary="Organizer: make an earlier truth version the current one",
         parameters=[WAIT],
         request=Reason,
-        responses=_SCORED,
+        responses=_LOADED_RESPONSES,
     )
     def post(self, request: Request, slug: str, number: int) -> Response:
+        """Add a new truth version with the values of an earlier one, and score against it."""
         challenge, organizer = get_organized(request.user, slug)
         wait = requested_wait(request)
         earlier = one(challenge.truth_versions.all(), "truth version", number=number)
-        return _once_scored(truth.roll_back(earlier, organizer, validated(request, Reason)["reason"]), wait)
+        reason = validated(request, Reason)["reason"]
+        version = truth.roll_back(earlier, organizer, reason)
+        return _respond_once_scored(version, wait)
 
 
 class ExclusionList(ListRoute):
+    """The cells of a challenge that are left out of scoring."""
+
     @extend_schema(summary="Organizer: excluded cells", responses=ExclusionSerializer(many=True))
     def get(self, request: Request, slug: str) -> Response:
-        return paged(request, get_organized(request.user, slug)[0].exclusions.all(), ExclusionSerializer)
+        """List the exclusions that leave cells out of scoring."""
+        challenge, _ = get_organized(request.user, slug)
+        return paged(request, challenge.exclusions.all(), ExclusionSerializer)
 
     @extend_schema(
         summary="Organizer: exclude cells; an empty field means all",
@@ -134,14 +159,20 @@ class ExclusionList(ListRoute):
         responses={201: ExclusionSerializer},
     )
     def post(self, request: Request, slug: str) -> Response:
+        """Leave the cells of a location, a target or a period out of scoring."""
         challenge, organizer = get_organized(request.user, slug)
-        exclusion = truth.exclude_cells(challenge, actor=organizer, **validated(request, ExclusionSerializer))
+        data = validated(request, ExclusionSerializer)
+        exclusion = truth.exclude_cells(challenge, actor=organizer, **data)
         return Response(ExclusionSerializer(exclusion).data, 201)
 
 
 class ExclusionDetail(Route):
+    """One exclusion of cells from scoring."""
+
     @extend_schema(summary="Organizer: score excluded cells again", responses={204: None})
     def delete(self, request: Request, slug: str, id: int) -> Response:
+        """Remove the exclusion, so that its cells are scored again."""
         challenge, organizer = get_organized(request.user, slug)
-        truth.lift_exclusion(one(challenge.exclusions.all(), "exclusion", pk=id), organizer)
+        exclusion = one(challenge.exclusions.all(), "exclusion", pk=id)
+        truth.lift_exclusion(exclusion, organizer)
         return Response(status=204)

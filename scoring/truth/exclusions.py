@@ -20,7 +20,12 @@ from web.refusals import invalid, require_reason
 def exclude_cells(
     challenge: Challenge, location: str, target: str, period: dt.date | None, actor: Team | None, reason: str
 ) -> Exclusion:
-    definition, index = challenge.definition, challenge.definition.location_index
+    """Leave the cells with that location, target and period out of scoring, and return the exclusion.
+
+    An empty location, target or period stands for all of them, but at least one must be given.
+    """
+    definition = challenge.definition
+    index = definition.location_index
     if not (location or target or period):
         raise invalid("Name a location, a target or a period.")
     if location and index.find(location) == UNKNOWN:
@@ -29,11 +34,14 @@ def exclude_cells(
         raise invalid(f"Unknown target {unknown(target, definition.target_names)}")
     if period and period not in definition.period_ends:
         raise invalid(f"{period} is not the last day of one of the challenge's periods.")
+
+    # The names are stored as the definition spells them, however they were typed.
+    if location:
+        location = index.names[index.find(location)]
+    if target:
+        target = definition.target_names[definition.find_target(target)]
     exclusion = challenge.exclusions.create(
-        location=location and index.names[index.find(location)],
-        target=target and definition.target_names[definition.find_target(target)],
-        period=period,
-        reason=require_reason(reason),
+        location=location, target=target, period=period, reason=require_reason(reason)
     )
     audit.record("cells excluded", actor, challenge.slug, detail=str(exclusion), reason=reason)
     challenge.inputs_changed()
@@ -42,31 +50,37 @@ def exclude_cells(
 
 @transaction.atomic
 def lift_exclusion(exclusion: Exclusion, actor: Team) -> None:
+    """Delete an exclusion, so that its cells are scored again."""
     audit.record("exclusion lifted", actor, exclusion.challenge.slug, detail=str(exclusion))
     exclusion.challenge.inputs_changed()
     exclusion.delete()
 
 
 def scored_truth(version: TruthVersion, challenge: Challenge) -> Observations:
-    """The version's values without the excluded cells."""
+    """Return a truth version's observations without those of the challenge's excluded cells."""
     return without_excluded(version.read(), challenge)
 
 
 def without_excluded(truth: Observations, challenge: Challenge) -> Observations:
+    """Return the observations without those of the challenge's excluded cells."""
     excluded = is_excluded(truth, challenge)
     return truth.where(~excluded) if excluded.any() else truth
 
 
 def is_excluded(truth: Observations, challenge: Challenge) -> Mask:
-    """Mark the observations of excluded cells."""
+    """Mark the observations whose cells any of the challenge's exclusions leaves out of scoring."""
     index = challenge.definition.location_index
-    found = np.zeros(len(truth), bool)
+    excluded = np.zeros(len(truth), bool)
     for exclusion in challenge.exclusions.all():
-        excluded = np.ones(len(truth), bool)
+        matches = np.ones(len(truth), bool)
         if exclusion.location:
-            at = index.find_exactly(exclusion.location)
-            excluded &= (truth.labels("location").resolve(index.find_exactly) == at) & (at != UNKNOWN)
-        for name, value in (("target", exclusion.target), ("day", exclusion.period)):
-            excluded &= truth.matching(name, [value]) if value else True
-        found |= excluded
-    return found
+            location = index.find_exactly(exclusion.location)
+            if location == UNKNOWN:
+                continue
+            matches &= truth.labels("location").resolve(index.find_exactly) == location
+        if exclusion.target:
+            matches &= truth.matching("target", [exclusion.target])
+        if exclusion.period:
+            matches &= truth.matching("day", [exclusion.period])
+        excluded |= matches
+    return excluded

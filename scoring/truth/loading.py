@@ -16,6 +16,8 @@ from teams.models import Team
 from web.refusals import Refusal, require_reason
 from web.uploads import Upload
 
+_LONGEST_FILE_NAME = 200
+
 
 def load_truth(
     challenge: Challenge,
@@ -26,106 +28,150 @@ def load_truth(
     limits: Limits | None = None,
     source: str = "",
 ) -> TruthVersion:
-    """Load the files as a new truth version, and start scoring.
+    """Load the files as a new truth version, start scoring, and return the version.
 
-    They replace the truth, and add to the history and the dated versions. `source` is kept in the version's
-    preview, for an import to know what it has loaded. If the latest version has it, that is returned.
+    The files replace the truth, and add to the history and the dated versions. `source` is kept in the
+    version's preview, so that an import knows what it has loaded. If the latest version already has that
+    source, nothing is loaded and that version is returned.
     """
+    # The files are read without a lock, so they are read again whenever another load gets in first.
     while True:
-        read_by, preview = challenge.definition_json, preview_truth(challenge, uploads, options, limits)
+        definition_json = challenge.definition_json
+        preview = preview_truth(challenge, uploads, options, limits)
         version = _new_version(challenge, preview, options, actor)
-        version.preview |= {"source": source} if source else {}
-        sources = [(upload.name, files.store_original("truth", upload.data)) for upload in uploads]
-        stored = [version.observations, *(file for _, file in sources)]
-        stored += [version.revisions] if preview.truth.revisions else []  # Otherwise an earlier version's.
+        if source:
+            version.preview["source"] = source
+
+        originals = [(upload.name, files.store_original("truth", upload.data)) for upload in uploads]
+        new_files = [version.observations]
+        new_files.extend(stored_name for _, stored_name in originals)
+        # A load without dated versions shares the file of an earlier load, which must not be discarded.
+        if preview.truth.revisions:
+            new_files.append(version.revisions)
+
         try:
-            saved = _save(version, preview, options, sources, read_by)
+            saved = _save_unless_overtaken(version, preview, options, originals, definition_json)
         except Refusal:
-            files.discard(*stored)
+            files.discard(*new_files)
             raise
         if saved is not version:
-            files.discard(*stored)
+            files.discard(*new_files)
         if saved:
             return saved
 
 
 @transaction.atomic
-def _save(
+def _save_unless_overtaken(
     version: TruthVersion,
     preview: Preview,
     options: TruthOptions,
-    sources: Sequence[tuple[str, str]],
-    read_by: str,
+    originals: Sequence[tuple[str, str]],
+    definition_json: str,
 ) -> TruthVersion | None:
-    """Save the version and return it, or return the latest if that has the same source.
+    """Save the version and return it, or return the latest version if that has the same source.
 
-    None means that another load was quicker, so the files must be read again to build on that one.
+    Return None if another load was quicker, since the files must then be read again to build on that one.
+    Refuse if the challenge's definition is no longer `definition_json`, by which the files were read.
+    `originals` has each uploaded file's name and the name under which it is stored.
     """
     challenge = version.challenge
-    challenge.lock_unchanged(read_by)
+    challenge.lock_unchanged(definition_json)
     latest = challenge.truth_versions.first()
-    if _comes_from(latest, version.preview.get("source", "")):
+    if _was_loaded_from(latest, version.preview.get("source", "")):
         return latest
     if latest != preview.builds_on:
         return None
     action = "history loaded" if options.history_only else "truth loaded"
     _add_version(version, action, numbered=not options.history_only)
-    for name, file in sources:
-        version.sources.create(challenge=challenge, name=name[-200:], file=file)
+    for name, stored_name in originals:
+        version.sources.create(challenge=challenge, name=name[-_LONGEST_FILE_NAME:], file=stored_name)
     return version
 
 
-def _comes_from(version: TruthVersion | None, source: str) -> bool:
-    return bool(version and source and version.preview.get("source") == source and not version.restores)
+def _was_loaded_from(version: TruthVersion | None, source: str) -> bool:
+    """Tell whether a version was loaded from that source. A rollback to such a version does not count."""
+    if version is None or not source:
+        return False
+    return version.preview.get("source") == source and not version.restores
 
 
 def _new_version(
     challenge: Challenge, preview: Preview, options: TruthOptions, actor: Team | None
 ) -> TruthVersion:
-    """Store the preview's truth, and return its unsaved version. That is final once every target is."""
-    observations, latest = preview.require_loadable(), preview.builds_on
-    revisions = latest.revisions if latest else ""
-    if dated := preview.truth.revisions:
-        earlier = latest.read_revisions() if latest else None
-        revisions = files.store("truth", (dated.over(earlier) if earlier else dated).pack())
+    """Store the preview's truth in files, and return an unsaved version that names them.
+
+    The version is final once every target is: those of this load, and those that keep their truth.
+    """
+    observations = preview.require_loadable()
+    revisions_file = _store_revisions(preview)
+
     assert preview.truth.observations is not None
-    loaded, current = preview.truth.observations.targets, current_truth(challenge)
-    others = observations.within(challenge.definition).targets - loaded
-    final = set(loaded) if options.final else set()
-    if current:
-        final |= others if current.is_final else others.intersection(current.preview.get("final_targets", []))
+    loaded_targets = preview.truth.observations.targets
+    current = current_truth(challenge)
+    kept_targets = observations.within(challenge.definition).targets - loaded_targets
+    final_targets = set(loaded_targets) if options.final else set()
+    if current and current.is_final:
+        final_targets |= kept_targets
+    elif current:
+        final_targets |= kept_targets.intersection(current.preview.get("final_targets", []))
+
+    target_facts = {"final_targets": sorted(final_targets), "kept_targets": sorted(kept_targets)}
     return TruthVersion(
         challenge=challenge,
-        is_final=options.final and others <= final,
+        is_final=options.final and kept_targets <= final_targets,
         observations=files.store("truth", observations.pack()),
-        revisions=revisions,
+        revisions=revisions_file,
         has_history=len(observations.history(challenge.definition)) > 0,
-        preview=preview.facts | {"final_targets": sorted(final), "kept_targets": sorted(others)},
+        preview=preview.facts | target_facts,
         loaded_by=actor,
     )
 
 
+def _store_revisions(preview: Preview) -> str:
+    """Store the load's dated versions together with all earlier ones, and return the file's name.
+
+    If the load has none, return the file of the load before it, or an empty name.
+    """
+    latest = preview.builds_on
+    revisions = preview.truth.revisions
+    if not revisions:
+        return latest.revisions if latest else ""
+    earlier = latest.read_revisions() if latest else None
+    if earlier:
+        revisions = revisions.over(earlier)
+    return files.store("truth", revisions.pack())
+
+
 @transaction.atomic
 def roll_back(to: TruthVersion, actor: Team | None, reason: str) -> TruthVersion:
-    """Add a new version with the values of an earlier one."""
-    kept = {
-        name: getattr(to, name)
-        for name in ("challenge", "is_final", "observations", "revisions", "has_history")
-    }
+    """Add a new truth version with the values of an earlier one, and return it."""
     version = TruthVersion(
-        **kept, preview={**to.preview, "changes": None}, restores=to.number, loaded_by=actor
+        challenge=to.challenge,
+        is_final=to.is_final,
+        observations=to.observations,
+        revisions=to.revisions,
+        has_history=to.has_history,
+        preview={**to.preview, "changes": None},
+        restores=to.number,
+        loaded_by=actor,
     )
     _add_version(version, f"truth rolled back to version {to.number}", reason=require_reason(reason))
     return version
 
 
 def _add_version(version: TruthVersion, action: str, numbered: bool = True, reason: str = "") -> None:
+    """Save a version as the challenge's latest, write `action` to the audit log, and start scoring.
+
+    A load of history alone is not `numbered`. What is public is recorded both before and after, since the
+    new version can hide values as well as show them.
+    """
     challenge = version.challenge
     challenge.lock()
     record_what_is_public(challenge)
     if numbered:
-        latest = current_truth(challenge)
-        version.number = (latest.number or 0) + 1 if latest else 1
+        current = current_truth(challenge)
+        last_number = current.number if current and current.number else 0
+        version.number = last_number + 1
     version.save()
     record_what_is_public(challenge)
     audit.record(action, version.loaded_by, challenge.slug, detail=str(version), reason=reason)

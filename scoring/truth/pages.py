@@ -24,8 +24,12 @@ from teams.models import Team
 from web.forms import UploadsField, bind, done, reason_field
 from web.waiting import wait_until
 
+_SECONDS_TO_WAIT_FOR_SCORES = 3
+
 
 class FilesForm(forms.Form):
+    """The truth files that an organizer wants to preview."""
+
     file = UploadsField(
         label="Truth files",
         help_text="One or more tables, long or wide, or dated snapshots. The next page has the options.",
@@ -33,10 +37,14 @@ class FilesForm(forms.Form):
 
 
 class ReasonForm(forms.Form):
+    """The organizer's reason for a rollback."""
+
     reason = reason_field()
 
 
 class ExclusionForm(forms.Form):
+    """The location, target and period to leave out of scoring, and the reason."""
+
     location = forms.CharField(required=False, help_text="Leave it empty for every location.")
     target = forms.ChoiceField(required=False)
     period = forms.DateField(required=False)
@@ -45,29 +53,35 @@ class ExclusionForm(forms.Form):
     def __init__(self, *args: Any, challenge: Challenge, **options: Any) -> None:
         super().__init__(*args, **options)
         definition = challenge.definition
-        self.fields["target"] = forms.ChoiceField(
-            required=False, choices=[("", "Every target"), *((n, n) for n in definition.target_names)]
-        )
-        labels = {end: q.period_label(end) for q in reversed(definition.questions) for end in q.period_ends}
+        targets = [(name, name) for name in definition.target_names]
+        self.fields["target"] = forms.ChoiceField(required=False, choices=[("", "Every target"), *targets])
+
+        # Where several questions have a period that ends on the same day, the first one labels it.
+        labels = {}
+        for question in reversed(definition.questions):
+            for end in question.period_ends:
+                labels[end] = question.period_label(end)
         periods = [(str(end), labels[end]) for end in definition.period_ends]
         self.fields["period"].widget = forms.Select(choices=[("", "Every period"), *periods])
 
 
 @organizer_page
 def versions(request: HttpRequest, challenge: Challenge, organizer: Team) -> HttpResponse:
-    def act(data: dict[str, Any]) -> HttpResponse:
+    """Show the truth versions, and take new files for a preview."""
+
+    def store_for_preview(data: dict[str, Any]) -> HttpResponse:
+        """Store the uploaded files as one batch, and redirect to their preview."""
         batch = uuid.uuid4()
         for upload in data["file"]:
-            challenge.truth_files.create(
-                batch=batch, name=upload.name, file=files.store_original("truth", upload.data)
-            )
+            stored_name = files.store_original("truth", upload.data)
+            challenge.truth_files.create(batch=batch, name=upload.name, file=stored_name)
         return redirect("run-truth-preview", challenge.slug, batch)
 
     return action_page(
         request,
         challenge,
         bind(request, FilesForm),
-        act,
+        store_for_preview,
         template="organizer/truth.html",
         title="Truth",
         submit="Preview",
@@ -77,8 +91,9 @@ def versions(request: HttpRequest, challenge: Challenge, organizer: Team) -> Htt
     )
 
 
-def to_leaderboard(request: HttpRequest, version: TruthVersion) -> HttpResponse:
-    wait_until(reaches(version.challenge), 3)
+def redirect_to_leaderboard(request: HttpRequest, version: TruthVersion) -> HttpResponse:
+    """Wait briefly for a new version's scores, then redirect to the leaderboard with any warnings."""
+    wait_until(reaches(version.challenge), _SECONDS_TO_WAIT_FOR_SCORES)
     for notice in open_rounds_with_public_results(version.challenge):
         messages.warning(request, notice.text)
     return done(request, f"Loaded {version}.", "admin-results:leaderboard", version.challenge.slug)
@@ -86,10 +101,13 @@ def to_leaderboard(request: HttpRequest, version: TruthVersion) -> HttpResponse:
 
 @organizer_page
 def roll_back(request: HttpRequest, challenge: Challenge, organizer: Team, number: int) -> HttpResponse:
+    """Ask for a reason, and then roll the truth back to the version with that number."""
     earlier = one(challenge.truth_versions.all(), "truth version", number=number)
 
-    def act(data: dict[str, Any]) -> HttpResponse:
-        return to_leaderboard(request, truth.roll_back(earlier, organizer, data["reason"]))
+    def restore(data: dict[str, Any]) -> HttpResponse:
+        """Add a version with the earlier one's values, and redirect to the leaderboard."""
+        version = truth.roll_back(earlier, organizer, data["reason"])
+        return redirect_to_leaderboard(request, version)
 
     intro = (
         "Its values become a new version, with the history that the baselines had then, "
@@ -99,7 +117,7 @@ def roll_back(request: HttpRequest, challenge: Challenge, organizer: Team, numbe
         request,
         challenge,
         bind(request, ReasonForm),
-        act,
+        restore,
         title=f"Roll back to {earlier}",
         intro=intro,
         submit="Roll back",
@@ -108,22 +126,26 @@ def roll_back(request: HttpRequest, challenge: Challenge, organizer: Team, numbe
 
 @organizer_page
 def source(request: HttpRequest, challenge: Challenge, organizer: Team, id: int) -> HttpResponseBase:
-    row = one(challenge.truth_files.all(), "file", pk=id)
-    return original_download(row.name, row.file)
+    """Send a truth file as the organizer uploaded it."""
+    truth_file = one(challenge.truth_files.all(), "file", pk=id)
+    return original_download(truth_file.name, truth_file.file)
 
 
 @organizer_page
 def exclusions(request: HttpRequest, challenge: Challenge, organizer: Team) -> HttpResponse:
-    def act(data: dict[str, Any]) -> HttpResponse:
-        excluded = truth.exclude_cells(challenge, actor=organizer, **data)
-        return done(request, f"Excluded: {excluded}.", "run-exclusions", challenge.slug)
+    """Show which cells are left out of scoring, with a form to exclude more."""
+
+    def exclude(data: dict[str, Any]) -> HttpResponse:
+        """Exclude the cells that the form names, and redirect to the list of exclusions."""
+        exclusion = truth.exclude_cells(challenge, actor=organizer, **data)
+        return done(request, f"Excluded: {exclusion}.", "run-exclusions", challenge.slug)
 
     form = bind(request, ExclusionForm, challenge=challenge)
     return action_page(
         request,
         challenge,
         form,
-        act,
+        exclude,
         template="organizer/exclusions.html",
         title="Excluded cells",
         submit="Exclude",
@@ -133,5 +155,7 @@ def exclusions(request: HttpRequest, challenge: Challenge, organizer: Team) -> H
 @require_POST
 @organizer_page
 def lift_exclusion(request: HttpRequest, challenge: Challenge, organizer: Team, id: int) -> HttpResponse:
-    truth.lift_exclusion(one(challenge.exclusions.all(), "exclusion", pk=id), organizer)
+    """Remove an exclusion, and redirect to the list of those that remain."""
+    exclusion = one(challenge.exclusions.all(), "exclusion", pk=id)
+    truth.lift_exclusion(exclusion, organizer)
     return done(request, "Those cells are scored again.", "run-exclusions", challenge.slug)

@@ -5,32 +5,48 @@ import datetime as dt
 from django.utils.functional import cached_property
 
 from challenges.models import Challenge
+from formats.tables.dates import NO_DATE
 from formats.truth import Observations
 from formats.truth.revisions import Revisions
 from scoring.models import TruthVersion
 
 
 def current_truth(challenge: Challenge) -> TruthVersion | None:
+    """Return the truth version that forecasts are scored against, or None if no truth is loaded."""
     return challenge.truth_versions.current()
 
 
 def history_source(challenge: Challenge) -> TruthVersion | None:
+    """Return the load whose earlier periods the baselines use, or None if there is no history.
+
+    That is history that was loaded on its own, or else the current truth.
+    """
     return challenge.truth_versions.history()
 
 
 def standing_versions(challenge: Challenge) -> list[TruthVersion]:
-    """The loads that no rollback has undone, the latest first."""
-    found, back_to = [], None
+    """Return the loads that no rollback has undone, the latest first.
+
+    If version 4 is a rollback to version 2, these are versions 4, 2 and 1.
+    """
+    standing = []
+    # After a rollback, every load is passed over until the version that it restored.
+    restored_number = None
     for version in challenge.truth_versions.defer("preview"):
-        if back_to is None or version.number == back_to:
-            found.append(version)
-            back_to = version.restores
-    return found
+        if restored_number is None or version.number == restored_number:
+            standing.append(version)
+            restored_number = version.restores
+    return standing
 
 
 def visible_versions(challenge: Challenge, *, for_public: bool) -> list[TruthVersion]:
-    """The loads that an audience may see, the latest first. The public sees none that was rolled back."""
-    return standing_versions(challenge) if for_public else list(challenge.truth_versions.defer("preview"))
+    """Return the loads that an audience may see, the latest first.
+
+    The public sees none that was rolled back, and organizers see all.
+    """
+    if for_public:
+        return standing_versions(challenge)
+    return list(challenge.truth_versions.defer("preview"))
 
 
 class Knowledge:
@@ -43,47 +59,64 @@ class Knowledge:
     def __init__(self, challenge: Challenge, for_public: bool = False) -> None:
         self.challenge = challenge
         self._versions = visible_versions(challenge, for_public=for_public)
-        self._read: dict[str, Observations] = {}
+        self._observations_by_file: dict[str, Observations] = {}
 
     @cached_property
     def revisions(self) -> Revisions | None:
-        """The values that were loaded with the days of their versions, if any were."""
+        """Return the values that were loaded with the days of their versions, or None if none were."""
         return self._versions[0].read_revisions() if self._versions else None
 
-    def _loaded_by(self, moment: dt.datetime) -> list[TruthVersion]:
-        """The truth that was in effect, and then the last history that had been loaded on its own."""
-        earlier = [version for version in self._versions if version.loaded_at <= moment]
-        kinds = ([v for v in earlier if v.number], [v for v in earlier if not v.number])
-        return [own[0] for own in kinds if own]
+    def _loads_in_effect(self, moment: dt.datetime) -> list[TruthVersion]:
+        """Return the latest truth and then the latest load of history alone, of those loaded by `moment`.
+
+        Either is left out if there was none.
+        """
+        loaded = [version for version in self._versions if version.loaded_at <= moment]
+        truths = [version for version in loaded if version.number]
+        histories = [version for version in loaded if not version.number]
+        return truths[:1] + histories[:1]
+
+    def _observations_of(self, version: TruthVersion) -> Observations:
+        """Return a version's observations, reading each stored file only once."""
+        if version.observations not in self._observations_by_file:
+            self._observations_by_file[version.observations] = version.read()
+        return self._observations_by_file[version.observations]
 
     def last_load(self, moment: dt.datetime) -> dt.datetime | None:
         """Return when truth or history was last loaded before that moment, if either had been."""
-        return max((version.loaded_at for version in self._loaded_by(moment)), default=None)
+        return max((version.loaded_at for version in self._loads_in_effect(moment)), default=None)
 
     def sources(self, moment: dt.datetime) -> list[object]:
-        """A fingerprint of what `at` would return, and far quicker to get. Empty if nothing was known."""
-        day = moment.astimezone(self.challenge.zone).toordinal()
-        sums = self.revisions.checksums if self.revisions else {}
-        return [
-            *(v.observations for v in self._loaded_by(moment)),
-            *(pair for pair in sums.items() if pair[0] <= day),
-        ]
+        """Return a fingerprint of what was known at that moment. It is empty if nothing was known.
+
+        It is far quicker to get than the observations themselves, which `at` returns.
+        """
+        last_day = moment.astimezone(self.challenge.zone).toordinal()
+        checksums = self.revisions.checksums if self.revisions else {}
+        stored_files = [version.observations for version in self._loads_in_effect(moment)]
+        known_checksums = [(day, checksum) for day, checksum in checksums.items() if day <= last_day]
+        return [*stored_files, *known_checksums]
 
     def at(self, moment: dt.datetime) -> Observations:
-        loaded, zone = self._loaded_by(moment), self.challenge.zone
-        for version in loaded:
-            if version.observations not in self._read:
-                self._read[version.observations] = version.read()
-        parts = [self._read[version.observations] for version in loaded]
+        """Return the observations that were known at that moment.
+
+        A dated value that was published after the day on which the truth in effect was loaded overrules that
+        truth. Any other dated value only fills a cell that the truth and the history lack.
+        """
+        loads = self._loads_in_effect(moment)
+        zone = self.challenge.zone
+        by_priority = [self._observations_of(version) for version in loads]
         if self.revisions:
             dated = self.revisions.on(moment.astimezone(zone).date())
-            truth = next((version for version in loaded if version.number), None)
-            # What was published after the truth in effect was loaded comes before it.
-            is_newer = dated.as_of > (truth.loaded_at.astimezone(zone).toordinal() if truth else 0)
-            parts = [dated.observations.where(is_newer), *parts, dated.observations.where(~is_newer)]
-        known = Observations.merged(parts)
+            truth = next((version for version in loads if version.number), None)
+            day_of_load = truth.loaded_at.astimezone(zone).toordinal() if truth else NO_DATE
+            is_newer = dated.as_of > day_of_load
+            newer = dated.observations.where(is_newer)
+            older = dated.observations.where(~is_newer)
+            by_priority = [newer, *by_priority, older]
+        known = Observations.merged(by_priority)
         return known.where(known.has_value)
 
     def on(self, day: dt.date) -> Observations:
-        """What was known by the end of that day in the challenge's zone."""
+        """Return the observations that were known by the end of that day in the challenge's zone."""
         return self.at(self.challenge.definition.end_of_day(day))
