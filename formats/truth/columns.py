@@ -1,4 +1,4 @@
-"""What each column of a truth file means."""
+"""Finding the column of a truth file that has each role, such as the location, the date or the count."""
 
 from collections.abc import Mapping
 
@@ -11,7 +11,8 @@ from formats.report import Unreadable
 from formats.tables import Column, Expected, Table, read_table
 from formats.text import key, listing, nearest, quote
 
-# What a column can mean, with the names by which it is recognised.
+# These are the roles that a column can have, with the names by which it is recognised, the likeliest first.
+# The role "count" is the observed value, whatever its unit. A stratum goes by the name of its dimension.
 ROLES = {
     "location": (
         "location", "location_name", "region", "geo_value", "jurisdiction", "location_code", "location_id",
@@ -46,99 +47,170 @@ ROLES = {
     "output_type_id": ("output_type_id",),
     "as_of": ("as_of", "as_of_date", "data_as_of"),
 }  # fmt: skip
-# Names, as keys, of columns that only number the rows.
+# These are the names, as keys, of columns that only number the rows.
 ROW_NUMBERS = {"id", "no", "row", "rowid", "index", "objectid"}
-# The column that marks a file of trap collections.
+# A column with this name marks a file of trap collections.
 EVENTS = "num_collection_events"
 
+_ROLES_IN_FORECASTS = ("location", "target", "date", "round", "horizon")
+# A column is suggested for a missing one if their names are this many percent alike.
+_LIKENESS_OF_A_GUESS = 70
+_COLUMNS_LISTED = 20
 
-def _own_names(definition: Definition) -> dict[str, list[str]]:
-    """For each role, the names that its column has in the challenge's own forecast files."""
-    layouts = [definition.columns, *(ask.columns for ask in definition.asks if ask.columns)]
-    roles = ("location", "target", "date", "round", "horizon")
-    own = {role: [getattr(names, role) for names in layouts if getattr(names, role)] for role in roles}
-    return own if definition.layout_abilities.has_configurable_columns else {}
+
+def _names_in_forecasts(definition: Definition) -> dict[str, list[str]]:
+    """Return, by role, the names that a challenge has chosen for the columns of its forecast files."""
+    if not definition.layout_abilities.has_configurable_columns:
+        return {}
+    namings = [definition.columns, *(ask.columns for ask in definition.asks if ask.columns)]
+    names_by_role = {}
+    for role in _ROLES_IN_FORECASTS:
+        names = [getattr(naming, role) for naming in namings]
+        names_by_role[role] = [name for name in names if name]
+    return names_by_role
 
 
 class TruthColumns:
-    """A truth table, whose columns are found by role. `mapping` has those that the organizer named."""
+    """A truth file's table, whose columns are found by role.
+
+    `mapping` has the columns that the organizer named, by role or by target. Unreadable is raised if the
+    table lacks one of those.
+    """
 
     def __init__(self, table: Table, definition: Definition, mapping: Mapping[str, str]) -> None:
-        self.table, self.definition, self.mapping = table, definition, mapping
-        self._mapped = set(map(key, mapping.values()))
-        self._own = _own_names(definition)
-        names = [column.name for column in table.columns]
+        self.table = table
+        self.definition = definition
+        self.mapping = mapping
+        self._mapped_keys = {key(name) for name in mapping.values()}
+        self._names_in_forecasts = _names_in_forecasts(definition)
         for name in mapping.values():
             if not table.find(name):
-                guess = nearest(name, names)
-                raise self.lacking(quote(name) + (f" (did you mean {quote(guess)}?)" if guess else ""))
+                guess = nearest(name, [column.name for column in table.columns])
+                hint = f" (did you mean {quote(guess)}?)" if guess else ""
+                raise self.missing_column_error(quote(name) + hint)
 
     @classmethod
     def read(
         cls, data: bytes, definition: Definition, mapping: Mapping[str, str], limits: Limits
     ) -> "TruthColumns":
-        roles = [*ROLES.values(), *_own_names(definition).values()]
-        names = list(dict.fromkeys([*(name for names in roles for name in names), EVENTS, *mapping.values()]))
-        expected = Expected(names, (), lambda label: definition.location_index.find(label) != UNKNOWN)
+        """Read a truth file's bytes as a table, or raise Unreadable.
+
+        The names that its columns may have, and the challenge's locations, help to find its header.
+        """
+        names: list[str] = []
+        for role_names in (*ROLES.values(), *_names_in_forecasts(definition).values()):
+            names.extend(role_names)
+        names.append(EVENTS)
+        names.extend(mapping.values())
+        distinct_names = list(dict.fromkeys(names))
+        expected = Expected(
+            distinct_names, (), lambda label: definition.location_index.find(label) != UNKNOWN
+        )
         return cls(read_table(data, expected, limits), definition, mapping)
 
-    def of(self, table: Table) -> "TruthColumns":
-        """The same roles for another table with these columns, such as some of the rows."""
+    def with_table(self, table: Table) -> "TruthColumns":
+        """Return the same roles for another table with these columns, such as some of this one's rows."""
         return TruthColumns(table, self.definition, self.mapping)
 
-    def get(self, role: str, *also: str) -> Column | None:
-        return next(iter(self.candidates(role, *also)), None)
+    def get(self, role: str, *preferred_names: str) -> Column | None:
+        """Return the likeliest column for a role, or None. `preferred_names` come before the usual ones."""
+        candidates = self.candidates(role, *preferred_names)
+        return candidates[0] if candidates else None
 
-    def candidates(self, role: str, *also: str) -> list[Column]:
-        """The column that was said to have the role, or else all whose names suggest it.
+    def require(self, role: str, *preferred_names: str) -> Column:
+        """Return the likeliest column for a role, or raise Unreadable. `preferred_names` are tried first."""
+        if column := self.get(role, *preferred_names):
+            return column
+        wanted = preferred_names[0] if preferred_names else role
+        other_names = [other.name for other in self.table.columns if key(other.name) not in ROLES]
+        guess = nearest(wanted, other_names, _LIKENESS_OF_A_GUESS)
+        hint = f" (is it {quote(guess)}?)" if guess else ""
+        raise self.missing_column_error(quote(wanted) + hint)
 
-        `also` are further names, which are tried first.
+    def candidates(self, role: str, *preferred_names: str) -> list[Column]:
+        """Return the column that the organizer named for a role, or else all whose names suggest the role.
+
+        The likeliest comes first, and `preferred_names` are tried before the usual ones.
         """
         if role in self.mapping:
-            return list(filter(None, [self.table.find(self.mapping[role])]))
-        columns = {}
-        for name in (*also, *self._own.get(role, ()), *ROLES[role]):
-            parts = [self.table.find(part) for part in name.split(JOINER) if key(part) not in self._mapped]
-            if parts and (found := [part for part in parts if part]) and len(found) == len(parts):
-                columns[key(name)] = found[0] if len(found) == 1 else Column.joined(found, JOINER.join)
-        return list(columns.values())
+            mapped = self.table.find(self.mapping[role])
+            return [mapped] if mapped else []
+        columns_by_key = {}
+        for name in (*preferred_names, *self._usual_names(role)):
+            if column := self._find_unmapped(name):
+                columns_by_key[key(name)] = column
+        return list(columns_by_key.values())
+
+    def _usual_names(self, role: str) -> list[str]:
+        """Return the names that suggest a role: those in the challenge's forecasts, then the common ones."""
+        return [*self._names_in_forecasts.get(role, ()), *ROLES[role]]
+
+    def _find_unmapped(self, name: str) -> Column | None:
+        """Return the column with that name, unless it is absent or the organizer gave it a role.
+
+        A name can join those of several columns with JOINER. They must all be there, and are returned as one.
+        """
+        columns = []
+        for single_name in name.split(JOINER):
+            if key(single_name) in self._mapped_keys:
+                continue
+            column = self.table.find(single_name)
+            if column is None:
+                return None
+            columns.append(column)
+        if not columns:
+            return None
+        return columns[0] if len(columns) == 1 else Column.joined(columns, JOINER.join)
 
     def names_of(self, *roles: str) -> set[str]:
-        """Every name, as a key, that a column with one of those roles may have."""
-        names = [name for role in roles for name in (*self._own.get(role, ()), *ROLES[role])]
-        mapped = {key(self.mapping[role]) for role in roles if role in self.mapping}
-        return {key(part) for name in names for part in name.split(JOINER)} | mapped
+        """Return every name, as a key, that a column with one of those roles may have."""
+        keys = set()
+        for role in roles:
+            for name in self._usual_names(role):
+                keys |= column_keys(name)
+            if role in self.mapping:
+                keys.add(key(self.mapping[role]))
+        return keys
 
     @property
     def spare(self) -> list[Column]:
-        """The columns whose names suggest no role."""
-        dimensions = [q.dimension.name for q in self.definition.questions if q.dimension]
-        taken = self.names_of(*ROLES) | {key(part) for name in dimensions for part in name.split(JOINER)}
-        return [column for column in self.table.columns if key(column.name) not in taken | self._mapped]
+        """Return the columns that the organizer did not name, and whose names suggest no role."""
+        taken = self.names_of(*ROLES) | self._mapped_keys
+        for question in self.definition.questions:
+            if question.dimension:
+                taken |= column_keys(question.dimension.name)
+        return [column for column in self.table.columns if key(column.name) not in taken]
 
     def value_column(self, question: Question) -> Column:
-        """The column of observed values.
+        """Return the column of observed values, or raise Unreadable if there is none.
 
-        Raises Unreadable if there is none, or if two columns could be it and they differ.
+        Unreadable is also raised if a second column could be it, unless that one is blank or the same, or
+        the question is about presence.
         """
-        first, *others = self.candidates("count") or [self.require("count")]
-        for other in () if kind_of(question).truth_is_presence else others:
-            if not other.blank().all() and not first.values().equals(other.values()):
+        column = self.require("count")
+        if kind_of(question).truth_is_presence:
+            return column
+        for rival in self.candidates("count")[1:]:
+            if not rival.blank().all() and not column.values().equals(rival.values()):
                 summary = (
-                    f"Both {quote(first.name)} and {quote(other.name)} could be the observed value. "
-                    f"Say which, as in count={first.name}."
+                    f"Both {quote(column.name)} and {quote(rival.name)} could be the observed value. "
+                    f"Say which, as in count={column.name}."
                 )
                 raise Unreadable("ambiguous_column", summary, [self.table.header_line])
-        return first
+        return column
 
-    def require(self, role: str, *also: str) -> Column:
-        if column := self.get(role, *also):
-            return column
-        name = also[0] if also else role
-        guess = nearest(name, [c.name for c in self.table.columns if key(c.name) not in ROLES], 70)
-        raise self.lacking(quote(name) + (f" (is it {quote(guess)}?)" if guess else ""))
-
-    def lacking(self, what: str) -> Unreadable:
-        found = listing((quote(column.name) for column in self.table.columns), 20)
-        summary = f"There is no column {what}. Rename one, or say which it is. The columns are {found}."
+    def missing_column_error(self, wanted: str) -> Unreadable:
+        """Return the error that says that there is no column `wanted`, and lists the table's columns."""
+        names = listing((quote(column.name) for column in self.table.columns), _COLUMNS_LISTED)
+        summary = f"There is no column {wanted}. Rename one, or say which it is. The columns are {names}."
         return Unreadable("missing_column", summary, [self.table.header_line])
+
+
+def column_keys(name: str) -> set[str]:
+    """Return the keys of the columns that a name stands for. It can join several names with JOINER."""
+    return {key(single_name) for single_name in name.split(JOINER)}
+
+
+def count_labels(column: Column) -> int:
+    """Count the distinct texts that a column's rows have."""
+    return len(column.compact().texts.unique())

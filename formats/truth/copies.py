@@ -1,21 +1,21 @@
-"""Rows of one truth file that are about the same cell."""
+"""Finding the rows of one truth file that are about the same cell as an earlier row."""
 
 from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from formats.definitions.questions import JOINER, Question
+from formats.definitions.questions import Question
 from formats.kinds import kind_of
 from formats.tables import Column
 from formats.tables.duplicates import first_of_each
 from formats.tables.table import Indexes, Mask, group_rows
 from formats.text import key, quote
-from formats.truth.columns import ROW_NUMBERS, TruthColumns
+from formats.truth.columns import ROW_NUMBERS, TruthColumns, column_keys
 from formats.truth.entries import Entries
 
-# Rows for one cell that differ only in columns with these roles cannot be parts of a sum.
-_NOT_PARTS = (
+# Rows for one cell that differ only in columns with these roles cannot be meant to be added up.
+_ROLES_THAT_DO_NOT_SPLIT_A_CELL = (
     "location",
     "fips",
     "target",
@@ -25,6 +25,7 @@ _NOT_PARTS = (
     "horizon",
     "output_type",
     "output_type_id",
+    "as_of",
 )
 
 
@@ -32,51 +33,80 @@ def find_copies(
     columns: TruthColumns,
     question: Question,
     entries: Entries,
-    checked: Mask,
-    read: Sequence[Column],
+    is_checked: Mask,
+    placing_columns: Sequence[Column],
     days: Indexes,
 ) -> Mask:
-    """Mark the checked entries that repeat another. Copies draw a warning, and contradictions an error.
+    """Mark the checked entries that repeat an earlier one. Copies draw a warning, contradictions an error.
 
-    `read` are the columns that placed the rows, and `days` the rows' dates. Rows of different output types
-    are not copies, since a hub repeats a value for each.
+    `placing_columns` are the columns that gave the rows their places and periods, and `days` are the rows'
+    dates. Rows of different output types are not copies, since a hub repeats a value for each.
     """
-    own, types = entries.take(np.flatnonzero(checked)), columns.get("output_type")
-    apart = types.distinct[1][own.rows] if types else own.is_part
-    first, keys = group_rows(*own.cell, own.is_part, own.days, apart)
+    checked = entries.take(np.flatnonzero(is_checked))
+    keys = [*checked.cell_keys, checked.is_subdivision, checked.days]
+    if output_types := columns.get("output_type"):
+        _, type_codes = output_types.distinct
+        keys.append(type_codes[checked.rows])
+    first_entries, group_of_entry = group_rows(*keys)
     is_copy = np.zeros(len(entries), bool)
-    if len(first) == len(own):
+    if len(first_entries) == len(checked):
         return is_copy
-    lines = replace(columns.table, lines=columns.table.lines[own.rows])
-    passed = {key(column.name) for column in read} | columns.names_of(*_NOT_PARTS, "as_of") | ROW_NUMBERS
-    if question.dimension:
-        passed |= columns.names_of("stratum") | set(map(key, question.dimension.name.split(JOINER)))
-    unread = {quote(c.name): c.distinct[1] for c in columns.table.columns if key(c.name) not in passed}
-    differing = {
-        name: differs
-        for name, codes in ({"the date": days} | unread).items()
-        if (differs := codes[own.rows] != codes[own.rows[first[keys]]]).any()
-    }
-    hint = f", and the rows differ in {next(iter(differing))}" if differing else ""
-    is_checked = np.ones(len(own), bool)
-    if differing and not kind_of(question).truth_is_presence:
-        # Two age groups with one case each are two cases, or one case counted twice.
-        is_doubtful = np.logical_or.reduce(list(differing.values()))
-        is_doubtful &= (own.values == own.values[first[keys]]) & (own.values != 0)
-        is_checked = ~is_doubtful
-        lines.flag(
+
+    # Each entry is compared with its original, which is the first entry of its group.
+    originals = first_entries[group_of_entry]
+    # This table has a line for each checked entry, and shares the file's report.
+    entry_table = replace(columns.table, lines=columns.table.lines[checked.rows])
+    differences = {}
+    for name, codes in _other_columns(columns, question, placing_columns, days).items():
+        differs = codes[checked.rows] != codes[checked.rows[originals]]
+        if differs.any():
+            differences[name] = differs
+
+    is_doubtful = np.zeros(len(checked), bool)
+    if differences and not kind_of(question).truth_is_presence:
+        # Two age groups with one case each could be two cases, or one case counted twice.
+        differs_anywhere = np.logical_or.reduce(list(differences.values()))
+        has_same_value = checked.values == checked.values[originals]
+        is_doubtful = differs_anywhere & has_same_value & (checked.values != 0)
+        first_difference = next(iter(differences))
+        entry_table.flag(
             "conflicting_rows",
             is_doubtful,
-            f"A cell has several rows with the same value{hint}, so {{rows}} could be copies or parts of a "
-            "sum.",
-            lambda at: f"{own.describe(question, at)}, as on line {lines.lines[first[keys[at]]]}",
+            f"A cell has several rows with the same value, and the rows differ in {first_difference}, "
+            "so {rows} could be copies or parts of a sum.",
+            lambda entry: (
+                f"{checked.describe(question, entry)}, as on line {entry_table.lines[originals[entry]]}"
+            ),
         )
+
     kept = first_of_each(
-        lines,
-        np.flatnonzero(is_checked),
-        keys,
-        own.values,
-        lambda group: own.describe(question, first[group]),
+        entry_table,
+        np.flatnonzero(~is_doubtful),
+        group_of_entry,
+        checked.values,
+        lambda group: checked.describe(question, first_entries[group]),
     )
-    is_copy[checked] = ~np.isin(np.arange(len(own)), kept)
+    is_copy[is_checked] = ~np.isin(np.arange(len(checked)), kept)
     return is_copy
+
+
+def _other_columns(
+    columns: TruthColumns, question: Question, placing_columns: Sequence[Column], days: Indexes
+) -> dict[str, Indexes]:
+    """Return what could tell two rows of one cell apart: the date, and each column that was not read.
+
+    Each comes under its name in a message, as a number for each row that is the same for the same text.
+    """
+    ignored = {key(column.name) for column in placing_columns}
+    ignored |= columns.names_of(*_ROLES_THAT_DO_NOT_SPLIT_A_CELL)
+    ignored |= ROW_NUMBERS
+    if question.dimension:
+        ignored |= columns.names_of("stratum")
+        ignored |= column_keys(question.dimension.name)
+
+    codes_by_name = {"the date": days}
+    for column in columns.table.columns:
+        if key(column.name) not in ignored:
+            _, codes = column.distinct
+            codes_by_name[quote(column.name)] = codes
+    return codes_by_name

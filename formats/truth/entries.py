@@ -2,10 +2,8 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from formats.definitions.questions import Question
 from formats.tables.dates import NO_DATE
@@ -15,24 +13,28 @@ from formats.truth.observations import Observed
 
 @dataclass(frozen=True)
 class Entries:
-    """Arrays with an item for each value. Positions are on the question's axes."""
+    """The values that files give for one subject, as arrays that each have an item for every value.
+
+    Locations, targets, periods and strata are positions on the question's axes.
+    """
 
     locations: Indexes
     targets: Indexes
     periods: Indexes
     strata: Indexes
     horizons: Indexes
-    # A former place that is now a part of the location. The parts' values are added up.
-    is_part: Mask
-    # A `Grain`, and for a part of a period, its date. That is NO_DATE for a whole period.
+    # A subdivision is a former place that now lies within the location. Subdivisions' values are added up.
+    is_subdivision: Mask
+    # This is a `Grain`, which says how much of its period the entry is about.
     grains: Indexes
+    # This is the date of an entry that may be only a piece of its period, and NO_DATE for a whole period.
     days: Indexes
-    # The day on which the value was known, or NO_DATE.
+    # This is the day on which the value was known, or NO_DATE.
     as_of: Indexes
-    # NaN for a blank, and for a value that is unusable.
+    # A blank is NaN, and so is an unusable value, such as `<5`.
     values: Floats
     is_unusable: Mask
-    # Its file among those of the load, and its row in that file's table.
+    # These are the position of the entry's `Source` among those of its subject, and its row in that source.
     files: Indexes
     rows: Indexes
 
@@ -40,22 +42,36 @@ class Entries:
         return len(self.values)
 
     def take(self, chosen: Mask | Indexes) -> "Entries":
-        if chosen.dtype == bool and chosen.all():
+        """Return the entries that a mask marks, or those at the given positions."""
+        is_mask = chosen.dtype == bool
+        if is_mask and chosen.all():
             return self
-        rows = np.flatnonzero(chosen) if chosen.dtype == bool else chosen
-        return Entries(*(getattr(self, field.name).take(rows) for field in fields(self)))
+        positions = np.flatnonzero(chosen) if is_mask else chosen
+        arrays = [getattr(self, field.name).take(positions) for field in fields(self)]
+        return Entries(*arrays)
 
     @classmethod
-    def joined(cls, parts: Sequence["Entries"]) -> "Entries":
-        if len(parts) == 1:
-            return parts[0]
-        return cls(*(np.concatenate([getattr(part, field.name) for part in parts]) for field in fields(cls)))
+    def joined(cls, batches: Sequence["Entries"]) -> "Entries":
+        """Return several batches of entries as one, in the given order."""
+        if len(batches) == 1:
+            return batches[0]
+        arrays = []
+        for field in fields(cls):
+            arrays.append(np.concatenate([getattr(batch, field.name) for batch in batches]))
+        return cls(*arrays)
 
     @property
-    def cell(self) -> tuple[NDArray[Any], ...]:
+    def cell_keys(self) -> tuple[Indexes, ...]:
+        """Return the arrays that together say which cell and horizon each entry is about."""
         return self.locations, self.targets, self.periods, self.strata, self.horizons
 
-    def observed(self, question: Question) -> Observed:
+    def series_numbers(self) -> Indexes:
+        """Return a number for each entry that is the same for the same location, target and stratum."""
+        _, series = group_rows(self.locations, self.targets, self.strata)
+        return series
+
+    def as_observed(self, question: Question) -> Observed:
+        """Return just the entries' cells and values, as observations of that question."""
         return Observed(
             question, self.locations, self.targets, self.periods, self.strata, self.horizons, self.values
         )
@@ -63,45 +79,57 @@ class Entries:
     def is_latest(self, among: Mask | None = None) -> Mask:
         """Mark the entries whose cell has no later version. An entry without a version is always marked.
 
-        With `among`, only those entries count as later versions.
+        With `among`, the entries that it does not mark are taken to have no version.
         """
         as_of = self.as_of if among is None else np.where(among, self.as_of, NO_DATE)
         if not len(self) or (as_of == as_of[0]).all():
             return np.ones(len(self), bool)
-        first, cell = group_rows(*self.cell, self.is_part, self.days)
-        latest = np.zeros(len(first), np.int64)
-        np.maximum.at(latest, cell, as_of)
-        return np.asarray((as_of == latest[cell]) | (as_of == NO_DATE))
+        first_entries, group_of_entry = group_rows(*self.cell_keys, self.is_subdivision, self.days)
+        latest_as_of = np.zeros(len(first_entries), np.int64)
+        np.maximum.at(latest_as_of, group_of_entry, as_of)
+        return np.asarray((as_of == latest_as_of[group_of_entry]) | (as_of == NO_DATE))
 
     def ends_after(self, question: Question, days: Indexes | int) -> Mask:
-        """Mark the entries whose period was not over by that day. NO_DATE stands for no limit."""
-        calendar = question.periods
-        if calendar is None or not np.any(days):
-            return np.zeros(len(self), bool)
-        ends = map_distinct(lambda at: calendar.end(at).toordinal(), self.periods)
-        return np.asarray((ends > days) & (days != NO_DATE))
+        """Mark the entries whose period was not over by a day, given for all entries or for each.
 
-    def describe(self, question: Question, at: int) -> str:
-        end = question.period_end(int(self.periods[at]))
-        words = [
-            question.places[self.locations[at]].name,
-            question.target_names[self.targets[at]],
-            question.period_label(end),
-            question.strata[self.strata[at]],
+        NO_DATE stands for no limit.
+        """
+        periods = question.periods
+        if periods is None or not np.any(days):
+            return np.zeros(len(self), bool)
+        last_days = map_distinct(lambda period: periods.end(period).toordinal(), self.periods)
+        return np.asarray((last_days > days) & (days != NO_DATE))
+
+    def describe(self, question: Question, entry: int) -> str:
+        """Name the cell of the entry at that position, as in `Texas, Admissions, week ending 2026-11-07`."""
+        last_day = question.period_end(int(self.periods[entry]))
+        names = [
+            question.places[self.locations[entry]].name,
+            question.target_names[self.targets[entry]],
+            question.period_label(last_day),
+            question.strata[self.strata[entry]],
         ]
-        return ", ".join(filter(None, words))
+        return ", ".join(name for name in names if name)
 
 
 @dataclass(frozen=True)
 class Source:
-    """What one file says of a subject."""
+    """What one file says of one subject."""
 
+    # This is the file's name.
     name: str
     entries: Entries
-    # The line in the file of each row that the entries refer to.
+    # This has the line in the file of each row that the entries refer to.
     lines: Indexes
+    # This says whether the file lists what traps collected.
     is_collection: bool
-    # Whether it is a hub's oracle output.
+    # This says whether the file is a hub's oracle output.
     is_oracle: bool
-    # The first and the last date of any row, as ordinals.
+    # These are the first and the last date of any row, as ordinals.
     span: tuple[int, int]
+
+
+def line_of_entry(sources: Sequence[Source], entries: Entries, entry: int) -> int:
+    """Return the line in its file of the entry at that position, among entries joined from `sources`."""
+    source = sources[entries.files[entry]]
+    return int(source.lines[entries.rows[entry]])

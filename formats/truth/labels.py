@@ -16,160 +16,230 @@ from formats.tables import Column, Table
 from formats.tables.dates import NO_DATE, month_number, names_a_month, read_dates
 from formats.tables.table import Indexes, group_rows, map_distinct
 from formats.text import key, quote
+from formats.truth.spacing import PLAUSIBLE_YEARS
 
+# These are the lengths of periods, from the shortest to the longest.
 LENGTHS = ("day", "week", "month", "year")
-_STARTS = re.compile(r"start|begin|commenc|weekof$|^from|firstday")
-_ENDS = re.compile(r"end(ed|s)?(date|day|on|dt)?$|^end|ending|weekend|lastday|through|^we(date)?$|^weekto$")
-_WEEK_WORD = r"(?:e?w(?:ee)?k?|epiweek)"
-_MARKED_WEEK = re.compile(
-    rf"(?P<y>\d{{4}})\W*{_WEEK_WORD}\W*(?P<w>\d\d?)|{_WEEK_WORD}\W*(?P<v>\d\d?)\W+(?P<x>\d{{4}})"
+
+# These two are searched for in a column's name as a key, which has no capitals, spaces or punctuation.
+_NAME_OF_FIRST_DAYS = re.compile(r"start|begin|commenc|weekof$|^from|firstday")
+_NAME_OF_LAST_DAYS = re.compile(
+    r"end(ed|s)?(date|day|on|dt)?$|^end|ending|weekend|lastday|through|^we(date)?$|^weekto$"
 )
-_BARE_WEEK = re.compile(r"(\d{4})(?:[-_/ ](\d\d?)|\.?(\d\d)(?:\.0)?)")
-_SYSTEMS: dict[int, Literal["cdc", "iso"]] = {5: "cdc", 6: "iso"}
+
+_WEEK_WORD = r"(?:e?w(?:ee)?k?|epiweek)"
+# This matches `2026-w45` and `week 45, 2026`.
+_WEEK_WITH_WORD = re.compile(
+    rf"(?P<year>\d{{4}})\W*{_WEEK_WORD}\W*(?P<week>\d\d?)"
+    rf"|{_WEEK_WORD}\W*(?P<leading_week>\d\d?)\W+(?P<trailing_year>\d{{4}})"
+)
+# This matches `2026-45`, `202645`, `2026.45` and `202645.0`.
+_BARE_WEEK = re.compile(r"(?P<year>\d{4})(?:[-_/ ](?P<week>\d\d?)|\.?(?P<joined_week>\d\d)(?:\.0)?)")
+_LONGEST_WEEK_LABEL = 40
+_PLAUSIBLE_WEEK_NUMBERS = range(190_001, 300_000)
+_DECEMBER = 12
+
+# The package epiweeks calls MMWR weeks "cdc". They end on Saturday (5), and ISO weeks on Sunday (6).
+_WeekSystem = Literal["cdc", "iso"]
+_SYSTEM_BY_LAST_WEEKDAY: dict[int, _WeekSystem] = {5: "cdc", 6: "iso"}
 
 
 @dataclass(frozen=True)
 class Dates:
-    """What some columns say of when each row is."""
+    """The date of each row of a table, and what the file says that those dates stand for."""
 
+    # These are the columns that the dates were read from.
     sources: list[Column]
-    # Ordinals, NO_DATE where nothing can be read.
+    # The dates are ordinals, with NO_DATE where nothing can be read.
     days: Indexes
-    # One of LENGTHS where the file says how long a row's period is.
+    # This is one of LENGTHS where the file says how long a row's period is.
     length: str = ""
-    # "first" or "last" where the file says which day of its period each date is.
+    # This is "first" or "last" where the file says which day of its period each date is.
     edge: str = ""
 
     def describe(self, row: int) -> str:
+        """Quote a row's date as the file has it, as in `'2026' '45'`."""
         return " ".join(quote(source.text(row)) for source in self.sources)
 
     @property
     def name(self) -> str:
+        """Quote the names of the columns that the dates are from, as in `'year' with 'week'`."""
         return " with ".join(quote(source.name) for source in self.sources)
 
 
 def edge_of(name: str) -> str:
-    """Which day of its period a column's name says that its dates are: "first", "last" or ""."""
-    return "first" if _STARTS.search(key(name)) else "last" if _ENDS.search(key(name)) else ""
+    """Return which day of its period a column's name says that its dates are: "first", "last" or ""."""
+    if _NAME_OF_FIRST_DAYS.search(key(name)):
+        return "first"
+    if _NAME_OF_LAST_DAYS.search(key(name)):
+        return "last"
+    return ""
 
 
 def length_of(name: str) -> str:
-    """The length of period that a column's name speaks of: "week", "month", "year" or ""."""
+    """Return the length of period that a column's name speaks of: "week", "month", "year" or ""."""
     if re.search(r"week(?!day)|^wk", key(name)):
         return "week"
-    return next((length for length in ("month", "year") if length in key(name)), "")
+    for length in ("month", "year"):
+        if length in key(name):
+            return length
+    return ""
 
 
 def year_number(text: str) -> int:
+    """Return the year in a text such as `2026`, `2,026` or `2026.0`, or 0 if it is no year."""
     match = re.fullmatch(r"\W*([12])[,. \xa0]?(\d{3})([.,]0+)?\W*", text)
     return int(match[1] + match[2]) if match else 0
 
 
-def small_number(text: str) -> int:
-    """The number of a week or a day, from `5`, `05`, `5.0`, `W5` or `week 5`. Otherwise 0."""
+def week_or_day_number(text: str) -> int:
+    """Return the number of a week or a day from `5`, `05`, `5.0`, `W5` or `week 5`, and otherwise 0."""
     match = re.fullmatch(rf"\W*(?:{_WEEK_WORD}[\W_]*)?(\d\d?)([.,]0+)?\W*", text.lower())
     return int(match[1]) if match else 0
 
 
 def month_in_full(label: str) -> str:
-    """Rewrite the months `Nov-26` (spreadsheets) and `2026M11` (statistics offices) as readable dates."""
-    text = label.strip()
-    if (match := re.fullmatch(r"([A-Za-z]{3,9})[-/ ](\d\d)", text)) and month_number(match[1]):
+    """Rewrite the months `Nov-26` (spreadsheets) and `2026M11` (statistics offices) as readable dates.
+
+    Any other label is returned as it is.
+    """
+    match = re.fullmatch(r"([A-Za-z]{3,9})[-/ ](\d\d)", label.strip())
+    if match and month_number(match[1]):
         return f"{match[1]} 20{match[2]}"
     return re.sub(r"^(\d{4})-?M(\d\d?)$", r"\1-\2", label)
 
 
-def year_and_week(label: str, *, marked: bool = False) -> int:
-    """The week that a label names, as a number such as 202645, or 0.
+def year_and_week(label: str, *, unless_month: bool = False) -> int:
+    """Return the week that a label names as a number such as 202645, or 0 if it names none.
 
-    With `marked`, a label that could be a month, such as `2026-02`, gives 0.
+    With `unless_month`, a label that could also be a month, such as `2026-02`, gives 0.
     """
-    text = label[:40].strip("\"'= \xa0").lower()
-    if match := _MARKED_WEEK.fullmatch(text):
-        return int(match["y"] or match["x"]) * 100 + int(match["w"] or match["v"])
-    match = _BARE_WEEK.fullmatch(text)
-    week = int(match[2] or match[3]) if match else 0
-    return int(match[1]) * 100 + week if match and (week > 12 or not marked) else 0
+    text = label[:_LONGEST_WEEK_LABEL].strip("\"'= \xa0").lower()
+    if match := _WEEK_WITH_WORD.fullmatch(text):
+        year = int(match["year"] or match["trailing_year"])
+        week = int(match["week"] or match["leading_week"])
+    elif match := _BARE_WEEK.fullmatch(text):
+        year = int(match["year"])
+        week = int(match["week"] or match["joined_week"])
+        if unless_month and week <= _DECEMBER:
+            return 0
+    else:
+        return 0
+    return year * 100 + week
 
 
 def read_column(table: Table, column: Column, periods: Periods, length: str = "") -> Dates:
-    """Read one column of dates, months, week labels or years.
+    """Read one column of dates, months, week labels or years. Report it if its dates are ambiguous.
 
-    `length` is the length of period that the column's role implies, if any.
+    `length` is the length of period that the column's role implies. Without it, the column's name may say.
     """
-    column, length = column.compact(), length or length_of(column.name)
+    column = column.compact()
+    if not length:
+        length = length_of(column.name)
     if periods.length in ("month", "year") or length == "month":
         texts, codes = column.distinct
-        column = Column(column.name, pa.array(list(map(month_in_full, texts)), pa.string()), codes)
-    labels = [label for label in column.distinct[0] if key(label)]
-    is_week = partial(year_and_week, marked=length != "week")
-    if length != "month" and any(map(is_week, labels)):
-        return _weeks([column], column.resolve(year_and_week), periods, table)
+        rewritten = [month_in_full(text) for text in texts]
+        column = Column(column.name, pa.array(rewritten, pa.string()), codes)
+    texts, _ = column.distinct
+    labels = [text for text in texts if key(text)]
+
+    # One label that can only be a week shows that all of them are weeks.
+    if length != "month" and any(year_and_week(label, unless_month=length != "week") for label in labels):
+        return _from_week_numbers([column], column.resolve(year_and_week), periods, table)
     if labels and all(map(year_number, labels)):
         return from_calendar([column], periods)
-    days = read_dates(table, column, partial(_fit, periods), periods.position)
-    is_month = list(map(names_a_month, labels))
+
+    days = read_dates(table, column, partial(_plausibility, periods), periods.position)
+    is_month = [names_a_month(label) for label in labels]
+    # Among days or weeks, even one month makes the column months, so that it is refused as too coarse.
     if any(is_month) and (all(is_month) or periods.length in ("day", "week")):
         return Dates([column], days, "month", "first")
     return Dates([column], days, length, edge_of(column.name))
 
 
-def _fit(periods: Periods, day: dt.date) -> int:
-    """How likely a reading of a date is: more so at a period's edge, and within the challenge."""
-    if not 1900 < day.year < 3000:
+def _plausibility(periods: Periods, day: dt.date) -> int:
+    """Rate a reading of a date from 0 to 4. It is likelier at a period's edge, and within the challenge."""
+    if day.year not in PLAUSIBLE_YEARS:
         return 0
-    is_edge = periods.is_end(day) or periods.is_end(day - dt.timedelta(days=1))
-    return 1 + 2 * is_edge + (0 <= periods.position(day) < periods.count)
+    rating = 1
+    is_first_or_last_day = periods.is_end(day) or periods.is_end(day - dt.timedelta(days=1))
+    if is_first_or_last_day:
+        rating += 2
+    if 0 <= periods.position(day) < periods.count:
+        rating += 1
+    return rating
 
 
 def from_calendar(sources: list[Column], periods: Periods) -> Dates:
-    """Read dates from a column of years, perhaps with one of months and then one of days.
+    """Read dates from a column of years, which may be followed by one of months and then one of days.
 
     A year alone stands for the challenge's year that ends in it.
     """
-    readers = (year_number, month_number, small_number)
-    numbers = [source.resolve(reader) for source, reader in zip(sources, readers, strict=False)]
-    first, group = group_rows(*numbers)
+    readers = (year_number, month_number, week_or_day_number)
+    numbers_by_column = [source.resolve(reader) for source, reader in zip(sources, readers, strict=False)]
+    last_month = periods.first.month if periods.length == "year" else _DECEMBER
 
-    def day(year: int, month: int = -1, number: int = 1) -> int:
+    def as_ordinal(year: int, month: int | None = None, day: int = 1) -> int:
+        """Return the ordinal of a day, of a month's first day or of a year's last, or else NO_DATE."""
         try:
-            if month < 0:
-                return month_end(year, periods.first.month if periods.length == "year" else 12).toordinal()
-            return dt.date(year, month, number).toordinal()
+            date = month_end(year, last_month) if month is None else dt.date(year, month, day)
         except ValueError:
             return NO_DATE
+        return date.toordinal()
 
-    days = np.array([day(*(int(own[row]) for own in numbers)) for row in first], np.int64)[group]
-    length, edge = {1: ("year", "last"), 2: ("month", "first"), 3: ("day", "last")}[len(sources)]
-    return Dates(sources, days, length, edge)
+    first_rows, group_of_row = group_rows(*numbers_by_column)
+    distinct_days = []
+    for row in first_rows:
+        row_numbers = [int(numbers[row]) for numbers in numbers_by_column]
+        distinct_days.append(as_ordinal(*row_numbers))
+    days = np.array(distinct_days, np.int64)[group_of_row]
+
+    if len(sources) == 1:
+        return Dates(sources, days, "year", "last")
+    if len(sources) == 2:
+        return Dates(sources, days, "month", "first")
+    return Dates(sources, days, "day", "last")
 
 
 def from_year_and_week(table: Table, year: Column, week: Column, periods: Periods) -> Dates:
-    return _weeks([year, week], year.resolve(year_number) * 100 + week.resolve(small_number), periods, table)
+    """Read the last days of weeks from a column of years and a column of week numbers."""
+    numbers = year.resolve(year_number) * 100 + week.resolve(week_or_day_number)
+    return _from_week_numbers([year, week], numbers, periods, table)
 
 
-def _weeks(sources: list[Column], numbers: Indexes, periods: Periods, table: Table) -> Dates:
-    """Turn week numbers such as 202645 into the weeks' last days.
-
-    The columns' names may say whether they are MMWR or ISO weeks. Otherwise the challenge's weekday does.
-    """
-    names = key("".join(source.name for source in sources))
-    own = _SYSTEMS.get(periods.first.weekday()) if periods.length == "week" else "cdc"
-    system: Literal["cdc", "iso"] | None = "iso" if "iso" in names else "cdc" if "mmwr" in names else own
-    if system is None:
-        summary = (
-            f"{quote(sources[-1].name)} could count MMWR weeks, which end on Saturday, or ISO weeks, which "
-            f"end on Sunday. The challenge's end on {periods.first:%A}. "
-            "Call it mmwr_week or iso_week, or give dates."
-        )
-        raise Unreadable("ambiguous_date", summary, [table.header_line])
+def _from_week_numbers(sources: list[Column], numbers: Indexes, periods: Periods, table: Table) -> Dates:
+    """Turn week numbers such as 202645 into the last days of those weeks."""
+    system = _week_system(sources, periods, table)
 
     def last_day(number: int) -> int:
-        if not 190_000 < number < 300_000:
+        """Return the ordinal of a numbered week's last day, or NO_DATE if there is no such week."""
+        if number not in _PLAUSIBLE_WEEK_NUMBERS:
             return NO_DATE
+        year, week = divmod(number, 100)
         try:
-            return Week(*divmod(number, 100), system).enddate().toordinal()
+            return Week(year, week, system).enddate().toordinal()
         except ValueError:
             return NO_DATE
 
     return Dates(sources, map_distinct(last_day, numbers), "week", "last")
+
+
+def _week_system(sources: list[Column], periods: Periods, table: Table) -> _WeekSystem:
+    """Return whether the columns count MMWR weeks ("cdc") or ISO weeks, or raise Unreadable if nothing says.
+
+    The columns' names may say. Otherwise the day on which the challenge's weeks end does, and a challenge
+    that is not weekly takes MMWR weeks.
+    """
+    names = key("".join(source.name for source in sources))
+    if "iso" in names:
+        return "iso"
+    if "mmwr" in names or periods.length != "week":
+        return "cdc"
+    if system := _SYSTEM_BY_LAST_WEEKDAY.get(periods.first.weekday()):
+        return system
+    summary = (
+        f"{quote(sources[-1].name)} could count MMWR weeks, which end on Saturday, or ISO weeks, which "
+        f"end on Sunday. The challenge's end on {periods.first:%A}. "
+        "Call it mmwr_week or iso_week, or give dates."
+    )
+    raise Unreadable("ambiguous_date", summary, [table.header_line])

@@ -1,7 +1,6 @@
-"""From what several files say of a subject to one value for each cell, now and in each earlier version."""
+"""Reducing what several files say of a subject to one value for each cell, now and in each dated version."""
 
 import datetime as dt
-from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
@@ -11,9 +10,10 @@ from formats.kinds import kind_of
 from formats.report import EXAMPLES, LINES_SHOWN, Problem, Report
 from formats.tables.dates import NO_DATE
 from formats.tables.table import Floats, Indexes, Mask, group_rows, map_distinct
-from formats.text import counted, number, quote
+from formats.text import counted
 from formats.truth import sums
-from formats.truth.entries import Entries, Source
+from formats.truth.disputes import Reconciler
+from formats.truth.entries import Entries, Source, line_of_entry
 from formats.truth.observations import ANY_HORIZON, Observed
 from formats.truth.options import TruthOptions
 from formats.truth.subjects import Subject
@@ -22,249 +22,262 @@ from formats.truth.timing import Grain
 
 @dataclass(frozen=True)
 class Merged:
+    """What all the files together say of one subject."""
+
     subject: Subject
-    # NaN is a cell that has a row and stays unobserved.
+    # This has each cell's latest value. NaN is a cell that has a row and stays unobserved.
     latest: Observed
-    # Marks, among periods, those in which a missing row can mean zero.
+    # Given positions of periods, this marks those in which a missing row can mean zero.
     is_complete: Callable[[Indexes], Mask]
-    # Every dated value, and the day of each as an ordinal.
+    # This has every dated value, in batches that each come with the day of every value as an ordinal.
     dated: Sequence[tuple[Observed, Indexes]]
 
 
 class Merger:
-    """Reduces the entries that all files have for one subject, and reports where they disagree."""
+    """Reduces the entries that all files have for one subject, and adds their problems to a report."""
 
     def __init__(
         self, subject: Subject, sources: Sequence[Source], options: TruthOptions, report: Report
     ) -> None:
-        self.subject, self.question = subject, subject.question
-        self.sources, self.options, self.report = sources, options, report
-        self.is_oracle = np.array([source.is_oracle for source in sources])
-        self.is_collection = np.array([source.is_collection for source in sources])
-        # What is added up, if anything, and the periods that the files then cover.
-        self.unit, self.summed = "", set[int]()
-        # The first period that was not over in the latest version.
-        self.running: float = np.inf
+        self.subject = subject
+        self.question = subject.question
+        self.sources = sources
+        self.options = options
+        self.report = report
+        self.reconciler = Reconciler(subject, sources, options)
+        self.source_is_oracle = np.array([source.is_oracle for source in sources])
+
+        # This is "day" or "month" once such pieces are to be added up to periods.
+        self.summed_unit = ""
+        # If pieces are added up, these are the periods that lie wholly within the files' dates.
+        self.summed_periods: set[int] = set()
+        # This is the first period that was not over in the latest version, if all entries have versions.
+        self.first_running_period: float = np.inf
 
     def merge(self) -> Merged:
-        own = [replace(s.entries, files=s.entries.files + at) for at, s in enumerate(self.sources)]
-        entries = self._known(self._with_unit(Entries.joined(own)))
-        current = entries.take(~_is_overruled(entries, self.is_oracle[entries.files]))
-        latest = self._reduce(current.take(current.is_latest()), self.report)
-        return Merged(self.subject, latest, self._is_complete, list(self._versions(entries)))
+        """Return the subject's latest value for each cell, and the values of each dated version."""
+        entries = self._join_sources()
+        entries = self._prepare_pieces(entries)
+        entries = self._drop_later_versions(entries)
+        self._find_first_running_period(entries)
+        entries = self._blank_running_periods(entries)
+
+        is_overruled = _is_overruled_by_oracle(entries, self.source_is_oracle[entries.files])
+        current = entries.take(~is_overruled)
+        latest = self._reduce_to_cells(current.take(current.is_latest()), self.report)
+        return Merged(self.subject, latest, self._is_complete, list(self._dated_versions(entries)))
 
     def _is_complete(self, periods: Indexes) -> Mask:
-        return (periods < self.running) & (np.isin(periods, list(self.summed)) | (not self.unit))
+        """Mark the periods that were over in the latest version, and that any sum has all the days of."""
+        is_complete = periods < self.first_running_period
+        if self.summed_unit:
+            is_complete &= np.isin(periods, list(self.summed_periods))
+        return is_complete
 
-    def _line(self, entries: Entries, at: int) -> int:
-        return int(self.sources[entries.files[at]].lines[entries.rows[at]])
+    def _join_sources(self) -> Entries:
+        """Return the entries of all sources as one, each with the position of its source."""
+        batches = [
+            replace(source.entries, files=np.full_like(source.entries.files, position))
+            for position, source in enumerate(self.sources)
+        ]
+        return Entries.joined(batches)
 
-    def _is_wanted(self, entries: Entries) -> Mask:
-        """Mark the entries that the load is for: those before the challenge for history, else the rest."""
-        return np.asarray((entries.periods < 0) == self.options.history_only)
+    def _prepare_pieces(self, entries: Entries) -> Entries:
+        """Decide whether the dated entries are pieces of periods, and prepare or refuse their sum.
 
-    def _with_unit(self, entries: Entries) -> Entries:
-        """Decide whether dated entries are parts of periods, and prepare or refuse their sum.
-
-        Afterwards, only the entries that are to be added up have `days`.
+        In the entries that are returned, only those that are to be added up have `days`.
         """
-        periods, is_dated = self.question.periods, entries.grains != Grain.WHOLE
-        if not periods or not is_dated.any():
+        periods = self.question.periods
+        is_piece = entries.grains != Grain.WHOLE
+        if not periods or not is_piece.any():
             return entries
-        parts = entries.take(is_dated)
-        unit = sums.unit_of(parts, periods, self.options.sum)
+        pieces = entries.take(is_piece)
+        unit = sums.unit_of(pieces, periods, self.options.sum)
         if not unit:
-            return replace(entries, days=entries.days * 0)
-        if not self.options.sum or unit not in ("day", "month") or self.subject.output_type:
-            is_wanted = self._is_wanted(parts)
-            problem = sums.refusal(
-                parts.take(is_wanted) if is_wanted.any() else parts, self.question, unit, self._line
-            )
-            self.report.add(problem if is_wanted.any() else replace(problem, code="history_left_out"))
-            return entries.take(~is_dated)
-        self.unit, is_whole = unit, self._is_covered(parts, unit)
-        self.report.problems += sums.notes(parts, is_whole, self.question, unit)
-        # They stay as blanks, so that they are not taken for missing rows.
+            return _without_days(entries)
+        can_sum = self.options.sum and unit in sums.SUMMABLE_UNITS and not self.subject.output_type
+        if not can_sum:
+            self._report_unsummed(pieces, unit)
+            return entries.take(~is_piece)
+
+        is_asked = pieces.as_of <= self.options.latest_as_of
+        spans = {file: self.sources[file].span for file in np.unique(pieces.files[is_asked]).tolist()}
+        self.summed_unit = unit
+        self.summed_periods = sums.whole_periods(spans.values(), periods, unit)
+        is_whole = sums.is_in_whole_period(pieces, is_asked, spans, periods, unit)
+        self.report.problems += sums.warnings_of_sum(pieces, is_whole, self.question, unit)
+
+        # The pieces of incomplete periods stay as blanks, so that they are not taken for missing rows.
         values = entries.values.copy()
-        values[np.flatnonzero(is_dated)[~is_whole]] = np.nan
-        entries = replace(entries, values=values)
-        if unit == "month":
-            firsts = map_distinct(
-                lambda day: day and dt.date.fromordinal(day).replace(day=1).toordinal(), entries.days
-            )
-            entries = replace(entries, days=firsts)
-        return entries
+        values[np.flatnonzero(is_piece)[~is_whole]] = np.nan
+        # Two files may date the same month by different days, and it must not be counted twice.
+        days = map_distinct(_first_of_month, entries.days) if unit == "month" else entries.days
+        return replace(entries, values=values, days=days)
 
-    def _is_covered(self, parts: Entries, unit: str) -> Mask:
-        """Mark the parts whose whole period is covered by the files that have their series."""
-        periods, limit = self.question.periods, (self.options.as_of or dt.date.max).toordinal()
-        assert periods
-        asked = parts.as_of <= limit
-        used = np.unique(parts.files[asked]).tolist()
-        self.summed = sums.whole_periods([self.sources[at].span for at in used], periods, unit)
-        series = group_rows(parts.locations, parts.targets, parts.strata)[1]
-        found = np.zeros(len(parts), bool)
-        first, _ = group_rows(series[asked], parts.files[asked])
-        # A file of one date has no row for a series without cases.
-        of_one_date = [at for at in used if self.sources[at].span[0] == self.sources[at].span[1]]
-        files: dict[int, list[int]] = defaultdict(list)
-        for own, file in zip(series[asked][first].tolist(), parts.files[asked][first].tolist(), strict=True):
-            files[own].append(file)
-        for group in {tuple(own) for own in files.values()}:
-            whole = sums.whole_periods(
-                [self.sources[at].span for at in {*group, *of_one_date}], periods, unit
-            )
-            rows = np.isin(series, [own for own, theirs in files.items() if tuple(theirs) == group])
-            found |= rows & np.isin(parts.periods, list(whole))
-        return found | ~asked
+    def _report_unsummed(self, pieces: Entries, unit: str) -> None:
+        """Report pieces that cannot be added up: as an error if the load is for any, else as a warning."""
+        is_wanted = self.options.is_for(pieces.periods)
+        if is_wanted.any():
+            problem = sums.unsummed_pieces_error(pieces.take(is_wanted), self.question, unit, self.sources)
+        else:
+            error = sums.unsummed_pieces_error(pieces, self.question, unit, self.sources)
+            problem = replace(error, code="history_left_out")
+        self.report.add(problem)
 
-    def _known(self, entries: Entries) -> Entries:
-        """Drop versions after the day asked for, and blank values whose period was still running."""
-        question, limit = self.question, self.options.as_of
+    def _drop_later_versions(self, entries: Entries) -> Entries:
+        """Return the entries without the versions after the options' `as_of` day, if they give one.
+
+        If no entry has a version, all are taken to be of that day. Otherwise those without one are dropped.
+        """
+        if not self.options.as_of:
+            return entries
+        last_day = self.options.as_of.toordinal()
         is_undated = entries.as_of == NO_DATE
-        if limit and is_undated.all():
-            entries = replace(entries, as_of=entries.as_of + limit.toordinal())
-        elif limit:
-            if is_undated.any():
-                summary = f"Values without a version were left out: {counted(int(is_undated.sum()), 'row')}."
-                self.report.add(Problem("undated_left_out", summary, int(is_undated.sum())))
-            entries = entries.take(~is_undated & (entries.as_of <= limit.toordinal()))
-        if question.periods and len(entries) and entries.as_of.all():
-            self.running = question.periods.first_after(dt.date.fromordinal(entries.as_of.max()))
-        is_early = entries.ends_after(question, entries.as_of)
+        if is_undated.all():
+            return replace(entries, as_of=np.full_like(entries.as_of, last_day))
+        if undated_count := int(is_undated.sum()):
+            summary = f"Values without a version were left out: {counted(undated_count, 'row')}."
+            self.report.add(Problem("undated_left_out", summary, undated_count))
+        return entries.take(~is_undated & (entries.as_of <= last_day))
+
+    def _find_first_running_period(self, entries: Entries) -> None:
+        """Remember the first period that was not over in the latest version, if every entry has a version."""
+        periods = self.question.periods
+        if periods and len(entries) and (entries.as_of != NO_DATE).all():
+            self.first_running_period = periods.first_after(dt.date.fromordinal(entries.as_of.max()))
+
+    def _blank_running_periods(self, entries: Entries) -> Entries:
+        """Return the entries without the values whose period was still running on the day of their version.
+
+        Such an entry is dropped if its cell has another from after the period's end. Otherwise it stays as a
+        blank, so that it is not taken for a missing row, and draws a warning.
+        """
+        is_early = entries.ends_after(self.question, entries.as_of)
         if not is_early.any():
             return entries
-        first, cell = group_rows(*entries.cell)
-        is_mended = (np.bincount(cell, ~is_early, len(first)) > 0)[cell]
-        if (lost := np.flatnonzero(is_early & ~is_mended & ~np.isnan(entries.values))).size:
-            examples = [
-                f"Line {self._line(entries, at)}: {entries.describe(question, at)}, "
-                f"as of {dt.date.fromordinal(entries.as_of[at])}"
-                for at in lost[:EXAMPLES]
-            ]
-            summary = f"The period ends after its as_of in {counted(lost.size, 'row')}, and stays unobserved."
-            lines = [self._line(entries, at) for at in lost[:LINES_SHOWN]]
-            self.report.add(Problem("incomplete_periods", summary, lost.size, examples, lines))
-        # They stay as blanks, so that they are not taken for missing rows.
+        first_entries, cell_of_entry = group_rows(*entries.cell_keys)
+        is_replaced = _any_in_group(~is_early, cell_of_entry, len(first_entries))[cell_of_entry]
+        lost = np.flatnonzero(is_early & ~is_replaced & ~np.isnan(entries.values))
+        if lost.size:
+            self._warn_of_running_periods(entries, lost)
         blanked = replace(entries, values=np.where(is_early, np.nan, entries.values))
-        return blanked.take(~(is_early & is_mended))
+        return blanked.take(~(is_early & is_replaced))
 
-    def _versions(self, entries: Entries) -> Iterator[tuple[Observed, Indexes]]:
-        """The values of every dated version, with their days.
+    def _warn_of_running_periods(self, entries: Entries, lost: Indexes) -> None:
+        """Warn that the entries at those positions stay unobserved, since their periods were not over."""
+        examples = []
+        for entry in lost[:EXAMPLES]:
+            line = line_of_entry(self.sources, entries, entry)
+            as_of = dt.date.fromordinal(entries.as_of[entry])
+            examples.append(f"Line {line}: {entries.describe(self.question, entry)}, as of {as_of}")
+        summary = f"The period ends after its as_of in {counted(lost.size, 'row')}, and stays unobserved."
+        lines = [line_of_entry(self.sources, entries, entry) for entry in lost[:LINES_SHOWN]]
+        self.report.add(Problem("incomplete_periods", summary, lost.size, examples, lines))
 
-        An oracle's versions are used only if no time series has any.
+    def _dated_versions(self, entries: Entries) -> Iterator[tuple[Observed, Indexes]]:
+        """Yield the values of every dated version in batches, each with the day of every value.
+
+        An oracle's versions are used only if no time series has any. Disagreements are not reported here.
         """
-        is_dated, is_series = entries.as_of != NO_DATE, ~self.is_oracle[entries.files]
-        entries = entries.take(is_dated & is_series if (is_dated & is_series).any() else is_dated)
+        is_dated = entries.as_of != NO_DATE
+        is_dated_time_series = is_dated & ~self.source_is_oracle[entries.files]
+        entries = entries.take(is_dated_time_series if is_dated_time_series.any() else is_dated)
         if not len(entries):
             return
-        if not (
-            self.unit
-            or entries.is_part.any()
-            or self.is_collection.any()
+
+        combines_entries = (
+            bool(self.summed_unit)
+            or entries.is_subdivision.any()
+            or any(source.is_collection for source in self.sources)
             or (entries.horizons != ANY_HORIZON).any()
-        ):
-            single = self._agreed(entries, entries.as_of, report=Report())
-            yield single.observed(self.question), single.as_of
+        )
+        if not combines_entries:
+            reconciled = self.reconciler.reconcile(entries, Report(), per_version=True)
+            yield reconciled.as_observed(self.question), reconciled.as_of
             return
+
+        # A cell's value can be made of entries from several versions, so each day is worked out in full.
         for day in np.unique(entries.as_of).tolist():
             known = entries.take(entries.as_of <= day)
-            found = self._reduce(known.take(known.is_latest()), Report())
-            yield found, np.full(len(found), day)
+            observed = self._reduce_to_cells(known.take(known.is_latest()), Report())
+            yield observed, np.full(len(observed), day)
 
-    def _reduce(self, entries: Entries, report: Report) -> Observed:
-        """One value for each cell. Days are added up to periods, and then a location's parts."""
-        if self.unit:
-            parts = self._agreed(entries.take(entries.days != NO_DATE), report=report)
-            totals = _summed(parts, np.isnan(parts.values), parts.is_part)
-            entries = Entries.joined(
-                [entries.take(entries.days == NO_DATE), replace(totals, days=totals.days * 0)]
-            )
-        parts = self._agreed(entries, report=report)
-        found = _summed(parts, parts.is_unusable & np.isnan(parts.values)).observed(self.question)
-        if kind_of(self.question).truth_is_presence:
-            found = replace(found, values=np.minimum(found.values, 1))
-        return found if self.subject.output_type else _for_any_horizon(found)
+    def _reduce_to_cells(self, entries: Entries, report: Report) -> Observed:
+        """Return one value for each cell: add pieces up to periods, and then subdivisions up to locations.
 
-    def _agreed(self, entries: Entries, *apart: Indexes, report: Report) -> Entries:
-        """Merge the entries that are about the same thing. If they disagree, the value is NaN.
-
-        Trap collections never disagree: any sighting counts. Entries that differ in `apart` are not merged.
+        A blank piece leaves its period unobserved. A subdivision does that only if its value is unusable.
         """
-        first, group = group_rows(*entries.cell, entries.is_part, entries.days, *apart)
-        if len(first) == len(entries):
-            return entries
-        highest, lowest = np.full((2, len(first)), np.nan)
-        is_stated = ~self.is_collection[entries.files]
-        np.fmax.at(highest, group, entries.values)
-        np.fmin.at(lowest, group[is_stated], entries.values[is_stated])
-        own = entries.take(first)
-        disputed, matters = highest > lowest, self._is_wanted(own)
-        for code, where, summary in (
-            ("conflicting_rows", matters, "Rows give different values for {}."),
-            ("history_left_out", ~matters, "Rows disagree about {}, which the history leaves out."),
-        ):
-            if (clashes := np.flatnonzero(disputed & where)).size:
-                pairs = [
-                    [
-                        int(((group == at) & (entries.values == value[at])).argmax())
-                        for value in (lowest, highest)
-                    ]
-                    for at in clashes[:EXAMPLES]
-                ]
-                report.add(self._dispute(code, summary, clashes.size, entries, pairs))
-        return replace(
-            own, values=np.where(disputed, np.nan, highest), is_unusable=own.is_unusable | disputed
-        )
+        if self.summed_unit:
+            is_piece = entries.days != NO_DATE
+            pieces = self.reconciler.reconcile(entries.take(is_piece), report)
+            period_totals = _add_up(pieces, np.isnan(pieces.values), per_subdivision=True)
+            entries = Entries.joined([entries.take(~is_piece), _without_days(period_totals)])
 
-    def _dispute(
-        self, code: str, summary: str, cells: int, entries: Entries, pairs: list[list[int]]
-    ) -> Problem:
-        """The problem for cells with differing values. `pairs` are the lowest and highest entries of some."""
-        examples = [
-            f"{entries.describe(self.question, low)} is {self._said(entries, low)} and "
-            f"{self._said(entries, high)}"
-            for low, high in pairs
-        ]
-        lines = [self._line(entries, at) for pair in pairs for at in pair]
-        return Problem(code, summary.format(counted(cells, "cell")), cells, examples, lines)
-
-    def _said(self, entries: Entries, at: int) -> str:
-        value = entries.values[at]
-        text = (
-            quote(kind_of(self.question).outcomes[int(value)]) if self.subject.output_type else number(value)
-        )
-        return f"{text} in {quote(self.sources[entries.files[at]].name)} line {self._line(entries, at)}"
+        reconciled = self.reconciler.reconcile(entries, report)
+        totals = _add_up(reconciled, reconciled.is_unusable & np.isnan(reconciled.values))
+        observed = totals.as_observed(self.question)
+        if kind_of(self.question).truth_is_presence:
+            observed = replace(observed, values=np.minimum(observed.values, 1))
+        if self.subject.output_type:
+            return observed
+        return _collapse_equal_horizons(observed)
 
 
-def _summed(entries: Entries, spoils: Mask, *apart: Mask) -> Entries:
-    """Add up each cell's entries. An entry that `spoils` marks leaves its cell without a value."""
-    first, cell = group_rows(*entries.cell, *apart)
-    totals: Floats = np.bincount(cell, np.nan_to_num(entries.values), len(first)).astype(float)
-    has_value = np.bincount(cell, ~np.isnan(entries.values), len(first)) > 0
-    is_spoilt = np.bincount(cell, spoils, len(first)) > 0
-    return replace(
-        entries.take(first), values=np.where(has_value & ~is_spoilt, totals, np.nan), is_unusable=is_spoilt
-    )
+def _without_days(entries: Entries) -> Entries:
+    """Return the entries without their dates, so that each stands for its whole period."""
+    return replace(entries, days=np.full_like(entries.days, NO_DATE))
 
 
-def _is_overruled(entries: Entries, is_oracle: Mask) -> Mask:
-    """Mark the entries of other files in the targets and periods that an oracle covers."""
+def _first_of_month(day: int) -> int:
+    """Return the ordinal of the first day in a day's month. NO_DATE stays as it is."""
+    if day == NO_DATE:
+        return NO_DATE
+    return dt.date.fromordinal(day).replace(day=1).toordinal()
+
+
+def _any_in_group(is_marked: Mask, group_of_item: Indexes, group_count: int) -> Mask:
+    """Mark the groups that have at least one marked item."""
+    return np.bincount(group_of_item, is_marked, group_count) > 0
+
+
+def _add_up(entries: Entries, spoils: Mask, *, per_subdivision: bool = False) -> Entries:
+    """Return one entry for each cell with the sum of its values. `per_subdivision` keeps subdivisions apart.
+
+    A cell has no value if all of its entries are blank, or if `spoils` marks any of them.
+    """
+    keys = [*entries.cell_keys, entries.is_subdivision] if per_subdivision else [*entries.cell_keys]
+    first_entries, cell_of_entry = group_rows(*keys)
+    cell_count = len(first_entries)
+    totals: Floats = np.bincount(cell_of_entry, np.nan_to_num(entries.values), cell_count).astype(float)
+    has_value = _any_in_group(~np.isnan(entries.values), cell_of_entry, cell_count)
+    is_spoilt = _any_in_group(spoils, cell_of_entry, cell_count)
+    values = np.where(has_value & ~is_spoilt, totals, np.nan)
+    return replace(entries.take(first_entries), values=values, is_unusable=is_spoilt)
+
+
+def _is_overruled_by_oracle(entries: Entries, is_oracle: Mask) -> Mask:
+    """Mark the entries of other files in each target and period for which an oracle output has an entry."""
     if is_oracle.all() or not is_oracle.any():
         return np.zeros(len(entries), bool)
-    first, period = group_rows(entries.targets, entries.periods)
-    return np.asarray(~is_oracle & (np.bincount(period, is_oracle, len(first)) > 0)[period])
+    first_entries, group_of_entry = group_rows(entries.targets, entries.periods)
+    group_has_oracle = _any_in_group(is_oracle, group_of_entry, len(first_entries))
+    return np.asarray(~is_oracle & group_has_oracle[group_of_entry])
 
 
-def _for_any_horizon(found: Observed) -> Observed:
-    """Keep one value, for ANY_HORIZON, where an oracle repeats the same number for each horizon."""
-    if (found.horizons == ANY_HORIZON).all():
-        return found
-    first, cell = group_rows(found.locations, found.targets, found.periods, found.strata)
-    values = np.nan_to_num(found.values, nan=-np.inf)
-    differs = values != values[first][cell]
-    agrees = (np.bincount(cell, differs, len(first)) == 0)[cell]
-    kept = np.flatnonzero(~agrees | (np.arange(len(found)) == first[cell]))
-    found = found.where(kept)
-    found.horizons[agrees[kept]] = ANY_HORIZON
-    return found
+def _collapse_equal_horizons(observed: Observed) -> Observed:
+    """Keep one value, for ANY_HORIZON, where an oracle repeats a cell's number for each horizon."""
+    if (observed.horizons == ANY_HORIZON).all():
+        return observed
+    first_rows, cell_of_row = group_rows(
+        observed.locations, observed.targets, observed.periods, observed.strata
+    )
+    # NaN differs from itself, so blanks are compared as minus infinity.
+    values = np.nan_to_num(observed.values, nan=-np.inf)
+    differs_from_first = values != values[first_rows][cell_of_row]
+    cell_agrees = ~_any_in_group(differs_from_first, cell_of_row, len(first_rows))[cell_of_row]
+    is_first = np.arange(len(observed)) == first_rows[cell_of_row]
+
+    kept = np.flatnonzero(~cell_agrees | is_first)
+    collapsed = observed.where(kept)
+    collapsed.horizons[cell_agrees[kept]] = ANY_HORIZON
+    return collapsed

@@ -2,7 +2,7 @@
 
 import datetime as dt
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -19,27 +19,31 @@ from formats.kinds import kind_of
 from formats.locations import UNKNOWN
 from formats.packing import unpack_arrays
 from formats.tables import Column
-from formats.tables.table import Floats, Indexes, Mask, group_rows, labelled
+from formats.tables.table import Floats, Indexes, Mask, group_rows, labelled, map_distinct
 
-# For truth that does not depend on the horizon, which is nearly all.
+# This is the horizon of truth that does not depend on the horizon, which is nearly all truth.
 ANY_HORIZON = -100_000
+# This is the position of a day that ends none of a question's periods. It lies after every real position.
 NO_PERIOD = 1 << 30
+# Arrow counts days from this ordinal.
 _EPOCH = dt.date(1970, 1, 1).toordinal()
 _SCHEMA = pa.schema(
     {
         "target": pa.string(),
         "location": pa.string(),
         "stratum": pa.string(),
-        # The period's last day. For a question without periods, the round.
+        # This is the period's last day. For a question without periods, it is the round's due date.
         "day": pa.date32(),
         "horizon": pa.int32(),
-        # Empty for a number. "pmf" or "cdf" where only the outcome of such a question is known.
+        # This is empty for a number. It is "pmf" or "cdf" where only the outcome of such a question is known.
         "output_type": pa.string(),
         "outcome": pa.string(),
         "value": pa.float64(),
     }
 )
-_KEYS = ("target", "location", "stratum", "day", "horizon", "output_type")
+_CELL_KEYS = ("target", "location", "stratum", "day", "horizon")
+# A cell can have both a number and an outcome, so the output type also tells rows apart.
+_ROW_KEYS = (*_CELL_KEYS, "output_type")
 
 
 @dataclass(frozen=True)
@@ -58,61 +62,84 @@ class Observed:
         return len(self.values)
 
     def where(self, chosen: Mask | Indexes) -> "Observed":
-        return Observed(self.question, *(getattr(self, field.name)[chosen] for field in fields(self)[1:]))
+        """Return the observations that a mask marks, or those at the given positions."""
+        return Observed(
+            self.question,
+            self.locations[chosen],
+            self.targets[chosen],
+            self.periods[chosen],
+            self.strata[chosen],
+            self.horizons[chosen],
+            self.values[chosen],
+        )
 
     @property
     def history(self) -> "Observed":
-        """What was over before the first round was due and before the first period began."""
+        """Return the observations of periods that ended before the first period and by the first due date."""
         return self.where(self.periods < first_unknown_period(self.question))
 
     @property
     def in_challenge(self) -> "Observed":
-        """What lies in the question's own periods."""
-        return self.where((self.periods >= 0) & (self.periods < self.question.shape[2]))
+        """Return the observations that lie in the question's own periods."""
+        _, _, period_count, _ = self.question.shape
+        return self.where((self.periods >= 0) & (self.periods < period_count))
 
     @cached_property
-    def _by_horizon(self) -> dict[int, Floats]:
-        inside = self.in_challenge
-        found = {}
-        for horizon in {ANY_HORIZON, *np.unique(inside.horizons).tolist()}:
-            own = inside.where(inside.horizons == horizon)
-            found[horizon] = np.full(self.question.shape, np.nan)
-            found[horizon][own.locations, own.targets, own.periods, own.strata] = own.values
-        return found
+    def _values_by_horizon(self) -> dict[int, Floats]:
+        """Return an array shaped like the question for each horizon that has values, and for ANY_HORIZON."""
+        in_challenge = self.in_challenge
+        values_by_horizon = {}
+        for horizon in {ANY_HORIZON, *np.unique(in_challenge.horizons).tolist()}:
+            observed = in_challenge.where(in_challenge.horizons == horizon)
+            values = np.full(self.question.shape, np.nan)
+            values[observed.locations, observed.targets, observed.periods, observed.strata] = observed.values
+            values_by_horizon[horizon] = values
+        return values_by_horizon
 
     @property
     def dense(self) -> Floats:
-        """The values as an array shaped like the question, with NaN where nothing was observed.
+        """Return the values as an array by location, target, period and stratum, with NaN where unobserved.
 
-        Where a cell has values for several horizons, the lowest horizon counts.
+        Where a cell has values for several horizons, the one for ANY_HORIZON counts, or else the lowest.
         """
-        layers = self._by_horizon
-        values = layers[ANY_HORIZON]
-        for horizon in sorted(layers)[1:]:
-            values = np.where(np.isnan(values), layers[horizon], values)
+        values_by_horizon = self._values_by_horizon
+        values = values_by_horizon[ANY_HORIZON]
+        for horizon in sorted(values_by_horizon.keys() - {ANY_HORIZON}):
+            values = np.where(np.isnan(values), values_by_horizon[horizon], values)
         return values
 
     def on(self, grid: Grid) -> Floats:
-        """One value for each of the grid's cells."""
-        values = self._by_horizon[ANY_HORIZON][:, :, grid.periods]
-        for at, (period, horizon) in enumerate(zip(grid.periods, grid.horizons, strict=True)):
-            if horizon in self._by_horizon:
-                own = self._by_horizon[horizon][:, :, period]
-                values[:, :, at] = np.where(np.isnan(own), values[:, :, at], own)
+        """Return the observed value of each of a grid's cells, or NaN where it has none.
+
+        A value for the cell's own horizon comes before one for ANY_HORIZON.
+        """
+        values_by_horizon = self._values_by_horizon
+        # The axes are location, target, the grid's periods, and stratum.
+        values = values_by_horizon[ANY_HORIZON][:, :, grid.periods]
+        for position, (period, horizon) in enumerate(zip(grid.periods, grid.horizons, strict=True)):
+            if horizon in values_by_horizon:
+                for_horizon = values_by_horizon[horizon][:, :, period]
+                values[:, :, position] = np.where(np.isnan(for_horizon), values[:, :, position], for_horizon)
         return values.reshape(grid.size)
 
 
 def first_unknown_period(question: Question) -> int:
-    """The position of the first period that is not history. It is 0 at most."""
-    return min(0, question.periods.first_after(question.dues[0])) if question.periods else 0
+    """Return the position of the first period that is not history, which is 0 at most.
+
+    It is negative if periods before the question's first were not yet over when its first round was due.
+    """
+    if not question.periods:
+        return 0
+    return min(0, question.periods.first_after(question.dues[0]))
 
 
 class Observations:
-    """The truth of a challenge: one row for each observed target, location, stratum and period."""
+    """The truth of a challenge: an Arrow table with a row for each observed cell, named by text and date."""
 
     def __init__(self, table: pa.Table | None = None) -> None:
         self.table = _SCHEMA.empty_table() if table is None else table
-        self._views: dict[int, Observed] = {}
+        # This keeps what `of` has returned, by the position of the question.
+        self._observed_by_question: dict[int, Observed] = {}
 
     def __len__(self) -> int:
         return int(self.table.num_rows)
@@ -123,159 +150,220 @@ class Observations:
 
         With an output type, the values are positions among the question's outcomes.
         """
-        question, count = observed.question, len(observed)
-        first, period = group_rows(observed.periods)
-        ends = list(map(question.period_end, observed.periods[first].tolist()))
-        outcomes = (kind_of(question).outcomes, observed.values.astype(np.int64)) if output_type else None
+        question = observed.question
+        row_count = len(observed)
+        first_rows, period_of_row = group_rows(observed.periods)
+        period_ends = [question.period_end(period) for period in observed.periods[first_rows].tolist()]
+        if output_type:
+            outcomes = labelled(kind_of(question).outcomes, observed.values.astype(np.int64))
+            values = np.full(row_count, np.nan)
+        else:
+            outcomes = pa.repeat("", row_count)
+            values = observed.values
         columns = [
             labelled(question.target_names, observed.targets),
             labelled(question.location_index.names, observed.locations),
             labelled(question.strata, observed.strata),
-            pa.array(ends, pa.date32()).take(period),
+            pa.array(period_ends, pa.date32()).take(period_of_row),
             pa.array(observed.horizons, pa.int32()),
-            pa.repeat(output_type, count),
-            labelled(*outcomes) if outcomes else pa.repeat("", count),
-            np.full(count, np.nan) if outcomes else observed.values,
+            pa.repeat(output_type, row_count),
+            outcomes,
+            values,
         ]
         return cls(pa.table(columns, schema=_SCHEMA))
 
     @classmethod
     def merged(cls, parts: Iterable["Observations"]) -> "Observations":
-        """All parts as one. Where several have a cell, the first counts."""
-        parts = [part for part in parts if len(part)]
-        if len(parts) < 2:
-            return parts[0] if parts else cls()
-        together = cls(pa.concat_tables([part.table for part in parts]))
-        return together.where(np.sort(together.groups()[0]))
+        """Return several sets of observations as one. Where more than one has a cell, the first counts."""
+        nonempty = [observations for observations in parts if len(observations)]
+        if not nonempty:
+            return cls()
+        if len(nonempty) == 1:
+            return nonempty[0]
+        together = cls(pa.concat_tables([observations.table for observations in nonempty]))
+        first_rows, _ = together.groups()
+        return together.where(np.sort(first_rows))
 
     def over(self, older: "Observations") -> "Observations":
-        """These, and the older ones of cells that these lack."""
+        """Return these observations, together with the older ones of the cells that these lack."""
         return Observations.merged([self, older])
 
-    def groups(self, keys: Sequence[str] = _KEYS) -> tuple[Indexes, Indexes]:
-        """Group the rows that agree in those columns: each group's first row, and each row's group."""
-        return group_rows(
-            *(
-                self.numbers(name) if name in ("day", "horizon") else self.labels(name).distinct[1]
-                for name in keys
-            )
-        )
+    def groups(self, keys: Sequence[str] = _ROW_KEYS) -> tuple[Indexes, Indexes]:
+        """Group the rows that agree in those columns. Return each group's first row, and each row's group."""
+        codes_by_column = []
+        for name in keys:
+            if name in ("day", "horizon"):
+                codes = self.numbers(name)
+            else:
+                _, codes = self.labels(name).distinct
+            codes_by_column.append(codes)
+        return group_rows(*codes_by_column)
 
     def labels(self, name: str) -> Column:
+        """Return the column of text with that name, such as "location"."""
         return Column.of(name, self.table[name])
 
     def numbers(self, name: str) -> NDArray[Any]:
-        """A numeric column as an array, with days as ordinals."""
+        """Return the column "value", "horizon" or "day" as an array, with days as ordinals."""
         if name == "day":
-            return np.asarray(self.table[name].cast(pa.int32()).to_numpy(), np.int64) + _EPOCH
+            days_since_epoch = self.table[name].cast(pa.int32()).to_numpy()
+            return np.asarray(days_since_epoch, np.int64) + _EPOCH
         return np.asarray(self.table[name].to_numpy())
 
     def where(self, chosen: Mask | Indexes) -> "Observations":
-        return Observations(self.table.filter(chosen) if chosen.dtype == bool else self.table.take(chosen))
+        """Return the rows that a mask marks, or those at the given positions."""
+        table = self.table.filter(chosen) if chosen.dtype == bool else self.table.take(chosen)
+        return Observations(table)
 
     def with_values(self, values: Floats) -> "Observations":
         """Return the same rows with other values."""
-        return Observations(
-            self.table.set_column(_SCHEMA.get_field_index("value"), "value", pa.array(values))
-        )
+        position = _SCHEMA.get_field_index("value")
+        return Observations(self.table.set_column(position, "value", pa.array(values)))
 
     def matching(self, name: str, values: Iterable[object]) -> Mask:
+        """Mark the rows that have one of those values in the column with that name."""
         allowed = pa.array(list(values), _SCHEMA.field(name).type)
         return np.asarray(pc.is_in(self.table[name], allowed).to_numpy(), bool)
 
     @property
     def has_value(self) -> Mask:
-        return np.asarray(~np.isnan(self.numbers("value")) | ~self.matching("outcome", [""]))
+        """Mark the rows that have a number or an outcome."""
+        has_number = ~np.isnan(self.numbers("value"))
+        has_outcome = ~self.matching("outcome", [""])
+        return np.asarray(has_number | has_outcome)
 
     @property
     def days(self) -> set[dt.date]:
+        """Return the days that have rows: the last days of periods, and the due dates of rounds."""
         return set(self.table["day"].unique().to_pylist())
 
     @property
     def targets(self) -> set[str]:
+        """Return the names of the targets that have rows."""
         return set(self.table["target"].unique().to_pylist())
 
     def periods(self, question: Question) -> Indexes:
-        """Each row's position among the question's periods, or NO_PERIOD."""
-        ordinals = self.numbers("day")
-        first, row = group_rows(ordinals)
-        days, calendar = map(dt.date.fromordinal, ordinals[first].tolist()), question.periods
-        if calendar:
-            positions = [calendar.position(day) if calendar.is_end(day) else NO_PERIOD for day in days]
-        else:
-            positions = [question.dues.index(day) if day in question.dues else NO_PERIOD for day in days]
-        return np.array(positions, np.int64)[row]
+        """Return each row's position among a question's periods, or NO_PERIOD if its day ends none.
+
+        For a question without periods, it is the position among the rounds.
+        """
+        calendar = question.periods
+
+        def position(ordinal: int) -> int:
+            """Return the position of the period that ends on a day, or of the round that is due on it."""
+            day = dt.date.fromordinal(ordinal)
+            if calendar:
+                return calendar.position(day) if calendar.is_end(day) else NO_PERIOD
+            return question.dues.index(day) if day in question.dues else NO_PERIOD
+
+        return map_distinct(position, self.numbers("day"))
 
     def before(self, definition: Definition, limit: Callable[[Question], int]) -> Mask:
         """Mark the rows whose period lies before the position that `limit` gives for their question.
 
         Of several questions about a target, the first counts.
         """
-        found = np.zeros(len(self), bool)
+        is_before = np.zeros(len(self), bool)
         for question in reversed(definition.questions):
-            own = self.matching("target", question.target_names)
-            found[own] = (self.periods(question) < limit(question))[own]
-        return found
+            is_of_question = self.matching("target", question.target_names)
+            is_before_limit = self.periods(question) < limit(question)
+            is_before[is_of_question] = is_before_limit[is_of_question]
+        return is_before
 
     def history(self, definition: Definition) -> "Observations":
+        """Return the observations of periods that ended before the first period and by the first due date."""
         return self.where(self.before(definition, first_unknown_period))
 
     def within(self, definition: Definition) -> "Observations":
-        """These observations without those that lie before the first period."""
+        """Return these observations without those that lie before the challenge's first period."""
         return self.where(~self.before(definition, lambda question: 0))
 
     def of(self, question: Question) -> Observed:
-        """The observations that belong to a question, by their positions on its axes."""
-        known = self._views.get(question.position)
-        if known is None or known.question is not question:
-            known = self._views[question.position] = self._view(question)
-        return known
+        """Return the observations that belong to a question, by their positions on its axes."""
+        observed = self._observed_by_question.get(question.position)
+        # An edited definition has another question at the same position.
+        if observed is None or observed.question is not question:
+            observed = self._place_on_axes(question)
+            self._observed_by_question[question.position] = observed
+        return observed
 
-    def _view(self, question: Question) -> Observed:
+    def _place_on_axes(self, question: Question) -> Observed:
+        """Turn names and dates into positions on a question's axes, and drop the rows that have none."""
         kind = kind_of(question)
-        forms = [""] * kind.observes_numbers + [question.output_type]
-        own = self.where(self.matching("target", question.target_names) & self.matching("output_type", forms))
+        output_types = ["", question.output_type] if kind.observes_numbers else [question.output_type]
+        is_relevant = self.matching("target", question.target_names) & self.matching(
+            "output_type", output_types
+        )
+        relevant = self.where(is_relevant)
 
         def positions(name: str, labels: Sequence[str]) -> Indexes:
-            return own.labels(name).resolve(lambda label: labels.index(label) if label in labels else UNKNOWN)
+            """Return the position among `labels` of each row's text in the named column, or UNKNOWN."""
+            column = relevant.labels(name)
+            return column.resolve(lambda label: labels.index(label) if label in labels else UNKNOWN)
 
-        values, is_outcome = own.numbers("value"), ~own.matching("output_type", [""])
+        values = relevant.numbers("value")
+        is_outcome = ~relevant.matching("output_type", [""])
         if is_outcome.any():
             outcomes = positions("outcome", kind.outcomes)
             values = np.where(is_outcome & (outcomes != UNKNOWN), kind.observation_of(outcomes), values)
-        found = Observed(
+        observed = Observed(
             question,
-            own.labels("location").resolve(question.location_index.find_exactly),
-            positions("target", question.target_names),
-            own.periods(question),
-            positions("stratum", question.strata),
-            own.numbers("horizon").astype(np.int64),
-            values,
+            locations=relevant.labels("location").resolve(question.location_index.find_exactly),
+            targets=positions("target", question.target_names),
+            periods=relevant.periods(question),
+            strata=positions("stratum", question.strata),
+            horizons=relevant.numbers("horizon").astype(np.int64),
+            values=values,
         )
-        is_usable = (found.locations != UNKNOWN) & (found.strata != UNKNOWN) & (found.periods != NO_PERIOD)
-        is_usable &= ~np.isnan(values)
+
+        is_usable = (observed.locations != UNKNOWN) & (observed.strata != UNKNOWN)
+        is_usable &= (observed.periods != NO_PERIOD) & ~np.isnan(values)
         if kind.observes_numbers and is_outcome.any():
-            # A number tells more than an outcome, and stays where the two agree.
-            _, cell = own.groups(_KEYS[:-1])
-            number, outcome = np.full((2, cell.max() + 1), UNKNOWN)
-            for known, rows in ((number, is_usable & ~is_outcome), (outcome, is_usable & is_outcome)):
-                known[cell[rows]] = kind.outcome_index(values[rows])
-            is_usable &= is_outcome == ((outcome != UNKNOWN) & (outcome != number))[cell]
-        return found.where(is_usable)
+            _, cell_of_row = relevant.groups(_CELL_KEYS)
+            is_usable &= _choose_number_or_outcome(observed, cell_of_row, is_outcome, is_usable)
+        return observed.where(is_usable)
 
     def pack(self) -> bytes:
-        out = pa.BufferOutputStream()
+        """Return the observations as a Parquet file, which is how they are stored."""
+        stream = pa.BufferOutputStream()
         parquet.write_table(
-            self.table, out, compression="zstd", write_statistics=False, write_page_checksum=True
+            self.table, stream, compression="zstd", write_statistics=False, write_page_checksum=True
         )
-        return bytes(out.getvalue().to_pybytes())
+        return bytes(stream.getvalue().to_pybytes())
 
     @classmethod
     def unpack(cls, data: bytes, unnamed: Callable[[], Question]) -> "Observations":
-        """Read what `pack` wrote. An older file holds positions on the axes of the question `unnamed`."""
+        """Read observations from a Parquet file that `pack` wrote, or from a file of the older form.
+
+        An older file has no names, but positions on the axes of the question that `unnamed` returns.
+        """
         file = parquet.ParquetFile(pa.BufferReader(data), page_checksum_verification=True)
-        if "periods" not in file.schema_arrow.names:
+        has_positions = "periods" in file.schema_arrow.names
+        if not has_positions:
             return cls(file.read(use_threads=False))
         arrays = unpack_arrays(data)
-        zeros = np.zeros(len(arrays["values"]), np.int64)
-        return cls.named(Observed(unnamed(), strata=zeros, horizons=zeros + ANY_HORIZON, **arrays))
+        row_count = len(arrays["values"])
+        strata = np.zeros(row_count, np.int64)
+        horizons = np.full(row_count, ANY_HORIZON, np.int64)
+        return cls.named(Observed(unnamed(), strata=strata, horizons=horizons, **arrays))
+
+
+def _choose_number_or_outcome(
+    observed: Observed, cell_of_row: Indexes, is_outcome: Mask, is_usable: Mask
+) -> Mask:
+    """Mark the rows that count, where a cell can have both a number and an outcome.
+
+    A number tells more than an outcome, so it counts where the two agree. Otherwise the outcome counts.
+    """
+    kind = kind_of(observed.question)
+
+    def outcome_of_each_cell(rows: Mask) -> Indexes:
+        """Return the outcome that the marked rows give for each cell, or UNKNOWN where they give none."""
+        outcomes = np.full(cell_of_row.max() + 1, UNKNOWN)
+        outcomes[cell_of_row[rows]] = kind.outcome_index(observed.values[rows])
+        return outcomes
+
+    implied_by_number = outcome_of_each_cell(is_usable & ~is_outcome)
+    stated = outcome_of_each_cell(is_usable & is_outcome)
+    cell_uses_outcome = (stated != UNKNOWN) & (stated != implied_by_number)
+    return np.asarray(is_outcome == cell_uses_outcome[cell_of_row])

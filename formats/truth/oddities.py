@@ -1,4 +1,4 @@
-"""What looks wrong in a load of truth that can be read. Each finding is a warning."""
+"""Finding what looks wrong in a load of truth that can be read. Each finding is a warning."""
 
 from collections.abc import Iterator
 
@@ -10,139 +10,210 @@ from formats.tables.table import Floats
 from formats.text import counted, listing, rounded
 from formats.truth.overview import Comparison
 
-# The ratios from which a total is far from the current version's, and from every earlier period's.
-_FAR_FROM_VERSION, _FAR_FROM_EARLIER = 1.5, 10
+# Above these ratios, a total is far from the current version's, a new total is far from every earlier one,
+# and a series is far from the current version's.
+_FAR_FROM_VERSION = 1.5
+_FAR_FROM_EARLIER = 10
 _FAR_SERIES = 3
-# Small counts can double by chance.
+# Small counts can double by chance, so counts must also differ by this much.
 _LEAST_GAP = 10
 
+# All series together seem shifted if a shift fits this many times better, on at least so many values.
+_BETTER_FIT_OF_ALL = 3
+_FEWEST_VALUES_OF_ALL = 2
+# One series can fit better by chance, so it needs more evidence, and a misfit that is not tiny as it is.
+_BETTER_FIT_OF_ONE = 10
+_FEWEST_VALUES_OF_ONE = 3
+_LEAST_MISFIT_OF_ONE = 0.05
 
-def oddities(found: Comparison, history_only: bool) -> Iterator[Problem]:
-    yield from list(_far_totals(found)) or _far_series(found)
-    yield from _beyond_bounds(found)
-    if not kind_of(found.question).truth_is_presence and found.question.periods:
-        yield from _shifts(found)
+_LOCATIONS_LISTED = 10
+
+
+def oddities(comparison: Comparison, history_only: bool) -> Iterator[Problem]:
+    """Yield a warning for each way in which a target's new values look wrong.
+
+    They may be far from the current ones, above a bound or shifted in time. Unless the load is only of
+    history, they may also lack cells that the current version has.
+    """
+    question = comparison.question
+    far_totals = list(_far_totals(comparison))
+    if far_totals:
+        yield from far_totals
+    else:
+        yield from _far_series(comparison)
+    yield from _beyond_bounds(comparison)
+    if question.periods and not kind_of(question).truth_is_presence:
+        yield from _shifts(comparison)
     if not history_only:
-        yield from _vanished(found)
+        yield from _vanished(comparison)
 
 
-def _is_far(found: Comparison, one: float, other: float, ratio: float) -> bool:
-    """Whether one number is over `ratio` times the other. Counts must also differ by _LEAST_GAP."""
-    low, high = sorted((abs(one), abs(other)))
-    return high > ratio * low and (high - low >= _LEAST_GAP or not found.question.counts)
+def _is_far(comparison: Comparison, value: float, other_value: float, ratio: float) -> bool:
+    """Tell whether either value is over `ratio` times the other. Counts must also differ by _LEAST_GAP."""
+    low, high = sorted((abs(value), abs(other_value)))
+    return high > ratio * low and (high - low >= _LEAST_GAP or not comparison.question.counts)
 
 
-def _far_totals(found: Comparison) -> Iterator[Problem]:
+def _far_totals(comparison: Comparison) -> Iterator[Problem]:
     """Warn of periods whose total is far from the current version's, on the cells that both have.
 
-    A period that is new is compared with the earlier ones.
+    If there is no such period, the periods that are new are compared with the earlier ones.
     """
-    before = found.before
-    is_shared = ~np.isnan(found.new + before)
-    new, old = (found.totals(np.where(is_shared, values, np.nan)) for values in (found.new, before))
-    examples = [
-        f"{label}: {rounded(now)}, and was {rounded(then)}"
-        for label, now, then in zip(found.labels, new, old, strict=True)
-        if now is not None and then is not None and _is_far(found, now, then, _FAR_FROM_VERSION)
-    ]
+    known_before = comparison.known_before
+    is_shared = ~np.isnan(comparison.new + known_before)
+    new_totals = comparison.totals(np.where(is_shared, comparison.new, np.nan))
+    old_totals = comparison.totals(np.where(is_shared, known_before, np.nan))
+    examples = []
+    for label, new, old in zip(comparison.period_labels, new_totals, old_totals, strict=True):
+        if new is not None and old is not None and _is_far(comparison, new, old, _FAR_FROM_VERSION):
+            examples.append(f"{label}: {rounded(new)}, and was {rounded(old)}")
     if examples:
         summary = f"The total is far from the current version's in {counted(len(examples), 'period')}."
         yield Problem("total_far_off", summary, len(examples), examples[-EXAMPLES:])
-    earlier = [total for total in found.totals(before) if total is not None]
-    fresh = [
-        (total, label)
-        for total, known, label in zip(found.totals(found.new), old, found.labels, strict=True)
-        if total is not None and known is None
-    ]
-    if earlier and fresh and not examples:
-        (highest, label), most, least = max(fresh), max(earlier), min(earlier)
-        if _is_far(found, highest, most if highest > most else max(least, highest), _FAR_FROM_EARLIER):
-            summary = (
-                f"The highest new total is {rounded(highest)}, for {label}. "
-                f"Earlier totals run from {rounded(least)} to {rounded(most)}."
-            )
-            yield Problem("total_far_off", summary)
+    else:
+        is_new_period = [total is None for total in old_totals]
+        yield from _far_total_of_new_periods(comparison, is_new_period)
 
 
-def _far_series(found: Comparison) -> Iterator[Problem]:
+def _far_total_of_new_periods(comparison: Comparison, is_new_period: list[bool]) -> Iterator[Problem]:
+    """Warn if the highest total among the new periods is far outside the range of the totals so far."""
+    earlier_totals = [total for total in comparison.totals(comparison.known_before) if total is not None]
+    periods = zip(comparison.totals(comparison.new), comparison.period_labels, is_new_period, strict=True)
+    new_totals = [(total, label) for total, label, is_new in periods if is_new and total is not None]
+    if not earlier_totals or not new_totals:
+        return
+    highest, label = max(new_totals)
+    least = min(earlier_totals)
+    most = max(earlier_totals)
+    nearest_in_range = min(max(least, highest), most)
+    if _is_far(comparison, highest, nearest_in_range, _FAR_FROM_EARLIER):
+        summary = (
+            f"The highest new total is {rounded(highest)}, for {label}. "
+            f"Earlier totals run from {rounded(least)} to {rounded(most)}."
+        )
+        yield Problem("total_far_off", summary)
+
+
+def _far_series(comparison: Comparison) -> Iterator[Problem]:
     """Warn of locations whose values are far from the current version's, as when two are swapped."""
-    is_shared = ~np.isnan(found.new + found.old)
-    new, old = (np.where(is_shared, values, 0).sum(axis=1).tolist() for values in (found.new, found.old))
+    is_shared = ~np.isnan(comparison.new + comparison.old)
+    new_sums = np.where(is_shared, comparison.new, 0).sum(axis=1).tolist()
+    old_sums = np.where(is_shared, comparison.old, 0).sum(axis=1).tolist()
     examples = [
-        f"{found.place(at)}: {rounded(now)} in all, and was {rounded(then)}"
-        for at, (now, then) in enumerate(zip(new, old, strict=True))
-        if _is_far(found, now, then, _FAR_SERIES)
+        f"{comparison.series_name(series)}: {rounded(new)} in all, and was {rounded(old)}"
+        for series, (new, old) in enumerate(zip(new_sums, old_sums, strict=True))
+        if _is_far(comparison, new, old, _FAR_SERIES)
     ]
     if examples:
         summary = f"The values are far from the current version's in {counted(len(examples), 'location')}."
         yield Problem("values_far_off", summary, len(examples), examples[:EXAMPLES])
 
 
-def _beyond_bounds(found: Comparison) -> Iterator[Problem]:
-    question = found.question
-    people = np.repeat([own or np.inf for own in question.atlas.most_people], len(question.strata))
-    limits = np.minimum(
-        people,
-        np.inf if question.maximum is None or kind_of(question).holds_probabilities else question.maximum,
-    )
-    if len(cells := np.argwhere(found.new > limits[:, None])):
-        examples = [
-            f"{found.place(series)}, {found.labels[at]}: {rounded(found.new[series, at])} is above "
-            f"{rounded(limits[series])}"
-            for series, at in cells[:EXAMPLES].tolist()
-        ]
-        summary = (
-            "The value is above the population, or above what forecasts may be, in "
-            f"{counted(len(cells), 'cell')}."
-        )
-        yield Problem("beyond_bounds", summary, len(cells), examples)
+def _beyond_bounds(comparison: Comparison) -> Iterator[Problem]:
+    """Warn of values that are above their location's population, or above what a forecast may be."""
+    question = comparison.question
+    populations = [population or np.inf for population in question.atlas.most_people]
+    maximum = np.inf
+    if question.maximum is not None and not kind_of(question).holds_probabilities:
+        maximum = question.maximum
+    limit_of_series = np.minimum(np.repeat(populations, len(question.strata)), maximum)
+    cells = np.argwhere(comparison.new > limit_of_series[:, None])
+    if not len(cells):
+        return
+    examples = [
+        f"{_describe_cell(comparison, series, column)}: {rounded(comparison.new[series, column])} is above "
+        f"{rounded(limit_of_series[series])}"
+        for series, column in cells[:EXAMPLES].tolist()
+    ]
+    cell_count = counted(len(cells), "cell")
+    summary = f"The value is above the population, or above what forecasts may be, in {cell_count}."
+    yield Problem("beyond_bounds", summary, len(cells), examples)
 
 
-def _shifts(found: Comparison) -> Iterator[Problem]:
-    """Warn of values that fit the current version far better one period away than in their place."""
-    assert found.question.periods
-    unit = 1 if found.question.counts else float(np.nanmean(np.abs(found.new))) / 100 or 1
-    new, old = (np.arcsinh(values / unit) for values in (found.new, found.before))
+def _shifts(comparison: Comparison) -> Iterator[Problem]:
+    """Warn of values that fit the current version far better one period away than where they are."""
+    periods = comparison.question.periods
+    assert periods
+    # The arcsinh is like a logarithm that allows zero, so large places do not outweigh small ones.
+    unit = _small_unit(comparison)
+    new = np.arcsinh(comparison.new / unit)
+    old = np.arcsinh(comparison.known_before / unit)
 
-    def misfit(one: Floats, other: Floats) -> tuple[Floats, Floats]:
-        """For each series, the sum of the gaps and how many there are. Pairs of zeros are left out."""
-        gaps = np.where((one == 0) & (other == 0), np.nan, np.abs(one - other))
-        return np.nansum(gaps, axis=1), (~np.isnan(gaps)).sum(axis=1).astype(float)
-
-    in_place, compared = misfit(new, old)
-    for word, pair in (("later", (new[:, 1:], old[:, :-1])), ("earlier", (new[:, :-1], old[:, 1:]))):
-        moved, count = misfit(*pair)
+    gaps, counts = _misfit(new, old)
+    shifted_misfits = {
+        "later": _misfit(new[:, 1:], old[:, :-1]),
+        "earlier": _misfit(new[:, :-1], old[:, 1:]),
+    }
+    for direction, (shifted_gaps, shifted_counts) in shifted_misfits.items():
+        # With nothing to compare, a mean gap is NaN, and every test of it is false.
         with np.errstate(invalid="ignore", divide="ignore"):
-            is_whole = count.sum() >= 2 and (
-                3 * moved.sum() / count.sum() < in_place.sum() / compared.sum()
-                or (not compared.any() and not moved.any())
+            all_fit_better = (
+                _BETTER_FIT_OF_ALL * shifted_gaps.sum() / shifted_counts.sum() < gaps.sum() / counts.sum()
             )
-            is_own = (count >= 3) & (10 * moved / count < in_place / compared) & (in_place / compared > 0.05)
-        if is_whole or is_own.any():
-            names = (
-                "" if is_whole else f" for {listing(found.place(int(at)) for at in np.flatnonzero(is_own))}"
-            )
-            summary = (
-                f"The values{names} look like the current version's, shifted to one "
-                f"{found.question.periods.length} {word}."
-            )
-            yield Problem("seems_shifted", summary, 1 if is_whole else int(is_own.sum()))
-
-
-def _vanished(found: Comparison) -> Iterator[Problem]:
-    """Warn of locations, periods and cells that the current version has and the load lacks."""
-    had, has = (~np.isnan(values[:, -found.first :]) for values in (found.old, found.new))
-    if places := [found.place(int(at)) for at in np.flatnonzero(had.any(axis=1) & ~has.any(axis=1))]:
-        summary = f"The current version has locations that these files lack: {listing(places, 10)}."
-        yield Problem("locations_vanished", summary, len(places))
-    if periods := [
-        found.labels[at - found.first] for at in np.flatnonzero(had.any(axis=0) & ~has.any(axis=0))
-    ]:
-        summary = f"The current version has periods that these files lack: {listing(periods)}."
-        yield Problem("periods_vanished", summary, len(periods))
-    lost = np.argwhere(had & ~has & has.any(axis=0) & has.any(axis=1, keepdims=True)).tolist()
-    if lost:
-        cells = listing(f"{found.place(series)}, {found.labels[at - found.first]}" for series, at in lost)
-        yield Problem(
-            "locations_vanished", f"The current version has cells that these files lack: {cells}.", len(lost)
+            mean_gaps = gaps / counts
+            fits_better = _BETTER_FIT_OF_ONE * shifted_gaps / shifted_counts < mean_gaps
+        match_only_if_shifted = not counts.any() and not shifted_gaps.any()
+        has_enough_values = shifted_counts.sum() >= _FEWEST_VALUES_OF_ALL
+        is_shifted = (
+            fits_better & (shifted_counts >= _FEWEST_VALUES_OF_ONE) & (mean_gaps > _LEAST_MISFIT_OF_ONE)
         )
+
+        finding = f"look like the current version's, shifted to one {periods.length} {direction}."
+        if has_enough_values and (all_fit_better or match_only_if_shifted):
+            yield Problem("seems_shifted", f"The values {finding}")
+        elif is_shifted.any():
+            names = [comparison.series_name(series) for series in np.flatnonzero(is_shifted).tolist()]
+            yield Problem("seems_shifted", f"The values for {listing(names)} {finding}", len(names))
+
+
+def _small_unit(comparison: Comparison) -> float:
+    """Return an amount that is small for this target: 1 for counts, or a hundredth of the mean new value."""
+    if comparison.question.counts:
+        return 1
+    hundredth = float(np.nanmean(np.abs(comparison.new))) / 100
+    return hundredth if hundredth else 1
+
+
+def _misfit(new: Floats, old: Floats) -> tuple[Floats, Floats]:
+    """Return, for each series, the sum of the gaps between two matrices and how many gaps there are.
+
+    Pairs of zeros are left out, since they would fit under any shift.
+    """
+    gaps = np.where((new == 0) & (old == 0), np.nan, np.abs(new - old))
+    return np.nansum(gaps, axis=1), (~np.isnan(gaps)).sum(axis=1).astype(float)
+
+
+def _vanished(comparison: Comparison) -> Iterator[Problem]:
+    """Warn of locations, periods and cells in the challenge that the current truth has and the load lacks."""
+    first_column = comparison.first_column_in_challenge
+    # The axes of these two are the series, and the periods within the challenge.
+    had_value = ~np.isnan(comparison.old[:, first_column:])
+    has_value = ~np.isnan(comparison.new[:, first_column:])
+    series_remains = np.asarray(has_value.any(axis=1))
+    period_remains = has_value.any(axis=0)
+
+    lost_series = np.flatnonzero(had_value.any(axis=1) & ~series_remains).tolist()
+    if lost_series:
+        names = listing([comparison.series_name(series) for series in lost_series], _LOCATIONS_LISTED)
+        summary = f"The current version has locations that these files lack: {names}."
+        yield Problem("locations_vanished", summary, len(lost_series))
+
+    lost_periods = np.flatnonzero(had_value.any(axis=0) & ~period_remains).tolist()
+    if lost_periods:
+        names = listing(comparison.period_labels[first_column + period] for period in lost_periods)
+        summary = f"The current version has periods that these files lack: {names}."
+        yield Problem("periods_vanished", summary, len(lost_periods))
+
+    # The cells of a series or a period that is lost as a whole are not listed again.
+    lost_cells = np.argwhere(had_value & ~has_value & period_remains & series_remains[:, None]).tolist()
+    if lost_cells:
+        names = listing(
+            _describe_cell(comparison, series, first_column + period) for series, period in lost_cells
+        )
+        summary = f"The current version has cells that these files lack: {names}."
+        yield Problem("locations_vanished", summary, len(lost_cells))
+
+
+def _describe_cell(comparison: Comparison, series: int, column: int) -> str:
+    """Name the cell in a row and a column of the matrices, as in `Texas, week ending 2026-11-07`."""
+    return f"{comparison.series_name(series)}, {comparison.period_labels[column]}"

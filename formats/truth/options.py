@@ -4,48 +4,68 @@ import datetime as dt
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
+from formats.tables.table import Indexes, Mask
+
 
 @dataclass(frozen=True)
 class TruthOptions:
-    # A role or a target's name, to a column's name, such as {"count": "Neuroinvasive disease cases"}.
+    """How the files of one load are to be read. docs/truth.md describes each option for organizers."""
+
+    # This maps a role or a target's name to a column's name, as in {"count": "Neuroinvasive disease cases"}.
     columns: Mapping[str, str] = field(default_factory=dict)
+    # A cell without a row is zero, instead of unobserved.
     missing_is_zero: bool = False
-    # Provisional truth is filled with zeros only up to the last period that has a row.
+    # The values will not change. Provisional truth gets zeros only up to the last period that has a row.
     final: bool = False
     # Keep what lies before the challenge, and expect nothing within it.
     history_only: bool = False
     # Targets for which the files have no value keep the truth that they have.
     keep_other_targets: bool = False
-    # The one target that the files are read for. The others keep their truth.
+    # The files are read for this target alone, and the others keep their truth.
     target: str = ""
+    # Add days or months up to the challenge's periods.
     sum: bool = False
+    # Put a period that is not one of the challenge's in the one that shares the most days with it.
     nearest_period: bool = False
+    # Leave a cell with a value such as `<5` unobserved, instead of refusing the load.
     skip_unusable: bool = False
     # Versions after this day are left out. Files without versions are taken to be of this day.
     as_of: dt.date | None = None
 
     @property
     def keeps_others(self) -> bool:
+        """Tell whether the targets that the load has no values for keep their current truth."""
         return self.keep_other_targets or bool(self.target)
+
+    @property
+    def latest_as_of(self) -> int:
+        """Return the ordinal of the last day whose versions are read. Without `as_of`, no day is later."""
+        return (self.as_of or dt.date.max).toordinal()
+
+    def is_for(self, periods: Indexes) -> Mask:
+        """Mark the periods that the load is for: those before the challenge for history, or else the rest."""
+        return periods < 0 if self.history_only else periods >= 0
 
 
 @dataclass(frozen=True)
 class Switch:
     """An option that is on or off, as the admin, the API and `loadtruth` all offer it."""
 
+    # This is its field in `TruthOptions`.
     field: str
     label: str
-    # Its name in the API. The command's flag is the same with hyphens.
+    # This is its name in the API.
     name: str
-    # The codes of the problems that it gets past.
+    # These are the codes of the problems that it gets past.
     answers: tuple[str, ...] = ()
 
     @property
     def flag(self) -> str:
+        """Return the option's flag for `loadtruth`, such as `--skip-unusable`."""
         return "--" + self.name.replace("_", "-")
 
 
-UNUSABLE = (
+UNUSABLE_VALUE_CODES = (
     "not_a_number",
     "negative_value",
     "infinite_value",
@@ -54,21 +74,31 @@ UNUSABLE = (
     "unknown_category",
 )
 SWITCHES = (
-    Switch("missing_is_zero", "Missing rows mean zero", "missing_is_zero"),
-    Switch("final", "This truth is final", "final"),
-    Switch("history_only", "Load only the earlier years, for the baselines", "history"),
+    Switch(field="missing_is_zero", label="Missing rows mean zero", name="missing_is_zero"),
+    Switch(field="final", label="This truth is final", name="final"),
+    Switch(field="history_only", label="Load only the earlier years, for the baselines", name="history"),
     Switch(
-        "keep_other_targets",
-        "Targets that these files lack keep their truth",
-        "keep_other_targets",
-        ("targets_vanished",),
+        field="keep_other_targets",
+        label="Targets that these files lack keep their truth",
+        name="keep_other_targets",
+        answers=("targets_vanished",),
     ),
-    Switch("sum", "Add days or months up to the challenge's periods", "sum", ("finer_than_challenge",)),
     Switch(
-        "nearest_period",
-        "Put each row in the period that shares the most days with it",
-        "nearest_period",
-        ("misaligned_period",),
+        field="sum",
+        label="Add days or months up to the challenge's periods",
+        name="sum",
+        answers=("finer_than_challenge",),
     ),
-    Switch("skip_unusable", "Leave cells with unusable values unobserved", "skip_unusable", UNUSABLE),
+    Switch(
+        field="nearest_period",
+        label="Put each row in the period that shares the most days with it",
+        name="nearest_period",
+        answers=("misaligned_period",),
+    ),
+    Switch(
+        field="skip_unusable",
+        label="Leave cells with unusable values unobserved",
+        name="skip_unusable",
+        answers=UNUSABLE_VALUE_CODES,
+    ),
 )

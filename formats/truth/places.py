@@ -10,204 +10,320 @@ import numpy as np
 from formats.definitions.questions import Question
 from formats.locations import UNKNOWN, location_key
 from formats.locations.atlas import NATION, US, WORLD, contains
+from formats.locations.index import Location
 from formats.tables import Column
 from formats.tables.table import Indexes, Mask, group_rows
 from formats.text import is_missing, key, label_finder, quote
-from formats.truth.columns import TruthColumns
+from formats.truth.columns import TruthColumns, count_labels
 
-_COUNTY = re.compile(r"\b(county|parish|borough)\b", re.IGNORECASE)
-_PLACE_WORD = re.compile(r"fips|geo|loc|state|region|code|jurisdiction|county|area|place|iso")
-_NO_PLACE = re.compile(
+_COUNTY_WORD = re.compile(r"\b(county|parish|borough)\b", re.IGNORECASE)
+# This matches a state's or a county's FIPS code with a leading zero, which an ordinary number would not have.
+_PADDED_CODE = re.compile(r"0\d(\d{3})?")
+# A county's FIPS code has five digits, or four once it has lost a leading zero.
+_COUNTY_CODE_LENGTHS = (4, 5)
+
+# These are tried on keys, which have no capitals, spaces or punctuation.
+_SUGGESTS_PLACES = re.compile(r"fips|geo|loc|state|region|code|jurisdiction|county|area|place|iso")
+_RULES_OUT_PLACES = re.compile(
     r"week|month|day|date|year|age(group|$)|zip|postcode|type|flag|status|sex|count$|cases|pop|rate"
 )
-_SMALLER = re.compile(
+_SMALLER_PLACE = re.compile(
     r"(county|city|town|admin[23]|district|zip|hsa|msa|metro|facility|hospital)(name|code|fips)?"
 )
 _PROVINCE = re.compile(r"(province|state|provincestate|admin1)(name|code)?")
 _LEVEL = re.compile(r"(geo|geography|location|geographic)?(type|level)")
 _REGION = re.compile(r"(hhs|census)(region)?|region")
-# What a row that is about the whole of a state may have in place of a smaller place.
-_WHOLE = ("all", "total", "statewide", "overall")
+# A row that is about the whole of a state may have one of these in place of a smaller place.
+_WORDS_FOR_THE_WHOLE = ("all", "total", "statewide", "overall")
+
+# These limit the time that goes into judging whether a column has places.
+_MOST_TEXTS_SEARCHED = 20_000
+_LABELS_TESTED_FOR_NUMBERS = 100
+_LABELS_SAMPLED = 200
+
+# A pair of columns with these roles names one place, whose label follows the pattern.
+_PAIRED_ROLES = (("state", "county", "{}-{}"), ("statefp", "countyfp", "{}{:0>3}"))
 
 
 @dataclass(frozen=True)
 class RowPlaces:
-    # The columns that name them.
+    """The location of each row of a table, and how sure that is."""
+
+    # These are the columns that the locations were read from.
     sources: list[Column]
+    # A row about a place outside the question has UNKNOWN.
     locations: Indexes
-    # Whether a row is about a former place that is now only a part of its location.
-    is_part: Mask
-    # Whether its columns name different places.
-    clash: Mask
-    # Whether it was placed by a code, beside a name that is not known.
-    unfamiliar: Mask
+    # The row is about a former place that is now only a subdivision of its location.
+    is_subdivision: Mask
+    # The row's columns name different places.
+    has_clash: Mask
+    # The row was placed by a code, beside a name that is not known.
+    has_unfamiliar_name: Mask
 
     def describe(self, row: int) -> str:
+        """Quote a row's place as the file has it, as in `'48' and 'Texas'`."""
         return " and ".join(quote(source.text(row)) for source in self.sources)
 
 
-class _Verdict(IntEnum):
-    """How well the labels that one row has for its place agree."""
+class _Agreement(IntEnum):
+    """How well a row's other labels agree with the one that gave its location. The highest counts."""
 
     SOUND = 0
+    # A label is a name that is not known.
     UNFAMILIAR = 1
+    # A label names a different place.
     CLASH = 2
+    # A label shows that the row is about a place outside the question, such as a county of a state in it.
     ELSEWHERE = 3
 
 
 def find_places(columns: TruthColumns, question: Question) -> RowPlaces:
-    reader = _Reader(columns, question)
-    first, group = group_rows(*(source.distinct[1] for source in reader.sources))
-    read = [reader.read([source.text(row) for source in reader.sources]) for row in first.tolist()]
-    locations, verdicts, is_part = np.array(read, np.int64).reshape(-1, 3)[group].T
-    is_smaller, says_so = _of_smaller_places(columns, question, locations)
+    """Find each row's position among the question's locations. Raise Unreadable if no column has places."""
+    reader = _PlaceReader(columns, question)
+    # Each distinct combination of labels is read once.
+    first_rows, group_of_row = group_rows(*(source.distinct[1] for source in reader.sources))
+    readings = []
+    for row in first_rows.tolist():
+        labels = [source.text(row) for source in reader.sources]
+        readings.append(reader.read(labels))
+    # The matrix has the three results of `read` for each row of the table.
+    row_readings = np.array(readings, np.int64).reshape(-1, 3)[group_of_row]
+    locations, agreements, is_subdivision = row_readings.T
+
+    is_smaller_place, telling_columns = _find_smaller_places(columns, question, locations)
+    is_elsewhere = (agreements == _Agreement.ELSEWHERE) | is_smaller_place
+    sources_by_name = {column.name: column for column in (*reader.sources, *telling_columns)}
     return RowPlaces(
-        list({column.name: column for column in (*reader.sources, *says_so)}.values()),
-        np.where((verdicts == _Verdict.ELSEWHERE) | is_smaller, UNKNOWN, locations),
-        is_part == 1,
-        verdicts == _Verdict.CLASH,
-        verdicts == _Verdict.UNFAMILIAR,
-    )
-
-
-def _of_smaller_places(
-    columns: TruthColumns, question: Question, locations: Indexes
-) -> tuple[Mask, list[Column]]:
-    """Mark the rows that matched a state or a country but are about another place, such as a city.
-
-    Also returns the columns that show this.
-    """
-    atlas, found, sources = question.atlas, np.zeros(len(locations), bool), []
-    is_large = np.array([bool(place and not place.group) for place in (*atlas.known, None)])[locations]
-    said = {key(name) for name in columns.mapping.values()}
-    for column in (c for c in columns.table.columns if key(c.name) not in said and is_large.any()):
-        name = key(column.name)
-        if _SMALLER.fullmatch(name) or (atlas.family == WORLD and _PROVINCE.fullmatch(name)):
-            own = column.resolve(lambda label: not is_missing(label) and key(label) not in _WHOLE) == 1
-        elif _LEVEL.fullmatch(name):
-            own = column.resolve(_is_other_level) == 1
-        elif name == "region" and not any(re.match(r"0|\D", label) for label in column.distinct[0]):
-            own = np.full(len(locations), len(_named_columns(columns)) == 1)  # Regions 1 and 2 are no states.
-        else:
-            continue
-        if (own & is_large).any():
-            found |= own & is_large
-            sources.append(column)
-    return found, sources
-
-
-def _is_other_level(label: str) -> bool:
-    """Whether a label of a column such as `geo_type` means something other than a state or a country."""
-    return bool(_SMALLER.fullmatch(key(label)) or _REGION.fullmatch(key(label)))
-
-
-class _Reader:
-    """Finds a row's location from the columns that are named for a place. Other columns must agree."""
-
-    def __init__(self, columns: TruthColumns, question: Question) -> None:
-        self.question, self.index, self.atlas = question, question.location_index, question.atlas
-        self.find = cache(self._find)
-        named = _named_columns(columns)
-        unsaid = columns.names_of("location", "fips") - {key(column.name) for column in named}
-        free = [*columns.spare, *(column for column in columns.table.columns if key(column.name) in unsaid)]
-        others = list(filter(self._holds_places, free))
-        may_go_unnamed = len(question.places) == 1 and question.layout_abilities.has_configurable_columns
-        if not named and not others and may_go_unnamed:
-            named = [Column.constant("location", question.places[0].name, len(columns.table))]
-        if not named and not others:
-            raise columns.lacking("'location', 'fips' or 'state'")
-        most = max(len(column.compact().texts.unique()) for column in named or others)
-        # A column with few values holds what the places lie in, such as their province.
-        others = [column for column in others if 2 * len(column.compact().texts.unique()) > most]
-        self.finders = len(named or others)
-        self.sources = named + others
-        state = columns.get("state")
-        self.is_state = [source is state for source in self.sources]
-        self.matches = [
-            any(self.find(label) != UNKNOWN for label in c.compact().distinct[0]) for c in self.sources
-        ]
-
-    def _find(self, label: str) -> int:
-        at = self.index.find(label)
-        return at if at != UNKNOWN or is_missing(label) else self.atlas.position(label)
-
-    def _holds_places(self, column: Column) -> bool:
-        """Whether at least half of a column's labels are places, where its name does not rule that out."""
-        if len(column.texts) > 20_000 and column.codes is None and not _PLACE_WORD.search(key(column.name)):
-            return False
-        labels = [label for label in column.compact().distinct[0] if not is_missing(label)]
-        is_numeric = any(location_key(label).isdecimal() for label in labels[:100])
-        if _NO_PLACE.search(key(column.name)) or not labels:
-            return False
-        is_padded = any(re.fullmatch(r"0\d(\d{3})?", label) for label in labels)
-        if is_numeric and not (is_padded or _PLACE_WORD.search(key(column.name))):
-            return False
-        labels = labels[:: len(labels) // 200 + 1]
-        known = sum(self.find(label) != UNKNOWN or bool(self.atlas.find(label)) for label in labels)
-        return 2 * known >= len(labels)
-
-    def read(self, labels: list[str]) -> tuple[int, int, bool]:
-        """The location, a `_Verdict`, and whether the row is about only a part of the location."""
-        found = list(map(self.find, labels))
-        main = min(
-            range(len(found)), key=lambda at: (found[at] == UNKNOWN, at >= self.finders, self.is_state[at])
-        )
-        if (location := found[main]) == UNKNOWN:
-            return UNKNOWN, _Verdict.SOUND, False
-        verdicts = [
-            self._judge(location, main, at, label)
-            for at, label in enumerate(labels)
-            if at != main and not is_missing(label) and self.find(label) != location
-        ]
-        verdict = max(verdicts, default=_Verdict.SOUND)
-        if main >= self.finders and verdict != _Verdict.CLASH:
-            verdict = _Verdict.ELSEWHERE
-        return location, verdict, any(map(self.index.is_part, labels))
-
-    def _judge(self, location: int, main: int, at: int, label: str) -> _Verdict:
-        """Judge a row's label, in column `at`, that does not name the location found in column `main`."""
-        place, own, other = self.question.places[location], self.atlas.known[location], self.atlas.find(label)
-        is_code, is_county = location_key(label).isdecimal(), bool(_COUNTY.search(label))
-        if own and own.group and key(own.name) == key(own.group + _COUNTY.sub("", label)):
-            return _Verdict.SOUND
-        if own and other and contains(other, own):
-            return _Verdict.SOUND
-        if own and self.atlas.family == US and not own.group:
-            is_county |= bool(other and other.group) or (is_code and len(location_key(label)) in (4, 5))
-            if is_county or (other and own.code == NATION and self.is_state[at]):
-                return _Verdict.ELSEWHERE
-        if self.is_state[at] and not own:  # The state that a city lies in.
-            return _Verdict.SOUND
-        if self.find(label) != UNKNOWN or (own and other):
-            return _Verdict.CLASH
-        if is_code:
-            return _Verdict.CLASH if place.code.isdecimal() and self.matches[at] else _Verdict.SOUND
-        if key(self.sources[at].name) == "region" or key(label) in _WHOLE:
-            return _Verdict.SOUND
-        return _Verdict.ELSEWHERE if self.is_state[main] else _Verdict.UNFAMILIAR
-
-
-def _named_columns(columns: TruthColumns) -> list[Column]:
-    """The columns whose names say that they hold places. A state's and a county's are joined."""
-    sources = [column for role in ("location", "fips") for column in columns.candidates(role)]
-    for first, second, pattern in (("state", "county", "{}-{}"), ("statefp", "countyfp", "{}{:0>3}")):
-        left, right = columns.get(first), columns.get(second)
-        if left and right:
-            sources.append(_joined(left, right, pattern))
-        elif alone := left or right:
-            sources.append(alone)
-    return sources
-
-
-def _joined(first: Column, second: Column, pattern: str) -> Column:
-    return Column.joined(
-        [first, second],
-        lambda texts: pattern.format(*(re.sub(r"[.,]0+$", "", text.strip()) for text in texts)),
+        sources=list(sources_by_name.values()),
+        locations=np.where(is_elsewhere, UNKNOWN, locations),
+        is_subdivision=is_subdivision == 1,
+        has_clash=agreements == _Agreement.CLASH,
+        has_unfamiliar_name=agreements == _Agreement.UNFAMILIAR,
     )
 
 
 def find_strata(columns: TruthColumns, question: Question) -> Indexes:
+    """Return each row's position among the question's strata, or UNKNOWN.
+
+    A file needs a column for them only if the question has several. Without one, raise Unreadable.
+    """
     dimension = question.dimension
     if not dimension or (len(dimension.values) == 1 and not columns.get("stratum", dimension.name)):
         return np.zeros(len(columns.table), np.int64)
-    return columns.require("stratum", dimension.name).resolve(label_finder(question.strata))
+    column = columns.require("stratum", dimension.name)
+    return column.resolve(label_finder(question.strata))
+
+
+def _find_smaller_places(
+    columns: TruthColumns, question: Question, locations: Indexes
+) -> tuple[Mask, list[Column]]:
+    """Mark the rows that matched a state or a country but are about another place, such as a city in it.
+
+    Return that mask, and the columns that show this.
+    """
+    is_smaller = np.zeros(len(locations), bool)
+    telling_columns: list[Column] = []
+    # UNKNOWN is -1, so it picks the None at the end.
+    is_state_or_country = [bool(place and not place.group) for place in (*question.atlas.known, None)]
+    matched_large_place = np.array(is_state_or_country)[locations]
+    if not matched_large_place.any():
+        return is_smaller, telling_columns
+
+    mapped_keys = {key(name) for name in columns.mapping.values()}
+    for column in columns.table.columns:
+        if key(column.name) in mapped_keys:
+            continue
+        is_mismatched = matched_large_place & _shows_another_place(columns, column, question)
+        if is_mismatched.any():
+            is_smaller |= is_mismatched
+            telling_columns.append(column)
+    return is_smaller, telling_columns
+
+
+def _shows_another_place(columns: TruthColumns, column: Column, question: Question) -> Mask:
+    """Mark the rows in which a column shows that they are not about the whole of a state or a country."""
+    name = key(column.name)
+    row_count = len(columns.table)
+    is_province = question.atlas.family == WORLD and _PROVINCE.fullmatch(name)
+    if _SMALLER_PLACE.fullmatch(name) or is_province:
+        return np.asarray(column.resolve(_names_some_place) == 1)
+    if _LEVEL.fullmatch(name):
+        return np.asarray(column.resolve(_is_other_level) == 1)
+    if name == "region":
+        # Regions 1 and 2 are not the states with those codes, unless a second column also names the place.
+        labels, _ = column.distinct
+        are_plain_numbers = not any(re.match(r"0|\D", label) for label in labels)
+        return np.full(row_count, are_plain_numbers and len(_named_columns(columns)) == 1)
+    return np.zeros(row_count, bool)
+
+
+def _names_some_place(label: str) -> bool:
+    """Tell whether a label of a column such as `county` is neither blank nor a word such as "all"."""
+    return not is_missing(label) and key(label) not in _WORDS_FOR_THE_WHOLE
+
+
+def _is_other_level(label: str) -> bool:
+    """Tell whether a label of a column such as `geo_type` means something other than a state or a country."""
+    return bool(_SMALLER_PLACE.fullmatch(key(label)) or _REGION.fullmatch(key(label)))
+
+
+class _PlaceReader:
+    """Finds a row's location from the columns that are named for a place. Other columns of places must agree.
+
+    If no column is named for a place, those whose labels are places find the location.
+    """
+
+    def __init__(self, columns: TruthColumns, question: Question) -> None:
+        self.question = question
+        self.index = question.location_index
+        self.atlas = question.atlas
+        self.find = cache(self._find)
+
+        named = _named_columns(columns)
+        # A column such as `location` is not among the named ones if the organizer gave its role to another.
+        displaced_keys = columns.names_of("location", "fips") - {key(column.name) for column in named}
+        displaced = [column for column in columns.table.columns if key(column.name) in displaced_keys]
+        others = [column for column in (*columns.spare, *displaced) if self._has_places(column)]
+        if not named and not others:
+            may_go_unnamed = len(question.places) == 1 and question.layout_abilities.has_configurable_columns
+            if not may_go_unnamed:
+                raise columns.missing_column_error("'location', 'fips' or 'state'")
+            named = [Column.constant("location", question.places[0].name, len(columns.table))]
+
+        # A column with few distinct labels says what the places lie in, such as their province.
+        most_labels = max(count_labels(column) for column in (named if named else others))
+        others = [column for column in others if 2 * count_labels(column) > most_labels]
+
+        self.sources = named + others
+        # Only this many of the first sources can give a row its location. The rest can only confirm it.
+        self.finder_count = len(named) if named else len(others)
+        state_column = columns.get("state")
+        self.is_state_column = [source is state_column for source in self.sources]
+        self.has_known_label = [self._has_known_label(source) for source in self.sources]
+
+    def _find(self, label: str) -> int:
+        """Return the location that a label names in the challenge or in the shipped lists, or UNKNOWN."""
+        location = self.index.find(label)
+        if location != UNKNOWN or is_missing(label):
+            return location
+        return self.atlas.position(label)
+
+    def _has_known_label(self, column: Column) -> bool:
+        """Tell whether any label of a column is one of the question's locations."""
+        labels, _ = column.compact().distinct
+        return any(self.find(label) != UNKNOWN for label in labels)
+
+    def _has_places(self, column: Column) -> bool:
+        """Tell whether at least half of a column's labels are places, unless its name rules that out.
+
+        Numbers count as codes of places only if the name suggests places, or if one has a leading zero.
+        """
+        name_suggests_places = bool(_SUGGESTS_PLACES.search(key(column.name)))
+        is_costly_to_search = len(column.texts) > _MOST_TEXTS_SEARCHED and column.codes is None
+        if _RULES_OUT_PLACES.search(key(column.name)) or (is_costly_to_search and not name_suggests_places):
+            return False
+        texts, _ = column.compact().distinct
+        labels = [text for text in texts if not is_missing(text)]
+        if not labels:
+            return False
+        has_numbers = any(location_key(label).isdecimal() for label in labels[:_LABELS_TESTED_FOR_NUMBERS])
+        has_padded_code = any(_PADDED_CODE.fullmatch(label) for label in labels)
+        if has_numbers and not has_padded_code and not name_suggests_places:
+            return False
+        step = len(labels) // _LABELS_SAMPLED + 1
+        sample = labels[::step]
+        place_count = sum(self.find(label) != UNKNOWN or bool(self.atlas.find(label)) for label in sample)
+        return 2 * place_count >= len(sample)
+
+    def read(self, labels: list[str]) -> tuple[int, _Agreement, bool]:
+        """Return a row's location, how well its labels agree, and whether it is about a subdivision.
+
+        `labels` has the row's text in each of the sources.
+        """
+        locations = [self.find(label) for label in labels]
+
+        def rank(source: int) -> tuple[bool, bool, bool]:
+            """Rank a source: first by whether it names a location, then finders first, and a state's last."""
+            return locations[source] == UNKNOWN, source >= self.finder_count, self.is_state_column[source]
+
+        main_source = min(range(len(labels)), key=rank)
+        location = locations[main_source]
+        if location == UNKNOWN:
+            return UNKNOWN, _Agreement.SOUND, False
+
+        agreement = _Agreement.SOUND
+        for source, label in enumerate(labels):
+            if locations[source] != location and not is_missing(label):
+                agreement = max(agreement, self._judge_label(label, source, location, main_source))
+        # If no finder knows the place, another column's match is only what the place lies in.
+        if main_source >= self.finder_count and agreement != _Agreement.CLASH:
+            agreement = _Agreement.ELSEWHERE
+        return location, agreement, any(self.index.is_part(label) for label in labels)
+
+    def _judge_label(self, label: str, source: int, location: int, main_source: int) -> _Agreement:
+        """Judge a row's label in the column `source`, which does not name the location in `main_source`."""
+        # These are the location and the label's place as the shipped lists have them, if they do.
+        located = self.atlas.known[location]
+        labelled = self.atlas.find(label)
+        is_code = location_key(label).isdecimal()
+
+        if located:
+            # The label may be the county's name without its state, or a place that the location lies in.
+            if located.group and key(located.name) == key(located.group + _COUNTY_WORD.sub("", label)):
+                return _Agreement.SOUND
+            if labelled and contains(labelled, located):
+                return _Agreement.SOUND
+            if self.atlas.family == US and not located.group:
+                is_state_in_nation = labelled and located.code == NATION and self.is_state_column[source]
+                if _is_county(label, labelled) or is_state_in_nation:
+                    return _Agreement.ELSEWHERE
+        elif self.is_state_column[source]:
+            # The label is the state that a place such as a city lies in.
+            return _Agreement.SOUND
+
+        if self.find(label) != UNKNOWN or (located and labelled):
+            return _Agreement.CLASH
+        if is_code:
+            # An unknown code clashes only if its column has codes of the kind that the challenge uses.
+            location_has_code = self.question.places[location].code.isdecimal()
+            return (
+                _Agreement.CLASH if location_has_code and self.has_known_label[source] else _Agreement.SOUND
+            )
+        if key(self.sources[source].name) == "region" or key(label) in _WORDS_FOR_THE_WHOLE:
+            return _Agreement.SOUND
+        # An unknown name beside a state is taken for a place within that state.
+        return _Agreement.ELSEWHERE if self.is_state_column[main_source] else _Agreement.UNFAMILIAR
+
+
+def _is_county(label: str, shipped_place: Location | None) -> bool:
+    """Tell whether a label is a US county, by a word in it, by its shipped place or by its digits."""
+    if _COUNTY_WORD.search(label) or (shipped_place and shipped_place.group):
+        return True
+    code = location_key(label)
+    return code.isdecimal() and len(code) in _COUNTY_CODE_LENGTHS
+
+
+def _named_columns(columns: TruthColumns) -> list[Column]:
+    """Return the columns whose names say that they have places. A state's and a county's are joined."""
+    named = [*columns.candidates("location"), *columns.candidates("fips")]
+    for state_role, county_role, pattern in _PAIRED_ROLES:
+        state = columns.get(state_role)
+        county = columns.get(county_role)
+        if state and county:
+            named.append(_join_state_and_county(state, county, pattern))
+        elif state:
+            named.append(state)
+        elif county:
+            named.append(county)
+    return named
+
+
+def _join_state_and_county(state: Column, county: Column, pattern: str) -> Column:
+    """Return one column whose labels put each row's state and county into the pattern."""
+
+    def join(texts: list[str]) -> str:
+        """Fill in the pattern, without the `.0` that a spreadsheet may have put after a code."""
+        labels = [re.sub(r"[.,]0+$", "", text.strip()) for text in texts]
+        return pattern.format(*labels)
+
+    return Column.joined([state, county], join)

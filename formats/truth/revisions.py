@@ -12,7 +12,9 @@ from pyarrow import parquet
 from formats.tables.table import Indexes, group_rows
 from formats.truth.observations import Observations
 
+# The checksums go into stored fingerprints, so these two must not change.
 _HASH_MULTIPLIER = np.uint64(0x9E3779B97F4A7C15)
+_HASH_SHIFT = np.uint64(29)
 
 
 class Revisions:
@@ -20,67 +22,80 @@ class Revisions:
 
     def __init__(self, observations: Observations, as_of: Indexes) -> None:
         self.observations = observations
-        # The day of each row's version, as an ordinal.
+        # This has the day of each row's version, as an ordinal.
         self.as_of = as_of
 
     def __len__(self) -> int:
         return len(self.as_of)
 
     @classmethod
-    def joined(cls, parts: Iterable["Revisions"]) -> "Revisions":
-        parts = [cls(Observations(), np.empty(0, np.int64)), *parts]
-        table = pa.concat_tables([part.observations.table for part in parts])
-        return cls(Observations(table), np.concatenate([part.as_of for part in parts]))
+    def joined(cls, batches: Iterable["Revisions"]) -> "Revisions":
+        """Return the rows of several batches as one, in the given order. No row is dropped."""
+        # The empty batch gives the result its columns even if there is no other.
+        batches = [cls(Observations(), np.empty(0, np.int64)), *batches]
+        table = pa.concat_tables([batch.observations.table for batch in batches])
+        as_of = np.concatenate([batch.as_of for batch in batches])
+        return cls(Observations(table), as_of)
 
     def over(self, older: "Revisions") -> "Revisions":
-        """These, and the older ones of other cells or days."""
+        """Return these revisions, together with the older ones that are of other cells or other days."""
         both = Revisions.joined([self, older])
-        first, _ = group_rows(both.observations.groups()[1], both.as_of)
-        if first.max(initial=0) < len(self):
+        _, cell_of_row = both.observations.groups()
+        first_rows, _ = group_rows(cell_of_row, both.as_of)
+        older_adds_nothing = first_rows.max(initial=0) < len(self)
+        if older_adds_nothing:
             return self
-        kept = np.sort(first)
+        kept = np.sort(first_rows)
         return Revisions(both.observations.where(kept), both.as_of[kept])
 
     @property
     def days(self) -> list[dt.date]:
-        return list(map(dt.date.fromordinal, self.as_of[group_rows(self.as_of)[0]].tolist()))
+        """Return the distinct days of the versions, in order."""
+        first_rows, _ = group_rows(self.as_of)
+        return [dt.date.fromordinal(day) for day in self.as_of[first_rows].tolist()]
 
     def on(self, day: dt.date) -> "Revisions":
-        """Each cell's latest version up to that day."""
-        first, cell = self._cells
-        rows = np.flatnonzero(self.as_of <= day.toordinal())
-        latest = np.full(len(first), -1)
-        # One number holds the day and the row, so the highest shows which row has the latest day.
-        np.maximum.at(latest, cell[rows], self.as_of[rows] * len(self) + rows)
-        kept = latest[latest >= 0] % max(len(self), 1)
-        return Revisions(self.observations.where(kept), self.as_of[kept])
+        """Return each cell's latest version up to and including that day."""
+        first_rows, cell_of_row = self._cell_groups
+        known_rows = np.flatnonzero(self.as_of <= day.toordinal())
+        # One number combines the day and the row, so a cell's highest shows which row has its latest day.
+        day_and_row = self.as_of[known_rows] * len(self) + known_rows
+        highest = np.full(len(first_rows), -1)
+        np.maximum.at(highest, cell_of_row[known_rows], day_and_row)
+        latest_rows = highest[highest >= 0] % max(len(self), 1)
+        return Revisions(self.observations.where(latest_rows), self.as_of[latest_rows])
 
     @cached_property
     def checksums(self) -> dict[int, int]:
-        """By the ordinal of each day, a number that changes with any of that day's rows."""
-        own = self.observations
-        mixed = own.numbers("value").view(np.uint64) ^ own.numbers("day").astype(np.uint64)
+        """Return, by the ordinal of each version's day, a number that changes with any of that day's rows."""
+        observations = self.observations
+        value_bits = observations.numbers("value").view(np.uint64)
+        row_hashes = value_bits ^ observations.numbers("day").astype(np.uint64)
         for name in ("target", "location", "stratum", "outcome"):
-            labels = own.labels(name).resolve(lambda label: zlib.crc32(label.encode()))
-            mixed = ((mixed ^ (mixed >> np.uint64(29))) + labels.astype(np.uint64)) * _HASH_MULTIPLIER
-        first, day = group_rows(self.as_of)
-        sums = np.zeros(len(first), np.uint64)
-        np.add.at(sums, day, mixed)
-        return dict(zip(self.as_of[first].tolist(), sums.tolist(), strict=True))
+            label_hashes = observations.labels(name).resolve(lambda label: zlib.crc32(label.encode()))
+            mixed = row_hashes ^ (row_hashes >> _HASH_SHIFT)
+            row_hashes = (mixed + label_hashes.astype(np.uint64)) * _HASH_MULTIPLIER
+
+        # A sum does not depend on the order of the rows.
+        first_rows, version_of_row = group_rows(self.as_of)
+        sums = np.zeros(len(first_rows), np.uint64)
+        np.add.at(sums, version_of_row, row_hashes)
+        return dict(zip(self.as_of[first_rows].tolist(), sums.tolist(), strict=True))
 
     @cached_property
-    def _cells(self) -> tuple[Indexes, Indexes]:
+    def _cell_groups(self) -> tuple[Indexes, Indexes]:
+        """Return each cell's first row, and each row's cell."""
         return self.observations.groups()
 
     def pack(self) -> bytes:
-        return Observations(
-            self.observations.table.append_column("as_of", pa.array(self.as_of, pa.int32()))
-        ).pack()
+        """Return the revisions as a Parquet file: their observations, with a further column `as_of`."""
+        table = self.observations.table.append_column("as_of", pa.array(self.as_of, pa.int32()))
+        return Observations(table).pack()
 
     @classmethod
     def unpack(cls, data: bytes) -> "Revisions":
-        table = parquet.ParquetFile(pa.BufferReader(data), page_checksum_verification=True).read(
-            use_threads=False
-        )
+        """Read revisions from a Parquet file that `pack` wrote."""
+        file = parquet.ParquetFile(pa.BufferReader(data), page_checksum_verification=True)
+        table = file.read(use_threads=False)
         as_of = np.asarray(table["as_of"].to_numpy(), np.int64)
         return cls(Observations(table.drop_columns("as_of").combine_chunks()), as_of)

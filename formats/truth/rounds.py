@@ -1,8 +1,9 @@
-"""Finding the rounds that each row of a truth file holds for, where the question has no periods."""
+"""Finding the rounds that each row of a truth file applies to, where the question has no periods."""
 
 import datetime as dt
 import re
 from bisect import bisect_right
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -17,80 +18,124 @@ from formats.truth.columns import TruthColumns
 
 # Truth that is dated this long before a season's first round still belongs to that season.
 _SEASON_LEAD = dt.timedelta(weeks=4)
+_NO_SEASON = -1
+_DAYS_IN_LEAP_YEAR = 366
+_YEAR = re.compile(r"(?<!\d)(19|20|21)\d\d(?!\d)")
 
 
-def days_in(columns: TruthColumns, role: str, likely_from: int = 0) -> Indexes:
-    """The dates of that column as ordinals, NO_DATE where there is none.
+def read_days(columns: TruthColumns, role: str, likely_from: int = 0) -> Indexes:
+    """Return each row's date in the column with that role, as an ordinal, or NO_DATE where it has none.
 
-    Of two readings, the one with more dates in the year from the day `likely_from` is taken.
+    If the dates can be read in two ways, take the way that puts more of them in the year that begins on
+    the day `likely_from`. A date that cannot be read is reported only for the role `as_of`.
     """
     column = columns.get(role)
     if column is None:
         return np.full(len(columns.table), NO_DATE)
-    days = read_dates(
-        columns.table,
-        column,
-        lambda day: (day.year in YEARS) + (0 <= day.toordinal() - likely_from < 366),
-    )
+
+    def plausibility(day: dt.date) -> int:
+        """Rate a reading of a date: a point for a possible year, and another for the likely one."""
+        is_in_likely_year = 0 <= day.toordinal() - likely_from < _DAYS_IN_LEAP_YEAR
+        return int(day.year in YEARS) + int(is_in_likely_year)
+
+    days = read_dates(columns.table, column, plausibility)
     if role == "as_of":
-        is_unread = (days == NO_DATE) & (column.resolve(is_missing) == 0)
+        is_unreadable = (days == NO_DATE) & (column.resolve(is_missing) == 0)
         summary = f"{quote(column.name)} cannot be read in {{rows}}."
-        columns.table.flag("unknown_date", is_unread, summary, lambda row: quote(column.text(row)))
+        columns.table.flag("unknown_date", is_unreadable, summary, lambda row: quote(column.text(row)))
     return days
 
 
 def find_rounds(
-    columns: TruthColumns, question: Question, cells: Indexes, hints: Indexes, as_of: Indexes
+    columns: TruthColumns, question: Question, series: Indexes, outcome_dates: Indexes, as_of: Indexes
 ) -> tuple[Indexes, Indexes]:
-    """The rounds that each row holds for, as pairs: an array of rows, and one of rounds' positions.
+    """Return the rounds that each row applies to, as pairs: an array of rows, and one of rounds' positions.
 
-    A row holds for the round that it names, and otherwise for the season of its date. Rows that give one of
-    the `cells` several dates in a season are a series, and each holds for the round of its date alone.
-    `hints` are further dates that can tell a row's season. A row without a round gets one after the last.
+    A row applies to the round that it names, and otherwise to every round of its season. But if any of the
+    `series` has several dates in one season, each row applies to the round of its date alone. A row without
+    a round gets the position after the last.
+
+    A row's season follows from the first of these that it has: a date, a season or a year, a date in
+    `outcome_dates`, and a date in `as_of`.
     """
-    dues, runs = question.dues, seasons(question.dues)
-    dated = days_in(columns, "date")
-    known_by = dated
-    for days in (_ends_of_years(columns), hints, as_of):
-        known_by = np.where(known_by == NO_DATE, days, known_by)
-    starts = [(run[0] - _SEASON_LEAD).toordinal() for run in runs]
-    only_season = 0 if len(runs) == 1 else -1
-    season = np.array(
-        [bisect_right(starts, day) - 1 if day else only_season for day in known_by.tolist()], np.int64
-    )
-    first, _ = group_rows(cells, season, dated)
-    is_series = len(first) > len(group_rows(cells, season)[0])
-    named = days_in(columns, "round")
-    named = np.where((named == NO_DATE) & is_series, dated, named)
-    positions = {due.toordinal(): at for at, due in enumerate(dues)}
-    rounds = [
-        [positions.get(day, len(dues))] if day or at < 0 else [positions[due.toordinal()] for due in runs[at]]
-        for day, at in zip(named.tolist(), season.tolist(), strict=True)
-    ]
-    is_unplaced = (named == NO_DATE) & (known_by == NO_DATE) & (season < 0)
-    summary = (
-        f"{question.label} has several seasons, and nothing says which "
-        f"is meant in {{rows}}. They are left out."
-    )
+    dues_by_season = seasons(question.dues)
+    dates = read_days(columns, "date")
+    days_in_season = dates
+    for fallback in (_ends_of_years(columns), outcome_dates, as_of):
+        days_in_season = np.where(days_in_season == NO_DATE, fallback, days_in_season)
+    season_of_row = _find_seasons(days_in_season, dues_by_season)
+
+    distinct_with_dates, _ = group_rows(series, season_of_row, dates)
+    distinct_without_dates, _ = group_rows(series, season_of_row)
+    has_several_dates = len(distinct_with_dates) > len(distinct_without_dates)
+    named_dues = read_days(columns, "round")
+    if has_several_dates:
+        named_dues = np.where(named_dues == NO_DATE, dates, named_dues)
+
+    names_no_round = named_dues == NO_DATE
+    has_season = season_of_row != _NO_SEASON
     columns.table.flag(
-        "season_truth", is_unplaced, summary, lambda row: "add a column 'season', such as 2025-26"
+        "season_truth",
+        names_no_round & (days_in_season == NO_DATE) & ~has_season,
+        f"{question.label} has several seasons, and nothing says which is meant in {{rows}}. "
+        "They are left out.",
+        lambda row: "add a column 'season', such as 2025-26",
     )
-    if used := sorted(set(season[(named == NO_DATE) & (season >= 0)].tolist())):
-        spans = listing(f"{runs[at][0]} to {runs[at][-1]}" for at in used)
+    whole_seasons = np.unique(season_of_row[names_no_round & has_season]).tolist()
+    if whole_seasons:
+        season_dues = [dues_by_season[season] for season in whole_seasons]
+        spans = listing(f"{dues[0]} to {dues[-1]}" for dues in season_dues)
         summary = f"{question.label} has no periods, so its truth holds for all rounds of a season: {spans}."
         columns.table.report.add(Problem("season_truth", summary))
-    counts = list(map(len, rounds))
-    return np.repeat(np.arange(len(rounds)), counts), np.array([at for own in rounds for at in own], np.int64)
+    return _pair_rows_with_rounds(question, named_dues, season_of_row, dues_by_season)
+
+
+def _find_seasons(days: Indexes, dues_by_season: Sequence[Sequence[dt.date]]) -> Indexes:
+    """Return the position of the last season to have begun by each day, or _NO_SEASON if none had.
+
+    NO_DATE gets a season only if the question has just one.
+    """
+    first_days = [(dues[0] - _SEASON_LEAD).toordinal() for dues in dues_by_season]
+    season_of_undated = 0 if len(dues_by_season) == 1 else _NO_SEASON
+    positions = [
+        season_of_undated if day == NO_DATE else bisect_right(first_days, day) - 1 for day in days.tolist()
+    ]
+    return np.array(positions, np.int64)
+
+
+def _pair_rows_with_rounds(
+    question: Question,
+    named_dues: Indexes,
+    season_of_row: Indexes,
+    dues_by_season: Sequence[Sequence[dt.date]],
+) -> tuple[Indexes, Indexes]:
+    """Pair each row with the round whose due date it names, or else with every round of its season.
+
+    Return an array of rows, and an array of rounds' positions that is just as long.
+    """
+    round_by_due = {due.toordinal(): position for position, due in enumerate(question.dues)}
+    after_last_round = len(question.dues)
+    rows: list[int] = []
+    rounds: list[int] = []
+    for row, (named_due, season) in enumerate(zip(named_dues.tolist(), season_of_row.tolist(), strict=True)):
+        if named_due != NO_DATE or season == _NO_SEASON:
+            row_rounds = [round_by_due.get(named_due, after_last_round)]
+        else:
+            row_rounds = [round_by_due[due.toordinal()] for due in dues_by_season[season]]
+        rows.extend([row] * len(row_rounds))
+        rounds.extend(row_rounds)
+    return np.array(rows, np.int64), np.array(rounds, np.int64)
 
 
 def _ends_of_years(columns: TruthColumns) -> Indexes:
-    """The last day of each row's year, which tells its season.
+    """Return the last day of the year in each row's season or year, or NO_DATE where it has neither.
 
-    `2025-26` and `2025` both stand for the last season to begin in 2025.
+    So `2025-26` and `2025` both stand for the last season to begin in 2025.
     """
 
     def last_day(label: str) -> int:
-        match = re.search(r"(?<!\d)(19|20|21)\d\d(?!\d)", label)
+        """Return the ordinal of 31 December in the first year that a label names, or NO_DATE."""
+        match = _YEAR.search(label)
         return dt.date(int(match[0]), 12, 31).toordinal() if match else NO_DATE
 
     column = columns.get("season") or columns.get("year")

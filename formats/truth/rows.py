@@ -1,6 +1,6 @@
 """Reading the rows of one truth file that are about one subject."""
 
-import datetime as dt
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from enum import IntEnum
 
@@ -19,16 +19,20 @@ from formats.truth.columns import TruthColumns
 from formats.truth.copies import find_copies
 from formats.truth.entries import Entries
 from formats.truth.observations import ANY_HORIZON
-from formats.truth.options import UNUSABLE, TruthOptions
+from formats.truth.options import UNUSABLE_VALUE_CODES, TruthOptions
 from formats.truth.places import RowPlaces, find_places, find_strata
-from formats.truth.rounds import days_in, find_rounds
+from formats.truth.rounds import find_rounds, read_days
 from formats.truth.subjects import Subject
 from formats.truth.timing import Grain, Timing, find_timing
-from formats.truth.values import read_collections, read_labels, read_oracle, read_values
+from formats.truth.values import read_collections, read_marked_outcomes, read_named_outcomes, read_values
+
+# A number in the column of horizons that is this far from zero is not taken for a horizon.
+_HORIZON_LIMIT = 10_000
+_DAYS_IN_WEEK = 7
 
 
 class Fate(IntEnum):
-    """What became of a row. One that several subjects read has the highest of its fates."""
+    """What became of a row. A row that several subjects read has the highest of its fates."""
 
     UNREAD = 0
     OTHER_PERIOD = 1
@@ -42,166 +46,293 @@ class Fate(IntEnum):
 
 @dataclass(frozen=True)
 class SubjectRows:
+    """The result of reading a table's rows for one subject."""
+
     entries: Entries
-    # A `Fate` for each row of the table.
+    # This has a `Fate` for each row of the table.
     fates: Indexes
-    # The first and the last date of any row, as ordinals.
+    # These are the first and the last date of any row, as ordinals.
     span: tuple[int, int]
 
 
+@dataclass(frozen=True)
+class _Relevance:
+    """Masks that say which of a table's entries belong to the challenge and to this load."""
+
+    has_location: Mask
+    has_stratum: Mask
+    has_target: Mask
+    # The entry has all three, and its period lies within the challenge or before it.
+    is_placed: Mask
+    # The entry's version is not after the day that the options ask for.
+    is_asked: Mask
+    # The entry is its cell's latest version, among those asked for that come from after the period's end.
+    is_latest: Mask
+    # This alone marks rows and not entries: those that the load needs, so that a fault in one refuses it.
+    needed_rows: Mask
+
+
 def read_rows(
-    columns: TruthColumns, subject: Subject, targets: Indexes | None, is_oracle: bool, options: TruthOptions
+    columns: TruthColumns,
+    subject: Subject,
+    targets: Indexes | None,
+    marks_outcomes: bool,
+    options: TruthOptions,
 ) -> SubjectRows:
     """Read a table's rows as entries for one subject, and say what became of each row.
 
-    `targets` has each row's position among the question's targets, and is None for trap collections. With
-    `is_oracle`, the rows mark outcomes with 0 and 1. Raises Unreadable, and reports lesser problems.
+    `targets` has each row's position among the question's targets. It is None for trap collections, where a
+    row is about every target. With `marks_outcomes`, the rows mark outcomes with 0 and 1, as a hub's oracle
+    output does. Raise Unreadable if the table cannot be read any further, and report other problems in it.
     """
-    table, question = columns.table, subject.question
+    table = columns.table
+    question = subject.question
+    is_collection = targets is None
     places = find_places(columns, question)
-    own_targets = np.zeros(len(table), np.int64) if targets is None else targets
-    any_day = targets is None or (kind_of(question).truth_is_presence and not options.sum)
-    entries, timing = _locate(columns, question, places, own_targets, options, any_day)
-    end = question.shape[2]
-    has_place, has_stratum = entries.locations != UNKNOWN, entries.strata != UNKNOWN
-    has_target = entries.targets != UNKNOWN
-    is_asked = entries.as_of <= (options.as_of or dt.date.max).toordinal()
-    is_known = is_asked & ~entries.ends_after(question, entries.as_of)
-    is_latest = is_known & entries.is_latest(is_known)
-    # A fault refuses the load only in the periods that it is for. Elsewhere, its row is left out.
-    is_wanted = ((entries.periods < 0) == options.history_only) & (entries.periods < end)
-    matters = _of_rows(entries, is_wanted & has_place & has_stratum & has_target & is_latest, len(table))
-    summary = "The columns name different places in {rows}."
-    table.flag("conflicting_location", places.clash & matters, summary, places.describe, places.locations)
-    summary = "The code was trusted in {rows}, beside a name that the portal does not know."
-    table.flag("unfamiliar_name", places.unfamiliar & matters, summary, places.describe, places.locations)
-    has_place &= ~(places.clash & ~matters)[entries.rows]
-    is_placed = has_place & has_stratum & has_target & (entries.periods < end)
+    entries, timing = _locate_rows(columns, question, places, targets, options)
+    relevance = _find_relevance(entries, question, places, options, len(table))
+    _report_doubtful_places(table, places, relevance.needed_rows)
 
-    if targets is None:
-        found = [read_collections(columns, t.collected_as or t.name, matters) for t in question.targets]
-        values, is_unusable = found[0], np.zeros(len(table), bool)
+    values_by_target = []
+    if is_collection:
+        for target in question.targets:
+            species = target.collected_as or target.name
+            values_by_target.append(read_collections(columns, species, relevance.needed_rows))
+        # The first target's values decide which rows count as blank.
+        values = values_by_target[0]
+        is_unusable = np.zeros(len(table), bool)
     else:
-        is_history = _of_rows(entries, is_placed & is_latest & (entries.periods < 0), len(table))
-        values, is_unusable = _values(columns, subject, entries, is_oracle, matters, is_history)
+        values, is_unusable = _read_row_values(columns, subject, entries, marks_outcomes, relevance)
     entries = replace(entries, values=values[entries.rows], is_unusable=is_unusable[entries.rows])
+    has_value = ~np.isnan(entries.values)
     if options.skip_unusable:
-        _pass_over_unusable(table, entries, question, is_placed & np.isnan(entries.values))
-    in_time = (entries.periods >= 0) & (entries.periods < end)
-    is_blank = np.isnan(entries.values) & (not is_oracle)
-    left_out = {
-        Fate.OTHER_PERIOD: ~in_time,
-        Fate.OTHER_PLACE: ~has_place,
-        Fate.OTHER_STRATUM: ~has_stratum,
-        Fate.OTHER_TARGET: ~has_target,
-        Fate.SUPERSEDED: ~is_latest,
-        Fate.BLANK: is_blank,
-    }
-    fate = np.select(list(left_out.values()), list(left_out), Fate.USED)
-    fates = np.zeros(len(table), np.int64)
-    np.maximum.at(fates, entries.rows, fate)
-    dated = timing.days[(timing.days != NO_DATE) & _of_rows(entries, is_asked, len(table))]
-    span = (int(dated.min()), int(dated.max())) if dated.size else (NO_DATE, NO_DATE)
-    if targets is None:
-        own = entries.take(is_placed)
-        each = [
-            replace(own, targets=own.targets + at, is_part=own.is_part & False, values=values[own.rows])
-            for at, values in enumerate(found)
-        ]
-        return SubjectRows(Entries.joined(each), fates, span)
-    kept = is_placed & ~(is_oracle & np.isnan(entries.values))
-    is_checked = kept & is_latest & (entries.periods >= 0) & ~np.isnan(entries.values)
-    read = [*places.sources, *timing.sources]
-    is_copy = find_copies(columns, question, entries, is_checked, read, timing.days)
-    return SubjectRows(entries.take(kept & ~is_copy), fates, span)
+        _turn_unusable_into_warning(table, entries, question, relevance.is_placed & ~has_value)
+
+    fates = _find_fates(entries, question, relevance, marks_outcomes, len(table))
+    span = _span_of(timing.days[_rows_with(entries, relevance.is_asked, len(table))])
+    if is_collection:
+        placed = entries.take(relevance.is_placed)
+        return SubjectRows(_repeat_for_each_target(placed, values_by_target), fates, span)
+
+    # Of the rows that mark outcomes, only the one that shows a cell's outcome has a value.
+    is_kept = relevance.is_placed & has_value if marks_outcomes else relevance.is_placed
+    is_checked = is_kept & relevance.is_latest & (entries.periods >= 0) & has_value
+    placing_columns = [*places.sources, *timing.sources]
+    is_copy = find_copies(columns, question, entries, is_checked, placing_columns, timing.days)
+    return SubjectRows(entries.take(is_kept & ~is_copy), fates, span)
 
 
-def _of_rows(entries: Entries, chosen: Mask, count: int) -> Mask:
-    """Mark, among `count` rows, those that have a chosen entry."""
-    return np.bincount(entries.rows[chosen], minlength=count) > 0
+def _rows_with(entries: Entries, chosen: Mask, row_count: int) -> Mask:
+    """Mark the rows of a table that have at least one of the chosen entries."""
+    return np.bincount(entries.rows[chosen], minlength=row_count) > 0
 
 
-def _locate(
+def _locate_rows(
     columns: TruthColumns,
     question: Question,
     places: RowPlaces,
-    targets: Indexes,
+    targets: Indexes | None,
     options: TruthOptions,
-    any_day: bool,
 ) -> tuple[Entries, Timing]:
-    """Place every row on the question's axes. The entries have no values yet."""
-    count = len(columns.table)
-    horizons = np.full(count, ANY_HORIZON)
-    if question.periods and (column := columns.get("horizon")):
-        given = read_numbers(column).values
-        horizons = np.where(np.abs(given) < 10_000, given, ANY_HORIZON).astype(np.int64)
-    zeros, strata = np.zeros(count, np.int64), find_strata(columns, question)
-    timing, cells = Timing.none(count), group_rows(places.locations, targets, strata)[1]
+    """Place every row on the question's axes, and return entries that have no values yet, and the timing.
+
+    A row gives one entry, or for a question without periods, one for each round that it applies to.
+    """
+    row_count = len(columns.table)
+    # A sighting on any day shows that a species is present in that day's period.
+    any_day = targets is None or (kind_of(question).truth_is_presence and not options.sum)
+    if targets is None:
+        targets = np.zeros(row_count, np.int64)
+    horizons = _read_horizons(columns, question)
+    strata = find_strata(columns, question)
+    _, series = group_rows(places.locations, targets, strata)
     if question.periods:
-        is_own = (places.locations != UNKNOWN) & (targets != UNKNOWN) & (strata != UNKNOWN)
-        timing = find_timing(columns, question.periods, cells, is_own, options, any_day)
+        is_known_series = (places.locations != UNKNOWN) & (targets != UNKNOWN) & (strata != UNKNOWN)
+        timing = find_timing(columns, question.periods, series, is_known_series, options, any_day)
+    else:
+        timing = Timing.undated(row_count)
+
     entries = Entries(
-        places.locations,
-        targets,
-        timing.periods,
-        strata,
-        horizons,
-        places.is_part,
-        grains=np.full(count, timing.grain, np.int8),
-        days=zeros if timing.grain == Grain.WHOLE else timing.days,
-        as_of=days_in(columns, "as_of", int(timing.days.max()) - 7),
-        values=np.zeros(count),
-        is_unusable=np.zeros(count, bool),
-        files=np.zeros(count, np.int32),
-        rows=np.arange(count),
+        locations=places.locations,
+        targets=targets,
+        periods=timing.periods,
+        strata=strata,
+        horizons=horizons,
+        is_subdivision=places.is_subdivision,
+        grains=np.full(row_count, timing.grain, np.int8),
+        days=np.full(row_count, NO_DATE, np.int64) if timing.grain == Grain.WHOLE else timing.days,
+        as_of=read_days(columns, "as_of", likely_from=int(timing.days.max()) - _DAYS_IN_WEEK),
+        values=np.zeros(row_count),
+        is_unusable=np.zeros(row_count, bool),
+        files=np.zeros(row_count, np.int32),
+        rows=np.arange(row_count),
     )
     if question.periods:
         return entries, timing
-    rows, rounds = find_rounds(columns, question, cells, _dates_of_outcomes(columns), entries.as_of)
-    dated = [column for role in ("date", "year") for column in columns.candidates(role)]
-    return replace(entries.take(rows), periods=rounds), replace(timing, sources=dated)
+    rows, rounds = find_rounds(columns, question, series, _dates_of_outcomes(columns), entries.as_of)
+    date_columns = [*columns.candidates("date"), *columns.candidates("year")]
+    return replace(entries.take(rows), periods=rounds), replace(timing, sources=date_columns)
+
+
+def _read_horizons(columns: TruthColumns, question: Question) -> Indexes:
+    """Return each row's horizon, or ANY_HORIZON where it gives none or the question has no periods."""
+    column = columns.get("horizon") if question.periods else None
+    if column is None:
+        return np.full(len(columns.table), ANY_HORIZON)
+    numbers = read_numbers(column).values
+    return np.where(np.abs(numbers) < _HORIZON_LIMIT, numbers, ANY_HORIZON).astype(np.int64)
 
 
 def _dates_of_outcomes(columns: TruthColumns) -> Indexes:
-    """Each row's outcome as a day, where it is one, such as the week of the peak. It shows the season."""
+    """Return each row's outcome as a day where it is a date, such as the week of the peak, or else NO_DATE.
+
+    Such a date shows which season the row is about.
+    """
+
+    def as_ordinal(label: str) -> int:
+        """Return the ordinal of an ISO date, or NO_DATE for any other text."""
+        day = iso_date(label)
+        return day.toordinal() if day else NO_DATE
+
     column = columns.get("output_type_id") or columns.require("count")
-    return column.resolve(lambda label: day.toordinal() if (day := iso_date(label)) else NO_DATE)
+    return column.resolve(as_ordinal)
 
 
-def _values(
-    columns: TruthColumns,
-    subject: Subject,
-    entries: Entries,
-    is_oracle: bool,
-    matters: Mask,
-    is_history: Mask,
+def _find_relevance(
+    entries: Entries, question: Question, places: RowPlaces, options: TruthOptions, row_count: int
+) -> _Relevance:
+    """Work out which entries belong to the challenge, which are the latest, and which rows the load needs."""
+    has_location = entries.locations != UNKNOWN
+    has_stratum = entries.strata != UNKNOWN
+    has_target = entries.targets != UNKNOWN
+    _, _, period_count, _ = question.shape
+    is_before_end = entries.periods < period_count
+
+    is_asked = entries.as_of <= options.latest_as_of
+    is_known = is_asked & ~entries.ends_after(question, entries.as_of)
+    is_latest = is_known & entries.is_latest(is_known)
+
+    # A fault refuses the load only in the periods that the load is for. Elsewhere, its row is left out.
+    is_wanted = options.is_for(entries.periods) & is_before_end
+    is_needed = is_wanted & has_location & has_stratum & has_target & is_latest
+    needed_rows = _rows_with(entries, is_needed, row_count)
+    is_left_out_for_clash = places.has_clash & ~needed_rows
+    has_location &= ~is_left_out_for_clash[entries.rows]
+
+    is_placed = has_location & has_stratum & has_target & is_before_end
+    return _Relevance(has_location, has_stratum, has_target, is_placed, is_asked, is_latest, needed_rows)
+
+
+def _report_doubtful_places(table: Table, places: RowPlaces, needed_rows: Mask) -> None:
+    """Report the needed rows whose columns name different places, or have an unknown name beside a code."""
+    table.flag(
+        "conflicting_location",
+        places.has_clash & needed_rows,
+        "The columns name different places in {rows}.",
+        places.describe,
+        places.locations,
+    )
+    table.flag(
+        "unfamiliar_name",
+        places.has_unfamiliar_name & needed_rows,
+        "The code was trusted in {rows}, beside a name that the portal does not know.",
+        places.describe,
+        places.locations,
+    )
+
+
+def _read_row_values(
+    columns: TruthColumns, subject: Subject, entries: Entries, marks_outcomes: bool, relevance: _Relevance
 ) -> tuple[Floats, Mask]:
-    """Each row's value, and whether it is unusable rather than blank."""
-    table, question, column = columns.table, subject.question, columns.value_column(subject.question)
-    if is_oracle:
-        cells = np.zeros(len(table), np.int64)
-        cells[entries.rows] = group_rows(*entries.cell, entries.as_of)[1]
-        return read_oracle(columns, question, cells, matters), np.zeros(len(table), bool)
-    values = (read_labels if subject.output_type else read_values)(table, column, question, matters)
+    """Return each row's value or NaN, and a mask of the rows whose value is unusable rather than blank."""
+    table = columns.table
+    question = subject.question
+    needed_rows = relevance.needed_rows
+    column = columns.value_column(question)
+    if marks_outcomes:
+        _, cell_of_entry = group_rows(*entries.cell_keys, entries.as_of)
+        cell_of_row = np.zeros(len(table), np.int64)
+        cell_of_row[entries.rows] = cell_of_entry
+        outcomes = read_marked_outcomes(columns, question, cell_of_row, needed_rows)
+        return outcomes, np.zeros(len(table), bool)
+
+    if subject.output_type:
+        values = read_named_outcomes(table, column, question, needed_rows)
+    else:
+        values = read_values(table, column, question, needed_rows)
     is_unusable = np.isnan(values)
     if is_unusable.any():
         is_unusable &= ~read_numbers(column).missing
-    summary = "An unusable value from before the challenge was left out of the history in {rows}."
+
+    is_history = relevance.is_placed & relevance.is_latest & (entries.periods < 0)
     table.flag(
-        "history_left_out", is_unusable & ~matters & is_history, summary, lambda row: quote(column.text(row))
+        "history_left_out",
+        is_unusable & ~needed_rows & _rows_with(entries, is_history, len(table)),
+        "An unusable value from before the challenge was left out of the history in {rows}.",
+        lambda row: quote(column.text(row)),
     )
     return values, is_unusable
 
 
-def _pass_over_unusable(table: Table, entries: Entries, question: Question, is_skipped: Mask) -> None:
-    """Turn the errors about values into one warning that lists their cells."""
-    found = [problem for problem in table.report.problems if problem.code in UNUSABLE]
-    if not found:
+def _turn_unusable_into_warning(table: Table, entries: Entries, question: Question, is_skipped: Mask) -> None:
+    """Replace a table's errors about unusable values with one warning that lists their cells."""
+    report = table.report
+    errors = [problem for problem in report.problems if problem.code in UNUSABLE_VALUE_CODES]
+    if not errors:
         return
-    table.report.problems = [problem for problem in table.report.problems if problem.code not in UNUSABLE]
-    lines = np.unique(np.concatenate([problem.line_numbers for problem in found]))
-    own = np.flatnonzero(np.isin(table.lines[entries.rows], lines) & is_skipped)[:LINES_SHOWN]
-    examples = [f"Line {table.lines[entries.rows[at]]}: {entries.describe(question, at)}" for at in own]
-    count = sum(problem.count for problem in found)
+    report.problems = [problem for problem in report.problems if problem.code not in UNUSABLE_VALUE_CODES]
+
+    faulty_lines = np.unique(np.concatenate([error.line_numbers for error in errors]))
+    entry_lines = table.lines[entries.rows]
+    shown = np.flatnonzero(np.isin(entry_lines, faulty_lines) & is_skipped)[:LINES_SHOWN]
+    examples = [f"Line {entry_lines[entry]}: {entries.describe(question, entry)}" for entry in shown]
+    count = sum(error.count for error in errors)
     summary = f"The value is unusable in {counted(count, 'row')}, whose cells stay unobserved."
-    table.report.add(Problem("unusable_skipped", summary, count, examples, lines))
+    report.add(Problem("unusable_skipped", summary, count, examples, faulty_lines))
+
+
+def _find_fates(
+    entries: Entries, question: Question, relevance: _Relevance, marks_outcomes: bool, row_count: int
+) -> Indexes:
+    """Return each row's `Fate`: the first reason that applies for leaving it out, or else USED."""
+    _, _, period_count, _ = question.shape
+    is_within_challenge = (entries.periods >= 0) & (entries.periods < period_count)
+    reasons = {
+        Fate.OTHER_PERIOD: ~is_within_challenge,
+        Fate.OTHER_PLACE: ~relevance.has_location,
+        Fate.OTHER_STRATUM: ~relevance.has_stratum,
+        Fate.OTHER_TARGET: ~relevance.has_target,
+        Fate.SUPERSEDED: ~relevance.is_latest,
+    }
+    # A row that marks an outcome with 0 has no value, and is not blank.
+    if not marks_outcomes:
+        reasons[Fate.BLANK] = np.isnan(entries.values)
+    entry_fates = np.select(list(reasons.values()), list(reasons), Fate.USED)
+    row_fates = np.zeros(row_count, np.int64)
+    np.maximum.at(row_fates, entries.rows, entry_fates)
+    return row_fates
+
+
+def _span_of(days: Indexes) -> tuple[int, int]:
+    """Return the first and the last of some days, or NO_DATE twice if none of them is a date."""
+    dates = days[days != NO_DATE]
+    if not dates.size:
+        return NO_DATE, NO_DATE
+    return int(dates.min()), int(dates.max())
+
+
+def _repeat_for_each_target(entries: Entries, values_by_target: Sequence[Floats]) -> Entries:
+    """Return a copy of the entries of trap collections for each target, with that target's values.
+
+    None of them counts as a subdivision, since sightings are not added up.
+    """
+    copies = [
+        replace(
+            entries,
+            targets=np.full_like(entries.targets, target),
+            is_subdivision=np.zeros(len(entries), bool),
+            values=values[entries.rows],
+        )
+        for target, values in enumerate(values_by_target)
+    ]
+    return Entries.joined(copies)

@@ -1,7 +1,11 @@
-"""Truth that is finer than the challenge: days in its weeks, months or years, and months in its years."""
+"""Truth that is finer than the challenge: days in its weeks, months or years, and months in its years.
+
+An entry with such a date is a *piece* of its period. Pieces are added up only if the organizer asks for it.
+"""
 
 import datetime as dt
-from collections.abc import Callable, Iterable, Iterator
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 import numpy as np
 
@@ -11,89 +15,151 @@ from formats.report import EXAMPLES, Problem
 from formats.tables.dates import NO_DATE
 from formats.tables.table import Mask, group_rows
 from formats.text import counted, listing
-from formats.truth.entries import Entries
-from formats.truth.timing import Grain, are_finer, spacing
+from formats.truth.entries import Entries, Source, line_of_entry
+from formats.truth.spacing import are_finer, share_a_weekday, spacing_of
+from formats.truth.timing import Grain
 
-_DAY = dt.timedelta(days=1)
+SUMMABLE_UNITS = ("day", "month")
+_ONE_DAY = dt.timedelta(days=1)
+_PERIODS_LISTED = 20
 
 
-def unit_of(parts: Entries, periods: Periods, wants_sum: bool) -> str:
-    """The part of a period that dated entries stand for, such as "day". Empty if they are whole periods."""
-    if not len(parts) or periods.length == "day":
+def unit_of(pieces: Entries, periods: Periods, wants_sum: bool) -> str:
+    """Return the length of time that each dated entry stands for, such as "day", or "" for whole periods.
+
+    If the entries mix several lengths, return them all, as in "day and month".
+    """
+    if not len(pieces) or periods.length == "day":
         return ""
-    units = {grain.name.lower() for grain in (Grain.DAY, Grain.MONTH) if (parts.grains == grain).any()}
-    bare = parts.take(parts.grains == Grain.DATE)
-    dates = distinct_dates(bare.days)
+    units = {grain.name.lower() for grain in (Grain.DAY, Grain.MONTH) if (pieces.grains == grain).any()}
+
+    # The files do not say what a bare date stands for, so that is judged by the gaps between the dates.
+    bare = pieces.take(pieces.grains == Grain.DATE)
     if len(bare):
-        series = group_rows(bare.locations, bare.targets, bare.strata)[1]
-        unit = spacing(dates) if len(dates) > 1 else "day"
-        if periods.length == "week" and len(dates) > 1:
-            unit = "week" if len({date.weekday() for date in dates}) == 1 else "day"
-        is_regular = unit in ("year", periods.length)
-        is_whole = is_regular or all(map(periods.is_end, dates))
-        if units or are_finer(periods, bare.days, series) or (wants_sum and not is_whole):
-            units.add("day" if is_regular else unit)
+        dates = distinct_dates(bare.days)
+        spacing = _spacing_of_bare_dates(dates, periods)
+        is_regular = spacing in ("year", periods.length)
+        look_whole = is_regular or all(map(periods.is_end, dates))
+        is_sum_meant = wants_sum and not look_whole
+        if units or are_finer(periods, bare.days, bare.series_numbers()) or is_sum_meant:
+            units.add("day" if is_regular else spacing)
     return " and ".join(sorted(units))
 
 
-def refusal(parts: Entries, question: Question, unit: str, line: Callable[[Entries, int], int]) -> Problem:
-    """The error for entries that are finer than the challenge's periods and cannot be added up."""
+def _spacing_of_bare_dates(dates: list[dt.date], periods: Periods) -> str:
+    """Return the length of time that distinct dates seem to stand for. A single date stands for a day."""
+    if len(dates) <= 1:
+        return "day"
+    if periods.length == "week":
+        return "week" if share_a_weekday(dates) else "day"
+    return spacing_of(dates)
+
+
+def unsummed_pieces_error(
+    pieces: Entries, question: Question, unit: str, sources: Sequence[Source]
+) -> Problem:
+    """Return the error for entries that are finer than the challenge's periods and are not added up.
+
+    Its examples are the cells with the most dates.
+    """
     assert question.periods
     length = question.periods.length
-    first, _ = group_rows(*parts.cell, parts.days)
-    cells, group = group_rows(*parts.take(first).cell)
-    crowded = np.argsort(-np.bincount(group), kind="stable")[:EXAMPLES]
-    examples = [
-        f"{parts.describe(question, first[cells[at]])} has "
-        + listing(map(str, distinct_dates(parts.days[first[group == at]])))
-        for at in crowded
-    ]
-    lines = [line(parts, at) for at in first[np.isin(group, crowded)]]
-    if unit == "week":
-        summary = f"The rows are weeks, and weeks do not add up to {length}s."
-    elif unit in ("day", "month"):
+    one_for_each_date, _ = group_rows(*pieces.cell_keys, pieces.days)
+    distinct = pieces.take(one_for_each_date)
+    first_of_cell, cell_of_piece = group_rows(*distinct.cell_keys)
+    fullest_cells = np.argsort(-np.bincount(cell_of_piece), kind="stable")[:EXAMPLES]
+    examples = []
+    for cell in fullest_cells:
+        dates = distinct_dates(distinct.days[cell_of_piece == cell])
+        examples.append(f"{distinct.describe(question, first_of_cell[cell])} has {listing(map(str, dates))}")
+    shown = np.flatnonzero(np.isin(cell_of_piece, fullest_cells)).tolist()
+    lines = [line_of_entry(sources, distinct, piece) for piece in shown]
+
+    if unit in SUMMABLE_UNITS:
+        code = "finer_than_challenge"
         summary = f"The rows are {unit}s, which are finer than the challenge's {length}s."
-        return Problem("finer_than_challenge", summary, len(parts), examples, lines)
+    elif unit == "week":
+        code = "other_period_length"
+        summary = f"The rows are weeks, and weeks do not add up to {length}s."
     else:
+        code = "other_period_length"
         summary = f"The files mix periods of several lengths ({unit}), which could count a case twice."
-    return Problem("other_period_length", summary, len(parts), examples, lines)
+    return Problem(code, summary, len(pieces), examples, lines)
 
 
 def whole_periods(spans: Iterable[tuple[int, int]], periods: Periods, unit: str) -> set[int]:
-    """The positions of the periods that are wholly covered by files with those first and last dates.
+    """Return the positions of the periods that lie wholly within files with those first and last dates.
 
-    Files of one date each count as one file together.
+    Files that follow one another without a gap count as one. So do all the files that have a single date.
     """
-    spans = [span for span in spans if span[0] != NO_DATE]
-    days = [first for first, last in spans if first == last]
-    runs: list[list[dt.date]] = []
-    for span in sorted([*spans, *([(min(days), max(days))] if days else [])]):
-        first, last = map(dt.date.fromordinal, span)
+    dated_spans = [(first, last) for first, last in spans if first != NO_DATE]
+    single_dates = [first for first, last in dated_spans if first == last]
+    if single_dates:
+        dated_spans.append((min(single_dates), max(single_dates)))
+
+    # A run is the first and the last day of files that overlap or touch.
+    runs: list[tuple[dt.date, dt.date]] = []
+    for span in sorted(dated_spans):
+        first_day, last_day = map(dt.date.fromordinal, span)
         if unit == "month":
-            first, last = first.replace(day=1), month_end(last.year, last.month)
-        if runs and first <= runs[-1][1] + _DAY:
-            runs[-1][1] = max(runs[-1][1], last)
+            first_day = first_day.replace(day=1)
+            last_day = month_end(last_day.year, last_day.month)
+        if runs and first_day <= runs[-1][1] + _ONE_DAY:
+            run_start, run_end = runs.pop()
+            runs.append((run_start, max(run_end, last_day)))
         else:
-            runs.append([first, last])
-    return {
-        at
-        for first, last in runs
-        for at in range(periods.position(first - _DAY) + 1, periods.position(last + _DAY))
-    }
+            runs.append((first_day, last_day))
+
+    positions: set[int] = set()
+    for run_start, run_end in runs:
+        period_before = periods.position(run_start - _ONE_DAY)
+        period_after = periods.position(run_end + _ONE_DAY)
+        positions.update(range(period_before + 1, period_after))
+    return positions
 
 
-def notes(parts: Entries, is_whole: Mask, question: Question, unit: str) -> Iterator[Problem]:
-    """The warnings of a sum: what was added up, and which periods are incomplete."""
+def is_in_whole_period(
+    pieces: Entries, is_asked: Mask, spans: Mapping[int, tuple[int, int]], periods: Periods, unit: str
+) -> Mask:
+    """Mark the pieces whose period lies wholly within the dates of the files that have their series.
+
+    Only the pieces that `is_asked` marks are judged, and the others are all marked. `spans` has the first
+    and the last date of each file that has such a piece.
+    """
+    series_of_piece = pieces.series_numbers()
+    asked_series = series_of_piece[is_asked]
+    asked_files = pieces.files[is_asked]
+    pairs, _ = group_rows(asked_series, asked_files)
+    files_by_series: dict[int, list[int]] = defaultdict(list)
+    for series, file in zip(asked_series[pairs].tolist(), asked_files[pairs].tolist(), strict=True):
+        files_by_series[series].append(file)
+
+    # Most series are in the same files, so each set of files is worked out once.
+    series_by_files: dict[tuple[int, ...], list[int]] = defaultdict(list)
+    for series, files in files_by_series.items():
+        series_by_files[tuple(files)].append(series)
+
+    # A file of one date has no row for a series without cases, so it counts for every series.
+    single_date_files = [file for file, (first, last) in spans.items() if first == last]
+    is_whole = np.zeros(len(pieces), bool)
+    for shared_files, their_series in series_by_files.items():
+        their_spans = [spans[file] for file in {*shared_files, *single_date_files}]
+        whole = whole_periods(their_spans, periods, unit)
+        is_whole |= np.isin(series_of_piece, their_series) & np.isin(pieces.periods, list(whole))
+    return is_whole | ~is_asked
+
+
+def warnings_of_sum(pieces: Entries, is_whole: Mask, question: Question, unit: str) -> Iterator[Problem]:
+    """Yield a warning that the pieces were added up, and another that lists any incomplete periods."""
     periods = question.periods
     assert periods
-    doubt = " Rates and percentages do not add up: check that these are counts." * (not question.counts)
-    yield Problem(
-        "summed",
-        f"{unit.capitalize()}s were added up to {periods.length}s, from {counted(len(parts), 'row')}.{doubt}",
-        len(parts),
-    )
-    if cut := [periods.label(periods.end(at)) for at in np.unique(parts.periods[~is_whole]).tolist()]:
-        summary = (
-            f"These reach beyond their files' first or last date, and stay unobserved: {listing(cut, 20)}."
-        )
-        yield Problem("incomplete_periods", summary, len(cut))
+    summary = f"{unit.capitalize()}s were added up to {periods.length}s, from {counted(len(pieces), 'row')}."
+    if not question.counts:
+        summary += " Rates and percentages do not add up: check that these are counts."
+    yield Problem("summed", summary, len(pieces))
+
+    incomplete = np.unique(pieces.periods[~is_whole]).tolist()
+    if incomplete:
+        labels = listing([periods.label(periods.end(period)) for period in incomplete], _PERIODS_LISTED)
+        summary = f"These reach beyond their files' first or last date, and stay unobserved: {labels}."
+        yield Problem("incomplete_periods", summary, len(incomplete))

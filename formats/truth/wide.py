@@ -1,7 +1,7 @@
-"""Wide tables, with a column for each target, location, period or stratum, turned into long ones."""
+"""Turning a wide table, which has a column for each target, location, period or stratum, into a long one."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -17,147 +17,226 @@ from formats.text import is_missing, key, label_finder, listing, quote, unknown,
 from formats.truth import labels
 from formats.truth.columns import ROLES, ROW_NUMBERS, TruthColumns
 
-_VALUE = "value in the wide columns"
+_VALUE_COLUMN = "value in the wide columns"
+_PLACE_ROLES = ("location", "fips", "state", "county")
+# The headers are tried as each of these in turn.
+_PERIOD_ROLES = ("week", "month", "date")
 
 
-def lengthened(columns: TruthColumns, target: str) -> TruthColumns:
-    """The table in long form, or as it is if it is long already.
+def in_long_form(columns: TruthColumns, target: str) -> TruthColumns:
+    """Return the table with one column of values, stacking its wide columns if it has any.
 
-    `target` is the only target that it is read for, if any.
+    The headers are tried as targets, and then, if no column of values is found, as locations, as strata
+    and as periods. `target` is the only target that the table is read for, or empty.
     """
     if "count" in columns.mapping:
         return columns
-    if by_target := _target_columns(columns, target):
-        return _melted(columns, "target", by_target)
+    if target_by_column := _target_columns(columns, target):
+        return _stack(columns, "target", target_by_column)
     if columns.get("count"):
         return columns
+
     definition = columns.definition
     question = definition.questions_about(target)[0] if target else definition.questions[0]
-    spare = [column for column in columns.spare if not _numbers_the_rows(column)]
-    headers = {column.name: _header(column.name) for column in spare}
-    numeric = {column.name: headers[column.name] for column in spare if _holds_numbers(column)}
+    spare = [column for column in columns.spare if not _only_numbers_the_rows(column)]
+    # Each of these mappings goes from a column's name to the label that its header stands for.
+    headers = {column.name: _header_label(column.name) for column in spare}
+    # A column of numbers is stacked even if its place or stratum is unknown, so that it is reported.
+    numeric = {column.name: headers[column.name] for column in spare if _has_numbers(column)}
+
     places = {name: label for name, label in headers.items() if _is_place(question, label)}
-    has_places = any(map(columns.get, ("location", "fips", "state", "county")))
-    has_places |= any(
-        _is_place(question, c.text(0)) for c in spare if c.name not in numeric and c.name not in places
-    )
-    if places and not has_places:
-        return _melted(columns, "location", numeric | places)
+    text_columns = [column for column in spare if column.name not in numeric and column.name not in places]
+    if places and not _has_column_of_places(columns, question, text_columns):
+        return _stack(columns, "location", numeric | places)
+
     find_stratum = label_finder(question.strata)
     strata = {name: label for name, label in headers.items() if find_stratum(label) != UNKNOWN}
     if question.dimension and strata:
-        return _melted(columns, "stratum", numeric | strata)
-    is_weekly, has_year = question.periods and question.periods.length == "week", columns.get("year")
-    tests = {
-        "week": lambda label: (
-            has_year and (is_weekly or not label.isdecimal()) and labels.small_number(label)
-        ),
-        "month": lambda label: has_year and month_number(label),
-        "date": _is_period,
-    }
-    for role, test in tests.items():
-        if not columns.get(role) and (
-            found := {name: label for name, label in headers.items() if test(label)}
-        ):
-            return _melted(columns, role, found)
+        return _stack(columns, "stratum", numeric | strata)
+
+    has_year = columns.get("year") is not None
+    for role in _PERIOD_ROLES:
+        # A week's or a month's number means nothing without a year.
+        if columns.get(role) or (role != "date" and not has_year):
+            continue
+        periods = {name: label for name, label in headers.items() if _is_period(question, role, label)}
+        if periods:
+            return _stack(columns, role, periods)
     return columns
 
 
-def _numbers_the_rows(column: Column) -> bool:
-    """Whether a column only numbers the rows. ID is Idaho and NO is Norway, unless they count up."""
-    return key(column.name) in ROW_NUMBERS and (
-        not column.name.isupper() or (np.diff(read_numbers(column).values) == 1).all()
-    )
+def _only_numbers_the_rows(column: Column) -> bool:
+    """Tell whether a column only numbers the rows. ID is Idaho and NO is Norway, unless they count up."""
+    if key(column.name) not in ROW_NUMBERS:
+        return False
+    if not column.name.isupper():
+        return True
+    return bool((np.diff(read_numbers(column).values) == 1).all())
 
 
-def _header(name: str) -> str:
-    """A column's name without the X that R puts before a name that starts with a digit."""
+def _header_label(name: str) -> str:
+    """Return a column's name without the X that R puts before a name that starts with a digit."""
     return re.sub(r"^X(?=\d)", "", name.strip())
 
 
-def _holds_numbers(column: Column) -> bool:
-    """Whether a column is blank or has any number. Suppressed counts such as `<5` are numbers too."""
-    texts = [text.lower() for text in column.compact().distinct[0] if not is_missing(text)]
-    return not texts or any(re.search(r"\d", text) and len(re.findall("[a-z]", text)) < 2 for text in texts)
+def _has_numbers(column: Column) -> bool:
+    """Tell whether a column is blank or has any number. Suppressed counts such as `<5` are numbers too."""
+    distinct_texts, _ = column.compact().distinct
+    texts = [text.lower() for text in distinct_texts if not is_missing(text)]
+    return not texts or any(map(_looks_like_number, texts))
+
+
+def _looks_like_number(text: str) -> bool:
+    """Tell whether a text in lower case has a digit and at most one letter, as `<5` and `1e3` do."""
+    return bool(re.search(r"\d", text)) and len(re.findall("[a-z]", text)) <= 1
 
 
 def _is_place(question: Question, label: str) -> bool:
+    """Tell whether a label is a name or a code of one of the question's locations."""
     return question.location_index.find(label) != UNKNOWN or question.atlas.position(label) != UNKNOWN
 
 
-def _is_period(label: str) -> bool:
+def _has_column_of_places(columns: TruthColumns, question: Question, text_columns: Sequence[Column]) -> bool:
+    """Tell whether a column is named for places, or one of the `text_columns` begins with a location."""
+    if any(columns.get(role) for role in _PLACE_ROLES):
+        return True
+    return any(_is_place(question, column.text(0)) for column in text_columns)
+
+
+def _is_period(question: Question, role: str, label: str) -> bool:
+    """Tell whether a header could be a value of a column with that role: "week", "month" or "date".
+
+    A bare number is a week only if the question is weekly. A "date" can also be a year or a week's label.
+    """
+    if role == "week":
+        is_weekly = question.periods is not None and question.periods.length == "week"
+        return (is_weekly or not label.isdecimal()) and bool(labels.week_or_day_number(label))
+    if role == "month":
+        return bool(month_number(label))
     if labels.year_and_week(label) or labels.year_number(label):
         return True
     column = Column.constant("", labels.month_in_full(label), 1)
-    return bool(read_dates(Table([column], np.zeros(1, np.int64)), column, lambda day: day.year > 1900)[0])
+    table = Table([column], np.zeros(1, np.int64))
+    (day,) = read_dates(table, column, lambda date: date.year > 1900)
+    return bool(day)
 
 
 def _target_columns(columns: TruthColumns, target: str) -> dict[str, str]:
-    """The columns that each hold one target's values, as a mapping from column to target.
+    """Return the columns that each have one target's values, as a mapping from column to target.
 
-    A column has a target if the organizer said so, or if its name is the target's or a word of it.
+    A column has a target if the organizer said so, if its name is the target's, or if the words of its name
+    are in that target's alone. Raise Unreadable if a column could be two targets, or two columns one.
     """
-    definition, table = columns.definition, columns.table
-    names = definition.target_names
-    said = {name: role for role, name in columns.mapping.items() if role not in ROLES}
-    for role in said.values():
-        if definition.find_target(role) == UNKNOWN:
-            raise Unreadable(
-                "unknown_target", f"There is no role or target {unknown(role, [*ROLES, *names])}"
-            )
-    if said or columns.get("target"):
-        return said
-    free = [*columns.spare, *columns.candidates("count") * (len(names) > 1)]
-    found = {c.name: names[at] for c in free if (at := definition.find_target(c.name)) != UNKNOWN}
-    if columns.get("count") and not (len(names) > 1 and found and (not target or target in found.values())):
+    definition = columns.definition
+    mapped = _mapped_target_columns(columns)
+    if mapped or columns.get("target"):
+        return mapped
+
+    target_names = definition.target_names
+    has_several_targets = len(target_names) > 1
+    candidates = columns.spare
+    if has_several_targets:
+        # A target may have a name such as "cases", which otherwise stands for the column of values.
+        candidates = [*candidates, *columns.candidates("count")]
+    target_by_column = {}
+    for column in candidates:
+        position = definition.find_target(column.name)
+        if position != UNKNOWN:
+            target_by_column[column.name] = target_names[position]
+
+    # A table with a column of values is long, unless a column is named for one of several targets.
+    names_wanted_target = target in target_by_column.values() if target else bool(target_by_column)
+    if columns.get("count") and not (has_several_targets and names_wanted_target):
         return {}
-    for column in (c for c in columns.spare if c.name not in found and _holds_numbers(c)):
-        own_words = words(column.name)
-        fitting = [
-            name for name in names if own_words and own_words <= words(name) and name not in found.values()
-        ]
-        if len(fitting) == len(names):  # A word that all targets have, such as "total", says nothing.
+
+    for column in columns.spare:
+        if column.name in target_by_column or not _has_numbers(column):
             continue
-        fitting = [target] if target in fitting else fitting
-        if len(fitting) > 1 and not target:
-            summary = (
-                f"{quote(column.name)} could be {' or '.join(map(quote, fitting))}. "
-                f"Say which, as in {fitting[0]}={column.name}."
-            )
-            raise Unreadable("ambiguous_column", summary, [table.header_line])
-        if len(fitting) == 1:
-            found[column.name] = fitting[0]
-    for name in set(found.values()):
-        if len(rivals := [quote(column) for column, own in found.items() if own == name]) > 1:
-            summary = f"{' or '.join(rivals)} could be {quote(name)}. Say which, as in {name}=COLUMN."
-            raise Unreadable("ambiguous_column", summary, [table.header_line])
-    return found
+        unclaimed = [name for name in target_names if name not in target_by_column.values()]
+        if fitting := _target_by_words(columns, column, unclaimed, target):
+            target_by_column[column.name] = fitting
+    _require_one_column_for_each_target(columns.table, target_by_column)
+    return target_by_column
 
 
-def _melted(columns: TruthColumns, role: str, meanings: Mapping[str, str]) -> TruthColumns:
+def _mapped_target_columns(columns: TruthColumns) -> dict[str, str]:
+    """Return the columns that the organizer gave to targets. Raise Unreadable for an unknown target."""
+    definition = columns.definition
+    target_by_column = {name: role for role, name in columns.mapping.items() if role not in ROLES}
+    for target in target_by_column.values():
+        if definition.find_target(target) == UNKNOWN:
+            choices = [*ROLES, *definition.target_names]
+            raise Unreadable("unknown_target", f"There is no role or target {unknown(target, choices)}")
+    return target_by_column
+
+
+def _target_by_words(columns: TruthColumns, column: Column, unclaimed: Sequence[str], target: str) -> str:
+    """Return the one unclaimed target whose name has all the words of a column's name, or else "".
+
+    Among several, the `target` that the table is read for wins. If it is read for all, raise Unreadable.
+    """
+    column_words = words(column.name)
+    fitting = [name for name in unclaimed if column_words and column_words <= words(name)]
+    # A word that all targets have, such as "total", says nothing.
+    if len(fitting) == len(columns.definition.target_names):
+        return ""
+    if target in fitting:
+        return target
+    if len(fitting) > 1 and not target:
+        summary = (
+            f"{quote(column.name)} could be {' or '.join(map(quote, fitting))}. "
+            f"Say which, as in {fitting[0]}={column.name}."
+        )
+        raise Unreadable("ambiguous_column", summary, [columns.table.header_line])
+    return fitting[0] if len(fitting) == 1 else ""
+
+
+def _require_one_column_for_each_target(table: Table, target_by_column: Mapping[str, str]) -> None:
+    """Raise Unreadable if two columns were taken for the same target."""
+    for target in set(target_by_column.values()):
+        rivals = [quote(name) for name, its_target in target_by_column.items() if its_target == target]
+        if len(rivals) > 1:
+            summary = f"{' or '.join(rivals)} could be {quote(target)}. Say which, as in {target}=COLUMN."
+            raise Unreadable("ambiguous_column", summary, [table.header_line])
+
+
+def _stack(columns: TruthColumns, role: str, label_by_column: Mapping[str, str]) -> TruthColumns:
     """Stack the wide columns into one column of values, beside a new column with that role.
 
-    `meanings` maps the name of each wide column to its label in the new column.
+    `label_by_column` maps the name of each wide column to its label in the new column. A warning in the
+    table's report says how the table was read.
     """
-    table, by_key = columns.table, {key(name): label for name, label in meanings.items()}
-    wide = [column for column in table.columns if key(column.name) in by_key]
-    rows = np.tile(np.arange(len(table)), len(wide))
-    name = f"{role} in the header"
-    headers = Column.of(name, pa.array([by_key[key(column.name)] for column in wide]).dictionary_encode())
-    values = Column(_VALUE, pa.concat_arrays([column.values().cast(pa.string()) for column in wide]))
-    kept = [column.take(rows) for column in table.columns if key(column.name) not in by_key]
-    long = replace(
-        table,
-        columns=[*kept, headers.take(np.repeat(np.arange(len(wide)), len(table))), values],
-        lines=table.lines[rows],
-    )
-    read = [
-        f"{quote(c.name)} as {quote(by_key[key(c.name)])}" if role == "target" else quote(c.name)
-        for c in wide
+    table = columns.table
+    label_by_key = {key(name): label for name, label in label_by_column.items()}
+    wide_columns = [column for column in table.columns if key(column.name) in label_by_key]
+    wide_labels = [label_by_key[key(column.name)] for column in wide_columns]
+
+    # The long table has all rows for the first wide column, then all for the second, and so on.
+    original_rows = np.tile(np.arange(len(table)), len(wide_columns))
+    original_columns = np.repeat(np.arange(len(wide_columns)), len(table))
+    label_column = Column.of(f"{role} in the header", pa.array(wide_labels).dictionary_encode())
+    values = pa.concat_arrays([column.values().cast(pa.string()) for column in wide_columns])
+    long_columns = [
+        column.take(original_rows) for column in table.columns if key(column.name) not in label_by_key
     ]
-    what = "period" if role in ("date", "month", "week") else role
-    long.report.add(
-        Problem("wide_columns", f"The table was read as having a column for each {what}: {listing(read)}.")
+    long_columns.append(label_column.take(original_columns))
+    long_columns.append(Column(_VALUE_COLUMN, values))
+    long_table = replace(table, columns=long_columns, lines=table.lines[original_rows])
+    long_table.report.add(_wide_columns_warning(role, wide_columns, wide_labels))
+
+    # Any targets that the organizer gave columns to are now in the new column, so only roles stay mapped.
+    mapping = {mapped_role: name for mapped_role, name in columns.mapping.items() if mapped_role in ROLES}
+    mapping[role] = label_column.name
+    mapping["count"] = _VALUE_COLUMN
+    return TruthColumns(long_table, columns.definition, mapping)
+
+
+def _wide_columns_warning(role: str, wide_columns: Sequence[Column], wide_labels: Sequence[str]) -> Problem:
+    """Return the warning that lists the wide columns, and says what their headers were taken for."""
+    names = [quote(column.name) for column in wide_columns]
+    if role == "target":
+        names = [f"{name} as {quote(label)}" for name, label in zip(names, wide_labels, strict=True)]
+    noun = "period" if role in _PERIOD_ROLES else role
+    return Problem(
+        "wide_columns", f"The table was read as having a column for each {noun}: {listing(names)}."
     )
-    mapping = {own: column for own, column in columns.mapping.items() if own in ROLES}
-    return TruthColumns(long, columns.definition, mapping | {role: name, "count": _VALUE})
