@@ -1,7 +1,7 @@
 """Further processes that run tasks where there is no Celery, since one Python process uses one core.
 
-`make load` needs them. At 1,000 county files a minute, `serve` alone cannot both receive and check them, so
-verdicts queue, and scoring them in the server takes it past its 400 MB.
+`make load` needs them. Checking and scoring 1,000 county files a minute takes about a whole core, which the
+server needs for receiving them. Without helpers, the server also grows past its target of 400 MB.
 
 The processes import this module before Django is set up.
 """

@@ -1,7 +1,8 @@
 """Lending a web process's few database connections to its many threads.
 
-On a deadline night, hundreds of uploads wait for their verdicts, each on a thread of its own. With a
-connection for each thread, `make load` runs into PostgreSQL's limit of connections, and uploads are refused.
+`make load` needs this. On a deadline night, hundreds of uploads wait for their verdicts, each on a thread of
+its own. With a connection for each thread, 200 uploads take about 90 of PostgreSQL's usual 100 connections,
+and about 80 if a thread closes its own while it waits. With turns, the whole site takes about 30.
 Django's own pool needs psycopg 3, and does not cover SQLite.
 """
 
