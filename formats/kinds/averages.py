@@ -3,48 +3,66 @@
 import numpy as np
 
 from formats.kinds.base import slot_patterns
-from formats.tables.table import Floats
+from formats.tables.table import Floats, Indexes
 
 
 def mean_of_present(forecasts: Floats) -> Floats:
+    """Return the mean over the models that have each value, shaped (cells, slots). NaN where none has."""
     with np.errstate(invalid="ignore"):
         return np.asarray(np.nansum(forecasts, axis=0) / (~np.isnan(forecasts)).sum(axis=0))
 
 
 def median_of_present(forecasts: Floats) -> Floats:
+    """Return the median over the models that have each value, shaped (cells, slots). NaN where none has."""
     medians = np.empty(forecasts.shape[1:])
     for slot in range(forecasts.shape[2]):  # One slot at a time keeps the sorted copy small.
-        ordered = np.sort(forecasts[:, :, slot], axis=0)
+        ordered = np.sort(forecasts[:, :, slot], axis=0)  # NaN sorts last.
         count = (~np.isnan(ordered)).sum(axis=0, keepdims=True)
-        middle = (np.take_along_axis(ordered, at, axis=0)[0] for at in ((count - 1) // 2, count // 2))
-        medians[:, slot] = sum(value / 2 for value in middle)
+        lower = np.take_along_axis(ordered, (count - 1) // 2, axis=0)[0]
+        upper = np.take_along_axis(ordered, count // 2, axis=0)[0]
+        medians[:, slot] = _halfway(lower, upper)
     return medians
 
 
 def medians_without_each(forecasts: Floats) -> Floats:
-    """For each model, the median of the others, from one sort."""
+    """Return for each model the median of the others, shaped (models, cells, slots), from a single sort."""
     order = np.argsort(forecasts, axis=0)
-    ordered, is_given = np.take_along_axis(forecasts, order, axis=0), ~np.isnan(forecasts)
-    place, others = np.argsort(order, axis=0), is_given.sum(axis=0) - is_given
-    middles = (
-        np.take_along_axis(ordered, np.clip(at + (is_given & (at >= place)), 0, len(forecasts) - 1), axis=0)
-        for at in ((others - 1) // 2, others // 2)
-    )
-    return np.where(others > 0, sum(value / 2 for value in middles), np.nan)
+    ordered = np.take_along_axis(forecasts, order, axis=0)
+    is_given = ~np.isnan(forecasts)
+    sorted_position = np.argsort(order, axis=0)
+    other_count = is_given.sum(axis=0) - is_given
+
+    def among_the_others(position: Indexes) -> Floats:
+        """Return for each model the value at that position among the other models' sorted values."""
+        skips_itself = is_given & (position >= sorted_position)
+        position_among_all = np.clip(position + skips_itself, 0, len(forecasts) - 1)
+        return np.take_along_axis(ordered, position_among_all, axis=0)
+
+    lower = among_the_others((other_count - 1) // 2)
+    upper = among_the_others(other_count // 2)
+    return np.where(other_count > 0, _halfway(lower, upper), np.nan)
+
+
+def _halfway(lower: Floats, upper: Floats) -> Floats:
+    """Return the mean of two arrays. Halving each first avoids overflow, and the 0 turns -0.0 into 0.0."""
+    return 0 + lower / 2 + upper / 2
 
 
 def on_common_slots(forecasts: Floats) -> Floats:
-    """In each cell, the slots that most models have, from the models that have them all.
+    """Keep in each cell the slots that most models have, and only the models that have them all.
 
-    An average over other models at each level could fall as the level rises.
+    The rest becomes NaN. Otherwise each level would be averaged over other models, and the average could
+    fall as the level rises.
     """
     given = ~np.isnan(forecasts)
     has_any = given.any(axis=2, keepdims=True)
-    uneven = np.flatnonzero(((given != given.any(axis=0)) & has_any).any(axis=(0, 2)))
-    if uneven.size:
+    lacks_anothers_slot = (given != given.any(axis=0)) & has_any
+    uneven_cells = np.flatnonzero(lacks_anothers_slot.any(axis=(0, 2)))
+    if uneven_cells.size:
         forecasts = forecasts.copy()
-    for cell in uneven:
-        _, usual = next(slot_patterns(forecasts[:, cell]))
-        forecasts[:, cell, ~usual] = np.nan
-        forecasts[~given[:, cell, usual].all(axis=1), cell] = np.nan
+    for cell in uneven_cells:
+        _, usual_slots = next(slot_patterns(forecasts[:, cell]))
+        has_usual_slots = given[:, cell, usual_slots].all(axis=1)
+        forecasts[:, cell, ~usual_slots] = np.nan
+        forecasts[~has_usual_slots, cell] = np.nan
     return forecasts

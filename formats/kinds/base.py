@@ -20,19 +20,25 @@ from formats.tables.numbers import Numbers, read_numbers
 from formats.tables.table import Column, Floats, Indexes, Mask, Table
 from formats.text import label_finder
 
-# Those that `Kind.intervals` gives.
+# These are the percentiles that `Kind.intervals` gives.
 PERCENTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
 _SLOT_FIELDS = ("bins", "levels", "categories", "points")
+_PLACEHOLDER_SPAN = 10
 
 
 def answered(values: Floats) -> Mask:
-    """The cells for which a matrix has a forecast."""
+    """Mark the cells for which a matrix has at least one value."""
     has_first = ~np.isnan(values[..., 0])
-    return has_first if has_first.all() else np.asarray(~np.isnan(values).all(axis=-1))
+    if has_first.all():  # This is the usual case, and spares reading the other slots.
+        return has_first
+    return np.asarray(~np.isnan(values).all(axis=-1))
 
 
 def slot_patterns(values: Floats) -> Iterator[tuple[Indexes, Mask]]:
-    """The answered cells, grouped by which slots they have. The largest group comes first."""
+    """Group the answered cells by which slots they have, and yield each group's rows and slots.
+
+    The largest group comes first.
+    """
     given = ~np.isnan(values)
     rows = np.flatnonzero(given.any(axis=1))
     if not rows.size:
@@ -41,11 +47,14 @@ def slot_patterns(values: Floats) -> Iterator[tuple[Indexes, Mask]]:
         yield rows, given[rows[0]]
         return
     patterns, group, sizes = np.unique(given[rows], axis=0, return_inverse=True, return_counts=True)
-    for at in np.lexsort((-patterns.sum(axis=1), -sizes)):
-        yield rows[group.ravel() == at], patterns[at]
+    # Of two groups of one size, the one with more slots comes first.
+    for number in np.lexsort((-patterns.sum(axis=1), -sizes)):
+        yield rows[group.ravel() == number], patterns[number]
 
 
 class Kind(ABC):
+    """How one question is answered: its slots, and how their values are checked, combined and summarised."""
+
     # What the editor calls it.
     title: ClassVar[str]
     # The word for it in the `output_type` column of the hubverse's files.
@@ -55,8 +64,11 @@ class Kind(ABC):
     editor_order: ClassVar[int] = 100
     # The field of the question that lists its slots, if one does.
     slot_field: ClassVar[str] = ""
+    # What messages call a slot.
     slot_noun: ClassVar[str] = "value"
+    # Whether its values are probabilities, and not amounts in the unit of the question.
     holds_probabilities: ClassVar[bool] = False
+    # Whether all that matters of an observation is that it is above zero.
     truth_is_presence: ClassVar[bool] = False
     # Whether each file decides how many slots there are.
     has_free_slots: ClassVar[bool] = False
@@ -67,7 +79,7 @@ class Kind(ABC):
     @property
     @abstractmethod
     def ids(self) -> Sequence[str]:
-        """Each slot's name, in stored matrices and as the hubverse's output type id."""
+        """Return each slot's name, as stored matrices and the hubverse's `output_type_id` have it."""
 
     @property
     def ranking_scores(self) -> Sequence[str]:
@@ -81,11 +93,14 @@ class Kind(ABC):
 
     @property
     def ranked_by(self) -> str:
+        """Return the name of the score that ranks: the definition's choice if it suits, else the default."""
         wanted = self.question.rank_by or self.question.scoring.rank_by
-        return wanted if wanted and wanted in self.ranking_scores else self.ranking_scores[0]
+        scores = self.ranking_scores
+        return wanted if wanted and wanted in scores else scores[0]
 
-    def describe_slot(self, at: int) -> str:
-        return f"{self.slot_noun} {self.ids[at]}".strip()
+    def describe_slot(self, slot: int) -> str:
+        """Return the slot at that position in words for a message, such as "level 0.5"."""
+        return f"{self.slot_noun} {self.ids[slot]}".strip()
 
     def check_question(self) -> None:
         """Raise ValueError("field: problem") if the question does not suit this kind."""
@@ -98,30 +113,31 @@ class Kind(ABC):
 
     @abstractmethod
     def placeholder(self) -> Sequence[float]:
-        """One cell's values in the template."""
+        """Return the values that the template has in each cell."""
 
     @cached_property
     def _find_label(self) -> Callable[[str], int]:
+        """Return the function that finds a slot by its id, which is built once."""
         return label_finder(self.ids)
 
     def find_id(self, label: str) -> int:
-        """The slot with that id, or UNKNOWN."""
+        """Return the position of the slot with that id, or UNKNOWN."""
         return self._find_label(label)
 
     def find_slots(self, table: Table, ids: Column) -> Indexes:
-        """Each row's slot, or UNKNOWN."""
+        """Return the slot that each row of a file names in its column of ids, or UNKNOWN."""
         return ids.resolve(self.find_id)
 
     def check_values(self, table: Table, numbers: Numbers, values: Floats, slots: Indexes) -> Floats:
-        """Check each row's value. Returns the values, NaN where unusable."""
+        """Report the rows whose value this kind cannot have, and return the values with NaN for those."""
         return values
 
     def check_cells(self, placed: Placed) -> None:
-        """Check each cell as a whole."""
+        """Report the cells whose values do not fit together, such as quantiles that cross."""
         return
 
     def only(self, slots: Mask) -> Self:
-        """The same kind with just those slots."""
+        """Return the same kind for a question that has just the marked levels, categories or points."""
         if slots.all() or self.slot_field in ("", "bins"):
             return self
         listed = getattr(self.question, self.slot_field)
@@ -129,14 +145,20 @@ class Kind(ABC):
         return type(self)(self.question.model_copy(update={self.slot_field: kept, "former_categories": ()}))
 
     def parts(self, values: Floats) -> Iterator[tuple[Indexes, Self, Floats]]:
-        """The answered cells in groups without NaN: their rows, their kind and their values."""
+        """Yield the answered cells in groups that can be scored together.
+
+        Each group has its rows, the kind with just the slots that it has, and its values in those slots.
+        """
         for rows, slots in slot_patterns(values):
-            own = values if len(rows) == len(values) else values[rows]
-            yield rows, self.only(slots), own if slots.all() else own[:, slots]
+            # Indexing copies, so it is left out where it would keep everything.
+            group_values = values if len(rows) == len(values) else values[rows]
+            if not slots.all():
+                group_values = group_values[:, slots]
+            yield rows, self.only(slots), group_values
 
     @abstractmethod
     def cell_json(self, values: list[float]) -> dict[str, Any]:
-        """This kind's part of a cell in Open JSON."""
+        """Return the fields in which Open JSON gives one cell's values."""
 
     def comparable(self, forecasts: Floats) -> Floats:
         """Return an array shaped (members, cells, slots) without the values that no ensemble may use."""
@@ -147,70 +169,80 @@ class Kind(ABC):
         return values
 
     def combine(self, forecasts: Floats) -> Floats | None:
-        """The ensemble of an array shaped (models, cells, slots). None where none makes sense."""
+        """Return this kind's standard ensemble of an array shaped (members, cells, slots).
+
+        It returns None if the kind has none.
+        """
         return None
 
     def combine_without_each(self, forecasts: Floats) -> Floats:
-        """For each model, the ensemble of the others."""
-        return np.array([self.combine(np.delete(forecasts, at, axis=0)) for at in range(len(forecasts))])
+        """Return for each member the standard ensemble of the others, shaped (members, cells, slots)."""
+        members = range(len(forecasts))
+        return np.array([self.combine(np.delete(forecasts, member, axis=0)) for member in members])
 
     @property
     @abstractmethod
-    def centre_name(self) -> str: ...
+    def centre_name(self) -> str:
+        """Return the heading for the numbers that `centre` gives, such as "Median"."""
 
     @property
     def centre_is_probability(self) -> bool:
+        """Return whether `centre` gives probabilities, and not amounts."""
         return self.holds_probabilities
 
     @abstractmethod
     def centre(self, values: Floats) -> Floats:
-        """One number per cell, for maps."""
+        """Return one number that sums up each cell's forecast, as maps show it."""
 
     def intervals(self, values: Floats) -> Floats | None:
-        """Per cell, the PERCENTILES, where the kind has them."""
+        """Return each cell's `PERCENTILES`, shaped (cells, percentiles), or None if the kind has none."""
         return None
 
     @property
     def outcomes(self) -> Sequence[str]:
-        """What can happen, for a kind that gives each outcome a probability."""
+        """Return the names of what can happen if the kind gives each a probability, and else none."""
         return ()
 
     def probabilities(self, values: Floats) -> Floats:
-        """For each cell, one probability for each of the outcomes."""
+        """Return each cell's probability of each of the `outcomes`, shaped (cells, outcomes)."""
         raise NotImplementedError
 
     def outcome_index(self, observed: Floats) -> Indexes:
-        """Which of the outcomes each observation is."""
+        """Return the position among the `outcomes` of each observation."""
         raise NotImplementedError
 
     def observation_of(self, outcomes: Indexes) -> Floats:
-        """For each outcome, an observation that stands for it."""
+        """Return for each position among the `outcomes` an observation that stands for it."""
         return outcomes.astype(float)
 
     @property
     def observes_numbers(self) -> bool:
-        """False where truth is a label, which is kept as its outcome's position."""
+        """Return whether truth is a number. If not, it is a label, kept as its outcome's position."""
         return True
 
 
 def tolerance(edges: Floats) -> Floats:
-    """How far float noise can take a number from a bin's edge, a level or a point that it means."""
+    """Return how far float noise can take a number from the bin's edge, level or point that it means."""
     return np.asarray(1e-7 * np.clip(np.abs(edges), 1, 1e5))
 
 
 def match_numbers(values: Floats, choices: Sequence[float]) -> Indexes:
-    """Each value's position among sorted `choices`, give or take float noise, or UNKNOWN."""
+    """Return each value's position among sorted `choices`, give or take float noise, or UNKNOWN."""
     known = np.array(choices)
-    at = np.searchsorted((known[1:] + known[:-1]) / 2, values)
-    return np.where(np.abs(values - known[at]) <= tolerance(known[at]), at, UNKNOWN)
+    midpoints = (known[1:] + known[:-1]) / 2
+    nearest = np.searchsorted(midpoints, values)
+    is_match = np.abs(values - known[nearest]) <= tolerance(known[nearest])
+    return np.where(is_match, nearest, UNKNOWN)
 
 
 def match_numeric_ids(table: Table, ids: Column, choices: Sequence[float]) -> Indexes:
+    """Read a file's column of ids as numbers, and return each row's position among `choices`, or UNKNOWN."""
     distinct = read_numbers(Column(ids.name, ids.texts), table.decimal_mark)
     return ids.per_row(match_numbers(distinct.values, choices))
 
 
 def as_number(label: str) -> float:
+    """Return the number that a label spells, or NaN if it spells none."""
     try:
         return float(label)
     except ValueError:
@@ -218,10 +250,14 @@ def as_number(label: str) -> float:
 
 
 def within_bounds(question: Question, shares: Sequence[float]) -> list[float]:
-    """Placeholders for shares from 0 to 1: whole numbers up to 10, where the bounds leave room."""
-    low, high = question.minimum, question.maximum
+    """Turn shares from 0 to 1 into values for a template that lie within the question's bounds.
+
+    Where the bounds leave room, they are whole numbers that span 10: a share of 0.5 becomes 5.
+    """
+    low = question.minimum
+    high = question.maximum
     if low is None:
-        low = 0 if high is None else min(0, high - 10)
-    span = 10 if high is None else min(high - low, 10)
-    digits = None if span == 10 or question.whole else 6
+        low = 0 if high is None else min(0, high - _PLACEHOLDER_SPAN)
+    span = _PLACEHOLDER_SPAN if high is None else min(high - low, _PLACEHOLDER_SPAN)
+    digits = None if span == _PLACEHOLDER_SPAN or question.whole else 6
     return [round(low + span * share, digits) for share in shares]

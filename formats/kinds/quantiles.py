@@ -16,6 +16,8 @@ from formats.text import number
 
 
 class Quantiles(Kind):
+    """A forecast that gives the quantile at each of the question's levels."""
+
     title = "Quantiles"
     output_type = "quantile"
     page_order = 1
@@ -26,15 +28,17 @@ class Quantiles(Kind):
 
     @cached_property
     def ids(self) -> Sequence[str]:
+        """Return the levels as text, such as "0.5"."""
         return list(map(number, self.question.levels))
 
     @cached_property
     def is_symmetric(self) -> bool:
-        """Whether the levels are the median and the ends of central intervals."""
+        """Return whether the levels are the median and the ends of central intervals."""
         levels = np.array(self.question.levels)
         return len(levels) % 2 == 1 and bool(np.abs(levels + levels[::-1] - 1).max() < 1e-5)
 
     def check_question(self) -> None:
+        """Raise ValueError unless the question has rising levels that fit its layout, and no other slots."""
         levels = np.array(self.question.levels)
         abilities = self.question.layout_abilities
         if abilities.takes_any_levels:
@@ -53,68 +57,77 @@ class Quantiles(Kind):
         super().check_question()
 
     def placeholder(self) -> Sequence[float]:
+        """Return values for the template that rise with the levels, within the question's bounds."""
         return within_bounds(self.question, self.question.levels)
 
     @cached_property
     def _slots_by_id(self) -> dict[str, int]:
-        return {label: at for at, label in enumerate(self.ids)}
+        """Return the position of each level by its id."""
+        return {label: slot for slot, label in enumerate(self.ids)}
 
     def find_id(self, label: str) -> int:
+        """Return the position of the level with that id, give or take float noise, or UNKNOWN."""
         if label in self._slots_by_id:
             return self._slots_by_id[label]
         return int(match_numbers(np.array([as_number(label)]), self.question.levels)[0])
 
     def find_slots(self, table: Table, ids: Column) -> Indexes:
+        """Return the position of the level that each row names, or UNKNOWN."""
         return match_numeric_ids(table, ids, self.question.levels)
 
     def check_cells(self, placed: Placed) -> None:
+        """Report the cells whose value falls as the level rises."""
         summary = "The value falls as the level rises in {cells}."
         check_never_falls(placed, "crossing_quantiles", summary, self.describe_slot)
 
     def cell_json(self, values: list[float]) -> dict[str, Any]:
+        """Return the levels that a cell has, with their values, as a field of Open JSON."""
         pairs = zip(self.question.levels, values, strict=True)
-        return {"quantiles": [{"level": level, "value": v} for level, v in pairs if not math.isnan(v)]}
+        given = [{"level": level, "value": value} for level, value in pairs if not math.isnan(value)]
+        return {"quantiles": given}
 
     def comparable(self, forecasts: Floats) -> Floats:
         """Keep in each cell the levels that most members have, and the members that have them all."""
         return on_common_slots(forecasts)
 
     def combine(self, forecasts: Floats) -> Floats:
-        return self.rounded(median_of_present(on_common_slots(forecasts)))
+        """Return the members' median at each level that most of them have, rounded as the definition asks."""
+        return self.rounded(median_of_present(self.comparable(forecasts)))
 
     def combine_without_each(self, forecasts: Floats) -> Floats:
-        return self.rounded(medians_without_each(on_common_slots(forecasts)))
+        """Return for each member the median of the others, at the levels that most of all members have."""
+        return self.rounded(medians_without_each(self.comparable(forecasts)))
 
     @property
     def is_rounded_outward(self) -> bool:
-        """Whether its ensemble is rounded: down below level 0.5, and up from there."""
+        """Return whether this question's ensemble is rounded: down below level 0.5, and up from there."""
         wanted = self.question.scoring.round_outward
-        return (
-            wanted and self.question.counts
-            if isinstance(wanted, bool)
-            else any(name in wanted for name in self.question.target_names)
-        )
+        if isinstance(wanted, bool):
+            return wanted and self.question.counts
+        return any(name in wanted for name in self.question.target_names)
 
     def rounded(self, values: Floats) -> Floats:
+        """Return an ensemble's values, rounded outward if the definition asks for that."""
         if not self.is_rounded_outward:
             return values
         return np.where(np.array(self.question.levels) < 0.5, np.floor(values), np.ceil(values))
 
     def centre(self, values: Floats) -> Floats:
-        return self.intervals(values)[:, 2]
+        """Return each cell's median, interpolated if 0.5 is not among its levels."""
+        return self.intervals(values)[:, PERCENTILES.index(0.5)]
 
     def intervals(self, values: Floats) -> Floats:
-        """The PERCENTILES of each cell.
+        """Return the `PERCENTILES` of each cell.
 
-        Interpolated between levels; the outermost level stands in for any beyond it.
+        They are interpolated between levels, and the outermost level stands in for any beyond it.
         """
-        found = np.full((len(values), len(PERCENTILES)), np.nan)
-        for rows, kind, own in self.parts(values):
+        percentiles = np.full((len(values), len(PERCENTILES)), np.nan)
+        for rows, kind, group_values in self.parts(values):
             levels = kind.question.levels
-            found[rows] = own @ np.array(
-                [np.interp(PERCENTILES, levels, unit) for unit in np.eye(len(levels))]
-            )
-        return found
+            # Interpolation is linear, so it is a weight for each level in each percentile.
+            weights = np.array([np.interp(PERCENTILES, levels, unit) for unit in np.eye(len(levels))])
+            percentiles[rows] = group_values @ weights
+        return percentiles
 
 
 KIND = Quantiles
