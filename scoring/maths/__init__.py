@@ -1,1 +1,1 @@
-"""Scores, fits and intervals as pure functions of arrays."""
+"""Scoring cells, baselines and comparisons, as pure functions of arrays."""

@@ -1,7 +1,6 @@
 """Comparing models two at a time, on the cells that each two share."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from django.utils.functional import cached_property
@@ -37,58 +36,62 @@ class Pairs:
         self.pattern = np.array(
             [patterns.setdefault(row.tobytes(), len(patterns)) for row in present], np.int64
         )
+        # The cells are sorted by location, so that each location is one stretch of columns.
         order = np.argsort(location, kind="stable")
-        has = present[np.unique(self.pattern, return_index=True)[1]].take(order, axis=1).astype(float)
-        finite = losses.take(order, axis=1)
-        np.putmask(finite, ~np.isfinite(finite), 0)
+        first_with_pattern = np.unique(self.pattern, return_index=True)[1]
+        # This is shaped (patterns, cells), with 1 where the pattern has the cell.
+        pattern_cells = present[first_with_pattern].take(order, axis=1).astype(float)
+        finite_losses = losses.take(order, axis=1)
+        np.putmask(finite_losses, ~np.isfinite(finite_losses), 0)
         # By location: each model's summed loss in each pattern's cells, and the cells of each two patterns.
-        self._sums = np.zeros((locations, len(losses), len(has)))
-        self._counts = np.zeros((locations, len(has), len(has)), np.float32)
+        self._sums = np.zeros((locations, len(losses), len(pattern_cells)))
+        self._counts = np.zeros((locations, len(pattern_cells), len(pattern_cells)), np.float32)
         starts = np.searchsorted(location[order], np.arange(locations + 1)).tolist()
         with np.errstate(over="ignore", invalid="ignore"):
-            for at in range(locations):
-                own = slice(starts[at], starts[at + 1])
-                self._sums[at], self._counts[at] = finite[:, own] @ has[:, own].T, has[:, own] @ has[:, own].T
-        is_infinite = np.isinf(losses)
-        self.is_infinite = (
-            (is_infinite[:, order] @ has.T > 0)[:, self.pattern]
-            if is_infinite.any()
-            else np.zeros((len(losses),) * 2, bool)
-        )
-        self.counts = self._counts.sum(axis=0, dtype=float)[np.ix_(self.pattern, self.pattern)].astype(
-            np.int64
-        )
+            for place in range(locations):
+                columns = slice(starts[place], starts[place + 1])
+                self._sums[place] = finite_losses[:, columns] @ pattern_cells[:, columns].T
+                self._counts[place] = pattern_cells[:, columns] @ pattern_cells[:, columns].T
+        # At [i, j], this says whether model i has an infinite loss in a cell that it shares with model j.
+        self.is_infinite = np.zeros((len(losses), len(losses)), bool)
+        is_infinite_loss = np.isinf(losses)
+        if is_infinite_loss.any():
+            self.is_infinite = (is_infinite_loss[:, order] @ pattern_cells.T > 0)[:, self.pattern]
+        # At [i, j], this is the number of cells that the two models share.
+        by_patterns = self._counts.sum(axis=0, dtype=float)
+        self.counts = by_patterns[np.ix_(self.pattern, self.pattern)].astype(np.int64)
 
     @cached_property
     def means(self) -> Floats:
-        """At [i, j], the mean loss of i on the cells that it shares with j."""
+        """Return at [i, j] the mean loss of model i on the cells that it shares with model j."""
         with np.errstate(invalid="ignore", divide="ignore", over="ignore"):
             return np.where(self.is_infinite, np.inf, self._sums.sum(axis=0)[:, self.pattern] / self.counts)
 
-    def gap(self, one: int, other: int) -> Gap:
-        """The gap between two models. It is cached, since each reading of a board asks for the same ones."""
-        if (one, other) not in self._gaps:
-            self._gaps[one, other] = self._gap(one, other)
-        return self._gaps[one, other]
+    def gap(self, model: int, other: int) -> Gap:
+        """Return one model's gap to another. It is cached, as each reading of a board asks for the same."""
+        if (model, other) not in self._gaps:
+            self._gaps[model, other] = self._work_out_gap(model, other)
+        return self._gaps[model, other]
 
-    def _gap(self, one: int, other: int) -> Gap:
-        own, others = self.pattern[one], self.pattern[other]
+    def _work_out_gap(self, model: int, other: int) -> Gap:
+        """Return one model's mean loss minus another's on their shared cells, with its bootstrap interval."""
+        model_pattern = self.pattern[model]
+        other_pattern = self.pattern[other]
         with np.errstate(invalid="ignore", divide="ignore", over="ignore"):
-            mean = float(self.means[one, other] - self.means[other, one])
-            by_location: list[Any] = [
-                self._sums[:, one, others] - self._sums[:, other, own],
-                self._counts[:, own, others],
-            ]
-            sums, counts = (resampling(len(self._sums)) @ np.column_stack(by_location)).T
+            mean = float(self.means[model, other] - self.means[other, model])
+            gaps_by_location = self._sums[:, model, other_pattern] - self._sums[:, other, model_pattern]
+            cells_by_location = self._counts[:, model_pattern, other_pattern]
+            by_location = np.column_stack([gaps_by_location, cells_by_location])
+            drawn_sums, drawn_counts = (resampling(len(self._sums)) @ by_location).T
             return Gap(
-                int(self.counts[one, other]),
-                int(np.count_nonzero(by_location[1])),
-                mean,
-                interval(sums / counts) if np.isfinite(mean) else None,
+                cells=int(self.counts[model, other]),
+                locations=int(np.count_nonzero(cells_by_location)),
+                mean=mean,
+                interval=interval(drawn_sums / drawn_counts) if np.isfinite(mean) else None,
             )
 
     def differences(self, in_field: Mask) -> Floats:
-        """Each model's mean gap to the models `in_field`, itself included. Lower is better.
+        """Return each model's mean gap to the models `in_field`, itself included. Lower is better.
 
         A model with an infinite loss in a shared cell gets infinity, and the others pass that pair over.
         """
@@ -96,28 +99,31 @@ class Pairs:
             gaps = self.means - self.means.T
             np.fill_diagonal(gaps, 0)
             usable = np.isfinite(gaps) & in_field
-            found = np.where(usable, gaps, 0).sum(axis=1) / usable.sum(axis=1)
+            mean_gaps = np.where(usable, gaps, 0).sum(axis=1) / usable.sum(axis=1)
         others = in_field & ~np.eye(len(gaps), dtype=bool)
-        return np.where((self.is_infinite & others).any(axis=1), np.inf, found)
+        return np.where((self.is_infinite & others).any(axis=1), np.inf, mean_gaps)
 
     def draws(self, in_field: Mask, as_ratios: bool) -> Floats:
-        """The bootstrap draws of relative skill, or of `differences`, shaped (draws, models)."""
+        """Return the bootstrap draws of relative skill, or else of `differences`, shaped (draws, models)."""
         locations, models, _ = self._sums.shape
-        weights, step = resampling(locations), max(_VALUES_AT_ONCE // models**2, 1)
+        weights = resampling(locations)
+        draws_at_once = max(_VALUES_AT_ONCE // models**2, 1)
+        # At [i, j], this is 1 if model j is among those that model i is compared with.
         field = (in_field & ~(self.is_infinite | self.is_infinite.T)).astype(float)
-        found = np.empty((DRAWS, models))
+        mean_gaps = np.empty((DRAWS, models))
         with np.errstate(invalid="ignore", divide="ignore", over="ignore"):
-            for at in range(0, DRAWS, step):
-                own = np.tensordot(weights[at : at + step], self._sums, 1)
+            for start in range(0, DRAWS, draws_at_once):
+                batch = slice(start, start + draws_at_once)
+                # This is shaped (draws, models, patterns). A difference of logarithms is a ratio.
+                losses = np.tensordot(weights[batch], self._sums, 1)
                 if as_ratios:
-                    np.log(own, out=own)
+                    np.log(losses, out=losses)
                 else:
-                    own /= np.tensordot(weights[at : at + step], self._counts, 1)[:, self.pattern]
-                own = own.take(self.pattern, axis=2)
-                gaps = own - own.transpose(0, 2, 1)
+                    losses /= np.tensordot(weights[batch], self._counts, 1)[:, self.pattern]
+                losses = losses.take(self.pattern, axis=2)
+                gaps = losses - losses.transpose(0, 2, 1)
                 usable = np.isfinite(gaps)
                 gaps[~usable] = 0
-                found[at : at + step] = np.einsum("dij,ij->di", gaps, field) / np.einsum(
-                    "dij,ij->di", usable, field
-                )
-            return np.exp(found) if as_ratios else found
+                gap_sums = np.einsum("dij,ij->di", gaps, field)
+                mean_gaps[batch] = gap_sums / np.einsum("dij,ij->di", usable, field)
+            return np.exp(mean_gaps) if as_ratios else mean_gaps

@@ -23,6 +23,7 @@ def shared_slots(given: Sequence[Mask], required: Mask) -> Mask:
     uses = Counter(slots.tobytes() for slots in (valid if len(valid) > 1 else given))
 
     def usual_first(slots: bytes) -> tuple[int, int, bytes]:
+        """Return a sort key that puts the commonest set of slots first, and then the largest."""
         return -uses[slots], -sum(slots), slots
 
     shared = np.ones(len(required), bool)
