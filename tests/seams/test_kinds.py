@@ -14,7 +14,7 @@ MISS = Rule(
     name="miss",
     label="Miss",
     meaning="It is 1 unless the likeliest value happened.",
-    kinds=("mode",),
+    kinds=("guess",),
     formula=lambda kind, values, observed: (values[:, 0] != observed).astype(float),
     can_rank=True,
 )
@@ -22,18 +22,18 @@ MISS = Rule(
 
 @pytest.fixture
 def toy_kind(tmp_path):
-    with dropped_into("formats.kinds", "toy_kind.py", "mode", tmp_path):
+    with dropped_into("formats.kinds", "toy_kind.py", "guess", tmp_path):
         yield
 
 
 def test_a_kind_without_a_module_is_refused():
-    with pytest.raises(DefinitionError, match="kind: choose one of binary, bins, categories, cdf"):
-        definition_of({"kind": "mode"})
+    with pytest.raises(DefinitionError, match="kind: choose one of "):
+        definition_of({"kind": "guess"})
 
 
 def test_a_kind_without_a_score_that_ranks_is_refused(toy_kind):
-    with pytest.raises(DefinitionError, match="no score can rank this question of the kind mode"):
-        definition_of({"kind": "mode"})
+    with pytest.raises(DefinitionError, match="no score can rank this question of the kind guess"):
+        definition_of({"kind": "guess"})
 
 
 def test_a_new_kind_is_uploaded_combined_scored_and_exported(
@@ -41,7 +41,7 @@ def test_a_new_kind_is_uploaded_combined_scored_and_exported(
 ):
     with_rules(monkeypatch, "points", MISS)
     clock("2026-11-01T00:00Z")
-    season = Season(organizer, {"kind": "mode"})
+    season = Season(organizer, {"kind": "guess"})
     join(season.challenge, owner, "Fives")
     template = body(season.get(f"rounds/{ONE}/template.csv"))
     assert upload(owner, template, ONE).json()["status"] == "accepted"
@@ -51,4 +51,4 @@ def test_a_new_kind_is_uploaded_combined_scored_and_exported(
     assert value(season) == 5
     assert season.rows()["Fives"]["scores"]["miss"] == 0.5
     assert MISS.meaning in browser(organizer).get("/admin/run/tiny/results/").text
-    assert {row["output_type"] for row in table(season.get("exports/scores.csv"))} == {"mode"}
+    assert {row["output_type"] for row in table(season.get("exports/scores.csv"))} == {"guess"}

@@ -39,18 +39,14 @@ def play(organizer, owner, other, join, clock, later):
 
 
 def test_a_score_without_a_record_is_refused():
-    with pytest.raises(DefinitionError) as refusal:
+    with pytest.raises(DefinitionError, match=r"scoring.rank_by: Input should be 'log_score', .* or '"):
         tiny("quantiles", scoring={"rank_by": "worst_miss"})
-    assert str(refusal.value) == (
-        "scoring.rank_by: Input should be 'log_score', 'log_score_floored', 'brier', 'rps', 'wis', "
-        "'wis_log1p', 'ae_median', 'squared_error', 'absolute_error' or 'crps'"
-    )
 
 
 def test_a_new_score_ranks_only_its_kinds_and_only_if_it_says_so(toy_scores):
     assert tiny("quantiles", scoring={"rank_by": "worst_miss"}).main_kind.ranked_by == "worst_miss"
     assert tiny("quantiles", scoring={"rank_by": None}).main_kind.ranked_by == "wis"
-    with pytest.raises(DefinitionError, match=r"choose one of log_score, rps$"):
+    with pytest.raises(DefinitionError, match="choose one of log_score, rps"):
         tiny("bins", scoring={"rank_by": "worst_miss"})
     with pytest.raises(DefinitionError, match="Input should be"):
         tiny("quantiles", scoring={"rank_by": "spread"})

@@ -4,12 +4,12 @@ from formats.kinds.averages import median_of_present
 from formats.kinds.points import PointKind
 
 
-class Mode(PointKind):
+class Guess(PointKind):
     title = "The likeliest value"
-    output_type = "mode"
+    output_type = "guess"
 
     def combine(self, forecasts):
         return median_of_present(forecasts)
 
 
-KIND = Mode
+KIND = Guess
