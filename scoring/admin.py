@@ -1,3 +1,5 @@
+"""The admin's list of scoring runs."""
+
 from django.contrib import admin
 
 from core.admin import WorkAdmin
@@ -6,6 +8,8 @@ from scoring.models import Evaluation
 
 @admin.register(Evaluation)
 class EvaluationAdmin(WorkAdmin):
+    """Shows each run of building and scoring, with its progress and its last error."""
+
     challenge_path = "challenge__slug"
     list_display = [
         "challenge",

@@ -28,6 +28,7 @@ def changed_keys(challenge: Challenge) -> Callable[[], list[Notice]]:
     old = challenge.definition
 
     def follow() -> list[Notice]:
+        """Move what is stored under the keys that the action has changed. There is nothing to tell."""
         follow_changed_keys(challenge, old)
         return []
 
@@ -40,6 +41,7 @@ def ensembles_issued(challenge: Challenge) -> Callable[[], list[Notice]]:
     before = {round.pk for round in _with_members(challenge, _rounds_to_issue(challenge))}
 
     def report() -> list[Notice]:
+        """Return a notice that names the rounds whose ensembles the action issues, if there are any."""
         rounds = [round for round in _rounds_to_issue(challenge) if round.pk not in before]
         keys = [round.key for round in _with_members(challenge, rounds)]
         if not keys:
@@ -65,6 +67,7 @@ def _rounds_to_issue(challenge: Challenge) -> list[Round]:
 
 
 def _with_members(challenge: Challenge, rounds: Sequence[Round]) -> list[Round]:
+    """Return those of the rounds whose ensemble would have at least one member."""
     if not rounds:
         return []
     membership = Membership(challenge)
@@ -90,7 +93,8 @@ def _outliers_in_words(challenge_id: int, keys: Sequence[str]) -> list[str]:
                 f"Round {round.key} has {counted(len(names), 'outlier')} among its members: "
                 f"{listing(names, _NAMES_SHOWN)}."
             )
-    if unchecked := [key for key in keys if key not in checked]:
+    unchecked = [key for key in keys if key not in checked]
+    if unchecked:
         sentences.append(
             f"It would take too long here to look for outliers in {counted(len(unchecked), 'round')}: "
             f"{listing(unchecked, _NAMES_SHOWN)}. Each round's Review page marks them."
@@ -99,16 +103,19 @@ def _outliers_in_words(challenge_id: int, keys: Sequence[str]) -> list[str]:
 
 
 def _number_of_values(round: Round, members: Members) -> int:
+    """Return how many values the members' forecasts of a round have together, if they are complete."""
     return sum(
         grid.size * len(grid.kind.ids) * len(members.get(grid.question.key, ())) for grid in round.grids
     )
 
 
 def _outliers(round: Round, members: Members) -> list[str]:
+    """Return the sorted names of the members that are outliers in any of the round's questions."""
     matrices = member_matrices(round, members)
     keys = set()
     for grid in round.grids:
-        if of_question := matrices.get(grid.question.key):
-            standings = against_the_others(grid, of_question, list(of_question))
+        by_model = matrices.get(grid.question.key)
+        if by_model:
+            standings = against_the_others(grid, by_model, list(by_model))
             keys |= {key for key, standing in standings.items() if standing.is_outlier}
     return sorted(round.challenge.enrollments.filter(pk__in=keys).values_list("model", flat=True))

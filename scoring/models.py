@@ -1,3 +1,5 @@
+"""The stored truth, the forecasts that the portal builds, the scores, and the runs that make them."""
+
 from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
 from typing import Any, ClassVar
@@ -28,30 +30,41 @@ from web.refusals import Refusal
 
 
 class TruthVersionManager(models.Manager["TruthVersion"]):
+    """Finds which of a challenge's loads of truth are in effect."""
+
     def current(self) -> "TruthVersion | None":
+        """Return the numbered version that is in effect, or None if no truth has been loaded."""
         return self.exclude(number=None).order_by("-number").first()
 
     def history(self) -> "TruthVersion | None":
-        """History loaded on its own, or else the earlier years of the current truth.
+        """Return the load whose history feeds the baselines, or None if there is no history.
 
+        That is the history that was loaded on its own, or else the current truth if it has earlier years.
         A rollback brings back the history that its version last had. Rolling back to the current version
         undoes the history loaded since.
         """
-        current = own = None
-        own_at_load: dict[int, TruthVersion | None] = {}
-        own_at_last: dict[int, TruthVersion | None] = {}
+        current: TruthVersion | None = None
+        # This is the history that was loaded on its own and is in effect, as the loads are replayed in order.
+        separate: TruthVersion | None = None
+        # By the number of a version: that history when the version was loaded, and when it was last current.
+        separate_at_load: dict[int, TruthVersion | None] = {}
+        separate_at_last: dict[int, TruthVersion | None] = {}
         for version in self.defer("preview").order_by("pk"):
             if version.number is None:
-                own = version if version.has_history else own
+                if version.has_history:
+                    separate = version
             else:
                 if version.restores:
                     if current and version.restores == current.number:
-                        own_at_last[version.restores] = own_at_load[version.restores]
-                    own = own_at_last[version.restores]
-                current, own_at_load[version.number] = version, own
+                        separate_at_last[version.restores] = separate_at_load[version.restores]
+                    separate = separate_at_last[version.restores]
+                current = version
+                separate_at_load[version.number] = separate
             if current and current.number:
-                own_at_last[current.number] = own
-        return own or (current if current and current.has_history else None)
+                separate_at_last[current.number] = separate
+        if separate:
+            return separate
+        return current if current and current.has_history else None
 
 
 class TruthVersion(models.Model):
@@ -66,6 +79,7 @@ class TruthVersion(models.Model):
     revisions = StoredName(blank=True, default="")
     has_history = models.BooleanField(default=False)
     preview = models.JSONField(default=dict)
+    # For a rollback: the number of the version that it brings back.
     restores = models.PositiveIntegerField(null=True)
     loaded_by = models.ForeignKey(Team, models.PROTECT, null=True, related_name="+")
     loaded_at = models.DateTimeField(default=timezone.now)
@@ -77,18 +91,18 @@ class TruthVersion(models.Model):
         constraints = [models.UniqueConstraint(fields=["challenge", "number"], name="one_truth_per_number")]
 
     def __str__(self) -> str:
-        return (
-            f"truth version {self.number} ({'final' if self.is_final else 'provisional'})"
-            if self.number
-            else "history"
-        )
+        if not self.number:
+            return "history"
+        return f"truth version {self.number} ({'final' if self.is_final else 'provisional'})"
 
     def read(self) -> Observations:
+        """Read this version's observations from their stored file."""
         return Observations.unpack(
             files.load(self.observations), lambda: self.challenge.unnamed_axes.questions[0]
         )
 
     def read_revisions(self) -> Revisions | None:
+        """Read the dated versions of this load's observations. It returns None if there are none."""
         return Revisions.unpack(files.load(self.revisions)) if self.revisions else None
 
 
@@ -128,6 +142,7 @@ class Exclusion(models.Model):
         )
 
     def applies_to(self, definition: Definition) -> bool:
+        """Return whether the definition still has the location, target and period that this excludes."""
         return (
             (not self.location or definition.location_index.find_exactly(self.location) != UNKNOWN)
             and self.target in ("", *definition.target_names)
@@ -136,6 +151,8 @@ class Exclusion(models.Model):
 
 
 class BeingRebuilt(Refusal):
+    """The refusal of a request that needs a derived file which was lost, and will be made again."""
+
     def __init__(self) -> None:
         super().__init__(
             "being_rebuilt", "A stored result was lost, and is being rebuilt. Try again shortly.", 503
@@ -143,19 +160,18 @@ class BeingRebuilt(Refusal):
 
 
 @contextmanager
-def _derived(row: "BuiltForecast | Scorecard") -> Iterator[None]:
-    """For reading a derived file.
+def _rebuilding_if_lost(row: "BuiltForecast | Scorecard") -> Iterator[None]:
+    """Guard the reading of a row's derived file.
 
-    If that is lost, the next run makes it again, and this raises BeingRebuilt.
+    If the file is lost or damaged, this has the next run make it again, and raises `BeingRebuilt`.
     """
     try:
         yield
     except (files.FileLost, DamagedArrays):
         lost = type(row).objects.filter(pk=row.pk).exclude(fingerprint="")
         if lost.exists():
-            if isinstance(
-                row, Scorecard
-            ):  # Others may be lost too, and each would fail a request of its own.
+            # Other scorecards may be lost too, and each would fail a request of its own.
+            if isinstance(row, Scorecard):
                 lost = Scorecard.objects.filter(challenge=row.challenge)
             lost.update(fingerprint="")
             row.challenge.inputs_changed()
@@ -166,8 +182,9 @@ class BuiltForecast(models.Model):
     """An ensemble or a baseline for one round."""
 
     round = models.ForeignKey(Round, models.CASCADE, related_name="+")
+    # A key of `scoring.entrants.BUILT_NAMES`.
     key = models.CharField(max_length=30)
-    # Of its inputs.
+    # The fingerprint of its inputs. It is empty once it must be built again.
     fingerprint = models.CharField(max_length=64)
     matrix = StoredName()
     # Its file stays a while for whoever is reading it, and for good if it was issued.
@@ -193,6 +210,7 @@ class BuiltForecast(models.Model):
 
     @property
     def challenge(self) -> Challenge:
+        """Return the challenge that this forecast's round belongs to."""
         return self.round.challenge
 
     def method_of(self, kind: Kind) -> EnsembleMethod | None:
@@ -206,17 +224,18 @@ class BuiltForecast(models.Model):
         return all_methods().get(self.methods.get(kind.question.key, STANDARD_METHOD))
 
     def time_of_reading(self, question: str) -> float:
-        """When an issue last took in the members' files for that question, as a timestamp."""
+        """Return when this issue last took in the members' files for that question, as a timestamp."""
         assert self.issued_at
         return float(self.read_at.get(question, self.issued_at.timestamp()))
 
     def forecast(self) -> Forecast:
+        """Read the stored forecast. If its file is lost, an issue reads its copy, and others are rebuilt."""
         if self.issue:
             try:
                 return read_stored(files.load(self.matrix), self.round)
             except (files.FileLost, DamagedArrays):
                 return read_stored(files.load(self.copy), self.round)
-        with _derived(self):
+        with _rebuilding_if_lost(self):
             return read_stored(files.load(self.matrix), self.round)
 
 
@@ -235,18 +254,19 @@ class Scorecard(models.Model):
         return self.key
 
     def read(self, arrays: list[str] | None = None) -> dict[str, NDArray[Any]]:
-        with _derived(self):
+        """Read the arrays with those names from this scorecard's file, or all of them by default."""
+        with _rebuilding_if_lost(self):
             return unpack_arrays(files.load(self.file), arrays)
 
     @staticmethod
     def read_each(cards: Sequence["Scorecard"], arrays: list[str]) -> Iterator[dict[str, NDArray[Any]]]:
-        """`read` for each of them, on two cores."""
+        """Yield the arrays with those names from each scorecard in turn, reading on two cores."""
         results = in_threads(lambda card: unpack_arrays(files.load(card.file), arrays), cards)
         with closing(results):
             for card in cards:
-                with _derived(card):
-                    found = next(results)
-                yield found
+                with _rebuilding_if_lost(card):
+                    card_arrays = next(results)
+                yield card_arrays
 
 
 class Evaluation(Work):
@@ -283,13 +303,14 @@ class Evaluation(Work):
         return f"Scoring of {self.challenge}"
 
     def give_up(self) -> None:
+        """Tell the challenge's organizers that this run has failed for good."""
         context = {"work": self, "list": "admin:scoring_evaluation_changelist"}
         tell_organizers("failed_work", context, f"failed:{self.lease}", self.challenge.organizers.all())
 
     def retry(self, **reset: object) -> bool:
-        """Replace the failed run by a fresh one.
+        """Replace this failed run by a fresh one, and return whether it was still a failed one.
 
-        That reuses nothing, in case a stored result was the cause.
+        The fresh run reuses nothing, in case a stored result was the cause.
         """
         Scorecard.objects.filter(challenge=self.challenge).update(fingerprint="")
         BuiltForecast.objects.filter(round__challenge=self.challenge).update(fingerprint="")
@@ -317,9 +338,9 @@ class EnsembleChoice(models.Model):
     """An organizer's choice of the members of one question's ensemble in one round, by enrollment id."""
 
     round = models.ForeignKey(Round, models.CASCADE, related_name="+")
-    # `Question.key`.
+    # The question's `Question.key`.
     question = models.CharField(max_length=200)
-    # None: the designated models.
+    # None stands for the designated models.
     members = models.JSONField(null=True)
     # These two are exceptions to `members`.
     left_out = models.JSONField(default=list)

@@ -16,9 +16,9 @@ from scoring.maths.shared_slots import shared_slots
 from scoring.runs.cells import Cells
 from scoring.runs.scorecards import Bits, ScoredCells
 
-# Takes a model's key and some cells in order. It gives that model's forecast there, as cells by slots.
+# This takes a model's key and some cells in order. It gives that model's forecast there, as cells by slots.
 ReadValues = Callable[[str, Indexes], Floats]
-# In place of the number of a set of slots, where a model has no score.
+# This stands in place of the number of a set of slots where a model has no score.
 _ABSENT = -1
 
 
@@ -32,7 +32,7 @@ class Sources:
 
 @dataclass(frozen=True)
 class Contender:
-    """The part of a model's scores by which it is compared with others."""
+    """Those of a model's scores by which it is compared with others."""
 
     key: str
     competes: bool
@@ -44,7 +44,7 @@ class Contender:
 
     @classmethod
     def of(cls, key: str, competes: bool, scored: ScoredCells, columns: Sequence[int]) -> "Contender":
-        """Keep the scores in those columns alone, so that the others need not stay in memory."""
+        """Return a model with just its scores in those columns, so that the rest can leave memory."""
         scores = scored.scores.values.T[list(columns)]
         return cls(key, competes, scored.cells, scored.shifts, scores, scored.lacking)
 
@@ -77,6 +77,7 @@ class UnevenSlots:
 
 
 def _is_uneven(set_numbers: Indexes) -> Mask:
+    """Mark the columns in which two of the models that are present gave different sets of slots."""
     highest = set_numbers.max(axis=0)
     return np.asarray(((set_numbers != highest) & (set_numbers != _ABSENT)).any(axis=0))
 
@@ -113,10 +114,12 @@ class SideBySide:
             self._score_on_shared_slots(sources)
 
     def _find_uneven(self) -> UnevenSlots:
+        """Return the columns in which the models' slots differ, with the slots that each model gave there."""
         slot_count = len(self._question_cells.kind.ids)
         if all(model.lacking is None for model in self._models):
             no_numbers = np.empty((len(self._models), 0), np.int64)
             return UnevenSlots(np.empty(0, np.int64), np.empty((0, slot_count), bool), no_numbers)
+        # Each distinct set of lacking slots gets a number, and the empty set has 0.
         nothing_lacking = np.packbits(np.zeros(slot_count, bool)).tobytes()
         numbers = {nothing_lacking: 0}
         set_numbers = np.full(self.is_scored.shape, _ABSENT, np.int32)
@@ -126,8 +129,8 @@ class SideBySide:
                 set_numbers[position, columns] = 0
                 continue
             first, group = group_rows(*model.lacking.T.astype(np.int64))
-            known = [numbers.setdefault(row.tobytes(), len(numbers)) for row in model.lacking[first]]
-            set_numbers[position, columns] = np.array(known)[group]
+            group_numbers = [numbers.setdefault(row.tobytes(), len(numbers)) for row in model.lacking[first]]
+            set_numbers[position, columns] = np.array(group_numbers)[group]
         lacking = np.array([np.frombuffer(bits, np.uint8) for bits in numbers])
         slot_sets = np.unpackbits(lacking, axis=1, count=slot_count) == 0
         uneven = np.flatnonzero(_is_uneven(set_numbers))
@@ -148,19 +151,25 @@ class SideBySide:
         """Mark the slots on which each uneven column is compared. The competing models decide that."""
         uneven = self.uneven
         shared = np.empty((len(uneven.columns), uneven.slot_sets.shape[1]), bool)
-        known: dict[bytes, Mask] = {}  # Most columns are alike.
+        shared_by_case: dict[bytes, Mask] = {}  # Most columns are alike.
         all_required = self._required_slots(self.cells[uneven.columns])
         for row, (set_numbers, required) in enumerate(zip(uneven.set_numbers.T, all_required, strict=True)):
             case = set_numbers.tobytes() + required.tobytes()
-            if case not in known:
+            if case not in shared_by_case:
                 is_present = set_numbers != _ABSENT
                 decides = is_present & self.competes
-                given = uneven.slot_sets[set_numbers[decides if decides.any() else is_present]]
-                known[case] = shared_slots(list(given), required)
-            shared[row] = known[case]
+                if not decides.any():
+                    decides = is_present
+                given = uneven.slot_sets[set_numbers[decides]]
+                shared_by_case[case] = shared_slots(list(given), required)
+            shared[row] = shared_by_case[case]
         return shared
 
     def _score_on_shared_slots(self, sources: Sources) -> None:
+        """Replace the scores of the uneven columns by scores on the slots that the models share.
+
+        A model that lacks one of those slots gets NaN there. Scores that do not vary with slots stay.
+        """
         varying = [position for position, rule in enumerate(self._rules) if rule.varies_with_slots]
         if not varying:
             return

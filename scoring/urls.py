@@ -1,3 +1,5 @@
+"""The addresses of the pages and API routes for truth and exclusions."""
+
 from django.urls import path
 
 from scoring.truth import api as truth_api

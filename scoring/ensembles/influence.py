@@ -7,7 +7,7 @@ import numpy as np
 
 from formats.ensemble_methods import EnsembleInputs, EnsembleMethod, method_for
 from formats.grid import Grid
-from formats.kinds import answered
+from formats.kinds import Kind, answered
 from formats.scores import Rule
 from formats.tables.table import Floats
 from scoring.maths.cell_scores import score_cells
@@ -28,61 +28,90 @@ class Standing:
 
     @property
     def is_outlier(self) -> bool:
+        """Return whether the model lies at least three times as far from the others as members usually do."""
         return self.distance >= _OUTLYING
 
 
 def against_the_others(grid: Grid, matrices: Mapping[str, Floats], members: list[str]) -> dict[str, Standing]:
     """Compare each model with the ensemble of the other members. A model need not be a member itself."""
-    kind, found = grid.kind, {}
-    stacked = np.array([matrices[key] for key in members]).reshape(-1, grid.size, len(kind.ids))
+    kind = grid.kind
     method = method_for(kind)
+    stacked = np.array([matrices[key] for key in members]).reshape(-1, grid.size, len(kind.ids))
     inputs = EnsembleInputs(kind, stacked)
-    others = dict(zip(members, method.build_without_each(inputs), strict=True)) if len(members) > 1 else {}
+    without_member = {}
+    if len(members) > 1:
+        without_member = dict(zip(members, method.build_without_each(inputs), strict=True))
     whole = method.build(inputs) if members else None
-    for key, own in matrices.items():
-        rest = others.get(key) if key in members else whole
-        shared = np.zeros(grid.size, bool) if rest is None else answered(own) & answered(rest)
-        if rest is None or not shared.any():
-            found[key] = int(answered(own).sum()), np.nan, np.nan
-            continue
-        mine, theirs = kind.centre(own[shared]), kind.centre(rest[shared])
-        if kind.holds_probabilities:
-            slots = slice(-len(kind.outcomes), None) if kind.question.bins else slice(None)
-            level, gaps = np.median(mine - theirs), (own[shared] - rest[shared])[:, slots]
-        else:
-            unit = np.abs(theirs).mean() / 100 or 1
-            level = np.median((np.abs(mine) + unit) / (np.abs(theirs) + unit))
-            gaps = np.arcsinh(own[shared] / unit) - np.arcsinh(rest[shared] / unit)
-        found[key] = int(answered(own).sum()), float(level), float(np.abs(gaps[~np.isnan(gaps)]).mean())
-    distances = [found[key][2] for key in members if not np.isnan(found[key][2])]
-    usual = float(np.median(distances)) if distances else np.nan
+    levels = {}
+    distances = {}
+    for key, values in matrices.items():
+        others = without_member.get(key) if key in members else whole
+        levels[key], distances[key] = _level_and_distance(kind, values, others)
+    member_distances = [distances[key] for key in members if not np.isnan(distances[key])]
+    usual = float(np.median(member_distances)) if member_distances else np.nan
     return {
-        key: Standing(cells, level, distance / usual if usual else np.inf if distance else 0.0)
-        for key, (cells, level, distance) in found.items()
+        key: Standing(int(answered(values).sum()), levels[key], _multiple_of(usual, distances[key]))
+        for key, values in matrices.items()
     }
+
+
+def _level_and_distance(kind: Kind, values: Floats, others: Floats | None) -> tuple[float, float]:
+    """Return how a model's centre compares with an ensemble's, and its values' mean distance from it.
+
+    Both are over the cells that the two share, and are NaN without any.
+    """
+    if others is None:
+        return np.nan, np.nan
+    shared = answered(values) & answered(others)
+    if not shared.any():
+        return np.nan, np.nan
+    values = values[shared]
+    others = others[shared]
+    centre = kind.centre(values)
+    others_centre = kind.centre(others)
+    if kind.holds_probabilities:
+        # A point prediction before the bins is no probability.
+        slots = slice(-len(kind.outcomes), None) if kind.question.bins else slice(None)
+        level = np.median(centre - others_centre)
+        gaps = (values - others)[:, slots]
+    else:
+        # Well above this unit the scale is logarithmic, so a tenth is as far off as ten times.
+        unit = np.abs(others_centre).mean() / 100 or 1
+        level = np.median((np.abs(centre) + unit) / (np.abs(others_centre) + unit))
+        gaps = np.arcsinh(values / unit) - np.arcsinh(others / unit)
+    return float(level), float(np.abs(gaps[~np.isnan(gaps)]).mean())
+
+
+def _multiple_of(usual: float, distance: float) -> float:
+    """Return a distance as a multiple of the usual one. If that is zero, any other distance is infinite."""
+    if usual:
+        return distance / usual
+    return np.inf if distance else 0.0
 
 
 def losses_without_each(
     grid: Grid, matrices: Mapping[str, Floats], observed: Floats, rule: Rule, method: EnsembleMethod
 ) -> dict[str, Floats]:
-    """By member: the number of cells, and the ensemble's summed score there with it and without it.
+    """Return by member its number of cells, and the ensemble's summed score there with and without it.
 
     The cells are the observed ones that it has, and that another member has too.
     """
-    seen = ~np.isnan(observed)
-    if len(matrices) < 2 or not seen.any():
+    has_truth = ~np.isnan(observed)
+    if len(matrices) < 2 or not has_truth.any():
         return {}
-    stacked = np.stack([own[seen] for own in matrices.values()])
+    stacked = np.stack([values[has_truth] for values in matrices.values()])
     inputs = EnsembleInputs(grid.kind, stacked)
     whole = method.build(inputs)
     assert whole is not None
-    both = np.concatenate([whole[None], method.build_without_each(inputs)])
-    scores = score_cells(
-        grid, both.reshape(-1, both.shape[2]), np.tile(observed[seen], len(both)), [rule]
-    ).values
-    with_it, *without = scores.reshape(len(both), -1)
-    found = {}
-    for key, own, rest in zip(matrices, stacked, without, strict=True):
-        if (cells := answered(own) & ~np.isnan(with_it) & ~np.isnan(rest)).any():
-            found[key] = np.array([cells.sum(), with_it[cells].sum(), rest[cells].sum()])
-    return found
+    # The whole ensemble and those without each member are scored in one go, one below another.
+    ensembles = np.concatenate([whole[None], method.build_without_each(inputs)])
+    all_values = ensembles.reshape(-1, ensembles.shape[2])
+    all_observed = np.tile(observed[has_truth], len(ensembles))
+    scores = score_cells(grid, all_values, all_observed, [rule]).values
+    with_all, *without_each = scores.reshape(len(ensembles), -1)
+    losses = {}
+    for key, values, without in zip(matrices, stacked, without_each, strict=True):
+        cells = answered(values) & ~np.isnan(with_all) & ~np.isnan(without)
+        if cells.any():
+            losses[key] = np.array([cells.sum(), with_all[cells].sum(), without[cells].sum()])
+    return losses

@@ -25,47 +25,49 @@ from web.refusals import Refusal, invalid, require_reason
 
 
 def import_lock(challenge: Challenge) -> str:
-    """The name of the lock that an import holds."""
+    """Return the name of the lock that an import into the challenge takes while it runs."""
     return f"import:{challenge.pk}"
 
 
 def issues(round: Round) -> QuerySet[BuiltForecast]:
-    """A round's issued ensembles, the latest first."""
+    """Return a round's issued ensembles, the latest first."""
     return BuiltForecast.objects.filter(round=round, key=ENSEMBLE).exclude(issue=None).order_by("-issue")
 
 
 def current_issue(round: Round) -> BuiltForecast | None:
+    """Return the latest issue of a round's ensemble, or None if it has not been issued."""
     return issues(round).first()
 
 
 def issues_in_effect(challenge: Challenge) -> QuerySet[BuiltForecast]:
-    """The current issue of each round that has one."""
-    found = BuiltForecast.objects.filter(round__in=challenge.rounds.all(), key=ENSEMBLE, retired_at=None)
-    return found.exclude(issue=None).select_related("round").order_by("round__key")
+    """Return the current issue of each round that has one, in the order of the rounds."""
+    current = BuiltForecast.objects.filter(round__in=challenge.rounds.all(), key=ENSEMBLE, retired_at=None)
+    return current.exclude(issue=None).select_related("round").order_by("round__key")
 
 
 def issues_by_itself(challenge: Challenge) -> bool:
-    """Whether the portal issues the ensembles of closed rounds without waiting for an organizer."""
+    """Return whether the portal issues the ensembles of closed rounds without waiting for an organizer."""
     is_public = challenge.is_open and challenge.forecasts_published
     return is_public and not challenge.definition.scoring.hold_ensemble
 
 
 def rounds_due(challenge: Challenge, closed: Sequence[Round]) -> list[Round]:
-    """The closed rounds whose ensemble is to be issued now, unless it is already.
+    """Return those of the closed rounds whose ensemble should be issued by now, whether it is or not.
 
-    It waits for files that arrived in time and are still being checked, and for an import to finish.
+    A round waits for files that arrived in time and are still being checked, and for an import to finish.
     """
     if not issues_by_itself(challenge) or is_locked(import_lock(challenge)):
         return []
     unchecked = Submission.objects.filter(round__challenge=challenge, state__in=Submission.UNFINISHED)
-    keys = set(unchecked.values_list("round__key", flat=True))
+    unchecked_rounds = set(unchecked.values_list("round__key", flat=True))
     half_imported = set(challenge.rounds.filter(awaits_import=True).values_list("key", flat=True))
     scoring = challenge.definition.scoring
-    return [
-        round
-        for round in closed
-        if round.key not in half_imported and not any(scoring.can_stand_in(key, round.key) for key in keys)
-    ]
+    due = []
+    for round in closed:
+        awaits_check = any(scoring.can_stand_in(key, round.key) for key in unchecked_rounds)
+        if round.key not in half_imported and not awaits_check:
+            due.append(round)
+    return due
 
 
 def issue_if_due(round: Round) -> BuiltForecast | None:
@@ -73,22 +75,29 @@ def issue_if_due(round: Round) -> BuiltForecast | None:
     challenge = round.challenge
 
     def is_due() -> bool:
+        """Return whether the round's ensemble should be issued by now, and has not been."""
         return not current_issue(round) and round in rounds_due(challenge, closed_rounds(challenge))
 
     if is_due():
         with transaction.atomic():
             round.lock()
-            if is_due() and _issue(round, challenge.definition.questions, None, ""):
+            if is_due() and _issue_questions(round, challenge.definition.questions, None, ""):
                 challenge.inputs_changed()
     return current_issue(round)
 
 
 def issue_again(built: BuiltForecast, reason: str) -> None:
-    """The portal's own reissue of every question, unless the round is not due or has a later issue."""
+    """Reissue every question of an issue in the portal's own name.
+
+    Nothing happens if the round is not due, or has a later issue.
+    """
     with transaction.atomic():
-        round, challenge = built.round, built.round.lock()
+        round = built.round
+        challenge = round.lock()
         is_due = current_issue(round) == built and round in rounds_due(challenge, closed_rounds(challenge))
-        if is_due and _issue(round, challenge.definition.questions, None, reason, even_if_same=True):
+        if is_due and _issue_questions(
+            round, challenge.definition.questions, None, reason, even_if_same=True
+        ):
             challenge.inputs_changed(urgent=False)
 
 
@@ -101,9 +110,10 @@ def issue(
     *,
     may_be_empty: bool = True,
 ) -> BuiltForecast:
-    """Issue it from today's members and forecasts. A reissue needs a reason, and can be of some questions.
+    """Issue a round's ensemble for an organizer, from today's members and forecasts.
 
-    With `may_be_empty`, a reissue takes the ensemble of a question back if that has no member left.
+    A reissue needs a reason, and can be of some questions. With `may_be_empty`, it takes the ensemble of a
+    question back if that has no member left.
     """
     challenge = round.lock()
     if round not in closed_rounds(challenge):
@@ -114,16 +124,16 @@ def issue(
         )
     if current_issue(round):
         questions = questions or challenge.definition.questions
-        issued = _issue(round, questions, actor, require_reason(reason), may_be_empty=may_be_empty)
+        issued = _issue_questions(round, questions, actor, require_reason(reason), may_be_empty=may_be_empty)
     else:
-        issued = _issue(round, challenge.definition.questions, actor, reason)
+        issued = _issue_questions(round, challenge.definition.questions, actor, reason)
     if issued is None:
         raise invalid("None of those models has a forecast in this round.", "no_forecasts")
     challenge.inputs_changed()
     return issued
 
 
-def _issue(
+def _issue_questions(
     round: Round,
     questions: Sequence[Question],
     actor: Team | None,
@@ -139,11 +149,11 @@ def _issue(
     challenge = round.challenge
     earlier = current_issue(round)
     keys = {question.key for question in questions}
-    # Before the forecasts are read, so that any verdict that it lacks is later.
+    # The time is taken before the forecasts are read, so that any verdict that it lacks is later.
     issued_at = timezone.now()
     entrants = team_entrants(challenge)
     members = Membership(challenge).of(round, entrants)
-    forecast, used = combined(round, {key: members[key] for key in members if key in keys})
+    forecast, member_ids = combined(round, {key: members[key] for key in members if key in keys})
     if not forecast and not may_be_empty:
         return None
     sources = dict.fromkeys(keys, files_counting(round, entrants))
@@ -152,10 +162,13 @@ def _issue(
         methods = earlier.methods | methods
         sources = {key: sorted(ids) for key, ids in files_taken_in(earlier).items()} | sources
         before = earlier.forecast()
-        answers = [*(answer for answer in before if answer.grid.question.key not in keys), *forecast]
-        forecast = Forecast(sorted(answers, key=lambda answer: answer.grid.question.position))
-        used |= {key: ids for key, ids in earlier.members.items() if key not in keys}
-        if (forecast.digest, used) == (before.digest, earlier.members) and not even_if_same:
+        kept_answers = [answer for answer in before if answer.grid.question.key not in keys]
+        forecast = Forecast(
+            sorted([*kept_answers, *forecast], key=lambda answer: answer.grid.question.position)
+        )
+        member_ids |= {key: ids for key, ids in earlier.members.items() if key not in keys}
+        is_same = forecast.digest == before.digest and member_ids == earlier.members
+        if is_same and not even_if_same:
             earlier.sources = sources
             earlier.methods = methods
             earlier.save(update_fields=["sources", "methods"])
@@ -166,7 +179,7 @@ def _issue(
         round=round,
         key=ENSEMBLE,
         matrix=files.store("built", forecast.pack()),
-        members=used,
+        members=member_ids,
         issued_at=issued_at,
         sources=sources,
         methods=methods,
@@ -194,7 +207,8 @@ def _record_issue(
     """Number, save and log an ensemble as the next issue. Call it with the challenge locked."""
     built.issue = (earlier.issue or 0) + 1 if earlier else 1
     built.issued_at = built.issued_at or timezone.now()
-    built.reason, built.copy = reason, files.store("built", files.load(built.matrix))
+    built.reason = reason
+    built.copy = files.store("built", files.load(built.matrix))
     built.save()
     action = "ensemble reissued" if earlier else "ensemble issued"
     audit.record(
@@ -225,7 +239,7 @@ def choose_members(
         EnsembleChoice.objects.update_or_create(
             round=round, question=question.key, defaults={"members": ids, "left_out": [], "put_in": []}
         )
-    _chosen(round, questions, actor, reason, may_be_empty=members is None)
+    _apply_choice(round, questions, actor, reason, may_be_empty=members is None)
 
 
 @transaction.atomic
@@ -242,7 +256,7 @@ def leave_out(
             "already_issued", "The ensemble has been issued meanwhile. Reissue it, with a reason.", 409
         )
     _make_exceptions(round, question, {enrollment: put_in})
-    _chosen(round, [question], actor, "")
+    _apply_choice(round, [question], actor, "")
 
 
 @transaction.atomic
@@ -261,7 +275,7 @@ def tick_members(
         if entrant.enrollment and entrant.standing(challenge.definition, round.key).get(grid)
     }
     _make_exceptions(round, question, wanted)
-    _chosen(round, [question], actor, reason)
+    _apply_choice(round, [question], actor, reason)
 
 
 def _make_exceptions(round: Round, question: Question, wanted: Mapping[Enrollment, bool]) -> None:
@@ -286,7 +300,7 @@ def _make_exceptions(round: Round, question: Question, wanted: Mapping[Enrollmen
     choice.save()
 
 
-def _chosen(
+def _apply_choice(
     round: Round, questions: Sequence[Question], actor: Team, reason: str, *, may_be_empty: bool = False
 ) -> None:
     """Log a choice of members, and reissue the ensemble if it is issued."""

@@ -18,11 +18,10 @@ def reissue_incomplete(challenge: Challenge, closed: Sequence[Round]) -> None:
     issued_at = OuterRef("issued_at")
     added = candidates().filter(origin__in=_UPLOADED, received_at__lt=issued_at, judged_at__gt=issued_at)
     withdrawn = Submission.objects.filter(withdrawn_at__lt=issued_at, withdrawal_handled_at__gt=issued_at)
-    of_round = (
-        Q(round__challenge=challenge, round__key__lte=OuterRef("round__key"))
-        if challenge.definition.scoring.carry_forward
-        else Q(round=OuterRef("round"))
-    )
+    if challenge.definition.scoring.carry_forward:
+        of_round = Q(round__challenge=challenge, round__key__lte=OuterRef("round__key"))
+    else:
+        of_round = Q(round=OuterRef("round"))
     missed = Exists(added.filter(of_round)) | Exists(withdrawn.filter(of_round))
     for built in issues_in_effect(challenge).filter(missed, round__in=closed):
         issue_again(built, _INCOMPLETE)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack
+from typing import Any
 
 from challenges.models import Challenge, Enrollment, Round
 from descriptions.designations import is_designated_for
@@ -13,8 +14,28 @@ from scoring.ensembles.stacks import Stack
 from scoring.entrants import Entrant
 from scoring.models import EnsembleChoice
 
-# By `Question.key`.
+# The members of each question's ensemble, by `Question.key`.
 Members = dict[str, list[Entrant]]
+
+
+def _metadata_by_model(challenge: Challenge) -> dict[str, dict[str, Any]]:
+    """Return the metadata that decides whether each model is designated, by its `Entrant.key`.
+
+    That is its latest description which has `designated_model`. An accepted or imported one counts before
+    any other, and a returned one never does.
+    """
+    sent = Description.objects.filter(enrollment__challenge=challenge, parts__has_key="designated_model")
+    oldest_first = sent.exclude(status=Description.Status.RETURNED).reverse()
+    settled = {}
+    waiting = {}
+    for enrollment, status, source, parts in oldest_first.values_list(
+        "enrollment", "status", "source", "parts"
+    ):
+        if status == Description.Status.ACCEPTED or source == Description.Source.ARCHIVE:
+            settled[str(enrollment)] = parts
+        else:
+            waiting[str(enrollment)] = parts
+    return waiting | settled
 
 
 class Membership:
@@ -24,21 +45,13 @@ class Membership:
         self.definition = challenge.definition
         choices = EnsembleChoice.objects.filter(round__challenge=challenge)
         self._choices = {(choice.round_id, choice.question): choice for choice in choices}
-        sent = Description.objects.filter(enrollment__challenge=challenge, parts__has_key="designated_model")
-        # The latest comes last, and an accepted or imported one counts before any other.
-        rows = (
-            sent.exclude(status=Description.Status.RETURNED)
-            .reverse()
-            .values_list("enrollment", "status", "source", "parts")
-        )
-        ordered = sorted(
-            rows,
-            key=lambda row: row[1] == Description.Status.ACCEPTED or row[2] == Description.Source.ARCHIVE,
-        )
-        self._metadata = {str(enrollment): parts for enrollment, _, _, parts in ordered}
+        self._metadata = _metadata_by_model(challenge)
 
     def is_designated(self, entrant: Entrant, question: Question) -> bool:
-        """Whether it is a member by default. No other model's metadata has a say in that."""
+        """Return whether the model is a member of the question's ensemble by default.
+
+        That depends on its role and its own metadata. No other model's metadata has a say.
+        """
         enrollment = entrant.enrollment
         if not enrollment or enrollment.role != Enrollment.Role.TEAM:
             return False
@@ -50,11 +63,12 @@ class Membership:
         return is_designated_for(parts, question.target_names)
 
     def is_chosen_by_name(self, round: Round, question: Question) -> bool:
-        """Whether an organizer has listed all of the members, so that no other model joins by itself."""
+        """Return whether an organizer has listed all the members, so that no other model joins by itself."""
         choice = self._choices.get((round.pk, question.key))
         return choice is not None and choice.members is not None
 
     def is_member(self, entrant: Entrant, round: Round, question: Question) -> bool:
+        """Return whether the model is in that round's ensemble of the question, given organizers' choices."""
         choice = self._choices.get((round.pk, question.key))
         if choice and int(entrant.key) in choice.left_out:
             return False
@@ -65,8 +79,15 @@ class Membership:
         return self.is_designated(entrant, question)
 
     def of(self, round: Round, entrants: Sequence[Entrant]) -> Members:
-        """Each question's members, of the teams' models with a standing forecast. Samples have none."""
-        standing = [e for e in entrants if e.enrollment and e.rounds_behind(self.definition, round.key)]
+        """Return each question's members in the round, among the teams' models with a standing forecast.
+
+        Questions of samples have no ensemble, and are left out.
+        """
+        standing = [
+            entrant
+            for entrant in entrants
+            if entrant.enrollment and entrant.rounds_behind(self.definition, round.key)
+        ]
         return {
             grid.question.key: [
                 entrant for entrant in standing if self.is_member(entrant, round, grid.question)
@@ -77,32 +98,46 @@ class Membership:
 
 
 def _answers(round: Round, members: Mapping[str, Sequence[Entrant]]) -> Iterator[tuple[str, str, Floats]]:
-    """The question, model and matrix of each member's standing forecast. One file is read at a time."""
-    keys = {question: {entrant.key for entrant in own} for question, own in members.items()}
-    for entrant in {entrant.key: entrant for own in members.values() for entrant in own}.values():
+    """Yield the question's key, the model's key and the matrix of each member's standing forecast.
+
+    Only one model's files are read at a time.
+    """
+    keys_by_question: dict[str, set[str]] = {}
+    entrants_by_key: dict[str, Entrant] = {}
+    for question, entrants in members.items():
+        keys_by_question[question] = {entrant.key for entrant in entrants}
+        entrants_by_key |= {entrant.key: entrant for entrant in entrants}
+    for entrant in entrants_by_key.values():
         for answer in entrant.standing(round.challenge.definition, round.key):
-            if entrant.key in keys.get(answer.grid.question.key, ()):
+            if entrant.key in keys_by_question.get(answer.grid.question.key, ()):
                 yield answer.grid.question.key, entrant.key, answer.values
 
 
 def member_matrices(round: Round, members: Mapping[str, Sequence[Entrant]]) -> dict[str, dict[str, Floats]]:
-    """By question and then by model, the standing forecasts of the members that answer it."""
-    found: dict[str, dict[str, Floats]] = {question: {} for question in members}
+    """Return the members' standing forecasts, by question and then by each model that answers it."""
+    matrices: dict[str, dict[str, Floats]] = {question: {} for question in members}
     for question, model, values in _answers(round, members):
-        found[question][model] = values
-    return found
+        matrices[question][model] = values
+    return matrices
 
 
 def combined(round: Round, members: Members) -> tuple[Forecast, dict[str, list[int]]]:
-    """The ensemble, and by question the ids of its members. Each counts in the cells that it has."""
-    answers, used = [], {}
+    """Return the round's ensemble of those members, and by question the ids of the ones that answer it.
+
+    Each member counts in the cells that it has.
+    """
+    answers = []
+    member_ids = {}
     with ExitStack() as files:
         stacks = {question: Stack(files) for question in members}
         for question, model, values in _answers(round, members):
             stacks[question].add(model, values)
         for grid in round.grids:
             stack = stacks.get(grid.question.key)
-            if stack and (ensemble := stack.combine(grid.kind)) is not None:
+            if stack is None:
+                continue
+            ensemble = stack.combine(grid.kind)
+            if ensemble is not None:
                 answers.append(Answer(grid, ensemble))
-                used[grid.question.key] = sorted(map(int, stack.models))
-    return Forecast(answers), used
+                member_ids[grid.question.key] = sorted(map(int, stack.models))
+    return Forecast(answers), member_ids

@@ -40,9 +40,11 @@ class Faults:
 
     @property
     def names(self) -> set[str]:
+        """Return the names of all the models that any of the faults is about."""
         return set().union(*vars(self).values())
 
     def in_words(self) -> list[str]:
+        """Return a sentence for each sort of fault that the issue has."""
         return _sentences(
             {
                 "The issue lacks files that came later, from {}.": self.imported_later | self.sent_later,
@@ -55,6 +57,7 @@ class Faults:
 
 
 def _sentences(names_by_pattern: dict[str, set[str]]) -> list[str]:
+    """Fill each pattern in with its models' names, and leave out the patterns that have none."""
     return [
         pattern.format(listing(sorted(names), _NAMES_SHOWN))
         for pattern, names in names_by_pattern.items()
@@ -98,6 +101,7 @@ class Inspector:
         return faults
 
     def _note_later_files(self, faults: Faults, member: Entrant, round_id: str, taken_in: set[int]) -> None:
+        """Add the member to the faults if a file of its standing forecast is not among those `taken_in`."""
         name = self.enrollments[int(member.key)].model
         if name in faults.withdrawn:  # An earlier file may stand in its place, and that did not come later.
             return
@@ -112,6 +116,7 @@ class Inspector:
                 faults.sent_later.add(name)
 
     def _files_behind(self, member: Entrant, round_id: str) -> Iterator[CountedFile]:
+        """Yield the files that make up a member's standing forecast in that round."""
         for key in member.rounds_behind(self.challenge.definition, round_id):
             file = member.forecasts[key]
             assert isinstance(file, CountedFile)
@@ -121,8 +126,8 @@ class Inspector:
         """Say how a reissue would differ from the issue. To miss nothing, this builds today's ensemble."""
         faults = self.faults(issued)
         forecast, members = combined(issued.round, self.membership.of(issued.round, self.entrants))
-        members_then = self._by_question(issued.members)
-        members_today = self._by_question(members)
+        members_then = self._questions_and_names(issued.members)
+        members_today = self._questions_and_names(members)
         joined = {name for _, name in members_today - members_then} - faults.names
         left = {name for _, name in members_then - members_today} - faults.names
         reasons = faults.in_words() + _sentences(
@@ -137,11 +142,13 @@ class Inspector:
             reasons.append("No member is left, so a reissue takes the round's ensemble back.")
         return reasons
 
-    def _by_question(self, members: dict[str, list[int]]) -> set[tuple[str, str]]:
+    def _questions_and_names(self, members: dict[str, list[int]]) -> set[tuple[str, str]]:
+        """Turn the ids of each question's members into pairs of a question's key and a model's name."""
         return {(question, self.enrollments[pk].model) for question, ids in members.items() for pk in ids}
 
 
 def _have_equal_values(answers: Sequence[Answer], other: Forecast) -> bool:
+    """Return whether the other forecast has each of those answers, give or take float noise."""
     for answer in answers:
         values = other.values(answer.grid)
         if values is None or not np.allclose(answer.values, values, rtol=1e-12, atol=0, equal_nan=True):
@@ -155,5 +162,5 @@ def faults_by_round(challenge: Challenge) -> dict[str, Faults]:
     if not issues:
         return {}
     inspector = Inspector(challenge)
-    found = {issued.round.key: inspector.faults(issued) for issued in issues}
-    return {key: faults for key, faults in found.items() if faults}
+    by_round = {issued.round.key: inspector.faults(issued) for issued in issues}
+    return {key: faults for key, faults in by_round.items() if faults}

@@ -33,13 +33,14 @@ def follow_changed_keys(challenge: Challenge, old: Definition) -> None:
 def _changed_keys(old: Definition, new: Definition) -> dict[str, str]:
     """Map each key that has gone to the one that takes its place, unless another question had that."""
     old_keys = {question.key for question in old.questions}
-    found = {}
+    new_keys = {}
     for question in old.questions:
         continued = successor(question, new)
         if continued and continued.key not in old_keys:
-            found[question.key] = continued.key
-    return found
+            new_keys[question.key] = continued.key
+    return new_keys
 
 
 def _under_new_keys(by_question: Mapping[str, Any], new_keys: Mapping[str, str]) -> dict[str, Any]:
+    """Return the same values, with each question's key replaced if it has a new one."""
     return {new_keys.get(key, key): value for key, value in by_question.items()}

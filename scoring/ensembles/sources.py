@@ -47,6 +47,7 @@ def _files_by_their_times(issued: BuiltForecast, questions: Sequence[str]) -> di
 
 
 def _counted_at(file: Submission, timestamp: float) -> bool:
+    """Return whether the portal had accepted the file by that moment, and had not yet taken it back."""
     if file.judged_at and file.judged_at.timestamp() > timestamp:
         return False
     withdrawn_at = file.withdrawal_handled_at or file.withdrawn_at

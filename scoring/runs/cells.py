@@ -17,7 +17,8 @@ from formats.scores import Rule, rules_for
 from formats.tables.table import Floats, Indexes, Mask
 from formats.truth import Observations
 
-# Raise it when a rule or the form of a scorecard changes, and every challenge is scored afresh.
+# Raise this when a score's formula or the form of a scorecard changes, and every challenge is scored afresh.
+# Adding or removing a score needs no raise, since the names of a question's scores are in its signature.
 METHOD = 4
 # A scoring rule sees nothing of a definition but its question. So a cell's score is taken to depend on every
 # field of that, including any that is added later, except those below. To forget one here costs only time.
@@ -37,6 +38,7 @@ _NO_EFFECT_ON_A_SCORE: dict[str, Any] = {
 
 
 def fingerprint(*inputs: object) -> str:
+    """Return the SHA-256 hash of those values written as JSON, in hexadecimal."""
     return hashlib.sha256(json.dumps(inputs, default=str).encode()).hexdigest()
 
 
@@ -56,12 +58,16 @@ def cells_fingerprint(grid: Grid) -> str:
 
 
 def _masks_of(block: Block) -> list[Mask]:
+    """Return every mask by which a block says which cells and slots it allows and requires."""
     return [*block.allowed, *block.required, block.allowed_slots, block.required_slots]
 
 
 class Cells:
+    """The cells of one question in all of its rounds, with the rules that score them."""
+
     def __init__(self, definition: Definition, position: int) -> None:
-        self.definition, self.question = definition, definition.questions[position]
+        self.definition = definition
+        self.question = definition.questions[position]
         self.kind = definition.kinds[position]
         self.grids = [grids_of(definition, key)[position] for key in definition.round_ids]
         self.rules = rules_for(self.kind)
@@ -71,39 +77,43 @@ class Cells:
 
     @property
     def ranking_rule(self) -> Rule:
+        """Return the rule of the score that ranks this question."""
         return self.rules[0]
 
     @cached_property
     def coordinates(self) -> dict[str, Indexes]:
-        """Each cell's round, location, target, period and stratum as positions, and its horizon."""
-        rounds = [
-            (
-                np.full(grid.size, at),
-                location,
-                target,
-                np.array(grid.periods, int)[period],
-                stratum,
-                np.array(grid.horizons, int)[period],
-            )
-            for at, grid in enumerate(self.grids)
-            for location, target, period, stratum in [grid.coordinates]
-        ]
+        """Return by name each cell's round, location, target, period, stratum and horizon.
+
+        All but the horizon are positions.
+        """
+        by_round = []
+        for round_position, grid in enumerate(self.grids):
+            # A grid counts its periods within the round, and these count them within the question.
+            location, target, period_in_round, stratum = grid.coordinates
+            rounds = np.full(grid.size, round_position)
+            period = np.array(grid.periods, int)[period_in_round]
+            horizon = np.array(grid.horizons, int)[period_in_round]
+            by_round.append(np.array([rounds, location, target, period, stratum, horizon], np.int32))
         names = ("round", "location", "target", "period", "stratum", "horizon")
-        return dict(zip(names, np.hstack([np.array(round, np.int32) for round in rounds]), strict=True))
+        return dict(zip(names, np.hstack(by_round), strict=True))
 
     @cached_property
     def asked(self) -> Mask:
+        """Mark the cells that their rounds ask for."""
         return np.concatenate([grid.asked for grid in self.grids])
 
     @cached_property
     def method(self) -> str:
-        """A hash that is equal for questions whose cells are scored alike."""
+        """Return a hash that is equal for questions whose cells are scored alike."""
         fields = self.question.model_dump(exclude=_NO_EFFECT_ON_A_SCORE)
         names = [rule.name for rule in self.rules]
         return fingerprint(METHOD, self.question.key, fields, self.kind.ids, names)
 
     def positions_of(self, other: "Cells") -> Indexes:
-        """Where each of the other's cells is here. UNKNOWN in a round that has gone or changed its cells."""
+        """Return where each of the other's cells is among these.
+
+        It is UNKNOWN for the cells of a round that has gone, or whose cells have changed.
+        """
         positions = np.full(other.size, UNKNOWN)
         starts = dict(zip(map(cells_fingerprint, self.grids), self.starts, strict=False))
         for grid, old_start in zip(other.grids, other.starts, strict=False):
@@ -113,28 +123,31 @@ class Cells:
         return positions
 
     def observed(self, truth: Observations) -> Floats:
-        own = truth.of(self.question)
-        return np.concatenate([own.on(grid) for grid in self.grids])
+        """Return the observation of each cell, with NaN where the truth has none."""
+        observations = truth.of(self.question)
+        return np.concatenate([observations.on(grid) for grid in self.grids])
 
     def in_round(self, key: str) -> slice:
-        at = self.definition.round_ids.index(key)
-        return slice(int(self.starts[at]), int(self.starts[at + 1]))
+        """Return the stretch of cells that belongs to the round with that id."""
+        position = self.definition.round_ids.index(key)
+        return slice(int(self.starts[position]), int(self.starts[position + 1]))
 
     def rounds_with(self, chosen: Mask) -> list[str]:
-        """The rounds that have one of those cells, in order."""
+        """Return the ids of the rounds that have one of the marked cells, in order."""
         keys = self.definition.round_ids
-        return [keys[at] for at in np.unique(self.coordinates["round"][chosen]).tolist()]
+        return [keys[position] for position in np.unique(self.coordinates["round"][chosen]).tolist()]
 
     @property
     def board_targets(self) -> list[str]:
-        """The targets that have boards, where "" stands for all."""
+        """Return the targets that have a board, where "" stands for all of them together."""
         return ["", *self.question.target_names] if len(self.question.targets) > 1 else [""]
 
 
 def cells_of(definition: Definition) -> list[Cells]:
-    """The `Cells` of each question. They are made once for a definition."""
+    """Return the `Cells` of each of the definition's questions. They are made once for a definition."""
     if "cells" not in definition.memo:
-        definition.memo["cells"] = [Cells(definition, at) for at in range(len(definition.questions))]
+        positions = range(len(definition.questions))
+        definition.memo["cells"] = [Cells(definition, position) for position in positions]
     return list(definition.memo["cells"])
 
 

@@ -36,21 +36,27 @@ Identity = tuple[int, str, str]
 
 
 class Input(Protocol):
+    """Something that a builder is given, and that can say what it is for a fingerprint."""
+
     def identity(self) -> object:
         """Return what tells this input from any other, as values that JSON can hold."""
 
 
 @dataclass(frozen=True)
 class Plan:
+    """How to build one ensemble or baseline of one round: a builder, and all that it is given."""
+
     key: str
     builder: Callable[..., Built]
     inputs: tuple[Input, ...]
 
     @property
     def fingerprint(self) -> str:
+        """Return a hash of the plan's inputs, which changes whenever a build could give something else."""
         return fingerprint(*(item.identity() for item in self.inputs))
 
     def build(self) -> Built:
+        """Run the builder on the inputs, and return the forecast with the ids of any members."""
         return self.builder(*self.inputs)
 
 
@@ -63,9 +69,11 @@ class RoundCells:
 
     @property
     def grids(self) -> list[Grid]:
+        """Return the round's grid of each question."""
         return grids_of(self.definition, self.round_id)
 
     def identity(self) -> object:
+        """Return a hash of the round's questions, cells and slots. It is worked out once for a definition."""
         memo = self.definition.memo
         if ("round cells", self.round_id) not in memo:
             grids = [
@@ -76,6 +84,7 @@ class RoundCells:
         return memo["round cells", self.round_id]
 
     def _questions(self) -> list[str]:
+        """Return a hash of each of the definition's questions, which all rounds share."""
         memo = self.definition.memo
         if "whole questions" not in memo:
             memo["whole questions"] = [_whole_question(question) for question in self.definition.questions]
@@ -96,6 +105,7 @@ class MemberFiles:
     members: Members
 
     def identity(self) -> object:
+        """Return the hash of the round's cells, each question's members, and each member's files."""
         models = {entrant.key: entrant for entrants in self.members.values() for entrant in entrants}
         return (
             RoundCells(self.round.challenge.definition, self.round.key).identity(),
@@ -118,12 +128,15 @@ class FixedBaseline:
 
     name: str
     history: TruthVersion | None
+    # This keeps each question's forecast once it is worked out, by the question's position.
     _by_question: dict[int, Floats | None] = field(default_factory=dict)
 
     def identity(self) -> object:
+        """Return the baseline's name, and that of the stored history if it is fitted to one."""
         return self.name, self.history.observations if self.history else None
 
     def in_all_periods(self, grid: Grid) -> Floats | None:
+        """Return the baseline's forecast of the grid's question in every period, or None if it has none."""
         position = grid.question.position
         if position not in self._by_question:
             history = self.history.read().of(grid.question) if self.history else None
@@ -141,22 +154,27 @@ class KnownTruth:
 
     @property
     def exists(self) -> bool:
+        """Return whether any truth was known at that moment."""
         return bool(self.knowledge.sources(self.moment))
 
     def identity(self) -> object:
+        """Return the files of truth that were known, with the moment, the time zone and the last day."""
         zone = self.knowledge.challenge.definition.timezone
         return self.knowledge.sources(self.moment), self.moment.timestamp(), zone, self.last_day
 
     def read(self) -> Observations:
+        """Return the observations that were known at the moment, up to the last day."""
         known = self.knowledge.at(self.moment)
         return known.where(known.numbers("day") <= self.last_day.toordinal())
 
 
 def _build_ensemble(files: MemberFiles) -> Built:
+    """Combine the members' files, and return the ensemble with the ids of its members."""
     return combined(files.round, files.members)
 
 
 def _build_fixed_baseline(cells: RoundCells, baseline: FixedBaseline) -> Built:
+    """Return a fixed baseline's forecast of the round's cells. It has no members."""
     answers = []
     for grid in cells.grids:
         whole = baseline.in_all_periods(grid)
@@ -175,6 +193,7 @@ def _on_asked_categories(grid: Grid, values: Floats) -> Floats:
 
 
 def _build_no_change(cells: RoundCells, truth: KnownTruth) -> Built:
+    """Return the "no change" baseline's forecast of the round's cells. It has no members."""
     known = truth.read()
     answers = [
         _in_asked_cells(grid, no_change.no_change(grid, known.of(grid.question)))
@@ -184,10 +203,12 @@ def _build_no_change(cells: RoundCells, truth: KnownTruth) -> Built:
 
 
 def _suited_to_no_change(cells: RoundCells) -> list[Grid]:
+    """Return the round's grids that have cells and can have a "no change" baseline."""
     return [grid for grid in cells.grids if grid.size and no_change.suits(grid.kind)]
 
 
 def _in_asked_cells(grid: Grid, values: Floats) -> Answer:
+    """Return those values as an answer, with NaN in the cells that the round does not ask for."""
     return Answer(grid, np.where(grid.asked[:, None], values, np.nan))
 
 
@@ -214,8 +235,11 @@ class Planner:
         ]
 
     def wanted(self, rounds: Sequence[Round], issued: Container[int]) -> dict[Identity, Plan]:
-        """Return what those rounds should have. `issued` has the ids of those whose ensemble is issued."""
-        found: dict[Identity, Plan] = {}
+        """Return the plan of each ensemble and baseline that those rounds should have.
+
+        `issued` has the ids of the rounds whose ensemble is issued, and so needs no plan.
+        """
+        wanted: dict[Identity, Plan] = {}
         for round in rounds:
             # A baseline in a round without entrants would be averaged over other cells than any of them.
             if not any(entrant.rounds_behind(self.definition, round.key) for entrant in self.entrants):
@@ -224,14 +248,16 @@ class Planner:
             if round.pk not in issued:
                 plans.append(self._ensemble(round))
             for plan in plans:
-                found[round.pk, plan.key, plan.fingerprint] = plan
-        return found
+                wanted[round.pk, plan.key, plan.fingerprint] = plan
+        return wanted
 
     def _ensemble(self, round: Round) -> Plan:
+        """Return the plan of the round's ensemble, with today's members."""
         files = MemberFiles(round, self.membership.of(round, self.entrants))
         return Plan(ENSEMBLE, _build_ensemble, (files,))
 
     def _baselines(self, round: Round) -> Iterator[Plan]:
+        """Yield the plan of each baseline that the definition wants and the round can have."""
         cells = RoundCells(self.definition, round.key)
         for baseline in self.fixed_baselines:
             yield Plan(f"baseline-{baseline.name}", _build_fixed_baseline, (cells, baseline))

@@ -69,6 +69,6 @@ def visit(challenge: Challenge) -> None:
 
 
 def _waits_for_files(challenge: Challenge) -> bool:
-    """Whether an ensemble may be held up by a check or an import, which can end without a new revision."""
+    """Return whether a check or an import may hold up an ensemble. Either can end without a new revision."""
     unchecked = Submission.objects.filter(round__challenge=challenge, state__in=Submission.UNFINISHED)
     return unchecked.exists() or is_locked(import_lock(challenge))

@@ -27,10 +27,12 @@ TRUTH = "truth"
 
 
 def strict(value: float | None) -> float | str | None:
-    """A score as strict JSON has it. `float` reads it back."""
+    """Return a score as strict JSON can hold it: None for NaN, and "Infinity" or "-Infinity" as text."""
     if value is None or math.isnan(value):
         return None
-    return float(value) if math.isfinite(value) else "Infinity" if value > 0 else "-Infinity"
+    if math.isfinite(value):
+        return float(value)
+    return "Infinity" if value > 0 else "-Infinity"
 
 
 @dataclass(frozen=True)
@@ -47,33 +49,33 @@ class ScoredCells:
     lacking: Bits | None = None
 
     def within(self, chosen: Mask) -> "ScoredCells":
+        """Return the scores of those cells that `chosen` marks among all of the question's cells."""
         return self.take(chosen[self.cells])
 
     def take(self, is_kept: Mask) -> "ScoredCells":
-        found = np.flatnonzero(is_kept)
+        """Return the scores of those cells that `is_kept` marks among the scored ones."""
+        kept = np.flatnonzero(is_kept)
         # A span of rounds is one stretch of cells, which needs no copy.
-        is_stretch = found.size and found[-1] - found[0] < found.size
-        rows = slice(found[0], found[-1] + 1) if is_stretch else found
+        is_stretch = kept.size and kept[-1] - kept[0] < kept.size
+        rows = slice(kept[0], kept[-1] + 1) if is_stretch else kept
         lacking = None if self.lacking is None else self.lacking[rows]
         return ScoredCells(self.cells[rows], self.scores.take(rows), self.shifts[rows], lacking)
 
     def horizons(self, cells: Cells) -> Indexes:
-        """Each cell's horizon, as the model stated it."""
+        """Return each scored cell's horizon, as the model stated it."""
         return cells.coordinates["horizon"][self.cells] + self.shifts
 
     @classmethod
-    def joined(cls, cells: Cells, parts: Sequence["ScoredCells"]) -> "ScoredCells":
-        """The parts as one. No two of them may have the same cell."""
-        positions = np.concatenate([np.empty(0, np.int64), *(part.cells for part in parts)])
-        values = np.concatenate(
-            [np.empty((len(cells.rules), 0)), *(part.scores.values.T for part in parts)], axis=1
-        )
-        shares = np.concatenate(
-            [np.empty(0), *(p.scores.shares for p in parts if p.scores.shares is not None)]
-        )
-        scores = Scores(values.T, shares if cells.kind.has_free_slots else None)
-        shifts = np.concatenate([np.empty(0, np.int64), *(part.shifts for part in parts)])
-        lacking = _joined_lacking(parts)
+    def joined(cls, cells: Cells, pieces: Sequence["ScoredCells"]) -> "ScoredCells":
+        """Return the pieces as one, in the order of their cells. No two of them may have the same cell."""
+        # Each list starts with an empty array, which gives the type and the shape if there are no pieces.
+        positions = np.concatenate([np.empty(0, np.int64), *(piece.cells for piece in pieces)])
+        shifts = np.concatenate([np.empty(0, np.int64), *(piece.shifts for piece in pieces)])
+        by_rule = [np.empty((len(cells.rules), 0)), *(piece.scores.values.T for piece in pieces)]
+        given_shares = [piece.scores.shares for piece in pieces if piece.scores.shares is not None]
+        shares = np.concatenate([np.empty(0), *given_shares]) if cells.kind.has_free_slots else None
+        scores = Scores(np.concatenate(by_rule, axis=1).T, shares)
+        lacking = _joined_lacking(pieces)
         if (np.diff(positions) > 0).all():
             return cls(positions, scores, shifts, lacking)
         order = np.argsort(positions)
@@ -81,22 +83,25 @@ class ScoredCells:
         return cls(positions[order], scores.take(order), shifts[order], lacking)
 
     def dense(self, size: int) -> Floats:
-        """The scores shaped (all cells, rules), NaN where there are none."""
+        """Return the scores shaped (all cells, rules), with NaN where there are none."""
         values = np.full((size, self.scores.values.shape[1]), np.nan)
         values[self.cells] = self.scores.values
         return values
 
 
-def _joined_lacking(parts: Sequence[ScoredCells]) -> Bits | None:
-    widths = [part.lacking.shape[1] for part in parts if part.lacking is not None and part.lacking.any()]
-    if not widths:
+def _joined_lacking(pieces: Sequence[ScoredCells]) -> Bits | None:
+    """Return the slots that each cell of those pieces lacks, or None if no cell lacks any."""
+    with_gaps = [piece.lacking for piece in pieces if piece.lacking is not None and piece.lacking.any()]
+    if not with_gaps:
         return None
-    return np.concatenate(
-        [
-            np.zeros((len(part.cells), widths[0]), np.uint8) if part.lacking is None else part.lacking
-            for part in parts
-        ]
-    )
+    width = with_gaps[0].shape[1]
+    rows = []
+    for piece in pieces:
+        if piece.lacking is None:
+            rows.append(np.zeros((len(piece.cells), width), np.uint8))
+        else:
+            rows.append(piece.lacking)
+    return np.concatenate(rows)
 
 
 @dataclass(frozen=True)
@@ -110,6 +115,7 @@ class Task:
 
     @classmethod
     def of(cls, cells: Cells, observed: Floats, changed: Mask) -> "Task":
+        """Return the task of scoring the changed cells, or for samples the whole rounds that have any."""
         rounds = cells.coordinates["round"]
         if cells.kind.has_free_slots:
             changed = np.isin(rounds, np.unique(rounds[changed]))
@@ -117,10 +123,9 @@ class Task:
 
     @cached_property
     def rounds(self) -> set[int]:
-        """The positions of the rounds with anything to score."""
-        return set(
-            np.unique(self.cells.coordinates["round"][self.pending & ~np.isnan(self.observed)]).tolist()
-        )
+        """Return the positions of the rounds that have a pending cell with truth."""
+        can_be_scored = self.pending & ~np.isnan(self.observed)
+        return set(np.unique(self.cells.coordinates["round"][can_be_scored]).tolist())
 
 
 class _Batch:
@@ -134,6 +139,7 @@ class _Batch:
         self._waiting: dict[bytes, list[tuple[Indexes, Floats, Indexes]]] = defaultdict(list)
 
     def add(self, round_position: int, forecast: Forecast) -> None:
+        """Take in the model's forecast for one round. Samples are scored now, and other kinds in `finish`."""
         task = self._task
         grid = task.cells.grids[round_position]
         answer = forecast.get(grid)
@@ -150,12 +156,14 @@ class _Batch:
         self._waiting[slots].append((cells[rows], answer.values[rows], shifts[rows]))
 
     def finish(self) -> ScoredCells:
+        """Score the rounds that are waiting, and return all of the model's scores for the task."""
         for slots, rounds in self._waiting.items():
             cells, values, shifts = map(np.concatenate, zip(*rounds, strict=True))
             self._score(self._grids[slots], cells, values, shifts)
         return ScoredCells.joined(self._task.cells, self._scored)
 
     def _score(self, grid: Grid, cells: Indexes, values: Floats, shifts: Indexes) -> None:
+        """Score those cells, and keep the ones that get a score by the rule that ranks."""
         rules = self._task.cells.rules
         scores = score_cells(grid, values, self._task.observed[cells], rules)
         lacking = None
@@ -166,7 +174,7 @@ class _Batch:
 
 
 def score_forecasts(tasks: Sequence[Task], forecasts: Iterable[tuple[int, Forecast]]) -> list[ScoredCells]:
-    """One model's scores for each task. Each of `forecasts` comes with the position of its round."""
+    """Return one model's scores for each task. Each of `forecasts` comes with the position of its round."""
     batches = [_Batch(task) for task in tasks]
     for round_position, forecast in forecasts:
         for batch in batches:
@@ -175,20 +183,20 @@ def score_forecasts(tasks: Sequence[Task], forecasts: Iterable[tuple[int, Foreca
 
 
 def rescore(entrant: Entrant, tasks: Sequence[Task], kept: Sequence[ScoredCells] = ()) -> list[ScoredCells]:
-    """For each task, score its pending cells, and take the scores of the others from `kept`.
+    """Return a model's scores for each task: fresh ones in the pending cells, and else those in `kept`.
 
-    Only needed files are read.
+    Only the files that are needed are read.
     """
-    definition, rounds = tasks[0].cells.definition, sorted({at for task in tasks for at in task.rounds})
-    keys = definition.round_ids
-    found = score_forecasts(
-        tasks, zip(rounds, entrant.standings(definition, [keys[at] for at in rounds]), strict=True)
-    )
+    definition = tasks[0].cells.definition
+    round_positions = sorted({position for task in tasks for position in task.rounds})
+    round_ids = definition.round_ids
+    forecasts = entrant.standings(definition, [round_ids[position] for position in round_positions])
+    fresh = score_forecasts(tasks, zip(round_positions, forecasts, strict=True))
     if not kept:
-        return found
+        return fresh
     return [
         ScoredCells.joined(task.cells, [old.within(~task.pending), new])
-        for task, old, new in zip(tasks, kept, found, strict=True)
+        for task, old, new in zip(tasks, kept, fresh, strict=True)
     ]
 
 
@@ -205,50 +213,58 @@ def values_in(cells: Cells, positions: Indexes, forecasts: Iterable[Forecast]) -
         for answer in forecast:
             if answer.grid.question.key != cells.question.key:
                 continue
-            found = answer.grid.cells_named(grid.axes)[positions[rows] - cells.starts[round_position]]
+            cells_in_round = positions[rows] - cells.starts[round_position]
+            cells_in_answer = answer.grid.cells_named(grid.axes)[cells_in_round]
             slots = list(map(answer.grid.kind.find_id, cells.kind.ids))
-            is_found = found != UNKNOWN
-            values[rows[is_found]] = answer.values[np.ix_(found[is_found], slots)]
+            is_found = cells_in_answer != UNKNOWN
+            values[rows[is_found]] = answer.values[np.ix_(cells_in_answer[is_found], slots)]
     return values
 
 
 def score_arrays(questions: Sequence[ScoredCells]) -> Arrays:
+    """Return the named arrays that a model's scorecard stores, from its scores for each question."""
     arrays: Arrays = {}
-    for position, own in enumerate(questions):
+    for position, scored in enumerate(questions):
         arrays |= {
-            f"cells {position}": own.cells.astype(np.int32),
-            f"shifts {position}": own.shifts.astype(np.int32),
-            # By rule, since a rule's values are alike and compress well.
-            f"scores {position}": own.scores.values.T,
-            f"shares {position}": np.empty(0) if own.scores.shares is None else own.scores.shares,
-            f"lacking {position}": np.empty(0, np.uint8) if own.lacking is None else own.lacking,
+            f"cells {position}": scored.cells.astype(np.int32),
+            f"shifts {position}": scored.shifts.astype(np.int32),
+            # Scores are stored by rule, since a rule's values are alike and compress well.
+            f"scores {position}": scored.scores.values.T,
+            f"shares {position}": np.empty(0) if scored.scores.shares is None else scored.scores.shares,
+            f"lacking {position}": np.empty(0, np.uint8) if scored.lacking is None else scored.lacking,
         }
     return arrays
 
 
 def truth_arrays(observed: Sequence[Floats]) -> Arrays:
+    """Return the named arrays that the truth's scorecard stores, from each question's observations."""
     return {f"observed {position}": values for position, values in enumerate(observed)}
 
 
 def read_observed(card: Scorecard, cells: Cells) -> Floats:
+    """Read one question's observations from the truth's scorecard."""
     name = f"observed {cells.question.position}"
     return card.read([name])[name]
 
 
-def _names(cells: Cells) -> list[str]:
+def _array_names(cells: Cells) -> list[str]:
+    """Return the names under which a scorecard stores the arrays of one question."""
     names = ("cells", "scores", "shares", "shifts", "lacking")
     return [f"{name} {cells.question.position}" for name in names]
 
 
 def read_scores(card: Scorecard, cells: Cells) -> ScoredCells:
-    return scores_in(card.read(_names(cells)), cells)
+    """Read a model's scores for one question from its scorecard."""
+    return scores_in(card.read(_array_names(cells)), cells)
 
 
 def read_all_scores(cards: Sequence[Scorecard], cells: Cells) -> Iterator[ScoredCells]:
-    return (scores_in(arrays, cells) for arrays in Scorecard.read_each(cards, _names(cells)))
+    """Yield the scores for one question from each of those scorecards in turn."""
+    return (scores_in(arrays, cells) for arrays in Scorecard.read_each(cards, _array_names(cells)))
 
 
 def scores_in(arrays: Arrays, cells: Cells) -> ScoredCells:
-    positions, values, shares, shifts, lacking = map(arrays.__getitem__, _names(cells))
+    """Return one question's scores from the arrays that were read from a scorecard."""
+    positions, values, shares, shifts, lacking = (arrays[name] for name in _array_names(cells))
     scores = Scores(values.T, shares if cells.kind.has_free_slots else None)
     return ScoredCells(positions, scores, shifts, lacking if lacking.size else None)
