@@ -1,61 +1,113 @@
-// Forecast charts: reading a value, and changing the view without a reload. The links and the form work alone too.
+// Forecast charts: reading a value, and changing the view without a reload.
+// The links and the form work without this script too.
 "use strict";
 
-const root = document.querySelector("[data-live]");
-let latest = 0;
-// The query of the view that is shown, or on its way.
-let shown = location.search;
+const STEP_LINK_BY_KEY = { ArrowLeft: "[rel=prev]", ArrowRight: "[rel=next]" };
 
-async function go(address, remember = true) {
-  const own = ++latest;
-  const response = await fetch(address).catch(() => null);
-  const page = response?.ok && new DOMParser().parseFromString(await response.text(), "text/html");
-  if (own !== latest) return;
-  const fresh = page && page.querySelector("[data-live]");
-  if (!fresh) return location.assign(address);
-  const [focused, models] = [document.activeElement.id, root.querySelector("#models")];
-  const [isOpen, scrolled] = [models?.open, models?.querySelector(".toggles").scrollTop];
-  root.replaceChildren(...fresh.childNodes);
-  if (models && root.querySelector("#models")) {
-    root.querySelector("#models").open = isOpen;
-    root.querySelector(".toggles").scrollTop = scrolled;
+// This part of the page is replaced when the view changes. A page whose view cannot change has none.
+const liveView = document.querySelector("[data-live]");
+let viewRequestCount = 0;
+// The query of the view that is shown, or on its way.
+let shownQuery = location.search;
+
+/** Show the line below each chart in which a value is read. It is hidden at first, since it needs this script. */
+function showReadouts() {
+  for (const readout of document.querySelectorAll(".readout")) {
+    readout.hidden = false;
   }
-  document.getElementById(focused)?.focus({ preventScroll: true });
+}
+
+/** Copy the values of the mark that the reader points at to the line below its chart. */
+function updateReadout(event) {
+  if (!event.target.matches(".reading")) return;
+  const readout = event.target.closest("figure")?.querySelector(".readout");
+  if (readout) readout.textContent = event.target.textContent;
+}
+
+/** Show the view at that address without a reload. If it cannot be fetched, load it as a whole page. */
+async function showView(address, { addToHistory = true } = {}) {
+  viewRequestCount += 1;
+  const requestNumber = viewRequestCount;
+  const response = await fetch(address).catch(() => null);
+  let page = null;
+  if (response?.ok) {
+    page = new DOMParser().parseFromString(await response.text(), "text/html");
+  }
+  // Answers can come out of order, and only that to the latest request is shown.
+  if (requestNumber !== viewRequestCount) return;
+
+  const newView = page?.querySelector("[data-live]");
+  if (!newView) {
+    location.assign(address);
+    return;
+  }
+  replaceLiveView(newView);
   document.title = page.title;
-  if (remember) history.pushState(null, "", response.url);
-  shown = location.search;
+  if (addToHistory) history.pushState(null, "", response.url);
+  shownQuery = location.search;
   showReadouts();
 }
 
-function showReadouts() {
-  for (const readout of document.querySelectorAll(".readout")) readout.hidden = false;
+/** Put the new view in place. The focus, and the list of models, stay as the reader had them. */
+function replaceLiveView(newView) {
+  const focusedId = document.activeElement.id;
+  const oldModels = liveView.querySelector("#models");
+  const scrollTop = oldModels?.querySelector(".toggles").scrollTop;
+
+  liveView.replaceChildren(...newView.childNodes);
+
+  const newModels = liveView.querySelector("#models");
+  if (oldModels && newModels) {
+    newModels.open = oldModels.open;
+    newModels.querySelector(".toggles").scrollTop = scrollTop;
+  }
+  document.getElementById(focusedId)?.focus({ preventScroll: true });
 }
 
-document.addEventListener("pointerover", ({ target }) => {
-  const readout = target.matches(".reading") && target.closest("figure")?.querySelector(".readout");
-  if (readout) readout.textContent = target.textContent;
-});
+/** Show the view that the form asks for, as soon as one of its fields changes. */
+function followForm(event) {
+  const form = event.target.form;
+  if (!form?.matches("[data-live-form]")) return;
+  const path = form.getAttribute("action") ?? "";
+  const query = new URLSearchParams(new FormData(form));
+  showView(`${path}?${query}`);
+}
+
+/** Show another round when a link to it is clicked, or a period in the chart. */
+function followClick(event) {
+  let address = event.target.closest(".steps a")?.href;
+  // A finger has no hover, so a tap on the chart only reads the value.
+  if (!address && event.pointerType !== "touch") {
+    address = event.target.dataset.href;
+  }
+  const wantsNewTab = event.ctrlKey || event.metaKey || event.shiftKey;
+  if (!address || wantsNewTab) return;
+  event.preventDefault();
+  showView(address);
+}
+
+/** Step to the previous or the next round with the arrow keys, unless the focused element needs them. */
+function followArrowKey(event) {
+  const selector = STEP_LINK_BY_KEY[event.key];
+  if (!selector || event.altKey || event.metaKey) return;
+  const needsArrowKeys = event.target.matches("select, .scroll, input:not([type=checkbox])");
+  const link = liveView.querySelector(selector);
+  if (link && !needsArrowKeys) showView(link.href);
+}
+
+/** Show the view that the browser's Back or Forward button has led to. */
+function followHistory() {
+  const isJumpWithinView = location.search === shownQuery && location.hash !== "";
+  if (!isJumpWithinView) showView(location.href, { addToHistory: false });
+  shownQuery = location.search;
+}
+
+document.addEventListener("pointerover", updateReadout);
 showReadouts();
 
-if (root) {
-  root.addEventListener("change", ({ target: { form } }) => {
-    if (form?.matches("[data-live-form]")) go(`${form.getAttribute("action") ?? ""}?${new URLSearchParams(new FormData(form))}`);
-  });
-  root.addEventListener("click", (event) => {
-    const step = event.target.closest(".steps a")?.href;
-    // A finger has no hover, so a tap only reads the value.
-    const address = step ?? (event.pointerType === "touch" ? null : event.target.dataset.href);
-    if (!address || event.ctrlKey || event.metaKey || event.shiftKey) return;
-    event.preventDefault();
-    go(address);
-  });
-  document.addEventListener("keydown", (event) => {
-    const link = root.querySelector({ ArrowLeft: "[rel=prev]", ArrowRight: "[rel=next]" }[event.key]);
-    const isTyping = event.target.matches("select, .scroll, input:not([type=checkbox])");
-    if (link && !isTyping && !event.altKey && !event.metaKey) go(link.href);
-  });
-  addEventListener("popstate", () => {
-    if (location.search !== shown || !location.hash) go(location.href, false);
-    shown = location.search;
-  });
+if (liveView) {
+  liveView.addEventListener("change", followForm);
+  liveView.addEventListener("click", followClick);
+  document.addEventListener("keydown", followArrowKey);
+  window.addEventListener("popstate", followHistory);
 }

@@ -1,95 +1,165 @@
 // Conveniences for every page. Each page works without them.
 "use strict";
 
-function addLocalTimes(root) {
+const RELOAD_AFTER_MS = 2500;
+const PREVIEW_AFTER_MS = 250;
+
+/** Add the viewer's own time to each `time.local` within the element. */
+function addLocalTimes(container) {
   const format = new Intl.DateTimeFormat("en-GB", { dateStyle: "medium", timeStyle: "medium" });
-  for (const time of root.querySelectorAll("time.local")) {
+  const zone = format.resolvedOptions().timeZone;
+  for (const time of container.querySelectorAll("time.local")) {
     const note = document.createElement("span");
     note.className = "local-time";
-    note.textContent = ` Your time: ${format.format(new Date(time.dateTime))} (${format.resolvedOptions().timeZone})`;
+    note.textContent = ` Your time: ${format.format(new Date(time.dateTime))} (${zone})`;
     time.classList.remove("local");
     time.append(note);
   }
 }
 
+/** Turn each of the table's column headings into a button that sorts by that column. */
 function makeSortable(table) {
-  const headers = [...table.tHead.rows[0].cells];
-  headers.forEach((header, column) => {
+  for (const heading of table.tHead.rows[0].cells) {
     const button = document.createElement("button");
-    button.append(...header.childNodes);
-    header.append(button);
-    button.addEventListener("click", () => {
-      const sign = header.ariaSort === "ascending" ? -1 : 1;
-      headers.forEach((other) => other.removeAttribute("aria-sort"));
-      header.ariaSort = sign > 0 ? "ascending" : "descending";
-      const rows = [...table.tBodies[0].rows].sort((a, b) => compareCells(a.cells[column], b.cells[column], sign));
-      table.tBodies[0].append(...rows);
-    });
-  });
-}
-
-function compareCells(a, b, sign) {
-  if (!("sort" in a.dataset)) {
-    return sign * a.textContent.trim().localeCompare(b.textContent.trim(), "en", { numeric: true });
+    button.append(...heading.childNodes);
+    heading.append(button);
+    button.addEventListener("click", () => sortByColumn(table, heading));
   }
-  const [x, y] = [a, b].map((cell) => parseFloat(cell.dataset.sort));
-  // A missing number goes last in either direction.
-  return isNaN(x) || isNaN(y) ? isNaN(x) - isNaN(y) : sign * ((x > y) - (x < y));
 }
 
-addLocalTimes(document);
-document.querySelectorAll("table.sortable").forEach(makeSortable);
+/** Sort the table by the heading's column: upwards, or downwards if it is sorted upwards already. */
+function sortByColumn(table, heading) {
+  const isAscending = heading.ariaSort !== "ascending";
+  for (const otherHeading of table.tHead.rows[0].cells) {
+    otherHeading.removeAttribute("aria-sort");
+  }
+  heading.ariaSort = isAscending ? "ascending" : "descending";
 
-for (const map of document.querySelectorAll("[data-locations]")) {
-  map.addEventListener("click", ({ target }) => {
-    if (target.dataset.location) location.href = `${map.dataset.locations}${target.dataset.location}/?${map.dataset.query}`;
+  const column = heading.cellIndex;
+  const sign = isAscending ? 1 : -1;
+  const rows = [...table.tBodies[0].rows];
+  rows.sort((first, second) => compareEntries(first.cells[column], second.cells[column], sign));
+  table.tBodies[0].append(...rows);
+}
+
+/** Compare two entries of a column by their `data-sort` numbers, or by their text if they have none. */
+function compareEntries(first, second, sign) {
+  if (!("sort" in first.dataset)) {
+    return sign * visibleText(first).localeCompare(visibleText(second), "en", { numeric: true });
+  }
+  const firstNumber = parseFloat(first.dataset.sort);
+  const secondNumber = parseFloat(second.dataset.sort);
+  if (isNaN(firstNumber) || isNaN(secondNumber)) {
+    // A missing number goes last in either direction.
+    return Number(isNaN(firstNumber)) - Number(isNaN(secondNumber));
+  }
+  if (firstNumber === secondNumber) return 0;
+  return firstNumber < secondNumber ? -sign : sign;
+}
+
+/** Return an element's text without the line breaks and indentation of its HTML. */
+function visibleText(element) {
+  return element.textContent.replace(/\s+/g, " ").trim();
+}
+
+/** Open a location's page when it is clicked on the map. */
+function linkLocations(map) {
+  map.addEventListener("click", (event) => {
+    const pageNumber = event.target.dataset.location;
+    if (pageNumber) {
+      location.href = `${map.dataset.locations}${pageNumber}/?${map.dataset.query}`;
+    }
   });
 }
 
-for (const button of document.querySelectorAll("[data-print]")) {
+/** Show a button that prints the page. It is hidden at first, since it needs this script. */
+function enablePrinting(button) {
   button.hidden = false;
   button.addEventListener("click", () => print());
 }
 
-// A page that waits for work reloads itself, unless a file is chosen, which a reload would drop.
-const holdsFile = () => [...document.querySelectorAll("input[type=file]")].some((input) => input.files.length);
-if (document.querySelector("[data-reload]")) setTimeout(() => holdsFile() || location.reload(), 2500);
+/** Reload the page, unless a file is chosen, which a reload would drop. */
+function reloadUnlessFileIsChosen() {
+  const fileInputs = [...document.querySelectorAll("input[type=file]")];
+  if (!fileInputs.some((input) => input.files.length > 0)) {
+    location.reload();
+  }
+}
 
-// A field that matters only while another has certain values.
-for (const input of document.querySelectorAll("[data-shown-for]")) {
-  const [name, ...values] = input.dataset.shownFor.split(" ");
-  const update = () => (input.closest(".field").hidden = !values.includes(input.form.elements[name]?.value));
+/** Show a field only while another has certain values. `data-shown-for` has that one's name, then the values. */
+function showOnlyWhenRelevant(input) {
+  const [otherName, ...values] = input.dataset.shownFor.split(" ");
+
+  function update() {
+    const otherValue = input.form.elements[otherName]?.value;
+    input.closest(".field").hidden = !values.includes(otherValue);
+  }
+
   input.form.addEventListener("change", update);
+  // A field with an error stays in view, so that the error can be read.
   if (!input.ariaInvalid) update();
 }
 
-// A field that opens with a list. What is first typed after it becomes a new item. With data-list="kept", that
-// is so even if the whole list is selected, as it is after the Tab key.
-for (const input of document.querySelectorAll("input[data-list]")) {
-  input.addEventListener("beforeinput", ({ data }) => {
+/**
+ * In a field that opens with a list, make what is first typed after the list a new item.
+ * With data-list="kept", that is so even if the whole list is selected, as it is after the Tab key.
+ */
+function typeAsNewItem(input) {
+  input.addEventListener("beforeinput", (event) => {
     const end = input.value.length;
     const isUntouched = end > 0 && input.value === input.defaultValue;
     const wouldReplaceAll = input.selectionStart === 0 && input.selectionEnd === end;
     const isAdding = input.selectionStart === end || (wouldReplaceAll && input.dataset.list === "kept");
-    if (isUntouched && isAdding && data && !data.startsWith(",")) input.setRangeText(", ", end, end, "end");
+    const lacksComma = event.data && !event.data.startsWith(",");
+    if (isUntouched && isAdding && lacksComma) {
+      input.setRangeText(", ", end, end, "end");
+    }
   });
 }
 
-// A form whose outcome is shown beside it before it is saved.
-for (const form of document.querySelectorAll("form[data-preview]")) {
-  let latest = 0;
+/** Show a form's outcome while it is edited, in the element whose id is its `data-preview`. */
+function previewWhileEditing(form) {
+  let requestCount = 0;
   let timer;
-  const refresh = async () => {
-    const own = ++latest;
-    const body = new FormData(form);
-    body.set("preview", "");
-    const response = await fetch("", { method: "POST", body, headers: { "X-Requested-With": "fetch" } }).catch(() => null);
-    const html = response?.ok && !response.redirected ? await response.text() : "<p>The table could not be updated.</p>";
-    if (own === latest) document.getElementById(form.dataset.preview).innerHTML = html;
-  };
+
+  async function refresh() {
+    requestCount += 1;
+    const requestNumber = requestCount;
+    const html = await fetchPreview(form);
+    // Answers can come out of order, and only that to the latest request is shown.
+    if (requestNumber === requestCount) {
+      document.getElementById(form.dataset.preview).innerHTML = html;
+    }
+  }
+
   form.addEventListener("input", () => {
     clearTimeout(timer);
-    timer = setTimeout(refresh, 250);
+    timer = setTimeout(refresh, PREVIEW_AFTER_MS);
   });
   form.querySelector("[name=preview]").hidden = true;
+}
+
+/** Return the HTML of what the form would save, or of a note that it could not be fetched. */
+async function fetchPreview(form) {
+  const body = new FormData(form);
+  body.set("preview", "");
+  const options = { method: "POST", body, headers: { "X-Requested-With": "fetch" } };
+  const response = await fetch("", options).catch(() => null);
+  if (!response?.ok || response.redirected) {
+    return "<p>The table could not be updated.</p>";
+  }
+  return response.text();
+}
+
+addLocalTimes(document);
+document.querySelectorAll("table.sortable").forEach(makeSortable);
+document.querySelectorAll("[data-locations]").forEach(linkLocations);
+document.querySelectorAll("[data-print]").forEach(enablePrinting);
+document.querySelectorAll("[data-shown-for]").forEach(showOnlyWhenRelevant);
+document.querySelectorAll("input[data-list]").forEach(typeAsNewItem);
+document.querySelectorAll("form[data-preview]").forEach(previewWhileEditing);
+
+// A page that waits for background work has this attribute.
+if (document.querySelector("[data-reload]")) {
+  setTimeout(reloadUnlessFileIsChosen, RELOAD_AFTER_MS);
 }

@@ -2,46 +2,69 @@
 // It uses addLocalTimes from site.js and showReadouts from charts.js.
 "use strict";
 
-const HEADERS = { "X-Requested-With": "XMLHttpRequest" };
+// With this header the portal answers with pieces of the page, and refuses in JSON.
+const SCRIPT_HEADERS = { "X-Requested-With": "XMLHttpRequest" };
+const POLL_EVERY_MS = 1000;
 
-function say(round, text, level = "") {
+// The server's clock decides, so the countdown follows it and not the viewer's.
+const clockOffset = new Date(document.querySelector("[data-now]").dataset.now) - Date.now();
+
+/** Show a notice in the place of the round's verdict. */
+function showNotice(round, text, level = "") {
   const notice = document.createElement("p");
   notice.className = `notice ${level}`;
   notice.textContent = text;
   round.querySelector("[data-part=verdict]").replaceChildren(notice);
 }
 
-function show(round, html) {
-  const parts = new DOMParser().parseFromString(html, "text/html").querySelectorAll("[data-part]");
-  if (!parts.length) return say(round, "You have been signed out, and nothing was received. Reload the page.", "error");
-  for (const part of parts) round.querySelector(`[data-part=${part.dataset.part}]`).replaceChildren(...part.childNodes);
+/** Put each piece of the portal's answer in its place in the round, and wait for a verdict that is pending. */
+function showAnswer(round, html) {
+  const answer = new DOMParser().parseFromString(html, "text/html");
+  const pieces = answer.querySelectorAll("[data-part]");
+  if (pieces.length === 0) {
+    showNotice(round, "You have been signed out, and nothing was received. Reload the page.", "error");
+    return;
+  }
+  for (const piece of pieces) {
+    round.querySelector(`[data-part=${piece.dataset.part}]`).replaceChildren(...piece.childNodes);
+  }
   addLocalTimes(round);
   showReadouts();
-  const pending = round.querySelector("[data-pending]");
-  if (pending) poll(round, pending);
+  const pendingNotice = round.querySelector("[data-pending]");
+  if (pendingNotice) awaitVerdict(round, pendingNotice);
 }
 
-async function poll(round, pending) {
-  while (pending.isConnected) {
-    await new Promise((resolve) => setTimeout(resolve, 1000));
-    const response = await fetch(pending.dataset.pending, { headers: HEADERS }).catch(() => null);
-    const html = response?.ok && (await response.text());
-    if (html && pending.isConnected && !html.includes("data-pending=")) return show(round, html);
+/** Ask for the verdict until it is in. Stop if another upload has replaced the notice that it is pending. */
+async function awaitVerdict(round, pendingNotice) {
+  while (pendingNotice.isConnected) {
+    await new Promise((resolve) => setTimeout(resolve, POLL_EVERY_MS));
+    const response = await fetch(pendingNotice.dataset.pending, { headers: SCRIPT_HEADERS }).catch(() => null);
+    if (!response?.ok) continue;
+    const html = await response.text();
+    const hasVerdict = html !== "" && !html.includes("data-pending=");
+    if (hasVerdict && pendingNotice.isConnected) {
+      showAnswer(round, html);
+      return;
+    }
   }
 }
 
-function refusal(request) {
+/** Say why an upload failed: in the portal's words, or in ours if the answer is not the portal's. */
+function describeFailure(request) {
   try {
     return JSON.parse(request.responseText).detail;
   } catch {
-    return request.status === 413
-      ? "The file is too large."
-      : "The portal did not confirm the upload. Send it again: a second attempt adds no second version.";
+    if (request.status === 413) return "The file is too large.";
+    return "The portal did not confirm the upload. Send it again: a second attempt adds no second version.";
   }
 }
 
-// Once a script has sent or read a file, Chromium refuses to do so again if the file has changed,
-// and does not say why. An ordinary form sends the file as it is now, so only these forms need this.
+/**
+ * Return whether the file has changed on disk since it was chosen.
+ *
+ * Once a script has sent or read a file, Chromium refuses to do so again if the file has changed,
+ * and does not say why. An ordinary form sends the file as it is now, so only these forms need this.
+ */
 async function hasChanged(file) {
   try {
     const reader = file.stream().getReader();
@@ -53,68 +76,103 @@ async function hasChanged(file) {
   }
 }
 
-// Returns whether the file has changed. The input is then emptied, so that the same file can be chosen anew.
+/** Return whether the form's file has changed. If so, empty the input, so that it can be chosen anew. */
 async function askAgainIfChanged(form) {
   const input = form.elements.file;
-  if (!input.files.length || !(await hasChanged(input.files[0]))) return false;
+  if (input.files.length === 0) return false;
+  if (!(await hasChanged(input.files[0]))) return false;
   input.value = "";
-  say(form.closest(".round"), "The file has changed. Choose it again.", "error");
+  showNotice(form.closest(".round"), "The file has changed. Choose it again.", "error");
   input.focus();
   return true;
 }
 
-function send(form, action) {
-  const round = form.closest(".round");
+/** Mark the form as busy and show its progress bar, or undo both. */
+function setBusy(form, isBusy) {
+  form.ariaBusy = isBusy;
+  form.querySelector("progress").hidden = !isBusy;
+}
+
+/** Send the form's file, and show the progress. The action is "submit" or "check". */
+function sendFile(form, action) {
   const progress = form.querySelector("progress");
   const body = new FormData(form);
   body.set("action", action);
   // The key is kept until the portal takes the file, so that a retry is recognised.
-  form.dataset.key ||= crypto.getRandomValues(new Uint32Array(4)).join("-");
+  if (!form.dataset.key) {
+    form.dataset.key = crypto.getRandomValues(new Uint32Array(4)).join("-");
+  }
+
+  // Unlike fetch, this reports the progress of an upload.
   const request = new XMLHttpRequest();
   request.open("POST", form.getAttribute("action"));
-  for (const header of Object.entries({ ...HEADERS, "Idempotency-Key": form.dataset.key })) request.setRequestHeader(...header);
-  request.upload.onprogress = (event) => (progress.value = event.loaded / event.total);
-  request.onloadend = async () => {
-    setBusy(form, false);
-    // A file that changes while it is being sent looks just like a lost connection.
-    if (request.status === 0 && (await askAgainIfChanged(form))) return;
-    if (request.status !== 200) return say(round, refusal(request), "error");
-    delete form.dataset.key;
-    // After a check, the same file is likely to be uploaded next.
-    if (action === "submit") form.reset();
-    show(round, request.responseText);
+  const headers = { ...SCRIPT_HEADERS, "Idempotency-Key": form.dataset.key };
+  for (const [name, value] of Object.entries(headers)) {
+    request.setRequestHeader(name, value);
+  }
+  request.upload.onprogress = (event) => {
+    progress.value = event.loaded / event.total;
   };
+  request.onloadend = () => showOutcome(form, action, request);
+
   progress.value = 0;
-  say(round, "Sending the file…");
+  showNotice(form.closest(".round"), "Sending the file…");
   request.send(body);
 }
 
-function setBusy(form, busy) {
-  form.ariaBusy = busy;
-  form.querySelector("progress").hidden = !busy;
+/** Show the portal's answer to an upload that has ended, or why there is none. */
+async function showOutcome(form, action, request) {
+  const round = form.closest(".round");
+  setBusy(form, false);
+  // A file that changes while it is being sent looks just like a lost connection.
+  const hasLostConnection = request.status === 0;
+  if (hasLostConnection && (await askAgainIfChanged(form))) return;
+  if (request.status !== 200) {
+    showNotice(round, describeFailure(request), "error");
+    return;
+  }
+  delete form.dataset.key;
+  // After a check the file stays chosen, since it is likely to be uploaded next.
+  if (action === "submit") form.reset();
+  showAnswer(round, request.responseText);
 }
 
-for (const form of document.querySelectorAll("form.upload")) {
+/** Make the form send its file without leaving the page, one upload at a time. */
+function uploadInPlace(form) {
   form.addEventListener("submit", async (event) => {
     event.preventDefault();
     if (form.ariaBusy === "true") return;
     setBusy(form, true);
-    if (await askAgainIfChanged(form)) return setBusy(form, false);
-    send(form, event.submitter.value);
+    if (await askAgainIfChanged(form)) {
+      setBusy(form, false);
+      return;
+    }
+    sendFile(form, event.submitter.value);
   });
 }
 
-// The server's clock decides, so the countdown follows it and not the viewer's.
-const clockOffset = new Date(document.querySelector("[data-now]").dataset.now) - Date.now();
+/** Write a number of seconds in its largest unit and the next, such as "2 d 0 h" or "5 min 30 s". */
+function describeDuration(totalSeconds) {
+  const days = Math.floor(totalSeconds / 86400);
+  const hours = Math.floor(totalSeconds / 3600) % 24;
+  const minutes = Math.floor(totalSeconds / 60) % 60;
+  const seconds = totalSeconds % 60;
+  if (days > 0) return `${days} d ${hours} h`;
+  if (hours > 0) return `${hours} h ${minutes} min`;
+  if (minutes > 0) return `${minutes} min ${seconds} s`;
+  return `${seconds} s`;
+}
 
-function countDown() {
-  for (const element of document.querySelectorAll("[data-until]")) {
-    const left = Math.floor((new Date(element.dataset.until) - Date.now() - clockOffset) / 1000) + 1;
-    const units = [[left / 86400, "d"], [(left / 3600) % 24, "h"], [(left / 60) % 60, "min"], [left % 60, "s"]]
-      .map(([amount, unit]) => [Math.floor(amount), unit]);
-    const first = units.findIndex(([amount]) => amount > 0);
-    element.textContent = left > 0 ? `${units.slice(first, first + 2).map((unit) => unit.join(" ")).join(" ")} left` : "Time is up";
+/** Show the time that is left until each open round's deadline. */
+function updateCountdowns() {
+  for (const countdown of document.querySelectorAll("[data-until]")) {
+    const millisecondsLeft = new Date(countdown.dataset.until) - Date.now() - clockOffset;
+    // The deadline's own second still counts.
+    const secondsLeft = Math.floor(millisecondsLeft / 1000) + 1;
+    countdown.textContent = secondsLeft > 0 ? `${describeDuration(secondsLeft)} left` : "Time is up";
   }
 }
-countDown();
-setInterval(countDown, 1000);
+
+document.querySelectorAll("form.upload").forEach(uploadInPlace);
+updateCountdowns();
+setInterval(updateCountdowns, 1000);
