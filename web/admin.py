@@ -14,25 +14,26 @@ from web.refusals import Refusal
 
 
 def link(text: str, url_name: str, *args: object) -> str:
+    """Write an HTML link to the named route, with its text escaped."""
     return format_html('<a href="{}">{}</a>', reverse(url_name, args=args), text)
 
 
-class _OwnValues(admin.AllValuesFieldListFilter):
+class _VisibleValuesFilter(admin.AllValuesFieldListFilter):
     """A filter that offers only values from the organizer's own rows. Django's would list everyone's."""
 
     def __init__(
         self, field: Any, request: Any, params: Any, model: Any, model_admin: Any, field_path: str
     ) -> None:
         super().__init__(field, request, params, model, model_admin, field_path)
-        own = model_admin.get_queryset(request).order_by(field_path)
-        self.lookup_choices = own.values_list(field_path, flat=True).distinct()
+        visible_rows = model_admin.get_queryset(request).order_by(field_path)
+        self.lookup_choices = visible_rows.values_list(field_path, flat=True).distinct()
 
 
 class OrganizerAdmin(admin.ModelAdmin):  # type: ignore[type-arg]
-    """Read-only, since changes go through the same functions as everywhere else.
+    """A list in the admin. It is read-only, since changes go through the same functions as everywhere else.
 
-    An organizer of some challenges sees the rows that `challenge_path` leads to. Without a path,
-    the list is for organizers of the whole site.
+    An organizer of some challenges sees the rows for which the lookup `challenge_path` gives the slug of one
+    of them. Without a path, the list is for organizers of the whole site.
     """
 
     challenge_path: str | None = None
@@ -40,21 +41,29 @@ class OrganizerAdmin(admin.ModelAdmin):  # type: ignore[type-arg]
     show_facets = admin.ShowFacets.NEVER
 
     def has_module_permission(self, request: HttpRequest) -> bool:
+        """Return whether the admin's index names this list, which it does for those who may view it."""
         return self.has_view_permission(request)
 
     def has_view_permission(self, request: HttpRequest, obj: Model | None = None) -> bool:
-        return request.user.is_staff and (request.user.is_superuser or self.challenge_path is not None)
+        """Return whether the user organizes the whole site, or some challenges if the list has a path."""
+        if not request.user.is_staff:
+            return False
+        return request.user.is_superuser or self.challenge_path is not None
 
     def has_add_permission(self, request: HttpRequest) -> bool:
+        """Let nobody add a row."""
         return False
 
     def has_change_permission(self, request: HttpRequest, obj: Model | None = None) -> bool:
+        """Let nobody edit a row."""
         return False
 
     def has_delete_permission(self, request: HttpRequest, obj: Model | None = None) -> bool:
+        """Let nobody delete a row."""
         return False
 
     def get_queryset(self, request: HttpRequest) -> QuerySet[Any]:
+        """Return the rows of the challenges that the user organizes."""
         rows = super().get_queryset(request)
         if request.user.is_superuser:
             return rows
@@ -62,13 +71,15 @@ class OrganizerAdmin(admin.ModelAdmin):  # type: ignore[type-arg]
         return rows.filter(**{f"{self.challenge_path}__in": slugs})
 
     def get_list_filter(self, request: HttpRequest) -> Any:
-        return [
-            (name, _OwnValues) if isinstance(name, str) and "__" in name else name
-            for name in self.list_filter
-        ]
+        """Return the list's filters. One by a related field offers only values that the user may see."""
+        filters: list[Any] = []
+        for list_filter in self.list_filter:
+            is_related_field = isinstance(list_filter, str) and "__" in list_filter
+            filters.append((list_filter, _VisibleValuesFilter) if is_related_field else list_filter)
+        return filters
 
     def get_fields(self, request: HttpRequest, obj: Any = None) -> Any:
-        """A row's own page shows what its list shows, and no internal column."""
+        """Return the fields of a row's page. By default those are the list's, and so no internal one."""
         return super().get_fields(request, obj) if self.fields else self.list_display
 
     def log_change(self, request: HttpRequest, obj: Any, message: Any) -> Any:
@@ -77,13 +88,16 @@ class OrganizerAdmin(admin.ModelAdmin):  # type: ignore[type-arg]
     def apply(
         self, request: HttpRequest, rows: Iterable[Any], action: Callable[[Any], object], past: str
     ) -> None:
-        """Run an action on each row, and report each refusal and how many were done."""
-        count = 0
+        """Run an action on each row, and report each refusal and how many were done.
+
+        `past` is the verb of that report, such as "Approved".
+        """
+        done_count = 0
         for row in rows:
             try:
                 action(row)
-                count += 1
+                done_count += 1
             except Refusal as refusal:
                 self.message_user(request, f"{row}: {refusal.detail}", messages.ERROR)
-        if count:
-            self.message_user(request, f"{past} {counted(count, str(self.opts.verbose_name))}.")
+        if done_count:
+            self.message_user(request, f"{past} {counted(done_count, str(self.opts.verbose_name))}.")

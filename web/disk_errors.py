@@ -8,5 +8,7 @@ def is_disk_full(error: BaseException) -> TypeGuard[OSError]:
     """Return whether the error says that a disk, a quota or the largest size of a file is used up."""
     if not isinstance(error, OSError):
         return False
-    # Python says the second when it has failed to write in every folder that could hold temporary files.
-    return error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG) or "No usable temporary" in str(error)
+    if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+        return True
+    # Python says this when it has failed to write in every folder that could hold temporary files.
+    return "No usable temporary" in str(error)

@@ -10,20 +10,24 @@ from formats.text import one_line
 from formats.writers import csv_chunks
 
 CSV_TYPE = "text/csv; charset=utf-8"
+_LONGEST_NAME = 200
 
 
 def download(
     name: str, content: bytes | str | Iterable[bytes | str], content_type: str = "application/octet-stream"
 ) -> HttpResponseBase:
+    """Answer with a file of that name, which no cache may keep. Content in pieces is streamed."""
     response: HttpResponseBase
     if isinstance(content, bytes | str):
         response = HttpResponse(content, content_type)
     else:
         response = StreamingHttpResponse(content, content_type)
-    response["Content-Disposition"] = content_disposition_header(True, one_line(name, 200)) or "attachment"
+    disposition = content_disposition_header(as_attachment=True, filename=one_line(name, _LONGEST_NAME))
+    response["Content-Disposition"] = disposition or "attachment"
     response["Cache-Control"] = "private, no-store"
     return response
 
 
 def csv_download(name: str, rows: Iterable[Sequence[object]]) -> HttpResponseBase:
+    """Answer with the rows as a CSV file of that name, which is streamed."""
     return download(name, csv_chunks(rows), CSV_TYPE)

@@ -25,44 +25,55 @@ _TITLES = {
 
 
 def as_refusal(error: BaseException) -> Refusal | None:
+    """Return the refusal that an error amounts to, or None if it is neither a refusal nor an outage."""
     if isinstance(error, Refusal):
         return error
     if isinstance(error, OperationalError | InterfaceError):
         logger.error("The database is unavailable: %s", error)
-        return Refusal(
-            "database_unavailable", "The portal cannot reach its database. Try again in a moment.", 503
-        )
+        detail = "The portal cannot reach its database. Try again in a moment."
+        return Refusal("database_unavailable", detail, 503)
     if is_disk_full(error):
         return disk_full(error)
     return None
 
 
 def disk_full(error: OSError) -> Refusal:
+    """Log that the disk is full, and return the refusal that says so."""
     logger.error("The disk is full: %s", error)
     detail = "The portal's disk is full. Nothing was received. Try again, and tell the organizers."
     return Refusal("storage_unavailable", detail, 503)
 
 
 def respond(request: HttpRequest, refusal: Refusal) -> HttpResponse:
+    """Answer a refusal with JSON for the API and for scripts, and otherwise with a page.
+
+    A visitor who has to sign in is redirected to do so.
+    """
     response: HttpResponse
-    if request.path.startswith("/api/") or "X-Requested-With" in request.headers:
+    wants_json = request.path.startswith("/api/") or "X-Requested-With" in request.headers
+    if wants_json:
         response = JsonResponse(refusal.as_json(), status=refusal.status)
     elif refusal.status == 401:
         return redirect_to_login(request.get_full_path())
     else:
-        # After a fault the page must not need the database, and so has no signed-in header.
-        context = {"title": _TITLES.get(refusal.status, "That did not work"), "detail": refusal.detail}
-        can_use_session = refusal.status < 500 and hasattr(request, "user")
-        response = HttpResponse(
-            render_to_string("error.html", context, request if can_use_session else None),
-            status=refusal.status,
-        )
+        response = _error_page(request, refusal)
     if refusal.status in (429, 503):
         response["Retry-After"] = "10"
     return response
 
 
+def _error_page(request: HttpRequest, refusal: Refusal) -> HttpResponse:
+    """Render a refusal as a page with its status."""
+    context = {"title": _TITLES.get(refusal.status, "That did not work"), "detail": refusal.detail}
+    # After a fault the page must not need the database, and so has no signed-in header.
+    can_use_session = refusal.status < 500 and hasattr(request, "user")
+    html = render_to_string("error.html", context, request if can_use_session else None)
+    return HttpResponse(html, status=refusal.status)
+
+
 class RefusalMiddleware:
+    """Answers the refusals and outages that views raise, and refuses an address with a null character."""
+
     def __init__(self, get_response: Callable[[HttpRequest], HttpResponse]) -> None:
         self.get_response = get_response
 
@@ -72,11 +83,13 @@ class RefusalMiddleware:
         return self.get_response(request)
 
     def process_exception(self, request: HttpRequest, error: Exception) -> HttpResponse | None:
+        """Answer a refusal or an outage. Return None for any other error, which Django then handles."""
         refusal = as_refusal(error)
         return respond(request, refusal) if refusal else None
 
 
 def bad_request(request: HttpRequest, exception: Exception) -> HttpResponse:
+    """Answer a request that Django cannot read, that is too large or that names another host."""
     if isinstance(exception, RequestDataTooBig):
         megabytes = settings.DATA_UPLOAD_MAX_MEMORY_SIZE / 1_000_000
         detail = f"The request's text is past the limit of {megabytes:.1f} MB. Send it as a file."
@@ -86,30 +99,27 @@ def bad_request(request: HttpRequest, exception: Exception) -> HttpResponse:
 
 
 def forbidden(request: HttpRequest, exception: Exception) -> HttpResponse:
+    """Answer a request for which Django's own checks have denied permission."""
     return respond(request, Refusal("permission_denied", "Your account may not do this."))
 
 
 def stale_form(request: HttpRequest, reason: str = "") -> HttpResponse:
-    return respond(
-        request,
-        Refusal("stale_form", "The form has expired, or cookies are off. Reload the page and send it again."),
-    )
+    """Answer a form that has failed the CSRF check."""
+    detail = "The form has expired, or cookies are off. Reload the page and send it again."
+    return respond(request, Refusal("stale_form", detail))
 
 
 def missing(request: HttpRequest, exception: Exception) -> HttpResponse:
+    """Answer a request for an address that does not exist."""
     return respond(request, not_found("page"))
 
 
 def server_error(request: HttpRequest) -> HttpResponse:
+    """Answer a request whose error nothing else has handled."""
     # An outage may also strike outside a view, as when the CSRF check reads a large upload onto a full disk.
     error = sys.exception()
-    if error and (refusal := as_refusal(error)):
-        return respond(request, refusal)
-    return respond(
-        request,
-        Refusal(
-            "server_error",
-            "The portal failed to answer. Try again, and tell the organizers if it persists.",
-            500,
-        ),
-    )
+    refusal = as_refusal(error) if error else None
+    if refusal is None:
+        detail = "The portal failed to answer. Try again, and tell the organizers if it persists."
+        refusal = Refusal("server_error", detail, 500)
+    return respond(request, refusal)

@@ -22,23 +22,27 @@ CHANGED_MEANWHILE = (
 )
 
 
-class _OneFile(forms.ClearableFileInput):
+class _SingleFileInput(forms.ClearableFileInput):
     """An input for one file. If a request holds several, it hands on all of them, and not just the last."""
 
     def value_from_datadict(self, data: Any, files: Any, name: str) -> Any:
+        """Return the file that was sent, or the list of them if there are several."""
         sent = files.getlist(name) if hasattr(files, "getlist") else []
-        return sent if len(sent) > 1 else super().value_from_datadict(data, files, name)
+        if len(sent) > 1:
+            return sent
+        return super().value_from_datadict(data, files, name)
 
 
 class UploadField(forms.FileField):
     """A file field that cleans to an Upload. An empty file passes, to get a report like any other."""
 
-    widget: type[forms.FileInput] = _OneFile
+    widget: type[forms.FileInput] = _SingleFileInput
 
     def __init__(self, **options: Any) -> None:
         super().__init__(allow_empty_file=True, **options)
 
     def clean(self, data: Any, initial: Any = None) -> Any:
+        """Return the file as an Upload, or None without one. Refuse several files, or one too large."""
         if isinstance(data, list):
             raise forms.ValidationError(several_files(len(data)).detail)
         file = super().clean(data, initial)
@@ -48,16 +52,26 @@ class UploadField(forms.FileField):
             raise forms.ValidationError(refusal.detail) from refusal
 
 
-class _ManyFiles(forms.FileInput):
+class _MultipleFileInput(forms.FileInput):
+    """An input in which several files can be chosen."""
+
     allow_multiple_selected = True
 
 
 class UploadsField(UploadField):
-    widget = _ManyFiles
+    """A field for several files, which cleans to a list of Uploads."""
+
+    widget = _MultipleFileInput
 
     def clean(self, data: Any, initial: Any = None) -> list[Upload]:
-        one = super().clean
-        return [upload for file in data or [None] if (upload := one(file, initial))]
+        """Read each of the files into an Upload."""
+        uploads = []
+        # Without any file, None is cleaned once, so that a required field reports that it is empty.
+        for file in data or [None]:
+            upload = super().clean(file, initial)
+            if upload:
+                uploads.append(upload)
+        return uploads
 
 
 class MomentField(forms.DateTimeField):
@@ -66,20 +80,24 @@ class MomentField(forms.DateTimeField):
     widget = forms.DateTimeInput({"type": "datetime-local", "step": "1"}, "%Y-%m-%dT%H:%M:%S")
 
     def validate(self, value: Any) -> None:
+        """Refuse a moment outside the years that the portal supports."""
         super().validate(value)
         if value and value.year not in YEARS:
             raise forms.ValidationError(f"Give a year {YEARS_IN_WORDS}.")
 
 
 def text_area(rows: int = 4, **options: Any) -> forms.CharField:
+    """Return a field for text of several lines."""
     return forms.CharField(widget=forms.Textarea({"rows": rows}), **options)
 
 
 def reason_field() -> forms.CharField:
+    """Return a field for a reason that goes in the audit log."""
     return forms.CharField(max_length=500, help_text="It goes in the audit log.")
 
 
 def told_reason_field() -> forms.CharField:
+    """Return a field for a reason that is mailed to the teams, and goes in the audit log."""
     return forms.CharField(
         max_length=500, help_text="It goes to the teams concerned by mail, and in the audit log."
     )
@@ -91,22 +109,25 @@ class EditForm(forms.Form):
     opened_with = forms.CharField(required=False, widget=forms.HiddenInput)
 
     def get_initial_for_field(self, field: forms.Field, field_name: str) -> Any:
-        return (
-            self._digest()
-            if field_name == "opened_with"
-            else super().get_initial_for_field(field, field_name)
-        )
+        """Return a field's initial value. That of `opened_with` is a hash of all the others'."""
+        if field_name == "opened_with":
+            return self._digest_of_stored_values()
+        return super().get_initial_for_field(field, field_name)
 
-    def _digest(self) -> str:
-        return hashlib.sha256(json.dumps(self.initial, default=str, sort_keys=True).encode()).hexdigest()
+    def _digest_of_stored_values(self) -> str:
+        """Return a hash of the values that are stored now, which are the form's initial ones."""
+        stored_values = json.dumps(self.initial, default=str, sort_keys=True)
+        return hashlib.sha256(stored_values.encode()).hexdigest()
 
     def clean(self) -> None:
-        if self.cleaned_data.pop("opened_with", "") not in ("", self._digest()):
+        """Refuse the form if the stored values are not those with which it was opened."""
+        opened_with = self.cleaned_data.pop("opened_with", "")
+        if opened_with not in ("", self._digest_of_stored_values()):
             raise forms.ValidationError(CHANGED_MEANWHILE)
 
 
 def bind(request: HttpRequest, form_class: Callable[..., Any], **options: Any) -> Any:
-    """The form with what was posted, or unbound for any other request."""
+    """Return the form with what was posted, or unbound for any other request."""
     if request.method == "POST":
         return form_class(request.POST, request.FILES, **options)
     return form_class(**options)
@@ -127,7 +148,10 @@ def form_page(
     zone: dt.tzinfo | None = None,
     **context: Any,
 ) -> HttpResponse:
-    """Show the form; when it is valid, act. A refusal returns to the form with what was typed."""
+    """Show the form, or if it is valid, answer with what `act` makes of its data.
+
+    A refusal returns to the form with what was typed. Times are shown and read in `zone`, or in UTC.
+    """
     with timezone.override(zone or dt.UTC):
         if form.is_valid():
             try:

@@ -1,3 +1,5 @@
+"""Choosing the format of the API's answers."""
+
 from typing import Any
 
 from rest_framework.negotiation import DefaultContentNegotiation
@@ -11,4 +13,5 @@ class AlwaysJson(DefaultContentNegotiation):
     def select_renderer(
         self, request: Request, renderers: Any, format_suffix: str | None = None
     ) -> tuple[BaseRenderer, str]:
+        """Return the route's first renderer and its media type, whatever the client asked for."""
         return renderers[0], renderers[0].media_type

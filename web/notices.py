@@ -13,35 +13,44 @@ from web.refusals import Refusal
 
 @dataclass(frozen=True)
 class Notice:
+    """A warning about what an action leads to."""
+
     text: str
     # A page asks before it goes ahead. The API and commands go ahead and warn.
     needs_confirmation: bool = False
     # Further sentences that are slow to work out. They are asked for once the action's locks are released.
     findings: Callable[[], list[str]] | None = None
-
     # What can be done first. It is said only while a page asks, since afterwards it comes too late.
     advice: str = ""
 
     def in_full(self) -> list[str]:
-        return [self.text, *(self.findings() if self.findings else [])]
+        """Return the notice's text and then its findings, which are worked out now."""
+        if self.findings is None:
+            return [self.text]
+        return [self.text, *self.findings()]
 
 
 def as_warnings(notices: Iterable[Notice]) -> list[str]:
+    """Return the text and the findings of every notice, as one list of sentences."""
     return [sentence for notice in notices for sentence in notice.in_full()]
 
 
 @contextmanager
 def confirming(request: HttpRequest) -> Iterator[list[Notice]]:
-    """Show the notices that the block collects. If one is not confirmed yet, undo the block and ask."""
+    """Run an action in a transaction, and show the notices that it adds to the yielded list.
+
+    If a notice needs confirmation and the request does not give it, undo the action and raise a refusal
+    that asks for it.
+    """
     notices: list[Notice] = []
     with transaction.atomic():
         yield notices
-        questions = [notice for notice in notices if notice.needs_confirmation]
-        must_ask = bool(questions) and not request.POST.get("confirmed")
+        unconfirmed = [notice for notice in notices if notice.needs_confirmation]
+        must_ask = bool(unconfirmed) and not request.POST.get("confirmed")
         if must_ask:
             transaction.set_rollback(True)
     if must_ask:
-        advice = [notice.advice for notice in questions if notice.advice]
-        raise Refusal("needs_confirmation", "\n".join([*as_warnings(questions), *advice]), 409)
+        advice = [notice.advice for notice in unconfirmed if notice.advice]
+        raise Refusal("needs_confirmation", "\n".join([*as_warnings(unconfirmed), *advice]), 409)
     for notice in notices:
         messages.warning(request, notice.text)

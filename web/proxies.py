@@ -27,20 +27,28 @@ class SitePortMiddleware:
 
 
 def client_address(request: HttpRequest) -> str:
-    """Return the address that the outermost trusted proxy saw. Whatever lies left of it can be forged."""
-    hops = [hop.strip() for hop in request.headers.get("X-Forwarded-For", "").split(",") if hop.strip()]
-    count = settings.PORTAL_TRUSTED_PROXIES
-    if 0 < count <= len(hops):
-        return _without_port(hops[-count])
+    """Return the client's address as the outermost trusted proxy saw it.
+
+    Whatever lies left of that in X-Forwarded-For can be forged.
+    """
+    forwarded_for = request.headers.get("X-Forwarded-For", "")
+    hops = [hop.strip() for hop in forwarded_for.split(",") if hop.strip()]
+    proxy_count = settings.PORTAL_TRUSTED_PROXIES
+    if 0 < proxy_count <= len(hops):
+        return _without_port(hops[-proxy_count])
     return str(request.META.get("REMOTE_ADDR", ""))
 
 
 def _without_port(hop: str) -> str:
-    """Some proxies add the client's port, which differs for every connection."""
+    """Return an address without the port that some proxies add, which differs for every connection.
+
+    An IPv6 address with a port comes in brackets, as in `[::1]:4711`.
+    """
     if hop.startswith("["):
         return hop[1:].partition("]")[0]
     try:
         ipaddress.ip_address(hop)
     except ValueError:
-        return hop.rpartition(":")[0] or hop
+        before_port = hop.rpartition(":")[0]
+        return before_port or hop
     return hop

@@ -9,6 +9,7 @@ from rest_framework.request import Request
 from formats.text import one_line
 
 _MOST_LISTED = 100
+_LONGEST_NAME = 100
 
 
 class WatchedQuery(QueryDict):
@@ -34,7 +35,7 @@ def note_ignored(request: Request, names: Iterable[str]) -> None:
 
 
 def ignored_fields(request: Request, succeeded: bool) -> list[str]:
-    """The names of the fields and query parameters that were sent and not used.
+    """Return the names of the fields and query parameters that were sent and not used.
 
     A refused request may not have got as far as reading them, so its query string is not judged.
     """
@@ -42,6 +43,8 @@ def ignored_fields(request: Request, succeeded: bool) -> list[str]:
     names = set(noted.get("ignored_fields", ()))
     if "known_fields" in noted and isinstance(request.data, Mapping):
         names |= set(request.data) - noted["known_fields"]
-    if succeeded and isinstance(query := request.query_params, WatchedQuery):
+    query = request.query_params
+    if succeeded and isinstance(query, WatchedQuery):
         names |= set(query) - query.read
-    return sorted(one_line(name, 100) for name in names)[:_MOST_LISTED]
+    safe_names = sorted(one_line(name, _LONGEST_NAME) for name in names)
+    return safe_names[:_MOST_LISTED]
