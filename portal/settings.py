@@ -1,4 +1,4 @@
-"""All settings, from the environment. docs/settings.md describes each variable."""
+"""All settings, from the environment. docs/reference/settings.md describes each variable."""
 
 from pathlib import Path
 from urllib.parse import urlsplit

@@ -35,6 +35,17 @@ def _photograph_new_challenge(page: Page, images: Path) -> None:
     page.locator("main").screenshot(path=images / "checklist.png")
 
 
+def _photograph_admin(page: Page, images: Path) -> None:
+    """Save pictures of the admin's queues, of a challenge's overview and of the review of an ensemble."""
+    page.goto("/admin/")
+    page.locator("[aria-label=Queues]").screenshot(path=images / "background-work.png")
+    page.goto("/admin/run/demo-weekly/")
+    page.screenshot(path=images / "overview.png")
+    page.locator("tr:has(.badge:text('Closed')) a:has-text('Review')").first.click()
+    page.wait_for_load_state()
+    page.screenshot(path=images / "review.png")
+
+
 def _photograph_results(page: Page, images: Path) -> None:
     """Save pictures of the demo's public forecast chart, leaderboard and map."""
     forecasts_path = "/challenges/demo-weekly/results/forecasts/"
@@ -70,10 +81,14 @@ def main() -> None:
         )
         _photograph_results(page, images)
 
-        _sign_in(page, site, "organizer@localhost", "/admin/new/")
+        _sign_in(page, site, "organizer@localhost", "/admin/")
+        _photograph_admin(page, images)
+        page.goto("/admin/new/")
         _photograph_new_challenge(page, images)
 
-        _sign_in(page, site, "team@localhost", "/challenges/demo-open/submit/")
+        _sign_in(page, site, "team@localhost", "/")
+        page.locator("main .card").first.screenshot(path=images / "team-checklist.png")
+        page.goto("/challenges/demo-open/submit/")
         _photograph_rejected_upload(page, site, images)
 
 

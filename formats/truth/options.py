@@ -9,7 +9,7 @@ from formats.tables.table import Indexes, Mask
 
 @dataclass(frozen=True)
 class TruthOptions:
-    """How the files of one load are to be read. docs/truth.md describes each option for organizers."""
+    """How the files of one load are to be read. docs/reference/truth-files.md describes each option."""
 
     # This maps a role or a target's name to a column's name, as in {"count": "Neuroinvasive disease cases"}.
     columns: Mapping[str, str] = field(default_factory=dict)
