@@ -15,11 +15,11 @@ from formats.grid import Grid, grids_of
 from formats.locations import UNKNOWN
 from formats.report import Unreadable
 from formats.tables import Column, Expected, Table
-from formats.tables.dates import read_dates
+from formats.tables.dates import NO_DATE, read_dates
 from formats.tables.table import Floats, Indexes, Mask
 from formats.text import key, listing, nearest, quote, unknown
 
-# Those of every layout, and of tables that are sent by mistake. They help to find the header.
+# These columns, of the shipped layouts and of tables that are sent by mistake, help to find the header.
 KNOWN_COLUMNS = (
     "bin_end_notincl",
     "bin_start_incl",
@@ -43,7 +43,7 @@ class Stray(NamedTuple):
     target: str
     output_type: str
     location: str
-    # By column.
+    # Each is the name of a further column, such as an age group's, and the row's label in it.
     others: tuple[tuple[str, str], ...]
     horizon: int | None
     day: dt.date | None
@@ -52,118 +52,149 @@ class Stray(NamedTuple):
 
 @dataclass(frozen=True)
 class Located:
-    """Each row's question, cell and slot. One that is UNKNOWN has been reported."""
+    """Each row's question, cell and slot, as positions. One that is UNKNOWN has been reported."""
 
     table: Table
+    # This is the column of values, if the file has one.
     values: Column | None
     questions: Indexes
     cells: Indexes
     slots: Indexes
-    # The output type ids, which tell samples apart.
+    # These are the output type ids, which tell samples apart.
     ids: Column | None = None
+    # This lists the rows that have no place. It is called only by those who need them.
     strays: Callable[[], list[Stray]] = list
-    # The horizon that each row states, where one may disagree with its date. NaN for none.
+    # This is the horizon that each row states, or NaN. It is given only if one may disagree with its date.
     horizons: Floats | None = None
 
 
 class Layout(ABC):
-    """The layout of one round's files."""
+    """How the rows of one round's files name a question, a cell and a slot.
 
-    # What the rest of the portal may know about this layout.
+    A layout reads a file with `locate`, and writes one with `columns`, `cell_texts` and `slot_texts`. The
+    values and the gaps are checked elsewhere, in the same way for every layout.
+    """
+
+    # This is all that the rest of the portal may know about this layout.
     abilities: ClassVar[LayoutAbilities]
-    # The column that tells samples apart, if the layout takes samples.
+    # This column tells samples apart, if the layout takes samples.
     sample_id_column: ClassVar[str] = ""
-    # The columns that tell a cell's slots apart, and whether each holds numbers.
+    # These columns tell a cell's slots apart. Each name maps to whether its column holds numbers.
     slot_columns: Mapping[str, bool]
-    # Whether a gap is reported with the lines of the rows beside it.
+    # If this is set, a gap is reported with the lines of the rows beside it.
     gaps_have_lines: ClassVar[bool] = False
 
     def __init__(self, definition: Definition, round_id: str) -> None:
-        self.definition, self.round_id = definition, round_id
+        self.definition = definition
+        self.round_id = round_id
         self.due = dt.date.fromisoformat(round_id)
         self.grids = grids_of(definition, round_id)
 
     @property
     @abstractmethod
     def columns(self) -> list[str]:
-        """The names of the columns, in the template's order."""
+        """Return the names of the columns, in the template's order."""
 
     @property
     @abstractmethod
-    def round_column(self) -> str | None: ...
+    def round_column(self) -> str | None:
+        """Return the name of the column that gives the round's date, or None if there is none."""
 
     @abstractmethod
     def locate(self, table: Table, data: bytes) -> Located:
-        """Find each row's question, cell and slot.
+        """Find each row's question, cell and slot, and report into the table the labels that name none.
 
         `data` is the file that the table was read from. Raises Unreadable.
         """
 
     @abstractmethod
     def cell_texts(self, grid: Grid, cells: Indexes | None = None) -> dict[str, list[str]]:
-        """By column, what each cell's rows hold. With `cells`, it is for those cells alone."""
+        """Return, for each column that names a cell, every cell's label. `cells` narrows it to those."""
 
     @abstractmethod
     def slot_texts(self, grid: Grid) -> dict[str, list[str]]:
-        """For each of the `slot_columns`, what each slot's rows hold."""
+        """Return, for each of the `slot_columns`, every slot's label."""
 
     @abstractmethod
     def other_format(self, table: Table) -> str | None:
-        """What a table that lacks some of the columns seems to be instead."""
+        """Say what a table that lacks some of the columns seems to be instead, or return None.
+
+        The words complete the sentence "This seems to be ...".
+        """
 
     @cached_property
     def expected(self) -> Expected:
+        """Return the columns and labels by which the reader finds a file's header and its encoding."""
+        definition = self.definition
+
         def knows_label(label: str) -> bool:
+            """Return whether the label names one of the challenge's locations or targets."""
             return (
-                max(self.definition.location_index.find(label), self.definition.find_target(label)) != UNKNOWN
+                definition.location_index.find(label) != UNKNOWN or definition.find_target(label) != UNKNOWN
             )
 
         return Expected(sorted({*KNOWN_COLUMNS, *self.columns}), ["value"], knows_label)
 
     def match_columns(self, table: Table) -> dict[str, Column]:
-        """The columns by their proper names. A misspelt one is reported and then used all the same."""
+        """Return the table's columns by their proper names, and report what is wrong with its header.
+
+        A misspelt column is reported and then used all the same, so that its rows can be checked too.
+        Raises Unreadable if the table is of another format altogether.
+        """
         wanted = self.columns
-        columns = {name: column for name in wanted if (column := table.find(name))}
+        columns = {}
+        for name in wanted:
+            if column := table.find(name):
+                columns[name] = column
         if len(columns) < len(wanted):
             self._refuse_other_formats(table, len(columns))
-        extra = [column for column in table.columns if key(column.name) not in map(key, columns)]
+
+        matched_keys = {key(name) for name in columns}
+        unmatched = [column for column in table.columns if key(column.name) not in matched_keys]
         misspelt = []
-        for column in list(extra):
-            if guess := nearest(column.name, [name for name in wanted if name not in columns], cutoff=60):
+        extra = []
+        for column in unmatched:
+            still_wanted = [name for name in wanted if name not in columns]
+            if guess := nearest(column.name, still_wanted, cutoff=60):
                 columns[guess] = column
-                extra = [other for other in extra if other is not column]
                 misspelt.append(f"{quote(column.name)}; did you mean {quote(guess)}?")
-        if misspelt:
-            table.flag_header(
-                "unknown_column", "The header has a name that this challenge does not use.", misspelt
-            )
-        if missing := [quote(name) for name in wanted if name not in columns]:
-            table.flag_header(
-                "missing_column", f"The header needs the columns {', '.join(wanted)}. It lacks:", missing
-            )
-        if names := [quote(column.name) for column in extra]:
-            if self.definition.checks.extra_columns == "reject":
-                table.flag_header("forbidden_column", "This challenge allows no extra columns.", names)
             else:
-                table.flag_header("extra_column", "Extra columns were ignored.", names)
+                extra.append(quote(column.name))
+        missing = [quote(name) for name in wanted if name not in columns]
+
+        if misspelt:
+            summary = "The header has a name that this challenge does not use."
+            table.flag_header("unknown_column", summary, misspelt)
+        if missing:
+            summary = f"The header needs the columns {', '.join(wanted)}. It lacks:"
+            table.flag_header("missing_column", summary, missing)
+        if extra:
+            if self.definition.checks.extra_columns == "reject":
+                table.flag_header("forbidden_column", "This challenge allows no extra columns.", extra)
+            else:
+                table.flag_header("extra_column", "Extra columns were ignored.", extra)
         return columns
 
-    def _refuse_other_formats(self, table: Table, matched: int) -> None:
+    def _refuse_other_formats(self, table: Table, matched_count: int) -> None:
+        """Raise Unreadable if the table seems to be of another format, or has none of the wanted columns."""
         wanted = ", ".join(self.columns)
-        is_truth = table.find("count") and table.find("year") and not table.find("value")
-        if what := self.other_format(table) or (is_truth and "a table of observed counts"):
+        seems_to_be = self.other_format(table)
+        if not seems_to_be and _looks_like_truth(table):
+            seems_to_be = "a table of observed counts"
+        if seems_to_be:
             kinds = ", ".join(dict.fromkeys(question.kind for question in self.definition.questions))
             summary = (
-                f"This seems to be {what}. This challenge takes {kinds} forecasts with the columns {wanted}."
+                f"This seems to be {seems_to_be}. "
+                f"This challenge takes {kinds} forecasts with the columns {wanted}."
             )
             raise Unreadable("wrong_format", summary, [table.header_line])
-        if matched == 0:
-            found = listing(quote(column.name) for column in table.columns) or "nothing"
-            summary = f"No row has the column names {wanted}. Line {table.header_line} has {found}."
+        if matched_count == 0:
+            header = listing(quote(column.name) for column in table.columns) or "nothing"
+            summary = f"No row has the column names {wanted}. Line {table.header_line} has {header}."
             raise Unreadable("no_header", summary, [table.header_line])
 
     def check_round(self, table: Table, column: Column) -> Mask:
-        """Report the rows that do not name this round. Returns those that name another."""
+        """Report the rows whose date in the column is not this round's, and mark those meant for another."""
         dues = frozenset(round.due for round in self.definition.rounds)
         days = read_dates(table, column, dues.__contains__)
         is_wrong: Mask = days != self.due.toordinal()
@@ -178,32 +209,48 @@ class Layout(ABC):
             days,
         )
         summary = f"{self.round_column} must be the round's date, {self.round_id}, and is not in {{rows}}."
-        table.flag(
-            "unknown_date",
-            ~is_a_round & is_wrong,
-            summary,
-            lambda row: quote(column.text(row)),
-            column.distinct[1],
-        )
+        flag_labels(table, column, ~is_a_round & is_wrong, "unknown_date", summary)
+        if is_wrong.all():
+            return is_a_round
         # Beside rows of this round, any other date is taken at its word.
-        return np.asarray(is_wrong & (is_a_round if is_wrong.all() else days > 0))
+        return np.asarray(is_wrong & (days != NO_DATE))
+
+
+def _looks_like_truth(table: Table) -> bool:
+    """Return whether the table has the columns of observed counts, and none for forecast values."""
+    return bool(table.find("count") and table.find("year") and not table.find("value"))
 
 
 def apparent_kind(table: Table) -> str | None:
-    """The kind of forecast in CDC's layouts that the table looks like, whatever the challenge."""
+    """Return the kind of forecast in CDC's layout that the table looks like, whatever the challenge."""
     if table.find("quantile"):
         return "quantiles"
     if table.find("bin_start_incl", "bin_end_notincl"):
         return "bins"
     types = table.find("type")
-    return "binary" if types and len(table) and key(types.text(0)) == "binary" else None
+    if types and len(table) > 0 and key(types.text(0)) == "binary":
+        return "binary"
+    return None
+
+
+def flag_labels(table: Table, column: Column, rows: Mask, code: str, summary: str) -> None:
+    """Report the marked rows, if any, quoting their different labels in the column as examples."""
+    _, label_of_row = column.distinct
+    table.flag(code, rows, summary, lambda row: quote(column.text(row)), label_of_row)
 
 
 def flag_unknown(table: Table, column: Column, rows: Mask, choices: Sequence[str], code: str) -> None:
+    """Report that the marked rows have an unknown label in the column, and suggest the nearest choice.
+
+    The code says what the label is. For `unknown_unit`, the report begins "The unit is not one of".
+    """
+    if not rows.any():
+        return
     summary = f"The {code.removeprefix('unknown_')} is not one of this challenge's in {{rows}}."
-    if rows.any():
-        table.flag(code, rows, summary, lambda row: unknown(column.text(row), choices), column.distinct[1])
+    _, label_of_row = column.distinct
+    table.flag(code, rows, summary, lambda row: unknown(column.text(row), choices), label_of_row)
 
 
 def per_cell(labels: Sequence[str], positions: Indexes) -> list[str]:
+    """Return each cell's label, given the labels along an axis and each cell's position on that axis."""
     return list(np.array(labels, object)[positions])
