@@ -20,8 +20,10 @@ from formats.text import counted
 
 @dataclass(frozen=True)
 class SampleIds:
+    """Which sample each value of a matrix belongs to."""
+
     names: Sequence[str]
-    # For each value of the matrix, its sample's position among the names.
+    # Each value of the matrix has here its sample's position among the names.
     codes: Indexes
 
 
@@ -32,24 +34,29 @@ class Answer:
     grid: Grid
     values: Floats
     sample_ids: SampleIds | None = None
-    # In an imported file whose horizons disagree with its dates: each cell's stated horizon minus its own.
+    # An imported file's horizons may disagree with its dates. This is each cell's stated one minus its own.
     shifts: Indexes | None = None
 
     @cached_property
     def answered(self) -> Mask:
+        """Mark the cells that have any value."""
         return answered(self.values)
 
     @property
     def asked_cells(self) -> int:
-        """How many of the cells that the round asks for are answered."""
+        """Return how many of the cells that the round asks for are answered."""
         return int((self.answered & self.grid.asked).sum())
 
     @property
     def locations(self) -> int:
-        return int(self.answered.reshape(self.grid.extent).any(axis=(1, 2, 3)).sum())
+        """Return how many locations have an answered cell."""
+        by_location = self.answered.reshape(self.grid.extent).any(axis=(1, 2, 3))
+        return int(by_location.sum())
 
 
 class Forecast:
+    """A model's answers for one round. It leaves out empty answers, and is false if it has none."""
+
     def __init__(self, answers: Sequence[Answer]) -> None:
         self._answers = {answer.grid.question.position: answer for answer in answers if answer.answered.any()}
 
@@ -60,23 +67,24 @@ class Forecast:
         return bool(self._answers)
 
     def get(self, grid: Grid) -> Answer | None:
-        """Its answer to the grid's question."""
+        """Return the answer to the grid's question, or None if there is none."""
         return self._answers.get(grid.question.position)
 
     def values(self, grid: Grid) -> Floats | None:
+        """Return the matrix for the grid's question, or None if that is not answered."""
         answer = self.get(grid)
         return answer.values if answer else None
 
     @property
     def digest(self) -> str:
-        """A hash of the values alone, so that it does not depend on how the file was written."""
+        """Return a hash of the values alone, which does not depend on how the file was written."""
         digest = hashlib.sha256()
         for answer in self:
             digest.update(answer.values[~np.isnan(answer.values)].tobytes())
         return digest.hexdigest()
 
     def overview(self) -> list[dict[str, Any]]:
-        """What it holds, for a verdict."""
+        """Return each answer's targets, output type and numbers of cells and locations, for a verdict."""
         return [
             {
                 "targets": answer.grid.question.target_names,
@@ -89,27 +97,26 @@ class Forecast:
         ]
 
     def pack(self) -> bytes:
-        """The stored form: the answered cells, with the names of their axes and slots."""
-        index, arrays = [], dict[str, NDArray[Any]]()
-        for at, answer in enumerate(self):
-            cells, ids, kind = np.flatnonzero(answer.answered), answer.sample_ids, answer.grid.kind
-            slots = json.dumps(list(ids.names if ids else kind.ids))
-            # The axes may name thousands of places, so their JSON is made only once.
-            index.append(
-                f'{{"kind": "{kind.question.kind}", "axes": {answer.grid.axes_json}, "slots": {slots}}}'
-            )
-            arrays |= {f"cells {at}": cells.astype(np.int32), f"values {at}": answer.values[cells]}
-            if ids:
-                arrays[f"ids {at}"] = ids.codes[cells].astype(np.int32)
+        """Return the stored form: each answer's answered cells, with the names of its axes and slots."""
+        index = []
+        arrays: dict[str, NDArray[Any]] = {}
+        for position, answer in enumerate(self):
+            index.append(_index_entry(answer))
+            cells = np.flatnonzero(answer.answered)
+            arrays[f"cells {position}"] = cells.astype(np.int32)
+            arrays[f"values {position}"] = answer.values[cells]
+            if answer.sample_ids:
+                arrays[f"ids {position}"] = answer.sample_ids.codes[cells].astype(np.int32)
             if answer.shifts is not None:
-                arrays[f"shifts {at}"] = answer.shifts[cells, None]
-        return pack_arrays({"index": np.frombuffer(f"[{', '.join(index)}]".encode(), np.uint8), **arrays})
+                arrays[f"shifts {position}"] = answer.shifts[cells, None]
+        index_json = f"[{', '.join(index)}]"
+        return pack_arrays({"index": np.frombuffer(index_json.encode(), np.uint8), **arrays})
 
     @classmethod
     def unpack(cls, data: bytes, grids: Sequence[Grid], unnamed: Callable[[], Grid]) -> "Forecast":
         """Read a stored forecast onto today's grids.
 
-        One that does not name its axes has those of `unnamed`.
+        An older one does not name its axes, and has those of the grid that `unnamed` gives.
         """
         arrays = unpack_arrays(data)
         if "index" in arrays:
@@ -118,43 +125,88 @@ class Forecast:
             source = unnamed()
             index = [{"kind": source.question.kind, "axes": source.axes, "slots": source.kind.ids}]
             arrays = {"cells 0": np.arange(source.size), "values 0": arrays["values"]}
-        answers = [
-            _on_grid(
-                grid, stored, *(arrays.get(f"{name} {at}") for name in ("cells", "values", "ids", "shifts"))
+        answers = []
+        for position, entry in enumerate(index):
+            stored = _StoredAnswer(
+                kind=entry["kind"],
+                axes=Axes(*entry["axes"]),
+                slots=entry["slots"],
+                cells=arrays[f"cells {position}"],
+                values=arrays[f"values {position}"],
+                sample_codes=arrays.get(f"ids {position}"),
+                shifts=arrays.get(f"shifts {position}"),
             )
-            for at, stored in enumerate(index)
-            for grid in grids
-            if stored["kind"] == grid.question.kind and stored["axes"][1][0] in grid.axes.targets
-        ]
+            answers += [stored.on_grid(grid) for grid in grids if stored.answers_question_of(grid)]
         return cls(sorted(answers, key=lambda answer: answer.grid.question.position))
 
 
-def describe_part(part: dict[str, Any]) -> str:
-    """One entry of `Forecast.overview`, as a line for people."""
-    cells = f"{part['cells']:,} of {counted(part['of'], 'cell')}"
-    return (
-        f"{', '.join(part['targets'])} ({part['output_type']}): {cells}, "
-        f"in {counted(part['locations'], 'location')}"
-    )
+def describe_part(overview: dict[str, Any]) -> str:
+    """Turn one entry of `Forecast.overview` into a line for people.
+
+    An example is `cases (quantile): 8 of 12 cells, in 2 locations`.
+    """
+    question = f"{', '.join(overview['targets'])} ({overview['output_type']})"
+    cells = f"{overview['cells']:,} of {counted(overview['of'], 'cell')}"
+    return f"{question}: {cells}, in {counted(overview['locations'], 'location')}"
 
 
-def _on_grid(grid: Grid, stored: dict[str, Any], cells: Any, values: Any, ids: Any, shifts: Any) -> Answer:
-    cells = grid.cells_named(Axes(*stored["axes"]))[cells]
+def _index_entry(answer: Answer) -> str:
+    """Return the JSON text that names a stored answer's kind, axes and slots."""
+    grid = answer.grid
+    slot_names = answer.sample_ids.names if answer.sample_ids else grid.kind.ids
+    slots_json = json.dumps(list(slot_names))
+    # The axes may name thousands of places, so their JSON is made only once, and is pasted in.
+    return f'{{"kind": "{grid.kind.question.kind}", "axes": {grid.axes_json}, "slots": {slots_json}}}'
+
+
+@dataclass(frozen=True)
+class _StoredAnswer:
+    """An answer as it was stored. Its challenge may have gained locations, targets or slots since."""
+
+    kind: str
+    axes: Axes
+    # These are the names of its slots or, for samples, their ids.
+    slots: Sequence[str]
+    # These are positions on the stored axes. Each of the arrays below has a row for each of them.
+    cells: Indexes
+    values: Floats
+    sample_codes: Indexes | None
+    shifts: Indexes | None
+
+    def answers_question_of(self, grid: Grid) -> bool:
+        """Return whether it is of the grid's kind, and its first target is one of the grid's."""
+        return self.kind == grid.question.kind and self.axes.targets[0] in grid.axes.targets
+
+    def on_grid(self, grid: Grid) -> Answer:
+        """Return it as an answer on that grid, matching cells and slots by name and dropping any others."""
+        cells = grid.cells_named(self.axes)[self.cells]
+        values = _spread(self._values_in_slots_of(grid), cells, grid, blank=np.nan)
+        sample_ids = None
+        if self.sample_codes is not None:
+            sample_ids = SampleIds(self.slots, _spread(self.sample_codes, cells, grid, blank=UNKNOWN))
+        shifts = None
+        if self.shifts is not None:
+            shifts = _spread(self.shifts, cells, grid, blank=0)[:, 0]
+        return Answer(grid, values, sample_ids, shifts)
+
+    def _values_in_slots_of(self, grid: Grid) -> Floats:
+        """Return the stored values with a column for each of the grid's slots, NaN in the new ones."""
+        kind = grid.kind
+        if kind.has_free_slots or list(self.slots) == list(kind.ids):
+            return self.values
+        slots = np.array([kind.find_id(name) for name in self.slots])
+        is_kept = slots != UNKNOWN
+        values = np.full((len(self.values), len(kind.ids)), np.nan)
+        values[:, slots[is_kept]] = self.values[:, is_kept]
+        return values
+
+
+def _spread(rows: NDArray[Any], cells: Indexes, grid: Grid, blank: float) -> NDArray[Any]:
+    """Return an array with a row for each of the grid's cells: `rows` at `cells`, and `blank` elsewhere."""
+    is_whole_grid = len(cells) == grid.size and (cells == np.arange(grid.size)).all()
+    if is_whole_grid:
+        return rows
     is_kept = cells != UNKNOWN
-
-    def spread(rows: NDArray[Any], blank: float) -> NDArray[Any]:
-        if len(cells) == grid.size and (cells == np.arange(grid.size)).all():
-            return rows
-        whole = np.full((grid.size, rows.shape[1]), blank, rows.dtype)
-        whole[cells[is_kept]] = rows[is_kept]
-        return whole
-
-    if not grid.kind.has_free_slots and list(stored["slots"]) != list(grid.kind.ids):
-        slots = np.array(list(map(grid.kind.find_id, stored["slots"])))
-        widened = np.full((len(values), len(grid.kind.ids)), np.nan)
-        widened[:, slots[slots != UNKNOWN]] = values[:, slots != UNKNOWN]
-        values = widened
-    sample_ids = None if ids is None else SampleIds(stored["slots"], spread(ids, UNKNOWN))
-    return Answer(
-        grid, spread(values, np.nan), sample_ids, None if shifts is None else spread(shifts, 0)[:, 0]
-    )
+    spread = np.full((grid.size, rows.shape[1]), blank, rows.dtype)
+    spread[cells[is_kept]] = rows[is_kept]
+    return spread

@@ -33,17 +33,21 @@ def exact_values(kind: Kind, values: Floats) -> Floats:
 
 
 def _within_bounds(values: Floats, minimum: float | None, maximum: float | None) -> Floats:
-    clipped = np.clip(values, -np.inf if minimum is None else minimum, np.inf if maximum is None else maximum)
-    return _if_close(clipped, values)
+    """Move each value that is barely beyond a bound onto that bound. A bound of None is no bound."""
+    lowest = -np.inf if minimum is None else minimum
+    highest = np.inf if maximum is None else maximum
+    return _if_close(np.clip(values, lowest, highest), values)
 
 
 def _never_falling(values: Floats) -> Floats:
+    """Raise each value that is barely below an earlier one of its cell to that value."""
     return _if_close(np.fmax.accumulate(values, axis=1), values)
 
 
 def _if_close(mended: Floats, values: Floats) -> Floats:
     """Return the mended values where they differ from the given ones by no more than float noise."""
-    if not (mended != values)[~np.isnan(values)].any():
+    is_changed = (mended != values) & ~np.isnan(values)
+    if not is_changed.any():
         return values
     with np.errstate(over="ignore"):
         is_close = np.abs(mended - values) <= NOISE * np.maximum(np.abs(values), 1)
@@ -52,9 +56,9 @@ def _if_close(mended: Floats, values: Floats) -> Floats:
 
 def _summing_to_one(kind: Kind, values: Floats) -> Floats:
     """Give each cell whose sum is nearly 1 the probabilities by which it is scored."""
-    gap = np.abs(np.nansum(values, axis=1) - 1)
+    distance_from_one = np.abs(np.nansum(values, axis=1) - 1)
     forgiven = max(kind.question.checks.sum_tolerance, EXACT_SUM) + NOISE
-    is_inexact = (gap > HUB_SUM_TOLERANCE) & (gap <= forgiven)
+    is_inexact = (distance_from_one > HUB_SUM_TOLERANCE) & (distance_from_one <= forgiven)
     if not is_inexact.any():
         return values
     mended = values.copy()

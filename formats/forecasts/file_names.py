@@ -9,7 +9,7 @@ from formats.report import Problem, Report
 from formats.tables.dates import MONTHS, month_number
 from formats.text import quote
 
-# By the definition's `participation.model_names`.
+# These are the patterns of a model's name, by the definition's `participation.model_names`.
 MODEL_NAMES = {
     "team-model": r"[A-Za-z0-9_]{1,14}-[A-Za-z0-9_]{1,14}",
     "hub": r"[A-Za-z0-9_+]{1,25}-[A-Za-z0-9_+]{1,24}",
@@ -17,6 +17,10 @@ MODEL_NAMES = {
 _SUFFIXES = r"(\.(csv|gz|zip|xlsx|parquet))+"
 # A shorter name, such as "v2", turns up in file names by chance.
 _SHORTEST_MENTION = 3
+# This splits "WnvMay_FINAL" into "Wnv", "May" and "FINAL".
+_WORD = r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])"
+# This finds a year and a month, and perhaps a day, as in "2023-05" or "20230531".
+_NUMERIC_MONTH = r"(?<!\d)20\d\d[-_.]?(?P<month>0[1-9]|1[0-2])(?P<day>[-_.]?[0-3]\d)?(?!\d)"
 
 
 def models_named_exactly(name: str, models: Sequence[str]) -> list[str]:
@@ -26,7 +30,9 @@ def models_named_exactly(name: str, models: Sequence[str]) -> list[str]:
     """
     stem = _stem(name)
     letter_for_letter = [model for model in models if model == stem]
-    return letter_for_letter or [model for model in models if _words(model) == _words(stem)]
+    if letter_for_letter:
+        return letter_for_letter
+    return [model for model in models if _words(model) == _words(stem)]
 
 
 def other_model_in_name(name: str, model: str, others: Sequence[str]) -> str:
@@ -39,12 +45,12 @@ def other_model_in_name(name: str, model: str, others: Sequence[str]) -> str:
 
 
 def _models_mentioned(name: str, models: Sequence[str]) -> list[str]:
-    """Return the models whose words are in the file's name, unless only as a part of a longer model's."""
+    """Return the models whose words are in the file's name, unless only within a longer model's name."""
     in_name = _words(_stem(name))
     mentioned = [model for model in models if len(model) >= _SHORTEST_MENTION and _words(model) in in_name]
     phrases = set(map(_words, mentioned))
-    parts = {phrase for phrase in phrases if any(phrase in longer for longer in phrases - {phrase})}
-    return [model for model in mentioned if _words(model) not in parts]
+    within_longer = {phrase for phrase in phrases if any(phrase in other for other in phrases - {phrase})}
+    return [model for model in mentioned if _words(model) not in within_longer]
 
 
 def _stem(name: str) -> str:
@@ -61,6 +67,7 @@ def _words(text: str) -> str:
 
 
 def check_file_name(report: Report, grid: Grid, name: str, model: str | None) -> None:
+    """Report a file name that breaks the challenge's convention, or suggests another month."""
     periods = grid.question.periods
     if grid.definition.checks.file_name == "dated":
         _check_dated(report, grid, name, model)
@@ -69,19 +76,22 @@ def check_file_name(report: Report, grid: Grid, name: str, model: str | None) ->
 
 
 def _check_dated(report: Report, grid: Grid, name: str, model: str | None) -> None:
+    """Warn of a name that is not like `DATE-MODEL.csv`, and reject one that gives another round or model."""
     expected = f"{grid.round_id}-{model or 'team-model'}.csv"
-    models = MODEL_NAMES.get(grid.definition.participation.model_names, MODEL_NAMES["team-model"])
-    match = re.fullmatch(rf"(\d{{4}}-\d\d-\d\d)-({models}){_SUFFIXES}", name, re.IGNORECASE)
+    model_pattern = MODEL_NAMES.get(grid.definition.participation.model_names, MODEL_NAMES["team-model"])
+    pattern = rf"(?P<round>\d{{4}}-\d\d-\d\d)-(?P<model>{model_pattern}){_SUFFIXES}"
+    match = re.fullmatch(pattern, name, re.IGNORECASE)
     if not match:
         report.add(Problem("file_name", f"The file is called {quote(name)}; the convention is {expected}."))
         return
-    wrong = [f"the round {match[1]}"] if match[1] != grid.round_id else []
-    if model and match[2].lower() != model.lower():
-        wrong.append(f"the model {match[2]}")
+    wrong = []
+    if match["round"] != grid.round_id:
+        wrong.append(f"the round {match['round']}")
+    if model and match["model"].lower() != model.lower():
+        wrong.append(f"the model {match['model']}")
     if wrong:
-        report.add(
-            Problem("wrong_file_name", f"The file's name gives {' and '.join(wrong)}; expected {expected}.")
-        )
+        summary = f"The file's name gives {' and '.join(wrong)}; expected {expected}."
+        report.add(Problem("wrong_file_name", summary))
 
 
 def _check_month(report: Report, grid: Grid, name: str) -> None:
@@ -89,17 +99,16 @@ def _check_month(report: Report, grid: Grid, name: str) -> None:
 
     People name a file after the month that it forecasts, or after the day that it is due.
     """
-    month = grid.period_ends[0].month
-    words = re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])", name)
-    named = [number for number in map(month_number, words) if number]
-    fitting = {month}
-    if match := re.search(r"(?<!\d)20\d\d[-_.]?(0[1-9]|1[0-2])([-_.]?[0-3]\d)?(?!\d)", name):
-        named.append(int(match[1]))
-        if match[2]:
-            fitting.add(grid.due.month)
-    if named and not fitting & set(named):
+    forecast_month = grid.period_ends[0].month
+    fitting_months = {forecast_month}
+    named_months = [month for month in map(month_number, re.findall(_WORD, name)) if month]
+    if match := re.search(_NUMERIC_MONTH, name):
+        named_months.append(int(match["month"]))
+        if match["day"]:
+            fitting_months.add(grid.due.month)
+    if named_months and fitting_months.isdisjoint(named_months):
         summary = (
-            f"The file's name suggests {MONTHS[named[0] - 1]}, and this round forecasts "
-            f"{MONTHS[month - 1]}. Is this the right file?"
+            f"The file's name suggests {MONTHS[named_months[0] - 1]}, and this round forecasts "
+            f"{MONTHS[forecast_month - 1]}. Is this the right file?"
         )
         report.add(Problem("file_name", summary))

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from formats.definitions.definition import Definition
-from formats.forecasts.templates import TemplatePart, short_template, smallest_template, whole_template
+from formats.forecasts.templates import TemplateSection, short_template, smallest_template, whole_template
 from formats.grid import Grid
 from formats.layouts import layout_of
 from formats.layouts.base import Layout
@@ -30,35 +30,37 @@ class _Column(NamedTuple):
 def template_chunks(definition: Definition, round_id: str, limits: Limits) -> Iterator[str]:
     """Yield the text of the round's template, which is the fullest one that an upload can hold."""
     layout = layout_of(definition, round_id)
-    parts = _fullest_that_fits(layout, passing_grids(definition, round_id), limits)
+    sections = _fullest_that_fits(layout, temporary_grids(definition, round_id), limits)
     yield _header(layout)
-    for columns in _batches(layout, parts):
-        texts = [np.array(column.fields, object)[column.positions].tolist() for column in columns]
-        yield "\n".join(map(",".join, zip(*texts, strict=True))) + "\n"
+    for columns in _batches(layout, sections):
+        fields_by_column = [np.array(column.fields, object)[column.positions].tolist() for column in columns]
+        rows = zip(*fields_by_column, strict=True)
+        yield "\n".join(map(",".join, rows)) + "\n"
 
 
-def passing_grids(definition: Definition, round_id: str) -> list[Grid]:
+def temporary_grids(definition: Definition, round_id: str) -> list[Grid]:
     """Return new grids of the round. Unlike those of `grids_of`, their arrays are not kept afterwards."""
     return [Grid(definition, round_id, question.position) for question in definition.questions]
 
 
-def _fullest_that_fits(layout: Layout, grids: Sequence[Grid], limits: Limits) -> list[TemplatePart]:
+def _fullest_that_fits(layout: Layout, grids: Sequence[Grid], limits: Limits) -> list[TemplateSection]:
     """Return the first template that is within the limits. If none is, it is the whole one."""
-    for choose_parts in (whole_template, short_template, smallest_template):
-        parts = choose_parts(grids)
-        if count_rows(parts) <= limits.rows and count_bytes(layout, parts) <= limits.bytes:
-            return parts
+    for choose_sections in (whole_template, short_template, smallest_template):
+        sections = choose_sections(grids)
+        if count_rows(sections) <= limits.rows and count_bytes(layout, sections) <= limits.bytes:
+            return sections
     return whole_template(grids)
 
 
-def count_rows(parts: Sequence[TemplatePart]) -> int:
-    return sum(part.count_rows() for part in parts)
+def count_rows(sections: Sequence[TemplateSection]) -> int:
+    """Return how many rows a template of those sections has, without its header."""
+    return sum(section.count_rows() for section in sections)
 
 
-def count_bytes(layout: Layout, parts: Sequence[TemplatePart]) -> int:
+def count_bytes(layout: Layout, sections: Sequence[TemplateSection]) -> int:
     """Return the size of the template's file, without writing it."""
     size = len(_header(layout).encode())
-    for columns in _batches(layout, parts):
+    for columns in _batches(layout, sections):
         for column in columns:
             # A comma or a line break follows each field.
             widths = np.array([len(field.encode()) + 1 for field in column.fields])
@@ -67,30 +69,32 @@ def count_bytes(layout: Layout, parts: Sequence[TemplatePart]) -> int:
 
 
 def _header(layout: Layout) -> str:
+    """Return the template's first line, with the names of its columns."""
     return _line(layout.columns)
 
 
-def _batches(layout: Layout, parts: Sequence[TemplatePart]) -> Iterator[list[_Column]]:
-    """Yield the columns of successive rows, in the layout's order."""
-    for part in parts:
-        grid = part.grid
-        every_cell = np.flatnonzero(part.cells)
+def _batches(layout: Layout, sections: Sequence[TemplateSection]) -> Iterator[list[_Column]]:
+    """Yield the template's rows in batches, each as a list of columns in the layout's order."""
+    for section in sections:
+        grid = section.grid
+        every_cell = np.flatnonzero(section.cells)
         groups = None
         if grid.kind.has_free_slots:
-            groups = np.unique(grid.joint_groups(cells=every_cell), return_inverse=True)[1]
+            _, groups = np.unique(grid.joint_groups(cells=every_cell), return_inverse=True)
         cells_at_once = max(_ROWS_AT_ONCE // len(grid.kind.ids), 1)
         for start in range(0, len(every_cell), cells_at_once):
             batch = slice(start, start + cells_at_once)
-            columns = _columns(layout, part, every_cell[batch], None if groups is None else groups[batch])
+            groups_of_batch = None if groups is None else groups[batch]
+            columns = _columns(layout, section, every_cell[batch], groups_of_batch)
             yield [columns[name] for name in layout.columns]
 
 
 def _columns(
-    layout: Layout, part: TemplatePart, cells: Indexes, groups: Indexes | None
+    layout: Layout, section: TemplateSection, cells: Indexes, groups: Indexes | None
 ) -> dict[str, _Column]:
     """Return the columns of those cells' rows. For samples, `groups` numbers the jointly sampled cells."""
-    grid = part.grid
-    values = part.values(cells)
+    grid = section.grid
+    values = section.values(cells)
     cell_of_row, slot_of_row = np.nonzero(~np.isnan(values))
     columns = {}
     for name, texts in layout.cell_texts(grid, cells).items():
@@ -98,6 +102,7 @@ def _columns(
     for name, texts in layout.slot_texts(grid).items():
         columns[name] = _Column(list(map(_field, texts)), slot_of_row)
     if groups is not None:
+        # The ids count from 1, on through each group, as those of `numbered_samples` do.
         ids = groups[cell_of_row] * len(grid.kind.ids) + slot_of_row + 1
         columns[layout.sample_id_column] = _Column(list(map(str, ids.tolist())), np.arange(len(ids)))
     distinct, positions = np.unique(values[cell_of_row, slot_of_row], return_inverse=True)
@@ -112,6 +117,7 @@ def _field(text: str) -> str:
 
 
 def _line(texts: Sequence[str]) -> str:
+    """Return the texts as one line of CSV, with its line break."""
     out = io.StringIO()
     csv.writer(out, lineterminator="\n").writerow(texts)
     return out.getvalue()
