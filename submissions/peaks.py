@@ -1,7 +1,7 @@
 """The most that has been observed, by which an upload is found implausible."""
 
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from django.utils.functional import cached_property
@@ -37,11 +37,10 @@ class PeakFinder:
         # Each question keeps its latest peaks, with the inputs that they were worked out from.
         memo = grid.definition.memo
         memo_key = ("peaks", grid.question.position)
-        peaks: Peaks
         if memo_key in memo:
-            remembered_inputs, peaks = memo[memo_key]
+            remembered_inputs, remembered_peaks = memo[memo_key]
             if remembered_inputs == inputs:
-                return peaks
+                return cast(Peaks, remembered_peaks)
         try:
             observed = [version.read().of(grid.question) for version in self._versions]
         except Refusal:  # A verdict does not wait for a warning.

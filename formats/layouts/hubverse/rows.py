@@ -103,7 +103,7 @@ class HubverseRows:
         if self.names.round in self.columns:
             round_column = self.columns[self.names.round]
             is_respelled |= round_column.resolve(lambda label: label != round_id).astype(bool)
-        return self.table.lines[is_respelled & (self.cells != UNKNOWN)]
+        return np.asarray(self.table.lines[is_respelled & (self.cells != UNKNOWN)])
 
     def _column(self, joined_names: str | None) -> Column:
         """Return the column of that name, or several joined. One that the layout or the file lacks is NA."""
