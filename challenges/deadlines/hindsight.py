@@ -13,6 +13,7 @@ from django.utils import timezone
 
 from challenges.deadlines.schedule import Phase, Schedule, on_time
 from challenges.models import Challenge, Round
+from challenges.upper_packages.queries import observed_periods, rounds_with_candidate_files
 from formats.definitions.definition import Definition
 from formats.grid import grids_of
 from formats.text import listing
@@ -75,14 +76,6 @@ def refresh_record(round: Round) -> None:
     record_what_is_public(round.lock())
 
 
-def observed_periods(challenge: Challenge) -> set[str]:
-    """The last days of the periods that have truth now."""
-    version = challenge.truth_versions.current()
-    if not version:
-        return set()
-    return set(map(str, version.read().days.intersection(challenge.definition.period_ends)))
-
-
 def truth_days(definition: Definition, key: str) -> set[dt.date]:
     """The days by which the truth of a round's cells is kept."""
     return {end for grid in grids_of(definition, key) for end in grid.period_ends}
@@ -90,10 +83,8 @@ def truth_days(definition: Definition, key: str) -> set[dt.date]:
 
 def _newly_public_forecasts(challenge: Challenge, recorded: list[str]) -> dict[str, float]:
     """By key, when each round closed for everyone whose forecasts are public and not recorded yet."""
-    counted = challenge.rounds.filter(
-        submissions__status="accepted", submissions__withdrawn_at=None, submissions__is_held=False
-    )
-    used, schedule = set(counted.values_list("key", flat=True)), Schedule(challenge)
+    used = rounds_with_candidate_files(challenge)
+    schedule = Schedule(challenge)
     scoring = challenge.definition.scoring
     return {
         round.key: schedule.last_deadline(round).timestamp()

@@ -4,6 +4,7 @@ import datetime as dt
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
 
 from django.db import transaction
 from django.utils import timezone
@@ -12,6 +13,7 @@ from challenges.consequences import consequences_of
 from challenges.deadlines.hindsight import meets_deadline, record_what_is_public, warn_of_holding, was_public
 from challenges.deadlines.schedule import Schedule, on_time, registration_deadline
 from challenges.models import Challenge, Extension, Round
+from challenges.upper_packages.queries import credit_late_descriptions
 from core import audit
 from core.mail import queue_mail
 from teams.models import Team
@@ -84,11 +86,7 @@ def _consequences(change: _Change, round: Round, actor: Team | None) -> list[Not
 def _credit_descriptions(challenge: Challenge, schedule: Schedule) -> None:
     """Mark as on time the late descriptions that now meet the first deadline."""
     first = schedule.rounds[0]
-    for enrollment in challenge.enrollments.filter(descriptions__met_first_deadline=False).distinct():
-        for description in enrollment.descriptions.filter(met_first_deadline=False):
-            if meets_deadline(schedule, first, enrollment.team_id, description.received_at):
-                description.met_first_deadline = True
-                description.save(update_fields=["met_first_deadline"])
+    credit_late_descriptions(challenge, partial(meets_deadline, schedule, first))
 
 
 def _tell_teams(challenge: Challenge, schedule: Schedule, changes: list[_Change]) -> None:

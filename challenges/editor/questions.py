@@ -94,22 +94,22 @@ class QuestionForm(Section):
     def prepare(self) -> None:
         questions = self.definition.questions
         self.is_new = self.position >= len(questions)
-        own = questions[0 if self.is_new else self.position]
+        question = questions[0 if self.is_new else self.position]
         self.initial = {
-            "own_kind": own.kind,
-            "own_targets": "" if self.is_new else "\n".join(own.target_names),
-            "own_unit": own.unit,
-            "own_counts": own.counts,
-            "own_levels": ", ".join(map(number, own.levels)),
-            "own_bins": ", ".join(map(number, own.bins)),
-            "categories": "\n".join(own.categories),
-            "points": "\n".join(own.points),
-            "least_samples": own.samples.at_least,
-            "most_samples": own.samples.at_most,
-            "is_dated": bool(own.periods),
-            "optional_locations": "\n".join(own.optional_locations),
-            "optional_horizons": ", ".join(map(str, own.optional_horizons)),
-            **{name: getattr(own, name) for name in ("ordered", "minimum", "maximum", "optional")},
+            "own_kind": question.kind,
+            "own_targets": "" if self.is_new else "\n".join(question.target_names),
+            "own_unit": question.unit,
+            "own_counts": question.counts,
+            "own_levels": ", ".join(map(number, question.levels)),
+            "own_bins": ", ".join(map(number, question.bins)),
+            "categories": "\n".join(question.categories),
+            "points": "\n".join(question.points),
+            "least_samples": question.samples.at_least,
+            "most_samples": question.samples.at_most,
+            "is_dated": bool(question.periods),
+            "optional_locations": "\n".join(question.optional_locations),
+            "optional_horizons": ", ".join(map(str, question.optional_horizons)),
+            **{name: getattr(question, name) for name in ("ordered", "minimum", "maximum", "optional")},
         }
         if self.is_new or len(questions) == 1:
             del self.fields["remove"]

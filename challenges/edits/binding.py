@@ -2,9 +2,8 @@
 
 from collections.abc import Iterator
 
-from django.db.models import Q
-
 from challenges.models import Challenge, cancelled_rounds
+from challenges.upper_packages.queries import has_truth, rounds_with_accepted_or_unchecked_files
 from formats.definitions.definition import Definition
 from formats.definitions.questions import Question
 from formats.grid import grids_of
@@ -16,17 +15,12 @@ from web.refusals import Refusal
 
 def used_rounds(challenge: Challenge) -> list[str]:
     """The rounds with a file that is accepted, or may yet be because its check has not finished."""
-    binds = Q(submissions__status="accepted") | Q(submissions__state__in=("waiting", "running", "failed"))
-    return sorted(set(challenge.rounds.filter(binds).values_list("key", flat=True)))
+    return sorted(rounds_with_accepted_or_unchecked_files(challenge))
 
 
 def has_data(challenge: Challenge) -> bool:
     """Whether forecasts or truth are stored. Those of a cancelled round count, as it can be reinstated."""
-    return (
-        bool(used_rounds(challenge))
-        or challenge.truth_versions.exists()
-        or cancelled_rounds(challenge).exists()
-    )
+    return bool(used_rounds(challenge)) or has_truth(challenge) or cancelled_rounds(challenge).exists()
 
 
 def require_compatible(challenge: Challenge, new: Definition) -> None:

@@ -8,11 +8,16 @@ from django.conf import settings
 from django.db import IntegrityError, transaction
 
 from challenges.deadlines import Schedule
-from challenges.deadlines.hindsight import observed_periods, truth_days
+from challenges.deadlines.hindsight import truth_days
 from challenges.deadlines.moves import changing_deadlines
 from challenges.edits.binding import require_compatible, used_rounds
 from challenges.edits.rounds import plan_rounds
 from challenges.models import Challenge, Round, cancelled_rounds
+from challenges.upper_packages.queries import (
+    exclusions_voided_by_edit,
+    observed_periods,
+    record_missing_cell_counts,
+)
 from core import audit
 from formats.definition_files import build_definition
 from formats.definitions.definition import Definition
@@ -68,7 +73,7 @@ def update_challenge(
     changed = changed_sections(old, new)
     if not changed and not plan.unmoved:
         return left_out
-    _count_cells_of_unnamed_forecasts(challenge)
+    record_missing_cell_counts(challenge)
     with changing_deadlines(challenge, actor) as notices:
         if reinstating:
             cancelled_rounds(challenge).filter(pk=reinstating.pk).update(cancelled_at=None)
@@ -120,14 +125,6 @@ def _without_cancelled_rounds(
     return build_definition(new.model_dump() | with_rounds(new, dues)), [Notice(text)]
 
 
-def _count_cells_of_unnamed_forecasts(challenge: Challenge) -> None:
-    """Before the challenge can grow, record how many cells its whole forecasts have."""
-    for round in challenge.rounds.filter(submissions__cells=None, submissions__status="accepted").distinct():
-        round.submissions.filter(cells=None, status="accepted", is_incomplete=False).update(
-            cells=round.grid.size
-        )
-
-
 def changed_sections(old: Definition, new: Definition) -> list[str]:
     before, after = old.model_dump(), new.model_dump()
     return [name for name in after if after[name] != before[name]]
@@ -175,9 +172,8 @@ def _side_effects(challenge: Challenge, old: Definition) -> Iterator[str]:
             f"This moves the deadline of closed rounds ({listing(closed)}), "
             "and with it what counts as known at their deadline."
         )
-    for exclusion in challenge.exclusions.all():
-        if exclusion.applies_to(old) and not exclusion.applies_to(new):
-            yield f"The exclusion of {exclusion} no longer names any cell. Lift it, and make it again."
+    for exclusion in exclusions_voided_by_edit(challenge, old, new):
+        yield f"The exclusion of {exclusion} no longer names any cell. Lift it, and make it again."
     added = sorted(set(new.location_index.names) - set(old.location_index.names))
     added += [name for name in new.target_names if name not in old.target_names]
     if added and used_rounds(challenge) and not new.hub:

@@ -6,6 +6,7 @@ from challenges.consequences import consequences_of
 from challenges.deadlines import next_round
 from challenges.deadlines.hindsight import open_rounds_with_public_results, record_what_is_public
 from challenges.models import Challenge
+from challenges.upper_packages.queries import is_scored
 from core import audit
 from core.mail import queue_mail
 from teams.models import Team
@@ -54,6 +55,4 @@ def await_issuing(challenge: Challenge) -> None:
     """If forecasts are public, wait briefly for the workers to issue the ensembles."""
     challenge.refresh_from_db()
     if challenge.is_open and challenge.forecasts_published:
-        wait_until(
-            challenge.evaluations.filter(state="done", revision__gte=challenge.revision).exists, BRIEF_WAIT
-        )
+        wait_until(lambda: is_scored(challenge), BRIEF_WAIT)

@@ -7,6 +7,7 @@ from functools import partial
 from django.db import transaction
 
 from challenges.models import Challenge, Round
+from challenges.upper_packages.queries import delete_submissions
 from core import audit, files
 from core.mail import queue_mail
 from formats.definition_files import build_definition
@@ -98,8 +99,7 @@ def _remove(round: Round, actor: Team | None) -> Iterator[str]:
     for team in teams:
         audit.record("extension removed", actor, challenge.slug, team=team, detail=f"round {round.key}")
         queue_mail(team.email, "round_removed", {"round": round, "challenge": challenge})
-    if originals := list(round.submissions.values_list("original", flat=True)):
+    if originals := delete_submissions(round):
         yield f"With it goes what was sent for it: {counted(len(originals), 'rejected file')}."
-    round.submissions.all().delete()
     round.delete()
     transaction.on_commit(partial(files.discard, *originals))

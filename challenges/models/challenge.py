@@ -9,7 +9,7 @@ from django.db.models import F
 from django.urls import reverse
 from django.utils import timezone
 
-from core import background
+from challenges.upper_packages.waking import wake_scoring
 from formats.definition_files import definition_from_json
 from formats.definitions.definition import Definition
 from teams.models import Team, name_digest
@@ -114,7 +114,7 @@ class Challenge(models.Model):
         """
         Challenge.objects.filter(pk=self.pk).update(revision=F("revision") + 1)
         if urgent:
-            background.wake("scoring.refresh")
+            wake_scoring()
 
     def inputs_changed_under(self, definition_json: str) -> None:
         """`lock_unchanged` and `inputs_changed(urgent=False)` in one query, which reloads nothing."""
