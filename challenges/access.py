@@ -4,13 +4,13 @@ from collections.abc import Callable
 from functools import wraps
 from typing import Any, TypeVar
 
-from django.db import transaction
 from django.db.models import Model, Q, QuerySet
 from django.http import HttpRequest
 from django.http.response import HttpResponseBase
 from django.views.decorators.cache import never_cache
 
-from challenges.models import Challenge, Enrollment, Round
+from challenges.models import Challenge, DataRequest, Dataset, Enrollment, Image, Round
+from formats.definitions.definition import Definition
 from teams.accounts import Viewer, signed_in
 from teams.models import Team
 from web.refusals import Refusal, not_found
@@ -42,6 +42,20 @@ def require_site_organizer(viewer: Viewer) -> Team:
     if not team.is_superuser:
         raise Refusal("organizers_only", "Only organizers of the whole site may do this.")
     return team
+
+
+def require_organizer_of_account(organizer: Team, team: Team) -> None:
+    """Refuse unless the organizer may give a team's account to somebody else.
+
+    An organizer of the whole site always may. Any other may only if the account is not an organizer's, and
+    is enrolled in none but that organizer's challenges.
+    """
+    if organizer.is_superuser:
+        return
+    enrollments_elsewhere = team.enrollments.exclude(challenge__in=organized_by(organizer))
+    if team.is_staff or enrollments_elsewhere.exists():
+        detail = "The account reaches beyond your challenges, so an organizer of the whole site must do this."
+        raise Refusal("organizers_only", detail)
 
 
 def visible_challenges(viewer: Viewer) -> QuerySet[Challenge]:
@@ -97,6 +111,34 @@ def get_enrollment(viewer: Viewer, id: int) -> Enrollment:
     )
 
 
+def get_dataset(viewer: Viewer, id: int) -> Dataset:
+    """Return a dataset that a visible challenge offers, or raise a 404. The viewer may still be denied it."""
+    offered = Dataset.objects.filter(is_removed=False, challenge__in=visible_challenges(viewer))
+    return one(offered, "dataset", pk=id)
+
+
+def get_data_request(viewer: Viewer, id: int) -> DataRequest:
+    """Return a data request that the viewer sent or organizes, or raise a 404."""
+    return one(owned_or_organized(DataRequest.objects.all(), viewer), "data request", pk=id)
+
+
+def get_image(viewer: Viewer, id: int) -> Image:
+    """Return an image of the site or of a challenge that the viewer may see, or raise a 404."""
+    visible = Image.objects.filter(Q(challenge=None) | Q(challenge__in=visible_challenges(viewer)))
+    return one(visible, "image", pk=id)
+
+
+def definition_shown_to(viewer: Viewer, challenge: Challenge, definition: Definition) -> Definition:
+    """Return the challenge's definition as the viewer may read it.
+
+    Only organizers get the name of the baseline, since that model's team may go by an alias.
+    """
+    if organizes(viewer, challenge):
+        return definition
+    scoring = definition.scoring.model_copy(update={"baseline": ""})
+    return definition.model_copy(update={"scoring": scoring})
+
+
 def organizer_page(view: Callable[..., HttpResponseBase]) -> Callable[..., HttpResponseBase]:
     """Calls `view(request, challenge, organizer, ...)` for the challenge that the address names."""
 
@@ -106,20 +148,3 @@ def organizer_page(view: Callable[..., HttpResponseBase]) -> Callable[..., HttpR
         return view(request, *get_organized(request.user, slug), **arguments)
 
     return checked
-
-
-def editing_page(view: Callable[..., HttpResponseBase]) -> Callable[..., HttpResponseBase]:
-    """An `organizer_page` whose POST runs in one transaction, with the challenge locked first."""
-
-    @organizer_page
-    @wraps(view)
-    def locked(
-        request: HttpRequest, challenge: Challenge, organizer: Team, **arguments: Any
-    ) -> HttpResponseBase:
-        if request.method != "POST":
-            return view(request, challenge, organizer, **arguments)
-        with transaction.atomic():
-            challenge.lock()
-            return view(request, challenge, organizer, **arguments)
-
-    return locked

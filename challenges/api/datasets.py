@@ -7,16 +7,12 @@ from rest_framework.response import Response
 
 from challenges import access
 from challenges.api import serializers as shapes
-from challenges.models import DataRequest, Dataset
+from challenges.models import DataRequest
 from challenges.participants import datasets
 from core.downloads import original_download
-from teams.accounts import Viewer, signed_in
+from teams.accounts import signed_in
 from web.api import BYTES, ListRoute, OpenRoute, Route, multipart, paged, validated
 from web.uploads import arrival_time, read_upload
-
-
-def _get_request(viewer: Viewer, id: int) -> DataRequest:
-    return access.one(access.owned_or_organized(DataRequest.objects.all(), viewer), "data request", pk=id)
 
 
 class DatasetList(OpenRoute, ListRoute):
@@ -48,10 +44,7 @@ class DatasetList(OpenRoute, ListRoute):
 class DatasetFile(OpenRoute):
     @extend_schema(summary="Download a dataset; the download is logged", responses=BYTES)
     def get(self, request: Request, id: int) -> HttpResponseBase:
-        offered = Dataset.objects.filter(
-            is_removed=False, challenge__in=access.visible_challenges(request.user)
-        )
-        dataset = access.one(offered, "dataset", pk=id)
+        dataset = access.get_dataset(request.user, id)
         return datasets.download_dataset(dataset, request.user)
 
 
@@ -84,7 +77,7 @@ class DataRequestDetail(Route):
         responses=shapes.DataRequestSerializer,
     )
     def patch(self, request: Request, id: int) -> Response:
-        row = _get_request(request.user, id)
+        row = access.get_data_request(request.user, id)
         organizer = access.require_organizer(request.user, row.challenge)
         datasets.review_data_request(row, actor=organizer, **validated(request, shapes.Review))
         return Response(shapes.DataRequestSerializer(row).data)
@@ -94,6 +87,8 @@ class DataRequestFile(Route):
     @extend_schema(summary="The signed request as sent", responses=BYTES)
     def get(self, request: Request, id: int) -> HttpResponseBase:
         row = access.one(
-            DataRequest.objects.exclude(file=""), "data request", pk=_get_request(request.user, id).pk
+            DataRequest.objects.exclude(file=""),
+            "data request",
+            pk=access.get_data_request(request.user, id).pk,
         )
         return original_download(row.file_name, row.file)

@@ -12,11 +12,12 @@ from django.utils import timezone
 from challenges.access import organizer_page
 from challenges.editor.base import Section, was_edited
 from challenges.editor.questions import QuestionForm
+from challenges.editor.rehearsing import lock_if_still, rehearsing_page
 from challenges.editor.rounds import Rounds, rounds_table
 from challenges.editor.sections import SECTIONS
 from challenges.edits.binding import has_data
 from challenges.edits.loading import current_definition, update_challenge
-from challenges.edits.rehearsals import lock_if_still, rehearse_edit, rehearsing_page
+from challenges.edits.rehearsals import rehearse_edit
 from challenges.models import Challenge
 from challenges.views.facts import question_facts
 from challenges.views.organizer import action_page, confirming_edit

@@ -13,7 +13,7 @@ from django.http import HttpRequest, HttpResponse
 from django.views.decorators.cache import never_cache
 from django.views.decorators.http import require_POST
 
-from challenges.access import one, organized_by, organizer_page
+from challenges.access import one, organizer_page, require_organizer_of_account
 from challenges.models import Challenge, Invitation
 from challenges.participants import invitations
 from challenges.views.chosen_model import submit_url
@@ -25,7 +25,6 @@ from teams.addresses import hand_account_on
 from teams.forms import AddressForm
 from teams.models import NAME_LENGTH, Team
 from web.forms import bind, done, form_page, text_area, told_reason_field
-from web.refusals import Refusal
 
 
 class InviteForm(forms.Form):
@@ -121,12 +120,7 @@ def new_owner(request: HttpRequest, challenge: Challenge, organizer: Team, id: i
         return done(request, f"{data['email']} is invited to take over {team}.", "run-invite", challenge.slug)
 
     def change_address(data: dict[str, Any]) -> HttpResponse:
-        elsewhere = team.enrollments.exclude(challenge__in=organized_by(organizer))
-        if not organizer.is_superuser and (team.is_staff or elsewhere.exists()):
-            detail = (
-                "The account reaches beyond your challenges, so an organizer of the whole site must do this."
-            )
-            raise Refusal("organizers_only", detail)
+        require_organizer_of_account(organizer, team)
         hand_account_on(
             team,
             data["email"],

@@ -7,12 +7,11 @@ from csp.decorators import csp_exempt
 from django import forms
 from django.contrib import messages
 from django.db import transaction
-from django.db.models import Q
 from django.http import HttpRequest, HttpResponse
 from django.views.decorators.cache import never_cache
 
 from challenges import looks
-from challenges.access import one, organizer_page, require_site_organizer, visible_challenges
+from challenges.access import get_image, organizer_page, require_site_organizer
 from challenges.editor.views import SECTION_LINKS
 from challenges.models import Challenge, Image, Look
 from core import audit, files
@@ -87,10 +86,9 @@ def stylesheet(request: HttpRequest, accent: str) -> HttpResponse:
 @csp_exempt()
 def image(request: HttpRequest, id: int) -> HttpResponse:
     """Serve an image, under a policy by which an SVG runs no script and loads nothing."""
-    visible = Image.objects.filter(Q(challenge=None) | Q(challenge__in=visible_challenges(request.user)))
-    found = one(visible, "image", pk=id)
+    stored_image = get_image(request.user, id)
     headers = {
         "Content-Security-Policy": "default-src 'none'; style-src 'unsafe-inline'; img-src data:; sandbox",
         "Cache-Control": f"private, {_A_DAY}",
     }
-    return HttpResponse(files.load(found.file), found.content_type, headers=headers)
+    return HttpResponse(files.load(stored_image.file), stored_image.content_type, headers=headers)

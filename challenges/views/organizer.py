@@ -1,15 +1,16 @@
 """An organizer's pages for deadlines, enrollments, datasets and publishing."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import wraps
 from typing import Any
 
 from django.db import transaction
-from django.http import HttpRequest, HttpResponse
+from django.http import HttpRequest, HttpResponse, HttpResponseBase
 from django.views.decorators.http import require_POST
 
 from challenges import deadlines
-from challenges.access import editing_page, get_round, one, organizer_page
+from challenges.access import get_round, one, organizer_page
 from challenges.edits import cancelling
 from challenges.edits.publishing import SWITCHES, set_switches
 from challenges.edits.rehearsals import rehearse
@@ -29,6 +30,23 @@ def action_page(
     """A form among the organizer's pages. Times on it are in the challenge's zone."""
     context.setdefault("template", "organizer/form.html")
     return form_page(request, form, act, zone=challenge.zone, challenge=challenge, **context)
+
+
+def editing_page(view: Callable[..., HttpResponseBase]) -> Callable[..., HttpResponseBase]:
+    """An `organizer_page` whose POST runs in one transaction, with the challenge locked first."""
+
+    @organizer_page
+    @wraps(view)
+    def locked(
+        request: HttpRequest, challenge: Challenge, organizer: Team, **arguments: Any
+    ) -> HttpResponseBase:
+        if request.method != "POST":
+            return view(request, challenge, organizer, **arguments)
+        with transaction.atomic():
+            challenge.lock()
+            return view(request, challenge, organizer, **arguments)
+
+    return locked
 
 
 @contextmanager

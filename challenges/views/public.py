@@ -152,7 +152,5 @@ def calendar(request: HttpRequest, slug: str) -> HttpResponseBase:
 def definition(request: HttpRequest, slug: str) -> HttpResponseBase:
     """Download the definition as YAML. Only organizers get the baseline's name, which may have an alias."""
     challenge = access.get_challenge(request.user, slug)
-    shown = current_definition(challenge)
-    if not access.organizes(request.user, challenge):
-        shown = shown.model_copy(update={"scoring": shown.scoring.model_copy(update={"baseline": ""})})
+    shown = access.definition_shown_to(request.user, challenge, current_definition(challenge))
     return download(f"{slug}.yaml", as_yaml(shown), "application/yaml; charset=utf-8")
