@@ -18,8 +18,8 @@ from core.mail import queue_mail, tell_organizers
 def notice_clock_step(challenge: Challenge) -> None:
     """Compare the clock with the deadlines that the portal has seen pass.
 
-    If it is back before one, the round is reopened. If it is past a new one, that is recorded along with
-    what has gone public, since a step back would otherwise leave no trace of it.
+    If the clock is back before one, that round is reopened. If it is past a new one, that deadline is
+    recorded along with what has gone public, since a step back would otherwise leave no trace of it.
     """
     schedule = Schedule(challenge)
     if any(map(_is_open_again, schedule.rounds)):
@@ -31,18 +31,26 @@ def notice_clock_step(challenge: Challenge) -> None:
 
 
 def notice_clock_step_in(round: Round) -> None:
-    """Do the same before a team acts in the round, and reload it. In the usual case this makes no query."""
+    """Reopen and reload the round if the clock is back before a deadline that it has passed.
+
+    Call it before a team acts in the round. In the usual case it makes no query.
+    """
     if _is_open_again(round):
         _reopen_rounds(round.challenge)
         round.refresh_from_db(fields=["passed_deadline", "reopened_by_clock"])
 
 
 def _is_open_again(round: Round) -> bool:
+    """Return whether a deadline that the portal has seen pass in the round lies ahead once more."""
     return round.passed_deadline is not None and on_time(timezone.now(), round.passed_deadline)
 
 
 @transaction.atomic
 def _reopen_rounds(challenge: Challenge) -> None:
+    """Forget the passed deadlines that lie ahead again, and tell those whom it concerns.
+
+    If a round's results were public meanwhile, it is marked so that its new files are held.
+    """
     challenge.lock()
     rounds = [round for round in rounds_of(challenge) if _is_open_again(round)]
     if not rounds:  # Another process was quicker.
@@ -78,6 +86,7 @@ def _forget_closing_times(challenge: Challenge) -> None:
 
 
 def _tell_organizers(challenge: Challenge, rounds: list[Round]) -> None:
+    """Mail the organizers that the clock went back, with what had been public of each of the rounds."""
     now = timezone.now()
     context = {
         "challenge": challenge,
@@ -88,13 +97,13 @@ def _tell_organizers(challenge: Challenge, rounds: list[Round]) -> None:
     tell_organizers("clock_went_back", context, key, challenge.organizers.all())
 
 
-def _tell_teams(challenge: Challenge, held_rounds: list[Round]) -> None:
-    """Tell each team that can still upload to one of the rounds that its files will be held."""
+def _tell_teams(challenge: Challenge, reopened_rounds: list[Round]) -> None:
+    """Tell each team that can still upload to one of the reopened rounds that its files will be held."""
     schedule = Schedule(challenge)
     for team in challenge.enrolled_teams():
         deadlines = [
             (round, schedule.deadline(round, team.pk))
-            for round in held_rounds
+            for round in reopened_rounds
             if schedule.is_open(round, team.pk)
         ]
         if deadlines:

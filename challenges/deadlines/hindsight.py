@@ -1,12 +1,24 @@
 """What has been public, and so could have gone into a file that arrives later.
 
-`Challenge.was_public` remembers it in a way that outlasts any edit of the rounds. Under "forecasts"
-are the ids of rounds, and under "closed" when each closed for everyone.
-Under "truth" and "scores" is when each period went public, by its last day.
+Suppose that a round closes on Wednesday, its forecasts go public, and on Friday an organizer reopens it.
+A team that uploads on Friday may have copied the others. It has *hindsight*, so its file is marked, and is
+held until an organizer admits it. Hiding the forecasts again changes nothing, since they have been seen.
+
+`Challenge.was_public` therefore remembers what has ever been public, in a way that outlasts any edit of the
+rounds. Its times are POSIX timestamps.
+
+| Key | Holds |
+|---|---|
+| "forecasts" | The keys of the rounds whose forecasts have been public |
+| "closed" | By those keys, when each round closed for everyone |
+| "scores", "truth" | By a period's last day, when that period's scores or truth went public |
+
+A list of *results* here holds some of "forecasts", "scores" and "truth", in that order.
 """
 
 import datetime as dt
 from contextlib import suppress
+from typing import Any
 
 from django.db import transaction
 from django.utils import timezone
@@ -20,7 +32,9 @@ from formats.text import listing
 from web.notices import Notice
 from web.refusals import Refusal
 
-_RESULTS = ("forecasts", "scores", "truth")
+# These results are recorded by period. Scores are among them, since a team can work out the truth from
+# its own scores.
+_RESULTS_BY_PERIOD = ("scores", "truth")
 
 
 def record_what_is_public(challenge: Challenge) -> None:
@@ -31,23 +45,75 @@ def record_what_is_public(challenge: Challenge) -> None:
     too, whenever it finds that a round has closed.
     """
     record = {"forecasts": [], "closed": {}, "scores": {}, "truth": {}, **challenge.was_public}
-    shown = {name for name in _RESULTS if challenge.is_open and getattr(challenge, f"{name}_published")}
-    if "forecasts" in shown:
-        new = _newly_public_forecasts(challenge, record["forecasts"])
-        record["forecasts"], record["closed"] = sorted([*record["forecasts"], *new]), record["closed"] | new
+    if _is_public_now(challenge, "forecasts"):
+        closing_times = _newly_public_forecasts(challenge, record["forecasts"])
+        record["forecasts"] = sorted([*record["forecasts"], *closing_times])
+        record["closed"] = record["closed"] | closing_times
     with suppress(Refusal):  # A deadline must stay movable while the storage is down.
-        # Scores count, since a team can work the truth out from its own.
-        names = [name for name in ("scores", "truth") if name in shown or record[name]]
-        observed = observed_periods(challenge) if names else set()
-        for name in names:
-            # Truth for a period that has not begun was loaded by mistake if it has gone again.
-            kept = {
-                end: at for end, at in record[name].items() if end in observed or _has_begun(challenge, end)
-            }
-            record[name] = dict.fromkeys(observed if name in shown else [], timezone.now().timestamp()) | kept
+        _record_public_periods(challenge, record)
     challenge.was_public = record
     challenge.save(update_fields=["was_public"])
     _record_passed_deadlines(challenge)
+
+
+@transaction.atomic
+def refresh_record(round: Round) -> None:
+    """Lock the round's challenge and record what is public.
+
+    A round's forecasts go public when its deadline passes, and nothing records that by itself.
+    """
+    record_what_is_public(round.lock())
+
+
+def _is_public_now(challenge: Challenge, result: str) -> bool:
+    """Return whether the challenge publishes its "forecasts", "scores" or "truth". A draft publishes none."""
+    return challenge.is_open and getattr(challenge, f"{result}_published")
+
+
+def _newly_public_forecasts(challenge: Challenge, recorded_keys: list[str]) -> dict[str, float]:
+    """Return by key when each round closed for everyone, if it has forecasts and is not yet recorded.
+
+    A round has forecasts if a file for it could count, or a file that carries forward from an earlier round.
+    """
+    keys_with_files = rounds_with_candidate_files(challenge)
+    schedule = Schedule(challenge)
+    scoring = challenge.definition.scoring
+    closing_times = {}
+    for round in schedule.rounds:
+        if round.key in recorded_keys or schedule.phase(round) is not Phase.CLOSED_FOR_EVERYONE:
+            continue
+        if any(scoring.can_stand_in(key, round.key) for key in keys_with_files):
+            closing_times[round.key] = schedule.last_deadline(round).timestamp()
+    return closing_times
+
+
+def _record_public_periods(challenge: Challenge, record: dict[str, Any]) -> None:
+    """Bring the record's "scores" and "truth" up to date. A period keeps the time when it first went public.
+
+    Only a mistake is forgotten: truth that was loaded for a period that has not begun, and has gone again.
+    """
+    results = [result for result in _RESULTS_BY_PERIOD if _is_public_now(challenge, result) or record[result]]
+    if not results:
+        return
+    observed = observed_periods(challenge)
+    for result in results:
+        public_since: dict[str, float] = {}
+        if _is_public_now(challenge, result):
+            public_since = dict.fromkeys(observed, timezone.now().timestamp())
+        for period_end, first_public in record[result].items():
+            if period_end in observed or _has_begun(challenge, period_end):
+                public_since[period_end] = first_public
+        record[result] = public_since
+
+
+def _has_begun(challenge: Challenge, period_end: str) -> bool:
+    """Return whether the period with that last day, as YYYY-MM-DD, has begun in any question's calendar."""
+    last_day = dt.date.fromisoformat(period_end)
+    today = timezone.now().date()
+    if last_day <= today:
+        return True
+    calendars = [question.periods for question in challenge.definition.questions if question.periods]
+    return any(calendar.position(last_day) <= calendar.position(today) for calendar in calendars)
 
 
 def _record_passed_deadlines(challenge: Challenge) -> None:
@@ -61,145 +127,173 @@ def _record_passed_deadlines(challenge: Challenge) -> None:
     Round.objects.bulk_update(changed, ["passed_deadline"], batch_size=200)
 
 
-def _has_begun(challenge: Challenge, end: str) -> bool:
-    day, today = dt.date.fromisoformat(end), timezone.now().date()
-    calendars = [question.periods for question in challenge.definition.questions if question.periods]
-    return day <= today or any(own.position(day) <= own.position(today) for own in calendars)
-
-
-@transaction.atomic
-def refresh_record(round: Round) -> None:
-    """Lock the round's challenge and record what is public.
-
-    A round's forecasts go public when its deadline passes, and nothing records that by itself.
-    """
-    record_what_is_public(round.lock())
-
-
 def truth_days(definition: Definition, key: str) -> set[dt.date]:
-    """The days by which the truth of a round's cells is kept."""
+    """Return the days under which the truth of a round's cells is kept: the last days of its periods."""
     return {end for grid in grids_of(definition, key) for end in grid.period_ends}
 
 
-def _newly_public_forecasts(challenge: Challenge, recorded: list[str]) -> dict[str, float]:
-    """By key, when each round closed for everyone whose forecasts are public and not recorded yet."""
-    used = rounds_with_candidate_files(challenge)
-    schedule = Schedule(challenge)
-    scoring = challenge.definition.scoring
-    return {
-        round.key: schedule.last_deadline(round).timestamp()
-        for round in schedule.rounds
-        if round.key not in recorded
-        and schedule.phase(round) is Phase.CLOSED_FOR_EVERYONE
-        and any(scoring.can_stand_in(key, round.key) for key in used)
-    }
-
-
 def usual_end(round: Round) -> dt.datetime:
-    """The round's deadline, less the time that was added after results were public."""
+    """Return the round's deadline, without any time that was added after its results were public.
+
+    Suppose that a round's deadline is moved from Wednesday to Friday. If nothing had been public, its usual
+    end is Friday. If its forecasts had been, its usual end stays Wednesday, and the rest is *extra time*.
+    """
     return min(round.closes_at, round.second_chance_from or round.closes_at)
 
 
 def known_by(round: Round) -> dt.datetime:
-    """The latest time whose truth a team could have used for the round.
+    """Return the latest time whose truth a team could have used for the round.
 
-    That is its usual end. If that lies over a week after the round's date, as with a window that stays open
-    for months, it is the end of that date.
+    That is the round's usual end, unless that lies over a week after the round's date. Suppose that the round
+    of 4 November takes uploads until May. Its forecasts are still those of November, so the answer is the
+    end of 4 November.
     """
-    own_day = round.challenge.definition.end_of_day(dt.date.fromisoformat(round.key))
-    return usual_end(round) if usual_end(round) <= own_day + dt.timedelta(weeks=1) else own_day
+    end_of_due_date = round.challenge.definition.end_of_day(dt.date.fromisoformat(round.key))
+    if usual_end(round) <= end_of_due_date + dt.timedelta(weeks=1):
+        return usual_end(round)
+    return end_of_due_date
 
 
 def was_public(
-    round: Round, known_to_all_by: dt.datetime | None = None, *, at: dt.datetime | None = None
+    round: Round, known_to_all_by: dt.datetime | None = None, *, arrived_at: dt.datetime | None = None
 ) -> list[str]:
-    """Which of forecasts, scores and truth give hindsight on the round's periods.
+    """Return which of "forecasts", "scores" and "truth" have been public and give hindsight on the round.
 
-    Earlier rounds' forecasts give none. Nor does a period that was over by the due date, if it was
-    public while every team could still upload: by the round's usual end, unless another time is given.
-    With `at`, the forecasts of a round that had not closed for everyone by then give none either.
+    Not all that is public gives hindsight. Suppose that last week's counts are published on Monday, and the
+    round closes on Wednesday. Every team could have seen them, so reopening the round gives nobody an
+    advantage from them. `known_to_all_by` is that Wednesday, and by default it is the round's usual end.
+
+    With `arrived_at`, forecasts are left out if their round had not closed for everyone by then. A file that
+    arrives just before the deadline, and is handled just after it, has not seen them.
     """
-    record, definition = round.challenge.was_public, round.challenge.definition
-    due, by = dt.date.fromisoformat(round.key), known_to_all_by or usual_end(round)
-    days = truth_days(definition, round.key)
+    known_to_all_by = known_to_all_by or usual_end(round)
+    period_ends = truth_days(round.challenge.definition, round.key)
+    results = []
+    if _forecasts_give_hindsight(round, period_ends, arrived_at):
+        results.append("forecasts")
+    for result in _RESULTS_BY_PERIOD:
+        if any(_period_gives_hindsight(round, result, end, known_to_all_by) for end in period_ends):
+            results.append(result)
+    return results
 
-    def gives_hindsight(name: str, end: dt.date) -> bool:
-        since = record.get(name, {}).get(str(end))
-        return since is not None and (end > due or not on_time(dt.datetime.fromtimestamp(since, dt.UTC), by))
 
-    found = [name for name in ("scores", "truth") if any(gives_hindsight(name, end) for end in days)]
-    has_undated = any(not question.periods for question in definition.questions)
+def _forecasts_give_hindsight(
+    round: Round, period_ends: set[dt.date], arrived_at: dt.datetime | None
+) -> bool:
+    """Return whether forecasts of this round, or of a later one that shares a period, have been public.
+
+    Those of earlier rounds give no hindsight. A question without periods is shared by all rounds.
+    With `arrived_at`, only the rounds that had closed for everyone by then are considered.
+    """
+    record = round.challenge.was_public
+    definition = round.challenge.definition
+    has_undated_question = any(not question.periods for question in definition.questions)
     for key in record.get("forecasts", []):
-        closed = record.get("closed", {}).get(key)
-        if at and closed and on_time(at, dt.datetime.fromtimestamp(closed, dt.UTC)):
+        closed_at = record.get("closed", {}).get(key)
+        if arrived_at and closed_at and on_time(arrived_at, dt.datetime.fromtimestamp(closed_at, dt.UTC)):
             continue
-        if key >= round.key and (has_undated or days & truth_days(definition, key)):
-            return ["forecasts", *found]
-    return found
+        if key >= round.key and (has_undated_question or period_ends & truth_days(definition, key)):
+            return True
+    return False
 
 
-def has_public_results(round: Round, at: dt.datetime | None = None) -> list[str]:
-    """Which of forecasts, scores and truth have been public for the round, with hindsight or without."""
-    return was_public(round, dt.datetime.min.replace(tzinfo=dt.UTC), at=at)
+def _period_gives_hindsight(
+    round: Round, result: str, period_end: dt.date, known_to_all_by: dt.datetime
+) -> bool:
+    """Return whether a period's "scores" or "truth" have been public, and give hindsight on the round.
+
+    They always do for a period that ends after the round's date, which the round is meant to foresee.
+    For a period that was over by then, they do only if they went public after `known_to_all_by`.
+    """
+    public_since = round.challenge.was_public.get(result, {}).get(str(period_end))
+    if public_since is None:
+        return False
+    if period_end > dt.date.fromisoformat(round.key):
+        return True
+    return not on_time(dt.datetime.fromtimestamp(public_since, dt.UTC), known_to_all_by)
+
+
+def has_public_results(round: Round, moment: dt.datetime | None = None) -> list[str]:
+    """Return which results have been public for the round, even those that every team could have seen.
+
+    With a moment, forecasts are left out if their round had not closed for everyone by then.
+    """
+    beginning_of_time = dt.datetime.min.replace(tzinfo=dt.UTC)
+    return was_public(round, beginning_of_time, arrived_at=moment)
 
 
 def is_second_chance(round: Round, moment: dt.datetime) -> bool:
-    """Whether a team acts after results were public, in extra time or after the clock went back."""
+    """Return whether a team that acts at that moment does so in added time, and with hindsight.
+
+    Added time is any after the round's usual end, or any after the server's clock went back and so reopened
+    the round. Truth that is published while a round is open as planned gives no second chance.
+    """
     if round.reopened_by_clock:
-        return bool(was_public(round, at=moment))
+        return bool(was_public(round, arrived_at=moment))
     return _is_extra_time_with_hindsight(round, moment)
 
 
 def _is_extra_time_with_hindsight(round: Round, moment: dt.datetime) -> bool:
-    """Whether a team acts in extra time, by a later deadline or an extension, after results were public."""
-    return not on_time(moment, usual_end(round)) and bool(was_public(round, at=moment))
+    """Return whether the moment is after the round's usual end, and public results give hindsight by then.
+
+    A team gets such extra time from a deadline that was moved later, or from an extension.
+    """
+    if on_time(moment, usual_end(round)):
+        return False
+    return bool(was_public(round, arrived_at=moment))
 
 
 def meets_deadline(schedule: Schedule, round: Round, team_id: int, moment: dt.datetime) -> bool:
-    """Whether something arrived by the team's deadline, and not in extra time after results were public.
+    """Return whether something arrived by the team's deadline, and not in extra time with hindsight.
 
-    A wrong clock gives no extra time, so it makes no description late.
+    Suppose that a description arrives a day late, and the deadline is then moved by two days. It now meets
+    the deadline, unless the round's results had been public. A wrong clock gives no extra time, so it makes
+    no description late.
     """
     is_on_time = on_time(moment, schedule.deadline(round, team_id))
     return is_on_time and not _is_extra_time_with_hindsight(round, moment)
 
 
 def known_at(round: Round, moment: dt.datetime) -> list[str]:
-    """Which of forecasts, scores and truth a file that arrives at that moment is marked as sent after.
+    """Return the results that a file which arrives at that moment is marked as sent after.
 
-    Scores count only in a second chance.
+    "scores" is among them only in a second chance. This may lock the challenge, to refresh its record.
     """
     if _may_have_gone_public(round, moment):
         refresh_record(round)
-    public = was_public(round, at=moment)
-    return public if is_second_chance(round, moment) else [name for name in public if name != "scores"]
+    results = was_public(round, arrived_at=moment)
+    if is_second_chance(round, moment):
+        return results
+    return [result for result in results if result != "scores"]
 
 
 def _may_have_gone_public(round: Round, moment: dt.datetime) -> bool:
-    """Whether forecasts are published and this or a later round has closed.
+    """Return whether forecasts are published, and this round or a later one had closed by that moment.
 
     If not, the record is up to date, and an upload need not lock the challenge to refresh it.
     """
     if not round.challenge.forecasts_published:
         return False
-    return not all(
-        on_time(moment, later.closes_at) for later in round.challenge.rounds.filter(key__gte=round.key)
-    )
+    this_and_later_rounds = round.challenge.rounds.filter(key__gte=round.key)
+    return not all(on_time(moment, other.closes_at) for other in this_and_later_rounds)
 
 
 def in_words(public: list[str]) -> str:
-    return " and ".join(f"the {name}" for name in public)
+    """Return a list of results as a phrase, such as "the forecasts and the truth"."""
+    return " and ".join(f"the {result}" for result in public)
 
 
 def warn_of_hindsight(round: Round, consequence: str) -> list[Notice]:
-    """A notice to confirm, ending in `consequence`, if results of the round have been public."""
-    if not (public := was_public(round)):
+    """Return a notice to confirm, which ends in `consequence`, if results give hindsight on the round."""
+    results = was_public(round)
+    if not results:
         return []
-    text = f"The public has been able to see {in_words(public)} for round {round.key}. {consequence}"
+    text = f"The public has been able to see {in_words(results)} for round {round.key}. {consequence}"
     return [Notice(text, needs_confirmation=True)]
 
 
 def warn_of_holding(round: Round) -> list[Notice]:
+    """Return a notice that files in added time will be held, if results give hindsight on the round."""
     return warn_of_hindsight(
         round,
         "Files that arrive in the added time are marked, and stay out of ranks and ensembles "
@@ -208,12 +302,19 @@ def warn_of_holding(round: Round) -> list[Notice]:
 
 
 def open_rounds_with_public_results(challenge: Challenge) -> list[Notice]:
-    """A notice that names the open rounds whose results have been public, apart from reopened ones."""
+    """Return a notice that names the open rounds on which results give hindsight, if there are any.
+
+    Reopened rounds are left out, since their files are held.
+    """
     schedule = Schedule(challenge)
-    open_anyway = [round for round in schedule.rounds if schedule.is_open(round) and not round.is_reopened]
-    keys = [round.key for round in open_anyway if was_public(round)]
+    open_as_planned = [
+        round for round in schedule.rounds if schedule.is_open(round) and not round.is_reopened
+    ]
+    keys = [round.key for round in open_as_planned if was_public(round)]
+    if not keys:
+        return []
     text = (
         f"Rounds that are still open ({listing(keys)}) have results that teams can see, or work out from "
         "their scores. Files for them still count, and are marked once truth or forecasts are public."
     )
-    return [Notice(text)] if keys else []
+    return [Notice(text)]

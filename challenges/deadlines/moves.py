@@ -24,7 +24,10 @@ from web.templatetags.portal import in_zone
 
 @dataclass(frozen=True)
 class _Change:
-    """A round's id and deadline before an edit, and the round after it. Either may be absent."""
+    """A round's key and deadline before an edit, and the round after it.
+
+    A new round has no old key or deadline, and a removed one has no `round`.
+    """
 
     old_key: str | None
     old_deadline: dt.datetime | None
@@ -32,18 +35,22 @@ class _Change:
 
     @property
     def was_open(self) -> bool:
+        """Return whether the round existed before the edit, with a deadline that is still to come."""
         return self.old_deadline is not None and on_time(timezone.now(), self.old_deadline)
 
     @property
     def is_open(self) -> bool:
+        """Return whether the round exists after the edit, with a deadline that is still to come."""
         return self.round is not None and on_time(timezone.now(), self.round.closes_at)
 
 
 @contextmanager
 def changing_deadlines(challenge: Challenge, actor: Team | None) -> Iterator[list[Notice]]:
-    """Surrounds whatever can change a round or a deadline, with the challenge locked.
+    """Surround a block that can change a round or a deadline. The challenge must be locked.
 
-    Afterwards it notes which rounds give a second chance, and writes to the teams.
+    After the block, this notes which rounds give a second chance, credits the descriptions that now meet the
+    first deadline, writes to the teams and has the scores redone. The list that it yields then holds what
+    the organizer should know.
     """
     record_what_is_public(challenge)
     before = {round.pk: (round.key, round.closes_at) for round in challenge.rounds.all()}
@@ -51,48 +58,82 @@ def changing_deadlines(challenge: Challenge, actor: Team | None) -> Iterator[lis
     with consequences_of(challenge) as consequences:
         yield notices
     record_what_is_public(challenge)
-    schedule, changes = Schedule(challenge), []
-    for round in schedule.rounds:
-        old_key, old_deadline = before.pop(round.pk, (None, None))
-        if (old_key, old_deadline) != (round.key, round.closes_at):
-            changes.append(_Change(old_key, old_deadline, round))
-            notices += _consequences(changes[-1], round, actor)
-    changes += [_Change(key, deadline, None) for key, deadline in before.values()]
-    _credit_descriptions(challenge, schedule)
+    schedule = Schedule(challenge)
+    changes = _changes_since(before, schedule)
+    for change in changes:
+        if change.round:
+            notices += _act_on_change(change, change.round, actor)
+    first_round = schedule.rounds[0]
+    credit_late_descriptions(challenge, partial(meets_deadline, schedule, first_round))
     _tell_teams(challenge, schedule, [change for change in changes if change.was_open or change.is_open])
     challenge.inputs_changed()
     notices += consequences
 
 
-def _consequences(change: _Change, round: Round, actor: Team | None) -> list[Notice]:
-    """Warn if a change closes the round at once. If it gives a second chance, record that and warn."""
-    challenge = round.challenge
+def _changes_since(before: dict[int, tuple[str, dt.datetime]], schedule: Schedule) -> list[_Change]:
+    """Return a change for each round that is new, has another key or deadline, or is gone.
+
+    `before` has each round's earlier key and deadline, by the id of its row.
+    """
+    unmatched = dict(before)
+    changes = []
+    for round in schedule.rounds:
+        old_key, old_deadline = unmatched.pop(round.pk, (None, None))
+        if old_key != round.key or old_deadline != round.closes_at:
+            changes.append(_Change(old_key, old_deadline, round))
+    for old_key, old_deadline in unmatched.values():
+        changes.append(_Change(old_key, old_deadline, None))
+    return changes
+
+
+def _act_on_change(change: _Change, round: Round, actor: Team | None) -> list[Notice]:
+    """Record any second chance that the change gives, and warn of that or of the round closing at once.
+
+    Suppose that a round closed on Wednesday, its forecasts went public, and its deadline is now moved to
+    Friday. Its second chance runs from Wednesday's deadline, so every file that arrives after that is held.
+    """
     if change.was_open and not change.is_open:
-        text = f"The new deadline of round {round.key} is past, so the round closes at once."
-        if challenge.is_open and challenge.forecasts_published:
-            return [Notice(f"{text} Its forecasts then go public.", needs_confirmation=True)]
-        return [Notice(text, needs_confirmation=challenge.is_open and challenge.enrollments.exists())]
+        return [_closing_notice(round)]
     is_later = change.old_deadline is None or round.closes_at > change.old_deadline
-    if not (change.is_open and is_later and was_public(round, change.old_deadline)):
-        return []
+    adds_time = change.is_open and is_later
+    if adds_time and was_public(round, change.old_deadline):
+        _begin_second_chance(round, change.old_deadline, actor)
+        return warn_of_holding(round)
+    return []
+
+
+def _closing_notice(round: Round) -> Notice:
+    """Return the notice that a round closes at once. It needs confirming if that can matter to anyone."""
+    challenge = round.challenge
+    text = f"The new deadline of round {round.key} is past, so the round closes at once."
+    if challenge.is_open and challenge.forecasts_published:
+        return Notice(f"{text} Its forecasts then go public.", needs_confirmation=True)
+    return Notice(text, needs_confirmation=challenge.is_open and challenge.enrollments.exists())
+
+
+def _begin_second_chance(round: Round, old_deadline: dt.datetime | None, actor: Team | None) -> None:
+    """Record that the round's time after its old deadline is a second chance. In a new round, all of it is.
+
+    A round that is reopened twice keeps the earlier start.
+    """
+    # A deadline includes its last second, so a start of "now" would let a file of this second pass.
     a_moment_ago = timezone.now() - dt.timedelta(seconds=1)
-    begins = change.old_deadline or a_moment_ago
+    begins = old_deadline or a_moment_ago
     round.second_chance_from = min(begins, round.second_chance_from or begins)
     round.save(update_fields=["second_chance_from"])
-    audit.record("round reopened", actor, challenge.slug, detail=f"round {round.key}")
-    return warn_of_holding(round)
-
-
-def _credit_descriptions(challenge: Challenge, schedule: Schedule) -> None:
-    """Mark as on time the late descriptions that now meet the first deadline."""
-    first = schedule.rounds[0]
-    credit_late_descriptions(challenge, partial(meets_deadline, schedule, first))
+    audit.record("round reopened", actor, round.challenge.slug, detail=f"round {round.key}")
 
 
 def _tell_teams(challenge: Challenge, schedule: Schedule, changes: list[_Change]) -> None:
-    for team in challenge.enrolled_teams() if changes else []:
-        own = [(change, change.round and schedule.deadline(change.round, team.pk)) for change in changes]
-        queue_mail(team.email, "deadline", {"challenge": challenge, "changes": own})
+    """Send each enrolled team one mail with all the changes, and with its own deadline in each round."""
+    if not changes:
+        return
+    for team in challenge.enrolled_teams():
+        changes_with_deadlines = []
+        for change in changes:
+            team_deadline = schedule.deadline(change.round, team.pk) if change.round else None
+            changes_with_deadlines.append((change, team_deadline))
+        queue_mail(team.email, "deadline", {"challenge": challenge, "changes": changes_with_deadlines})
 
 
 @transaction.atomic
@@ -104,9 +145,10 @@ def move_deadline(
     if closes_at == round.moved_to:
         return []
     with changing_deadlines(challenge, actor) as notices:
-        before, round.moved_to = round.closes_at, closes_at
+        old_deadline = round.closes_at
+        round.moved_to = closes_at
         round.save(update_fields=["moved_to"])
-        detail = f"round {round.key}: from {in_zone(before)} to {in_zone(round.closes_at)}"
+        detail = f"round {round.key}: from {in_zone(old_deadline)} to {in_zone(round.closes_at)}"
         audit.record("deadline moved", actor, challenge.slug, detail=detail, reason=reason)
     return notices
 
@@ -135,26 +177,33 @@ def grant_extension(
 ) -> Extension:
     """Give a team its own deadline in a round, in place of any extension that it had there.
 
-    What the organizer should know is added to `notices`.
+    The team gets a mail. What the organizer should know is added to `notices`.
     """
-    reason, challenge = require_reason(reason), round.lock()
+    reason = require_reason(reason)
+    challenge = round.lock()
     if closes_at <= round.closes_at:
         raise invalid(
             f"An extension must end after the round's deadline, {in_zone(round.closes_at, challenge.zone)}."
         )
-    longer = round.extensions.filter(team=team, closes_at__gt=closes_at).first()
+    longer_extension = round.extensions.filter(team=team, closes_at__gt=closes_at).first()
     with changing_deadlines(challenge, actor) as consequences:
         extension, _ = Extension.objects.update_or_create(
             round=round, team=team, defaults={"closes_at": closes_at, "reason": reason}
         )
     detail = f"round {round.key}: until {in_zone(closes_at)}"
     audit.record("extension granted", actor, challenge.slug, team=team, detail=detail, reason=reason)
-    context = {"extension": extension, "longer": longer, "challenge": challenge}
-    queue_mail(team.email, "extension", context | {"will_hold": was_public(round)})
+    context = {
+        "extension": extension,
+        "longer": longer_extension,
+        "challenge": challenge,
+        "will_hold": was_public(round),
+    }
+    queue_mail(team.email, "extension", context)
     if notices is not None:
-        notices += warn_of_holding(round) + consequences
-        if longer:
-            until = in_zone(longer.closes_at, challenge.zone)
+        notices += warn_of_holding(round)
+        notices += consequences
+        if longer_extension:
+            until = in_zone(longer_extension.closes_at, challenge.zone)
             text = f"This shortens the extension that {team} was given until {until}."
             notices.append(Notice(text, needs_confirmation=True))
     return extension
