@@ -9,7 +9,11 @@ from teams.models import Team
 
 
 class Dataset(models.Model):
+    """A file that organizers offer on a challenge's Data page."""
+
     class Access(models.TextChoices):
+        """Who may download a dataset."""
+
         OPEN = "open", "Open to everyone"
         TERMS = "terms", "After accepting the terms"
         REQUEST = "request", "After an organizer accepts the signed request"
@@ -32,6 +36,8 @@ class Dataset(models.Model):
 
 
 class Download(models.Model):
+    """The log's entry for one download of a dataset. It has no team if the visitor was not signed in."""
+
     dataset = models.ForeignKey(Dataset, models.PROTECT)
     team = models.ForeignKey(Team, models.PROTECT, null=True)
     at = models.DateTimeField(default=timezone.now)
@@ -45,7 +51,11 @@ class Download(models.Model):
 
 
 class DataRequest(models.Model):
+    """A team's signed request for a challenge's data, and the organizers' answer."""
+
     class Status(models.TextChoices):
+        """Whether an organizer has accepted the request, or returned it to the team."""
+
         PENDING = "pending"
         ACCEPTED = "accepted"
         RETURNED = "returned"

@@ -11,7 +11,7 @@ class Look(models.Model):
     """The accent colour of a challenge or, without one, of the site."""
 
     challenge = models.OneToOneField(Challenge, models.PROTECT, null=True, related_name="+")
-    # Six hexadecimal digits, or empty for the site's or the portal's own.
+    # It has six hexadecimal digits. If it is empty, the site's colour is used, or else the portal's own.
     accent = models.CharField(max_length=6, blank=True)
 
     def __str__(self) -> str:
@@ -34,6 +34,7 @@ class Image(models.Model):
         return self.name
 
     def get_absolute_url(self) -> str:
+        """Return the address at which the image is served."""
         return reverse("image", args=[self.pk])
 
 

@@ -10,12 +10,17 @@ from teams.models import Team
 from web.refusals import not_found
 
 
-class _StandingRounds(models.Manager["Round"]):
+class _UncancelledRounds(models.Manager["Round"]):
+    """The default manager of rounds, which hides the cancelled ones, also from `challenge.rounds`."""
+
     def get_queryset(self) -> "models.QuerySet[Round]":
+        """Return the rounds that are not cancelled."""
         return super().get_queryset().filter(cancelled_at=None)
 
 
 class Round(models.Model):
+    """One round of a challenge. The definition says what it asks, and this row what has happened to it."""
+
     challenge = models.ForeignKey(Challenge, models.CASCADE, related_name="rounds")
     # Its date in the definition. Moving its deadline does not change it.
     key = models.CharField("round", max_length=10)
@@ -34,7 +39,7 @@ class Round(models.Model):
     # What the definition said of it, for reinstating it. See `challenges.edits.cancelling`.
     was_defined_as = models.JSONField(default=dict)
 
-    objects = _StandingRounds()
+    objects = _UncancelledRounds()
 
     class Meta:
         ordering = ["key"]
@@ -45,21 +50,31 @@ class Round(models.Model):
 
     @property
     def closes_at(self) -> dt.datetime:
-        """The deadline of every team that has no extension, in UTC."""
-        return (self.moved_to or self.challenge.definition.deadline_of(self.key)).astimezone(dt.UTC)
+        """Return the deadline of every team that has no extension, in UTC."""
+        deadline = self.moved_to or self.challenge.definition.deadline_of(self.key)
+        return deadline.astimezone(dt.UTC)
 
     @property
     def opens_at(self) -> dt.datetime | None:
-        """When uploads begin. None if it is open from the start, or its deadline was moved before that."""
+        """Return when uploads begin, in UTC.
+
+        It is None if the round is open from the start, or if its deadline was moved to before its opening.
+        """
         opening = self.challenge.definition.opening_of(self.key)
-        return opening.astimezone(dt.UTC) if opening and opening < self.closes_at else None
+        if opening and opening < self.closes_at:
+            return opening.astimezone(dt.UTC)
+        return None
 
     @property
     def is_reopened(self) -> bool:
+        """Return whether an organizer or the clock gave the round more time after results were public."""
         return self.second_chance_from is not None or self.reopened_by_clock
 
     def lock(self) -> Challenge:
-        """Lock its challenge, and reload both."""
+        """Lock the round's challenge, reload both, and return the challenge.
+
+        It raises a 404 if the round has been removed, cancelled or given another date meanwhile.
+        """
         challenge = self.challenge
         challenge.lock()
         if not challenge.rounds.filter(pk=self.pk, key=self.key).exists():
@@ -71,21 +86,23 @@ class Round(models.Model):
 
     @property
     def grids(self) -> list[Grid]:
-        """The cells that it asks for, as one grid for each question."""
+        """Return the cells that the round asks for, as one grid for each question."""
         return grids_of(self.challenge.definition, self.key)
 
     @property
     def grid(self) -> Grid:
-        """The grid of the first question."""
+        """Return the round's grid for the challenge's first question."""
         return self.grids[0]
 
     @property
     def period_ends(self) -> list[dt.date]:
-        return sorted({end for grid in self.grids if grid.question.periods for end in grid.period_ends})
+        """Return the last days of the periods that the round forecasts, in order."""
+        dated_grids = [grid for grid in self.grids if grid.question.periods]
+        return sorted({end for grid in dated_grids for end in grid.period_ends})
 
     @property
     def covers(self) -> str:
-        """What it forecasts, in words."""
+        """Return in words which periods the round forecasts."""
         return describe_periods(self.challenge.definition, self.period_ends)
 
 
@@ -95,10 +112,13 @@ def rounds_of(challenge: Challenge) -> list[Round]:
 
 
 def cancelled_rounds(challenge: Challenge) -> "models.QuerySet[Round]":
+    """Return the challenge's cancelled rounds, in order. `challenge.rounds` hides them."""
     return Round._base_manager.filter(challenge=challenge).exclude(cancelled_at=None).order_by("key")
 
 
 class Extension(models.Model):
+    """A team's own deadline in one round. It holds for all of the team's models."""
+
     round = models.ForeignKey(Round, models.CASCADE, related_name="extensions")
     team = models.ForeignKey(Team, models.PROTECT)
     closes_at = models.DateTimeField()
