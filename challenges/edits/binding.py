@@ -14,103 +14,151 @@ from web.refusals import Refusal
 
 
 def used_rounds(challenge: Challenge) -> list[str]:
-    """The rounds with a file that is accepted, or may yet be because its check has not finished."""
+    """Return the keys, in order, of the rounds with a file that is accepted or may yet be."""
     return sorted(rounds_with_accepted_or_unchecked_files(challenge))
 
 
 def has_data(challenge: Challenge) -> bool:
-    """Whether forecasts or truth are stored. Those of a cancelled round count, as it can be reinstated."""
+    """Return whether forecasts or truth are stored. A cancelled round counts, as it can be reinstated."""
     return bool(used_rounds(challenge)) or has_truth(challenge) or cancelled_rounds(challenge).exists()
 
 
 def require_compatible(challenge: Challenge, new: Definition) -> None:
+    """Refuse a new definition that would change the meaning of the challenge's stored forecasts or truth."""
     if conflicts := list(_conflicts(challenge, challenge.definition, new)):
         raise Refusal("incompatible_change", "\n".join(conflicts), 409)
 
 
-def _lost(old: Question, new: Question) -> Iterator[str]:
-    """The fields in which the new question lacks what the old one held, or means something else."""
-    slots = "checks.point" if old.bins else kind_of(old).slot_field or "layout"
-    kept = {
-        "unit": old.unit == new.unit or not old.layout_abilities.writes_unit,
-        "locations": _keeps_locations(old, new),
-        "targets": set(old.target_names) <= set(new.target_names),
-        "dimension": set(old.strata) <= set(new.strata),
-        "bins": old.bins == new.bins,
-        slots: old.bins != new.bins or _keeps_slots(old, new),  # Changed bins are named once, above.
-        "checks.negative_values": old.allows_negative == new.allows_negative
-        or not old.layout_abilities.writes_unit,
-        "periods": bool(old.periods) == bool(new.periods),
-    }
-    if old.periods and new.periods:
-        # A hub's periods follow from its config, and may become days once its rounds change their weekday.
-        kept["periods.length"] = (
-            old.periods.length == new.periods.length or not old.layout_abilities.writes_unit
-        )
-        kept["periods.first"] = old.periods.first == new.periods.first or not old.layout_abilities.writes_unit
-    return (field for field, is_kept in kept.items() if not is_kept)
+def _incompatible_fields(old: Question, new: Question) -> Iterator[str]:
+    """Yield the fields in which the new question lacks what the old one had, or means something else.
+
+    The unit and the calendar are bound only in a layout whose files write the unit. A hub's periods follow
+    from its config, and may become days once its rounds change their weekday.
+    """
+    writes_unit = old.layout_abilities.writes_unit
+    if writes_unit and old.unit != new.unit:
+        yield "unit"
+    if not _keeps_locations(old, new):
+        yield "locations"
+    if not set(old.target_names) <= set(new.target_names):
+        yield "targets"
+    if not set(old.strata) <= set(new.strata):
+        yield "dimension"
+    if old.bins != new.bins:
+        yield "bins"
+    elif not _keeps_slots(old, new):
+        yield _field_of_slots(old)
+    if writes_unit and old.allows_negative != new.allows_negative:
+        yield "checks.negative_values"
+    if bool(old.periods) != bool(new.periods):
+        yield "periods"
+    if writes_unit and old.periods and new.periods:
+        if old.periods.length != new.periods.length:
+            yield "periods.length"
+        if old.periods.first != new.periods.first:
+            yield "periods.first"
+
+
+def _field_of_slots(question: Question) -> str:
+    """Return the field to blame if a question's slots have changed, although its bins have not."""
+    if question.bins:
+        return "checks.point"
+    return kind_of(question).slot_field or "layout"
 
 
 def _keeps_locations(old: Question, new: Question) -> bool:
-    """Whether every old location is still there under its name, by which stored files know it.
+    """Return whether every old location is still there under its name, by which stored files know it.
 
-    Only a location whose name was its code can get another name.
+    Only a location whose name was its code can get another name: "39" may become "Ohio" with the code 39.
+    Where files write codes, a location has to keep its code too.
     """
-    found = [new.location_index.find_exactly(place.name) for place in old.places]
-    pairs = [(place, new.places[at]) for place, at in zip(old.places, found, strict=True) if at != UNKNOWN]
-    return len({after.name for _, after in pairs}) == len(old.places) and all(
-        before.name in (after.name, after.code)
-        and (before.code == after.code or not old.layout_abilities.writes_location_codes)
-        for before, after in pairs
-    )
+    new_names = set()
+    for before in old.places:
+        position = new.location_index.find_exactly(before.name)
+        if position == UNKNOWN:
+            return False
+        after = new.places[position]
+        if before.name not in (after.name, after.code):
+            return False
+        if old.layout_abilities.writes_location_codes and before.code != after.code:
+            return False
+        new_names.add(after.name)
+    return len(new_names) == len(old.places)  # Two locations may not become one.
 
 
 def _keeps_slots(old: Question, new: Question) -> bool:
-    """Whether every old level, bin or category is still there. Where files are whole, none may be added."""
-    before, after = kind_of(old), kind_of(new)
+    """Return whether every old level, bin or category is still there.
+
+    If either layout takes only complete forecasts, none may be added or reordered.
+    """
+    before = kind_of(old)
+    after = kind_of(new)
     if not (old.layout_abilities.takes_partial_forecasts and new.layout_abilities.takes_partial_forecasts):
         return list(before.ids) == list(after.ids)
     return after.has_free_slots or all(after.find_id(label) != UNKNOWN for label in before.ids)
 
 
 def successor(question: Question, new: Definition) -> Question | None:
-    """The question of the new definition that continues an old one, if there is any."""
+    """Return the question of the new definition that continues an old one, if there is any.
+
+    It has the same kind. Among several questions, it also asks about the old one's first target.
+    """
     if len(new.questions) == 1 and new.questions[0].kind == question.kind:
         return new.questions[0]
-    return next(
-        (own for own in new.questions_about(question.target_names[0]) if own.kind == question.kind), None
-    )
+    for candidate in new.questions_about(question.target_names[0]):
+        if candidate.kind == question.kind:
+            return candidate
+    return None
 
 
 def _conflicts(challenge: Challenge, old: Definition, new: Definition) -> Iterator[str]:
+    """Yield a sentence for each way in which the new definition does not fit what the challenge stores."""
     if new.slug != old.slug:
         yield f"slug: it cannot change from {old.slug}. Copy the challenge instead."
-    used = used_rounds(challenge)
+    used_keys = used_rounds(challenge)
     pairs = [(question, successor(question, new)) for question in old.questions]
-    for before, after in pairs if has_data(challenge) else []:
-        where = f" in {before.label}" if len(pairs) > 1 else ""
-        for field in _lost(before, after) if after else ["kind"]:
-            yield (
-                f"{field}: changing this{where} would change the meaning of "
-                f"the stored {'forecasts' if used else 'truth'}. Locations and targets can be added. "
-                "For anything else, copy the challenge under another short name."
-            )
-    if removed := [key for key in used if key not in new.round_ids]:
+    if has_data(challenge):
+        yield from _conflicts_of_questions(pairs, "forecasts" if used_keys else "truth")
+    if removed_keys := [key for key in used_keys if key not in new.round_ids]:
         yield (
-            f"rounds: forecasts are stored for {listing(removed)}. "
+            f"rounds: forecasts are stored for {listing(removed_keys)}. "
             "Move its deadline instead, or cancel the round on the overview."
         )
-    kept = [key for key in used if key in new.round_ids]
-    if altered := [key for key in kept if not all(_keeps_periods(old, new, key, *pair) for pair in pairs)]:
-        yield f"periods: the stored forecasts of {listing(altered)} would cover other periods."
+    altered_keys = []
+    for key in used_keys:
+        if key in new.round_ids and not all(_keeps_periods(old, new, key, *pair) for pair in pairs):
+            altered_keys.append(key)
+    if altered_keys:
+        yield f"periods: the stored forecasts of {listing(altered_keys)} would cover other periods."
+
+
+def _conflicts_of_questions(pairs: list[tuple[Question, Question | None]], stored: str) -> Iterator[str]:
+    """Yield a sentence for each field in which a question's successor would change what stored data mean.
+
+    Each pair is an old question and its successor. `stored` is the word for the data: "forecasts" or "truth".
+    """
+    for before, after in pairs:
+        where = f" in {before.label}" if len(pairs) > 1 else ""
+        fields = _incompatible_fields(before, after) if after else ["kind"]
+        for field in fields:
+            yield (
+                f"{field}: changing this{where} would change the meaning of "
+                f"the stored {stored}. Locations and targets can be added. "
+                "For anything else, copy the challenge under another short name."
+            )
 
 
 def _keeps_periods(
     old: Definition, new: Definition, key: str, before: Question, after: Question | None
 ) -> bool:
-    """Return whether a round still asks for all its periods, and for no others where files are whole."""
+    """Return whether a round still asks a question for all its periods.
+
+    If the layout takes only complete forecasts, the round may gain no period either.
+    """
     if after is None:
         return True
-    had = set(grids_of(old, key)[before.position].period_ends)
-    has = set(grids_of(new, key)[after.position].period_ends)
-    return had <= has if before.layout_abilities.takes_partial_forecasts else had == has
+    old_ends = set(grids_of(old, key)[before.position].period_ends)
+    new_ends = set(grids_of(new, key)[after.position].period_ends)
+    if before.layout_abilities.takes_partial_forecasts:
+        return old_ends <= new_ends
+    return old_ends == new_ends

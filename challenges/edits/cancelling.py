@@ -1,6 +1,7 @@
 """Cancelling a round that may have forecasts, and reinstating it. Its files are kept throughout."""
 
 import datetime as dt
+from operator import itemgetter
 
 from django.db import transaction
 from django.utils import timezone
@@ -24,8 +25,14 @@ from web.refusals import Refusal, require_reason
 
 @transaction.atomic
 def cancel_round(round: Round, actor: Team, reason: str) -> list[Notice]:
-    reason, challenge = require_reason(reason), round.lock()
-    definition, due = challenge.definition, dt.date.fromisoformat(round.key)
+    """Take a round out of its challenge, tell the teams, and return what the organizer should know.
+
+    The round keeps its files, and remembers what the definition said of it, so that it can be reinstated.
+    """
+    reason = require_reason(reason)
+    challenge = round.lock()
+    definition = challenge.definition
+    due = dt.date.fromisoformat(round.key)
     if len(definition.rounds) == 1:
         raise Refusal("only_round", "A challenge needs a round. Add another before you cancel this one.", 409)
     record_what_is_public(challenge)
@@ -33,15 +40,14 @@ def cancel_round(round: Round, actor: Team, reason: str) -> list[Notice]:
     round.was_defined_as = {
         "round": definition.round(round.key).model_dump(mode="json"),
         "asks": [ask.model_dump(mode="json") for ask in definition.asks_of(due) if ask.rounds],
-        "periods": _periods(definition, round.key),
+        "periods": _periods_by_question(definition, round.key),
     }
     round.save(update_fields=["cancelled_at", "was_defined_as"])
-    others = [own.due for own in definition.rounds if own.due != due]
-    notices = update_challenge(
-        challenge, build_definition(definition.model_dump() | with_rounds(definition, others)), actor
-    )
+    remaining_dues = [other.due for other in definition.rounds if other.due != due]
+    new = build_definition(definition.model_dump() | with_rounds(definition, remaining_dues))
+    notices = update_challenge(challenge, new, actor)
     if round.key == definition.round_ids[0] and definition.eligibility.rounds == "first":
-        text = f"A rank now needs a forecast for {others[0]}, which becomes the first round."
+        text = f"A rank now needs a forecast for {remaining_dues[0]}, which becomes the first round."
         notices.append(Notice(text, needs_confirmation=True))
     _announce(round, "cancelled", actor, reason)
     return notices
@@ -49,12 +55,18 @@ def cancel_round(round: Round, actor: Team, reason: str) -> list[Notice]:
 
 @transaction.atomic
 def reinstate_round(round: Round, actor: Team, reason: str) -> list[Notice]:
-    reason, challenge = require_reason(reason), round.challenge
+    """Put a cancelled round back, tell the teams, and return what the organizer should know.
+
+    It refuses if the challenge has been edited since, so that the round's forecasts no longer fit it.
+    """
+    reason = require_reason(reason)
+    challenge = round.challenge
     challenge.lock()
     if not cancelled_rounds(challenge).filter(pk=round.pk).exists():
         return []
-    before, fields = round.was_defined_as, challenge.definition.model_dump(mode="json")
-    fields["rounds"] = sorted([*fields["rounds"], before["round"]], key=lambda own: own["due"])
+    before = round.was_defined_as
+    fields = challenge.definition.model_dump(mode="json")
+    fields["rounds"] = sorted([*fields["rounds"], before["round"]], key=itemgetter("due"))
     if fields["asks"]:
         fields["asks"] += [ask | {"rounds": [round.key]} for ask in before["asks"]]
     try:
@@ -72,14 +84,15 @@ def reinstate_round(round: Round, actor: Team, reason: str) -> list[Notice]:
 def rehearse_cancelling(round: Round, actor: Team) -> list[Notice]:
     """Rehearse cancelling the round, or reinstating it if it is cancelled."""
 
-    def action(trial: Challenge) -> None:
+    def cancel_or_reinstate(trial: Challenge) -> None:
+        """Cancel or reinstate the round in the rehearsal's copy of the challenge."""
         if cancelled := cancelled_rounds(trial).filter(pk=round.pk).first():
             cancelled.challenge = trial
             reinstate_round(cancelled, actor, "A rehearsal")
         else:
             cancel_round(get_round(trial, round.key), actor, "A rehearsal")
 
-    return rehearse(round.challenge, action)
+    return rehearse(round.challenge, cancel_or_reinstate)
 
 
 def keep_window_of_cancelled_rounds(challenge: Challenge) -> None:
@@ -96,19 +109,26 @@ def keep_window_of_cancelled_rounds(challenge: Challenge) -> None:
             round.save(update_fields=["was_defined_as"])
 
 
-def _periods(definition: Definition, key: str) -> dict[str, list[str]]:
+def _periods_by_question(definition: Definition, key: str) -> dict[str, list[str]]:
+    """Return the last days of a round's periods, as YYYY-MM-DD, by the key of each question."""
     return {grid.question.key: list(map(str, grid.period_ends)) for grid in grids_of(definition, key)}
 
 
 def _keeps_periods(new: Definition, key: str, before: dict[str, list[str]]) -> bool:
-    """Return whether the round still has its periods. Where files are whole, it may gain none either."""
-    now = _periods(new, key)
+    """Return whether a round still has the periods that it had before it was cancelled.
+
+    If the layout takes only complete forecasts, the round may gain no period either.
+    """
+    after = _periods_by_question(new, key)
     if not new.layout_abilities.takes_partial_forecasts:
-        return all(now.get(question) == periods for question, periods in before.items())
-    return all(question in now and set(periods) <= set(now[question]) for question, periods in before.items())
+        return all(after.get(question) == periods for question, periods in before.items())
+    return all(
+        question in after and set(periods) <= set(after[question]) for question, periods in before.items()
+    )
 
 
 def _announce(round: Round, what: str, actor: Team, reason: str) -> None:
+    """Log that the round was "cancelled" or "reinstated", as `what` says, and mail the enrolled teams."""
     challenge = round.challenge
     audit.record(f"round {what}", actor, challenge.slug, detail=f"round {round.key}", reason=reason)
     for team in challenge.enrolled_teams():

@@ -18,32 +18,35 @@ SWITCHES = ("is_open", "forecasts_published", "scores_published", "truth_publish
 
 @transaction.atomic
 def set_switches(challenge: Challenge, actor: Team | None, **switches: bool) -> list[Notice]:
-    """Set any of `SWITCHES`, and return what the organizer should know."""
+    """Open or hide a challenge or its results, and return what the organizer should know.
+
+    The keywords are any of `SWITCHES`. Teams get a mail when scores are published.
+    """
     challenge.lock()
     record_what_is_public(challenge)
-    changed = {name: on for name, on in switches.items() if getattr(challenge, name) != on}
+    changed = {name: is_on for name, is_on in switches.items() if getattr(challenge, name) != is_on}
+    turned_on = {name for name, is_on in changed.items() if is_on}
     with consequences_of(challenge) as consequences:
-        for name, on in changed.items():
-            setattr(challenge, name, on)
-            audit.record(_action(name, on), actor, challenge.slug)
+        for name, is_on in changed.items():
+            setattr(challenge, name, is_on)
+            audit.record(_audit_action(name, is_on), actor, challenge.slug)
         challenge.save(update_fields=list(changed))
     record_what_is_public(challenge)
-    if challenge.forecasts_published and any(
-        changed.get(name) for name in ("is_open", "forecasts_published")
-    ):
-        challenge.inputs_changed()  # The ensembles are issued.
-    if changed.get("scores_published"):
+    if challenge.forecasts_published and turned_on & {"is_open", "forecasts_published"}:
+        challenge.inputs_changed()  # The next scoring run issues the ensembles.
+    if "scores_published" in turned_on:
         for team in challenge.enrolled_teams():
             queue_mail(team.email, "results", {"challenge": challenge})
-    if changed.get("is_open") is False and challenge.enrolled_teams() and next_round(challenge):
+    became_draft = changed.get("is_open") is False
+    if became_draft and challenge.enrolled_teams() and next_round(challenge):
         text = "Enrolled teams can neither see a draft nor upload to it, and its deadlines run on."
         return [Notice(text, needs_confirmation=True)]
-    if not any(changed.values()):
+    if not turned_on:
         return []
     return [*open_rounds_with_public_results(challenge), *consequences]
 
 
-def _action(switch: str, is_on: bool) -> str:
+def _audit_action(switch: str, is_on: bool) -> str:
     """Return the audit log's words for setting a switch."""
     if switch == "is_open":
         return "challenge opened" if is_on else "challenge made a draft"
@@ -52,7 +55,7 @@ def _action(switch: str, is_on: bool) -> str:
 
 
 def await_issuing(challenge: Challenge) -> None:
-    """If forecasts are public, wait briefly for the workers to issue the ensembles."""
+    """Wait briefly for the workers to issue the ensembles, if the challenge's forecasts are public."""
     challenge.refresh_from_db()
     if challenge.is_open and challenge.forecasts_published:
         wait_until(lambda: is_scored(challenge), BRIEF_WAIT)

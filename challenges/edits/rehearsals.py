@@ -14,13 +14,14 @@ from formats.definitions.definition import Definition
 from web.notices import Notice
 
 # The sections of a definition that hold nothing but words for people.
-_TEXTS = {"title", "summary", "terms", "pages"}
+_TEXT_SECTIONS = {"title", "summary", "terms", "pages"}
 
 
 def rehearse(challenge: Challenge, action: Callable[[Challenge], object]) -> list[Notice]:
-    """Return what an organizer should confirm before the action is done for real. Nothing is saved.
+    """Try the action, undo it, and return what an organizer should confirm before it is done for real.
 
-    The action gets its own copy of the challenge. Call this outside of any transaction.
+    The action gets its own copy of the challenge. Unless scores are public, it is not tried at all.
+    Call this outside of any transaction.
     """
     if not (challenge.is_open and challenge.scores_published):
         return []
@@ -30,17 +31,17 @@ def rehearse(challenge: Challenge, action: Callable[[Challenge], object]) -> lis
         with consequences_of(trial, is_rehearsal=True) as notices:
             action(trial)
         transaction.set_rollback(True)
-    questions = []
+    to_confirm = []
     for notice in notices:
         heading, *findings = notice.in_full()
         if findings:
-            questions += [Notice(text, needs_confirmation=True) for text in (heading, *findings)]
-    return questions
+            to_confirm += [Notice(text, needs_confirmation=True) for text in (heading, *findings)]
+    return to_confirm
 
 
 def rehearse_edit(challenge: Challenge, new: Definition, *, shown_whole: bool = False) -> list[Notice]:
-    """Rehearse `update_challenge` with those arguments."""
+    """Rehearse giving the challenge a new definition, unless only its texts would change."""
     has_moves = challenge.rounds.exclude(moved_to=None).exists()  # An edit can undo one.
-    if not has_moves and _TEXTS.issuperset(changed_sections(challenge.definition, new)):
+    if not has_moves and _TEXT_SECTIONS.issuperset(changed_sections(challenge.definition, new)):
         return []
     return rehearse(challenge, lambda trial: update_challenge(trial, new, None, shown_whole=shown_whole))

@@ -1,11 +1,14 @@
+"""The command that creates or updates a challenge from a definition."""
+
 from argparse import ArgumentParser
 from typing import Any
 
 from django.core.management.base import BaseCommand, CommandError
 from django.db import transaction
 
-from challenges.edits.loading import changed_sections, create_challenge, missing_baseline, update_challenge
+from challenges.edits.loading import changed_sections, create_challenge, update_challenge
 from challenges.edits.rehearsals import rehearse_edit
+from challenges.edits.side_effects import missing_baseline
 from challenges.models import Challenge
 from formats.definition_files import (
     DefinitionError,
@@ -21,9 +24,12 @@ from web.templatetags.portal import in_zone
 
 
 class Command(BaseCommand):
+    """The `loadchallenge` command."""
+
     help = "Create or update a challenge from a shipped definition or a YAML file."
 
     def add_arguments(self, parser: ArgumentParser) -> None:
+        """Declare the source of the definition, and the flags."""
         parser.add_argument(
             "source", metavar="NAME_OR_FILE", help=f"a file, or one of {', '.join(shipped_names())}"
         )
@@ -37,7 +43,8 @@ class Command(BaseCommand):
     def handle(
         self, *, source: str, slug: str | None, year: int | None, draft: bool, dry_run: bool, **options: Any
     ) -> None:
-        definition = _read(source, slug, year)
+        """Create the challenge, or update it if its slug exists, and report what changed."""
+        definition = _read_definition(source, slug, year)
         challenge = Challenge.objects.filter(slug=definition.slug).first()
         if challenge:
             self._warn(rehearse_edit(challenge, definition))
@@ -56,11 +63,13 @@ class Command(BaseCommand):
         self._warn(notices)
 
     def _warn(self, notices: list[Notice]) -> None:
+        """Write the notices to standard error, a sentence to a line."""
         for sentence in as_warnings(notices):
             self.stderr.write(sentence)
 
 
-def _read(source: str, slug: str | None, year: int | None) -> Definition:
+def _read_definition(source: str, slug: str | None, year: int | None) -> Definition:
+    """Load a shipped definition or a file, and give it the slug and the season that were asked for."""
     try:
         definition = load_definition(source)
         if year is not None:
@@ -76,10 +85,10 @@ def _read(source: str, slug: str | None, year: int | None) -> Definition:
 
 def _update(challenge: Challenge, definition: Definition) -> tuple[list[str], list[Notice]]:
     """Update the challenge, and return the lines that report it and the warnings."""
-    before = challenge.definition
+    old = challenge.definition
     notices = update_challenge(challenge, definition, None)
     lines = [f"Updated {definition.slug}: {_sizes(definition)}."]
-    if changed := changed_sections(before, challenge.definition):
+    if changed := changed_sections(old, challenge.definition):
         lines.append(f"The file replaced what was stored under: {', '.join(changed)}.")
     for round in challenge.rounds.exclude(moved_to=None):
         lines.append(f"Round {round.key} stays moved to {in_zone(round.closes_at, definition.zone)}.")
@@ -87,4 +96,5 @@ def _update(challenge: Challenge, definition: Definition) -> tuple[list[str], li
 
 
 def _sizes(definition: Definition) -> str:
+    """Return the size of a challenge in words, such as "6 rounds, 49 locations"."""
     return f"{counted(len(definition.rounds), 'round')}, {counted(len(definition.places), 'location')}"
