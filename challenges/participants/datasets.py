@@ -18,10 +18,12 @@ from web.uploads import Upload, require_moderate_use
 
 
 def offered(challenge: Challenge) -> list[Dataset]:
+    """Return the challenge's datasets that have not been removed."""
     return list(challenge.datasets.filter(is_removed=False))
 
 
 def takes_data_requests(challenge: Challenge) -> bool:
+    """Return whether a signed data request is of use in the challenge, for a rank or for a dataset."""
     definition = challenge.definition
     return (
         definition.eligibility.data_request
@@ -33,7 +35,8 @@ def takes_data_requests(challenge: Challenge) -> bool:
 def add_dataset(
     challenge: Challenge, upload: Upload, title: str, access: str, description: str, actor: Team | None
 ) -> Dataset:
-    name = files.store_original("datasets", upload.data)
+    """Store a dataset and offer it in the challenge. With an empty `access`, the definition's is used."""
+    stored_name = files.store_original("datasets", upload.data)
     with transaction.atomic():
         access = access or challenge.definition.terms.data_access
         audit.record("dataset added", actor, challenge.slug, detail=f"{title} ({access})")
@@ -41,7 +44,7 @@ def add_dataset(
             title=title,
             description=description,
             access=access,
-            file=name,
+            file=stored_name,
             file_name=upload.name,
             size=len(upload.data),
         )
@@ -49,16 +52,23 @@ def add_dataset(
 
 @transaction.atomic
 def remove_dataset(dataset: Dataset, actor: Team) -> None:
+    """Stop offering a dataset. Its row stays, and with it the log of its downloads."""
     Dataset.objects.filter(pk=dataset.pk).update(is_removed=True)
     audit.record("dataset removed", actor, dataset.challenge.slug, detail=dataset.title)
 
 
 def require_enrolled(challenge: Challenge, team: Team) -> None:
+    """Refuse a team that has neither an approved nor a pending model in the challenge."""
     if not challenge.enrollments.filter(team=team).exclude(status=Enrollment.Status.REJECTED).exists():
         raise Refusal("not_enrolled", "Enroll in the challenge first.")
 
 
 def require_access(dataset: Dataset, viewer: Viewer) -> None:
+    """Refuse unless the viewer may download the dataset.
+
+    Organizers always may, and anybody may download an open one. For any other, a team must be enrolled and
+    have accepted the current terms. One that is behind a request also needs that to be accepted.
+    """
     challenge = dataset.challenge
     if dataset.access == Dataset.Access.OPEN or organizes(viewer, challenge):
         return
@@ -88,24 +98,25 @@ def download_dataset(dataset: Dataset, viewer: Viewer) -> HttpResponseBase:
 
 
 def _log_download(dataset: Dataset, viewer: Viewer) -> None:
+    """Record that the viewer downloaded the dataset."""
     Download.objects.create(dataset=dataset, team=viewer if isinstance(viewer, Team) else None)
 
 
 def prepare_data_request(
     challenge: Challenge, team: Team, upload: Upload, received_at: dt.datetime
 ) -> DataRequest:
-    """Check a signed request and store its file. Returns an unsaved row for `file_data_request`."""
+    """Check a signed request, store its file, and return an unsaved row for `file_data_request`."""
     require_enrolled(challenge, team)
     if not takes_data_requests(challenge):
         raise Refusal("no_request_needed", "This challenge asks for no data request.", 409)
     require_moderate_use(team.data_requests.all())
     if not upload.data:
         raise invalid("The file is empty.", "empty_file")
-    name = files.store_original("data-requests", upload.data)
+    stored_name = files.store_original("data-requests", upload.data)
     return DataRequest(
         challenge=challenge,
         team=team,
-        file=name,
+        file=stored_name,
         file_name=upload.name,
         terms=challenge.terms_text,
         received_at=received_at,
@@ -114,20 +125,22 @@ def prepare_data_request(
 
 @transaction.atomic
 def file_data_request(request: DataRequest) -> DataRequest:
+    """Save a request from `prepare_data_request`, log it, and mail its team a receipt."""
     request.save()
-    _note(request, "data request received", request.team)
+    _log_and_tell_team(request, "data request received", request.team)
     return request
 
 
 @transaction.atomic
 def review_data_request(request: DataRequest, status: str, note: str, actor: Team) -> None:
+    """Accept a data request or return it, and tell its team. Returning it needs a note."""
     request.status = status
     request.note = require_reason(note) if status == DataRequest.Status.RETURNED else note
     request.save(update_fields=["status", "note"])
-    _note(request, f"data request {status}", actor)
+    _log_and_tell_team(request, f"data request {status}", actor)
 
 
-def _note(request: DataRequest, action: str, actor: Team) -> None:
+def _log_and_tell_team(request: DataRequest, action: str, actor: Team) -> None:
     """Log what happened to a request, and tell its team."""
     challenge = request.challenge
     audit.record(

@@ -17,6 +17,7 @@ from teams.models import Team, name_key
 from web.refusals import Refusal, invalid, require_reason
 from web.templatetags.portal import in_zone
 
+_LONGEST_MODEL_NAME = 50
 NAMING_RULES = {
     "team-model": "Each half has up to 14 letters, digits or underscores.",
     "hub": "Use the hub's team_abbr and model_abbr, which have letters, digits, underscores and pluses.",
@@ -37,9 +38,8 @@ def enroll(
     if not accepts_terms:
         raise invalid("To enroll, accept the terms.", "terms_not_accepted")
     needs_approval = challenge.definition.participation.approval and not is_invited
-    enrollment = add_model(
-        challenge, team, model, Enrollment.Status.PENDING if needs_approval else Enrollment.Status.APPROVED
-    )
+    status = Enrollment.Status.PENDING if needs_approval else Enrollment.Status.APPROVED
+    enrollment = add_model(challenge, team, model, status)
     accept_terms(challenge, team)
     audit.record("enrolled", team, challenge.slug, team=team, detail=f"enrollment {enrollment.pk}")
     _tell_team(enrollment)
@@ -51,83 +51,99 @@ def add_model(challenge: Challenge, team: Team, model: str, status: str) -> Enro
 
     An imported team's model keeps its name even if that breaks the challenge's pattern.
     """
-    rules = challenge.definition.participation
-    model = tidy_name(model, "model name", 50)
-    own = list(challenge.enrollments.filter(team=team))
-    if own and (not rules.several_models or name_key(model) in {name_key(other.model) for other in own}):
-        raise Refusal(
-            "already_enrolled",
-            f"Your team is enrolled already, with {listing(other.model for other in own)}.",
-            409,
-        )
+    allows_several = challenge.definition.participation.several_models
+    model = tidy_name(model, "model name", _LONGEST_MODEL_NAME)
+    team_models = [enrollment.model for enrollment in challenge.enrollments.filter(team=team)]
+    has_this_model = name_key(model) in map(name_key, team_models)
+    if has_this_model or (team_models and not allows_several):
+        raise Refusal("already_enrolled", f"Your team is enrolled already, with {listing(team_models)}.", 409)
     _require_free_name(challenge, team, model)
-    return challenge.enrollments.create(team=team, model=model, status=status, number=len(own) + 1)
+    return challenge.enrollments.create(team=team, model=model, status=status, number=len(team_models) + 1)
 
 
 def _require_free_name(
     challenge: Challenge, team: Team, model: str, renamed: Enrollment | None = None
 ) -> None:
+    """Refuse a model's name if it breaks the challenge's pattern, or if another model has it.
+
+    A challenge without a pattern checks neither. `renamed` is the enrollment that is to get the name, if it
+    exists already.
+    """
     rule = challenge.definition.participation.model_names
     if rule not in MODEL_NAMES:
         return
-    if (renamed or not team.is_archived) and not re.fullmatch(MODEL_NAMES[rule], model):
+    is_being_imported = team.is_archived and not renamed
+    if not is_being_imported and not re.fullmatch(MODEL_NAMES[rule], model):
         raise invalid(f"Name the model team-model. {NAMING_RULES[rule]}", "invalid_name")
-    taken = challenge.enrollments.filter(Q(model__iexact=model) | Q(imported_as__iexact=model))
-    if other := next((own for own in taken if own != renamed), None):
-        hint = " That one was imported: if it is yours, ask the organizers." * other.team.is_archived
-        raise Refusal("name_taken", f"Choose another name for the model.{hint}", 409)
+    for namesake in challenge.enrollments.filter(Q(model__iexact=model) | Q(imported_as__iexact=model)):
+        if namesake == renamed:
+            continue
+        detail = "Choose another name for the model."
+        if namesake.team.is_archived:
+            detail += " That one was imported: if it is yours, ask the organizers."
+        raise Refusal("name_taken", detail, 409)
 
 
 @transaction.atomic
 def rename_model(enrollment: Enrollment, model: str, actor: Team, reason: str) -> None:
     """Rename a model and tell its team. It keeps its forecasts and scores, and later imports find it."""
-    challenge, team, model = enrollment.challenge, enrollment.team, tidy_name(model, "model name", 50)
+    challenge = enrollment.challenge
+    team = enrollment.team
+    model = tidy_name(model, "model name", _LONGEST_MODEL_NAME)
     challenge.lock()
     enrollment.refresh_from_db(fields=["model", "former_names", "imported_as"])
-    if (former := enrollment.model) == model:
+    former_name = enrollment.model
+    if former_name == model:
         return
     reason = require_reason(reason)
     if team.closed_at:
         raise Refusal("account_closed", "The account is closed, so its models keep their alias.", 409)
     _require_free_name(challenge, team, model, enrollment)
     others = challenge.enrollments.exclude(pk=enrollment.pk)
-    if any(own.is_called(model) for own in others):
+    if any(other.is_called(model) for other in others):
         raise Refusal("name_taken", "Another model has, or had, that name. Choose another.", 409)
     enrollment.remember_names()
-    imported_as = enrollment.imported_as or (former if team.is_archived else "")
-    _change(enrollment, "model renamed", actor, reason, model=model, imported_as=imported_as)
-    context = {"enrollment": enrollment, "challenge": challenge, "former": former, "reason": reason}
+    imported_as = enrollment.imported_as
+    if team.is_archived and not imported_as:
+        imported_as = former_name
+    _save_decision(enrollment, "model renamed", actor, reason, model=model, imported_as=imported_as)
+    context = {"enrollment": enrollment, "challenge": challenge, "former": former_name, "reason": reason}
     queue_mail(team.email, "model_renamed", context)
 
 
 def has_accepted_terms(challenge: Challenge, team: Team) -> bool:
+    """Return whether the team has accepted the challenge's terms as they are worded now."""
     return challenge.acceptances.filter(team=team, text=challenge.terms_text).exists()
 
 
 def accept_terms(challenge: Challenge, team: Team) -> None:
+    """Record that the team accepts the challenge's current terms, unless that is on record already."""
     if not has_accepted_terms(challenge, team):
         Acceptance.objects.create(challenge=challenge, team=team, text=challenge.terms_text)
 
 
 def choose_enrollment(challenge: Challenge, team: Team, model: str = "") -> Enrollment:
-    """The team's model of that name, or its only one."""
-    own = list(Enrollment.objects.filter(challenge=challenge, team=team))
-    if not own:
+    """Return the team's model of that name or, without a name, its only model. Refuse in any other case."""
+    enrollments = list(Enrollment.objects.filter(challenge=challenge, team=team))
+    if not enrollments:
         raise Refusal("not_enrolled", "Your team is not enrolled in this challenge.")
-    names = listing((enrollment.model for enrollment in own), 20)
-    matching = [
-        enrollment for enrollment in own if not model or name_key(enrollment.model) == name_key(model)
-    ]
+    names = listing((enrollment.model for enrollment in enrollments), 20)
+    matching = enrollments
+    if model:
+        matching = [enrollment for enrollment in enrollments if name_key(enrollment.model) == name_key(model)]
     if not matching:
         raise invalid(f"Your team has no model of that name. It has {names}.", "unknown_model")
     if len(matching) > 1:
         raise invalid(f"Say which model this is for: {names}.", "model_required")
     chosen = matching[0]
-    chosen.challenge, chosen.team = challenge, team
+    # Handing it the rows that are loaded already saves two queries.
+    chosen.challenge = challenge
+    chosen.team = team
     return chosen
 
 
 def require_approved(enrollment: Enrollment, *, or_pending: bool = False) -> None:
+    """Refuse an enrollment that is not approved. With `or_pending`, refuse only a rejected one."""
     may_wait = or_pending and enrollment.status == Enrollment.Status.PENDING
     if enrollment.status != Enrollment.Status.APPROVED and not may_wait:
         raise Refusal("not_approved", f"An organizer has not approved the enrollment of {enrollment.model}.")
@@ -136,25 +152,21 @@ def require_approved(enrollment: Enrollment, *, or_pending: bool = False) -> Non
 @transaction.atomic
 def decide(enrollment: Enrollment, status: str, actor: Team | None, reason: str = "") -> None:
     """Set an enrollment's status, and tell the team if it changed."""
-    if _change(enrollment, f"enrollment {status}", actor, reason, status=status):
+    if _save_decision(enrollment, f"enrollment {status}", actor, reason, status=status):
         _tell_team(enrollment, reason)
 
 
 @transaction.atomic
 def set_in_ensemble(enrollment: Enrollment, included: bool, actor: Team | None, reason: str = "") -> None:
-    _change(
-        enrollment,
-        "put in the ensemble" if included else "left out of the ensemble",
-        actor,
-        reason,
-        in_ensemble=included,
-    )
+    """Put a model in the challenge's ensembles, or leave it out of them."""
+    action = "put in the ensemble" if included else "left out of the ensemble"
+    _save_decision(enrollment, action, actor, reason, in_ensemble=included)
 
 
 @transaction.atomic
 def set_role(enrollment: Enrollment, role: str, actor: Team | None, reason: str = "") -> None:
     """Give a model a role, which later imports keep. Ensembles that are issued stay as they are."""
-    if _change(enrollment, f"role set to {role}", actor, reason, role=role):
+    if _save_decision(enrollment, f"role set to {role}", actor, reason, role=role):
         enrollment.role_is_chosen = True
         enrollment.save(update_fields=["role_is_chosen"])
 
@@ -166,11 +178,16 @@ def override_eligibility(
     """Declare a model eligible for a rank, or not. With None, the challenge's rules decide again."""
     actions = {True: "declared eligible", False: "declared ineligible", None: "eligibility left to the rules"}
     fields = {"eligible_override": eligible, "override_reason": require_reason(reason)}
-    _change(enrollment, actions[eligible], actor, reason, **fields)
+    _save_decision(enrollment, actions[eligible], actor, reason, **fields)
 
 
-def _change(enrollment: Enrollment, action: str, actor: Team | None, reason: str, **fields: object) -> bool:
-    """Save the fields, log the action and have scores redone. Returns False if nothing differs."""
+def _save_decision(
+    enrollment: Enrollment, action: str, actor: Team | None, reason: str, **fields: object
+) -> bool:
+    """Save fields of an enrollment, log the action, and have the scores redone.
+
+    If the fields have those values already, it does nothing and returns False.
+    """
     if not Enrollment.objects.filter(pk=enrollment.pk).exclude(**fields).update(**fields):
         return False
     enrollment.refresh_from_db(fields=list(fields))
@@ -188,18 +205,23 @@ def _change(enrollment: Enrollment, action: str, actor: Team | None, reason: str
 
 
 def _tell_team(enrollment: Enrollment, reason: str = "") -> None:
+    """Mail a team the status of its enrollment."""
     context = {"enrollment": enrollment, "challenge": enrollment.challenge, "reason": reason}
     queue_mail(enrollment.team.email, "enrollment", context)
 
 
 @transaction.atomic
 def write_to_teams(challenge: Challenge, subject: str, body: str, actor: Team, reason: str) -> int:
-    """Queue one message to each enrolled team, and return how many."""
+    """Queue one message to each enrolled team, and return how many were queued."""
     audit.record("wrote to all teams", actor, challenge.slug, detail=subject, reason=require_reason(reason))
     context = {"subject": " ".join(subject.split()), "body": body, "challenge": challenge}
-    return sum(bool(queue_mail(team.email, "announcement", context)) for team in challenge.enrolled_teams())
+    queued = 0
+    for team in challenge.enrolled_teams():
+        if queue_mail(team.email, "announcement", context):
+            queued += 1
+    return queued
 
 
 def enrolled_teams(challenge: Challenge) -> list[Team]:
-    """Kept for programs that were written against an earlier release."""
+    """Return the challenge's teams. It is kept for programs that were written for an earlier release."""
     return challenge.enrolled_teams()

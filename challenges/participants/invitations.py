@@ -21,93 +21,115 @@ from teams.models import Team, name_key
 from web.refusals import Refusal, invalid, require_reason
 
 LASTS = dt.timedelta(days=30)
+# The links that have been mailed are signed with this, so it must never change.
 _SALT = "challenges.invitations"
 _MOST_AT_ONCE = 500
+_LONGEST_ADDRESS = 254
 
 
 def addresses_in(text: str) -> list[str]:
-    """The addresses in a list from a spreadsheet or a mail program. One bad address refuses them all."""
-    found = []
+    """Return the distinct addresses, in lower case, in a list from a spreadsheet or a mail program.
+
+    One bad address refuses them all.
+    """
+    written = []
     for line in re.split(r"[\r\n;\t]", text):
-        if "<" in line:
-            found += [address for _, address in getaddresses([line])]
+        if "<" in line:  # A mail program writes "Name <address>".
+            written += [address for _, address in getaddresses([line])]
         else:
-            found += re.findall(r"[^\s,]+", line)
-    addresses = list(dict.fromkeys(address.lower() for address in found))
-    if wrong := [quote(address) for address in addresses if not _is_address(address)]:
-        raise invalid(f"Nothing was sent. These are no email addresses: {listing(wrong, 10)}.")
+            written += re.findall(r"[^\s,]+", line)
+    addresses = list(dict.fromkeys(address.lower() for address in written))
+    malformed = [quote(address) for address in addresses if not _is_address(address)]
+    if malformed:
+        raise invalid(f"Nothing was sent. These are no email addresses: {listing(malformed, 10)}.")
     if not 1 <= len(addresses) <= _MOST_AT_ONCE:
         raise invalid(f"Give from 1 to {_MOST_AT_ONCE} addresses.")
     return addresses
 
 
 def _is_address(text: str) -> bool:
+    """Return whether the text is one email address that is short enough to store."""
     try:
         validate_email(text)
     except ValidationError:
         return False
-    return len(text) <= 254
+    return len(text) <= _LONGEST_ADDRESS
 
 
 def waiting(challenge: Challenge) -> QuerySet[Invitation]:
+    """Return the challenge's invitations that have neither been accepted nor run out."""
     return challenge.invitations.filter(accepted_by=None, sent_at__gt=timezone.now() - LASTS)
 
 
 def key_of(invitation: Invitation) -> str:
+    """Return the signed key that an invitation's link carries."""
     return signing.Signer(salt=_SALT).sign_object([invitation.pk, invitation.email])
 
 
 def invited_by(key: str) -> Invitation:
+    """Return the invitation that a link's key stands for, or raise a 404 if it cannot be accepted."""
     try:
         pk, email = signing.Signer(salt=_SALT).unsign_object(key)
     except signing.BadSignature:
-        pk = email = None
-    found = Invitation.objects.filter(pk=pk, email=email).first()
-    if found is None or not waiting(found.challenge).filter(pk=pk).exists():
-        raise Refusal("invitation_gone", "This invitation has been used, withdrawn or has run out.", 404)
-    return found
+        raise _invitation_gone() from None
+    invitation = Invitation.objects.filter(pk=pk, email=email).first()
+    if invitation is None or not waiting(invitation.challenge).filter(pk=pk).exists():
+        raise _invitation_gone()
+    return invitation
+
+
+def _invitation_gone() -> Refusal:
+    """Return the refusal for a link that leads to no invitation that can still be accepted."""
+    return Refusal("invitation_gone", "This invitation has been used, withdrawn or has run out.", 404)
 
 
 @transaction.atomic
 def invite(
     challenge: Challenge, addresses: list[str], actor: Team, reason: str, imported_team: Team | None = None
 ) -> list[str]:
-    """Mail an invitation to each address. Returns those that were left out as enrolled already.
+    """Mail an invitation to each address, and return the addresses that were left out as enrolled already.
 
-    A new invitation replaces an earlier one to the same address, or for the same imported team.
+    With `imported_team`, the invitation hands that team's models to whoever accepts it. A new invitation
+    replaces an earlier one to the same address, or for the same imported team.
     """
     reason = require_reason(reason)
     challenge.lock()
     if not challenge.is_open:
         raise Refusal("not_open", "Open the challenge first: a team cannot see a draft.", 409)
-    enrolled = set() if imported_team else {team.email for team in challenge.enrolled_teams()}
+    enrolled_addresses = set()
+    if not imported_team:
+        enrolled_addresses = {team.email for team in challenge.enrolled_teams()}
     for email in addresses:
-        if email in enrolled:
-            continue
-        earlier = challenge.invitations.filter(accepted_by=None, imported_team=imported_team)
-        (earlier if imported_team else earlier.filter(email=email)).delete()
-        invitation = challenge.invitations.create(email=email, imported_team=imported_team)
-        action = "handover offered" if imported_team else "team invited"
-        audit.record(
-            action,
-            actor,
-            challenge.slug,
-            team=imported_team,
-            detail=f"invitation {invitation.pk}",
-            reason=reason,
-        )
-        context = {
-            "invitation": invitation,
-            "challenge": challenge,
-            "reason": reason,
-            "key": key_of(invitation),
-        }
-        queue_mail(email, "invitation", context | {"days": LASTS.days})
-    return [email for email in addresses if email in enrolled]
+        if email not in enrolled_addresses:
+            _send_invitation(challenge, email, actor, reason, imported_team)
+    return [email for email in addresses if email in enrolled_addresses]
+
+
+def _send_invitation(
+    challenge: Challenge, email: str, actor: Team, reason: str, imported_team: Team | None
+) -> None:
+    """Store, log and mail one invitation, in place of any unaccepted one for the same purpose."""
+    replaced = challenge.invitations.filter(accepted_by=None, imported_team=imported_team)
+    if not imported_team:
+        replaced = replaced.filter(email=email)
+    replaced.delete()
+    invitation = challenge.invitations.create(email=email, imported_team=imported_team)
+    action = "handover offered" if imported_team else "team invited"
+    detail = f"invitation {invitation.pk}"
+    audit.record(action, actor, challenge.slug, team=imported_team, detail=detail, reason=reason)
+    context = {
+        "invitation": invitation,
+        "challenge": challenge,
+        "reason": reason,
+        "key": key_of(invitation),
+        "days": LASTS.days,
+    }
+    queue_mail(email, "invitation", context)
 
 
 @transaction.atomic
 def revoke(invitation: Invitation, actor: Team) -> None:
+    """Withdraw an invitation, so that its link no longer works."""
     audit.record(
         "invitation withdrawn", actor, invitation.challenge.slug, detail=f"invitation {invitation.pk}"
     )
@@ -115,11 +137,18 @@ def revoke(invitation: Invitation, actor: Team) -> None:
 
 
 def imported_models(invitation: Invitation) -> QuerySet[Enrollment]:
-    return invitation.challenge.enrollments.filter(team=invitation.imported_team_id or 0)
+    """Return the models that an invitation hands over. An ordinary invitation has none."""
+    enrollments = invitation.challenge.enrollments
+    if invitation.imported_team_id is None:
+        return enrollments.none()
+    return enrollments.filter(team=invitation.imported_team_id)
 
 
 def unapproved(invitation: Invitation, team: Team | None) -> QuerySet[Enrollment]:
-    """The team's models that accepting approves: pending ones, and rejected ones if it was the addressee."""
+    """Return the team's models that accepting the invitation would approve.
+
+    Those are its pending ones, and also its rejected ones if the invitation was sent to its own address.
+    """
     is_addressee = team is not None and team.email == invitation.email
     statuses = ["pending", "rejected"] if is_addressee else ["pending"]
     return invitation.challenge.enrollments.filter(team=team, status__in=statuses)
@@ -131,10 +160,11 @@ def account_for(invitation: Invitation, name: str, password: str) -> Team:
     It may take the name of the imported team that it takes over, unless that is in other challenges too.
     """
     imported = invitation.imported_team
-    is_only_here = imported and not imported.enrollments.exclude(challenge=invitation.challenge).exists()
-    if imported and is_only_here and name_key(name) == imported.name_key:
-        imported.name = f"Handed over {imported.pk}"
-        imported.save()
+    if imported:
+        is_only_here = not imported.enrollments.exclude(challenge=invitation.challenge).exists()
+        if is_only_here and name_key(name) == imported.name_key:
+            imported.name = f"Handed over {imported.pk}"
+            imported.save()
     return create_account(invitation.email, name, password=password)
 
 
@@ -142,7 +172,7 @@ def account_for(invitation: Invitation, name: str, password: str) -> Team:
 def accept(invitation: Invitation, team: Team, model: str) -> list[Enrollment]:
     """Use up an invitation to take over, approve or enroll models, and return those models.
 
-    The team has accepted the terms.
+    The team must have agreed to the terms. `model` names the model if a new one is enrolled.
     """
     challenge = invitation.challenge
     challenge.lock()
@@ -154,29 +184,43 @@ def accept(invitation: Invitation, team: Team, model: str) -> list[Enrollment]:
         raise Refusal("invitation_gone", "This invitation has just been used or withdrawn.", 404)
     if invitation.imported_team:
         return _hand_over(invitation, team)
-    if pending := list(unapproved(invitation, team)):
-        for waiting_model in pending:
-            enrollment.decide(waiting_model, Enrollment.Status.APPROVED, team, "The team was invited.")
-        return pending
+    unapproved_models = list(unapproved(invitation, team))
+    if unapproved_models:
+        for unapproved_model in unapproved_models:
+            enrollment.decide(unapproved_model, Enrollment.Status.APPROVED, team, "The team was invited.")
+        return unapproved_models
     return [enrollment.enroll(challenge, team, model, accepts_terms=True, is_invited=True)]
 
 
 def _hand_over(invitation: Invitation, team: Team) -> list[Enrollment]:
-    """Move the imported team's models to `team`, in this challenge only."""
-    challenge, models = invitation.challenge, list(imported_models(invitation).select_related("team"))
-    own = list(challenge.enrollments.filter(team=team))
-    has_name = {name_key(row.model) for row in own} & {name_key(row.model) for row in models}
-    if has_name or (own and not challenge.definition.participation.several_models):
-        detail = (
-            f"Your team is enrolled already, with {listing(row.model for row in own)}. Tell the organizers."
-        )
-        raise Refusal("already_enrolled", detail, 409)
-    for number, row in enumerate(models, max((row.number for row in own), default=0) + 1):
+    """Move the imported team's models to `team`, in this challenge only, and return them."""
+    challenge = invitation.challenge
+    handed_over = list(imported_models(invitation).select_related("team"))
+    already_enrolled = list(challenge.enrollments.filter(team=team))
+    _require_room_for(challenge, handed_over, already_enrolled)
+    last_number = max((row.number for row in already_enrolled), default=0)
+    for number, row in enumerate(handed_over, last_number + 1):
         row.remember_names()
-        row.team, row.number, row.imported_as = team, number, row.imported_as or row.model
+        row.team = team
+        row.number = number
+        row.imported_as = row.imported_as or row.model
         row.save(update_fields=["team", "number", "imported_as"])
         audit.record("model handed over", team, challenge.slug, team=team, detail=f"enrollment {row.pk}")
         queue_mail(team.email, "enrollment", {"enrollment": row, "challenge": challenge})
     enrollment.accept_terms(challenge, team)
     challenge.inputs_changed()
-    return models
+    return handed_over
+
+
+def _require_room_for(
+    challenge: Challenge, handed_over: list[Enrollment], already_enrolled: list[Enrollment]
+) -> None:
+    """Refuse to hand models to a team that has one of the same name, or may have no further model."""
+    if not already_enrolled:
+        return
+    names = [row.model for row in already_enrolled]
+    name_keys = set(map(name_key, names))
+    has_namesake = any(name_key(row.model) in name_keys for row in handed_over)
+    if has_namesake or not challenge.definition.participation.several_models:
+        detail = f"Your team is enrolled already, with {listing(names)}. Tell the organizers."
+        raise Refusal("already_enrolled", detail, 409)
