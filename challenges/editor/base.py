@@ -1,9 +1,7 @@
-"""A form that shows part of a definition and writes it back."""
+"""The base of the editor's forms, each of which shows a section of a definition and writes it back."""
 
 import re
-from collections.abc import Iterator, Sequence
-from functools import reduce
-from operator import getitem
+from collections.abc import Sequence
 from typing import Any, ClassVar, TypeVar
 
 from django import forms
@@ -13,6 +11,7 @@ from formats.definitions.definition import Definition
 from formats.definitions.rounds import parse_zone
 from web.forms import EditForm
 
+# A definition, or a piece of one, as a dictionary.
 Fields = dict[str, Any]
 F = TypeVar("F", bound=forms.Field)
 _US_ZONES = {
@@ -25,36 +24,47 @@ _US_ZONES = {
 
 
 def choice_field(label: str, options: dict[str, str], **extra: Any) -> forms.ChoiceField:
+    """Return a field that offers the options, which map each value to its label."""
     return forms.ChoiceField(label=label, choices=list(options.items()), **extra)
 
 
 def switch_field(label: str, help_text: str = "") -> forms.BooleanField:
+    """Return a checkbox that may be left unticked."""
     return forms.BooleanField(label=label, required=False, help_text=help_text)
 
 
 def day_field(label: str, **extra: Any) -> forms.DateField:
+    """Return a field for a date, with the browser's own date picker."""
     return forms.DateField(label=label, widget=forms.DateInput({"type": "date"}, "%Y-%m-%d"), **extra)
 
 
 def time_field(help_text: str) -> forms.TimeField:
+    """Return an optional field for a time of day, to the second, which is labelled "At"."""
     widget = forms.TimeInput({"type": "time", "step": 1})
     return forms.TimeField(label="At", required=False, widget=widget, help_text=help_text)
 
 
 def shown_for(field: F, **choices: Sequence[str]) -> F:
-    """Have the page's script show a field only while the named field has one of the given values."""
+    """Have the page's script show a field only while another field has one of the given values.
+
+    For example, `shown_for(field, every=["listed"])` shows it while `every` is "listed".
+    """
     ((name, values),) = choices.items()
     field.widget.attrs["data-shown-for"] = " ".join([name, *values])
     return field
 
 
 class ZoneField(forms.CharField):
+    """A field for a time zone, which also takes the common names of US zones, such as "Eastern"."""
+
     def __init__(self) -> None:
         super().__init__(label="Time zone", help_text="Such as Eastern, Europe/Lisbon or UTC-05:00.")
 
     def clean(self, value: Any) -> str:
-        name: str = super().clean(value)
-        name = _US_ZONES.get(name.lower().removeprefix("us ").removesuffix(" time"), name)
+        """Return the zone's name as a definition writes it, and refuse an unknown zone."""
+        written: str = super().clean(value)
+        short_name = written.lower().removeprefix("us ").removesuffix(" time")
+        name = _US_ZONES.get(short_name, written)
         try:
             parse_zone(name)
         except ValueError:
@@ -66,11 +76,12 @@ class ZoneField(forms.CharField):
 
 
 def lines_of(text: str) -> list[str]:
+    """Return the lines of a text that are not blank, without their outer spaces."""
     return [line.strip() for line in text.splitlines() if line.strip()]
 
 
 def items_of(text: str) -> list[str]:
-    """The words or numbers between spaces, commas and semicolons."""
+    """Return the words or numbers between spaces, commas and semicolons."""
     return re.findall(r"[^\s,;]+", text)
 
 
@@ -84,42 +95,54 @@ def was_edited(field: forms.BoundField) -> bool:
     shown = str(field.initial or "")
     if not isinstance(field.field.widget, forms.Textarea):
         shown = re.sub(r"[\r\n]", "", shown)
-    return _plain(shown) != _plain(str(field.data or ""))
+    return _normalized(shown) != _normalized(str(field.data or ""))
 
 
-def _plain(text: str) -> str:
+def _normalized(text: str) -> str:
+    """Return a text with Unix line breaks, and without its outer spaces."""
     return re.sub(r"\r\n?", "\n", text).strip()
 
 
+def _value_at(fields: Fields, path: Sequence[str]) -> Any:
+    """Return what nested dictionaries have under a path of keys."""
+    value: Any = fields
+    for step in path:
+        value = value[step]
+    return value
+
+
 class Section(EditForm):
-    """A form for part of a definition. Its field `a__b` edits `a.b`, and subclasses handle the others."""
+    """A form for a section of a definition.
+
+    A field called `a__b` edits `a.b`, and one with the name of a top-level field edits that. A subclass
+    handles any other field in `prepare` and `apply`.
+    """
 
     heading: ClassVar[str]
-    # By a field of the definition, the field of this form that sets it, where their names differ.
+    # This maps a field of the definition to the field of this form that sets it, where their names differ.
     speaks_of: ClassVar[dict[str, str]] = {}
     # What the organizer should know after a save, and what to confirm before it.
     notes: Sequence[str] = ()
     to_confirm: Sequence[str] = ()
 
     def __init__(self, *args: Any, definition: Definition, has_data: bool = False, **options: Any) -> None:
-        """`has_data` says whether forecasts or truth are stored."""
+        """Fill the form from the definition. `has_data` says whether forecasts or truth are stored."""
         super().__init__(*args, **options)
-        self.definition, self.has_data = definition, has_data
+        self.definition = definition
+        self.has_data = has_data
         self.prepare()
         fields = definition.model_dump()
-        stored = {name: reduce(getitem, path, fields) for name, path in self._paths()}
+        stored = {name: _value_at(fields, path) for name, path in self._paths().items()}
         self.initial = {**stored, **self.initial}
 
-    def _paths(self) -> Iterator[tuple[str, list[str]]]:
-        return (
-            (name, name.split("__"))
-            for name in self.fields
-            if "__" in name or name in Definition.model_fields
-        )
+    def _paths(self) -> dict[str, list[str]]:
+        """Return the path in the definition of each of the form's fields that is named after one."""
+        names = [name for name in self.fields if "__" in name or name in Definition.model_fields]
+        return {name: name.split("__") for name in names}
 
     @property
     def is_untouched(self) -> bool:
-        """Whether the form came back as it was shown."""
+        """Return whether the form came back as it was shown."""
         return not any(map(was_edited, self.visible_fields()))
 
     def prepare(self) -> None:
@@ -127,18 +150,20 @@ class Section(EditForm):
 
     def apply(self, fields: Fields) -> None:
         """Write the edited values into `fields`, which is the definition as a dictionary."""
-        for name, (*parents, last) in self._paths():
+        for name, path in self._paths().items():
             if not was_edited(self[name]):
                 continue
             value = self.cleaned_data[name]
-            reduce(getitem, parents, fields)[last] = (
-                value.replace("\r\n", "\n") if isinstance(value, str) else value
-            )
+            if isinstance(value, str):
+                value = value.replace("\r\n", "\n")
+            parent = _value_at(fields, path[:-1])
+            parent[path[-1]] = value
 
     def check(self, new: Definition) -> None:
-        """Raise DefinitionError for an outcome that is valid, and cannot be what the organizer meant."""
+        """Raise DefinitionError for a new definition that is valid, but cannot be what was meant."""
 
     def edited(self) -> Definition:
+        """Return the definition with the form's edits, or raise DefinitionError. The form must be valid."""
         fields = self.definition.model_dump()
         self.apply(fields)
         new = build_definition(fields)
@@ -146,12 +171,17 @@ class Section(EditForm):
         return new
 
     def in_its_words(self, problem: str) -> str:
-        """A problem's text, with the label of this form's field in place of the definition's path."""
-        path, colon, rest = problem.partition(": ")
-        steps = [step for step in path.split(".") if not step.isdecimal()]
+        """Return a problem's text with the label of this form's field in place of the definition's path.
+
+        For example, "scoring.floor: ..." becomes "Lowest log score: ...".
+        """
+        path, colon, explanation = problem.partition(": ")
         if not colon or " " in path:
             return problem
+        steps = [step for step in path.split(".") if not step.isdecimal()]
         for name in ("__".join(steps), *reversed(steps)):
-            if (own := self.speaks_of.get(name, name)) in self.fields:
-                return f"{str(self[own].label).rstrip('?')}: {rest}"
+            field_name = self.speaks_of.get(name, name)
+            if field_name in self.fields:
+                label = str(self[field_name].label).rstrip("?")
+                return f"{label}: {explanation}"
         return problem

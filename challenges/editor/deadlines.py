@@ -8,6 +8,8 @@ from formats.definitions.rounds import END_OF_DAY, WEEKDAYS
 
 
 class Deadlines(Section):
+    """The section for the day and the time at which every round closes."""
+
     heading = "Deadlines"
     speaks_of = {"window": "day", "rounds": "day", "deadline": "days"}
     day = choice_field(
@@ -25,14 +27,24 @@ class Deadlines(Section):
     time = time_field("In the challenge's zone. Leave it empty for the end of the day. Moved deadlines stay.")
 
     def prepare(self) -> None:
+        """Show the definition's rule for deadlines, if it has one."""
         if rule := self.definition.deadline:
             self.initial = {"day": rule.weekday or "days", "days": rule.days, "time": rule.time}
 
     def apply(self, fields: Fields) -> None:
-        day, days, time = (self.cleaned_data[name] for name in ("day", "days", "time"))
-        if (day == "days") != (days is not None) or (time and not day):
+        """Write the rule for deadlines into the definition, or remove it if no day is chosen."""
+        day = self.cleaned_data["day"]
+        days = self.cleaned_data["days"]
+        time = self.cleaned_data["time"]
+        needs_days = day == "days"
+        has_days = days is not None
+        if needs_days != has_days or (time and not day):
             raise DefinitionError(
                 "Choose a weekday, or choose 'Some days before or after its date' and give the days."
             )
-        when = {"days": days} if day == "days" else {"weekday": day}
-        fields["deadline"] = {**when, "time": time or END_OF_DAY} if day else None
+        if not day:
+            fields["deadline"] = None
+        elif needs_days:
+            fields["deadline"] = {"days": days, "time": time or END_OF_DAY}
+        else:
+            fields["deadline"] = {"weekday": day, "time": time or END_OF_DAY}

@@ -11,6 +11,7 @@ from formats.definitions.definition import SHORTHAND
 from formats.definitions.layouts import GENERAL_LAYOUT, SHORTHAND_LAYOUT, LayoutAbilities, abilities_of
 from formats.definitions.questions import QuestionFields
 from formats.kinds import KINDS
+from formats.periods import Periods
 from formats.text import number
 from web.forms import text_area
 
@@ -21,6 +22,16 @@ _LAYOUT_CHANGES = (
     "CDC's file layout cannot hold this, so teams will send files in the hubverse's layout. "
     "The template changes."
 )
+# A change to one of these fields of the form changes which cells are asked for, or whether they are required.
+_FIELDS_THAT_ASKS_OVERRULE = {
+    "own_kind",
+    "own_targets",
+    "is_dated",
+    "optional",
+    "optional_locations",
+    "optional_horizons",
+    "remove",
+}
 
 
 def _kinds_with(slot_field: str) -> list[str]:
@@ -29,6 +40,11 @@ def _kinds_with(slot_field: str) -> list[str]:
 
 
 class QuestionForm(Section):
+    """The form for one question.
+
+    Some fields start with `own_`, so that `Section` does not take them for the definition's top-level fields.
+    """
+
     heading = "Question"
     speaks_of = {
         **{name: f"own_{name}" for name in SHORTHAND},
@@ -87,11 +103,12 @@ class QuestionForm(Section):
     remove = switch_field("Remove this question")
 
     def __init__(self, *args: Any, position: int, **options: Any) -> None:
-        """`position` is the index of the question to edit. One past the last adds a question."""
+        """Make the form for the question at that position, from 0. One past the last adds a question."""
         self.position = position
         super().__init__(*args, **options)
 
     def prepare(self) -> None:
+        """Show the question's values. A new question starts from those of the first, without its targets."""
         questions = self.definition.questions
         self.is_new = self.position >= len(questions)
         question = questions[0 if self.is_new else self.position]
@@ -117,35 +134,33 @@ class QuestionForm(Section):
             del self.fields["drop_asks"]
 
     def clean_optional_horizons(self) -> str:
+        """Return the optional horizons as they were typed, and refuse any that is no whole number."""
         text: str = self.cleaned_data["optional_horizons"]
         if not all(re.fullmatch(r"-?[0-9]{1,4}", item) for item in items_of(text)):
             raise forms.ValidationError("Give whole numbers, such as -1, 3.")
         return text
 
     def apply(self, fields: Fields) -> None:
+        """Change, add or remove the question in the definition."""
         data = self.cleaned_data
-        questions = [dict(own) for own in fields["questions"]] or [_from_shorthand(fields)]
+        questions = [dict(question) for question in fields["questions"]]
+        if not questions:
+            questions = [_from_shorthand(fields)]
         if self.definition.hub:
             self.notes = ["A later import of the hub sets the questions again from its config."]
         if data.get("drop_asks"):
             fields["asks"] = []
-            for question in questions:  # So that every file that was valid stays valid.
+            # Every question becomes optional, so that every file that was valid stays valid.
+            for question in questions:
                 question["optional"] = True
         elif fields["asks"]:
             self._require_what_asks_allow()
         if data.get("remove"):
             del questions[self.position]
         elif self.is_new:
-            first = questions[0]
-            inherited = {
-                "kind": "",
-                "targets": [],
-                "periods": first["periods"],
-                "locations": first["locations"],
-            }
-            questions.append(self._edit(QuestionFields.model_construct().model_dump() | inherited))
+            questions.append(self._edited_question(_blank_question(questions[0])))
         else:
-            questions[self.position] = self._edit(questions[self.position])
+            questions[self.position] = self._edited_question(questions[self.position])
         self._store(fields, questions)
 
     def _store(self, fields: Fields, questions: list[Fields]) -> None:
@@ -158,83 +173,111 @@ class QuestionForm(Section):
                     "This needs another file layout, and forecasts or truth are stored. Copy the "
                     "challenge instead."
                 )
-            self.to_confirm, fields["layout"] = [_LAYOUT_CHANGES], GENERAL_LAYOUT
+            self.to_confirm = [_LAYOUT_CHANGES]
+            fields["layout"] = GENERAL_LAYOUT
         elif is_shorthand and _is_one_plain_question(questions, abilities_of(SHORTHAND_LAYOUT)):
-            if questions[0]["kind"] != fields["kind"]:
-                fields["scoring"]["rank_by"] = None
-            fields |= {name: questions[0][name] for name in SHORTHAND}
-            fields["checks"]["negative_values"] = questions[0]["minimum"] is None
+            _write_shorthand(fields, questions[0])
             return
         if is_shorthand:
-            fields |= {
-                "kind": None,
-                "unit": None,
-                "targets": (),
-                "bins": (),
-                "levels": (),
-                "template_values": (),
-            }
-            fields["checks"]["negative_values"], fields["scoring"]["rank_by"] = False, None
+            _clear_shorthand(fields)
         fields["questions"] = questions
 
     def _require_what_asks_allow(self) -> None:
         """Refuse a change that the definition's `asks` would overrule."""
-        bound = {"own_kind", "own_targets", "is_dated", "optional", "optional_locations", "optional_horizons"}
         changed = {
             name
             for name in self.changed_data
             if items_of(str(self[name].data)) != items_of(str(self.initial.get(name)))
         }
-        if self.is_new or changed & {*bound, "remove"}:
+        if self.is_new or changed & _FIELDS_THAT_ASKS_OVERRULE:
             raise DefinitionError(
                 "drop_asks: tick it to make this change, since the lists would overrule it."
             )
 
-    def _edit(self, question: Fields) -> Fields:
-        data, kind = self.cleaned_data, self.cleaned_data["own_kind"]
-        known = {target["name"]: target for target in question["targets"]}
-        slots = {
-            "levels": items_of(data["own_levels"]),
-            "bins": items_of(data["own_bins"]),
-            "categories": lines_of(data["categories"]),
-            "points": lines_of(data["points"]),
-        }
-        slot = KINDS[kind].slot_field
-        if kind != question["kind"] or (slot and len(slots[slot]) != len(question[slot])):
+    def _edited_question(self, question: Fields) -> Fields:
+        """Return a question's fields with the form's values. What belonged to another kind is reset."""
+        data = self.cleaned_data
+        kind = data["own_kind"]
+        slot_field = KINDS[kind].slot_field
+        slots = self._slots_by_field(slot_field)
+        kind_changes = kind != question["kind"]
+        if kind_changes or (slot_field and len(slots[slot_field]) != len(question[slot_field])):
             question["template_values"] = []
-        if kind != question["kind"]:
+        if kind_changes:
             question["rank_by"] = None
         if kind in _NUMERIC:
             question |= {"minimum": data["minimum"], "maximum": data["maximum"]}
-        elif kind != question["kind"]:
+        elif kind_changes:
             question |= {"minimum": 0, "maximum": None}
         if not data["is_dated"]:
             question["periods"] = "none"
         elif question["periods"] == "none":
-            calendars = [own.periods for own in self.definition.questions if own.periods]
-            if not calendars:
-                raise DefinitionError("is_dated: the challenge has no periods. Give them in the YAML.")
-            question["periods"] = None if self.definition.periods else calendars[0]
+            question["periods"] = self._periods_for_newly_dated_question()
+        old_targets = {target["name"]: target for target in question["targets"]}
+        sample_counts = {"at_least": data["least_samples"], "at_most": data["most_samples"]}
         return question | {
             "kind": kind,
             "unit": data["own_unit"],
             "counts": data["own_counts"],
-            "targets": [known.get(name, {"name": name}) for name in lines_of(data["own_targets"])],
-            **{name: labels if name == slot else [] for name, labels in slots.items()},
+            "targets": [old_targets.get(name, {"name": name}) for name in lines_of(data["own_targets"])],
+            **slots,
             "ordered": data["ordered"],
-            "samples": question["samples"]
-            | {"at_least": data["least_samples"], "at_most": data["most_samples"]},
+            "samples": question["samples"] | sample_counts,
             "optional": data["optional"],
             "optional_locations": lines_of(data["optional_locations"]),
             "optional_horizons": items_of(data["optional_horizons"]),
         }
 
+    def _slots_by_field(self, slot_field: str) -> dict[str, list[str]]:
+        """Return a question's four lists of slots: the named one as it was typed, and the others empty."""
+        data = self.cleaned_data
+        typed = {
+            "levels": items_of(data["own_levels"]),
+            "bins": items_of(data["own_bins"]),
+            "categories": lines_of(data["categories"]),
+            "points": lines_of(data["points"]),
+        }
+        return {name: labels if name == slot_field else [] for name, labels in typed.items()}
+
+    def _periods_for_newly_dated_question(self) -> Periods | None:
+        """Return None, which stands for the challenge's own periods, or else those of another question."""
+        calendars = [question.periods for question in self.definition.questions if question.periods]
+        if not calendars:
+            raise DefinitionError("is_dated: the challenge has no periods. Give them in the YAML.")
+        return None if self.definition.periods else calendars[0]
+
+
+def _blank_question(first_question: Fields) -> Fields:
+    """Return the fields of a new question, which has the periods and the locations of the first one."""
+    return QuestionFields.model_construct().model_dump() | {
+        "kind": "",
+        "targets": [],
+        "periods": first_question["periods"],
+        "locations": first_question["locations"],
+    }
+
 
 def _from_shorthand(fields: Fields) -> Fields:
-    """The one question of a definition that has no `questions`, from the fields at its top."""
-    own = {name: fields[name] for name in SHORTHAND} | {"rank_by": fields["scoring"]["rank_by"]}
-    own["minimum"] = None if fields["checks"]["negative_values"] else 0
-    return QuestionFields.model_construct().model_dump() | own
+    """Return the one question of a definition that has no `questions`, from the fields at its top."""
+    question = {name: fields[name] for name in SHORTHAND}
+    question["rank_by"] = fields["scoring"]["rank_by"]
+    question["minimum"] = None if fields["checks"]["negative_values"] else 0
+    return QuestionFields.model_construct().model_dump() | question
+
+
+def _write_shorthand(fields: Fields, question: Fields) -> None:
+    """Write a definition's only question into the fields at its top."""
+    if question["kind"] != fields["kind"]:
+        fields["scoring"]["rank_by"] = None
+    fields |= {name: question[name] for name in SHORTHAND}
+    fields["checks"]["negative_values"] = question["minimum"] is None
+
+
+def _clear_shorthand(fields: Fields) -> None:
+    """Empty the fields at a definition's top that gave its only question, which `questions` now replaces."""
+    fields |= {"kind": None, "unit": None, "targets": (), "bins": (), "levels": (), "template_values": ()}
+    fields["checks"]["negative_values"] = False
+    fields["scoring"]["rank_by"] = None
 
 
 def _is_one_plain_question(questions: list[Fields], abilities: LayoutAbilities) -> bool:

@@ -13,42 +13,64 @@ from formats.periods import Length, Periods, calendar_of, is_month_end, month_en
 MOST_ROUNDS = 1000
 _DAYS = {"day": 1, "week": 7, "fortnight": 14}
 _MONTHS = {"month": 1, "year": 12}
-# By each round's date, the day of its deadline.
+_DAYS_IN_A_MONTH = 30.4
+# The day of each round's deadline, by the round's date.
 Deadlines = Mapping[dt.date, dt.date]
+# Later rounds forecast a fixed number of periods ahead, the periods that remain, or the same periods.
+Progression = Literal["moving", "remaining", "same"]
 
 
 def repeated(first: dt.date, every: str) -> Iterator[dt.date]:
-    """Endless dates from `first`, on a weekday or a length of time apart. Month ends stay month ends."""
+    """Yield dates without end from `first` on. Month ends stay month ends.
+
+    `every` is the name of a weekday, or "day", "week", "fortnight", "month" or "year".
+    """
     if every in WEEKDAYS:
-        first, every = first + dt.timedelta(days=(WEEKDAYS.index(every) - first.weekday()) % 7), "week"
+        days_until_weekday = (WEEKDAYS.index(every) - first.weekday()) % 7
+        first += dt.timedelta(days=days_until_weekday)
+        every = "week"
     for step in count():
         if every in _DAYS:
             yield first + dt.timedelta(days=step * _DAYS[every])
         else:
-            year, month = divmod(first.year * 12 + first.month - 1 + step * _MONTHS[every], 12)
-            end = month_end(year, month + 1)
-            yield end if is_month_end(first) else end.replace(day=min(first.day, end.day))
+            yield _months_later(first, step * _MONTHS[every])
+
+
+def _months_later(day: dt.date, months: int) -> dt.date:
+    """Return the same day of a later month. A month's end, or a day that the month lacks, gives its end."""
+    year, month_from_zero = divmod(day.year * 12 + day.month - 1 + months, 12)
+    end = month_end(year, month_from_zero + 1)
+    if is_month_end(day):
+        return end
+    return end.replace(day=min(day.day, end.day))
 
 
 def series(first: dt.date, every: str, last: dt.date | None, how_many: int | None) -> list[dt.date]:
-    """The `repeated` dates up to `last`, or `how_many` of them. With neither, only the first.
+    """Return the `repeated` dates up to `last`, or `how_many` of them. With neither, return only the first.
 
     Without `how_many` it stops at one more than MOST_ROUNDS, so that the caller can refuse.
     """
     days = takewhile(lambda day: last is None or day <= last, repeated(first, every))
-    return list(islice(days, how_many or (MOST_ROUNDS + 1 if last else 1)))
+    if not how_many:
+        how_many = MOST_ROUNDS + 1 if last else 1
+    return list(islice(days, how_many))
 
 
 def rhythm(dues: Sequence[dt.date], length: str) -> str:
-    """How often rounds come, by the shorter of the last two gaps, or else by the length of a period."""
-    gap = min(((b - a).days for a, b in pairwise(dues[-3:])), default=0)
+    """Return how often rounds come, such as "week", going by the shorter of the last two gaps.
+
+    A single round has no gap, so `length`, the length of a period, decides. Years then give "month".
+    """
+    last_gaps = [(later - earlier).days for earlier, later in pairwise(dues[-3:])]
+    gap = min(last_gaps, default=0)
     if not gap:
         return "month" if length == "year" else length
-    spans = _DAYS | {name: 30.4 * months for name, months in _MONTHS.items()}
-    return min(spans, key=lambda name: abs(spans[name] - gap))
+    days_by_rhythm = _DAYS | {name: _DAYS_IN_A_MONTH * months for name, months in _MONTHS.items()}
+    return min(days_by_rhythm, key=lambda name: abs(days_by_rhythm[name] - gap))
 
 
 def days_to_nearest(weekday: str, day: dt.date) -> int:
+    """Return how many days lie from a day to the nearest such weekday, from -3 to 3."""
     return (WEEKDAYS.index(weekday) - day.weekday() + 3) % 7 - 3
 
 
@@ -57,43 +79,52 @@ class ForecastSpan:
     """Which periods each round forecasts."""
 
     length: Length
-    how: Literal["moving", "remaining", "same"]
-    # A round's first period, counted from the one in which its deadline falls. Not for "same".
+    how: Progression
+    # A round's first period, counted from the one in which its deadline falls. "same" ignores it.
     starting: int
-    # For "moving".
+    # How many periods a round forecasts. Only "moving" uses it.
     count: int
-    # Any day of the first period, for "same", and of the last, for "remaining" too.
+    # Any day of the first period, which "same" uses, and of the last, which "remaining" uses too.
     first: dt.date
     last: dt.date
 
     @classmethod
     def of(cls, periods: Periods, deadlines: Deadlines) -> "ForecastSpan":
-        """The coverage that a definition's periods and deadlines amount to."""
+        """Return the span that a definition's periods and deadlines amount to."""
         starts = {periods.of_round(due).start for due in deadlines}
         is_same = starts == {0} and (len(deadlines) > 1 or periods.count == 1)
-        how: Literal["moving", "remaining", "same"] = (
-            "moving" if periods.horizons else "same" if is_same else "remaining"
-        )
-        asked = periods.horizons or len(periods.of_round(min(deadlines))) or 1
-        return cls(periods.length, how, usual_start(periods, deadlines), asked, periods.first, periods.last)
+        how: Progression
+        if periods.horizons:
+            how = "moving"
+        elif is_same:
+            how = "same"
+        else:
+            how = "remaining"
+        periods_per_round = periods.horizons or len(periods.of_round(min(deadlines))) or 1
+        starting = usual_start(periods, deadlines)
+        return cls(periods.length, how, starting, periods_per_round, periods.first, periods.last)
 
     def years_later(self, years: int) -> "ForecastSpan":
-        first, last = (next(islice(repeated(day, "year"), years, None)) for day in (self.first, self.last))
-        return replace(self, first=first, last=last)
+        """Return the span with its first and last days that many years later."""
+        months = years * _MONTHS["year"]
+        return replace(self, first=_months_later(self.first, months), last=_months_later(self.last, months))
 
     def applied(self, periods: Periods, deadlines: Deadlines) -> Periods:
-        """`periods`, changed to give this coverage. `fitted` then sets the ends that are still open."""
+        """Return `periods`, changed to give this span. `fitted` then sets the ends that are still open."""
         if self.length != periods.length:
             periods = calendar_of(self.length, min(deadlines))
         if self.how == "same":
-            first, last = (periods.end(periods.position(day)) for day in (self.first, self.last))
+            first = periods.end(periods.position(self.first))
+            last = periods.end(periods.position(self.last))
             periods = periods.model_copy(update={"first": first, "last": last, "horizons": None})
-            lowest = min(periods.horizon(due, 0) for due in deadlines)
-            return periods.model_copy(update={"first_horizon": min(lowest, periods.first_horizon)})
-        horizons, rest = divmod(self.starting - usual_start(periods, deadlines), periods.step)
+            # Even the last round has to reach back to the first period.
+            lowest_horizon = min(periods.horizon(due, 0) for due in deadlines)
+            return periods.model_copy(update={"first_horizon": min(lowest_horizon, periods.first_horizon)})
+        shift_in_periods = self.starting - usual_start(periods, deadlines)
+        whole_horizons, remaining_periods = divmod(shift_in_periods, periods.step)
         changes = {
-            "first_horizon": periods.first_horizon + horizons,
-            "offset": periods.offset + rest,
+            "first_horizon": periods.first_horizon + whole_horizons,
+            "offset": periods.offset + remaining_periods,
             "horizons": self.count if self.how == "moving" else None,
             "last": periods.last if self.how == "moving" else periods.end(periods.position(self.last)),
         }
@@ -101,16 +132,20 @@ class ForecastSpan:
 
 
 def usual_start(periods: Periods, deadlines: Deadlines) -> int:
-    """How many periods after its deadline's a round most often starts."""
+    """Return how many periods after that of its deadline a round most often starts."""
     starts = Counter(
         periods.at_horizon(due, periods.first_horizon) - periods.position(day)
         for due, day in deadlines.items()
     )
-    return int(starts.most_common(1)[0][0])
+    commonest_start, _ = starts.most_common(1)[0]
+    return int(commonest_start)
 
 
 def fitted(periods: Periods, dues: Sequence[dt.date], *, exactly: bool, keeps_first: bool) -> Periods:
-    """`periods`, widened to all that those rounds forecast. With `exactly`, also narrowed to them."""
+    """Return `periods`, widened to all that the rounds with those dates forecast.
+
+    With `exactly`, they are also narrowed to that. Otherwise `keeps_first` keeps their first period as it is.
+    """
     first = periods.at_horizon(min(dues), periods.first_horizon)
     last = periods.count - 1
     if periods.horizons:

@@ -37,7 +37,8 @@ _EVERY = {
     "day": "Every day",
     "year": "Every year",
 }
-_PATTERNS = list(_EVERY)[1:]
+_PATTERNS = [name for name in _EVERY if name != "listed"]
+_WEEKLY_PATTERNS = [*WEEKDAYS, "fortnight"]
 _STARTING = {
     -2: "Two before the deadline's",
     -1: "The one before the deadline's",
@@ -49,6 +50,8 @@ _SPAN_FIELDS = ("length", "how", "starting", "count", "first", "last")
 
 
 class Rounds(Section):
+    """The section for the dates of the rounds, and for the periods that each forecasts."""
+
     heading = "Rounds"
     speaks_of = {"rounds": "every", "window": "time", "periods": "how", "questions": "every", "asks": "every"}
 
@@ -73,7 +76,7 @@ class Rounds(Section):
             },
             required=False,
         ),
-        every=[*WEEKDAYS, "fortnight"],
+        every=_WEEKLY_PATTERNS,
     )
     length = choice_field(
         "Each forecast is for one", {name: name for name in ("week", "month", "year", "day")}
@@ -98,7 +101,12 @@ class Rounds(Section):
     last = shown_for(day_field("Last period", help_text="Any day in it."), how=["same", "remaining"])
 
     def prepare(self) -> None:
-        definition, rule = self.definition, self.definition.deadline
+        """Show the rounds as a list of dates, and their span.
+
+        The fields for the span are left out if the challenge has no periods, or if its `asks` decide them.
+        """
+        definition = self.definition
+        rule = definition.deadline
         self.dues = [round.due for round in definition.rounds]
         calendars = [question.periods for question in definition.questions if question.periods]
         self.rhythm = plans.rhythm(self.dues, calendars[0].length if calendars else "week")
@@ -114,16 +122,20 @@ class Rounds(Section):
         if definition.periods and not definition.asks:
             self.span = ForecastSpan.of(definition.periods, _usual_deadlines(definition))
             self.initial |= asdict(self.span)
-            own = {self.span.starting: f"{self.span.starting:+d} from the deadline's"}
-            self.fields["starting"].choices = sorted((own | _STARTING).items())  # type: ignore[attr-defined]
+            # The current start is on offer even if it is none of the usual ones.
+            starts = {self.span.starting: f"{self.span.starting:+d} from the deadline's"} | _STARTING
+            self.fields["starting"].choices = sorted(starts.items())  # type: ignore[attr-defined]
         else:
             self.fields = {name: field for name, field in self.fields.items() if name not in _SPAN_FIELDS}
 
     def clean_due_dates(self) -> list[dt.date]:
+        """Return the distinct listed dates in order, or none if the rounds follow a pattern."""
         if self.cleaned_data.get("every") != "listed":
             return []
         dates = []
-        for text in items_of(self.cleaned_data["due_dates"]) or [""]:
+        # An empty list is refused as one empty date.
+        texts = items_of(self.cleaned_data["due_dates"]) or [""]
+        for text in texts:
             try:
                 dates.append(dt.date.fromisoformat(text))
             except ValueError:
@@ -131,10 +143,12 @@ class Rounds(Section):
         return sorted(set(dates))
 
     def apply(self, fields: Fields) -> None:
+        """Write the rounds, the rule for their deadlines and their periods into the definition."""
         super().apply(fields)
         is_listed = self.cleaned_data["every"] == "listed"
         try:
-            dues, fields["deadline"] = self._listed_dates() if is_listed else self._repeating_dates()
+            dues, deadline_rule = self._listed_dates() if is_listed else self._repeating_dates()
+            fields["deadline"] = deadline_rule
             if not all(due.year in YEARS for due in dues):
                 raise OverflowError
             fields |= with_rounds(self.definition, dues)
@@ -143,18 +157,27 @@ class Rounds(Section):
             raise DefinitionError(f"every: the dates must lie between {YEARS[0]} and {YEARS[-1]}.") from None
 
     def _listed_dates(self) -> tuple[list[dt.date], Fields | None]:
-        """The listed dates, continued to the number asked for, and the rule for their deadlines."""
-        data, rule, window = self.cleaned_data, self.definition.deadline, self.definition.window
+        """Return the listed dates, continued to the number asked for, and the rule for their deadlines."""
+        data = self.cleaned_data
+        rule = self.definition.deadline
+        window = self.definition.window
         listed = data["due_dates"]
         lacking = max((data["repeat"] or 0) - len(listed), 0)
-        dues = listed + plans.series(listed[-1], plans.rhythm(listed, self.rhythm), None, lacking + 1)[1:]
+        rhythm = plans.rhythm(listed, self.rhythm)
+        from_last_listed = plans.series(listed[-1], rhythm, None, lacking + 1)
+        dues = listed + from_last_listed[1:]
         if not rule and not data["time"]:
             return dues, None
-        when = rule.model_dump() if rule else {"days": window.closes if window else 0}
-        return dues, when | {"time": data["time"] or END_OF_DAY}
+        if rule:
+            day_rule = rule.model_dump()
+        elif window:
+            day_rule = {"days": window.closes}
+        else:
+            day_rule = {"days": 0}
+        return dues, day_rule | {"time": data["time"] or END_OF_DAY}
 
     def _repeating_dates(self) -> tuple[list[dt.date], Fields | None]:
-        """The dates that the chosen rhythm gives, and the rule for their deadlines."""
+        """Return the dates that the chosen pattern gives, and the rule for their deadlines."""
         data = self.cleaned_data
         if not data["since"]:
             raise DefinitionError("since: give the day on which the rounds start.")
@@ -163,69 +186,101 @@ class Rounds(Section):
         days = plans.series(data["since"], data["every"], data["until"], data["repeat"])
         if not days or len(days) > MOST_ROUNDS:
             raise DefinitionError(f"until: choose a day that gives from 1 to {MOST_ROUNDS:,} rounds.")
-        is_weekly = data["every"] in (*WEEKDAYS, "fortnight")
-        shift = plans.days_to_nearest(data["named_by"], days[0]) if data["named_by"] and is_weekly else 0
+        is_weekly = data["every"] in _WEEKLY_PATTERNS
+        # A round that closes on Wednesday may be named by Saturday, so its date is 3 days after its deadline.
+        shift = 0
+        if data["named_by"] and is_weekly:
+            shift = plans.days_to_nearest(data["named_by"], days[0])
         dues = [day + dt.timedelta(days=shift) for day in days]
         if shift or data["time"] or self.definition.window:
             return dues, {"days": -shift, "time": data["time"] or END_OF_DAY}
         return dues, None
 
+    @property
+    def _may_drop_periods(self) -> bool:
+        """Return whether periods that no round forecasts can go. Stored data or `asks` may refer to them."""
+        return not self.has_data and not self.definition.asks
+
     def _set_periods(self, fields: Fields, dues: list[dt.date]) -> None:
-        new = [due for due in dues if due not in self.dues]
-        exactly = not self.has_data and not self.definition.asks
-        keeps_first = not self.definition.layout_abilities.counts_horizons
+        """Fit the periods of the challenge, and those that questions have of their own, to the rounds."""
+        added_dues = [due for due in dues if due not in self.dues]
+        if added_dues:
+            self._fit_periods_of_questions(fields, dues, added_dues)
+        shared_periods = self.definition.periods
+        if self.span is not None:
+            self._apply_span(fields, self.span, dues, added_dues)
+        elif added_dues and shared_periods and shared_periods.horizons:
+            fields["periods"] = plans.fitted(shared_periods, added_dues, exactly=False, keeps_first=False)
+
+    def _fit_periods_of_questions(
+        self, fields: Fields, dues: list[dt.date], added_dues: list[dt.date]
+    ) -> None:
+        """Fit to the rounds each question that has its own periods, with a fixed number of horizons."""
+        exactly = self._may_drop_periods
+        dues_to_fit = dues if exactly else added_dues
         for question in fields["questions"]:
-            if new and isinstance(question["periods"], dict) and question["periods"]["horizons"]:
+            if isinstance(question["periods"], dict) and question["periods"]["horizons"]:
                 periods = Periods.model_validate(question["periods"])
-                question["periods"] = plans.fitted(
-                    periods, dues if exactly else new, exactly=exactly, keeps_first=False
-                )
-        if self.span is None:
-            if new and (shared := self.definition.periods) and shared.horizons:
-                fields["periods"] = plans.fitted(shared, new, exactly=False, keeps_first=False)
-            return
+                question["periods"] = plans.fitted(periods, dues_to_fit, exactly=exactly, keeps_first=False)
+
+    def _apply_span(
+        self, fields: Fields, shown: ForecastSpan, dues: list[dt.date], added_dues: list[dt.date]
+    ) -> None:
+        """Set the challenge's periods from the span in the form. Refuse if a round is left without any."""
         wanted = ForecastSpan(**{name: self.cleaned_data[name] for name in _SPAN_FIELDS})
-        if wanted == self.span and not new and self.cleaned_data["every"] == "listed":
+        if wanted == shown and not added_dues and self.cleaned_data["every"] == "listed":
             return
         assert self.definition.periods
         if wanted.how == "same" and wanted.first > wanted.last:
             raise DefinitionError("last: it lies before the first period.")
         deadlines = {due: _deadline_day(due, fields) for due in dues}
-        is_untouched = (wanted.first, wanted.last) == (self.span.first, self.span.last)
-        if exactly and is_untouched and self.dues[0] <= wanted.last < dues[0]:  # Last season's file.
+        exactly = self._may_drop_periods
+        keeps_ends = wanted.first == shown.first and wanted.last == shown.last
+        # If the rounds now start after the last period, the definition was made from last season's file.
+        is_next_season = self.dues[0] <= wanted.last < dues[0]
+        if exactly and keeps_ends and is_next_season:
             wanted = wanted.years_later(max(dues[0].year - self.dues[0].year, 0))
         periods = wanted.applied(self.definition.periods, deadlines)
         if wanted.how != "same":
-            needy = new if new and wanted == self.span and not exactly else dues
-            periods = plans.fitted(periods, needy, exactly=exactly, keeps_first=keeps_first)
-        if empty := [str(due) for due in dues if not periods.of_round(due)]:
+            only_adds_rounds = added_dues and wanted == shown
+            dues_to_fit = added_dues if only_adds_rounds and not exactly else dues
+            keeps_first = not self.definition.layout_abilities.counts_horizons
+            periods = plans.fitted(periods, dues_to_fit, exactly=exactly, keeps_first=keeps_first)
+        empty_rounds = [str(due) for due in dues if not periods.of_round(due)]
+        if empty_rounds:
             raise DefinitionError(
-                f"last: no {periods.length} is left for the round of {listing(empty)}. "
+                f"last: no {periods.length} is left for the round of {listing(empty_rounds)}. "
                 "Choose a later last period, or end the rounds earlier."
             )
         fields["periods"] = periods
 
     def check(self, new: Definition) -> None:
+        """Raise DefinitionError if an added round would ask for no cell."""
         added = [key for key in new.round_ids if key not in self.definition.round_ids]
-        if empty := [key for key in added if not any(grid.size for grid in grids_of(new, key))]:
+        empty_rounds = [key for key in added if not any(grid.size for grid in grids_of(new, key))]
+        if empty_rounds:
             raise DefinitionError(
-                f"every: the round of {listing(empty)} would ask for nothing. Leave it out."
+                f"every: the round of {listing(empty_rounds)} would ask for nothing. Leave it out."
             )
 
 
 def _deadline_day(due: dt.date, fields: Fields) -> dt.date:
+    """Return the day on which the definition's rule, or else its window, closes the round of that date."""
     if fields["deadline"]:
         return Deadline.model_validate(fields["deadline"]).day(due)
-    return due + dt.timedelta(days=fields["window"]["closes"] if fields["window"] else 0)
+    if fields["window"]:
+        return due + dt.timedelta(days=fields["window"]["closes"])
+    return due
 
 
 def _usual_deadlines(definition: Definition) -> dict[dt.date, dt.date]:
-    """By each round's date, the day on which the challenge's rule or window closes it."""
+    """Return the day on which the challenge's rule or window closes each round, by the round's date."""
     fields = definition.model_dump(include={"deadline", "window"})
     return {round.due: _deadline_day(round.due, fields) for round in definition.rounds}
 
 
 def rounds_table(definition: Definition) -> list[dict[str, Any]]:
+    """Return a row for each round, with its key, its defined deadline and what it asks in words."""
     return [
         {"key": key, "closes_at": definition.deadline_of(key), "asks": what_a_round_asks(definition, key)}
         for key in definition.round_ids

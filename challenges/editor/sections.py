@@ -22,6 +22,8 @@ _MARKDOWN = "Markdown. {year}, {organizer} and {organizer_email} are filled in. 
 
 
 class Basics(Section):
+    """The section for a challenge's title, summary and time zone."""
+
     heading = "Basics"
     title = forms.CharField(max_length=150, help_text="{year} is filled in.")
     summary = forms.CharField(
@@ -30,7 +32,9 @@ class Basics(Section):
     timezone = ZoneField()
 
 
-class Cells(Section):
+class LocationsAndChecks(Section):
+    """The section for the list of locations, and for how strictly files are checked."""
+
     heading = "Locations and checks"
     speaks_of = {"locations": "location_file", "questions": "location_file", "asks": "location_file"}
     location_file = UploadField(
@@ -46,10 +50,12 @@ class Cells(Section):
     )
 
     def prepare(self) -> None:
+        """Leave out the tolerance for sums, unless a question has bins or categories."""
         if not any(question.bins or question.categories for question in self.definition.questions):
             del self.fields["checks__sum_tolerance"]
 
     def apply(self, fields: Fields) -> None:
+        """Write the checks into the definition, and the locations if a table of them was uploaded."""
         super().apply(fields)
         if upload := self.cleaned_data["location_file"]:
             locations, report = read_locations(upload.data, settings.PORTAL_LIMITS)
@@ -60,6 +66,8 @@ class Cells(Section):
 
 
 class Scoring(Section):
+    """The section for ranking, baselines and ensembles."""
+
     heading = "Scoring"
     speaks_of = {"round_outward": "outward"}
     scoring__rank_by = forms.ChoiceField(label="Rank by")
@@ -124,30 +132,34 @@ class Scoring(Section):
     )
 
     def prepare(self) -> None:
+        """Offer the scores, roundings and ensemble methods that fit the challenge's questions."""
         kind = self.definition.main_kind
         labels = {rule.name: rule.editor_label or rule.label for rule in rules_for(kind)}
         self.fields["scoring__rank_by"] = choice_field(
             "Rank by", {name: labels[name] for name in kind.ranking_scores}
         )
         self.initial = {"scoring__rank_by": kind.ranked_by}
-        if self.definition.question_fields:  # Each question has its own.
-            del self.fields["scoring__rank_by"], self.fields["scoring__per_target"]
-        scoring, questions = self.definition.scoring, self.definition.questions
-        rounded = {
-            q.target_names[0]: Quantiles(q).is_rounded_outward for q in questions if q.kind == "quantiles"
+        if self.definition.question_fields:  # Each question has its own score to rank by.
+            del self.fields["scoring__rank_by"]
+            del self.fields["scoring__per_target"]
+        scoring = self.definition.scoring
+        is_rounded_by_target = {
+            question.target_names[0]: Quantiles(question).is_rounded_outward
+            for question in self.definition.questions
+            if question.kind == "quantiles"
         }
         self.fields["outward"] = forms.MultipleChoiceField(
             label="Round the ensemble's quantiles outward for",
-            choices=[(name, name) for name in rounded],
+            choices=[(name, name) for name in is_rounded_by_target],
             required=False,
-            widget=forms.CheckboxSelectMultiple if rounded else forms.MultipleHiddenInput,
+            widget=forms.CheckboxSelectMultiple if is_rounded_by_target else forms.MultipleHiddenInput,
         )
         self.initial |= {
             "no_change": scoring.has_no_change,
             "first_baseline": scoring.first_baseline,
             "board_rounds": "closed" if scoring.closed_rounds_only else "all",
             "least_percent": round(self.definition.least_share * 100, 6),
-            "outward": [name for name, is_rounded in rounded.items() if is_rounded],
+            "outward": [name for name, is_rounded in is_rounded_by_target.items() if is_rounded],
         }
         self._offer_ensemble_methods()
 
@@ -167,8 +179,11 @@ class Scoring(Section):
         self.initial["ensemble"] = self.definition.scoring.ensemble
 
     def apply(self, fields: Fields) -> None:
+        """Write the rules of scoring into the definition."""
         super().apply(fields)
-        data, scoring = self.cleaned_data, fields["scoring"]
+        data = self.cleaned_data
+        scoring = fields["scoring"]
+        # A rule whose default follows from other rules is written only if the organizer changes it.
         has_no_change = bool(scoring["baselines"]) if scoring["no_change"] is None else scoring["no_change"]
         if data["no_change"] != has_no_change:
             scoring["no_change"] = data["no_change"]
@@ -185,6 +200,8 @@ class Scoring(Section):
 
 
 class Participation(Section):
+    """The section for enrolling, for what a rank needs, and for the parts of a description."""
+
     heading = "Participation"
     speaks_of = {"registration_closes": "closes_on", "parts": "part_titles"}
     participation__approval = switch_field("An organizer approves each enrollment")
@@ -225,26 +242,31 @@ class Participation(Section):
     )
 
     def prepare(self) -> None:
+        """Show the end of registration, and the description's parts as one line each."""
         closes = self.definition.participation.registration_closes
-        self.initial = (
-            {"closes": "date", "closes_on": closes} if isinstance(closes, dt.date) else {"closes": closes}
-        )
+        if isinstance(closes, dt.date):
+            self.initial = {"closes": "date", "closes_on": closes}
+        else:
+            self.initial = {"closes": closes}
         self.initial["part_titles"] = "\n".join(map(as_line, self.definition.description.parts))
 
     def apply(self, fields: Fields) -> None:
+        """Write the rules of participation, and the description's parts, into the definition."""
         super().apply(fields)
         data = self.cleaned_data
-        if data["closes"] == "date" and not data["closes_on"]:
-            raise DefinitionError("participation.registration_closes: give the last day of registration")
-        fields["participation"]["registration_closes"] = (
-            data["closes_on"] if data["closes"] == "date" else data["closes"]
-        )
-        fields["description"]["parts"], self.notes = edit_parts(
-            self.definition.description.parts, lines_of(data["part_titles"])
-        )
+        closes = data["closes"]
+        if closes == "date":
+            closes = data["closes_on"]
+            if not closes:
+                raise DefinitionError("participation.registration_closes: give the last day of registration")
+        fields["participation"]["registration_closes"] = closes
+        parts, self.notes = edit_parts(self.definition.description.parts, lines_of(data["part_titles"]))
+        fields["description"]["parts"] = parts
 
 
 class Terms(Section):
+    """The section for the terms that teams accept, and for who may download new datasets."""
+
     heading = "Terms"
     terms__participation = text_area(10, label="Terms of participation", required=False, help_text=_MARKDOWN)
     terms__data_use = text_area(
@@ -260,18 +282,22 @@ class Terms(Section):
 
 
 class Pages(Section):
+    """The section for the texts of the challenge's pages."""
+
     heading = "Pages"
 
     def prepare(self) -> None:
+        """Add a text area for each page."""
         self.fields |= {
             f"pages__{name}": text_area(8, label=name.capitalize(), required=False, help_text=_MARKDOWN)
             for name in PAGES
         }
 
 
+# The sections in the order of the editor's menu, by their names in its addresses.
 SECTIONS: dict[str, type[Section]] = {
     "basics": Basics,
-    "cells": Cells,
+    "cells": LocationsAndChecks,
     "rounds": Rounds,
     "deadline": Deadlines,
     "scoring": Scoring,

@@ -33,6 +33,8 @@ _UNCHANGED = "Nothing was changed."
 
 
 class YamlForm(EditForm):
+    """The form for the whole definition, as YAML to edit or as a file to upload."""
+
     file = UploadField(label="Upload a definition", required=False)
     text = text_area(28, label="Or edit it here", required=False, strip=False)
     is_from_file = forms.BooleanField(required=False, widget=forms.HiddenInput)
@@ -40,7 +42,8 @@ class YamlForm(EditForm):
     def show_file(self, data: bytes) -> None:
         """Put an uploaded file in the text box. If the page has to ask, a browser does not send it again."""
         values = {name: self.data.get(name) for name in self.fields}
-        self.data = values | {"text": to_utf8(data)[0].decode(), "is_from_file": True}
+        utf8_data = to_utf8(data)[0]
+        self.data = values | {"text": utf8_data.decode(), "is_from_file": True}
 
 
 @contextmanager
@@ -50,13 +53,19 @@ def as_refusal(form: Section | None = None) -> Iterator[None]:
         yield
     except (DefinitionError, Refusal) as error:
         refusal = error if isinstance(error, Refusal) else invalid(str(error), "invalid_definition")
-        lines = [form.in_its_words(line) if form else line for line in refusal.detail.splitlines()]
+        lines = refusal.detail.splitlines()
+        if form:
+            lines = [form.in_its_words(line) for line in lines]
         raise Refusal(refusal.code, "\n".join(lines), refusal.status) from error
 
 
 def rounds_preview(form: Rounds, moves: dict[str, Any] | None = None) -> dict[str, Any]:
-    """What the table beside the form shows: the rounds as they would be saved, or why they cannot be."""
-    definition, problems = form.definition, []
+    """Return the context of the table of rounds: the rounds as they would be saved, or why they cannot be.
+
+    `moves` has the deadlines that an organizer has moved, by the round's key.
+    """
+    definition = form.definition
+    problems = []
     if form.is_bound and not form.is_valid():
         problems = [form.in_its_words(f"{name}: {errors[0]}") for name, errors in form.errors.items()]
     elif form.is_bound:
@@ -65,8 +74,9 @@ def rounds_preview(form: Rounds, moves: dict[str, Any] | None = None) -> dict[st
         except DefinitionError as error:
             problems = list(map(form.in_its_words, error.problems))
     rows = [] if problems else rounds_table(definition)
+    moves = moves or {}
     for row in rows:
-        row["moved_to"] = (moves or {}).get(row["key"])
+        row["moved_to"] = moves.get(row["key"])
     return {"rows": rows, "problems": problems, "zone": definition.zone, "now": timezone.now()}
 
 
@@ -78,6 +88,7 @@ def only_preview(request: HttpRequest, template: str, context: dict[str, Any]) -
 
 @organizer_page
 def setup(request: HttpRequest, challenge: Challenge, organizer: Team) -> HttpResponse:
+    """Show the editor's front page, with the challenge's questions and the links to its sections."""
     context = {
         "challenge": challenge,
         "sections": SECTION_LINKS,
@@ -87,30 +98,29 @@ def setup(request: HttpRequest, challenge: Challenge, organizer: Team) -> HttpRe
     return render(request, "organizer/setup.html", context)
 
 
-def _edit(
+def _section_page(
     request: HttpRequest, challenge: Challenge, organizer: Team, form: Section, **context: Any
 ) -> HttpResponse:
+    """Show one of the editor's forms and save its edit, or preview the rounds if the request asks for it."""
     shown = current_definition(challenge)
 
     def act(data: dict[str, Any]) -> HttpResponse:
+        """Rehearse the edit, and save it once the organizer has confirmed any warnings."""
         if form.is_untouched:
             return done(request, f"{form.heading}: saved. {_UNCHANGED}", "run-setup", challenge.slug)
         with as_refusal(form):
             new = form.edited()
-            moves = rehearse_edit(challenge, new)
+            rank_moves = rehearse_edit(challenge, new)
             with confirming_edit(request, challenge) as notices:
                 lock_if_still(challenge, shown)
-                notices += moves
+                notices += rank_moves
                 notices += update_challenge(challenge, new, organizer)
                 notices += map(Notice, form.notes)
                 notices += (Notice(text, needs_confirmation=True) for text in form.to_confirm)
         return done(request, f"{form.heading}: saved.", "run-setup", challenge.slug)
 
-    context = {
-        "template": "organizer/section.html",
-        "title": form.heading,
-        "sections": SECTION_LINKS,
-    } | context
+    defaults = {"template": "organizer/section.html", "title": form.heading, "sections": SECTION_LINKS}
+    context = defaults | context
     if isinstance(form, Rounds):
         moves = dict(challenge.rounds.values_list("key", "moved_to"))
         context |= {"template": "organizer/rounds.html", "preview": rounds_preview(form, moves)}
@@ -123,15 +133,16 @@ def _edit(
 
 @rehearsing_page
 def edit_section(request: HttpRequest, challenge: Challenge, organizer: Team, section: str) -> HttpResponse:
+    """Show the form for the section of the editor that the address names."""
     if section not in SECTIONS:
         raise not_found("section")
     form = bind(request, SECTIONS[section], definition=challenge.definition, has_data=has_data(challenge))
-    return _edit(request, challenge, organizer, form)
+    return _section_page(request, challenge, organizer, form)
 
 
 @rehearsing_page
 def edit_question(request: HttpRequest, challenge: Challenge, organizer: Team, number: int) -> HttpResponse:
-    """The page for a question, counted from 1. The number after the last adds one."""
+    """Show the form for a question, counted from 1. The number after the last adds a question."""
     questions = challenge.definition.questions
     if not 1 <= number <= len(questions) + 1:
         raise not_found("question")
@@ -143,14 +154,16 @@ def edit_question(request: HttpRequest, challenge: Challenge, organizer: Team, n
         position=number - 1,
     )
     title = "A new question" if form.is_new else questions[number - 1].label
-    return _edit(request, challenge, organizer, form, title=title, template="organizer/question.html")
+    return _section_page(request, challenge, organizer, form, title=title, template="organizer/question.html")
 
 
 @rehearsing_page
 def edit_yaml(request: HttpRequest, challenge: Challenge, organizer: Team) -> HttpResponse:
+    """Show the form for the whole definition as YAML, with any moved deadlines written into it."""
     shown = current_definition(challenge)
 
     def act(data: dict[str, Any]) -> HttpResponse:
+        """Rehearse the new definition, and save it once the organizer has confirmed any warnings."""
         upload = data["file"]
         if not upload and not was_edited(form["text"]):
             return done(request, f"The definition is saved. {_UNCHANGED}", "run-setup", challenge.slug)
@@ -159,10 +172,10 @@ def edit_yaml(request: HttpRequest, challenge: Challenge, organizer: Team) -> Ht
             new = parse_definition(upload.data if upload else data["text"].encode())
             if upload:
                 form.show_file(upload.data)
-            moves = rehearse_edit(challenge, new, shown_whole=shown_whole)
+            rank_moves = rehearse_edit(challenge, new, shown_whole=shown_whole)
             with confirming_edit(request, challenge) as notices:
                 lock_if_still(challenge, shown)
-                notices += moves
+                notices += rank_moves
                 notices += update_challenge(challenge, new, organizer, shown_whole=shown_whole)
         return done(request, "The definition is saved.", "run-setup", challenge.slug)
 
