@@ -23,25 +23,28 @@ from web.downloads import CSV_TYPE, download
 from web.notices import Notice, as_warnings
 
 
-def _in_its_zone(request: Request, shape: type[Shape], challenge: Challenge) -> dict[str, Any]:
-    """The request's validated data, with a time that has no offset read in the challenge's zone."""
+def _validated_in_zone(request: Request, shape: type[Shape], challenge: Challenge) -> dict[str, Any]:
+    """Return the request's validated data. A time that has no offset is read in the challenge's zone."""
     with timezone.override(challenge.zone):
         return validated(request, shape)
 
 
 class ChallengeList(OpenRoute, ListRoute):
+    """The route for the list of challenges."""
+
     @extend_schema(summary="List challenges", responses=shapes.ChallengeSerializer(many=True))
     def get(self, request: Request) -> Response:
-        return paged(
-            request,
-            access.visible_challenges(request.user).prefetch_related("rounds"),
-            shapes.ChallengeSerializer,
-        )
+        """List the challenges that the viewer may see."""
+        challenges = access.visible_challenges(request.user).prefetch_related("rounds")
+        return paged(request, challenges, shapes.ChallengeSerializer)
 
 
 class ChallengeDetail(OpenRoute):
+    """The route for one challenge."""
+
     @extend_schema(summary="A challenge with its rounds", responses=shapes.ChallengeSerializer)
     def get(self, request: Request, slug: str) -> Response:
+        """Return a challenge with its questions and rounds."""
         return Response(shapes.ChallengeSerializer(access.get_challenge(request.user, slug)).data)
 
     @extend_schema(
@@ -50,39 +53,45 @@ class ChallengeDetail(OpenRoute):
         responses=shapes.ChangedChallenge,
     )
     def patch(self, request: Request, slug: str) -> Response:
+        """Move the end of registration, or change what is open and published, for an organizer."""
         challenge, organizer = access.get_organized(request.user, slug)
-        data = _in_its_zone(request, shapes.ChallengeChange, challenge)
+        data = _validated_in_zone(request, shapes.ChallengeChange, challenge)
         if "registration_closes_at" in data:
             deadlines.move_registration(challenge, data["registration_closes_at"], organizer, data["reason"])
-        notices = set_switches(
-            challenge, organizer, **{name: data[name] for name in SWITCHES if data[name] is not None}
-        )
+        switches = {name: data[name] for name in SWITCHES if data[name] is not None}
+        notices = set_switches(challenge, organizer, **switches)
         if data["forecasts_published"]:
             await_issuing(challenge)
         return Response({**shapes.ChallengeSerializer(challenge).data, "warnings": as_warnings(notices)})
 
 
 class RoundDetail(OpenRoute):
+    """The route for one round."""
+
     @extend_schema(summary="A round", responses=shapes.RoundSerializer)
     def get(self, request: Request, slug: str, round: str) -> Response:
-        return Response(
-            shapes.RoundSerializer(access.get_round(access.get_challenge(request.user, slug), round)).data
-        )
+        """Return a round's opening, deadline and periods."""
+        challenge = access.get_challenge(request.user, slug)
+        return Response(shapes.RoundSerializer(access.get_round(challenge, round)).data)
 
     @extend_schema(
         summary="Organizer: move a deadline", request=shapes.RoundChange, responses=shapes.MovedRound
     )
     def patch(self, request: Request, slug: str, round: str) -> Response:
+        """Move a round's deadline, for an organizer."""
         challenge, organizer = access.get_organized(request.user, slug)
         moved = access.get_round(challenge, round)
-        data = _in_its_zone(request, shapes.RoundChange, challenge)
+        data = _validated_in_zone(request, shapes.RoundChange, challenge)
         notices = deadlines.move_deadline(moved, data["closes_at"], organizer, data["reason"])
         return Response({**shapes.RoundSerializer(moved).data, "warnings": as_warnings(notices)})
 
 
 class Template(OpenRoute):
+    """The route for a round's template."""
+
     @extend_schema(summary="A valid file for the round", responses=CSV)
     def get(self, request: Request, slug: str, round: str) -> HttpResponseBase:
+        """Send a valid forecast file for the round, for a team to fill in."""
         challenge = access.get_challenge(request.user, slug)
         key = access.get_round(challenge, round).key
         chunks = template_chunks(challenge.definition, key, settings.PORTAL_LIMITS)
@@ -90,14 +99,17 @@ class Template(OpenRoute):
 
 
 class Extensions(Route):
+    """The route for a round's extensions."""
+
     @extend_schema(
         summary="Organizer: grant a team an extension",
         request=shapes.ExtensionGrant,
         responses={201: shapes.GrantedExtension},
     )
     def post(self, request: Request, slug: str, round: str) -> Response:
+        """Give an enrollment's team its own deadline in the round, for an organizer."""
         challenge, organizer = access.get_organized(request.user, slug)
-        data = _in_its_zone(request, shapes.ExtensionGrant, challenge)
+        data = _validated_in_zone(request, shapes.ExtensionGrant, challenge)
         team = access.one(challenge.enrollments.all(), "enrollment", pk=data["enrollment"]).team
         extended = access.get_round(challenge, round)
         notices: list[Notice] = []
@@ -108,22 +120,29 @@ class Extensions(Route):
 
 
 class Announcements(Route):
+    """The route for writing to a challenge's teams."""
+
     @extend_schema(
         summary="Organizer: write to all enrolled teams",
         request=shapes.Announcement,
         responses={201: inline_serializer("Queued", {"queued": IntegerField()})},
     )
     def post(self, request: Request, slug: str) -> Response:
+        """Queue an organizer's message to each enrolled team, and return how many were queued."""
         challenge, organizer = access.get_organized(request.user, slug)
         data = validated(request, shapes.Announcement)
-        return Response({"queued": enrollment.write_to_teams(challenge, actor=organizer, **data)}, 201)
+        queued = enrollment.write_to_teams(challenge, actor=organizer, **data)
+        return Response({"queued": queued}, 201)
 
 
 class EnrollmentList(ListRoute):
+    """The route for a challenge's enrollments."""
+
     @extend_schema(
         summary="Your enrollments; for an organizer, all", responses=shapes.EnrollmentSerializer(many=True)
     )
     def get(self, request: Request, slug: str) -> Response:
+        """List the viewer's own enrollments, or all of them for an organizer."""
         rows = access.get_challenge(request.user, slug).enrollments.select_related("team")
         return paged(request, access.owned_or_organized(rows, request.user), shapes.EnrollmentSerializer)
 
@@ -131,6 +150,7 @@ class EnrollmentList(ListRoute):
         summary="Enroll a model", request=shapes.NewEnrollment, responses={201: shapes.EnrollmentSerializer}
     )
     def post(self, request: Request, slug: str) -> Response:
+        """Enroll a model of the viewer's team."""
         challenge = access.get_challenge(request.user, slug)
         data = validated(request, shapes.NewEnrollment)
         created = enrollment.enroll(
@@ -140,8 +160,11 @@ class EnrollmentList(ListRoute):
 
 
 class EnrollmentDetail(Route):
+    """The route for one enrollment."""
+
     @extend_schema(summary="An enrollment", responses=shapes.EnrollmentSerializer)
     def get(self, request: Request, id: int) -> Response:
+        """Return an enrollment that the viewer owns or organizes."""
         return Response(shapes.EnrollmentSerializer(access.get_enrollment(request.user, id)).data)
 
     @extend_schema(
@@ -150,6 +173,7 @@ class EnrollmentDetail(Route):
         responses=shapes.EnrollmentSerializer,
     )
     def patch(self, request: Request, id: int) -> Response:
+        """Apply an organizer's decisions about an enrollment. If one is refused, none is saved."""
         row = access.get_enrollment(request.user, id)
         organizer = access.require_organizer(request.user, row.challenge)
         data = validated(request, shapes.EnrollmentChange)
@@ -162,6 +186,7 @@ class EnrollmentDetail(Route):
                 enrollment.set_role(row, data["role"], organizer, data["reason"])
             if data["in_ensemble"] is not None:
                 enrollment.set_in_ensemble(row, data["in_ensemble"], organizer, data["reason"])
+            # Null is a value here, and a form that leaves the field out would also be read as null.
             if "eligible_override" in request.data:
                 enrollment.override_eligibility(row, data["eligible_override"], organizer, data["reason"])
         return Response(shapes.EnrollmentSerializer(row).data)
