@@ -1,6 +1,9 @@
+"""The forms for enrolling, for data requests, and for the actions of organizers."""
+
 from typing import Any
 
 from django import forms
+from django.db.models import QuerySet
 
 from challenges.models import Challenge, Dataset, Enrollment
 from challenges.participants.enrollment import NAMING_RULES
@@ -8,6 +11,8 @@ from web.forms import EditForm, MomentField, UploadField, reason_field, text_are
 
 
 class EnrollForm(forms.Form):
+    """A team's form for enrolling a model."""
+
     model = forms.CharField(label="Model name", max_length=50)
     accept_terms = forms.BooleanField(label="The team accepts these terms")
 
@@ -18,10 +23,14 @@ class EnrollForm(forms.Form):
 
 
 class DataRequestForm(forms.Form):
+    """A team's form for sending its signed data request."""
+
     file = UploadField(label="The signed request", help_text="A scan, a photo or a PDF.")
 
 
 class DeadlineForm(EditForm):
+    """An organizer's form for moving a round's deadline."""
+
     closes_at = MomentField(
         label="New deadline", required=False, help_text="Leave it empty to follow the challenge's definition."
     )
@@ -29,6 +38,8 @@ class DeadlineForm(EditForm):
 
 
 class RegistrationForm(DeadlineForm):
+    """An organizer's form for moving the end of registration."""
+
     closes_at = MomentField(
         label="Registration closes",
         required=False,
@@ -44,27 +55,34 @@ class ForModelForm(forms.Form):
 
     def __init__(self, *args: Any, challenge: Challenge, **options: Any) -> None:
         super().__init__(*args, **options)
-        for name, rows in (
-            ("enrollment", challenge.enrollments.select_related("team")),
-            ("round", challenge.rounds.all()),
-        ):
+        choices_by_field: dict[str, QuerySet[Any]] = {
+            "enrollment": challenge.enrollments.select_related("team"),
+            "round": challenge.rounds.all(),
+        }
+        for name, rows in choices_by_field.items():
             field = self.fields[name]
             assert isinstance(field, forms.ModelChoiceField)
             field.queryset = rows
 
 
 class ExtensionForm(ForModelForm):
+    """An organizer's form for giving a team its own deadline in a round."""
+
     closes_at = MomentField(label="Until")
     reason = reason_field()
 
 
 class AnnouncementForm(forms.Form):
+    """An organizer's form for writing to all enrolled teams."""
+
     subject = forms.CharField(max_length=150)
     body = text_area(10, label="Message", max_length=20_000)
     reason = reason_field()
 
 
 class PublishingForm(EditForm):
+    """An organizer's form for opening a challenge and publishing its results."""
+
     is_open = forms.BooleanField(
         label="Open the challenge", required=False, help_text="A draft is seen by its organizers alone."
     )
@@ -87,6 +105,8 @@ class PublishingForm(EditForm):
 
 
 class DatasetForm(forms.Form):
+    """An organizer's form for attaching a dataset."""
+
     title = forms.CharField(max_length=150)
     description = text_area(3, required=False)
     access = forms.ChoiceField(label="Who may download it", choices=Dataset.Access.choices)
@@ -94,6 +114,8 @@ class DatasetForm(forms.Form):
 
 
 class ReviewForm(forms.Form):
+    """An organizer's form for accepting what a team has sent, or returning it."""
+
     status = forms.ChoiceField(
         label="Decision",
         choices=[("accepted", "Accept"), ("returned", "Return it to the team")],
@@ -108,6 +130,8 @@ class ReviewForm(forms.Form):
 
 
 class EnrollmentForm(EditForm):
+    """An organizer's form for all decisions about one enrollment."""
+
     model = forms.CharField(label="Model name", max_length=50, required=False)
     status = forms.ChoiceField(
         choices=[("pending", "Pending"), ("approved", "Approved"), ("rejected", "Rejected")]
@@ -136,4 +160,6 @@ class EnrollmentForm(EditForm):
 
 
 class ToldReasonForm(EditForm):
+    """A form that asks only for a reason, which the teams are told."""
+
     reason = told_reason_field()

@@ -28,6 +28,8 @@ from web.forms import bind, done, form_page, text_area, told_reason_field
 
 
 class InviteForm(forms.Form):
+    """An organizer's form for inviting teams by their addresses."""
+
     addresses = text_area(
         6, help_text="One for each team, on lines of their own or with commas between them."
     )
@@ -37,6 +39,8 @@ class InviteForm(forms.Form):
 
 
 class NewOwnerForm(AddressForm):
+    """An organizer's form for giving a team's account a new address."""
+
     revoke_tokens = forms.BooleanField(
         label="Revoke its API tokens",
         required=False,
@@ -47,11 +51,15 @@ class NewOwnerForm(AddressForm):
 
 
 class HandoverForm(forms.Form):
+    """An organizer's form for inviting the owner of an imported team."""
+
     email = forms.EmailField(label="The owner's address", max_length=254)
     reason = told_reason_field()
 
 
 class AcceptForm(EnrollForm):
+    """The form for accepting an invitation. It asks for a new account or a model only if one is needed."""
+
     name = forms.CharField(label="Team name", max_length=NAME_LENGTH)
     password = forms.CharField(
         label="Choose a password",
@@ -63,10 +71,10 @@ class AcceptForm(EnrollForm):
 
     def __init__(self, *args: Any, invitation: Invitation, team: Team | None, **options: Any) -> None:
         super().__init__(*args, challenge=invitation.challenge, **options)
-        own = invitations.unapproved(invitation, team)
         if team:
-            del self.fields["name"], self.fields["password"]
-        if invitation.imported_team or own.exists():
+            del self.fields["name"]
+            del self.fields["password"]
+        if invitation.imported_team or invitations.unapproved(invitation, team).exists():
             del self.fields["model"]
         if invitation.imported_team:
             self.initial = {"name": invitation.imported_team.name}
@@ -74,22 +82,22 @@ class AcceptForm(EnrollForm):
 
 @organizer_page
 def invite(request: HttpRequest, challenge: Challenge, organizer: Team) -> HttpResponse:
-    def act(data: dict[str, Any]) -> HttpResponse:
-        addresses = invitations.addresses_in(data["addresses"])
-        if enrolled := invitations.invite(challenge, addresses, organizer, data["reason"]):
-            messages.warning(request, f"Enrolled already, and not invited: {listing(enrolled, 20)}.")
-        return done(
-            request,
-            f"Invited {counted(len(addresses) - len(enrolled), 'team')}.",
-            "run-invite",
-            challenge.slug,
-        )
+    """Show the form that invites teams, with the invitations that are waiting."""
 
-    # Following a link verifies the address, so organizers see links only where no mail can be sent.
-    waiting = [
-        (own, "" if settings.PORTAL_MAIL_SERVER else invitations.key_of(own))
-        for own in invitations.waiting(challenge).select_related("imported_team")
-    ]
+    def act(data: dict[str, Any]) -> HttpResponse:
+        """Send the invitations, and name the teams that needed none."""
+        addresses = invitations.addresses_in(data["addresses"])
+        left_out = invitations.invite(challenge, addresses, organizer, data["reason"])
+        if left_out:
+            messages.warning(request, f"Enrolled already, and not invited: {listing(left_out, 20)}.")
+        invited_teams = counted(len(addresses) - len(left_out), "team")
+        return done(request, f"Invited {invited_teams}.", "run-invite", challenge.slug)
+
+    waiting = []
+    for invitation in invitations.waiting(challenge).select_related("imported_team"):
+        # Following a link verifies the address, so organizers see links only where no mail can be sent.
+        key = "" if settings.PORTAL_MAIL_SERVER else invitations.key_of(invitation)
+        waiting.append((invitation, key))
     return action_page(
         request,
         challenge,
@@ -106,20 +114,46 @@ def invite(request: HttpRequest, challenge: Challenge, organizer: Team) -> HttpR
 @require_POST
 @organizer_page
 def revoke(request: HttpRequest, challenge: Challenge, organizer: Team, id: int) -> HttpResponse:
+    """Withdraw an invitation that is waiting."""
     invitations.revoke(one(invitations.waiting(challenge), "invitation", pk=id), organizer)
     return done(request, "The link no longer works.", "run-invite", challenge.slug)
 
 
 @organizer_page
 def new_owner(request: HttpRequest, challenge: Challenge, organizer: Team, id: int) -> HttpResponse:
-    """The page that hands an imported team to its owner, or gives any other team a new address."""
+    """Show the page that hands an imported team to its owner, or gives any other team a new address."""
     team = one(challenge.enrollments.all(), "enrollment", pk=id).team
+    if team.is_archived and not team.closed_at:
+        return _handover_page(request, challenge, organizer, team)
+    return _new_address_page(request, challenge, organizer, team)
 
-    def hand_over(data: dict[str, Any]) -> HttpResponse:
+
+def _handover_page(request: HttpRequest, challenge: Challenge, organizer: Team, team: Team) -> HttpResponse:
+    """Show the form that invites the owner of an imported team to take over its models."""
+
+    def act(data: dict[str, Any]) -> HttpResponse:
+        """Mail the invitation to the owner."""
         invitations.invite(challenge, [data["email"].lower()], organizer, data["reason"], team)
         return done(request, f"{data['email']} is invited to take over {team}.", "run-invite", challenge.slug)
 
-    def change_address(data: dict[str, Any]) -> HttpResponse:
+    return action_page(
+        request,
+        challenge,
+        bind(request, HandoverForm),
+        act,
+        title=f"Hand {team} to its owner",
+        intro="Whoever follows the link gets the team's models in this challenge, with their forecasts.",
+        submit="Go ahead",
+    )
+
+
+def _new_address_page(
+    request: HttpRequest, challenge: Challenge, organizer: Team, team: Team
+) -> HttpResponse:
+    """Show the form that gives a team's account to a new address."""
+
+    def act(data: dict[str, Any]) -> HttpResponse:
+        """Hand the account on. Without a mail server, show the organizer a new password for it."""
         require_organizer_of_account(organizer, team)
         hand_account_on(
             team,
@@ -130,41 +164,48 @@ def new_owner(request: HttpRequest, challenge: Challenge, organizer: Team, id: i
             revoke_tokens=data["revoke_tokens"],
         )
         if not settings.PORTAL_MAIL_SERVER:
-            team.set_password(password := new_password())
+            password = new_password()
+            team.set_password(password)
             team.save(update_fields=["password"])
             messages.warning(
                 request, f"No mail server is set, so pass on its new password yourself: {password}"
             )
         return done(request, f"{team} now has the address {team.email}.", "run-teams", challenge.slug)
 
-    if team.is_archived and not team.closed_at:
-        form, act, title = bind(request, HandoverForm), hand_over, f"Hand {team} to its owner"
-        intro = "Whoever follows the link gets the team's models in this challenge, with their forecasts."
-    else:
-        form, act, title = bind(request, NewOwnerForm), change_address, f"Give {team} a new address"
-        intro = (
+    return action_page(
+        request,
+        challenge,
+        bind(request, NewOwnerForm),
+        act,
+        title=f"Give {team} a new address",
+        intro=(
             "For when the account's owner has left. The password and any second factor stop working, "
             "and both addresses get a mail."
-        )
-    return action_page(request, challenge, form, act, title=title, intro=intro, submit="Go ahead")
+        ),
+        submit="Go ahead",
+    )
 
 
 @never_cache
 def accept(request: HttpRequest, key: str) -> HttpResponse:
+    """Show the page that an invitation's link leads to. If its address has an account, ask to sign in."""
     invitation = invitations.invited_by(key)
-    challenge, team = invitation.challenge, request.user if isinstance(request.user, Team) else None
+    challenge = invitation.challenge
+    team = request.user if isinstance(request.user, Team) else None
     if not team and Team.objects.filter(email=invitation.email).exists():
         return redirect_to_login(request.path)
 
     def act(data: dict[str, Any]) -> HttpResponse:
+        """Accept the invitation. A visitor gets a new account, and is signed in to it."""
         with transaction.atomic():
             account = team or invitations.account_for(invitation, data["name"], data["password"])
             enrolled = invitations.accept(invitation, account, data.get("model", ""))
-        address = submit_url(challenge, enrolled[0] if len(enrolled) == 1 else None)
+        only_model = enrolled[0] if len(enrolled) == 1 else None
+        address = submit_url(challenge, only_model)
         if team:
             return done(request, "Your team is enrolled.", address)
-        signed_in: HttpResponse = perform_login(request, account, redirect_url=address)
-        return signed_in
+        response: HttpResponse = perform_login(request, account, redirect_url=address)
+        return response
 
     return form_page(
         request,

@@ -21,10 +21,12 @@ from web.forms import UploadField, UploadsField, bind, done, form_page
 from web.refusals import not_found
 
 _COLOUR = r"[0-9a-fA-F]{6}"
-_A_DAY = "max-age=86400"
+_CACHE_FOR_A_DAY = "max-age=86400"
 
 
 class LookForm(forms.Form):
+    """The form for the accent colour, the logo and the images of a challenge or of the site."""
+
     accent = forms.RegexField(
         rf"^#?{_COLOUR}$",
         label="Accent colour",
@@ -41,22 +43,31 @@ class LookForm(forms.Form):
         super().__init__(*args, **options)
         look = Look.objects.filter(challenge=challenge).first()
         self.initial = {"accent": f"#{look.accent}" if look and look.accent else ""}
-        self.stored = self.fields["remove"].queryset = Image.objects.filter(challenge=challenge)  # type: ignore[attr-defined]
+        self.stored = Image.objects.filter(challenge=challenge)
+        self.fields["remove"].queryset = self.stored  # type: ignore[attr-defined]
         if not self.stored:
             del self.fields["remove"]
         if challenge is None:
             del self.fields["images"]
 
 
-def _page(request: HttpRequest, challenge: Challenge | None, organizer: Team, **context: Any) -> HttpResponse:
+def _look_page(
+    request: HttpRequest, challenge: Challenge | None, organizer: Team, **context: Any
+) -> HttpResponse:
+    """Show the form for a challenge's look or, without a challenge, for the site's."""
+
     @transaction.atomic
     def act(data: dict[str, Any]) -> HttpResponse:
+        """Remove and add images, and save the colour. If one image is refused, nothing is saved."""
         for image in data.get("remove", []):
             looks.remove_image(image)
-        for upload in filter(None, [data["logo"], *data.get("images", [])]):
-            looks.add_image(challenge, upload, is_logo=upload is data["logo"])
+        if data["logo"]:
+            looks.add_image(challenge, data["logo"], is_logo=True)
+        for upload in data.get("images", []):
+            looks.add_image(challenge, upload)
         wanted = data["accent"].removeprefix("#").lower()
-        if (used := looks.set_accent(challenge, wanted)) != wanted:
+        used = looks.set_accent(challenge, wanted)
+        if used != wanted:
             messages.warning(request, f"Text in #{wanted} would be hard to read, so #{used} is used.")
         audit.record("look changed", organizer, challenge.slug if challenge else "")
         return done(request, "The look is saved.", request.path)
@@ -67,20 +78,24 @@ def _page(request: HttpRequest, challenge: Challenge | None, organizer: Team, **
 
 @organizer_page
 def challenge_look(request: HttpRequest, challenge: Challenge, organizer: Team) -> HttpResponse:
-    return _page(request, challenge, organizer, template="organizer/look.html", sections=SECTION_LINKS)
+    """Show the page on which an organizer sets a challenge's look."""
+    return _look_page(request, challenge, organizer, template="organizer/look.html", sections=SECTION_LINKS)
 
 
 @never_cache
 def site_look(request: HttpRequest) -> HttpResponse:
+    """Show the page on which an organizer of the whole site sets the site's look."""
     intro = "For the whole site. A challenge can have its own."
-    return _page(request, None, require_site_organizer(request.user), intro=intro)
+    return _look_page(request, None, require_site_organizer(request.user), intro=intro)
 
 
 def stylesheet(request: HttpRequest, accent: str) -> HttpResponse:
+    """Serve the stylesheet for an accent colour of six hexadecimal digits."""
     if not re.fullmatch(_COLOUR, accent):
         raise not_found("colour")
-    text = f":root {{ --accent: #{readable(accent)}; --tint: #{tint(readable(accent))}; }}\n"
-    return HttpResponse(text, "text/css", headers={"Cache-Control": _A_DAY})
+    colour = readable(accent)
+    text = f":root {{ --accent: #{colour}; --tint: #{tint(colour)}; }}\n"
+    return HttpResponse(text, "text/css", headers={"Cache-Control": _CACHE_FOR_A_DAY})
 
 
 @csp_exempt()
@@ -89,6 +104,6 @@ def image(request: HttpRequest, id: int) -> HttpResponse:
     stored_image = get_image(request.user, id)
     headers = {
         "Content-Security-Policy": "default-src 'none'; style-src 'unsafe-inline'; img-src data:; sandbox",
-        "Cache-Control": f"private, {_A_DAY}",
+        "Cache-Control": f"private, {_CACHE_FOR_A_DAY}",
     }
     return HttpResponse(files.load(stored_image.file), stored_image.content_type, headers=headers)

@@ -27,31 +27,38 @@ from web.refusals import Refusal
 def action_page(
     request: HttpRequest, challenge: Challenge, form: Any, act: Any, **context: Any
 ) -> HttpResponse:
-    """A form among the organizer's pages. Times on it are in the challenge's zone."""
+    """Show a form among the organizer's pages, and call `act` with its data once it is valid.
+
+    Times on the page are in the challenge's zone.
+    """
     context.setdefault("template", "organizer/form.html")
     return form_page(request, form, act, zone=challenge.zone, challenge=challenge, **context)
 
 
 def editing_page(view: Callable[..., HttpResponseBase]) -> Callable[..., HttpResponseBase]:
-    """An `organizer_page` whose POST runs in one transaction, with the challenge locked first."""
+    """Make an `organizer_page` whose POST runs in one transaction, with the challenge locked first."""
 
     @organizer_page
     @wraps(view)
-    def locked(
+    def locking_view(
         request: HttpRequest, challenge: Challenge, organizer: Team, **arguments: Any
     ) -> HttpResponseBase:
+        """Call the view, under the challenge's lock if the request is a POST."""
         if request.method != "POST":
             return view(request, challenge, organizer, **arguments)
         with transaction.atomic():
             challenge.lock()
             return view(request, challenge, organizer, **arguments)
 
-    return locked
+    return locking_view
 
 
 @contextmanager
 def confirming_edit(request: HttpRequest, challenge: Challenge) -> Iterator[list[Notice]]:
-    """`confirming`, for a block that changes the challenge. It is reloaded, since the edit may be undone."""
+    """Surround a block that changes the challenge, and undo it if a notice still needs confirming.
+
+    The challenge is reloaded afterwards, since the change may have been undone.
+    """
     try:
         with confirming(request) as notices:
             yield notices
@@ -59,20 +66,24 @@ def confirming_edit(request: HttpRequest, challenge: Challenge) -> Iterator[list
         challenge.refresh_from_db()
 
 
-def _in_zone(challenge: Challenge) -> str:
+def _zone_note(challenge: Challenge) -> str:
+    """Return the sentence that tells an organizer in which zone a page's times are."""
     return f"Times are in the challenge's zone, {challenge.definition.timezone}."
 
 
 @organizer_page
 def move_deadline(request: HttpRequest, challenge: Challenge, organizer: Team, round: str) -> HttpResponse:
-    moved = get_round(challenge, round)
-    shown = moved.closes_at
+    """Show the form that moves a round's deadline."""
+    shown_deadline = get_round(challenge, round).closes_at
 
     def act(data: dict[str, Any]) -> HttpResponse:
+        """Rehearse the move, and make it once the organizer has confirmed any warnings."""
+
         def move(target: Challenge) -> list[Notice]:
+            """Move the deadline in the challenge or its rehearsal's copy, unless it moved meanwhile."""
             target.lock()
             current = get_round(target, round)
-            if current.closes_at != shown:
+            if current.closes_at != shown_deadline:
                 raise Refusal("deadline_changed", CHANGED_MEANWHILE, 409)
             return deadlines.move_deadline(current, data["closes_at"], organizer, data["reason"])
 
@@ -82,39 +93,45 @@ def move_deadline(request: HttpRequest, challenge: Challenge, organizer: Team, r
             notices += move(challenge)
         return done(request, f"The deadline of round {round} is moved.", "run", challenge.slug)
 
-    form = bind(request, forms.DeadlineForm, initial={"closes_at": shown})
+    form = bind(request, forms.DeadlineForm, initial={"closes_at": shown_deadline})
     return action_page(
         request,
         challenge,
         form,
         act,
         title=f"Move the deadline of round {round}",
-        intro=f"Enrolled teams get a mail. {_in_zone(challenge)}",
+        intro=f"Enrolled teams get a mail. {_zone_note(challenge)}",
         submit="Move it",
     )
 
 
 @organizer_page
 def cancel_round(request: HttpRequest, challenge: Challenge, organizer: Team, round: str) -> HttpResponse:
-    """The page that cancels a round, or reinstates a cancelled one."""
+    """Show the form that cancels a round, or reinstates a cancelled one."""
     cancelled = cancelled_rounds(challenge).filter(key=round).first()
-    chosen, verb = cancelled or get_round(challenge, round), "Reinstate" if cancelled else "Cancel"
+    if cancelled:
+        chosen = cancelled
+        change = cancelling.reinstate_round
+        verb = "Reinstate"
+        outcome = "reinstated"
+        intro = "Its forecasts count again."
+    else:
+        chosen = get_round(challenge, round)
+        change = cancelling.cancel_round
+        verb = "Cancel"
+        outcome = "cancelled"
+        intro = (
+            "It takes no more uploads, and leaves the results. Its files are kept, so it can be reinstated."
+        )
 
     def act(data: dict[str, Any]) -> HttpResponse:
-        change = cancelling.reinstate_round if cancelled else cancelling.cancel_round
+        """Rehearse the change, and make it once the organizer has confirmed any warnings."""
         rank_moves = cancelling.rehearse_cancelling(chosen, organizer)
         with confirming_edit(request, challenge) as notices:
             notices += rank_moves
             notices += change(chosen, organizer, data["reason"])
-        return done(
-            request, f"Round {round} is {'reinstated' if cancelled else 'cancelled'}.", "run", challenge.slug
-        )
+        return done(request, f"Round {round} is {outcome}.", "run", challenge.slug)
 
-    intro = (
-        "Its forecasts count again."
-        if cancelled
-        else "It takes no more uploads, and leaves the results. Its files are kept, so it can be reinstated."
-    )
     form = bind(request, forms.ToldReasonForm, initial={"is_cancelled": bool(cancelled)})
     return action_page(
         request,
@@ -129,7 +146,10 @@ def cancel_round(request: HttpRequest, challenge: Challenge, organizer: Team, ro
 
 @editing_page
 def move_registration(request: HttpRequest, challenge: Challenge, organizer: Team) -> HttpResponse:
+    """Show the form that moves the end of registration."""
+
     def act(data: dict[str, Any]) -> HttpResponse:
+        """Save the new end of registration."""
         deadlines.move_registration(challenge, data["closes_at"], organizer, data["reason"])
         return done(request, "The end of registration is moved.", "run", challenge.slug)
 
@@ -140,23 +160,27 @@ def move_registration(request: HttpRequest, challenge: Challenge, organizer: Tea
         form,
         act,
         title="Move the end of registration",
-        intro=_in_zone(challenge),
+        intro=_zone_note(challenge),
         submit="Move it",
     )
 
 
 @organizer_page
 def grant_extension(request: HttpRequest, challenge: Challenge, organizer: Team) -> HttpResponse:
+    """Show the form that gives a team its own deadline in a round."""
+
     def act(data: dict[str, Any]) -> HttpResponse:
+        """Rehearse the extension, and grant it once the organizer has confirmed any warnings."""
         team = data["enrollment"].team
 
         def grant(target: Challenge) -> list[Notice]:
-            found: list[Notice] = []
+            """Grant the extension in the challenge or its rehearsal's copy, and return the notices."""
+            grant_notices: list[Notice] = []
             extended = get_round(target, data["round"].key)
             deadlines.grant_extension(
-                extended, team, data["closes_at"], organizer, data["reason"], notices=found
+                extended, team, data["closes_at"], organizer, data["reason"], notices=grant_notices
             )
-            return found
+            return grant_notices
 
         rank_moves = rehearse(challenge, grant)
         with confirming_edit(request, challenge) as notices:
@@ -166,7 +190,7 @@ def grant_extension(request: HttpRequest, challenge: Challenge, organizer: Team)
 
     intro = (
         "It covers all of the team's models. "
-        f"A forecast sent under it is marked on the leaderboard. {_in_zone(challenge)}"
+        f"A forecast sent under it is marked on the leaderboard. {_zone_note(challenge)}"
     )
     form = bind(request, forms.ExtensionForm, challenge=challenge)
     return action_page(
@@ -176,7 +200,10 @@ def grant_extension(request: HttpRequest, challenge: Challenge, organizer: Team)
 
 @organizer_page
 def announce(request: HttpRequest, challenge: Challenge, organizer: Team) -> HttpResponse:
+    """Show the form that writes to all enrolled teams."""
+
     def act(data: dict[str, Any]) -> HttpResponse:
+        """Queue the message for each team."""
         count = enrollment.write_to_teams(challenge, actor=organizer, **data)
         return done(request, f"Queued for {counted(count, 'team')}.", "run", challenge.slug)
 
@@ -194,9 +221,13 @@ def announce(request: HttpRequest, challenge: Challenge, organizer: Team) -> Htt
 
 @organizer_page
 def publishing(request: HttpRequest, challenge: Challenge, organizer: Team) -> HttpResponse:
-    """It is no `editing_page`, so that uploads need not wait while it looks for outliers."""
+    """Show the form that opens a challenge and publishes its results.
+
+    It is no `editing_page`, so that uploads need not wait while it looks for outliers.
+    """
 
     def act(data: dict[str, Any]) -> HttpResponse:
+        """Set the switches once the organizer has confirmed any warnings."""
         with confirming_edit(request, challenge) as notices:
             notices += set_switches(challenge, organizer, **data)
         return done(request, "Saved.", "run", challenge.slug)
@@ -207,10 +238,12 @@ def publishing(request: HttpRequest, challenge: Challenge, organizer: Team) -> H
 
 @editing_page
 def edit_enrollment(request: HttpRequest, challenge: Challenge, organizer: Team, id: int) -> HttpResponse:
+    """Show the form for a model's name, status, role, place in the ensemble and eligibility."""
     row = one(challenge.enrollments.all(), "enrollment", pk=id)
 
     @transaction.atomic
     def act(data: dict[str, Any]) -> HttpResponse:
+        """Apply the organizer's decisions. If one is refused, none is saved."""
         enrollment.rename_model(row, data["model"] or row.model, organizer, data["reason"])
         enrollment.decide(row, data["status"], organizer, data["reason"])
         enrollment.set_role(row, data["role"] or row.role, organizer, data["reason"])
@@ -230,6 +263,7 @@ def edit_enrollment(request: HttpRequest, challenge: Challenge, organizer: Team,
 @require_POST
 @organizer_page
 def approve(request: HttpRequest, challenge: Challenge, organizer: Team, id: int) -> HttpResponse:
+    """Approve an enrollment, and return to the admin's front page."""
     row = one(challenge.enrollments.all(), "enrollment", pk=id)
     enrollment.decide(row, row.Status.APPROVED, organizer)
     return done(request, f"Approved {row}.", "admin:index")
@@ -237,7 +271,10 @@ def approve(request: HttpRequest, challenge: Challenge, organizer: Team, id: int
 
 @organizer_page
 def manage_datasets(request: HttpRequest, challenge: Challenge, organizer: Team) -> HttpResponse:
+    """Show a challenge's datasets and data requests, with the form that attaches a dataset."""
+
     def act(data: dict[str, Any]) -> HttpResponse:
+        """Attach the dataset."""
         datasets.add_dataset(
             challenge, data["file"], data["title"], data["access"], data["description"], organizer
         )
@@ -259,17 +296,20 @@ def manage_datasets(request: HttpRequest, challenge: Challenge, organizer: Team)
 @require_POST
 @organizer_page
 def remove_dataset(request: HttpRequest, challenge: Challenge, organizer: Team, id: int) -> HttpResponse:
+    """Stop offering a dataset."""
     datasets.remove_dataset(one(challenge.datasets.all(), "dataset", pk=id), organizer)
     return done(request, "The dataset is no longer offered.", "run-datasets", challenge.slug)
 
 
 @organizer_page
 def review_data_request(request: HttpRequest, challenge: Challenge, organizer: Team, id: int) -> HttpResponse:
-    row = one(challenge.data_requests.all(), "data request", pk=id)
+    """Show the form that accepts a team's data request, or returns it."""
+    data_request = one(challenge.data_requests.all(), "data request", pk=id)
 
     def act(data: dict[str, Any]) -> HttpResponse:
-        datasets.review_data_request(row, actor=organizer, **data)
-        return done(request, f"The request is {row.status}.", "run-datasets", challenge.slug)
+        """Save the decision, and tell the team."""
+        datasets.review_data_request(data_request, actor=organizer, **data)
+        return done(request, f"The request is {data_request.status}.", "run-datasets", challenge.slug)
 
     form = bind(request, forms.ReviewForm)
     return action_page(
@@ -278,6 +318,6 @@ def review_data_request(request: HttpRequest, challenge: Challenge, organizer: T
         form,
         act,
         template="organizer/data_request.html",
-        title=str(row),
-        data_request=row,
+        title=str(data_request),
+        data_request=data_request,
     )

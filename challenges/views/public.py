@@ -1,5 +1,6 @@
 """The pages of a challenge that teams and visitors see."""
 
+from http import HTTPStatus
 from typing import Any
 
 from django.contrib import messages
@@ -13,7 +14,7 @@ from django.views.decorators.http import require_POST
 from challenges import access, deadlines
 from challenges.deadlines.calendar import calendar_feed
 from challenges.edits.loading import current_definition
-from challenges.models import Challenge, fill_in
+from challenges.models import Challenge, Dataset, Enrollment, fill_in
 from challenges.participants import datasets, enrollment
 from challenges.views.chosen_model import chosen_among, query_for, submit_url
 from challenges.views.facts import question_facts
@@ -28,28 +29,30 @@ from web.uploads import arrival_time
 
 
 def page(request: HttpRequest, slug: str, name: str) -> HttpResponse:
+    """Show one of the pages whose text the definition holds, such as Target or Data."""
     context = page_context(request, access.get_challenge(request.user, slug), name)
     return render(request, [f"challenges/{name}.html", "challenges/page.html"], context)
 
 
 def page_context(request: HttpRequest, challenge: Challenge, name: str) -> dict[str, Any]:
+    """Return what the template of the challenge's page of that name needs."""
     definition = challenge.definition
-    closes = deadlines.registration_deadline(challenge)
+    viewer = request.user
+    is_enrolled = viewer.is_authenticated and challenge.enrollments.filter(team=viewer).exists()
     context = {
         "challenge": challenge,
         "title": name.capitalize(),
         "model_query": _model_query(request),
         "text": fill_in(getattr(definition.pages, name), definition),
-        "registration_closes_at": closes,
+        "registration_closes_at": deadlines.registration_deadline(challenge),
         "registration_open": deadlines.registration_is_open(challenge),
         "next_round": deadlines.next_round(challenge),
-        "enrolled": request.user.is_authenticated
-        and challenge.enrollments.filter(team=request.user).exists(),
+        "enrolled": is_enrolled,
     }
     if name == "target":
         context["facts"] = question_facts(definition)
     if name == "data":
-        context |= _data_context(challenge, request.user)
+        context |= _data_context(challenge, viewer)
     return context
 
 
@@ -67,15 +70,8 @@ def _done(request: HttpRequest, message: str, page_name: str, slug: str) -> Http
 
 
 def _data_context(challenge: Challenge, viewer: Viewer) -> dict[str, Any]:
-    offered = []
-    for dataset in datasets.offered(challenge):
-        try:
-            datasets.require_access(dataset, viewer)
-            offered.append((dataset, ""))
-        except Refusal as refusal:
-            offered.append(
-                (dataset, "Sign in and enroll first." if refusal.status == 401 else refusal.detail)
-            )
+    """Return what the Data page needs: the datasets, and what the viewer must do to get them."""
+    offered = [(dataset, _why_denied(dataset, viewer)) for dataset in datasets.offered(challenge)]
     return {
         "datasets": offered,
         "takes_requests": datasets.takes_data_requests(challenge),
@@ -83,18 +79,31 @@ def _data_context(challenge: Challenge, viewer: Viewer) -> dict[str, Any]:
     }
 
 
+def _why_denied(dataset: Dataset, viewer: Viewer) -> str:
+    """Return what the viewer must do before downloading the dataset, or an empty text if nothing."""
+    try:
+        datasets.require_access(dataset, viewer)
+    except Refusal as refusal:
+        if refusal.status == HTTPStatus.UNAUTHORIZED:
+            return "Sign in and enroll first."
+        return refusal.detail
+    return ""
+
+
 @login_required
 def enroll(request: HttpRequest, slug: str) -> HttpResponse:
+    """Show the form on which a team enrolls a model."""
     challenge = access.get_challenge(request.user, slug)
 
     def act(data: dict[str, Any]) -> HttpResponse:
+        """Enroll the model, and go on to its Submit page."""
         created = enrollment.enroll(
             challenge, signed_in(request.user), data["model"], accepts_terms=data["accept_terms"]
         )
-        waits = (
-            " An organizer will approve it, and you will get a mail." if created.status == "pending" else ""
-        )
-        messages.success(request, f"{created.model} is enrolled.{waits}")
+        message = f"{created.model} is enrolled."
+        if created.status == Enrollment.Status.PENDING:
+            message += " An organizer will approve it, and you will get a mail."
+        messages.success(request, message)
         return redirect(submit_url(challenge, created))
 
     form = bind(request, EnrollForm, challenge=challenge)
@@ -112,7 +121,9 @@ def enroll(request: HttpRequest, slug: str) -> HttpResponse:
 @require_POST
 @login_required
 def accept_terms(request: HttpRequest, slug: str) -> HttpResponse:
-    challenge, team = access.get_challenge(request.user, slug), signed_in(request.user)
+    """Record that an enrolled team accepts the challenge's current terms."""
+    challenge = access.get_challenge(request.user, slug)
+    team = signed_in(request.user)
     datasets.require_enrolled(challenge, team)
     enrollment.accept_terms(challenge, team)
     return _done(request, "Your acceptance of the terms is recorded.", "challenge-data", slug)
@@ -120,12 +131,14 @@ def accept_terms(request: HttpRequest, slug: str) -> HttpResponse:
 
 @login_required
 def data_request(request: HttpRequest, slug: str) -> HttpResponse:
-    challenge, team = access.get_challenge(request.user, slug), signed_in(request.user)
+    """Show the form on which a team sends its signed data request, with those that it has sent."""
+    challenge = access.get_challenge(request.user, slug)
+    team = signed_in(request.user)
 
     def act(data: dict[str, Any]) -> HttpResponse:
-        datasets.file_data_request(
-            datasets.prepare_data_request(challenge, team, data["file"], arrival_time(request))
-        )
+        """Store the request for the organizers."""
+        prepared = datasets.prepare_data_request(challenge, team, data["file"], arrival_time(request))
+        datasets.file_data_request(prepared)
         return _done(request, "Your request is with the organizers.", "data-request", slug)
 
     models = list(challenge.enrollments.filter(team=team))
@@ -144,13 +157,13 @@ def data_request(request: HttpRequest, slug: str) -> HttpResponse:
 
 
 def calendar(request: HttpRequest, slug: str) -> HttpResponseBase:
-    return download(
-        f"{slug}.ics", calendar_feed(access.get_challenge(request.user, slug)), "text/calendar; charset=utf-8"
-    )
+    """Send the challenge's deadlines as an iCalendar file."""
+    challenge = access.get_challenge(request.user, slug)
+    return download(f"{slug}.ics", calendar_feed(challenge), "text/calendar; charset=utf-8")
 
 
 def definition(request: HttpRequest, slug: str) -> HttpResponseBase:
-    """Download the definition as YAML. Only organizers get the baseline's name, which may have an alias."""
+    """Send the challenge's definition as YAML, with any moved deadlines."""
     challenge = access.get_challenge(request.user, slug)
     shown = access.definition_shown_to(request.user, challenge, current_definition(challenge))
     return download(f"{slug}.yaml", as_yaml(shown), "application/yaml; charset=utf-8")
