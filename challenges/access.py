@@ -19,18 +19,23 @@ M = TypeVar("M", bound=Model)
 
 
 def organized_by(viewer: Viewer) -> QuerySet[Challenge]:
+    """Return the challenges that the viewer organizes. An organizer of the whole site has them all."""
     if not isinstance(viewer, Team) or not viewer.is_staff:
         return Challenge.objects.none()
-    return Challenge.objects.all() if viewer.is_superuser else viewer.organized.all()
+    if viewer.is_superuser:
+        return Challenge.objects.all()
+    return viewer.organized.all()
 
 
 def organizes(viewer: Viewer, challenge: Challenge) -> bool:
+    """Return whether the viewer is an organizer of this challenge, or of the whole site."""
     if not isinstance(viewer, Team) or not viewer.is_staff:
         return False
     return viewer.is_superuser or viewer.organized.filter(pk=challenge.pk).exists()
 
 
 def require_organizer(viewer: Viewer, challenge: Challenge) -> Team:
+    """Return the viewer's account, and refuse unless it organizes the challenge."""
     team = signed_in(viewer)
     if not organizes(team, challenge):
         raise Refusal("organizers_only", "Only the challenge's organizers may do this.")
@@ -38,6 +43,7 @@ def require_organizer(viewer: Viewer, challenge: Challenge) -> Team:
 
 
 def require_site_organizer(viewer: Viewer) -> Team:
+    """Return the viewer's account, and refuse unless it is an organizer of the whole site."""
     team = signed_in(viewer)
     if not team.is_superuser:
         raise Refusal("organizers_only", "Only organizers of the whole site may do this.")
@@ -59,17 +65,19 @@ def require_organizer_of_account(organizer: Team, team: Team) -> None:
 
 
 def visible_challenges(viewer: Viewer) -> QuerySet[Challenge]:
+    """Return the open challenges, and the drafts that the viewer organizes."""
     return Challenge.objects.filter(Q(is_open=True) | Q(pk__in=organized_by(viewer).values("pk")))
 
 
 def one(rows: QuerySet[M], what: str, **lookup: Any) -> M:
-    """The first row that fits the lookup. If there is none, a 404 that names `what`."""
+    """Return the first row that fits the lookup, or raise a 404 that calls the missing thing `what`."""
     if row := rows.filter(**lookup).first():
         return row
     raise not_found(what)
 
 
 def get_challenge(viewer: Viewer, slug: str) -> Challenge:
+    """Return the challenge with that slug, or raise a 404. Only its organizers can find a draft."""
     challenge = Challenge.objects.filter(slug=slug).first()
     if challenge and (challenge.is_open or organizes(viewer, challenge)):
         return challenge
@@ -77,18 +85,20 @@ def get_challenge(viewer: Viewer, slug: str) -> Challenge:
 
 
 def get_organized(viewer: Viewer, slug: str) -> tuple[Challenge, Team]:
+    """Return the challenge with that slug and the viewer's account, and refuse unless it organizes it."""
     challenge = get_challenge(signed_in(viewer), slug)
     return challenge, require_organizer(viewer, challenge)
 
 
 def named_challenge(slug: str) -> Challenge:
-    """The challenge with that slug, draft or not. It checks no permission, so it is for commands."""
+    """Return the challenge with that slug, draft or not. It checks no permission, so it is for commands."""
     if challenge := Challenge.objects.filter(slug=slug).first():
         return challenge
     raise Refusal("not_found", f"There is no challenge {slug}. Create it with loadchallenge.", 404)
 
 
 def get_round(challenge: Challenge, key: str) -> Round:
+    """Return the challenge's round with that key, or raise a 404. A cancelled round is not found."""
     round = challenge.rounds.filter(key=key).first()
     if round is None:
         raise not_found("round")
@@ -96,19 +106,22 @@ def get_round(challenge: Challenge, key: str) -> Round:
 
 
 def owned_or_organized(rows: QuerySet[M], viewer: Viewer, through: str = "") -> QuerySet[M]:
-    """The rows of the viewer's own team, and those of the challenges that the viewer organizes."""
+    """Keep the rows of the viewer's own team, and those of the challenges that the viewer organizes.
+
+    `through` is the path from a row to its `team` and `challenge`, such as "enrollment__".
+    """
     team = signed_in(viewer)
     if team.is_superuser:
         return rows
-    return rows.filter(Q(**{f"{through}team": team}) | Q(**{f"{through}challenge__in": organized_by(team)}))
+    is_owned = Q(**{f"{through}team": team})
+    is_organized = Q(**{f"{through}challenge__in": organized_by(team)})
+    return rows.filter(is_owned | is_organized)
 
 
 def get_enrollment(viewer: Viewer, id: int) -> Enrollment:
-    return one(
-        owned_or_organized(Enrollment.objects.select_related("team", "challenge"), viewer),
-        "enrollment",
-        pk=id,
-    )
+    """Return an enrollment that the viewer owns or organizes, or raise a 404."""
+    enrollments = Enrollment.objects.select_related("team", "challenge")
+    return one(owned_or_organized(enrollments, viewer), "enrollment", pk=id)
 
 
 def get_dataset(viewer: Viewer, id: int) -> Dataset:
@@ -140,11 +153,16 @@ def definition_shown_to(viewer: Viewer, challenge: Challenge, definition: Defini
 
 
 def organizer_page(view: Callable[..., HttpResponseBase]) -> Callable[..., HttpResponseBase]:
-    """Calls `view(request, challenge, organizer, ...)` for the challenge that the address names."""
+    """Make a view for the organizers of the challenge that the address names. Its page is never cached.
+
+    The view is called as `view(request, challenge, organizer, ...)`.
+    """
 
     @never_cache
     @wraps(view)
-    def checked(request: HttpRequest, slug: str, **arguments: Any) -> HttpResponseBase:
-        return view(request, *get_organized(request.user, slug), **arguments)
+    def checking_view(request: HttpRequest, slug: str, **arguments: Any) -> HttpResponseBase:
+        """Call the view with the challenge and its organizer, and refuse anybody else."""
+        challenge, organizer = get_organized(request.user, slug)
+        return view(request, challenge, organizer, **arguments)
 
-    return checked
+    return checking_view

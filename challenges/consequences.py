@@ -16,13 +16,16 @@ _rehearsal_watchers: list[Watcher] = []
 
 
 def watch(watcher: Watcher) -> Watcher:
-    """Register a watcher. It runs with the challenge locked, so it has to be quick."""
+    """Register a watcher of organizers' actions. It runs with the challenge locked, so it must be quick."""
     _watchers.append(watcher)
     return watcher
 
 
 def watch_rehearsals(watcher: Watcher) -> Watcher:
-    """Register a watcher that runs only when an edit is tried out and undone, and may be slow afterwards."""
+    """Register a watcher that runs only when an edit is tried out and undone.
+
+    Slow work belongs in the `findings` of its notices, which are asked for once the lock is released.
+    """
     _rehearsal_watchers.append(watcher)
     return watcher
 

@@ -16,7 +16,9 @@ from web.refusals import invalid
 from web.uploads import Upload
 
 _LARGEST_IMAGE = 5 * MEGABYTE
-_SIGNATURES = {
+# An image's type is told from this many of its first bytes.
+_BYTES_TO_RECOGNIZE = 2000
+_FIRST_BYTES_BY_TYPE = {
     "image/png": rb"\x89PNG\r\n",
     "image/jpeg": rb"\xff\xd8\xff",
     "image/gif": rb"GIF8[79]a",
@@ -27,12 +29,14 @@ _SIGNATURES = {
 
 @dataclass(frozen=True)
 class Appearance:
+    """The accent colour and the logo of a page. Where one is empty, the portal's own is shown."""
+
     accent: str = ""
     logo: Image | None = None
 
 
 def appearance(challenge: Challenge | None) -> Appearance:
-    """The accent colour and the logo to show: the challenge's own, and otherwise the site's."""
+    """Return the accent colour and the logo to show: the challenge's own, and otherwise the site's."""
     of_site_or_challenge = Q(challenge=None) | Q(challenge=challenge)
     site_last = F("challenge_id").asc(nulls_last=True)
     look = Look.objects.filter(of_site_or_challenge).exclude(accent="").order_by(site_last).first()
@@ -42,41 +46,46 @@ def appearance(challenge: Challenge | None) -> Appearance:
 
 def set_accent(challenge: Challenge | None, colour: str) -> str:
     """Save an accent colour, darkened if it is too pale to read, and return what was saved."""
-    accent = colour and readable(colour)
+    accent = readable(colour) if colour else ""
     if not Look.objects.filter(challenge=challenge).update(accent=accent):
         Look.objects.create(challenge=challenge, accent=accent)
     return accent
 
 
-def content_type(upload: Upload) -> str:
-    found = next(
-        (name for name, start in _SIGNATURES.items() if re.match(start, upload.data[:2000], re.S)), None
-    )
-    if not found or len(upload.data) > _LARGEST_IMAGE:
-        limit = _LARGEST_IMAGE // MEGABYTE
-        raise invalid(
-            f"{quote(upload.name)} must be a PNG, JPEG, GIF, WebP or SVG image of up to {limit} MB."
-        )
-    return found
+def _image_type(upload: Upload) -> str:
+    """Return an image's content type, going by its first bytes. Refuse any other file, or a large one."""
+    if len(upload.data) <= _LARGEST_IMAGE:
+        for content_type, pattern in _FIRST_BYTES_BY_TYPE.items():
+            if re.match(pattern, upload.data[:_BYTES_TO_RECOGNIZE], re.S):
+                return content_type
+    limit = _LARGEST_IMAGE // MEGABYTE
+    raise invalid(f"{quote(upload.name)} must be a PNG, JPEG, GIF, WebP or SVG image of up to {limit} MB.")
 
 
 @transaction.atomic
 def add_image(challenge: Challenge | None, upload: Upload, *, is_logo: bool = False) -> None:
     """Store an image in place of the earlier logo, or of an image of the same name."""
-    name, kind = re.sub(r"[^\w.-]+", "-", upload.name, flags=re.ASCII), content_type(upload)
-    own = Image.objects.filter(challenge=challenge, is_logo=is_logo)
-    for earlier in own if is_logo else own.filter(name=name):
-        remove_image(earlier)
+    name = re.sub(r"[^\w.-]+", "-", upload.name, flags=re.ASCII)
+    content_type = _image_type(upload)
+    replaced = Image.objects.filter(challenge=challenge, is_logo=is_logo)
+    if not is_logo:
+        replaced = replaced.filter(name=name)
+    for image in replaced:
+        remove_image(image)
     file = files.store("images", upload.data, "")
-    Image.objects.create(challenge=challenge, name=name, is_logo=is_logo, content_type=kind, file=file)
+    Image.objects.create(
+        challenge=challenge, name=name, is_logo=is_logo, content_type=content_type, file=file
+    )
 
 
 def remove_image(image: Image) -> None:
+    """Delete an image, and discard its file once the transaction commits."""
     image.delete()
     transaction.on_commit(partial(files.discard, image.file))
 
 
 def copy_look(source: Challenge, copy: Challenge) -> None:
+    """Give the copy of a challenge the accent colour, the map outlines and the images of its source."""
     for look in Look.objects.filter(challenge=source):
         set_accent(copy, look.accent)
     for regions in Regions.objects.filter(challenge=source):

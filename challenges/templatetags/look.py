@@ -1,3 +1,5 @@
+"""The template tag that gives a page its accent colour and logo."""
+
 from django import template
 from django.db import Error
 
@@ -9,7 +11,7 @@ register = template.Library()
 
 @register.simple_tag(takes_context=True)
 def look(context: template.Context) -> Appearance:
-    """The colour and logo for a page. While the database is down, the portal's own."""
+    """Return the colour and logo for a page. While the database is down, they are the portal's own."""
     if "request" not in context:
         return Appearance()
     challenge = context.get("challenge")
