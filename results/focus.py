@@ -14,151 +14,138 @@ from results.selection import Selection
 
 
 @dataclass(frozen=True)
-class Choice:
-    """A drop-down list above a page."""
-
-    name: str
-    label: str
-    options: list[tuple[str, str]]
-    value: str
-
-
-def question_choices(results: Results, target: str, all_targets: bool = False) -> list[Choice]:
-    """The drop-down lists for target and kind. `all_targets` offers a lone question as a whole too."""
-    definition, question = results.definition, results.question
-    offers_all, choices = all_targets and len(definition.questions) == 1, []
-    shown = target or question.target_names[0]
-    if len(definition.target_names) > 1:
-        names = [(name, name) for name in definition.target_names]
-        if offers_all:
-            choices.append(Choice("target", "Target", [("", "All targets"), *names], target))
-        else:
-            choices.append(Choice("target", "Target", names, shown))
-    kinds = [(own.output_type, own.kind.capitalize()) for own in definition.questions_about(shown)]
-    if len(kinds) > 1:
-        choices.append(Choice("output_type", "Kind", kinds, question.output_type))
-    return choices
-
-
-def _position(labels: Sequence[str], label: str | None, default: int = 0) -> int:
-    return labels.index(label) if label in labels else default
-
-
-@dataclass(frozen=True)
 class Focus:
+    """One target, period and stratum of a round, which leaves one cell for each location."""
+
     results: Results
     grid: Grid
-    # Positions on the grid's axes.
+    # These three are positions on the grid's axes.
     target: int
     period: int
     stratum: int
-    _read: dict[str, Floats | None] = field(default_factory=dict, init=False, repr=False, compare=False)
+    _values_by_model: dict[str, Floats | None] = field(
+        default_factory=dict, init=False, repr=False, compare=False
+    )
 
     @classmethod
     def from_query(
         cls, results: Results, query: Mapping[str, Any], round: str = "", *, may_be_open: bool = False
     ) -> "Focus":
-        """The focus that a query names. The default is the latest round with forecasts.
+        """Return the focus that a query names. A `round` that is given overrules the query's.
 
-        In it, the default is the first target, stratum and period. For a hub, that is the first period
-        ahead.
+        The default is the latest round with forecasts, and in it the first target, stratum and period. For
+        a hub, it is the first period ahead. A round that the audience may not see yet is refused, unless
+        `may_be_open` is set.
         """
-        used = {
-            key for entrant in results.entrants.values() if entrant.enrollment for key in entrant.forecasts
-        }
-        asking = [key for key in results.rounds if results.grid(key).size]
-        shown = [key for key in asking if key in used] or asking or results.definition.round_ids[:1]
-        asked = round or query.get("round", "")
-        if asked and not (may_be_open and asked in results.definition.round_ids):
-            results.require_round(asked)
-        grid = results.grid(asked or shown[-1])
-        target, ends = results.target_name(query.get("target", "")), list(map(str, grid.period_ends))
-        ahead = next((at for at, end in enumerate(grid.period_ends) if end >= grid.due), 0)
+        round_id = round or query.get("round", "")
+        if not round_id:
+            round_id = _default_round(results)
+        elif not (may_be_open and round_id in results.definition.round_ids):
+            results.require_round(round_id)
+        grid = results.grid(round_id)
+        target_name = results.target_name(query.get("target", ""))
+        period_ends = [str(end) for end in grid.period_ends]
+        default_period = _first_period_ahead(grid) if results.question.layout_abilities.counts_horizons else 0
         return cls(
             results,
             grid,
-            target=_position(grid.axes.targets, target),
-            period=_position(
-                ends, query.get("period"), ahead if results.question.layout_abilities.counts_horizons else 0
-            ),
+            target=_position(grid.axes.targets, target_name),
+            period=_position(period_ends, query.get("period"), default_period),
             stratum=_position(grid.axes.strata, query.get("stratum")),
         )
 
     @property
     def shows_forecasts(self) -> bool:
+        """Return whether the audience may see the forecasts of this round."""
         return self.results.shows_forecasts and self.grid.round_id in self.results.rounds
 
-    def _blank(self) -> Floats:
+    def _nan_by_location(self) -> Floats:
+        """Return an array that has NaN for each location."""
         return np.full(self.grid.extent[0], np.nan)
 
     def by_location(self, cells: Floats) -> Floats:
-        """From an array over the round's cells, the selected target, period and stratum."""
+        """Reduce an array whose first axis is the round's cells to the one cell in focus at each location."""
         if not self.grid.size:
-            return self._blank()
-        return cells.reshape(*self.grid.extent, *cells.shape[1:])[:, self.target, self.period, self.stratum]
+            return self._nan_by_location()
+        # The axes are locations, targets, periods and strata, and then any further ones of `cells`.
+        unfolded = cells.reshape(*self.grid.extent, *cells.shape[1:])
+        return unfolded[:, self.target, self.period, self.stratum]
 
     def _values(self, key: str) -> Floats | None:
-        """Read a model's forecast once, and keep only the part in focus, since a whole one can be large."""
-        if key not in self._read:
-            grid, entrant = self.grid, self.results.entrants.get(key)
+        """Read a model's forecast once, and keep only the cells in focus, since a whole one can be large."""
+        if key not in self._values_by_model:
+            grid = self.grid
+            entrant = self.results.entrants.get(key)
             values = entrant.standing(grid.definition, grid.round_id).values(grid) if entrant else None
-            self._read[key] = None if values is None else self.by_location(values).copy()
-        return self._read[key]
+            self._values_by_model[key] = None if values is None else self.by_location(values).copy()
+        return self._values_by_model[key]
 
     def is_answered_by(self, key: str) -> bool:
-        """Whether that model's standing forecast answers the question."""
+        """Return whether the standing forecast of the model with that key answers the question."""
         return self._values(key) is not None
 
     def forecast(self, key: str) -> Floats | None:
-        """A model's standing forecast, shaped (locations, slots). None if it does not answer the question."""
+        """Return a model's standing forecast as locations by slots, or None if it skips the question."""
         self.results.require(forecasts=True)
         self.results.require_round(self.grid.round_id)
         return self._values(key)
 
     def observed(self) -> Floats:
+        """Return the truth at each location. It is NaN where there is none that the audience may see."""
         truth = self.results.truth
-        return self._blank() if truth is None else self.by_location(truth.on(self.grid))
+        if truth is None:
+            return self._nan_by_location()
+        return self.by_location(truth.on(self.grid))
 
     def scores(self, key: str) -> Floats:
-        """By location, the score that ranks."""
+        """Return a model's score at each location, by the rule that ranks. It is NaN where it has none."""
         self.results.require(scores=True, truth=True)
-        scored = Scored(self.results, Selection().of_round(self.grid.round_id), closed_only=True)
+        round_id = self.grid.round_id
+        scored = Scored(self.results, Selection().of_round(round_id), closed_only=True)
         if scored.cells is not self.results.cells:  # A changed definition is being scored.
-            return self._blank()
-        return self.by_location(
-            scored.of(key).dense(scored.cells.size)[scored.cells.in_round(self.grid.round_id), 0]
-        )
+            return self._nan_by_location()
+        # The axes are the cells of all rounds, and the rules, of which the first ranks.
+        scores = scored.of(key).dense(scored.cells.size)
+        return self.by_location(scores[scored.cells.in_round(round_id), 0])
 
     @property
     def caption(self) -> str:
+        """Name the target, the period and the stratum in one line, for the title of a chart."""
         grid = self.grid
-        period = (
-            grid.question.period_label(grid.period_ends[self.period])
-            if grid.size
-            else "not asked in this round"
-        )
-        return ", ".join(
-            filter(None, [grid.axes.targets[self.target], period, grid.axes.strata[self.stratum]])
-        )
+        if grid.size:
+            period = grid.question.period_label(grid.period_ends[self.period])
+        else:
+            period = "not asked in this round"
+        names = [grid.axes.targets[self.target], period, grid.axes.strata[self.stratum]]
+        return ", ".join(name for name in names if name)
 
-    @property
-    def query(self) -> dict[str, str]:
-        return {choice.name: choice.value for choice in self.choices}
 
-    @property
-    def choices(self) -> list[Choice]:
-        grid, question = self.grid, self.grid.question
-        periods = [(str(end), question.period_label(end)) for end in grid.period_ends]
-        strata = [(name, name) for name in question.strata]
-        choices = [
-            Choice("round", "Round", [(key, key) for key in self.results.rounds], grid.round_id),
-            *question_choices(self.results, grid.axes.targets[self.target]),
-            Choice("period", "Period", periods, periods[self.period][0] if periods else ""),
-            Choice(
-                "stratum",
-                question.dimension.name if question.dimension else "",
-                strata,
-                question.strata[self.stratum],
-            ),
-        ]
-        return [choice for choice in choices if len(choice.options) > 1]
+def _default_round(results: Results) -> str:
+    """Return the id of the latest round that may be shown, asks the question and has a team's forecast.
+
+    If none has a forecast it is the latest that asks the question, and failing that the challenge's first.
+    """
+    with_forecasts: set[str] = set()
+    for entrant in results.entrants.values():
+        if entrant.enrollment:
+            with_forecasts.update(entrant.forecasts)
+    asking = [round_id for round_id in results.rounds if results.grid(round_id).size]
+    answered = [round_id for round_id in asking if round_id in with_forecasts]
+    if answered:
+        return answered[-1]
+    if asking:
+        return asking[-1]
+    return results.definition.round_ids[0]
+
+
+def _first_period_ahead(grid: Grid) -> int:
+    """Return the position of the first period that ends on or after the round's date, or 0 if none does."""
+    for position, end in enumerate(grid.period_ends):
+        if end >= grid.due:
+            return position
+    return 0
+
+
+def _position(labels: Sequence[str], label: str | None, default: int = 0) -> int:
+    """Return the position of a label among the labels, or the default if it is not one of them."""
+    return labels.index(label) if label in labels else default

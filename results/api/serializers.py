@@ -16,21 +16,22 @@ QUESTION = [
 BOARD = [OpenApiParameter("round", str), *QUESTION]
 SELECTION = [
     *BOARD,
-    *(
-        OpenApiParameter(name, str, description=description)
-        for name, description in {
-            "set": "A saved selection, `official` or `all`. The other parameters refine it.",
-            "rounds": "Ids, with commas.",
-            "from": "The first round.",
-            "to": "The last round.",
-            "horizons": "With commas.",
-            "locations": "Names or codes, with commas.",
-            "without": "Locations to leave out.",
-            "baseline": "A model's name.",
-            "truth": "A truth version.",
-            "as_of": "Use the truth as it was known on this day.",
-            "clear": "Parameters, with commas, that the saved or official selection is to go without.",
-        }.items()
+    OpenApiParameter(
+        "set", str, description="A saved selection, `official` or `all`. The other parameters refine it."
+    ),
+    OpenApiParameter("rounds", str, description="Ids, with commas."),
+    OpenApiParameter("from", str, description="The first round."),
+    OpenApiParameter("to", str, description="The last round."),
+    OpenApiParameter("horizons", str, description="With commas."),
+    OpenApiParameter("locations", str, description="Names or codes, with commas."),
+    OpenApiParameter("without", str, description="Locations to leave out."),
+    OpenApiParameter("baseline", str, description="A model's name."),
+    OpenApiParameter("truth", str, description="A truth version."),
+    OpenApiParameter("as_of", str, description="Use the truth as it was known on this day."),
+    OpenApiParameter(
+        "clear",
+        str,
+        description="Parameters, with commas, that the saved or official selection is to go without.",
     ),
 ]
 
@@ -39,22 +40,30 @@ SELECTION = [
     {"oneOf": [{"type": "number"}, {"type": "string", "enum": ["Infinity", "-Infinity"]}, {"type": "null"}]}
 )
 class Score(serializers.JSONField):
+    """A score. JSON has no infinite numbers, so those are given as text."""
+
     def to_representation(self, value: Any) -> Any:
+        """Return the score as strict JSON has it: null for NaN, and text for an infinity."""
         return strict(value) if isinstance(value, float) else value
 
 
 def _interval(**options: Any) -> serializers.ListField:
+    """Return a field for the two ends of an interval, which may be null."""
     return serializers.ListField(child=serializers.FloatField(), allow_null=True, **options)
 
 
 class VersusSerializer(Shape):
+    """A model's score minus another's, on the cells that the two share."""
+
     n = serializers.IntegerField(help_text="The cells that the two share.")
     gap = Score()
     interval = _interval()
-    verdict = serializers.ChoiceField(["better", "worse", "unclear"])
+    verdict = serializers.ChoiceField(["better", "worse", "unclear"], source="conclusion")
 
 
 class RowSerializer(Shape):
+    """One model's row on a leaderboard."""
+
     rank = serializers.IntegerField(allow_null=True)
     key = serializers.CharField(help_text="The model in other routes.")
     model = serializers.CharField()
@@ -77,11 +86,15 @@ class RowSerializer(Shape):
 
 
 class ProgressSerializer(Shape):
+    """How many models a scoring run has done, out of how many."""
+
     done = serializers.IntegerField(source="models_done")
     total = serializers.IntegerField(source="models_total")
 
 
 class LeaderboardSerializer(Shape):
+    """A leaderboard, with its selection, its truth and its warnings."""
+
     truth_version = serializers.IntegerField(allow_null=True)
     final = serializers.BooleanField()
     targets = serializers.ListField(child=serializers.CharField(), help_text="Those that the board is about.")
@@ -106,12 +119,16 @@ class LeaderboardSerializer(Shape):
 
 
 class FileScores(Shape):
+    """The mean scores of one file, over `n` cells."""
+
     truth_version = serializers.IntegerField(allow_null=True)
     n = serializers.IntegerField()
     scores = serializers.DictField(child=Score())
 
 
 class MapSerializer(Shape):
+    """One layer of a map. Its three lists have an item for each location."""
+
     title = serializers.CharField()
     value_name = serializers.CharField()
     locations = serializers.ListField(child=serializers.CharField())
@@ -120,12 +137,16 @@ class MapSerializer(Shape):
 
 
 class ResultChange(Shape):
+    """An action that may have changed published results."""
+
     at = serializers.DateTimeField()
     what = serializers.CharField()
     round = serializers.CharField(allow_null=True)
 
 
 class PairSerializer(Shape):
+    """The mean scores of two models, on the cells that they share."""
+
     model = serializers.CharField(source="row.model")
     against = serializers.CharField(source="against.model")
     n = serializers.IntegerField(help_text="The cells that the two share.")
@@ -135,6 +156,8 @@ class PairSerializer(Shape):
 
 
 class InfluenceSerializer(Shape):
+    """The ensemble's mean score with one member and without it."""
+
     key = serializers.CharField()
     model = serializers.CharField()
     rounds = serializers.IntegerField()
@@ -145,6 +168,8 @@ class InfluenceSerializer(Shape):
 
 
 class PracticeSerializer(Shape):
+    """The scores and the rank that a checked file would have had for one question."""
+
     targets = serializers.ListField(child=serializers.CharField())
     output_type = serializers.CharField()
     n = serializers.IntegerField()

@@ -1,6 +1,5 @@
 """One location's truth and forecasts, in the API."""
 
-from collections.abc import Mapping
 from typing import Any
 
 from drf_spectacular.utils import OpenApiParameter, extend_schema
@@ -13,6 +12,7 @@ from formats.writers import cells_json
 from results.api.serializers import QUESTION
 from results.audience import Results
 from results.focus import Focus
+from results.selection import Query
 from results.series.outlooks import observed_in_words
 from results.series.over_time import Series, answers_of, standing_models
 from web.api import OpenRoute, Shape
@@ -20,16 +20,22 @@ from web.refusals import invalid, not_found
 
 
 class ObservedValue(Shape):
+    """The truth of one period."""
+
     period = serializers.DateField(help_text="Its last day.")
     value = serializers.JSONField(help_text="A number, or the name of a category.")
 
 
 class ModelCells(Shape):
+    """One model's forecast for the location's cells."""
+
     model = serializers.CharField()
     cells = serializers.ListField(child=serializers.DictField(), help_text="As in Open JSON.")
 
 
 class SeriesSerializer(Shape):
+    """A location's truth over time, and its forecasts in one round."""
+
     location = serializers.CharField()
     round = serializers.CharField()
     truth = ObservedValue(many=True)
@@ -37,18 +43,20 @@ class SeriesSerializer(Shape):
     forecasts = ModelCells(many=True)
 
 
-def _location(results: Results, query: Mapping[str, Any]) -> tuple[Results, int]:
-    """The results of the first fitting question that has the query's location, and its position there."""
+def _find_location(results: Results, query: Query) -> tuple[Results, int]:
+    """Return the results of the first fitting question with the query's location, and its position there."""
     label = query.get("location", "")
     if not label and len(results.definition.places) > 1:
         raise invalid("location: give its name or code.")
     for question in results.questions_asked_by(query):
-        if (at := question.location_index.find(label) if label else 0) != UNKNOWN:
-            return results.of_question(question), at
+        location = question.location_index.find(label) if label else 0
+        if location != UNKNOWN:
+            return results.of_question(question), location
     raise not_found("location")
 
 
-def _values(series: Series, location: int) -> list[dict[str, Any]]:
+def _truth_as_json(series: Series, location: int) -> list[dict[str, Any]]:
+    """List a location's truth by period. A category is given by its name."""
     kind = series.focus.grid.kind
     return [
         {"period": day, "value": value if kind.observes_numbers else observed_in_words(kind, value)}
@@ -56,30 +64,47 @@ def _values(series: Series, location: int) -> list[dict[str, Any]]:
     ]
 
 
+def _forecasts_as_json(series: Series, location: int) -> list[dict[str, Any]]:
+    """List the cells that each model answered at a location. A model that answered none is left out."""
+    focus = series.focus
+    forecasts = []
+    for key, answer in answers_of(focus, standing_models(focus)).items():
+        cells = series.cells(answer, location).values()
+        if cells:
+            forecasts.append({"model": focus.results.labels[key], "cells": list(cells_json(answer, cells))})
+    return forecasts
+
+
 class SeriesRoute(OpenRoute):
+    """The numbers behind the chart of one location."""
+
     @extend_schema(
         summary="One location's truth, and its forecasts in a round",
         description="A part that is not published, and the forecasts of an open round, are empty.",
-        parameters=[*QUESTION, *(OpenApiParameter(name, str) for name in ("location", "round", "stratum"))],
+        parameters=[
+            *QUESTION,
+            OpenApiParameter("location", str),
+            OpenApiParameter("round", str),
+            OpenApiParameter("stratum", str),
+        ],
         responses=SeriesSerializer,
     )
     def get(self, request: Request, slug: str) -> Response:
-        results, location = _location(Results.for_viewer(request.user, slug), request.GET)
-        if request.GET.get("stratum", results.question.strata[0]) not in results.question.strata:
+        """Answer with a location's truth as it is and as it was known then, and with the forecasts there."""
+        results, location = _find_location(Results.for_viewer(request.user, slug), request.GET)
+        strata = results.question.strata
+        if request.GET.get("stratum", strata[0]) not in strata:
             raise not_found("stratum")
         focus = Focus.from_query(results, request.GET, may_be_open=True)
-        now, answers = Series(focus, {}), answers_of(focus, standing_models(focus))
-        cells = {key: now.cells(answer, location).values() for key, answer in answers.items()}
+        known_now = Series(focus, {})
+        known_then = Series(focus, {}, as_known_then=True)
+        forecasts = _forecasts_as_json(known_now, location)
         return Response(
             {
                 "location": results.question.places[location].name,
                 "round": focus.grid.round_id,
-                "truth": _values(now, location),
-                "known_then": _values(Series(focus, {}, as_known_then=True), location),
-                "forecasts": [
-                    {"model": results.labels[key], "cells": list(cells_json(answers[key], own))}
-                    for key, own in cells.items()
-                    if own
-                ],
+                "truth": _truth_as_json(known_now, location),
+                "known_then": _truth_as_json(known_then, location),
+                "forecasts": forecasts,
             }
         )

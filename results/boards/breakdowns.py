@@ -25,7 +25,7 @@ _FURTHEST_SHIFT = 60
 _REVEAL_TRUTH = ("state", "location", "occurred")
 
 
-def offered(results: Results) -> dict[str, str]:
+def offered_breakdowns(results: Results) -> dict[str, str]:
     """The breakdowns that suit the question and that the audience may see, with their labels."""
     question = results.question
     suits = {

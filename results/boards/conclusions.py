@@ -44,12 +44,12 @@ def _lead(board: Leaderboard, ranked: Sequence[Row]) -> Iterator[str]:
     else:
         verb = "leads" if len(leaders) == 1 else "share the lead"
         yield f"{_names(leaders, board)} {verb}, of {counted(len(ranked), 'ranked model')}."
-    verdict = {row.key: row.versus_leader.verdict for row in board.rows if row.versus_leader}
-    if close := [row for row in others if verdict[row.key] == "unclear"]:
+    conclusion = {row.key: row.versus_leader.conclusion for row in board.rows if row.versus_leader}
+    if close := [row for row in others if conclusion[row.key] == "unclear"]:
         yield f"The lead may be chance: {_names(close, board)} cannot be told apart from the leader."
-    elif others and all(verdict[row.key] == "worse" for row in others):
+    elif others and all(conclusion[row.key] == "worse" for row in others):
         yield "The lead is clear, over every other ranked model."
-    if better := [row for row in board.rows if verdict[row.key] == "better" and row.key != board.baseline]:
+    if better := [row for row in board.rows if conclusion[row.key] == "better" and row.key != board.baseline]:
         unranked = ", without a rank" * all(row.rank is None for row in better)
         names = _names(better, board)
         yield f"{names} did clearly better than the leader on the cells that they share{unranked}."
@@ -61,8 +61,8 @@ def _baseline(board: Leaderboard, rows: Sequence[Row], noun: str) -> Iterator[st
     if not compared:
         return
     better, worse = (
-        [row for row in compared if row.versus_baseline and row.versus_baseline.verdict == verdict]
-        for verdict in ("better", "worse")
+        [row for row in compared if row.versus_baseline and row.versus_baseline.conclusion == conclusion]
+        for conclusion in ("better", "worse")
     )
     name = f"the baseline ({_names(baseline, board).removeprefix('Baseline: ')})"
     if baseline[0].rank == 1:

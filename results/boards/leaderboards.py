@@ -17,6 +17,9 @@ from scoring.maths import comparisons
 from scoring.runs.scorecards import strict
 from submissions.models import Submission
 
+BETTER = "better"
+WORSE = "worse"
+UNCLEAR = "unclear"
 _MARKS = {Submission.Origin.EXTENSION: "extension", Submission.Origin.ORGANIZER: "entered by an organizer"}
 
 
@@ -28,7 +31,7 @@ class Versus:
     gap: float | str | None
     interval: list[float] | None
     # "better" or "worse" where the interval leaves out zero, and otherwise "unclear".
-    verdict: str
+    conclusion: str
 
 
 @dataclass
@@ -92,13 +95,13 @@ class Leaderboard:
         low, high = gap.interval if gap.interval and gap.locations > 1 else (0, 0)
         is_certain = np.isinf(gap.mean)
         if high < 0 or (is_certain and gap.mean < 0):
-            verdict = "better"
+            conclusion = "better"
         elif low > 0 or is_certain:
-            verdict = "worse"
+            conclusion = "worse"
         else:
-            verdict = "unclear"
+            conclusion = "unclear"
         interval = gap.interval and sorted(sign * end + 0.0 for end in gap.interval)
-        return Versus(gap.cells, strict(sign * gap.mean + 0.0), interval, verdict)
+        return Versus(gap.cells, strict(sign * gap.mean + 0.0), interval, conclusion)
 
     def by_round(self, key: str) -> list[float | None]:
         """The mean of the score that ranks, in each of `board.rounds`, on the levels that models share."""

@@ -16,10 +16,11 @@ from formats.kinds import answered
 from formats.locations import UNKNOWN
 from formats.tables.table import Floats
 from results.audience import Results
-from results.focus import Choice, Focus
+from results.focus import Focus
+from results.views.choices import MOST_LOCATIONS_IN_A_LIST, Choice, focus_choices, plain_options
 from results.views.pages import asked_on_page
 from scoring import ensembles
-from scoring.ensembles.influence import against_the_others
+from scoring.ensembles.influence import Standing, against_the_others
 from scoring.ensembles.issuing import issues, tick_members
 from scoring.ensembles.members import member_matrices
 from scoring.ensembles.outdated import Inspector
@@ -29,27 +30,78 @@ from web.charts.chart import Chart
 from web.charts.forecasts import overview_chart
 from web.refusals import Refusal, invalid
 
-_MOST_CHOICES = 300
+# A larger forecast counts as this one when the location to draw is picked.
+_LARGEST_CENTRE = 1e12
 
 
 class ActionForm(forms.Form):
+    """What the page's buttons send: the id of a model to leave out or to put in, and a reason."""
+
     leave_out = forms.IntegerField(required=False)
     put_in = forms.IntegerField(required=False)
     reason = forms.CharField(max_length=500, required=False)
 
 
-def _act(request: HttpRequest, results: Results, round: Round, organizer: Team) -> str:
+@organizer_page
+def review_page(request: HttpRequest, challenge: Challenge, organizer: Team, round: str) -> HttpResponse:
+    """Show each model against a round's ensemble, and let the organizer choose its members and issue it."""
+    chosen_round = get_round(challenge, round)
+    issued = ensembles.issue_if_due(chosen_round)
+    results = asked_on_page(Results.for_organizer(challenge), request.GET)
+    if request.method == "POST":
+        try:
+            messages.success(request, _act_on_button(request, results, chosen_round, organizer))
+        except Refusal as refusal:
+            messages.error(request, refusal.detail)
+        return redirect(request.get_full_path())
+    question = results.question
+    focus = Focus.from_query(results, request.GET, round)
+    context: dict[str, Any] = {
+        "challenge": challenge,
+        "title": f"The ensemble of round {round}",
+        "results": results,
+        "round": chosen_round,
+        "issued": issued,
+        "issues": issues(chosen_round),
+        "reasons_to_reissue": Inspector(challenge).reasons_to_reissue(issued) if issued else [],
+        "is_chosen_by_name": ensembles.Membership(challenge).is_chosen_by_name(chosen_round, question),
+        "is_closed": chosen_round in closed_rounds(challenge),
+        "choices": focus_choices(focus, without=("round",)),
+    }
+    matrices = _team_matrices(results, chosen_round)
+    if matrices:
+        members = _members_among(matrices, results, chosen_round, issued)
+        context["rows"] = _model_rows(focus, matrices, members)
+        context["roles"] = {
+            role: _keys_with_role(challenge, role)
+            for role in (Enrollment.Role.ENSEMBLE, Enrollment.Role.BASELINE)
+        }
+        location = question.location_index.find(request.GET.get("location", ""))
+        if location == UNKNOWN:
+            location = _largest_location(focus, matrices)
+        context["chart"] = _location_chart(focus, matrices, location)
+        names = question.location_index.names
+        if 1 < len(names) <= MOST_LOCATIONS_IN_A_LIST:
+            context["choices"].append(Choice("location", "Location", plain_options(names), names[location]))
+    return render(request, "organizer/ensemble.html", context)
+
+
+def _act_on_button(request: HttpRequest, results: Results, round: Round, organizer: Team) -> str:
     """Do what the pressed button asks, and return the message to show."""
-    form, enrollments = ActionForm(request.POST), results.challenge.enrollments.all()
+    form = ActionForm(request.POST)
     if not form.is_valid():
         raise invalid("The reason can have 500 characters.")
     data = form.cleaned_data
-    if id := data["leave_out"] or data["put_in"]:
-        enrollment = one(enrollments, "enrollment", pk=id)
-        ensembles.leave_out(round, results.question, enrollment, organizer, put_in=not data["leave_out"])
-        return f"{enrollment.model} is {'left out' if data['leave_out'] else 'in'}."
+    enrollments = results.challenge.enrollments.all()
+    enrollment_id = data["leave_out"] or data["put_in"]
+    if enrollment_id:
+        enrollment = one(enrollments, "enrollment", pk=enrollment_id)
+        is_put_in = not data["leave_out"]
+        ensembles.leave_out(round, results.question, enrollment, organizer, put_in=is_put_in)
+        return f"{enrollment.model} is in." if is_put_in else f"{enrollment.model} is left out."
     if "reissue" in request.POST:
-        members = [row for row in enrollments if str(row.pk) in request.POST.getlist("members")]
+        ticked_keys = request.POST.getlist("members")
+        members = [enrollment for enrollment in enrollments if str(enrollment.pk) in ticked_keys]
         tick_members(round, results.question, members, organizer, data["reason"])
     elif "take_in" in request.POST or not ensembles.current_issue(round):
         ensembles.issue(round, organizer, data["reason"])
@@ -57,74 +109,65 @@ def _act(request: HttpRequest, results: Results, round: Round, organizer: Team) 
     return f"Issue {issued.issue} is in effect." if issued else "The members are saved."
 
 
-def _chart(focus: Focus, matrices: dict[str, Floats], location: int) -> Chart | None:
-    results = focus.results
-    cells = {key: focus.by_location(values)[location] for key, values in matrices.items()}
-    shown = [(results.labels[key], cell, None) for key, cell in cells.items() if answered(cell[None])[0]]
-    shown.sort(key=lambda row: -results.kind.centre(row[1][None])[0])
-    title = f"{results.question.places[location].name}: {focus.caption}"
-    return overview_chart(results.kind, title, "Model", shown) if shown else None
+def _team_matrices(results: Results, round: Round) -> dict[str, Floats]:
+    """Return each team's forecast of the question as cells by slots, by key. For samples, return none."""
+    if results.kind.has_free_slots:
+        return {}
+    question_key = results.question.key
+    teams = [entrant for entrant in results.entrants.values() if entrant.enrollment]
+    return member_matrices(round, {question_key: teams})[question_key]
 
 
-def _members(results: Results, round: Round, issued: BuiltForecast | None, keys: Iterable[str]) -> list[str]:
-    """Of those models, the ones that are in the issued ensemble, or that would be in it now."""
+def _members_among(
+    keys: Iterable[str], results: Results, round: Round, issued: BuiltForecast | None
+) -> list[str]:
+    """Return the keys of those models that are in the issued ensemble, or that would be in it now."""
     if issued:
-        return [key for key in keys if int(key) in issued.members.get(results.question.key, ())]
+        member_ids = issued.members.get(results.question.key, ())
+        return [key for key in keys if int(key) in member_ids]
     membership = ensembles.Membership(results.challenge)
     return [key for key in keys if membership.is_member(results.entrants[key], round, results.question)]
 
 
+def _model_rows(
+    focus: Focus, matrices: dict[str, Floats], members: list[str]
+) -> list[tuple[str, str, bool, Standing]]:
+    """List each model's key and label, whether it is a member, and how it stands against the others.
+
+    Members come first, and among them those that lie furthest from the others.
+    """
+    standings = against_the_others(focus.grid, matrices, members)
+    keys = sorted(standings, key=lambda key: (key not in members, -np.nan_to_num(standings[key].distance)))
+    return [(key, focus.results.labels[key], key in members, standings[key]) for key in keys]
+
+
+def _keys_with_role(challenge: Challenge, role: str) -> list[str]:
+    """Return the keys of the challenge's models that have that role."""
+    return [str(pk) for pk in challenge.enrollments.filter(role=role).values_list("pk", flat=True)]
+
+
 def _largest_location(focus: Focus, matrices: dict[str, Floats]) -> int:
-    """Where the models forecast the most. The fourth root keeps one wild model from deciding that."""
-    centres = (focus.results.kind.centre(focus.by_location(values)) for values in matrices.values())
-    return int(np.argmax(sum(np.nan_to_num(np.abs(own)).clip(max=1e12) ** 0.25 for own in centres)))
+    """Return the position of the location at which the models forecast the most."""
+    sizes_by_model = []
+    for values in matrices.values():
+        centres = focus.results.kind.centre(focus.by_location(values))
+        sizes = np.nan_to_num(np.abs(centres)).clip(max=_LARGEST_CENTRE)
+        # The fourth root keeps one wild model from deciding.
+        sizes_by_model.append(sizes**0.25)
+    return int(np.argmax(sum(sizes_by_model)))
 
 
-@organizer_page
-def review(request: HttpRequest, challenge: Challenge, organizer: Team, round: str) -> HttpResponse:
-    chosen = get_round(challenge, round)
-    issued = ensembles.issue_if_due(chosen)
-    results = asked_on_page(Results.for_organizer(challenge), request.GET)
-    if request.method == "POST":
-        try:
-            messages.success(request, _act(request, results, chosen, organizer))
-        except Refusal as refusal:
-            messages.error(request, refusal.detail)
-        return redirect(request.get_full_path())
-    question, focus = results.question, Focus.from_query(results, request.GET, round)
-    context: dict[str, Any] = {
-        "challenge": challenge,
-        "title": f"The ensemble of round {round}",
-        "results": results,
-        "round": chosen,
-        "issued": issued,
-        "issues": issues(chosen),
-        "reasons_to_reissue": Inspector(challenge).reasons_to_reissue(issued) if issued else [],
-        "is_chosen_by_name": ensembles.Membership(challenge).is_chosen_by_name(chosen, question),
-        "is_closed": chosen in closed_rounds(challenge),
-        "choices": [choice for choice in focus.choices if choice.name != "round"],
-    }
-    teams = [entrant for entrant in results.entrants.values() if entrant.enrollment]
-    matrices = (
-        {} if results.kind.has_free_slots else member_matrices(chosen, {question.key: teams})[question.key]
-    )
-    if matrices:
-        members = _members(results, chosen, issued, matrices)
-        standings = against_the_others(focus.grid, matrices, members)
-        order = sorted(
-            standings, key=lambda key: (key not in members, -np.nan_to_num(standings[key].distance))
-        )
-        context["rows"] = [(key, results.labels[key], key in members, standings[key]) for key in order]
-        context["roles"] = {
-            role: [str(pk) for pk in challenge.enrollments.filter(role=role).values_list("pk", flat=True)]
-            for role in (Enrollment.Role.ENSEMBLE, Enrollment.Role.BASELINE)
-        }
-        location = question.location_index.find(request.GET.get("location", ""))
-        if location == UNKNOWN:
-            location = _largest_location(focus, matrices)
-        context["chart"] = _chart(focus, matrices, location)
-        if 1 < len(names := question.location_index.names) <= _MOST_CHOICES:
-            context["choices"].append(
-                Choice("location", "Location", [(name, name) for name in names], names[location])
-            )
-    return render(request, "organizer/ensemble.html", context)
+def _location_chart(focus: Focus, matrices: dict[str, Floats], location: int) -> Chart | None:
+    """Draw the models' forecasts for one location, the highest first. Return None if it has none."""
+    results = focus.results
+    forecasts = []
+    for key, values in matrices.items():
+        cell = focus.by_location(values)[location]
+        # The kinds take matrices of cells by slots, so a lone cell gets an axis in front.
+        if answered(cell[None])[0]:
+            forecasts.append((results.labels[key], cell, None))
+    if not forecasts:
+        return None
+    forecasts.sort(key=lambda forecast: -results.kind.centre(forecast[1][None])[0])
+    title = f"{results.question.places[location].name}: {focus.caption}"
+    return overview_chart(results.kind, title, "Model", forecasts)

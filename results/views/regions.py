@@ -4,21 +4,23 @@ from typing import Any
 
 from django import forms
 from django.contrib import messages
-from django.db import transaction
 from django.http import HttpRequest, HttpResponse
 
 from challenges.access import organizer_page
-from challenges.models import Challenge, Regions
+from challenges.models import Challenge
 from challenges.views.organizer import action_page
-from core import audit
-from formats.locations.geojson import read_geojson
 from formats.text import counted, listing, quote
+from results.regions import remove_outlines, replace_outlines
 from teams.models import Team
 from web.forms import UploadField, bind, done
 from web.refusals import invalid
 
+_MOST_LOCATIONS_NAMED = 10
+
 
 class RegionsForm(forms.Form):
+    """A file of outlines to store, or the wish to remove the stored ones."""
+
     file = UploadField(
         label="GeoJSON",
         required=False,
@@ -28,28 +30,25 @@ class RegionsForm(forms.Form):
 
 
 @organizer_page
-def page(request: HttpRequest, challenge: Challenge, organizer: Team) -> HttpResponse:
-    index, stored = challenge.definition.location_index, Regions.objects.filter(challenge=challenge)
+def regions_page(request: HttpRequest, challenge: Challenge, organizer: Team) -> HttpResponse:
+    """Show the form by which an organizer uploads or removes the outlines for the challenge's maps."""
 
-    @transaction.atomic
-    def act(data: dict[str, Any]) -> HttpResponse:
+    def change_outlines(data: dict[str, Any]) -> HttpResponse:
+        """Store the form's file or remove the stored outlines, and lead to the map."""
         if bool(data["file"]) == data["remove"]:
             raise invalid("Either choose a file, or tick the box.")
-        stored.delete()
-        audit.record("outlines changed", organizer, challenge.slug)
         if data["remove"]:
+            remove_outlines(challenge, organizer)
             return done(request, "The outlines are removed.", "admin-results:map", challenge.slug)
-        try:
-            drawing = read_geojson(data["file"].data, index)
-        except ValueError as error:
-            raise invalid(str(error)) from None
-        Regions.objects.create(challenge=challenge, paths=drawing.paths, view_box=drawing.view_box)
-        if lacking := [name for name in index.names if name not in drawing.paths]:
-            messages.warning(request, f"There is no outline for {listing(lacking, 10)}.")
-        text = (
+        drawing = replace_outlines(challenge, data["file"].data, organizer)
+        undrawn = [name for name in challenge.definition.location_index.names if name not in drawing.paths]
+        if undrawn:
+            messages.warning(request, f"There is no outline for {listing(undrawn, _MOST_LOCATIONS_NAMED)}.")
+        message = (
             f"{counted(len(drawing.paths), 'location')} can be drawn, found by the property "
             f"{quote(drawing.named_by)}."
         )
-        return done(request, text, "admin-results:map", challenge.slug)
+        return done(request, message, "admin-results:map", challenge.slug)
 
-    return action_page(request, challenge, bind(request, RegionsForm), act, title="Outlines for maps")
+    form = bind(request, RegionsForm)
+    return action_page(request, challenge, form, change_outlines, title="Outlines for maps")

@@ -15,198 +15,245 @@ from formats.forecasts import Answer
 from formats.locations import UNKNOWN
 from formats.locations.search import search
 from results.audience import Results
-from results.focus import Choice, Focus
+from results.focus import Focus
 from results.series.outlooks import outlook
 from results.series.over_time import Series, answers_of, series_of, standing_models, usual_answer
 from results.views import figures
+from results.views.choices import MOST_LOCATIONS_IN_A_LIST, Choice, focus_choices, plain_options
 from results.views.pages import question_query, render_results, results_page
 from web.downloads import csv_download, download
 from web.refusals import not_found
 
-_MOST_IN_A_LIST = 300
-_SMALL_CHARTS = 60
+_CHARTS_ON_A_PAGE = 60
+# With more models than this, they are all compared only if the visitor asks for it.
 _MOST_COMPARED_UNASKED = 15
+_LONGEST_SEARCH = 200
 
 
 @dataclass(frozen=True)
-class View:
-    """What a forecast page's address chooses, except the location."""
+class ChartSettings:
+    """What the address of a page of forecasts chooses, except the location."""
 
     focus: Focus
     query: QueryDict
 
     @property
     def results(self) -> Results:
+        """Return the results of the question that is shown."""
         return self.focus.results
 
     @cached_property
     def answers(self) -> dict[str, Answer]:
-        chosen = self.query.getlist("models")
-        return answers_of(self.focus, dict.fromkeys(chosen)) if chosen else usual_answer(self.focus)
+        """Return the answers of the chosen models by key. If none is chosen, return the usual model's."""
+        chosen_keys = self.query.getlist("models")
+        if not chosen_keys:
+            return usual_answer(self.focus)
+        return answers_of(self.focus, dict.fromkeys(chosen_keys))
 
     @cached_property
     def rounds(self) -> list[str]:
-        """The rounds that can be stepped through: those with forecasts, and the one shown."""
-        current = self.focus.grid.round_id
-        return [key for key in self.results.rounds if key == current or self.results.has_forecasts(key)]
+        """Return the ids of the rounds to step through: those with forecasts, and the one that is shown."""
+        shown_round = self.focus.grid.round_id
+        return [
+            round_id
+            for round_id in self.results.rounds
+            if round_id == shown_round or self.results.has_forecasts(round_id)
+        ]
 
-    def address(self, **changes: str) -> str:
-        """The query string of this view, with those parameters changed."""
-        kept: dict[str, Any] = {
-            name: self.query.getlist(name) for name in ("models", "truth", "scale", "stratum", "compare")
+    def query_string(self, **changes: str) -> str:
+        """Return the query string that asks for these settings, with the given parameters changed."""
+        parameters: dict[str, Any] = question_query(self.results)
+        for name in ("target", "output_type"):
+            if self.query.get(name):
+                parameters[name] = self.query[name]
+        if self.rounds:
+            parameters["round"] = self.focus.grid.round_id
+        for name in ("models", "truth", "scale", "stratum", "compare"):
+            parameters[name] = self.query.getlist(name)
+        return urlencode(parameters | changes, doseq=True)
+
+    def series(self, **link_parameters: str) -> Series:
+        """Return the series that these settings draw. Its links to other rounds carry the parameters."""
+        links = {
+            round_id: f"?{self.query_string(round=round_id, **link_parameters)}" for round_id in self.rounds
         }
-        asked = {name: self.query[name] for name in ("target", "output_type") if self.query.get(name)}
-        round = {"round": self.focus.grid.round_id} if self.rounds else {}
-        whole: dict[str, Any] = {**question_query(self.results), **asked, **round, **kept, **changes}
-        return urlencode(whole, doseq=True)
-
-    def series(self, **kept: str) -> Series:
         return series_of(
             self.focus,
             self.answers,
             as_known_then=self.query.get("truth") == "then" and self.results.shows_truth,
             log=self.query.get("scale") == "log",
-            links={key: f"?{self.address(round=key, **kept)}" for key in self.rounds},
+            links=links,
         )
 
-    def context(self, **kept: str) -> dict[str, Any]:
-        results, current = self.results, self.focus.grid.round_id
-        choices = [choice for choice in self.focus.choices if choice.name not in ("round", "period")]
-        if len(self.rounds) > 1:
-            choices.append(Choice("round", "Round", [(key, key) for key in self.rounds], current))
-        if results.shows_truth:
-            options = [("now", "Now"), ("then", "Then")]
-            choices.append(Choice("truth", "Truth as known", options, self.query.get("truth", "now")))
-        choices.append(
-            Choice(
-                "scale", "Scale", [("linear", "Linear"), ("log", "Logarithmic")], self.query.get("scale", "")
-            )
-        )
-        chosen = self.query.getlist("models") or self.answers
-        standing = standing_models(self.focus)
-        steps = (
-            max((key for key in self.rounds if key < current), default=""),
-            min((key for key in self.rounds if key > current), default=""),
-        )
+    def context(self, **link_parameters: str) -> dict[str, Any]:
+        """Return the template context of the form and the links that change these settings."""
+        shown_round = self.focus.grid.round_id
+        earlier = max((round_id for round_id in self.rounds if round_id < shown_round), default="")
+        later = min((round_id for round_id in self.rounds if round_id > shown_round), default="")
+        steps = [
+            self.query_string(round=round_id, **link_parameters) if round_id else ""
+            for round_id in (earlier, later)
+        ]
         return {
-            "choices": choices,
-            "models": [
-                (key, label, key in chosen)
-                for key, label in results.labels.items()
-                if key in standing or key in chosen
-            ],
-            "round": current if current in self.rounds else "",
-            "steps": [key and self.address(round=key, **kept) for key in steps],
-            "view": self.address(**kept),
+            "choices": self._choices(),
+            "models": self._model_boxes(),
+            "round": shown_round if shown_round in self.rounds else "",
+            "steps": steps,
+            "view": self.query_string(**link_parameters),
         }
 
+    def _choices(self) -> list[Choice]:
+        """Return the drop-down lists for the question, the stratum, the round, the truth and the scale."""
+        choices = focus_choices(self.focus, without=("round", "period"))
+        if len(self.rounds) > 1:
+            choices.append(Choice("round", "Round", plain_options(self.rounds), self.focus.grid.round_id))
+        if self.results.shows_truth:
+            times = [("now", "Now"), ("then", "Then")]
+            choices.append(Choice("truth", "Truth as known", times, self.query.get("truth", "now")))
+        scales = [("linear", "Linear"), ("log", "Logarithmic")]
+        choices.append(Choice("scale", "Scale", scales, self.query.get("scale", "")))
+        return choices
 
-def _page_of(request: HttpRequest, results: Results, name: str) -> str:
-    assert request.resolver_match
-    at = results.definition.location_index.find_exactly(name)
-    return reverse(
-        "results:location", args=[results.challenge.slug, at], current_app=request.resolver_match.namespace
-    )
-
-
-def view_of(results: Results, query: QueryDict, name: str) -> tuple[View, int]:
-    """The view, and the position of the named location in its question. Without a name, the largest."""
-    if name and not query.get("target"):
-        results = results.of_question(
-            next(q for q in results.definition.questions if name in q.location_index.names)
-        )
-    view = View(Focus.from_query(results, query), query)
-    return view, results.question.location_index.find_exactly(name) if name else view.series().by_size()[0]
-
-
-def _named(results: Results, label: str) -> str:
-    """The name of the one location that the label matches, or "" for no label."""
-    found = search(results.definition.location_index, label) if label else []
-    if label and len(found) != 1:
-        raise not_found("location")
-    return results.definition.places[found[0]].name if label else ""
+    def _model_boxes(self) -> list[tuple[str, str, bool]]:
+        """Return the key and label of each model that gets a tick box, and whether the box is ticked."""
+        chosen_keys = self.query.getlist("models") or list(self.answers)
+        standing_keys = standing_models(self.focus)
+        return [
+            (key, label, key in chosen_keys)
+            for key, label in self.results.labels.items()
+            if key in standing_keys or key in chosen_keys
+        ]
 
 
 @results_page
-def forecasts(request: HttpRequest, results: Results) -> HttpResponse:
+def forecasts_page(request: HttpRequest, results: Results) -> HttpResponse:
+    """Show the forecasts at the query's location. If it matches none or several, lead to the search."""
     label = request.GET.get("location", "").strip()
     if label and len(search(results.definition.location_index, label)) != 1:
         return redirect(f"../locations/?{urlencode({'q': label})}")
-    return _location_page(request, results, _named(results, label))
+    return _render_location(request, results, _location_name(results, label))
 
 
 @results_page
-def location(request: HttpRequest, results: Results, at: int) -> HttpResponse:
-    if at >= len(results.definition.places):
+def location_page(request: HttpRequest, results: Results, at: int) -> HttpResponse:
+    """Show the forecasts at the location whose position among all of the challenge's locations is `at`."""
+    places = results.definition.places
+    if at >= len(places):
         raise not_found("location")
-    return _location_page(request, results, results.definition.places[at].name)
-
-
-def _location_page(request: HttpRequest, results: Results, name: str) -> HttpResponse:
-    view, own = view_of(results, request.GET, name)
-    results, focus = view.results, view.focus
-    name = name or results.question.places[own].name
-    context: dict[str, Any] = view.context(location=name) | {"focus": focus, "place": name}
-    if len(names := results.question.location_index.names) <= _MOST_IN_A_LIST:
-        context["places"] = Choice("location", "Location", [(n, n) for n in sorted({*names, name})], name)
-    if own != UNKNOWN:
-        series = view.series(location=name)
-        period = (
-            focus.grid.period_ends[focus.period] if request.GET.get("period") and focus.grid.size else None
-        )
-        context |= {"chart": series.chart(own), "outlook": outlook(series, own, period)}
-        context["lacks_then"] = series.as_known_then and not series.observed(own)
-        context["silent"] = [
-            label
-            for key, label, is_chosen in context["models"]
-            if is_chosen and (key not in view.answers or not series.cells(view.answers[key], own))
-        ]
-        if "compare" in request.GET or len(standing_models(focus)) <= _MOST_COMPARED_UNASKED:
-            context["compared"], context["distributions"] = figures.location_charts(focus, own)
-    return render_results(request, results, "location", name, **context)
+    return _render_location(request, results, places[at].name)
 
 
 @results_page
 def chart_file(request: HttpRequest, results: Results, format: str) -> HttpResponseBase:
-    view, own = view_of(results, request.GET, _named(results, request.GET.get("location", "")))
-    chart = view.series().chart(own) if own != UNKNOWN and format in ("svg", "csv") else None
+    """Send the chart of one location as a picture in SVG, or as its numbers in CSV."""
+    name = _location_name(results, request.GET.get("location", ""))
+    settings, location = _settings_and_location(results, request.GET, name)
+    if location == UNKNOWN or format not in ("svg", "csv"):
+        raise not_found("chart")
+    chart = settings.series().chart(location)
     if chart is None:
         raise not_found("chart")
-    name = f"{results.challenge.slug}-{view.focus.grid.round_id}.{format}"
-    return (
-        csv_download(name, chart.table)
-        if format == "csv"
-        else download(name, chart.standalone(), "image/svg+xml")
-    )
+    file_name = f"{results.challenge.slug}-{settings.focus.grid.round_id}.{format}"
+    if format == "csv":
+        return csv_download(file_name, chart.table)
+    return download(file_name, chart.standalone(), "image/svg+xml")
 
 
 @results_page
-def locations(request: HttpRequest, results: Results) -> HttpResponse:
-    query = request.GET.get("q", "").strip()[:200]
-    view = View(Focus.from_query(results, request.GET), request.GET)
-    series, everywhere, places = view.series(), results.definition.location_index, results.question.places
-    names = (
-        [everywhere.names[at] for at in search(everywhere, query)]
-        if query
-        else [places[at].name for at in series.by_size()]
-    )
-
-    def link(name: str) -> str:
-        """A location that this question lacks opens on its own question, so it gets no query."""
-        is_asked = name in results.question.location_index.names
-        return f"{_page_of(request, results, name)}?{view.address() if is_asked else ''}"
-
-    if query and len(names) == 1:
-        return redirect(link(names[0]))
-    page, cards = Paginator(names, _SMALL_CHARTS).get_page(request.GET.get("page")), []
+def all_locations_page(request: HttpRequest, results: Results) -> HttpResponse:
+    """Show a small chart for each location, or for each that is searched for. A lone match opens at once."""
+    search_text = request.GET.get("q", "").strip()[:_LONGEST_SEARCH]
+    settings = ChartSettings(Focus.from_query(results, request.GET), request.GET)
+    series = settings.series()
+    if search_text:
+        all_locations = results.definition.location_index
+        names = [all_locations.names[location] for location in search(all_locations, search_text)]
+        if len(names) == 1:
+            return redirect(_link_to_location(request, settings, names[0]))
+    else:
+        places = results.question.places
+        names = [places[location].name for location in series.by_size()]
+    page = Paginator(names, _CHARTS_ON_A_PAGE).get_page(request.GET.get("page"))
+    cards = []
     for name in page:
-        own = results.question.location_index.find_exactly(name)
-        chart = None if own == UNKNOWN else series.chart(own, is_small=True)
-        cards.append((name, link(name), chart))
-    context = view.context(q=query) | {
+        location = results.question.location_index.find_exactly(name)
+        chart = None if location == UNKNOWN else series.chart(location, is_small=True)
+        cards.append((name, _link_to_location(request, settings, name), chart))
+    context = settings.context(q=search_text) | {
+        "series": series,
         "page": page,
         "cards": cards,
-        "q": query,
-        "query": view.address(q=query),
+        "q": search_text,
+        "query": settings.query_string(q=search_text),
     }
-    return render_results(request, results, "locations", "All locations", series=series, **context)
+    return render_results(request, results, "locations", "All locations", **context)
+
+
+def _render_location(request: HttpRequest, results: Results, name: str) -> HttpResponse:
+    """Render the page of the location with that name. Without a name, take the first in order of size."""
+    settings, location = _settings_and_location(results, request.GET, name)
+    results = settings.results
+    focus = settings.focus
+    if not name:
+        name = results.question.places[location].name
+    context = settings.context(location=name) | {"focus": focus, "place": name}
+    names = results.question.location_index.names
+    if len(names) <= MOST_LOCATIONS_IN_A_LIST:
+        context["places"] = Choice("location", "Location", plain_options(sorted({*names, name})), name)
+    if location != UNKNOWN:
+        series = settings.series(location=name)
+        period = None
+        if request.GET.get("period") and focus.grid.size:
+            period = focus.grid.period_ends[focus.period]
+        context["chart"] = series.chart(location)
+        context["outlook"] = outlook(series, location, period)
+        context["lacks_then"] = series.as_known_then and not series.observed(location)
+        answering_keys = {key for key, answer in settings.answers.items() if series.cells(answer, location)}
+        context["silent"] = [
+            label for key, label, is_chosen in context["models"] if is_chosen and key not in answering_keys
+        ]
+        if "compare" in request.GET or len(standing_models(focus)) <= _MOST_COMPARED_UNASKED:
+            context["compared"], context["distributions"] = figures.location_charts(focus, location)
+    return render_results(request, results, "location", name, **context)
+
+
+def _settings_and_location(results: Results, query: QueryDict, name: str) -> tuple[ChartSettings, int]:
+    """Return the query's settings, and the position of the named location in their question.
+
+    The position is `UNKNOWN` if the question lacks that location. A query without a target gets the first
+    question that has it. Without a name, the location is the first in order of size.
+    """
+    if name and not query.get("target"):
+        questions = results.definition.questions
+        with_location = next(question for question in questions if name in question.location_index.names)
+        results = results.of_question(with_location)
+    settings = ChartSettings(Focus.from_query(results, query), query)
+    if name:
+        return settings, results.question.location_index.find_exactly(name)
+    return settings, settings.series().by_size()[0]
+
+
+def _location_name(results: Results, label: str) -> str:
+    """Return the name of the one location that the label matches, or "" if the label is empty."""
+    if not label:
+        return ""
+    matches = search(results.definition.location_index, label)
+    if len(matches) != 1:
+        raise not_found("location")
+    return results.definition.places[matches[0]].name
+
+
+def _link_to_location(request: HttpRequest, settings: ChartSettings, name: str) -> str:
+    """Return the address of a location's page with the same settings, in the admin or in public as now."""
+    assert request.resolver_match
+    results = settings.results
+    position = results.definition.location_index.find_exactly(name)
+    path = reverse(
+        "results:location",
+        args=[results.challenge.slug, position],
+        current_app=request.resolver_match.namespace,
+    )
+    # A location that this question lacks opens on its own question, so it gets no query.
+    is_asked = name in results.question.location_index.names
+    query_string = settings.query_string() if is_asked else ""
+    return f"{path}?{query_string}"

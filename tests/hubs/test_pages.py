@@ -14,7 +14,7 @@ from formats.definition_files import build_definition
 from formats.definitions.sections import PAGES
 from portal.demo.weekly import add_weekly
 from results.boards.breakdowns import BREAKDOWNS
-from results.views import pages as results_pages
+from results.views import reports as results_pages
 from submissions.models import Submission
 from tests.formats.truth_tables import weekly
 from tests.support import body, browser

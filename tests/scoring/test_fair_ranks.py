@@ -89,7 +89,7 @@ def test_a_gap_is_clear_if_its_interval_leaves_out_zero_or_it_is_infinite(mean, 
     board, scored = Mock(keys=["a", "b"]), Mock()
     board.pairs.gap.return_value = Mock(mean=mean, interval=interval, locations=5)
     scored.cells.ranking_rule.sign = 1
-    assert Leaderboard(scored, board, []).versus("a", "b").verdict == verdict
+    assert Leaderboard(scored, board, []).versus("a", "b").conclusion == verdict
 
 
 def test_the_export_of_leaderboards_has_one_for_all_rounds_and_one_for_each(skipping):

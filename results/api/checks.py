@@ -1,0 +1,73 @@
+"""The routes that check a file without submitting it, and give its practice scores."""
+
+from typing import Any
+
+from drf_spectacular.utils import extend_schema
+from rest_framework.request import Request
+from rest_framework.response import Response
+
+from challenges.access import get_challenge, get_round
+from results.api.serializers import PracticeSerializer
+from results.boards.practice import practice
+from submissions import access, intake
+from submissions.api import receipt, verdict
+from submissions.models import Check
+from submissions.serializers import CheckSerializer, NewCheck
+from teams.accounts import signed_in
+from web.api import WAIT, Route, multipart, validated
+from web.uploads import arrival_time, read_upload
+from web.waiting import requested_wait
+
+_DEFAULT_WAIT_SECONDS = 30
+
+
+class CheckWithPractice(CheckSerializer):
+    """A check with its report, and the scores that the file would have had."""
+
+    practice = PracticeSerializer(many=True, help_text="For each question, once the round's truth is public.")
+
+
+def _practice_field(check: Check) -> dict[str, Any]:
+    """Return a check's practice scores, as the field that is added to its JSON."""
+    return {"practice": PracticeSerializer(practice(check), many=True).data}
+
+
+class CheckOnly(Route):
+    """The route to which a team sends a file that is only to be checked."""
+
+    @extend_schema(
+        summary="Check a file without submitting it",
+        description=(
+            "200 if it would be accepted, 422 if not, 202 while pending. "
+            f"It waits {_DEFAULT_WAIT_SECONDS} seconds unless told otherwise."
+        ),
+        parameters=[WAIT],
+        request=multipart(NewCheck),
+        responses=dict.fromkeys((200, 202, 422), CheckWithPractice),
+    )
+    def post(self, request: Request, slug: str, round: str) -> Response:
+        """Check the uploaded file, wait for its verdict, and answer with that and any practice scores."""
+        wait = requested_wait(request, _DEFAULT_WAIT_SECONDS)
+        chosen_round = get_round(get_challenge(request.user, slug), round)
+        data = validated(request, NewCheck)
+        check = intake.check_only(
+            signed_in(request.user),
+            chosen_round,
+            read_upload(data["file"]),
+            arrival_time(request),
+            data["model"],
+            ignore_file_name=data["ignore_file_name"],
+        )
+        response = verdict(check, wait, 200)
+        response.data |= _practice_field(check)
+        return response
+
+
+class CheckDetail(Route):
+    """A check that was made earlier."""
+
+    @extend_schema(summary="A check and its report", parameters=[WAIT], responses=CheckWithPractice)
+    def get(self, request: Request, id: int) -> Response:
+        """Answer with the check, its report and any practice scores."""
+        check = access.get_check(request.user, id)
+        return Response(receipt(check, requested_wait(request)) | _practice_field(check))
