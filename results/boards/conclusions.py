@@ -1,80 +1,113 @@
 """A leaderboard in words. "Clearly" always means that the interval of a gap leaves out zero."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 from formats.text import counted
-from results.boards.leaderboards import Leaderboard, Row
+from results.boards.leaderboards import BETTER, UNCLEAR, WORSE, Leaderboard, Row
 
-_NAMED = 4
+_MODELS_NAMED = 4
 # Resampling fewer locations says little.
 _ENOUGH_LOCATIONS = 5
 
 
-def _names(rows: Sequence[Row], board: Leaderboard) -> str:
-    names = [board.scored.results.labels[row.key] for row in rows]
-    if len(names) > _NAMED + 1:
-        names[_NAMED:] = [f"{len(names) - _NAMED} more"]
-    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
-
-
 def conclusions(board: Leaderboard) -> list[str]:
-    """Who leads, whether the lead is real, and who beat the baseline."""
-    ranked = [row for row in board.rows if row.rank]
+    """Say in sentences who leads a board, whether the lead is real, and who beat the baseline."""
     if not board.rows:
         return []
-    if ranked:
-        rest = sum(row.competing and not row.rank for row in board.rows)
-        places = len(set(board.scored.cells.coordinates["location"][board.scored.chosen].tolist()))
-        found = [*_lead(board, ranked), *_baseline(board, ranked, "ranked model")]
-        if places < _ENOUGH_LOCATIONS:
-            found.append(f"With only {counted(places, 'location')}, that is weak evidence.")
-        if rest:
-            verb = "has" if rest == 1 else "have"
-            found.append(f"{counted(rest, 'other model')} {verb} no rank, for the reasons in the table.")
-        return found
-    teams = sorted((row for row in board.rows if row.competing), key=board.loss)
-    best = f" Of the unranked ones, {_names(teams[:1], board)} has the best score." if teams else ""
-    return [f"No model is eligible for a rank here.{best}", *_baseline(board, teams, "model")]
+    ranked_rows = [row for row in board.rows if row.rank]
+    if not ranked_rows:
+        return _without_ranks(board)
+    sentences = _about_the_lead(board, ranked_rows) + _about_the_baseline(board, ranked_rows, "ranked model")
+    locations = board.scored.cells.coordinates["location"][board.scored.chosen]
+    location_count = len(set(locations.tolist()))
+    if location_count < _ENOUGH_LOCATIONS:
+        sentences.append(f"With only {counted(location_count, 'location')}, that is weak evidence.")
+    unranked_count = sum(row.competing and not row.rank for row in board.rows)
+    if unranked_count:
+        subject = counted(unranked_count, "other model")
+        verb = "has" if unranked_count == 1 else "have"
+        sentences.append(f"{subject} {verb} no rank, for the reasons in the table.")
+    return sentences
 
 
-def _lead(board: Leaderboard, ranked: Sequence[Row]) -> Iterator[str]:
-    leaders, others = [row for row in ranked if row.rank == 1], [row for row in ranked if row.rank != 1]
-    if len(ranked) == 1:
-        yield f"{_names(leaders, board)} is the only ranked model."
+def _without_ranks(board: Leaderboard) -> list[str]:
+    """Say that no model has a rank, which has the best score, and who beat the baseline."""
+    competing_rows = sorted((row for row in board.rows if row.competing), key=board.loss)
+    opening = "No model is eligible for a rank here."
+    if competing_rows:
+        opening += f" Of the unranked ones, {_names(competing_rows[:1], board)} has the best score."
+    return [opening, *_about_the_baseline(board, competing_rows, "model")]
+
+
+def _about_the_lead(board: Leaderboard, ranked_rows: Sequence[Row]) -> list[str]:
+    """Say who leads, whether the lead may be chance, and who did better on shared cells all the same."""
+    leaders = [row for row in ranked_rows if row.rank == 1]
+    followers = [row for row in ranked_rows if row.rank != 1]
+    if len(ranked_rows) == 1:
+        sentences = [f"{_names(leaders, board)} is the only ranked model."]
     else:
         verb = "leads" if len(leaders) == 1 else "share the lead"
-        yield f"{_names(leaders, board)} {verb}, of {counted(len(ranked), 'ranked model')}."
-    conclusion = {row.key: row.versus_leader.conclusion for row in board.rows if row.versus_leader}
-    if close := [row for row in others if conclusion[row.key] == "unclear"]:
-        yield f"The lead may be chance: {_names(close, board)} cannot be told apart from the leader."
-    elif others and all(conclusion[row.key] == "worse" for row in others):
-        yield "The lead is clear, over every other ranked model."
-    if better := [row for row in board.rows if conclusion[row.key] == "better" and row.key != board.baseline]:
-        unranked = ", without a rank" * all(row.rank is None for row in better)
-        names = _names(better, board)
-        yield f"{names} did clearly better than the leader on the cells that they share{unranked}."
+        sentences = [f"{_names(leaders, board)} {verb}, of {counted(len(ranked_rows), 'ranked model')}."]
+
+    against_leader = {row.key: row.versus_leader.conclusion for row in board.rows if row.versus_leader}
+    close = [row for row in followers if against_leader[row.key] == UNCLEAR]
+    if close:
+        names = _names(close, board)
+        sentences.append(f"The lead may be chance: {names} cannot be told apart from the leader.")
+    elif followers and all(against_leader[row.key] == WORSE for row in followers):
+        sentences.append("The lead is clear, over every other ranked model.")
+
+    better = [row for row in board.rows if against_leader[row.key] == BETTER and row.key != board.baseline]
+    if better:
+        sentence = f"{_names(better, board)} did clearly better than the leader on the cells that they share"
+        if all(row.rank is None for row in better):
+            sentence += ", without a rank"
+        sentences.append(f"{sentence}.")
+    return sentences
 
 
-def _baseline(board: Leaderboard, rows: Sequence[Row], noun: str) -> Iterator[str]:
-    baseline = [row for row in board.rows if row.key == board.baseline]
-    compared = [row for row in rows if row.versus_baseline and row.versus_baseline.n and row not in baseline]
+def _about_the_baseline(board: Leaderboard, rows: Sequence[Row], noun: str) -> list[str]:
+    """Say how the rows' models did against the baseline, calling each a `noun`.
+
+    Nothing is said if none of them shares a cell with a baseline.
+    """
+    compared = []
+    better = []
+    worse = []
+    for row in rows:
+        versus = row.versus_baseline
+        if row.key == board.baseline or not versus or not versus.n:
+            continue
+        compared.append(row)
+        if versus.conclusion == BETTER:
+            better.append(row)
+        elif versus.conclusion == WORSE:
+            worse.append(row)
     if not compared:
-        return
-    better, worse = (
-        [row for row in compared if row.versus_baseline and row.versus_baseline.conclusion == conclusion]
-        for conclusion in ("better", "worse")
-    )
-    name = f"the baseline ({_names(baseline, board).removeprefix('Baseline: ')})"
-    if baseline[0].rank == 1:
-        yield f"So the baseline is first. It clearly beat {len(worse)} of the other {len(compared)}."
-    elif len(better) == len(compared) > 1:
-        yield f"Every {'other ' * (baseline[0] in rows)}{noun} clearly beat {name}."
-    elif better:
-        yield f"{_names(better, board)} clearly beat {name}."
-    elif len(worse) == len(compared):
-        yield f"No {noun} beat {name}: it did clearly better than every one."
-    else:
-        yield (
-            f"No {noun} clearly beat {name}."
-            + f" It did clearly better than {len(worse)} of {len(compared)}." * bool(worse)
-        )
+        return []
+
+    baseline = next(row for row in board.rows if row.key == board.baseline)
+    name = f"the baseline ({_names([baseline], board).removeprefix('Baseline: ')})"
+    if baseline.rank == 1:
+        return [f"So the baseline is first. It clearly beat {len(worse)} of the other {len(compared)}."]
+    if len(better) == len(compared) > 1:
+        every = "Every other" if baseline in rows else "Every"
+        return [f"{every} {noun} clearly beat {name}."]
+    if better:
+        return [f"{_names(better, board)} clearly beat {name}."]
+    if len(worse) == len(compared):
+        return [f"No {noun} beat {name}: it did clearly better than every one."]
+    if worse:
+        return [f"No {noun} clearly beat {name}. It did clearly better than {len(worse)} of {len(compared)}."]
+    return [f"No {noun} clearly beat {name}."]
+
+
+def _names(rows: Sequence[Row], board: Leaderboard) -> str:
+    """Name the rows' models as "A, B and C". A long list ends as in "A, B, C, D and 2 more"."""
+    names = [board.scored.results.labels[row.key] for row in rows]
+    # One more model is named, since "1 more" would be no shorter.
+    if len(names) > _MODELS_NAMED + 1:
+        names = [*names[:_MODELS_NAMED], f"{len(names) - _MODELS_NAMED} more"]
+    if len(names) == 1:
+        return names[0]
+    return f"{', '.join(names[:-1])} and {names[-1]}"

@@ -15,46 +15,70 @@ from scoring.models import BuiltForecast
 
 @dataclass(frozen=True)
 class Influence:
+    """One member's effect on the ensemble, over `rounds` rounds and `n` cells."""
+
     key: str
     model: str
     rounds: int
     n: int
-    # The ensemble's mean score in the model's cells.
+    # These are the ensemble's mean scores in the model's cells.
     with_it: float
     without_it: float
-    # How much better that is with it. Below zero, the model hurt.
+    # This is how much better the ensemble is with the model. Below zero, the model hurt.
     gain: float
 
 
 def influences(scored: Scored) -> list[Influence]:
-    """Each member's effect on the ensemble, in the rounds that may be shown, the most helpful first."""
-    results, cells = scored.results, scored.cells
+    """Return each member's effect on the ensemble in the selected cells, the most helpful first."""
+    results = scored.results
     results.require(scores=True, forecasts=True)
-    ensemble, rule, key = results.entrants.get(ENSEMBLE), cells.ranking_rule, results.question.key
-    if ensemble is None or cells is not results.cells:  # The latter while a changed definition is scored.
+    ensemble = results.entrants.get(ENSEMBLE)
+    is_definition_being_scored = scored.cells is not results.cells
+    if ensemble is None or is_definition_being_scored:
         return []
-    sums: dict[str, list[Floats]] = defaultdict(list)
+    sums_by_member: dict[str, list[Floats]] = defaultdict(list)
     for round_id, built in ensemble.forecasts.items():
-        own = cells.in_round(round_id)
-        if not isinstance(built, BuiltForecast) or not scored.chosen[own].any():
-            continue
-        ids = list(map(str, built.members.get(key, ())))
-        members = [results.entrants[id] for id in ids if id in results.entrants]
-        matrices = member_matrices(built.round, {key: members})[key]
-        if len(matrices) < len(ids):
-            continue  # A member has left since it was issued, so this would be another ensemble.
-        method = built.method_of(results.kind)
-        if method is None:
-            continue  # The portal no longer has the method by which it was issued.
-        observed = np.where(scored.chosen[own], scored.observed[own], np.nan)
-        losses = losses_without_each(results.grid(round_id), matrices, observed, rule, method)
-        for model, found in losses.items():
-            sums[model].append(found)
-    rows = []
-    for model, parts in sums.items():
-        n, with_it, without_it = np.sum(parts, axis=0).tolist()
-        gain = rule.sign * (without_it - with_it) / n + 0.0
-        rows.append(
-            Influence(model, results.labels[model], len(parts), int(n), with_it / n, without_it / n, gain)
-        )
-    return sorted(rows, key=lambda row: -np.nan_to_num(row.gain))
+        if isinstance(built, BuiltForecast):
+            for key, sums in _sums_in_round(scored, round_id, built).items():
+                sums_by_member[key].append(sums)
+    effects = [_influence(scored, key, round_sums) for key, round_sums in sums_by_member.items()]
+    return sorted(effects, key=lambda effect: -np.nan_to_num(effect.gain))
+
+
+def _sums_in_round(scored: Scored, round_id: str, built: BuiltForecast) -> dict[str, Floats]:
+    """Return by member its number of cells in a round, and the ensemble's summed score with and without it.
+
+    The result is empty if the round has no selected cell, or if its ensemble cannot be built again.
+    """
+    results = scored.results
+    round_cells = scored.cells.in_round(round_id)
+    is_chosen = scored.chosen[round_cells]
+    if not is_chosen.any():
+        return {}
+    question_key = results.question.key
+    member_keys = [str(enrollment_id) for enrollment_id in built.members.get(question_key, ())]
+    members = [results.entrants[key] for key in member_keys if key in results.entrants]
+    matrices = member_matrices(built.round, {question_key: members})[question_key]
+    if len(matrices) < len(member_keys):
+        return {}  # A member has left since it was issued, so this would be another ensemble.
+    method = built.method_of(results.kind)
+    if method is None:
+        return {}  # The portal no longer has the method by which it was issued.
+    observed = np.where(is_chosen, scored.observed[round_cells], np.nan)
+    return losses_without_each(results.grid(round_id), matrices, observed, scored.cells.ranking_rule, method)
+
+
+def _influence(scored: Scored, key: str, round_sums: list[Floats]) -> Influence:
+    """Add up a member's sums from each round, and turn them into its mean effect on the ensemble."""
+    cell_count, sum_with_it, sum_without_it = np.sum(round_sums, axis=0).tolist()
+    sign = scored.cells.ranking_rule.sign
+    return Influence(
+        key=key,
+        model=scored.results.labels[key],
+        rounds=len(round_sums),
+        n=int(cell_count),
+        with_it=sum_with_it / cell_count,
+        without_it=sum_without_it / cell_count,
+        # Adding zero turns -0.0 into 0.0.
+        gain=sign * (sum_without_it - sum_with_it) / cell_count + 0.0,
+    )

@@ -12,12 +12,15 @@ _BOARDS_KEPT = 12
 
 @dataclass
 class _Place:
+    """The place of one board among those that are kept, with the lock under which it is worked out."""
+
     lock: threading.Lock = field(default_factory=threading.Lock)
     board: Board | None = None
 
 
 @lru_cache(maxsize=_BOARDS_KEPT)
 def _place_for(identity: Hashable) -> _Place:
+    """Return the place of the board with that identity. A new one pushes out the least recently used."""
     return _Place()
 
 

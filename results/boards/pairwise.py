@@ -9,27 +9,47 @@ from results.boards.leaderboards import Leaderboard, Row
 
 @dataclass(frozen=True)
 class Pair:
+    """One model against another, on the `n` cells that the two share."""
+
     row: Row
     against: Row
-    # The cells that the two share, and each one's mean there.
     n: int
+    # These are the two models' means in those cells.
     mean: float
     others_mean: float
-    # The ratio of those means. For a log score, their difference.
+    # This is the ratio of those means. For a log score, it is their difference.
     value: float
 
 
-def pairwise(found: Leaderboard) -> list[list[Pair]]:
-    """The table of pairs. Its rows and columns are both in the order of the scores, the best first."""
-    if not found.rows:
+def pairwise(ranking: Leaderboard) -> list[list[Pair]]:
+    """Return the table of all pairs of models. Its rows and its columns both go by score, the best first."""
+    if not ranking.rows:
         return []
-    rows, pairs, rule = sorted(found.rows, key=found.loss), found.board.pairs, found.rule
-    at = np.ix_(*[[found.board.keys.index(row.key) for row in rows]] * 2)
-    means, counts = rule.sign * pairs.means[at] + 0.0, pairs.counts[at].tolist()
+    rows = sorted(ranking.rows, key=ranking.loss)
+    rule = ranking.rule
+    pairs = ranking.board.pairs
+    positions = [ranking.board.keys.index(row.key) for row in rows]
+    in_order = np.ix_(positions, positions)
+    # Both axes are models, and an entry is the first one's mean in the cells that it shares with the second.
+    # The sign turns losses back into scores, and adding zero turns -0.0 into 0.0.
+    mean_matrix = rule.sign * pairs.means[in_order] + 0.0
     with np.errstate(invalid="ignore", divide="ignore"):
-        values = (means / means.T if rule.has_ratios else means - means.T).tolist()
-    own = means.tolist()
-    return [
-        [Pair(row, other, counts[i][j], own[i][j], own[j][i], values[i][j]) for j, other in enumerate(rows)]
-        for i, row in enumerate(rows)
-    ]
+        value_matrix = mean_matrix / mean_matrix.T if rule.has_ratios else mean_matrix - mean_matrix.T
+    counts = pairs.counts[in_order].tolist()
+    means = mean_matrix.tolist()
+    values = value_matrix.tolist()
+    table = []
+    for first, row in enumerate(rows):
+        pairs_of_row = [
+            Pair(
+                row,
+                against,
+                n=counts[first][second],
+                mean=means[first][second],
+                others_mean=means[second][first],
+                value=values[first][second],
+            )
+            for second, against in enumerate(rows)
+        ]
+        table.append(pairs_of_row)
+    return table

@@ -11,35 +11,41 @@ from results.boards.leaderboards import Row, ranked, row_of
 from results.boards.scored import Scored
 from results.selection import official
 from scoring.boards import Board
-from scoring.runs.scorecards import Task, score_forecasts, strict, values_in
+from scoring.runs.scorecards import ScoredCells, Task, score_forecasts, strict, values_in
 from scoring.side_by_side import Sources
 from submissions.judging import run_checks
 from submissions.models import Check
 
-_KEY = "practice"
+# The checked file stands on the board under this key.
+_PRACTICE_KEY = "practice"
 
 
 @dataclass(frozen=True)
 class Practice:
+    """The mean scores, over `n` cells, and the rank that a checked file would have had for one question."""
+
     targets: list[str]
     output_type: str
     n: int
     scores: dict[str, float | str | None]
-    # The label of the score that ranks, which is the first of `scores`.
+    # This is the label of the score that ranks, which is the first of `scores`.
     label: str
+    # This says in words which cells were scored.
     selection: str
-    # Its place among `of` ranked models, itself included. None while the scores are not published.
+    # This is its place among `of` ranked models, itself included. It is None while scores are not published.
     rank: int | None = None
     of: int | None = None
+    # These say why it would have had no rank.
     reasons: tuple[str, ...] = ()
 
     @property
     def score(self) -> float | str | None:
+        """Return the mean of the score that ranks."""
         return next(iter(self.scores.values()))
 
 
 def practice(check: Check, forecast: Forecast | None = None) -> list[Practice]:
-    """An accepted file's scores for each question that it answers, once its round's truth is public.
+    """Return an accepted file's scores for each question that it answers, once its round's truth is public.
 
     A check keeps no forecast, so its file is read again unless the caller passes `forecast`.
     """
@@ -51,55 +57,72 @@ def practice(check: Check, forecast: Forecast | None = None) -> list[Practice]:
         return []
     if forecast is None:
         forecast = run_checks(check).forecast
-    found = []
+    practices = []
     for answer in forecast:
         results = results.of_question(answer.grid.question)  # It keeps what has been read.
-        if own := _practice(results, answer, check):
-            found.append(own)
-    return found
+        if answer_practice := _practice_of_answer(results, answer, check):
+            practices.append(answer_practice)
+    return practices
 
 
-def _practice(results: Results, answer: Answer, check: Check) -> Practice | None:
-    """One answer's scores and rank on its round's official board, in place of the model's forecast."""
-    scored = Scored(results, official(results).of_round(check.round.key))
-    cells, at = scored.cells, results.definition.round_ids.index(check.round.key)
-    if cells is not results.cells:
+def _practice_of_answer(results: Results, answer: Answer, check: Check) -> Practice | None:
+    """Score and rank one answer on its round's official board. Return None if no cell can be scored."""
+    round_id = check.round.key
+    scored = Scored(results, official(results).of_round(round_id))
+    cells = scored.cells
+    round_position = results.definition.round_ids.index(round_id)
+    if cells is not results.cells:  # A changed definition is being scored.
         return None
     task = Task(cells, scored.observed, np.ones(cells.size, bool))
-    own = score_forecasts([task], [(at, Forecast([answer]))])[0].within(scored.chosen)
-    if not own.cells.size:
+    (in_all_cells,) = score_forecasts([task], [(round_position, Forecast([answer]))])
+    answer_scores = in_all_cells.within(scored.chosen)
+    if not answer_scores.cells.size:
         return None
-    means = {
-        rule.name: strict(mean) for rule, mean in zip(cells.rules, own.scores.means(cells.rules), strict=True)
-    }
-    question, words = results.question, scored.selection.in_words(bool(results.question.periods))
-    found = Practice(
-        question.target_names, question.output_type, len(own.cells), means, cells.ranking_rule.label, words
+    means = answer_scores.scores.means(cells.rules)
+    question = results.question
+    unranked = Practice(
+        targets=question.target_names,
+        output_type=question.output_type,
+        n=len(answer_scores.cells),
+        scores={rule.name: strict(mean) for rule, mean in zip(cells.rules, means, strict=True)},
+        label=cells.ranking_rule.label,
+        selection=scored.selection.in_words(bool(question.periods)),
     )
-    if not results.shows_scores or check.round.key not in results.rounds:
-        return found
-    replaced = {
-        key
-        for key, entrant in results.entrants.items()
-        if entrant.enrollment
-        and (entrant.enrollment.team_id, entrant.enrollment.model) == (check.team_id, check.model)
-    }
-    others = [model for model in scored.models() if model[0] not in replaced]
-    mine = Row(_KEY, "", "", True, [], [])
-    rows = [
-        row_of(scored, results.entrants[key])
-        for key, _, theirs in others
-        if theirs.cells.size and key in results.entrants
-    ]
+    if not results.shows_scores or round_id not in results.rounds:
+        return unranked
+    row, ranked_count = _rank_in_place_of_model(scored, check, answer, answer_scores)
+    return replace(unranked, rank=row.rank, of=ranked_count, reasons=tuple(row.reasons))
+
+
+def _rank_in_place_of_model(
+    scored: Scored, check: Check, answer: Answer, answer_scores: ScoredCells
+) -> tuple[Row, int]:
+    """Rank an answer in place of its model's real forecast. Return its row and the number of ranked rows."""
+    entrants = scored.results.entrants
+    replaced_keys = set()
+    for key, entrant in entrants.items():
+        enrollment = entrant.enrollment
+        if enrollment and enrollment.team_id == check.team_id and enrollment.model == check.model:
+            replaced_keys.add(key)
+
+    models = []
+    rows = []
+    for key, competes, scores in scored.models():
+        if key in replaced_keys:
+            continue
+        models.append((key, competes, scores))
+        if scores.cells.size and key in entrants:
+            rows.append(row_of(scored, entrants[key]))
+    practice_row = Row(_PRACTICE_KEY, model="", team="", competing=True, reasons=[], marks=[])
+    models.append((_PRACTICE_KEY, True, answer_scores))
+    rows.append(practice_row)
 
     def read_values(key: str, positions: Indexes) -> Floats:
-        if key == _KEY:
-            return values_in(cells, positions, [Forecast([answer])])
+        """Read the values in those cells, of the checked answer or of another model's forecast."""
+        if key == _PRACTICE_KEY:
+            return values_in(scored.cells, positions, [Forecast([answer])])
         return scored.read_values(key, positions)
 
-    models = [*others, (_KEY, True, own)]
-    sources = Sources(scored.observed, read_values)
-    board = ranked(scored, Board(cells, scored.chosen, models, sources), [*rows, mine])
-    return replace(
-        found, rank=mine.rank, of=sum(row.eligible for row in board.rows), reasons=tuple(mine.reasons)
-    )
+    board = Board(scored.cells, scored.chosen, models, Sources(scored.observed, read_values))
+    ranking = ranked(scored, board, rows)
+    return practice_row, sum(row.eligible for row in ranking.rows)

@@ -3,7 +3,6 @@
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
-from itertools import islice
 
 import numpy as np
 from django.utils.functional import cached_property
@@ -45,11 +44,13 @@ class _Snapshot(Results):
 
     def __init__(self, challenge: Challenge) -> None:
         super().__init__(Challenge.objects.get(pk=challenge.pk), real_names=True)
+        # Reading these fills their caches.
         for name in ("rounds", "everyone", "saved_selections", "checklists"):
             getattr(self, name)
 
     @cached_property
     def rescoring(self) -> Rescoring:
+        """Return the maker of scorecards against the current truth."""
         version = current_truth(self.challenge)
         assert version
         truth = scored_truth(version, self.challenge)
@@ -83,12 +84,16 @@ class _Snapshot(Results):
 
 
 def watch_ranks(challenge: Challenge) -> Callable[[], list[Notice]]:
-    """Watch the rehearsal of an action for changes to the ranks."""
+    """Note the ranks before an action is rehearsed, and return the function to call after it.
+
+    That function gives a notice whose findings say which published ranks the action changes.
+    """
     if not current_truth(challenge):
         return list
     before = _Snapshot(challenge)
 
     def report() -> list[Notice]:
+        """Note the state after the action. The boards are ranked only when the findings are asked for."""
         findings = partial(_moves_in_words, before, _Snapshot(challenge))
         return [Notice("This changes ranks that are published.", findings=findings)]
 
@@ -97,15 +102,15 @@ def watch_ranks(challenge: Challenge) -> Callable[[], list[Notice]]:
 
 def _moves_in_words(before: Results, after: Results) -> list[str]:
     """Return a sentence for each of the first few boards on which a rank changes."""
-    sentences = (
-        f"{_board_name(old)}: {listing(moves, _MOST_MODELS)}."
-        for old, new in _boards(before, after)
-        if (moves := _moves(old, new))
-    )
-    found = list(islice(sentences, _MOST_BOARDS + 1))
-    if len(found) > _MOST_BOARDS:
-        found[-1] = "Ranks change on other boards too."
-    return found
+    sentences: list[str] = []
+    for old, new in _boards(before, after):
+        moves = _moves(old, new)
+        if not moves:
+            continue
+        if len(sentences) == _MOST_BOARDS:
+            return [*sentences, "Ranks change on other boards too."]
+        sentences.append(f"{_board_name(old)}: {listing(moves, _MOST_MODELS)}.")
+    return sentences
 
 
 def _boards(before: Results, after: Results) -> Iterator[tuple[Scored, Scored]]:
@@ -122,9 +127,10 @@ def _boards(before: Results, after: Results) -> Iterator[tuple[Scored, Scored]]:
 
 def _same_question(before: Results, after: Results) -> Results:
     """Return the results of the question that continues an old one, even if its targets are reordered."""
-    about = after.definition.questions_about(before.question.target_names[0])
-    same = [question for question in about if question.kind == before.question.kind]
-    return after.of_question(same[0]) if same else after
+    for question in after.definition.questions_about(before.question.target_names[0]):
+        if question.kind == before.question.kind:
+            return after.of_question(question)
+    return after
 
 
 def _whole_selections(before: Results, after: Results) -> Iterator[tuple[Selection, Selection]]:
@@ -137,30 +143,32 @@ def _whole_selections(before: Results, after: Results) -> Iterator[tuple[Selecti
             replace(usual_before, target=before.board_target()),
             replace(usual_after, target=after.board_target()),
         )
-    others = [Selection(), *map(Selection.saved, before.saved_selections)]
-    for was, will_be in [(usual_before, usual_after), *zip(others, others, strict=True)]:
+    pairs = [(usual_before, usual_after), (Selection(), Selection())]
+    for saved in before.saved_selections:
+        selection = Selection.saved(saved)
+        pairs.append((selection, selection))
+    for was, will_be in pairs:
         for target in before.cells.board_targets:
             yield replace(was, target=target), replace(will_be, target=target)
 
 
 def _round_selections(before: Results, after: Results) -> Iterator[tuple[Selection, Selection]]:
-    """Yield each of those selections for every round that has scores, the latest first."""
-    whole = list(_whole_selections(before, after))
-    for key in reversed(before.evaluation.scored_rounds if before.evaluation else []):
-        for was, will_be in whole:
-            yield was.of_round(key), will_be.of_round(key)
+    """Yield the selections that pages offer, narrowed to each round that has scores, the latest first."""
+    pairs = list(_whole_selections(before, after))
+    scored_rounds = before.evaluation.scored_rounds if before.evaluation else []
+    for round_id in reversed(scored_rounds):
+        for was, will_be in pairs:
+            yield was.of_round(round_id), will_be.of_round(round_id)
 
 
 def _moves(old: Scored, new: Scored) -> list[str]:
     """Say who moves on one board. A board that had no models has no published rank to change."""
     if _must_rank_alike(old, new):
         return []
-    was = leaderboard(old).rows
-    if not was:
+    old_ranks = {row.key: row.rank for row in leaderboard(old).rows}
+    if not old_ranks:
         return []
-    will_be = leaderboard(new).rows
-    old_ranks = {row.key: row.rank for row in was}
-    new_ranks = {row.key: row.rank for row in will_be}
+    new_ranks = {row.key: row.rank for row in leaderboard(new).rows}
     labels = new.results.labels | old.results.labels
     return [
         f"{labels[key]} {_move_in_words(old_ranks.get(key), new_ranks.get(key))}"
@@ -187,16 +195,19 @@ def _must_rank_alike(old: Scored, new: Scored) -> bool:
 
 
 def _rules_and_models(scored: Scored) -> object:
+    """Gather what ranks depend on besides the scores: the rules, and which models are eligible."""
     results = scored.results
     models = [
         (entrant.key, entrant.competes, results.checklists[entrant.key].eligible)
         for entrant in results.everyone
         if entrant.enrollment
     ]
-    return results.definition.scoring.model_dump(exclude=_NOT_OF_RANKS), scored.cells.method, models
+    rules = results.definition.scoring.model_dump(exclude=_NOT_OF_RANKS)
+    return rules, scored.cells.method, models
 
 
 def _move_in_words(old: int | None, new: int | None) -> str:
+    """Say how a model's rank changes, as in "goes from rank 2 to 1". None stands for no rank."""
     if old is None:
         return f"gains rank {new}"
     if new is None:
@@ -205,6 +216,7 @@ def _move_in_words(old: int | None, new: int | None) -> str:
 
 
 def _board_name(scored: Scored) -> str:
+    """Name a board at the start of a sentence, as in "On the board of Deaths for all rounds"."""
     results = scored.results
     selection = scored.selection
     name = f"On the board “{selection.name}”" if selection.name else "On the board"

@@ -37,131 +37,157 @@ class Scored:
     """A selection's scores. `closed_only` leaves out the rounds whose forecasts the audience may not see."""
 
     def __init__(self, results: Results, selection: Selection, *, closed_only: bool = False) -> None:
-        self.results, self.selection = results, selection
+        self.results = results
+        self.selection = selection
         # An open round's scores give its forecasts away.
         self.closed_only = closed_only or results.definition.scoring.closed_rounds_only
-        self._read: dict[str, ScoredCells] | None = None
+        # Scorecards that have been read are kept, by key, only once `narrowed` has been called.
+        self._kept_scores: dict[str, ScoredCells] | None = None
 
     def narrowed(self, selection: Selection) -> "Scored":
-        """The scores of another selection with the same truth. Each scorecard is read once for them all."""
-        self._read = {} if self._read is None else self._read
+        """Return the scores of another selection with the same truth. They all read each scorecard once."""
+        if self._kept_scores is None:
+            self._kept_scores = {}
         other = Scored(self.results, selection, closed_only=self.closed_only)
-        vars(other).update(
-            cells=self.cells, observed=self.observed, _read=self._read if self._is_current else None
-        )
+        # This fills the other's cached properties.
+        vars(other).update(cells=self.cells, observed=self.observed)
+        if self._uses_current_truth:
+            other._kept_scores = self._kept_scores
         return other
 
     @cached_property
-    def _scored_cells(self) -> Cells | None:
-        """The question as the latest run scored it. A changed definition may be waiting for the next."""
-        run, question = self.results.evaluation, self.results.question
+    def _cells_of_latest_run(self) -> Cells | None:
+        """Return the question's cells as the latest run scored them, or None if its scores cannot be used.
+
+        They differ from today's while a changed definition waits for the next run.
+        """
+        run = self.results.evaluation
         if not run or not run.definition_json or TRUTH not in self.results.cards:
             return None
         definition = definition_from_json(run.definition_json)
-        same = (own for own in cells_of(definition) if own.question.key == question.key)
-        cells = next(same, None) if run.signature == signature(definition) else None
-        return cells if cells and cells.ranking_rule.name == self.results.kind.ranked_by else None
+        if run.signature != signature(definition):
+            return None
+        for cells in cells_of(definition):
+            if cells.question.key == self.results.question.key:
+                return cells if cells.ranking_rule.name == self.results.kind.ranked_by else None
+        return None
 
     @cached_property
     def cells(self) -> Cells:
-        return self._scored_cells or self.results.cells
+        """Return the cells that the scores refer to: those of the latest run, or else today's."""
+        return self._cells_of_latest_run or self.results.cells
 
     @property
-    def _is_current(self) -> bool:
+    def _uses_current_truth(self) -> bool:
+        """Return whether the selection asks for the truth that the latest run scored against."""
         run = self.results.evaluation
-        return not self.selection.as_of and self.selection.truth in (
-            None,
-            run and run.truth_version and run.truth_version.number,
-        )
+        if self.selection.as_of:
+            return False
+        if self.selection.truth is None:
+            return True
+        version = run.truth_version if run else None
+        return version is not None and version.number == self.selection.truth
 
     @cached_property
     def truth_version(self) -> TruthVersion | None:
-        """The version that the selection is scored against. None if it asks for the truth as of a day."""
-        if self._is_current:
+        """Return the version that the selection is scored against, or None for the truth as of a day."""
+        if self._uses_current_truth:
             return self.results.truth_version
         return self.results.challenge.truth_versions.filter(number=self.selection.truth or 0).first()
 
     @property
     def truth_name(self) -> str:
-        return (
-            f"the truth as of {self.selection.as_of}"
-            if self.selection.as_of
-            else str(self.truth_version or "")
-        )
+        """Name the truth that the selection is scored against, for a sentence. It is "" without any."""
+        if self.selection.as_of:
+            return f"the truth as of {self.selection.as_of}"
+        return str(self.truth_version or "")
 
     @cached_property
     def observations(self) -> Observations:
-        """The selection's truth, including the cells that are excluded from scoring."""
+        """Return the selection's truth, including the cells that are excluded from scoring."""
         if self.selection.as_of:
             knowledge = Knowledge(self.results.challenge, for_public=not self.results.sees_all)
             return knowledge.on(dt.date.fromisoformat(self.selection.as_of))
         return self.truth_version.read() if self.truth_version else Observations()
 
     @cached_property
-    def _scored_against(self) -> Floats:
-        cells = self._scored_cells
-        return read_observed(self.results.cards[TRUTH], cells) if cells else np.full(self.cells.size, np.nan)
+    def _observed_in_latest_run(self) -> Floats:
+        """Return the truth that the latest run scored each cell against. It is NaN where there was none."""
+        if self._cells_of_latest_run:
+            return read_observed(self.results.cards[TRUTH], self._cells_of_latest_run)
+        return np.full(self.cells.size, np.nan)
 
     @cached_property
     def observed(self) -> Floats:
-        if self._is_current or not self._scored_cells:
-            return self._scored_against
+        """Return the selection's truth for each cell. It is NaN where there is none, or it is excluded."""
+        if self._uses_current_truth or not self._cells_of_latest_run:
+            return self._observed_in_latest_run
         return self.cells.observed(without_excluded(self.observations, self.results.challenge))
 
     @cached_property
-    def _selected(self) -> Mask:
-        """The selection's cells at any horizon, with truth or not."""
-        chosen = replace(self.selection, horizons=()).mask(self.cells)
+    def _selected_at_any_horizon(self) -> Mask:
+        """Mark the cells that the selection would have if it named no horizons, with truth or not."""
+        is_selected = replace(self.selection, horizons=()).mask(self.cells)
         if self.closed_only:
-            chosen &= np.isin(self.cells.definition.round_ids, self.results.rounds)[
-                self.cells.coordinates["round"]
-            ]
-        return chosen
+            is_round_shown = np.isin(self.cells.definition.round_ids, self.results.rounds)
+            is_selected &= is_round_shown[self.cells.coordinates["round"]]
+        return is_selected
+
+    @cached_property
+    def _chosen_at_any_horizon(self) -> Mask:
+        """Mark the cells with truth that the selection would have if it named no horizons."""
+        return self._selected_at_any_horizon & ~np.isnan(self.observed)
 
     @cached_property
     def chosen(self) -> Mask:
-        """The selection's cells that have truth."""
-        return self._at_any_horizon & self.selection.mask(self.cells)
-
-    @cached_property
-    def _at_any_horizon(self) -> Mask:
-        return self._selected & ~np.isnan(self.observed)
+        """Mark the selection's cells that have truth."""
+        return self._chosen_at_any_horizon & self.selection.mask(self.cells)
 
     @cached_property
     def _cards(self) -> dict[str, Scorecard]:
-        cards = self.results.cards if self._scored_cells else {}
+        """Return by key the usable scorecards of the models that still have a forecast."""
+        cards = self.results.cards if self._cells_of_latest_run else {}
         return {entrant.key: cards[entrant.key] for entrant in self.results.everyone if entrant.key in cards}
 
     def of(self, key: str) -> ScoredCells:
-        """A model's scores in the chosen cells.
+        """Return the scores of the model with that key in the chosen cells.
 
-        Against another truth, the cells that differ are scored now.
+        Against another truth than the latest run's, the cells that differ are scored now.
         """
         if key not in self._cards or not self.chosen.any():
             return ScoredCells.joined(self.cells, [])
-        scored = self._read.get(key) if self._read else None
-        scored = scored or read_scores(self._cards[key], self.cells)
-        if self._read is not None:
-            self._read[key] = scored
-        return self._narrow(key, scored)
+        return self._within_selection(key, self._stored_scores(key))
 
-    def _narrow(self, key: str, scored: ScoredCells) -> ScoredCells:
-        if not self._is_current:
-            (scored,) = rescore(self._entrant(key), [self._task], [scored])
-        if not (scored.shifts.any() and self.selection.horizons):
-            return scored.within(self.chosen)
-        scored = scored.within(self._at_any_horizon)
-        return scored.take(np.isin(scored.horizons(self.cells), self.selection.horizons))
+    def _stored_scores(self, key: str) -> ScoredCells:
+        """Return all scores on a model's scorecard, and read it only if they are not kept."""
+        if self._kept_scores is None:
+            return read_scores(self._cards[key], self.cells)
+        if key not in self._kept_scores:
+            self._kept_scores[key] = read_scores(self._cards[key], self.cells)
+        return self._kept_scores[key]
+
+    def _within_selection(self, key: str, scores: ScoredCells) -> ScoredCells:
+        """Bring a model's stored scores to the selection's truth, and keep those in the chosen cells."""
+        if not self._uses_current_truth:
+            (scores,) = rescore(self._entrant(key), [self._rescoring_task], [scores])
+        if not (scores.shifts.any() and self.selection.horizons):
+            return scores.within(self.chosen)
+        # An imported file states a horizon that disagrees with its date. The stated one is selected by.
+        scores = scores.within(self._chosen_at_any_horizon)
+        return scores.take(np.isin(scores.horizons(self.cells), self.selection.horizons))
 
     @cached_property
-    def _task(self) -> Task:
-        return Task.of(self.cells, self.observed, self._selected & (self.observed != self._scored_against))
+    def _rescoring_task(self) -> Task:
+        """Return the task of scoring the selected cells whose truth differs from the latest run's."""
+        is_changed = self._selected_at_any_horizon & (self.observed != self._observed_in_latest_run)
+        return Task.of(self.cells, self.observed, is_changed)
 
     def _entrant(self, key: str) -> Entrant:
+        """Return the model with that key, whether or not the audience may see it."""
         return next(entrant for entrant in self.results.everyone if entrant.key == key)
 
     def read_values(self, key: str, positions: Indexes) -> Floats:
-        """Read a model's standing forecast in those cells."""
+        """Read a model's standing forecast in the cells at those positions."""
         is_wanted = np.zeros(self.cells.size, bool)
         is_wanted[positions] = True
         forecasts = self._entrant(key).standings(self.results.definition, self.cells.rounds_with(is_wanted))
@@ -169,48 +195,56 @@ class Scored:
 
     @property
     def sources(self) -> Sources:
+        """Return the truth and the reader of forecasts, with which cells are scored on shared levels."""
         return Sources(self.observed, self.read_values)
 
     def baseline(self, among: Container[str]) -> Entrant | None:
-        """The baseline that the selection names if it has scores here, and otherwise the challenge's."""
-        chosen = (e for e in self.results.everyone if e.key == self.selection.baseline and e.key in among)
-        return next(chosen, None) or self.results.baseline(among)
+        """Return the baseline that the selection names if its key is among those, or else the challenge's."""
+        for entrant in self.results.everyone:
+            if entrant.key == self.selection.baseline and entrant.key in among:
+                return entrant
+        return self.results.baseline(among)
 
     def shown(self) -> Iterator[tuple[str, ScoredCells]]:
-        """By key, the scores of the models that the audience may see, one at a time."""
+        """Yield the key and the scores of each model that the audience may see, reading one at a time."""
         return ((key, self.of(key)) for key in self.results.entrants if key in self._cards)
 
     def models(self) -> Iterator[tuple[str, bool, ScoredCells]]:
-        """Each model's key, whether it competes, and its scores. They are the same for every audience."""
+        """Yield each model's key, whether it competes, and its scores. They are the same for any audience."""
         keys = list(self._cards)
-        scores: Iterator[ScoredCells] = map(self.of, keys)
-        if self._read is None and self.chosen.any():
-            scores = map(self._narrow, keys, read_all_scores(list(self._cards.values()), self.cells))
+        scores_of_models: Iterator[ScoredCells]
+        if self._kept_scores is None and self.chosen.any():
+            stored_scores = read_all_scores(list(self._cards.values()), self.cells)
+            scores_of_models = map(self._within_selection, keys, stored_scores)
+        else:
+            scores_of_models = map(self.of, keys)
         competes = {entrant.key: entrant.competes for entrant in self.results.everyone}
-        return ((key, competes[key], own) for key, own in zip(keys, scores, strict=True))
+        return ((key, competes[key], scores) for key, scores in zip(keys, scores_of_models, strict=True))
 
     def _identity_of_board(self) -> Hashable:
         """Gather all that the board depends on, to find it among those that are kept."""
-        results = self.results
-        cells = hashlib.sha256(self._selected.tobytes() + self.observed[self._selected].tobytes()).digest()
+        is_selected = self._selected_at_any_horizon
+        cells_digest = hashlib.sha256(is_selected.tobytes() + self.observed[is_selected].tobytes()).digest()
         # Forecasts are read against another truth and on shared levels, and may be newer than the scorecards.
-        last_round = max(self.cells.rounds_with(self._at_any_horizon), default="")
-        models = [
-            (
-                self._cards[entrant.key].file,
-                entrant.competes,
-                sorted(row.matrix for key, row in entrant.forecasts.items() if key <= last_round),
-            )
-            for entrant in results.everyone
-            if entrant.key in self._cards
-        ]
-        question = (results.challenge.pk, signature(self.cells.definition), self.cells.question.key)
-        return question, cells, self.selection.horizons, fingerprint(models)
+        last_round = max(self.cells.rounds_with(self._chosen_at_any_horizon), default="")
+        models = []
+        for entrant in self.results.everyone:
+            if entrant.key in self._cards:
+                matrix_files = sorted(
+                    forecast.matrix
+                    for round_id, forecast in entrant.forecasts.items()
+                    if round_id <= last_round
+                )
+                models.append((self._cards[entrant.key].file, entrant.competes, matrix_files))
+        question = (self.results.challenge.pk, signature(self.cells.definition), self.cells.question.key)
+        return question, cells_digest, self.selection.horizons, fingerprint(models)
 
     @cached_property
     def board(self) -> Board:
+        """Return the models' means and comparisons in the selection. Refuse if scores are not published."""
         self.results.require(scores=True)
         return kept_board(self._identity_of_board(), self._work_out_board)
 
     def _work_out_board(self) -> Board:
-        return Board(self.cells, self._at_any_horizon, self.models(), self.sources)
+        """Work out the selection's board from the scorecards, without looking for a kept one."""
+        return Board(self.cells, self._chosen_at_any_horizon, self.models(), self.sources)
