@@ -11,7 +11,7 @@ from django.utils.functional import cached_property
 from formats.definitions.rounds import seasons
 from formats.forecasts import Answer
 from formats.kinds import Kind
-from formats.kinds.spreads import spread_of
+from formats.kinds.spreads import Spread, spread_of
 from formats.tables.table import Floats, Indexes
 from formats.truth import Observed
 from results.focus import Focus
@@ -19,236 +19,352 @@ from scoring.entrants import ENSEMBLE
 from web.charts.chances import ChanceChart
 from web.charts.fans import Fan, FanChart
 
-# How many periods are drawn before a season's first.
+# By the length of a period, this many are drawn before a season's first.
 _LOOKING_BACK = {"year": 20, "month": 16, "week": 12, "day": 28}
-# The most periods that are drawn on either side of the round's own.
+# At most this many periods are drawn on either side of the round's own.
 _REACH = {"year": 20, "month": 24, "week": 36, "day": 90}
-_PATHS = 25
+_SAMPLES_DRAWN = 25
+
+# This has the positions of a location's answered cells, by the last day of each one's period.
+CellsByDay = dict[dt.date, int]
 
 
 @dataclass(frozen=True)
 class Series:
+    """The truth over time and some models' forecasts in one round, for the target and stratum in focus."""
+
     focus: Focus
-    # What to draw, by name, the ensemble first if it is among them.
+    # These are drawn, by name. The ensemble comes first if it is among them.
     answers: Mapping[str, Answer]
-    # Whether the first answer is drawn in the ensemble's bolder style.
+    # If this is set, the first answer is drawn in the ensemble's bolder style.
     starts_with_ensemble: bool = True
-    # Whether the truth is as it was known when the round closed.
+    # If this is set, the truth is as it was known when the round closed.
     as_known_then: bool = False
     log: bool = False
-    # By round, the address of this view of it.
+    # This has for each round the address of the same chart in that round.
     links: Mapping[str, str] = field(default_factory=dict)
 
     @cached_property
     def _truths(self) -> list[Observed]:
-        """The truth for the focus's target and stratum, from each source. A later source overrules."""
-        results = self.focus.results
+        """Return the truth of the focus's target and stratum from each source. A later source overrules."""
+        focus = self.focus
+        results = focus.results
         if not results.shows_truth:
             return []
-        found: list[Observed | None]
+        sources: list[Observed | None]
         if self.as_known_then:
-            found = [results.known_at(self.focus.grid.round_id).of(results.question)]
+            sources = [results.known_at(focus.grid.round_id).of(results.question)]
         else:
-            found = [results.history, results.truth]
-        own = (truth for truth in found if truth is not None)
+            sources = [results.history, results.truth]
         return [
-            truth.where((truth.targets == self.focus.target) & (truth.strata == self.focus.stratum))
-            for truth in own
+            truth.where((truth.targets == focus.target) & (truth.strata == focus.stratum))
+            for truth in sources
+            if truth is not None
         ]
 
-    def _end(self, position: int) -> dt.date:
+    def _last_day(self, period: int) -> dt.date:
+        """Return the last day of the period at that position. Without periods, it is a round's date."""
         question = self.focus.grid.question
-        return question.periods.end(position) if question.periods else question.dues[position]
+        return question.periods.end(period) if question.periods else question.dues[period]
 
     def observed(self, location: int) -> dict[dt.date, float]:
-        """A location's truth, by the period's last day. Where it differs by horizon, the lowest counts."""
-        found: dict[int, float] = {}
+        """Return a location's truth by each period's last day. Of several horizons, the lowest counts."""
+        by_period: dict[int, float] = {}
         for truth in self._truths:
-            own = truth.where(truth.locations == location)
-            order = np.argsort(-own.horizons, kind="stable")
-            found |= zip(own.periods[order].tolist(), own.values[order].tolist(), strict=True)
-        return {self._end(at): found[at] for at in sorted(found) if not math.isnan(found[at])}
+            local = truth.where(truth.locations == location)
+            # The lowest horizon comes last, so it overwrites the others.
+            order = np.argsort(-local.horizons, kind="stable")
+            by_period.update(zip(local.periods[order].tolist(), local.values[order].tolist(), strict=True))
+        return {
+            self._last_day(period): by_period[period]
+            for period in sorted(by_period)
+            if not math.isnan(by_period[period])
+        }
 
     @cached_property
     def _positions(self) -> Indexes:
-        """The cells of the focus's target and stratum, shaped (locations, periods)."""
+        """Return the positions of the cells of the focus's target and stratum, as locations by periods."""
         grid = self.focus.grid
-        return np.arange(grid.size).reshape(grid.extent)[:, self.focus.target, :, self.focus.stratum]
+        # The axes are locations, targets, periods and strata.
+        all_positions = np.arange(grid.size).reshape(grid.extent)
+        return all_positions[:, self.focus.target, :, self.focus.stratum]
 
-    def cells(self, answer: Answer, location: int) -> dict[dt.date, int]:
-        """The positions of the location's answered cells, by the period's last day."""
-        grid, cells = self.focus.grid, self._positions[location].tolist()
-        return {day: cell for day, cell in zip(grid.period_ends, cells, strict=True) if answer.answered[cell]}
+    def cells(self, answer: Answer, location: int) -> CellsByDay:
+        """Return the positions of the cells that an answer has at a location, by each period's last day."""
+        days = self.focus.grid.period_ends
+        cells = self._positions[location].tolist()
+        return {day: cell for day, cell in zip(days, cells, strict=True) if answer.answered[cell]}
 
     @cached_property
-    def _frame(self) -> list[dt.date]:
-        """The periods of the round's season so far, so that the axis stays put from round to round."""
-        results, grid, periods = self.focus.results, self.focus.grid, self.focus.grid.question.periods
-        season = next((run for run in seasons(grid.question.dues) if grid.due in run), [grid.due])
-        sent = [due for due in season if str(due) in results.rounds and results.has_forecasts(str(due))]
-        last = max([grid.due, *sent])
+    def _axis_days(self) -> list[dt.date]:
+        """Return the last days of the periods on the time axis.
+
+        They span the round's season so far, so that the axis stays put from round to round.
+        """
+        results = self.focus.results
+        grid = self.focus.grid
+        season = next((dues for dues in seasons(grid.question.dues) if grid.due in dues), [grid.due])
+        with_forecasts = [
+            due for due in season if str(due) in results.rounds and results.has_forecasts(str(due))
+        ]
+        latest_due = max([grid.due, *with_forecasts])
+        periods = grid.question.periods
         if periods is None:
-            return [due for due in season if due <= last]
-        own, reach = grid.periods or [periods.position(grid.due)], _REACH[periods.length] * periods.step
-        first = max(
-            periods.position(season[0]) - _LOOKING_BACK[periods.length] * periods.step, own[0] - reach
-        )
-        final = min(max(results.grid(str(last)).periods, default=0), own[-1] + reach)
-        positions = range(min(first, own[0]), max(final, own[-1]) + 1)
-        return [periods.end(at) for at in positions if (at - own[0]) % periods.step == 0 or at in own]
+            return [due for due in season if due <= latest_due]
+
+        # From here on, a period is known by its position.
+        asked = grid.periods or [periods.position(grid.due)]
+        reach = _REACH[periods.length] * periods.step
+        season_start = periods.position(season[0]) - _LOOKING_BACK[periods.length] * periods.step
+        season_end = max(results.grid(str(latest_due)).periods, default=0)
+        # The axis goes as far into the season as is within reach, and always has the round's own periods.
+        first = min(max(season_start, asked[0] - reach), asked[0])
+        last = max(min(season_end, asked[-1] + reach), asked[-1])
+        return [
+            periods.end(period)
+            for period in range(first, last + 1)
+            if (period - asked[0]) % periods.step == 0 or period in asked
+        ]
 
     def title(self, location: int) -> str:
-        grid, target = self.focus.grid, self.focus.grid.question.targets[self.focus.target]
-        parts = (
+        """Name the target, the stratum and the location in one line."""
+        grid = self.focus.grid
+        target = grid.question.targets[self.focus.target]
+        names = [
             target.title or target.name,
             grid.axes.strata[self.focus.stratum],
             grid.question.places[location].name,
-        )
-        return ", ".join(filter(None, parts))
+        ]
+        return ", ".join(name for name in names if name)
 
     def chart(self, location: int, *, is_small: bool = False) -> FanChart | ChanceChart | None:
-        """A location's fan chart, or for categories its grid. None if there is nothing to draw."""
-        grid, kind, observed = self.focus.grid, self.focus.grid.kind, self.observed(location)
-        cells = {name: self.cells(answer, location) for name, answer in self.answers.items()}
-        if not self._has_numbers:
-            return self._chances(location, {name: own for name, own in cells.items() if own}, observed)
-        fans = []
-        for style, (name, answer) in enumerate(self.answers.items(), 0 if self.starts_with_ensemble else 1):
-            if own := cells[name]:
-                spreads = {
-                    day: spread for day, at in own.items() if (spread := spread_of(kind, answer.values[at]))
-                }
-                fans.append(Fan(name, spreads, style, () if is_small else _paths(answer, own)))
-        shown = {day: observed[day] for day in self._frame if day in observed}
-        if not (drawn := [*shown, *(day for fan in fans for day in fan.spreads)]):
-            return None
-        days = [day for day in self._frame if day >= min(drawn)]
-        return FanChart(
-            self.title(location) + ": chance of presence" * kind.truth_is_presence,
-            days,
-            grid.question.period_label,
-            shown,
-            fans,
-            "Known then" if self.as_known_then else "Observed",
-            self.log,
-            grid.due,
-            {} if is_small else {day: link for day in days if (link := self._link_near(day))},
-            is_small,
-        )
+        """Draw a location's fan chart, or for categories its grid. Return None if nothing can be drawn."""
+        observed = self.observed(location)
+        cells_by_model = {}
+        for name, answer in self.answers.items():
+            if cells := self.cells(answer, location):
+                cells_by_model[name] = cells
+        if self._has_numbers:
+            return self._fan_chart(location, cells_by_model, observed, is_small)
+        return self._chance_chart(location, cells_by_model, observed)
 
     @cached_property
     def _has_numbers(self) -> bool:
+        """Return whether the question's forecasts have a centre that can be drawn on an axis of numbers."""
         kind = self.focus.grid.kind
         return spread_of(kind, np.array(kind.placeholder(), float)) is not None
 
-    def _link_near(self, day: dt.date) -> str:
-        nearest = min(self.links, key=lambda key: abs(dt.date.fromisoformat(key) - day), default="")
-        return self.links.get(nearest, "")
-
-    def _chances(
-        self, location: int, cells: Mapping[str, Mapping[dt.date, int]], observed: Mapping[dt.date, float]
-    ) -> ChanceChart | None:
-        grid, kind = self.focus.grid, self.focus.grid.kind
-        if not cells:
+    def _fan_chart(
+        self,
+        location: int,
+        cells_by_model: Mapping[str, CellsByDay],
+        observed: Mapping[dt.date, float],
+        is_small: bool,
+    ) -> FanChart | None:
+        """Draw a location's truth with a fan for each model. Return None if it has neither."""
+        grid = self.focus.grid
+        fans = []
+        first_style = 0 if self.starts_with_ensemble else 1
+        for style, (name, answer) in enumerate(self.answers.items(), first_style):
+            if cells := cells_by_model.get(name):
+                paths = () if is_small else _sample_paths(answer, cells)
+                fans.append(Fan(name, _spreads(grid.kind, answer, cells), style, paths))
+        observed_on_axis = {day: observed[day] for day in self._axis_days if day in observed}
+        drawn_days = list(observed_on_axis)
+        for fan in fans:
+            drawn_days.extend(fan.spreads)
+        if not drawn_days:
             return None
-        models = {
-            name: {
-                day: np.nan_to_num(kind.probabilities(self.answers[name].values[[cell]])[0]).tolist()
-                for day, cell in own.items()
-            }
-            for name, own in cells.items()
-        }
-        days = sorted({day for own in cells.values() for day in own})
-        if not self.as_known_then and (truth := self.focus.results.truth) is not None:
-            on_grid = truth.on(grid)[self._positions[location]]
-            observed = {
-                day: value
-                for day, value in zip(grid.period_ends, on_grid.tolist(), strict=True)
-                if not math.isnan(value)
-            }
-        happened = {
+        first_day = min(drawn_days)
+        days = [day for day in self._axis_days if day >= first_day]
+        title = self.title(location)
+        if grid.kind.truth_is_presence:
+            title += ": chance of presence"
+        return FanChart(
+            title,
+            days,
+            grid.question.period_label,
+            observed_on_axis,
+            fans,
+            observed_name="Known then" if self.as_known_then else "Observed",
+            log=self.log,
+            today=grid.due,
+            links={} if is_small else self._links_by_day(days),
+            is_small=is_small,
+        )
+
+    def _links_by_day(self, days: Iterable[dt.date]) -> dict[dt.date, str]:
+        """Return for each day the link to the round whose date is nearest to it."""
+        if not self.links:
+            return {}
+        return {day: self._link_near(day) for day in days}
+
+    def _link_near(self, day: dt.date) -> str:
+        """Return the link to the round whose date is nearest to the day. There must be a link."""
+        nearest = min(self.links, key=lambda round_id: abs(dt.date.fromisoformat(round_id) - day))
+        return self.links[nearest]
+
+    def _chance_chart(
+        self, location: int, cells_by_model: Mapping[str, CellsByDay], observed: Mapping[dt.date, float]
+    ) -> ChanceChart | None:
+        """Draw each model's chance of each outcome by period. Return None if no model has the location."""
+        if not cells_by_model:
+            return None
+        grid = self.focus.grid
+        kind = grid.kind
+        days = sorted({day for cells in cells_by_model.values() for day in cells})
+        observed = self._observed_in_round(location, observed)
+        outcome_by_day = {
             day: int(kind.outcome_index(np.array([observed[day]]))[0]) for day in days if day in observed
         }
-        # A hub's categories may be those of all of its seasons. Those that no model has here are left out.
-        given = np.concatenate([self.answers[name].values[list(own.values())] for name, own in cells.items()])
-        absent = (
-            set(np.flatnonzero(np.isnan(given).all(axis=0)).tolist()) if grid.question.categories else set()
-        )
-        shown = [at for at in range(len(kind.outcomes)) if at not in absent or at in happened.values()]
+        unused = self._unused_categories(cells_by_model)
+        drawn_outcomes = [
+            outcome
+            for outcome in range(len(kind.outcomes))
+            if outcome not in unused or outcome in outcome_by_day.values()
+        ]
+        chances_by_model = {
+            name: _chances(kind, self.answers[name], cells, drawn_outcomes)
+            for name, cells in cells_by_model.items()
+        }
         return ChanceChart(
             self.title(location),
             days,
             grid.question.period_label,
-            [kind.outcomes[at] for at in shown],
-            {
-                name: {day: [own[at] for at in shown] for day, own in by_day.items()}
-                for name, by_day in models.items()
-            },
-            {day: shown.index(at) for day, at in happened.items()},
+            [kind.outcomes[outcome] for outcome in drawn_outcomes],
+            chances_by_model,
+            {day: drawn_outcomes.index(outcome) for day, outcome in outcome_by_day.items()},
         )
 
+    def _observed_in_round(self, location: int, fallback: Mapping[dt.date, float]) -> Mapping[dt.date, float]:
+        """Return today's truth in the round's own cells at a location, by each period's last day.
+
+        It can differ from `observed`, since a category may depend on the horizon. Return `fallback` if there
+        is no truth to show, or if the series is as it was known then.
+        """
+        truth = None if self.as_known_then else self.focus.results.truth
+        if truth is None:
+            return fallback
+        grid = self.focus.grid
+        values = truth.on(grid)[self._positions[location]].tolist()
+        return {
+            day: value for day, value in zip(grid.period_ends, values, strict=True) if not math.isnan(value)
+        }
+
+    def _unused_categories(self, cells_by_model: Mapping[str, CellsByDay]) -> set[int]:
+        """Return the positions of the categories that no model has in those cells.
+
+        A hub's categories may be those of all of its seasons, so some have no place in this round's chart.
+        """
+        if not self.focus.grid.question.categories:
+            return set()
+        matrices = [self.answers[name].values[list(cells.values())] for name, cells in cells_by_model.items()]
+        # The axes are the cells of all models, and categories.
+        is_missing = np.isnan(np.concatenate(matrices))
+        return set(np.flatnonzero(is_missing.all(axis=0)).tolist())
+
     def by_size(self) -> list[int]:
-        """The locations, the nation first and then from the highest forecast or observation down."""
-        focus, kind = self.focus, self.focus.grid.kind
-        sizes: Floats = focus.observed()
-        if answer := next(iter(self.answers.values()), None):
-            sizes = np.fmax.reduce([_sizes(kind, answer.values[cells]) for cells in self._positions.T])
-        order = np.argsort(-np.nan_to_num(sizes, nan=-np.inf), kind="stable").tolist()
-        nation = focus.grid.question.atlas.nation
-        return sorted(order, key=lambda at: at != nation or math.isnan(sizes[at]))
+        """Return the positions of all locations: the nation first, then from the highest forecast down.
+
+        The first answer's forecasts give the order. Without any answer, the observations do.
+        """
+        grid = self.focus.grid
+        sizes: Floats = self.focus.observed()
+        first_answer = next(iter(self.answers.values()), None)
+        if first_answer:
+            sizes_by_period = [_sizes(grid.kind, first_answer.values[cells]) for cells in self._positions.T]
+            sizes = np.fmax.reduce(sizes_by_period)
+        highest_first = np.argsort(-np.nan_to_num(sizes, nan=-np.inf), kind="stable").tolist()
+        nation = grid.question.atlas.nation
+        # The nation comes first only if it has a value.
+        return sorted(highest_first, key=lambda location: location != nation or math.isnan(sizes[location]))
 
 
 def _sizes(kind: Kind, values: Floats) -> Floats:
-    """A number to order cells by: the median plus the 95th percentile, or else the kind's centre."""
-    intervals = kind.intervals(values)
-    return kind.centre(values) if intervals is None else intervals[:, 2] + intervals[:, 4]
+    """Return a number to order each cell by: its median plus its 95th percentile, or else its centre."""
+    # The axes are cells, and the percentiles 5, 25, 50, 75 and 95.
+    percentiles = kind.intervals(values)
+    if percentiles is None:
+        return kind.centre(values)
+    return percentiles[:, 2] + percentiles[:, 4]
 
 
-def _paths(answer: Answer, cells: Mapping[dt.date, int]) -> list[dict[dt.date, float]]:
-    """The first few samples, where each runs through the periods."""
+def _spreads(kind: Kind, answer: Answer, cells: CellsByDay) -> dict[dt.date, Spread]:
+    """Return the centre and the ranges of an answer in each of the cells that has them, by day."""
+    spreads = {}
+    for day, cell in cells.items():
+        if spread := spread_of(kind, answer.values[cell]):
+            spreads[day] = spread
+    return spreads
+
+
+def _chances(
+    kind: Kind, answer: Answer, cells: CellsByDay, outcomes: list[int]
+) -> dict[dt.date, list[float]]:
+    """Return the probability that an answer gives each of those outcomes in each of the cells, by day."""
+    chances = {}
+    for day, cell in cells.items():
+        probabilities = np.nan_to_num(kind.probabilities(answer.values[[cell]])[0]).tolist()
+        chances[day] = [probabilities[outcome] for outcome in outcomes]
+    return chances
+
+
+def _sample_paths(answer: Answer, cells: CellsByDay) -> list[dict[dt.date, float]]:
+    """Return the first few samples that run through all of the cells, each as its values by day."""
     if answer.sample_ids is None or len(cells) < 2:
         return []
-    by_day = {
-        day: {
-            code: value
-            for code, value in zip(
-                answer.sample_ids.codes[cell].tolist(), answer.values[cell].tolist(), strict=True
-            )
-            if not math.isnan(value)
-        }
-        for day, cell in cells.items()
-    }
-    shared = sorted(set.intersection(*map(set, by_day.values())))[:_PATHS]
-    return [{day: own[code] for day, own in by_day.items()} for code in shared]
+    # Each day has its values by the codes of their samples.
+    samples_by_day = {}
+    for day, cell in cells.items():
+        pairs = zip(answer.sample_ids.codes[cell].tolist(), answer.values[cell].tolist(), strict=True)
+        samples_by_day[day] = {code: value for code, value in pairs if not math.isnan(value)}
+    codes_of_days = [set(samples) for samples in samples_by_day.values()]
+    drawn_codes = sorted(set.intersection(*codes_of_days))[:_SAMPLES_DRAWN]
+    return [{day: samples_by_day[day][code] for day in cells} for code in drawn_codes]
 
 
 def standing_models(focus: Focus) -> list[str]:
-    """The keys of the models with a forecast in the round, the ensemble first. No file is read."""
+    """Return the keys of the shown models with a forecast in the round, the ensemble first. Read no file."""
+    if not focus.shows_forecasts:
+        return []
     results = focus.results
-    entrants = results.entrants.values() if focus.shows_forecasts else ()
-    return [own.key for own in entrants if own.rounds_behind(results.definition, focus.grid.round_id)]
+    return [
+        entrant.key
+        for entrant in results.entrants.values()
+        if entrant.rounds_behind(results.definition, focus.grid.round_id)
+    ]
 
 
 def answers_of(focus: Focus, keys: Iterable[str]) -> dict[str, Answer]:
-    """The standing answers of those models, by key. Models that have none are left out."""
-    results, grid = focus.results, focus.grid
-    standing = standing_models(focus)
-    found = (
-        (key, results.entrants[key].standing(grid.definition, grid.round_id).get(grid))
-        for key in keys
-        if key in standing
-    )
-    return {key: answer for key, answer in found if answer}
+    """Read the standing answers of the models with those keys. Models that have none are left out."""
+    grid = focus.grid
+    standing_keys = standing_models(focus)
+    answers = {}
+    for key in keys:
+        if key not in standing_keys:
+            continue
+        forecast = focus.results.entrants[key].standing(grid.definition, grid.round_id)
+        if answer := forecast.get(grid):
+            answers[key] = answer
+    return answers
 
 
 def usual_answer(focus: Focus) -> dict[str, Answer]:
-    """The answer shown by default: the portal's ensemble, a model called one, or the first that answers."""
+    """Return the one answer that is shown by default, under its model's key, or none if no model answers.
+
+    It is the portal's ensemble, or else that of a model with "ensemble" in its name, or else the first
+    team's, or else a baseline's.
+    """
     labels = focus.results.labels
-    order = sorted(
-        standing_models(focus),
-        key=lambda key: (key != ENSEMBLE, "ensemble" not in labels[key].lower(), not key.isdecimal()),
-    )
-    return next(filter(None, (answers_of(focus, [key]) for key in order)), {})
+
+    def preference(key: str) -> tuple[bool, bool, bool]:
+        """Sort a model by how well it stands for the round. The key of a team's model is a number."""
+        return key != ENSEMBLE, "ensemble" not in labels[key].lower(), not key.isdecimal()
+
+    for key in sorted(standing_models(focus), key=preference):
+        if answers := answers_of(focus, [key]):
+            return answers
+    return {}
 
 
 def series_of(
@@ -259,7 +375,13 @@ def series_of(
     log: bool = False,
     links: Mapping[str, str] | None = None,
 ) -> Series:
-    """The series of `answers`, which are by the models' keys. A lone model is drawn as the ensemble is."""
-    keys = sorted(answers, key=lambda key: key != ENSEMBLE)
-    named = {focus.results.labels[key]: answers[key] for key in keys}
-    return Series(focus, named, ENSEMBLE in answers or len(answers) == 1, as_known_then, log, links or {})
+    """Return the series of answers that are given by key. A lone model is drawn as the ensemble is."""
+    ensemble_first = sorted(answers, key=lambda key: key != ENSEMBLE)
+    return Series(
+        focus,
+        answers={focus.results.labels[key]: answers[key] for key in ensemble_first},
+        starts_with_ensemble=ENSEMBLE in answers or len(answers) == 1,
+        as_known_then=as_known_then,
+        log=log,
+        links=links or {},
+    )
