@@ -46,104 +46,120 @@ class Results:
     """One question's results for one audience. The default audience is the public."""
 
     challenge: Challenge
-    # An organizer's view: nothing is withheld.
+    # This is set for an organizer, from whom nothing is withheld.
     sees_all: bool = False
+    # If this is set, teams and models that have an alias go by their real names.
     real_names: bool = False
-    # The position of the question that is shown.
+    # This is the position of the question that is shown.
     position: int = 0
 
     @classmethod
     def for_viewer(cls, viewer: Viewer, slug: str) -> "Results":
+        """Return a challenge's results as a visitor may see them. Its organizers see everything."""
         challenge = get_challenge(viewer, slug)
         is_organizer = organizes(viewer, challenge)
-        return cls(challenge, is_organizer, is_organizer)
+        return cls(challenge, sees_all=is_organizer, real_names=is_organizer)
 
     @classmethod
     def for_organizer(cls, challenge: Challenge) -> "Results":
+        """Return a challenge's results with nothing withheld, and with real names."""
         return cls(challenge, sees_all=True, real_names=True)
 
     @cached_property
     def definition(self) -> Definition:
+        """Return the challenge's definition."""
         return self.challenge.definition
 
     @property
     def cells(self) -> Cells:
+        """Return the question's cells in all rounds, by today's definition."""
         return cells_of(self.definition)[self.position]
 
     @property
     def question(self) -> Question:
+        """Return the question that these results are about."""
         return self.definition.questions[self.position]
 
     @property
     def kind(self) -> Kind:
+        """Return the kind of forecast that the question asks for."""
         return self.definition.kinds[self.position]
 
     def grid(self, round_id: str) -> Grid:
+        """Return the question's cells in one round."""
         return grids_of(self.definition, round_id)[self.position]
 
     def of_question(self, question: Question) -> "Results":
-        """The same results for another question. What has been read so far is kept."""
+        """Return the same results for another question. What has been read so far is kept."""
         other = copy(self)
         object.__setattr__(other, "position", question.position)
         return other
 
     def questions_asked_by(self, query: Mapping[str, Any]) -> list[Question]:
-        """The questions that fit the query's `target` and `output_type`, a target's quantiles first."""
-        target, output_type = self.target_name(query.get("target", "")), query.get("output_type", "")
-        about = self.definition.questions_about(target) if target else self.definition.questions
-        if found := [
-            question for question in about if output_type in ("", question.output_type, question.kind)
-        ]:
-            return found
-        raise not_found("output type")
+        """Return the questions that fit a query's `target` and `output_type`, a target's quantiles first."""
+        target = self.target_name(query.get("target", ""))
+        output_type = query.get("output_type", "")
+        questions = self.definition.questions_about(target) if target else self.definition.questions
+        fitting = [
+            question for question in questions if output_type in ("", question.output_type, question.kind)
+        ]
+        if not fitting:
+            raise not_found("output type")
+        return fitting
 
     def asked_by(self, query: Mapping[str, Any]) -> "Results":
+        """Return the results of the first question that fits a query's `target` and `output_type`."""
         return self.of_question(self.questions_asked_by(query)[0])
 
     @property
     def shows_scores(self) -> bool:
+        """Return whether the audience may see scores."""
         return self.sees_all or self.challenge.scores_published
 
     @property
     def shows_forecasts(self) -> bool:
+        """Return whether the audience may see forecasts."""
         return self.sees_all or self.challenge.forecasts_published
 
     @property
     def shows_truth(self) -> bool:
+        """Return whether the audience may see the truth."""
         return self.sees_all or self.challenge.truth_published
 
     @property
     def shows_cell_scores(self) -> bool:
-        """Whether scores by location may be shown. They give the truth away, so it must be public too."""
+        """Return whether scores by location may be shown. They give the truth away, so they need it too."""
         return self.shows_scores and self.shows_truth
 
     def require(self, *, scores: bool = False, forecasts: bool = False, truth: bool = False) -> None:
-        wanted = (
-            ("scores", scores, self.shows_scores),
-            ("forecasts", forecasts, self.shows_forecasts),
-            ("truth", truth, self.shows_truth),
-        )
-        if withheld := [name for name, needed, shown in wanted if needed and not shown]:
-            raise Refusal(
-                "not_published", f"The organizers have not published the {' or the '.join(withheld)}."
-            )
+        """Refuse unless the audience may see all that is asked for, and name what is not published."""
+        withheld = []
+        if scores and not self.shows_scores:
+            withheld.append("the scores")
+        if forecasts and not self.shows_forecasts:
+            withheld.append("the forecasts")
+        if truth and not self.shows_truth:
+            withheld.append("the truth")
+        if withheld:
+            raise Refusal("not_published", f"The organizers have not published {' or '.join(withheld)}.")
 
     @cached_property
     def schedule(self) -> Schedule:
-        """The challenge's rounds at one moment, which holds for everything that one request shows."""
+        """Return the challenge's rounds at one moment, which holds for all that one request shows."""
         return Schedule(self.challenge)
 
     @cached_property
     def closed_rounds(self) -> list[str]:
-        """The rounds whose forecasts no team can change any more."""
+        """Return the ids of the rounds whose forecasts no team can change any more."""
         return [round.key for round in self.schedule.closed_rounds()]
 
     @property
     def rounds(self) -> list[str]:
-        """The rounds whose forecasts and per-cell scores may be shown."""
+        """Return the ids of the rounds whose forecasts and scores of single cells may be shown."""
         return self.definition.round_ids if self.sees_all else self.closed_rounds
 
     def require_round(self, key: str) -> str:
+        """Return a round's id, but refuse a round that does not exist or may not be shown yet."""
         if key not in self.definition.round_ids:
             raise not_found("round")
         if key not in self.rounds:
@@ -151,78 +167,90 @@ class Results:
         return key
 
     def target_name(self, label: str) -> str:
-        if label and self.definition.find_target(label) == UNKNOWN:
+        """Return the name of the target that a name or an alias means, or "" for an empty label."""
+        if not label:
+            return ""
+        position = self.definition.find_target(label)
+        if position == UNKNOWN:
             raise not_found("target")
-        return label and self.definition.target_names[self.definition.find_target(label)]
+        return self.definition.target_names[position]
 
     @property
     def ranks_targets_together(self) -> bool:
+        """Return whether pages open on one board for all targets, and not on a board for each."""
         return not self.definition.scoring.per_target and len(self.definition.questions) == 1
 
     def board_target(self, label: str = "") -> str:
-        """The target that a page's board is for, where "" stands for all."""
-        return self.target_name(label) or (
-            "" if self.ranks_targets_together else self.question.target_names[0]
-        )
+        """Return the target of a page's board: the one named, or else the default. "" stands for all."""
+        if label:
+            return self.target_name(label)
+        return "" if self.ranks_targets_together else self.question.target_names[0]
 
     @cached_property
     def _counted(self) -> Counted:
+        """Return the files that count, by enrollment and round."""
         return counting(self.challenge)
 
     @cached_property
     def everyone(self) -> list[Entrant]:
-        """Every model with a forecast, including those that the audience may not see."""
+        """Return every model with a forecast, including those that the audience may not see."""
         return team_entrants(self.challenge, self._counted) + built_entrants(self.challenge)
 
     @cached_property
     def entrants(self) -> dict[str, Entrant]:
-        """By key, the models that may be shown."""
+        """Return the models that may be shown, by key. The portal's come first, then the teams' by name."""
         if not (self.shows_scores or self.shows_forecasts):
             return {}
-        ordered = sorted(
-            map(self._as_shown, filter(self._shows, self.everyone)),
-            key=lambda entrant: self.model(entrant).casefold() if entrant.enrollment else "",
-        )
-        return {entrant.key: entrant for entrant in ordered}
+        shown = [self._as_shown(entrant) for entrant in self.everyone if self._shows(entrant)]
+        shown.sort(key=lambda entrant: self.model(entrant).casefold() if entrant.enrollment else "")
+        return {entrant.key: entrant for entrant in shown}
 
     def _shows(self, entrant: Entrant) -> bool:
+        """Return whether the audience may see that model."""
         if entrant.key in FROM_TRUTH and not self.shows_truth:
             return False
-        return self.shows_scores or (
-            self.shows_forecasts and any(key in entrant.forecasts for key in self.rounds)
-        )
+        if self.shows_scores:
+            return True
+        return self.shows_forecasts and any(round_id in entrant.forecasts for round_id in self.rounds)
 
     def _as_shown(self, entrant: Entrant) -> Entrant:
-        """The model as the audience sees it. The public has only the ensemble's issued rounds."""
+        """Return a model as the audience sees it. The public has only the ensemble's issued rounds."""
         if entrant.key != ENSEMBLE or self.sees_all:
             return entrant
         built = cast(dict[str, BuiltForecast], entrant.forecasts)
-        return Entrant(ENSEMBLE, {key: own for key, own in built.items() if own.issue})
+        issued = {round_id: forecast for round_id, forecast in built.items() if forecast.issue}
+        return Entrant(ENSEMBLE, issued)
 
     def entrant_called(self, name: str) -> Entrant:
-        """The model with that key, or with that name as the audience knows it."""
+        """Return the model that the audience knows by that name, or else the one with that key."""
         wanted = name.strip().casefold()
-        by_label = [key for key, label in self.labels.items() if label.casefold() == wanted]
-        by_key = [key for key in self.labels if key.casefold() == wanted]
-        if keys := by_label or by_key:
-            return self.entrants[keys[0]]
+        for key, label in self.labels.items():
+            if label.casefold() == wanted:
+                return self.entrants[key]
+        for key, entrant in self.entrants.items():
+            if key.casefold() == wanted:
+                return entrant
         raise invalid(f"There is no model {unknown(name, list(self.labels.values()))}", "unknown_model")
 
     def baseline(self, among: Container[str] | None = None) -> Entrant | None:
-        """The baseline of the models with those keys. It is the same for every audience."""
-        return choose_baseline(self.definition, [e for e in self.everyone if among is None or e.key in among])
+        """Return the baseline among the models with those keys, or among all. No audience changes it."""
+        candidates = [entrant for entrant in self.everyone if among is None or entrant.key in among]
+        return choose_baseline(self.definition, candidates)
 
     def entrant(self, key: str) -> Entrant:
+        """Return the model with that key, but refuse one that the audience may not see."""
         if key not in self.entrants:
             raise not_found("model")
         return self.entrants[key]
 
     def model(self, entrant: Entrant) -> str:
+        """Return a model's name as the audience knows it, which may be an alias."""
         if entrant.enrollment is None:
             return BUILT_NAMES[entrant.key]
         return entrant.enrollment.model if self.real_names else entrant.enrollment.public_model
 
     def team(self, entrant: Entrant) -> str:
+        """Return the name of a model's team as the audience knows it. No team can pass for the portal."""
         if entrant.enrollment is None:
             return PORTAL
         name = entrant.enrollment.team.name if self.real_names else entrant.enrollment.team.public_name
@@ -230,7 +258,7 @@ class Results:
 
     @cached_property
     def labels(self) -> dict[str, str]:
-        """By key: the model's name, with its team's where two models share a name."""
+        """Return each shown model's name by key, with its team's name where two models share a name."""
         names = {key: self.model(entrant) for key, entrant in self.entrants.items()}
         uses = Counter(names.values())
         return {
@@ -240,28 +268,28 @@ class Results:
 
     @cached_property
     def evaluation(self) -> Evaluation | None:
-        """The latest finished run. Everything that one request shows comes from it."""
-        return (
-            self.challenge.evaluations.filter(state=Evaluation.State.DONE)
-            .select_related("truth_version")
-            .first()
-        )
+        """Return the latest finished scoring run. Everything that one request shows comes from it."""
+        finished_runs = self.challenge.evaluations.filter(state=Evaluation.State.DONE)
+        return finished_runs.select_related("truth_version").first()
 
     @cached_property
     def running(self) -> Evaluation | None:
+        """Return the scoring run that is waiting or under way, or None if there is none."""
         return self.challenge.evaluations.filter(state__in=Evaluation.UNFINISHED).first()
 
     @property
     def open_rounds_with_truth(self) -> list[str]:
-        """The scored rounds that still take uploads, where a team's scores could give the truth away."""
-        scored = self.evaluation.scored_rounds if self.evaluation else []
-        schedule = self.schedule
+        """Return the scored rounds that still take uploads, where scores could give the truth away."""
+        scored_rounds = self.evaluation.scored_rounds if self.evaluation else []
         return [
-            round.key for round in schedule.rounds if round.key in scored and schedule.takes_uploads(round)
+            round.key
+            for round in self.schedule.rounds
+            if round.key in scored_rounds and self.schedule.takes_uploads(round)
         ]
 
     @property
     def is_up_to_date(self) -> bool:
+        """Return whether the latest scoring run has caught up with every change to the challenge."""
         run = self.evaluation
         if not run or self.running:
             return False
@@ -270,30 +298,36 @@ class Results:
 
     @cached_property
     def truth_version(self) -> TruthVersion | None:
-        return (self.evaluation and self.evaluation.truth_version) or current_truth(self.challenge)
+        """Return the truth version that the latest run scored against, or else the current one."""
+        if self.evaluation and self.evaluation.truth_version:
+            return self.evaluation.truth_version
+        return current_truth(self.challenge)
 
     @property
     def truth_numbers(self) -> list[int]:
-        """The numbers of the truth versions that the audience may choose, the latest first."""
+        """Return the numbers of the truth versions that the audience may choose, the latest first."""
         versions = visible_versions(self.challenge, for_public=not self.sees_all)
         return [version.number for version in versions if version.number]
 
     @cached_property
     def observations(self) -> Observations | None:
+        """Read the truth of all questions, or return None if there is none that the audience may see."""
         return self.truth_version.read() if self.truth_version and self.shows_truth else None
 
     def known_at(self, round_id: str) -> Observations:
-        """The truth as it was known when the round closed."""
+        """Return the truth as it was known when the round closed."""
         self.require(truth=True)
         knowledge = Knowledge(self.challenge, for_public=not self.sees_all)
         return knowledge.at(known_by(get_round(self.challenge, round_id)))
 
     @property
     def truth(self) -> Observed | None:
+        """Return the question's truth, or None if there is none that the audience may see."""
         return None if self.observations is None else self.observations.of(self.question)
 
     @property
     def history(self) -> Observed | None:
+        """Return the question's history for baselines, or None if the audience may see none."""
         source = history_source(self.challenge) if self.shows_truth else None
         if source is None:
             return None
@@ -302,40 +336,40 @@ class Results:
 
     @cached_property
     def cards(self) -> dict[str, Scorecard]:
-        """The latest run's scorecards, by the model's key. Read them through `Scored`."""
-        return (
-            {card.key: card for card in self.evaluation.scorecards.defer("sources")}
-            if self.evaluation
-            else {}
-        )
+        """Return the latest run's scorecards, by the model's key. Read them through `Scored`."""
+        if not self.evaluation:
+            return {}
+        return {card.key: card for card in self.evaluation.scorecards.defer("sources")}
 
     @cached_property
     def checklists(self) -> dict[str, Checklist]:
-        """By key, the checklist of each team's model among `everyone`."""
+        """Return the checklist of each team's model among `everyone`, by key."""
         enrollments = [entrant.enrollment for entrant in self.everyone if entrant.enrollment]
-        rows = checklists_of(self.challenge, enrollments, self._counted, self.schedule)
-        return {str(row.enrollment.pk): row for row in rows}
+        checklists = checklists_of(self.challenge, enrollments, self._counted, self.schedule)
+        return {str(checklist.enrollment.pk): checklist for checklist in checklists}
 
     @cached_property
     def saved_selections(self) -> list[SavedSelection]:
-        """The saved selections. One whose truth version was rolled back follows the current truth."""
-        rows = list(self.challenge.selections.all())
-        if any(row.parameters.get("truth") for row in rows):
-            standing = {version.number for version in standing_versions(self.challenge)}
-            for row in rows:
-                if row.parameters.get("truth") not in standing:
-                    row.parameters = row.parameters | {"truth": None}
-        return rows
+        """Return the saved selections. One whose truth version was rolled back follows the current truth."""
+        selections = list(self.challenge.selections.all())
+        if any(saved.parameters.get("truth") for saved in selections):
+            standing_numbers = {version.number for version in standing_versions(self.challenge)}
+            for saved in selections:
+                if saved.parameters.get("truth") not in standing_numbers:
+                    saved.parameters = saved.parameters | {"truth": None}
+        return selections
 
     @property
     def horizons(self) -> list[int]:
-        """Every horizon of any question and round, in order."""
-        grids = (
-            grid for cells in cells_of(self.definition) if cells.question.periods for grid in cells.grids
-        )
-        return sorted({horizon for grid in grids for horizon in grid.horizons})
+        """Return every horizon of any question and round, in order."""
+        horizons: set[int] = set()
+        for cells in cells_of(self.definition):
+            if cells.question.periods:
+                for grid in cells.grids:
+                    horizons.update(grid.horizons)
+        return sorted(horizons)
 
     def has_forecasts(self, round_id: str) -> bool:
-        """Whether the round asks this question, and a team has a forecast that counts in it."""
+        """Return whether the round asks this question, and a team has a forecast that counts in it."""
         is_sent = any(entrant.enrollment and round_id in entrant.forecasts for entrant in self.everyone)
         return is_sent and bool(self.grid(round_id).size)

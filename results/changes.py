@@ -11,8 +11,8 @@ from results.audience import Results
 from submissions.models import Submission
 
 _PUBLISHING = ("forecasts published", "scores published", "truth published")
-# What the public is told, by the action's text in the audit log. Stored entries keep their text, so an
-# action that is reworded needs both texts here. Names and reasons stay in the log.
+# This is what the public is told, by the action's text in the audit log. Stored entries keep their text, so
+# an action that is reworded needs both texts here. Names and reasons stay in the log.
 _OF_THE_CHALLENGE = {
     "truth loaded": "New truth was loaded",
     "truth rolled back": "The truth was rolled back to an earlier version",
@@ -72,31 +72,51 @@ _SCORED_SECTIONS = {
     "scoring",
     "eligibility",
 }
+_ROUND_IN_DETAIL = re.compile(r"round (\d{4}-\d\d-\d\d)")
 
 
 @dataclass(frozen=True)
 class Change:
+    """An action that may have changed results, in words that name nobody."""
+
     at: dt.datetime
     what: str
     round: str | None
 
 
 def changes(results: Results) -> list[Change]:
-    """The changes since results were first published, the latest first. Empty while none are public."""
+    """List the changes since results were first published, the latest first, if any results are shown."""
     challenge = results.challenge
     entries = AuditEntry.objects.filter(challenge=challenge.slug)
-    published = entries.filter(action__in=_PUBLISHING).order_by("pk").first()
-    if not published or not (results.shows_scores or results.shows_forecasts or results.shows_truth):
+    first_publishing = entries.filter(action__in=_PUBLISHING).order_by("pk").first()
+    shows_any_results = results.shows_scores or results.shows_forecasts or results.shows_truth
+    if not first_publishing or not shows_any_results:
         return []
     accepted = Submission.objects.filter(round__challenge=challenge, status=Submission.Status.ACCEPTED)
-    first_sent = dict(accepted.order_by().values_list("enrollment__team").annotate(Min("received_at")))
-    found = []
-    for entry in entries.filter(pk__gt=published.pk).exclude(action="forecast uploaded"):
-        action = entry.action.partition(" to version ")[0]
-        if action == "definition changed" and _SCORED_SECTIONS.isdisjoint(entry.detail.split(", ")):
-            continue
-        has_forecast = entry.team_id in first_sent and first_sent[entry.team_id] <= entry.at
-        if what := _OF_THE_CHALLENGE.get(action) or (_OF_A_MODEL.get(action) if has_forecast else None):
-            round = re.match(r"round (\d{4}-\d\d-\d\d)", entry.detail)
-            found.append(Change(entry.at, what, round[1] if round else None))
-    return found
+    first_forecast_times = dict(
+        accepted.order_by().values_list("enrollment__team").annotate(Min("received_at"))
+    )
+    public_changes = []
+    for entry in entries.filter(pk__gt=first_publishing.pk).exclude(action="forecast uploaded"):
+        had_forecast = (
+            entry.team_id in first_forecast_times and first_forecast_times[entry.team_id] <= entry.at
+        )
+        public_text = _public_text(entry, had_forecast)
+        if public_text:
+            round_match = _ROUND_IN_DETAIL.match(entry.detail)
+            round_id = round_match[1] if round_match else None
+            public_changes.append(Change(entry.at, public_text, round_id))
+    return public_changes
+
+
+def _public_text(entry: AuditEntry, had_forecast: bool) -> str | None:
+    """Return what the public is told of an entry in the audit log, or None if it changes no result.
+
+    `had_forecast` says whether the entry's team had sent a forecast by then.
+    """
+    action, _, _ = entry.action.partition(" to version ")
+    if action == "definition changed" and _SCORED_SECTIONS.isdisjoint(entry.detail.split(", ")):
+        return None
+    if action in _OF_THE_CHALLENGE:
+        return _OF_THE_CHALLENGE[action]
+    return _OF_A_MODEL.get(action) if had_forecast else None

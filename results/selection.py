@@ -1,7 +1,7 @@
 """Which cells a board is about, against which truth and baseline."""
 
 import datetime as dt
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
 from typing import Any
 
@@ -9,7 +9,7 @@ import numpy as np
 
 from formats.definitions.rounds import seasons
 from formats.grid import Grid
-from formats.locations import UNKNOWN
+from formats.locations import UNKNOWN, LocationIndex
 from formats.schema import YEARS
 from formats.tables.dates import iso_date
 from formats.tables.table import Mask
@@ -20,8 +20,9 @@ from scoring.runs.cells import Cells
 from web.refusals import invalid, not_found
 
 Query = Mapping[str, Any]
-# Values of `set` that every challenge has.
-EVERYTHING, OFFICIAL = "all", "official"
+# Every challenge has these two values of `set`.
+EVERYTHING = "all"
+OFFICIAL = "official"
 CELL_PARAMETERS = ("round", "rounds", "from", "to", "horizons", "locations", "without")
 _REFINEMENTS = (*CELL_PARAMETERS, "baseline", "truth", "as_of")
 # An empty parameter is ignored, so this one lists those that are to be emptied.
@@ -30,83 +31,114 @@ PARAMETERS = ("set", *_REFINEMENTS, CLEAR)
 ROUND_GROUP = ("from", "to", "rounds")
 # A query that gives one parameter of a group replaces the whole group.
 GROUPS = (ROUND_GROUP, ("horizons",), ("locations", "without"), ("baseline",), ("truth", "as_of"))
+_LIST_PARAMETERS = ("rounds", "horizons", "locations", "without", CLEAR)
+_MOST_LOCATIONS_NAMED = 5
+_MOST_HORIZONS_NAMED = 12
+_MOST_HORIZONS_SUGGESTED = 20
 
 
 @dataclass(frozen=True)
 class Selection:
     """The cells, truth and baseline of a board. A field that is empty does not narrow it."""
 
-    # The name of the saved selection that it starts from.
+    # This is the name of the saved selection that it starts from.
     name: str = ""
     target: str = ""
     rounds: tuple[str, ...] = ()
+    # These are the first and the last day of a span of rounds.
     first: str = ""
     last: str = ""
     horizons: tuple[int, ...] = ()
-    # By name.
+    # These are the names of the only locations to take, and of those to leave out.
     locations: tuple[str, ...] = ()
     without: tuple[str, ...] = ()
-    # A model's key.
+    # This is a model's key.
     baseline: str = ""
+    # The truth is chosen by the number of a version, or by the day on which it was known.
     truth: int | None = None
     as_of: str = ""
 
     @classmethod
     def saved(cls, row: SavedSelection) -> "Selection":
-        own: dict[str, Any] = {
-            field: tuple(value) if isinstance(value, list) else value
-            for field, value in row.parameters.items()
+        """Return the selection that is stored in a row of the database."""
+        values: dict[str, Any] = {
+            name: tuple(value) if isinstance(value, list) else value for name, value in row.parameters.items()
         }
-        return cls(row.name, **own)
+        return cls(row.name, **values)
 
     @property
     def parameters(self) -> dict[str, Any]:
-        """The fields that are stored when it is saved. Without the target, it holds for every question."""
-        names = (field.name for field in fields(self) if field.name not in ("name", "target"))
+        """Return the fields that are stored when it is saved. With no target, it holds for every question."""
+        names = [field.name for field in fields(self) if field.name not in ("name", "target")]
         return {name: getattr(self, name) for name in names if getattr(self, name)}
 
     @property
     def round(self) -> str:
-        """The round's id if it names exactly one, and otherwise ""."""
+        """Return the round's id if the selection names exactly one round, and otherwise ""."""
         return self.rounds[0] if len(self.rounds) == 1 else ""
 
     def of_round(self, key: str) -> "Selection":
+        """Return the same selection with that one round in place of its own rounds."""
         return replace(self, rounds=(key,), first="", last="")
 
     def has_round(self, key: str) -> bool:
-        return (not self.rounds or key in self.rounds) and self.first <= key <= (self.last or key)
+        """Return whether the selection takes the round with that id."""
+        if self.rounds and key not in self.rounds:
+            return False
+        # The ids are dates in ISO form, so they compare as the dates do.
+        return self.first <= key and (not self.last or key <= self.last)
 
     def mask(self, cells: Cells) -> Mask:
-        question, at = cells.question, cells.coordinates
-        names = question.location_index.names
-        is_place = (np.isin(names, self.locations) if self.locations else True) & ~np.isin(
-            names, self.without
-        )
-        chosen = (
-            np.array(list(map(self.has_round, cells.definition.round_ids)))[at["round"]]
-            & is_place[at["location"]]
-        )
+        """Mark which of a question's cells the selection takes, whether or not they have truth."""
+        question = cells.question
+        coordinates = cells.coordinates
+        location_names = question.location_index.names
+        takes_location = ~np.isin(location_names, self.without)
+        if self.locations:
+            takes_location &= np.isin(location_names, self.locations)
+        takes_round = np.array([self.has_round(round_id) for round_id in cells.definition.round_ids])
+        takes_cell = takes_round[coordinates["round"]] & takes_location[coordinates["location"]]
         if self.target and len(question.targets) > 1:
-            chosen &= (np.array(question.target_names) == self.target)[at["target"]]
+            takes_target = np.array(question.target_names) == self.target
+            takes_cell &= takes_target[coordinates["target"]]
         if self.horizons and question.periods:
-            chosen &= np.isin(at["horizon"], self.horizons)
-        return np.asarray(chosen)
+            takes_cell &= np.isin(coordinates["horizon"], self.horizons)
+        return np.asarray(takes_cell)
 
     def in_words(self, has_horizons: bool = True) -> str:
-        rounds = [f"round{'s' * (len(self.rounds) > 1)} {listing(self.rounds)}"] if self.rounds else []
-        if ends := [f"{word} {key}" for word, key in (("from", self.first), ("to", self.last)) if key]:
-            rounds.append(f"rounds {' '.join(ends)}")
-        parts = [", ".join(rounds) or "all rounds"]
+        """Describe the selection's cells, as in "all rounds; horizons 0, 1; without US".
+
+        `has_horizons` says whether the question has any. If it has none, they are not mentioned.
+        """
+        phrases = [self._rounds_in_words()]
         if has_horizons and self.horizons:
-            parts.append(f"horizon{'s' * (len(self.horizons) > 1)} {listing(map(str, self.horizons), 12)}")
-        if count := len(self.locations):
-            parts.append(listing(self.locations) if count < 6 else counted(count, "location"))
+            noun = "horizons" if len(self.horizons) > 1 else "horizon"
+            phrases.append(f"{noun} {listing(map(str, self.horizons), _MOST_HORIZONS_NAMED)}")
+        if len(self.locations) > _MOST_LOCATIONS_NAMED:
+            phrases.append(counted(len(self.locations), "location"))
+        elif self.locations:
+            phrases.append(listing(self.locations))
         if self.without:
-            parts.append(f"without {listing(self.without)}")
-        return "; ".join(parts)
+            phrases.append(f"without {listing(self.without)}")
+        return "; ".join(phrases)
+
+    def _rounds_in_words(self) -> str:
+        """Describe the selection's rounds, as in "all rounds" or "rounds from 2026-11-04"."""
+        phrases = []
+        if self.rounds:
+            noun = "rounds" if len(self.rounds) > 1 else "round"
+            phrases.append(f"{noun} {listing(self.rounds)}")
+        if self.first or self.last:
+            span = "rounds"
+            if self.first:
+                span += f" from {self.first}"
+            if self.last:
+                span += f" to {self.last}"
+            phrases.append(span)
+        return ", ".join(phrases) if phrases else "all rounds"
 
     def as_texts(self) -> dict[str, str]:
-        """Write it as the texts of the parameters in `GROUPS`."""
+        """Write the selection as the texts of the parameters in `GROUPS`."""
         return {
             "from": self.first,
             "to": self.last,
@@ -120,52 +152,72 @@ class Selection:
         }
 
     def as_json(self) -> dict[str, Any]:
-        """Its name, cells and date, under the API's parameter names."""
-        own = {
+        """Return the selection's name, cells and date, under the names of the API's parameters."""
+        return {
             "set": self.name or None,
             "from": self.first or None,
             "to": self.last or None,
             "as_of": self.as_of or None,
-        }
-        return own | {
-            name: list(getattr(self, name)) for name in ("rounds", "horizons", "locations", "without")
+            "rounds": list(self.rounds),
+            "horizons": list(self.horizons),
+            "locations": list(self.locations),
+            "without": list(self.without),
         }
 
 
 def official(results: Results) -> Selection:
-    """The selection that boards open on."""
-    if saved := next((row for row in results.saved_selections if row.is_official), None):
-        return Selection.saved(saved)
-    return _latest_season(results) if results.definition.scoring.opens_on == "latest_season" else Selection()
+    """Return the selection that boards open on: the saved official one, or else the definition's default."""
+    for saved in results.saved_selections:
+        if saved.is_official:
+            return Selection.saved(saved)
+    if results.definition.scoring.opens_on == "latest_season":
+        return _latest_season(results)
+    return Selection()
 
 
 def _latest_season(results: Results) -> Selection:
-    """The latest season with scores, without a national total among smaller places or past horizons."""
-    question, scored = results.question, set(results.evaluation.scored_rounds if results.evaluation else ())
-    runs = [[str(due) for due in run] for run in seasons(question.dues)]
-    used = [run for run in runs if any(key in scored and results.has_forecasts(key) for key in run)]
-    season = (used or runs)[-1]
-    horizons, past = set[int](), set[int]()
-    for grid in map(results.grid, season):
-        today = _day_of_forecasting(grid)
-        horizons.update(grid.horizons)
-        past.update(
-            horizon for horizon, end in zip(grid.horizons, grid.period_ends, strict=True) if end < today
-        )
+    """Select the latest season with scores, without past horizons or a nation among smaller places."""
+    question = results.question
+    scored_rounds = set(results.evaluation.scored_rounds if results.evaluation else ())
+    all_seasons = [[str(due) for due in dues] for dues in seasons(question.dues)]
+    season = all_seasons[-1]
+    for candidate in all_seasons:
+        if any(round_id in scored_rounds and results.has_forecasts(round_id) for round_id in candidate):
+            season = candidate
+    has_other_seasons = len(all_seasons) > 1
     nation = question.atlas.nation
     return Selection(
-        first=season[0] if len(runs) > 1 else "",
-        last=season[-1] if len(runs) > 1 else "",
-        horizons=tuple(sorted(horizons - past)) if past and question.periods else (),
+        first=season[0] if has_other_seasons else "",
+        last=season[-1] if has_other_seasons else "",
+        horizons=_horizons_ahead(results, season),
         without=() if nation == UNKNOWN else (question.places[nation].name,),
     )
 
 
-def _day_of_forecasting(grid: Grid) -> dt.date:
-    """The day on which a round's forecasts count as made: its date, or a deadline in the six days after.
+def _horizons_ahead(results: Results, round_ids: list[str]) -> tuple[int, ...]:
+    """Return the horizons of those rounds, but for any whose period was over when a round forecast it.
 
-    Unlike `hindsight.known_by`, it goes by the deadline as defined. Otherwise moving one round's deadline
-    could take a horizon off the whole season's board.
+    If no horizon was over, the result is empty, which selects them all.
+    """
+    horizons: set[int] = set()
+    past_horizons: set[int] = set()
+    for round_id in round_ids:
+        grid = results.grid(round_id)
+        today = _day_of_forecasting(grid)
+        for horizon, period_end in zip(grid.horizons, grid.period_ends, strict=True):
+            horizons.add(horizon)
+            if period_end < today:
+                past_horizons.add(horizon)
+    if past_horizons and results.question.periods:
+        return tuple(sorted(horizons - past_horizons))
+    return ()
+
+
+def _day_of_forecasting(grid: Grid) -> dt.date:
+    """Return the day on which a round's forecasts count as made: its date, or a deadline soon after.
+
+    A deadline is soon after if it falls in the next six days. Unlike `hindsight.known_by`, this goes by the
+    deadline as defined. Otherwise moving one round's deadline could take a horizon off the season's board.
     """
     definition = grid.definition
     closes = definition.deadline_of(grid.round_id).astimezone(definition.zone).date()
@@ -190,45 +242,57 @@ def _refinements(query: Query) -> dict[str, str]:
     for name in cleared:
         if name not in _REFINEMENTS:
             raise invalid(f"{quote(name)} cannot be cleared. These can: {', '.join(_REFINEMENTS)}.")
-    given = {name: text for name in _REFINEMENTS if (text := parameter_text(query, name))}
-    return dict.fromkeys(cleared, "") | given
+    texts = dict.fromkeys(cleared, "")
+    for name in _REFINEMENTS:
+        if text := parameter_text(query, name):
+            texts[name] = text
+    return texts
 
 
 def selection_from(results: Results, query: Query, *, whole: bool = False) -> Selection:
     """Return the selection that a query asks for: its `starting_selection`, refined by its parameters."""
     start = starting_selection(results, query, whole=whole)
     given = _refinements(query)
-    changes: dict[str, Any] = {"target": results.target_name(query.get("target", ""))}
+    chosen = replace(start, target=results.target_name(query.get("target", "")))
     if given.keys() & {"round", "rounds", "from", "to"}:
-        rounds = [key for name in ("round", "rounds") for key in _items(given.get(name, ""))]
-        if set(rounds) - set(results.definition.round_ids):
-            raise not_found("round")
-        changes |= {
-            "rounds": tuple(sorted(set(rounds))),
-            "first": _day(given, "from"),
-            "last": _day(given, "to"),
-        }
-        if changes["first"] > (changes["last"] or changes["first"]):
-            raise invalid("from is after to.")
+        chosen = _with_rounds(chosen, results, given)
     if "horizons" in given:
-        changes["horizons"] = _horizons(results, given["horizons"])
+        chosen = replace(chosen, horizons=_read_horizons(results, given["horizons"]))
     if given.keys() & {"locations", "without"}:
-        changes |= {
-            name: tuple(sorted(set(_places(results, given.get(name, "")))))
-            for name in ("locations", "without")
-        }
+        locations = _read_locations(results, given.get("locations", ""))
+        without = _read_locations(results, given.get("without", ""))
+        chosen = replace(chosen, locations=locations, without=without)
     if "baseline" in given:
-        changes["baseline"] = given["baseline"] and results.entrant_called(given["baseline"]).key
+        baseline = results.entrant_called(given["baseline"]).key if given["baseline"] else ""
+        chosen = replace(chosen, baseline=baseline)
     if given.keys() & {"truth", "as_of"}:
-        changes |= {"truth": _version(results, given.get("truth", "")), "as_of": _day(given, "as_of")}
-        if changes["truth"] and changes["as_of"]:
-            raise invalid("Give truth or as_of, not both.")
-    chosen = replace(start, **changes)
-    if any(
-        getattr(chosen, name) != getattr(start, name) for name in ("locations", "without", "truth", "as_of")
-    ):
+        chosen = _with_truth(chosen, results, given)
+    changes_places = chosen.locations != start.locations or chosen.without != start.without
+    changes_truth = chosen.truth != start.truth or chosen.as_of != start.as_of
+    if changes_places or changes_truth:
         results.require(truth=True)  # Scores in chosen places, or against two versions, give it away.
     return chosen
+
+
+def _with_rounds(selection: Selection, results: Results, given: Mapping[str, str]) -> Selection:
+    """Return the selection with the rounds that the parameters `round`, `rounds`, `from` and `to` give."""
+    round_ids = {*_items(given.get("round", "")), *_items(given.get("rounds", ""))}
+    if not round_ids.issubset(results.definition.round_ids):
+        raise not_found("round")
+    first = _read_day(given, "from")
+    last = _read_day(given, "to")
+    if last and first > last:
+        raise invalid("from is after to.")
+    return replace(selection, rounds=tuple(sorted(round_ids)), first=first, last=last)
+
+
+def _with_truth(selection: Selection, results: Results, given: Mapping[str, str]) -> Selection:
+    """Return the selection with the truth that the parameter `truth` or `as_of` gives."""
+    truth = _read_truth_number(results, given.get("truth", ""))
+    as_of = _read_day(given, "as_of")
+    if truth and as_of:
+        raise invalid("Give truth or as_of, not both.")
+    return replace(selection, truth=truth, as_of=as_of)
 
 
 def query_for(results: Results, selection: Selection) -> dict[str, str]:
@@ -239,8 +303,10 @@ def query_for(results: Results, selection: Selection) -> dict[str, str]:
     """
     if selection.name:
         name = selection.name
+    elif selection.without and selection.without == official(results).without:
+        name = OFFICIAL
     else:
-        name = OFFICIAL if official(results).without == selection.without != () else EVERYTHING
+        name = EVERYTHING
     start_texts = _named(results, name).as_texts()
     texts = selection.as_texts()
     query = {"set": name}
@@ -249,21 +315,25 @@ def query_for(results: Results, selection: Selection) -> dict[str, str]:
         if any(texts[parameter] != start_texts[parameter] for parameter in group):
             query |= {parameter: texts[parameter] for parameter in group if texts[parameter]}
             cleared += [parameter for parameter in group if start_texts[parameter] and not texts[parameter]]
-    return query | ({CLEAR: ",".join(cleared)} if cleared else {})
+    if cleared:
+        query[CLEAR] = ",".join(cleared)
+    return query
 
 
 def parameter_text(query: Query, name: str) -> str:
-    """A parameter's text. A list that is given several times is joined with commas."""
-    last = str(query.get(name, ""))
-    is_list = name in ("rounds", "horizons", "locations", "without", CLEAR)
-    return ",".join(filter(None, query.getlist(name))) if is_list and hasattr(query, "getlist") else last
+    """Return a parameter's text, or "" if it is absent. A list given several times is joined with commas."""
+    if name in _LIST_PARAMETERS and hasattr(query, "getlist"):
+        return ",".join(text for text in query.getlist(name) if text)
+    return str(query.get(name, ""))
 
 
 def _items(text: str) -> list[str]:
+    """Split a text at its commas, and leave out blank items."""
     return [item.strip() for item in text.split(",") if item.strip()]
 
 
 def _named(results: Results, name: str) -> Selection:
+    """Return the saved selection of that name, or the one that "all" or "official" stands for."""
     for saved in results.saved_selections:
         if saved.name.casefold() == name.casefold():
             return Selection.saved(saved)
@@ -272,37 +342,55 @@ def _named(results: Results, name: str) -> Selection:
     return official(results) if name == OFFICIAL else Selection()
 
 
-def _day(given: Mapping[str, str], name: str) -> str:
+def _read_day(given: Mapping[str, str], name: str) -> str:
+    """Return the date that a parameter gives as YYYY-MM-DD, or "" if it is empty. Refuse any other text."""
     text = given.get(name, "").strip()
-    if text and not ((day := iso_date(text)) and day.year in YEARS):
+    if not text:
+        return ""
+    day = iso_date(text)
+    if not day or day.year not in YEARS:
         raise invalid(f"Give {name} as YYYY-MM-DD.")
     return text
 
 
-def _horizons(results: Results, text: str) -> tuple[int, ...]:
+def _read_horizons(results: Results, text: str) -> tuple[int, ...]:
+    """Return the sorted horizons that a text lists with commas. Refuse one that the challenge lacks."""
     known = {str(horizon): horizon for horizon in results.horizons}
-    for item in (items := [item.replace("−", "-") for item in _items(text)]):
+    items = _items(text.replace("−", "-"))
+    for item in items:
         if item not in known:
-            raise invalid(f"{quote(item)} is not a horizon. They are {listing(known, 20)}.")
+            raise invalid(
+                f"{quote(item)} is not a horizon. They are {listing(known, _MOST_HORIZONS_SUGGESTED)}."
+            )
     return tuple(sorted({known[item] for item in items}))
 
 
-def _places(results: Results, text: str) -> Iterator[str]:
+def _read_locations(results: Results, text: str) -> tuple[str, ...]:
+    """Return the sorted names of the locations that a text lists with commas. Refuse an unknown one."""
     index = results.definition.location_index
     pieces = _items(text)
+    names = set()
     while pieces:
-        # A name may have commas of its own, as "Bronx, NY" has.
-        lengths = [
-            n for n in (3, 2) if n <= len(pieces) and index.find_exactly(", ".join(pieces[:n])) != UNKNOWN
-        ]
-        length = lengths[0] if lengths else 1
-        if (at := index.find(label := ", ".join(pieces[:length]))) == UNKNOWN:
+        piece_count = _pieces_in_first_name(pieces, index)
+        label = ", ".join(pieces[:piece_count])
+        location = index.find(label)
+        if location == UNKNOWN:
             raise invalid(f"Unknown location {unknown(label, index.names)}")
-        yield index.names[at]
-        del pieces[:length]
+        names.add(index.names[location])
+        del pieces[:piece_count]
+    return tuple(sorted(names))
 
 
-def _version(results: Results, text: str) -> int | None:
+def _pieces_in_first_name(pieces: list[str], index: LocationIndex) -> int:
+    """Count the pieces that make up the first location, since a name such as "Bronx, NY" has commas."""
+    for count in (3, 2):
+        if count <= len(pieces) and index.find_exactly(", ".join(pieces[:count])) != UNKNOWN:
+            return count
+    return 1
+
+
+def _read_truth_number(results: Results, text: str) -> int | None:
+    """Return the number of the truth version in a text, or None for "". Refuse one that is not offered."""
     if not text:
         return None
     results.require(truth=True)
