@@ -196,7 +196,7 @@ def _render_location(request: HttpRequest, results: Results, name: str) -> HttpR
     focus = settings.focus
     if not name:
         name = results.question.places[location].name
-    context = settings.context(location=name) | {"focus": focus, "place": name}
+    context: dict[str, Any] = settings.context(location=name) | {"focus": focus, "place": name}
     names = results.question.location_index.names
     if len(names) <= MOST_LOCATIONS_IN_A_LIST:
         context["places"] = Choice("location", "Location", plain_options(sorted({*names, name})), name)
