@@ -322,9 +322,11 @@ def query_for(results: Results, selection: Selection) -> dict[str, str]:
 
 def parameter_text(query: Query, name: str) -> str:
     """Return a parameter's text, or "" if it is absent. A list given several times is joined with commas."""
+    # This comes first, since the API reports a parameter as ignored unless it is read with `get`.
+    last_text = str(query.get(name, ""))
     if name in _LIST_PARAMETERS and hasattr(query, "getlist"):
         return ",".join(text for text in query.getlist(name) if text)
-    return str(query.get(name, ""))
+    return last_text
 
 
 def _items(text: str) -> list[str]:
