@@ -16,7 +16,7 @@ from formats.periods import Periods
 from formats.schema import Finite, Section, Text
 from formats.text import unknown
 
-# Between the parts of a label that a file spreads over several columns.
+# This stands between the pieces of a label that a file spreads over several columns.
 JOINER = " / "
 AxisName = Literal["location", "target", "period", "dimension"]
 
@@ -29,6 +29,10 @@ class Places(Section):
     own: tuple[Location, ...] = ()
 
     def listed(self) -> tuple[Location, ...]:
+        """Return the locations, in the order of `only` if that is given.
+
+        It raises ValueError if `only` names a location that the list does not have.
+        """
         everywhere = shipped_list(self.shipped) if self.shipped else self.own
         if not self.only:
             return everywhere
@@ -36,29 +40,34 @@ class Places(Section):
         for name in self.only:
             if index.find(name) == UNKNOWN:
                 raise ValueError(f"locations.only: unknown location {unknown(name, index.names)}")
-        return tuple(everywhere[at] for at in dict.fromkeys(map(index.find, self.only)))
+        positions = dict.fromkeys(index.find(name) for name in self.only)
+        return tuple(everywhere[position] for position in positions)
 
 
 class Target(Section):
+    """A quantity that is forecast, such as weekly hospital admissions."""
+
     name: Name
     aliases: tuple[Name, ...] = ()
-    # How files may, and templates do, write it, with {month} for the period's month.
+    # Templates write the target in this way, and files may. {month} stands for the period's month.
     monthly_name: str = ""
-    # The word for it in the columns of trap collections: num_WORD_collected.
+    # This is the word for it in the columns of trap collections, as in num_WORD_collected.
     collected_as: str = ""
-    # What it is, in words for people.
+    # This says what the target is, in words for people.
     title: Text = ""
 
 
 class Dimension(Section):
     """A further way to divide cells, such as by age group. Each of its values is a *stratum*."""
 
-    # The column that holds it, or several joined by JOINER.
+    # This is the name of its column, or the names of several, joined by JOINER.
     name: Name
     values: tuple[Name, ...] = Field(min_length=1)
 
 
 class Samples(Section):
+    """How many samples a forecast gives for a cell, which cells they join, and how they are named."""
+
     at_least: int = Field(default=100, ge=1, le=100_000)
     at_most: int = Field(default=100, ge=1, le=100_000)
     # One sample runs through all cells that differ in these alone.
@@ -73,53 +82,56 @@ class QuestionFields(Section):
     kind: str
     unit: Name
     targets: tuple[Target, ...] = Field(min_length=1)
-    # Whether what is observed is a whole number. False for rates and the like.
+    # If true, what is observed is a whole number. It is false for rates and the like.
     counts: bool = True
     # A plain list narrows the challenge's locations.
     locations: Places | tuple[Name, ...] = ()
     periods: Periods | Literal["none"] | None = None
-    # Which of a file's columns name the period. The other is left blank.
+    # This says which of a file's columns name the period. If only one does, the other is left blank.
     period_columns: Literal["both", "horizon", "date"] = "both"
     dimension: Dimension | None = None
     bins: tuple[Finite, ...] = ()
     levels: tuple[Finite, ...] = ()
     categories: tuple[Name, ...] = ()
     ordered: bool = True
-    # Why an import could not tell the order of the categories, as a sentence. It no longer applies once an
-    # organizer has put them in order and set `ordered`.
+    # This sentence says why an import could not tell the order of the categories. It no longer applies once
+    # an organizer has put them in order and set `ordered`.
     order_doubt: Text = ""
-    # Categories that only imported files have, and whose place in the order is not known.
+    # Only imported files have these categories, and their place in the order is not known.
     former_categories: tuple[Name, ...] = ()
-    # Where a cdf is given: numbers, or labels in their order.
+    # A cdf is given at these points, which are numbers, or labels in their order.
     points: tuple[Name, ...] = ()
     samples: Samples = Samples()
     minimum: Finite | None = 0
     maximum: Finite | None = None
-    # Whether forecasts must be whole numbers.
+    # If true, forecasts must be whole numbers.
     whole: bool = False
-    # Whether any of its cells may be left out. `asks` gives finer control.
+    # If true, any of its cells may be left out. `asks` gives finer control.
     optional: bool = False
-    # Or only these may be.
+    # Otherwise only the cells of these locations and horizons may be left out.
     optional_locations: tuple[Name, ...] = ()
     optional_horizons: tuple[int, ...] = ()
     rank_by: RankingScore | None = None
-    # One cell's values in the template, where the kind's own placeholder does not suit.
+    # The template gives each cell these values, where the kind's own placeholder does not suit.
     template_values: tuple[Finite, ...] = ()
 
     @field_validator("kind")
     @classmethod
-    def _known_kind(cls, name: str) -> str:
+    def _check_kind(cls, name: str) -> str:
+        """Return the name of the kind, or raise ValueError if no kind has it."""
         return known_kind(name)
 
     @field_validator("targets", mode="before")
     @classmethod
-    def _bare_names(cls, targets: object) -> object:
+    def _accept_bare_names(cls, targets: object) -> object:
+        """Accept a bare name in the list of targets as a target with that name."""
         if not isinstance(targets, list):
             return targets
         return [{"name": item} if isinstance(item, str) else item for item in targets]
 
 
 def known_kind(name: str) -> str:
+    """Return the name if a kind has it, and otherwise raise a ValueError that lists the kinds."""
     if name not in output_types():
         raise ValueError(f"choose one of {', '.join(sorted(output_types()))}")
     return name
@@ -130,12 +142,12 @@ class Question(QuestionFields):
 
     locations: Places
     periods: Periods | None = None
-    # Its place among the challenge's questions.
+    # This is its place, from 0, among the challenge's questions.
     position: int
     layout: str
     checks: Checks
     scoring: Scoring
-    # The dates of the challenge's rounds.
+    # These are the dates of the challenge's rounds.
     dues: tuple[dt.date, ...]
 
     @property
@@ -145,36 +157,47 @@ class Question(QuestionFields):
 
     @cached_property
     def places(self) -> tuple[Location, ...]:
+        """Return the question's locations, in the order of its grids."""
         return self.locations.listed()
 
     @cached_property
     def location_index(self) -> LocationIndex:
+        """Return the index that finds a location's position in `places` by any of its labels."""
         return LocationIndex(self.places)
 
     @cached_property
     def atlas(self) -> Atlas:
+        """Return the atlas that relates the question's locations to the places in the shipped lists."""
         return Atlas(self.places)
 
     @cached_property
     def target_names(self) -> list[str]:
+        """Return the names of the question's targets."""
         return [target.name for target in self.targets]
 
     @cached_property
     def strata(self) -> list[str]:
+        """Return the values of the question's dimension. Without one, there is a single empty stratum."""
         return list(self.dimension.values) if self.dimension else [""]
 
     @property
     def dimension_name(self) -> str | None:
+        """Return the name of the question's dimension, or None if it has none."""
         return self.dimension.name if self.dimension else None
 
     @cached_property
     def period_ends(self) -> tuple[dt.date, ...]:
-        """The days by which truth is kept. Without periods, each round has its own truth."""
-        return tuple(map(self.periods.end, range(self.periods.count))) if self.periods else self.dues
+        """Return the days by which truth is kept, which are the last days of the periods.
+
+        Without periods, each round has its own truth, so they are the dates of the rounds.
+        """
+        if not self.periods:
+            return self.dues
+        return tuple(self.periods.end(position) for position in range(self.periods.count))
 
     @property
     def horizons(self) -> range:
-        """The horizons that every round has. Empty if rounds forecast all periods that remain."""
+        """Return the horizons that every round has. There are none if rounds forecast all that remains."""
         if not self.periods:
             return range(0)
         first = self.periods.first_horizon
@@ -182,39 +205,46 @@ class Question(QuestionFields):
 
     @property
     def shape(self) -> tuple[int, int, int, int]:
-        """The numbers of locations, targets, periods and strata."""
+        """Return the numbers of locations, targets, periods and strata."""
         return len(self.places), len(self.targets), len(self.period_ends), len(self.strata)
 
     @property
     def output_type(self) -> str:
-        """The hubverse's word for its kind."""
+        """Return the hubverse's word for the question's kind, such as `quantile` or `pmf`."""
         return output_types()[self.kind]
 
     @property
     def label(self) -> str:
+        """Return the question's name for people, such as `cases, deaths (quantiles)`."""
         return f"{', '.join(self.target_names)} ({self.kind})"
 
     @property
     def key(self) -> str:
-        """A name to store it by, which stays the same when questions or targets are added."""
+        """Return a name to store the question by, which stays when questions or targets are added."""
         return f"{self.kind}: {self.target_names[0]}"
 
     @property
     def allows_negative(self) -> bool:
+        """Tell whether the question's minimum lets values be below zero."""
         return self.minimum is None or self.minimum < 0
 
     def period_end(self, position: int) -> dt.date:
-        """The last day of the period at that position. Without periods, the date of the round there."""
+        """Return the last day of the period at that position, or without periods the date of that round."""
         return self.periods.end(position) if self.periods else self.dues[position]
 
     def period_label(self, end: dt.date) -> str:
+        """Name the period that ends on that day, or without periods the round of that day."""
         return self.periods.label(end) if self.periods else f"round {end}"
 
 
 def by_column(joined: str | None, labels: Sequence[str]) -> dict[str, list[str]]:
-    """Take apart the labels of several joined columns. Only the last column's may hold JOINER."""
-    columns = joined.split(JOINER) if joined else []
-    return {
-        name: [label.split(JOINER, len(columns) - 1)[part] for label in labels]
-        for part, name in enumerate(columns)
-    }
+    """Take apart the labels of several joined columns, and return each column's pieces by its name.
+
+    For example, the columns `age / sex` with the label `0-4 / f` give `{"age": ["0-4"], "sex": ["f"]}`.
+    Only the pieces of the last column may contain JOINER themselves.
+    """
+    if not joined:
+        return {}
+    columns = joined.split(JOINER)
+    split_labels = [label.split(JOINER, len(columns) - 1) for label in labels]
+    return {name: [pieces[position] for pieces in split_labels] for position, name in enumerate(columns)}

@@ -4,18 +4,32 @@ import datetime as dt
 from collections.abc import Collection
 from typing import Any
 
+from formats.definitions.asks import Ask
 from formats.definitions.definition import Definition
 
 
 def with_rounds(definition: Definition, dues: Collection[dt.date]) -> dict[str, Any]:
-    """The fields `rounds` and `asks` for those dates. A new round is like the last one before it."""
-    known = {round.due: round.model_dump() for round in definition.rounds}
-    fields: dict[str, Any] = {"rounds": [known.get(due, {"due": due}) for due in sorted(dues)], "asks": []}
+    """Return the fields `rounds` and `asks` that give a definition the rounds of just those dates.
+
+    A new round asks what the last round before it asks.
+    """
+    known_rounds = {round.due: round.model_dump() for round in definition.rounds}
+    rounds = [known_rounds.get(due, {"due": due}) for due in sorted(dues)]
+
+    # A round that no ask names follows the last named one before it. If that one goes, the asks must name
+    # all of their rounds.
     loses_a_named_round = any(due not in dues for ask in definition.asks for due in ask.rounds)
+    asks = []
     for ask in definition.asks:
-        rounds = list(ask.rounds)
-        if rounds and loses_a_named_round:
-            rounds = [due for due in sorted(dues) if any(own is ask for own in definition.asks_of(due))]
-        if rounds or not ask.rounds:
-            fields["asks"].append(ask.model_dump() | {"rounds": rounds})
-    return fields
+        ask_dues = list(ask.rounds)
+        if ask_dues and loses_a_named_round:
+            ask_dues = [due for due in sorted(dues) if _applies_to_round(ask, definition, due)]
+            if not ask_dues:
+                continue
+        asks.append(ask.model_dump() | {"rounds": ask_dues})
+    return {"rounds": rounds, "asks": asks}
+
+
+def _applies_to_round(ask: Ask, definition: Definition, due: dt.date) -> bool:
+    """Tell whether this very ask, and not just an equal one, is among those of the round due on that day."""
+    return any(other is ask for other in definition.asks_of(due))

@@ -2,6 +2,7 @@
 
 import datetime as dt
 import re
+from itertools import pairwise
 from typing import Any, Literal, Self, get_args
 from zoneinfo import ZoneInfo
 
@@ -14,12 +15,14 @@ WEEKDAYS: tuple[str, ...] = get_args(Weekday)
 END_OF_DAY = dt.time(23, 59, 59)
 # A longer pause between two rounds ends a season.
 _LONGEST_PAUSE = dt.timedelta(weeks=8)
+_UTC_OFFSET = re.compile(r"(?:UTC)?(?P<sign>[+-])(?P<hours>0\d|1[0-4]):(?P<minutes>[0-5]\d)")
 
 
 def parse_zone(name: str) -> dt.tzinfo:
-    if match := re.fullmatch(r"(?:UTC)?([+-])(0\d|1[0-4]):([0-5]\d)", name):
-        offset = dt.timedelta(hours=int(match[2]), minutes=int(match[3]))
-        return dt.timezone(-offset if match[1] == "-" else offset)
+    """Return the time zone for a name such as `Europe/Lisbon` or `UTC-05:00`, or raise ValueError."""
+    if match := _UTC_OFFSET.fullmatch(name):
+        offset = dt.timedelta(hours=int(match["hours"]), minutes=int(match["minutes"]))
+        return dt.timezone(-offset if match["sign"] == "-" else offset)
     try:
         return ZoneInfo(name)
     except (KeyError, ValueError, OSError):
@@ -36,37 +39,44 @@ class Window(Section):
 class Deadline(Section):
     """The deadline of every round, in place of the end of its window."""
 
-    # The last such day up to the round's date.
+    # The deadline falls on the last such weekday up to and including the round's date.
     weekday: Weekday | None = None
-    # Or this many days after the round's date.
+    # Without a weekday, it falls this many days after the round's date.
     days: int | None = Field(default=None, ge=-3650, le=3650)
     time: dt.time = END_OF_DAY
 
     @model_validator(mode="after")
-    def _one_way(self) -> Self:
+    def _check_day_and_time(self) -> Self:
+        """Require either a weekday or a number of days, and a time without an offset."""
         require((self.weekday is None) != (self.days is None), "weekday", "give one of weekday and days")
         require(self.time.tzinfo is None, "time", "give it without an offset, in the challenge's zone")
         return self
 
     def day(self, due: dt.date) -> dt.date:
-        days = -((due.weekday() - WEEKDAYS.index(self.weekday)) % 7) if self.weekday else self.days or 0
-        return due + dt.timedelta(days=days)
+        """Return the day on which the deadline of the round with that date falls."""
+        if self.weekday:
+            days_before = (due.weekday() - WEEKDAYS.index(self.weekday)) % 7
+            return due - dt.timedelta(days=days_before)
+        return due + dt.timedelta(days=self.days or 0)
 
 
 class RoundDefinition(Section):
-    # Its id. Unless something else gives a deadline, the round closes at the end of this day.
+    """One round: its date, and whatever sets it apart from the challenge's other rounds."""
+
+    # This date is the round's id. Unless something else gives a deadline, it closes at the end of this day.
     due: Day
-    # These two overrule every rule.
+    # These two times overrule the windows and the challenge's deadline.
     closes_at: dt.datetime | None = None
     opens_at: dt.datetime | None = None
-    # In place of the challenge's.
+    # If a window is given, it takes the place of the challenge's.
     window: Window | None = None
-    # The last days of periods that the round does not ask for, and that imported files hold.
+    # These are the last days of periods that imported files have, although the round does not ask for them.
     also_periods: tuple[Day, ...] = ()
 
     @model_validator(mode="before")
     @classmethod
-    def _written_forms(cls, fields: Any) -> Any:
+    def _accept_short_forms(cls, fields: Any) -> Any:
+        """Accept a bare date as a round, and `id` as another name for `due`."""
         if isinstance(fields, dt.date | str):
             return {"due": fields}
         if isinstance(fields, dict) and "due" not in fields:
@@ -75,14 +85,15 @@ class RoundDefinition(Section):
 
     @property
     def id(self) -> str:
+        """Return the round's id, which is its date as text, such as `2026-01-10`."""
         return self.due.isoformat()
 
 
 def seasons(dues: tuple[dt.date, ...]) -> list[list[dt.date]]:
-    """The rounds' dates, in runs without a long pause."""
-    runs = [[dues[0]]]
-    for due in dues[1:]:
-        if due - runs[-1][-1] > _LONGEST_PAUSE:
-            runs.append([])
-        runs[-1].append(due)
-    return runs
+    """Split the rounds' dates, which must be in order, into seasons wherever there is a long pause."""
+    dues_by_season = [[dues[0]]]
+    for previous, due in pairwise(dues):
+        if due - previous > _LONGEST_PAUSE:
+            dues_by_season.append([])
+        dues_by_season[-1].append(due)
+    return dues_by_season

@@ -21,49 +21,56 @@ PORTAL_BASELINES = ("baseline-no-change", "baseline-history", "baseline-uniform"
 
 
 class Checks(Section):
+    """How strictly forecast files are checked."""
+
     sum_tolerance: float = Field(default=0.02, ge=0, lt=1)
     extra_columns: Literal["warn", "reject"] = "warn"
-    # "dated": files are called YYYY-MM-DD-model.csv.
+    # With "dated", files must be called YYYY-MM-DD-model.csv.
     file_name: Literal["any", "dated"] = "any"
     point: bool = True
     negative_values: bool = False
-    # The targets whose values must be below their location's population.
+    # The values of these targets must be below their location's population.
     below_population: tuple[Name, ...] = ()
-    # Whether a verdict warns of what the hubverse's validator would refuse. None: if it came from a hub.
+    # If true, a verdict warns of what the hubverse's validator would refuse. None means that it does so if
+    # the challenge came from a hub.
     hub_validator: bool | None = None
 
 
 class Scoring(Section):
+    """How forecasts are scored and ranked, and how baselines and ensembles are built."""
+
     rank_by: RankingScore | None = None
     per_target: bool = False
     carry_forward: bool = False
-    # The log score of a probability of exactly 0. None: minus infinity.
+    # This is the log score of a probability of exactly 0. None means minus infinity.
     zero_score: Finite | None = Field(default=None, le=0)
     # No log score is lower than this.
     floor: Finite | None = Field(default=None, le=0)
-    # The model that scales relative skill, if it takes part. Otherwise the portal's own baseline.
+    # This model scales relative skill, if it takes part. Otherwise the portal's own baseline does.
     baseline: str = ""
     baselines: tuple[Literal["uniform", "absent", "history"], ...] = ("uniform", "absent", "history")
-    # Whether weekly and daily questions get the "no change" baseline. None: if there are other baselines.
+    # If true, weekly and daily questions get the "no change" baseline. None means that they get it if there
+    # are other baselines.
     no_change: bool | None = None
-    # What ranks. "auto": the mean where the eligible models have the same cells, else their shared cells.
+    # This says how models are compared for their ranks. With "auto", it is by the mean where the eligible
+    # models have the same cells, and otherwise on the cells that they share.
     compare: Literal["auto", "mean", "shared"] = "auto"
-    # Of a board's cells, the share that a model needs for a rank.
+    # A model needs this share of a board's cells for a rank.
     least_share: float = Field(default=LEAST_SHARE, ge=0, le=1)
-    # Which of the portal's baselines is tried first, to scale relative skill.
+    # Of the portal's baselines, this one is tried first to scale relative skill.
     first_baseline: Literal["no_change", "history"] = "no_change"
-    # Whether public boards leave out the rounds that have not closed for everyone.
+    # If true, public boards leave out the rounds that have not closed for everyone.
     closed_rounds_only: bool = True
-    # The selection that boards open on, until an organizer picks an official one.
+    # Boards open on this selection, until an organizer picks an official one.
     opens_on: Literal["all", "latest_season"] = "all"
-    # The method that combines the ensemble's members. A question that it does not support gets the standard
+    # This method combines the ensemble's members. A question that it does not support gets the standard
     # one. Dumps leave the default out, since they go into the fingerprints of what is stored.
     ensemble: MethodName = Field(default=STANDARD_METHOD, exclude_if=lambda name: name == STANDARD_METHOD)
-    # Whether the ensemble's quantiles of counts are rounded outward, or the targets whose are.
+    # If true, the ensemble's quantiles of counts are rounded outward. A list names the targets whose are.
     round_outward: bool | tuple[Name, ...] = False
-    # Whether a round's ensemble stays private until an organizer issues it.
+    # If true, a round's ensemble stays private until an organizer issues it.
     hold_ensemble: bool = False
-    # Whether a model joins ensembles by default only if its metadata says `designated_model: true`.
+    # If true, a model joins ensembles by default only if its metadata says `designated_model: true`.
     # Otherwise it joins unless its metadata says false.
     needs_designation: bool = False
 
@@ -78,34 +85,46 @@ class Scoring(Section):
 
     @property
     def rules_left_out(self) -> list[str]:
-        """The names of the `WRITTEN_RULES` that the source of this section did not give."""
+        """Return the names of the `WRITTEN_RULES` that the source of this section did not give."""
         return [name for name in WRITTEN_RULES if name not in self.model_fields_set]
 
     @property
     def has_no_change(self) -> bool:
-        return bool(self.baselines) if self.no_change is None else self.no_change
+        """Tell whether weekly and daily questions get the "no change" baseline."""
+        if self.no_change is None:
+            return bool(self.baselines)
+        return self.no_change
 
     def can_stand_in(self, sent_for: str, round_id: str) -> bool:
-        """Whether a forecast that was sent for one round can stand in that round."""
+        """Tell whether a forecast that was sent for the round `sent_for` can count in the round `round_id`.
+
+        It can count in its own round and, where forecasts are carried forward, in later ones.
+        """
         return sent_for == round_id or (self.carry_forward and sent_for < round_id)
 
 
 class Participation(Section):
+    """How teams join the challenge, until when, and with which models."""
+
     approval: bool = True
     several_models: bool = False
-    # "team-model": two halves, each of fewer than 15 letters, digits or underscores.
-    # "hub": the same with longer halves, which may hold a plus.
+    # With "team-model", a name has two halves, each of fewer than 15 letters, digits or underscores.
+    # With "hub", the halves may be longer, and may contain a plus.
     model_names: Literal["any", "team-model", "hub"] = "any"
     registration_closes: Literal["first_round", "last_round", "never"] | Day = "first_round"
 
 
 class Eligibility(Section):
+    """What a model must have done in order to be eligible for a rank."""
+
     rounds: Literal["first", "every", "any"] = "first"
     description: Literal["no", "any_time", "before_first_deadline"] = "any_time"
     data_request: bool = False
 
 
 class Terms(Section):
+    """The terms that teams accept in order to take part and to use the data."""
+
     participation: Text = ""
     data_use: Text = ""
     # Who may download a dataset, unless the organizer chooses otherwise for it.
@@ -119,62 +138,76 @@ class Part(Section):
     title: Name
     prompt: Text = ""
     headings: tuple[Name, ...] = ()
-    # "heading": the part must be there but may be left blank.
+    # With "heading", the part must be there but may be left blank.
     required: Literal["answer", "heading", "no"] = "answer"
     holds: Literal["text", "team_name", "people", "people_with_email", "agreement", "signature", "date"] = (
         "text"
     )
     max_words: int | None = Field(default=None, ge=1)
-    # False keeps the answers from the public, whatever the part holds. None: as it was before, or true.
+    # False keeps the answers from the public, whatever the part contains. None means what the part had before
+    # an edit, or else true.
     public: bool | None = None
 
     @property
     def is_personal(self) -> bool:
+        """Tell whether the part asks for people, an agreement or a signature, and so is never public."""
         return self.holds not in ("text", "team_name", "date")
 
     @property
     def is_public(self) -> bool:
+        """Tell whether the public may see the answers to this part."""
         return self.public is not False and not self.is_personal
 
 
 class DescriptionForm(Section):
-    # "metadata": the YAML file of forecast hubs, which needs no parts.
+    """What the challenge asks for in a model description."""
+
+    # With "metadata", a description is the YAML file of forecast hubs, which needs no parts.
     format: Literal["parts", "metadata"] = "parts"
     parts: tuple[Part, ...] = ()
-    # Printed text of other blank forms that teams may use. "..." stands for any words between.
+    # This is the printed text of other blank forms that teams may use. "..." stands for any words between.
     ignore: tuple[Name, ...] = ()
-    # For metadata: a JSON Schema, as text, that takes the place of the portal's own list of fields.
+    # For metadata, this JSON Schema, given as text, takes the place of the portal's own list of fields.
     json_schema: Text = ""
 
     @field_validator("json_schema")
     @classmethod
-    def _is_a_schema(cls, text: str) -> str:
-        try:
-            if text and not isinstance(json.loads(text), dict):
-                raise ValueError
-        except (ValueError, RecursionError):
-            raise ValueError("give a JSON Schema, as the text of a JSON object") from None
+    def _check_json_schema(cls, text: str) -> str:
+        """Return the text of the schema, or raise ValueError if it is neither empty nor a JSON object."""
+        if text and not _is_json_object(text):
+            raise ValueError("give a JSON Schema, as the text of a JSON object")
         return text
 
     @property
     def exists(self) -> bool:
+        """Tell whether the challenge takes model descriptions at all."""
         return bool(self.parts) or self.format == "metadata"
+
+
+def _is_json_object(text: str) -> bool:
+    """Tell whether the text is JSON with an object at its top."""
+    try:
+        return isinstance(json.loads(text), dict)
+    except (ValueError, RecursionError):
+        return False
 
 
 class HubOrigin(Section):
     """The hub that a challenge was imported from."""
 
     repository: str = ""
-    # As its config last gave them. Any other round was added here, and a later import keeps it.
+    # The hub's config last listed these rounds. Any other was added here, and a later import keeps it.
     listed_rounds: tuple[Day, ...] = ()
-    # Targets that the portal does not support. Their rows are passed over.
+    # The portal does not support these targets. Their rows are passed over.
     unsupported_targets: tuple[str, ...] = ()
-    # The model that an import last found to scale relative skill. If `scoring.baseline` is another, an
+    # An import last found this model to scale relative skill. If `scoring.baseline` is another, an
     # organizer has chosen that, and a later import keeps it.
     baseline: str = ""
 
 
 class Pages(Section):
+    """The organizer's text for each of the challenge's pages."""
+
     overview: Text = ""
     target: Text = ""
     data: Text = ""
