@@ -1,7 +1,5 @@
 """A challenge's definition and forecasts in the form that the hubverse's schema 6 allows."""
 
-from typing import Any
-
 from formats.definition_files import build_definition
 from formats.definitions.asks import Columns
 from formats.definitions.definition import Definition
@@ -10,10 +8,12 @@ from formats.forecasts import Answer, Forecast
 from formats.forecasts.exactness import exact_values
 from formats.forecasts.templates import numbered_samples
 from formats.grid import grids_of
+from formats.hubs.questions import Fields
 from formats.layouts.hubverse import OUTPUT_COLUMNS
 
-Fields = dict[str, Any]
 _LONGEST_TARGET_ID = 30
+# A shortened id that is taken gives up this many characters for a space and the target's number.
+_ROOM_FOR_A_NUMBER = 4
 
 
 def in_hubverse_layout(definition: Definition) -> Definition:
@@ -23,10 +23,10 @@ def in_hubverse_layout(definition: Definition) -> Definition:
     if definition.layout_abilities.holds_one_question:
         fields |= _columns_and_asks_of_single_question(definition)
     _rename_targets(fields, target_ids(definition))
-    for columns in (fields["columns"], *(ask.get("columns") for ask in fields["asks"])):
-        if columns:
-            _join_target_columns(columns)
-            _drop_empty_columns(columns, definition)
+    columns_of_asks = [ask["columns"] for ask in fields["asks"] if ask.get("columns")]
+    for columns in (fields["columns"], *columns_of_asks):
+        _join_target_columns(columns)
+        _drop_empty_columns(columns, definition)
     return build_definition(fields)
 
 
@@ -50,10 +50,12 @@ def target_ids(definition: Definition) -> dict[str, str]:
     """Map each target's name to its id in an export, which is the name unless that is too long."""
     ids = {name: name for name in definition.target_names if len(name) <= _LONGEST_TARGET_ID}
     for number, name in enumerate(definition.target_names, 1):
-        if name not in ids:
-            short = name[:_LONGEST_TARGET_ID].strip()
-            is_taken = short in ids.values()
-            ids[name] = f"{short[: _LONGEST_TARGET_ID - 4]} {number}" if is_taken else short
+        if name in ids:
+            continue
+        short_name = name[:_LONGEST_TARGET_ID].strip()
+        if short_name in ids.values():
+            short_name = f"{short_name[: _LONGEST_TARGET_ID - _ROOM_FOR_A_NUMBER]} {number}"
+        ids[name] = short_name
     return ids
 
 
@@ -66,30 +68,38 @@ def _rename_targets(fields: Fields, ids: dict[str, str]) -> None:
                 target["name"] = ids[name]
                 target["title"] = target["title"] or name
                 target["aliases"] = (name, *target["aliases"])
-    lists = [(fields["scoring"], "round_outward"), (fields["checks"], "below_population")]
+    _rename_in_list(fields["scoring"], "round_outward", ids)
+    _rename_in_list(fields["checks"], "below_population", ids)
     for ask in fields["asks"]:
-        lists += [(ask["targets"], "required"), (ask["targets"], "optional")]
-    for section, key in lists:
-        if isinstance(section, dict) and isinstance(section.get(key), tuple | list):
-            section[key] = [ids.get(name, name) for name in section[key]]
+        # A word in place of the two lists stands for all targets, and names none.
+        if isinstance(ask["targets"], dict):
+            _rename_in_list(ask["targets"], "required", ids)
+            _rename_in_list(ask["targets"], "optional", ids)
+
+
+def _rename_in_list(section: Fields, field: str, ids: dict[str, str]) -> None:
+    """Replace the targets' names by their ids in one field of a section, if that field is a list."""
+    if isinstance(section.get(field), tuple | list):
+        section[field] = [ids.get(name, name) for name in section[field]]
 
 
 def _join_target_columns(columns: Fields) -> None:
     """Put a target that spans several columns into one, since a target has one key from schema 5 on."""
-    keys = (columns["target"] or "").split(JOINER)
-    if len(keys) < 2:
+    target_columns = (columns["target"] or "").split(JOINER)
+    if len(target_columns) < 2:
         return
-    is_name_taken = "target" in columns["order"] and "target" not in keys
-    joined = keys[0] if is_name_taken else "target"
-    columns["target"] = joined
-    columns["order"] = list(dict.fromkeys(joined if name in keys else name for name in columns["order"]))
+    is_usual_name_taken = "target" in columns["order"] and "target" not in target_columns
+    single_column = target_columns[0] if is_usual_name_taken else "target"
+    columns["target"] = single_column
+    order = [single_column if name in target_columns else name for name in columns["order"]]
+    columns["order"] = list(dict.fromkeys(order))
 
 
 def _drop_empty_columns(columns: Fields, definition: Definition) -> None:
     """Leave out the columns in which no question has a value, since hubAdmin refuses such task ids."""
-    filled = {question.period_columns for question in definition.questions if question.periods}
+    period_columns = {question.period_columns for question in definition.questions if question.periods}
     for role in ("horizon", "date"):
-        if filled.isdisjoint({role, "both"}):
+        if period_columns.isdisjoint({role, "both"}):
             columns[role] = None
     names = [columns[role] for role in ("round", "target", "horizon", "location", "date")]
     names += [question.dimension_name for question in definition.questions]
@@ -106,8 +116,9 @@ def converted(forecast: Forecast, definition: Definition, round_id: str) -> Fore
     for answer in forecast:
         grid = grids_of(definition, round_id)[answer.grid.question.position]
         values = answer.values
-        if answer.grid.kind.outcomes and not answer.grid.question.layout_abilities.has_one_slot_per_outcome:
-            values = answer.grid.kind.probabilities(values)
+        original = answer.grid
+        if original.kind.outcomes and not original.question.layout_abilities.has_one_slot_per_outcome:
+            values = original.kind.probabilities(values)
         sample_ids = answer.sample_ids
         if grid.kind.has_free_slots and not sample_ids:
             sample_ids = numbered_samples(grid, values)

@@ -3,7 +3,7 @@
 import json
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
@@ -19,28 +19,36 @@ from formats.tables.dates import iso_date
 from formats.tables.encoding import to_utf8
 from formats.text import one_line
 
-ADMIN, TASKS = "hub-config/admin.json", "hub-config/tasks.json"
-_TABLES = (".csv", ".tsv", ".gz", ".zip", ".xlsx", ".parquet", ".pqt", ".arrow")
+ADMIN = "hub-config/admin.json"
+TASKS = "hub-config/tasks.json"
+_TABLE_SUFFIXES = (".csv", ".tsv", ".gz", ".zip", ".xlsx", ".parquet", ".pqt", ".arrow")
 _KILOBYTE = 1000
 _LARGEST_TASKS = 20 * MEGABYTE
-# For the other config files, and for each model's metadata.
+# This limit is for the other config files, and for each model's metadata.
 LARGEST_TEXT = 250 * _KILOBYTE
 # Checking a value against a schema takes far longer than reading it.
 _MOST_VALUES = 1_000_000
 _LARGEST_LOOSE_JSON = 100 * _KILOBYTE
-_FIELD = re.compile(r"""\s*["']?(\w+)["']?\s*:\s*["']?(\w*)""")
-_TEXT_OR_COMMENT = re.compile(r'("(?:[^"\\]|\\.)*+"?)|//[^\n]*|/\*.*?(?:\*/|\Z)', re.DOTALL)
+_MOST_PROBLEMS = 20
+_LONGEST_PROBLEM = 200
+_DATED_NAME = re.compile(r"(?P<date>\d{4}-\d\d-\d\d)[\s_-]*(?P<model>.*)")
+_YAML_FIELD = re.compile(r"""\s*["']?(?P<name>\w+)["']?\s*:\s*["']?(?P<first_word>\w*)""")
+# Strings are matched too, so that the slashes in an address are not taken for a comment.
+_STRING_OR_COMMENT = re.compile(r'(?P<string>"(?:[^"\\]|\\.)*+"?)|//[^\n]*|/\*.*?(?:\*/|\Z)', re.DOTALL)
 
 
 @dataclass(frozen=True)
 class ForecastFile:
+    """A file in a hub's folder of forecasts."""
+
     path: Path
-    # As the hub's folder names them. The round is empty if the name has no date.
+    # These two are as the file's path gives them. The round is empty if the file's name has no date.
     model: str
     round_id: str
 
     @property
     def is_well_named(self) -> bool:
+        """Tell whether the file has the hubverse's name for it: `ROUND-MODEL.csv` or `.parquet`."""
         return self.path.stem == f"{self.round_id}-{self.model}" and self.path.suffix in (".csv", ".parquet")
 
 
@@ -49,11 +57,11 @@ class Folder:
 
     def __init__(self, root: Path) -> None:
         self.root = root.resolve()
-        # The names of the links that `files` has passed over.
+        # These are the names of the links that `files` has passed over.
         self.unfollowed: set[str] = set()
 
     def find(self, name: str | Path) -> Path | None:
-        """The path with that name, or None if it is absent or lies outside the folder."""
+        """Return the path with that name, or None if it is absent or lies outside the folder."""
         try:
             path = self.root / name
             return path if path.resolve().is_relative_to(self.root) and path.exists() else None
@@ -61,12 +69,18 @@ class Folder:
             return None
 
     def name_of(self, path: Path) -> str:
+        """Return a path as it is named from the folder's root, such as `hub-config/tasks.json`."""
         return path.relative_to(self.root).as_posix()
 
     def files(self, folder: str | Path) -> Iterator[Path]:
-        """The files below a folder, in order and at any depth, without hidden ones."""
+        """Yield the files below a folder, in order and at any depth, without hidden ones.
+
+        A link is followed only to a file within the root. Other links are noted in `unfollowed`.
+        """
         path = self.find(folder)
-        for entry in sorted(os.scandir(path), key=lambda entry: entry.name) if path and path.is_dir() else []:
+        if path is None or not path.is_dir():
+            return
+        for entry in sorted(os.scandir(path), key=lambda entry: entry.name):
             if entry.name.startswith((".", "__MACOSX")):
                 continue
             # Only a link can lead out of a folder that is inside, or round in a circle.
@@ -80,10 +94,13 @@ class Folder:
                 yield from self.files(entry.path)
 
     def tables(self, folder: str | Path) -> list[Path]:
-        return [path for path in self.files(folder) if path.suffix.lower() in _TABLES]
+        """Return the files below a folder whose suffix is that of a table, such as .csv or .parquet."""
+        return [path for path in self.files(folder) if path.suffix.lower() in _TABLE_SUFFIXES]
 
 
 class HubFolder(Folder):
+    """The folder of a hub, with its config, forecasts and metadata. Any other folder is refused."""
+
     def __init__(self, root: Path) -> None:
         super().__init__(root)
         if self.root.is_file():
@@ -92,113 +109,166 @@ class HubFolder(Folder):
             raise DefinitionError(f"{TASKS}: there is no such file in {root}, so that is not a hub.")
 
     def text(self, name: str) -> str | None:
-        if (path := self.find(name)) is None:
+        """Return the text of a file, or None if it is absent.
+
+        It raises DefinitionError if the file is too large or cannot be read.
+        """
+        path = self.find(name)
+        if path is None:
             return None
         limit = _LARGEST_TASKS if name == TASKS else LARGEST_TEXT
         try:
             if path.stat().st_size > limit:
                 raise DefinitionError(f"{name}: it is larger than the limit of {size_in_words(limit)}")
-            return to_utf8(path.read_bytes())[0].decode()
+            as_utf8, _ = to_utf8(path.read_bytes())
+            return as_utf8.decode()
         except OSError as error:
             raise DefinitionError(f"{name}: {error.strerror}") from None
 
     def json(self, name: str, schema: dict[str, Any]) -> dict[str, Any]:
-        """Read a JSON file, which may hold comments, and check it against the schema.
+        """Read a JSON file, which may have comments, and check it against the schema.
 
         Raises DefinitionError with the place at fault.
         """
         from jsonschema import Draft202012Validator
 
-        if (text := self.text(name)) is None:
+        text = self.text(name)
+        if text is None:
             raise DefinitionError(f"{name}: there is no such file")
         if text.count(",") >= _MOST_VALUES:
             raise DefinitionError(f"{name}: it has more values than the limit of {_MOST_VALUES:,}")
         config = _parse_json(name, text)
-        errors = islice(Draft202012Validator(schema).iter_errors(config), 20)
-        if problems := [f"{name}: {place(e.absolute_path)}: {_complaint(e)}" for e in errors]:
+        errors = islice(Draft202012Validator(schema).iter_errors(config), _MOST_PROBLEMS)
+        problems = [f"{name}: {json_path(error.absolute_path)}: {_complaint(error)}" for error in errors]
+        if problems:
             raise DefinitionError(*problems)
         return dict(config)
 
     @cached_property
     def admin(self) -> dict[str, Any]:
+        """Return the checked content of admin.json."""
         return self.json(ADMIN, config_schemas.ADMIN)
 
     @cached_property
     def tasks(self) -> dict[str, Any]:
+        """Return the checked content of tasks.json."""
         return self.json(TASKS, config_schemas.TASKS)
 
     @property
     def forecast_folder(self) -> str:
+        """Return the name of the folder in which the hub keeps its forecasts."""
         return str(self.admin.get("model_output_dir", "model-output"))
 
     @cached_property
     def forecast_files(self) -> list[ForecastFile]:
-        """The tables in the forecast folder, and its dated files that end in .txt or have no suffix."""
-        folder, found = self.forecast_folder, []
-        if not (self.root / folder).resolve().is_relative_to(self.root):
+        """Return the forecast folder's tables, and its dated files that end in .txt or have no suffix."""
+        folder = self.root / self.forecast_folder
+        if not folder.resolve().is_relative_to(self.root):
             raise DefinitionError(f"{ADMIN}: model_output_dir: it must lie within the hub")
-        for path in self.files(folder):
-            match = re.search(r"(\d{4}-\d\d-\d\d)[\s_-]*(.*)", path.stem)
-            if path.suffix.lower() not in _TABLES + (("", ".txt") if match else ()):
-                continue
-            parts = path.relative_to(self.root / folder).parts
-            model = parts[0].removeprefix("model_id=") if len(parts) > 1 else match[2] if match else ""
-            found.append(ForecastFile(path, model.strip(), match[1] if match and iso_date(match[1]) else ""))
-        return found
+        paths = self.files(self.forecast_folder)
+        return [_forecast_file(path, folder) for path in paths if _may_be_a_forecast(path)]
 
     def metadata_files(self) -> dict[str, Path]:
-        """Each model's metadata file, by the model's name in lower case."""
+        """Return each model's metadata file, by the model's name in lower case."""
         paths = (path for path in self.files("model-metadata") if path.suffix.lower() in (".yml", ".yaml"))
         return {path.stem.strip().lower(): path for path in paths}
 
     @cached_property
     def models(self) -> dict[str, dict[str, str]]:
-        """Each model that has forecasts or metadata, with the first word of each of its metadata's fields.
+        """Return each model that has forecasts or metadata, with the first word of each field of the latter.
 
         This is a quick look for the config's sake. The import reads the metadata in full, and reports faults.
         """
-        paths = self.metadata_files()
-        names = {name: path.stem.strip() for name, path in paths.items()}
-        names |= {file.model.lower(): file.model for file in self.forecast_files if file.model}
-        models: dict[str, dict[str, str]] = {name: {} for name in names.values()}
-        for name, path in paths.items():
+        metadata_paths = self.metadata_files()
+        # Where the two differ in case, a model's name is spelt as its forecasts spell it.
+        spellings = {lower_name: path.stem.strip() for lower_name, path in metadata_paths.items()}
+        spellings |= {file.model.lower(): file.model for file in self.forecast_files if file.model}
+        models: dict[str, dict[str, str]] = {name: {} for name in spellings.values()}
+        for lower_name, path in metadata_paths.items():
             with suppress(OSError, DefinitionError):
-                lines = (self.text(self.name_of(path)) or "").splitlines()
-                models[names[name]] = {field[1]: field[2] for field in map(_FIELD.match, lines) if field}
+                models[spellings[lower_name]] = _first_words(self.text(self.name_of(path)) or "")
         return models
 
 
+def _may_be_a_forecast(path: Path) -> bool:
+    """Tell whether a file is a table, or has a date in its name and either no suffix or .txt."""
+    suffix = path.suffix.lower()
+    if suffix in ("", ".txt"):
+        return _DATED_NAME.search(path.stem) is not None
+    return suffix in _TABLE_SUFFIXES
+
+
+def _forecast_file(path: Path, forecast_folder: Path) -> ForecastFile:
+    """Return a file in the forecast folder, with the model and the round that its path gives.
+
+    The subfolder names the model. For a file that lies in none, what follows the date in its name does.
+    """
+    model = ""
+    round_id = ""
+    if dated_name := _DATED_NAME.search(path.stem):
+        model = dated_name["model"]
+        if iso_date(dated_name["date"]):
+            round_id = dated_name["date"]
+    subfolders = path.relative_to(forecast_folder).parts[:-1]
+    if subfolders:
+        model = subfolders[0].removeprefix("model_id=")
+    return ForecastFile(path, model.strip(), round_id)
+
+
+def _first_words(yaml_text: str) -> dict[str, str]:
+    """Return the first word of each field in a YAML text, by the field's name, without parsing the text."""
+    matches = map(_YAML_FIELD.match, yaml_text.splitlines())
+    return {match["name"]: match["first_word"] for match in matches if match}
+
+
 def size_in_words(size: int) -> str:
-    return f"{size // MEGABYTE} MB" if size >= MEGABYTE else f"{size // _KILOBYTE} kB"
+    """Return a number of bytes as whole megabytes or kilobytes, such as `20 MB` or `250 kB`."""
+    if size >= MEGABYTE:
+        return f"{size // MEGABYTE} MB"
+    return f"{size // _KILOBYTE} kB"
 
 
-def place(steps: Any) -> str:
-    """A path within a JSON document as text, such as `rounds[0].model_tasks[1]`. It counts from 0."""
+def json_path(steps: Iterable[str | int]) -> str:
+    """Return a path within a JSON document as text, such as `rounds[0].model_tasks[1]`. It counts from 0."""
     text = "".join(f"[{step}]" if isinstance(step, int) else f".{step}" for step in steps)
     return text.removeprefix(".") or "at the top"
 
 
 def _complaint(error: Any) -> str:
-    """A schema error in one line, where the library's message would quote a whole section."""
-    is_long = error.validator == "type" and isinstance(error.instance, dict | list)
-    return f"it must be of the type {error.validator_value}" if is_long else one_line(error.message, 200)
+    """Return a schema error in one line, even where the library's message would quote a whole section."""
+    if error.validator == "type" and isinstance(error.instance, dict | list):
+        return f"it must be of the type {error.validator_value}"
+    return one_line(error.message, _LONGEST_PROBLEM)
 
 
 def _without_comments(text: str) -> str:
     """Remove the comments from JSON, and keep its lines where they are."""
-    return _TEXT_OR_COMMENT.sub(lambda match: match[1] or " " + "\n" * match[0].count("\n"), text)
+
+    def replacement(match: re.Match[str]) -> str:
+        """Return a string as it is, and for a comment a space and the line breaks that it had."""
+        if match["string"]:
+            return match["string"]
+        return " " + "\n" * match[0].count("\n")
+
+    return _STRING_OR_COMMENT.sub(replacement, text)
 
 
 def _parse_json(name: str, text: str) -> Any:
+    """Return the content of the JSON file with that name, or raise DefinitionError if it is not JSON."""
     try:
-        try:
-            return json.loads(_without_comments(text))
-        except ValueError:
-            if len(text) > _LARGEST_LOOSE_JSON:
-                raise
-            import json5  # It forgives more, such as a trailing comma, and is a thousand times slower.
-
-            return json5.loads(text)
+        return _parse_forgivingly(text)
     except (ValueError, RecursionError) as error:
         problem = re.sub(r"^<string>:(\d+) ", r"line \1: ", str(error))
-        raise DefinitionError(f"{name}: {one_line(problem, 200)}. It is not JSON.") from None
+        raise DefinitionError(f"{name}: {one_line(problem, _LONGEST_PROBLEM)}. It is not JSON.") from None
+
+
+def _parse_forgivingly(text: str) -> Any:
+    """Parse JSON that may have comments. A short text may also have slips such as a trailing comma."""
+    try:
+        return json.loads(_without_comments(text))
+    except ValueError:
+        if len(text) > _LARGEST_LOOSE_JSON:
+            raise
+        import json5  # It forgives more, and is a thousand times slower.
+
+        return json5.loads(text)

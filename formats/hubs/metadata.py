@@ -4,36 +4,51 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
-from formats.hubs.folder import place
+from formats.hubs.folder import json_path
 from formats.text import one_line
 
 _TRUTH_WORDS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 _REFERENCES = ("$ref", "$dynamicRef", "$recursiveRef")
-_INDIRECT_KEYWORDS = ("$ref", "allOf", "anyOf", "oneOf")
+_COMBINING_KEYWORDS = ("allOf", "anyOf", "oneOf")
+_INDIRECT_KEYWORDS = ("$ref", *_COMBINING_KEYWORDS)
 _TYPING_KEYWORDS = ("type", "enum", *_INDIRECT_KEYWORDS)
+# A schema may refer to itself, so it is followed only to this depth.
+_DEEPEST_SCHEMA = 30
+_NUMBER = re.compile(r"[+-]?\d{1,18}(\.\d*)?([eE][+-]?\d{1,2})?")
+_PLAIN_NUMBER = re.compile(r"-?\d{1,15}(\.\d{1,15})?")
+_LONGEST_SCHEMA_PROBLEM = 200
+_LONGEST_METADATA_PROBLEM = 300
 
 
 def _validator(schema: dict[str, Any]) -> Any:
+    """Return a validator for the schema's draft of JSON Schema, which fetches no other file."""
     from jsonschema import Draft202012Validator, FormatChecker, validators
     from referencing import Registry
 
-    kind = validators.validator_for(schema, Draft202012Validator)
-    return kind(
-        _without_outside(schema), registry=Registry(), format_checker=FormatChecker(["email", "date"])
+    validator_class = validators.validator_for(schema, Draft202012Validator)
+    return validator_class(
+        _without_outside_references(schema),
+        registry=Registry(),
+        format_checker=FormatChecker(["email", "date"]),
     )
 
 
-def _is_outside(name: str, value: Any) -> bool:
-    return name in _REFERENCES and isinstance(value, str) and not value.startswith("#")
+def _is_outside_reference(keyword: str, value: Any) -> bool:
+    """Tell whether a keyword of a schema, with that value, refers to another file."""
+    return keyword in _REFERENCES and isinstance(value, str) and not value.startswith("#")
 
 
-def _without_outside(schema: Any) -> Any:
-    """A copy of the schema without its references to other files."""
+def _without_outside_references(schema: Any) -> Any:
+    """Return a copy of the schema without its references to other files."""
     if isinstance(schema, dict):
         return {
-            name: _without_outside(value) for name, value in schema.items() if not _is_outside(name, value)
+            keyword: _without_outside_references(value)
+            for keyword, value in schema.items()
+            if not _is_outside_reference(keyword, value)
         }
-    return list(map(_without_outside, schema)) if isinstance(schema, list) else schema
+    if isinstance(schema, list):
+        return list(map(_without_outside_references, schema))
+    return schema
 
 
 def check_schema(schema: dict[str, Any]) -> list[str]:
@@ -43,51 +58,74 @@ def check_schema(schema: dict[str, Any]) -> list[str]:
     try:
         _validator(schema).check_schema(schema)
     except SchemaError as error:
-        raise ValueError(f"{place(error.absolute_path)}: {one_line(error.message, 200)}") from None
-    return ["it refers to other files, whose rules are not checked."] * (_without_outside(schema) != schema)
+        message = one_line(error.message, _LONGEST_SCHEMA_PROBLEM)
+        raise ValueError(f"{json_path(error.absolute_path)}: {message}") from None
+    if _without_outside_references(schema) != schema:
+        return ["it refers to other files, whose rules are not checked."]
+    return []
 
 
 def as_typed(value: Any, schema: Any, root: dict[str, Any], depth: int = 0, *, guess: bool = False) -> Any:
-    """YAML that was read as text, with the numbers and truth values that the schema asks for.
+    """Return YAML that was read as text, with the numbers and truth values that the schema asks for.
 
-    With `guess`, a value whose type the schema leaves open gets the type that it looks like.
+    `schema` is the section of the whole schema, `root`, that applies to the value. With `guess`, a value
+    whose type the schema leaves open gets the type that it looks like.
     """
-    schema = schema if isinstance(schema, dict) and depth < 30 else {}
+    if not isinstance(schema, dict) or depth >= _DEEPEST_SCHEMA:
+        schema = {}
     if guess and isinstance(value, str) and schema.keys().isdisjoint(_TYPING_KEYWORDS):
-        return _guessed(value)
-    guess = guess and schema.keys().isdisjoint(_INDIRECT_KEYWORDS)
-    if isinstance(reference := schema.get("$ref"), str) and reference.startswith("#/"):
-        target: Any = root
-        for step in reference.split("/")[1:]:
-            target = target.get(step) if isinstance(target, dict) else None
-        value = as_typed(value, target, root, depth + 1)
-    for option in (option for name in ("allOf", "anyOf", "oneOf") for option in schema.get(name, [])):
-        value = as_typed(value, option, root, depth + 1)
-    types = [schema["type"]] if isinstance(schema.get("type"), str) else schema.get("type", [])
+        return _with_guessed_type(value)
+    for other_schema in _indirect_schemas(schema, root):
+        value = as_typed(value, other_schema, root, depth + 1)
+
+    # One of those other schemas may have said that an item is text, and a guess must not undo that.
+    guess_items = guess and schema.keys().isdisjoint(_INDIRECT_KEYWORDS)
     if isinstance(value, dict):
         return {
-            name: as_typed(item, schema.get("properties", {}).get(name), root, depth + 1, guess=guess)
+            name: as_typed(item, schema.get("properties", {}).get(name), root, depth + 1, guess=guess_items)
             for name, item in value.items()
         }
     if isinstance(value, list):
-        return [as_typed(item, schema.get("items"), root, depth + 1, guess=guess) for item in value]
-    if not isinstance(value, str) or "string" in types:
-        return value
-    if "boolean" in types and value.lower() in _TRUTH_WORDS:
-        return _TRUTH_WORDS[value.lower()]
-    if {"number", "integer"} & set(types) and re.fullmatch(
-        r"[+-]?\d{1,18}(\.\d*)?([eE][+-]?\d{1,2})?", value
-    ):
-        return int(value) if value.lstrip("+-").isdecimal() else float(value)
-    # R reads a list of one item and the item alone as the same.
-    return [as_typed(value, schema.get("items"), root, depth + 1)] if "array" in types else value
+        return [as_typed(item, schema.get("items"), root, depth + 1, guess=guess_items) for item in value]
+    if isinstance(value, str):
+        return _text_as_typed(value, schema, root, depth)
+    return value
 
 
-def _guessed(text: str) -> Any:
+def _indirect_schemas(schema: dict[str, Any], root: dict[str, Any]) -> Iterator[Any]:
+    """Yield the section of `root` that a schema refers to, and then each of the schemas that it combines."""
+    reference = schema.get("$ref")
+    if isinstance(reference, str) and reference.startswith("#/"):
+        section: Any = root
+        for step in reference.split("/")[1:]:
+            section = section.get(step) if isinstance(section, dict) else None
+        yield section
+    for keyword in _COMBINING_KEYWORDS:
+        yield from schema.get(keyword, [])
+
+
+def _text_as_typed(text: str, schema: dict[str, Any], root: dict[str, Any], depth: int) -> Any:
+    """Return a text as the truth value, number or list that the schema's `type` asks for, or as it is."""
+    types = schema.get("type", [])
+    if isinstance(types, str):
+        types = [types]
+    if "string" in types:
+        return text
+    if "boolean" in types and text.lower() in _TRUTH_WORDS:
+        return _TRUTH_WORDS[text.lower()]
+    if ("number" in types or "integer" in types) and _NUMBER.fullmatch(text):
+        return int(text) if text.lstrip("+-").isdecimal() else float(text)
+    if "array" in types:
+        # R reads a list of one item and the item alone as the same.
+        return [as_typed(text, schema.get("items"), root, depth + 1)]
+    return text
+
+
+def _with_guessed_type(text: str) -> Any:
     """Return the text as a truth value, or as a number that is written in just that way, or else as it is."""
     if text.lower() in ("true", "false"):
         return text.lower() == "true"
-    if re.fullmatch(r"-?\d{1,15}(\.\d{1,15})?", text):
+    if _PLAIN_NUMBER.fullmatch(text):
         number = float(text) if "." in text else int(text)
         if str(number) == text:
             return number
@@ -106,14 +144,18 @@ def schema_problems(fields: dict[str, Any], schema: dict[str, Any]) -> Iterator[
     for error in errors:
         if error.validator == "required" and not error.absolute_path:
             yield from ((name, "") for name in error.validator_value if name not in fields)
-        elif error.validator == "maxLength":
-            where = place(error.absolute_path)
-            yield "", f"{where} has {len(error.instance)} characters; it may have {error.validator_value}."
-        elif error.validator in ("oneOf", "anyOf") and not error.absolute_path:
-            options = " or ".join(
-                " and ".join(option.get("required", ["…"])) for option in error.validator_value
-            )
-            yield "", f"Give either {options}."
         else:
-            where = f"{place(error.absolute_path)}: " if error.absolute_path else ""
-            yield "", f"{where}{one_line(error.message, 300)}."
+            yield "", _as_sentence(error)
+
+
+def _as_sentence(error: Any) -> str:
+    """Return a validator's error as a sentence for the team that wrote the metadata."""
+    where = json_path(error.absolute_path)
+    is_at_the_top = not error.absolute_path
+    if error.validator == "maxLength":
+        return f"{where} has {len(error.instance)} characters; it may have {error.validator_value}."
+    if error.validator in ("oneOf", "anyOf") and is_at_the_top:
+        options = [" and ".join(option.get("required", ["…"])) for option in error.validator_value]
+        return f"Give either {' or '.join(options)}."
+    message = one_line(error.message, _LONGEST_METADATA_PROBLEM)
+    return f"{message}." if is_at_the_top else f"{where}: {message}."

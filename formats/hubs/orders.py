@@ -18,10 +18,13 @@ Lists = Sequence[Sequence[str]]
 
 @dataclass(frozen=True)
 class Order:
-    # Every label once. Unless the lists conflict, this order agrees with each of them.
+    """The order that several lists give their labels, and whether it is certain."""
+
+    # This has every label once. Unless the lists conflict, this order agrees with each of them.
     labels: list[str]
-    # Why it may not be the true order, as a sentence. It is empty if no other order fits.
+    # This sentence says why it may not be the true order. It is empty if no other order fits.
     doubt: str = ""
+    # If true, the lists contradict each other, so that no order fits.
     is_conflict: bool = False
 
 
@@ -42,32 +45,42 @@ def agreed_order(lists: Lists) -> Order:
     try:
         sorter.prepare()
     except CycleError as error:
-        one, other = error.args[1][:2]
-        doubt = f"The hub's lists disagree about the order of {quote(one)} and {quote(other)}."
+        cycle = error.args[1]
+        doubt = f"The hub's lists disagree about the order of {quote(cycle[0])} and {quote(cycle[1])}."
         return Order(labels, doubt, is_conflict=True)
 
-    order = _in_turn(sorter, labels)
-    rising = _rising(labels) if order.doubt else []
-    if rising and all(agrees_with(rising, listed) for listed in lists):
-        return Order(rising)
+    order = _topological_order(sorter, labels)
+    if order.doubt:
+        rising = _in_rising_order(labels)
+        if rising and all(agrees_with(rising, listed) for listed in lists):
+            return Order(rising)
     return order
 
 
 def agrees_with(order: Sequence[str], listed: Sequence[str]) -> bool:
-    """Whether all of the listed labels are in the order, and follow each other there as in the list."""
+    """Tell whether all of the listed labels are in the order, and follow each other there as in the list."""
     wanted = set(listed)
     return [label for label in order if label in wanted] == list(listed)
 
 
-def _in_turn(sorter: TopologicalSorter[str], labels: Sequence[str]) -> Order:
-    """Take the labels one by one. Where several could come next, the first to be listed does."""
-    position = {label: at for at, label in enumerate(labels)}
+def are_all_numbers(labels: Sequence[str]) -> bool:
+    """Tell whether each of the labels is a finite number."""
+    return bool(np.isfinite([as_number(label) for label in labels]).all())
+
+
+def _topological_order(sorter: TopologicalSorter[str], labels: Sequence[str]) -> Order:
+    """Take the labels from a prepared sorter one by one, and note the first step that leaves a choice.
+
+    Where several labels could come next, the first in `labels` does.
+    """
+    position_by_label = {label: position for position, label in enumerate(labels)}
+    # This heap has the positions of the labels that could come next.
     ready: list[int] = []
     ordered = []
     doubt = ""
     while sorter.is_active():
         for label in sorter.get_ready():
-            heapq.heappush(ready, position[label])
+            heapq.heappush(ready, position_by_label[label])
         label = labels[heapq.heappop(ready)]
         if ready and not doubt:
             rival = labels[ready[0]]
@@ -77,9 +90,9 @@ def _in_turn(sorter: TopologicalSorter[str], labels: Sequence[str]) -> Order:
     return Order(ordered, doubt)
 
 
-def _rising(labels: Sequence[str]) -> list[str]:
+def _in_rising_order(labels: Sequence[str]) -> list[str]:
     """Sort numbers, or labels such as `EW202240` that differ only in their digits. Words give nothing."""
-    if np.isfinite(list(map(as_number, labels))).all():
+    if are_all_numbers(labels):
         return sorted(labels, key=as_number)
     shapes = {re.sub(r"\d", "0", label) for label in labels}
     return sorted(labels) if len(shapes) == 1 else []

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,57 +18,86 @@ from formats.tables import Expected, read_table
 from formats.tables.numbers import read_numbers
 from formats.text import is_missing
 
-# For a task that has no location.
+# This stands in for the location of a task that has none.
 NOWHERE = Location(name="All locations", code=NULL)
 _NAME_COLUMNS = ("location_name", "name", "location_names")
 
 
-def hub_places(
-    folder: HubFolder, lists: Sequence[Sequence[str]], column: str, validations: Validations
-) -> list[Location]:
-    """The hub's locations, from each task's list of codes.
+class _ListedPlace(NamedTuple):
+    """What a hub's population file says about one place."""
 
-    Spellings of a code, such as `1` and `01`, are one place unless a task lists both.
+    name: str = ""
+    population: float | None = None
+
+
+def hub_places(
+    folder: HubFolder, codes_of_tasks: Sequence[Sequence[str]], column: str, validations: Validations
+) -> list[Location]:
+    """Return the hub's locations, from each task's list of codes. `column` is where files give the code.
+
+    Spellings of a code, such as `1` and `01`, are one place unless a task lists both. The last of them to
+    appear is its code. Its name comes from the hub's population file, or else from the shipped lists. If
+    it has none, or another place has taken it, the code is the name.
     """
-    apart = _shared_keys(lists)
-    spellings: dict[str, dict[str, None]] = {}
-    for code in (code for codes in lists for code in codes):
-        spellings.setdefault(code if location_key(code) in apart else location_key(code), {})[code] = None
-    listed = _listed_places(folder, column, validations)
-    taken = {code for codes in lists for code in codes}
+    spellings_by_place = _spellings_by_place(codes_of_tasks)
+    listed_places = _read_population_file(folder, column, validations)
+    shipped_names = shipped_names_of([spellings[-1] for spellings in spellings_by_place.values()])
+    taken_labels = {code for codes in codes_of_tasks for code in codes}
+
     places = []
-    codes = [list(own)[-1] for own in spellings.values()]
-    shipped = shipped_names_of(codes)
-    for (identity, (*others, code)), shipped_name in zip(spellings.items(), shipped, strict=True):
-        name, population = listed.get(code) or listed.get(identity) or ("", None)
-        name = name or shipped_name
-        is_free = name in (*others, code) or (bool(name) and name not in taken)
-        name = name if is_free else code
-        taken.add(name)
-        aliases = tuple(other for other in others if other != name)
-        places.append(Location(name=name, code=code, aliases=aliases, population=population))
-    return places + [NOWHERE] * (not all(lists) and NULL not in taken)
+    for (place_key, spellings), shipped_name in zip(spellings_by_place.items(), shipped_names, strict=True):
+        *earlier_spellings, code = spellings
+        listed = listed_places.get(code) or listed_places.get(place_key) or _ListedPlace()
+        name = listed.name or shipped_name
+        belongs_to_another = name in taken_labels and name not in spellings
+        if not name or belongs_to_another:
+            name = code
+        taken_labels.add(name)
+        aliases = tuple(spelling for spelling in earlier_spellings if spelling != name)
+        places.append(Location(name=name, code=code, aliases=aliases, population=listed.population))
+
+    has_task_without_locations = not all(codes_of_tasks)
+    if has_task_without_locations and NULL not in taken_labels:
+        places.append(NOWHERE)
+    return places
 
 
 def shipped_names_of(codes: Sequence[str]) -> list[str]:
-    """The name that the shipped lists have for each of these location codes, or an empty one."""
-    known = Atlas([Location(name=code, code=code) for code in codes]).known
+    """Return the name that the shipped lists have for each of these location codes, or an empty one."""
+    shipped_places = Atlas([Location(name=code, code=code) for code in codes]).known
     return [
         place.name if place and code in (place.code, *place.aliases) else ""
-        for code, place in zip(codes, known, strict=True)
+        for code, place in zip(codes, shipped_places, strict=True)
     ]
 
 
-def _shared_keys(lists: Sequence[Sequence[str]]) -> set[str]:
-    """The keys that several codes of one task share. Those codes must stay apart."""
-    counts = (Counter(map(location_key, codes)) for codes in lists)
-    return {name for own in counts for name, count in own.items() if count > 1}
+def _spellings_by_place(codes_of_tasks: Sequence[Sequence[str]]) -> dict[str, list[str]]:
+    """Group the spellings of each place's code, in the order of their first appearance.
+
+    A place is known by the `location_key` of its code, or by the code itself where that key is ambiguous.
+    """
+    ambiguous_keys = _ambiguous_keys(codes_of_tasks)
+    distinct_codes = dict.fromkeys(code for codes in codes_of_tasks for code in codes)
+    spellings_by_place: dict[str, list[str]] = {}
+    for code in distinct_codes:
+        place_key = code if location_key(code) in ambiguous_keys else location_key(code)
+        spellings_by_place.setdefault(place_key, []).append(code)
+    return spellings_by_place
 
 
-def _listed_places(
+def _ambiguous_keys(codes_of_tasks: Sequence[Sequence[str]]) -> set[str]:
+    """Return the keys that several codes of one task share. Those codes must stay apart."""
+    ambiguous_keys: set[str] = set()
+    for codes in codes_of_tasks:
+        counts = Counter(map(location_key, codes))
+        ambiguous_keys.update(code_key for code_key, count in counts.items() if count > 1)
+    return ambiguous_keys
+
+
+def _read_population_file(
     folder: HubFolder, column: str, validations: Validations
-) -> dict[str, tuple[str, float | None]]:
-    """Names and populations from the hub's population file, by code and by its key.
+) -> dict[str, _ListedPlace]:
+    """Return the names and populations in the hub's population file, by code and by the code's key.
 
     A file that is absent, is too large or cannot be read gives none.
     """
@@ -83,12 +113,21 @@ def _listed_places(
     codes = table.find(column, "location")
     if not codes:
         return {}
-    names, people = table.find(*_NAME_COLUMNS), table.find(validations.population_column)
-    counts = read_numbers(people, table.decimal_mark).values if people else np.zeros(len(table))
-    found: dict[str, tuple[str, float | None]] = {}
-    for row, count in enumerate(counts.tolist()):
+    names = table.find(*_NAME_COLUMNS)
+    population_column = table.find(validations.population_column)
+    if population_column:
+        populations = read_numbers(population_column, table.decimal_mark).values
+    else:
+        populations = np.zeros(len(table))
+
+    listed_places: dict[str, _ListedPlace] = {}
+    for row, population in enumerate(populations.tolist()):
         name = tidy_label(names.text(row)) if names else ""
-        about = "" if is_missing(name) else name, count if 0 < count < np.inf else None
-        found[codes.text(row)] = about
-        found.setdefault(location_key(codes.text(row)), about)
-    return found
+        place = _ListedPlace(
+            name="" if is_missing(name) else name,
+            population=population if 0 < population < np.inf else None,
+        )
+        code = codes.text(row)
+        listed_places[code] = place
+        listed_places.setdefault(location_key(code), place)
+    return listed_places

@@ -36,18 +36,20 @@ def guess_roles(models: Mapping[str, Mapping[str, object]], hub_name: str = "") 
     `hub_name` is the hub's title. A team that it names is taken to run the hub.
     """
     hosts = find_hosts(models, hub_name)
-    signs = [_Signs(name, metadata) for name, metadata in models.items()]
-    return {
-        model.name: model.role_at_a_host if model.team in hosts else model.role_elsewhere for model in signs
-    }
+    roles = {}
+    for name, metadata in models.items():
+        model = _Signs(name, metadata)
+        roles[name] = model.role_at_a_host if model.team in hosts else model.role_elsewhere
+    return roles
 
 
 def find_hosts(models: Mapping[str, Mapping[str, object]], hub_name: str = "") -> set[str]:
     """Return the teams that run the hub. It takes the arguments of `guess_roles`."""
     signs = [_Signs(name, metadata) for name, metadata in models.items()]
     words_of_title = {key(word) for word in hub_name.split() if len(word) >= _SHORTEST_HOST_NAME}
-    hosts = {model.team for model in signs if model.is_plainly_a_hosts or model.team in words_of_title}
-    if not any(model.team in hosts and model.role_at_a_host == BASELINE for model in signs):
+    hosts = {model.team for model in signs if model.shows_its_team_is_a_host or model.team in words_of_title}
+    hosts_have_a_baseline = any(model.team in hosts and model.role_at_a_host == BASELINE for model in signs)
+    if not hosts_have_a_baseline:
         hosts |= _teams_with_a_baseline(signs, has_hosts=bool(hosts))
     return hosts
 
@@ -56,19 +58,25 @@ def main_baseline(baselines: Collection[str], files: Mapping[str, int], hosts: C
     """Choose the baseline that scales relative skill. The result is empty if there is none.
 
     A host's model comes before another team's. Then a name that ends in `-baseline` comes first, and then
-    one that holds the word. Among equals, the model with most files is taken, and then the first by name.
+    one that contains the word. Among equals, the model with most files is taken, and then the first by name.
+    `files` has the number of each model's files.
     """
 
     def precedence(name: str) -> tuple[bool, bool, int, str]:
-        lower = name.lower()
-        return not lower.endswith(f"-{BASELINE}"), BASELINE not in lower, -files.get(name, 0), lower
+        """Return a sort key that is least for the baseline to choose."""
+        lower_name = name.lower()
+        ends_in_baseline = lower_name.endswith(f"-{BASELINE}")
+        contains_baseline = BASELINE in lower_name
+        return not ends_in_baseline, not contains_baseline, -files.get(name, 0), lower_name
 
-    of_hosts = [name for name in baselines if _team_of(name) in hosts]
-    return min(of_hosts or baselines, key=precedence, default="")
+    baselines_of_hosts = [name for name in baselines if _team_of(name) in hosts]
+    return min(baselines_of_hosts or baselines, key=precedence, default="")
 
 
 def _team_of(model: str) -> str:
-    return key(model.partition("-")[0])
+    """Return the team's half of a model's name, in the form in which names are compared."""
+    team_half, _, _ = model.partition("-")
+    return key(team_half)
 
 
 @dataclass(frozen=True)
@@ -79,37 +87,44 @@ class _Signs:
     metadata: Mapping[str, object]
 
     def field(self, name: str) -> str:
+        """Return a field of the metadata as text in lower case. A missing field is empty."""
         return str(self.metadata.get(name, "")).strip().lower()
 
     def says(self, name: str) -> bool:
+        """Tell whether that field of the metadata is true."""
         return self.field(name) in ("true", "yes")
 
     def denies(self, name: str) -> bool:
+        """Tell whether that field of the metadata is false, which a missing one is not."""
         return self.field(name) in ("false", "no")
 
     @cached_property
     def team(self) -> str:
+        """Return the model's team, in the form in which names are compared."""
         return _team_of(self.name)
 
     @cached_property
     def words(self) -> set[str]:
-        """The words of the model's own half of the name, or of the whole name if it has no hyphen."""
-        return _words(self.name.partition("-")[2] or self.name)
+        """Return the words of the model's own half of the name, or of the whole if it has no hyphen."""
+        _, _, model_half = self.name.partition("-")
+        return _words(model_half or self.name)
 
     @property
     def is_designated(self) -> bool:
+        """Tell whether the metadata designates the model as one of its team's entries."""
         return self.says("designated_model") or self.field("team_model_designation") in _ENTRY_DESIGNATIONS
 
     @property
     def is_called_just_baseline(self) -> bool:
-        """Whether it has one of the hubs' usual names for it, `baseline` and `quantileBaseline`."""
+        """Tell whether the model's half of the name is the usual `baseline` or `quantileBaseline`."""
         return self.words - {"quantile"} == {BASELINE}
 
     @property
-    def is_plainly_a_hosts(self) -> bool:
-        """Whether the model shows that its team runs the hub, as `RSVHub-x` and `x-hubEnsemble` do."""
+    def shows_its_team_is_a_host(self) -> bool:
+        """Tell whether the model shows that its team runs the hub, as `RSVHub-x` and `x-hubEnsemble` do."""
+        team_half, _, _ = self.name.partition("-")
         return (
-            any(word.endswith("hub") for word in _words(self.name.partition("-")[0]))
+            any(word.endswith("hub") for word in _words(team_half))
             or self.team.endswith("hub")
             or self.team in (ENSEMBLE, BASELINE)
             or self._is_called_the_hubs(ENSEMBLE)
@@ -119,11 +134,12 @@ class _Signs:
         )
 
     def _is_called_the_hubs(self, role: str) -> bool:
+        """Tell whether the name calls the model the hub's ensemble or baseline, as `x-hub_baseline` does."""
         return f"hub{role}" in key(self.name)
 
     @property
     def role_at_a_host(self) -> str:
-        """The model's role if its team runs the hub. A host may also send ordinary models."""
+        """Return the model's role if its team runs the hub. A host may also send ordinary models."""
         designation = self.field("team_model_designation")
         if designation in (ENSEMBLE, BASELINE):
             return designation
@@ -143,12 +159,13 @@ class _Signs:
 
     @property
     def _is_named_as_a_baseline(self) -> bool:
-        whole = key(self.name)
-        return BASELINE in whole or "randomwalk" in whole or bool(self.words & _BASELINE_WORDS)
+        """Tell whether the name has a word for a baseline, such as `baseline`, `flatline` or `naive`."""
+        name_key = key(self.name)
+        return BASELINE in name_key or "randomwalk" in name_key or bool(self.words & _BASELINE_WORDS)
 
     @property
     def role_elsewhere(self) -> str:
-        """The model's role if its team does not run the hub. A designated model is always a team's."""
+        """Return the model's role if its team does not run the hub. A designated model is a team's."""
         if self.is_designated:
             return TEAM
         if self.says("ensemble_of_hub_models"):
@@ -162,10 +179,11 @@ def _teams_with_a_baseline(signs: Collection[_Signs], *, has_hosts: bool) -> set
     A model that is called just `baseline` is the best sign. Failing that, `climate_baseline` will do,
     unless it is the designated model of a team that is known not to be the host.
     """
-    if teams := {model.team for model in signs if model.is_called_just_baseline}:
+    teams = {model.team for model in signs if model.is_called_just_baseline}
+    if teams:
         return teams
-    named = (model for model in signs if BASELINE in key(model.name))
-    return {model.team for model in named if not (has_hosts and model.is_designated)}
+    named_as_baselines = (model for model in signs if BASELINE in key(model.name))
+    return {model.team for model in named_as_baselines if not (has_hosts and model.is_designated)}
 
 
 def _words(name: str) -> set[str]:

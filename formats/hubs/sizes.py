@@ -13,7 +13,7 @@ MOST_OUTPUT_TYPE_IDS = 2_000
 MOST_ROUNDS = 5_000
 MOST_HORIZONS = 2_000
 MOST_TARGETS = 500
-# Of the values of the task ids that are not the round, the target, the location, the horizon or the date.
+# This counts the combinations of the task ids other than the round, target, location, horizon and date.
 MOST_COMBINATIONS = 10_000
 # These three are for all model tasks together.
 MOST_TASKS = 5_000
@@ -22,20 +22,24 @@ MOST_CELLS = 20_000_000
 
 
 def past_the_limit(count: int, what: str, limit: int) -> str:
+    """Return the clause which says that the count of `what`, such as "rounds", is past its limit."""
     return f"it has {count:,} {what}, which is past the limit of {limit:,}"
 
 
 def long_lists(task: dict[str, Any]) -> Iterator[tuple[str, str]]:
     """Find the lists of one model task that are too long. Each is given as its place and the problem."""
     for name, written in task["task_ids"].items():
-        if (count := _length(written)) > MOST_VALUES_OF_A_TASK_ID:
+        count = _count_values(written)
+        if count > MOST_VALUES_OF_A_TASK_ID:
             yield f"task_ids.{name}", past_the_limit(count, "values", MOST_VALUES_OF_A_TASK_ID)
     for name, output in task["output_type"].items():
-        if (count := _length(output.get("output_type_id", {}))) > MOST_OUTPUT_TYPE_IDS:
+        count = _count_values(output.get("output_type_id", {}))
+        if count > MOST_OUTPUT_TYPE_IDS:
             yield f"output_type.{name}.output_type_id", past_the_limit(count, "values", MOST_OUTPUT_TYPE_IDS)
 
 
-def _length(written: dict[str, Any]) -> int:
+def _count_values(written: dict[str, Any]) -> int:
+    """Count the required and optional values that a config lists for a task id or an output type."""
     return sum(len(values or ()) for values in written.values())
 
 

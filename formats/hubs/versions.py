@@ -22,12 +22,12 @@ def with_version(series: Revisions, values: Observations, *, since: dt.date, by:
     version = Observations.merged([values, _blanked(stated.observations)])
     version = version.where(version.matching("target", targets))
     period_ends = version.numbers("day")
-    day = max(
-        since.toordinal(),
-        stated.as_of.max(initial=0),
-        period_ends[period_ends <= by.toordinal()].max(initial=0),
-    )
-    return Revisions(version, np.full(len(version), min(day, by.toordinal()))).over(series)
+    # Days are ordinals here.
+    last_period_end = period_ends[period_ends <= by.toordinal()].max(initial=0)
+    last_version_day = stated.as_of.max(initial=0)
+    known_from = max(since.toordinal(), last_version_day, last_period_end)
+    as_of = np.full(len(version), min(known_from, by.toordinal()))
+    return Revisions(version, as_of).over(series)
 
 
 def _differing_targets(old: Observations, new: Observations) -> set[str]:
@@ -35,12 +35,14 @@ def _differing_targets(old: Observations, new: Observations) -> set[str]:
     both = Observations(pa.concat_tables([old.table, new.table]))
     if not len(both):
         return set()
-    first, cell = both.groups()
-    before, after = np.full((2, len(first)), np.nan)
-    before[cell[: len(old)]] = old.numbers("value")
-    after[cell[len(old) :]] = new.numbers("value")
+    first_row_of_cell, cell_of_row = both.groups()
+    # These two have a value for each cell that either side has.
+    before = np.full(len(first_row_of_cell), np.nan)
+    after = np.full(len(first_row_of_cell), np.nan)
+    before[cell_of_row[: len(old)]] = old.numbers("value")
+    after[cell_of_row[len(old) :]] = new.numbers("value")
     is_same = (before == after) | (np.isnan(before) & np.isnan(after))
-    return both.where(first[~is_same]).targets
+    return both.where(first_row_of_cell[~is_same]).targets
 
 
 def _blanked(observations: Observations) -> Observations:
