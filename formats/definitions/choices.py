@@ -1,13 +1,13 @@
-"""The names that a definition may give for a kind, a score that ranks and an ensemble method.
+"""The names that a definition may give for a kind, a score that ranks, an ensemble method and a layout.
 
-The modules of kinds, scores and methods need questions, so they lie above this one. They are imported when
-a definition is first checked.
+The modules of kinds, scores, methods and layouts need questions, so they lie above this one. They are
+imported when a definition is first checked.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Annotated, Any
 
-from pydantic import BeforeValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field
 
 from formats.discovery import declarations
 
@@ -41,8 +41,18 @@ def ensemble_method_names() -> list[str]:
     return list(declarations("formats.ensemble_methods", "METHOD"))
 
 
-def _validator(list_names: Callable[[], Sequence[str]]) -> BeforeValidator:
-    """Return a validator that refuses any value but the names that the function lists."""
+def layout_classes() -> Mapping[str, Any]:
+    """Return each layout's subclass of `Layout` by the layout's name, which is that of its module."""
+    return declarations("formats.layouts", "LAYOUT")
+
+
+def layout_names() -> list[str]:
+    """Return the names of all layouts."""
+    return list(layout_classes())
+
+
+def _one_of(list_names: Callable[[], Sequence[str]]) -> Callable[[object], object]:
+    """Return a check that refuses any value but the names that the function lists."""
 
     def require_known(value: object) -> object:
         """Return the value, or raise ValueError in the words that pydantic has for a `Literal`."""
@@ -53,7 +63,7 @@ def _validator(list_names: Callable[[], Sequence[str]]) -> BeforeValidator:
         choices = f"{', '.join(others)} or {last}" if others else last
         raise ValueError(f"Input should be {choices}")
 
-    return BeforeValidator(require_known)
+    return require_known
 
 
 def _listed_in_schema(list_names: Callable[[], Sequence[str]]) -> Any:
@@ -61,5 +71,10 @@ def _listed_in_schema(list_names: Callable[[], Sequence[str]]) -> Any:
     return Field(json_schema_extra=lambda schema: schema.update(enum=list(list_names())))
 
 
-RankingScore = Annotated[str, _validator(ranking_score_names), _listed_in_schema(ranking_score_names)]
-MethodName = Annotated[str, _validator(ensemble_method_names), _listed_in_schema(ensemble_method_names)]
+RankingScore = Annotated[
+    str, BeforeValidator(_one_of(ranking_score_names)), _listed_in_schema(ranking_score_names)
+]
+MethodName = Annotated[
+    str, BeforeValidator(_one_of(ensemble_method_names)), _listed_in_schema(ensemble_method_names)
+]
+LayoutName = Annotated[str, AfterValidator(_one_of(layout_names)), _listed_in_schema(layout_names)]

@@ -8,9 +8,9 @@ from typing import Annotated, Any, Self
 from pydantic import Field, StringConstraints, ValidationInfo, field_validator, model_validator
 
 from formats.definitions.asks import Ask, Columns, default_asks
-from formats.definitions.choices import output_types
+from formats.definitions.choices import LayoutName, output_types
 from formats.definitions.consistency import check_definition
-from formats.definitions.layouts import LayoutAbilities, LayoutName, default_layout
+from formats.definitions.layouts import LayoutAbilities, default_layout
 from formats.definitions.questions import (
     Places,
     Question,

@@ -1,18 +1,12 @@
-"""What the rest of the portal may know about a layout: its abilities, and how to find it by name.
+"""What the rest of the portal may know about a layout: its abilities, and which one is the default.
 
-A layout's module needs the whole definition in order to read a file, so it lies above this one and is
-imported only when a definition first names it.
+A layout's module needs the whole definition in order to read a file, so it lies above this one.
 """
 
-import importlib
-import pkgutil
 from dataclasses import dataclass
-from types import ModuleType
-from typing import Annotated, Any
 
-from pydantic import AfterValidator, Field
+from formats.definitions.choices import layout_classes
 
-_PACKAGE = "formats.layouts"
 # The layout of a definition that has no `questions` and names no layout, if it takes that kind.
 SHORTHAND_LAYOUT = "cdc"
 # The layout of every other definition that names none. It takes any questions, and exported hubs have it.
@@ -59,21 +53,9 @@ class LayoutAbilities:
         return bool(self.single_question_kinds)
 
 
-def layout_names() -> list[str]:
-    """Return the names of all layouts, which are those of the modules that have a `LAYOUT`."""
-    package = importlib.import_module(_PACKAGE)
-    modules = [module.name for module in pkgutil.iter_modules(package.__path__)]
-    return [name for name in modules if hasattr(layout_module(name), "LAYOUT")]
-
-
-def layout_module(name: str) -> ModuleType:
-    """Return the module of the layout with that name."""
-    return importlib.import_module(f"{_PACKAGE}.{name}")
-
-
 def abilities_of(name: str) -> LayoutAbilities:
     """Return the abilities of the layout with that name."""
-    abilities: LayoutAbilities = layout_module(name).LAYOUT.abilities
+    abilities: LayoutAbilities = layout_classes()[name].abilities
     return abilities
 
 
@@ -82,18 +64,3 @@ def default_layout(kind: str, *, is_shorthand: bool) -> str:
     if is_shorthand and kind in abilities_of(SHORTHAND_LAYOUT).single_question_kinds:
         return SHORTHAND_LAYOUT
     return GENERAL_LAYOUT
-
-
-def _require_known(name: str) -> str:
-    """Return the name, or raise ValueError if no layout has it."""
-    if name not in layout_names():
-        raise ValueError("Input should be " + " or ".join(map(repr, layout_names())))
-    return name
-
-
-def _list_in_schema(schema: dict[str, Any]) -> None:
-    """Add the names of the layouts to the JSON schema of a definition's field."""
-    schema["enum"] = layout_names()
-
-
-LayoutName = Annotated[str, AfterValidator(_require_known), Field(json_schema_extra=_list_in_schema)]

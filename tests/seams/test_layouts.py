@@ -1,15 +1,13 @@
 """A layout is one module, and no code outside the layouts asks which one it has."""
 
 import ast
-import shutil
-import sys
 from pathlib import Path
 
 import pytest
 from django.core.management import call_command
 
-import formats.layouts
 from formats.definition_files import DefinitionError
+from tests.seams.toys import dropped_into
 from tests.support import (
     FIRST,
     PLACES,
@@ -33,14 +31,10 @@ PACKAGES = [path.parent for path in ROOT.glob("*/__init__.py") if path.parent.na
 
 
 @pytest.fixture
-def toy_layout(tmp_path, monkeypatch):
+def toy_layout(tmp_path):
     """The toy's one file lies among the layouts, as brief.py."""
-    folder = tmp_path / "layouts"
-    folder.mkdir()
-    shutil.copy(Path(__file__).with_name("toy_layout.py"), folder / "brief.py")
-    monkeypatch.setattr(formats.layouts, "__path__", [*formats.layouts.__path__, str(folder)])
-    yield
-    sys.modules.pop("formats.layouts.brief", None)
+    with dropped_into("formats.layouts", "toy_layout.py", "brief", tmp_path):
+        yield
 
 
 @pytest.fixture

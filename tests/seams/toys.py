@@ -1,4 +1,4 @@
-"""Adding a toy score, ensemble method or kind as a developer would, for the length of one test."""
+"""Adding a toy score, ensemble method, kind or layout as a developer would, for the length of one test."""
 
 import importlib
 import shutil
