@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from django.conf import settings
 from django.db import transaction
 from django.db.models import QuerySet
+from django.dispatch import receiver
 
 from challenges.access import one, owned_or_organized
 from challenges.deadlines import Schedule
@@ -16,7 +17,7 @@ from challenges.models import Enrollment
 from core import audit, files
 from core.clock import era_of
 from core.mail import queue_mail
-from descriptions.models import Attachment, Description, Reading
+from descriptions.models import Attachment, Description, Reading, reading_failed
 from descriptions.reading.assess import Sent, answered_parts, assess, form_parts, is_quick_to_read
 from descriptions.reading.findings import Findings
 from formats.text import is_missing
@@ -155,7 +156,8 @@ def read_stored(reading: Reading) -> None:
         _save_findings(reading, findings)
 
 
-def leave_unread(reading: Reading) -> None:
+@receiver(reading_failed)
+def leave_unread(reading: Reading, **_: object) -> None:
     """Hand a description to the organizers, since every attempt to read it has failed."""
     _save_findings(reading, Findings(doubts=["The portal failed to read it."]))
 

@@ -1,6 +1,7 @@
 """The tables of descriptions, of their files, and of incoming mail."""
 
 from django.db import models
+from django.dispatch import Signal
 from django.urls import reverse
 
 from challenges.models import Enrollment
@@ -10,6 +11,9 @@ from core.models import Work
 from descriptions.reading.assess import form_parts
 from teams.models import Team
 from web.waiting import wait_until
+
+# This is sent with `reading` when it is given up. `descriptions.filing` then hands it to the organizers.
+reading_failed = Signal()
 
 
 class IncomingMail(Work):
@@ -202,6 +206,4 @@ class Reading(Work):
 
     def give_up(self) -> None:
         """Leave the description to the organizers, since every attempt to read it has failed."""
-        from descriptions.filing import leave_unread  # That module imports this one.
-
-        leave_unread(self)
+        reading_failed.send(Reading, reading=self)
