@@ -15,7 +15,7 @@ def is_designated_for(parts: Mapping[str, str], target_names: Collection[str]) -
     return not listed or not listed.isdisjoint(target_names)
 
 
-def designation_alone(parts: Mapping[str, str], target_names: Collection[str]) -> dict[str, str]:
+def only_the_designation(parts: Mapping[str, str], target_names: Collection[str]) -> dict[str, str]:
     """Return metadata that designates the model for the same targets, and has none of its team's words."""
     if "designated_model" not in parts:
         return {}

@@ -10,7 +10,7 @@ from pathlib import Path
 from formats.definition_files import DefinitionError, load_definition, move_to_season, shipped_names
 from formats.definitions.definition import Definition
 from formats.forecasts import Checked, check_forecast
-from formats.forecasts.answers import describe_part
+from formats.forecasts.answers import describe_answer
 from formats.forecasts.naming import nearest_round, round_in_name, rounds_named
 from formats.forecasts.upload_size import why_too_large
 from formats.grid import Grid
@@ -139,5 +139,5 @@ def _describe_accepted(checked: Checked) -> str:
     lines = [f"Accepted: {counted(cell_count, 'cell')}."]
     is_one_whole_answer = len(answers) == 1 and answers[0]["cells"] == answers[0]["of"]
     if not is_one_whole_answer:
-        lines += [f"    {describe_part(answer)}" for answer in answers]
+        lines += [f"    {describe_answer(answer)}" for answer in answers]
     return "\n".join(lines)

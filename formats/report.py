@@ -75,7 +75,7 @@ class Report:
         """Add a problem to the end of the report."""
         self.problems.append(problem)
 
-    def add_parts(self, reports: Mapping[str, "Report"]) -> None:
+    def add_sections(self, reports: Mapping[str, "Report"]) -> None:
         """Add the reports on named sections of a file, merged into one problem for each code.
 
         Each summary is preceded by the name of its section, unless that name is empty.
@@ -86,6 +86,8 @@ class Report:
                 problems_by_code.setdefault(problem.code, []).append((name, problem))
         for named_problems in problems_by_code.values():
             self.problems.append(_merge_problems(named_problems))
+
+    add_parts = add_sections  # Programs written for release 2 use this name.
 
     @property
     def errors(self) -> list[Problem]:

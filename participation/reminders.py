@@ -14,7 +14,7 @@ from submissions.rush import is_rush
 from teams.models import Team
 
 # After this many reminders, the sender looks again whether a rush of uploads has begun.
-_BETWEEN_LOOKS = 25
+_REMINDERS_BETWEEN_RUSH_CHECKS = 25
 # For a team, a round's id and the team's deadline in that round: what each of its models owes.
 _OwedItems = dict[tuple[Team, str, dt.datetime], list[tuple[Enrollment, Item]]]
 
@@ -46,7 +46,7 @@ def send_reminders(challenge: Challenge) -> None:
             continue
         context = {"challenge": challenge, "round": round_id, "deadline": deadline, "items": items}
         queued_mail.append(queue_mail(team.email, "reminder", context, key=mail_key, owner=team))
-        if len(queued_mail) % _BETWEEN_LOOKS == 0 and is_rush(challenge):
+        if len(queued_mail) % _REMINDERS_BETWEEN_RUSH_CHECKS == 0 and is_rush(challenge):
             return
 
 

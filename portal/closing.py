@@ -9,7 +9,7 @@ from django.utils import timezone
 from challenges.models import Invitation
 from core import audit, files
 from core.models import OutgoingMail, Work
-from descriptions.designations import designation_alone
+from descriptions.designations import only_the_designation
 from descriptions.filing import described_names
 from descriptions.models import Attachment, IncomingMail, Reading
 from submissions.models import Check, Submission
@@ -108,7 +108,7 @@ def _forget_answers(team: Team) -> None:
     for enrollment in team.enrollments.select_related("challenge"):
         target_names = enrollment.challenge.definition.target_names
         for description in enrollment.descriptions.all():
-            description.parts = designation_alone(description.parts, target_names)
+            description.parts = only_the_designation(description.parts, target_names)
             description.problems = []
             description.note = ""
             description.save(update_fields=["parts", "problems", "note"])

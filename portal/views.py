@@ -15,7 +15,8 @@ from descriptions.models import IncomingMail
 from participation.eligibility import checklists
 from portal.closing import close_account
 from results.audience import Results
-from results.views.front import latest_outlook, taking_part, what_is_forecast
+from results.overview import taking_part, what_is_forecast
+from results.views.front import latest_outlook
 from teams.accounts import signed_in
 from teams.models import Team
 from web.forms import bind, done, form_page

@@ -110,7 +110,8 @@ class Submit(Route):
     )
     def post(self, request: Request, slug: str, round: str) -> Response:
         """Store the team's own file or, for an organizer, enter one for the given enrollment."""
-        received_at, wait = arrival_time(request), requested_wait(request)
+        received_at = arrival_time(request)
+        wait = requested_wait(request)
         challenge = get_challenge(request.user, slug)
         chosen_round = get_round(challenge, round)
         data = validated(request, serializers.NewSubmission)

@@ -73,8 +73,12 @@ def _previous_forecast(upload: Submission | Check) -> Forecast | None:
 
 def matrix_fields(forecast: Forecast) -> dict[str, Any]:
     """Store the forecast's matrices, and return the fields of a submission that describe them."""
+    return {"matrix": files.store("forecasts", forecast.pack()), **fields_about(forecast)}
+
+
+def fields_about(forecast: Forecast) -> dict[str, Any]:
+    """Return the fields of a submission that describe the forecast's matrices, without storing those."""
     return {
-        "matrix": files.store("forecasts", forecast.pack()),
         "matrix_digest": forecast.digest,
         "cells": sum(answer.asked_cells for answer in forecast),
         "sent": forecast.overview(),

@@ -17,7 +17,7 @@ from core.files import StoredName
 from core.mail import queue_mail, tell_organizers
 from core.models import Work
 from formats.forecasts import Forecast, check_forecast
-from formats.forecasts.answers import describe_part
+from formats.forecasts.answers import describe_answer
 from formats.grid import Grid
 from formats.packing import DamagedArrays
 from formats.report import Problem, problems_as_text
@@ -78,7 +78,7 @@ class Judged(Work):
         is_one_whole_answer = len(self.sent) == 1 and self.sent[0]["cells"] == self.sent[0]["of"]
         if is_one_whole_answer and len(self.round.grids) == 1:  # type: ignore[attr-defined]
             return []
-        return [describe_part(answer) for answer in self.sent]
+        return [describe_answer(answer) for answer in self.sent]
 
     def await_verdict(self, seconds: float) -> bool:
         """Wait up to that many seconds for the verdict, load it, and return whether it came."""

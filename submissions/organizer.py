@@ -15,7 +15,7 @@ from submissions import intake
 from submissions.admission import set_held
 from submissions.models import Submission
 from teams.models import Team
-from web.forms import UploadField, bind, done, reason_field, told_reason_field
+from web.forms import UploadField, bind, done, mailed_reason_field, reason_field
 from web.notices import confirming
 from web.uploads import arrival_time
 from web.waiting import BRIEF_WAIT
@@ -31,7 +31,7 @@ class EntryForm(ForModelForm):
 class WithdrawalForm(ForModelForm):
     """The forecast that an organizer withdraws, and the reason that its team is told."""
 
-    reason = told_reason_field()
+    reason = mailed_reason_field()
 
 
 class AdmissionForm(forms.Form):

@@ -96,7 +96,7 @@ def reason_field() -> forms.CharField:
     return forms.CharField(max_length=500, help_text="It goes in the audit log.")
 
 
-def told_reason_field() -> forms.CharField:
+def mailed_reason_field() -> forms.CharField:
     """Return a field for a reason that is mailed to the teams, and goes in the audit log."""
     return forms.CharField(
         max_length=500, help_text="It goes to the teams concerned by mail, and in the audit log."

@@ -7,7 +7,7 @@ from django.db.models import QuerySet
 
 from challenges.models import Challenge, Dataset, Enrollment
 from challenges.participants.enrollment import NAMING_RULES
-from web.forms import EditForm, MomentField, UploadField, reason_field, text_area, told_reason_field
+from web.forms import EditForm, MomentField, UploadField, mailed_reason_field, reason_field, text_area
 
 
 class EnrollForm(forms.Form):
@@ -162,4 +162,4 @@ class EnrollmentForm(EditForm):
 class ToldReasonForm(EditForm):
     """A form that asks only for a reason, which the teams are told."""
 
-    reason = told_reason_field()
+    reason = mailed_reason_field()

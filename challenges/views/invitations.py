@@ -24,7 +24,7 @@ from teams.accounts import new_password
 from teams.addresses import hand_account_on
 from teams.forms import AddressForm
 from teams.models import NAME_LENGTH, Team
-from web.forms import bind, done, form_page, text_area, told_reason_field
+from web.forms import bind, done, form_page, mailed_reason_field, text_area
 
 
 class InviteForm(forms.Form):
@@ -47,14 +47,14 @@ class NewOwnerForm(AddressForm):
         initial=True,
         help_text="Its scripts then need a new one.",
     )
-    reason = told_reason_field()
+    reason = mailed_reason_field()
 
 
 class HandoverForm(forms.Form):
     """An organizer's form for inviting the owner of an imported team."""
 
     email = forms.EmailField(label="The owner's address", max_length=254)
-    reason = told_reason_field()
+    reason = mailed_reason_field()
 
 
 class AcceptForm(EnrollForm):

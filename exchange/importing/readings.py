@@ -11,6 +11,7 @@ from formats.definitions.definition import Definition
 from formats.forecasts import Checked, check_forecast
 from formats.grid import grids_of
 from scoring.runs.cells import fingerprint
+from submissions.judging import fields_about
 from web.uploads import Upload
 
 
@@ -67,11 +68,7 @@ def _unstored_reading(checked: Checked, definition: Definition, key: str) -> Uns
         "rules": reading_rules(definition, key),
         "errors": report["errors"],
         "warnings": report["warnings"],
-        "matrix": {
-            "matrix_digest": forecast.digest,
-            "cells": sum(answer.asked_cells for answer in forecast),
-            "sent": forecast.overview(),
-        },
+        "matrix": fields_about(forecast),
     }
     return reading, forecast.pack()
 

@@ -140,7 +140,7 @@ class Forecast:
         return cls(sorted(answers, key=lambda answer: answer.grid.question.position))
 
 
-def describe_part(overview: dict[str, Any]) -> str:
+def describe_answer(overview: dict[str, Any]) -> str:
     """Turn one entry of `Forecast.overview` into a line for people.
 
     An example is `cases (quantile): 8 of 12 cells, in 2 locations`.

@@ -60,7 +60,7 @@ def read_forecast(layout: Layout, located: Located, lenient: bool) -> Forecast |
         forecast = _check_matrices(layout, located, matrices, reports, lenient)
 
     names = [grid.question.label if len(grids) > 1 else "" for grid in grids]
-    table.report.add_parts(dict(zip(names, reports, strict=True)))
+    table.report.add_sections(dict(zip(names, reports, strict=True)))
     _join_hub_warnings(table.report)
     return forecast
 
@@ -93,7 +93,7 @@ def _join_hub_warnings(report: Report) -> None:
     warnings = [problem for problem in report.problems if problem.code == HUB_WOULD_REFUSE]
     if len(warnings) > 1:
         report.problems = [problem for problem in report.problems if problem.code != HUB_WOULD_REFUSE]
-        report.add_parts({"": Report(warnings)})
+        report.add_sections({"": Report(warnings)})
 
 
 def _horizon_shifts(grid: Grid, located: Located) -> Indexes | None:

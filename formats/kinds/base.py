@@ -144,7 +144,7 @@ class Kind(ABC):
         kept = tuple(item for item, is_kept in zip(listed, slots, strict=False) if is_kept)
         return type(self)(self.question.model_copy(update={self.slot_field: kept, "former_categories": ()}))
 
-    def parts(self, values: Floats) -> Iterator[tuple[Indexes, Self, Floats]]:
+    def scorable_groups(self, values: Floats) -> Iterator[tuple[Indexes, Self, Floats]]:
         """Yield the answered cells in groups that can be scored together.
 
         Each group has its rows, the kind with just the slots that it has, and its values in those slots.
@@ -155,6 +155,10 @@ class Kind(ABC):
             if not slots.all():
                 group_values = group_values[:, slots]
             yield rows, self.only(slots), group_values
+
+    def parts(self, values: Floats) -> Iterator[tuple[Indexes, Self, Floats]]:
+        """Return `scorable_groups`, under the name that programs written for release 2 use."""
+        return self.scorable_groups(values)
 
     @abstractmethod
     def cell_json(self, values: list[float]) -> dict[str, Any]:

@@ -90,7 +90,7 @@ class Categories(Kind):
         """Report the cells whose probabilities do not sum to 1."""
         check_sums(placed, self.question.checks.sum_tolerance)
 
-    def parts(self, values: Floats) -> Iterator[tuple[Indexes, Self, Floats]]:
+    def scorable_groups(self, values: Floats) -> Iterator[tuple[Indexes, Self, Floats]]:
         """Yield all answered cells as one group, with a probability of 0 for a category that a cell lacks."""
         rows = np.flatnonzero(answered(values))
         if rows.size:

@@ -98,7 +98,7 @@ class Cdf(Kind):
         summary = "The probability falls from one point to the next in {cells}."
         check_never_falls(placed, "falling_cdf", summary, self.describe_slot)
 
-    def parts(self, values: Floats) -> Iterator[tuple[Indexes, Self, Floats]]:
+    def scorable_groups(self, values: Floats) -> Iterator[tuple[Indexes, Self, Floats]]:
         """Yield all answered cells as one group, with NaN for the points that a cell lacks.
 
         All points stay, since an observation may be a position among them.

@@ -122,7 +122,7 @@ class Quantiles(Kind):
         They are interpolated between levels, and the outermost level stands in for any beyond it.
         """
         percentiles = np.full((len(values), len(PERCENTILES)), np.nan)
-        for rows, kind, group_values in self.parts(values):
+        for rows, kind, group_values in self.scorable_groups(values):
             levels = kind.question.levels
             # Interpolation is linear, so it is a weight for each level in each percentile.
             weights = np.array([np.interp(PERCENTILES, levels, unit) for unit in np.eye(len(levels))])

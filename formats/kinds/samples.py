@@ -49,7 +49,7 @@ class Samples(Kind):
     def intervals(self, values: Floats) -> Floats:
         """Return the `PERCENTILES` of each cell's samples."""
         percentiles = np.full((len(values), len(PERCENTILES)), np.nan)
-        for rows, _, samples in self.parts(values):
+        for rows, _, samples in self.scorable_groups(values):
             percentiles[rows] = np.quantile(samples, PERCENTILES, axis=1).T
         return percentiles
 

@@ -164,9 +164,11 @@ class LocationIndex:
         state_count = sum(states.find(name) != UNKNOWN for name in plain_names)
         return 2 * state_count >= len(self.names)
 
-    def is_part(self, label: str) -> bool:
+    def is_subdivision(self, label: str) -> bool:
         """Tell whether a label names a subdivision of a location, and not a whole location."""
         return location_key(label) in self._subdivision_keys
+
+    is_part = is_subdivision  # Programs written for release 2 use this name.
 
 
 @cache

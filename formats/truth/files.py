@@ -90,7 +90,7 @@ def read_file(
         heading = question.label if len(definition.questions) > 1 else ""
         reports[heading].problems += subject_table.report.problems
 
-    table.report.add_parts(reports)
+    table.report.add_sections(reports)
     _warn_of_unread_measures(columns)
     _count_rows(fates, truth)
     warn_of_left_out_rows(columns, fates, unknown_strata)

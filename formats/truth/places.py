@@ -258,7 +258,7 @@ class _PlaceReader:
         # If no finder knows the place, another column's match is only what the place lies in.
         if main_source >= self.finder_count and agreement != _Agreement.CLASH:
             agreement = _Agreement.ELSEWHERE
-        return location, agreement, any(self.index.is_part(label) for label in labels)
+        return location, agreement, any(self.index.is_subdivision(label) for label in labels)
 
     def _judge_label(self, label: str, source: int, location: int, main_source: int) -> _Agreement:
         """Judge a row's label in the column `source`, which does not name the location in `main_source`."""

@@ -104,7 +104,7 @@ def _merge_each_subject(
         heading = subject.question.label if len(sources) > 1 else ""
         dated_sources = [_with_snapshot_date(source, dates) for source in subject_sources]
         merged.append(Merger(subject, dated_sources, options, reports[heading]).merge())
-    report.add_parts(reports)
+    report.add_sections(reports)
     return merged
 
 

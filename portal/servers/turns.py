@@ -4,6 +4,9 @@
 its own. With a connection for each thread, 200 uploads take about 90 of PostgreSQL's usual 100 connections,
 and about 80 if a thread closes its own while it waits. With turns, the whole site takes about 30.
 Django's own pool needs psycopg 3, and does not cover SQLite.
+
+Django's documentation does not describe how to share a connection between threads. So check this module when
+you move to another major release of Django.
 """
 
 import threading

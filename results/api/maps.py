@@ -8,7 +8,7 @@ from results.api.serializers import BOARD, MapSerializer
 from results.audience import Results
 from results.focus import Focus
 from results.maps import layers
-from scoring.runs.scorecards import strict
+from scoring.runs.scorecards import as_strict_json
 from web.api import OpenRoute
 
 
@@ -37,6 +37,6 @@ class MapData(OpenRoute):
                 "value_name": layer.value_name,
                 "locations": results.question.location_index.names,
                 "codes": [place.code for place in results.question.places],
-                "values": [strict(value) for value in layer.values.tolist()],
+                "values": [as_strict_json(value) for value in layer.values.tolist()],
             }
         )

@@ -6,7 +6,7 @@ from drf_spectacular.utils import OpenApiParameter, extend_schema_field
 from rest_framework import serializers
 
 from challenges.models import Enrollment
-from scoring.runs.scorecards import strict
+from scoring.runs.scorecards import as_strict_json
 from web.api import Shape
 
 QUESTION = [
@@ -44,7 +44,7 @@ class Score(serializers.JSONField):
 
     def to_representation(self, value: Any) -> Any:
         """Return the score as strict JSON has it: null for NaN, and text for an infinity."""
-        return strict(value) if isinstance(value, float) else value
+        return as_strict_json(value) if isinstance(value, float) else value
 
 
 def _interval(**options: Any) -> serializers.ListField:

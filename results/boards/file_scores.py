@@ -8,7 +8,7 @@ from results.audience import Results
 from results.selection import Query
 from scoring.maths.cell_scores import score_cells
 from scoring.models import TruthVersion
-from scoring.runs.scorecards import strict
+from scoring.runs.scorecards import as_strict_json
 from scoring.truth import current_truth, scored_truth
 from submissions.counting import why_not_counting
 from submissions.models import Submission
@@ -46,5 +46,5 @@ def score_file(results: Results, submission: Submission, query: Query) -> FileMe
         values = np.full((grid.size, 1), np.nan)
     scores = score_cells(grid, values, observed)
     rules = results.cells.rules
-    means = {rule.name: strict(mean) for rule, mean in zip(rules, scores.means(rules), strict=True)}
+    means = {rule.name: as_strict_json(mean) for rule, mean in zip(rules, scores.means(rules), strict=True)}
     return FileMeans(version, int(scores.is_scored.sum()), means)

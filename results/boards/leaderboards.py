@@ -14,7 +14,7 @@ from results.boards.warnings import BaselineNotes, baseline_notes, score_warning
 from scoring.boards import Board, compared_rules
 from scoring.entrants import ENSEMBLE, Entrant
 from scoring.maths import comparisons
-from scoring.runs.scorecards import strict
+from scoring.runs.scorecards import as_strict_json
 from submissions.models import Submission
 
 # A comparison of one model with another comes to one of these conclusions.
@@ -121,7 +121,7 @@ class Leaderboard:
         # The sign turns losses back into scores, and adding zero turns -0.0 into 0.0.
         sign = self.rule.sign
         interval = sorted(sign * end + 0.0 for end in gap.interval) if gap.interval else None
-        return Versus(gap.cells, strict(sign * gap.mean + 0.0), interval, conclusion)
+        return Versus(gap.cells, as_strict_json(sign * gap.mean + 0.0), interval, conclusion)
 
     def by_round(self, key: str) -> list[float | None]:
         """Return a model's mean ranking score in each of `board.rounds`, on the levels that models share."""
@@ -186,17 +186,17 @@ def _fill_scores(
     row.n = int(board.n[position])
     row.share = min(row.n / board.cells, 1.0)
     means = board.means[position].tolist()
-    row.scores = {rule.name: strict(mean) for rule, mean in zip(board.rules, means, strict=True)}
+    row.scores = {rule.name: as_strict_json(mean) for rule, mean in zip(board.rules, means, strict=True)}
     row.intervals = dict(board.intervals[position])
     if board.has_fewer_slots[position]:
         row.marks.append(f"fewer {scored.cells.kind.slot_noun}s")
     for rule in compared_rules(scored.cells):
         compared = board.compared[rule.compared_name]
-        row.scores[rule.compared_name] = strict(compared[position])
+        row.scores[rule.compared_name] = as_strict_json(compared[position])
         if rule.has_ratios:
             baseline_skill = np.nan if baseline_position is None else compared[baseline_position]
             scaled_skill = compared[position] / baseline_skill if 0 < baseline_skill < np.inf else None
-            row.scores[f"scaled_{rule.compared_name}"] = strict(scaled_skill)
+            row.scores[f"scaled_{rule.compared_name}"] = as_strict_json(scaled_skill)
 
 
 def _settle_eligibility(
@@ -252,7 +252,7 @@ def _add_gaps(ranking: Leaderboard, positions: Mapping[str, int]) -> None:
             position = positions[row.key]
             with np.errstate(invalid="ignore"):
                 # The axes of the means are models and rules, and the first rule ranks.
-                row.gap = strict(board.means[position, 0] - board.means[leader_position, 0])
+                row.gap = as_strict_json(board.means[position, 0] - board.means[leader_position, 0])
                 gap_draws = board.mean_draws[position] - board.mean_draws[leader_position]
                 row.gap_interval = comparisons.interval(gap_draws)
     leader.gap = 0.0

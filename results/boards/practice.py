@@ -11,7 +11,7 @@ from results.boards.leaderboards import Row, ranked, row_of
 from results.boards.scored import Scored
 from results.selection import official
 from scoring.boards import Board
-from scoring.runs.scorecards import ScoredCells, Task, score_forecasts, strict, values_in
+from scoring.runs.scorecards import ScoredCells, Task, as_strict_json, score_forecasts, values_in
 from scoring.side_by_side import Sources
 from submissions.judging import run_checks
 from submissions.models import Check
@@ -84,7 +84,7 @@ def _practice_of_answer(results: Results, answer: Answer, check: Check) -> Pract
         targets=question.target_names,
         output_type=question.output_type,
         n=len(answer_scores.cells),
-        scores={rule.name: strict(mean) for rule, mean in zip(cells.rules, means, strict=True)},
+        scores={rule.name: as_strict_json(mean) for rule, mean in zip(cells.rules, means, strict=True)},
         label=cells.ranking_rule.label,
         selection=scored.selection.in_words(bool(question.periods)),
     )

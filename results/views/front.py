@@ -13,9 +13,7 @@ from results.boards.conclusions import conclusions
 from results.boards.leaderboards import leaderboard
 from results.boards.scored import Scored
 from results.focus import Focus
-from results.overview import taking_part as taking_part
-from results.overview import team_names
-from results.overview import what_is_forecast as what_is_forecast
+from results.overview import taking_part, team_names, what_is_forecast
 from results.selection import selection_from
 from results.series.outlooks import outlook
 from results.series.over_time import series_of, usual_answer

@@ -106,7 +106,7 @@ def score_cells(grid: Grid, values: Floats, observed: Floats, rules: list[Rule] 
 
 def _groups_by_slots(grid: Grid, values: Floats, observed: Floats) -> Iterator[_Group]:
     """Group the cells that have the same slots. Each group has its rows, kind, values and observations."""
-    for rows, kind, group_values in grid.kind.parts(values):
+    for rows, kind, group_values in grid.kind.scorable_groups(values):
         if isinstance(kind, Categories):
             yield from _on_the_rounds_categories(grid, rows, group_values, observed[rows])
         else:

@@ -26,7 +26,7 @@ Bits = NDArray[np.uint8]
 TRUTH = "truth"
 
 
-def strict(value: float | None) -> float | str | None:
+def as_strict_json(value: float | None) -> float | str | None:
     """Return a score as strict JSON can hold it: None for NaN, and "Infinity" or "-Infinity" as text."""
     if value is None or math.isnan(value):
         return None

@@ -19,7 +19,8 @@ from formats.truth.options import SWITCHES
 from scoring import truth
 from scoring.truth.pages import redirect_to_leaderboard
 from teams.models import Team
-from web.charts.geometry import Chart, line_chart
+from web.charts.chart import Chart
+from web.charts.lines import line_chart
 from web.refusals import invalid, not_found
 from web.uploads import Upload
 

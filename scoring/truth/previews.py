@@ -167,7 +167,7 @@ def _warn_of_oddities(
     for comparison in by_target:
         heading = comparison.target if has_several_targets else ""
         reports[heading] = Report(list(oddities(comparison, options.history_only)))
-    report.add_parts(reports)
+    report.add_sections(reports)
 
 
 def _warn_of_vanished_targets(

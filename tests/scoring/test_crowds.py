@@ -39,7 +39,7 @@ def is_scored(challenge):
 
 
 def test_scoring_waits_while_uploads_pour_in_and_follows_after(challenge, enrollment, clock, monkeypatch):
-    monkeypatch.setattr(rush, "_RUSH", 2)
+    monkeypatch.setattr(rush, "_UPLOADS_IN_A_RUSH", 2)
     monkeypatch.setattr(rush, "_JUST_NOW", dt.timedelta(seconds=20))
     upload(enrollment.team, forecast(challenge))
     after_one = is_scored(challenge)
@@ -60,7 +60,7 @@ def test_during_an_import_scoring_runs_once_a_minute(challenge, enrollment, cloc
 
 
 def test_in_a_rush_the_end_of_a_run_does_not_start_the_next(challenge, enrollment, workers, monkeypatch):
-    monkeypatch.setattr(rush, "_RUSH", 1)
+    monkeypatch.setattr(rush, "_UPLOADS_IN_A_RUSH", 1)
     monkeypatch.setattr(rush, "_JUST_NOW", dt.timedelta(seconds=20))
     upload(enrollment.team, forecast(challenge))
     workers.hold()
@@ -74,7 +74,7 @@ def test_in_a_rush_the_end_of_a_run_does_not_start_the_next(challenge, enrollmen
 @pytest.fixture
 def reminded(challenge, enrollment, other, outsider, join, clock, monkeypatch):
     """Sends reminders on the day of the deadline, and counts them. One upload is a rush."""
-    monkeypatch.setattr(rush, "_RUSH", 1)
+    monkeypatch.setattr(rush, "_UPLOADS_IN_A_RUSH", 1)
     join(challenge, other), join(challenge, outsider)
     clock("2030-04-30T00:00Z")
 
@@ -94,7 +94,7 @@ def test_reminders_wait_for_the_end_of_a_rush(challenge, owner, reminded, clock,
 
 
 def test_a_rush_that_begins_among_the_reminders_leaves_the_rest_for_later(reminded, monkeypatch):
-    monkeypatch.setattr(reminders, "_BETWEEN_LOOKS", 2)
+    monkeypatch.setattr(reminders, "_REMINDERS_BETWEEN_RUSH_CHECKS", 2)
     monkeypatch.setattr(reminders, "is_rush", Mock(side_effect=[False, True, False]))
     assert (reminded(), reminded()) == (2, 3)
 

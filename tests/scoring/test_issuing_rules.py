@@ -11,7 +11,7 @@ from challenges.edits.loading import create_challenge
 from challenges.models import Challenge, Round
 from core.locks import try_lock
 from core.models import AuditEntry
-from descriptions.designations import designation_alone
+from descriptions.designations import only_the_designation
 from descriptions.models import Description
 from formats.definition_files import build_definition
 from scoring.ensembles import issuing
@@ -368,7 +368,7 @@ def test_the_latest_metadata_that_say_designate_a_model_and_accepted_or_imported
     ],
 )
 def test_a_designation_is_kept_in_the_portals_own_words(parts, alone):
-    assert designation_alone(parts, ["cases", "deaths"]) == alone
+    assert only_the_designation(parts, ["cases", "deaths"]) == alone
 
 
 def test_a_question_whose_key_changes_takes_its_choices_and_issues_along(season, neighbour, organizer):

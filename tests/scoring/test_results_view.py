@@ -100,14 +100,18 @@ def test_scores_are_up_to_date_only_after_a_run_on_todays_inputs_and_layout(make
 
     def is_up_to_date(*runs):
         challenge.evaluations.all().delete()
-        current = {"state": "done", "revision": challenge.revision, "layout": signature(challenge.definition)}
+        current = {
+            "state": "done",
+            "revision": challenge.revision,
+            "signature": signature(challenge.definition),
+        }
         for changes in runs:
             challenge.evaluations.create(**current | changes)
         return Results(challenge).is_up_to_date
 
     challenge.revision = 5
     assert is_up_to_date({})
-    for runs in ([], [{"revision": 4}], [{"layout": "older"}], [{}, {"state": "waiting"}]):
+    for runs in ([], [{"revision": 4}], [{"signature": "older"}], [{}, {"state": "waiting"}]):
         assert not is_up_to_date(*runs), runs
 
 
