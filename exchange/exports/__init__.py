@@ -1,4 +1,4 @@
-"""Forecasts, scores, leaderboards and truth as tables. Large ones come in parts, one model at a time.
+"""Forecasts, scores, leaderboards and truth as tables. Large ones come in pieces, one model at a time.
 
 A request calls an export only to learn whether it is refused. So each export reads its query and raises
 its refusals when it is called, and leaves the heavy work until its tables are read.

@@ -13,18 +13,23 @@ from results.audience import Results
 from results.boards.scored import Scored
 from scoring.entrants import Entrant
 
-# The first table is empty where there may be no other, so that a file always has its columns.
+# These are the pieces of one export, which all have the same columns. The first is empty where there may
+# be no other, so that a file always has its columns.
 Tables = Iterator[pa.Table]
+# These are arrays of equal length, by the name of their column.
 Columns = dict[str, Any]
-TEXT, NUMBER, WHOLE = pa.string(), pa.float64(), pa.int64()
-WHO = {"model": TEXT, "team": TEXT}
+TEXT = pa.string()
+NUMBER = pa.float64()
+WHOLE = pa.int64()
+MODEL_AND_TEAM = {"model": TEXT, "team": TEXT}
 
 
 def cell_types(results: Results) -> dict[str, pa.DataType]:
-    """The types of the columns that name a cell. They follow those of the challenge's files."""
-    questions = results.definition.questions
+    """Return the types of the columns that name a cell. They follow those of the challenge's files."""
     types = {"location": TEXT, "target": TEXT, "target_end_date": pa.date32()}
-    types |= {question.dimension.name: TEXT for question in questions if question.dimension}
+    for question in results.definition.questions:
+        if question.dimension:
+            types[question.dimension.name] = TEXT
     abilities = results.definition.layout_abilities
     if abilities.writes_location_codes:
         types["location_code"] = TEXT
@@ -36,7 +41,7 @@ def cell_types(results: Results) -> dict[str, pa.DataType]:
 def cell_columns(
     question: Question, location: Indexes, target: Indexes, period: Indexes, stratum: Indexes
 ) -> Columns:
-    """The columns that name cells, from their positions on the question's axes."""
+    """Return the columns that name cells, given each cell's position on each of the question's axes."""
     columns = {
         "location": labelled(question.location_index.names, location),
         "location_code": labelled([place.code or place.name for place in question.places], location),
@@ -50,38 +55,52 @@ def cell_columns(
     return columns
 
 
-def who(results: Results, entrant: Entrant, rows: int) -> Columns:
-    return {"model": pa.repeat(results.model(entrant), rows), "team": pa.repeat(results.team(entrant), rows)}
+def model_and_team_columns(results: Results, entrant: Entrant, row_count: int) -> Columns:
+    """Return columns that repeat the names of a model and its team, as the audience knows them."""
+    return {
+        "model": pa.repeat(results.model(entrant), row_count),
+        "team": pa.repeat(results.team(entrant), row_count),
+    }
 
 
-def in_one_schema(types: Mapping[str, pa.DataType], parts: Iterable[Columns]) -> Tables:
-    """An empty table with those columns, and then one for each part. Columns that a part lacks are null."""
+def in_one_schema(types: Mapping[str, pa.DataType], pieces: Iterable[Columns]) -> Tables:
+    """Yield an empty table with the columns of `types`, and then such a table for each piece.
+
+    A column that a piece lacks is null, and one that `types` lacks is left out.
+    """
     schema = pa.schema(types)
     yield schema.empty_table()
-    for columns in parts:
-        rows = len(next(iter(columns.values())))
-        yield pa.table(
-            {name: columns.get(name, pa.nulls(rows, kind)) for name, kind in types.items()}, schema
-        )
+    for piece in pieces:
+        first_column = next(iter(piece.values()))
+        columns = {}
+        for name, column_type in types.items():
+            columns[name] = piece[name] if name in piece else pa.nulls(len(first_column), column_type)
+        yield pa.table(columns, schema)
 
 
 def rule_types(questions: Sequence[Scored]) -> dict[str, pa.DataType]:
+    """Return the type of a column for each scoring rule of any of those questions."""
     return {rule.name: NUMBER for scored in questions for rule in scored.cells.rules}
 
 
 def rule_columns(rules: Sequence[Rule], values: Floats) -> Columns:
-    """A column of `values` for each scoring rule, with null in place of NaN."""
+    """Return a column for each scoring rule, with null in place of NaN. `values` is rows by rules."""
     return {
         rule.name: pa.array(column, from_pandas=True) for rule, column in zip(rules, values.T, strict=True)
     }
 
 
 def observed_types(results: Results) -> dict[str, pa.DataType]:
-    has_labels = not all(kind.observes_numbers for kind in results.definition.kinds)
-    return {"observed": NUMBER} | ({"observed_category": TEXT} if has_labels else {})
+    """Return the types of the columns of observations: a number, and a category if a question has those."""
+    types = {"observed": NUMBER}
+    if not all(kind.observes_numbers for kind in results.definition.kinds):
+        types["observed_category"] = TEXT
+    return types
 
 
 def observed_columns(results: Results, values: Floats) -> Columns:
+    """Return the column of one question's observations. A category comes as its position, and is named."""
     if results.kind.observes_numbers:
         return {"observed": values}
-    return {"observed_category": labelled(results.kind.outcomes, np.nan_to_num(values).astype(np.int64))}
+    positions = np.nan_to_num(values).astype(np.int64)
+    return {"observed_category": labelled(results.kind.outcomes, positions)}

@@ -25,44 +25,51 @@ class Offer:
     chunks: Iterator[bytes]
 
     def response(self) -> HttpResponseBase:
+        """Return a response that makes the download as it is sent."""
         return download(self.file_name, self.chunks, self.content_type)
-
-
-def as_csv(tables: Tables) -> Iterator[bytes]:
-    for at, table in enumerate(tables):
-        columns = [
-            inert_column(column) if pa.types.is_string(column.type) else column for column in table.columns
-        ]
-        out = io.BytesIO()
-        csv.write_csv(pa.table(columns, table.column_names), out, csv.WriteOptions(include_header=at == 0))
-        yield out.getvalue()
-
-
-class _Drain(io.BytesIO):
-    def drain(self) -> bytes:
-        data = self.getvalue()
-        self.seek(0)
-        self.truncate()
-        return data
-
-
-def _as_parquet(tables: Tables) -> Iterator[bytes]:
-    first, out = next(tables), _Drain()
-    with parquet.ParquetWriter(out, first.schema, compression="zstd") as writer:
-        for table in chain([first], tables):
-            if table.num_rows:
-                writer.write_table(table)
-            yield out.drain()
-    yield out.drain()
 
 
 def export_file(results: Results, what: str, format: str, query: Query) -> Offer:
     """Return one of EXPORTS as a file. It has aliases, unless an organizer asks for `names=real`."""
     if what not in EXPORTS or format not in ("csv", "parquet"):
         raise not_found("export")
-    results = replace(results, real_names=results.sees_all and query.get("names") == "real")
+    real_names = results.sees_all and query.get("names") == "real"
+    results = replace(results, real_names=real_names)
     tables = EXPORTS[what](results, query)
     file_name = f"{results.challenge.slug}-{what}.{format}"
     if format == "csv":
         return Offer(file_name, CSV_TYPE, as_csv(tables))
     return Offer(file_name, "application/octet-stream", _as_parquet(tables))
+
+
+def as_csv(tables: Tables) -> Iterator[bytes]:
+    """Yield the tables as the chunks of one CSV file, in which a spreadsheet takes no text for a formula."""
+    for position, table in enumerate(tables):
+        columns = [
+            inert_column(column) if pa.types.is_string(column.type) else column for column in table.columns
+        ]
+        options = csv.WriteOptions(include_header=position == 0)
+        buffer = io.BytesIO()
+        csv.write_csv(pa.table(columns, table.column_names), buffer, options)
+        yield buffer.getvalue()
+
+
+def _as_parquet(tables: Tables) -> Iterator[bytes]:
+    """Yield the tables as the chunks of one Parquet file."""
+    first_table = next(tables)
+    buffer = io.BytesIO()
+    with parquet.ParquetWriter(buffer, first_table.schema, compression="zstd") as writer:
+        for table in chain([first_table], tables):
+            if table.num_rows:
+                writer.write_table(table)
+            yield _drain(buffer)
+    # Closing the writer has added the file's footer.
+    yield _drain(buffer)
+
+
+def _drain(buffer: io.BytesIO) -> bytes:
+    """Empty the buffer, and return what was in it."""
+    data = buffer.getvalue()
+    buffer.seek(0)
+    buffer.truncate()
+    return data

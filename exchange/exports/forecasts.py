@@ -1,25 +1,26 @@
 """Exporting forecasts, with a row for each value."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from exchange.exports.columns import (
+    MODEL_AND_TEAM,
     NUMBER,
     TEXT,
-    WHO,
     Columns,
     Tables,
     cell_columns,
     cell_types,
     in_one_schema,
-    who,
+    model_and_team_columns,
 )
 from exchange.exports.queries import selected_questions
 from formats.forecasts import Answer, Forecast
 from formats.layouts import layout_of
+from formats.tables.table import Mask
 from formats.writers import slot_columns
 from results.audience import Results
 from results.boards.scored import Scored
@@ -28,7 +29,7 @@ from scoring.entrants import Entrant
 
 
 def export_forecasts(results: Results, query: Query) -> Tables:
-    """Each forecast that counts, in the round that it was sent for."""
+    """Return the tables of each forecast that counts, in the round that it was sent for."""
     results.require(forecasts=True)
     if query.get("round"):
         results.require_round(query["round"])
@@ -36,46 +37,67 @@ def export_forecasts(results: Results, query: Query) -> Tables:
 
 
 def _as_sent(entrant: Entrant, round_id: str) -> Forecast:
-    return entrant.own(round_id) if round_id in entrant.forecasts else Forecast([])
+    """Return the model's forecast for that very round, or an empty one. Nothing is carried forward."""
+    if round_id not in entrant.forecasts:
+        return Forecast([])
+    return entrant.own(round_id)
 
 
 def forecast_tables(
     results: Results, questions: Sequence[Scored], read: Callable[[Entrant, str], Forecast]
 ) -> Tables:
-    """A table for each answer of each model in the selected cells. `read` gives its forecast for a round."""
+    """Return a table for each answer of each model, with its values in the questions' selected cells.
+
+    `read` gives a model's forecast for a round. It is called only as the tables are read.
+    """
+    # For each question's position, this has its cells of all rounds, and a mask of the selected ones.
+    selections = {}
+    for scored in questions:
+        cells = scored.results.cells
+        selections[scored.results.position] = (cells, scored.selection.mask(cells))
+    round_ids = []
+    for round_id in results.rounds:
+        if any(is_selected[cells.in_round(round_id)].any() for cells, is_selected in selections.values()):
+            round_ids.append(round_id)
+
     definition = results.definition
-    wanted = {
-        own.results.position: (own.results.cells, own.selection.mask(own.results.cells)) for own in questions
+    slot_is_number = layout_of(definition, definition.round_ids[0]).slot_columns
+    slot_types = {name: NUMBER if is_number else TEXT for name, is_number in slot_is_number.items()}
+
+    def pieces() -> Iterator[Columns]:
+        """Yield the columns of each answer to a selected question, by model and then by round."""
+        for entrant in results.entrants.values():
+            for round_id in round_ids:
+                for answer in read(entrant, round_id):
+                    position = answer.grid.question.position
+                    if position not in selections:
+                        continue
+                    cells, is_selected = selections[position]
+                    is_selected_in_round = is_selected[cells.in_round(answer.grid.round_id)]
+                    yield _answer_columns(results, entrant, answer, is_selected_in_round, slot_types)
+
+    types = {**MODEL_AND_TEAM, "round": TEXT, **cell_types(results), **slot_types, "value": NUMBER}
+    return in_one_schema(types, pieces())
+
+
+def _answer_columns(
+    results: Results, entrant: Entrant, answer: Answer, is_selected: Mask, slot_types: dict[str, pa.DataType]
+) -> Columns:
+    """Return the columns with a row for each value that an answer has in the selected cells of its grid."""
+    grid = answer.grid
+    # The values are a matrix of cells by slots. These two give the cell and the slot of each row.
+    cells, slots = np.nonzero(~np.isnan(answer.values) & is_selected[:, None])
+    location, target, period_in_grid, stratum = (axis[cells] for axis in grid.coordinates)
+    # A grid has only its round's periods, and `cell_columns` takes positions among all of the question's.
+    period = np.array(grid.periods)[period_in_grid]
+    columns = {
+        **model_and_team_columns(results, entrant, len(cells)),
+        "round": pa.repeat(grid.round_id, len(cells)),
+        **cell_columns(grid.question, location, target, period, stratum),
+        "value": answer.values[cells, slots],
     }
-    rounds = [
-        key
-        for key in results.rounds
-        if any(chosen[cells.in_round(key)].any() for cells, chosen in wanted.values())
-    ]
-    slots = layout_of(definition, definition.round_ids[0]).slot_columns
-
-    def columns(entrant: Entrant, answer: Answer) -> Columns:
-        grid, (all_cells, chosen) = answer.grid, wanted[answer.grid.question.position]
-        cells, own = np.nonzero(~np.isnan(answer.values) & chosen[all_cells.in_round(grid.round_id), None])
-        location, target, period, stratum = (axis[cells] for axis in grid.coordinates)
-        found = {
-            **who(results, entrant, len(cells)),
-            "round": pa.repeat(grid.round_id, len(cells)),
-            **cell_columns(grid.question, location, target, np.array(grid.periods)[period], stratum),
-            "value": answer.values[cells, own],
-        }
-        for name, texts in slot_columns(layout_of(definition, grid.round_id), answer, cells, own).items():
-            found[name] = pc.if_else(pc.equal(texts, "NA"), None, texts).cast(NUMBER if slots[name] else TEXT)
-        return found
-
-    types = WHO | {"round": TEXT} | cell_types(results)
-    types |= {name: NUMBER if is_number else TEXT for name, is_number in slots.items()} | {"value": NUMBER}
-    answers = (
-        (entrant, answer)
-        for entrant in results.entrants.values()
-        for key in rounds
-        for answer in read(entrant, key)
-    )
-    return in_one_schema(
-        types, (columns(*pair) for pair in answers if pair[1].grid.question.position in wanted)
-    )
+    layout = layout_of(results.definition, grid.round_id)
+    for name, texts in slot_columns(layout, answer, cells, slots).items():
+        with_nulls = pc.if_else(pc.equal(texts, "NA"), None, texts)
+        columns[name] = with_nulls.cast(slot_types[name])
+    return columns

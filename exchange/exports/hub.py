@@ -2,8 +2,6 @@
 
 import datetime as dt
 import json
-import re
-import unicodedata
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -15,7 +13,8 @@ from pyarrow import parquet
 from challenges.deadlines import closed_rounds
 from challenges.deadlines.hindsight import usual_end
 from descriptions.reading.assess import form_parts
-from exchange.exports.hub_metadata import NAMING_FIELDS, metadata_schema, model_metadata, role_of
+from exchange.exports.hub_ids import models_by_id
+from exchange.exports.hub_metadata import NAMING_FIELDS, Metadata, metadata_schema, model_metadata, role_of
 from exchange.exports.hub_truth import target_tables
 from formats.forecasts import Forecast
 from formats.hubs.converting import converted, in_hubverse_layout
@@ -32,10 +31,10 @@ from formats.text import counted, listing
 from formats.writers import csv_chunks
 from results.audience import Results
 from scoring.ensembles import Membership
-from scoring.entrants import PORTAL, Entrant
 from submissions.counted_files import CountedFile
 
-_SCHEMA = "https://raw.githubusercontent.com/hubverse-org/schemas/main/v6.0.0/{}-schema.json"
+_SCHEMA_URL = "https://raw.githubusercontent.com/hubverse-org/schemas/main/v6.0.0/{}-schema.json"
+# These settings of scoring go into the hub's hints as they are, so that an import scores alike.
 _KEPT_SCORING = {
     "per_target",
     "carry_forward",
@@ -48,7 +47,7 @@ _KEPT_SCORING = {
     "first_baseline",
     "closed_rounds_only",
 }
-_LONGEST_ABBREVIATION = 16
+_MOST_FIELDS_NAMED = 20
 
 
 def write_hub(results: Results, folder: Path, notes: list[str] | None = None) -> int:
@@ -56,24 +55,27 @@ def write_hub(results: Results, folder: Path, notes: list[str] | None = None) ->
 
     What the organizer should know about the hub is added to `notes`.
     """
-    export = _Export(results, folder, [] if notes is None else notes)
-    fractional = export.fractional_questions()
-    count = export.write_forecasts(fractional)
-    export.write_metadata()
-    export.write_truth()
-    export.write_config(fractional)
+    writer = _HubWriter(results, folder, [] if notes is None else notes)
+    fractional = writer.fractional_questions()
+    count = writer.write_forecasts(fractional)
+    writer.write_metadata()
+    writer.write_truth()
+    writer.write_config(fractional)
     if results.definition.layout_abilities.writes_location_codes:
-        export.write_locations()
+        writer.write_locations()
     return count
 
 
-class _Export:
+class _HubWriter:
+    """Writes the folders of one hub, and adds what the organizer should know to `notes`."""
+
     def __init__(self, results: Results, folder: Path, notes: list[str]) -> None:
         self.results = results
         self.folder = folder
         self.notes = notes
+        # This is the hub's definition. The challenge's own is `results.definition`.
         self.definition = in_hubverse_layout(results.definition)
-        self.models = _model_ids(results)
+        self.models = models_by_id(results)
 
     def _forecasts(self) -> Iterator[tuple[str, str, Forecast]]:
         """Yield each forecast with its model's id and its round, one at a time."""
@@ -96,6 +98,7 @@ class _Export:
         return fractional
 
     def write_forecasts(self, fractional: set[int]) -> int:
+        """Write a file for each forecast, and return their number. Note those that a hub would refuse."""
         count = 0
         incomplete = []
         unasked = []
@@ -122,38 +125,54 @@ class _Export:
         return count
 
     def _note_faults(self) -> None:
-        forecasts = [row for entrant in self.models.values() for row in entrant.forecasts.values()]
-        if faulty := sum(isinstance(row, CountedFile) and row.is_faulty for row in forecasts):
+        """Add a note on how many of the forecasts were imported with faults, if any were."""
+        faulty = 0
+        for entrant in self.models.values():
+            for forecast in entrant.forecasts.values():
+                if isinstance(forecast, CountedFile) and forecast.is_faulty:
+                    faulty += 1
+        if faulty:
+            verb = "was" if faulty == 1 else "were"
             self.notes.append(
-                f"{counted(faulty, 'forecast')} {'was' if faulty == 1 else 'were'} imported with faults. "
+                f"{counted(faulty, 'forecast')} {verb} imported with faults. "
                 "Such values are exported as they are, so a hub's validator may refuse them."
             )
 
     def write_metadata(self) -> None:
+        """Write each model's metadata and the schema that they fit. Note the fields that may name people."""
         membership = Membership(self.results.challenge)
-        every = []
+        all_metadata = []
         withheld: set[str] = set()
         for model_id, entrant in self.models.items():
-            fields = model_metadata(self.results, membership, entrant, model_id, withheld)
-            text = yaml.safe_dump(fields, sort_keys=False, allow_unicode=True)
+            metadata = model_metadata(self.results, membership, entrant, model_id, withheld)
+            text = yaml.safe_dump(metadata, sort_keys=False, allow_unicode=True)
             self._path("model-metadata", f"{model_id}.yml").write_text(text, "utf-8")
-            every.append(fields)
-        self._write_json("model-metadata-schema", metadata_schema(every))
+            all_metadata.append(metadata)
+        self._write_json("model-metadata-schema", metadata_schema(all_metadata))
         if withheld:
             self.notes.append(
                 "Fields of the metadata that may name people were left out or shortened: "
-                f"{listing(sorted(withheld), 20)}."
+                f"{listing(sorted(withheld), _MOST_FIELDS_NAMED)}."
             )
+        self._note_unshown_fields(all_metadata)
+
+    def _note_unshown_fields(self, all_metadata: list[Metadata]) -> None:
+        """Add a note on the exported fields that the site does not show, other than yes-or-no ones."""
         shown = {part.key for part in form_parts(self.results.definition.description) if part.is_public}
         shown |= {*NAMING_FIELDS, "description", "designated_targets"}
-        texts = {name for fields in every for name, value in fields.items() if not isinstance(value, bool)}
-        if unshown := sorted(texts - shown):
+        unshown = set()
+        for metadata in all_metadata:
+            for name, value in metadata.items():
+                if name not in shown and not isinstance(value, bool):
+                    unshown.add(name)
+        if unshown:
             self.notes.append(
                 "The metadata has fields that the site does not show. "
-                f"Check that they name nobody: {listing(unshown, 20)}."
+                f"Check that they name nobody: {listing(sorted(unshown), _MOST_FIELDS_NAMED)}."
             )
 
     def write_truth(self) -> None:
+        """Write the oracle output and the time series with their config, if there is any truth."""
         tables = target_tables(self.results, self.definition, self.notes)
         for name, table in tables.items():
             parquet.write_table(table, self._path("target-data", f"{name}.parquet"))
@@ -161,6 +180,7 @@ class _Export:
             self._write_config("target-data", target_data_config(self.definition, tables))
 
     def write_config(self, fractional: set[int]) -> None:
+        """Write admin.json and tasks.json. `fractional` is what `fractional_questions` returns."""
         challenge = self.results.challenge
         deadlines = self._deadlines()
         admin = {
@@ -182,9 +202,12 @@ class _Export:
         """
         challenge = self.results.challenge
         deadlines = {round.key: round.closes_at for round in challenge.rounds.all()}
-        return deadlines | {round.key: usual_end(round) for round in closed_rounds(challenge)}
+        for round in closed_rounds(challenge):
+            deadlines[round.key] = usual_end(round)
+        return deadlines
 
     def _contact(self) -> dict[str, str]:
+        """Return the hub's contact. An address that a hub would refuse is left out, with a note."""
         contact = {"name": settings.PORTAL_ORGANIZER}
         address = settings.PORTAL_ORGANIZER_EMAIL
         if is_valid_contact(address):
@@ -221,53 +244,16 @@ class _Export:
             self._path("auxiliary-data", "locations.csv").write_text(text, "utf-8")
 
     def _write_config(self, name: str, config: dict[str, Any]) -> None:
-        self._write_json(name, {"schema_version": _SCHEMA.format(name), **config})
+        """Write hub-config/NAME.json, beginning with the address of the hubverse's schema for it."""
+        self._write_json(name, {"schema_version": _SCHEMA_URL.format(name), **config})
 
     def _write_json(self, name: str, content: dict[str, Any]) -> None:
+        """Write the content as hub-config/NAME.json."""
         text = json.dumps(content, indent=2, ensure_ascii=False)
         self._path("hub-config", f"{name}.json").write_text(text, "utf-8")
 
-    def _path(self, *parts: str) -> Path:
-        path = self.folder.joinpath(*parts)
+    def _path(self, *names: str) -> Path:
+        """Return the path of a file within the hub, and make the folders that lead to it."""
+        path = self.folder.joinpath(*names)
         path.parent.mkdir(parents=True, exist_ok=True)
         return path
-
-
-def _abbreviation(name: str) -> str:
-    plain = unicodedata.normalize("NFKD", name).encode("ascii", "ignore").decode()
-    return re.sub(r"[^A-Za-z0-9_]+", "_", plain).strip("_")[:_LONGEST_ABBREVIATION] or "x"
-
-
-def _model_ids(results: Results) -> dict[str, Entrant]:
-    """Return the models to export, by a unique `team-model` id.
-
-    The portal's own come last, so that their copies from an earlier export keep their ids.
-    """
-    ids: dict[str, Entrant] = {}
-    for entrant in sorted(results.entrants.values(), key=lambda entrant: entrant.enrollment is None):
-        team, model = _team_and_model(results, entrant)
-        taken = set(map(str.lower, ids))
-        model_id = f"{team}-{model}"
-        if entrant.enrollment and model_id.lower() in taken:
-            model_id = f"{team}-{model[:9]}_{entrant.key[-6:]}"
-        number = 1
-        while model_id.lower() in taken:
-            number += 1
-            model_id = f"{team}-{model[:13]}_{number}"
-        ids[model_id] = entrant
-    return ids
-
-
-def _team_and_model(results: Results, entrant: Entrant) -> tuple[str, str]:
-    if entrant.enrollment is None:
-        return "portal", _abbreviation(entrant.key)
-    name = results.model(entrant)
-    is_paired = results.definition.participation.model_names != "any"
-    if is_paired and re.fullmatch(r"[\w+]+-[\w+-]+", name, re.ASCII):
-        team, model = name.split("-", 1)
-    else:
-        team = _abbreviation(results.team(entrant))
-        model = _abbreviation(name)
-    if entrant.competes and team.lower() == PORTAL.lower():
-        team += "_team"
-    return team, model

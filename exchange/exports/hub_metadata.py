@@ -4,9 +4,9 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from challenges.models import Enrollment
-from exchange.importing.hub import BUILT_BY_PORTAL
 from formats.definitions.questions import Question
 from formats.hubs.converting import target_ids
+from formats.hubs.roles import BUILT_BY_PORTAL
 from results.audience import Results
 from results.privacy import public_description, public_metadata
 from scoring.ensembles import Membership
@@ -18,6 +18,7 @@ _JSON_TYPES = {bool: "boolean", int: "number", float: "number", str: "string", l
 
 
 def role_of(entrant: Entrant) -> str:
+    """Return whether the model is a team's, an ensemble or a baseline, as an `Enrollment.Role`."""
     if entrant.enrollment:
         return entrant.enrollment.role
     return Enrollment.Role.ENSEMBLE if entrant.key == ENSEMBLE else Enrollment.Role.BASELINE
@@ -40,7 +41,10 @@ def model_metadata(
     if results.definition.description.format == "metadata":
         stated, changed = public_metadata(results, entrant)
         withheld.update(changed)
-        fields |= {name: value for name, value in stated.items() if value or name not in NAMING_FIELDS}
+        for name, value in stated.items():
+            # An empty name does not replace the portal's.
+            if value or name not in NAMING_FIELDS:
+                fields[name] = value
     else:
         fields["description"] = dict(public_description(results, entrant) or [])
     # These must agree with the file's name.
@@ -59,26 +63,38 @@ def _designation(results: Results, membership: Membership, entrant: Entrant, sta
         return {"designated_model": stated.get("designated_model", False)}
     questions = results.definition.questions
     member_of = [question for question in questions if membership.is_designated(entrant, question)]
-    targets = stated.get("designated_targets") or []
-    targets = [str(name) for name in targets] if isinstance(targets, list) else [str(targets)]
+    targets = _designated_targets(stated)
     chosen = [question for question in questions if _is_chosen(question, targets)]
     # Targets that the challenge lacks keep a designated model out of every ensemble just as well.
     is_for_other_targets = not chosen and stated.get("designated_model") is True
     fields: Metadata = {"designated_model": bool(member_of) or is_for_other_targets}
     if member_of and chosen != member_of:
-        targets = list(dict.fromkeys(name for question in member_of for name in question.target_names))
+        names = [name for question in member_of for name in question.target_names]
+        targets = list(dict.fromkeys(names))
     if targets:
         ids = target_ids(results.definition)
         fields["designated_targets"] = [ids.get(name, name) for name in targets]
     return fields
 
 
+def _designated_targets(metadata: Metadata) -> list[str]:
+    """Return the metadata's `designated_targets` as a list, even if it states only one or none."""
+    targets = metadata.get("designated_targets")
+    if not targets:
+        return []
+    if isinstance(targets, list):
+        return [str(name) for name in targets]
+    return [str(targets)]
+
+
 def _is_chosen(question: Question, targets: list[str]) -> bool:
+    """Return whether the question is about one of the targets. An empty list stands for all targets."""
     return not targets or any(name in targets for name in question.target_names)
 
 
 def metadata_schema(models: Iterable[Mapping[str, Any]]) -> dict[str, Any]:
     """Return a JSON Schema that lists every field of the models, with its type where they agree on one."""
+    # This has the JSON types of each field's values. None stands for any other value, such as a date.
     types: dict[str, set[str | None]] = {name: {"string"} for name in NAMING_FIELDS}
     types["designated_model"] = {"boolean"}
     types[BUILT_BY_PORTAL] = {"boolean"}
@@ -86,9 +102,9 @@ def metadata_schema(models: Iterable[Mapping[str, Any]]) -> dict[str, Any]:
         for name, value in fields.items():
             types.setdefault(name, set()).add(_JSON_TYPES.get(type(value)))
     properties = {}
-    for name, found in types.items():
-        is_agreed = len(found) == 1 and None not in found
-        properties[name] = {"type": found.pop()} if is_agreed else {}
+    for name, field_types in types.items():
+        is_agreed = len(field_types) == 1 and None not in field_types
+        properties[name] = {"type": field_types.pop()} if is_agreed else {}
     return {
         "$schema": "https://json-schema.org/draft/2020-12/schema",
         "type": "object",

@@ -1,4 +1,4 @@
-"""The truth that an exported hub holds: what is scored now, and what was known at each round."""
+"""The truth that an exported hub contains: what is scored now, and what was known at each round."""
 
 import datetime as dt
 
@@ -23,7 +23,10 @@ _A_DAY = dt.timedelta(days=1)
 
 
 def target_tables(results: Results, exported: Definition, notes: list[str]) -> dict[str, pa.Table]:
-    """Return the oracle output and the time series by their file names, leaving out an empty one."""
+    """Return the oracle output and the time series by their file names, leaving out an empty one.
+
+    `exported` is the hub's definition. The targets whose earlier versions are lost are added to `notes`.
+    """
     challenge = results.challenge
     version = results.truth_version
     truth = scored_truth(version, challenge) if version else Observations()
@@ -31,7 +34,8 @@ def target_tables(results: Results, exported: Definition, notes: list[str]) -> d
     versions = _Versions(challenge, exported)
     versions.add_rounds()
     if versions.series:
-        versions.add_latest(latest, came_with_versions=bool(version and version.preview.get("as_of")))
+        came_with_versions = bool(version and version.preview.get("as_of"))
+        versions.add_latest(latest, came_with_versions=came_with_versions)
         series = time_series(
             results.definition, exported, versions.series.observations, versions.series.as_of
         )
@@ -47,8 +51,11 @@ def target_tables(results: Results, exported: Definition, notes: list[str]) -> d
 
 
 def _history_loaded_alone(challenge: Challenge) -> Observations:
+    """Return the history in use if it was loaded apart from the truth, and otherwise no observations."""
     source = history_source(challenge)
-    return source.read() if source and source.number is None else Observations()
+    if source and source.number is None:
+        return source.read()
+    return Observations()
 
 
 class _Versions:
@@ -60,9 +67,9 @@ class _Versions:
     def __init__(self, challenge: Challenge, exported: Definition) -> None:
         self.challenge = challenge
         self.exported = exported
-        # An export is made to be published, so it holds no load that was rolled back.
+        # An export is made to be published, so it includes no load that was rolled back.
         self.knowledge = Knowledge(challenge, for_public=True)
-        # The targets that have earlier values for which a time series has no place.
+        # These targets have earlier values for which a time series has no place.
         self.left_out: set[str] = set()
         # A version of an earlier day would change what was known at a round that has been dealt with.
         self.first_free_day = dt.date.min
@@ -76,7 +83,8 @@ class _Versions:
     def add_rounds(self) -> None:
         """Add what was known when each past round closed, where the series does not say so yet."""
         moments = {known_by(round) for round in self.challenge.rounds.all()}
-        for moment in sorted(moment for moment in moments if moment <= timezone.now()):
+        past_moments = [moment for moment in moments if moment <= timezone.now()]
+        for moment in sorted(past_moments):
             day = self._day_of(moment)
             loaded_at = self.knowledge.last_load(moment)
             # Before the first load, nothing was known but the dated versions.
@@ -96,29 +104,33 @@ class _Versions:
         the oracle alone counts in the periods that it covers.
         """
         now = timezone.now()
-        since = max(self._day_of(self.knowledge.last_load(now) or now), self.first_free_day)
+        loaded_at = self.knowledge.last_load(now) or now
+        since = max(self._day_of(loaded_at), self.first_free_day)
         by = max(self._day_of(now), since, *self.series.days)
         definition = self.challenge.definition
         truth = truth.where(fits_time_series(definition, self.exported, truth))
         if came_with_versions:
-            stated = self.series.on(by).observations
+            in_series = self.series.on(by).observations
             scored = truth.within(definition)
-            covered = scored.where(scored.matching("target", stated.targets))
-            truth = Observations.merged(
-                [stated.where(_in_periods_of(covered, stated)), truth.where(~_in_periods_of(covered, truth))]
-            )
+            oracle = scored.where(scored.matching("target", in_series.targets))
+            from_series = in_series.where(_in_periods_of(oracle, in_series))
+            from_truth = truth.where(~_in_periods_of(oracle, truth))
+            truth = Observations.merged([from_series, from_truth])
         self.series = with_version(self.series, truth, since=since, by=by)
 
     def _day_of(self, moment: dt.datetime) -> dt.date:
+        """Return the date of that moment in the challenge's time zone."""
         return moment.astimezone(self.challenge.zone).date()
 
     def _note_left_out(self, observations: Observations) -> None:
-        in_series = time_series_targets(self.challenge.definition, self.exported)
-        self.left_out |= observations.targets.intersection(self.challenge.definition.target_names) - in_series
+        """Add to `left_out` the challenge's targets among the observations that fit no time series."""
+        definition = self.challenge.definition
+        observed_targets = observations.targets.intersection(definition.target_names)
+        self.left_out |= observed_targets - time_series_targets(definition, self.exported)
 
 
 def _in_periods_of(covering: Observations, observations: Observations) -> Mask:
-    """Mark the observations for whose target and period `covering` has a row."""
+    """Return a mask of the observations for whose target and period `covering` has a row."""
     is_covered = np.zeros(len(observations), bool)
     for target in covering.targets:
         days = covering.where(covering.matching("target", [target])).days

@@ -10,6 +10,7 @@ AUDIT_FILE = "leaderboard.zip"
 
 
 def export_path(what: str, format: str) -> str:
+    """Return the path of an export below its challenge's address, such as "exports/scores.csv"."""
     return f"exports/{what}.{format}"
 
 

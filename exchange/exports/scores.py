@@ -7,61 +7,77 @@ import numpy as np
 import pyarrow as pa
 
 from exchange.exports.columns import (
+    MODEL_AND_TEAM,
     NUMBER,
     TEXT,
-    WHO,
     WHOLE,
     Columns,
     Tables,
     cell_columns,
     cell_types,
     in_one_schema,
+    model_and_team_columns,
     observed_columns,
     observed_types,
     rule_columns,
     rule_types,
-    who,
 )
 from exchange.exports.queries import selected_questions
 from formats.tables.table import labelled
 from results.audience import Results
-from results.boards.breakdowns import breakdown, require_breakdown
+from results.boards.breakdowns import Breakdown, breakdown, require_breakdown
 from results.boards.scored import Scored
 from results.selection import Query
 
 
 def export_scores(results: Results, query: Query) -> Tables:
-    """The standing forecast's scores in every scored cell."""
+    """Return the tables of the scores of each model's standing forecast, in each selected cell with truth."""
     results.require(scores=True, truth=True)
     if query.get("round"):
         results.require_round(query["round"])
     questions = selected_questions(results, query)
+    types = {
+        **MODEL_AND_TEAM,
+        "round": TEXT,
+        **cell_types(results),
+        "horizon": WHOLE,
+        "truth_version": WHOLE,
+        **observed_types(results),
+        **rule_types(questions),
+    }
+    pieces = chain.from_iterable(map(_score_columns, questions))
+    return in_one_schema(types, pieces)
 
-    def parts(question: Scored) -> Iterator[Columns]:
-        own, cells = question.results, question.cells
-        observed, version = question.observed, question.truth_version
-        for key, scored in question.shown():
-            rows, values = scored.cells, scored.scores.values
-            at = {name: axis[rows] for name, axis in cells.coordinates.items()}
-            yield {
-                **who(own, own.entrants[key], len(rows)),
-                "round": labelled(cells.definition.round_ids, at["round"]),
-                **cell_columns(cells.question, at["location"], at["target"], at["period"], at["stratum"]),
-                **({"horizon": scored.horizons(cells).astype(np.int64)} if own.question.periods else {}),
-                "truth_version": pa.repeat(pa.scalar(version and version.number, WHOLE), len(rows)),
-                **observed_columns(own, observed[rows]),
-                **rule_columns(cells.rules, values),
-            }
 
-    types = WHO | {"round": TEXT} | cell_types(results) | {"horizon": WHOLE, "truth_version": WHOLE}
-    return in_one_schema(
-        types | observed_types(results) | rule_types(questions), chain.from_iterable(map(parts, questions))
-    )
+def _score_columns(scored: Scored) -> Iterator[Columns]:
+    """Yield the columns of one question's scores for each model that may be shown, a row for each cell."""
+    results = scored.results
+    cells = scored.cells
+    observed = scored.observed
+    version = scored.truth_version
+    version_number = pa.scalar(version.number if version else None, WHOLE)
+    for key, model_scores in scored.shown():
+        # These are the positions of the model's scored cells among all of the question's.
+        positions = model_scores.cells
+        axes = {name: axis[positions] for name, axis in cells.coordinates.items()}
+        columns = model_and_team_columns(results, results.entrants[key], len(positions))
+        columns["round"] = labelled(cells.definition.round_ids, axes["round"])
+        columns |= cell_columns(
+            cells.question, axes["location"], axes["target"], axes["period"], axes["stratum"]
+        )
+        if results.question.periods:
+            columns["horizon"] = model_scores.horizons(cells).astype(np.int64)
+        columns["truth_version"] = pa.repeat(version_number, len(positions))
+        columns |= observed_columns(results, observed[positions])
+        columns |= rule_columns(cells.rules, model_scores.scores.values)
+        yield columns
 
 
 def export_breakdown(results: Results, query: Query) -> Tables:
+    """Return the tables of each model's mean scores in the groups that `by` names, by default in rounds."""
     results.require(scores=True)
-    by, scored = query.get("by", "round"), selected_questions(results, query, whole=False)[0]
+    by = query.get("by", "round")
+    scored = selected_questions(results, query, whole=False)[0]
     if query.get("round"):
         results.require_round(query["round"])
     require_breakdown(scored.results, by)
@@ -69,17 +85,21 @@ def export_breakdown(results: Results, query: Query) -> Tables:
 
 
 def _breakdown_tables(results: Results, scored: Scored, by: str) -> Tables:
-    tables = breakdown(Scored(scored.results, scored.selection, closed_only=True), by)
-    compared = {name: NUMBER for own in tables.values() for name in own.compared}
-    types = WHO | {by: TEXT, "n": WHOLE} | rule_types([scored]) | compared
-    parts = (
-        {
-            **who(results, results.entrants[key], len(own.groups)),
-            by: own.groups,
-            "n": own.n,
-            **rule_columns(scored.cells.rules, own.means),
-            **{name: pa.array(values, from_pandas=True) for name, values in own.compared.items()},
-        }
-        for key, own in tables.items()
-    )
-    yield from in_one_schema(types, parts)
+    """Yield a table for each model with a row for each group, from the rounds that the audience may see."""
+    breakdowns = breakdown(Scored(scored.results, scored.selection, closed_only=True), by)
+    types = {**MODEL_AND_TEAM, by: TEXT, "n": WHOLE, **rule_types([scored])}
+    for model_breakdown in breakdowns.values():
+        types |= dict.fromkeys(model_breakdown.compared, NUMBER)
+
+    def columns_of(key: str, model_breakdown: Breakdown) -> Columns:
+        """Return the columns of the breakdown of the model with that key."""
+        columns = model_and_team_columns(results, results.entrants[key], len(model_breakdown.groups))
+        columns[by] = model_breakdown.groups
+        columns["n"] = model_breakdown.n
+        columns |= rule_columns(scored.cells.rules, model_breakdown.means)
+        for name, values in model_breakdown.compared.items():
+            columns[name] = pa.array(values, from_pandas=True)
+        return columns
+
+    pieces = (columns_of(key, model_breakdown) for key, model_breakdown in breakdowns.items())
+    yield from in_one_schema(types, pieces)
