@@ -9,12 +9,7 @@ from pathlib import Path
 from challenges.models import Challenge, Round
 from descriptions.reading.metadata import is_licence_file
 from exchange.importing.batches import Result, import_forecasts, unless_outage
-from exchange.importing.filing import (
-    HERE_ALREADY,
-    Incoming,
-    archived_models,
-    file_description,
-)
+from exchange.importing.filing import HERE_ALREADY, Incoming, archived_models, file_description
 from exchange.importing.readings import Reading, check_archived, is_fit_for_archive, store_reading
 from exchange.importing.roles import give_roles
 from exchange.importing.runner import ImportRunner, OnProgress, ignore_progress
@@ -30,17 +25,20 @@ _DESCRIPTION = re.compile(
     r"(?P<document_of>.+?)_\d{4}-\d\d-\d\d.*\.(pdf|docx?|txt)|metadata-(?P<metadata_of>.+)\.(txt|ya?ml)",
     re.IGNORECASE,
 )
+# These are the numbers of the groups of `ARCHIVED_FORECAST`.
+_ROUND_IN_NAME = 1
+_MODEL_IN_NAME = 2
 FORECAST_FOLDERS = ("forecasts", "data-forecasts")
-_TABLES = (".csv", ".tsv", ".gz", ".zip", ".xlsx", ".xls", ".parquet")
+_TABLE_SUFFIXES = (".csv", ".tsv", ".gz", ".zip", ".xlsx", ".xls", ".parquet")
 
 
 @dataclass
 class Outcome:
     """What the import of an archive has done."""
 
-    # By what became of them in words, the number of files that were taken.
+    # This counts the files that were taken, by what became of them, such as "imported".
     counts: Counter[str] = field(default_factory=Counter)
-    # Each file that was not imported, with the reason.
+    # This names each file that was not imported, with the reason.
     failures: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
 
@@ -83,14 +81,18 @@ class ArchiveImport(ImportRunner):
         folder = self._folder
         roots = _forecast_roots(folder)
         paths_below = {root: list(_files_below(root)) for root in {folder, *roots}}
-        links = {path for paths in paths_below.values() for path in paths if _is_link(path)}
+        links: set[Path] = set()
+        for paths in paths_below.values():
+            links.update(filter(_is_link, paths))
         for root in roots:
-            tables = [path for path in paths_below[root] if path.suffix.lower() in _TABLES]
+            tables = [path for path in paths_below[root] if path.suffix.lower() in _TABLE_SUFFIXES]
             self._forecasts += [path for path in tables if path not in links]
         for path in paths_below[folder]:
             if _DESCRIPTION.fullmatch(path.name) and path not in links:
                 self._descriptions.append(path)
-        left_out = sorted(str(path.relative_to(folder)).removesuffix(UNFOLLOWED) for path in links - {*roots})
+        # A folder of forecasts is read even if it is itself a link.
+        unfollowed = links.difference(roots)
+        left_out = sorted(str(path.relative_to(folder)).removesuffix(UNFOLLOWED) for path in unfollowed)
         if left_out:
             self.outcome.notes.append(f"Links are not followed. Left out: {listing(left_out, 10)}.")
 
@@ -103,7 +105,7 @@ class ArchiveImport(ImportRunner):
         for path in self._descriptions:
             self._count(path, _try_description(self.challenge, path))
         matches = [ARCHIVED_FORECAST.fullmatch(path.name) for path in self._forecasts]
-        models = {match[2] for match in matches if match}
+        models = {match[_MODEL_IN_NAME] for match in matches if match}
         self.outcome.notes += give_roles(self.challenge, models).notes
 
     def _count(self, path: Path, result: str | Exception) -> None:
@@ -120,7 +122,9 @@ def _in_words(result: Result) -> str | Exception:
     """Return what became of a forecast file in words, or else the error that kept it out."""
     if isinstance(result, Submission):
         return "imported, incomplete" if result.is_incomplete else "imported"
-    return result or HERE_ALREADY
+    if result is None:
+        return HERE_ALREADY
+    return result
 
 
 def _forecast_roots(folder: Path) -> list[Path]:
@@ -168,7 +172,7 @@ class _Archive:
         if not match:
             raise invalid("Its name is neither DATE_TEAM.csv nor DATE-team-model.csv.")
         upload = read_path(item)
-        file = Incoming.of(upload, model=match[2], key=match[1])
+        file = Incoming.of(upload, model=match[_MODEL_IN_NAME], key=match[_ROUND_IN_NAME])
         position = self._position[file.name]
         file.gives_way_to = lambda name: self._position.get(name, position) > position
         file.replaces = lambda name: self._position.get(name, position) < position
@@ -186,7 +190,10 @@ class _Archive:
 
 
 def import_forecast(round: Round, model: str, upload: Upload) -> str:
-    """Import one file, and say how that went. One whose only fault is gaps is kept, and marked."""
+    """Import one forecast file, and return what became of it in words, or raise what kept it out.
+
+    A file whose only fault is gaps is kept, and marked as incomplete.
+    """
     file = replace(Incoming.of(upload, model, round.key), is_one_of_many=False)
     ((_, result),) = import_forecasts(round.challenge, _Archive(round.challenge), [(file, upload)])
     words = _in_words(result)

@@ -1,4 +1,4 @@
-"""What every import does about ensembles, whether of a hub or of an archive."""
+"""Pausing the issue of ensembles during an import, whether of a hub or of an archive."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -11,35 +11,35 @@ from scoring.ensembles.outdated import faults_by_round
 
 
 @contextmanager
-def holding_ensembles(
-    challenge: Challenge, notes: list[str], progress: Callable[[str], object]
-) -> Iterator[None]:
-    """Keep ensembles from being issued while files are still to come.
+def ensembles_paused(challenge: Challenge, notes: list[str], say: Callable[[str], object]) -> Iterator[None]:
+    """Keep ensembles from being issued while the block imports files.
 
     After an interruption, the rounds that got files go on waiting until an import finishes. One that does
-    adds a note on the ensembles that were issued before their files came, or with members of another role.
+    adds to `notes` the ensembles that were issued before their files came, or with members of another role.
     """
-    with try_lock(import_lock(challenge)) as is_free:
-        if not is_free:
-            progress("Another import of this challenge may be running. This one goes on beside it.")
+    with try_lock(import_lock(challenge)) as got_lock:
+        if not got_lock:
+            say("Another import of this challenge may be running. This one goes on beside it.")
         yield
-        waiting = Round._base_manager.filter(challenge=challenge, awaits_import=True)
-        if waiting.update(awaits_import=False):
+        # The base manager includes cancelled rounds.
+        waiting_rounds = Round._base_manager.filter(challenge=challenge, awaits_import=True)
+        released = waiting_rounds.update(awaits_import=False)
+        if released:
             challenge.inputs_changed(urgent=False)
-    faults = faults_by_round(challenge)
-    notes += _note(
+    round_faults = faults_by_round(challenge)
+    notes += _fault_notes(
         "the ensemble was issued before all its members' files were imported",
-        {key: found.imported_later for key, found in faults.items()},
+        {key: faults.imported_later for key, faults in round_faults.items()},
     )
-    notes += _note(
+    notes += _fault_notes(
         "the issued ensemble holds models that are themselves ensembles or baselines",
-        {key: found.not_of_teams for key, found in faults.items()},
+        {key: faults.not_of_teams for key, faults in round_faults.items()},
     )
 
 
-def _note(fault: str, names_by_round: dict[str, set[str]]) -> list[str]:
-    """Return a note on the rounds whose issue has that fault, or nothing if there are none."""
-    rounds = [f"{key} ({listing(sorted(names), 3)})" for key, names in names_by_round.items() if names]
+def _fault_notes(fault: str, models_by_round: dict[str, set[str]]) -> list[str]:
+    """Return one note on the rounds whose issued ensemble has that fault, or none if no round has."""
+    rounds = [f"{key} ({listing(sorted(models), 3)})" for key, models in models_by_round.items() if models]
     if not rounds:
         return []
     return [

@@ -11,30 +11,26 @@ from challenges.edits.cancelling import keep_window_of_cancelled_rounds
 from challenges.edits.loading import create_challenge, update_challenge
 from challenges.models import Challenge, Enrollment
 from exchange.importing.batches import Result, import_forecasts
-from exchange.importing.filing import (
-    HERE_ALREADY,
-    archived_models,
-    file_description,
-)
+from exchange.importing.filing import HERE_ALREADY, archived_models, file_description
 from exchange.importing.hub_deadlines import rounds_to_keep
+from exchange.importing.hub_differences import difference_notes
 from exchange.importing.hub_forecasts import HubForecasts, precedence
-from exchange.importing.hub_standing import standing_notes
 from exchange.importing.hub_truth import import_truth
 from exchange.importing.roles import baseline_note, designation_notes, give_roles, with_baseline
 from exchange.importing.runner import ImportRunner, OnProgress, ignore_progress
 from formats.definition_files import DefinitionError, build_definition
 from formats.definitions.definition import Definition
-from formats.hubs import roles
+from formats.forecasts import Forecast
 from formats.hubs.folder import LARGEST_TEXT, TASKS, ForecastFile, size_in_words
 from formats.hubs.kept_orders import order_notes
 from formats.hubs.reading import Hub, choose_baseline
+from formats.hubs.roles import BASELINE, BUILT_BY_PORTAL
 from formats.hubs.updating import updated
 from formats.text import counted, listing, one_line
 from submissions.counting import candidates
 from web.refusals import Refusal
 from web.uploads import read_path
 
-BUILT_BY_PORTAL = roles.BUILT_BY_PORTAL
 # A window that closes more days than this after its round's date gets a warning.
 _LONGEST_USUAL_WINDOW = 14
 
@@ -44,14 +40,16 @@ class Outcome:
     """What the import of a hub has done. `importhub --json` prints these fields."""
 
     slug: str
-    # Forecast files in the hub; those that this run imported; and those of them that have a fault.
+    # This counts the forecast files in the hub.
     files: int = 0
+    # This counts those that this run imported.
     imported: int = 0
+    # This counts the imported ones that have a fault or a gap.
     marked: int = 0
     here_already: int = 0
     not_imported: list[dict[str, str]] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
-    # The role of each model that has a forecast here.
+    # This is the role of each model that has a forecast here.
     roles: dict[str, str] = field(default_factory=dict)
 
 
@@ -102,9 +100,8 @@ class HubImport(ImportRunner):
         self.challenge.lock()
         old = self.challenge.definition
         kept = rounds_to_keep(self.challenge, new)
-        listed = old.hub.listed_rounds if old.hub else ()
-        added = [round.id for round in old.rounds if listed and round.due not in listed]
-        definition = updated(old, new, {*used_rounds(self.challenge), *kept.running, *added}, kept.fixed)
+        rounds_that_stay = {*used_rounds(self.challenge), *kept.running, *_unlisted_rounds(old)}
+        definition = updated(old, new, rounds_that_stay, kept.fixed)
         if new.timezone != old.timezone:
             self.outcome.notes.append(
                 f"The config's time zone is {new.timezone}. Deadlines stay in {old.timezone}."
@@ -141,17 +138,19 @@ class HubImport(ImportRunner):
         self._files_total = len(files)
         source = HubForecasts(self.hub, self.challenge, self._save)
         baseline = self.challenge.definition.scoring.baseline or self.hub.definition.scoring.baseline
-        ensemble = f"{baseline.partition('-')[0]}-ensemble"
-        is_first = not self.challenge.enrollments.exclude(model__iexact=ensemble).exists()
+        hub_team = baseline.partition("-")[0]
+        ensemble = f"{hub_team}-ensemble"
+        is_first_import = not self.challenge.enrollments.exclude(model__iexact=ensemble).exists()
         # A first import begins with the hub's own ensemble, so no interruption can skip the rounding.
-        if is_first and not self.hub.states_scoring("round_outward"):
-            self._import_forecasts(source, [file for file in files if file.model.lower() == ensemble.lower()])
+        if is_first_import and not self.hub.states_scoring("round_outward"):
+            ensemble_files = [file for file in files if file.model.lower() == ensemble.lower()]
+            self._import_forecasts(source, ensemble_files)
             self._round_as_the_hub_does(ensemble)
             files = [file for file in files if file.model.lower() != ensemble.lower()]
         self._import_forecasts(source, files)
         self._import_metadata()
         self._give_roles()
-        self.outcome.notes += standing_notes(self.challenge, source, self._refused)
+        self.outcome.notes += difference_notes(self.challenge, source, self._refused)
         self.outcome.notes += import_truth(self.challenge, self.folder, self._say)
         if links := sorted(self.folder.unfollowed):
             self.outcome.notes.append(
@@ -177,7 +176,8 @@ class HubImport(ImportRunner):
         if not (result.is_faulty or result.is_incomplete):
             return "imported"
         self.outcome.marked += 1
-        return f"imported, and marked: {', '.join(problem['code'] for problem in result.warnings)}"
+        codes = ", ".join(problem["code"] for problem in result.warnings)
+        return f"imported, and marked: {codes}"
 
     def _import_metadata(self) -> None:
         """File the metadata of each imported model as its description, and note the models that have none."""
@@ -213,7 +213,8 @@ class HubImport(ImportRunner):
         self._say(f"{path.name}: {description.get_status_display().lower()}")
         is_built = self.hub.is_export and f"\n{BUILT_BY_PORTAL}: true".encode() in upload.data
         wrongly_marked = Enrollment.objects.filter(pk=enrollment.pk, competes=is_built)
-        if wrongly_marked.update(competes=not is_built):
+        has_changed = wrongly_marked.update(competes=not is_built)
+        if has_changed:
             self.challenge.inputs_changed(urgent=False)
 
     @transaction.atomic
@@ -224,7 +225,7 @@ class HubImport(ImportRunner):
         given = give_roles(self.challenge, models, hub_name=config.title, stated=self.hub.stated_roles)
         self.outcome.roles = given.roles
         self.outcome.notes += given.notes + designation_notes(self.challenge, given.roles)
-        baselines = [model for model, role in given.roles.items() if role == roles.BASELINE]
+        baselines = [model for model, role in given.roles.items() if role == BASELINE]
         if self.hub.states_scoring("baseline"):
             baseline = config.scoring.baseline
         else:
@@ -240,11 +241,9 @@ class HubImport(ImportRunner):
         definition = self.challenge.definition
         submissions = candidates().filter(round__challenge=self.challenge, enrollment__model__iexact=model)
         latest = submissions.order_by("-round__key").first()
-        targets = [
-            answer.grid.question.target_names[0]
-            for answer in (latest.forecast() if latest else ())
-            if answer.grid.question.kind == "quantiles" and not np.nan_to_num(answer.values % 1).any()
-        ]
+        if latest is None:
+            return
+        targets = _targets_with_whole_quantiles(latest.forecast())
         if targets and not definition.scoring.round_outward:
             fields = definition.model_dump()
             fields["scoring"]["round_outward"] = targets
@@ -252,6 +251,26 @@ class HubImport(ImportRunner):
             self.outcome.notes.append(
                 f"The portal's ensemble is rounded outward for {listing(targets)}, as {model} is whole."
             )
+
+
+def _unlisted_rounds(definition: Definition) -> list[str]:
+    """Return the keys of the rounds that were added here, beyond those that the hub's config listed."""
+    if not definition.hub or not definition.hub.listed_rounds:
+        return []
+    return [round.id for round in definition.rounds if round.due not in definition.hub.listed_rounds]
+
+
+def _targets_with_whole_quantiles(forecast: Forecast) -> list[str]:
+    """Return the first target of each question that the forecast answers in quantiles without fractions."""
+    targets = []
+    for answer in forecast:
+        question = answer.grid.question
+        if question.kind != "quantiles":
+            continue
+        fractions = np.nan_to_num(answer.values % 1)
+        if not fractions.any():
+            targets.append(question.target_names[0])
+    return targets
 
 
 def _is_same_hub(old: Definition, new: Definition, *, may_be_renamed: bool) -> bool:

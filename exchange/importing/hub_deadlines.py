@@ -11,9 +11,11 @@ from formats.text import listing
 
 @dataclass
 class KeptRounds:
-    # The rounds that teams can upload to now. They stay even if the config has dropped them.
+    """The keys of the rounds that a new config leaves alone, and what the organizer is told about them."""
+
+    # These are the rounds that teams can upload to now. They stay even if the config has dropped them.
     running: list[str] = field(default_factory=list)
-    # The rounds that keep the window that they have.
+    # These rounds keep the window that they have.
     fixed: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
 
@@ -29,8 +31,8 @@ def rounds_to_keep(challenge: Challenge, config: Definition) -> KeptRounds:
     has_teams = challenge.enrollments.filter(team__is_archived=False).exists()
     listed_before = old.hub.listed_rounds if old.hub else ()
     kept = KeptRounds()
-    not_moved = []
-    not_taken = []
+    would_move = []
+    would_take_away = []
     for round in schedule.rounds:
         is_running = has_teams and schedule.takes_uploads(round) and schedule.has_opened(round)
         if is_running:
@@ -38,34 +40,43 @@ def rounds_to_keep(challenge: Challenge, config: Definition) -> KeptRounds:
         if round.key not in config.round_ids:
             was_listed = not listed_before or old.round(round.key).due in listed_before
             if is_running and was_listed:
-                not_taken.append(round.key)
+                would_take_away.append(round.key)
         elif not schedule.is_open(round):
             kept.fixed.append(round.key)
-            if _deadline_by(config, round) != round.closes_at:
-                not_moved.append(round.key)
+            if _deadline_under(config, round) != round.closes_at:
+                would_move.append(round.key)
         elif is_running and not _would_take_uploads(config, round, schedule.now):
             kept.fixed.append(round.key)
-            not_taken.append(round.key)
+            would_take_away.append(round.key)
 
-    if not_moved:
+    if would_move:
         kept.notes.append(
-            f"The config would move the deadline of {listing(not_moved)}. A round that has closed keeps "
+            f"The config would move the deadline of {listing(would_move)}. A round that has closed keeps "
             "its deadline, unless you move it on the challenge's Overview."
         )
-    if not_taken:
+    if would_take_away:
         kept.notes.append(
-            f"The config drops or closes {listing(not_taken)}, which teams can upload to. That stays so."
+            f"The config drops or closes {listing(would_take_away)}, which teams can upload to. "
+            "That stays so."
         )
     return kept
 
 
-def _deadline_by(config: Definition, round: Round) -> dt.datetime:
-    """The round's deadline if it took the config's window. What an organizer has set comes first."""
+def _deadline_under(config: Definition, round: Round) -> dt.datetime:
+    """Return the deadline that the round would have with the config's window.
+
+    A deadline that an organizer has moved stays where it is.
+    """
+    if round.moved_to:
+        return round.moved_to
     old = round.challenge.definition
     window = config.round(round.key).window or config.window
-    return round.moved_to or old.closes_at(old.round(round.key).model_copy(update={"window": window}))
+    with_new_window = old.round(round.key).model_copy(update={"window": window})
+    return old.closes_at(with_new_window)
 
 
 def _would_take_uploads(config: Definition, round: Round, now: dt.datetime) -> bool:
+    """Return whether the round would have opened, and not yet closed, with the config's window."""
     opening = config.opening_of(round.key)
-    return (opening is None or opening <= now) and now <= _deadline_by(config, round)
+    has_opened = opening is None or opening <= now
+    return has_opened and now <= _deadline_under(config, round)

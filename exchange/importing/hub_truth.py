@@ -3,6 +3,7 @@
 import hashlib
 import shlex
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from urllib.parse import unquote
 
@@ -27,103 +28,147 @@ from web.refusals import Refusal
 from web.uploads import Upload
 
 _FOLDER = "target-data"
-_STANDARD = ("oracle-output", "time-series")
-# A series with all of its versions is far larger than any upload.
-_LARGER = 20
-_STAYS = "The truth that was loaded before stays."
+_STANDARD_TABLES = ("oracle-output", "time-series")
+# A series with all of its versions is far larger than any upload, so it may be this many times as large.
+_LIMITS_FACTOR = 20
+# A partition's folder has this in its name in place of a missing value.
+_MISSING_IN_PARTITION = "__HIVE_DEFAULT_PARTITION__"
+_TRUTH_STAYS = "The truth that was loaded before stays."
 _NOT_RELOADED = (
     "The challenge has changed since the hub's target data were loaded. They are not loaded again, since "
     "that would undo an organizer's later load or rollback. New locations or targets may lack truth."
 )
 
 
-def import_truth(challenge: Challenge, folder: HubFolder, progress: Callable[[str], object]) -> list[str]:
+@dataclass(frozen=True)
+class _EarlierLoads:
+    """What a challenge's versions of truth say about its last load from the hub."""
+
+    has_truth: bool
+    # This is the `source` with which that load was made, or "" if there has been none.
+    source: str
+    # These are the names of the tables that it came from.
+    tables: set[str]
+    # This is False if an organizer has loaded other truth or rolled back since.
+    is_current: bool
+
+
+def import_truth(challenge: Challenge, folder: HubFolder, say: Callable[[str], object]) -> list[str]:
     """Load the hub's target data as truth, and return notes for the organizer.
 
     Files that have been loaded are not loaded again, so a rollback stands.
     """
-    own = settings.PORTAL_LIMITS
-    limits = Limits(own.megabytes * _LARGER, own.rows * _LARGER, own.columns)
-    tables, notes, uploads = _standard_tables(folder), [], {}
+    tables = _standard_tables(folder)
     if not tables:
-        return [_how_to_load(challenge, folder)]
+        return [_note_without_standard_tables(challenge, folder)]
+    limits = _limits_for_target_data()
+    notes = []
+    readable = {}
     for name, paths in tables.items():
         try:
-            uploads[name] = _as_one_file(name, paths, folder, limits)
+            readable[name] = _as_one_file(name, paths, folder, limits)
         except (Unreadable, OSError) as error:
             notes.append(f"{_FOLDER}/{name} cannot be read: {error}")
-    loads = list(
-        challenge.truth_versions.exclude(number=None).values_list("pk", "restores", "preview__source")
-    )
-    last, source = next(((pk, source) for pk, restores, source in loads if source and not restores), (0, ""))
-    before = {_table_of(file.name) for file in TruthFile.objects.filter(version=last)}
-    for names in _choices(list(uploads), needed=before.intersection(tables)):
-        chosen = [uploads[name] for name in names]
-        data = hashlib.sha256(b"".join(hashlib.sha256(upload.data).digest() for upload in chosen)).hexdigest()
-        digest = f"{data} {_room_for_truth(challenge.definition)}"
-        files = " and ".join(upload.name for upload in chosen)
-        alone = [f"{files} alone is loaded."] * (len(names) < len(tables))
-        if source == digest:
-            return notes + alone
+
+    earlier = _earlier_loads(challenge)
+    for names in _combinations_to_try(list(readable), needed=earlier.tables.intersection(tables)):
+        uploads = [readable[name] for name in names]
+        data_digest = _digest_of(uploads)
+        source = f"{data_digest} {_room_for_truth(challenge.definition)}"
+        file_names = " and ".join(upload.name for upload in uploads)
+        notes_if_loaded = []
+        if len(names) < len(tables):
+            notes_if_loaded.append(f"{file_names} alone is loaded.")
+        if source == earlier.source:
+            return notes + notes_if_loaded
         # The same data are loaded again if the challenge has grown, unless an organizer has replaced them.
-        if source.startswith(data) and loads[0][0] != last:
+        if earlier.source.startswith(data_digest) and not earlier.is_current:
             return [*notes, _NOT_RELOADED]
         try:
-            version = load_truth(
-                challenge, chosen, TruthOptions(keep_other_targets=True), None, limits=limits, source=digest
-            )
+            options = TruthOptions(keep_other_targets=True)
+            version = load_truth(challenge, uploads, options, None, limits=limits, source=source)
         except Refusal as refusal:
-            if refusal.status >= 500:
+            is_outage = refusal.status >= 500
+            if is_outage:
                 raise
-            notes.append(f"{files} could not be loaded: {refusal.detail}")
+            notes.append(f"{file_names} could not be loaded: {refusal.detail}")
             continue
-        progress(f"{files}: loaded as {version}, with {version.preview['matched_cells']:,} cells")
-        gone = [
-            f"The hub no longer has {name}, so the truth is that of {files}."
-            for name in _STANDARD
-            if name in before and name not in tables
-        ]
-        return notes + alone + gone + _remarks(version)
-    return notes + [_STAYS] * bool(loads)
+        say(f"{file_names}: loaded as {version}, with {version.preview['matched_cells']:,} cells")
+        for name in _STANDARD_TABLES:
+            if name in earlier.tables and name not in tables:
+                notes_if_loaded.append(f"The hub no longer has {name}, so the truth is that of {file_names}.")
+        return notes + notes_if_loaded + _notes_on_load(version)
+    if earlier.has_truth:
+        notes.append(_TRUTH_STAYS)
+    return notes
+
+
+def _limits_for_target_data() -> Limits:
+    """Return the site's limits on uploads, with room for many more bytes and rows."""
+    usual = settings.PORTAL_LIMITS
+    return Limits(usual.megabytes * _LIMITS_FACTOR, usual.rows * _LIMITS_FACTOR, usual.columns)
+
+
+def _earlier_loads(challenge: Challenge) -> _EarlierLoads:
+    """Find the challenge's last load from the hub: its latest that has a source and is no rollback."""
+    versions = challenge.truth_versions.exclude(number=None)
+    latest_first = list(versions.values_list("pk", "restores", "preview__source"))
+    for position, (pk, restores, source) in enumerate(latest_first):
+        if source and not restores:
+            tables = {_table_of(file.name) for file in TruthFile.objects.filter(version=pk)}
+            return _EarlierLoads(has_truth=True, source=source, tables=tables, is_current=position == 0)
+    return _EarlierLoads(has_truth=bool(latest_first), source="", tables=set(), is_current=False)
+
+
+def _digest_of(uploads: Sequence[Upload]) -> str:
+    """Return one hash of the bytes of those files, in their order."""
+    digests = [hashlib.sha256(upload.data).digest() for upload in uploads]
+    return hashlib.sha256(b"".join(digests)).hexdigest()
 
 
 def _room_for_truth(definition: Definition) -> str:
-    """A hash that changes when the challenge grows, so that more of the same target data may fit it."""
-    return fingerprint(
-        definition.round_ids,
-        [
-            (question.key, question.location_index.names, question.target_names, question.strata)
-            for question in definition.questions
-        ],
-        [question.period_ends for question in definition.questions],
-        [kind.ids for kind in definition.kinds],
-    )
+    """Return a hash that changes when the challenge grows, so that more of the same target data may fit."""
+    axes = [
+        (question.key, question.location_index.names, question.target_names, question.strata)
+        for question in definition.questions
+    ]
+    periods = [question.period_ends for question in definition.questions]
+    slots = [kind.ids for kind in definition.kinds]
+    return fingerprint(definition.round_ids, axes, periods, slots)
 
 
 def _standard_tables(folder: HubFolder) -> dict[str, list[Path]]:
-    """The files of each standard table that the hub has. A partitioned table has several."""
-    paths = folder.tables(_FOLDER)
-    found = {
-        name: [path for path in paths if _table_of(folder.name_of(path).split("/")[1]) == name]
-        for name in _STANDARD
-    }
-    return {name: own for name, own in found.items() if own}
+    """Return the files of each standard table that the hub has. A partitioned table has several."""
+    paths_by_table: dict[str, list[Path]] = {name: [] for name in _STANDARD_TABLES}
+    for path in folder.tables(_FOLDER):
+        # This is the name of the file or folder that lies directly in the folder of target data.
+        top_name = folder.name_of(path).split("/")[1]
+        table = _table_of(top_name)
+        if table in paths_by_table:
+            paths_by_table[table].append(path)
+    return {name: paths for name, paths in paths_by_table.items() if paths}
 
 
 def _table_of(file_name: str) -> str:
+    """Return a file's name without its suffixes, such as "time-series" for "time-series.csv.gz"."""
     return file_name.partition(".")[0]
 
 
-def _choices(readable: list[str], needed: set[str]) -> list[list[str]]:
-    """The tables to try in turn: both, and then each alone, since either may be sound.
+def _combinations_to_try(readable: list[str], needed: set[str]) -> list[list[str]]:
+    """Return the sets of tables to try to load in turn: both, and then each alone, since either may be sound.
 
-    One that the truth came from is `needed`. Without it, the other's values would take the place of its own.
+    A table that the truth came from is `needed`. Without it, the other's values would replace its own.
     """
-    choices = [readable, *([name] for name in readable if len(readable) > 1)]
-    return [names for names in choices if names and needed.issubset(names)]
+    if not readable:
+        return []
+    combinations = [readable]
+    if len(readable) > 1:
+        combinations += [[name] for name in readable]
+    return [names for names in combinations if needed.issubset(names)]
 
 
-def _remarks(version: TruthVersion) -> list[str]:
+def _notes_on_load(version: TruthVersion) -> list[str]:
+    """Return the warnings of a load of truth, and a note on the targets that keep their earlier truth."""
     notes = [problem["message"] for problem in version.preview["warnings"]]
     if kept := version.preview.get("kept_targets"):
         notes.append(f"The hub's target data have nothing for {listing(kept)}, whose earlier truth stays.")
@@ -131,10 +176,12 @@ def _remarks(version: TruthVersion) -> list[str]:
 
 
 def _as_one_file(name: str, paths: Sequence[Path], folder: HubFolder, limits: Limits) -> Upload:
-    """One upload from the parts of a partitioned table, with the values that their folders' names give."""
-    if len(paths) == 1 and "=" not in folder.name_of(paths[0]):
+    """Return the files of a table as one upload. Those of a partitioned table are joined as Parquet."""
+    is_plain_file = len(paths) == 1 and "=" not in folder.name_of(paths[0])
+    if is_plain_file:
         return Upload(name + "".join(paths[0].suffixes), paths[0].read_bytes())
-    tables, expected = [], Expected([column for names in ROLES.values() for column in names])
+    expected = Expected([column for names in ROLES.values() for column in names])
+    partitions = []
     for path in paths:
         try:
             table = read_table(path.read_bytes(), expected, limits)
@@ -144,20 +191,30 @@ def _as_one_file(name: str, paths: Sequence[Path], folder: HubFolder, limits: Li
             raise
         if table.report.errors:
             raise Unreadable("damaged_file", f"{folder.name_of(path)}: {table.report.errors[0].message}")
-        keys = dict(part.split("=", 1) for part in folder.name_of(path.parent).split("/") if "=" in part)
-        columns = {
-            key: pa.repeat(unquote(value).replace("__HIVE_DEFAULT_PARTITION__", ""), len(table))
-            for key, value in keys.items()
-        }
-        tables.append(pa.table(columns | {column.name: column.values() for column in table.columns}))
-    if not tables:
+        from_folders = _values_in_folder_names(folder.name_of(path.parent))
+        columns = {key: pa.repeat(value, len(table)) for key, value in from_folders.items()}
+        columns |= {column.name: column.values() for column in table.columns}
+        partitions.append(pa.table(columns))
+    if not partitions:
         raise Unreadable("empty_file", "It has no rows.")
-    out = pa.BufferOutputStream()
-    parquet.write_table(pa.concat_tables(tables, promote_options="default"), out, compression="zstd")
-    return Upload(f"{name}.parquet", out.getvalue().to_pybytes())
+    joined = pa.concat_tables(partitions, promote_options="default")
+    buffer = pa.BufferOutputStream()
+    parquet.write_table(joined, buffer, compression="zstd")
+    return Upload(f"{name}.parquet", buffer.getvalue().to_pybytes())
 
 
-def _how_to_load(challenge: Challenge, folder: HubFolder) -> str:
+def _values_in_folder_names(folder_path: str) -> dict[str, str]:
+    """Return the values that a partition's folders give, such as {"target": "a b"} for "x/target=a%20b"."""
+    values = {}
+    for folder_name in folder_path.split("/"):
+        if "=" in folder_name:
+            column, value = folder_name.split("=", 1)
+            values[column] = unquote(value).replace(_MISSING_IN_PARTITION, "")
+    return values
+
+
+def _note_without_standard_tables(challenge: Challenge, folder: HubFolder) -> str:
+    """Return a note that says how to load the hub's other target data, or that it has none."""
     if paths := folder.tables(_FOLDER):
         return (
             "The hub's target data are not in the standard layout: "
@@ -165,5 +222,5 @@ def _how_to_load(challenge: Challenge, folder: HubFolder) -> str:
             f"forecast-portal loadtruth {challenge.slug} {shlex.quote(str(paths[0]))} --target NAME"
         )
     if current_truth(challenge):
-        return f"The hub has no target data. {_STAYS}"
+        return f"The hub has no target data. {_TRUTH_STAYS}"
     return "The hub has no target data, so nothing is scored yet."

@@ -18,7 +18,9 @@ _MOST_NAMED = 30
 
 @dataclass
 class GivenRoles:
-    # The role that each model now has, by the name under which it was imported.
+    """The roles of the imported models, and what the organizer is told about them."""
+
+    # This is the role that each model now has, by the name under which it was imported.
     roles: dict[str, str] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
 
@@ -37,7 +39,7 @@ def give_roles(
     """
     challenge.lock()
     models = archived_models(challenge)
-    proposed = _guesses(challenge, set(models.values()), hub_name)
+    proposed = _guessed_roles(challenge, set(models.values()), hub_name)
     for name, role in (stated or {}).items():
         if enrollment := models.get(name.lower()):
             proposed[enrollment] = role
@@ -48,36 +50,45 @@ def give_roles(
         enrollment = models.get(name.lower())
         if enrollment not in proposed:
             continue
-        if enrollment.role != proposed[enrollment] and enrollment.role_is_chosen:
+        would_change = enrollment.role != proposed[enrollment]
+        if would_change and enrollment.role_is_chosen:
             overruled.append(f"{name} ({enrollment.role})")
-        elif enrollment.role != proposed[enrollment]:
+        elif would_change:
             enrollment.role = proposed[enrollment]
             enrollment.save(update_fields=["role"])
             challenge.inputs_changed(urgent=False)
         given.roles[name] = str(enrollment.role)
 
-    given.notes = _describe(given.roles)
+    given.notes = _role_notes(given.roles)
     if overruled:
         given.notes.append(f"The roles that an organizer chose stay: {listing(overruled, _MOST_NAMED)}.")
     return given
 
 
-def _guesses(challenge: Challenge, imported: Collection[Enrollment], hub_name: str) -> dict[Enrollment, str]:
-    """Guess from the metadata that was imported, since a team could change any other.
+def _guessed_roles(
+    challenge: Challenge, imported: Collection[Enrollment], hub_name: str
+) -> dict[Enrollment, str]:
+    """Guess the role of each imported model from its name and its imported metadata.
 
-    The models of a closed account have lost their names, so they are passed over.
+    Other metadata are not used, since a team could change them. The models of a closed account have lost
+    their names, so they are passed over.
     """
     descriptions = Description.objects.filter(
         enrollment__challenge=challenge, source=Description.Source.ARCHIVE
     )
-    # The latest description of each model comes last.
-    metadata = dict(descriptions.reverse().values_list("enrollment", "parts"))
-    by_name = {model.imported_as or model.model: model for model in imported if not model.team.closed_at}
-    roles = guess_roles({name: metadata.get(model.pk, {}) for name, model in by_name.items()}, hub_name)
-    return {by_name[name]: role for name, role in roles.items()}
+    # The latest description of each model comes last, so it is the one that the dictionary keeps.
+    metadata_by_id = dict(descriptions.reverse().values_list("enrollment", "parts"))
+    enrollments = {}
+    for enrollment in imported:
+        if not enrollment.team.closed_at:
+            name = enrollment.imported_as or enrollment.model
+            enrollments[name] = enrollment
+    metadata = {name: metadata_by_id.get(enrollment.pk, {}) for name, enrollment in enrollments.items()}
+    return {enrollments[name]: role for name, role in guess_roles(metadata, hub_name).items()}
 
 
-def _describe(roles: Mapping[str, str]) -> list[str]:
+def _role_notes(roles: Mapping[str, str]) -> list[str]:
+    """Return one note that names the ensembles and the baselines, or none if all models are teams'."""
     sentences = []
     for role in (ENSEMBLE, BASELINE):
         if names := [name for name in roles if roles[name] == role]:
@@ -90,24 +101,30 @@ def _describe(roles: Mapping[str, str]) -> list[str]:
 
 
 def designation_notes(challenge: Challenge, roles: Mapping[str, str]) -> list[str]:
-    """Say what becomes of the teams' models that state no `designated_model`, where that is not plain."""
+    """Return a note on whether the teams' models that state no `designated_model` join the ensemble.
+
+    There is no note if all of them state it, or if none does and the ensemble does not ask for it.
+    """
     descriptions = Description.objects.filter(enrollment__challenge=challenge)
     stating = descriptions.filter(parts__has_key="designated_model")
-    stated = set(stating.exclude(status=Description.Status.RETURNED).values_list("enrollment", flat=True))
+    stating = stating.exclude(status=Description.Status.RETURNED)
+    stating_ids = set(stating.values_list("enrollment", flat=True))
     models = archived_models(challenge)
-    of_teams = [name for name, role in roles.items() if role == TEAM]
-    silent = [name for name in of_teams if models[name.lower()].pk not in stated]
+    team_models = [name for name, role in roles.items() if role == TEAM]
+    silent_models = [name for name in team_models if models[name.lower()].pk not in stating_ids]
     needs_designation = challenge.definition.scoring.needs_designation
-    if not silent or (silent == of_teams and not needs_designation):
+    if not silent_models:
+        return []
+    if silent_models == team_models and not needs_designation:
         return []
     outcome = "stay out of" if needs_designation else "join"
     return [
-        f"No designated_model could be read for {listing(silent, _MOST_NAMED)}. "
+        f"No designated_model could be read for {listing(silent_models, _MOST_NAMED)}. "
         f"Such models {outcome} the portal's ensemble. You can change that under Setup, Scoring."
     ]
 
 
-def with_baseline(challenge: Challenge, found: str) -> Definition:
+def with_baseline(challenge: Challenge, hub_baseline: str) -> Definition:
     """Return a hub's definition with the baseline that this import has found, which may be empty.
 
     The baseline in use stays if an organizer has chosen it, or if it still is one. So a board is not
@@ -115,22 +132,23 @@ def with_baseline(challenge: Challenge, found: str) -> Definition:
     """
     definition = challenge.definition
     assert definition.hub
-    in_use = definition.scoring.baseline
-    model = archived_models(challenge).get(in_use.lower())
+    name_in_use = definition.scoring.baseline
+    model_in_use = archived_models(challenge).get(name_in_use.lower())
     fields = definition.model_dump()
-    if in_use != definition.hub.baseline:
-        fields["hub"]["baseline"] = found
+    is_organizers_choice = name_in_use != definition.hub.baseline
+    if is_organizers_choice:
+        fields["hub"]["baseline"] = hub_baseline
         return build_definition(fields)
-    if model and (model.role == BASELINE or model.role_is_chosen):
+    if model_in_use and (model_in_use.role == BASELINE or model_in_use.role_is_chosen):
         return definition
-    if model or found:
-        fields["hub"]["baseline"] = found
-        fields["scoring"]["baseline"] = found
+    if model_in_use or hub_baseline:
+        fields["hub"]["baseline"] = hub_baseline
+        fields["scoring"]["baseline"] = hub_baseline
     return build_definition(fields)
 
 
 def baseline_note(definition: Definition, baselines: Collection[str]) -> str:
-    """Say which model scales relative skill, and which of the hub's others could."""
+    """Return a note on which model scales relative skill, and which of the hub's other baselines could."""
     in_use = definition.scoring.baseline
     others = listing((name for name in baselines if name.lower() != in_use.lower()), _MOST_NAMED)
     if not in_use and not others:

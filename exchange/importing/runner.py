@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from challenges.models import Challenge
-from exchange.importing.ensembles import holding_ensembles
+from exchange.importing.ensembles import ensembles_paused
 
 
 @dataclass(frozen=True)
@@ -47,7 +47,7 @@ class ImportRunner(ABC):
 
         Files that are here already are passed over, so it can run again after an interruption.
         """
-        with holding_ensembles(self.challenge, self._notes, self._say):
+        with ensembles_paused(self.challenge, self._notes, self._say):
             self._import_files()
 
     @abstractmethod
