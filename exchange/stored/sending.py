@@ -17,15 +17,16 @@ from core.downloads import CHUNK_BYTES
 from exchange.models import StoredDownload
 from web.downloads import download
 
-_CODING = re.compile(r"\s*([\w*-]+)\s*(?:;\s*q\s*=\s*(\d(?:\.\d*)?))?\s*")
+# This matches one item of Accept-Encoding, such as "gzip" or "gzip;q=0.5".
+_CODING = re.compile(r"\s*(?P<name>[\w*-]+)\s*(?:;\s*q\s*=\s*(?P<weight>\d(?:\.\d*)?))?\s*")
 
 
 def accepts_gzip(request: HttpRequest) -> bool:
     """Return whether Accept-Encoding allows gzip. A weight of zero, as in `gzip;q=0`, forbids it."""
     weights = {}
     for item in request.headers.get("Accept-Encoding", "").lower().split(","):
-        if found := _CODING.fullmatch(item):
-            weights[found[1]] = float(found[2] or 1)
+        if coding := _CODING.fullmatch(item):
+            weights[coding["name"]] = float(coding["weight"] or 1)
     return weights.get("gzip", weights.get("*", 0)) > 0
 
 
@@ -34,7 +35,8 @@ def stored_response(
 ) -> HttpResponseBase:
     """Return the response for a built download. Raises FileLost if its file is missing or cut short."""
     file = files.open_stream(row.file)
-    if file.seek(0, io.SEEK_END) != row.stored_size:
+    file_size = file.seek(0, io.SEEK_END)
+    if file_size != row.stored_size:
         file.close()
         raise files.FileLost(row.file)
     file.seek(0)
@@ -55,7 +57,10 @@ def forget(row: StoredDownload) -> None:
 
 
 class _Chunks:
-    """The content of an open file. The response closes it, even if nothing has been read."""
+    """The content of a stored download's open file. The response closes it, even if nothing has been read.
+
+    Reading it keeps `asked_at` recent, so that the download is not tidied away under a slow reader.
+    """
 
     def __init__(self, row: StoredDownload, file: IO[bytes], *, unpack: bool) -> None:
         self._row = row
@@ -69,5 +74,6 @@ class _Chunks:
                     self._row.note_asked()
                 yield chunk
         except (gzip.BadGzipFile, zlib.error, EOFError):
+            # The file is damaged. This response fails, and the next request gets a new file.
             forget(self._row)
             raise

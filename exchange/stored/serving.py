@@ -33,7 +33,9 @@ _LONGEST_WAIT_SECONDS = 1800
 # A proxy may give up on a request that has had no byte for about two minutes.
 _PATIENCE_SECONDS = 100
 # For this long after a build has failed, requests do not queue another.
-_FAILURE_HOLDS_FOR = dt.timedelta(minutes=1)
+_PAUSE_AFTER_FAILURE = dt.timedelta(minutes=1)
+# A request gives up once it has found more files than this to be lost.
+_MOST_FILES_LOST = 2
 # A download that is made as it is sent takes memory and time from pages, so few are at once.
 _direct_places = threading.Semaphore(2)
 
@@ -50,6 +52,7 @@ class _NotedQuery(WatchedQuery):
         return super().__contains__(name)
 
     def getlist(self, key: str, default: Any = None) -> Any:
+        """Return all values of a parameter, and note that it was read."""
         self.read.add(key)
         return super().getlist(key, default)
 
@@ -60,46 +63,60 @@ class _Wanted:
 
     results: Results
     path: str
-    # Only the parameters that matter, in a fixed order, so that equal requests share a file.
+    # This has only the parameters that matter, in a fixed order, so that equal requests share a file.
     query: str
     file_name: str
     content_type: str
-    # What the audience may see, but for the results themselves.
+    # This is what `_visibility` gave when the request was checked.
     visibility: object
 
     @classmethod
     def checked(cls, request: HttpRequest, results: Results, path: str) -> "_Wanted":
-        """Raise the Refusal if the request may not have it, or asks for something that does not exist."""
+        """Return the download that the request asks for, without making it.
+
+        Raises Refusal if the request may not have it, or asks for something that does not exist.
+        """
         query = _NotedQuery(request.GET.urlencode())
         offered = offer(results, path, query)
         # Reading them from the request tells the API that they were not ignored.
-        used = [name for name in sorted(query.read) if request.GET.get(name) is not None]
-        text = urlencode([(name, request.GET.getlist(name)) for name in used], doseq=True)
-        return cls(results, path, text, offered.file_name, offered.content_type, _visibility(results))
+        used_names = [name for name in sorted(query.read) if request.GET.get(name) is not None]
+        used_query = urlencode([(name, request.GET.getlist(name)) for name in used_names], doseq=True)
+        return cls(results, path, used_query, offered.file_name, offered.content_type, _visibility(results))
 
     @property
     def audience(self) -> dict[str, Any]:
+        """Return the arguments, other than the challenge, with which a build makes the same `Results`."""
         names = [field.name for field in fields(Results) if field.name != "challenge"]
         return {name: getattr(self.results, name) for name in names}
 
     @property
     def address(self) -> str:
-        parts = [self.results.challenge.pk, self.path, self.query, self.audience]
-        return hashlib.sha256(json.dumps(parts).encode()).hexdigest()
+        """Return a digest that is equal for all requests for the same download, whatever its state."""
+        identity = [self.results.challenge.pk, self.path, self.query, self.audience]
+        return hashlib.sha256(json.dumps(identity).encode()).hexdigest()
 
     def checked_again(self, request: HttpRequest) -> "_Wanted":
+        """Return the same download, checked against the challenge as it is now. Raises Refusal."""
         challenge = get_challenge(request.user, self.results.challenge.slug)
         return self.checked(request, replace(self.results, challenge=challenge), self.path)
 
 
 def _visibility(results: Results) -> object:
+    """Return a value that changes with what the audience may see, though not with the results themselves.
+
+    It says what is published, which rounds and versions of truth are shown, and which models use an alias.
+    """
     aliased = results.challenge.enrollments.filter(team__uses_alias=True).values_list("pk", flat=True)
     shown = (results.shows_scores, results.shows_forecasts, results.shows_truth)
     return shown, results.rounds, results.truth_numbers, list(aliased)
 
 
 def serve_download(request: HttpRequest, results: Results, path: str) -> HttpResponseBase:
-    """Return the download at that path below the challenge, as it stood when the request came or later."""
+    """Return the download at that path below the challenge, as it stood when the request came or later.
+
+    A stored file is sent if there is one. Otherwise the request waits for its build. If that fails or takes
+    too long, or if this server does no background work, the download is made as it is sent.
+    """
     wanted = _Wanted.checked(request, results, path)
     if not background.is_running():
         return offer(results, path, request.GET).response()
@@ -108,12 +125,12 @@ def serve_download(request: HttpRequest, results: Results, path: str) -> HttpRes
     while True:
         search = _Search(request, wanted, started)
         if not search.is_built():
-            if request.method == "HEAD":
+            if request.method == "HEAD":  # The headers alone are not worth a build.
                 return download(wanted.file_name, [], wanted.content_type)
             search.wait()
             if search.has_direct_place:
                 return _direct_response(request, wanted)
-            # Something may have been made private meanwhile.
+            # Something may have been made private during the wait. If so, the search begins again.
             visibility_before = wanted.visibility
             wanted = wanted.checked_again(request)
             if wanted.visibility != visibility_before:
@@ -125,7 +142,7 @@ def serve_download(request: HttpRequest, results: Results, path: str) -> HttpRes
         except files.FileLost:
             forget(search.row)
             files_lost += 1
-            if files_lost > 2:  # The storage loses what it has just been given.
+            if files_lost > _MOST_FILES_LOST:  # The storage loses what it has just been given.
                 raise
 
 
@@ -133,6 +150,7 @@ def _direct_response(request: HttpRequest, wanted: _Wanted) -> HttpResponseBase:
     """Return a response that makes the download as it is sent, and gives up its place when it is closed."""
 
     def chunks() -> Iterator[bytes]:
+        """Yield b"" once the first chunk has been made, and then the whole download."""
         try:
             results = wanted.checked_again(request).results
             content = offer(results, wanted.path, QueryDict(wanted.query)).chunks
@@ -143,9 +161,11 @@ def _direct_response(request: HttpRequest, wanted: _Wanted) -> HttpResponseBase:
         finally:
             _direct_places.release()
 
-    begun = chunks()
-    next(begun)  # An error in the first chunk can still be answered with its own status.
-    return download(wanted.file_name, begun, wanted.content_type)
+    started_chunks = chunks()
+    # An error in the first chunk can still be answered with its own status. And only a generator that has
+    # been started runs its `finally` when it is closed.
+    next(started_chunks)
+    return download(wanted.file_name, started_chunks, wanted.content_type)
 
 
 class _Search:
@@ -165,16 +185,25 @@ class _Search:
         self.has_direct_place = False
 
     def is_built(self) -> bool:
+        """Set `row` to the download as built for the challenge's state, and return whether there is one."""
         self.row = self._rows.filter(state=Work.State.DONE, challenge_state=self._state).first()
         return self.row is not None
 
     def wait(self) -> None:
         """Wait until `row` is built, or the request has a place to make the download directly."""
-        seconds = _LONGEST_WAIT_SECONDS - (time.monotonic() - self._started)
-        if not wait_until(self._can_answer, seconds, building.BUILD_ENDED):
+        seconds_left = _LONGEST_WAIT_SECONDS - self._seconds_waited()
+        if not wait_until(self._can_answer, seconds_left, building.BUILD_ENDED):
             raise _not_ready()
 
+    def _seconds_waited(self) -> float:
+        """Return how long ago the request began its first search."""
+        return time.monotonic() - self._started
+
     def _can_answer(self) -> bool:
+        """Take the search one step on, and return whether it has a built row or a direct place.
+
+        Raises Refusal if the client has hung up.
+        """
         if has_hung_up(self._request):
             raise _not_ready()
         if self.row:
@@ -184,9 +213,10 @@ class _Search:
         if self.row and self.row.state == Work.State.DONE:
             return True
         has_failed = self.row is not None and self.row.state == Work.State.FAILED
-        if (has_failed or self._is_out_of_patience()) and _direct_places.acquire(blocking=False):
-            self.has_direct_place = True
-            return True
+        if has_failed or self._is_out_of_patience():
+            self.has_direct_place = _direct_places.acquire(blocking=False)
+            if self.has_direct_place:
+                return True
         if has_failed:
             self.row = None
             return False
@@ -196,28 +226,35 @@ class _Search:
         return False
 
     def _is_out_of_patience(self) -> bool:
-        # A zip has no first byte until all of it is made, so making it directly would gain nothing.
-        return self._wanted.path != AUDIT_FILE and time.monotonic() - self._started > _PATIENCE_SECONDS
+        """Return whether the request should stop waiting and make the download, before a proxy gives up."""
+        if self._wanted.path == AUDIT_FILE:
+            # A zip has no first byte until all of it is made, so making it directly would gain nothing.
+            return False
+        return self._seconds_waited() > _PATIENCE_SECONDS
 
     def _follow_row(self, row: StoredDownload) -> None:
         """Read the row again. Let go of it if it has been deleted, or has turned out to be too old."""
         self.row = row.row().first()
-        is_built = self.row is not None and self.row.state == Work.State.DONE
-        if self.row and is_built and not self._began_later and self.row.challenge_state != self._state:
-            self.row = None
+        if self.row and self.row.state == Work.State.DONE:
+            is_recent_enough = self._began_later or self.row.challenge_state == self._state
+            if not is_recent_enough:
+                self.row = None
         if self.row is None:
             self._challenge = get_challenge(self._request.user, self._challenge.slug)
             self._state = state_of(self._challenge)
 
     def _find_row(self) -> None:
-        """Find a row that has or will have the download, or add one if the queue has room."""
+        """Set `row` to one that has or will have the download, adding one if the queue has room.
+
+        A row that has just failed is taken too, so that the same build is not queued again at once.
+        """
         if self.is_built():
             return
         now = timezone.now()
         usable = (
             Q(state=Work.State.WAITING)
             | Q(state=Work.State.RUNNING, challenge_state=self._state)
-            | Q(state=Work.State.FAILED, due_at__range=(now - _FAILURE_HOLDS_FOR, now))
+            | Q(state=Work.State.FAILED, due_at__range=(now - _PAUSE_AFTER_FAILURE, now))
         )
         self.row = self._rows.filter(usable).order_by("pk").first()
         if self.row is None and building.has_room(self._queue):
@@ -234,4 +271,5 @@ class _Search:
 
 
 def _not_ready() -> Refusal:
+    """Return the refusal for a request that stops waiting before its download is built."""
     return Refusal("download_not_ready", "The download is still being built. Try again shortly.", 503)

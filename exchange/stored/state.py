@@ -42,7 +42,7 @@ _COLUMNS_LEFT_OUT = (
     "models_done",
     "used_at",
 )
-# The packages whose code has a say in what a download holds.
+# The packages whose code has a say in what a download contains.
 _PACKAGES = (
     "exchange",
     "results",
@@ -58,18 +58,18 @@ _TABLE_IN_SQL = re.compile(r'\b(?:FROM|JOIN) "(\w+)"')
 
 
 def state_of(challenge: Challenge) -> str:
-    """Return the digest as of now. The title stands for the settings that a definition's texts can quote."""
-    digest = hashlib.sha256(repr((_code_digest(), challenge.title, times_passed(challenge))).encode())
-    for model, lookup in _lookups().items():
-        columns = [
-            # As text, the values need no parsing, which would take most of the time.
-            Cast(field.attname, models.TextField())
-            for field in model._meta.concrete_fields
-            if field.name not in _COLUMNS_LEFT_OUT
-        ]
-        rows = model._base_manager.filter(**{lookup: challenge.pk}).order_by("pk").values_list(*columns)
+    """Return a digest of the challenge as it is now, which changes whenever one of its downloads could."""
+    # The title stands for the settings that a definition's texts can quote.
+    beside_rows = (_code_digest(), challenge.title, times_passed(challenge))
+    digest = hashlib.sha256(repr(beside_rows).encode())
+    for model, lookup in _lookups_to_challenge().items():
+        fields = [field for field in model._meta.concrete_fields if field.name not in _COLUMNS_LEFT_OUT]
+        # As text, the values need no parsing, which would take most of the time.
+        columns = [Cast(field.attname, models.TextField()) for field in fields]
+        # The base manager hides no rows, as the default one does with cancelled rounds.
+        rows = model._base_manager.filter(**{lookup: challenge.pk}).order_by("pk")
         digest.update(model._meta.label.encode())
-        for row in rows:
+        for row in rows.values_list(*columns):
             digest.update(repr(row).encode())
     return digest.hexdigest()
 
@@ -77,18 +77,21 @@ def state_of(challenge: Challenge) -> str:
 def times_passed(challenge: Challenge) -> list[bool]:
     """Return whether each deadline, extension and opening has passed. Results know time only by these."""
     schedule = Schedule(challenge)
-    deadlines = [not on_time(schedule.now, deadline) for deadline in sorted(schedule.all_deadlines())]
-    return deadlines + [schedule.has_opened(round) for round in schedule.rounds]
+    deadlines_passed = [not on_time(schedule.now, deadline) for deadline in sorted(schedule.all_deadlines())]
+    openings_passed = [schedule.has_opened(round) for round in schedule.rounds]
+    return deadlines_passed + openings_passed
 
 
 @contextmanager
 def unseen_tables() -> Iterator[set[str]]:
     """Yield a set that collects the tables which the block reads and the digest does not take in."""
-    covered = {model._meta.db_table for model in _lookups()}
+    in_digest = {model._meta.db_table for model in _lookups_to_challenge()}
     unseen: set[str] = set()
 
     def note_tables(execute: Callable[..., Any], sql: str, *arguments: Any) -> Any:
-        unseen.update(set(_TABLE_IN_SQL.findall(sql)) - covered)
+        """Note the statement's tables that are not in the digest, and then run it."""
+        tables = set(_TABLE_IN_SQL.findall(sql))
+        unseen.update(tables - in_digest)
         return execute(sql, *arguments)
 
     with connection.execute_wrapper(note_tables):
@@ -96,8 +99,12 @@ def unseen_tables() -> Iterator[set[str]]:
 
 
 @cache
-def _lookups() -> dict[Model, str]:
-    """Return the models whose rows belong to a challenge, each with the lookup that leads to its id."""
+def _lookups_to_challenge() -> dict[Model, str]:
+    """Return the models whose rows belong to a challenge, each with the lookup that leads to its id.
+
+    A model belongs if a chain of foreign keys that cannot be null leads from it to `Challenge`. The shortest
+    chain is taken, such as "round__challenge__pk" for an extension. The teams that have enrolled belong too.
+    """
     candidates = [
         model
         for model in apps.get_models(include_auto_created=True)
@@ -108,12 +115,23 @@ def _lookups() -> dict[Model, str]:
     while parents:
         parent = parents.pop(0)
         for model in candidates:
-            for field in model._meta.concrete_fields:
-                if field.related_model is parent and not field.null and model not in lookups:
-                    lookups[model] = f"{field.name}__{lookups[parent]}"
-                    parents.append(model)
+            if model in lookups:
+                continue
+            if foreign_key := _required_key_to(parent, model):
+                lookups[model] = f"{foreign_key}__{lookups[parent]}"
+                parents.append(model)
     lookups[Team] = "enrollments__challenge"
-    return dict(sorted(lookups.items(), key=lambda item: item[0]._meta.label))
+    # A fixed order gives the same digest in every process.
+    in_order = sorted(lookups, key=lambda model: model._meta.label)
+    return {model: lookups[model] for model in in_order}
+
+
+def _required_key_to(parent: Model, model: Model) -> str | None:
+    """Return the name of the model's first foreign key to `parent` that cannot be null, or None."""
+    for field in model._meta.concrete_fields:
+        if field.related_model is parent and not field.null:
+            return field.name
+    return None
 
 
 @cache
@@ -121,7 +139,8 @@ def _code_digest() -> str:
     """Return a digest of the code and the shipped lists, so that an upgrade serves no file from before it."""
     digest = hashlib.sha256()
     for package in _PACKAGES:
-        for path in sorted(Path(str(files(package))).rglob("*")):
+        folder = Path(str(files(package)))
+        for path in sorted(folder.rglob("*")):
             if path.suffix in (".py", ".csv"):
                 digest.update(path.read_bytes())
     return digest.hexdigest()

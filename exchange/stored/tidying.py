@@ -10,6 +10,7 @@ from core import files
 from core.models import Work
 from exchange.models import StoredDownload
 from exchange.stored.state import state_of
+from formats.limits import MEGABYTE
 
 _MOST_FILES = 1000
 # Whoever is still reading a file, or waiting for one, keeps `asked_at` more recent than this.
@@ -21,22 +22,27 @@ def make_room() -> None:
     """Delete the downloads that were asked for longest ago, until the rest are within the limits."""
     finished = StoredDownload.objects.exclude(state__in=Work.UNFINISHED)
     latest_first = finished.order_by("-asked_at", "-pk").values_list("pk", "stored_size")
-    room = settings.PORTAL_DOWNLOADS_MB * 1_000_000
+    bytes_left = settings.PORTAL_DOWNLOADS_MB * MEGABYTE
     surplus = []
     for count, (pk, stored_size) in enumerate(latest_first, 1):
-        room -= stored_size
-        if room < 0 or count > _MOST_FILES:
+        bytes_left -= stored_size
+        if bytes_left < 0 or count > _MOST_FILES:
             surplus.append(pk)
     files.delete_with_files(finished.filter(pk__in=surplus), "file")
 
 
 def tidy() -> None:
-    """Delete the downloads that can never be served again, and those that nobody has wanted for a week."""
+    """Delete the downloads that can never be served again, and those that nobody has wanted for a week.
+
+    One that somebody may still be reading or waiting for is spared, unless `make_room` needs its place.
+    """
     now = timezone.now()
     idle = StoredDownload.objects.filter(asked_at__lt=now - _IDLE_AFTER)
-    files.delete_with_files(idle.filter(asked_at__lt=now - _FORGOTTEN_AFTER), "file")
-    files.delete_with_files(idle.filter(state=Work.State.FAILED), "file")
-    files.delete_with_files(idle.filter(state__in=Work.UNFINISHED, due_at__lte=now), "file")
+    forgotten = idle.filter(asked_at__lt=now - _FORGOTTEN_AFTER)
+    failed = idle.filter(state=Work.State.FAILED)
+    abandoned = idle.filter(state__in=Work.UNFINISHED, due_at__lte=now)
+    for downloads in (forgotten, failed, abandoned):
+        files.delete_with_files(downloads, "file")
     built = idle.filter(state=Work.State.DONE)
     for challenge in Challenge.objects.filter(pk__in=built.values("challenge")):
         outdated = built.filter(challenge=challenge).exclude(challenge_state=state_of(challenge))
