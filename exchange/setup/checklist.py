@@ -21,110 +21,119 @@ from formats.truth.options import TruthOptions
 from formats.truth.reading import read_truth
 from web.templatetags.portal import in_zone
 
+# A round whose last period ended longer than this before its deadline is taken for a mistake.
+_LONG_AGO = dt.timedelta(weeks=8)
+
 
 @dataclass(frozen=True)
 class Point:
+    """One line of a draft's checklist."""
+
     label: str
-    # done; owed (worth doing); or missed (teams would be stuck).
+    # This is "done", "owed" if it is worth doing, or "missed" if teams would be stuck.
     state: str
     text: str
-    # The page that mends it.
+    # This is the address of the page that mends it.
     url: str = ""
     details: list[str] = field(default_factory=list)
 
 
 def checklist(challenge: Challenge) -> Iterator[Point]:
-    def section(name: str) -> str:
-        return reverse("run-section", args=[challenge.slug, name])
-
-    definition, round = challenge.definition, Schedule(challenge).next_round()
-    if round:
-        text = (
-            f"{counted(len(definition.rounds), 'round')}. The next closes on "
-            f"{in_zone(round.closes_at, challenge.zone)}, and forecasts "
-            f"{what_a_round_asks(definition, round.key)}."
-        )
-        long_ago = round.closes_at.date() - dt.timedelta(weeks=8)
-        is_over = bool(round.period_ends) and round.period_ends[-1] < long_ago
-        yield Point(
-            "Rounds",
-            "missed" if is_over else "done",
-            text + " That is long over by then." * is_over,
-            section("rounds"),
-        )
-    else:
-        yield Point("Rounds", "missed", "Every deadline is past, so no team can upload.", section("rounds"))
+    """Yield the points that an organizer should look at before opening the challenge."""
+    definition = challenge.definition
+    yield _rounds_point(challenge)
     if explanation := why_too_large(definition, settings.PORTAL_LIMITS):
-        yield Point("Size of a forecast", "missed", explanation, section("rounds"))
-    if registration_is_open(challenge):
-        approval = (
-            "You approve each team." if definition.participation.approval else "Any team can take part."
-        )
-        yield Point("Registration", "done", f"It is open. {approval}", section("participation"))
-    else:
-        yield Point(
-            "Registration",
-            "missed",
-            "It has closed, so only invited teams can enroll.",
-            section("participation"),
-        )
-    samples = {sample.is_truth: sample for sample in challenge.samples.all()}
-    yield _forecast(challenge, samples.get(False))
-    yield _truth(challenge, samples.get(True))
-    for label, is_written, name in (
-        ("Summary", definition.summary, "basics"),
-        ("Overview page", definition.pages.overview, "pages"),
-        ("Terms", challenge.terms_text, "terms"),
-    ):
-        yield Point(
-            label,
-            "done" if is_written else "owed",
-            "Written." if is_written else "Not written yet.",
-            section(name),
-        )
+        yield Point("Size of a forecast", "missed", explanation, _section_url(challenge, "rounds"))
+    yield _registration_point(challenge)
+    samples_by_is_truth = {sample.is_truth: sample for sample in challenge.samples.all()}
+    yield _forecast_point(challenge, samples_by_is_truth.get(False))
+    yield _truth_point(challenge, samples_by_is_truth.get(True))
+    yield _text_point("Summary", definition.summary, _section_url(challenge, "basics"))
+    yield _text_point("Overview page", definition.pages.overview, _section_url(challenge, "pages"))
+    yield _text_point("Terms", challenge.terms_text, _section_url(challenge, "terms"))
     if not settings.PORTAL_MAIL_SERVER:
-        yield Point(
-            "Mail", "owed", "No mail server is set (EMAIL_URL), so teams get no receipts or reminders."
-        )
+        text = "No mail server is set (EMAIL_URL), so teams get no receipts or reminders."
+        yield Point("Mail", "owed", text)
 
 
-def _forecast(challenge: Challenge, sample: Sample | None) -> Point:
-    label, definition, limits = "A sample forecast", challenge.definition, settings.PORTAL_LIMITS
+def _section_url(challenge: Challenge, section: str) -> str:
+    """Return the address of that section of the challenge's editor."""
+    return reverse("run-section", args=[challenge.slug, section])
+
+
+def _rounds_point(challenge: Challenge) -> Point:
+    """Return the point that says when the next round closes, and what it forecasts."""
+    label = "Rounds"
+    url = _section_url(challenge, "rounds")
+    definition = challenge.definition
+    round = Schedule(challenge).next_round()
+    if not round:
+        return Point(label, "missed", "Every deadline is past, so no team can upload.", url)
+    text = (
+        f"{counted(len(definition.rounds), 'round')}. The next closes on "
+        f"{in_zone(round.closes_at, challenge.zone)}, and forecasts "
+        f"{what_a_round_asks(definition, round.key)}."
+    )
+    long_ago = round.closes_at.date() - _LONG_AGO
+    if round.period_ends and round.period_ends[-1] < long_ago:
+        return Point(label, "missed", f"{text} That is long over by then.", url)
+    return Point(label, "done", text, url)
+
+
+def _registration_point(challenge: Challenge) -> Point:
+    """Return the point that says whether teams can enroll."""
+    label = "Registration"
+    url = _section_url(challenge, "participation")
+    if not registration_is_open(challenge):
+        return Point(label, "missed", "It has closed, so only invited teams can enroll.", url)
+    if challenge.definition.participation.approval:
+        return Point(label, "done", "It is open. You approve each team.", url)
+    return Point(label, "done", "It is open. Any team can take part.", url)
+
+
+def _text_point(label: str, text: str, url: str) -> Point:
+    """Return the point that says whether one of the challenge's texts has been written."""
+    if text:
+        return Point(label, "done", "Written.", url)
+    return Point(label, "owed", "Not written yet.", url)
+
+
+def _forecast_point(challenge: Challenge, sample: Sample | None) -> Point:
+    """Check the sample forecast in the round nearest its date, and return the point with its verdict."""
+    label = "A sample forecast"
     if sample is None:
         return Point(label, "owed", "None has been tried. Give one below, as a team would send it.")
+    definition = challenge.definition
+    limits = settings.PORTAL_LIMITS
     data = files.load_original(sample.file)
     key = nearest_round(definition, rounds_named(sample.name, data, definition, limits))
-    report = check_forecast(data, Grid(definition, key), limits=limits).report
-    verdict = "rejected" if report.errors else "accepted"
-    text = f"{sample.name} would be {verdict} in round {key}."
-    return Point(
-        label, "missed" if report.errors else "done", text, details=[own.message for own in report.errors]
-    )
+    errors = check_forecast(data, Grid(definition, key), limits=limits).report.errors
+    if errors:
+        details = [error.message for error in errors]
+        return Point(label, "missed", f"{sample.name} would be rejected in round {key}.", details=details)
+    return Point(label, "done", f"{sample.name} would be accepted in round {key}.")
 
 
-def _truth(challenge: Challenge, sample: Sample | None) -> Point:
-    label, url = "Sample truth", reverse("run-truth", args=[challenge.slug])
+def _truth_point(challenge: Challenge, sample: Sample | None) -> Point:
+    """Read the sample truth without loading it, and return the point that says what it would give."""
+    label = "Sample truth"
+    url = reverse("run-truth", args=[challenge.slug])
     if sample is None:
         if challenge.truth_versions.exists():
             return Point(label, "done", "Truth is loaded.", url)
         return Point(label, "owed", "None has been tried. Give past counts below, as you will get them.")
     definition = challenge.definition
-    truth = read_truth(
-        [(sample.name, files.load_original(sample.file))], definition, TruthOptions(), settings.PORTAL_LIMITS
-    )
+    data = files.load_original(sample.file)
+    truth = read_truth([(sample.name, data)], definition, TruthOptions(), settings.PORTAL_LIMITS)
     details = [problem.message for problem in truth.report.problems]
     if truth.observations is None:
-        return Point(
-            label,
-            "missed",
-            f"{sample.name} would be refused as it is. The Truth page has options.",
-            url,
-            details,
-        )
-    found = [truth.observations.of(question) for question in definition.questions]
-    places = max(len(set(own.locations.tolist())) for own in found)
+        text = f"{sample.name} would be refused as it is. The Truth page has options."
+        return Point(label, "missed", text, url, details)
+    by_question = [truth.observations.of(question) for question in definition.questions]
+    most_values = max(len(observed) for observed in by_question)
+    most_locations = max(len(set(observed.locations.tolist())) for observed in by_question)
     text = (
-        f"{sample.name} gives {counted(max(map(len, found)), 'value')} for {places:,} of "
+        f"{sample.name} gives {counted(most_values, 'value')} for {most_locations:,} of "
         f"{counted(len(definition.places), 'location')}. It is not loaded."
     )
     return Point(label, "done", text, url, details)

@@ -28,7 +28,9 @@ def drop_files(uploads: Sequence[Upload], organizer: Team) -> Drop:
     """Store the files with the challenge proposed for them. Raises DefinitionError if they give none."""
     with unpacked(uploads) as folder:
         proposal = propose_from_folder(folder, settings.PORTAL_LIMITS, timezone.now().date())
-        definition, file = proposal.definition(), files.store("drops", packed(folder), ".zip")
+        definition = proposal.definition()
+        file = files.store("drops", packed(folder), ".zip")
+    # The proposal's fields are stored as the definition that they give.
     about = {**asdict(proposal), "fields": None}
     return Drop.objects.create(
         organizer=organizer, file=file, definition_json=definition.model_dump_json(), about=about
@@ -36,12 +38,14 @@ def drop_files(uploads: Sequence[Upload], organizer: Team) -> Drop:
 
 
 def create_draft(drop: Drop, definition: Definition, *, imports: bool) -> Challenge:
-    # Unpacking a hub takes long, and on SQLite a transaction would hold up every upload meanwhile.
+    """Make a draft with that definition, and use up the drop. With `imports`, its files are imported."""
+    # Unpacking a hub takes long, and on SQLite a transaction would keep every upload waiting meanwhile.
     with unpacked([Upload("files.zip", files.load(drop.file))]) as folder:
         path = _sample_in(folder, drop.about["sample"])
         sample = read_path(path) if path else None
     with transaction.atomic():
-        if not Drop.objects.filter(pk=drop.pk).delete()[0]:
+        deleted, _ = Drop.objects.filter(pk=drop.pk).delete()
+        if not deleted:  # It has expired, or another request has made a draft of it.
             raise not_found("proposal")
         challenge = create_challenge(definition, drop.organizer, is_open=False)
         if sample:
@@ -54,7 +58,10 @@ def create_draft(drop: Drop, definition: Definition, *, imports: bool) -> Challe
 
 
 def _sample_in(folder: Path, name: str) -> Path | None:
-    """The forecast to try on the draft. Of a hub it is a recent one, as older ones may no longer fit."""
+    """Return the path of the forecast to try on the draft, or None.
+
+    Of a hub it is a recent file, since older ones may no longer fit. Otherwise it is the one called `name`.
+    """
     if hub := hub_in(folder):
         latest = max(hub.forecast_files, key=lambda file: (file.is_well_named, file.round_id), default=None)
         return latest.path if latest else None
@@ -62,38 +69,48 @@ def _sample_in(folder: Path, name: str) -> Path | None:
 
 
 def keep_sample(challenge: Challenge, upload: Upload, *, is_truth: bool) -> None:
+    """Store the upload as the challenge's sample truth or sample forecast, in place of an earlier one."""
     for earlier in challenge.samples.filter(is_truth=is_truth):
         earlier.delete()
         transaction.on_commit(partial(files.discard, earlier.file))
-    challenge.samples.create(
-        is_truth=is_truth, name=upload.name, file=files.store_original("samples", upload.data)
-    )
+    file = files.store_original("samples", upload.data)
+    challenge.samples.create(is_truth=is_truth, name=upload.name, file=file)
 
 
 @transaction.atomic
 def delete_draft(challenge: Challenge, actor: Team) -> None:
     """Delete a draft with all that was imported or loaded into it. The audit log keeps its entries."""
     challenge.lock()
-    was_published = challenge.forecasts_published or challenge.scores_published or challenge.truth_published
+    _require_deletable(challenge)
+    collector = _collect_rows_of(challenge)
+    file_names = []
+    for model, rows in collector.data.items():
+        for column in files.file_columns(model):
+            file_names += [getattr(row, column) for row in rows]
+    audit.record("draft deleted", actor, challenge.slug)
+    collector.delete()
+    transaction.on_commit(partial(files.discard, *file_names))
+
+
+def _require_deletable(challenge: Challenge) -> None:
+    """Raise Refusal unless the challenge is a draft without teams, published results or a running import."""
     if challenge.is_open or challenge.enrollments.filter(team__is_archived=False).exists():
         raise Refusal("not_a_draft", "Only a draft in which no team has enrolled can be deleted.", 409)
-    if was_published or any(challenge.was_public.values()):
+    is_published = challenge.forecasts_published or challenge.scores_published or challenge.truth_published
+    if is_published or any(challenge.was_public.values()):
         raise Refusal("not_a_draft", "Its results are, or have been, published. So it stays.", 409)
     if challenge.imports.filter(state__in=Import.UNFINISHED).exists():
         raise Refusal("import_running", "An import is under way. Delete the draft once that has ended.", 409)
+
+
+def _collect_rows_of(challenge: Challenge) -> NestedObjects:
+    """Return a collector that is ready to delete the challenge and every row that depends on it."""
     collector = NestedObjects(DEFAULT_DB_ALIAS)
     collector.collect([challenge])
-    # Rows that PROTECT guards against an accidental delete are collected too.
+    # Rows that PROTECT guards against an accidental delete are collected too, and may guard others in turn.
     while collector.protected:
-        protected, collector.protected = collector.protected, set()
+        protected = collector.protected
+        collector.protected = set()
         for model in {type(row) for row in protected}:
             collector.collect([row for row in protected if type(row) is model])
-    names = [
-        getattr(row, column)
-        for model, rows in collector.data.items()
-        for column in files.file_columns(model)
-        for row in rows
-    ]
-    audit.record("draft deleted", actor, challenge.slug)
-    collector.delete()
-    transaction.on_commit(partial(files.discard, *names))
+    return collector

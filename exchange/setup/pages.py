@@ -22,37 +22,46 @@ from web.forms import UploadField, UploadsField, bind, done
 from web.notices import confirming
 from web.refusals import Refusal
 
+_IMPORTS_SHOWN = 5
+
 
 class SamplesForm(forms.Form):
+    """Takes the files that the checklist tries on a draft."""
+
     forecast = UploadField(label="A sample forecast", required=False)
     truth = UploadField(label="Sample truth", required=False)
 
 
 class ImportForm(forms.Form):
+    """Takes the files to import into a challenge."""
+
     file = UploadsField(
         label="A zipped hub or archive", help_text="Or forecasts that are named DATE_TEAM.csv."
     )
 
 
 class DeleteForm(forms.Form):
+    """Asks the organizer to confirm that a draft is to be deleted."""
+
     is_meant = forms.BooleanField(label="Delete it, with everything that was imported or loaded into it")
 
 
 @organizer_page
 def before_opening(request: HttpRequest, challenge: Challenge, organizer: Team) -> HttpResponse:
+    """Show a draft's checklist, from which the organizer tries sample files and opens the challenge."""
+
     @transaction.atomic
     def act(data: dict[str, Any]) -> HttpResponse:
+        """Open the challenge if that button was pressed, and otherwise keep the samples that were sent."""
         if "open" in request.POST:
             with confirming(request) as notices:
                 notices += set_switches(challenge, organizer, is_open=True)
-            return done(
-                request,
-                "The challenge is open. Invite teams, or send them its address.",
-                "run",
-                challenge.slug,
-            )
-        for name in (name for name in ("forecast", "truth") if data[name]):
-            drafts.keep_sample(challenge, data[name], is_truth=name == "truth")
+            message = "The challenge is open. Invite teams, or send them its address."
+            return done(request, message, "run", challenge.slug)
+        if data["forecast"]:
+            drafts.keep_sample(challenge, data["forecast"], is_truth=False)
+        if data["truth"]:
+            drafts.keep_sample(challenge, data["truth"], is_truth=True)
         return redirect("run-checklist", challenge.slug)
 
     return action_page(
@@ -69,7 +78,10 @@ def before_opening(request: HttpRequest, challenge: Challenge, organizer: Team) 
 
 @organizer_page
 def imports(request: HttpRequest, challenge: Challenge, organizer: Team) -> HttpResponse:
+    """Show the challenge's latest imports, and the form that starts another."""
+
     def act(data: dict[str, Any]) -> HttpResponse:
+        """Store the files as one archive, and queue its import."""
         with unpacked(data["file"]) as folder:
             file = files.store("drops", packed(folder), ".zip")
         try:
@@ -89,13 +101,16 @@ def imports(request: HttpRequest, challenge: Challenge, organizer: Team) -> Http
         intro="Only what is new or changed is taken. It runs in the background, so you can leave this page.",
         submit="Import",
         sections=SECTION_LINKS,
-        imports=challenge.imports.all()[:5],
+        imports=challenge.imports.all()[:_IMPORTS_SHOWN],
     )
 
 
 @organizer_page
 def delete(request: HttpRequest, challenge: Challenge, organizer: Team) -> HttpResponse:
+    """Show the page that deletes a draft."""
+
     def act(data: dict[str, Any]) -> HttpResponse:
+        """Delete the draft, and go back to the admin's first page."""
         drafts.delete_draft(challenge, organizer)
         return done(request, "The draft is deleted.", "admin:index")
 
