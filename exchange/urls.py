@@ -1,10 +1,12 @@
+"""The addresses of downloads, and of the pages that set up a challenge."""
+
 from django.urls import path
 
 from exchange import views
 from exchange.setup import new
-from exchange.setup import pages as setup
+from exchange.setup import pages as setup_pages
 
-# They are served among the pages of results.
+# These are served among the pages of results.
 pages = [
     path("exports/<slug:what>.<slug:format>", views.export, name="export"),
     path("leaderboard.zip", views.audit, name="audit"),
@@ -18,9 +20,9 @@ new_challenge_pages = [
 ]
 
 organizer_pages = [
-    path("checklist/", setup.before_opening, name="run-checklist"),
-    path("imports/", setup.imports, name="run-imports"),
-    path("delete/", setup.delete, name="run-delete"),
+    path("checklist/", setup_pages.before_opening, name="run-checklist"),
+    path("imports/", setup_pages.imports, name="run-imports"),
+    path("delete/", setup_pages.delete, name="run-delete"),
 ]
 
 routes = [

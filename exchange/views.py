@@ -18,10 +18,13 @@ from web.api import BYTES, CSV, OpenRoute
 
 @results_page
 def export(request: HttpRequest, results: Results, what: str, format: str) -> HttpResponseBase:
+    """Send one of the exports as CSV or Parquet, for a link on a page."""
     return serve_download(request, results, export_path(what, format))
 
 
 class Export(OpenRoute):
+    """The API's route for the exports."""
+
     @extend_schema(
         summary="Download results as a table",
         parameters=[
@@ -37,19 +40,26 @@ class Export(OpenRoute):
         responses={**CSV, **BYTES},
     )
     def get(self, request: Request, slug: str, what: str, extension: str) -> HttpResponseBase:
-        return serve_download(request, Results.for_viewer(request.user, slug), export_path(what, extension))
+        """Send one of the exports as CSV or Parquet."""
+        results = Results.for_viewer(request.user, slug)
+        return serve_download(request, results, export_path(what, extension))
 
 
 @results_page
 def audit(request: HttpRequest, results: Results) -> HttpResponseBase:
+    """Send the zip with all that is needed to check a leaderboard, for a link on a page."""
     return serve_download(request, results, AUDIT_FILE)
 
 
 class Audit(OpenRoute):
+    """The API's route for the zip behind a leaderboard."""
+
     @extend_schema(
         summary="All that is needed to check a leaderboard",
         parameters=SELECTION,
         responses={(200, "application/zip"): OpenApiTypes.BINARY},
     )
     def get(self, request: Request, slug: str) -> HttpResponseBase:
-        return serve_download(request, Results.for_viewer(request.user, slug), AUDIT_FILE)
+        """Send the zip with all that is needed to check a leaderboard."""
+        results = Results.for_viewer(request.user, slug)
+        return serve_download(request, results, AUDIT_FILE)

@@ -1,3 +1,5 @@
+"""The command `exporthub`."""
+
 from argparse import ArgumentParser
 from collections.abc import Iterator
 from pathlib import Path
@@ -16,16 +18,21 @@ from scoring.runs.evaluation import evaluate_now
 
 
 class Command(BaseCommand):
+    """Writes a challenge into a folder as a hub, whatever the site has published of it."""
+
     help = "Write a challenge as a hubverse hub."
 
     def add_arguments(self, parser: ArgumentParser) -> None:
+        """Declare the command's arguments."""
         parser.add_argument("slug")
         parser.add_argument("folder", metavar="DIR", type=Path, help="a new or empty folder")
 
     def handle(self, *, slug: str, folder: Path, **options: Any) -> None:
-        challenge, folder = named_challenge(slug), Path(folder)
+        """Bring the results up to date, write the hub, and print what to check before publishing it."""
+        challenge = named_challenge(slug)
+        folder = Path(folder)
         # Files left from an earlier export could name a team that has since chosen an alias.
-        if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
+        if folder.exists() and not _is_empty_folder(folder):
             raise CommandError(f"{folder} is not an empty folder.")
         evaluate_now(challenge)
         results = Results(challenge, sees_all=True)
@@ -35,21 +42,29 @@ class Command(BaseCommand):
         except OSError as error:
             raise CommandError(f"The hub could not be written: {error}") from error
         self.stdout.write(f"Wrote {counted(count, 'forecast')} to {folder}.")
-        for note in [*notes, *_what_is_not_public(results)]:
+        for note in [*notes, *_privacy_warnings(results)]:
             self.stderr.write(note)
 
 
-def _what_is_not_public(results: Results) -> Iterator[str]:
-    """Yield a warning for each part of the export that the site does not show yet."""
+def _is_empty_folder(path: Path) -> bool:
+    """Return whether the path is a folder with nothing in it."""
+    return path.is_dir() and not any(path.iterdir())
+
+
+def _privacy_warnings(results: Results) -> Iterator[str]:
+    """Yield a warning for each thing in the export that the site does not show yet."""
     challenge = results.challenge
-    used = {key for entrant in results.entrants.values() for key in entrant.forecasts}
-    if still_open := sorted(used - {round.key for round in closed_rounds(challenge)}):
+    exported_rounds = {key for entrant in results.entrants.values() for key in entrant.forecasts}
+    closed = {round.key for round in closed_rounds(challenge)}
+    still_open = sorted(exported_rounds - closed)
+    if still_open:
         yield f"Do not publish it yet: it holds forecasts of open rounds ({listing(still_open)})."
     if challenge.truth_versions.exists() and not challenge.truth_published:
         yield "It holds the truth, which the site has not published."
-    if used and not challenge.forecasts_published:
+    if exported_rounds and not challenge.forecasts_published:
         yield "It holds the forecasts, which the site has not published."
     elif ensemble := results.entrants.get(ENSEMBLE):
         built = cast(dict[str, BuiltForecast], ensemble.forecasts)
-        if unissued := sorted(key for key, forecast in built.items() if not forecast.issue):
+        unissued = sorted(key for key, forecast in built.items() if not forecast.issue)
+        if unissued:
             yield f"It holds ensembles that have not been issued ({listing(unissued)})."
