@@ -113,7 +113,7 @@ class Ledger:
         submissions = submissions.defer("errors", "warnings", "sent", "sent_after")
         is_candidate = Exists(Submission.objects.candidates().filter(pk=OuterRef("pk")))
         for submission in submissions.annotate(is_candidate=is_candidate):
-            self._remember(submission, is_candidate=submission.is_candidate)
+            self._remember(submission, is_candidate=submission.is_candidate)  # type: ignore[attr-defined]
 
     def has(self, file: Incoming) -> bool:
         """Return whether the file has been imported, and need not be imported again in order to count."""
