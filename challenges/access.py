@@ -69,7 +69,7 @@ def visible_challenges(viewer: Viewer) -> QuerySet[Challenge]:
     return Challenge.objects.filter(Q(is_open=True) | Q(pk__in=organized_by(viewer).values("pk")))
 
 
-def one(rows: QuerySet[M], what: str, **lookup: Any) -> M:
+def first_or_404(rows: QuerySet[M], what: str, **lookup: Any) -> M:
     """Return the first row that fits the lookup, or raise a 404 that calls the missing thing `what`."""
     if row := rows.filter(**lookup).first():
         return row
@@ -121,24 +121,24 @@ def owned_or_organized(rows: QuerySet[M], viewer: Viewer, through: str = "") -> 
 def get_enrollment(viewer: Viewer, id: int) -> Enrollment:
     """Return an enrollment that the viewer owns or organizes, or raise a 404."""
     enrollments = Enrollment.objects.select_related("team", "challenge")
-    return one(owned_or_organized(enrollments, viewer), "enrollment", pk=id)
+    return first_or_404(owned_or_organized(enrollments, viewer), "enrollment", pk=id)
 
 
 def get_dataset(viewer: Viewer, id: int) -> Dataset:
     """Return a dataset that a visible challenge offers, or raise a 404. The viewer may still be denied it."""
     offered = Dataset.objects.filter(is_removed=False, challenge__in=visible_challenges(viewer))
-    return one(offered, "dataset", pk=id)
+    return first_or_404(offered, "dataset", pk=id)
 
 
 def get_data_request(viewer: Viewer, id: int) -> DataRequest:
     """Return a data request that the viewer sent or organizes, or raise a 404."""
-    return one(owned_or_organized(DataRequest.objects.all(), viewer), "data request", pk=id)
+    return first_or_404(owned_or_organized(DataRequest.objects.all(), viewer), "data request", pk=id)
 
 
 def get_image(viewer: Viewer, id: int) -> Image:
     """Return an image of the site or of a challenge that the viewer may see, or raise a 404."""
     visible = Image.objects.filter(Q(challenge=None) | Q(challenge__in=visible_challenges(viewer)))
-    return one(visible, "image", pk=id)
+    return first_or_404(visible, "image", pk=id)
 
 
 def definition_shown_to(viewer: Viewer, challenge: Challenge, definition: Definition) -> Definition:

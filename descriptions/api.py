@@ -8,7 +8,7 @@ from rest_framework import serializers
 from rest_framework.request import Request
 from rest_framework.response import Response
 
-from challenges.access import get_challenge, get_enrollment, one, require_organizer
+from challenges.access import first_or_404, get_challenge, get_enrollment, require_organizer
 from challenges.api.serializers import Review
 from core.downloads import original_download
 from descriptions import filing
@@ -148,7 +148,7 @@ class AttachmentFile(Route):
     def get(self, request: Request, id: int, attachment: int) -> HttpResponseBase:
         """Send a description's file as it was received."""
         description = filing.get_description(request.user, id)
-        stored = one(description.attachments.all(), "attachment", pk=attachment)
+        stored = first_or_404(description.attachments.all(), "attachment", pk=attachment)
         return original_download(stored.name, stored.file)
 
 

@@ -10,7 +10,7 @@ from django.db import transaction
 from django.db.models import QuerySet
 from django.dispatch import receiver
 
-from challenges.access import one, owned_or_organized
+from challenges.access import first_or_404, owned_or_organized
 from challenges.deadlines import Schedule
 from challenges.deadlines.hindsight import meets_deadline
 from challenges.models import Enrollment
@@ -217,7 +217,7 @@ def get_description(viewer: Viewer, id: int) -> Description:
     """Return a description that is the viewer's, or in a challenge that they organize. Else answer 404."""
     descriptions = Description.objects.select_related("enrollment__team")
     visible = owned_or_organized(descriptions, viewer, "enrollment__")
-    return one(visible, "description", pk=id)
+    return first_or_404(visible, "description", pk=id)
 
 
 def described_names(descriptions: QuerySet[Description]) -> dict[str, str]:

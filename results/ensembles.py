@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from django.db import transaction
 
-from challenges.access import get_round, one
+from challenges.access import first_or_404, get_round
 from challenges.models import Challenge, Enrollment, Round
 from formats.definitions.questions import Question
 from formats.ensemble_methods import EnsembleMethod, method_for
@@ -50,7 +50,7 @@ def ensemble_of(results: Results, round_id: str, issue_number: str = "") -> Ense
         is_number = issue_number.isascii() and issue_number.isdecimal()
         if not is_number or len(issue_number) > _MOST_DIGITS_OF_AN_ISSUE:
             raise not_found("issue")
-        issued = one(issues(round), "issue", issue=issue_number)
+        issued = first_or_404(issues(round), "issue", issue=issue_number)
     if issued:
         return Ensemble(round, issued.forecast(), issued.members, issued)
     members_now = ensembles.Membership(results.challenge).of(round, results.everyone)

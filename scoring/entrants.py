@@ -60,7 +60,7 @@ class Entrant:
         """Return the names of the stored matrices that make up the standing forecast in that round."""
         return [self.forecasts[key].matrix for key in self.rounds_behind(definition, round_id)]
 
-    def own(self, round_id: str) -> Forecast:
+    def forecast_made_for(self, round_id: str) -> Forecast:
         """Read the forecast that the model made for that very round, with nothing carried into it."""
         return self.forecasts[round_id].forecast()
 
@@ -75,7 +75,10 @@ class Entrant:
         """
         read: dict[str, Forecast] = {}
         for round_id in round_ids:
-            read = {key: read.get(key) or self.own(key) for key in self.rounds_behind(definition, round_id)}
+            read = {
+                key: read.get(key) or self.forecast_made_for(key)
+                for key in self.rounds_behind(definition, round_id)
+            }
             standing = Forecast([])
             for key, forecast in read.items():
                 if key != round_id:

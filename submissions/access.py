@@ -2,7 +2,7 @@
 
 from django.db.models import QuerySet
 
-from challenges.access import one, owned_or_organized
+from challenges.access import first_or_404, owned_or_organized
 from submissions.models import Check, Submission
 from teams.accounts import Viewer, signed_in
 from web.refusals import Refusal
@@ -16,7 +16,7 @@ def visible_submissions(viewer: Viewer) -> QuerySet[Submission]:
 
 def get_submission(viewer: Viewer, id: int) -> Submission:
     """Return the submission with that id, or refuse with a 404 if the viewer may not see it."""
-    return one(visible_submissions(viewer), "submission", pk=id)
+    return first_or_404(visible_submissions(viewer), "submission", pk=id)
 
 
 def get_accepted(viewer: Viewer, id: int) -> Submission:
@@ -29,4 +29,4 @@ def get_accepted(viewer: Viewer, id: int) -> Submission:
 
 def get_check(viewer: Viewer, id: int) -> Check:
     """Return the check with that id, or refuse with a 404 unless it is the viewer's own."""
-    return one(Check.objects.filter(team=signed_in(viewer)), "check", pk=id)
+    return first_or_404(Check.objects.filter(team=signed_in(viewer)), "check", pk=id)

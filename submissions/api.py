@@ -11,7 +11,7 @@ from rest_framework.fields import IntegerField
 from rest_framework.request import Request
 from rest_framework.response import Response
 
-from challenges.access import get_challenge, get_round, one, require_organizer
+from challenges.access import first_or_404, get_challenge, get_round, require_organizer
 from challenges.participants.enrollment import choose_enrollment
 from core.downloads import original_download
 from formats.writers import offending_lines, open_json
@@ -117,7 +117,7 @@ class Submit(Route):
         data = validated(request, serializers.NewSubmission)
         if "enrollment" in data:
             organizer = require_organizer(request.user, challenge)
-            enrollment = one(challenge.enrollments.all(), "enrollment", pk=data["enrollment"])
+            enrollment = first_or_404(challenge.enrollments.all(), "enrollment", pk=data["enrollment"])
             submission = intake.enter_for_team(
                 enrollment,
                 chosen_round,
@@ -156,7 +156,7 @@ class Withdraw(Route):
         data = validated(request, serializers.Withdrawal)
         if "enrollment" in data:
             organizer = require_organizer(request.user, challenge)
-            enrollment = one(challenge.enrollments.all(), "enrollment", pk=data["enrollment"])
+            enrollment = first_or_404(challenge.enrollments.all(), "enrollment", pk=data["enrollment"])
             chosen_round = get_round(challenge, round)
             count = intake.withdraw_for_team(enrollment, chosen_round, organizer, data["reason"])
         else:

@@ -6,7 +6,7 @@ from django import forms
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect
 
-from challenges.access import one, organizer_page
+from challenges.access import first_or_404, organizer_page
 from challenges.deadlines.hindsight import refresh_record, warn_of_hindsight
 from challenges.models import Challenge
 from challenges.views.forms import ForModelForm
@@ -94,7 +94,7 @@ def withdraw(request: HttpRequest, challenge: Challenge, organizer: Team) -> Htt
 @organizer_page
 def admit(request: HttpRequest, challenge: Challenge, organizer: Team, id: int) -> HttpResponse:
     """Show and handle the form with which an organizer admits a marked file, or holds it again."""
-    submission = one(Submission.objects.filter(round__challenge=challenge), "submission", pk=id)
+    submission = first_or_404(Submission.objects.filter(round__challenge=challenge), "submission", pk=id)
 
     def act(data: dict[str, Any]) -> HttpResponse:
         """Save the decision, and go to the submission's page."""

@@ -16,7 +16,7 @@ from django.utils.http import urlencode
 from django.views.decorators.cache import never_cache
 from django.views.decorators.http import require_POST
 
-from challenges.access import get_challenge, get_round, one, organizes
+from challenges.access import first_or_404, get_challenge, get_round, organizes
 from challenges.deadlines import Schedule, registration_is_open
 from challenges.deadlines.hindsight import is_second_chance
 from challenges.models import Challenge, Enrollment, Round
@@ -187,7 +187,7 @@ def _take_misnamed(request: HttpRequest, team: Team, round: Round, received_at: 
     """Take the team's answer to the question of which model a stored file is for."""
     misnamed_id = request.POST["misnamed"]
     offered = Submission.objects.filter(enrollment__team=team, round=round).exclude(named_for="")
-    misnamed = one(offered, "submission", pk=misnamed_id if _is_id(misnamed_id) else None)
+    misnamed = first_or_404(offered, "submission", pk=misnamed_id if _is_id(misnamed_id) else None)
     enrollment = choose_enrollment(round.challenge, team, request.POST.get("model", ""))
     return intake.submit_misnamed(misnamed, enrollment, received_at)
 

@@ -110,7 +110,7 @@ class Extensions(Route):
         """Give an enrollment's team its own deadline in the round, for an organizer."""
         challenge, organizer = access.get_organized(request.user, slug)
         data = _validated_in_zone(request, shapes.ExtensionGrant, challenge)
-        team = access.one(challenge.enrollments.all(), "enrollment", pk=data["enrollment"]).team
+        team = access.first_or_404(challenge.enrollments.all(), "enrollment", pk=data["enrollment"]).team
         extended = access.get_round(challenge, round)
         notices: list[Notice] = []
         deadlines.grant_extension(

@@ -13,7 +13,7 @@ from django.http import HttpRequest, HttpResponse
 from django.views.decorators.cache import never_cache
 from django.views.decorators.http import require_POST
 
-from challenges.access import one, organizer_page, require_organizer_of_account
+from challenges.access import first_or_404, organizer_page, require_organizer_of_account
 from challenges.models import Challenge, Invitation
 from challenges.participants import invitations
 from challenges.views.chosen_model import submit_url
@@ -115,14 +115,14 @@ def invite(request: HttpRequest, challenge: Challenge, organizer: Team) -> HttpR
 @organizer_page
 def revoke(request: HttpRequest, challenge: Challenge, organizer: Team, id: int) -> HttpResponse:
     """Withdraw an invitation that is waiting."""
-    invitations.revoke(one(invitations.waiting(challenge), "invitation", pk=id), organizer)
+    invitations.revoke(first_or_404(invitations.waiting(challenge), "invitation", pk=id), organizer)
     return done(request, "The link no longer works.", "run-invite", challenge.slug)
 
 
 @organizer_page
 def new_owner(request: HttpRequest, challenge: Challenge, organizer: Team, id: int) -> HttpResponse:
     """Show the page that hands an imported team to its owner, or gives any other team a new address."""
-    team = one(challenge.enrollments.all(), "enrollment", pk=id).team
+    team = first_or_404(challenge.enrollments.all(), "enrollment", pk=id).team
     if team.is_archived and not team.closed_at:
         return _handover_page(request, challenge, organizer, team)
     return _new_address_page(request, challenge, organizer, team)

@@ -10,7 +10,7 @@ from django.http import HttpRequest, HttpResponse, HttpResponseBase
 from django.views.decorators.http import require_POST
 
 from challenges import deadlines
-from challenges.access import get_round, one, organizer_page
+from challenges.access import first_or_404, get_round, organizer_page
 from challenges.edits import cancelling
 from challenges.edits.publishing import SWITCHES, set_switches
 from challenges.edits.rehearsals import rehearse
@@ -239,7 +239,7 @@ def publishing(request: HttpRequest, challenge: Challenge, organizer: Team) -> H
 @editing_page
 def edit_enrollment(request: HttpRequest, challenge: Challenge, organizer: Team, id: int) -> HttpResponse:
     """Show the form for a model's name, status, role, place in the ensemble and eligibility."""
-    row = one(challenge.enrollments.all(), "enrollment", pk=id)
+    row = first_or_404(challenge.enrollments.all(), "enrollment", pk=id)
 
     @transaction.atomic
     def act(data: dict[str, Any]) -> HttpResponse:
@@ -264,7 +264,7 @@ def edit_enrollment(request: HttpRequest, challenge: Challenge, organizer: Team,
 @organizer_page
 def approve(request: HttpRequest, challenge: Challenge, organizer: Team, id: int) -> HttpResponse:
     """Approve an enrollment, and return to the admin's front page."""
-    row = one(challenge.enrollments.all(), "enrollment", pk=id)
+    row = first_or_404(challenge.enrollments.all(), "enrollment", pk=id)
     enrollment.decide(row, row.Status.APPROVED, organizer)
     return done(request, f"Approved {row}.", "admin:index")
 
@@ -297,14 +297,14 @@ def manage_datasets(request: HttpRequest, challenge: Challenge, organizer: Team)
 @organizer_page
 def remove_dataset(request: HttpRequest, challenge: Challenge, organizer: Team, id: int) -> HttpResponse:
     """Stop offering a dataset."""
-    datasets.remove_dataset(one(challenge.datasets.all(), "dataset", pk=id), organizer)
+    datasets.remove_dataset(first_or_404(challenge.datasets.all(), "dataset", pk=id), organizer)
     return done(request, "The dataset is no longer offered.", "run-datasets", challenge.slug)
 
 
 @organizer_page
 def review_data_request(request: HttpRequest, challenge: Challenge, organizer: Team, id: int) -> HttpResponse:
     """Show the form that accepts a team's data request, or returns it."""
-    data_request = one(challenge.data_requests.all(), "data request", pk=id)
+    data_request = first_or_404(challenge.data_requests.all(), "data request", pk=id)
 
     def act(data: dict[str, Any]) -> HttpResponse:
         """Save the decision, and tell the team."""

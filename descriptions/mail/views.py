@@ -11,7 +11,7 @@ from django.shortcuts import redirect
 from django.utils import timezone
 from django.views.decorators.http import require_POST
 
-from challenges.access import one, organized_by, owned_or_organized, require_site_organizer
+from challenges.access import first_or_404, organized_by, owned_or_organized, require_site_organizer
 from challenges.models import Enrollment
 from core.downloads import original_download
 from descriptions.mail import intake
@@ -87,7 +87,7 @@ class MessageForm(forms.Form):
 def message(request: HttpRequest, id: int) -> HttpResponse:
     """Show a message, and let a team or an organizer file it if it is waiting."""
     team = signed_in(request.user)
-    mail = one(visible_mail(team), "message", pk=id)
+    mail = first_or_404(visible_mail(team), "message", pk=id)
     enrollments = owned_or_organized(Enrollment.objects.filter(team__closed_at=None), team)
 
     def confirm(data: dict[str, Any]) -> HttpResponse:
@@ -124,7 +124,7 @@ def message(request: HttpRequest, id: int) -> HttpResponse:
 def dismiss(request: HttpRequest, id: int) -> HttpResponse:
     """Dismiss a waiting message, or pass it to the organizers if the team says that it is not theirs."""
     team = signed_in(request.user)
-    mail = one(visible_mail(team), "message", pk=id)
+    mail = first_or_404(visible_mail(team), "message", pk=id)
     intake.dismiss(mail, team)
     return done(request, "The message is set aside.", "admin:index" if team.is_staff else "home")
 
@@ -132,7 +132,7 @@ def dismiss(request: HttpRequest, id: int) -> HttpResponse:
 @login_required
 def raw(request: HttpRequest, id: int) -> HttpResponseBase:
     """Send a whole message as an .eml file to someone who may read it."""
-    mail = one(visible_mail(request.user).exclude(raw=""), "message", pk=id)
+    mail = first_or_404(visible_mail(request.user).exclude(raw=""), "message", pk=id)
     if not _may_read(mail, signed_in(request.user)):
         raise not_found("message")
     return original_download(f"message-{id}.eml", mail.raw)

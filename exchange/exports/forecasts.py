@@ -40,7 +40,7 @@ def _as_sent(entrant: Entrant, round_id: str) -> Forecast:
     """Return the model's forecast for that very round, or an empty one. Nothing is carried forward."""
     if round_id not in entrant.forecasts:
         return Forecast([])
-    return entrant.own(round_id)
+    return entrant.forecast_made_for(round_id)
 
 
 def forecast_tables(

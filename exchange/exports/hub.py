@@ -81,7 +81,11 @@ class _HubWriter:
         """Yield each forecast with its model's id and its round, one at a time."""
         for model_id, entrant in self.models.items():
             for round_id in entrant.forecasts:
-                yield model_id, round_id, converted(entrant.own(round_id), self.definition, round_id)
+                yield (
+                    model_id,
+                    round_id,
+                    converted(entrant.forecast_made_for(round_id), self.definition, round_id),
+                )
 
     def fractional_questions(self) -> set[int]:
         """Return the positions of the questions whose values cannot be stored as integers.

@@ -8,7 +8,7 @@ from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect
 from django.views.decorators.cache import never_cache
 
-from challenges.access import get_organized, one, organized_by
+from challenges.access import first_or_404, get_organized, organized_by
 from challenges.editor.base import Fields, switch_field
 from challenges.editor.rounds import Rounds
 from challenges.editor.views import as_refusal, only_preview, rounds_preview
@@ -29,7 +29,7 @@ from formats.definitions.definition import Definition
 from formats.definitions.rounds import WEEKDAYS
 from formats.definitions.sections import LEAST_SHARE
 from formats.proposals import Proposal
-from formats.proposals.wording import understood
+from formats.proposals.wording import summary_sentences
 from formats.text import counted
 from teams.accounts import signed_in
 from teams.models import Team
@@ -219,7 +219,7 @@ def _copied_definition(original: Definition, year: int, slug: str, *, is_shipped
 def proposal(request: HttpRequest, id: int) -> HttpResponse:
     """Show the challenge that is proposed for a drop of files, with the form that makes a draft of it."""
     organizer = _require_organizer(request)
-    drop = one(Drop.objects.filter(organizer=organizer), "proposal", pk=id)
+    drop = first_or_404(Drop.objects.filter(organizer=organizer), "proposal", pk=id)
     definition = definition_from_json(drop.definition_json)
     # A drop stores the proposal's fields as its definition, so they are not needed here.
     about = drop.about | {"fields": {}}
@@ -235,7 +235,7 @@ def proposal(request: HttpRequest, id: int) -> HttpResponse:
     context = {
         "title": "The proposal",
         "proposal": proposed,
-        "understood": list(understood(definition)),
+        "understood": list(summary_sentences(definition)),
         "preview": rounds_preview(form),
     }
     if "preview" in request.POST:

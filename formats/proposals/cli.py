@@ -14,7 +14,7 @@ from formats.definition_files import DefinitionError, as_yaml
 from formats.hubs.folder import Folder
 from formats.limits import Limits
 from formats.proposals.sources import propose_from_folder
-from formats.proposals.wording import understood
+from formats.proposals.wording import summary_sentences
 from formats.report import Unreadable
 from formats.text import one_line
 
@@ -51,7 +51,7 @@ def main(arguments: Sequence[str]) -> int:
     except (OSError, ValueError) as error:
         parser.error(str(error))
     comments = [
-        *understood(definition),
+        *summary_sentences(definition),
         *(f"Guessed: {guess}" for guess in proposal.guesses),
         *(f"Note: {note}" for note in proposal.notes),
     ]

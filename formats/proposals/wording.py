@@ -9,7 +9,7 @@ from formats.grid import describe_periods, grids_of
 from formats.text import counted, listing, number, quote
 
 
-def understood(definition: Definition) -> Iterator[str]:
+def summary_sentences(definition: Definition) -> Iterator[str]:
     """Yield sentences that sum up a definition's questions, locations and rounds, for its organizer."""
     for question in definition.questions:
         yield _describe_question(question)

@@ -7,7 +7,7 @@ from rest_framework import serializers
 from rest_framework.request import Request
 from rest_framework.response import Response
 
-from challenges.access import get_organized, one
+from challenges.access import first_or_404, get_organized
 from results.audience import Results
 from results.boards.saved_selections import LONGEST_NAME, delete_selection, save_selection, set_official
 from results.selection import PARAMETERS, Selection, selection_from
@@ -79,7 +79,7 @@ class SelectionDetail(Route):
     def patch(self, request: Request, slug: str, id: int) -> Response:
         """Make the saved selection the official one, or an ordinary one again."""
         challenge, organizer = get_organized(request.user, slug)
-        saved = one(challenge.selections.all(), "selection", pk=id)
+        saved = first_or_404(challenge.selections.all(), "selection", pk=id)
         set_official(saved, validated(request, Official)["official"], organizer)
         return Response(SelectionSerializer(saved).data)
 
@@ -87,6 +87,6 @@ class SelectionDetail(Route):
     def delete(self, request: Request, slug: str, id: int) -> Response:
         """Delete the saved selection."""
         challenge, organizer = get_organized(request.user, slug)
-        saved = one(challenge.selections.all(), "selection", pk=id)
+        saved = first_or_404(challenge.selections.all(), "selection", pk=id)
         delete_selection(saved, organizer)
         return Response(status=204)

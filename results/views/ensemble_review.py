@@ -9,7 +9,7 @@ from django.contrib import messages
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect, render
 
-from challenges.access import get_round, one, organizer_page
+from challenges.access import first_or_404, get_round, organizer_page
 from challenges.deadlines import closed_rounds
 from challenges.models import Challenge, Enrollment, Round
 from formats.kinds import answered
@@ -95,7 +95,7 @@ def _act_on_button(request: HttpRequest, results: Results, round: Round, organiz
     enrollments = results.challenge.enrollments.all()
     enrollment_id = data["leave_out"] or data["put_in"]
     if enrollment_id:
-        enrollment = one(enrollments, "enrollment", pk=enrollment_id)
+        enrollment = first_or_404(enrollments, "enrollment", pk=enrollment_id)
         is_put_in = not data["leave_out"]
         ensembles.leave_out(round, results.question, enrollment, organizer, put_in=is_put_in)
         return f"{enrollment.model} is in." if is_put_in else f"{enrollment.model} is left out."

@@ -6,7 +6,7 @@ from django import forms
 from django.http import HttpRequest, HttpResponse
 from django.views.decorators.http import require_POST
 
-from challenges.access import one, organizer_page
+from challenges.access import first_or_404, organizer_page
 from challenges.models import Challenge
 from challenges.views.organizer import action_page
 from results.audience import Results
@@ -51,7 +51,7 @@ def selections_page(request: HttpRequest, challenge: Challenge, organizer: Team)
 @organizer_page
 def change_selection(request: HttpRequest, challenge: Challenge, organizer: Team, id: int) -> HttpResponse:
     """Delete a saved selection, or set whether it is official, as the pressed button asks."""
-    saved = one(challenge.selections.all(), "selection", pk=id)
+    saved = first_or_404(challenge.selections.all(), "selection", pk=id)
     if "delete" in request.POST:
         delete_selection(saved, organizer)
     else:

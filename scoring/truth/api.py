@@ -7,7 +7,7 @@ from rest_framework import serializers
 from rest_framework.request import Request
 from rest_framework.response import Response
 
-from challenges.access import get_organized, one
+from challenges.access import first_or_404, get_organized
 from challenges.api.serializers import Warnings
 from challenges.deadlines.hindsight import open_rounds_with_public_results
 from formats.truth.options import SWITCHES
@@ -138,7 +138,7 @@ class Rollback(Route):
         """Add a new truth version with the values of an earlier one, and score against it."""
         challenge, organizer = get_organized(request.user, slug)
         wait = requested_wait(request)
-        earlier = one(challenge.truth_versions.all(), "truth version", number=number)
+        earlier = first_or_404(challenge.truth_versions.all(), "truth version", number=number)
         reason = validated(request, Reason)["reason"]
         version = truth.roll_back(earlier, organizer, reason)
         return _respond_once_scored(version, wait)
@@ -173,6 +173,6 @@ class ExclusionDetail(Route):
     def delete(self, request: Request, slug: str, id: int) -> Response:
         """Remove the exclusion, so that its cells are scored again."""
         challenge, organizer = get_organized(request.user, slug)
-        exclusion = one(challenge.exclusions.all(), "exclusion", pk=id)
+        exclusion = first_or_404(challenge.exclusions.all(), "exclusion", pk=id)
         truth.lift_exclusion(exclusion, organizer)
         return Response(status=204)

@@ -10,7 +10,7 @@ from django.http.response import HttpResponseBase
 from django.shortcuts import redirect
 from django.views.decorators.http import require_POST
 
-from challenges.access import one, organizer_page
+from challenges.access import first_or_404, organizer_page
 from challenges.deadlines import closed_rounds
 from challenges.deadlines.hindsight import open_rounds_with_public_results
 from challenges.models import Challenge
@@ -102,7 +102,7 @@ def redirect_to_leaderboard(request: HttpRequest, version: TruthVersion) -> Http
 @organizer_page
 def roll_back(request: HttpRequest, challenge: Challenge, organizer: Team, number: int) -> HttpResponse:
     """Ask for a reason, and then roll the truth back to the version with that number."""
-    earlier = one(challenge.truth_versions.all(), "truth version", number=number)
+    earlier = first_or_404(challenge.truth_versions.all(), "truth version", number=number)
 
     def restore(data: dict[str, Any]) -> HttpResponse:
         """Add a version with the earlier one's values, and redirect to the leaderboard."""
@@ -127,7 +127,7 @@ def roll_back(request: HttpRequest, challenge: Challenge, organizer: Team, numbe
 @organizer_page
 def source(request: HttpRequest, challenge: Challenge, organizer: Team, id: int) -> HttpResponseBase:
     """Send a truth file as the organizer uploaded it."""
-    truth_file = one(challenge.truth_files.all(), "file", pk=id)
+    truth_file = first_or_404(challenge.truth_files.all(), "file", pk=id)
     return original_download(truth_file.name, truth_file.file)
 
 
@@ -156,6 +156,6 @@ def exclusions(request: HttpRequest, challenge: Challenge, organizer: Team) -> H
 @organizer_page
 def lift_exclusion(request: HttpRequest, challenge: Challenge, organizer: Team, id: int) -> HttpResponse:
     """Remove an exclusion, and redirect to the list of those that remain."""
-    exclusion = one(challenge.exclusions.all(), "exclusion", pk=id)
+    exclusion = first_or_404(challenge.exclusions.all(), "exclusion", pk=id)
     truth.lift_exclusion(exclusion, organizer)
     return done(request, "Those cells are scored again.", "run-exclusions", challenge.slug)

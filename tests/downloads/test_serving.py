@@ -181,7 +181,7 @@ def test_without_room_to_store_it_it_is_made_as_it_is_sent(published, builds, mo
 def test_a_build_whose_process_dies_is_tried_again(published, builds, monkeypatch):
     monkeypatch.setattr(building, "_LARGE_CHALLENGE_BYTES", 0)
     dies = iter([True, False])
-    monkeypatch.setattr(background, "_apart", lambda name, arguments: next(dies))
+    monkeypatch.setattr(background, "_run_in_new_process", lambda name, arguments: next(dies))
     assert fetch() == afresh()
     assert StoredDownload.objects.values_list("state", "attempts").get() == ("done", 2)
 

@@ -38,7 +38,7 @@ def ensembles(slug):
     ensemble = results_of(slug).entrants.get(ENSEMBLE)
     found = {}
     for round_id in ensemble.forecasts if ensemble else ():
-        for answer in ensemble.own(round_id):
+        for answer in ensemble.forecast_made_for(round_id):
             grid = answer.grid
             for cell in answer.answered.nonzero()[0].tolist():
                 labels = [

@@ -24,7 +24,7 @@ def test_a_sentence_is_about_the_period_under_way_up_to_its_last_day(make_weekly
     key = str(season.send("A", ONE, 10).pk)
     clock(now)
     results = Results.for_organizer(season.challenge)
-    (answer,) = results.entrant(key).own(ONE)
+    (answer,) = results.entrant(key).forecast_made_for(ONE)
     series = series_of(Focus.from_query(results, {"round": ONE}), {key: answer})
     assert f"in the week ending {week} November 2026" in outlook(series, 0).sentence
 
