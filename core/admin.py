@@ -1,3 +1,5 @@
+"""The outbox and the audit log in the admin, and the base of every admin list of background work."""
+
 from typing import Any
 
 from django.contrib import admin
@@ -14,29 +16,35 @@ from web.refusals import Refusal
 
 
 class WorkAdmin(OrganizerAdmin):
+    """An admin list of rows of background work, with an action that retries the failed ones."""
+
     actions = ["retry"]
 
     @admin.action(description="Retry the selected, if they failed")
     def retry(self, request: HttpRequest, rows: QuerySet[Any]) -> None:
+        """Queue each selected row again if it has failed, and record that in the audit log."""
+
         @transaction.atomic
         def retry_one(row: Work) -> None:
+            """Queue the row again, or refuse if it has not failed."""
             if not row.retry():
                 raise Refusal("not_failed", "It has not failed.", 409)
-            slug = (
-                rows.filter(pk=row.pk).values_list(self.challenge_path, flat=True).first()
-                if self.challenge_path
-                else ""
-            )
-            audit.record(
-                "work retried", request.user, slug or "", detail=f"{self.opts.verbose_name} {row.pk}"
-            )
+            slug = self._challenge_slug(rows, row)
+            audit.record("work retried", request.user, slug, detail=f"{self.opts.verbose_name} {row.pk}")
 
         self.apply(request, rows, retry_one, "Queued")
+
+    def _challenge_slug(self, rows: QuerySet[Any], row: Work) -> str:
+        """Return the slug of the challenge that one of the rows belongs to, or "" if it has none."""
+        if not self.challenge_path:
+            return ""
+        slug = rows.filter(pk=row.pk).values_list(self.challenge_path, flat=True).first()
+        return slug or ""
 
 
 @admin.register(OutgoingMail)
 class OutgoingMailAdmin(WorkAdmin):
-    """The outbox. It holds password-reset links, so it is for organizers of the whole site."""
+    """The outbox. It contains password-reset links, so it is for organizers of the whole site."""
 
     list_display = ["subject", "to", "queued_at", "delivery", "last_error"]
     list_filter = ["state"]
@@ -46,13 +54,17 @@ class OutgoingMailAdmin(WorkAdmin):
 
     @admin.action(description="Dismiss the selected, if they failed")
     def dismiss(self, request: HttpRequest, rows: QuerySet[OutgoingMail]) -> None:
+        """Mark each selected message as done if it has failed, so that it needs no more attention."""
+
         def dismiss_one(mail: OutgoingMail) -> None:
+            """Mark the message as done, or refuse if it has not failed."""
             if not mail.row().filter(state=Work.State.FAILED).update(state=Work.State.DONE):
                 raise Refusal("not_failed", "It has not failed.", 409)
 
         self.apply(request, rows, dismiss_one, "Dismissed")
 
     def delivery(self, mail: OutgoingMail) -> str:
+        """Return what has become of the message in a few words, such as "Sent" or "Not delivered"."""
         if mail.state != Work.State.DONE:
             return mail.get_state_display()
         if mail.last_error:
@@ -60,10 +72,14 @@ class OutgoingMailAdmin(WorkAdmin):
         return "Sent" if mail.sent_at else "Kept here: no mail server is set"
 
     def text(self, mail: OutgoingMail) -> str:
-        return format_html('<div class="mail-text">{}</div>', mark_safe(urlize(mail.body, autoescape=True)))  # noqa: S308
+        """Return the message's body as escaped HTML, in which the links can be followed."""
+        body = mark_safe(urlize(mail.body, autoescape=True))  # noqa: S308
+        return format_html('<div class="mail-text">{}</div>', body)
 
 
 class ChallengeFilter(admin.AllValuesFieldListFilter):
+    """Filters the audit log by challenge, and offers no blank choice for entries that have none."""
+
     def __init__(self, *args: Any, **options: Any) -> None:
         super().__init__(*args, **options)
         self.lookup_choices = self.lookup_choices.exclude(challenge="")
@@ -71,6 +87,8 @@ class ChallengeFilter(admin.AllValuesFieldListFilter):
 
 @admin.register(AuditEntry)
 class AuditEntryAdmin(OrganizerAdmin):
+    """The audit log, which organizers can read and search."""
+
     challenge_path = "challenge"
     list_display = ["at", "actor", "action", "challenge", "team", "detail", "reason"]
     list_filter = [("challenge", ChallengeFilter), "action"]

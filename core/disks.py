@@ -6,7 +6,7 @@ import shutil
 import tempfile
 from pathlib import Path
 
-# What can be done without, such as a stored download, leaves this much free for uploads and the database.
+# A dispensable file, such as a stored download, must leave this much free for uploads and the database.
 RESERVE_BYTES = 500_000_000
 # A usual upload fits in this.
 _UPLOAD_BYTES = 8_000_000

@@ -28,6 +28,7 @@ def original_download(file_name: str, stored_name: str, size: int | None = None)
         return download(file_name, beginning)
 
     def chunks() -> Iterator[bytes]:
+        """Yield the chunk that has been read already, and then the rest of the file."""
         yield beginning
         yield from read_in_chunks(unpacked)
 

@@ -18,6 +18,8 @@ from web.refusals import Refusal
 
 logger = logging.getLogger(__name__)
 
+_WRITE_CHUNK_BYTES = 1 << 22
+
 
 if TYPE_CHECKING:
     StoredName = models.CharField
@@ -31,14 +33,17 @@ else:
 
 
 class StorageAdvice(Exception):
-    """A storage's error whose text tells an organizer what to change, and holds no secret."""
+    """A storage's error whose text tells an organizer what to change, and contains no secret."""
 
 
-def _advice(error: Exception) -> str:
+def _advice_in(error: Exception) -> str:
+    """Return the error's advice for an organizer, or "" if its text may not be shown."""
     return str(error) if isinstance(error, StorageAdvice) else ""
 
 
 class StorageUnavailable(Refusal):
+    """The file storage is full or cannot be reached. A later attempt may succeed."""
+
     def __init__(self, advice: str = "") -> None:
         detail = (
             "The portal's file storage is full or unavailable, so nothing was saved or read. "
@@ -58,47 +63,60 @@ class FileLost(Refusal):
 
 
 class DurableFileSystemStorage(FileSystemStorage):
-    """A file is on disk, whole, by the time `save` returns."""
+    """Local storage in which a file is on disk, whole, by the time `save` returns."""
 
     def _save(self, name: str, content: Any) -> str:
+        """Write the file under a temporary name, flush it to disk, rename it, and return its name."""
         path = Path(self.path(name))
-        folders = [path.parent] if path.parent.is_dir() else list(path.parents[:3])
+        # A new entry survives a power cut only once its folder is flushed. That goes for new folders too.
+        changed_folders = [path.parent] if path.parent.is_dir() else list(path.parents[:3])
         path.parent.mkdir(parents=True, exist_ok=True)
-        partial = path.with_name(f".{path.name}.partial")
+        partial_path = path.with_name(f".{path.name}.partial")
         try:
-            with partial.open("wb") as file:
-                file.writelines(content.chunks(1 << 22))
+            with partial_path.open("wb") as file:
+                file.writelines(content.chunks(_WRITE_CHUNK_BYTES))
                 file.flush()
                 os.fsync(file.fileno())
-            partial.replace(path)
+            partial_path.replace(path)
         finally:
-            partial.unlink(missing_ok=True)
-        for folder in folders if os.name == "posix" else []:
-            descriptor = os.open(folder, os.O_RDONLY)
-            try:
-                os.fsync(descriptor)
-            finally:
-                os.close(descriptor)
+            partial_path.unlink(missing_ok=True)
+        if os.name == "posix":
+            for folder in changed_folders:
+                _flush_folder(folder)
         return name
+
+
+def _flush_folder(folder: Path) -> None:
+    """Make the operating system write the folder's list of entries to disk."""
+    descriptor = os.open(folder, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)
 
 
 @contextmanager
 def _as_outage(action: str) -> Iterator[None]:
+    """Log any error of the block, and raise StorageUnavailable for it. `action` is like "read NAME"."""
     try:
         yield
     except Exception as error:  # Each storage backend has exceptions of its own.
         logger.error("Storage failed to %s: %r", action, error)
-        raise StorageUnavailable(_advice(error)) from error
+        raise StorageUnavailable(_advice_in(error)) from error
 
 
 def store(folder: str, data: bytes, suffix: str = ".parquet") -> str:
+    """Store the bytes in the folder under a new random name, and return that name."""
     name = f"{folder}/{uuid.uuid4().hex}{suffix}"
     with _as_outage(f"write {name}"):
         return default_storage.save(name, ContentFile(data))
 
 
 def store_dispensable(folder: str, file: IO[bytes], suffix: str) -> str:
-    """Store a large file that could be made again. It never takes the last room on the local disk."""
+    """Store a large file that could be made again, and return its name.
+
+    Such a file never takes the last room on the local disk: StorageUnavailable is raised instead.
+    """
     name = f"{folder}/{uuid.uuid4().hex}{suffix}"
     content = File(file)
     with _as_outage(f"write {name}"):
@@ -111,17 +129,19 @@ def store_dispensable(folder: str, file: IO[bytes], suffix: str) -> str:
 
 @contextmanager
 def _reading(name: str) -> Iterator[None]:
+    """Raise FileLost if the block finds the stored file missing, and StorageUnavailable for other errors."""
     with _as_outage(f"read {name}"):
         try:
             yield
             return
         except FileNotFoundError as error:
-            advice = _advice(error)
+            advice = _advice_in(error)
+    # This is raised out here, or it would be turned into an outage too.
     raise FileLost(name, advice)
 
 
 def open_stream(name: str) -> IO[bytes]:
-    """Open a stored file that may be large and slowly read. Only a small part of it is held at a time."""
+    """Open a stored file that may be large and slowly read. Only a little of it is in memory at a time."""
     with _reading(name):
         opener = getattr(default_storage, "open_in_ranges", default_storage.open)
         file: IO[bytes] = opener(name)
@@ -129,15 +149,18 @@ def open_stream(name: str) -> IO[bytes]:
 
 
 def load(name: str) -> bytes:
+    """Return all the bytes of a stored file."""
     with _reading(name), default_storage.open(name) as file:
         return bytes(file.read())
 
 
 def store_original(folder: str, data: bytes) -> str:
+    """Compress a file as it was sent to the portal, store it, and return its stored name."""
     return store(folder, compress(data), ".zst")
 
 
 def load_original(name: str, size: int | None = None) -> bytes:
+    """Return the bytes that `store_original` was given. `size` is their number, if it is known."""
     return decompress(load(name), size)
 
 
@@ -151,9 +174,11 @@ def discard(*names: str) -> None:
 def delete_with_files(rows: "models.QuerySet[Any]", column: str) -> None:
     """Delete each row that still belongs to `rows` when its turn comes, and then its file."""
     for pk, name in rows.values_list("pk", column):
-        if rows.filter(pk=pk).delete()[0]:
+        deleted_count, _ = rows.filter(pk=pk).delete()
+        if deleted_count:
             discard(name)
 
 
 def file_columns(model: type[models.Model]) -> list[str]:
+    """Return the names of the model's fields that contain the name of a stored file."""
     return [field.attname for field in model._meta.concrete_fields if isinstance(field, StoredName)]

@@ -22,7 +22,9 @@ CLOCK_SECONDS = 60
 # The function may take this much on top of its modules and its arguments.
 MEGABYTES = 300
 _NICENESS = 5
-_OUT_OF_MEMORY, _OUT_OF_TIME = 101, 102
+# The process exits with one of these statuses when it reaches a limit.
+_OUT_OF_MEMORY = 101
+_OUT_OF_TIME = 102
 
 
 class PastLimit(Exception):
@@ -30,9 +32,10 @@ class PastLimit(Exception):
 
 
 def call_limited(function: Callable[..., T], *arguments: Any) -> T:
-    """Return what the function returns, or raise what it raises. Raises PastLimit if it was stopped.
+    """Call the function in a process of its own, and return what it returns or raise what it raises.
 
-    The function must stand at the top of a module that can be imported without setting Django up.
+    Raise PastLimit if it takes too much time or memory. The function must stand at the top of a module
+    that can be imported without setting Django up.
     """
     command = [sys.executable, "-P", "-m", __name__, str(PROCESSOR_SECONDS), str(MEGABYTES)]
     environment = {
@@ -43,20 +46,20 @@ def call_limited(function: Callable[..., T], *arguments: Any) -> T:
     }
     request = pickle.dumps((function, arguments))
     try:
-        ended = subprocess.run(
+        process = subprocess.run(
             command, input=request, capture_output=True, env=environment, timeout=CLOCK_SECONDS
         )
     except subprocess.TimeoutExpired:
         raise PastLimit(f"it takes more than {CLOCK_SECONDS} seconds to read") from None
-    if ended.returncode == _OUT_OF_MEMORY:
+    if process.returncode == _OUT_OF_MEMORY:
         raise PastLimit(f"it takes more than {MEGABYTES} MB of memory to read")
-    if ended.returncode == _OUT_OF_TIME:
+    if process.returncode == _OUT_OF_TIME:
         raise PastLimit(f"it takes more than {PROCESSOR_SECONDS} seconds to read")
-    if ended.returncode:
-        last_words = ended.stderr.decode(errors="replace")[-300:]
-        raise ChildProcessError(f"The reading process ended with status {ended.returncode}. {last_words}")
+    if process.returncode:
+        last_words = process.stderr.decode(errors="replace")[-300:]
+        raise ChildProcessError(f"The reading process ended with status {process.returncode}. {last_words}")
     result: T
-    result, error = pickle.loads(ended.stdout)  # noqa: S301 (written by `_answer_parent`)
+    result, error = pickle.loads(process.stdout)  # noqa: S301 (written by `_answer_parent`)
     if error:
         raise error
     return result
@@ -75,7 +78,7 @@ def _limit_time(seconds: int) -> None:
 
 
 def _limit_memory(megabytes: int) -> None:
-    """Let the process grow by so much. Only Linux enforces such a limit."""
+    """Limit how many megabytes this process may grow by from now on. Only Linux enforces such a limit."""
     if sys.platform != "linux":
         return
     import resource
@@ -86,6 +89,7 @@ def _limit_memory(megabytes: int) -> None:
 
 
 def _answer_parent(seconds: int, megabytes: int) -> None:
+    """Read a call from standard input, run it within the limits, write its outcome, and exit."""
     answer_stream = sys.stdout.buffer
     sys.stdout = sys.stderr  # Whatever a library prints must not mix with the answer.
     _limit_time(seconds)

@@ -16,29 +16,37 @@ from core.work import renewing
 
 @contextmanager
 def try_lock(name: str) -> Iterator[bool]:
-    """Yields whether the lock was free, and never waits. Use it outside any transaction."""
+    """Take the named lock for the block if it is free, and yield whether it was.
+
+    This never waits. Use it outside any transaction.
+    """
     holder = uuid.uuid4().hex
     lease = dt.timedelta(seconds=settings.PORTAL_LEASE_SECONDS)
     Lock.objects.get_or_create(name=name)
-    free = Lock.objects.filter(name=name).exclude(_unexpired())
-    if not free.update(holder=holder, expires_at=timezone.now() + lease):
+    free_lock = Lock.objects.filter(name=name).exclude(_is_taken())
+    if not free_lock.update(holder=holder, expires_at=timezone.now() + lease):
         yield False
         return
-    mine = Lock.objects.filter(name=name, holder=holder)
+    taken_lock = Lock.objects.filter(name=name, holder=holder)
     try:
-        with renewing(lambda: mine.update(expires_at=timezone.now() + lease)):
+        with renewing(lambda: taken_lock.update(expires_at=timezone.now() + lease)):
             yield True
     finally:
+        # If the database cannot be reached, the lease runs out by itself.
         with suppress(Error):
-            mine.update(holder="", expires_at=Lock.FREE)
+            taken_lock.update(holder="", expires_at=Lock.FREE)
 
 
 def is_locked(name: str) -> bool:
-    return Lock.objects.filter(_unexpired(), name=name).exists()
+    """Return whether some process has taken the named lock, and its lease still runs."""
+    return Lock.objects.filter(_is_taken(), name=name).exists()
 
 
-def _unexpired() -> Q:
-    """A lease that ends much later than any can was taken before the clock was set back, and is void."""
+def _is_taken() -> Q:
+    """Return the condition that a lock's lease still runs.
+
+    A lease that ends much later than any can was taken before the clock was set back, and is void.
+    """
     now = timezone.now()
-    longest = dt.timedelta(seconds=10 * settings.PORTAL_LEASE_SECONDS)
-    return Q(expires_at__gt=now, expires_at__lt=now + longest)
+    longest_lease = dt.timedelta(seconds=10 * settings.PORTAL_LEASE_SECONDS)
+    return Q(expires_at__gt=now, expires_at__lt=now + longest_lease)

@@ -21,33 +21,50 @@ from formats.text import one_line
 logger = logging.getLogger(__name__)
 T = TypeVar("T")
 SWEEP = "core.sweep"
-# Light tasks that must not pile up in the broker, or stop, while the workers are down.
-_OWN_TASKS = ("portal.watch", "scoring.refresh")
+# The clock's own process runs these light tasks. While the workers are down, they must neither stop nor
+# pile up in the broker.
+_TASKS_RUN_HERE = ("portal.watch", "scoring.refresh")
 
 
 def tick() -> None:
+    """Start each scheduled task that is due, unless another process claims it first."""
     now = timezone.now()
-    due_at = dict(Periodic.objects.values_list("name", "due_at"))
+    due_times = dict(Periodic.objects.values_list("name", "due_at"))
     for name, seconds in settings.PORTAL_SCHEDULE.items():
-        interval = dt.timedelta(seconds=seconds)
-        due = due_at.get(name) or Periodic.objects.get_or_create(name=name)[0].due_at
-        # A due time further off than its interval means that the clock was set back.
-        if now < due <= now + 2 * interval or not Periodic.objects.filter(name=name, due_at=due).update(
-            due_at=now + interval
-        ):
-            continue
-        if name == SWEEP:
-            with noting_outcome(SWEEP):
-                sweep()
-        elif name in _OWN_TASKS:
-            background.run_here(name)
-        else:
-            background.wake(name)
+        due_at = due_times.get(name)
+        if due_at is None:
+            periodic, _ = Periodic.objects.get_or_create(name=name)
+            due_at = periodic.due_at
+        if _claim_if_due(name, due_at, dt.timedelta(seconds=seconds), now):
+            _start_task(name)
+
+
+def _claim_if_due(name: str, due_at: dt.datetime, interval: dt.timedelta, now: dt.datetime) -> bool:
+    """Set a due task's next time, and return whether this process was the one to do so."""
+    # A due time more than two intervals off means that the clock was set back, and the task then runs now.
+    if now < due_at <= now + 2 * interval:
+        return False
+    unclaimed = Periodic.objects.filter(name=name, due_at=due_at)
+    return bool(unclaimed.update(due_at=now + interval))
+
+
+def _start_task(name: str) -> None:
+    """Run a scheduled task in this process if it is a light one, and otherwise wake a worker for it."""
+    if name == SWEEP:
+        with noting_outcome(SWEEP):
+            sweep()
+    elif name in _TASKS_RUN_HERE:
+        background.run_here(name)
+    else:
+        background.wake(name)
 
 
 @contextmanager
 def noting_outcome(name: str) -> Iterator[None]:
-    """Keep how a scheduled task went, for the admin. Its next run is its retry."""
+    """Record for the admin whether the block, which is the named scheduled task, succeeded.
+
+    An error is logged and not raised, since the task's next run is its retry.
+    """
     row = Periodic.objects.filter(name=name)
     try:
         yield
@@ -60,7 +77,7 @@ def noting_outcome(name: str) -> Iterator[None]:
 
 
 def for_each(items: Iterable[T], act: Callable[[T], object]) -> None:
-    """Act on every item, though some fail. Afterwards, raise an error that names those."""
+    """Call `act` on every item, even if some calls fail. Afterwards, raise an error that names those."""
     failures = []
     for item in items:
         try:
@@ -78,6 +95,7 @@ def note_alive(**_: object) -> None:
 
 
 def run_clock(stop: threading.Event) -> None:
+    """Start the due tasks once a second until `stop` is set. A failed tick is logged, and ends nothing."""
     background.start()
     while not stop.is_set():
         try:

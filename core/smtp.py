@@ -14,25 +14,33 @@ from core.oauth import xoauth2
 
 
 class EmailBackend(smtp.EmailBackend):
+    """Sends mail to the server that EMAIL_URL names."""
+
     @cached_property
     def ssl_context(self) -> ssl.SSLContext:
+        """Return the TLS settings, which trust the authority in EMAIL_CAFILE, or else the system's."""
         return ssl.create_default_context(cafile=settings.EMAIL_CAFILE)
 
     def open(self) -> bool:
+        """Connect and sign in unless there is a connection already, and return whether one was made."""
         if self.connection:
             return False
-        self.connection = (
-            xoauth2.sign_in(self.username, self._open) if settings.EMAIL_XOAUTH2 else self._open()
-        )
+        if settings.EMAIL_XOAUTH2:
+            self.connection = xoauth2.sign_in(self.username, self._open)
+        else:
+            self.connection = self._open()
         return True
 
     def _open(self, answer: xoauth2.Answer | None = None) -> smtplib.SMTP:
+        """Return a new connection, signed in by XOAUTH2 if `answer` is given, or else by any password."""
         server, is_encrypted = self._connect()
         try:
-            if not is_encrypted and (self.use_tls or self.use_ssl or (answer and not is_loopback(self.host))):
+            token_leaves_machine = answer is not None and not is_loopback(self.host)
+            needs_encryption = self.use_tls or self.use_ssl or token_leaves_machine
+            if needs_encryption and not is_encrypted:
                 server.starttls(context=self.ssl_context)
             if answer:
-                _authenticate(server, answer)
+                _sign_in_with_token(server, answer)
             elif self.username and self.password:
                 server.login(self.username, self.password)
         except BaseException:
@@ -41,22 +49,27 @@ class EmailBackend(smtp.EmailBackend):
         return server
 
     def _connect(self) -> tuple[smtplib.SMTP, bool]:
-        """Returns the connection, and whether it is encrypted already."""
+        """Connect to the server, and return the connection and whether it is encrypted already.
+
+        If a TLS connection fails for any reason but its certificate, the fallback port is tried, if set.
+        """
         options: dict[str, Any] = {"local_hostname": DNS_NAME.get_fqdn(), "timeout": self.timeout}
         if not self.use_ssl:
             return smtplib.SMTP(self.host, self.port, **options), False
         try:
             return smtplib.SMTP_SSL(self.host, self.port, context=self.ssl_context, **options), True
         except OSError as error:
-            port = settings.EMAIL_STARTTLS_FALLBACK_PORT
-            if not port or isinstance(error, ssl.SSLCertVerificationError):
+            fallback_port = settings.EMAIL_STARTTLS_FALLBACK_PORT
+            if not fallback_port or isinstance(error, ssl.SSLCertVerificationError):
                 raise
-        return smtplib.SMTP(self.host, port, **options), False
+        return smtplib.SMTP(self.host, fallback_port, **options), False
 
 
-def _authenticate(server: smtplib.SMTP, answer: xoauth2.Answer) -> None:
+def _sign_in_with_token(server: smtplib.SMTP, answer: xoauth2.Answer) -> None:
+    """Sign in to the server by XOAUTH2, and raise TokenRefused if it says no."""
     server.ehlo_or_helo_if_needed()
-    if "XOAUTH2" not in server.esmtp_features.get("auth", "").upper().split():
+    offered_mechanisms = server.esmtp_features.get("auth", "").upper().split()
+    if "XOAUTH2" not in offered_mechanisms:
         raise smtplib.SMTPNotSupportedError("The mail server does not offer XOAUTH2 on this connection.")
     try:
         # A token can be longer than a server allows a command to be, so it goes on a line of its own.

@@ -9,6 +9,8 @@ from contextlib import contextmanager
 from core.models import PermanentFailure, SetUpFault
 from core.oauth.client import SignInError
 
+# A reply with a lower code than this asks the sender to try again later.
+_FIRST_PERMANENT_CODE = 500
 _SIGN_IN_CODES = (530, 534, 535, 538)
 _TOO_LARGE = 552
 # Many servers refuse the sender only once they have the recipient or the text, so the words decide.
@@ -48,9 +50,10 @@ def judging_refusals(address: str) -> Iterator[None]:
     except SignInError as error:
         raise SetUpFault(str(error)) from None
     except (smtplib.SMTPRecipientsRefused, smtplib.SMTPResponseException) as error:
-        code, words = _reply(error)
-        if code < 500:
+        code, words = _code_and_words(error)
+        if code < _FIRST_PERMANENT_CODE:
             raise
+        # An address such as sender@example.org must not be mistaken for the server's own words.
         reason = words.replace(address, "")
         if _PAST_A_LIMIT.search(reason):
             raise SetUpFault(
@@ -66,23 +69,29 @@ def judging_refusals(address: str) -> Iterator[None]:
     except smtplib.SMTPServerDisconnected:
         raise
     except (smtplib.SMTPException, ssl.SSLCertVerificationError) as error:
-        # What is left: no STARTTLS, no way of signing in that both sides know, or a bad certificate.
+        # The server has no STARTTLS, no way of signing in that the portal knows, or a bad certificate.
         raise SetUpFault(f"The mail server cannot be used ({error}). Check EMAIL_URL.") from None
 
 
-def _reply(error: smtplib.SMTPRecipientsRefused | smtplib.SMTPResponseException) -> tuple[int, str]:
+def _code_and_words(error: smtplib.SMTPRecipientsRefused | smtplib.SMTPResponseException) -> tuple[int, str]:
+    """Return the status code and the text of the reply with which the mail server refused."""
     words: bytes | str
     if isinstance(error, smtplib.SMTPRecipientsRefused):
         code, words = next(iter(error.recipients.values()))
     else:
-        code, words = error.smtp_code, error.smtp_error
-    return code, words.decode(errors="replace") if isinstance(words, bytes) else words
+        code = error.smtp_code
+        words = error.smtp_error
+    if isinstance(words, bytes):
+        words = words.decode(errors="replace")
+    return code, words
 
 
 def _is_about_the_site(error: smtplib.SMTPException, code: int, words: str) -> bool:
+    """Return whether a permanent refusal is about the site's sign-in or sender, and not this message."""
     if isinstance(error, smtplib.SMTPRecipientsRefused | smtplib.SMTPDataError):
         if _IN_THE_SENDERS_MAILBOX.search(words):
             return not _ABOUT_THIS_MESSAGE.search(words)
         return code in _SIGN_IN_CODES or bool(_ABOUT_THE_SITE.search(words))
     # A message's size is announced, and refused, along with its sender.
-    return not (isinstance(error, smtplib.SMTPSenderRefused) and code == _TOO_LARGE)
+    is_too_large = isinstance(error, smtplib.SMTPSenderRefused) and code == _TOO_LARGE
+    return not is_too_large

@@ -8,7 +8,10 @@ from django.db import connection
 
 @contextmanager
 def snapshot() -> Iterator[None]:
-    """Within this, queries see all tables as of one moment. No writer is held up, and a write is refused."""
+    """Let the block's queries see all tables as of one moment.
+
+    No writer elsewhere has to wait, and a write inside the block is refused.
+    """
     is_sqlite = connection.vendor == "sqlite"
     with connection.cursor() as cursor:
         if is_sqlite:

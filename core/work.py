@@ -28,24 +28,31 @@ logger = logging.getLogger(__name__)
 W = TypeVar("W", bound=Work)
 _OUTAGE_PAUSE_SECONDS = 5
 _LONGEST_PAUSE_SECONDS = 3600
-_WAKE_AGAIN = dt.timedelta(seconds=10)
+_WAKE_AGAIN_AFTER = dt.timedelta(seconds=10)
 _CLOCKS_DIFFER_BY = dt.timedelta(seconds=5)
+# A sweep wakes at most this many rows of each model.
+_ROWS_PER_SWEEP = 500
 
 
 def work_models() -> list[type[Work]]:
+    """Return every installed model whose rows are background work."""
     return [model for model in apps.get_models() if issubclass(model, Work)]
 
 
 def _from_now(seconds: float) -> dt.datetime:
+    """Return the time that lies so many seconds ahead."""
     return timezone.now() + dt.timedelta(seconds=seconds)
 
 
-def run_work(model: type[W], id: int, do: Callable[[W], None]) -> None:
-    """Process the row if it is due. `do` ends with `finish` or `finishing`."""
+def run_work(model: type[W], id: int, process: Callable[[W], None]) -> None:
+    """Claim the row if it is due, and call `process` on it. If that fails, retry later or give up.
+
+    `process` must end with the row's `finish` or `finishing`.
+    """
     lease = uuid.uuid4().hex
-    due = model._base_manager.filter(pk=id, state__in=Work.UNFINISHED, due_at__lte=timezone.now())
+    due_row = model._base_manager.filter(pk=id, state__in=Work.UNFINISHED, due_at__lte=timezone.now())
     claim = {"state": Work.State.RUNNING, "lease": lease, "due_at": _from_now(settings.PORTAL_LEASE_SECONDS)}
-    if not due.update(attempts=F("attempts") + 1, woken_at=None, **claim):
+    if not due_row.update(attempts=F("attempts") + 1, woken_at=None, **claim):
         return
     rows = model._base_manager.all()
     if model.needs:
@@ -57,7 +64,7 @@ def run_work(model: type[W], id: int, do: Callable[[W], None]) -> None:
             _give_up(row, "The worker stopped each time that it took this on.")
             return
         with renewing(lambda: _extend_lease(row)):
-            do(row)
+            process(row)
     except LeaseLost:
         logger.info("%s %s was taken over by another worker", model.__name__, id)
     except Exception as error:
@@ -67,14 +74,20 @@ def run_work(model: type[W], id: int, do: Callable[[W], None]) -> None:
             logger.warning("%s %s failed", model.__name__, id, exc_info=True)
         # Without the database there is nothing to note, and the lease runs out by itself.
         with suppress(Error, LeaseLost):
-            _after_failure(row, error)
+            _retry_or_give_up(row, error)
 
 
 def _is_outage(error: Exception) -> bool:
+    """Return whether the error means that the storage, the database or the disk is out of service."""
     return isinstance(error, StorageUnavailable | OperationalError | InterfaceError) or is_disk_full(error)
 
 
-def _after_failure(row: Work, error: Exception) -> None:
+def _retry_or_give_up(row: Work, error: Exception) -> None:
+    """Set the time of the row's next attempt after an error, or mark it as failed for good.
+
+    An outage or a fault in the site's set-up uses up no attempt. After any other error, the pause doubles
+    with each attempt.
+    """
     is_in_plain_words = isinstance(error, PermanentFailure | SetUpFault)
     message = one_line(str(error) if is_in_plain_words else f"{type(error).__name__}: {error}", 1000)
     if _is_outage(error):
@@ -82,12 +95,14 @@ def _after_failure(row: Work, error: Exception) -> None:
         _postpone(row, _OUTAGE_PAUSE_SECONDS, message)
     elif isinstance(error, SetUpFault):
         # The pause grows, since a server may lock an account that keeps failing to sign in.
-        waited = (timezone.now() - row.queued_at).total_seconds()
-        _postpone(row, min(max(waited, row.first_retry_seconds), _LONGEST_PAUSE_SECONDS), message)
+        waited_seconds = (timezone.now() - row.queued_at).total_seconds()
+        pause = min(max(waited_seconds, row.first_retry_seconds), _LONGEST_PAUSE_SECONDS)
+        _postpone(row, pause, message)
     elif isinstance(error, PermanentFailure) or row.attempts >= row.max_attempts:
         _give_up(row, message)
     else:
-        pause = min(row.first_retry_seconds * 2 ** (row.attempts - 1), _LONGEST_PAUSE_SECONDS)
+        doubled_seconds = row.first_retry_seconds * 2 ** (row.attempts - 1)
+        pause = min(doubled_seconds, _LONGEST_PAUSE_SECONDS)
         row.finish(state=Work.State.WAITING, due_at=_from_now(pause), last_error=message)
 
 
@@ -99,15 +114,16 @@ def _postpone(row: Work, seconds: float, message: str) -> None:
 
 
 def _give_up(row: Work, message: str) -> None:
-    with row.finishing(
-        state=Work.State.FAILED, last_error=message, attempts=min(row.attempts, row.max_attempts)
-    ):
+    """Mark the row as failed for good, and let it react in the same transaction."""
+    attempts = min(row.attempts, row.max_attempts)
+    with row.finishing(state=Work.State.FAILED, last_error=message, attempts=attempts):
         row.give_up()
 
 
 def _extend_lease(row: Work) -> None:
-    held = row.row().filter(lease=row.lease, state=Work.State.RUNNING)
-    held.update(due_at=_from_now(settings.PORTAL_LEASE_SECONDS))
+    """Start the row's lease afresh, if this worker still has it."""
+    leased_row = row.row().filter(lease=row.lease, state=Work.State.RUNNING)
+    leased_row.update(due_at=_from_now(settings.PORTAL_LEASE_SECONDS))
 
 
 @contextmanager
@@ -116,6 +132,7 @@ def renewing(extend: Callable[[], object]) -> Iterator[None]:
     finished = threading.Event()
 
     def renew() -> None:
+        """Extend the lease four times in each of its terms, until the block has finished."""
         while not finished.wait(settings.PORTAL_LEASE_SECONDS / 4):
             with suppress(Error):
                 extend()
@@ -144,14 +161,14 @@ def _undo_clock_jump(model: type[Work], now: dt.datetime) -> None:
 
 
 def sweep() -> None:
-    """Wake whatever is due and has not been woken lately."""
+    """Wake the task of each row of work that is due and has not been woken lately, oldest first."""
     now = timezone.now()
     for model in work_models():
         _undo_clock_jump(model, now)
-        due = model._base_manager.filter(
-            Q(woken_at=None) | Q(woken_at__lt=now - _WAKE_AGAIN), state__in=Work.UNFINISHED, due_at__lte=now
-        )
-        if rows := list(due.order_by("due_at").only("pk")[:500]):
+        not_woken_lately = Q(woken_at=None) | Q(woken_at__lt=now - _WAKE_AGAIN_AFTER)
+        due = model._base_manager.filter(not_woken_lately, state__in=Work.UNFINISHED, due_at__lte=now)
+        rows = list(due.order_by("due_at").only("pk")[:_ROWS_PER_SWEEP])
+        if rows:
             with transaction.atomic():
                 due.filter(pk__in=[row.pk for row in rows]).update(woken_at=now)
                 for row in rows:

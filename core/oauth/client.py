@@ -9,14 +9,17 @@ from formats.text import one_line
 
 _TIMEOUT_SECONDS = 15
 _USUAL_LIFETIME_SECONDS = 3600
+_VISIBLE_ASCII = re.compile(r"[!-~]+")
 
 
 class SignInError(Exception):
-    """Signing in to a mail server failed. The text is meant for an organizer, and holds no secret."""
+    """Signing in to a mail server failed. The text is meant for an organizer, and contains no secret."""
 
 
 @dataclass(frozen=True)
 class Grant:
+    """The token server's answer: an access token that lasts `seconds`, and the refresh token to use next."""
+
     access_token: str = field(repr=False)
     refresh_token: str = field(repr=False)
     seconds: int
@@ -37,33 +40,34 @@ class Client:
 
         `refresh_token` is the newest one, which may have replaced the one in the settings.
         """
-        # Imported here, since the settings load this module and most sites never get this far.
+        # These are imported here, since the settings load this module and most sites never get this far.
         from authlib.integrations.base_client import OAuthError
         from requests import RequestException
 
         try:
-            answer = self._ask(refresh_token)
-            if not re.fullmatch(r"[!-~]+", answer["access_token"]):
+            answer = self._request_token(refresh_token)
+            if not _VISIBLE_ASCII.fullmatch(answer["access_token"]):
                 raise ValueError
             return Grant(
-                answer["access_token"],
-                answer.get("refresh_token") or refresh_token,
-                int(answer.get("expires_in") or _USUAL_LIFETIME_SECONDS),
+                access_token=answer["access_token"],
+                refresh_token=answer.get("refresh_token") or refresh_token,
+                seconds=int(answer.get("expires_in") or _USUAL_LIFETIME_SECONDS),
             )
         except OAuthError as error:
             reason = without_secrets(
                 f"{error.error}: {error.description}", self.client_secret, self.refresh_token, refresh_token
             )
-            problem = f"refused the portal ({reason}). {_advice(error.error)}"
+            problem = f"refused the portal ({reason}). {_advice_for(error.error)}"
         except (AttributeError, KeyError, TypeError, ValueError):
             problem = "did not answer with a token. Check PORTAL_MAIL_OAUTH_TOKEN_URL."
         except RequestException as error:
             status = type(error).__name__ if error.response is None else f"HTTP {error.response.status_code}"
             problem = f"cannot be used ({status}). If this lasts, check PORTAL_MAIL_OAUTH_TOKEN_URL."
-        # Raised out here, so that no traceback shows the original error with what was sent.
+        # This is raised out here, so that no traceback shows the original error with what was sent.
         raise SignInError(f"The token server at {urlsplit(self.token_url).hostname} {problem}")
 
-    def _ask(self, refresh_token: str) -> Any:
+    def _request_token(self, refresh_token: str) -> Any:
+        """Send the token server the refresh token, or else the client credentials, and return its answer."""
         from authlib.integrations.requests_client import OAuth2Session
 
         with OAuth2Session(
@@ -80,7 +84,8 @@ class Client:
             return session.fetch_token(self.token_url, grant_type="client_credentials", **options)
 
 
-def _advice(error: str) -> str:
+def _advice_for(error: str) -> str:
+    """Return which setting an organizer should check after an OAuth error, such as "invalid_scope"."""
     if error == "invalid_grant":
         return (
             "The refresh token may have expired or been revoked: set a new PORTAL_MAIL_OAUTH_REFRESH_TOKEN."
@@ -91,8 +96,9 @@ def _advice(error: str) -> str:
 
 
 def without_secrets(reply: str, *secrets: str) -> str:
-    """A server's reply made safe to show, since a server may repeat what it was sent."""
+    """Return a server's reply as one short line with the secrets hidden, since it may repeat them."""
     for secret in sorted(filter(None, secrets), key=len, reverse=True):
         reply = reply.replace(secret, "[hidden]").replace(quote_plus(secret), "[hidden]")
     # This also catches a token that is repeated in base64, or only in part.
-    return one_line(re.sub(r"[\w+/=~-]{40,}", "[hidden]", reply), 250)
+    reply = re.sub(r"[\w+/=~-]{40,}", "[hidden]", reply)
+    return one_line(reply, 250)

@@ -18,12 +18,13 @@ class TokenRefused(Exception):
 
 def sign_in(user: str, connect: Callable[[Answer], T]) -> T:
     """Connect with the cached token and, if the server refuses that, once more with a new one."""
-    client, token = settings.PORTAL_MAIL_OAUTH, ""
+    client = settings.PORTAL_MAIL_OAUTH
     assert client, "The settings demand one along with auth=xoauth2."
+    token = ""
     for _ in range(2):
         token, is_new = access_token(client, refused=token)
         try:
-            return connect(_answer(user, token))
+            return connect(_answer_with_token(user, token))
         except TokenRefused as error:
             reply = without_secrets(str(error), token)
         if is_new:
@@ -34,10 +35,10 @@ def sign_in(user: str, connect: Callable[[Answer], T]) -> T:
     )
 
 
-def _answer(user: str, token: str) -> Answer:
-    """A function that answers the server's challenges: the first with the token, and others with nothing.
+def _answer_with_token(user: str, token: str) -> Answer:
+    """Return a function that answers the server's first prompt with the token, and others with nothing.
 
-    A second challenge is the server's reason for refusing.
+    A second prompt, which SASL calls a challenge, is the server's reason for refusing.
     """
     answers = iter([f"user={user}\x01auth=Bearer {token}\x01\x01"])
     return lambda challenge=None: next(answers, "")
