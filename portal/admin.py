@@ -21,6 +21,8 @@ from web.refusals import Refusal
 
 
 class AccountForm(forms.ModelForm):  # type: ignore[type-arg]
+    """Changes an account's name and rights, and the challenges that it organizes."""
+
     challenges = forms.ModelMultipleChoiceField(
         Challenge.objects.all(), label="Organizes", required=False, widget=forms.CheckboxSelectMultiple
     )
@@ -34,21 +36,26 @@ class AccountForm(forms.ModelForm):  # type: ignore[type-arg]
         self.initial["challenges"] = list(self.instance.organized.all())
 
     def clean_name(self) -> str:
+        """Return the new name, unless it is invalid or another team has it."""
         try:
             return free_team_name(self.cleaned_data["name"], self.instance)
         except Refusal as refusal:
             raise forms.ValidationError(refusal.detail) from refusal
 
     def clean(self) -> None:
+        """Refuse to leave the site with no organizer, and let each challenge's organizer into the admin."""
         data = self.cleaned_data
-        others = Team.objects.site_organizers().exclude(pk=self.instance.pk)
-        if not (data.get("is_superuser") and data.get("is_active")) and not others.exists():
+        will_organize_site = data.get("is_superuser") and data.get("is_active")
+        other_organizers = Team.objects.site_organizers().exclude(pk=self.instance.pk)
+        if not will_organize_site and not other_organizers.exists():
             raise forms.ValidationError("The site needs one organizer who can sign in.")
         data["is_staff"] = data.get("is_staff") or bool(data.get("challenges"))
 
 
 @admin.register(Team)
 class AccountAdmin(OrganizerAdmin):
+    """The list of accounts, in which the site's organizers change and close them."""
+
     form = AccountForm
     list_display = ["name", "email", "alias", "is_staff", "is_active", "created_at"]
     list_filter = ["is_staff", "is_active", "is_archived"]
@@ -68,22 +75,30 @@ class AccountAdmin(OrganizerAdmin):
     actions = ["remove_second_factor", "close"]
 
     def has_change_permission(self, request: HttpRequest, obj: Any = None) -> bool:
-        return request.user.is_superuser and not (obj and obj.closed_at)
+        """Let only the site's organizers change an account, and only while it is not closed."""
+        is_closed = obj and obj.closed_at
+        return request.user.is_superuser and not is_closed
 
     def get_fields(self, request: HttpRequest, obj: Any = None) -> Any:
-        return (
-            super().get_fields(request, obj)
-            if self.has_change_permission(request, obj)
-            else ["name", "closed_at"]
-        )
+        """Return the fields to show. An account that cannot be changed shows its name and closing time."""
+        if self.has_change_permission(request, obj):
+            return super().get_fields(request, obj)
+        return ["name", "closed_at"]
 
     @admin.display(description="Members")
     def people(self, team: Team) -> str:
-        return "; ".join(
-            ", ".join(filter(None, (m.name, m.institution, m.email))) for m in team.members.all()
-        )
+        """Return the name, institution and address of each of the team's members, on one line."""
+        members = []
+        for member in team.members.all():
+            details = (member.name, member.institution, member.email)
+            members.append(", ".join(detail for detail in details if detail))
+        return "; ".join(members)
 
     def save_model(self, request: HttpRequest, obj: Team, form: Any, change: bool) -> None:
+        """Save the account and what it organizes, and record the change in the audit log.
+
+        If the name changes, the team's models first remember the old one.
+        """
         if "name" in form.changed_data:
             for enrollment in Enrollment.objects.filter(team=obj).select_related("team"):
                 enrollment.remember_names()
@@ -94,7 +109,10 @@ class AccountAdmin(OrganizerAdmin):
 
     @admin.action(description="Remove the second factor of the selected accounts")
     def remove_second_factor(self, request: HttpRequest, teams: QuerySet[Team]) -> None:
+        """Let each selected account sign in without its second factor, as after a lost phone."""
+
         def remove(team: Team) -> None:
+            """Delete the team's authenticators, and record that in the audit log."""
             Authenticator.objects.filter(user=team).delete()
             audit.record("second factor removed", request.user, team=team)
 
@@ -102,10 +120,10 @@ class AccountAdmin(OrganizerAdmin):
 
     @admin.action(description="Close the selected accounts and remove their personal details")
     def close(self, request: HttpRequest, teams: QuerySet[Team]) -> HttpResponse | None:
+        """Show a page that asks for confirmation or, once that is given, close the selected accounts."""
         if "confirmed" not in request.POST:
-            return render(
-                request, "organizer/close_accounts.html", {"teams": teams, "title": "Close these accounts?"}
-            )
+            context = {"teams": teams, "title": "Close these accounts?"}
+            return render(request, "organizer/close_accounts.html", context)
         self.apply(request, teams, lambda team: close_account(team, signed_in(request.user)), "Closed")
         return None
 

@@ -1,12 +1,17 @@
+"""Django's configuration of the `portal` app, and of the admin."""
+
 from django.apps import AppConfig
 from django.contrib.admin import apps as admin_apps
 
 
 class PortalConfig(AppConfig):
+    """The app that ties the others together."""
+
     name = "portal"
     default = True
 
     def ready(self) -> None:
+        """Set Celery up, and import each app's `tasks` and `consequences`, which register themselves."""
         from django.utils.module_loading import autodiscover_modules
 
         import portal.celery  # noqa: F401
@@ -15,5 +20,7 @@ class PortalConfig(AppConfig):
 
 
 class OrganizerAdminConfig(admin_apps.AdminConfig):
+    """Django's admin app, with `OrganizerSite` as its site."""
+
     default = False
     default_site = "portal.admin_site.OrganizerSite"

@@ -28,55 +28,80 @@ def close_account(team: Team, actor: Team) -> None:
     """
     if team.is_superuser and not Team.objects.site_organizers().exclude(pk=team.pk).exists():
         raise Refusal("last_organizer", "This is the site's only organizer. Appoint another first.", 409)
-    if Team.objects.filter(pk=team.pk).exclude(closed_at=None).exists():
+    is_closed_already = Team.objects.filter(pk=team.pk).exclude(closed_at=None).exists()
+    if is_closed_already:
         return
     for enrollment in team.enrollments.all():
         enrollment.former_names = described_names(enrollment.descriptions.all()) | enrollment.former_names
         enrollment.remember_names()
-    names = _forget_documents(team)
-    for rows in (
-        EmailAddress.objects.filter(user=team),
-        Authenticator.objects.filter(user=team),
-        team.members.all(),
-        team.tokens.all(),
-        Invitation.objects.filter(Q(accepted_by=team) | Q(email=team.email) | Q(imported_team=team)),
-        OutgoingMail.objects.filter(owner=team),
-    ):
-        rows.delete()
+    stored_names = _forget_documents(team)
+    _delete_personal_rows(team)
     team.organized.clear()
+    _put_models_under_alias(team)
+    _anonymize_and_deactivate(team)
+    audit.record("account closed", actor, team=team)
+    transaction.on_commit(lambda: files.discard(*stored_names))
+
+
+def _delete_personal_rows(team: Team) -> None:
+    """Delete the team's addresses, second factors, members, tokens, invitations and outgoing mail."""
+    EmailAddress.objects.filter(user=team).delete()
+    Authenticator.objects.filter(user=team).delete()
+    team.members.all().delete()
+    team.tokens.all().delete()
+    Invitation.objects.filter(Q(accepted_by=team) | Q(email=team.email) | Q(imported_team=team)).delete()
+    OutgoingMail.objects.filter(owner=team).delete()
+
+
+def _put_models_under_alias(team: Team) -> None:
+    """Make the team use its alias, and replace each model's own name with the one that the public sees."""
     set_alias_use(team, True)
     for enrollment in team.enrollments.select_related("team"):
-        enrollment.model, enrollment.imported_as = enrollment.public_model, ""
+        enrollment.model = enrollment.public_model
+        enrollment.imported_as = ""
         enrollment.save(update_fields=["model", "imported_as"])
-    team.name, team.email = team.public_name, unreachable_address()
-    team.closed_at, team.last_login = timezone.now(), None
+
+
+def _anonymize_and_deactivate(team: Team) -> None:
+    """Replace the account's name and address, take away its rights and password, and save it as closed."""
+    team.name = team.public_name
+    team.email = unreachable_address()
+    team.closed_at = timezone.now()
+    team.last_login = None
     team.requested_email = ""
-    team.is_active = team.is_staff = team.is_superuser = team.wants_reminders = False
+    team.is_active = False
+    team.is_staff = False
+    team.is_superuser = False
+    team.wants_reminders = False
     team.set_unusable_password()
     team.save()
-    audit.record("account closed", actor, team=team)
-    transaction.on_commit(lambda: files.discard(*names))
 
 
-def _own_mail(team: Team) -> QuerySet[IncomingMail]:
-    """The mail that is filed under the team's models, and the unfiled mail that came from it."""
-    from_it = Q(sender_team=team)
-    if is_verified(team):  # Then mail from before it had the address is its own too.
-        from_it |= Q(sender=team.email, sender_team=None, claimed_team=None)
-    return IncomingMail.objects.filter(Q(enrollment__team=team) | (Q(enrollment=None) & from_it))
+def _incoming_mail_of(team: Team) -> QuerySet[IncomingMail]:
+    """Return the mail that is filed under the team's models, and the unfiled mail that came from the team."""
+    is_from_team = Q(sender_team=team)
+    if is_verified(team):
+        # The team has proved that the address is its own, so earlier mail from it is the team's too.
+        is_from_team |= Q(sender=team.email, sender_team=None, claimed_team=None)
+    is_filed_under_team = Q(enrollment__team=team)
+    is_unfiled = Q(enrollment=None)
+    return IncomingMail.objects.filter(is_filed_under_team | (is_unfiled & is_from_team))
 
 
 def _forget_documents(team: Team) -> list[str]:
-    """Erase the team's descriptions, checks, mail and data requests. Returns the stored files to discard."""
+    """Erase the team's descriptions, checks, mail and data requests, and the names of its uploads.
+
+    Return the names of the stored files that are to be discarded once the transaction commits.
+    """
     attachments = Attachment.objects.filter(description__enrollment__team=team)
     checks = Check.objects.filter(team=team)
-    mail = _own_mail(team)
-    requests = team.data_requests.all()
-    names = [
+    mail = _incoming_mail_of(team)
+    data_requests = team.data_requests.all()
+    stored_names = [
         *attachments.values_list("file", flat=True),
         *checks.values_list("original", flat=True),
         *mail.values_list("raw", flat=True),
-        *requests.values_list("file", flat=True),
+        *data_requests.values_list("file", flat=True),
     ]
     Reading.objects.filter(description__enrollment__team=team).delete()
     attachments.delete()
@@ -96,11 +121,11 @@ def _forget_documents(team: Team) -> list[str]:
     IncomingMail.objects.filter(is_unconfirmed | is_being_checked).update(
         status=IncomingMail.Status.UNMATCHED, state=Work.State.DONE, claimed_enrollment=None
     )
-    requests.update(file="", file_name="", note="")
+    data_requests.update(file="", file_name="", note="")
     _forget_answers(team)
     submissions = Submission.objects.filter(enrollment__team=team)
     submissions.update(file_name="forecast", named_for="", warnings=[], errors=[])
-    return names
+    return stored_names
 
 
 def _forget_answers(team: Team) -> None:

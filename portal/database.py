@@ -9,26 +9,30 @@ from django.core.management import call_command
 from django.db import DEFAULT_DB_ALIAS, connection, connections
 from django.db.migrations.executor import MigrationExecutor
 
-# Earlier releases took 0x464F5245 for a whole session. A pooler may still hold that one for them.
+# Earlier releases took lock 0x464F5245 for a whole session. Behind a pooler, that one may still be taken.
 _ADVISORY_LOCK = 0x464F5246
 _PAUSE_SECONDS = 0.2
+_SQLITE_WAIT_SECONDS = 600
 
 
 def is_migrated() -> bool:
+    """Return whether the database has had every migration."""
     executor = MigrationExecutor(connection)
     return not executor.migration_plan(executor.loader.graph.leaf_nodes())
 
 
 @contextmanager
 def _alone_on_sqlite() -> Iterator[None]:
-    with closing(sqlite3.connect(f"{connection.settings_dict['NAME']}.lock", timeout=600)) as lock:
+    """Take the migration lock for the block, by locking a file beside the SQLite database."""
+    lock_path = f"{connection.settings_dict['NAME']}.lock"
+    with closing(sqlite3.connect(lock_path, timeout=_SQLITE_WAIT_SECONDS)) as lock:
         lock.execute("BEGIN EXCLUSIVE")
         yield
 
 
 @contextmanager
 def _alone_on_postgresql() -> Iterator[None]:
-    """Hold a lock for the length of a transaction, on a connection of its own.
+    """Take the migration lock for the block, in a transaction on a PostgreSQL connection of its own.
 
     A pooler such as PgBouncer may give each transaction to another session, so a session's lock could
     be neither relied on nor released. A transaction ends with its client, even one that is killed.
@@ -37,7 +41,8 @@ def _alone_on_postgresql() -> Iterator[None]:
         while True:
             cursor.execute("BEGIN")
             cursor.execute("SELECT pg_try_advisory_xact_lock(%s)", [_ADVISORY_LOCK])
-            if cursor.fetchone()[0]:
+            has_lock = cursor.fetchone()[0]
+            if has_lock:
                 break
             # Waiting inside the transaction could take the pooler's last connection from the holder.
             cursor.execute("ROLLBACK")
@@ -53,6 +58,7 @@ def migrating_alone() -> AbstractContextManager[None]:
 
 
 def migrate() -> None:
+    """Apply any migrations that the database lacks, after waiting for any other process that does so."""
     # On SQLite, two processes that open a new file at once can collide, so even looking needs the lock.
     if connection.vendor != "sqlite" and is_migrated():
         return

@@ -12,10 +12,14 @@ from challenges.models import Challenge
 from core import files
 from core.disks import temporary_folder_has_room
 
+# The outcome of the checks is reused for this long.
 _PROBE_SECONDS = 2
+# Uploads go on without Redis, so it is reported and does not decide whether the process is ready.
+_NEEDED_FOR_UPLOADS = ("database", "storage", "temporary_folder")
 
 
-def _database() -> bool:
+def _database_answers() -> bool:
+    """Return whether a query of one of the portal's tables succeeds."""
     try:
         Challenge.objects.exists()
     except Error:
@@ -23,7 +27,8 @@ def _database() -> bool:
     return True
 
 
-def _storage() -> bool:
+def _storage_takes_files() -> bool:
+    """Return whether a small file can be stored. It is deleted again."""
     try:
         files.discard(files.store("probes", b"ready", ".txt"))
     except files.StorageUnavailable:
@@ -32,6 +37,7 @@ def _storage() -> bool:
 
 
 def redis_answers() -> bool:
+    """Return whether Redis answers a ping. Connecting and answering may each take a second."""
     try:
         with redis.Redis.from_url(
             settings.REDIS_URL, socket_timeout=1, socket_connect_timeout=1, retry=None
@@ -39,6 +45,18 @@ def redis_answers() -> bool:
             return bool(client.ping())
     except redis.RedisError:
         return False
+
+
+def _run_checks() -> dict[str, bool]:
+    """Try each service that the site uses, and return by its name whether it works."""
+    checks = {
+        "database": _database_answers(),
+        "storage": _storage_takes_files(),
+        "temporary_folder": temporary_folder_has_room(),
+    }
+    if settings.REDIS_URL:
+        checks["redis"] = redis_answers()
+    return checks
 
 
 class HealthMiddleware:
@@ -53,18 +71,15 @@ class HealthMiddleware:
         path = request.path.rstrip("/")
         if path == "/healthz":
             return JsonResponse({"status": "ok"})
-        if path != "/readyz":
-            return self.get_response(request)
+        if path == "/readyz":
+            return self._report_readiness()
+        return self.get_response(request)
+
+    def _report_readiness(self) -> JsonResponse:
+        """Answer with the outcome of each check, and with status 503 if an upload could not be taken."""
         if time.monotonic() - self.probed_at > _PROBE_SECONDS:
-            self.checks = {
-                "database": _database(),
-                "storage": _storage(),
-                "temporary_folder": temporary_folder_has_room(),
-                **({"redis": redis_answers()} if settings.REDIS_URL else {}),
-            }
+            self.checks = _run_checks()
             self.probed_at = time.monotonic()
-        # Uploads go on without Redis, so it is reported and does not decide.
-        ready = self.checks["database"] and self.checks["storage"] and self.checks["temporary_folder"]
-        return JsonResponse(
-            {"status": "ok" if ready else "unavailable", **self.checks}, status=200 if ready else 503
-        )
+        if all(self.checks[name] for name in _NEEDED_FOR_UPLOADS):
+            return JsonResponse({"status": "ok", **self.checks})
+        return JsonResponse({"status": "unavailable", **self.checks}, status=503)

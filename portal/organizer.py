@@ -18,56 +18,72 @@ from portal import status
 from portal.health import redis_answers
 from results.audience import Results
 from scoring.ensembles.outdated import faults_by_round
+from submissions.counted_files import CountedFile
 from submissions.counting import waiting_for_admission
 from submissions.models import Submission
 from teams.accounts import signed_in
 from teams.models import Team
 
-_SHOWN = 30
+# Each list of things that wait for an organizer shows at most this many.
+_ROWS_SHOWN = 30
 
 
-def _next_deadline(challenge: Challenge) -> dict[str, Any]:
+def _next_round_summary(challenge: Challenge) -> dict[str, Any]:
+    """Return the challenge with its next round, if any, how many models have submitted, and who has not."""
     round = next_round(challenge)
     if not round:
         return {"challenge": challenge}
-    rows = checklists(challenge, status=Enrollment.Status.APPROVED)
+    approved = checklists(challenge, status=Enrollment.Status.APPROVED)
     return {
         "challenge": challenge,
         "round": round,
-        "missing": _missing(rows, round),
-        "submitted": sum(round.key in row.forecasts for row in rows),
+        "missing": _missing_models(approved, round),
+        "submitted": sum(round.key in checklist.forecasts for checklist in approved),
     }
 
 
-def _missing(rows: list[Checklist], round: Round) -> list[Enrollment]:
+def _missing_models(approved: list[Checklist], round: Round) -> list[Enrollment]:
     """Return the teams' models that have no forecast in the round. Ensembles and baselines are not chased."""
     return [
-        row.enrollment
-        for row in rows
-        if row.enrollment.role == Enrollment.Role.TEAM and round.key not in row.forecasts
+        checklist.enrollment
+        for checklist in approved
+        if checklist.enrollment.role == Enrollment.Role.TEAM and round.key not in checklist.forecasts
+    ]
+
+
+def _submitted_forecasts(approved: list[Checklist], round: Round) -> list[tuple[Enrollment, CountedFile]]:
+    """Return each model that has a forecast in the round, paired with that forecast."""
+    return [
+        (checklist.enrollment, checklist.forecasts[round.key])
+        for checklist in approved
+        if round.key in checklist.forecasts
     ]
 
 
 def attention(request: HttpRequest, app_list: list[Any]) -> HttpResponse:
+    """Show the admin's first page: what waits for the organizer, the next deadlines, and stuck work.
+
+    `app_list` is Django's list of the admin's tables that the organizer may see.
+    """
     organizer = signed_in(request.user)
     challenges = organized_by(organizer)
     enrollments = Enrollment.objects.filter(challenge__in=challenges).select_related("team", "challenge")
     descriptions = Description.objects.filter(enrollment__challenge__in=challenges).select_related(
         "enrollment__team"
     )
-    requests = DataRequest.objects.filter(challenge__in=challenges).select_related("team", "challenge")
-    held = waiting_for_admission().filter(round__challenge__in=challenges)
+    data_requests = DataRequest.objects.filter(challenge__in=challenges).select_related("team", "challenge")
+    held_uploads = waiting_for_admission().filter(round__challenge__in=challenges)
     queues = status.queues(organizer)
     context = {
         "title": "Needs attention",
-        "approvals": enrollments.filter(status=Enrollment.Status.PENDING)[:_SHOWN],
-        "descriptions": descriptions.filter(status=Description.Status.NEEDS_REVIEW)[:_SHOWN],
-        "data_requests": requests.filter(status=DataRequest.Status.PENDING)[:_SHOWN],
-        "held": held.select_related("enrollment__team", "round__challenge")[:_SHOWN],
-        "mail": visible_mail(organizer).filter(status__in=WAITING)[:_SHOWN],
-        "challenges": [_next_deadline(challenge) for challenge in challenges],
+        "approvals": enrollments.filter(status=Enrollment.Status.PENDING)[:_ROWS_SHOWN],
+        "descriptions": descriptions.filter(status=Description.Status.NEEDS_REVIEW)[:_ROWS_SHOWN],
+        "data_requests": data_requests.filter(status=DataRequest.Status.PENDING)[:_ROWS_SHOWN],
+        "held": held_uploads.select_related("enrollment__team", "round__challenge")[:_ROWS_SHOWN],
+        "mail": visible_mail(organizer).filter(status__in=WAITING)[:_ROWS_SHOWN],
+        "challenges": [_next_round_summary(challenge) for challenge in challenges],
         "queues": queues,
-        "troubles": status.troubles(counted=queues).values(),
+        "troubles": status.troubles(known_queues=queues).values(),
         "redis_down": settings.REDIS_URL and not redis_answers(),
         "poll": status.last_poll(),
         "has_mailbox": bool(settings.IMAP_URL),
@@ -79,34 +95,33 @@ def attention(request: HttpRequest, app_list: list[Any]) -> HttpResponse:
 
 @organizer_page
 def overview(request: HttpRequest, challenge: Challenge, organizer: Team) -> HttpResponse:
-    models = checklists(challenge, status=Enrollment.Status.APPROVED)
+    """Show a challenge's first page in the admin: who has submitted to each round in view, and who not."""
+    approved = checklists(challenge, status=Enrollment.Status.APPROVED)
     closed = closed_rounds(challenge)
-    shown, others = Schedule(challenge).in_view(picked=request.GET.get("round", ""))
+    shown_rounds, other_rounds = Schedule(challenge).in_view(picked=request.GET.get("round", ""))
     pending = Submission.objects.filter(round__challenge=challenge, status=Submission.Status.PENDING)
     pending_counts = dict(pending.order_by().values_list("round").annotate(Count("pk")))
     faulty_issues = faults_by_round(challenge)
-    rounds = [
+    round_summaries = [
         {
             "round": round,
             "closed": round in closed,
             "pending": pending_counts.get(round.pk, 0),
-            "submitted": [
-                (row.enrollment, row.forecasts[round.key]) for row in models if round.key in row.forecasts
-            ],
-            "missing": _missing(models, round),
+            "submitted": _submitted_forecasts(approved, round),
+            "missing": _missing_models(approved, round),
             "issue_has_faults": round.key in faulty_issues,
         }
-        for round in shown
+        for round in shown_rounds
     ]
     context = {
         "challenge": challenge,
         "title": "Overview",
-        "rounds": rounds,
-        "other_rounds": others,
+        "rounds": round_summaries,
+        "other_rounds": other_rounds,
         "cancelled": cancelled_rounds(challenge),
-        "faulty_issues_elsewhere": [round.key for round in others if round.key in faulty_issues],
+        "faulty_issues_elsewhere": [round.key for round in other_rounds if round.key in faulty_issues],
         "registration_closes_at": registration_deadline(challenge),
-        "extensions": Extension.objects.filter(round__in=shown).select_related("team", "round"),
+        "extensions": Extension.objects.filter(round__in=shown_rounds).select_related("team", "round"),
         "results": Results(challenge, sees_all=True),
     }
     return render(request, "organizer/overview.html", context)

@@ -43,7 +43,7 @@ PORTAL_HEARTBEAT_FILE = env.text("PORTAL_HEARTBEAT_FILE")
 REDIS_URL = env.redis()
 IMAP_URL = env.url("IMAP_URL", ("imaps", "imap+ssl", "imap+tls", "imap"))
 
-# Seconds between runs.
+# These are the scheduled tasks, each with the seconds between its runs.
 PORTAL_SCHEDULE = {
     "core.sweep": 2,
     "scoring.refresh": 2,
@@ -140,7 +140,7 @@ TEMPLATES = [
 FORM_RENDERER = "django.forms.renderers.TemplatesSetting"
 STATIC_URL = "/static/"
 STATICFILES_DIRS = [_ASSETS / "static"]
-# Served from where they are installed, so there is no collectstatic step.
+# Static files are served from where they are installed, so there is no collectstatic step.
 WHITENOISE_USE_FINDERS = True
 DATA_UPLOAD_MAX_NUMBER_FILES = 200
 # An upload is read whole anyway, so a second copy of a usual one on disk would only take time.
@@ -150,17 +150,20 @@ FILE_UPLOAD_HANDLERS = ["web.uploads.MemoryHandler", "web.uploads.DiskHandler"]
 AUTH_USER_MODEL = "teams.Team"
 AUTHENTICATION_BACKENDS = ["allauth.account.auth_backends.AuthenticationBackend"]
 AUTH_PASSWORD_VALIDATORS = [
-    {"NAME": f"django.contrib.auth.password_validation.{name}Validator"}
-    for name in ("MinimumLength", "CommonPassword", "NumericPassword")
+    {"NAME": "django.contrib.auth.password_validation.MinimumLengthValidator"},
+    {"NAME": "django.contrib.auth.password_validation.CommonPasswordValidator"},
+    {"NAME": "django.contrib.auth.password_validation.NumericPasswordValidator"},
 ]
 LOGIN_URL = "account_login"
 LOGIN_REDIRECT_URL = "home"
 
 _MAIL = env.mail_server()
+# Django gives all mail to the outbox, which delivers it with this backend. "" means that there is none.
 PORTAL_MAIL_SERVER = _MAIL.pop("EMAIL_BACKEND", "")
 EMAIL_CAFILE: str | None = None
 EMAIL_XOAUTH2: bool = False
 EMAIL_STARTTLS_FALLBACK_PORT: int | None = None
+# EMAIL_URL sets EMAIL_HOST and its like, and may replace the three defaults above.
 globals().update(_MAIL)
 PORTAL_MAIL_OAUTH = env.mail_oauth()
 EMAIL_BACKEND = "core.mail.OutboxBackend"
@@ -183,9 +186,12 @@ MFA_ALLOW_UNVERIFIED_EMAIL = not PORTAL_MAIL_SERVER
 MFA_TOTP_ISSUER = PORTAL_NAME
 MFA_TOTP_TOLERANCE = 1
 
-SESSION_COOKIE_SECURE = CSRF_COOKIE_SECURE = SECURE_SSL_REDIRECT = _HTTPS
-SECURE_HSTS_SECONDS = 31_536_000 if _HTTPS else 0
-SECURE_HSTS_INCLUDE_SUBDOMAINS = SECURE_HSTS_PRELOAD = _HTTPS
+SESSION_COOKIE_SECURE = _HTTPS
+CSRF_COOKIE_SECURE = _HTTPS
+SECURE_SSL_REDIRECT = _HTTPS
+SECURE_HSTS_SECONDS = 365 * 24 * 3600 if _HTTPS else 0
+SECURE_HSTS_INCLUDE_SUBDOMAINS = _HTTPS
+SECURE_HSTS_PRELOAD = _HTTPS
 SECURE_PROXY_SSL_HEADER = ("HTTP_X_FORWARDED_PROTO", "https") if PORTAL_TRUSTED_PROXIES else None
 # Browsers log an error for this header on a plain-http host.
 SECURE_CROSS_ORIGIN_OPENER_POLICY = "same-origin" if _HTTPS else None
@@ -193,7 +199,9 @@ CSRF_TRUSTED_ORIGINS = [PORTAL_URL]
 CSRF_FAILURE_VIEW = "web.errors.stale_form"
 CONTENT_SECURITY_POLICY = {
     "DIRECTIVES": {
-        **{f"{kind}-src": ["'self'"] for kind in ("script", "style", "connect")},
+        "script-src": ["'self'"],
+        "style-src": ["'self'"],
+        "connect-src": ["'self'"],
         "default-src": ["'none'"],
         "img-src": ["'self'", "data:"],
         "object-src": ["'none'"],
@@ -241,6 +249,7 @@ LOGGING = {
     "root": {"handlers": ["stderr"], "level": "WARNING"},
     "loggers": {
         "django": {"handlers": [], "level": "ERROR"},
-        **{name: {"level": "ERROR"} for name in ("pypdf", "waitress.queue")},
+        "pypdf": {"level": "ERROR"},
+        "waitress.queue": {"level": "ERROR"},
     },
 }

@@ -1,3 +1,5 @@
+"""Every address of the site, put together from the pages and routes that each package lists."""
+
 from typing import Any
 
 from django.contrib import admin
@@ -19,8 +21,9 @@ from teams import urls as teams
 
 hide_library_tables()
 
-_results = ([*results.pages, *exchange.pages], "results")
-_api = [
+# These pages are included twice: once for the public, and once inside the admin.
+_results_pages = ([*results.pages, *exchange.pages], "results")
+_api_routes = [
     *challenges.routes,
     *submissions.routes,
     *descriptions.routes,
@@ -35,7 +38,7 @@ _api = [
         name="docs",
     ),
 ]
-_running_a_challenge: list[Any] = [
+_organizer_pages: list[Any] = [
     path("", organizer.overview, name="run"),
     *challenges.organizer_pages,
     *submissions.organizer_pages,
@@ -43,7 +46,7 @@ _running_a_challenge: list[Any] = [
     *participation.organizer_pages,
     *results.organizer_pages,
     *exchange.organizer_pages,
-    path("results/", include(_results, namespace=IN_ADMIN)),
+    path("results/", include(_results_pages, namespace=IN_ADMIN)),
 ]
 
 urlpatterns = [
@@ -56,10 +59,10 @@ urlpatterns = [
     *submissions.pages,
     *descriptions.pages,
     *results.team_pages,
-    path("challenges/<slug:slug>/results/", include(_results)),
+    path("challenges/<slug:slug>/results/", include(_results_pages)),
     path("accounts/", include("allauth.urls")),
-    path("api/v1/", include((_api, "api"))),
-    path("admin/run/<slug:slug>/", include(_running_a_challenge)),
+    path("api/v1/", include((_api_routes, "api"))),
+    path("admin/run/<slug:slug>/", include(_organizer_pages)),
     path("admin/", admin.site.urls),
 ]
 

@@ -11,8 +11,9 @@ from django.shortcuts import render
 
 from challenges.access import visible_challenges
 from challenges.deadlines import next_round
+from challenges.models import Challenge
 from descriptions.models import IncomingMail
-from participation.eligibility import checklists
+from participation.eligibility import Checklist, checklists
 from portal.closing import close_account
 from results.audience import Results
 from results.overview import taking_part, what_is_forecast
@@ -22,54 +23,71 @@ from teams.models import Team
 from web.forms import bind, done, form_page
 from web.refusals import invalid
 
+# The home page draws the latest forecast of at most this many challenges.
 _PICTURES = 3
 
 
 def home(request: HttpRequest) -> HttpResponse:
+    """Show a card for each visible challenge, those with a round to come first, and a team's checklists."""
     challenges = list(visible_challenges(request.user))
-    cards: list[dict[str, Any]] = [
-        {
-            "challenge": own,
-            "next_round": next_round(own),
-            "forecast": what_is_forecast(own),
-            **taking_part(own),
-        }
-        for own in challenges
-    ]
+    cards = [_challenge_card(challenge) for challenge in challenges]
     cards.sort(key=lambda card: card["next_round"] is None)
     context: dict[str, Any] = {"cards": cards}
     if isinstance(request.user, Team):
-        enrolled = set(request.user.enrollments.values_list("challenge", flat=True))
-        own = [
-            row
-            for challenge in challenges
-            if challenge.pk in enrolled
-            for row in checklists(challenge, team=request.user)
-        ]
-        context["checklists"] = sorted(
-            own, key=lambda row: row.next_deadline[1].timestamp() if row.next_deadline else float("inf")
-        )
+        context["checklists"] = _checklists_by_deadline(request.user, challenges)
         context["to_confirm"] = IncomingMail.objects.filter(
             claimed_team=request.user, status=IncomingMail.Status.UNCONFIRMED
         )
     if not context.get("checklists"):  # A team that comes for a deadline does not wait for pictures.
-        published = [card for card in cards if card["challenge"].forecasts_published]
-        for card in published[:_PICTURES]:
-            card |= latest_outlook(Results(card["challenge"]))
-        context["featured"] = next((card for card in published if "chart" in card), None)
+        published_cards = [card for card in cards if card["challenge"].forecasts_published]
+        for card in published_cards[:_PICTURES]:
+            card.update(latest_outlook(Results(card["challenge"])))
+        context["featured"] = next((card for card in published_cards if "chart" in card), None)
     return render(request, "home.html", context)
 
 
+def _challenge_card(challenge: Challenge) -> dict[str, Any]:
+    """Return what the home page says of a challenge: its next round, what is forecast, and who takes part."""
+    return {
+        "challenge": challenge,
+        "next_round": next_round(challenge),
+        "forecast": what_is_forecast(challenge),
+        **taking_part(challenge),
+    }
+
+
+def _checklists_by_deadline(team: Team, challenges: list[Challenge]) -> list[Checklist]:
+    """Return the checklist of each of the team's models in the challenges, the nearest deadline first."""
+    enrolled_ids = set(team.enrollments.values_list("challenge", flat=True))
+    team_checklists = []
+    for challenge in challenges:
+        if challenge.pk in enrolled_ids:
+            team_checklists += checklists(challenge, team=team)
+    return sorted(team_checklists, key=_next_deadline_timestamp)
+
+
+def _next_deadline_timestamp(checklist: Checklist) -> float:
+    """Return the model's next deadline as a Unix time, or infinity if it has none."""
+    if not checklist.next_deadline:
+        return float("inf")
+    _, deadline = checklist.next_deadline
+    return deadline.timestamp()
+
+
 class CloseForm(forms.Form):
+    """Asks a team to type its name before its account is closed."""
+
     name = forms.CharField(label="Type the team's name to confirm")
 
 
 @login_required
 @reauthentication_required
 def close(request: HttpRequest) -> HttpResponse:
+    """Show the form with which a team closes its own account, and close it on a confirmed POST."""
     team = signed_in(request.user)
 
-    def act(data: dict[str, Any]) -> HttpResponse:
+    def close_and_sign_out(data: dict[str, Any]) -> HttpResponse:
+        """Close the account and sign the team out, or refuse if the typed name is not the team's."""
         if data["name"] != team.name:
             raise invalid(f"That is not {team.name}.")
         close_account(team, team)
@@ -83,7 +101,7 @@ def close(request: HttpRequest) -> HttpResponse:
     return form_page(
         request,
         bind(request, CloseForm),
-        act,
+        close_and_sign_out,
         title="Close the account",
         intro=intro,
         submit="Close it for good",

@@ -1,3 +1,5 @@
+"""The `backup` command."""
+
 import shutil
 import sys
 import tempfile
@@ -11,20 +13,28 @@ from portal.backups import report_missing, write_backup
 
 
 class Command(BaseCommand):
+    """Writes a backup of the whole site."""
+
     help = "Write the database and the stored files to one new file. The site can keep running."
 
     def add_arguments(self, parser: ArgumentParser) -> None:
+        """Declare the file to write."""
         parser.add_argument("file", metavar="FILE", type=Path, help="or - for standard output")
 
     def handle(self, *, file: Path, **options: Any) -> None:
+        """Write the backup to the file or to standard output, and report any missing stored files."""
         if str(file) == "-":
             self._write_to_standard_output()
             return
-        self.stdout.write(f"Wrote {file}: {write_backup(Path(file))}.")
+        summary = write_backup(Path(file))
+        self.stdout.write(f"Wrote {file}: {summary}.")
         report_missing(Path(file), self)
 
     def _write_to_standard_output(self) -> None:
-        """Finish the backup in the temporary folder first, since it may have to be begun again."""
+        """Send a backup to standard output, and all messages to standard error.
+
+        The backup is finished in the temporary folder first, since it may have to be begun again.
+        """
         if sys.stdout.isatty():
             raise CommandError("Send the backup to a file, with > FILE. Under Compose, also give exec -T.")
         self.stdout = self.stderr

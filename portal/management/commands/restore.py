@@ -1,3 +1,5 @@
+"""The `restore` command."""
+
 import shutil
 import sys
 import tempfile
@@ -11,15 +13,23 @@ from portal.backups import report_missing, restore_backup
 
 
 class Command(BaseCommand):
+    """Fills an empty site from a backup."""
+
     help = "Restore a backup into an empty site, on either database."
 
     def add_arguments(self, parser: ArgumentParser) -> None:
+        """Declare the file to read."""
         parser.add_argument("file", metavar="FILE", type=Path, help="or - for standard input")
 
     def handle(self, *, file: Path, **options: Any) -> None:
-        if str(file) != "-":
+        """Restore the backup from the file or from standard input."""
+        if str(file) == "-":
+            self._restore_from_standard_input()
+        else:
             self._restore(Path(file))
-            return
+
+    def _restore_from_standard_input(self) -> None:
+        """Copy standard input to a temporary file, and restore the backup from that."""
         if sys.stdin.isatty():
             raise CommandError("Give the backup with < FILE. Under Compose, also give run -T.")
         # A zip file is read from its end, which a pipe does not allow.
@@ -33,5 +43,7 @@ class Command(BaseCommand):
             self._restore(path)
 
     def _restore(self, path: Path) -> None:
-        self.stdout.write(f"Restored {restore_backup(path)}.")
+        """Restore the backup at the path, and report what it contained and any missing stored files."""
+        summary = restore_backup(path)
+        self.stdout.write(f"Restored {summary}.")
         report_missing(path, self)

@@ -1,3 +1,5 @@
+"""The entry of `validate` in the list of commands."""
+
 from argparse import ArgumentParser
 from typing import Any
 
@@ -7,12 +9,14 @@ from formats.cli import add_arguments
 
 
 class Command(BaseCommand):
-    """Here for `forecast-portal help`. `portal.cli` runs the validator itself, before Django is loaded."""
+    """Lists `validate` in `forecast-portal help`. `portal.cli` runs the real one before Django is loaded."""
 
     help = "Check a forecast file, with no server or database."
 
     def add_arguments(self, parser: ArgumentParser) -> None:
+        """Declare the real command's arguments, so that the help shows them."""
         add_arguments(parser)
 
     def handle(self, **options: Any) -> None:
+        """Fail with a message that says how to run the real command."""
         raise CommandError("Run it as: forecast-portal validate ...")
