@@ -247,7 +247,9 @@ def test_a_city_is_not_drawn_as_the_county_of_its_name():
 
 def test_maps_side_by_side_read_each_forecast_once(season, organizer, monkeypatch):
     publish(organizer, "forecasts", "truth")
-    read, own = [], Entrant.own
-    monkeypatch.setattr(Entrant, "own", lambda self, round: read.append(self.key) or own(self, round))
+    read, own = [], Entrant.forecast_made_for
+    monkeypatch.setattr(
+        Entrant, "forecast_made_for", lambda self, round: read.append(self.key) or own(self, round)
+    )
     assert browser().get(f"{RESULTS}map/?layer=both&round={ONE}").status_code == 200
     assert read == ["ensemble"]
