@@ -1,32 +1,48 @@
-"""`make bench`, or `make bench ARGS=reading` for one part. It fails if a target is missed."""
+"""`make bench`, or `make bench ARGS=reading` for one benchmark. It fails if a target is missed."""
 
 import sys
 import tempfile
+from collections.abc import Collection
 from pathlib import Path
 
 from benchmarks import hub, reading, rescoring, samples, site, truth, workers
 from benchmarks.measuring import Table, available_setups
 
-PARTS = ("reading", "site", "rescoring", "truth", "hub", "workers")
-parts = set(sys.argv[1:] or PARTS)
-if not parts <= set(PARTS):
-    sys.exit(f"The parts are {', '.join(PARTS)}.")
-with tempfile.TemporaryDirectory() as folder:
-    table = Table(samples.county_file(Path(folder)))
+BENCHMARKS = ("reading", "site", "rescoring", "truth", "hub", "workers")
+
+
+def run(chosen: Collection[str], scratch: Path) -> int:
+    """Run the chosen benchmarks, print their results, and return how many targets were missed."""
+    table = Table(samples.county_file(scratch))
     print(
-        f"B is {table.b() * 1000:.1f} ms: "
+        f"B is {table.measure_b() * 1000:.1f} ms: "
         f"a single-threaded pyarrow.csv.read_csv of {table.county_file.name}\n"
     )
-    if "reading" in parts:
-        reading.run(table, Path(folder))
-    for setup in available_setups() if "site" in parts else []:
-        site.run(table, setup)
-    if "rescoring" in parts:
-        rescoring.run(table, Path(folder))
-    if "truth" in parts:
+    if "reading" in chosen:
+        reading.run(table, scratch)
+    if "site" in chosen:
+        for setup in available_setups():
+            site.run(table, setup)
+    if "rescoring" in chosen:
+        rescoring.run(table, scratch)
+    if "truth" in chosen:
         truth.run(table)
-    if "hub" in parts:
+    if "hub" in chosen:
         hub.run(table)
-    if "workers" in parts and "PostgreSQL" in available_setups():
-        workers.run(table, Path(folder))
-sys.exit(bool(table.missed))
+    if "workers" in chosen and "PostgreSQL" in available_setups():
+        workers.run(table, scratch)
+    return table.missed
+
+
+def main() -> bool:
+    """Run the benchmarks that the command line names, or all, and return whether every target was met."""
+    chosen = set(sys.argv[1:] or BENCHMARKS)
+    if not chosen <= set(BENCHMARKS):
+        sys.exit(f"The parts are {', '.join(BENCHMARKS)}.")
+    with tempfile.TemporaryDirectory() as folder:
+        missed = run(chosen, Path(folder))
+    return missed == 0
+
+
+if __name__ == "__main__":
+    sys.exit(not main())

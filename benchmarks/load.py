@@ -7,8 +7,10 @@ alone. The crowded night sends 200 in 60 seconds on both, beside slow downloads,
 import argparse
 import sys
 
-from benchmarks import crowded_night, night
+from benchmarks import crowded_night, flusight, night
 from benchmarks.measuring import SETUPS, available_setups
+
+_MOST_TEAMS = 1000
 
 
 def main() -> bool:
@@ -24,15 +26,19 @@ def main() -> bool:
 
     outcomes = []
     if options.windows:
+        team_count = min(options.teams, _MOST_TEAMS)
         for setup in setups:
-            outcomes += [night.run(setup, min(options.teams, 1000), window) for window in options.windows]
+            for window_seconds in options.windows:
+                outcomes.append(night.run(setup, team_count, window_seconds))
         return all(outcomes)
     if options.night != "crowded":
-        outcomes += [night.run(setup, 1000, 60) for setup in setups]
+        for setup in setups:
+            outcomes.append(night.run(setup, team_count=1000, window_seconds=60))
         if "SQLite" in setups:
-            outcomes.append(night.run("SQLite", 200, 5))
+            outcomes.append(night.run("SQLite", team_count=200, window_seconds=5))
     if options.night != "plain":
-        outcomes += [crowded_night.run(setup, min(options.rounds, 87)) for setup in setups]
+        for setup in setups:
+            outcomes.append(crowded_night.run(setup, min(options.rounds, flusight.ROUNDS)))
     return all(outcomes)
 
 

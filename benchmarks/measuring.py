@@ -1,17 +1,18 @@
-"""Timing, the unit B, and the table of results."""
+"""Timing, the table of results, and starting the site that is measured.
 
-import re
+Most targets are given in B, which is the time of a bare read of one county forecast on the same machine.
+"""
+
 import shutil
 import statistics
 import tempfile
 import time
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
-import psutil
 from pyarrow import csv
 
 from tools import servers
@@ -20,66 +21,85 @@ from tools.site import Site, running
 SETUPS = ("SQLite", "PostgreSQL")
 
 
-def seconds(work: Callable[[], object]) -> float:
-    started = time.perf_counter()
+def seconds_taken(work: Callable[[], object]) -> float:
+    """Call `work` once, and return the seconds that it took."""
+    start = time.perf_counter()
     work()
-    return time.perf_counter() - started
+    return time.perf_counter() - start
 
 
 def median_seconds(work: Callable[[], object], times: int = 11) -> float:
+    """Call `work` once to warm up, and return the median seconds of that many more calls."""
     work()
-    return statistics.median(seconds(work) for _ in range(times))
+    return statistics.median(seconds_taken(work) for _ in range(times))
 
 
 def median_ratio(work: Callable[[], object], unit: Callable[[], object], times: int = 11) -> float:
-    """The time of `work` over that of `unit`. They take turns, since a machine's speed drifts."""
-    return statistics.median(seconds(work) / seconds(unit) for _ in range(times))
+    """Return the median of the time of `work` over that of `unit`.
+
+    The two take turns, since a machine's speed drifts.
+    """
+    return statistics.median(seconds_taken(work) / seconds_taken(unit) for _ in range(times))
 
 
 def bare_read(path: Path) -> int:
-    """The work that B and H measure. Returns the number of rows."""
+    """Read a CSV file on one thread, and return its number of rows. This is the work that B and H measure."""
     return len(csv.read_csv(path, csv.ReadOptions(use_threads=False)))
 
 
 @dataclass
 class Table:
+    """The table of results, which prints each row as it is added and counts the targets that are missed."""
+
+    # B is the time of a bare read of this file.
     county_file: Path
     missed: int = 0
 
-    def b(self) -> float:
-        """B in seconds. It is measured afresh each time, since a machine's speed drifts."""
+    def measure_b(self) -> float:
+        """Return B in seconds. It is measured afresh each time, since a machine's speed drifts."""
         return median_seconds(lambda: bare_read(self.county_file))
 
-    def add(self, work: str, value: float, target: float | None, unit: str, note: str = "") -> None:
-        verdict = (
-            ""
-            if target is None
-            else f"at most {target:g} {unit}".ljust(17) + ("ok" if value <= target else "MISSED")
-        )
-        self.missed += target is not None and value > target
-        print(f"{work:<66}{value:>8.2f} {unit:<4}{verdict:<25}{note}", flush=True)
+    def add(self, label: str, value: float, target: float | None, unit: str, note: str = "") -> None:
+        """Print a row, and count it as missed if it has a target and its value is above that."""
+        comparison = ""
+        if target is not None:
+            outcome = "ok" if value <= target else "MISSED"
+            comparison = f"at most {target:g} {unit}".ljust(17) + outcome
+            if value > target:
+                self.missed += 1
+        print(f"{label:<66}{value:>8.2f} {unit:<4}{comparison:<25}{note}", flush=True)
 
-    def add_time(self, work: str, taken: float, target: float | None) -> None:
-        self.add(work, taken / self.b(), target, "B", f"{taken * 1000:,.0f} ms")
+    def add_time(self, label: str, seconds: float, target: float | None) -> None:
+        """Print a row that gives the seconds in B, against a target in B."""
+        self.add(label, seconds / self.measure_b(), target, "B", f"{seconds * 1000:,.0f} ms")
 
-    def add_each(self, work: str, runs: Iterable[Callable[[], object]], target: float | None) -> None:
-        """The median of the runs, each against a bare read that follows it at once."""
-        pairs = [(seconds(run), seconds(partial(bare_read, self.county_file))) for run in runs]
-        ratio = statistics.median(own / bare for own, bare in pairs)
-        taken = statistics.median(own for own, _ in pairs)
-        self.add(work, ratio, target, "B", f"{taken * 1000:,.0f} ms")
+    def add_median(self, label: str, runs: Iterable[Callable[[], object]], target: float | None) -> None:
+        """Time each run against a bare read that follows it at once, and print the median in B."""
+        run_seconds = []
+        ratios = []
+        for run in runs:
+            seconds = seconds_taken(run)
+            bare_seconds = seconds_taken(partial(bare_read, self.county_file))
+            run_seconds.append(seconds)
+            ratios.append(seconds / bare_seconds)
+        note = f"{statistics.median(run_seconds) * 1000:,.0f} ms"
+        self.add(label, statistics.median(ratios), target, "B", note)
 
 
 def available_setups() -> list[str]:
+    """Return the set-ups that this machine can run, and print a note if SQLite is the only one."""
     if servers.postgres_programs() and shutil.which("redis-server"):
         return list(SETUPS)
     print("PostgreSQL or Redis is not installed, so only the SQLite set-up is measured.")
-    return list(SETUPS[:1])
+    return ["SQLite"]
 
 
 @contextmanager
-def started(setup: str, *worker_flags: str, **settings: str) -> Iterator[Site]:
-    """`serve` alone; or gunicorn and the workers on PostgreSQL and Redis."""
+def started_site(setup: str, *worker_flags: str, **settings: str) -> Iterator[Site]:
+    """Start an empty site, yield it, and then stop and delete it.
+
+    The set-up "SQLite" is `serve` alone. "PostgreSQL" is gunicorn and the workers, on PostgreSQL and Redis.
+    """
     with tempfile.TemporaryDirectory() as folder:
         if setup == "SQLite":
             with running(Path(folder), **settings) as site:
@@ -95,26 +115,7 @@ def started(setup: str, *worker_flags: str, **settings: str) -> Iterator[Site]:
                 yield site
 
 
-def peaks_by_process(site: Site) -> dict[int, tuple[str, float]]:
-    """Return, by id, the command of each of the site's processes and the most megabytes that it has held.
-
-    Without /proc, that is what it holds now.
-    """
-    peaks = {}
-    for parent in (psutil.Process(process.pid) for process in site.processes):
-        for process in [parent, *parent.children(recursive=True)]:
-            with suppress(psutil.Error, OSError):
-                status = Path(f"/proc/{process.pid}/status")
-                peak = re.search(r"VmHWM:\s*(\d+)", status.read_text() if status.exists() else "")
-                size = int(peak[1]) * 1024 if peak else process.memory_info().rss
-                if size:  # One that has just ended has none.
-                    peaks[process.pid] = (" ".join(process.cmdline()[1:])[:60], size / 1e6)
-    return peaks
-
-
-def peak_megabytes(site: Site) -> list[float]:
-    return [megabytes for _, megabytes in peaks_by_process(site).values()]
-
-
 def stored_bytes(site: Site) -> int:
-    return sum(path.stat().st_size for path in (site.folder / "data").rglob("*") if path.is_file())
+    """Return the size of the site's data folder, which on SQLite includes the database."""
+    paths = (site.folder / "data").rglob("*")
+    return sum(path.stat().st_size for path in paths if path.is_file())

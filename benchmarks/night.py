@@ -9,13 +9,15 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from dataclasses import dataclass, field
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 import requests
 from urllib3 import encode_multipart_formdata
 
 from benchmarks import samples
-from benchmarks.measuring import Table, peak_megabytes, started
+from benchmarks.measuring import Table, started_site
+from benchmarks.memory import peaks_by_process
 from tools.site import Client, Site, join, reopen
 
 SLUG = "wnv-2020"
@@ -32,19 +34,33 @@ PAGES = (
     f"/challenges/{SLUG}/results/",
     f"/api/v1/challenges/{SLUG}/",
 )
+# A night whose window is shorter than this is a burst.
+_BURST_SECONDS = 60
+_VERDICT_PATIENCE_SECONDS = 120
+_MOST_PAGES_FOR_A_READER = 4000
+
+
+class AcceptedUpload(NamedTuple):
+    """An upload that was accepted, with the times at which it began and at which its verdict was known."""
+
+    submission_id: int
+    started_at: float
+    verdict_at: float
 
 
 @dataclass
 class Night:
     """What was measured on one deadline night."""
 
-    teams: int
-    window: float
-    # For each accepted upload: its id, when it was begun, and when its verdict was known.
-    verdicts: list[tuple[int, float, float]] = field(default_factory=list)
-    refusals: list[str] = field(default_factory=list)
+    team_count: int
+    # The uploads begin within this many seconds before the deadline.
+    window_seconds: float
+    accepted: list[AcceptedUpload] = field(default_factory=list)
+    # This has a few words for each upload that was not accepted, and for each page that gave an error.
+    failures: list[str] = field(default_factory=list)
     seconds_by_page: dict[str, list[float]] = field(default_factory=dict)
-    megabytes: float = 0
+    largest_process_megabytes: float = 0
+    # This many uploads were not seen to fail, and yet do not count.
     lost: int = 0
 
     @property
@@ -53,41 +69,58 @@ class Night:
         return [seconds for of_page in self.seconds_by_page.values() for seconds in of_page]
 
     @property
-    def tail(self) -> float:
-        """Return the seconds from the last upload's start to the last verdict."""
-        return max(done for _, _, done in self.verdicts) - max(begun for _, begun, _ in self.verdicts)
+    def verdict_seconds(self) -> list[float]:
+        """Return how long each accepted upload took, from its start to its verdict."""
+        return [upload.verdict_at - upload.started_at for upload in self.accepted]
 
     @property
-    def holds(self) -> bool:
-        """Return whether the targets are met: for pages in a short burst, and for verdicts in a minute."""
-        if self.refusals or self.lost:
+    def tail_seconds(self) -> float:
+        """Return the seconds from the last upload's start to the last verdict."""
+        last_verdict = max(upload.verdict_at for upload in self.accepted)
+        last_start = max(upload.started_at for upload in self.accepted)
+        return last_verdict - last_start
+
+    @property
+    def meets_targets(self) -> bool:
+        """Return whether nothing failed or was lost, and the site was fast enough.
+
+        A short burst is judged by its pages. A longer night is judged by its verdicts and its memory.
+        """
+        if self.failures or self.lost:
             return False
-        if self.window < 60:
+        if self.window_seconds < _BURST_SECONDS:
             return bool(np.percentile(self.page_seconds, 95) <= PAGE_SECONDS)
-        slowest = np.percentile([done - begun for _, begun, done in self.verdicts], 95)
-        return bool(slowest <= VERDICT_SECONDS) and self.megabytes < MEGABYTES
+        are_verdicts_fast = bool(np.percentile(self.verdict_seconds, 95) <= VERDICT_SECONDS)
+        return are_verdicts_fast and self.largest_process_megabytes < MEGABYTES
 
     def __str__(self) -> str:
-        median, high = np.percentile([done - begun for _, begun, done in self.verdicts], [50, 95])
+        median, percentile_95 = np.percentile(self.verdict_seconds, [50, 95])
         return (
-            f"{self.teams:,} in {self.window:g} s: verdict median {median:.2f} s, "
-            f"95th percentile {high:.2f} s, last {self.tail:.1f} s after the last upload; "
+            f"{self.team_count:,} in {self.window_seconds:g} s: verdict median {median:.2f} s, "
+            f"95th percentile {percentile_95:.2f} s, last {self.tail_seconds:.1f} s after the last upload; "
             f"{len(self.page_seconds)} pages, 95th percentile {np.percentile(self.page_seconds, 95):.2f} s; "
-            f"largest process {self.megabytes:.0f} MB; lost {self.lost}; "
-            f"late or failed {len(self.refusals)} {sorted(set(self.refusals)) or ''}: "
-            f"{'holds' if self.holds else 'FAILS'}"
+            f"largest process {self.largest_process_megabytes:.0f} MB; lost {self.lost}; "
+            f"late or failed {len(self.failures)} {list_failures(self.failures)}: "
+            f"{'holds' if self.meets_targets else 'FAILS'}"
         )
 
 
+def list_failures(failures: Sequence[str]) -> str:
+    """Return the distinct failures as a list to be printed, or no text if there are none."""
+    if not failures:
+        return ""
+    return str(sorted(set(failures)))
+
+
 @cache
-def _form(data: bytes) -> tuple[bytes, str]:
+def _encode_form(data: bytes) -> tuple[bytes, str]:
     """Return an upload's body and its type. It is made once, since clients take time from the portal."""
     return encode_multipart_formdata({"file": ("forecast.csv", data)})
 
 
 def _upload(night: Night, team: Client, body: bytes, content_type: str) -> None:
     """Upload a team's file, wait for its verdict, and record how that went."""
-    begun = time.time()
+    started_at = time.time()
     try:
         response = team.request(
             "POST",
@@ -95,28 +128,34 @@ def _upload(night: Night, team: Client, body: bytes, content_type: str) -> None:
             data=body,
             headers={"Content-Type": content_type},
         )
-        while response.ok and response.json()["status"] == "pending" and time.time() < begun + 120:
+        give_up_at = started_at + _VERDICT_PATIENCE_SECONDS
+        while _has_status(response, "pending") and time.time() < give_up_at:
             time.sleep(0.5)
             response = team.request("GET", f"submissions/{response.json()['id']}/?wait=30")
-        if response.ok and response.json()["status"] == "accepted":
-            night.verdicts.append((response.json()["id"], begun, time.time()))
+        if _has_status(response, "accepted"):
+            night.accepted.append(AcceptedUpload(response.json()["id"], started_at, time.time()))
         else:
-            night.refusals.append(f"{response.status_code} {response.json().get('code')}")
+            night.failures.append(f"{response.status_code} {response.json().get('code')}")
     except requests.RequestException as error:
-        night.refusals.append(type(error).__name__)
+        night.failures.append(type(error).__name__)
+
+
+def _has_status(response: requests.Response, status: str) -> bool:
+    """Return whether the request succeeded, and answered with a submission that has that status."""
+    return response.ok and response.json()["status"] == status
 
 
 def read_pages(night: Night, site: Site, pages: Sequence[str], over: threading.Event) -> None:
     """Read the pages in turn, four a second, and record their times until the night is over."""
-    for turn in range(4000):
+    for turn in range(_MOST_PAGES_FOR_A_READER):
         if over.wait(0.25):
             return
         page = pages[turn % len(pages)]
-        begun = time.time()
+        started_at = time.time()
         response = site.page(page)
         if not response.ok:
-            night.refusals.append(f"page {response.status_code}")
-        night.seconds_by_page.setdefault(page, []).append(time.time() - begun)
+            night.failures.append(f"page {response.status_code}")
+        night.seconds_by_page.setdefault(page, []).append(time.time() - started_at)
 
 
 def run_night(
@@ -124,42 +163,57 @@ def run_night(
     organizer: Client,
     teams: list[Client],
     files: list[bytes],
-    window: float,
+    window_seconds: float,
     pages: Sequence[str] = PAGES,
 ) -> Night:
-    """Play one deadline night.
+    """Play one deadline night, in which each team uploads its file, and return what was measured.
 
-    Uploads begin at seeded random times, the last of them a second before the round closes.
+    Uploads begin at seeded random times. The last begins a second before the round closes, since a deadline
+    includes the whole of its last second.
     """
-    forms = [_form(data) for data in files]
-    night = Night(len(teams), window)
+    forms = [_encode_form(data) for data in files]
+    night = Night(len(teams), window_seconds)
     over = threading.Event()
-    # Moving the deadline mails every team, which must be over before the night begins.
-    closes = math.ceil(time.time() + window + 1 + len(teams) / 100)
-    organizer.json(
-        "PATCH",
-        f"challenges/{SLUG}/rounds/{ROUND}/",
-        json={"closes_at": dt.datetime.fromtimestamp(closes, dt.UTC).isoformat()},
-    )
-    random_leads = np.random.default_rng(1).uniform(0, window - 1, len(teams) - 1)
-    # These are the seconds by which each upload precedes the deadline, the earliest upload first.
-    leads = np.sort(np.append(random_leads, 0))[::-1]
-    with ThreadPoolExecutor(READERS) as readers, ExitStack() as at_the_end:
+    deadline = _move_deadline(organizer, len(teams), window_seconds)
+    leads = _seconds_before_deadline(len(teams), window_seconds)
+    with ThreadPoolExecutor(READERS) as reader_pool, ExitStack() as at_the_end:
         at_the_end.callback(over.set)  # The readers stop after Ctrl-C too.
-        reading = [readers.submit(read_pages, night, site, pages, over) for _ in range(READERS)]
-        with ThreadPoolExecutor(len(teams)) as uploaders:
-            for team, form, seconds in zip(teams, forms, leads, strict=True):
-                time.sleep(max(closes - seconds - time.time(), 0))
-                uploaders.submit(_upload, night, team, *form)
+        readers = [reader_pool.submit(read_pages, night, site, pages, over) for _ in range(READERS)]
+        with ThreadPoolExecutor(len(teams)) as upload_pool:
+            for team, (body, content_type), lead in zip(teams, forms, leads, strict=True):
+                time.sleep(max(deadline - lead - time.time(), 0))
+                upload_pool.submit(_upload, night, team, body, content_type)
         over.set()
-        for reader in reading:
+        for reader in readers:
             reader.result()
-    organizer.get(f"challenges/{SLUG}/leaderboard/?wait=60")  # The closed round's ensemble counts too.
-    night.megabytes = max(peak_megabytes(site))
-    rows = organizer.get(f"challenges/{SLUG}/submissions/?page_size=1000")["results"]
-    counting = {row["id"] for row in rows if row["counts"]}
-    night.lost = len(teams) - len(night.refusals) - len(counting & {id for id, _, _ in night.verdicts})
+    # The memory for the closed round's ensemble counts too, so wait until that is built.
+    organizer.get(f"challenges/{SLUG}/leaderboard/?wait=60")
+    night.largest_process_megabytes = max(peak.megabytes for peak in peaks_by_process(site).values())
+    night.lost = _count_lost_uploads(night, organizer)
     return night
+
+
+def _move_deadline(organizer: Client, team_count: int, window_seconds: float) -> int:
+    """Move the round's deadline to just over one window from now, and return it as a Unix time."""
+    # Moving the deadline mails every team, which must be over before the night begins.
+    deadline = math.ceil(time.time() + window_seconds + 1 + team_count / 100)
+    closes_at = dt.datetime.fromtimestamp(deadline, dt.UTC).isoformat()
+    organizer.json("PATCH", f"challenges/{SLUG}/rounds/{ROUND}/", json={"closes_at": closes_at})
+    return deadline
+
+
+def _seconds_before_deadline(team_count: int, window_seconds: float) -> list[float]:
+    """Return the seeded random seconds by which each upload precedes the deadline, from the most to 0."""
+    random_leads = np.random.default_rng(1).uniform(0, window_seconds - 1, team_count - 1)
+    return sorted([*random_leads.tolist(), 0.0], reverse=True)
+
+
+def _count_lost_uploads(night: Night, organizer: Client) -> int:
+    """Return the number of teams, less the night's failures and its accepted uploads that count."""
+    rows = organizer.get(f"challenges/{SLUG}/submissions/?page_size=1000")["results"]
+    counting_ids = {row["id"] for row in rows if row["counts"]}
+    accepted_ids = {upload.submission_id for upload in night.accepted}
+    return night.team_count - len(night.failures) - len(counting_ids & accepted_ids)
 
 
 def enrolled_teams(site: Site, count: int) -> tuple[Client, list[Client], list[int]]:
@@ -172,11 +226,11 @@ def enrolled_teams(site: Site, count: int) -> tuple[Client, list[Client], list[i
     return organizer, teams, enrollments
 
 
-def run(setup: str, count: int, window: float) -> bool:
+def run(setup: str, team_count: int, window_seconds: float) -> bool:
     """Play a night of that many teams on that set-up, print it, and return whether it met its targets."""
-    with started(setup) as site:
-        organizer, teams, _ = enrolled_teams(site, count)
-        night = run_night(site, organizer, teams, samples.county_forecasts(count), window)
-        b = Table(samples.county_file(site.folder)).b()
-        print(f"{setup}, with B at {b * 1000:.0f} ms: {night}", flush=True)
-        return night.holds
+    with started_site(setup) as site:
+        organizer, teams, _ = enrolled_teams(site, team_count)
+        night = run_night(site, organizer, teams, samples.county_forecasts(team_count), window_seconds)
+        b_seconds = Table(samples.county_file(site.folder)).measure_b()
+        print(f"{setup}, with B at {b_seconds * 1000:.0f} ms: {night}", flush=True)
+        return night.meets_targets
