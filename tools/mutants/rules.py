@@ -9,20 +9,21 @@ class Target:
     """A source file, or some of its functions, with the tests that must catch its mutants."""
 
     file: str
-    # The names of test files, without `test_` and `.py`, separated by spaces.
+    # These are the names of test files, without `test_` and `.py`, separated by spaces.
     tests: str
     # Without any, the target is every function of the file that no earlier target has named.
     functions: tuple[str, ...] = ()
 
     @property
     def test_files(self) -> list[Path]:
-        found = []
+        """Return the paths of the target's tests. Raise LookupError if a name matches no file."""
+        test_files = []
         for name in self.tests.split():
             paths = sorted(Path("tests").rglob(f"test_{name}.py"))
             if not paths:
                 raise LookupError(f"There is no test_{name}.py, which is to guard {self.file}.")
-            found += paths
-        return found
+            test_files += paths
+        return test_files
 
 
 RULES = {
