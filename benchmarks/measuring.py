@@ -60,12 +60,12 @@ class Table:
         return median_seconds(lambda: bare_read(self.county_file))
 
     def add(self, label: str, value: float, target: float | None, unit: str, note: str = "") -> None:
-        """Print a row, and count it as missed if it has a target and its value is above that."""
+        """Print a row, and count it as missed if it has a target and its value is not within that."""
         comparison = ""
         if target is not None:
             outcome = "ok" if value <= target else "MISSED"
             comparison = f"at most {target:g} {unit}".ljust(17) + outcome
-            if value > target:
+            if outcome == "MISSED":
                 self.missed += 1
         print(f"{label:<66}{value:>8.2f} {unit:<4}{comparison:<25}{note}", flush=True)
 

@@ -94,6 +94,8 @@ class Night:
         return are_verdicts_fast and self.largest_process_megabytes < MEGABYTES
 
     def __str__(self) -> str:
+        if not self.accepted:
+            return f"No upload was accepted {list_failures(self.failures)}: FAILS"
         median, percentile_95 = np.percentile(self.verdict_seconds, [50, 95])
         return (
             f"{self.team_count:,} in {self.window_seconds:g} s: verdict median {median:.2f} s, "
@@ -209,11 +211,12 @@ def _seconds_before_deadline(team_count: int, window_seconds: float) -> list[flo
 
 
 def _count_lost_uploads(night: Night, organizer: Client) -> int:
-    """Return the number of teams, less the night's failures and its accepted uploads that count."""
+    """Return the number of teams, less the night's failed uploads and its accepted uploads that count."""
     rows = organizer.get(f"challenges/{SLUG}/submissions/?page_size=1000")["results"]
     counting_ids = {row["id"] for row in rows if row["counts"]}
     accepted_ids = {upload.submission_id for upload in night.accepted}
-    return night.team_count - len(night.failures) - len(counting_ids & accepted_ids)
+    failed_uploads = [failure for failure in night.failures if not failure.startswith("page ")]
+    return night.team_count - len(failed_uploads) - len(counting_ids & accepted_ids)
 
 
 def enrolled_teams(site: Site, count: int) -> tuple[Client, list[Client], list[int]]:

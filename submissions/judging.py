@@ -14,6 +14,7 @@ from submissions.counting import candidates, from_earlier_round
 from submissions.misnamed import report_other_model
 from submissions.models import Check, Submission
 from submissions.peaks import PeakFinder
+from teams.models import Team
 
 _WITHDRAWAL_FIELDS = ("withdrawn_at", "withdrawal_era", "withdrawn_with_truth")
 
@@ -99,7 +100,8 @@ def judge_submission(submission: Submission) -> None:
             challenge.lock_unchanged(definition_used)
         submission.finish(judged_at=timezone.now(), **checked.report.as_json(), **stored)
         _note_withdrawal(submission)
-        # The mail goes to the team's present address.
+        # The team may have changed its address during the check.
+        submission.enrollment.team = Team.objects.get(pk=submission.enrollment.team_id)
         submission.send_verdict()
 
 

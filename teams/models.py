@@ -5,6 +5,7 @@ import unicodedata
 from collections.abc import Iterable, Iterator
 from typing import Any, ClassVar
 
+from asgiref.sync import sync_to_async
 from django.contrib.auth import hashers
 from django.contrib.auth.base_user import AbstractBaseUser, BaseUserManager
 from django.db import models
@@ -114,6 +115,10 @@ class Team(AbstractBaseUser):
             self.save(update_fields=["password"])
 
         return hashers.check_password(raw_password, self.password, upgrade_hash)
+
+    async def acheck_password(self, raw_password: str | None) -> bool:
+        """Do what `check_password` does, for asynchronous callers."""
+        return await sync_to_async(self.check_password)(raw_password)
 
     @property
     def public_name(self) -> str:

@@ -165,7 +165,7 @@ def set_in_ensemble(enrollment: Enrollment, included: bool, actor: Team | None, 
 
 @transaction.atomic
 def set_role(enrollment: Enrollment, role: str, actor: Team | None, reason: str = "") -> None:
-    """Give a model a role, which later imports keep. Ensembles that are issued stay as they are."""
+    """Give a model a role. Later imports keep a role that was changed here, and issued ensembles stay."""
     if _save_decision(enrollment, f"role set to {role}", actor, reason, role=role):
         enrollment.role_is_chosen = True
         enrollment.save(update_fields=["role_is_chosen"])

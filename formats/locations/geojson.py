@@ -170,8 +170,7 @@ def _naming_property(
     best_merit = max(merits.values())
     best, *equally_good = (name for name, merit in merits.items() if merit == best_merit)
     rivals = [name for name in equally_good if positions_by_property[name] != positions_by_property[best]]
-    # A first rival whose name is empty is passed over.
-    if rivals and rivals[0]:
+    if rivals:
         raise ValueError(
             f"{quote(best)} and {quote(rivals[0])} both name locations, and disagree. Remove one."
         )

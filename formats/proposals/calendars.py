@@ -127,8 +127,9 @@ def _with_step_and_offset(periods: Periods, forecast_periods: Collection[Forecas
         return periods.model_copy(update={"step": _step_between_dates(periods, forecast_periods)})
 
     periods = periods.model_copy(update={"step": _step_between_horizons(placed_horizons)})
+    # Sorting settles a tie in the same way each time, since the periods may come as a set.
     offsets = Counter(
-        placed.position - periods.at_horizon(placed.due, placed.horizon) for placed in placed_horizons
+        placed.position - periods.at_horizon(placed.due, placed.horizon) for placed in sorted(placed_horizons)
     )
     usual_offset, _ = offsets.most_common(1)[0]
     return periods.model_copy(update={"offset": usual_offset})

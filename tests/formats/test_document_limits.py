@@ -100,3 +100,12 @@ def test_outlines_with_too_much_in_them_are_refused(monkeypatch, limit, too_much
     assert list(draw(outlines()).paths) == ["Texas"]
     with pytest.raises(ValueError, match=says):
         draw(outlines(**too_much))
+
+
+@pytest.mark.parametrize("rival", ["other", ""])
+def test_two_properties_that_name_different_locations_are_refused(rival):
+    square = {"type": "Polygon", "coordinates": [[[0, 0], [0, 1], [1, 1], [1, 0], [0, 0]]]}
+    feature = {"type": "Feature", "geometry": square, "properties": {"name": "Texas", rival: "Ohio"}}
+    data = json.dumps({"type": "FeatureCollection", "features": [feature]}).encode()
+    with pytest.raises(ValueError, match="both name locations, and disagree"):
+        geojson.read_geojson(data, shipped_index("us-states"))

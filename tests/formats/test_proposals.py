@@ -10,6 +10,7 @@ from formats.forecasts import check_forecast
 from formats.grid import Grid
 from formats.limits import DEFAULT_LIMITS
 from formats.proposals import propose_from_folder
+from formats.proposals.calendars import ForecastPeriod, infer_calendar
 from formats.proposals.wording import what_a_round_asks
 from tests.support import DATA, FIRST, SECOND, as_csv, forecast, needs_data, rows_of, tiny
 
@@ -133,4 +134,12 @@ def test_a_file_as_a_spreadsheet_saves_it_proposes_the_same(proposed):
     assert (
         proposed({"f.csv": saved}).definition().model_dump()
         == proposed({"f.csv": data}).definition().model_dump()
+    )
+
+
+def test_a_tie_between_two_offsets_does_not_depend_on_the_order_of_the_files():
+    same_week = ForecastPeriod(dt.date(2030, 1, 5), 0, dt.date(2030, 1, 5))
+    week_after = ForecastPeriod(dt.date(2030, 1, 12), 0, dt.date(2030, 1, 19))
+    assert infer_calendar([same_week, week_after], "cases") == infer_calendar(
+        [week_after, same_week], "cases"
     )

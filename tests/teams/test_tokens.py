@@ -1,6 +1,7 @@
 """When an API token stops working."""
 
 import pytest
+from asgiref.sync import async_to_sync
 
 from teams.models import Team
 from tests.support import PASSWORD, api, at, browser
@@ -48,3 +49,14 @@ def test_a_stronger_hash_of_the_same_password_is_no_change(owner, client, settin
     ]
     assert OFFER not in sign_in(client, owner.email, follow=True).text
     assert Team.objects.get().password.startswith("scrypt")
+
+
+def test_nor_is_it_a_change_for_an_asynchronous_caller(owner, settings):
+    api(owner)
+    settings.PASSWORD_HASHERS = [
+        "django.contrib.auth.hashers.ScryptPasswordHasher",
+        *settings.PASSWORD_HASHERS,
+    ]
+    assert async_to_sync(owner.acheck_password)(PASSWORD)
+    assert Team.objects.get().password.startswith("scrypt")
+    assert not owner.tokens_to_review
