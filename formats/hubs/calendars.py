@@ -45,7 +45,8 @@ class Example(NamedTuple):
 def examples_in_files(folder: HubFolder, columns: Columns) -> dict[str, list[Example]]:
     """Return examples of a horizon and its date for each target, from some files spread over the models.
 
-    The examples of files without a column for the target are listed under the empty name.
+    The examples of files without a column for the target are listed under the empty name. Only well named
+    files are read, and there are no examples unless `columns` has a horizon and a date.
     """
     files = [file for file in folder.forecast_files if file.is_well_named]
     if not (columns.horizon and columns.date):
@@ -157,7 +158,8 @@ def _monthly_or_yearly_calendar(
 ) -> Periods | None:
     """Return a calendar of months or years if the time unit or the gaps between the days call for one.
 
-    Dates of periods must also all be the last days of months, or all the first days.
+    Dates of periods must also all be the last days of months, or all the first days. Otherwise it returns
+    None.
     """
     gaps = [(later - earlier).days for earlier, later in pairwise(days)]
     are_years_apart = all(gap >= _DAYS_IN_SHORTEST_YEAR for gap in gaps)
@@ -179,7 +181,7 @@ def _monthly_or_yearly_calendar(
 
 
 def _weekly_calendar(days: Sequence[dt.date], time_unit: str, *, has_dates: bool) -> Periods | None:
-    """Return a calendar of weeks if the days fall on one weekday and the time unit is no other.
+    """Return a calendar of weeks if the days fall on one weekday and no other unit is stated, or else None.
 
     Where the config says that its dates are weekly, a stray date or two do not count.
     """

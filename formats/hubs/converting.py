@@ -17,7 +17,11 @@ _ROOM_FOR_A_NUMBER = 4
 
 
 def in_hubverse_layout(definition: Definition) -> Definition:
-    """Return the definition as an export has it, with the same cells in the same order."""
+    """Return the definition as an export has it, with the same cells in the same order.
+
+    Long names of targets are shortened, a target gets a single column, and unused columns are dropped. The
+    cells of a layout that holds one question all become optional.
+    """
     fields = definition.model_dump()
     fields["layout"] = "hubverse"
     if definition.layout_abilities.holds_one_question:
@@ -110,7 +114,8 @@ def _drop_empty_columns(columns: Fields, definition: Definition) -> None:
 def converted(forecast: Forecast, definition: Definition, round_id: str) -> Forecast:
     """Return the forecast on the grids of `definition`, which `in_hubverse_layout` made.
 
-    Bins lose their point, presence gains absence, and slips of rounding are mended.
+    Bins lose their point, presence gains absence, and slips of rounding are mended. Samples that have no ids
+    are numbered.
     """
     answers = []
     for answer in forecast:

@@ -54,7 +54,7 @@ class Draft:
                 question["locations"].append(name)
 
     def build(self) -> Definition:
-        """Validate the draft as a definition. A question that has all locations then lists none."""
+        """Build the definition, or raise DefinitionError. A question with all locations then lists none."""
         all_names = [place.name for place in self.places]
         questions = [
             question | {"locations": []} if question["locations"] == all_names else question
@@ -64,7 +64,11 @@ class Draft:
 
 
 def add_slots(question: Fields, labels: Sequence[str]) -> None:
-    """Add quantile levels, cdf points or categories to a question's fields. Other kinds stay as they are."""
+    """Add quantile levels, cdf points or categories to a question's fields. Other kinds stay as they are.
+
+    It changes `question` in place, and passes over labels that cannot be levels or points of it. A category
+    whose place in the order is not known goes into `former_categories`.
+    """
     if question["kind"] == "quantiles":
         _add_levels(question, labels)
     elif question["kind"] == "cdf":

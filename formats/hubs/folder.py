@@ -161,7 +161,10 @@ class HubFolder(Folder):
 
     @cached_property
     def forecast_files(self) -> list[ForecastFile]:
-        """Return the forecast folder's tables, and its dated files that end in .txt or have no suffix."""
+        """Return the forecast folder's tables, and its dated files that end in .txt or have no suffix.
+
+        It raises DefinitionError if the config puts that folder outside the hub.
+        """
         folder = self.root / self.forecast_folder
         if not folder.resolve().is_relative_to(self.root):
             raise DefinitionError(f"{ADMIN}: model_output_dir: it must lie within the hub")
@@ -175,9 +178,10 @@ class HubFolder(Folder):
 
     @cached_property
     def models(self) -> dict[str, dict[str, str]]:
-        """Return each model that has forecasts or metadata, with the first word of each field of the latter.
+        """Map each model that has forecasts or metadata to the first word of each field of its metadata.
 
-        This is a quick look for the config's sake. The import reads the metadata in full, and reports faults.
+        This is a quick look for the config's sake, in which metadata that is absent or unreadable has no
+        fields. The import reads the metadata in full, and reports faults.
         """
         metadata_paths = self.metadata_files()
         # Where the two differ in case, a model's name is spelt as its forecasts spell it.

@@ -34,8 +34,8 @@ def with_round(definition: Definition, due: dt.date, now: dt.datetime) -> Defini
     """Return the definition with a further round, which the config does not list.
 
     The round asks what its neighbour asks. It is closed, unless it comes after all listed ones and its date
-    is less than a week ago: the config may be about to list it, and a file that came early must neither
-    close it nor become public.
+    is less than a week ago: the config may be about to list it, and a file that came early must neither close
+    it nor become public. The questions' periods are extended to reach the new round's horizons.
     """
     draft = Draft(definition)
     a_moment_ago = (now - dt.timedelta(seconds=1)).replace(microsecond=0)
@@ -56,7 +56,9 @@ def with_round(definition: Definition, due: dt.date, now: dt.datetime) -> Defini
 def with_strays(definition: Definition, round_id: str, strays: Sequence[Stray]) -> Definition:
     """Return the definition with room for the targets, locations, strata, periods and ids of stray rows.
 
-    No round asks for what is added.
+    No round asks for what is added. Labels that cannot be used, very many new labels on one axis, periods
+    over three years away and questions beyond the first twenty are passed over, so some rows may still have
+    no place. It raises DefinitionError if the result is invalid.
     """
     draft = Draft(definition)
     due = dt.date.fromisoformat(round_id)

@@ -17,8 +17,10 @@ _MOST_CATEGORIES_IN_A_NOTE = 12
 def keep_order(question: Fields, former: Question, old: Definition, dropped_rounds: Collection[str]) -> None:
     """Join today's order of a question's categories or points with the one that it had in `old`.
 
-    Today's config replaces the earlier lists of its own rounds. `dropped_rounds` are those that it no
-    longer has and that stay for their forecasts. Their lists still count.
+    Today's config replaces the earlier lists of its own rounds. `dropped_rounds` are those that it no longer
+    has and that stay for their forecasts. Their lists still count. It changes `question` in place. Where the
+    orders of categories conflict, the question may become unordered, and then loses a `rank_by` that needs an
+    order.
     """
     if former.kind == "cdf" and not kind_of(former).observes_numbers:
         order = agreed_order([question["points"], former.points])

@@ -133,7 +133,11 @@ def _with_guessed_type(text: str) -> Any:
 
 
 def schema_problems(fields: dict[str, Any], schema: dict[str, Any]) -> Iterator[tuple[str, str]]:
-    """Check metadata against the schema. A problem is `(missing field, "")` or `("", sentence)`."""
+    """Check metadata against the schema, and yield each problem as a pair of texts.
+
+    A missing field gives `(its name, "")`, and any other problem `("", a sentence)`. Texts are first
+    converted to the types that the schema asks for, and references to other files are not checked.
+    """
     from referencing.exceptions import Unresolvable
 
     try:

@@ -32,7 +32,8 @@ def agreed_order(lists: Lists) -> Order:
     """Merge lists, each of which states the order of its own labels.
 
     Dates go by the calendar. Numbers rise where the lists leave their order open, but a list may say
-    otherwise: the weeks of a season run from 40 to 52, and then from 1.
+    otherwise: the weeks of a season run from 40 to 52, and then from 1. Lists that conflict or leave the
+    order open raise nothing: the result's `doubt` says so.
     """
     labels = list(dict.fromkeys(label for listed in lists for label in listed))
     if all(map(iso_date, labels)):
@@ -91,7 +92,10 @@ def _topological_order(sorter: TopologicalSorter[str], labels: Sequence[str]) ->
 
 
 def _in_rising_order(labels: Sequence[str]) -> list[str]:
-    """Sort numbers, or labels such as `EW202240` that differ only in their digits. Words give nothing."""
+    """Sort numbers, or labels such as `EW202240` that differ only in their digits.
+
+    For any other labels it returns an empty list.
+    """
     if are_all_numbers(labels):
         return sorted(labels, key=as_number)
     shapes = {re.sub(r"\d", "0", label) for label in labels}

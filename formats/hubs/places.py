@@ -36,8 +36,9 @@ def hub_places(
     """Return the hub's locations, from each task's list of codes. `column` is where files give the code.
 
     Spellings of a code, such as `1` and `01`, are one place unless a task lists both. The last of them to
-    appear is its code. Its name comes from the hub's population file, or else from the shipped lists. If
-    it has none, or another place has taken it, the code is the name.
+    appear is its code. Its name comes from the hub's population file, or else from the shipped lists. If it
+    has none, or another place has taken it, the code is the name. If a task lists no location, `NOWHERE` is
+    added at the end.
     """
     spellings_by_place = _spellings_by_place(codes_of_tasks)
     listed_places = _read_population_file(folder, column, validations)

@@ -47,7 +47,9 @@ def questions_of(
 ) -> list[Fields]:
     """Return the fields of a question for each target and output type that the tasks ask for.
 
-    Targets that an export marked as one group share a question.
+    Targets that an export marked as one group share a question. Questions with periods come first, and among
+    them quantiles. It raises DefinitionError if a task's output type ids or its rules for samples cannot be
+    used.
     """
     tasks_by_question: dict[tuple[str, str], list[Task]] = defaultdict(list)
     for task in tasks:
@@ -162,7 +164,10 @@ def _dimension(tasks: Sequence[Task]) -> Fields | None:
 
 
 def _slots(tasks: Sequence[Task], output_type: str, where: str) -> list[str]:
-    """Return the levels, categories or points that any of the tasks lists for an output type."""
+    """Return the levels, categories or points that any of the tasks lists for an output type.
+
+    It raises DefinitionError, which names `where`, if there are none, or if a level is not from 0 to 1.
+    """
     labels = [label for task in tasks for label in task.output_ids(output_type).labels]
     if not labels:
         raise fault(f"{where}.output_type_id", "it lists no values")
@@ -201,9 +206,11 @@ def _written_id_lists(tasks: Sequence[Task], output_type: str) -> list[tuple[str
 
 
 def _named_points(tasks: Sequence[Task], where: str) -> list[str]:
-    """Return the points of a cdf that are no numbers, in their order. Without one, a cdf has no meaning.
+    """Return a cdf's points in order, where they are not all numbers.
 
-    An open order does no harm between points that no forecast has together, such as two seasons' weeks.
+    It raises DefinitionError if the lists conflict, or if they leave the order open and a task has both
+    required and optional points. Otherwise an open order does no harm, since it lies between points that no
+    forecast has together, such as two seasons' weeks.
     """
     order = agreed_order(_written_id_lists(tasks, "cdf"))
     points_of_tasks = [task.output_ids("cdf") for task in tasks]
@@ -214,7 +221,10 @@ def _named_points(tasks: Sequence[Task], where: str) -> list[str]:
 
 
 def _samples(tasks: Sequence[Task], where: str) -> Fields:
-    """Return a question's `samples` section, which allows whatever any of the tasks allows."""
+    """Return a question's `samples` section, which allows whatever any of the tasks allows.
+
+    Its joint axes are the last task's. It raises DefinitionError if a task has no rules for samples.
+    """
     if not all("output_type_id_params" in task.outputs["sample"] for task in tasks):
         raise fault(where, "'output_type_id_params' is a required property")
     sample_rules = [task.outputs["sample"]["output_type_id_params"] for task in tasks]
@@ -232,7 +242,8 @@ def _joint_axes(task: Task, where: str) -> list[str]:
     """Return the axes along which one sample of a task runs through several cells.
 
     The task's `compound_taskid_set` lists the columns that stay the same within a sample, so these axes are
-    the ones with any other column. Without that list, each cell is sampled alone.
+    the ones with any other column. Without that list, each cell is sampled alone. It raises DefinitionError
+    if the list names a column that is no task id.
     """
     fixed_columns = task.outputs["sample"]["output_type_id_params"].get("compound_taskid_set")
     if fixed_columns is None:

@@ -70,7 +70,11 @@ def default_slug(folder: HubFolder) -> str:
 
 
 def read_hub(folder: HubFolder, slug: str = "") -> Hub:
-    """Turn a hub's config into a definition. Raises DefinitionError, which names the file and the place."""
+    """Turn a hub's config into a definition. Raises DefinitionError, which names the file and the place.
+
+    Tasks and targets that the portal does not support are left out, and named in the hub's `notes`. An empty
+    `slug` is made from the folder's name.
+    """
     notes: list[str] = []
     admin = folder.admin
     try:
@@ -171,7 +175,10 @@ def _sections_from_tasks(folder: HubFolder, tasks: Sequence[Task], notes: list[s
 def _periods_by_target(
     folder: HubFolder, tasks: Sequence[Task], targets: Sequence[str]
 ) -> dict[str, Periods | None]:
-    """Work out the periods of each target, which are None if its tasks have no horizons or dates."""
+    """Work out the periods of each target, which are None if its tasks have no horizons or dates.
+
+    It raises DefinitionError if only some of a target's tasks have them.
+    """
     examples_by_target = examples_in_files(folder, tasks[-1].columns)
     periods_by_target = {}
     for target in targets:
@@ -226,7 +233,7 @@ def _default_scoring(folder: HubFolder, metadata_schema: str) -> Fields:
 
 
 def choose_baseline(folder: HubFolder, roles: Mapping[str, str]) -> str:
-    """Choose the baseline that scales relative skill, among the models with forecasts. It may be empty."""
+    """Choose the baseline that scales relative skill among the models with forecasts, or return ""."""
     file_counts = Counter(file.model for file in folder.forecast_files)
     baselines = [model for model in file_counts if roles.get(model) == BASELINE]
     hosts = find_hosts(folder.models, folder.admin.get("name", ""))
@@ -248,7 +255,10 @@ def _needs_designation(folder: HubFolder, roles: Mapping[str, str], metadata_sch
 
 
 def _read_metadata_schema(folder: HubFolder, notes: list[str]) -> str:
-    """Return the hub's schema for metadata as JSON text. A hub without one gets a schema that takes all."""
+    """Return the hub's schema for metadata as JSON text. A hub without one gets a schema that takes all.
+
+    It adds to `notes` what will not be checked, and raises DefinitionError if the schema is invalid.
+    """
     if not folder.find(_METADATA_SCHEMA):
         notes.append(f"There is no {_METADATA_SCHEMA}, so any metadata is accepted.")
         return "{}"

@@ -44,7 +44,11 @@ def guess_roles(models: Mapping[str, Mapping[str, object]], hub_name: str = "") 
 
 
 def find_hosts(models: Mapping[str, Mapping[str, object]], hub_name: str = "") -> set[str]:
-    """Return the teams that run the hub. It takes the arguments of `guess_roles`."""
+    """Guess which teams run the hub, and return their names in lower case and without punctuation.
+
+    `models` maps each model's name to the fields of its metadata. A team that the hub's title, `hub_name`,
+    names is taken to be one of them.
+    """
     signs = [_Signs(name, metadata) for name, metadata in models.items()]
     words_of_title = {key(word) for word in hub_name.split() if len(word) >= _SHORTEST_HOST_NAME}
     hosts = {model.team for model in signs if model.shows_its_team_is_a_host or model.team in words_of_title}

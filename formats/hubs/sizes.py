@@ -44,5 +44,8 @@ def _count_values(written: dict[str, Any]) -> int:
 
 
 def combinations(*lengths: int) -> int:
-    """Count the ways to take one value of each task id. A task id without values is null."""
+    """Count the ways to take one value from each of several lists, given their lengths.
+
+    An empty list counts as one value, since a task id without values is NA in every row.
+    """
     return math.prod(max(length, 1) for length in lengths)

@@ -41,7 +41,11 @@ def fits_integer_column(values: Floats) -> bool:
 def model_output(
     definition: Definition, round_id: str, forecast: Forecast, *, as_integers: bool = False
 ) -> pa.Table:
-    """Return a forecast's table. Its values must have the same type in all of a hub's files."""
+    """Return a forecast as a hub's table, with a row for each value, typed columns and null for NA.
+
+    The forecast must have an answer. With `as_integers`, the values are 32-bit integers, so they must pass
+    `fits_integer_column`. The caller chooses, since all of a hub's files must have the same type.
+    """
     layout = layout_of(definition, round_id)
     table = pa.concat_tables(forecast_table(layout, answer) for answer in forecast)
     if as_integers:
@@ -68,7 +72,8 @@ def _with_column_types(table: pa.Table, definition: Definition, columns: Columns
 def oracle_output(source: Definition, definition: Definition, truth: Observations) -> pa.Table | None:
     """Return the hub's oracle output, which is the truth in the form of forecasts, or None if it is empty.
 
-    `truth` uses the names of `source`, and the table uses those of its export, `definition`.
+    `truth` uses the names of `source`, and the table uses those of its export, `definition`. Observations
+    outside the challenge's periods are left out.
     """
     tables = [
         _oracle_table(source, definition, question, truth.of(original).in_challenge)
@@ -80,9 +85,11 @@ def oracle_output(source: Definition, definition: Definition, truth: Observation
 def time_series(
     source: Definition, definition: Definition, truth: Observations, as_of: Indexes | None = None
 ) -> pa.Table | None:
-    """Return the time series, or None if it has no row.
+    """Return the truth as a hub's table `time-series`, or None if that has no row.
 
-    `as_of` has the day of each observation's version, as an ordinal. A blank then takes a value back.
+    `as_of` has the day of each observation's version, as an ordinal. A blank then takes a value back. Only
+    step-ahead targets of numbers are included, and no observation that is for one horizon or one output type
+    alone.
     """
     tables = []
     for question, observed, rows in _series_rows(source, definition, truth):

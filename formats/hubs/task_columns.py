@@ -18,7 +18,8 @@ LabelsByColumn = Mapping[str, Sequence[str]]
 def find_columns(block: dict[str, Any], ids_of_tasks: Sequence[dict[str, Choice]], where: str) -> Columns:
     """Work out what the columns mean in one item of a config's `rounds`, which lies at `where`.
 
-    `ids_of_tasks` has, for each of that item's model tasks, the values of its task ids.
+    `ids_of_tasks` has, for each of that item's model tasks, the values of its task ids. It raises
+    DefinitionError if the round's or a target's column is no task id, or if a horizon is unusable.
     """
     labels_by_column: dict[str, list[str]] = {}
     for task_ids in ids_of_tasks:

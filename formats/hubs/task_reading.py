@@ -28,7 +28,8 @@ _TOO_MANY_YEARS = 90
 def read_tasks(config: dict[str, Any], notes: list[str]) -> tuple[list[Task], list[str]]:
     """Return the tasks of a config that the portal supports, and the targets that it does not support.
 
-    Whatever is left out gets a sentence in `notes`.
+    Whatever is left out gets a sentence in `notes`. It raises DefinitionError if a task is invalid, if the
+    config asks for too much, or if no task is supported.
     """
     task_count = sum(len(block["model_tasks"]) for block in config["rounds"])
     _require_at_most(sizes.MOST_TASKS, task_count, "model tasks", "rounds")
@@ -170,7 +171,10 @@ def _read_dues(round_ids: Sequence[str], where: str) -> list[dt.date]:
 def _read_window(
     submissions_due: dict[str, Any], due: dt.date, task_ids: dict[str, Choice], where: str
 ) -> Window:
-    """Return the window that a block's `submissions_due` gives the round of that date."""
+    """Return the window that a block's `submissions_due` gives the round of that date.
+
+    It raises DefinitionError if the start or the end is malformed, or if they are in the wrong order.
+    """
     start_and_end = [submissions_due["start"], submissions_due["end"]]
     if "relative_to" in submissions_due:
         anchor = _anchor_day(submissions_due["relative_to"], due, task_ids, where)

@@ -58,7 +58,10 @@ def target_type(question: Question) -> str:
 
 
 def time_unit(question: Question) -> str | None:
-    """Return the hubverse's `time_unit` for a question, or None if it would not call it step-ahead."""
+    """Return the hubverse's `time_unit` for a question: `day`, `week` or `month`.
+
+    It is None for a question with yearly periods or none, which the hubverse would not call step-ahead.
+    """
     periods = question.periods
     if not periods or periods.length == "year":
         return None

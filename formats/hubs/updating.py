@@ -36,6 +36,7 @@ def updated(
     """Return `new`, from today's config, with the organizer's edits and what forecasts need of `old`.
 
     `used_rounds` are those that have forecasts. `fixed_rounds` keep their window, whatever the config says.
+    It raises DefinitionError if the result is invalid.
     """
     draft = Draft(new)
     _keep_organizers_edits(draft, old, new)
@@ -136,7 +137,10 @@ def _keep_order_of_questions(draft: Draft, old: Definition) -> None:
 
 
 def _keep_rounds(draft: Draft, old: Definition, new: Definition, used_rounds: Collection[str]) -> None:
-    """Keep the rounds' own times, and each used round that the config has dropped, with its asks."""
+    """Give the draft's rounds their stored opening and closing times, and used ones their `also_periods`.
+
+    A round that has forecasts and that the config has dropped is put back, with its window and its asks.
+    """
     rounds_by_due = {round["due"]: round for round in draft.fields["rounds"]}
     dropped_dues = []
     for round in old.rounds:
@@ -161,7 +165,10 @@ def _keep_rounds(draft: Draft, old: Definition, new: Definition, used_rounds: Co
 
 
 def _keep_windows(draft: Draft, old: Definition, fixed_rounds: Collection[str]) -> None:
-    """Give those rounds the window that they had. Unlike a fixed time, it yields to an organizer's rule."""
+    """Give each of the `fixed_rounds` in the draft the window that it had in `old`.
+
+    It is kept as a window and not as a fixed time, so that an organizer's `deadline` still overrules it.
+    """
     for round in draft.fields["rounds"]:
         round_id = str(round["due"])
         if round_id in fixed_rounds:

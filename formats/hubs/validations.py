@@ -26,7 +26,10 @@ class Validations:
 
 
 def read_validations(folder: HubFolder, targets: Sequence[str], notes: list[str]) -> Validations:
-    """Read a hub's validations.yml, if it has one. Each check that the portal does not make gets a note."""
+    """Read a hub's validations.yml, if it has one. Each check that the portal does not make gets a note.
+
+    The notes are added to `notes`. It raises DefinitionError if the file cannot be read.
+    """
     try:
         config = load_yaml(folder.text(_FILE) or "", tags_as_text=True)
     except ValueError as error:

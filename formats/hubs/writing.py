@@ -115,7 +115,8 @@ def tasks_config(
     """Return the content of tasks.json, given the deadline of each round by its id.
 
     `fractional` has the positions of the questions whose forecasts are not all whole, whatever was asked.
-    Rounds that differ only in their date, and in the dates of their horizons, share an item of `rounds`.
+    Rounds that differ only in their date, and in the dates of their horizons, share an item of `rounds`. A
+    round that asks for nothing is left out.
     """
     items_by_content: dict[str, Config] = {}
     for round in definition.rounds:
