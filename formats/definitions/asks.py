@@ -177,7 +177,7 @@ def _required_except(labels: Sequence[str], optional: set[str]) -> Choice | Lite
 
 
 def check_ask(ask: Ask, questions: Sequence[Question], field: str) -> None:
-    """Raise ValueError if the ask lists a label or a round that none of its questions has.
+    """Raise ValueError if the ask covers no question, or lists an unknown label or round.
 
     `field` is the ask's place in the definition, such as `asks.2`. Messages start with it.
     """

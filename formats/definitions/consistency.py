@@ -187,7 +187,10 @@ def _check_ensemble_method(questions: Sequence[Question]) -> None:
 
 
 def _check_single_question(questions: Sequence[Question], asks: Sequence[Ask]) -> None:
-    """Require one question with periods and no dimension or asks, for a layout that takes nothing else."""
+    """Require one question with periods and no dimension or asks, for a layout that takes nothing else.
+
+    The question must also be of a kind that the layout takes.
+    """
     question = questions[0]
     kinds = question.layout_abilities.single_question_kinds
     is_plain = question.periods is not None and question.dimension is None and not asks

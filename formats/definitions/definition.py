@@ -200,7 +200,10 @@ class Definition(Section):
         return Question.model_construct(**dict(fields) | inherited)
 
     def _locations_of_question(self, fields: QuestionFields, position: int) -> Places:
-        """Return a question's own locations, or else the challenge's, narrowed to any names that it lists."""
+        """Return a question's own locations, or else the challenge's, narrowed to any names that it lists.
+
+        It raises ValueError if neither the question nor the challenge has a list of locations.
+        """
         if isinstance(fields.locations, Places):
             return fields.locations
         require(self.locations, f"questions.{position + 1}.locations", "give them here or for all questions")
@@ -286,7 +289,10 @@ class Definition(Section):
 
     @property
     def year(self) -> int:
-        """Return the year of the season, which is that in which the first question's first period ends."""
+        """Return the year of the season, which is that in which the first question's first period ends.
+
+        If that question has no periods, it is the year of the first round.
+        """
         return self.questions[0].period_ends[0].year
 
     @property
@@ -295,7 +301,10 @@ class Definition(Section):
         return list(self._rounds_by_id)
 
     def round(self, round_id: str) -> RoundDefinition:
-        """Return the round with that id. A date that is not listed gives a round with the default rules."""
+        """Return the round with that id. A date that is not listed gives a round with the default rules.
+
+        An id that is no date raises ValueError.
+        """
         if round_id in self._rounds_by_id:
             return self._rounds_by_id[round_id]
         return RoundDefinition(due=dt.date.fromisoformat(round_id))

@@ -11,7 +11,8 @@ from formats.definitions.definition import Definition
 def with_rounds(definition: Definition, dues: Collection[dt.date]) -> dict[str, Any]:
     """Return the fields `rounds` and `asks` that give a definition the rounds of just those dates.
 
-    A new round asks what the last round before it asks.
+    A new round asks what the last round before it asks. An ask is dropped if all of the rounds that it
+    applied to are.
     """
     known_rounds = {round.due: round.model_dump() for round in definition.rounds}
     rounds = [known_rounds.get(due, {"due": due}) for due in sorted(dues)]

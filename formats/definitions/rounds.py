@@ -90,7 +90,10 @@ class RoundDefinition(Section):
 
 
 def seasons(dues: tuple[dt.date, ...]) -> list[list[dt.date]]:
-    """Split the rounds' dates, which must be in order, into seasons wherever there is a long pause."""
+    """Split the rounds' dates into seasons, wherever more than eight weeks lie between two rounds.
+
+    There must be at least one date, and they must be in order.
+    """
     dues_by_season = [[dues[0]]]
     for previous, due in pairwise(dues):
         if due - previous > _LONGEST_PAUSE:
