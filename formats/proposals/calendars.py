@@ -51,7 +51,8 @@ class Calendar:
 def infer_calendar(forecast_periods: Collection[ForecastPeriod], target: str) -> Calendar:
     """Work out a target's periods from those that files forecast, of which there must be at least one.
 
-    Without horizons and dates, each round forecasts its year.
+    Without horizons and dates, each round forecasts its year. It raises ValueError if the periods would lie
+    outside the limits of a definition.
     """
     periods, guesses = _calendar_of_one_period(forecast_periods, target)
     periods = _with_step_and_offset(periods, forecast_periods)

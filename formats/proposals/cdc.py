@@ -43,7 +43,8 @@ class _Shape:
 def from_cdc_tables(tables: Sequence[tuple[dt.date, Table]]) -> Proposal:
     """Propose a challenge from files in CDC's layouts, each given with the due date of its round.
 
-    Only the files of the commonest shape are used.
+    Only the files with the commonest kind and numbers of locations and slots are used. The proposal has no
+    rounds yet. It raises DefinitionError if a file lacks a column that is needed.
     """
     shape, usual_tables = _of_commonest_shape(tables)
     _, first_table = usual_tables[0]
@@ -110,7 +111,10 @@ def _distinct_numbers(table: Table, *column_names: str) -> list[float]:
 
 
 def _forecast_periods(table: Table, due: dt.date, is_only_file: bool) -> set[ForecastPeriod]:
-    """Return a period for each date that a round's file forecasts, or one without a date if it has none."""
+    """Return a period for each date that a round's file forecasts, or one without a date if it has none.
+
+    Unless it is the only file, dates up to the round's own are left out, if any later one remains.
+    """
     days = distinct_dates(days_of(table, table.find("target_end_date")))
     if not days:
         return {ForecastPeriod(due, horizon=None, day=None)}

@@ -29,7 +29,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def main(arguments: Sequence[str]) -> int:
-    """Print the definition that the files suggest, as YAML. Return 0, or 1 if they suggest none."""
+    """Print the definition that the files suggest, as YAML. Return 0, or 1 if they suggest none.
+
+    Guesses and notes come first, as comments. A usage error or a file that cannot be opened exits with 2.
+    """
     parser = argparse.ArgumentParser(
         prog="forecast-portal propose",
         description="Print a challenge's definition as YAML. Exits with 1 if the files give none.",
@@ -65,7 +68,8 @@ def main(arguments: Sequence[str]) -> int:
 def _read_files(paths: Sequence[Path], limits: Limits) -> Iterator[File]:
     """Yield the name and the content of each given file, and of each file in a given folder.
 
-    Where several of the paths have the same name, each one's files go into a numbered folder.
+    Where several of the paths have the same name, each one's files go into a numbered folder. A folder's
+    hidden files are left out, and a file is read only up to one byte past the limit.
     """
     name_counts = Counter(path.name for path in paths)
     for position, path in enumerate(paths):

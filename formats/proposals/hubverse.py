@@ -37,7 +37,8 @@ _SENDER_COLUMNS = ("modelid", "model", "team", "teamabbr", "modelabbr")
 def from_hubverse_tables(tables: Sequence[tuple[dt.date, Table]]) -> Proposal:
     """Propose a challenge from files in the hubverse's layout, each given with the due date of its round.
 
-    Each target and output type becomes a question. The first file decides which column is which.
+    Each target and output type becomes a question. The first file decides which column is which. The proposal
+    has no rounds yet. It raises DefinitionError for a missing column or an unknown output type.
     """
     _, first_table = tables[0]
     columns, stratum_columns = _column_roles(first_table)
@@ -82,7 +83,11 @@ def from_hubverse_tables(tables: Sequence[tuple[dt.date, Table]]) -> Proposal:
 
 
 def _column_roles(table: Table) -> tuple[Columns, list[str]]:
-    """Work out which column is which. Also return those left over, which divide the cells into strata."""
+    """Work out which column is which. Also return those left over, which divide the cells into strata.
+
+    Columns that name the sender, such as `model_id`, are ignored. It raises DefinitionError if the table
+    lacks `output_type`, `output_type_id` or `value`.
+    """
     for name in OUTPUT_COLUMNS:
         required_column(table, name)
     standard_spellings = {key(name): name for name in OUTPUT_COLUMNS}

@@ -40,7 +40,8 @@ _DEFAULT_HUB_NAME = "Forecast hub"
 def propose_from_folder(root: Path, limits: Limits, today: dt.date) -> Proposal:
     """Propose a challenge from a folder's hub, or else its definition, or else its tables.
 
-    Raise DefinitionError if they give none. The folder may be rearranged, so that `hub_in` finds a hub.
+    Raise DefinitionError if they give none. It may change the folder: loose config files are moved to where a
+    hub has them, and a hub without an admin.json gets one.
     """
     _move_loose_config_into_place(root)
     if hub := hub_in(root):
@@ -61,7 +62,10 @@ def _is_definition(path: Path) -> bool:
 
 
 def _propose_from_table_files(folder: Folder, paths: list[Path], limits: Limits, today: dt.date) -> Proposal:
-    """Propose a challenge from the templates and forecasts among a folder's files. Of many, few are read."""
+    """Propose a challenge from the templates and forecasts among a folder's files, or raise DefinitionError.
+
+    At most 24 files are read, spread over the rounds. The others add only the rounds in their names.
+    """
     if not paths:
         raise DefinitionError("There is no file in it.")
     tables = [path for path in paths if path.suffix.lower() not in _SUFFIXES_OF_OTHER_FILES]

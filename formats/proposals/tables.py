@@ -56,7 +56,8 @@ def propose_from_tables(
     """Propose a challenge that accepts the files, or raise DefinitionError if there is none.
 
     Files that cannot be read, or that the proposal would reject, are named in its notes and left out.
-    `more_rounds` are the due dates of further rounds, whose files are not given.
+    `more_rounds` are the due dates of further rounds, whose files are not given. If no file names its round,
+    that is put 30 days after `today`.
     """
     readable_files = []
     reasons_left_out = {}
@@ -149,7 +150,10 @@ def _draft_proposal(tables: Sequence[tuple[dt.date, Table]], are_hubverse: bool)
 
 
 def _why_rejected(file: _TableFile, due: dt.date, definition: Definition, limits: Limits) -> str:
-    """Return the first errors for which the definition would reject the file, or an empty text if none."""
+    """Return the first errors for which the definition would reject the file, or an empty text if none.
+
+    In a file whose values are all the same, missing values, non-numbers and bad sums are forgiven.
+    """
     checked = check_forecast(file.data, Grid(definition, str(due)), limits=limits)
     errors = checked.report.errors
     if _is_blank_form(file.table):
@@ -169,7 +173,10 @@ def _finish_proposal(
     reasons_left_out: dict[str, str],
     more_rounds: Sequence[dt.date],
 ) -> None:
-    """Add to a proposal the rounds of the files that were not read, its sample, notes and last guesses."""
+    """Add to a proposal the rounds of the files that were not read, its sample, notes and last guesses.
+
+    If those further rounds would make the definition invalid, none of them is added.
+    """
     rounds_of_used_files = proposal.fields["rounds"]
     proposal.fields["rounds"] = sorted({*rounds_of_used_files, *more_rounds})
     try:
