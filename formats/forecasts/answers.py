@@ -77,7 +77,10 @@ class Forecast:
 
     @property
     def digest(self) -> str:
-        """Return a hash of the values alone, which does not depend on how the file was written."""
+        """Return a hash of the values alone, which does not depend on how the file was written.
+
+        It does not cover which cells and slots have the values, or the ids of samples.
+        """
         digest = hashlib.sha256()
         for answer in self:
             digest.update(answer.values[~np.isnan(answer.values)].tobytes())
@@ -116,7 +119,9 @@ class Forecast:
     def unpack(cls, data: bytes, grids: Sequence[Grid], unnamed: Callable[[], Grid]) -> "Forecast":
         """Read a stored forecast onto today's grids.
 
-        An older one does not name its axes, and has those of the grid that `unnamed` gives.
+        An older one does not name its axes, and has those of the grid that `unnamed` gives. Cells and slots
+        are matched by name, and whatever has no place on those grids is dropped. Damaged data raises
+        DamagedArrays.
         """
         arrays = unpack_arrays(data)
         if "index" in arrays:
@@ -202,7 +207,10 @@ class _StoredAnswer:
 
 
 def _spread(rows: NDArray[Any], cells: Indexes, grid: Grid, blank: float) -> NDArray[Any]:
-    """Return an array with a row for each of the grid's cells: `rows` at `cells`, and `blank` elsewhere."""
+    """Return an array with a row for each of the grid's cells: `rows` at `cells`, and `blank` elsewhere.
+
+    A row whose cell is UNKNOWN is dropped. If `cells` is the whole grid in order, it returns `rows` itself.
+    """
     is_whole_grid = len(cells) == grid.size and (cells == np.arange(grid.size)).all()
     if is_whole_grid:
         return rows

@@ -74,7 +74,8 @@ def check_forecast(
     warnings: of a copy of the matrix `previous_round`, of far fewer cells than in `previous_version`, and
     of values far above the `peaks` that have been observed.
 
-    `lenient` changes no rule: it keeps the cells whose values can be read, whatever is wrong with them.
+    `lenient` changes no rule: it keeps the cells whose values can be read, whatever is wrong with them. A
+    file that is wrong or unreadable raises nothing, but has errors in the report.
     """
     layout = layout_of(grid.definition, grid.round_id)
     try:

@@ -15,7 +15,8 @@ def exact_values(kind: Kind, values: Floats) -> Floats:
     """Return a forecast's matrix without its slips of rounding.
 
     A value that a validator accepts is not touched. Nor is one with a fault that the portal would reject,
-    such as an imported file may have.
+    such as an imported file may have. The given matrix is never changed, and may be returned itself if there
+    is nothing to mend.
     """
     question = kind.question
     if kind.holds_probabilities:
@@ -45,7 +46,7 @@ def _never_falling(values: Floats) -> Floats:
 
 
 def _if_close(mended: Floats, values: Floats) -> Floats:
-    """Return the mended values where they differ from the given ones by no more than float noise."""
+    """Return each mended value that is within float noise of the given one, and otherwise the given one."""
     is_changed = (mended != values) & ~np.isnan(values)
     if not is_changed.any():
         return values
@@ -55,7 +56,7 @@ def _if_close(mended: Floats, values: Floats) -> Floats:
 
 
 def _summing_to_one(kind: Kind, values: Floats) -> Floats:
-    """Give each cell whose sum is nearly 1 the probabilities by which it is scored."""
+    """Return the matrix in which each cell whose sum is nearly 1 has the probabilities that are scored."""
     distance_from_one = np.abs(np.nansum(values, axis=1) - 1)
     forgiven = max(kind.question.checks.sum_tolerance, EXACT_SUM) + NOISE
     is_inexact = (distance_from_one > HUB_SUM_TOLERANCE) & (distance_from_one <= forgiven)

@@ -26,7 +26,8 @@ _NUMERIC_MONTH = r"(?<!\d)20\d\d[-_.]?(?P<month>0[1-9]|1[0-2])(?P<day>[-_.]?[0-3
 def models_named_exactly(name: str, models: Sequence[str]) -> list[str]:
     """Return the models whose whole name is the file's name, without its date and suffix.
 
-    So `team-model_v2.csv` is not named exactly for `team-model`.
+    So `team-model_v2.csv` is not named exactly for `team-model`. Case and punctuation are ignored, unless a
+    model matches letter for letter.
     """
     stem = _stem(name)
     letter_for_letter = [model for model in models if model == stem]
@@ -36,7 +37,10 @@ def models_named_exactly(name: str, models: Sequence[str]) -> list[str]:
 
 
 def other_model_in_name(name: str, model: str, others: Sequence[str]) -> str:
-    """Return the one of `others` that the file is named for rather than `model`, or an empty string."""
+    """Return the one of `others` that the file is named for rather than `model`, or an empty string.
+
+    If the name is exactly no model's, a mention within it counts. Of several models, the longest name wins.
+    """
     models = [model, *others]
     named = models_named_exactly(name, models) or _models_mentioned(name, models)
     if not named or model in named:
@@ -67,7 +71,10 @@ def _words(text: str) -> str:
 
 
 def check_file_name(report: Report, grid: Grid, name: str, model: str | None) -> None:
-    """Report a file name that breaks the challenge's convention, or suggests another month."""
+    """Report a file name that breaks the challenge's convention, or suggests another month.
+
+    Where names must be dated, one that gives another round or model is an error. All else is a warning.
+    """
     periods = grid.question.periods
     if grid.definition.checks.file_name == "dated":
         _check_dated(report, grid, name, model)
@@ -95,7 +102,7 @@ def _check_dated(report: Report, grid: Grid, name: str, model: str | None) -> No
 
 
 def _check_month(report: Report, grid: Grid, name: str) -> None:
-    """Report a month in the file's name that does not fit the round.
+    """Warn of a month in the file's name that does not fit the round.
 
     People name a file after the month that it forecasts, or after the day that it is due.
     """

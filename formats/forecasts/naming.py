@@ -20,7 +20,10 @@ def round_in_name(name: str) -> str:
 
 
 def rounds_in_rows(data: bytes, definition: Definition, limits: Limits) -> list[str]:
-    """Return the dates in the file's column for the round, the commonest first."""
+    """Return the dates in the file's column for the round, the commonest first.
+
+    They need not be rounds of the challenge. A file that is unreadable or lacks the column gives none.
+    """
     # The column may have been renamed between the first round and the last.
     layouts = [layout_of(definition, round.id) for round in (definition.rounds[-1], definition.rounds[0])]
     try:

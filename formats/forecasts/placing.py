@@ -37,7 +37,8 @@ def read_forecast(layout: Layout, located: Located, lenient: bool) -> Forecast |
     """Check the located rows, report into their table, and return the forecast that they make.
 
     It returns None if the file has errors and none of its rows has a place. With `lenient`, the forecast
-    keeps the cells whose values can be read, whatever is wrong with them.
+    keeps the cells whose values can be read, whatever is wrong with them. It raises Unreadable if the file
+    has far too many sample ids.
     """
     table = located.table
     grids = layout.grids
@@ -186,7 +187,11 @@ def _place(rows: QuestionRows, values: Floats) -> _Matrix | None:
 def _check_matrix(
     layout: Layout, grid: Grid, matrix: _Matrix, needed: Mask, report: Report, lenient: bool
 ) -> Answer:
-    """Report a matrix's gaps and faulty cells, and return it with NaN in each cell that is not whole."""
+    """Report a matrix's gaps and faulty cells, and return it with NaN in each cell that is not whole.
+
+    It changes the matrix's values in place. With `lenient`, a readable cell that lacks required slots is kept
+    if it has the same slots as most cells.
+    """
     values = matrix.values
     # `is_given` and `lacking_slots` are shaped (cells, slots). The other masks have an item for each cell.
     is_given = matrix.lines > 0

@@ -25,7 +25,10 @@ class Peaks:
 
 
 def implausible(forecast: Forecast, peaks: Callable[[Grid], Peaks | None]) -> Iterator[Problem]:
-    """Yield at most one warning, for the cells with a value above the population or far above the peak."""
+    """Yield at most one warning, for the cells with a value above the population or far above the peak.
+
+    Questions whose forecasts are probabilities are not checked. A peak is quoted only if it is public.
+    """
     count = 0
     examples = []
     for answer in forecast:

@@ -28,7 +28,11 @@ class _Column(NamedTuple):
 
 
 def template_chunks(definition: Definition, round_id: str, limits: Limits) -> Iterator[str]:
-    """Yield the text of the round's template, which is the fullest one that an upload can hold."""
+    """Yield the round's template as CSV text, the header first and then some thousands of rows at a time.
+
+    If the whole template is past the limits of an upload, it is a shorter one that is within them. If none
+    is, it is the whole one after all.
+    """
     layout = layout_of(definition, round_id)
     sections = _fullest_that_fits(layout, temporary_grids(definition, round_id), limits)
     yield _header(layout)
@@ -44,7 +48,10 @@ def temporary_grids(definition: Definition, round_id: str) -> list[Grid]:
 
 
 def _fullest_that_fits(layout: Layout, grids: Sequence[Grid], limits: Limits) -> list[TemplateSection]:
-    """Return the first template that is within the limits. If none is, it is the whole one."""
+    """Return the first of the whole, the short and the smallest template that is within the limits.
+
+    If none is, it returns the whole one.
+    """
     for choose_sections in (whole_template, short_template, smallest_template):
         sections = choose_sections(grids)
         if count_rows(sections) <= limits.rows and count_bytes(layout, sections) <= limits.bytes:

@@ -72,7 +72,10 @@ def smallest_template(grids: Sequence[Grid]) -> list[TemplateSection]:
 def _completed(
     grids: Sequence[Grid], wanted: Mapping[int, Mask], *, has_optional_slots: bool = True
 ) -> list[TemplateSection]:
-    """Return the wanted cells, and those that a file with them must have too."""
+    """Return a template of the wanted cells, and of those that a file with them must have too.
+
+    `wanted` marks cells by the position of their question. A question without any cell gets no section.
+    """
     sections = []
     for grid, needed in zip(grids, needed_cells(grids, wanted), strict=True):
         cells = needed | wanted[grid.question.position]
@@ -82,7 +85,10 @@ def _completed(
 
 
 def _cells_to_show(grid: Grid) -> Mask:
-    """Mark the cells of a full template: those asked, less past dates, and samples at only one location."""
+    """Mark the asked cells that a whole template shows, which for samples are those of one location.
+
+    Where an ask lists dates, the periods that ended before the round are left out, unless all of them did.
+    """
     cells = grid.asked
     if any(block.ask.dates for block in grid.blocks):  # A list of dates has those that are over, too.
         is_to_come = np.array([end >= grid.due for end in grid.period_ends])
@@ -110,7 +116,7 @@ def _fewest_slots(grid: Grid, block: Block) -> Mask:
 
 
 def _rows_of_one_answer(grid: Grid, block: Block) -> int:
-    """Return the fewest rows that a file can have of the block, if it has any."""
+    """Return the fewest rows that a file needs in order to answer the block at all."""
     cells = math.prod(max(int(required.sum()), 1) for required in block.required)
     return cells * int(_fewest_slots(grid, block).sum())
 

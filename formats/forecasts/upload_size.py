@@ -29,8 +29,9 @@ class _Excess:
 def why_too_large(definition: Definition, limits: Limits, stored: Definition | None = None) -> str:
     """Explain, with the figures, why no team could upload what a round requires. It is empty if they can.
 
-    `stored` is the definition that this one is an edit of. If that is too large already, the edit is
-    objected to only if it requires even more rows.
+    `stored` is the definition that this one is an edit of. If that is too large already, the edit is objected
+    to only if it requires even more rows. It also objects to a question that allows more rows in a round than
+    a forecast may take in memory.
     """
     for find_excess in (_excess_of_required_rows, _excess_of_optional_rows):
         excess = find_excess(definition, limits)
@@ -93,7 +94,7 @@ def _largest_rounds(definition: Definition) -> Iterator[str]:
 
 
 def _count_cells(grid: Grid) -> int:
-    """Return `grid.size`, without naming each of the periods as that does."""
+    """Return the grid's number of cells, more quickly than `grid.size`, which first names each period."""
     locations, targets, _, strata = grid.question.shape
     return locations * targets * len(grid.periods) * strata
 

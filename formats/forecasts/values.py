@@ -30,7 +30,8 @@ class QuestionRows:
 def check_values(rows: QuestionRows, lenient: bool) -> Floats:
     """Report the values that are wrong, and return each row's value, with NaN where it is unusable.
 
-    With `lenient`, every finite number is usable as it is.
+    With `lenient`, every finite number is usable as it is. Without it, a value that is barely out of bounds
+    may come back mended.
     """
     table = rows.table
     numbers = rows.numbers
