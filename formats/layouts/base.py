@@ -104,7 +104,8 @@ class Layout(ABC):
     def locate(self, table: Table, data: bytes) -> Located:
         """Find each row's question, cell and slot, and report into the table the labels that name none.
 
-        `data` is the file that the table was read from. Raises Unreadable.
+        `data` is the file that the table was read from. It raises Unreadable if the table is of another
+        format, or has none of the columns.
         """
 
     @abstractmethod
@@ -194,7 +195,11 @@ class Layout(ABC):
             raise Unreadable("no_header", summary, [table.header_line])
 
     def check_round(self, table: Table, column: Column) -> Mask:
-        """Report the rows whose date in the column is not this round's, and mark those meant for another."""
+        """Report the rows whose date in the column is not this round's, and mark those meant for another.
+
+        The mask has the rows that name another round of the challenge. If any row names this round, it also
+        has those with any other readable date.
+        """
         dues = frozenset(round.due for round in self.definition.rounds)
         days = read_dates(table, column, dues.__contains__)
         is_wrong: Mask = days != self.due.toordinal()

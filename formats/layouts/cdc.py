@@ -135,7 +135,8 @@ class CdcLayout(Layout):
     def locate(self, table: Table, data: bytes) -> Located:
         """Find each row's cell and slot, and report into the table the labels that name none.
 
-        Any column may be missing. `match_columns` reports that, and the others are checked all the same.
+        Any column may be missing. `match_columns` reports that, and the others are checked all the same. Rows
+        for a recent period that is over draw a warning, and are left out of the table that is returned.
         """
         columns = self.match_columns(table)
 

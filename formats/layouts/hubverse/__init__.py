@@ -108,7 +108,11 @@ class HubverseLayout(Layout):
         return Spellings(self.names, self.grids, [self.written_locations(grid) for grid in self.grids])
 
     def locate(self, table: Table, data: bytes) -> Located:
-        """Find each row's question, cell and slot, and report into the table the labels that name none."""
+        """Find each row's question, cell and slot, and report into the table the labels that name none.
+
+        Rows for another round or for an unsupported target are reported, and get no place. Where the
+        challenge follows the hub's validator, it also warns of what that would refuse.
+        """
         columns = self.match_columns(table)
         rows = HubverseRows(self.definition, self._spellings, table, columns)
         if self.round_column in columns:

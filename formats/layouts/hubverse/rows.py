@@ -106,7 +106,7 @@ class HubverseRows:
         return np.asarray(self.table.lines[is_respelled & (self.cells != UNKNOWN)])
 
     def _column(self, joined_names: str | None) -> Column:
-        """Return the column of that name, or several joined. One that the layout or the file lacks is NA."""
+        """Return the column of that name, or several joined. One that the file lacks has NA in every row."""
         columns = [
             self.columns.get(name) or Column.constant(name, NULL, len(self.table))
             for name in (joined_names or "").split(JOINER)
@@ -126,7 +126,10 @@ class HubverseRows:
         return {name: column for name, column in self.columns.items() if name not in taken}
 
     def _note(self, fault: Fault) -> None:
-        """Keep a fault for the report, unless it has no rows, or its column is missing and so reported."""
+        """Keep a fault for the report, unless it has no rows or is in a column that the file lacks.
+
+        A missing column has been reported already.
+        """
         if fault.rows.size and fault.column.name in self.columns:
             self._faults_by_code.setdefault(fault.code, []).append(fault)
 
