@@ -35,7 +35,9 @@ _MOST_LINK_HOPS = 8
 def unpack(files: Sequence[File], folder: Path, limits: Limits) -> None:
     """Write the files into the folder, and for a zip archive its members instead, or raise Unreadable.
 
-    An archive inside an archive stays a file. No link is made: one to another member becomes its copy.
+    An archive inside an archive stays a file. No link is made: one to another member becomes its copy. Hidden
+    members are left out, and a link that leads to no member becomes an empty file whose name ends in
+    UNFOLLOWED. No file is replaced, so a name that is taken is refused. Files written before an error stay.
     """
     writes = in_threads(partial(_write_file, folder), _unpacked_within_limit(files, limits))
     # The writes only start, and raise their errors, as their results are taken.
@@ -65,7 +67,11 @@ def _unpacked_within_limit(files: Sequence[File], limits: Limits) -> Iterator[Fi
 
 
 def _file_or_members(name: str, data: bytes, limits: Limits) -> Iterator[File]:
-    """Yield the files in a zip archive that are not hidden. Yield any other file, or a document, as it is."""
+    """Yield the files in a zip archive that are not hidden. Yield any other file, or a document, as it is.
+
+    A link that leads to no member gives an empty file whose name ends in UNFOLLOWED. It raises Unreadable if
+    the archive is damaged, or names a path outside its folder.
+    """
     if not data.startswith(ZIP_MAGIC):
         yield name, data
         return

@@ -46,7 +46,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def main(arguments: Sequence[str]) -> int:
-    """Check a forecast file and print the verdict. Return 0 if it is accepted, and 1 if it is rejected."""
+    """Check a forecast file and print the verdict. Return 0 if it is accepted, and 1 if it is rejected.
+
+    A usage error, or a challenge or a file that cannot be opened, exits with 2. With `--problems` it also
+    writes that file.
+    """
     parser = argparse.ArgumentParser(
         prog="forecast-portal validate",
         description="Check a forecast file. Exits with 0 if accepted, 1 if rejected, 2 on a usage error.",
@@ -109,7 +113,8 @@ def _choose_round(
 ) -> str:
     """Return the round to check against: the given one, or else the one that the file names.
 
-    A file whose own round is none of the challenge's is checked against the nearest, and so rejected.
+    A file whose own round is none of the challenge's is checked against the nearest, and so rejected. It
+    raises ValueError if the given round does not exist, or if there are several and the file names none.
     """
     round_ids = definition.round_ids
     if given_round:

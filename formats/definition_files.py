@@ -81,7 +81,10 @@ def parse_definition(data: bytes, folder: Path | None = None, within: Path | Non
 
 
 def _fill_in_location_files(fields: dict[str, Any], folder: Path | None, within: Path | None) -> None:
-    """Replace each `locations.file`, of the challenge or of a question, with the locations that it lists."""
+    """Replace each `locations.file`, of the challenge or of a question, with the locations that it lists.
+
+    It changes `fields` in place, and raises DefinitionError if a file is refused or cannot be read.
+    """
     sections = [fields]
     if isinstance(fields.get("questions"), list):
         sections += fields["questions"]
@@ -95,7 +98,10 @@ def _fill_in_location_files(fields: dict[str, Any], folder: Path | None, within:
 
 
 def _locations_from_file(folder: Path | None, name: str, within: Path | None) -> list[dict[str, Any]]:
-    """Return the fields of each location that the named file lists, or raise DefinitionError."""
+    """Return the fields of each location that the named file lists, or raise DefinitionError.
+
+    The file is looked for in `folder`. It is refused if there is no folder, or if it lies outside `within`.
+    """
     if folder is None or "\0" in name or _lies_outside(folder / name, within):
         raise DefinitionError("locations.file: list the locations under locations.own instead")
     try:
@@ -149,7 +155,10 @@ def _describe_error(error: Any) -> str:
 
 @lru_cache(maxsize=64)
 def definition_from_json(text: str) -> Definition:
-    """Return the definition that was stored as this JSON. The same text gives the same, cached object."""
+    """Return the definition that was stored as this JSON. The same text gives the same, cached object.
+
+    An invalid text raises pydantic's ValidationError, and not DefinitionError.
+    """
     return Definition.model_validate_json(text)
 
 
@@ -194,7 +203,8 @@ def _with_id_for_due(round_fields: dict[str, Any]) -> dict[str, Any]:
 def move_to_season(definition: Definition, year: int) -> Definition:
     """Return the definition with all of its dates moved to another year, or raise DefinitionError.
 
-    Month ends stay month ends, and weekly challenges keep their weekdays.
+    Month ends stay month ends, and weekly challenges keep their weekdays. Rounds lose their `also_periods`,
+    and the dates in `hub` stay as they are.
     """
     if not 1951 <= year <= 2190:
         raise DefinitionError("year: give a year from 1951 to 2190")

@@ -90,7 +90,11 @@ class Grid:
 
     @cached_property
     def periods(self) -> list[int]:
-        """Return the round's periods, as positions among those of the question."""
+        """Return the round's periods, as positions among those of the question.
+
+        They include those of its `also_periods`, which it does not ask for. For a question without periods,
+        the list has the position of the round itself, and is empty if the round is not listed.
+        """
         calendar = self.question.periods
         if calendar is None:
             return [position for position, due in enumerate(self.question.dues) if due == self.due]
@@ -258,7 +262,10 @@ class Grid:
         return whole[:, :, self.periods].reshape(self.size, *whole.shape[4:])
 
     def carry(self, source: "Grid", values: Floats) -> Floats:
-        """Put another round's matrix on the cells that this round asks for, with NaN where it has none."""
+        """Put another round's matrix on the cells that this round asks for, with NaN where it has none.
+
+        Cells are matched by name. If nothing would change, it returns `values` itself, and not a copy.
+        """
         if source.axes == self.axes and self.asked.all():
             return values
         cells = self.cells_named(source.axes)

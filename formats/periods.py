@@ -105,7 +105,10 @@ class Periods(Section):
         return (position - self.at_horizon(due, 0)) // self.step
 
     def of_round(self, due: dt.date) -> range:
-        """Return the positions of the periods that the round due on that day forecasts."""
+        """Return the positions of the periods that the round due on that day forecasts.
+
+        Those before the first period or after the last are left out, so the range may be empty.
+        """
         start = self.at_horizon(due, self.first_horizon)
         stop = self.count
         if self.horizons is not None:

@@ -79,9 +79,10 @@ class _StrictLoader(Composer, SafeConstructor, Resolver):
 
 
 def load_yaml(text: str, *, tags_as_text: bool = False) -> Any:
-    """Parse YAML, or raise ValueError with the line at fault or the limit that it is past.
+    """Parse YAML with each plain value but null kept as text, or raise ValueError with the line or limit.
 
-    With `tags_as_text`, `!expr code` is the text of the code.
+    It refuses references, a name that is given twice, deep nesting and unknown tags. With `tags_as_text`, a
+    value with such a tag, as in `!expr code`, is read as its text.
     """
     if len(text.encode(errors="replace")) > DOCUMENT_MEGABYTES * MEGABYTE:
         raise ValueError(f"The YAML is past the limit of {DOCUMENT_MEGABYTES} MB.")

@@ -39,9 +39,10 @@ _cached_key = lru_cache(maxsize=8192)(_uncached_key)
 
 
 def label_finder(labels: Mapping[str, int] | Sequence[str]) -> Callable[[str], int]:
-    """Return a function that gives a label's position, or -1. Any spelling will do that fits only one.
+    """Return a function that gives a label's position, or -1 if it is unknown or ambiguous.
 
-    `labels` either lists the labels in order, or maps each label to its position.
+    Case, accents, spaces and punctuation are ignored if just one label then fits, but the signs of numbers
+    are not. `labels` either lists the labels in order, or maps each label to its position.
     """
     if isinstance(labels, Mapping):
         position_by_label = labels
@@ -78,7 +79,10 @@ def words(text: str) -> set[str]:
 
 
 def is_missing(label: str) -> bool:
-    """Tell whether a label is blank, or a mark for a missing value such as NA or null."""
+    """Tell whether a label is blank, or a mark for a missing value such as NA or null.
+
+    Case and punctuation are ignored, so `N/A` is missing, and so is a label such as `-` or `?`.
+    """
     return key(label) in MISSING_MARKS
 
 

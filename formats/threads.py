@@ -15,6 +15,7 @@ def in_threads(function: Callable[[Item], Result], items: Iterable[Item]) -> Gen
     """Yield `function` of each item in order, as `map` does, but work them out in two threads.
 
     The function must not use the database. Only a few items are worked on ahead, so memory stays flat.
+    Nothing starts until the first result is taken, and an error is raised in the place of its item's result.
     """
     with ThreadPoolExecutor(_THREAD_COUNT) as pool:
         pending: deque[Future[Result]] = deque()

@@ -31,7 +31,10 @@ _LONGEST_BROKEN_LINE = 1000
 
 
 def csv_chunks(rows: Iterable[Sequence[object]]) -> Iterator[str]:
-    """Yield the rows as CSV text, a few thousand at a time, with no text that would run as a formula."""
+    """Yield the rows as CSV text, a few thousand at a time, with no text that would run as a formula.
+
+    Such text gets an apostrophe before it, and a carriage return within an entry becomes a space.
+    """
     rows = iter(rows)
     while batch := list(islice(rows, _ROWS_AT_ONCE)):
         out = io.StringIO()
@@ -45,7 +48,10 @@ def _inert_row(row: Sequence[object]) -> list[object]:
 
 
 def forecast_table(layout: Layout, answer: Answer) -> pa.Table:
-    """Return an answer as a table with a row for each value, in template order. All but `value` is text."""
+    """Return an answer as a table with a row for each value, in template order. All but `value` is text.
+
+    A horizon that an imported file stated is written as stated, even if it disagrees with the date.
+    """
     grid = answer.grid
     cells, slots = np.nonzero(~np.isnan(answer.values))
     columns = {}
@@ -91,13 +97,19 @@ def whole_forecast_csv(definition: Definition, round_id: str, forecast: Forecast
 
 
 def forecast_csv(grid: Grid, values: Floats) -> str:
-    """Return one question's matrix as the CSV text of a forecast file."""
+    """Return one question's matrix as the CSV text of a forecast file.
+
+    Slots with NaN get no row, and samples are numbered afresh from 1.
+    """
     ids = numbered_samples(grid, values) if grid.kind.has_free_slots else None
     return whole_forecast_csv(grid.definition, grid.round_id, Forecast([Answer(grid, values, ids)]))
 
 
 def template_csv(definition: Definition, round_id: str) -> str:
-    """Return the template as one text. To send or save it, use `template_chunks`, which needs less memory."""
+    """Return the template as one text. To send or save it, use `template_chunks`, which needs less memory.
+
+    It is shortened to fit the default limits of an upload, and not those that the environment sets.
+    """
     return "".join(template_chunks(definition, round_id, DEFAULT_LIMITS))
 
 
@@ -146,7 +158,10 @@ def _plain_numbers(values: Floats) -> list[float]:
 
 
 def open_json(forecast: Forecast) -> str:
-    """Return the forecast as Open JSON: an array with an object for each cell, one to a line."""
+    """Return the forecast as Open JSON: an array with an object for each cell, one to a line.
+
+    Cells without any value are left out.
+    """
     lines = []
     for answer in forecast:
         answered_cells = np.flatnonzero(answer.answered).tolist()
