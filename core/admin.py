@@ -54,7 +54,7 @@ class OutgoingMailAdmin(WorkAdmin):
 
     @admin.action(description="Dismiss the selected, if they failed")
     def dismiss(self, request: HttpRequest, rows: QuerySet[OutgoingMail]) -> None:
-        """Mark each selected message as done if it has failed, so that it needs no more attention."""
+        """Mark each selected message as done if it has failed, without sending it. Report the others."""
 
         def dismiss_one(mail: OutgoingMail) -> None:
             """Mark the message as done, or refuse if it has not failed."""

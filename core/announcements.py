@@ -39,13 +39,16 @@ def _client() -> redis.Redis:
 
 
 def publish(name: str, arguments: dict[str, int]) -> None:
-    """Tell every web process that the task with this name and these arguments has ended."""
+    """Tell every web process that the task with this name and these arguments has ended.
+
+    Any error is ignored, so the message may be lost.
+    """
     with suppress(Exception):
         _client().publish(f"{site_prefix()}ended", json.dumps([name, arguments]))
 
 
 def listen() -> None:
-    """Pass the workers' messages on to the requests of this process, for as long as it runs."""
+    """Start a thread that passes the workers' messages on to this process's requests, if there is Redis."""
     if settings.REDIS_URL:
         threading.Thread(target=_pass_messages_on, name="announcements", daemon=True).start()
 

@@ -29,7 +29,10 @@ Runner = Callable[[str, dict[str, int]], bool]
 
 
 def subject_of(name: str, arguments: dict[str, int]) -> Hashable:
-    """Return the key by which requests wait for a task: its name and id for a check, or else None."""
+    """Return the key by which requests wait for a task.
+
+    It is the name and the row's id for a task that checks a file. All other tasks share the key None.
+    """
     return (name, arguments["id"]) if name in ROUTES else None
 
 
@@ -111,7 +114,10 @@ def start() -> None:
 
 
 def hand_tasks_to(runner: Runner) -> None:
-    """Offer the runner each task that would run on this process's threads."""
+    """Offer the runner each task that would run on this process's threads.
+
+    If the runner returns False, the thread runs the task itself. Before `start`, this call does nothing.
+    """
     if _dispatcher:
         _dispatcher.run_elsewhere = runner
 
@@ -122,20 +128,26 @@ def is_running() -> bool:
 
 
 def run_apart_with(runner: Runner) -> None:
-    """Name the function that runs a task in a new process."""
+    """Set the function with which `run_apart` runs a task in a new process."""
     global _run_in_new_process
     _run_in_new_process = runner
 
 
 def run_apart(name: str, **arguments: int) -> bool:
-    """Run the task in a new process, and wait until that ends. False leaves the task to the caller."""
+    """Run the task in a new process, wait until that ends, and return True even if the task failed.
+
+    Return False and run nothing if `run_apart_with` has set no runner. The caller must then do the work.
+    """
     if _run_in_new_process is None:
         return False
     return _run_in_new_process(name, arguments)
 
 
 def stop() -> None:
-    """Stop waking tasks, and drop those that have not begun. The sweep finds them again."""
+    """Stop waking tasks in this process, and drop those that have not begun, for the sweep to find again.
+
+    This does not wait for the tasks that are running.
+    """
     global _dispatcher
     dispatcher = _dispatcher
     _dispatcher = None
@@ -146,12 +158,18 @@ def stop() -> None:
 
 
 def wake(name: str, **arguments: int) -> None:
-    """Run the task soon after the current transaction commits."""
+    """Have the task run in the background soon after the current transaction commits.
+
+    In a process that has not called `start`, this does nothing, and the sweep finds the work later.
+    """
     if _dispatcher:
         transaction.on_commit(partial(_dispatcher.send, name, arguments), robust=True)
 
 
 def run_here(name: str, **arguments: int) -> None:
-    """Run the task on a thread of this process, for when the workers may be the problem."""
+    """Queue the task for a thread of this process, for when the workers may be the problem.
+
+    This waits neither for a commit nor for the task. Before `start`, it does nothing.
+    """
     if _dispatcher:
         _dispatcher.run_here(name, arguments)

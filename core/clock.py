@@ -13,7 +13,11 @@ from django.utils import timezone
 
 
 def era_of(moment: dt.datetime, stored: Iterable[tuple[int, dt.datetime]]) -> int:
-    """Return the era of a new event, given the era and the time of each event that it competes with."""
+    """Return the era of a new event, given the era and the time of each event that it competes with.
+
+    That is usually the latest of their eras. It is one more if the clock has been set back since an event
+    of that era. An event that was itself timed before the step back stays in the earlier era.
+    """
     events = list(stored)
     # The clock is read after the events, so that none of them is in the future unless it has gone back.
     now = timezone.now()

@@ -14,7 +14,7 @@ _PROBE_BYTES = 1 << 18
 
 
 def require_room(folder: str | Path, size: int = 0) -> None:
-    """Raise the error of a full disk if writing `size` bytes to the folder would touch the reserve."""
+    """Raise the OSError of a full disk if writing `size` bytes would leave less than RESERVE_BYTES free."""
     if shutil.disk_usage(folder).free < size + RESERVE_BYTES:
         raise OSError(errno.ENOSPC, "The room that is left is kept for uploads", str(folder))
 

@@ -20,7 +20,11 @@ def read_in_chunks(file: IO[bytes]) -> Iterator[bytes]:
 
 
 def original_download(file_name: str, stored_name: str, size: int | None = None) -> HttpResponseBase:
-    """Return a file that `files.store_original` stored, as a download. `size` is that of the original."""
+    """Return a file that `files.store_original` stored, unpacked, as a download called `file_name`.
+
+    A large one is streamed, and `size`, its number of bytes when unpacked, is then announced if it is
+    given. Raise FileLost or StorageUnavailable if it cannot be opened.
+    """
     unpacked = pa.CompressedInputStream(files.open_stream(stored_name), "zstd")
     beginning = unpacked.read(CHUNK_BYTES)
     if len(beginning) < CHUNK_BYTES:

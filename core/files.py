@@ -106,7 +106,10 @@ def _as_outage(action: str) -> Iterator[None]:
 
 
 def store(folder: str, data: bytes, suffix: str = ".parquet") -> str:
-    """Store the bytes in the folder under a new random name, and return that name."""
+    """Store the bytes in the folder under a new random name, and return that name.
+
+    Raise StorageUnavailable if they cannot be stored.
+    """
     name = f"{folder}/{uuid.uuid4().hex}{suffix}"
     with _as_outage(f"write {name}"):
         return default_storage.save(name, ContentFile(data))
@@ -141,7 +144,10 @@ def _reading(name: str) -> Iterator[None]:
 
 
 def open_stream(name: str) -> IO[bytes]:
-    """Open a stored file that may be large and slowly read. Only a little of it is in memory at a time."""
+    """Open a stored file that may be large and slowly read. Only a little of it is in memory at a time.
+
+    Raise FileLost if it is missing, and StorageUnavailable if it cannot be opened for another reason.
+    """
     with _reading(name):
         opener = getattr(default_storage, "open_in_ranges", default_storage.open)
         file: IO[bytes] = opener(name)
@@ -149,30 +155,39 @@ def open_stream(name: str) -> IO[bytes]:
 
 
 def load(name: str) -> bytes:
-    """Return all the bytes of a stored file."""
+    """Return all the bytes of a stored file, or raise FileLost or StorageUnavailable."""
     with _reading(name), default_storage.open(name) as file:
         return bytes(file.read())
 
 
 def store_original(folder: str, data: bytes) -> str:
-    """Compress a file as it was sent to the portal, store it, and return its stored name."""
+    """Compress an upload's bytes, store them, and return the stored name, or raise StorageUnavailable."""
     return store(folder, compress(data), ".zst")
 
 
 def load_original(name: str, size: int | None = None) -> bytes:
-    """Return the bytes that `store_original` was given. `size` is their number, if it is known."""
+    """Return the bytes that `store_original` was given. `size` is their number, if it is known.
+
+    Raise FileLost if the file is missing, and StorageUnavailable if the storage cannot be read.
+    """
     return decompress(load(name), size)
 
 
 def discard(*names: str) -> None:
-    """Delete stored files that no row refers to. A failure is only logged."""
+    """Delete the stored files, and skip empty names. A failure is only logged.
+
+    The caller must make sure that no row refers to them.
+    """
     for name in filter(None, names):
         with suppress(StorageUnavailable), _as_outage(f"delete {name}"):
             default_storage.delete(name)
 
 
 def delete_with_files(rows: "models.QuerySet[Any]", column: str) -> None:
-    """Delete each row that still belongs to `rows` when its turn comes, and then its file."""
+    """Delete the rows one by one, and after each the stored file that its field `column` names.
+
+    A row that no longer matches the query when its turn comes is kept, and so is its file.
+    """
     for pk, name in rows.values_list("pk", column):
         deleted_count, _ = rows.filter(pk=pk).delete()
         if deleted_count:

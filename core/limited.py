@@ -34,8 +34,9 @@ class PastLimit(Exception):
 def call_limited(function: Callable[..., T], *arguments: Any) -> T:
     """Call the function in a process of its own, and return what it returns or raise what it raises.
 
-    Raise PastLimit if it takes too much time or memory. The function must stand at the top of a module
-    that can be imported without setting Django up.
+    Raise PastLimit if it takes too much time or memory, and ChildProcessError if the process crashes. The
+    function must stand at the top of a module that can be imported without setting Django up. Its arguments
+    and its result are pickled.
     """
     command = [sys.executable, "-P", "-m", __name__, str(PROCESSOR_SECONDS), str(MEGABYTES)]
     environment = {
@@ -66,7 +67,10 @@ def call_limited(function: Callable[..., T], *arguments: Any) -> T:
 
 
 def _limit_time(seconds: int) -> None:
-    """Limit the processor's time. That also ends a process whose parent has been killed."""
+    """Lower this process's priority, and make it exit once it has used that much processor time.
+
+    That also ends a process whose parent has been killed. On Windows, this does nothing.
+    """
     if sys.platform == "win32":
         return
     import resource

@@ -18,7 +18,8 @@ from core.work import renewing
 def try_lock(name: str) -> Iterator[bool]:
     """Take the named lock for the block if it is free, and yield whether it was.
 
-    This never waits. Use it outside any transaction.
+    The block runs either way, so it must look at that answer. This never waits, and it keeps renewing the
+    lock's lease while the block runs. Use it outside any transaction.
     """
     holder = uuid.uuid4().hex
     lease = dt.timedelta(seconds=settings.PORTAL_LEASE_SECONDS)

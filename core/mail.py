@@ -25,7 +25,9 @@ def queue_text(
 ) -> OutgoingMail | None:
     """Put a message in the outbox and return it, or None if there is no address or the key was used before.
 
-    The mail belongs to the account that has the address, unless `owner` says otherwise.
+    An address that ends in ".invalid" counts as none. The subject is cut to one line. Without a mail
+    server, the message is marked as done at once and is never sent. It belongs to the account that has the
+    address, unless `owner` says otherwise.
     """
     if not to or to.endswith(".invalid"):
         return None
@@ -59,7 +61,11 @@ def queue_mail(
     reply_to: str = "",
     owner: Any = None,
 ) -> OutgoingMail | None:
-    """Put templates/mail/NAME.txt in the outbox. Its first line is the subject."""
+    """Render a template of templates/mail/, add the site's signature, and put the message in the outbox.
+
+    `template` is the file's name without ".txt", and its first line is the subject. Return the message, or
+    None if there is no real address or `key` was used before.
+    """
     mail_template = Engine.get_default().get_template(f"mail/{template}.txt")
     text = mail_template.render(Context(context, autoescape=False))
     subject, _, body = text.strip().partition("\n")
@@ -74,7 +80,11 @@ def tell_organizers(
     also: Iterable[Any] = (),
     about: OutgoingMail | None = None,
 ) -> list[OutgoingMail]:
-    """Write to the organizers of the whole site and to those in `also`, and return the new messages."""
+    """Write to the organizers of the whole site and to those in `also`, and return the new messages.
+
+    Each account gets at most one message for a `key`. If the messages are `about` another one in the
+    outbox, they are deleted when that one is.
+    """
     organizers = {*get_user_model().objects.site_organizers(), *also}
     queued = (
         queue_mail(account.email, template, context, key=f"{key}:{account.pk}") for account in organizers
@@ -87,9 +97,10 @@ def tell_organizers(
 
 @receiver(mail_failed)
 def report_undelivered(mail: OutgoingMail, **_: object) -> None:
-    """Tell the organizers that a message could not be delivered.
+    """Tell the site's organizers that a message could not be delivered.
 
-    That happens once a day for an address, and for only a few, since anyone can sign up with a bad one.
+    They hear of each address at most once a day, and of only a few addresses a day, since anyone can sign
+    up with a bad one.
     """
     todays_prefix = f"undelivered:{timezone.now():%F}:"
     todays_alerts = OutgoingMail.objects.filter(key__startswith=todays_prefix)
@@ -100,7 +111,11 @@ def report_undelivered(mail: OutgoingMail, **_: object) -> None:
 
 
 def deliver(mail: OutgoingMail) -> None:
-    """Send a claimed message to the mail server, if the site has one, and mark it as done."""
+    """Send a claimed message to the mail server, if the site has one, and mark it as done.
+
+    Raise PermanentFailure if the server refuses this message for good, and SetUpFault if the site's
+    sign-in, sender or sending limit is the cause. A temporary error passes unchanged.
+    """
     if not settings.PORTAL_MAIL_SERVER:
         mail.finish()
         return

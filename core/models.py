@@ -72,7 +72,11 @@ class Work(models.Model):
 
     @contextmanager
     def finishing(self, **results: Any) -> Iterator[None]:
-        """Save the results, and whatever the block writes, only if this worker still has the lease."""
+        """Mark the row as done and save the results, in one transaction with whatever the block writes.
+
+        The results are values of fields, and may give another `state`. If this worker no longer has the
+        lease, raise LeaseLost before the block runs.
+        """
         with transaction.atomic(savepoint=False):
             results = {"state": self.State.DONE, "last_error": "", **results}
             if not self.row().filter(state=self.State.RUNNING, lease=self.lease).update(**results):
@@ -82,15 +86,24 @@ class Work(models.Model):
             yield
 
     def finish(self, **results: Any) -> None:
-        """Save the results and mark the row as done. Raise LeaseLost if another worker has taken over."""
+        """Save the results and mark the row as done. Raise LeaseLost if another worker has taken over.
+
+        A `state` among the results takes the place of "done".
+        """
         with self.finishing(**results):
             pass
 
     def give_up(self) -> None:
-        """React to the final failure, once, in the transaction that marks the row as failed."""
+        """React to the final failure, once, in the transaction that marks the row as failed.
+
+        This does nothing unless a subclass overrides it.
+        """
 
     def retry(self, **reset: Any) -> bool:
-        """Queue the row afresh with the fields in `reset` if it has failed, and return whether it had."""
+        """Queue the row afresh with the fields in `reset` if it has failed, and return whether it had.
+
+        Its attempts are counted from zero again. Only the database changes, and not this object.
+        """
         now = timezone.now()
         fresh = {"state": self.State.WAITING, "attempts": 0, "due_at": now, "queued_at": now, **reset}
         retried = bool(self.row().filter(state=self.State.FAILED).update(**fresh))
@@ -127,7 +140,7 @@ class OutgoingMail(Work):
         return self.subject
 
     def give_up(self) -> None:
-        """Announce that the message could not be delivered."""
+        """Send the signal `mail_failed`, so that the organizers hear of the undelivered message."""
         mail_failed.send(OutgoingMail, mail=self)
 
 

@@ -77,7 +77,12 @@ class _Batch:
 
 
 def parallel_map(function: Callable[..., T], batches: Iterable[Arguments]) -> Generator[T, None, None]:
-    """Yield `function(**batch)` for each batch, in order. Close the generator if you leave it early."""
+    """Yield `function(**batch)` for each batch, in order. Close the generator if you leave it early.
+
+    Batches may run ahead of time on a second thread or, with Redis, on Celery's workers, for which the
+    function must be `shareable`. Inside a transaction, or with fewer than BATCHES_AHEAD batches, they all
+    run here, one after another.
+    """
     remaining = iter(batches)
     first_batches = list(islice(remaining, BATCHES_AHEAD))
     all_batches = chain(first_batches, remaining)
@@ -144,7 +149,10 @@ class _Redis:
         self.is_lost = False
 
     def attempt(self, call: Callable[..., T], *arguments: Any, **options: Any) -> T | None:
-        """Return the result of a call that needs Redis, or None if Redis is lost."""
+        """Return the result of a call that needs Redis, or None if Redis is lost.
+
+        Any error is logged and counts as losing Redis, after which no further call is made.
+        """
         if self.is_lost:
             return None
         try:
@@ -187,7 +195,10 @@ class _CeleryBatch:
         return self._result
 
     def cancel(self) -> bool:
-        """Take the batch back if it has not begun, has failed, is lost, or has run for too long."""
+        """Take the batch back if it has not begun, has failed, is lost, or has run for too long.
+
+        Return whether it was taken back, in which case the caller must run it.
+        """
         if self.done():
             return False
         if self._state == states.STARTED and not self._is_overdue():
@@ -207,7 +218,10 @@ class _CeleryBatch:
 
 
 def run_sent_batch(task_id: str, function: str, arguments: Arguments) -> None:
-    """Run a batch on a Celery worker, unless its job has taken it back, and store the task's result."""
+    """Run a batch on a Celery worker, unless its job has taken it back, and store the task's result.
+
+    An error is logged and not raised, and the batch is handed back to its job.
+    """
     backend = current_app.backend
     try:
         if backend.get_state(task_id) == _SENT:

@@ -114,9 +114,10 @@ class S3Storage(s3.S3Storage):
         return True
 
     def _hides_missing_files(self) -> bool:
-        """Find out whether S3 answers 403 for a file just because it is missing.
+        """Return whether S3 answers 403 for a file just because it is missing.
 
-        It does if a new name is refused while it is missing, and can be read once it is written.
+        It does if a new name is refused while it is missing, and can be read once it is written. To find
+        out, this may store a small file and delete it again.
         """
         probe = f"probes/{uuid.uuid4().hex}.txt"
         if not self._denies_lookup(probe):

@@ -49,7 +49,7 @@ def _claim_if_due(name: str, due_at: dt.datetime, interval: dt.timedelta, now: d
 
 
 def _start_task(name: str) -> None:
-    """Run a scheduled task in this process if it is a light one, and otherwise wake a worker for it."""
+    """Start a scheduled task: the sweep at once, a light one on a thread here, and any other on a worker."""
     if name == SWEEP:
         with noting_outcome(SWEEP):
             sweep()
@@ -77,7 +77,7 @@ def noting_outcome(name: str) -> Iterator[None]:
 
 
 def for_each(items: Iterable[T], act: Callable[[T], object]) -> None:
-    """Call `act` on every item, even if some calls fail. Afterwards, raise an error that names those."""
+    """Call `act` on every item, even if some calls fail. Afterwards, raise a RuntimeError that names them."""
     failures = []
     for item in items:
         try:
@@ -89,7 +89,7 @@ def for_each(items: Iterable[T], act: Callable[[T], object]) -> None:
 
 
 def note_alive(**_: object) -> None:
-    """Touch the heartbeat file, whose age a container's health check looks at."""
+    """Touch the heartbeat file, if one is set. A container's health check looks at its age."""
     if settings.PORTAL_HEARTBEAT_FILE:
         Path(settings.PORTAL_HEARTBEAT_FILE).touch()
 

@@ -32,7 +32,10 @@ class EmailBackend(smtp.EmailBackend):
         return True
 
     def _open(self, answer: xoauth2.Answer | None = None) -> smtplib.SMTP:
-        """Return a new connection, signed in by XOAUTH2 if `answer` is given, or else by any password."""
+        """Return a new connection, signed in by XOAUTH2 if `answer` is given, or else by any set password.
+
+        It is encrypted first if the settings ask for TLS, or if a token would leave this machine.
+        """
         server, is_encrypted = self._connect()
         try:
             token_leaves_machine = answer is not None and not is_loopback(self.host)

@@ -44,7 +44,11 @@ _ABOUT_THIS_MESSAGE = re.compile(
 
 @contextmanager
 def judging_refusals(address: str) -> Iterator[None]:
-    """Turn an error in sending into SetUpFault or PermanentFailure. A temporary one passes unchanged."""
+    """Raise SetUpFault or PermanentFailure for the block's error in sending mail to the address.
+
+    SetUpFault is for the site's sign-in, sender, sending limit or connection settings, and PermanentFailure
+    for a refusal of this one message. A temporary error passes unchanged.
+    """
     try:
         yield
     except SignInError as error:

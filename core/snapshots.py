@@ -10,7 +10,8 @@ from django.db import connection
 def snapshot() -> Iterator[None]:
     """Let the block's queries see all tables as of one moment.
 
-    No writer elsewhere has to wait, and a write inside the block is refused.
+    No writer elsewhere has to wait, and a write inside the block is refused. Use it outside any
+    transaction, since it begins one of its own and rolls that back.
     """
     is_sqlite = connection.vendor == "sqlite"
     with connection.cursor() as cursor:

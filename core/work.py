@@ -45,9 +45,10 @@ def _from_now(seconds: float) -> dt.datetime:
 
 
 def run_work(model: type[W], id: int, process: Callable[[W], None]) -> None:
-    """Claim the row if it is due, and call `process` on it. If that fails, retry later or give up.
+    """Claim the row if it is unfinished and due, and call `process` on it. Otherwise, do nothing.
 
-    `process` must end with the row's `finish` or `finishing`.
+    `process` must end with the row's `finish` or `finishing`. An error in it is not raised: it is logged
+    and noted on the row, which is then tried again later or marked as failed.
     """
     lease = uuid.uuid4().hex
     due_row = model._base_manager.filter(pk=id, state__in=Work.UNFINISHED, due_at__lte=timezone.now())
@@ -128,7 +129,10 @@ def _extend_lease(row: Work) -> None:
 
 @contextmanager
 def renewing(extend: Callable[[], object]) -> Iterator[None]:
-    """Extend a lease from another thread for as long as the block runs."""
+    """Call `extend` four times in each term of a lease, from another thread, while the block runs.
+
+    Its database errors are ignored.
+    """
     finished = threading.Event()
 
     def renew() -> None:
@@ -146,7 +150,11 @@ def renewing(extend: Callable[[], object]) -> Iterator[None]:
 
 
 def _undo_clock_jump(model: type[Work], now: dt.datetime) -> None:
-    """Bring back the rows whose times were set while the clock was ahead. They would wait until then."""
+    """Pull in the due times of the model's rows that were set while the clock was ahead.
+
+    Waiting rows become due now, and running ones get a lease that starts now. Otherwise they would wait
+    until the clock had caught up.
+    """
     soon = now + _CLOCKS_DIFFER_BY
     lease = dt.timedelta(seconds=settings.PORTAL_LEASE_SECONDS)
     after_any_pause = soon + dt.timedelta(seconds=_LONGEST_PAUSE_SECONDS)
@@ -161,7 +169,11 @@ def _undo_clock_jump(model: type[Work], now: dt.datetime) -> None:
 
 
 def sweep() -> None:
-    """Wake the task of each row of work that is due and has not been woken lately, oldest first."""
+    """Wake the task of each row of work that is due and has not been woken lately, oldest first.
+
+    One call wakes at most `_ROWS_PER_SWEEP` rows of each model. It first corrects the times that were set
+    while the clock was ahead.
+    """
     now = timezone.now()
     for model in work_models():
         _undo_clock_jump(model, now)

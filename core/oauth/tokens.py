@@ -28,7 +28,11 @@ class _Tokens:
 
 
 def access_token(client: Client, refused: str = "") -> tuple[str, bool]:
-    """Return a current access token other than the refused one, and whether it was fetched just now."""
+    """Return a current access token other than the refused one, and whether it was fetched just now.
+
+    A new token is stored for all processes. If another process is fetching one, this waits for it. Raise
+    SignInError if that takes too long, or if the token server gives no token.
+    """
     deadline = time.monotonic() + _LONGEST_WAIT_SECONDS
     while True:
         tokens = _load_tokens(client)

@@ -17,7 +17,11 @@ class TokenRefused(Exception):
 
 
 def sign_in(user: str, connect: Callable[[Answer], T]) -> T:
-    """Connect with the cached token and, if the server refuses that, once more with a new one."""
+    """Sign in to a mail server with an access token, and return the connection that `connect` makes.
+
+    `connect` gets the function that answers the server's prompts, and raises TokenRefused if the server
+    says no. After a stored token is refused, a new one is tried. If that fails too, raise SignInError.
+    """
     client = settings.PORTAL_MAIL_OAUTH
     assert client, "The settings demand one along with auth=xoauth2."
     token = ""
