@@ -36,7 +36,7 @@ class AccountForm(forms.ModelForm):  # type: ignore[type-arg]
         self.initial["challenges"] = list(self.instance.organized.all())
 
     def clean_name(self) -> str:
-        """Return the new name, unless it is invalid or another team has it."""
+        """Return the team's new name, or raise ValidationError if it is invalid or another team has it."""
         try:
             return free_team_name(self.cleaned_data["name"], self.instance)
         except Refusal as refusal:
@@ -109,7 +109,7 @@ class AccountAdmin(OrganizerAdmin):
 
     @admin.action(description="Remove the second factor of the selected accounts")
     def remove_second_factor(self, request: HttpRequest, teams: QuerySet[Team]) -> None:
-        """Let each selected account sign in without its second factor, as after a lost phone."""
+        """Delete each selected account's second factors, and record that in the audit log."""
 
         def remove(team: Team) -> None:
             """Delete the team's authenticators, and record that in the audit log."""

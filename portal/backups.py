@@ -61,7 +61,11 @@ def _tables(registry: Apps) -> list[Model]:
 
 
 def write_backup(path: Path) -> str:
-    """Write a backup of the running site, and return what it holds, in words.
+    """Write a backup of the running site to a new file, and return what it holds, in words.
+
+    Refuse if the path exists, there is no site, the storage cannot be read or the backup cannot be written.
+    A stored file that is missing is only listed in the manifest. Sessions, locks, the schedule and stored
+    downloads are left out.
 
     Files are written before the rows that name them and never change, so they match the snapshot.
     """
@@ -86,7 +90,8 @@ def write_backup(path: Path) -> str:
 def _write_until_whole(path: Path, registry: Apps, applied: list[tuple[str, str]]) -> str:
     """Write the backup, and again if a file is missing only because its row has since been deleted.
 
-    A clean-up may delete a row and its file after the snapshot. The next snapshot has neither.
+    A clean-up may delete a row and its file after the snapshot. The next snapshot has neither. After
+    `_ATTEMPTS` tries, the last backup stays as it is. Return what it holds, in words.
     """
     for _ in range(_ATTEMPTS):
         with path.open("wb") as file:
@@ -163,7 +168,10 @@ def _write(archive: zipfile.ZipFile, registry: Apps, applied: list[tuple[str, st
 
 
 def report_missing(path: Path, command: BaseCommand) -> None:
-    """List the stored files that a backup lacks, with a warning that a scheduled job will pass on."""
+    """Print the names of the stored files that the backup lacks, if any, through the command's output.
+
+    A warning then goes to standard error, which a scheduled job will pass on.
+    """
     with zipfile.ZipFile(path) as archive:
         missing = json.loads(archive.read(_MANIFEST)).get("missing", [])
     for name in missing:
@@ -181,9 +189,11 @@ def _as_text(value: object) -> str:
 
 
 def restore_backup(path: Path) -> str:
-    """Restore a backup into an empty site, and return what it held, in words.
+    """Restore a backup into an empty site, migrate it to this release, and return what it held, in words.
 
-    Nothing is touched until every checksum holds, and the rows arrive in one transaction.
+    Refuse if the site holds data, or if the backup is damaged or from a later release. Nothing is touched
+    until every checksum holds. The site's tables are then dropped and built anew, and the rows arrive in
+    one transaction.
     """
     _require_empty_site()
     try:
@@ -228,7 +238,7 @@ def _verified_manifest(archive: zipfile.ZipFile) -> dict[str, Any]:
 
 
 def _restore_file(name: str, data: bytes) -> None:
-    """Put a file into the storage unless it is there, and check that the storage has those bytes."""
+    """Put a file into the storage unless it is there. Refuse if that fails, or if its bytes there differ."""
     try:
         if not default_storage.exists(name):
             default_storage.save(name, ContentFile(data))

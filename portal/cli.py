@@ -15,7 +15,7 @@ _READ_LARGE_FILES = ("importarchive", "importhub", "loadtruth")
 
 
 def prepare_process() -> None:
-    """Set the environment variables that Django, NumPy and Arrow read as they are loaded."""
+    """Set the environment variables that Django, NumPy and Arrow read as they load, unless they are set."""
     os.environ.setdefault("DJANGO_SETTINGS_MODULE", "portal.settings")
     # Work is spread over requests and workers. Threads within one product of matrices only compete with them.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")

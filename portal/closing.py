@@ -21,7 +21,10 @@ from web.refusals import Refusal
 
 @transaction.atomic
 def close_account(team: Team, actor: Team) -> None:
-    """Remove an account's personal details, and put its forecasts under its alias.
+    """Remove an account's personal details for good, deactivate it, and put its forecasts under its alias.
+
+    Refuse to close the site's only organizer, and do nothing if the account is closed already. The closing
+    goes into the audit log, and the files of its documents and mail are deleted after the commit.
 
     Descriptions and data requests keep their status, so that no rank changes. A model's designation stays
     too, so that no ensemble changes.
@@ -89,9 +92,10 @@ def _incoming_mail_of(team: Team) -> QuerySet[IncomingMail]:
 
 
 def _forget_documents(team: Team) -> list[str]:
-    """Erase the team's descriptions, checks, mail and data requests, and the names of its uploads.
+    """Erase the team's descriptions, checks, mail and data requests, and its uploads' names and messages.
 
-    Return the names of the stored files that are to be discarded once the transaction commits.
+    Mail that still waits for the team to confirm it goes to the organizers as unmatched. Return the names
+    of the stored files that are to be discarded once the transaction commits.
     """
     attachments = Attachment.objects.filter(description__enrollment__team=team)
     checks = Check.objects.filter(team=team)

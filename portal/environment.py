@@ -23,7 +23,10 @@ def text(name: str, default: str = "") -> str:
 
 
 def whole(name: str, default: int, least: int = 1) -> int:
-    """Return the variable as a whole number, which must be at least `least`."""
+    """Return the variable as a whole number, or the default if it is unset or empty.
+
+    Raise ImproperlyConfigured for anything but a whole number of at least `least`.
+    """
     value = text(name, str(default))
     if not value.isdecimal() or int(value) < least:
         raise ImproperlyConfigured(f"{name} must be a whole number of at least {least}, not {value!r}.")
@@ -31,7 +34,10 @@ def whole(name: str, default: int, least: int = 1) -> int:
 
 
 def switch(name: str) -> bool:
-    """Return whether the variable is on. It is off if it is unset."""
+    """Return whether the variable is on. It is off if it is unset.
+
+    Raise ImproperlyConfigured for a value that is not one of the words in SWITCHES.
+    """
     value = text(name, "false").lower()
     if value not in SWITCHES:
         raise ImproperlyConfigured(f"{name} must be true or false, not {value!r}.")
@@ -41,7 +47,8 @@ def switch(name: str) -> bool:
 def url(name: str, schemes: Sequence[str]) -> str:
     """Return the variable, which must be empty or a URL with one of those schemes.
 
-    An error never echoes the value, since it may hold a password.
+    Raise ImproperlyConfigured for another scheme, a bad port, or a secret that needs percent-encoding. The
+    error never echoes the value, since it may hold a password.
     """
     value = text(name)
     if not value:
@@ -86,7 +93,11 @@ def _with_tls_checks(given: str) -> str:
 
 
 def secret_key(data_dir: Path) -> str:
-    """Return PORTAL_SECRET_KEY, or else the key in the data folder, which is made if there is none."""
+    """Return PORTAL_SECRET_KEY, or else the key in the data folder, which is written if there is none.
+
+    Raise ImproperlyConfigured if the variable is too short, if it is unset although STORAGE_URL is set, or
+    if the folder cannot be used.
+    """
     if given := text("PORTAL_SECRET_KEY"):
         if len(given) < 32:
             raise ImproperlyConfigured("PORTAL_SECRET_KEY must have at least 32 characters.")
@@ -112,7 +123,10 @@ def secret_key(data_dir: Path) -> str:
 
 
 def database(data_dir: Path) -> dict[str, Any]:
-    """Return Django's settings for the database in DATABASE_URL, or else for SQLite in the data folder."""
+    """Return Django's settings for the database in DATABASE_URL, or else for SQLite in the data folder.
+
+    Without DATABASE_URL, this also creates the folder.
+    """
     given = url("DATABASE_URL", ("postgres", "postgresql", "sqlite"))
     config: dict[str, Any]
     if given:
@@ -162,7 +176,7 @@ def storage(data_dir: Path) -> dict[str, Any]:
 
 
 def mail_server() -> dict[str, Any]:
-    """Return Django's mail settings for EMAIL_URL, or none if it is unset."""
+    """Return Django's mail settings for EMAIL_URL, by their names. If it is unset, the result is empty."""
     given = url("EMAIL_URL", ("smtp", "smtp+tls", "smtp+ssl", "smtps", "consolemail", "filemail"))
     config = dict(environ.Env.email_url_config(given)) if given else {}
     address = urlsplit(given)
@@ -183,7 +197,10 @@ def mail_server() -> dict[str, Any]:
 
 
 def _wants_xoauth2(name: str) -> bool:
-    """Return whether the mail URL in that variable asks to sign in with OAuth."""
+    """Return whether the mail URL in that variable asks to sign in with OAuth.
+
+    Raise ImproperlyConfigured if it does, but names no user.
+    """
     address = urlsplit(text(name))
     wanted = dict(parse_qsl(address.query)).get("auth", "").lower() == "xoauth2"
     if wanted and not address.username:
@@ -192,7 +209,11 @@ def _wants_xoauth2(name: str) -> bool:
 
 
 def mail_oauth() -> Client | None:
-    """Return the OAuth client that IMAP_URL and EMAIL_URL share, if either has `auth=xoauth2`."""
+    """Return the OAuth client that IMAP_URL and EMAIL_URL share, or None if neither has `auth=xoauth2`.
+
+    Raise ImproperlyConfigured if a setting of the client is missing, or if the token URL is set but unused,
+    or is plain HTTP to another machine.
+    """
     token_url = url("PORTAL_MAIL_OAUTH_TOKEN_URL", ("https", "http"))
     imap_wants_oauth = _wants_xoauth2("IMAP_URL")
     smtp_wants_oauth = _wants_xoauth2("EMAIL_URL")

@@ -29,7 +29,10 @@ _ROWS_SHOWN = 30
 
 
 def _next_round_summary(challenge: Challenge) -> dict[str, Any]:
-    """Return the challenge with its next round, if any, how many models have submitted, and who has not."""
+    """Return the challenge with its next round, if any, how many models have submitted, and who has not.
+
+    Only approved models count. Without a next round, the result has nothing but the challenge.
+    """
     round = next_round(challenge)
     if not round:
         return {"challenge": challenge}
@@ -43,7 +46,7 @@ def _next_round_summary(challenge: Challenge) -> dict[str, Any]:
 
 
 def _missing_models(approved: list[Checklist], round: Round) -> list[Enrollment]:
-    """Return the teams' models that have no forecast in the round. Ensembles and baselines are not chased."""
+    """Return the approved models that have no forecast in the round, without ensembles and baselines."""
     return [
         checklist.enrollment
         for checklist in approved

@@ -35,7 +35,11 @@ _STORAGE_OPTIONS: dict[str, Callable[[str], Any]] = {
 
 
 def s3_options(given: dict[str, str]) -> dict[str, Any]:
-    """Return the options of the S3 storage for those in STORAGE_URL's query."""
+    """Return the options of the S3 storage for those in STORAGE_URL's query.
+
+    Switches, numbers and JSON are converted from text, and the client gets short timeouts by default. Raise
+    ImproperlyConfigured for a value that cannot be converted.
+    """
     config = Config(connect_timeout=5, read_timeout=20, retries={"total_max_attempts": 2})
     options = {}
     for name, value in given.items():

@@ -55,7 +55,12 @@ class Queue:
 
 
 def queues(organizer: Team | None = None) -> list[Queue]:
-    """Return how each table of work stands. An organizer of only some challenges gets just their rows."""
+    """Return how each table of work stands. An organizer of only some challenges gets just their rows.
+
+    The tables are those of uploads, scoring, incoming mail and the outbox, which such an organizer does not
+    get. A row is stuck if it was queued over PORTAL_STUCK_SECONDS ago, is unfinished, and has no live
+    worker.
+    """
     is_unfinished = Q(state__in=Work.UNFINISHED)
     has_live_worker = Q(state=Work.State.RUNNING, due_at__gt=timezone.now())
     is_stuck = is_unfinished & ~has_live_worker & Q(queued_at__lt=_stuck_before())
@@ -83,7 +88,7 @@ def queues(organizer: Team | None = None) -> list[Queue]:
 
 
 def _latest_error_by_address(failed_mail: QuerySet[Any]) -> dict[str, str]:
-    """Return the error of each address's latest failed message, for the addresses that failed last."""
+    """Return the error of each address's latest failed message, for the last `_ADDRESSES_SHOWN` of them."""
     latest_ids = failed_mail.order_by().values("to").annotate(latest=Max("pk")).values("latest")
     errors = failed_mail.filter(pk__in=latest_ids).values_list("to", "last_error")
     return dict(errors[:_ADDRESSES_SHOWN])
@@ -135,7 +140,11 @@ def _has_stopped_running(task: Periodic) -> bool:
 
 
 def alert_if_stuck() -> None:
-    """Mail the troubles to the organizers, from this process, since the workers may be what is stuck."""
+    """Mail the site's organizers about any work that is stuck or keeps failing.
+
+    This process sends the mail itself, since the workers may be what is stuck. The same troubles are
+    reported only once in some hours, and nothing happens while another process is doing this.
+    """
     with try_lock("portal.watch") as has_lock:
         if not has_lock:
             return
@@ -146,7 +155,8 @@ def alert_if_stuck() -> None:
 def _queue_alerts() -> list[OutgoingMail]:
     """Put an alert about the current troubles in the outbox for each site organizer, and return the new ones.
 
-    The same set of troubles is reported only once in each window of `_HOURS_BETWEEN_ALERTS` hours.
+    The same set of troubles is reported only once in each window of `_HOURS_BETWEEN_ALERTS` hours. An
+    organizer's earlier alerts that still wait to be sent are deleted.
     """
     all_queues = queues()
     sentences = troubles(known_queues=all_queues)

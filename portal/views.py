@@ -28,7 +28,11 @@ _PICTURES = 3
 
 
 def home(request: HttpRequest) -> HttpResponse:
-    """Show a card for each visible challenge, those with a round to come first, and a team's checklists."""
+    """Show a card for each visible challenge, those with a round to come first, and a team's checklists.
+
+    A team also sees the mail that it is asked to confirm. Whoever has no checklist sees the latest
+    published forecasts of the first few challenges.
+    """
     challenges = list(visible_challenges(request.user))
     cards = [_challenge_card(challenge) for challenge in challenges]
     cards.sort(key=lambda card: card["next_round"] is None)

@@ -15,7 +15,11 @@ DEMO_TEAM = "team@localhost"
 
 
 def add_demo() -> list[str]:
-    """Add the demo's challenges and team, unless they exist. Return the lines to print for the user."""
+    """Add the demo's challenges and team, unless they exist. Return the lines to print for the user.
+
+    With the open challenge, this writes a sample forecast to the data folder. A new team's password is in
+    the lines, and nowhere else.
+    """
     # The seeds are fixed, so that every demo shows the same numbers.
     generator = np.random.default_rng(2020)
     today = timezone.now().date()

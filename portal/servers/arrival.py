@@ -36,7 +36,11 @@ class TimedSocket(socket.socket):
 
     @classmethod
     def replacing(cls, plain: socket.socket) -> Self:
-        """Return a timed socket that takes over the connection of a plain one."""
+        """Return a timed socket that takes over the connection of a plain one.
+
+        The plain one cannot be used afterwards. Where the system can, it drops the connection once the
+        reader has taken nothing for `_STALLED_READER_SECONDS`.
+        """
         timeout = plain.gettimeout()
         timed = cls(plain.family, plain.type, plain.proto, plain.detach())
         timed.settimeout(timeout)
@@ -55,7 +59,10 @@ class TimedSocket(socket.socket):
             return True
 
     def recv(self, size: int, flags: int = 0, /) -> bytes:
-        """Receive bytes. If they filled the buffer, count the time for which they lay unread."""
+        """Receive bytes. If they filled the buffer, count the time for which they lay unread.
+
+        If the sender has paused for more than PAUSE_SECONDS, the wait that was counted so far is forgotten.
+        """
         unread = _unread_bytes(self)
         if not unread:
             super().recv(1, flags | socket.MSG_PEEK)  # Wait for bytes, and leave them to be counted.
@@ -69,12 +76,12 @@ class TimedSocket(socket.socket):
         return data
 
     def send(self, *arguments: Any) -> int:
-        """Send some bytes, and keep the time that this takes out of the count."""
+        """Send some bytes and return how many. Sending does not count as waiting for the portal."""
         with self._sending():
             return super().send(*arguments)
 
     def sendall(self, *arguments: Any) -> None:
-        """Send all of the bytes, and keep the time that this takes out of the count."""
+        """Send all of the bytes. Sending does not count as waiting for the portal."""
         with self._sending():
             super().sendall(*arguments)
 
@@ -89,7 +96,10 @@ class TimedSocket(socket.socket):
         self._counted_until = time.monotonic()
 
     def end_request(self) -> float:
-        """Return the time of arrival of the request whose last byte has just been read, and count anew."""
+        """Return the time of arrival of the request whose last byte has just been read, and count anew.
+
+        It is a Unix time: now, less the time for which the request has waited for the portal to read it.
+        """
         self._count_waiting()
         waited = self._waited
         self._waited = 0.0

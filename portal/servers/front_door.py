@@ -94,7 +94,10 @@ def _body_file() -> Iterator[IO[bytes]]:
 
 
 def _receive(environ: WSGIEnvironment, body: IO[bytes]) -> None:
-    """Read the request's body into the file, and make that the request's input. Raise Refusal otherwise."""
+    """Read the request's body into the file, and make that the request's input.
+
+    Raise Refusal if the body is too large or was cut off, or if the disk has no room for it.
+    """
     announced_size = int(environ.get("CONTENT_LENGTH") or 0)
     if announced_size > largest_request():
         raise too_large()

@@ -49,7 +49,7 @@ def check_hooks() -> None:
 
 
 def on_starting(server: object) -> None:
-    """Check gunicorn's hooks before any worker starts, and make it read bodies in larger chunks."""
+    """Exit if gunicorn has lost a hook, before any worker starts. Otherwise, make it read larger chunks."""
     try:
         check_hooks()
     except ImproperlyConfigured as error:
@@ -58,7 +58,7 @@ def on_starting(server: object) -> None:
 
 
 def worker_exit(server: object, worker: object) -> None:
-    """End the builds of downloads, which the process would otherwise wait for."""
+    """Stop this worker's background tasks and builds of downloads, which it would otherwise wait for."""
     from core import background  # gunicorn's own process has no need of it.
 
     background.stop()
@@ -74,7 +74,7 @@ class Worker(ThreadWorker):
         super().enqueue_req(conn)
 
     def handle_exit(self, sig: int, frame: FrameType | None) -> None:
-        """Give waiting uploads their receipts before gunicorn runs out of patience."""
+        """Begin to stop, and answer the requests that wait for a result before gunicorn kills the worker."""
         super().handle_exit(sig, frame)
         # A worker that is still starting has no application yet.
         application = getattr(self, "wsgi", None)

@@ -46,7 +46,11 @@ class Helpers:
         self.is_broken = False
 
     def run(self, name: str, arguments: dict[str, int]) -> bool:
-        """Run a check, or one heavy task at a time, in a helper. False leaves the task to the caller."""
+        """Run a file's check or a heavy task in a helper, wait for it, and return True.
+
+        Return False, which leaves the task to the caller, for any other task, for a second heavy one at a
+        time, while the helpers are starting, and if one has died.
+        """
         if not all(call.done() for call in self._first_calls):
             return False
         if name in background.ROUTES:
@@ -70,7 +74,10 @@ class Helpers:
 
 
 def run_in_new_process(name: str, arguments: dict[str, int]) -> bool:
-    """Run one task at a lower priority, in a process that gives all its memory back when it ends."""
+    """Run one task at a lower priority, in a process that gives all its memory back when it ends.
+
+    Wait until it has ended, and kill it if the server stops first. Return True even if the task failed.
+    """
     process = _SPAWNING.Process(target=_prepare_and_run_task, args=(settings.PORTAL_URL, name, arguments))
     process.start()
     while process.is_alive():

@@ -26,7 +26,10 @@ _current = threading.local()
 
 
 def leave_lane() -> None:
-    """Give up the calling thread's place in its lane, and its turn, for the rest of its request."""
+    """Give up the calling thread's place in its lane, and its turn, for the rest of its request.
+
+    A turn is one of the shared database connections. On a thread outside any lane, this does nothing.
+    """
     if lane := getattr(_current, "lane", None):
         lane.leave()
 
@@ -56,7 +59,7 @@ class _Lane:
         return future
 
     def leave(self) -> None:
-        """Replace the calling thread, and give its turn back for the rest of its request."""
+        """Start a thread in place of the calling one, and end the turn that the calling one has."""
         self._replace_thread()
         self.turns.give_back()
 
@@ -131,7 +134,10 @@ class Lanes:
             lane.room.close()
 
     def finish(self, seconds: float) -> None:
-        """Wait until the requests that have arrived are answered, but for at most that many seconds."""
+        """Wait until the requests that have arrived are answered, but for at most that many seconds.
+
+        Requests that wait for a result stop waiting, and none may wait from now on.
+        """
         self.end_waiting()
         deadline = time.monotonic() + seconds
         while any(lane.queue.unfinished_tasks for lane in self._all) and time.monotonic() < deadline:

@@ -45,7 +45,11 @@ def refuse(refusal: Refusal, start_response: StartResponse) -> list[bytes]:
 def send(
     respond: Callable[[], Iterable[bytes]], environ: WSGIEnvironment, start_response: StartResponse
 ) -> Iterable[bytes]:
-    """Get the application's answer from `respond`, and return it in the form in which the server sends it."""
+    """Get the application's answer from `respond`, and return it in the form in which the server sends it.
+
+    A download is refused with status 503 while MOST_DOWNLOADS are under way, and HEAD gets no body. For a
+    large or streamed answer, the calling thread leaves its lane, and the answer comes in small pieces.
+    """
     method = environ["REQUEST_METHOD"]
     with ExitStack() as cleanup:
         if is_download(method, environ["PATH_INFO"]):
@@ -78,7 +82,10 @@ def _is_large(answer: Iterable[bytes]) -> bool:
 
 
 def _move_to_disk(answer: HttpResponse, cleanup: ExitStack) -> Iterable[bytes]:
-    """Move the answer to a temporary file, and return its chunks. Without room, it stays in memory."""
+    """Move the answer to a temporary file, and return its chunks. Without room, it stays in memory.
+
+    A moved answer's own content is emptied. `cleanup` closes the file.
+    """
     try:
         require_room(tempfile.gettempdir())
         file = tempfile.TemporaryFile()  # noqa: SIM115 (`cleanup` closes it)

@@ -54,7 +54,11 @@ def _keep_helpers(stop: threading.Event) -> None:
 
 
 def serve(host: str, port: int, on_listening: Callable[[int], None]) -> None:
-    """Serve until stopped. `on_listening` gets the port, and runs before the first request is answered."""
+    """Serve the site with waitress, and run the scheduled tasks, until the process is stopped.
+
+    Without Redis, it runs the background work too. `on_listening` gets the port, and runs before the first
+    request is answered.
+    """
     check_hooks()
     tune_memory()
     BaseWSGIServer.channel_class = Channel

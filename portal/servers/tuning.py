@@ -56,13 +56,17 @@ def allow_many_connections() -> int:
 
 
 def lower_priority(steps: int) -> None:
-    """Let the system prefer the portal's other processes when the cores are busy."""
+    """Raise this process's niceness by `steps`, if the system can, so that others get busy cores first."""
     if hasattr(os, "nice"):
         os.nice(steps)
 
 
 def warm_up() -> None:
-    """Load what is imported on first use, so that the first upload does not wait for it."""
+    """Load what is imported on first use, so that the first upload does not wait for it.
+
+    This checks a template of a shipped challenge, and then exempts all present objects from garbage
+    collection.
+    """
     get_resolver().reverse_dict  # noqa: B018
     definition = load_definition("aedes-2019")
     grid = Grid(definition, definition.round_ids[0])

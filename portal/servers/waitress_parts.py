@@ -73,7 +73,10 @@ class Dispatcher(Lanes):
             self.submit(request.command, request.path, request.body_bytes_received, channel.service)
 
     def shutdown(self) -> None:
-        """Refuse new connections at once, so that no upload waits on a port that nobody reads."""
+        """Refuse new connections at once, and wait a few seconds for the requests that have arrived.
+
+        The port closes first, so that no upload waits on one that nobody reads.
+        """
         for listener in list(self.sockets.values()):
             if isinstance(listener, BaseWSGIServer):
                 listener.socket.close()

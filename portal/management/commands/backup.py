@@ -31,7 +31,7 @@ class Command(BaseCommand):
         report_missing(Path(file), self)
 
     def _write_to_standard_output(self) -> None:
-        """Send a backup to standard output, and all messages to standard error.
+        """Send a backup to standard output, and all messages to standard error. Refuse a terminal.
 
         The backup is finished in the temporary folder first, since it may have to be begun again.
         """

@@ -29,7 +29,7 @@ class Command(BaseCommand):
             self._restore(Path(file))
 
     def _restore_from_standard_input(self) -> None:
-        """Copy standard input to a temporary file, and restore the backup from that."""
+        """Copy standard input to a temporary file, and restore the backup from that. Refuse a terminal."""
         if sys.stdin.isatty():
             raise CommandError("Give the backup with < FILE. Under Compose, also give run -T.")
         # A zip file is read from its end, which a pipe does not allow.

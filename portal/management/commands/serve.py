@@ -30,7 +30,10 @@ class Command(BaseCommand):
         parser.add_argument("--demo", action="store_true", help="add three challenges, on synthetic data")
 
     def handle(self, *, host: str, port: int, demo: bool, **options: Any) -> None:
-        """Migrate the database, and serve the site until the process is told to stop."""
+        """Migrate the database, and serve the site until the process is told to stop.
+
+        A site without an organizer gets one, whose password is printed once.
+        """
         migrate()
         try:
             serve(host, port, lambda bound_port: self._prepare_and_announce(host, bound_port, demo))
@@ -55,7 +58,10 @@ class Command(BaseCommand):
         self.stdout.flush()
 
     def _guess_site_address(self, host: str, port: int) -> None:
-        """Take the site's address from where it listens, unless PORTAL_URL is set. Links in mail need one."""
+        """Take the site's address from where it listens, unless PORTAL_URL is set. Links in mail need one.
+
+        This changes the settings PORTAL_URL and ALLOWED_HOSTS of the running process.
+        """
         if environment.text("PORTAL_URL"):
             return
         if host in _ALL_INTERFACES:

@@ -33,7 +33,10 @@ class Command(BaseCommand):
     def handle(
         self, *, queue: str | None, concurrency: int | None, parent: int | None, **options: Any
     ) -> None:
-        """Work on the given queue or, without one, supervise a worker for each queue."""
+        """Work on the given queue or, without one, supervise a worker for each queue.
+
+        Refuse to start without REDIS_URL. The supervising process also runs the scheduler.
+        """
         if not settings.REDIS_URL:
             raise CommandError("REDIS_URL is not set. Without it, `serve` runs the background work itself.")
         if queue is None:
