@@ -80,7 +80,10 @@ def county_name(code: str, census_name: str) -> str:
 
 
 def write_list(name: str, rows: list[list[str]]) -> None:
-    """Write a shipped list of locations in the order of their names, with as many columns as rows have."""
+    """Write formats/places/NAME.csv with the rows, sorted by the locations' names.
+
+    The header has only as many of LIST_COLUMNS as the rows have fields.
+    """
     with (ROOT / f"formats/places/{name}.csv").open("w", newline="", encoding="utf-8") as file:
         writer = csv.writer(file, lineterminator="\n")
         writer.writerow(LIST_COLUMNS[: len(rows[0])])
@@ -96,7 +99,10 @@ def write_us_lists(topology: Any) -> None:
 
 
 def write_state_lists(state_names: dict[str, str], postal_codes: dict[str, str]) -> None:
-    """Write `us-states`, and `us-all-states`, which adds Alaska, Hawaii, Puerto Rico and the nation."""
+    """Write `us-states`, and `us-all-states`, which adds Alaska, Hawaii, Puerto Rico and the nation.
+
+    The populations are copied from `us-all-states` as it stands.
+    """
     rows = []
     for code, name in state_names.items():
         aliases = [postal_codes[code], *OTHER_NAMES.get(code, [])]
@@ -237,7 +243,10 @@ def equal_earth(ring: list[Point]) -> list[Point]:
 
 
 def shapes_of(topology: Any, layer: str) -> dict[str, Any]:
-    """Return a layer's shapes by id. Where several share an id, the first is the country itself."""
+    """Return a layer's shapes by id, without those that have none.
+
+    Where several share an id, the first is kept, since it is the country itself.
+    """
     shapes = reversed(topology["objects"][layer]["geometries"])
     return {shape["id"]: shape for shape in shapes if "id" in shape}
 

@@ -9,7 +9,10 @@ from playwright.sync_api import Browser, sync_playwright
 
 
 def chromium_path() -> str | None:
-    """Return the path of the browser that $CHROMIUM names, or of an installed Chromium or Chrome."""
+    """Return the path of the browser that $CHROMIUM names, or of an installed Chromium or Chrome.
+
+    Return None if there is neither.
+    """
     names = (os.environ.get("CHROMIUM", "chromium"), "chromium-browser", "google-chrome")
     for name in names:
         if path := shutil.which(name):

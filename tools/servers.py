@@ -123,7 +123,7 @@ def postgres(durable: bool = False) -> Iterator[Postgres]:
 
 
 def system_program(name: str) -> str | None:
-    """Find a program, also where only root's PATH would look."""
+    """Return the path of a program on the PATH or in /usr/sbin, or None if it is in neither."""
     return shutil.which(name) or shutil.which(name, path="/usr/sbin")
 
 

@@ -180,7 +180,10 @@ class Site:
             self.kill(process)
 
     def account(self, name: str, *flags: str) -> Client:
-        """Create an account with `createaccount` and those flags, and return a client for it."""
+        """Create an account with `createaccount` and those flags, and return a client for it.
+
+        Its address is the name in lower case at example.org.
+        """
         email = f"{name.lower()}@example.org"
         done = self.run("createaccount", f"--email={email}", f"--team={name}", *flags)
         lines = done.stdout.decode().splitlines()

@@ -59,7 +59,7 @@ def main() -> int:
 
 
 def _is_asked_for(mutant: Mutant, rule: str, texts: list[str]) -> bool:
-    """Return whether any text names the mutant's rule or is in its description. No texts ask for all."""
+    """Return whether any text names the mutant's rule or is in its description, or there are no texts."""
     if not texts or rule in texts:
         return True
     return any(text in str(mutant) for text in texts if text not in RULES)

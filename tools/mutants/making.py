@@ -52,7 +52,7 @@ class Mutant:
         return f"{self.path.as_posix()} {self.function}: {self.change}"
 
     def install(self, functions: LiveFunctions) -> None:
-        """Give the live function its mutated code."""
+        """Replace the code of the mutant's function in this process with the mutated code, for good."""
         file_name = str(self.path.resolve())
         mutated_source = self.module.deep_replace(self.node, self.replacement).code
         compiled = compile(mutated_source, file_name, "exec")
@@ -76,7 +76,10 @@ def live_functions(paths: Collection[Path]) -> LiveFunctions:
 
 
 def mutants_by_target(targets: Sequence[Target]) -> dict[Target, list[Mutant]]:
-    """Make every target's mutants. One that two targets cover belongs to the first."""
+    """Return the mutants of each target. One that two targets cover belongs to the first.
+
+    Raise LookupError if a target names a function that has no mutants.
+    """
     files = {target.file for target in targets}
     unclaimed = {file: list(mutants_of(Path(file))) for file in files}
     claimed = {}
@@ -101,7 +104,10 @@ def _nested_code_objects(code: CodeType) -> Iterator[CodeType]:
 
 
 def _replacements(node: cst.CSTNode) -> Iterator[Any]:
-    """Yield what may stand in a node's place: mutmut's changes, a query less a condition, or no call."""
+    """Yield what may stand in a node's place.
+
+    That is each of mutmut's changes, a query with one argument dropped, or `pass` in place of a call.
+    """
     for kind, name, operator in mutation_operators:
         if name in _OPERATORS and isinstance(node, kind):
             yield from operator(node)
@@ -118,7 +124,10 @@ def _is_query(call: cst.Call) -> bool:
 
 
 def mutants_of(path: Path) -> Iterator[Mutant]:
-    """Yield every mutant of a source file, from its top down. Only the bodies of functions are mutated."""
+    """Yield every mutant of a source file, from its top down. Only the bodies of functions are mutated.
+
+    Messages, f-strings and annotations are left alone.
+    """
     wrapper = MetadataWrapper(cst.parse_module(path.read_text()))
     module = wrapper.module
     parents = wrapper.resolve(ParentNodeProvider)

@@ -26,7 +26,10 @@ class Processes:
         self.count = count
 
     def run(self, jobs: Iterable[Job]) -> Iterator[tuple[int, Any]]:
-        """Yield each job's position and result as it ends. The result is None if its process was killed."""
+        """Run each job in a forked process, and yield its position and its result as it ends.
+
+        A result must be a JSON value. It is None if the job raised an error or its process was killed.
+        """
         # This has each running job's position and folder, by its process id.
         running: dict[int, tuple[int, Path]] = {}
         waiting = enumerate(jobs)
@@ -67,7 +70,10 @@ class Processes:
 
 
 def limit_time(seconds: float, when_used: Callable[[], object]) -> None:
-    """Call `when_used` once this process has computed or slept for that long, however busy the machine is."""
+    """Call `when_used` once this process has computed or slept for that long, however busy the machine is.
+
+    Waiting for a processor does not count. This takes over SIGALRM, and replaces any earlier limit.
+    """
 
     def unstarved_time() -> float:
         """Return the reading of a clock that stands still while this thread waits for a processor."""

@@ -94,7 +94,11 @@ class Runner:
         self.functions = live_functions({Path(target.file) for target in self.mutants})
 
     def _try_target(self, target: Target, mutants: Sequence[Mutant]) -> None:
-        """Try the test that caught each mutant the last time, and the target's others only if need be."""
+        """Try the target's mutants, and record and print those that survive.
+
+        Each first meets the test that caught it the last time, and the target's other tests only if need
+        be.
+        """
         files = [path.resolve() for path in target.test_files]
         tests = [test for test, item in self.tests.items() if item.path in files]
         last_catchers = {}
@@ -165,7 +169,10 @@ class Runner:
         return sorted(reaching_tests, key=cost_per_chance)
 
     def _trace_new_tests(self, tests: Sequence[str]) -> None:
-        """Run each new test without a mutant. It must pass, and it shows which lines it runs."""
+        """Run the tests that have not been traced yet without a mutant, and note their times and lines.
+
+        Exit if they do not pass within `_ATTEMPTS` tries.
+        """
         for _ in range(_ATTEMPTS):
             by_file = defaultdict(list)
             for test in tests:
@@ -216,7 +223,7 @@ class Runner:
         return {"outcome": _PASSED}
 
     def _run_test(self, test: str) -> None:
-        """Run one test. If it fails, the process ends."""
+        """Run one test. If it fails or takes too long, end this forked process and report that."""
         self.current_test = test
         self.starved_before = seconds_starved()
         limit_time(_SECONDS_PER_TEST, partial(self._finish, _FAILED))
