@@ -69,7 +69,10 @@ class TypedDescription(Shape):
 
 
 def _description_in(request: Request, form: DescriptionForm) -> Sent:
-    """Return the files, text and typed answers in a request's body, and note which fields were used."""
+    """Return the files, text and typed answers in a request's body, and note which fields were used.
+
+    Refuse a body that has none of the three.
+    """
     data = validated(request, TypedDescription)
     uploads = []
     if request.FILES:

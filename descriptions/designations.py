@@ -7,7 +7,8 @@ from collections.abc import Collection, Mapping
 def is_designated_for(parts: Mapping[str, str], target_names: Collection[str]) -> bool:
     """Return whether the metadata designates the model for the ensemble of any of those targets.
 
-    A designated model that lists no targets is designated for all of them.
+    A designated model that lists no targets is designated for all of them. `parts` must have the key
+    `designated_model`.
     """
     if parts["designated_model"].lower() not in ("true", "yes"):
         return False
@@ -16,7 +17,11 @@ def is_designated_for(parts: Mapping[str, str], target_names: Collection[str]) -
 
 
 def only_the_designation(parts: Mapping[str, str], target_names: Collection[str]) -> dict[str, str]:
-    """Return metadata that designates the model for the same targets, and has none of its team's words."""
+    """Return metadata that designates the model for the same targets, and has none of its team's words.
+
+    Targets that are not among `target_names` are dropped. The result is empty if `parts` has no
+    `designated_model`.
+    """
     if "designated_model" not in parts:
         return {}
     if not is_designated_for(parts, target_names):

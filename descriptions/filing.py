@@ -60,7 +60,10 @@ def prepare(enrollment: Enrollment, sent: Sent, source: str, received_at: dt.dat
 
 
 def _assess_for(enrollment: Enrollment, sent: Sent, source: str) -> Findings:
-    """Read what was sent, and check it against the form of the enrollment's challenge."""
+    """Read what was sent, and check it against the form of the enrollment's challenge.
+
+    A description from an archive may give any team name.
+    """
     # An archive knows its teams by abbreviations, which their forms need not use.
     team_name = None if source == Description.Source.ARCHIVE else enrollment.team.name
     form = enrollment.challenge.definition.description
@@ -70,7 +73,10 @@ def _assess_for(enrollment: Enrollment, sent: Sent, source: str) -> Findings:
 def _store_files(
     enrollment: Enrollment, sent: Sent, source: str, received_at: dt.datetime, findings: Findings
 ) -> PreparedDescription:
-    """Store the files and the text that were sent, and return the unsaved rows that refer to them."""
+    """Store the files and the text that were sent, and return the unsaved rows that refer to them.
+
+    A description from an archive always counts as having met the first deadline.
+    """
     challenge = enrollment.challenge
     team = enrollment.team
     schedule = Schedule(challenge)
@@ -120,10 +126,11 @@ def _all_problems(findings: Findings) -> list[str]:
 def submit_description(
     enrollment: Enrollment, sent: Sent, source: str, received_at: dt.datetime, actor: Team | None
 ) -> Description:
-    """File a new version of a description, and return it.
+    """File a new version of a description, record that in the audit log, and return the description.
 
     A little plain text, or anything from an archive, is read at once. Other descriptions are stored now, and
-    read in the background.
+    read in the background. The team is mailed the status once it has been read. Refuse if too many
+    descriptions of this model have come within an hour.
     """
     require_moderate_use(enrollment.descriptions.all())
     if source == Description.Source.ARCHIVE or is_quick_to_read(sent):
@@ -141,7 +148,10 @@ def submit_description(
 
 
 def read_stored(reading: Reading) -> None:
-    """Read a description that was stored unread, save the findings, and tell its team."""
+    """Read a description that was stored unread, save the findings, and delete the `reading`.
+
+    Its team is mailed the new status, unless an organizer has accepted or returned it meanwhile.
+    """
     description = reading.description
     stored = [
         Upload(attachment.name, files.load_original(attachment.file))
@@ -163,7 +173,10 @@ def leave_unread(reading: Reading, **_: object) -> None:
 
 
 def _save_findings(reading: Reading, findings: Findings) -> None:
-    """Save the findings on a waiting description, delete its reading, and mail its team the new status."""
+    """Save the findings on a waiting description, delete its reading, and record that in the audit log.
+
+    The status is set and mailed to the team only if no organizer has accepted or returned it meanwhile.
+    """
     description = reading.description
     row = Description.objects.filter(pk=description.pk)
     # The form may have been edited while the description waited.
@@ -187,7 +200,10 @@ def _save_findings(reading: Reading, findings: Findings) -> None:
 
 @transaction.atomic
 def review(description: Description, status: str, note: str, actor: Team) -> None:
-    """Set a description's status as an organizer, and tell its team. Returning it needs a note."""
+    """Save an organizer's status and note on a description, record that in the audit log, and mail the team.
+
+    Refuse to return a description without a note. The caller must check that `actor` is an organizer.
+    """
     description.status = status
     description.note = require_reason(note) if status == Description.Status.RETURNED else note
     description.save(update_fields=["status", "note"])
@@ -196,7 +212,10 @@ def review(description: Description, status: str, note: str, actor: Team) -> Non
 
 
 def _record_event(description: Description, action: str, actor: Team | None) -> None:
-    """Write an action on a description to the audit log, and have the ensembles follow any designation."""
+    """Write an action on a description to the audit log.
+
+    If the description states `designated_model`, also mark the challenge's scores and ensembles as stale.
+    """
     enrollment = description.enrollment
     detail = f"description {description.pk}: {description.status}"
     audit.record(

@@ -138,7 +138,10 @@ class Description(models.Model):
         return self.status == self.Status.NEEDS_REVIEW and self.problems == [self.NOT_READ_YET]
 
     def await_findings(self, seconds: float) -> None:
-        """Wait at most `seconds` for the description to be read, without holding up other requests."""
+        """Wait at most `seconds` for the description to be read, without holding up other requests.
+
+        The object is then refreshed from the database. If time ran out, `is_being_read` is still true.
+        """
         if self.is_being_read:
             reading = Reading.objects.filter(description=self)
             wait_until(lambda: not reading.exists(), seconds)

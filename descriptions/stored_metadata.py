@@ -31,7 +31,8 @@ def stored_metadata(description: Description, form: DescriptionForm) -> dict[str
     """Return the description's fields with their lists, nested fields, numbers and truth values.
 
     A description keeps each answer as plain text. Its structure is read again from the file that it came in,
-    or else from the schema.
+    or else from the schema. That file's other fields are included, and those that name people are not
+    removed.
     """
     schema = json.loads(form.json_schema) if form.json_schema else _PORTALS_SCHEMA
     fields: dict[str, Any] = {}
@@ -54,7 +55,10 @@ def stored_metadata(description: Description, form: DescriptionForm) -> dict[str
 
 
 def _fields_in_files(description: Description, keys: list[str]) -> Iterator[dict[str, Any]]:
-    """Yield the YAML fields of each small text file that came with the description, in their order."""
+    """Yield the YAML fields of each small text file that came with the description, in their order.
+
+    A file that is lost or has malformed YAML is passed over.
+    """
     for attachment in description.attachments.order_by("pk"):
         if PurePath(attachment.name).suffix.lower() not in _TEXT_SUFFIXES:
             continue

@@ -21,7 +21,7 @@ def file_mail(*, id: int) -> None:
 
 @shared_task(name=Reading.task_name)
 def read_description(*, id: int) -> None:
-    """Do one `Reading` of a stored description, unless another description or message is being read."""
+    """Read the description of the `Reading` with that id, unless another one or a message is being read."""
     run_in_turn(Reading, id, filing.read_stored)
 
 

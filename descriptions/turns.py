@@ -37,7 +37,10 @@ def run_in_turn(model: type[W], id: int, process: Callable[[W], None]) -> None:
 
 
 def _next_reading() -> Reading | None:
-    """Return the oldest reading of the team that has the fewest waiting, so that no team holds up others."""
+    """Return the oldest due reading of the teams that have the fewest due, or None if none is due.
+
+    A team that sends many descriptions therefore does not keep the others waiting.
+    """
     due = Reading.objects.filter(state=Work.State.WAITING, due_at__lte=timezone.now())
     waiting = list(due.order_by("pk").values_list("description__enrollment__team", "pk"))
     if not waiting:

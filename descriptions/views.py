@@ -137,7 +137,10 @@ def describe(request: HttpRequest, id: int, typed: bool = False) -> HttpResponse
 
 @login_required
 def description(request: HttpRequest, id: int) -> HttpResponse:
-    """Show one version of a description. An organizer can also accept or return it here."""
+    """Show one version of a description. An organizer can also accept or return it here.
+
+    The page waits briefly for a description that is still being read.
+    """
     version = filing.get_description(request.user, id)
     version.await_findings(BRIEF_WAIT)
     challenge = version.enrollment.challenge

@@ -35,7 +35,10 @@ _STUB_CHARACTERS = 120
 
 
 def header_text(value: object) -> str:
-    """Decode a header's value into one line of text. One that cannot be decoded is kept as it is written."""
+    """Decode a header's value into one line of at most 2,000 characters.
+
+    A value that cannot be decoded is kept as it is written.
+    """
     try:
         pieces = decode_header(value)  # type: ignore[arg-type]
     except (HeaderParseError, ValueError, LookupError):
@@ -45,7 +48,11 @@ def header_text(value: object) -> str:
 
 
 def read_contents(raw: bytes) -> Sent:
-    """Return the text and files of a message, and of the messages forwarded inside it."""
+    """Return the text and files of a message, and of the messages forwarded inside it.
+
+    Logos, signatures, business cards and invitations are left out. A large message is read in a process of
+    its own. If that passes its limit on time or memory, the result has nothing but a `caveat`.
+    """
     if len(raw) <= QUICK_BYTES:
         return _take_apart(raw)
     try:

@@ -34,7 +34,10 @@ _PREVIEW_ATTACHMENTS = 100
 
 
 def receive_mail(raw: bytes, received_at: dt.datetime, note: str = "") -> tuple[IncomingMail, bool]:
-    """Store a message to be filed, unless it is here already. Return its row, and whether it is new."""
+    """Store a message to be filed, unless it is here already. Return its row, and whether it is new.
+
+    A new message is filed in the background. Refuse an empty one.
+    """
     if not raw.strip():
         raise invalid("The message is empty.", "empty_file")
     envelope = read_envelope(raw)
@@ -71,7 +74,10 @@ def add_by_hand(raw: bytes, received_at: dt.datetime, actor: Team) -> IncomingMa
 
 
 def preview_of(mail: IncomingMail) -> dict[str, Any]:
-    """Return what a message's page shows of its contents. It is quick, whatever the message contains."""
+    """Return what a message's page shows of its contents. It is quick, whatever the message contains.
+
+    The keys are `text`, `attachments` and `is_cut_short`. The first two are absent if it cannot be parsed.
+    """
     if mail.preview:
         return mail.preview  # type: ignore[no-any-return]
     # An earlier release kept no preview, so the beginning of the message stands in.
@@ -93,7 +99,11 @@ def _preview(sent: Sent) -> dict[str, Any]:
 
 
 def process(mail: IncomingMail) -> None:
-    """File a stored message under its enrollment, or leave it for a team or an organizer to place."""
+    """File a stored message under its enrollment, or leave it for a team or an organizer to place.
+
+    A message that nobody has placed is filed only if its recipients or its subject have exactly one
+    enrollment's code. Automatic mail is set aside unanswered. The message's preview is saved too.
+    """
     raw = files.load_original(mail.raw)
     if mail.attempts < mail.max_attempts:
         sent = read_contents(raw)
@@ -143,7 +153,10 @@ def _pass_claim_to_organizers(mail: IncomingMail, enrollment: Enrollment) -> Non
 
 
 def _set_automatic_mail_aside(mail: IncomingMail, sent: Sent, referenced: list[Enrollment]) -> None:
-    """Leave automatic mail unanswered. If it describes one of the `referenced`, an organizer gets it."""
+    """Mark a message as automatic, so that it is neither filed nor answered.
+
+    If it reads as a description for one of the `referenced` enrollments, it waits for an organizer instead.
+    """
     for enrollment in referenced:
         if _reads_as_description(sent, enrollment):
             mail.finish(status=Status.UNMATCHED, enrollment=enrollment, note="A program sent it.")
@@ -152,7 +165,11 @@ def _set_automatic_mail_aside(mail: IncomingMail, sent: Sent, referenced: list[E
 
 
 def _ask_whose_it_is(mail: IncomingMail, sent: Sent, envelope: Envelope) -> None:
-    """Ask the sender's team to confirm a message. If there is not exactly one, an organizer gets it."""
+    """Mail the sender's team a request to confirm a message, and mark the message as waiting for that.
+
+    If the sender does not belong to exactly one enrolled team, the message waits for an organizer instead. A
+    team gets at most `_MOST_NOTICES_A_DAY` such requests a day.
+    """
     enrolled = Team.objects.filter(is_active=True, enrollments__isnull=False).distinct()
     # Anyone can list any address as a member's, so an account's own address is never taken for one.
     if mail.sender_team:
@@ -191,7 +208,11 @@ def _names_the_team(sent: Sent, enrollment: Enrollment) -> bool | None:
 
 
 def _file_under(mail: IncomingMail, enrollment: Enrollment, sent: Sent) -> None:
-    """File a message's data requests and its description under an enrollment, and finish its work."""
+    """File a message's data requests and its description under an enrollment, and finish its work.
+
+    The message is left to an organizer if a data request in it is refused. So is one that has no part of a
+    description and that nobody has confirmed, though it is still filed as an incomplete description.
+    """
     try:
         requests, remainder = _split_off_data_requests(mail, enrollment, sent)
     except Refusal as refusal:
@@ -219,7 +240,8 @@ def _split_off_data_requests(
 ) -> tuple[list[DataRequest], Sent | None]:
     """Return a message's signed data requests, unsaved, and what is left to be read as a description.
 
-    The second is None if every file is a request.
+    The requests' files are stored. What is left is None if every file is a request. Refuse a message that
+    seems to be a data request but has no file, and a request that the challenge does not take.
     """
     challenge = enrollment.challenge
     if mail.purpose == Purpose.DESCRIPTION:
@@ -240,7 +262,12 @@ def _split_off_data_requests(
 
 
 def _data_request_files(mail: IncomingMail, enrollment: Enrollment, sent: Sent) -> list[Upload]:
-    """Return the files that are data requests, by a person's word, by their names or by the subject."""
+    """Return those of a message's files that are data requests.
+
+    All are, if whoever confirmed the message said so. Otherwise they are the files that are named like a
+    request. If none is, and the subject speaks of a request, they are those that do not read as a
+    description.
+    """
     if mail.purpose == Purpose.DATA_REQUEST:
         return list(sent.files)
     named_as_requests = [file for file in sent.files if is_about_data(file.name)]
@@ -264,10 +291,12 @@ def _reads_as_description(sent: Sent, enrollment: Enrollment) -> bool:
 
 @transaction.atomic
 def confirm(mail: IncomingMail, enrollment: Enrollment, purpose: str, actor: Team) -> None:
-    """Have a waiting message filed under an enrollment. Its time of arrival stands.
+    """Queue a waiting message to be filed under an enrollment, and record that in the audit log.
 
-    Anyone can list any address as a member's. So a member's message is first read for the team's name,
-    and goes to the organizers if that is not in it.
+    Its time of arrival stands. Refuse a message that is being read or has been filed.
+
+    Anyone can list any address as a member's. So a member's message is first read for the team's name, and
+    goes to the organizers if that is not in it.
     """
     is_clearly_theirs = actor.is_superuser or mail.enrollment or mail.sender_team == actor
     now = timezone.now()
@@ -290,7 +319,11 @@ def confirm(mail: IncomingMail, enrollment: Enrollment, purpose: str, actor: Tea
 
 @transaction.atomic
 def dismiss(mail: IncomingMail, actor: Team) -> None:
-    """Mark a message as dismissed, and keep it. One that a team disowns goes to the organizers instead."""
+    """Mark a message as dismissed without deleting it, and record that in the audit log.
+
+    If `actor` is the team that was asked to confirm it, it goes to the organizers instead. Refuse a message
+    that is being read or has been filed.
+    """
     is_disowned = mail.claimed_team == actor and mail.status == Status.UNCONFIRMED
     if is_disowned:
         status = Status.UNMATCHED
@@ -303,7 +336,10 @@ def dismiss(mail: IncomingMail, actor: Team) -> None:
 
 
 def _update_waiting_mail(mail: IncomingMail, **fields: object) -> None:
-    """Save the fields of a waiting message, or refuse if it has been dealt with meanwhile."""
+    """Save those fields in a message's row, but not on the `mail` object.
+
+    Refuse if the message is being read, has been filed, or has had its contents erased.
+    """
     still_waiting = mail.row().exclude(status__in=(Status.NEW, Status.FILED)).exclude(raw="")
     updated_count = still_waiting.update(**fields)
     if not updated_count:

@@ -74,7 +74,11 @@ def _url_options(url: SplitResult) -> dict[str, str]:
 
 
 def _open_connection(url: SplitResult, answer: xoauth2.Answer | None = None) -> imaplib.IMAP4:
-    """Connect and sign in, with a timeout and verified certificates. imaplib has neither by default."""
+    """Connect and sign in, by OAuth if `answer` is given, and else with the URL's password.
+
+    It sets a timeout and verifies certificates, which imaplib does not do by default. An imap:// URL uses
+    STARTTLS unless its host is this machine.
+    """
     options = _url_options(url)
     host = url.hostname or ""
     timeout = float(options.get("timeout", _DEFAULT_TIMEOUT_SECONDS))
@@ -114,7 +118,7 @@ def _sign_in_by_password(client: imaplib.IMAP4, user: str, password: str) -> Non
 
 
 def _open_folder(client: imaplib.IMAP4, folder: str) -> int:
-    """Open the folder, and return the number of its messages."""
+    """Open the folder and return the number of its messages, or raise MailboxError if it cannot be opened."""
     for name in _folder_spellings(folder):
         quoted = '"' + name.replace("\\", "\\\\").replace('"', '\\"') + '"'
         try:
@@ -165,7 +169,7 @@ def _search_ranges(first: int, last: int) -> Iterator[str]:
 
 
 def _newest_uid(client: imaplib.IMAP4, message_count: int) -> int:
-    """Return a UID that no message in the folder passes, and that every later one will."""
+    """Return the highest UID that the open folder has given out so far. Later messages get higher ones."""
     _, announced_uids = client.response("UIDNEXT")
     if next_uid := announced_uids[-1]:
         return int(next_uid) - 1
@@ -175,7 +179,7 @@ def _newest_uid(client: imaplib.IMAP4, message_count: int) -> int:
 
 
 def _uids_to_take(client: imaplib.IMAP4, message_count: int, last_taken: int, newest: int) -> list[int]:
-    """Return the unread messages and those after `last_taken`, in the order of their arrival."""
+    """Return the UIDs of the unread messages and of those after `last_taken`, in order of arrival."""
     if not message_count:
         return []
     uids: set[int] = set()
@@ -190,8 +194,11 @@ def _uids_to_take(client: imaplib.IMAP4, message_count: int, last_taken: int, ne
 def poll(url: str, largest_mb: int) -> int:
     """Take in unread mail, and mail that has come since the last poll. Return how many messages were new.
 
-    Of a message larger than `largest_mb`, only the headers are stored. If a message cannot be taken in,
-    the others still are, and MailboxError is raised at the end.
+    Each message is marked as read in the mailbox once it is stored. A folder's first poll takes only unread
+    mail. After `_LONGEST_POLL_SECONDS`, the rest is left for the next poll.
+
+    Of a message larger than `largest_mb`, only the headers are stored. If a message cannot be taken in, the
+    others still are, and MailboxError is raised at the end.
     """
     split_url = urlsplit(url)
     started = time.monotonic()
@@ -229,7 +236,11 @@ def poll(url: str, largest_mb: int) -> int:
 
 
 def _take(client: imaplib.IMAP4, uid: str, largest_mb: int) -> bool:
-    """Store one message and mark it as read. Return whether it was new to the portal."""
+    """Store one message and mark it as read. Return whether it was new to the portal.
+
+    Of a message larger than `largest_mb`, only the headers are stored. A blank or deleted one gives False.
+    Raise MailboxError if the server refuses, or sends nothing for a message that is not blank.
+    """
     attribute_lines = _data_or_raise(client.uid("FETCH", uid, "(INTERNALDATE RFC822.SIZE)"))
     attributes = b" ".join(line for line in attribute_lines if line)
     size_match = re.search(rb"RFC822\.SIZE (\d+)", attributes)

@@ -43,9 +43,10 @@ def visible_mail(viewer: Viewer) -> QuerySet[IncomingMail]:
 
 
 def _may_read(mail: IncomingMail, team: Team) -> bool:
-    """Return whether a team may see a message's contents. A member's mail stays closed until it is filed.
+    """Return whether a team that can open a message's page may also see its contents.
 
-    Members' addresses are not verified, so a team could list a stranger's.
+    Mail from a member's address stays closed until it has an enrollment. Members' addresses are not verified,
+    so a team could list a stranger's.
     """
     return team.is_superuser or mail.enrollment is not None or mail.sender_team == team
 
@@ -91,7 +92,7 @@ def message(request: HttpRequest, id: int) -> HttpResponse:
     enrollments = owned_or_organized(Enrollment.objects.filter(team__closed_at=None), team)
 
     def confirm(data: dict[str, Any]) -> HttpResponse:
-        """Have the message filed under the chosen enrollment, and say what became of it."""
+        """Have the message filed under the chosen enrollment, wait briefly, and say what became of it."""
         intake.confirm(mail, data["enrollment"], data["purpose"], team)
         wait_until(mail.is_finished, _WAIT_SECONDS)
         mail.refresh_from_db()
@@ -143,7 +144,10 @@ def add_message(request: HttpRequest) -> HttpResponse:
     organizer = require_site_organizer(request.user)
 
     def add(data: dict[str, Any]) -> HttpResponse:
-        """Store the uploaded message, and go to its page."""
+        """Store the uploaded message, wait briefly for it to be filed, and go to its page.
+
+        Refuse a time of arrival in the future.
+        """
         if data["received_at"] and data["received_at"] > timezone.now():
             raise invalid("The time of arrival lies in the future.")
         received_at = data["received_at"] or arrival_time(request)

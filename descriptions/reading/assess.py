@@ -83,7 +83,8 @@ def _is_little(texts: Sequence[str], typed: Mapping[str, object]) -> bool:
 def assess(sent: Sent, form: DescriptionForm, team_name: str | None, model: str, largest_mb: int) -> Findings:
     """Read all that was sent as a description, check it against the form, and return the findings.
 
-    With a `team_name` of None, any team name will do. A file of more than `largest_mb` is not read.
+    With a `team_name` of None, any team name will do. A file that is damaged or larger than `largest_mb` is
+    passed over, and the findings mention that only if the description has a fault. Nothing is saved.
     """
     texts, unread = _read_texts(sent, largest_mb)
     typed = {part_key: sent.typed[name] for name, part_key in answered_parts(sent.typed, form).items()}
@@ -109,7 +110,10 @@ def _find_parts(
     model: str,
     has_licence_file: bool,
 ) -> Findings:
-    """Find the answers in the texts, merge them with the typed ones, and check them against the form."""
+    """Find the answers in the texts, merge them with the typed ones, and check them against the form.
+
+    Malformed YAML in a text is reported only if the description has another fault too.
+    """
     has_schema = form.format == "metadata" and bool(form.json_schema)
     answer_sets: list[dict[str, Any]] = []
     if has_schema:
@@ -160,7 +164,11 @@ def _answers_in(text: str, form: DescriptionForm) -> dict[str, Any]:
 
 
 def _read_texts(sent: Sent, largest_mb: int) -> tuple[list[str], list[str]]:
-    """Return the text of each file and of the message, and sentences on what could not be read."""
+    """Return the text of each file and of the message, and sentences on what could not be read.
+
+    A file is passed over if it is larger than `largest_mb`, comes after the first `_MOST_FILES_READ`, or is
+    slow to read once `_SECONDS_FOR_ALL_FILES` have gone by. The message's text always comes last.
+    """
     texts = []
     unread = []
     if sent.caveat:

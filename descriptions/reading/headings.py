@@ -58,7 +58,11 @@ class _Heading(NamedTuple):
 
 
 def split_parts(text: str, form: DescriptionForm) -> dict[str, str]:
-    """Return the answer under each heading in the text, by the part's key. A blank answer is ""."""
+    """Return the answer under each heading in the text, by the part's key. A blank answer is "".
+
+    A part whose heading is not found has no key. Text before the first heading and the form's own prompts are
+    left out. An appendix goes under the key `APPENDIX`.
+    """
     prompts = [*form.ignore, *(part.prompt for part in form.parts)]
     marked_lines = _mark_prompts(_without_forwarding(text), prompts).splitlines()
     prompt_line_numbers = {number for number, line in enumerate(marked_lines) if _PROMPT_MARK in line}

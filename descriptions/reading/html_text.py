@@ -11,7 +11,10 @@ _HIDDEN_TAGS = ("script", "style", "title")
 
 
 def html_text(html: str) -> str:
-    """Return the text that a browser would show, with a line for each block and no blank lines."""
+    """Return the text that a browser would show, with a line for each block and no blank lines.
+
+    A very long page is cut short.
+    """
     collector = _TextCollector()
     collector.feed(html[:_MOST_CHARACTERS_OF_HTML])
     collector.close()

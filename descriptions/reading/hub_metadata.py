@@ -50,7 +50,10 @@ _PEOPLE_WORD = re.compile(
 
 
 def _properties(schema: dict[str, Any]) -> dict[str, dict[str, Any]]:
-    """Return the schema of each field of an object, by the field's name."""
+    """Return the schema of each field of an object, by the field's name.
+
+    A schema that has no `properties` is taken to have `_USUAL_FIELDS`.
+    """
     properties = schema.get("properties")
     if not isinstance(properties, dict):
         return {name: {} for name in _USUAL_FIELDS}
@@ -62,7 +65,10 @@ def _properties(schema: dict[str, Any]) -> dict[str, dict[str, Any]]:
 
 @lru_cache(maxsize=32)
 def schema_parts(schema_text: str) -> tuple[Part, ...]:
-    """Return a part of the description form for each field of a hub's JSON Schema."""
+    """Return a part of the description form for each field of a hub's JSON Schema.
+
+    Only the fields in `_PUBLIC_FIELDS` are public.
+    """
     schema = json.loads(schema_text)
     parts = []
     for name, field_schema in _properties(schema).items():
@@ -236,7 +242,10 @@ def check_against_schema(fields: dict[str, Any], schema_text: str, model: str) -
 
 
 def model_named(parts: Mapping[str, str]) -> str:
-    """Return the model's whole name as metadata gives it: `model_id`, or else `team_abbr`-`model_abbr`."""
+    """Return the model's whole name as metadata gives it: `model_id`, or else `team_abbr`-`model_abbr`.
+
+    If only one of the abbreviations is given, it stands alone. With no name at all, the result is "".
+    """
     if model_id := parts.get("model_id"):
         return model_id
     halves = [parts.get("team_abbr"), parts.get("model_abbr")]

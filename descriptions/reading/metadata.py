@@ -52,7 +52,8 @@ LEAST_PERCENT_ALIKE = 75
 def read_metadata(text: str, keys: Sequence[str]) -> dict[str, Any]:
     """Return the YAML fields in a text, passing over a greeting above them and a signature below.
 
-    The YAML is found by the lines that start with one of `keys`. Raise ValueError if it is malformed.
+    The YAML is found by the lines that start with one of `keys`, and without such a line the result is empty.
+    Fields that are not among `keys` are returned too. Raise ValueError if the YAML is malformed.
     """
     # Forwarding a mail puts quote marks before its lines.
     lines = [re.sub(r"^(> ?)+(?=\w+:)", "", line) for line in text.splitlines()]
@@ -86,12 +87,18 @@ def _find_key_lines(lines: Sequence[str], keys: Sequence[str]) -> list[int]:
 
 
 def split_metadata(text: str) -> dict[str, str]:
-    """Return the YAML fields in a text that has the standard metadata, each as plain text."""
+    """Return the YAML fields in a text that has the standard metadata, each as plain text.
+
+    Raise ValueError if the YAML is malformed.
+    """
     return {name: flatten(value) for name, value in read_metadata(text, _KEYS).items()}
 
 
 def flatten(value: Any) -> str:
-    """Return a YAML value as plain text: a list with an item to a line, a mapping with commas."""
+    """Return a YAML value as plain text: a list with an item to a line, a mapping's values with commas.
+
+    A mapping's keys are dropped. None gives "", and a truth value gives "true" or "false".
+    """
     if isinstance(value, dict):
         return ", ".join(map(flatten, value.values()))
     if isinstance(value, list):
@@ -102,7 +109,10 @@ def flatten(value: Any) -> str:
 
 
 def check_metadata(fields: Mapping[str, str], model: str, has_licence_file: bool) -> Findings:
-    """Check the standard metadata fields of the model that is enrolled as `model`."""
+    """Check the standard metadata fields of the model that is enrolled as `model`.
+
+    The findings keep only the standard fields that are not blank.
+    """
     given = {name: fields[name] for name in _KEYS if fields.get(name)}
     missing = [part.key for part in FIELDS if part.required == "answer" and part.key not in given]
     problems = []

@@ -18,7 +18,11 @@ _PAGE_NUMBER = re.compile(r"-?(page)?\d{1,3}((of|/)\d{1,3})?-?")
 
 
 def read_pdf(data: bytes) -> Document:
-    """Return the text of a PDF's first `_MOST_PAGES` pages. Raise NeedsAPerson if the file is a scan."""
+    """Return the text of a PDF's first `_MOST_PAGES` pages. Raise NeedsAPerson if the file is a scan.
+
+    Page numbers and repeated headers and footers are left out. The document has a caveat if one of those
+    pages has no text, or has notes or form fields on it.
+    """
     from pypdf import PdfReader
 
     pages = PdfReader(io.BytesIO(data)).pages[:_MOST_PAGES]

@@ -25,7 +25,10 @@ class Command(BaseCommand):
     help = "Take one email on standard input, as from a mail server's pipe."
 
     def handle(self, **options: Any) -> None:
-        """Store the message, then try to file it and to send the replies without waiting for a worker."""
+        """Store the message, then try to file it and to send the replies without waiting for a worker.
+
+        If storage or the database is down, exit with `EX_TEMPFAIL`, so that the mail server tries again.
+        """
         started = timezone.now()
         try:
             mail, is_new = receive_mail(sys.stdin.buffer.read(), started)
