@@ -32,7 +32,8 @@ _CHUNK_BYTES = 1 << 20
 def audit_file(results: Results, query: Query) -> Offer:
     """Return the zip for the board that the query selects, with aliases in place of names.
 
-    What the organizers have not published is left out, and the zip's README names it.
+    Refuse unless the audience may see scores. Forecasts and truth that it may not see are left out, as are
+    the scores by cell without the truth, and the zip's README names them. The zip is made only as it is read.
     """
     results = replace(results, real_names=False).asked_by(query)
     results.require(scores=True)

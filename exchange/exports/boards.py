@@ -25,7 +25,10 @@ from scoring.boards import relative_names
 
 
 def export_leaderboards(results: Results, query: Query) -> Tables:
-    """Return one table with the rows of every board, or of the one board that the query selects."""
+    """Return one table with the rows of every board, or of the one board that the query selects.
+
+    Refuse unless the audience may see scores.
+    """
     results.require(scores=True)
     is_narrowed = any(name in query for name in ("target", *PARAMETERS))
     questions = selected_questions(results, query, whole=False)
@@ -107,7 +110,10 @@ def _board_schema(results: Results, questions: Sequence[Scored]) -> pa.Schema:
 
 
 def export_pairs(results: Results, query: Query) -> Tables:
-    """Return the tables that compare each model with each other one, on the board that the query selects."""
+    """Return the tables that compare each model with each other one, on the board that the query selects.
+
+    Refuse unless the audience may see scores. If the query fits several questions, only the first is used.
+    """
     results.require(scores=True)
     scored = selected_questions(results, query, whole=False)[0]
     return _pair_tables(results, scored)

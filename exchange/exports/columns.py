@@ -25,7 +25,10 @@ MODEL_AND_TEAM = {"model": TEXT, "team": TEXT}
 
 
 def cell_types(results: Results) -> dict[str, pa.DataType]:
-    """Return the types of the columns that name a cell. They follow those of the challenge's files."""
+    """Return the types of the columns that name a cell, by their names.
+
+    A stratum, a location code and an output type get a column only where the challenge has them.
+    """
     types = {"location": TEXT, "target": TEXT, "target_end_date": pa.date32()}
     for question in results.definition.questions:
         if question.dimension:
@@ -99,7 +102,10 @@ def observed_types(results: Results) -> dict[str, pa.DataType]:
 
 
 def observed_columns(results: Results, values: Floats) -> Columns:
-    """Return the column of one question's observations. A category comes as its position, and is named."""
+    """Return the column of one question's observations: `observed`, or else `observed_category`.
+
+    For a question of categories, `values` has their positions, and the column has their names.
+    """
     if results.kind.observes_numbers:
         return {"observed": values}
     positions = np.nan_to_num(values).astype(np.int64)

@@ -30,7 +30,11 @@ class Offer:
 
 
 def export_file(results: Results, what: str, format: str, query: Query) -> Offer:
-    """Return one of EXPORTS as a file. It has aliases, unless an organizer asks for `names=real`."""
+    """Return one of EXPORTS as a file. It has aliases, unless an organizer asks for `names=real`.
+
+    Answer 404 for an unknown export, or a format other than "csv" and "parquet". Refuse an export that the
+    audience may not see.
+    """
     if what not in EXPORTS or format not in ("csv", "parquet"):
         raise not_found("export")
     real_names = results.sees_all and query.get("names") == "real"

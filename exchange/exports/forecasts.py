@@ -29,7 +29,11 @@ from scoring.entrants import Entrant
 
 
 def export_forecasts(results: Results, query: Query) -> Tables:
-    """Return the tables of each forecast that counts, in the round that it was sent for."""
+    """Return the tables of each forecast that counts, in the round that it was sent for.
+
+    Only the rounds that the audience may see are included. Refuse unless it may see forecasts, and any round
+    that the query names.
+    """
     results.require(forecasts=True)
     if query.get("round"):
         results.require_round(query["round"])
@@ -48,7 +52,8 @@ def forecast_tables(
 ) -> Tables:
     """Return a table for each answer of each model, with its values in the questions' selected cells.
 
-    `read` gives a model's forecast for a round. It is called only as the tables are read.
+    `read` gives a model's forecast for a round. It is called only as the tables are read. Only the rounds
+    that the audience may see are included, but the caller must check that it may see forecasts at all.
     """
     # For each question's position, this has its cells of all rounds, and a mask of the selected ones.
     selections = {}

@@ -51,9 +51,10 @@ _MOST_FIELDS_NAMED = 20
 
 
 def write_hub(results: Results, folder: Path, notes: list[str] | None = None) -> int:
-    """Write the hub into the folder, and return the number of forecast files.
+    """Write the challenge as a hub into the folder, and return the number of forecast files.
 
-    What the organizer should know about the hub is added to `notes`.
+    What the organizer should know about the hub is added to `notes`. It does not check what has been
+    published. Files of the same names are overwritten, and others in the folder stay.
     """
     writer = _HubWriter(results, folder, [] if notes is None else notes)
     fractional = writer.fractional_questions()
@@ -102,7 +103,11 @@ class _HubWriter:
         return fractional
 
     def write_forecasts(self, fractional: set[int]) -> int:
-        """Write a file for each forecast, and return their number. Note those that a hub would refuse."""
+        """Write a file for each forecast, and return their number. Note those that a hub would refuse.
+
+        `fractional` is what `fractional_questions` returns. Values are written as integers only if it is
+        empty.
+        """
         count = 0
         incomplete = []
         unasked = []
@@ -200,9 +205,10 @@ class _HubWriter:
         self._write_config("tasks", tasks_config(self.definition, deadlines, fractional))
 
     def _deadlines(self) -> dict[str, dt.datetime]:
-        """Return each round's deadline.
+        """Return each round's deadline, by the round's key.
 
-        A closed round that was once reopened has its usual one, since that says what was known at the round.
+        A closed round's deadline leaves out any time that was added after its results were public, since the
+        deadline says what was known at the round.
         """
         challenge = self.results.challenge
         deadlines = {round.key: round.closes_at for round in challenge.rounds.all()}
@@ -240,7 +246,10 @@ class _HubWriter:
         }
 
     def write_locations(self) -> None:
-        """Write the names and populations of the codes by which the hub's files give locations."""
+        """Write auxiliary-data/locations.csv, with the code, name and population of each location.
+
+        A location without a code is left out. If none has a code, no file is written.
+        """
         places = [place for place in self.definition.places if place.code]
         if places:
             rows = [(place.code, place.name, place.population or "") for place in places]

@@ -54,7 +54,10 @@ def _team_and_model(results: Results, entrant: Entrant) -> tuple[str, str]:
 
 
 def _abbreviation(name: str) -> str:
-    """Return a name cut down to ASCII letters, digits and underscores, as "Sao_Paulo" for "São Paulo"."""
+    """Return a name cut down to ASCII letters, digits and underscores, as "Sao_Paulo" for "São Paulo".
+
+    It has at most `_LONGEST_ABBREVIATION` characters, and is "x" if nothing is left.
+    """
     in_ascii = unicodedata.normalize("NFKD", name).encode("ascii", "ignore").decode()
     with_underscores = re.sub(r"[^A-Za-z0-9_]+", "_", in_ascii).strip("_")
     return with_underscores[:_LONGEST_ABBREVIATION] or "x"

@@ -27,9 +27,11 @@ def role_of(entrant: Entrant) -> str:
 def model_metadata(
     results: Results, membership: Membership, entrant: Entrant, model_id: str, withheld: set[str]
 ) -> Metadata:
-    """Return a model's metadata. The answers to a form that is not metadata go under `description`.
+    """Return a model's metadata for an exported hub, without what is private in its description.
 
-    The keys whose values were left out or shortened are added to `withheld`.
+    The answers to a form that is not metadata go under `description`. The keys whose values were left out or
+    shortened are added to `withheld`. The designation says which ensembles the model is in here, even if its
+    team stated another.
     """
     team_abbr, model_abbr = model_id.split("-", 1)
     fields: Metadata = {

@@ -98,10 +98,11 @@ class _Versions:
             self.first_free_day = day + _A_DAY
 
     def add_latest(self, truth: Observations, *, came_with_versions: bool) -> None:
-        """Make the series end with today's truth.
+        """Make the series end with today's truth, leaving out what does not fit a time series.
 
-        A hub's oracle output may differ from its own time series. Such a pair is exported as it came, since
-        the oracle alone counts in the periods that it covers.
+        A hub's oracle output may differ from its own time series. With `came_with_versions`, the series keeps
+        its own values in the periods that the oracle covers, so that the pair is exported as it came. The
+        oracle alone counts in those periods.
         """
         now = timezone.now()
         loaded_at = self.knowledge.last_load(now) or now

@@ -31,7 +31,11 @@ from results.selection import Query
 
 
 def export_scores(results: Results, query: Query) -> Tables:
-    """Return the tables of the scores of each model's standing forecast, in each selected cell with truth."""
+    """Return the tables of the scores of each model's standing forecast, in each selected cell with truth.
+
+    Only the rounds that the audience may see are included. Refuse unless it may see scores, truth, and any
+    round that the query names.
+    """
     results.require(scores=True, truth=True)
     if query.get("round"):
         results.require_round(query["round"])
@@ -74,7 +78,12 @@ def _score_columns(scored: Scored) -> Iterator[Columns]:
 
 
 def export_breakdown(results: Results, query: Query) -> Tables:
-    """Return the tables of each model's mean scores in the groups that `by` names, by default in rounds."""
+    """Return the tables of each model's mean scores, grouped by the query's `by`, or else by round.
+
+    They cover only the first question that fits the query, in the rounds that the audience may see. Refuse an
+    unknown `by`. Also refuse unless the audience may see scores, any round that the query names, and the
+    truth if the groups would reveal it.
+    """
     results.require(scores=True)
     by = query.get("by", "round")
     scored = selected_questions(results, query, whole=False)[0]

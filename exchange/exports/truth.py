@@ -25,7 +25,11 @@ from results.selection import CELL_PARAMETERS, Query
 
 
 def export_truth(results: Results, query: Query) -> Tables:
-    """Return the tables of the observed values, or of those that were known at the round `known_at`."""
+    """Return the tables of the observed values in the challenge's periods.
+
+    With `known_at` in the query, they are the values that were known when that round closed. Truth that
+    several questions share comes once. Refuse unless the audience may see truth.
+    """
     results.require(truth=True)
     asked = selected_questions(results, query)
     known_at = query.get("known_at")

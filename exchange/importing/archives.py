@@ -49,7 +49,12 @@ class Outcome:
 
 
 def import_archive(challenge: Challenge, folder: Path, progress: OnProgress = ignore_progress) -> Outcome:
-    """Import a folder's forecasts and descriptions, and return the outcome."""
+    """Import a folder's forecasts and descriptions, and return the outcome.
+
+    Files that are here already are passed over, and one that cannot be imported is listed in the outcome's
+    `failures`. New models are enrolled under archived teams, and given roles. Refuse a path that is no
+    folder.
+    """
     runner = ArchiveImport(challenge, folder, progress)
     runner.run()
     return runner.outcome
@@ -165,7 +170,10 @@ class _Archive:
         return
 
     def open(self, item: Path | tuple[Incoming, Upload]) -> tuple[Incoming, Upload]:
-        """Read a file's bytes, and take its model and round from its name."""
+        """Read a file's bytes, and take its model and round from its name. Refuse a name that lacks them.
+
+        An item that is not a path is returned as it is.
+        """
         if not isinstance(item, Path):
             return item
         match = ARCHIVED_FORECAST.fullmatch(item.name)
@@ -179,7 +187,7 @@ class _Archive:
         return file, upload
 
     def read(self, item: object, file: Incoming, upload: Upload) -> Reading:
-        """Check a file and store its matrix. Raise Refusal if it has any fault but gaps."""
+        """Check a file and store its matrix. Raise Refusal for an unknown round, or any fault but gaps."""
         definition = self.challenge.definition
         if file.key not in definition.round_ids:
             raise invalid(f"{file.key} is not a round. The rounds are {listing(definition.round_ids, 12)}.")
@@ -192,7 +200,8 @@ class _Archive:
 def import_forecast(round: Round, model: str, upload: Upload) -> str:
     """Import one forecast file, and return what became of it in words, or raise what kept it out.
 
-    A file whose only fault is gaps is kept, and marked as incomplete.
+    The words are "imported", "imported, incomplete" for a file whose only fault is gaps, or "here already".
+    The file counts as on time. A new model is enrolled under an archived team.
     """
     file = replace(Incoming.of(upload, model, round.key), is_one_of_many=False)
     ((_, result),) = import_forecasts(round.challenge, _Archive(round.challenge), [(file, upload)])
@@ -211,7 +220,11 @@ def _try_description(challenge: Challenge, path: Path) -> str | Exception:
 
 
 def _import_description(challenge: Challenge, path: Path) -> str:
-    """File a description under the model that its name or folder gives, and say what became of it."""
+    """File a description under the model that its name or folder gives, and say what became of it.
+
+    Licence files that lie beside a metadata file are filed with it. Refuse if no such model has been
+    imported.
+    """
     match = _DESCRIPTION.fullmatch(path.name)
     assert match
     model = match["document_of"] or match["metadata_of"]

@@ -64,7 +64,11 @@ class _Entry(Generic[T]):
 def import_forecasts(
     challenge: Challenge, source: Source[T], items: Iterable[T]
 ) -> Iterator[tuple[T, Result]]:
-    """Import the files in their order, and yield each with its result."""
+    """Import the files in their order, and yield each with its result.
+
+    The result is the new submission, the error that kept the file out, or None if it was here already. The
+    work is done only as the results are read, and each batch is committed by itself. An outage is raised.
+    """
     unfiled: deque[list[_Entry[T]]] = deque()
 
     def batches_to_check() -> Iterator[Arguments]:
@@ -95,7 +99,10 @@ def import_forecasts(
 
 
 def _batches(ledger: Ledger, source: Source[T], items: Iterable[T]) -> Iterator[list[_Entry[T]]]:
-    """Yield the items in batches, with the bytes of the new files stored where any machine can read them."""
+    """Yield the items in batches, with the bytes of the new files stored where any machine can read them.
+
+    Every item gets an entry. That of a file which is here already, or cannot be opened, has no `file`.
+    """
     batch: list[_Entry[T]] = []
     new_files = 0
     new_bytes = 0
@@ -143,7 +150,11 @@ def unless_outage(error: Exception) -> Exception:
 
 
 def _settle_and_file(challenge: Challenge, source: Source[T], entries: list[_Entry[T]]) -> None:
-    """File a batch. If an organizer edits the challenge meanwhile, its files are checked again."""
+    """Check the entries that lack a current reading, file the batch, and set each entry's result.
+
+    If an organizer edits the challenge meanwhile, it begins again, up to `_ATTEMPTS` times in all. What was
+    stored for a file that gets no submission is deleted.
+    """
     try:
         for attempts_left in reversed(range(_ATTEMPTS)):
             try:
@@ -168,7 +179,10 @@ def _settle_and_file(challenge: Challenge, source: Source[T], entries: list[_Ent
 
 
 def _settle(challenge: Challenge, source: Source[T], entry: _Entry[T]) -> None:
-    """Give the entry a reading by the challenge as it is now, or drop it."""
+    """Check the entry's file against the challenge as it is now, unless its reading is still valid.
+
+    If the file is refused, the error becomes the entry's result, and its stored bytes are deleted.
+    """
     file = entry.file
     if not file:
         return
@@ -186,7 +200,11 @@ def _settle(challenge: Challenge, source: Source[T], entry: _Entry[T]) -> None:
 
 
 def _file(challenge: Challenge, entries: list[_Entry[T]]) -> None:
-    """Make a submission of each entry that has a reading, in one transaction, and set their results."""
+    """Make a submission of each entry that has a reading, in one transaction, and set their results.
+
+    A file that is here already or is refused gets no submission. Raise Refusal if the challenge's definition
+    has been edited since it was read.
+    """
     ready = [(entry, entry.file, entry.reading) for entry in entries if entry.file and entry.reading]
     with transaction.atomic():
         challenge.lock_unchanged(challenge.definition_json)

@@ -129,7 +129,10 @@ class Ledger:
     def add(self, file: Incoming, reading: Reading) -> Submission:
         """Make an accepted submission of the file, dated on time and marked with its faults.
 
-        The challenge must be locked. Raises Refusal if the file may not be filed.
+        A new model is enrolled, and the import is recorded in the audit log. If the file is one of many, its
+        round is marked as waiting for the import to end. The challenge must be locked.
+
+        Raise Refusal if the file would undo a withdrawal, displace a team's own upload, or count twice.
         """
         challenge = self.challenge
         round = self.rounds[file.key]
@@ -273,7 +276,8 @@ def _archived_team_for(challenge: Challenge, model: str) -> Team:
 def file_description(enrollment: Enrollment, uploads: Sequence[Upload]) -> Description | None:
     """File the uploads as the model's description, or return None if the first of them is here already.
 
-    It is compared with the model's latest attachment of the same name, or with all if none has that name.
+    The first upload is compared with the model's latest attachment of the same name, or with all if none has
+    that name.
     """
     main_file = uploads[0]
     attachments = Attachment.objects.filter(description__enrollment=enrollment)

@@ -69,7 +69,12 @@ class HubImport(ImportRunner):
         self.outcome.notes += order_notes(challenge.definition)
 
     def import_config(self, *, may_be_renamed: bool = False) -> Challenge:
-        """Create or update the challenge. If it raises Refusal or DefinitionError, nothing has changed."""
+        """Create the challenge from the hub's config, or update the one that has its slug, and return it.
+
+        A new challenge is open at once. Refuse if the slug is that of a challenge which is not this hub's.
+        With `may_be_renamed`, one from another repository counts as this hub's if they share a target and a
+        round. If it raises Refusal or DefinitionError, nothing has changed.
+        """
         new = self.hub.definition
         if challenge := Challenge.objects.filter(slug=new.slug).first():
             if not _is_same_hub(challenge.definition, new, may_be_renamed=may_be_renamed):
@@ -96,7 +101,10 @@ class HubImport(ImportRunner):
 
     @transaction.atomic
     def _update(self, new: Definition) -> None:
-        """Apply the hub's new config, but keep the dates of closed rounds and of those that are running."""
+        """Apply the hub's new config, but keep the dates of closed rounds and of those that are running.
+
+        Raise DefinitionError if the config does not fit the forecasts that are stored.
+        """
         self.challenge.lock()
         old = self.challenge.definition
         kept = rounds_to_keep(self.challenge, new)
@@ -127,7 +135,10 @@ class HubImport(ImportRunner):
                 self.outcome.notes.append(notice.text)
 
     def _import_files(self) -> None:
-        """Import the forecasts, metadata and truth."""
+        """Import the forecasts, metadata and truth, give the models their roles, and add to the notes.
+
+        A first import may also set the portal's ensemble to be rounded as the hub's is.
+        """
         # They go round by round. Of a model's files for one round, the one that counts comes first.
         files = sorted(
             self.folder.forecast_files, key=lambda file: (file.round_id, file.model, precedence(file))
@@ -199,7 +210,11 @@ class HubImport(ImportRunner):
             self.outcome.notes.append(f"The earlier metadata of {listing(described_before, 10)} still holds.")
 
     def _import_metadata_file(self, enrollment: Enrollment, path: Path) -> None:
-        """File one model's metadata if it is new. A model that a portal built does not compete."""
+        """File one model's metadata if it is new. A file that is too large only gets a note.
+
+        New metadata also sets whether the model competes. It does, unless the hub is a portal's export and
+        marks the model as built by that portal.
+        """
         if path.stat().st_size > LARGEST_TEXT:
             self.outcome.notes.append(
                 f"{self.folder.name_of(path)} is not read: "
@@ -236,7 +251,11 @@ class HubImport(ImportRunner):
 
     @transaction.atomic
     def _round_as_the_hub_does(self, model: str) -> None:
-        """Round the ensemble outward for the targets whose quantiles are whole in the hub's ensemble."""
+        """Set `round_outward` to the targets whose quantiles are whole in the latest forecast of `model`.
+
+        `model` is the hub's own ensemble. Nothing changes if it has no forecast, or if the setting has a
+        value.
+        """
         self.challenge.lock()
         definition = self.challenge.definition
         submissions = candidates().filter(round__challenge=self.challenge, enrollment__model__iexact=model)
@@ -274,7 +293,10 @@ def _targets_with_whole_quantiles(forecast: Forecast) -> list[str]:
 
 
 def _is_same_hub(old: Definition, new: Definition, *, may_be_renamed: bool) -> bool:
-    """Return whether two definitions are of one hub. A renamed one must share a target and a round."""
+    """Return whether two definitions are of one hub, as they are if they name the same repository.
+
+    With `may_be_renamed`, it is enough that `old` is a hub's, and that they share a target and a round.
+    """
     if not old.hub:
         return False
     if new.hub and old.hub.repository == new.hub.repository:

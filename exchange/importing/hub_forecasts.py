@@ -69,7 +69,10 @@ class HubForecasts:
         self._first_of_name: dict[tuple[str, str, str], ForecastFile] = {}
 
     def glance(self, item: ForecastFile) -> Incoming | None:
-        """Return the file's model, round and hash, if its name has been imported and gives a known round."""
+        """Return the file's model, round and hash, if its name has been imported and gives a known round.
+
+        Otherwise return None. Raise Refusal if another of the hub's files has the same name, model and round.
+        """
         digest = self._digests.get(item.path)
         if not digest or item.round_id not in self.challenge.definition.round_ids:
             return None
@@ -89,7 +92,10 @@ class HubForecasts:
             return this_half | other_half.result()
 
     def open(self, item: ForecastFile) -> tuple[Incoming, Upload]:
-        """Read a file's bytes, and find its round by its name or else by its rows."""
+        """Read a file's bytes, and find its round by its name or else by its rows.
+
+        Raise Refusal if it gives no model or no round, or if another file has the same name, model and round.
+        """
         if not item.model:
             raise invalid("Neither its folder nor its name gives a model.")
         upload = read_path(item.path)
@@ -105,7 +111,8 @@ class HubForecasts:
     def read(self, item: ForecastFile, file: Incoming, upload: Upload) -> Reading:
         """Check a file and store its matrix. Raise Refusal if none of its cells can be read.
 
-        A file that has no cell of its round is moved to the round that its rows name, and checked again.
+        A file that has no cell of its round is moved to the round that its rows name, and checked again. If
+        the file needs a round or cells that the challenge lacks, a definition that has them may be saved.
         """
         checked = self._check_and_grow(file, upload)
         if not checked.forecast:
@@ -161,7 +168,11 @@ class HubForecasts:
         return ""
 
     def _check_and_grow(self, file: Incoming, upload: Upload) -> Checked:
-        """Check the file, and add to the challenge what the file needs if more of it can then be read."""
+        """Check the file, and save a larger definition of the challenge if more of the file can then be read.
+
+        Raise Refusal if the file's round is new and is cancelled or far off, or if the challenge has been
+        edited meanwhile.
+        """
         key = file.key
         stored_definition = self.challenge.definition
         definition = stored_definition

@@ -54,9 +54,10 @@ class _EarlierLoads:
 
 
 def import_truth(challenge: Challenge, folder: HubFolder, say: Callable[[str], object]) -> list[str]:
-    """Load the hub's target data as truth, and return notes for the organizer.
+    """Load the hub's target data as a new version of truth, and return notes for the organizer.
 
-    Files that have been loaded are not loaded again, so a rollback stands.
+    The same data are loaded again only if the challenge has grown, and no organizer has loaded other truth or
+    rolled back since. A table that cannot be read or loaded gets a note. Only an outage raises Refusal.
     """
     tables = _standard_tables(folder)
     if not tables:
@@ -176,7 +177,10 @@ def _notes_on_load(version: TruthVersion) -> list[str]:
 
 
 def _as_one_file(name: str, paths: Sequence[Path], folder: HubFolder, limits: Limits) -> Upload:
-    """Return the files of a table as one upload. Those of a partitioned table are joined as Parquet."""
+    """Return the files of a table as one upload. Those of a partitioned table are joined as Parquet.
+
+    Raise Unreadable if a partition is damaged, or if all of them are empty.
+    """
     is_plain_file = len(paths) == 1 and "=" not in folder.name_of(paths[0])
     if is_plain_file:
         return Upload(name + "".join(paths[0].suffixes), paths[0].read_bytes())

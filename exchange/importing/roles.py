@@ -33,9 +33,10 @@ def give_roles(
     hub_name: str = "",
     stated: Mapping[str, str] | None = None,
 ) -> GivenRoles:
-    """Give each of the named models the role that its name and metadata show.
+    """Save for each of the named models the role that its name and metadata show, and return their roles.
 
-    A role that is `stated` is taken without a guess. One that an organizer has chosen stays.
+    A role that is `stated` is taken without a guess. One that an organizer has chosen stays. A name that is
+    no imported model's is passed over. A change marks the challenge's scores and ensembles as stale.
     """
     challenge.lock()
     models = archived_models(challenge)
@@ -125,10 +126,11 @@ def designation_notes(challenge: Challenge, roles: Mapping[str, str]) -> list[st
 
 
 def with_baseline(challenge: Challenge, hub_baseline: str) -> Definition:
-    """Return a hub's definition with the baseline that this import has found, which may be empty.
+    """Return the challenge's definition with `hub_baseline` as its baseline, without saving it.
 
-    The baseline in use stays if an organizer has chosen it, or if it still is one. So a board is not
-    scaled anew merely because the hub gains a second baseline.
+    `hub_baseline` is empty if the import has found none. The baseline in use stays if an organizer has chosen
+    it or its role, or if it still has the role of a baseline. So a board is not scaled anew merely because
+    the hub gains a second baseline.
     """
     definition = challenge.definition
     assert definition.hub

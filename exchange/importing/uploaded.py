@@ -32,7 +32,10 @@ _PROGRESS_SECONDS = 0.5
 
 @contextmanager
 def unpacked(uploads: Sequence[Upload]) -> Iterator[Path]:
-    """Unpack the uploads into a temporary folder, and yield it. Raise Refusal if they cannot be read."""
+    """Unpack the uploads into a temporary folder, and yield it. Raise Refusal if they cannot be read.
+
+    The folder is deleted when the block ends.
+    """
     with tempfile.TemporaryDirectory() as folder:
         try:
             unpack([(upload.name, upload.data) for upload in uploads], Path(folder), settings.PORTAL_LIMITS)
@@ -47,7 +50,11 @@ def unpacked(uploads: Sequence[Upload]) -> Iterator[Path]:
 
 @transaction.atomic
 def start_import(challenge: Challenge, file: str, actor: Team, *, reads_config: bool = True) -> Import:
-    """Queue an import. `file` is a stored archive, which the import takes over."""
+    """Queue an import, record that in the audit log, and return its row. Refuse if another is under way.
+
+    `file` names a stored archive, which the import deletes once it has succeeded. Without `reads_config`, a
+    hub's config is not applied to the challenge.
+    """
     challenge.lock()
     if challenge.imports.filter(state__in=Import.UNFINISHED).exists():
         raise Refusal("import_running", "An import is under way. Wait for its report.", 409)
@@ -58,9 +65,10 @@ def start_import(challenge: Challenge, file: str, actor: Team, *, reads_config: 
 
 
 def run_import(job: Import) -> None:
-    """Unpack the job's archive and import it.
+    """Unpack the job's archive and import it. Then save the job's report, and delete the archive.
 
-    What is here already is passed over, so another attempt goes on where this one stopped.
+    What is here already is passed over, so another attempt goes on where this one stopped. Raise
+    PermanentFailure if the archive or its config is refused.
     """
     file = job.file
     try:
@@ -79,7 +87,10 @@ def run_import(job: Import) -> None:
 
 
 def _runner_for(job: Import, folder: Path) -> ImportRunner:
-    """Return the import of the hub or archive in the folder. A hub's config is applied at once."""
+    """Return the runner that imports the hub or archive in the folder.
+
+    If the job has `reads_config`, a hub's config is applied to the challenge at once.
+    """
     challenge = job.challenge
     on_progress = _ProgressSaver(job)
     hub_folder = hub_in(folder)

@@ -38,7 +38,11 @@ def drop_files(uploads: Sequence[Upload], organizer: Team) -> Drop:
 
 
 def create_draft(drop: Drop, definition: Definition, *, imports: bool) -> Challenge:
-    """Make a draft with that definition, and use up the drop. With `imports`, its files are imported."""
+    """Make a draft with that definition, and delete the drop. Answer 404 if the drop has gone already.
+
+    One of the drop's forecasts is kept as the draft's sample. With `imports`, an import of its files is
+    queued, and otherwise they are deleted.
+    """
     # Unpacking a hub takes long, and on SQLite a transaction would keep every upload waiting meanwhile.
     with unpacked([Upload("files.zip", files.load(drop.file))]) as folder:
         path = _sample_in(folder, drop.about["sample"])
@@ -79,7 +83,11 @@ def keep_sample(challenge: Challenge, upload: Upload, *, is_truth: bool) -> None
 
 @transaction.atomic
 def delete_draft(challenge: Challenge, actor: Team) -> None:
-    """Delete a draft with all that was imported or loaded into it. The audit log keeps its entries."""
+    """Delete a draft with all that was imported or loaded into it. The audit log keeps its entries.
+
+    Refuse if the challenge is open, a live account has enrolled, any results have ever been published, or an
+    import is under way.
+    """
     challenge.lock()
     _require_deletable(challenge)
     collector = _collect_rows_of(challenge)

@@ -205,7 +205,10 @@ def from_copy(request: HttpRequest) -> HttpResponse:
 
 
 def _copied_definition(original: Definition, year: int, slug: str, *, is_shipped: bool) -> Definition:
-    """Return the definition moved to that year under a new slug. A round keeps only its date and window."""
+    """Return the definition moved to that year under a new slug. A round keeps only its date and window.
+
+    A copy of a shipped example also gets the default `least_share`.
+    """
     fields = move_to_season(original, year).model_dump()
     fields["rounds"] = [{"due": round["due"], "window": round["window"]} for round in fields["rounds"]]
     # The shipped examples are past challenges, which ranked a model on however few cells.

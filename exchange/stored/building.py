@@ -79,7 +79,11 @@ def _lock_of(queue: int) -> str:
 
 
 def build_next(queue: int) -> None:
-    """Build the download that has waited longest, among those that somebody still wants."""
+    """Build the queue's download that has waited longest, and then wake the waiting requests.
+
+    Do nothing if another of the queue's downloads is being built. Queued downloads that nobody waits for any
+    more are deleted, and so is the next one if it has been built already.
+    """
     with try_lock(_lock_of(queue)) as got_lock:
         if not got_lock:
             return
@@ -109,7 +113,8 @@ def _is_built_already(row: StoredDownload) -> bool:
 def _build(row: StoredDownload) -> None:
     """Build a claimed download, and then delete old ones to keep within the limits.
 
-    That of a large challenge is built in a process of its own, if this server can start one.
+    A large challenge's download is built in a process of its own, if this server can start one. Raise
+    RuntimeError if that process stops without finishing it.
     """
     ran_apart = False
     if row.queue != Queue.SMALL:
@@ -122,10 +127,11 @@ def _build(row: StoredDownload) -> None:
 
 
 def write(row: StoredDownload) -> None:
-    """Make and store the file of a row that has been claimed.
+    """Make and store the file of a row that has been claimed, and mark the row as done.
 
-    Whatever goes wrong, the row fails at once. The waiting requests then make the download themselves, and
-    so meet the same refusal or outage, or repair a lost file.
+    If making or storing it goes wrong, the row is marked as failed at once, and the error is only logged. The
+    waiting requests then make the download themselves, and so meet the same refusal or outage, or repair a
+    lost file.
     """
     try:
         with tempfile.TemporaryFile() as file:

@@ -33,7 +33,10 @@ def accepts_gzip(request: HttpRequest) -> bool:
 def stored_response(
     request: HttpRequest, row: StoredDownload, file_name: str, content_type: str
 ) -> HttpResponseBase:
-    """Return the response for a built download. Raises FileLost if its file is missing or cut short."""
+    """Return the response for a built download. Raises FileLost if its file is missing or cut short.
+
+    A CSV file is sent gzipped if the client accepts that, and otherwise unpacked as it is sent.
+    """
     file = files.open_stream(row.file)
     file_size = file.seek(0, io.SEEK_END)
     if file_size != row.stored_size:

@@ -96,7 +96,10 @@ class _Wanted:
         return hashlib.sha256(json.dumps(identity).encode()).hexdigest()
 
     def checked_again(self, request: HttpRequest) -> "_Wanted":
-        """Return the same download, checked against the challenge as it is now. Raises Refusal."""
+        """Return the same download, checked against the challenge as it is now.
+
+        Raises Refusal if the request may no longer have it.
+        """
         challenge = get_challenge(request.user, self.results.challenge.slug)
         return self.checked(request, replace(self.results, challenge=challenge), self.path)
 
@@ -114,8 +117,11 @@ def _visibility(results: Results) -> object:
 def serve_download(request: HttpRequest, results: Results, path: str) -> HttpResponseBase:
     """Return the download at that path below the challenge, as it stood when the request came or later.
 
-    A stored file is sent if there is one. Otherwise the request waits for its build. If that fails or takes
-    too long, or if this server does no background work, the download is made as it is sent.
+    A stored file is sent if there is one. Otherwise the request waits for its build, unless it is a HEAD. If
+    that fails or takes too long, or if this server does no background work, the download is made as it is
+    sent.
+
+    Refuse a download that the audience may not have. Answer 503 if the wait ends without one.
     """
     wanted = _Wanted.checked(request, results, path)
     if not background.is_running():
@@ -147,7 +153,10 @@ def serve_download(request: HttpRequest, results: Results, path: str) -> HttpRes
 
 
 def _direct_response(request: HttpRequest, wanted: _Wanted) -> HttpResponseBase:
-    """Return a response that makes the download as it is sent, and gives up its place when it is closed."""
+    """Return a response that makes the download as it is sent.
+
+    The caller must have acquired one of `_direct_places`. It is released when the response ends or fails.
+    """
 
     def chunks() -> Iterator[bytes]:
         """Yield b"" once the first chunk has been made, and then the whole download."""
@@ -190,7 +199,10 @@ class _Search:
         return self.row is not None
 
     def wait(self) -> None:
-        """Wait until `row` is built, or the request has a place to make the download directly."""
+        """Wait until `row` is built, or the request has a place to make the download directly.
+
+        Raises Refusal (503) if the wait ends without either, as when time runs out or the client hangs up.
+        """
         seconds_left = _LONGEST_WAIT_SECONDS - self._seconds_waited()
         if not wait_until(self._can_answer, seconds_left, building.BUILD_ENDED):
             raise _not_ready()

@@ -75,7 +75,10 @@ def state_of(challenge: Challenge) -> str:
 
 
 def times_passed(challenge: Challenge) -> list[bool]:
-    """Return whether each deadline, extension and opening has passed. Results know time only by these."""
+    """Return a truth value for each deadline, extension and opening, which says whether it has passed.
+
+    Results depend on the time only through these.
+    """
     schedule = Schedule(challenge)
     deadlines_passed = [not on_time(schedule.now, deadline) for deadline in sorted(schedule.all_deadlines())]
     openings_passed = [schedule.has_opened(round) for round in schedule.rounds]

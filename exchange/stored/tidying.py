@@ -19,7 +19,10 @@ _FORGOTTEN_AFTER = dt.timedelta(days=7)
 
 
 def make_room() -> None:
-    """Delete the downloads that were asked for longest ago, until the rest are within the limits."""
+    """Delete the downloads that were asked for longest ago, until the rest are within the limits.
+
+    Downloads that are queued or being built are neither counted nor deleted.
+    """
     finished = StoredDownload.objects.exclude(state__in=Work.UNFINISHED)
     latest_first = finished.order_by("-asked_at", "-pk").values_list("pk", "stored_size")
     bytes_left = settings.PORTAL_DOWNLOADS_MB * MEGABYTE

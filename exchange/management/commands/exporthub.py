@@ -28,7 +28,10 @@ class Command(BaseCommand):
         parser.add_argument("folder", metavar="DIR", type=Path, help="a new or empty folder")
 
     def handle(self, *, slug: str, folder: Path, **options: Any) -> None:
-        """Bring the results up to date, write the hub, and print what to check before publishing it."""
+        """Bring the results up to date, write the hub, and print what to check before publishing it.
+
+        Refuse a folder that is not empty.
+        """
         challenge = named_challenge(slug)
         folder = Path(folder)
         # Files left from an earlier export could name a team that has since chosen an alias.

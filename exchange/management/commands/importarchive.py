@@ -22,7 +22,10 @@ class Command(BaseCommand):
         parser.add_argument("folder", metavar="DIR", type=Path)
 
     def handle(self, *, slug: str, folder: Path, **options: Any) -> None:
-        """Import the folder, printing each step, and then bring the scores up to date."""
+        """Import the folder, printing each step, and then bring the scores up to date.
+
+        Fail if no file was either imported or here already.
+        """
         challenge = named_challenge(slug)
         outcome = import_archive(challenge, Path(folder), lambda progress: self.stdout.write(str(progress)))
         if outcome.failures:
