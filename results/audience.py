@@ -55,7 +55,11 @@ class Results:
 
     @classmethod
     def for_viewer(cls, viewer: Viewer, slug: str) -> "Results":
-        """Return a challenge's results as a visitor may see them. Its organizers see everything."""
+        """Return a challenge's results as a visitor may see them. Its organizers see everything.
+
+        Refuse with a 404 if no challenge has that slug, or if it is a draft that the visitor does not
+        organize.
+        """
         challenge = get_challenge(viewer, slug)
         is_organizer = organizes(viewer, challenge)
         return cls(challenge, sees_all=is_organizer, real_names=is_organizer)
@@ -96,7 +100,10 @@ class Results:
         return other
 
     def questions_asked_by(self, query: Mapping[str, Any]) -> list[Question]:
-        """Return the questions that fit a query's `target` and `output_type`, a target's quantiles first."""
+        """Return the questions that fit a query's `target` and `output_type`, a target's quantiles first.
+
+        A parameter that is empty does not narrow them. Refuse with a 404 if no question fits.
+        """
         target = self.target_name(query.get("target", ""))
         output_type = query.get("output_type", "")
         questions = self.definition.questions_about(target) if target else self.definition.questions
@@ -108,7 +115,10 @@ class Results:
         return fitting
 
     def asked_by(self, query: Mapping[str, Any]) -> "Results":
-        """Return the results of the first question that fits a query's `target` and `output_type`."""
+        """Return the results of the first question that fits a query's `target` and `output_type`.
+
+        Refuse with a 404 if no question fits.
+        """
         return self.of_question(self.questions_asked_by(query)[0])
 
     @property
@@ -155,7 +165,10 @@ class Results:
 
     @property
     def rounds(self) -> list[str]:
-        """Return the ids of the rounds whose forecasts and scores of single cells may be shown."""
+        """Return the ids of the rounds whose forecasts and scores of single cells may be shown.
+
+        An organizer gets every round, and anyone else only those that have closed for everyone.
+        """
         return self.definition.round_ids if self.sees_all else self.closed_rounds
 
     def require_round(self, key: str) -> str:
@@ -167,7 +180,10 @@ class Results:
         return key
 
     def target_name(self, label: str) -> str:
-        """Return the name of the target that a name or an alias means, or "" for an empty label."""
+        """Return the name of the target that a name or an alias means, or "" for an empty label.
+
+        Refuse an unknown label with a 404.
+        """
         if not label:
             return ""
         position = self.definition.find_target(label)
@@ -181,7 +197,11 @@ class Results:
         return not self.definition.scoring.per_target and len(self.definition.questions) == 1
 
     def board_target(self, label: str = "") -> str:
-        """Return the target of a page's board: the one named, or else the default. "" stands for all."""
+        """Return the target of a page's board: the one named, or else the default. "" stands for all.
+
+        The default is all targets if they are ranked together, and otherwise the question's first. Refuse an
+        unknown label with a 404.
+        """
         if label:
             return self.target_name(label)
         return "" if self.ranks_targets_together else self.question.target_names[0]
@@ -198,7 +218,11 @@ class Results:
 
     @cached_property
     def entrants(self) -> dict[str, Entrant]:
-        """Return the models that may be shown, by key. The portal's come first, then the teams' by name."""
+        """Return the models that may be shown, by key. The portal's come first, then the teams' by name.
+
+        There are none unless the audience may see scores or forecasts. A baseline that is made from the truth
+        is left out unless the audience may see the truth.
+        """
         if not (self.shows_scores or self.shows_forecasts):
             return {}
         shown = [self._as_shown(entrant) for entrant in self.everyone if self._shows(entrant)]
@@ -222,7 +246,10 @@ class Results:
         return Entrant(ENSEMBLE, issued)
 
     def entrant_called(self, name: str) -> Entrant:
-        """Return the model that the audience knows by that name, or else the one with that key."""
+        """Return the model that the audience knows by that name, or else the one with that key.
+
+        Case is ignored. Refuse a name that fits no model which the audience may see.
+        """
         wanted = name.strip().casefold()
         for key, label in self.labels.items():
             if label.casefold() == wanted:
@@ -233,7 +260,10 @@ class Results:
         raise invalid(f"There is no model {unknown(name, list(self.labels.values()))}", "unknown_model")
 
     def baseline(self, among: Container[str] | None = None) -> Entrant | None:
-        """Return the baseline among the models with those keys, or among all. No audience changes it."""
+        """Return the challenge's baseline among the models with those keys, or among all, or None.
+
+        It is the same for every audience, so it may be a model that this audience may not see.
+        """
         candidates = [entrant for entrant in self.everyone if among is None or entrant.key in among]
         return choose_baseline(self.definition, candidates)
 
@@ -268,7 +298,7 @@ class Results:
 
     @cached_property
     def evaluation(self) -> Evaluation | None:
-        """Return the latest finished scoring run. Everything that one request shows comes from it."""
+        """Return the latest finished scoring run, or None. All that one request shows comes from it."""
         finished_runs = self.challenge.evaluations.filter(state=Evaluation.State.DONE)
         return finished_runs.select_related("truth_version").first()
 
@@ -315,7 +345,7 @@ class Results:
         return self.truth_version.read() if self.truth_version and self.shows_truth else None
 
     def known_at(self, round_id: str) -> Observations:
-        """Return the truth as it was known when the round closed."""
+        """Return the truth as it was known when the round closed. Refuse unless the audience may see it."""
         self.require(truth=True)
         knowledge = Knowledge(self.challenge, for_public=not self.sees_all)
         return knowledge.at(known_by(get_round(self.challenge, round_id)))
@@ -336,7 +366,10 @@ class Results:
 
     @cached_property
     def cards(self) -> dict[str, Scorecard]:
-        """Return the latest run's scorecards, by the model's key. Read them through `Scored`."""
+        """Return the latest run's scorecards by key, with the truth's and those of hidden models.
+
+        Nothing is withheld from the audience here, so read them through `Scored`.
+        """
         if not self.evaluation:
             return {}
         return {card.key: card for card in self.evaluation.scorecards.defer("sources")}

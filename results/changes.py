@@ -85,7 +85,11 @@ class Change:
 
 
 def changes(results: Results) -> list[Change]:
-    """List the changes since results were first published, the latest first, if any results are shown."""
+    """List what may have changed results since they were first published, the latest first.
+
+    The changes come from the audit log, and name nobody. The list is empty if nothing was ever published, or
+    if the audience may see no results now.
+    """
     challenge = results.challenge
     entries = AuditEntry.objects.filter(challenge=challenge.slug)
     first_publishing = entries.filter(action__in=_PUBLISHING).order_by("pk").first()

@@ -41,7 +41,9 @@ class Ensemble:
 def ensemble_of(results: Results, round_id: str, issue_number: str = "") -> Ensemble:
     """Return the issue of a round's ensemble that is in effect, or the one with that number.
 
-    An ensemble that is due is issued first. Before any issue, organizers get it as it would be now.
+    An ensemble that is due is issued first. Before any issue, organizers get it as it would be now, and
+    others are refused, unless it would be empty. Refuse an unknown round or issue, and refuse unless the
+    audience may see the round's forecasts.
     """
     results.require(forecasts=True)
     round = get_round(results.challenge, results.require_round(round_id))
@@ -70,7 +72,10 @@ def member_names(results: Results, enrollment_ids: set[int]) -> list[str]:
 
 
 def models_called(challenge: Challenge, names: list[str]) -> list[Enrollment]:
-    """Return the approved models with those names. A name that two share must be given as "Model (Team)"."""
+    """Return the approved models with those names. A name that two share must be given as "Model (Team)".
+
+    Refuse a name that fits no approved model, or several.
+    """
     approved = list(challenge.enrollments.filter(status=Enrollment.Status.APPROVED).select_related("team"))
     return [_model_called(name, approved) for name in names]
 
@@ -104,7 +109,8 @@ def change_members(
 ) -> None:
     """Choose the members of a round's ensemble for those questions, and reissue it if it is issued.
 
-    None stands for the designated models. With `issue_now`, an ensemble that is not yet issued is issued.
+    An ensemble that is due is first issued with its old members, and reissuing needs a reason. None stands
+    for the designated models. With `issue_now`, an ensemble that is not yet issued is issued.
     """
     ensembles.issue_if_due(round)
     with transaction.atomic():

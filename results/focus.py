@@ -33,9 +33,10 @@ class Focus:
     ) -> "Focus":
         """Return the focus that a query names. A `round` that is given overrules the query's.
 
-        The default is the latest round with forecasts, and in it the first target, stratum and period. For
-        a hub, it is the first period ahead. A round that the audience may not see yet is refused, unless
-        `may_be_open` is set.
+        The default is the latest round with forecasts, and in it the first target, stratum and period. For a
+        hub, it is the first period ahead. An unknown period or stratum gives the default, but an unknown
+        round or target is refused. So is a round that the audience may not see yet, unless `may_be_open` is
+        set.
         """
         round_id = round or query.get("round", "")
         if not round_id:
@@ -85,7 +86,11 @@ class Focus:
         return self._values(key) is not None
 
     def forecast(self, key: str) -> Floats | None:
-        """Return a model's standing forecast as locations by slots, or None if it skips the question."""
+        """Return a model's standing forecast in the cells in focus, as locations by slots.
+
+        Return None if the model skips the question or is not shown. Refuse unless the audience may see the
+        forecasts of this round.
+        """
         self.results.require(forecasts=True)
         self.results.require_round(self.grid.round_id)
         return self._values(key)
@@ -98,7 +103,11 @@ class Focus:
         return self.by_location(truth.on(self.grid))
 
     def scores(self, key: str) -> Floats:
-        """Return a model's score at each location, by the rule that ranks. It is NaN where it has none."""
+        """Return a model's score by the rule that ranks, in this round's cell in focus at each location.
+
+        It is NaN where the model has none, and everywhere while a changed definition is being scored or the
+        round may not be shown. Refuse unless the audience may see scores and truth.
+        """
         self.results.require(scores=True, truth=True)
         round_id = self.grid.round_id
         scored = Scored(self.results, Selection().of_round(round_id), closed_only=True)

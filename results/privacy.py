@@ -46,9 +46,11 @@ _SIGN_OFF = re.compile(
 
 
 def public_description(results: Results, entrant: Entrant) -> list[tuple[str, str]] | None:
-    """Return the titles and public texts of a model's latest accepted description, or None if withheld.
+    """Return the titles and public texts of a model's latest accepted description, or [] without one.
 
-    People, places and papers would give an alias away, so an aliased team's description is withheld whole.
+    The texts lose their lists of people, signatures, mail addresses and the real names of aliased teams.
+    Return None for a model that the portal builds. Unless real names are shown, return None for an aliased
+    team too, since people, places and papers would give it away.
     """
     enrollment = entrant.enrollment
     if enrollment is None or (enrollment.team.uses_alias and not results.real_names):
@@ -162,7 +164,10 @@ def _without_names(text: str, hidden: dict[str, str]) -> str:
 
 
 def _longest_hidden_name(word_keys: list[str], hidden: dict[str, str]) -> tuple[str, int] | None:
-    """Return the kind and the number of words of the longest hidden name that the words begin with."""
+    """Return the kind and the number of words of the longest hidden name that the words begin with.
+
+    Return None if they begin with no hidden name.
+    """
     longest = None
     for word_count, digest in enumerate(growing_name_digests(word_keys), start=1):
         if kind := hidden.get(digest):

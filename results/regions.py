@@ -18,7 +18,10 @@ def remove_outlines(challenge: Challenge, organizer: Team) -> None:
 
 @transaction.atomic
 def replace_outlines(challenge: Challenge, geojson: bytes, organizer: Team) -> Drawing:
-    """Store and return a GeoJSON file's outlines for the challenge's maps. A bad file changes nothing."""
+    """Store a GeoJSON file's outlines in place of the challenge's earlier ones, and return them.
+
+    The change is noted in the audit log. A bad file is refused, and changes nothing.
+    """
     remove_outlines(challenge, organizer)
     try:
         drawing = read_geojson(geojson, challenge.definition.location_index)

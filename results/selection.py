@@ -152,7 +152,10 @@ class Selection:
         }
 
     def as_json(self) -> dict[str, Any]:
-        """Return the selection's name, cells and date, under the names of the API's parameters."""
+        """Return the selection's name, cells and date, under the names of the API's parameters.
+
+        The target, the baseline and the number of the truth version are left out.
+        """
         return {
             "set": self.name or None,
             "from": self.first or None,
@@ -197,7 +200,7 @@ def _latest_season(results: Results) -> Selection:
 def _horizons_ahead(results: Results, round_ids: list[str]) -> tuple[int, ...]:
     """Return the horizons of those rounds, but for any whose period was over when a round forecast it.
 
-    If no horizon was over, the result is empty, which selects them all.
+    If no horizon was over, or if every one was, the result is empty, which selects them all.
     """
     horizons: set[int] = set()
     past_horizons: set[int] = set()
@@ -225,10 +228,10 @@ def _day_of_forecasting(grid: Grid) -> dt.date:
 
 
 def starting_selection(results: Results, query: Query, *, whole: bool = False) -> Selection:
-    """Return the selection that a query starts from, which is the one that its `set` names.
+    """Return the selection that a query starts from, before its other parameters refine that.
 
-    Without `set`, a parameter that chooses cells starts from all of them. With neither, it is the official
-    selection, or with `whole` all cells.
+    It is the one that `set` names, and an unknown name is refused. Without `set` it has all cells, if `whole`
+    is set or the query chooses rounds, horizons or locations. Otherwise it is the official one.
     """
     if name := parameter_text(query, "set"):
         return _named(results, name)
@@ -237,7 +240,10 @@ def starting_selection(results: Results, query: Query, *, whole: bool = False) -
 
 
 def _refinements(query: Query) -> dict[str, str]:
-    """Return the text of each parameter that the query gives. It is empty for one that the query clears."""
+    """Return the text of each parameter that the query gives. It is empty for one that the query clears.
+
+    Refuse a query that clears a parameter which cannot be cleared.
+    """
     cleared = _items(parameter_text(query, CLEAR))
     for name in cleared:
         if name not in _REFINEMENTS:
@@ -250,7 +256,11 @@ def _refinements(query: Query) -> dict[str, str]:
 
 
 def selection_from(results: Results, query: Query, *, whole: bool = False) -> Selection:
-    """Return the selection that a query asks for: its `starting_selection`, refined by its parameters."""
+    """Return the selection that a query asks for: its `starting_selection`, refined by its parameters.
+
+    Refuse a value that is unknown or malformed. Choosing other locations or another truth is refused unless
+    the audience may see the truth. With `whole`, a query without `set` starts from all cells.
+    """
     start = starting_selection(results, query, whole=whole)
     given = _refinements(query)
     chosen = replace(start, target=results.target_name(query.get("target", "")))
@@ -275,7 +285,10 @@ def selection_from(results: Results, query: Query, *, whole: bool = False) -> Se
 
 
 def _with_rounds(selection: Selection, results: Results, given: Mapping[str, str]) -> Selection:
-    """Return the selection with the rounds that the parameters `round`, `rounds`, `from` and `to` give."""
+    """Return the selection with the rounds that the parameters `round`, `rounds`, `from` and `to` give.
+
+    They replace its own rounds. Refuse an unknown round, a malformed date, or a `from` that is after `to`.
+    """
     round_ids = {*_items(given.get("round", "")), *_items(given.get("rounds", ""))}
     if not round_ids.issubset(results.definition.round_ids):
         raise not_found("round")
@@ -287,7 +300,10 @@ def _with_rounds(selection: Selection, results: Results, given: Mapping[str, str
 
 
 def _with_truth(selection: Selection, results: Results, given: Mapping[str, str]) -> Selection:
-    """Return the selection with the truth that the parameter `truth` or `as_of` gives."""
+    """Return the selection with the truth that the parameter `truth` or `as_of` gives.
+
+    Refuse both at once, a malformed date, or a version that the audience may not choose.
+    """
     truth = _read_truth_number(results, given.get("truth", ""))
     as_of = _read_day(given, "as_of")
     if truth and as_of:
@@ -335,7 +351,10 @@ def _items(text: str) -> list[str]:
 
 
 def _named(results: Results, name: str) -> Selection:
-    """Return the saved selection of that name, or the one that "all" or "official" stands for."""
+    """Return the saved selection of that name, or the one that "all" or "official" stands for.
+
+    The case of a saved selection's name is ignored. Refuse an unknown name with a 404.
+    """
     for saved in results.saved_selections:
         if saved.name.casefold() == name.casefold():
             return Selection.saved(saved)

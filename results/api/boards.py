@@ -29,7 +29,11 @@ _ORGANIZER_WAIT_SECONDS = 3
 
 
 def _selected_scores(request: Request, slug: str, closed_only: bool = False) -> Scored:
-    """Return the scores that the request selects. For an organizer, first wait a moment for scoring."""
+    """Return the scores that the request selects, and refuse unless the viewer may see scores.
+
+    For an organizer, first start scoring if it is needed, and wait a moment for it. `closed_only` leaves out
+    the rounds whose forecasts the viewer may not see.
+    """
     results = Results.for_viewer(request.user, slug)
     if results.sees_all:
         wait_until(reaches(results.challenge), requested_wait(request, _ORGANIZER_WAIT_SECONDS))

@@ -44,7 +44,10 @@ class SeriesSerializer(Shape):
 
 
 def _find_location(results: Results, query: Query) -> tuple[Results, int]:
-    """Return the results of the first fitting question with the query's location, and its position there."""
+    """Return the results of the first fitting question with the query's location, and its position there.
+
+    Refuse an unknown location. The query may leave it out only if the challenge has just one.
+    """
     label = query.get("location", "")
     if not label and len(results.definition.places) > 1:
         raise invalid("location: give its name or code.")

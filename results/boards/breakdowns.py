@@ -63,7 +63,11 @@ def require_breakdown(results: Results, by: str) -> None:
 
 
 def breakdown(scored: Scored, by: str) -> dict[str, Breakdown]:
-    """Group the scores as `by` names, and return the breakdown of each model that may be shown, by key."""
+    """Group the scores as `by` names, and return the breakdown of each model that may be shown, by key.
+
+    A model without scores in the selection is left out. Refuse an unknown `by`, and refuse unless the
+    audience may see scores. The groups that give the truth away, such as locations, need the truth too.
+    """
     results = scored.results
     require_breakdown(results, by)
     cell_groups, group_names = _group_cells(scored, by)

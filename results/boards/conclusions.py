@@ -11,7 +11,10 @@ _ENOUGH_LOCATIONS = 5
 
 
 def conclusions(board: Leaderboard) -> list[str]:
-    """Say in sentences who leads a board, whether the lead is real, and who beat the baseline."""
+    """Say in sentences who leads a board, whether the lead is real, and who beat the baseline.
+
+    They also say if there are few locations, and how many models have no rank. An empty board gives none.
+    """
     if not board.rows:
         return []
     ranked_rows = [row for row in board.rows if row.rank]

@@ -25,7 +25,11 @@ class FileMeans:
 
 
 def score_file(results: Results, submission: Submission, query: Query) -> FileMeans:
-    """Score a file against the current truth, for the question and the target that the query names."""
+    """Score a file against the current truth, for the question and the target that the query names.
+
+    Refuse unless the audience may see scores, and for a file that does not count, the truth too. Nothing is
+    stored. Without truth, or if the file skips the question, no cell is scored.
+    """
     # Scores of files that do not count need public truth. Otherwise a team could work the truth out
     # from files that differ in one cell.
     results.require(scores=True, truth=bool(why_not_counting(submission)))

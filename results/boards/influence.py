@@ -29,7 +29,11 @@ class Influence:
 
 
 def influences(scored: Scored) -> list[Influence]:
-    """Return each member's effect on the ensemble in the selected cells, the most helpful first."""
+    """Return each member's effect on the ensemble in the selected cells, the most helpful first.
+
+    Refuse unless the audience may see scores and forecasts. The list is empty if there is no ensemble, or
+    while a changed definition is being scored. A round whose ensemble cannot be built again is left out.
+    """
     results = scored.results
     results.require(scores=True, forecasts=True)
     ensemble = results.entrants.get(ENSEMBLE)

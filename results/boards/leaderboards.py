@@ -124,13 +124,19 @@ class Leaderboard:
         return Versus(gap.cells, as_strict_json(sign * gap.mean + 0.0), interval, conclusion)
 
     def by_round(self, key: str) -> list[float | None]:
-        """Return a model's mean ranking score in each of `board.rounds`, on the levels that models share."""
+        """Return a model's mean ranking score in each of `board.rounds`, on the levels that models share.
+
+        The mean is None for a round in which the model has no score.
+        """
         means = self.board.by_round[self.board.keys.index(key)].tolist()
         return [None if np.isnan(mean) else mean for mean in means]
 
 
 def leaderboard(scored: Scored) -> Leaderboard:
-    """Rank the models that the audience may see, on a selection's scores."""
+    """Rank the models that the audience may see, on a selection's scores.
+
+    A model without scores in the selection gets no row. Refuse unless the audience may see scores.
+    """
     entrants = scored.results.entrants
     board = scored.board
     rows = [row_of(scored, entrants[key]) for key in board.keys if key in entrants]
@@ -202,7 +208,10 @@ def _fill_scores(
 def _settle_eligibility(
     rows: Sequence[Row], board: Board, positions: Mapping[str, int], scored: Scored
 ) -> bool:
-    """Mark which rows are eligible for a rank, and return whether the comparison on shared cells ranks."""
+    """Mark which rows are eligible for a rank, and return whether the comparison on shared cells ranks.
+
+    A row gains a reason against a rank if it forecast too few cells, or cannot be compared with the others.
+    """
     definition = scored.results.definition
     for row in rows:
         if row.competing and row.share < definition.least_share - _ROUNDING_ERROR:

@@ -22,7 +22,10 @@ class Pair:
 
 
 def pairwise(ranking: Leaderboard) -> list[list[Pair]]:
-    """Return the table of all pairs of models. Its rows and its columns both go by score, the best first."""
+    """Return the table of all pairs of models. Its rows and its columns both go by score, the best first.
+
+    Each model is paired with itself too, on the diagonal.
+    """
     if not ranking.rows:
         return []
     rows = sorted(ranking.rows, key=ranking.loss)

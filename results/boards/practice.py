@@ -45,9 +45,11 @@ class Practice:
 
 
 def practice(check: Check, forecast: Forecast | None = None) -> list[Practice]:
-    """Return an accepted file's scores for each question that it answers, once its round's truth is public.
+    """Return the scores and ranks that a checked file would have had, for each question that it answers.
 
-    A check keeps no forecast, so its file is read again unless the caller passes `forecast`.
+    The list is empty unless the file was accepted, the truth is published and the round has been scored.
+    Ranks are given only once scores are published and the round has closed. A check keeps no forecast, so its
+    file is read again unless the caller passes `forecast`.
     """
     challenge = check.round.challenge
     if check.status != Check.Status.ACCEPTED or not (challenge.is_open and challenge.truth_published):
@@ -66,7 +68,11 @@ def practice(check: Check, forecast: Forecast | None = None) -> list[Practice]:
 
 
 def _practice_of_answer(results: Results, answer: Answer, check: Check) -> Practice | None:
-    """Score and rank one answer on its round's official board. Return None if no cell can be scored."""
+    """Score and rank one checked answer on its round's official board.
+
+    Return None if no cell can be scored, or while a changed definition is being scored. It gets no rank until
+    scores are published and the round has closed.
+    """
     round_id = check.round.key
     scored = Scored(results, official(results).of_round(round_id))
     cells = scored.cells

@@ -72,7 +72,10 @@ class _Snapshot(Results):
 
     @cached_property
     def cards(self) -> dict[str, Scorecard]:
-        """Find or make the teams' scorecards. If the action is then done, its scoring run uses them too."""
+        """Return the scorecards of the truth and of the teams' models by key, and store any that are new.
+
+        If the action is then done, its scoring run uses them too.
+        """
         teams = [entrant for entrant in self.everyone if entrant.enrollment]
         cards = self.rescoring.finished([None, *teams])
         if TRUTH not in cards:
@@ -86,10 +89,11 @@ class _Snapshot(Results):
 def watch_ranks(challenge: Challenge) -> Callable[[], list[Notice]]:
     """Note the ranks before an action is rehearsed, and return the function to call after it.
 
-    That function gives a notice whose findings say which published ranks the action changes.
+    That function gives a notice whose findings say which published ranks the action changes, if any. It gives
+    no notice if the challenge had no truth.
     """
     if not current_truth(challenge):
-        return list
+        return list  # Calling this gives an empty list of notices.
     before = _Snapshot(challenge)
 
     def report() -> list[Notice]:
@@ -126,7 +130,10 @@ def _boards(before: Results, after: Results) -> Iterator[tuple[Scored, Scored]]:
 
 
 def _same_question(before: Results, after: Results) -> Results:
-    """Return the results of the question that continues an old one, even if its targets are reordered."""
+    """Return the results of the question that continues an old one, even if its targets are reordered.
+
+    If no question has the old one's first target and its kind, return `after` as it is.
+    """
     for question in after.definition.questions_about(before.question.target_names[0]):
         if question.kind == before.question.kind:
             return after.of_question(question)
@@ -162,7 +169,10 @@ def _round_selections(before: Results, after: Results) -> Iterator[tuple[Selecti
 
 
 def _moves(old: Scored, new: Scored) -> list[str]:
-    """Say who moves on one board. A board that had no models has no published rank to change."""
+    """Return a phrase for each model whose rank differs between the old board and the new one.
+
+    There are none if the old board had no models, since it then had no published rank to change.
+    """
     if _must_rank_alike(old, new):
         return []
     old_ranks = {row.key: row.rank for row in leaderboard(old).rows}

@@ -17,9 +17,10 @@ LONGEST_NAME = 80
 def save_selection(
     challenge: Challenge, name: str, selection: Selection, is_official: bool, actor: Team
 ) -> SavedSelection:
-    """Save a selection under a name, replacing any that has that name.
+    """Save a selection under a name, replacing any that has that name, and note it in the audit log.
 
-    One that replaces the official selection stays official, whatever `is_official` says.
+    Case is ignored, and a blank name, "all" and "official" are refused. The target is not saved. One that
+    replaces the official selection stays official, whatever `is_official` says.
     """
     challenge.lock()
     name = one_line(name, LONGEST_NAME)
@@ -40,7 +41,10 @@ def save_selection(
 
 @transaction.atomic
 def set_official(saved: SavedSelection, is_official: bool, actor: Team) -> None:
-    """Make a saved selection the challenge's only official one, or make it an ordinary one again."""
+    """Make a saved selection the challenge's only official one, or make it an ordinary one again.
+
+    If that changes anything, it is noted in the audit log.
+    """
     challenge = saved.challenge
     challenge.lock()
     to_change = challenge.selections.filter(pk=saved.pk, is_official=not is_official)

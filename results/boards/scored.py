@@ -45,7 +45,10 @@ class Scored:
         self._kept_scores: dict[str, ScoredCells] | None = None
 
     def narrowed(self, selection: Selection) -> "Scored":
-        """Return the scores of another selection with the same truth. They all read each scorecard once."""
+        """Return the scores of another selection, which must ask for the same truth as this one.
+
+        From now on, scorecards are kept in memory once they are read, so that many selections can share them.
+        """
         if self._kept_scores is None:
             self._kept_scores = {}
         other = Scored(self.results, selection, closed_only=self.closed_only)
@@ -104,7 +107,10 @@ class Scored:
 
     @cached_property
     def observations(self) -> Observations:
-        """Return the selection's truth, including the cells that are excluded from scoring."""
+        """Return the selection's truth, including the cells that are excluded from scoring.
+
+        It is empty if there is no truth. The caller must check that the audience may see the truth.
+        """
         if self.selection.as_of:
             knowledge = Knowledge(self.results.challenge, for_public=not self.results.sees_all)
             return knowledge.on(dt.date.fromisoformat(self.selection.as_of))
@@ -150,9 +156,10 @@ class Scored:
         return {entrant.key: cards[entrant.key] for entrant in self.results.everyone if entrant.key in cards}
 
     def of(self, key: str) -> ScoredCells:
-        """Return the scores of the model with that key in the chosen cells.
+        """Return the scores of the model with that key in the chosen cells. Without a scorecard it has none.
 
-        Against another truth than the latest run's, the cells that differ are scored now.
+        Against another truth than the latest run's, the cells that differ are scored now. The caller must
+        check that the audience may see the model and its scores.
         """
         if key not in self._cards or not self.chosen.any():
             return ScoredCells.joined(self.cells, [])
@@ -172,7 +179,7 @@ class Scored:
             (scores,) = rescore(self._entrant(key), [self._rescoring_task], [scores])
         if not (scores.shifts.any() and self.selection.horizons):
             return scores.within(self.chosen)
-        # An imported file states a horizon that disagrees with its date. The stated one is selected by.
+        # An imported file states a horizon that disagrees with its date. The stated horizon counts.
         scores = scores.within(self._chosen_at_any_horizon)
         return scores.take(np.isin(scores.horizons(self.cells), self.selection.horizons))
 
@@ -187,7 +194,10 @@ class Scored:
         return next(entrant for entrant in self.results.everyone if entrant.key == key)
 
     def read_values(self, key: str, positions: Indexes) -> Floats:
-        """Read a model's standing forecast in the cells at those positions."""
+        """Read a model's standing forecast in the cells at those positions, as cells by slots.
+
+        A value that the model did not give is NaN.
+        """
         is_wanted = np.zeros(self.cells.size, bool)
         is_wanted[positions] = True
         forecasts = self._entrant(key).standings(self.results.definition, self.cells.rounds_with(is_wanted))
@@ -210,7 +220,10 @@ class Scored:
         return ((key, self.of(key)) for key in self.results.entrants if key in self._cards)
 
     def models(self) -> Iterator[tuple[str, bool, ScoredCells]]:
-        """Yield each model's key, whether it competes, and its scores. They are the same for any audience."""
+        """Yield the key of each model with a scorecard, whether it competes, and its selected scores.
+
+        Models that the audience may not see are included, so that comparisons are the same for everyone.
+        """
         keys = list(self._cards)
         scores_of_models: Iterator[ScoredCells]
         if self._kept_scores is None and self.chosen.any():

@@ -16,7 +16,11 @@ _COUNTY_CODE_LENGTH = 5
 
 
 def outlines_of(challenge: Challenge, question: Question) -> Outlines | None:
-    """Return the organizers' outlines, or else shipped ones if those have at least half of the locations."""
+    """Return the outlines with which to draw a question's locations, or None if there are too few.
+
+    The organizers' own are used if they have any of the locations. Otherwise the shipped ones are, if they
+    have at least half.
+    """
     regions = Regions.objects.filter(challenge=challenge).first()
     if regions:
         paths = [regions.paths.get(place.name, "") for place in question.places]

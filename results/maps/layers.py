@@ -140,7 +140,10 @@ def offered_layers(focus: Focus) -> dict[str, str]:
 
 
 def default_model(focus: Focus) -> str:
-    """Return the key of the model that a map opens on: the ensemble, else the first that answers, else ""."""
+    """Return the key of the model that a map opens on, or "" if no model answers in the round.
+
+    It is the ensemble, unless the question asks for samples, and otherwise the first model that answers.
+    """
     grid = focus.grid
     keys_with_forecast = [
         key
@@ -153,7 +156,10 @@ def default_model(focus: Focus) -> str:
 
 
 def layer(focus: Focus, name: str, model: str = "") -> Layer:
-    """Return the layer with that name, for that model or the default one, if the viewer may see it."""
+    """Return the map's layer with that name, for the model with that key or else the default model.
+
+    Refuse an unknown name or model, and a layer whose forecasts, truth or scores the viewer may not see.
+    """
     results = focus.results
     if name not in LAYERS:
         raise invalid(f"layer is one of {', '.join(LAYERS)}.")
@@ -168,7 +174,10 @@ def layer(focus: Focus, name: str, model: str = "") -> Layer:
 
 
 def side_by_side(focus: Focus, model: str) -> list[Layer]:
-    """Return a model's forecast and the truth as two layers in which a colour means the same values."""
+    """Return a model's forecast and the truth as two layers in which a colour means the same values.
+
+    Refuse unless the viewer may see both. A forecast of bins is shown by its median.
+    """
     forecast = layer(focus, "forecast", model)
     truth = layer(focus, "truth")
     kind = focus.results.kind
@@ -228,7 +237,10 @@ def _are_comparable(kind: Kind) -> bool:
 
 
 def _amounts(focus: Focus, key: str) -> Floats:
-    """Return a model's forecast for each location in the unit of the truth: its median, if it has one."""
+    """Return a model's forecast for each location in the unit of the truth: its median, if it has one.
+
+    All are NaN if there is no forecast to show, or if its kind cannot be drawn on the truth's scale.
+    """
     kind = focus.results.kind
     forecast = focus.forecast(key) if focus.shows_forecasts else None
     if forecast is None or not _are_comparable(kind):

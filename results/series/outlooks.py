@@ -42,7 +42,8 @@ class Outlook:
 def outlook(series: Series, location: int, period: dt.date | None = None) -> Outlook | None:
     """Put the first forecast that the series has for the location into words. Return None if it has none.
 
-    The default period is the one under way, or else the first after the round's date.
+    `period` is a period's last day. If it is None or was not forecast, the period is the first that is not
+    over, or else the first after the round's date, or else the last.
     """
     grid = series.focus.grid
     for model, answer in series.answers.items():

@@ -68,7 +68,11 @@ class Series:
         return question.periods.end(period) if question.periods else question.dues[period]
 
     def observed(self, location: int) -> dict[dt.date, float]:
-        """Return a location's truth by each period's last day. Of several horizons, the lowest counts."""
+        """Return a location's truth by each period's last day. Of several horizons, the lowest counts.
+
+        It spans all periods, with the history that was loaded for baselines. Periods without a value are left
+        out, and it is empty if the audience may not see the truth.
+        """
         by_period: dict[int, float] = {}
         for truth in self._truths:
             local = truth.where(truth.locations == location)
@@ -310,7 +314,10 @@ def _chances(
 
 
 def _sample_paths(answer: Answer, cells: CellsByDay) -> list[dict[dt.date, float]]:
-    """Return the first few samples that run through all of the cells, each as its values by day."""
+    """Return the first few samples that run through all of the cells, each as its values by day.
+
+    There are none if the answer does not name its samples, or if there are fewer than two cells.
+    """
     if answer.sample_ids is None or len(cells) < 2:
         return []
     # Each day has its values by the codes of their samples.
@@ -324,7 +331,10 @@ def _sample_paths(answer: Answer, cells: CellsByDay) -> list[dict[dt.date, float
 
 
 def standing_models(focus: Focus) -> list[str]:
-    """Return the keys of the shown models with a forecast in the round, the ensemble first. Read no file."""
+    """Return the keys of the shown models with a forecast in the round, the ensemble first. Read no file.
+
+    The list is empty if the audience may not see the round's forecasts. A model may still skip the question.
+    """
     if not focus.shows_forecasts:
         return []
     results = focus.results
@@ -336,7 +346,10 @@ def standing_models(focus: Focus) -> list[str]:
 
 
 def answers_of(focus: Focus, keys: Iterable[str]) -> dict[str, Answer]:
-    """Read the standing answers of the models with those keys. Models that have none are left out."""
+    """Read by key the standing answers that those models give to the focus's question in its round.
+
+    A model is left out if it has none, or if the audience may not see its forecast.
+    """
     grid = focus.grid
     standing_keys = standing_models(focus)
     answers = {}

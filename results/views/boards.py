@@ -131,7 +131,10 @@ def _pair_entry(rule: Rule, pair: Pair) -> TableEntry:
 
 
 def _shade(rule: Rule, value: float) -> str:
-    """Return the CSS class that shades a ratio of losses, or a difference of log scores."""
+    """Return the CSS class that shades a ratio of losses, or a difference of log scores.
+
+    The class is "" for NaN, which gets no shade.
+    """
     if math.isnan(value):
         return ""
     if not rule.has_ratios:

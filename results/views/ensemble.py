@@ -45,7 +45,10 @@ def _rounds_with_ensemble(results: Results, selection: Selection) -> list[str]:
 
 
 def _ensemble_context(results: Results, round_id: str) -> dict[str, Any]:
-    """Return the template context that shows one round's ensemble, with its members and its issues."""
+    """Return the template context that shows one round's ensemble, with its members and its issues.
+
+    An ensemble that is due is issued first.
+    """
     ensemble = ensemble_of(results, round_id)
     member_ids = set(ensemble.members.get(results.question.key, ()))
     return {

@@ -44,7 +44,10 @@ class ActionForm(forms.Form):
 
 @organizer_page
 def review_page(request: HttpRequest, challenge: Challenge, organizer: Team, round: str) -> HttpResponse:
-    """Show each model against a round's ensemble, and let the organizer choose its members and issue it."""
+    """Show each model against a round's ensemble, and let the organizer choose its members and issue it.
+
+    Merely opening the page issues the ensemble if that is due.
+    """
     chosen_round = get_round(challenge, round)
     issued = ensembles.issue_if_due(chosen_round)
     results = asked_on_page(Results.for_organizer(challenge), request.GET)
@@ -87,7 +90,10 @@ def review_page(request: HttpRequest, challenge: Challenge, organizer: Team, rou
 
 
 def _act_on_button(request: HttpRequest, results: Results, round: Round, organizer: Team) -> str:
-    """Do what the pressed button asks, and return the message to show."""
+    """Change the members of the round's ensemble or issue it, as the pressed button asks.
+
+    Return the message to show. Refuse a form that is invalid, or that names an unknown model.
+    """
     form = ActionForm(request.POST)
     if not form.is_valid():
         raise invalid("The reason can have 500 characters.")

@@ -114,7 +114,8 @@ def wis_components_chart(row: Row) -> Chart | None:
 def calibration_chart(scored: Scored, entrant: Entrant) -> Chart | None:
     """Draw how often things happened, against the probability that a model gave them.
 
-    Return None if the model answered none of the selected cells, or if its kind has no calibration.
+    Return None if the model answered none of the selected cells, if its kind has no calibration, or while a
+    changed definition is being scored.
     """
     matrices, observations = _answers_and_observations(scored, entrant)
     if not any(len(observed) for observed in observations):
@@ -168,7 +169,7 @@ def best_and_worst(scored: Scored, entrant: Entrant) -> tuple[str, list[Location
     """Return the name of a measure, and a model's best and its worst locations by that measure.
 
     The measure is the score minus the ensemble's where there is one, since every model does best where
-    nothing happens.
+    nothing happens. Each list has up to five locations with their means, and no location is in both.
     """
     rule = scored.cells.ranking_rule
     places = scored.cells.question.places

@@ -21,7 +21,10 @@ from web.refusals import Refusal
 
 @results_page
 def model_page(request: HttpRequest, results: Results, model: str) -> HttpResponse:
-    """Show the model with that key: its row on the official board, its charts and its description."""
+    """Show the model with that key: its row on the official board, its charts and its description.
+
+    Only what is published is shown. Refuse if the audience may see neither scores nor forecasts.
+    """
     if not (results.shows_scores or results.shows_forecasts):
         raise Refusal("not_published", "The organizers have not published any results.")
     entrant = results.entrant(model)
@@ -47,7 +50,10 @@ def model_page(request: HttpRequest, results: Results, model: str) -> HttpRespon
 
 
 def _board_charts(ranking: Leaderboard, key: str) -> list[Chart | None]:
-    """Draw a model's scores by round beside the ensemble's, and its WIS. It needs a row on the board."""
+    """Draw a model's scores by round beside the ensemble's, and the components of its WIS.
+
+    A chart that cannot be drawn is None. The list is empty if the model has no row on the board.
+    """
     rows = {row.key: row for row in ranking.rows}
     if key not in rows:
         return []

@@ -18,7 +18,11 @@ IN_ADMIN = "admin-results"
 
 
 def results_page(view: Callable[..., HttpResponseBase]) -> Callable[..., HttpResponseBase]:
-    """Decorate a view to take `Results`: the organizer's in the admin, and elsewhere the public's."""
+    """Decorate a view to take `Results`: the organizer's in the admin, and elsewhere the public's.
+
+    The decorated view is called with the challenge's slug, and the query picks the question. In the admin,
+    anyone who does not organize the challenge is refused.
+    """
 
     @wraps(view)
     def with_results(request: HttpRequest, slug: str, **arguments: Any) -> HttpResponseBase:

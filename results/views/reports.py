@@ -38,7 +38,11 @@ def reports_page(request: HttpRequest, results: Results) -> HttpResponse:
 
 @results_page
 def report_page(request: HttpRequest, results: Results, round: str) -> HttpResponse:
-    """Show a round's report: who submitted, what the ensemble forecast, and the round's leaderboard."""
+    """Show a round's report: who submitted, what the ensemble forecast, and the round's leaderboard.
+
+    Only what is published is shown. Refuse a round that may not be shown yet, and refuse if the audience may
+    see neither scores nor forecasts.
+    """
     if not results.shows_scores:
         results.require(forecasts=True)
     focus = Focus.from_query(results, request.GET, round)

@@ -27,7 +27,8 @@ def selected_scores(
 ) -> tuple[Scored, dict[str, Any]]:
     """Return the scores that the address selects, and the template context that shows the selection.
 
-    `closed_only` leaves out the rounds whose forecasts the audience may not see.
+    `closed_only` leaves out the rounds whose forecasts the audience may not see. A bad selection is refused,
+    but the caller must check that the audience may see scores.
     """
     query = as_address(request.GET)
     query["target"] = results.board_target(query.get("target", ""))

@@ -73,7 +73,7 @@ class ChartSettings:
         return urlencode(parameters | changes, doseq=True)
 
     def series(self, **link_parameters: str) -> Series:
-        """Return the series that these settings draw. Its links to other rounds carry the parameters."""
+        """Return the series that these settings draw. Its links to other rounds add `link_parameters`."""
         links = {
             round_id: f"?{self.query_string(round=round_id, **link_parameters)}" for round_id in self.rounds
         }
@@ -234,7 +234,10 @@ def _settings_and_location(results: Results, query: QueryDict, name: str) -> tup
 
 
 def _location_name(results: Results, label: str) -> str:
-    """Return the name of the one location that the label matches, or "" if the label is empty."""
+    """Return the name of the one location that the label matches, or "" if the label is empty.
+
+    Refuse with a 404 if it matches none, or several.
+    """
     if not label:
         return ""
     matches = search(results.definition.location_index, label)

@@ -41,7 +41,9 @@ def submission_page(request: HttpRequest, id: int) -> HttpResponse:
 def previews_of(round: Round, forecast: Forecast, location_label: str = "") -> list[dict[str, Any]]:
     """Return a chart and a table for each target that a file answers, at one location.
 
-    It is the location that the label matches, and without a label the one with the highest forecast.
+    It is the first location that the label matches. Without a label it is the nation, or else the one with
+    the highest forecast. Only the first answered stratum is drawn, and of a question with more than four
+    targets only the first answered target. A cancelled round gives none.
     """
     if round.cancelled_at is not None:
         return []
