@@ -26,7 +26,11 @@ _ROUNDS_IN_A_BATCH = 5
 
 
 def rebuild(challenge: Challenge, entrants: Sequence[Entrant], closed: Sequence[Round]) -> None:
-    """Build what has new inputs, retire what no longer has any, and issue the ensembles that are due."""
+    """Bring the stored ensembles and baselines of the closed rounds up to date, and issue what is due.
+
+    Those with new inputs are built, and those that are no longer wanted are retired. An issued ensemble is
+    left alone. Nothing is issued if the challenge has changed since the caller read it.
+    """
     current = BuiltForecast.objects.filter(round__challenge=challenge, retired_at=None)
     issued = current.exclude(issue=None)
     unissued = current.filter(issue=None)
@@ -65,7 +69,10 @@ def _round_ids(forecasts: QuerySet[BuiltForecast]) -> set[int]:
 
 
 def _build_and_store(challenge: Challenge, plans: dict[Identity, Plan]) -> list[BuiltForecast]:
-    """Build the plans in batches, store their matrices, and return their rows, which are not saved yet."""
+    """Build the plans in batches, store their matrices, and return their rows, which are not saved yet.
+
+    A plan that has nothing to build gives no row.
+    """
     batches = ({"challenge_id": challenge.pk, "wanted": batch} for batch in _in_batches(list(plans)))
     forecasts = []
     with closing(parallel_map(build_batch, batches)) as results:
@@ -95,7 +102,10 @@ def _in_batches(identities: Sequence[Identity]) -> list[list[Identity]]:
 
 @shareable
 def build_batch(challenge_id: int, wanted: list[Identity]) -> list[Packed | None]:
-    """Build each wanted forecast from the database, giving None for one whose inputs have changed."""
+    """Build each wanted ensemble or baseline from the database, and return it packed. Store nothing.
+
+    The result is None for one whose inputs have changed, so that they no longer have the wanted fingerprint.
+    """
     challenge = Challenge.objects.get(pk=challenge_id)
     rounds = list(challenge.rounds.filter(pk__in={round_id for round_id, _, _ in wanted}))
     if challenge.definition.scoring.carry_forward:
@@ -108,7 +118,7 @@ def build_batch(challenge_id: int, wanted: list[Identity]) -> list[Packed | None
 
 
 def _build(plan: Plan) -> Packed:
-    """Build the plan's forecast, and return it packed, with its members."""
+    """Build the plan's forecast, and return it packed, with its members. An empty one has no bytes."""
     forecast, members = plan.build()
     data = forecast.pack() if forecast else b""
     return data, members

@@ -53,7 +53,11 @@ def _covers(run: Evaluation, inputs: dict[str, Any]) -> bool:
 
 
 def refresh(challenge: Challenge) -> Evaluation:
-    """Return the run that has, or will have, the challenge's latest inputs. Start one if there is none."""
+    """Return the challenge's latest scoring run if it is unfinished or up to date, or else queue a new one.
+
+    It does not wait for the run. It also reloads `challenge` from the database, records the deadlines that
+    have passed, and reopens rounds if the clock has been set back.
+    """
     notice_clock_step(challenge)
     while True:
         challenge.refresh_from_db()
@@ -74,7 +78,11 @@ def refresh(challenge: Challenge) -> Evaluation:
 
 
 def refresh_unless_rushed(challenge: Challenge) -> Evaluation | None:
-    """Call `refresh` when nobody is waiting, but only once a minute while forecasts pour in."""
+    """Return a scoring run as `refresh` does, or None if scoring is put off.
+
+    It is put off while uploads pour in or an import runs, if a run was queued within the last minute. This
+    suits callers for whom nobody is waiting.
+    """
     now = timezone.now()
     has_run_lately = challenge.evaluations.filter(queued_at__range=(now - _PAUSE_IN_A_RUSH, now)).exists()
     if has_run_lately and (is_locked(import_lock(challenge)) or is_rush(challenge)):
@@ -83,7 +91,10 @@ def refresh_unless_rushed(challenge: Challenge) -> Evaluation | None:
 
 
 def reaches(challenge: Challenge) -> Callable[[], bool]:
-    """Start scoring if need be, and return a test of whether it has caught up with the challenge of now."""
+    """Queue a scoring run if one is needed, and return a function that says whether scoring has caught up.
+
+    That function gives True once a finished run has taken in every change that was made before this call.
+    """
     first = refresh(challenge)
     covering = challenge.evaluations.filter(
         pk__gte=first.pk, revision__gte=challenge.revision, state=State.DONE
@@ -92,7 +103,10 @@ def reaches(challenge: Challenge) -> Callable[[], bool]:
 
 
 def evaluate_now(challenge: Challenge) -> None:
-    """Bring the scores up to date in this process, or wait for the worker that is doing so already."""
+    """Bring the scores up to date in this process, or wait for the worker that is doing so already.
+
+    Refuse with a 503 if the run fails. It is then left to the workers.
+    """
     has_caught_up = reaches(challenge)
     while not has_caught_up():
         run = refresh(challenge)
@@ -106,14 +120,21 @@ def evaluate_now(challenge: Challenge) -> None:
 
 
 def evaluate(run: Evaluation) -> None:
-    """Build and score for one run. After a lost file it starts again, and keeps what it has worked out."""
+    """Do one run: build and issue the ensembles, build the baselines, score every model, and save it all.
+
+    If a stored file turns out to be lost, the run starts again, and keeps what it has worked out.
+    """
     while True:
         with suppress(BeingRebuilt):
             return _evaluate(run)
 
 
 def _evaluate(run: Evaluation) -> None:
-    """Build the ensembles and baselines, score every model, and finish the run with those scorecards."""
+    """Build the ensembles and baselines, score every model, and finish the run with those scorecards.
+
+    Ensembles that are due or incomplete are issued, and old runs are deleted. If the challenge has changed
+    meanwhile, another run is queued, unless scoring is put off.
+    """
     challenge = Challenge.objects.get(pk=run.challenge_id)
     definition = challenge.definition
     closed = closed_rounds(challenge)
@@ -155,9 +176,10 @@ def _delete_older_runs(challenge: Challenge, run: Evaluation) -> None:
 
 
 def _scorecards(run: Evaluation, rescoring: Rescoring, entrants: Sequence[Entrant]) -> dict[str, Scorecard]:
-    """Find or make the scorecards of the truth and of every model, and return them by key.
+    """Find or store the scorecards of the truth and of every model, and return them by key.
 
-    A batch makes one at a time, so memory does not grow with the teams.
+    The run's row is updated with the progress. A batch makes one scorecard at a time, so memory does not grow
+    with the teams.
     """
     cards = rescoring.finished([None, *entrants])
     missing = [entrant for entrant in entrants if entrant.key not in cards]

@@ -71,7 +71,10 @@ class Rescoring:
         return fingerprint(self.truth_fingerprint, entrant.key, self._sources(entrant))
 
     def finished(self, entrants: Sequence[Entrant | None]) -> dict[str, Scorecard]:
-        """Return by key those of the models' scorecards that are up to date, and mark them as used."""
+        """Return by key those of the models' scorecards that are up to date, and mark them as used.
+
+        None among the models stands for the truth. A model without such a scorecard is left out.
+        """
         fingerprints = [self.fingerprint_of(entrant) for entrant in entrants]
         cards = Scorecard.objects.filter(challenge=self.challenge, fingerprint__in=fingerprints)
         cards.update(used_at=timezone.now())
@@ -191,10 +194,11 @@ def _scores_in_new_positions(last_arrays: Arrays, cells: Cells, change: _Change)
 
 @shareable
 def score_batch(truth_card_id: int, keys: list[str]) -> int:
-    """Make those models' scorecards against a truth's scorecard, and return how many were made.
+    """Make and store those models' scorecards against a truth's scorecard, and return how many were made.
 
-    A run finds them by their fingerprints, so it uses none whose inputs have changed since it began.
-    Each has a row, so `scoring.tidy` deletes those that no run uses.
+    None are made if the definition has changed so that the truth's scorecard no longer fits it. A run finds
+    them by their fingerprints, so it uses none whose inputs have changed since it began. Each has a row, so
+    `scoring.tidy` deletes those that no run uses.
     """
     truth_card = Scorecard.objects.select_related("challenge").get(pk=truth_card_id)
     challenge = truth_card.challenge

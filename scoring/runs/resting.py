@@ -45,7 +45,11 @@ def challenges_awake(deadline_within: dt.timedelta = dt.timedelta()) -> QuerySet
 
 
 def visit(challenge: Challenge) -> None:
-    """Start a run if the challenge needs one, and otherwise let it rest."""
+    """Queue a scoring run if the challenge needs one, and otherwise store that it is resting.
+
+    Any earlier rest ends. No new one begins while a run is unfinished or put off, an upload is unchecked, or
+    an import runs.
+    """
     # A rest that a deadline has ended must not resume if the clock goes back.
     if ended := Rest.objects.filter(challenge=challenge).first():
         ended.delete()

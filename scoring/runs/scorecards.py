@@ -139,7 +139,10 @@ class _Batch:
         self._waiting: dict[bytes, list[tuple[Indexes, Floats, Indexes]]] = defaultdict(list)
 
     def add(self, round_position: int, forecast: Forecast) -> None:
-        """Take in the model's forecast for one round. Samples are scored now, and other kinds in `finish`."""
+        """Take in the model's forecast for one round. Samples are scored now, and other kinds in `finish`.
+
+        The forecast is ignored if it skips the question, or if the round has no pending cell with truth.
+        """
         task = self._task
         grid = task.cells.grids[round_position]
         answer = forecast.get(grid)
@@ -174,7 +177,10 @@ class _Batch:
 
 
 def score_forecasts(tasks: Sequence[Task], forecasts: Iterable[tuple[int, Forecast]]) -> list[ScoredCells]:
-    """Return one model's scores for each task. Each of `forecasts` comes with the position of its round."""
+    """Return one model's scores for each task. Each of `forecasts` comes with the position of its round.
+
+    Only pending cells get scores, and only where there is both a forecast and truth. Nothing is stored.
+    """
     batches = [_Batch(task) for task in tasks]
     for round_position, forecast in forecasts:
         for batch in batches:
@@ -201,9 +207,10 @@ def rescore(entrant: Entrant, tasks: Sequence[Task], kept: Sequence[ScoredCells]
 
 
 def values_in(cells: Cells, positions: Indexes, forecasts: Iterable[Forecast]) -> Floats:
-    """Gather a model's values in those cells. `forecasts` has one for each of their rounds, in order.
+    """Gather a model's values in the cells at those positions, as cells by slots, with NaN for any gap.
 
-    The forecasts may have been read by a newer definition, so questions, cells and slots are found by name.
+    `forecasts` has one for each round of those cells, in order. They may have been read by a newer
+    definition, so questions, cells and slots are found by name.
     """
     values = np.full((len(positions), len(cells.kind.ids)), np.nan)
     rounds = cells.coordinates["round"][positions]
