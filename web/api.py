@@ -98,7 +98,10 @@ def multipart(shape: type[Shape]) -> dict[str, type[Shape]]:
 
 
 def validated(request: Request, shape: type[Shape]) -> dict[str, Any]:
-    """Return the request's body as that shape cleans it. Fields that go unused are noted for the answer."""
+    """Return the request's body as that shape cleans it. Fields that go unused are noted for the answer.
+
+    Raise `ValidationError` if the body does not fit the shape, and refuse several files for one field.
+    """
     serializer = shape(data=request.data)
     note_known(request, (name for name, field in serializer.fields.items() if not field.read_only))
     if isinstance(request.data, QueryDict):

@@ -25,7 +25,10 @@ _TITLES = {
 
 
 def as_refusal(error: BaseException) -> Refusal | None:
-    """Return the refusal that an error amounts to, or None if it is neither a refusal nor an outage."""
+    """Return the refusal that an error amounts to, or None if it is neither a refusal nor an outage.
+
+    An outage is an unavailable database or a full disk. It is logged, and becomes a 503.
+    """
     if isinstance(error, Refusal):
         return error
     if isinstance(error, OperationalError | InterfaceError):

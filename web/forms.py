@@ -120,7 +120,10 @@ class EditForm(forms.Form):
         return hashlib.sha256(stored_values.encode()).hexdigest()
 
     def clean(self) -> None:
-        """Refuse the form if the stored values are not those with which it was opened."""
+        """Refuse the form if the stored values are not those with which it was opened.
+
+        A form that is sent without `opened_with` passes.
+        """
         opened_with = self.cleaned_data.pop("opened_with", "")
         if opened_with not in ("", self._digest_of_stored_values()):
             raise forms.ValidationError(CHANGED_MEANWHILE)

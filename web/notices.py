@@ -39,8 +39,9 @@ def as_warnings(notices: Iterable[Notice]) -> list[str]:
 def confirming(request: HttpRequest) -> Iterator[list[Notice]]:
     """Run an action in a transaction, and show the notices that it adds to the yielded list.
 
-    If a notice needs confirmation and the request does not give it, undo the action and raise a refusal
-    that asks for it.
+    If a notice needs confirmation and the request does not give it, undo the action and raise a refusal that
+    asks for it. Only that refusal has the findings and the advice. Otherwise each notice's text is shown as a
+    warning.
     """
     notices: list[Notice] = []
     with transaction.atomic():

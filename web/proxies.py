@@ -27,9 +27,10 @@ class SitePortMiddleware:
 
 
 def client_address(request: HttpRequest) -> str:
-    """Return the client's address as the outermost trusted proxy saw it.
+    """Return the client's IP address as the outermost trusted proxy saw it, without a port.
 
-    Whatever lies left of that in X-Forwarded-For can be forged.
+    Whatever lies left of that in X-Forwarded-For can be forged. If no proxy is trusted, or the header has too
+    few entries, return the address that the connection came from.
     """
     forwarded_for = request.headers.get("X-Forwarded-For", "")
     hops = [hop.strip() for hop in forwarded_for.split(",") if hop.strip()]

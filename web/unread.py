@@ -25,17 +25,20 @@ class WatchedQuery(QueryDict):
 
 
 def note_known(request: Request, names: Iterable[str]) -> None:
-    """Say that the route uses these fields of the request's body."""
+    """Note on the request that the route uses these fields of its body. Others are reported as ignored."""
     vars(request).setdefault("known_fields", {"csrfmiddlewaretoken"}).update(names)
 
 
 def note_ignored(request: Request, names: Iterable[str]) -> None:
-    """Say that these fields were not used, where `note_known` cannot tell: nested or repeated ones."""
+    """Note on the request that these fields were not used, so that the answer reports them as ignored.
+
+    This is for the cases that `note_known` cannot tell, such as nested or repeated fields.
+    """
     vars(request).setdefault("ignored_fields", set()).update(names)
 
 
 def ignored_fields(request: Request, succeeded: bool) -> list[str]:
-    """Return the names of the fields and query parameters that were sent and not used.
+    """Return the sorted names of up to 100 fields and query parameters that were sent and not used.
 
     A refused request may not have got as far as reading them, so its query string is not judged.
     """

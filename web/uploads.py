@@ -81,7 +81,10 @@ def several_files(count: int) -> Refusal:
 
 
 def read_upload(file: "UploadedFile[Any]") -> Upload:
-    """Take the file's bytes and close it, so that a request that goes on to wait does not hold them."""
+    """Read an uploaded file into an `Upload`, and refuse one that is past the site's limit.
+
+    The file is closed, so that a request that goes on to wait does not keep it in memory.
+    """
     if (file.size or 0) > settings.PORTAL_LIMITS.bytes:
         raise too_large()
     with file:
@@ -118,6 +121,9 @@ def require_moderate_use(team_uploads: QuerySet[Any]) -> None:
 
 
 def arrival_time(request: HttpRequest) -> dt.datetime:
-    """Return when the request's last byte came in, less the time for which the portal kept it waiting."""
+    """Return when the request's last byte came in, less the time for which the portal kept it waiting.
+
+    If the server has noted no such time, return the present one.
+    """
     stamp = request.META.get(ARRIVED_AT)
     return dt.datetime.fromtimestamp(stamp, dt.UTC) if stamp else timezone.now()

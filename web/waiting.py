@@ -47,7 +47,7 @@ class Room:
         _thread.room = self
 
     def close(self) -> None:
-        """End all waiting in the room, now and from now on."""
+        """End all waiting in the room: waits under way give up, and later ones return at once."""
         self.is_closed = True
         for event in _listeners.copy():
             event.set()
@@ -60,7 +60,11 @@ _listeners: dict[threading.Event, Hashable] = {}
 
 
 def requested_wait(request: HttpRequest, default: float = 0) -> float:
-    """Return the seconds that `?wait=` asks for, less those that the request has spent in a queue."""
+    """Return the seconds that `?wait=` asks for, less those that the request has spent in a queue.
+
+    Without the parameter it is `default`, and it is never more than `LONGEST_WAIT`. Refuse a value that is
+    negative or not a number.
+    """
     try:
         seconds = float(request.GET.get("wait", default) or 0)
     except ValueError:
@@ -74,7 +78,8 @@ def requested_wait(request: HttpRequest, default: float = 0) -> float:
 def wait_until(is_done: Callable[[], bool], seconds: float, subject: Hashable = None) -> bool:
     """Wait at most that many seconds for `is_done` to come true, and return whether it did.
 
-    It is asked now and then, and at each `announce(subject)`.
+    It is asked now and then, and at each `announce(subject)`. The wait ends early if the thread's room is
+    closed, and there is none if too many requests are waiting already.
     """
     room = _current_room()
     started = time.monotonic()

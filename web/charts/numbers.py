@@ -8,7 +8,10 @@ _HUGE = 1e7
 
 
 def figure(value: Any, digits: int = 3) -> str:
-    """Write a number with `digits` decimals. A missing one becomes a dash, never zero."""
+    """Write a number with `digits` decimals. A missing one becomes a dash, never zero.
+
+    A number of ten million or more, of either sign, is written with an exponent, as in "1.23e+07".
+    """
     if value is None or value == "":
         return "–"
     number = float(value)

@@ -42,7 +42,7 @@ def _attribute_name(keyword: str) -> str:
 
 
 def text(words: str, name: str = "text", /, **attributes: object) -> SafeString:
-    """Write an element that contains only the words, escaped and on one line."""
+    """Write an element that contains only the words: escaped, on one line, and cut if they are very long."""
     return tag(name, [escape(one_line(words, _LONGEST_TEXT))], **attributes)
 
 

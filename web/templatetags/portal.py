@@ -25,7 +25,10 @@ _markdown_parser = MarkdownIt("commonmark", {"html": False}).enable("table")
 
 @register.filter
 def markdown(text: str, images: Mapping[str, str] | None = None) -> str:
-    """Render Markdown. `images` has the addresses of the allowed images, and others show their alt text."""
+    """Render Markdown as safe HTML. Raw HTML is escaped, and a main heading becomes a second-level one.
+
+    `images` maps the source of each allowed image to its address. Any other image shows its alt text.
+    """
     tokens = _markdown_parser.parse(text)
     for token in tokens:
         # The page has its own main heading.
