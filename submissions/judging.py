@@ -99,16 +99,18 @@ def judge_submission(submission: Submission) -> None:
         else:
             challenge.lock_unchanged(definition_used)
         submission.finish(judged_at=timezone.now(), **checked.report.as_json(), **stored)
-        _note_withdrawal(submission)
+        _apply_overtaking_withdrawal(submission)
         # The team may have changed its address during the check.
         submission.enrollment.team = Team.objects.get(pk=submission.enrollment.team_id)
         submission.send_verdict()
 
 
-def _note_withdrawal(submission: Submission) -> None:
+def _apply_overtaking_withdrawal(submission: Submission) -> None:
     """Reload whether the submission is withdrawn or held, and apply a withdrawal that overtook it.
 
-    A withdrawal that arrives while a file waits to be stored marks only the team's earlier versions.
+    A withdrawal that arrives while a file waits to be stored marks only the model's earlier versions, so an
+    accepted file is saved as withdrawn here. A withdrawal that took only held files spares the others: it
+    applies to this file only if this one is held too.
     """
     versions = _itself_and_later_withdrawals(submission)
     (stored,) = (version for version in versions if version == submission)
