@@ -85,13 +85,20 @@ def get_challenge(viewer: Viewer, slug: str) -> Challenge:
 
 
 def get_organized(viewer: Viewer, slug: str) -> tuple[Challenge, Team]:
-    """Return the challenge with that slug and the viewer's account, and refuse unless it organizes it."""
+    """Return the challenge with that slug and the viewer's account, and refuse unless it organizes it.
+
+    A visitor who is not signed in gets a 401, even for an unknown slug. A draft that the viewer does not
+    organize gives a 404.
+    """
     challenge = get_challenge(signed_in(viewer), slug)
     return challenge, require_organizer(viewer, challenge)
 
 
 def named_challenge(slug: str) -> Challenge:
-    """Return the challenge with that slug, draft or not. It checks no permission, so it is for commands."""
+    """Return the challenge with that slug, draft or not. It checks no permission, so it is for commands.
+
+    An unknown slug is refused with a 404.
+    """
     if challenge := Challenge.objects.filter(slug=slug).first():
         return challenge
     raise Refusal("not_found", f"There is no challenge {slug}. Create it with loadchallenge.", 404)
@@ -108,7 +115,8 @@ def get_round(challenge: Challenge, key: str) -> Round:
 def owned_or_organized(rows: QuerySet[M], viewer: Viewer, through: str = "") -> QuerySet[M]:
     """Keep the rows of the viewer's own team, and those of the challenges that the viewer organizes.
 
-    `through` is the path from a row to its `team` and `challenge`, such as "enrollment__".
+    `through` is the path from a row to its `team` and `challenge`, such as "enrollment__". A visitor who is
+    not signed in is refused with a 401.
     """
     team = signed_in(viewer)
     if team.is_superuser:
@@ -142,9 +150,9 @@ def get_image(viewer: Viewer, id: int) -> Image:
 
 
 def definition_shown_to(viewer: Viewer, challenge: Challenge, definition: Definition) -> Definition:
-    """Return the challenge's definition as the viewer may read it.
+    """Return `definition`, with the name of its baseline blanked unless the viewer is an organizer.
 
-    Only organizers get the name of the baseline, since that model's team may go by an alias.
+    The team of the baseline model may go by an alias, which the model's name would give away.
     """
     if organizes(viewer, challenge):
         return definition

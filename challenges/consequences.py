@@ -32,7 +32,10 @@ def watch_rehearsals(watcher: Watcher) -> Watcher:
 
 @contextmanager
 def consequences_of(challenge: Challenge, *, is_rehearsal: bool = False) -> Iterator[list[Notice]]:
-    """Surround an action on a locked challenge. After the block, the list holds the watchers' notices."""
+    """Surround an action on a locked challenge. After the block, the list holds the watchers' notices.
+
+    With `is_rehearsal`, the watchers of rehearsals are called instead of the usual ones.
+    """
     notices: list[Notice] = []
     watchers = _rehearsal_watchers if is_rehearsal else _watchers
     reports = [watcher(challenge) for watcher in watchers]

@@ -45,7 +45,10 @@ def appearance(challenge: Challenge | None) -> Appearance:
 
 
 def set_accent(challenge: Challenge | None, colour: str) -> str:
-    """Save an accent colour, darkened if it is too pale to read, and return what was saved."""
+    """Save an accent colour, darkened if it is too pale to read, and return what was saved.
+
+    Without a challenge it is the site's colour. An empty `colour` removes the choice.
+    """
     accent = readable(colour) if colour else ""
     if not Look.objects.filter(challenge=challenge).update(accent=accent):
         Look.objects.create(challenge=challenge, accent=accent)
@@ -64,7 +67,12 @@ def _image_type(upload: Upload) -> str:
 
 @transaction.atomic
 def add_image(challenge: Challenge | None, upload: Upload, *, is_logo: bool = False) -> None:
-    """Store an image in place of the earlier logo, or of an image of the same name."""
+    """Store an image in place of the earlier logo, or of an image of the same name.
+
+    Without a challenge the image belongs to the site. In its name, each run of characters other than ASCII
+    letters, digits, "_", "." and "-" becomes a hyphen. A file that is too large, or is no PNG, JPEG, GIF,
+    WebP or SVG, is refused.
+    """
     name = re.sub(r"[^\w.-]+", "-", upload.name, flags=re.ASCII)
     content_type = _image_type(upload)
     replaced = Image.objects.filter(challenge=challenge, is_logo=is_logo)

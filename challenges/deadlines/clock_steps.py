@@ -18,8 +18,9 @@ from core.mail import queue_mail, tell_organizers
 def notice_clock_step(challenge: Challenge) -> None:
     """Compare the clock with the deadlines that the portal has seen pass.
 
-    If the clock is back before one, that round is reopened. If it is past a new one, that deadline is
-    recorded along with what has gone public, since a step back would otherwise leave no trace of it.
+    If the clock is back before one, that round is reopened, and the organizers and teams whom it concerns get
+    a mail. If it is past a new one, that deadline is recorded along with what has gone public, since a step
+    back would otherwise leave no trace of it. Either case locks the challenge.
     """
     schedule = Schedule(challenge)
     if any(map(_is_open_again, schedule.rounds)):
@@ -49,7 +50,8 @@ def _is_open_again(round: Round) -> bool:
 def _reopen_rounds(challenge: Challenge) -> None:
     """Forget the passed deadlines that lie ahead again, and tell those whom it concerns.
 
-    If a round's results were public meanwhile, it is marked so that its new files are held.
+    If a round's results were public meanwhile, it is marked so that its new files are held. The challenge is
+    locked, and its scores are marked as stale. A draft sends no mail.
     """
     challenge.lock()
     rounds = [round for round in rounds_of(challenge) if _is_open_again(round)]

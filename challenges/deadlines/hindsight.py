@@ -43,6 +43,9 @@ def record_what_is_public(challenge: Challenge) -> None:
     Time alone never makes anything private again. So it is enough to call this before an action that can,
     and after one that can make truth public. The exception is a clock that goes back, and so scoring calls it
     too, whenever it finds that a round has closed.
+
+    It saves the record, and each round's latest passed deadline. While the storage is down, the record of
+    scores and truth stays as it was.
     """
     record = {"forecasts": [], "closed": {}, "scores": {}, "truth": {}, **challenge.was_public}
     if _is_public_now(challenge, "forecasts"):
@@ -117,7 +120,7 @@ def _has_begun(challenge: Challenge, period_end: str) -> bool:
 
 
 def _record_passed_deadlines(challenge: Challenge) -> None:
-    """Note the deadlines that have passed, so that `clock_steps` can tell if the clock goes back."""
+    """Save each round's latest passed deadline, so that `clock_steps` can tell if the clock goes back."""
     schedule = Schedule(challenge)
     changed = []
     for round in schedule.rounds:
@@ -165,6 +168,8 @@ def was_public(
 
     With `arrived_at`, forecasts are left out if their round had not closed for everyone by then. A file that
     arrives just before the deadline, and is handled just after it, has not seen them.
+
+    It reads the challenge's stored record, and does not bring that up to date as `refresh_record` does.
     """
     known_to_all_by = known_to_all_by or usual_end(round)
     period_ends = truth_days(round.challenge.definition, round.key)

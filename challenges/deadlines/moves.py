@@ -125,7 +125,10 @@ def _begin_second_chance(round: Round, old_deadline: dt.datetime | None, actor: 
 
 
 def _tell_teams(challenge: Challenge, schedule: Schedule, changes: list[_Change]) -> None:
-    """Send each enrolled team one mail with all the changes, and with its own deadline in each round."""
+    """Send each enrolled team one mail with all the changes, and with its own deadline in each round.
+
+    Without any change, nothing is sent.
+    """
     if not changes:
         return
     for team in challenge.enrolled_teams():
@@ -140,7 +143,12 @@ def _tell_teams(challenge: Challenge, schedule: Schedule, changes: list[_Change]
 def move_deadline(
     round: Round, closes_at: dt.datetime | None, actor: Team | None, reason: str = ""
 ) -> list[Notice]:
-    """Give a round a deadline that overrules the definition's. With None, the definition decides again."""
+    """Give a round a deadline that overrules the definition's, and return what the organizer should know.
+
+    With None, the definition decides again. The move is logged, the scores are redone, and the teams get a
+    mail if the round was or is now open. Time that is added after results were public is a second chance,
+    whose files are held. Repeating the present move does nothing.
+    """
     challenge = round.lock()
     if closes_at == round.moved_to:
         return []
@@ -157,7 +165,7 @@ def move_deadline(
 def move_registration(
     challenge: Challenge, closes_at: dt.datetime | None, actor: Team | None, reason: str = ""
 ) -> None:
-    """Set the end of registration. With None, the definition decides again."""
+    """Save and log a new end of registration. With None, the definition decides again."""
     challenge.registration_moved_to = closes_at
     challenge.save(update_fields=["registration_moved_to"])
     deadline = registration_deadline(challenge)
@@ -177,7 +185,9 @@ def grant_extension(
 ) -> Extension:
     """Give a team its own deadline in a round, in place of any extension that it had there.
 
-    The team gets a mail. What the organizer should know is added to `notices`.
+    A blank reason is refused, and so is a time that is not after the round's deadline. The extension is
+    logged, the team gets a mail, and the scores are redone. What the organizer should know is added to
+    `notices`.
     """
     reason = require_reason(reason)
     challenge = round.lock()

@@ -86,7 +86,7 @@ class Schedule:
         return on_time(self.now, self.deadline(round, team_id))
 
     def open_rounds(self, team_id: int | None = None) -> list[Round]:
-        """Return the rounds whose deadline is still to come for the team."""
+        """Return the rounds whose deadline is still to come for the team, opened yet or not."""
         return [round for round in self._taking_uploads if self.is_open(round, team_id)]
 
     def has_opened(self, round: Round) -> bool:
@@ -102,7 +102,10 @@ class Schedule:
         return {deadline for round in self.rounds for deadline in self._deadlines_of_all_teams(round)}
 
     def newly_passed_deadline(self, round: Round) -> dt.datetime | None:
-        """Return the latest of the round's deadlines that is past, unless the round has it on record."""
+        """Return the latest of the round's deadlines, with extensions, that is past.
+
+        It is None if none is past, or if the round has that deadline or a later one on record as passed.
+        """
         deadlines = self._deadlines_of_all_teams(round)
         passed = max((deadline for deadline in deadlines if not on_time(self.now, deadline)), default=None)
         if passed and round.passed_deadline and passed <= round.passed_deadline:
@@ -145,8 +148,9 @@ class Schedule:
     def in_view(self, team_id: int | None = None, picked: str = "") -> tuple[list[Round], list[Round]]:
         """Return the rounds that a page shows, and those that it folds away.
 
-        First comes the round whose key is `picked`, then the coming rounds from the nearest on, and then
-        the past ones from the latest back.
+        First comes the round whose key is `picked`, then the coming rounds from the nearest on, and then the
+        past ones from the latest back. A challenge with over ten rounds shows only the three nearest coming
+        rounds and the three latest past ones, besides the picked one.
         """
         coming = [round for round in self.rounds if self.is_open(round, team_id)]
         coming.sort(key=lambda round: self.deadline(round, team_id))
@@ -161,7 +165,7 @@ class Schedule:
 
 
 def team_deadlines(challenge: Challenge, team: Team | None) -> dict[Round, dt.datetime]:
-    """Return each round's deadline for a team, with its extensions."""
+    """Return each round's deadline for a team, with its extensions. With None, no extension applies."""
     schedule = Schedule(challenge)
     team_id = team.pk if team else None
     return {round: schedule.deadline(round, team_id) for round in schedule.rounds}

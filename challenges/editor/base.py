@@ -146,7 +146,7 @@ class Section(EditForm):
         return not any(map(was_edited, self.visible_fields()))
 
     def prepare(self) -> None:
-        """Adjust the fields, and set the initial values that are not the definition's own."""
+        """Let a subclass adjust the fields, and set the initial values that are not the definition's own."""
 
     def apply(self, fields: Fields) -> None:
         """Write the edited values into `fields`, which is the definition as a dictionary."""
@@ -160,7 +160,10 @@ class Section(EditForm):
             parent[path[-1]] = value
 
     def check(self, new: Definition) -> None:
-        """Raise DefinitionError for a new definition that is valid, but cannot be what was meant."""
+        """Raise DefinitionError for a new definition that is valid, but cannot be what was meant.
+
+        The base class accepts every definition.
+        """
 
     def edited(self) -> Definition:
         """Return the definition with the form's edits, or raise DefinitionError. The form must be valid."""

@@ -32,7 +32,10 @@ class Deadlines(Section):
             self.initial = {"day": rule.weekday or "days", "days": rule.days, "time": rule.time}
 
     def apply(self, fields: Fields) -> None:
-        """Write the rule for deadlines into the definition, or remove it if no day is chosen."""
+        """Write the rule for deadlines into the definition, or remove it if no day is chosen.
+
+        It raises DefinitionError if the days, or the time, do not go with the chosen day.
+        """
         day = self.cleaned_data["day"]
         days = self.cleaned_data["days"]
         time = self.cleaned_data["time"]

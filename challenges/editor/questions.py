@@ -141,7 +141,12 @@ class QuestionForm(Section):
         return text
 
     def apply(self, fields: Fields) -> None:
-        """Change, add or remove the question in the definition."""
+        """Change, add or remove the question in the definition.
+
+        Ticking `drop_asks` also empties the definition's `asks`, and makes the other questions optional. It
+        raises DefinitionError for a change that `asks` would overrule, or that needs another layout while
+        forecasts or truth are stored.
+        """
         data = self.cleaned_data
         questions = [dict(question) for question in fields["questions"]]
         if not questions:
@@ -164,7 +169,11 @@ class QuestionForm(Section):
         self._store(fields, questions)
 
     def _store(self, fields: Fields, questions: list[Fields]) -> None:
-        """Write the questions into the definition, keeping its layout and its shorthand while they fit."""
+        """Write the questions into the definition, keeping its layout and its shorthand while they fit.
+
+        If they need another layout, it switches to that and has the organizer confirm it. If forecasts or
+        truth are stored, it raises DefinitionError instead.
+        """
         is_shorthand = not fields["questions"]
         abilities = self.definition.layout_abilities
         if abilities.holds_one_question and not _is_one_plain_question(questions, abilities):
@@ -240,7 +249,11 @@ class QuestionForm(Section):
         return {name: labels if name == slot_field else [] for name, labels in typed.items()}
 
     def _periods_for_newly_dated_question(self) -> Periods | None:
-        """Return None, which stands for the challenge's own periods, or else those of another question."""
+        """Return the periods for a question that had none, and is now asked for each period.
+
+        None stands for the challenge's own periods. If it has none, they are those of its first question that
+        has any. If no question has any, it raises DefinitionError.
+        """
         calendars = [question.periods for question in self.definition.questions if question.periods]
         if not calendars:
             raise DefinitionError("is_dated: the challenge has no periods. Give them in the YAML.")
@@ -281,7 +294,11 @@ def _clear_shorthand(fields: Fields) -> None:
 
 
 def _is_one_plain_question(questions: list[Fields], abilities: LayoutAbilities) -> bool:
-    """Return whether there is just one question, and a single-question layout takes it."""
+    """Return whether there is just one question, and a single-question layout takes it.
+
+    The layout must take its kind. It may have nothing optional, no maximum, no minimum other than 0, and no
+    setting of its own for periods.
+    """
     if len(questions) != 1:
         return False
     question = questions[0]

@@ -23,7 +23,8 @@ Progression = Literal["moving", "remaining", "same"]
 def repeated(first: dt.date, every: str) -> Iterator[dt.date]:
     """Yield dates without end from `first` on. Month ends stay month ends.
 
-    `every` is the name of a weekday, or "day", "week", "fortnight", "month" or "year".
+    `every` is the name of a weekday, or "day", "week", "fortnight", "month" or "year". With a weekday, the
+    dates start on the first such day from `first` on.
     """
     if every in WEEKDAYS:
         days_until_weekday = (WEEKDAYS.index(every) - first.weekday()) % 7
@@ -59,7 +60,8 @@ def series(first: dt.date, every: str, last: dt.date | None, how_many: int | Non
 def rhythm(dues: Sequence[dt.date], length: str) -> str:
     """Return how often rounds come, such as "week", going by the shorter of the last two gaps.
 
-    A single round has no gap, so `length`, the length of a period, decides. Years then give "month".
+    A single round has no gap, so the answer is `length`, the length of a period. If that is "year", the
+    answer is "month".
     """
     last_gaps = [(later - earlier).days for earlier, later in pairwise(dues[-3:])]
     gap = min(last_gaps, default=0)

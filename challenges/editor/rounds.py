@@ -129,7 +129,10 @@ class Rounds(Section):
             self.fields = {name: field for name, field in self.fields.items() if name not in _SPAN_FIELDS}
 
     def clean_due_dates(self) -> list[dt.date]:
-        """Return the distinct listed dates in order, or none if the rounds follow a pattern."""
+        """Return the distinct listed dates in order, or none if the rounds follow a pattern.
+
+        An empty list is refused, and so is anything in it that is no date.
+        """
         if self.cleaned_data.get("every") != "listed":
             return []
         dates = []
@@ -143,7 +146,10 @@ class Rounds(Section):
         return sorted(set(dates))
 
     def apply(self, fields: Fields) -> None:
-        """Write the rounds, the rule for their deadlines and their periods into the definition."""
+        """Write the rounds, the rule for their deadlines and their periods into the definition.
+
+        It raises DefinitionError if the form gives no usable dates, or leaves a round without a period.
+        """
         super().apply(fields)
         is_listed = self.cleaned_data["every"] == "listed"
         try:
@@ -157,7 +163,10 @@ class Rounds(Section):
             raise DefinitionError(f"every: the dates must lie between {YEARS[0]} and {YEARS[-1]}.") from None
 
     def _listed_dates(self) -> tuple[list[dt.date], Fields | None]:
-        """Return the listed dates, continued to the number asked for, and the rule for their deadlines."""
+        """Return the listed dates, continued to the number asked for, and the rule for their deadlines.
+
+        The rule is None if the definition has none and the form gives no time.
+        """
         data = self.cleaned_data
         rule = self.definition.deadline
         window = self.definition.window
@@ -177,7 +186,12 @@ class Rounds(Section):
         return dues, day_rule | {"time": data["time"] or END_OF_DAY}
 
     def _repeating_dates(self) -> tuple[list[dt.date], Fields | None]:
-        """Return the dates that the chosen pattern gives, and the rule for their deadlines."""
+        """Return the dates that the chosen pattern gives, and the rule for their deadlines.
+
+        The rule is None if the rounds close at the end of their own dates without one. It raises
+        DefinitionError if the pattern has no start, has both an end and a number of rounds, or gives no round
+        or too many.
+        """
         data = self.cleaned_data
         if not data["since"]:
             raise DefinitionError("since: give the day on which the rounds start.")
@@ -226,7 +240,11 @@ class Rounds(Section):
     def _apply_span(
         self, fields: Fields, shown: ForecastSpan, dues: list[dt.date], added_dues: list[dt.date]
     ) -> None:
-        """Set the challenge's periods from the span in the form. Refuse if a round is left without any."""
+        """Set the challenge's periods from the span in the form. Refuse if a round is left without any.
+
+        `shown` is the span that the form began with. If the rounds now start after its last period, its ends
+        were not edited and periods may be dropped, the span moves on by whole years to the new season.
+        """
         wanted = ForecastSpan(**{name: self.cleaned_data[name] for name in _SPAN_FIELDS})
         if wanted == shown and not added_dues and self.cleaned_data["every"] == "listed":
             return

@@ -55,7 +55,11 @@ class LocationsAndChecks(Section):
             del self.fields["checks__sum_tolerance"]
 
     def apply(self, fields: Fields) -> None:
-        """Write the checks into the definition, and the locations if a table of them was uploaded."""
+        """Write the checks into the definition, and the locations if a table of them was uploaded.
+
+        The table replaces all of the locations. Its errors raise DefinitionError, and its warnings become
+        `notes`.
+        """
         super().apply(fields)
         if upload := self.cleaned_data["location_file"]:
             locations, report = read_locations(upload.data, settings.PORTAL_LIMITS)
@@ -251,7 +255,10 @@ class Participation(Section):
         self.initial["part_titles"] = "\n".join(map(as_line, self.definition.description.parts))
 
     def apply(self, fields: Fields) -> None:
-        """Write the rules of participation, and the description's parts, into the definition."""
+        """Write the rules of participation, and the description's parts, into the definition.
+
+        It raises DefinitionError if registration is to close on a date, and none is given.
+        """
         super().apply(fields)
         data = self.cleaned_data
         closes = data["closes"]

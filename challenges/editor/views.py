@@ -40,7 +40,7 @@ class YamlForm(EditForm):
     is_from_file = forms.BooleanField(required=False, widget=forms.HiddenInput)
 
     def show_file(self, data: bytes) -> None:
-        """Put an uploaded file in the text box. If the page has to ask, a browser does not send it again."""
+        """Put an uploaded file in the text box, since a browser does not resend it with a confirmation."""
         values = {name: self.data.get(name) for name in self.fields}
         utf8_data = to_utf8(data)[0]
         self.data = values | {"text": utf8_data.decode(), "is_from_file": True}
@@ -133,7 +133,7 @@ def _section_page(
 
 @rehearsing_page
 def edit_section(request: HttpRequest, challenge: Challenge, organizer: Team, section: str) -> HttpResponse:
-    """Show the form for the section of the editor that the address names."""
+    """Show and save the form for the section of the editor that the address names, or raise a 404."""
     if section not in SECTIONS:
         raise not_found("section")
     form = bind(request, SECTIONS[section], definition=challenge.definition, has_data=has_data(challenge))
@@ -142,7 +142,7 @@ def edit_section(request: HttpRequest, challenge: Challenge, organizer: Team, se
 
 @rehearsing_page
 def edit_question(request: HttpRequest, challenge: Challenge, organizer: Team, number: int) -> HttpResponse:
-    """Show the form for a question, counted from 1. The number after the last adds a question."""
+    """Show and save the form for a question, counted from 1. The number after the last adds a question."""
     questions = challenge.definition.questions
     if not 1 <= number <= len(questions) + 1:
         raise not_found("question")
@@ -159,7 +159,7 @@ def edit_question(request: HttpRequest, challenge: Challenge, organizer: Team, n
 
 @rehearsing_page
 def edit_yaml(request: HttpRequest, challenge: Challenge, organizer: Team) -> HttpResponse:
-    """Show the form for the whole definition as YAML, with any moved deadlines written into it."""
+    """Show and save the form for the whole definition as YAML, with any moved deadlines written into it."""
     shown = current_definition(challenge)
 
     def act(data: dict[str, Any]) -> HttpResponse:

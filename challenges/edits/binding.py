@@ -14,7 +14,10 @@ from web.refusals import Refusal
 
 
 def used_rounds(challenge: Challenge) -> list[str]:
-    """Return the keys, in order, of the rounds with a file that is accepted or may yet be."""
+    """Return the keys, in order, of the rounds with a file that is accepted or may yet be.
+
+    Withdrawn and held files are included. Cancelled rounds are not.
+    """
     return sorted(rounds_with_accepted_or_unchecked_files(challenge))
 
 
@@ -24,7 +27,10 @@ def has_data(challenge: Challenge) -> bool:
 
 
 def require_compatible(challenge: Challenge, new: Definition) -> None:
-    """Refuse a new definition that would change the meaning of the challenge's stored forecasts or truth."""
+    """Refuse a new definition that would change the meaning of the challenge's stored forecasts or truth.
+
+    Another slug is refused even if nothing is stored.
+    """
     if conflicts := list(_conflicts(challenge, challenge.definition, new)):
         raise Refusal("incompatible_change", "\n".join(conflicts), 409)
 
@@ -99,9 +105,10 @@ def _keeps_slots(old: Question, new: Question) -> bool:
 
 
 def successor(question: Question, new: Definition) -> Question | None:
-    """Return the question of the new definition that continues an old one, if there is any.
+    """Return the question of the new definition that continues an old one, or None.
 
-    It has the same kind. Among several questions, it also asks about the old one's first target.
+    It has the same kind. If the new definition has several questions, it also asks about the old one's first
+    target.
     """
     if len(new.questions) == 1 and new.questions[0].kind == question.kind:
         return new.questions[0]
@@ -153,7 +160,9 @@ def _keeps_periods(
 ) -> bool:
     """Return whether a round still asks a question for all its periods.
 
-    If the layout takes only complete forecasts, the round may gain no period either.
+    If the layout takes only complete forecasts, the round may gain no period either. `before` is the question
+    in `old`, and `after` is its successor in `new`. Without a successor the answer is True, since that
+    conflict is reported separately.
     """
     if after is None:
         return True

@@ -27,7 +27,8 @@ from web.refusals import Refusal, require_reason
 def cancel_round(round: Round, actor: Team, reason: str) -> list[Notice]:
     """Take a round out of its challenge, tell the teams, and return what the organizer should know.
 
-    The round keeps its files, and remembers what the definition said of it, so that it can be reinstated.
+    The round keeps its files, and remembers what the definition said of it, so that it can be reinstated. A
+    blank reason is refused, and so is cancelling the challenge's only round.
     """
     reason = require_reason(reason)
     challenge = round.lock()
@@ -57,7 +58,8 @@ def cancel_round(round: Round, actor: Team, reason: str) -> list[Notice]:
 def reinstate_round(round: Round, actor: Team, reason: str) -> list[Notice]:
     """Put a cancelled round back, tell the teams, and return what the organizer should know.
 
-    It refuses if the challenge has been edited since, so that the round's forecasts no longer fit it.
+    It refuses if the challenge has been edited since, so that the round's forecasts no longer fit it. It also
+    refuses a blank reason. For a round that is not cancelled, it does nothing.
     """
     reason = require_reason(reason)
     challenge = round.challenge
@@ -82,7 +84,10 @@ def reinstate_round(round: Round, actor: Team, reason: str) -> list[Notice]:
 
 
 def rehearse_cancelling(round: Round, actor: Team) -> list[Notice]:
-    """Rehearse cancelling the round, or reinstating it if it is cancelled."""
+    """Try out cancelling the round, or reinstating a cancelled one, and return the notices to confirm.
+
+    Nothing is kept. Unless the challenge's scores are public, nothing is tried and the list is empty.
+    """
 
     def cancel_or_reinstate(trial: Challenge) -> None:
         """Cancel or reinstate the round in the rehearsal's copy of the challenge."""
@@ -96,7 +101,7 @@ def rehearse_cancelling(round: Round, actor: Team) -> list[Notice]:
 
 
 def keep_window_of_cancelled_rounds(challenge: Challenge) -> None:
-    """Give each cancelled round that is past its deadline today's window as its own.
+    """Save the challenge's present window in each cancelled round that is past its deadline and has none.
 
     Call it before the challenge's window changes, so that a reinstated round has the deadline that it had.
     """

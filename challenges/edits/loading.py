@@ -26,7 +26,10 @@ from web.refusals import Refusal, invalid
 
 @transaction.atomic
 def create_challenge(definition: Definition, actor: Team | None, *, is_open: bool) -> Challenge:
-    """Store a new challenge with its rounds. The actor gets to organize it."""
+    """Store a new challenge with its rounds. The actor gets to organize it.
+
+    It refuses a slug that is taken, and a definition whose required rows no team could upload.
+    """
     _require_uploadable(definition)
     try:
         with transaction.atomic():
@@ -53,7 +56,9 @@ def update_challenge(
 ) -> list[Notice]:
     """Give a challenge a new definition and its rounds, and return what the organizer should know.
 
-    An edit that would change the meaning of stored forecasts or truth is refused.
+    An edit that would change the meaning of stored forecasts or truth is refused, and so is one whose
+    required rows no team could upload. A round that `new` lacks is deleted, with its extensions and its
+    rejected files. Teams get a mail about changed deadlines of open rounds, and the scores are redone.
 
     A moved deadline stays, unless `new` changes that round's own date or `closes_at`. With `shown_whole`,
     `new` is an edit of `current_definition`, so a move or a privacy mark that it leaves out was deleted.

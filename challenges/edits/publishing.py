@@ -20,7 +20,8 @@ SWITCHES = ("is_open", "forecasts_published", "scores_published", "truth_publish
 def set_switches(challenge: Challenge, actor: Team | None, **switches: bool) -> list[Notice]:
     """Open or hide a challenge or its results, and return what the organizer should know.
 
-    The keywords are any of `SWITCHES`. Teams get a mail when scores are published.
+    The keywords are any of `SWITCHES`. Each change is saved and logged, and what has been public stays on
+    record even if it is hidden again. Teams get a mail when scores are published.
     """
     challenge.lock()
     record_what_is_public(challenge)
@@ -55,7 +56,10 @@ def _audit_action(switch: str, is_on: bool) -> str:
 
 
 def await_issuing(challenge: Challenge) -> None:
-    """Wait briefly for the workers to issue the ensembles, if the challenge's forecasts are public."""
+    """Wait briefly for the workers to issue the ensembles, if the challenge's forecasts are public.
+
+    It reloads the challenge first. If the wait runs out, it returns all the same.
+    """
     challenge.refresh_from_db()
     if challenge.is_open and challenge.forecasts_published:
         wait_until(lambda: is_scored(challenge), BRIEF_WAIT)

@@ -20,8 +20,8 @@ _TEXT_SECTIONS = {"title", "summary", "terms", "pages"}
 def rehearse(challenge: Challenge, action: Callable[[Challenge], object]) -> list[Notice]:
     """Try the action, undo it, and return what an organizer should confirm before it is done for real.
 
-    The action gets its own copy of the challenge. Unless scores are public, it is not tried at all.
-    Call this outside of any transaction.
+    The action gets its own copy of the challenge. Unless scores are public, it is not tried at all, and the
+    list is empty. A refusal that the action raises reaches the caller. Call this outside of any transaction.
     """
     if not (challenge.is_open and challenge.scores_published):
         return []
@@ -40,7 +40,11 @@ def rehearse(challenge: Challenge, action: Callable[[Challenge], object]) -> lis
 
 
 def rehearse_edit(challenge: Challenge, new: Definition, *, shown_whole: bool = False) -> list[Notice]:
-    """Rehearse giving the challenge a new definition, unless only its texts would change."""
+    """Try out giving the challenge a new definition, undo it, and return the notices to confirm.
+
+    Nothing is tried unless scores are public. Nor is it if only texts would change and no deadline has been
+    moved. `shown_whole` is passed on to `update_challenge`.
+    """
     has_moves = challenge.rounds.exclude(moved_to=None).exists()  # An edit can undo one.
     if not has_moves and _TEXT_SECTIONS.issuperset(changed_sections(challenge.definition, new)):
         return []

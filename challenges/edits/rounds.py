@@ -30,7 +30,11 @@ class RoundPlan:
     unmoved: set[str]
 
     def apply(self, challenge: Challenge, actor: Team | None) -> list[Notice]:
-        """Remove, redate and add the challenge's rounds. Call it while the old definition is still set."""
+        """Remove, redate and add the challenge's rounds, and return what the organizer should know.
+
+        It also undoes the moved deadlines that the plan replaces. A removed round's extensions and rejected
+        files are deleted with it. Call it while the old definition is still set.
+        """
         texts: list[str] = []
         for round in challenge.rounds.all():
             key = self.redated.get(round.key, round.key)
@@ -108,7 +112,8 @@ def _describe_following_extensions(round: Round, key: str, new: Definition) -> I
 def _remove_round(round: Round, actor: Team | None) -> list[str]:
     """Delete a round with its extensions and its files, and return what to tell the organizer.
 
-    Its files are all rejected ones, since `binding` refuses to remove a round that has any other.
+    Its files are all rejected ones, since `binding` refuses to remove a round that has any other. Each team
+    that loses an extension gets a mail.
     """
     challenge = round.challenge
     texts = [f"Round {round.key} is removed."]

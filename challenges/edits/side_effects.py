@@ -32,7 +32,10 @@ def side_effects(challenge: Challenge, old: Definition) -> list[Notice]:
 
 
 def missing_baseline(challenge: Challenge) -> list[Notice]:
-    """Return a notice if the model that the definition names as its baseline is not enrolled."""
+    """Return a notice if the model that the definition names as its baseline is not enrolled.
+
+    The list is empty if the definition names no baseline, or one of the portal's own.
+    """
     name = challenge.definition.scoring.baseline
     if not name or name in PORTAL_BASELINES:
         return []
@@ -94,7 +97,10 @@ def _closed_rounds_that_move(old: Definition, schedule: Schedule) -> list[str]:
 
 
 def _effects_of_additions(challenge: Challenge, old: Definition) -> Iterator[str]:
-    """Yield warnings that stored forecasts, or the definition's `asks`, lack added locations or targets."""
+    """Yield warnings that stored forecasts, or the definition's `asks`, lack added locations or targets.
+
+    A challenge that comes from a hub gets none.
+    """
     new = challenge.definition
     added = sorted(set(new.location_index.names) - set(old.location_index.names))
     added += [name for name in new.target_names if name not in old.target_names]

@@ -216,11 +216,11 @@ class Enrollment(models.Model):
         return {**self.former_names, name_digest(self.team.name): "team", name_digest(self.model): "model"}
 
     def is_called(self, model: str) -> bool:
-        """Return whether that is, or was, the model's name."""
+        """Return whether `model` is, or was, the name of this model, whatever its capitals."""
         return self.model.lower() == model.lower() or self.former_names.get(name_digest(model)) == "model"
 
     def remember_names(self) -> None:
-        """Add the present names to the former ones. Call it before the team or the model is renamed."""
+        """Save the present names among the former ones. Call it before the team or the model is renamed."""
         self.former_names = self.names
         self.save(update_fields=["former_names"])
 

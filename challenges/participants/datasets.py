@@ -67,7 +67,8 @@ def require_access(dataset: Dataset, viewer: Viewer) -> None:
     """Refuse unless the viewer may download the dataset.
 
     Organizers always may, and anybody may download an open one. For any other, a team must be enrolled and
-    have accepted the current terms. One that is behind a request also needs that to be accepted.
+    have accepted the current terms. For a dataset that is behind a request, an organizer must also have
+    accepted the team's signed request.
     """
     challenge = dataset.challenge
     if dataset.access == Dataset.Access.OPEN or organizes(viewer, challenge):
@@ -82,7 +83,10 @@ def require_access(dataset: Dataset, viewer: Viewer) -> None:
 
 
 def fetch_dataset(dataset: Dataset, viewer: Viewer) -> bytes:
-    """Return all of a dataset's bytes, for a program, and log the download."""
+    """Return all of a dataset's bytes, for a program, and log the download.
+
+    It refuses a viewer who may not download the dataset.
+    """
     require_access(dataset, viewer)
     data = files.load_original(dataset.file)
     _log_download(dataset, viewer)
@@ -90,7 +94,10 @@ def fetch_dataset(dataset: Dataset, viewer: Viewer) -> bytes:
 
 
 def download_dataset(dataset: Dataset, viewer: Viewer) -> HttpResponseBase:
-    """Return a dataset as a response that is read from storage as it is sent, and log the download."""
+    """Return a dataset as a response that is read from storage as it is sent, and log the download.
+
+    It refuses a viewer who may not download the dataset.
+    """
     require_access(dataset, viewer)
     response = original_download(dataset.file_name, dataset.file, dataset.size)
     _log_download(dataset, viewer)
@@ -105,7 +112,11 @@ def _log_download(dataset: Dataset, viewer: Viewer) -> None:
 def prepare_data_request(
     challenge: Challenge, team: Team, upload: Upload, received_at: dt.datetime
 ) -> DataRequest:
-    """Check a signed request, store its file, and return an unsaved row for `file_data_request`."""
+    """Check a signed request, store its file, and return an unsaved row for `file_data_request`.
+
+    It refuses a team that is not enrolled or has sent too much lately, a challenge that asks for no request,
+    and an empty file.
+    """
     require_enrolled(challenge, team)
     if not takes_data_requests(challenge):
         raise Refusal("no_request_needed", "This challenge asks for no data request.", 409)

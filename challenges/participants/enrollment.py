@@ -28,7 +28,13 @@ NAMING_RULES = {
 def enroll(
     challenge: Challenge, team: Team, model: str, *, accepts_terms: bool, is_invited: bool = False
 ) -> Enrollment:
-    """Enroll a team's model. An invited team needs no approval, and may come after registration closes."""
+    """Enroll a team's model, record that the team accepts the terms, and mail it the enrollment's status.
+
+    It refuses in a draft, after registration has closed, and without `accepts_terms`. It also refuses a name
+    that is invalid or taken, and a further model where a team may have only one. The enrollment is pending if
+    the challenge asks for approval. An invited team needs no approval, and may come after registration
+    closes.
+    """
     challenge.lock()
     deadline = registration_deadline(challenge)
     if not challenge.is_open:
@@ -47,9 +53,10 @@ def enroll(
 
 
 def add_model(challenge: Challenge, team: Team, model: str, status: str) -> Enrollment:
-    """Create an enrollment, if the team may have another model and the name is free.
+    """Create an enrollment, and refuse unless the team may have another model and the name is free.
 
-    An imported team's model keeps its name even if that breaks the challenge's pattern.
+    It checks neither registration nor the terms, and sends no mail. An imported team's model keeps its name
+    even if that breaks the challenge's pattern.
     """
     allows_several = challenge.definition.participation.several_models
     model = tidy_name(model, "model name", _LONGEST_MODEL_NAME)
@@ -86,7 +93,11 @@ def _require_free_name(
 
 @transaction.atomic
 def rename_model(enrollment: Enrollment, model: str, actor: Team, reason: str) -> None:
-    """Rename a model and tell its team. It keeps its forecasts and scores, and later imports find it."""
+    """Rename a model and tell its team. It keeps its forecasts and scores, and later imports find it.
+
+    The present name changes nothing. It refuses a blank reason, a closed account, a name that is invalid, and
+    a name that another model has or had.
+    """
     challenge = enrollment.challenge
     team = enrollment.team
     model = tidy_name(model, "model name", _LONGEST_MODEL_NAME)
@@ -151,14 +162,17 @@ def require_approved(enrollment: Enrollment, *, or_pending: bool = False) -> Non
 
 @transaction.atomic
 def decide(enrollment: Enrollment, status: str, actor: Team | None, reason: str = "") -> None:
-    """Set an enrollment's status, and tell the team if it changed."""
+    """Set an enrollment's status. If that changes it, log it, tell the team and have the scores redone."""
     if _save_decision(enrollment, f"enrollment {status}", actor, reason, status=status):
         _tell_team(enrollment, reason)
 
 
 @transaction.atomic
 def set_in_ensemble(enrollment: Enrollment, included: bool, actor: Team | None, reason: str = "") -> None:
-    """Put a model in the challenge's ensembles, or leave it out of them."""
+    """Put a model in the challenge's ensembles, or leave it out of them.
+
+    A change is logged, and has the scores redone. The team gets no mail.
+    """
     action = "put in the ensemble" if included else "left out of the ensemble"
     _save_decision(enrollment, action, actor, reason, in_ensemble=included)
 
@@ -175,7 +189,10 @@ def set_role(enrollment: Enrollment, role: str, actor: Team | None, reason: str 
 def override_eligibility(
     enrollment: Enrollment, eligible: bool | None, actor: Team | None, reason: str
 ) -> None:
-    """Declare a model eligible for a rank, or not. With None, the challenge's rules decide again."""
+    """Declare a model eligible for a rank, or not. With None, the challenge's rules decide again.
+
+    A blank reason is refused. A change is logged, and has the scores redone. The team gets no mail.
+    """
     actions = {True: "declared eligible", False: "declared ineligible", None: "eligibility left to the rules"}
     fields = {"eligible_override": eligible, "override_reason": require_reason(reason)}
     _save_decision(enrollment, actions[eligible], actor, reason, **fields)
@@ -212,7 +229,10 @@ def _tell_team(enrollment: Enrollment, reason: str = "") -> None:
 
 @transaction.atomic
 def write_to_teams(challenge: Challenge, subject: str, body: str, actor: Team, reason: str) -> int:
-    """Queue one message to each enrolled team, and return how many were queued."""
+    """Queue one message to each enrolled team, and return how many were queued.
+
+    The subject is logged with the reason, which may not be blank.
+    """
     audit.record("wrote to all teams", actor, challenge.slug, detail=subject, reason=require_reason(reason))
     context = {"subject": " ".join(subject.split()), "body": body, "challenge": challenge}
     queued = 0
@@ -223,5 +243,8 @@ def write_to_teams(challenge: Challenge, subject: str, body: str, actor: Team, r
 
 
 def enrolled_teams(challenge: Challenge) -> list[Team]:
-    """Return the challenge's teams. It is kept for programs that were written for an earlier release."""
+    """Return the teams that have an approved or a pending model in the challenge.
+
+    It is kept for programs that were written for an earlier release.
+    """
     return challenge.enrolled_teams()

@@ -30,7 +30,7 @@ _LONGEST_ADDRESS = 254
 def addresses_in(text: str) -> list[str]:
     """Return the distinct addresses, in lower case, in a list from a spreadsheet or a mail program.
 
-    One bad address refuses them all.
+    One bad address refuses them all. A list with no address, or with over 500, is refused too.
     """
     written = []
     for line in re.split(r"[\r\n;\t]", text):
@@ -90,7 +90,8 @@ def invite(
     """Mail an invitation to each address, and return the addresses that were left out as enrolled already.
 
     With `imported_team`, the invitation hands that team's models to whoever accepts it. A new invitation
-    replaces an earlier one to the same address, or for the same imported team.
+    replaces an earlier one to the same address, or for the same imported team. A blank reason is refused, and
+    so is a challenge that is a draft.
     """
     reason = require_reason(reason)
     challenge.lock()
@@ -157,7 +158,8 @@ def unapproved(invitation: Invitation, team: Team | None) -> QuerySet[Enrollment
 def account_for(invitation: Invitation, name: str, password: str) -> Team:
     """Create the invited team's account, with its address verified by the link.
 
-    It may take the name of the imported team that it takes over, unless that is in other challenges too.
+    It may take the name of the imported team that it takes over, unless that is in other challenges too. The
+    imported team is then renamed, to free the name. An address or a name that is taken is refused.
     """
     imported = invitation.imported_team
     if imported:
@@ -172,7 +174,8 @@ def account_for(invitation: Invitation, name: str, password: str) -> Team:
 def accept(invitation: Invitation, team: Team, model: str) -> list[Enrollment]:
     """Use up an invitation to take over, approve or enroll models, and return those models.
 
-    The team must have agreed to the terms. `model` names the model if a new one is enrolled.
+    The team must have agreed to the terms. `model` names the model if a new one is enrolled. It refuses an
+    invitation that is no longer waiting, and an organizer to whom the invitation was not sent.
     """
     challenge = invitation.challenge
     challenge.lock()
@@ -193,7 +196,11 @@ def accept(invitation: Invitation, team: Team, model: str) -> list[Enrollment]:
 
 
 def _hand_over(invitation: Invitation, team: Team) -> list[Enrollment]:
-    """Move the imported team's models to `team`, in this challenge only, and return them."""
+    """Move the imported team's models to `team`, in this challenge only, and return them.
+
+    The team's acceptance of the terms is recorded, it gets a mail for each model, and the scores are redone.
+    It refuses a team that has a model of the same name, or may have no further model.
+    """
     challenge = invitation.challenge
     handed_over = list(imported_models(invitation).select_related("team"))
     already_enrolled = list(challenge.enrollments.filter(team=team))

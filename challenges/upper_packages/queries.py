@@ -28,7 +28,7 @@ def rounds_with_accepted_or_unchecked_files(challenge: Challenge) -> set[str]:
 
 
 def record_missing_cell_counts(challenge: Challenge) -> None:
-    """Store the number of cells of each complete, accepted file that has none on record.
+    """Give each complete, accepted file that has no number of cells the size of its round's first grid.
 
     A missing number means "all of the round's cells". That stops being true once an edit adds a location,
     so call this before the definition changes.

@@ -16,7 +16,8 @@ from teams.models import name_key
 def chosen_among(models: Sequence[Enrollment], name: str) -> Enrollment | None:
     """Return the team's model that an address names, or its only model if the address names none.
 
-    A link in an old mail may give a name that the model has since lost. No model is ever guessed.
+    A link in an old mail may give a name that the model has since lost. No model is ever guessed, so the
+    answer is None unless exactly one fits.
     """
     if not name:
         return models[0] if len(models) == 1 else None

@@ -125,7 +125,10 @@ def _say_whether_required(grid: Grid, question: Question) -> str:
 
 
 def _say_which_cells_are_required(grid: Grid) -> str:
-    """Return a sentence that says which locations, horizons and strata an answer must have."""
+    """Return a sentence that says which locations, horizons and strata an answer must have.
+
+    It goes by the grid's first block only.
+    """
     axes = (
         ("locations", _LOCATION_AXIS, grid.axes.locations),
         ("horizons", _PERIOD_AXIS, map(str, grid.horizons)),

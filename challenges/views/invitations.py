@@ -188,7 +188,11 @@ def _new_address_page(
 
 @never_cache
 def accept(request: HttpRequest, key: str) -> HttpResponse:
-    """Show the page that an invitation's link leads to. If its address has an account, ask to sign in."""
+    """Show the page that an invitation's link leads to, and accept the invitation on a POST.
+
+    A visitor is asked to sign in if the invited address has an account, and otherwise gets a new one. A link
+    that can no longer be accepted gives a 404.
+    """
     invitation = invitations.invited_by(key)
     challenge = invitation.challenge
     team = request.user if isinstance(request.user, Team) else None

@@ -223,7 +223,7 @@ def announce(request: HttpRequest, challenge: Challenge, organizer: Team) -> Htt
 def publishing(request: HttpRequest, challenge: Challenge, organizer: Team) -> HttpResponse:
     """Show the form that opens a challenge and publishes its results.
 
-    It is no `editing_page`, so that uploads need not wait while it looks for outliers.
+    It is no `editing_page`, so that uploads need not wait while the warnings about outliers are worked out.
     """
 
     def act(data: dict[str, Any]) -> HttpResponse:

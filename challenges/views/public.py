@@ -163,7 +163,10 @@ def calendar(request: HttpRequest, slug: str) -> HttpResponseBase:
 
 
 def definition(request: HttpRequest, slug: str) -> HttpResponseBase:
-    """Send the challenge's definition as YAML, with any moved deadlines."""
+    """Send the challenge's definition as YAML, with any moved deadlines.
+
+    Only an organizer's copy names the baseline model.
+    """
     challenge = access.get_challenge(request.user, slug)
     shown = access.definition_shown_to(request.user, challenge, current_definition(challenge))
     return download(f"{slug}.yaml", as_yaml(shown), "application/yaml; charset=utf-8")

@@ -43,7 +43,10 @@ class Command(BaseCommand):
     def handle(
         self, *, source: str, slug: str | None, year: int | None, draft: bool, dry_run: bool, **options: Any
     ) -> None:
-        """Create the challenge, or update it if its slug exists, and report what changed."""
+        """Create the challenge, or update it if its slug exists, and report what changed.
+
+        With `dry_run` nothing is saved. `draft` applies only to a challenge that is created.
+        """
         definition = _read_definition(source, slug, year)
         challenge = Challenge.objects.filter(slug=definition.slug).first()
         if challenge:
@@ -69,7 +72,10 @@ class Command(BaseCommand):
 
 
 def _read_definition(source: str, slug: str | None, year: int | None) -> Definition:
-    """Load a shipped definition or a file, and give it the slug and the season that were asked for."""
+    """Load a shipped definition or a file, and give it the slug and the season that were asked for.
+
+    It raises CommandError if the definition cannot be loaded or is invalid.
+    """
     try:
         definition = load_definition(source)
         if year is not None:
