@@ -13,7 +13,11 @@ from web.refusals import Refusal, require_reason
 
 @transaction.atomic
 def set_held(submission: Submission, is_held: bool, actor: Team, reason: str) -> None:
-    """Admit a marked file or hold it again, and tell its team. It keeps its mark either way."""
+    """Admit a marked file or hold it again, and tell its team. It keeps its mark either way.
+
+    A change is logged, and has the scores redone. If the file is in that state already, nobody is told. It
+    refuses a blank reason, a file that is not accepted, and one that has no mark of hindsight.
+    """
     reason = require_reason(reason)
     if not submission.sent_after:
         raise Refusal("not_marked", "The file arrived before anything of its round was public.", 409)

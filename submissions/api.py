@@ -47,7 +47,10 @@ def _submission_json(submission: Submission, is_counting: bool) -> dict[str, Any
 
 
 def receipt(upload: Submission | Check, wait: float) -> dict[str, Any]:
-    """Return the upload as the API shows it, after waiting up to `wait` seconds for its verdict."""
+    """Return the upload as the API shows it, after waiting up to `wait` seconds for its verdict.
+
+    If a submission is accepted and does not count, or has a mark of hindsight, "detail" says so.
+    """
     if wait:
         upload.await_verdict(wait)
     if isinstance(upload, Check):
@@ -88,7 +91,10 @@ def verdict(upload: Submission | Check, wait: float, accepted_status: int) -> Re
 
 
 def _problems_download(upload: Submission | Check) -> HttpResponseBase:
-    """Return a CSV of every offending line. The checks run again, so that this list need not be stored."""
+    """Return a CSV of every offending line. The checks run again, so that this list need not be stored.
+
+    A file whose check has not finished is refused with a 409.
+    """
     if upload.state != upload.State.DONE:
         raise Refusal("not_checked", "The file has not been checked.", 409)
     return csv_download(f"problems-{upload.pk}.csv", offending_lines(run_checks(upload)))

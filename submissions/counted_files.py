@@ -38,7 +38,11 @@ class CountedFile:
         return hindsight_mark(self.sent_after)
 
     def forecast(self) -> Forecast:
-        """Load the accepted forecast. A lost or damaged matrix is rebuilt from the original file."""
+        """Load the accepted forecast. A lost or damaged matrix is rebuilt from the original file.
+
+        A rebuilt matrix is stored. It raises `FileLost` if the original no longer gives the accepted
+        forecast.
+        """
         try:
             return read_stored(files.load(self.matrix), self.round)
         except (files.FileLost, DamagedArrays):

@@ -39,6 +39,7 @@ def counting(challenge: Challenge, **narrowed: object) -> Counted:
     """Return each model's file that counts in each round, by the enrollment's id and the round's key.
 
     It is the candidate that arrived last, whichever was judged last. `narrowed` filters the submissions.
+    Models that are pending or rejected are included, and no file is carried forward to a later round.
     """
     rounds = {round.pk: round for round in rounds_of(challenge)}
     rows = candidates().filter(round__challenge=challenge, **narrowed)
@@ -87,12 +88,18 @@ def why_not_counting(submission: Submission) -> str:
 
 
 def waiting_for_admission() -> QuerySet[Submission]:
-    """Return the held submissions on which an organizer has still to decide."""
+    """Return the held submissions of all challenges that could count if an organizer admitted them.
+
+    A file that an organizer has decided to hold is still among them.
+    """
     return Submission.objects.waiting_for_admission()
 
 
 def previous_version(submission: Submission) -> Submission | None:
-    """Return the model's last candidate before this file, in its round or else in an earlier one."""
+    """Return the model's last candidate before this file, in its round or else in an earlier one.
+
+    It is None if there is no such file. Withdrawn, held and rejected files are no candidates.
+    """
     era = submission.clock_era
     arrived = submission.received_at
     # Of files that arrived at the same moment, the one with the lower id comes first.

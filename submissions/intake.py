@@ -50,6 +50,11 @@ def submit_forecast(
 
     The same bytes with the same `retry_key` give the first submission again, even after the deadline.
     A file that is named for another of the team's models is rejected, unless `ignore_file_name` is set.
+
+    It refuses a file that arrived before the round opened or after the team's deadline, and a team that has
+    sent too much lately. It refuses a model that is not approved, except for a pending one with
+    `allow_pending`. A file that arrives in a second chance is held. The submission is returned without
+    waiting for its verdict.
     """
     key = None
     if retry_key:
@@ -83,8 +88,9 @@ def submit_forecast(
 def submit_misnamed(misnamed: Submission, enrollment: Enrollment, received_at: dt.datetime) -> Submission:
     """Submit a file again that was rejected for its name, for the model that its team has now chosen.
 
-    It arrives anew, so the choice must be made by the deadline. Choosing twice gives one submission.
-    The mailed link may be followed days later, so it replaces no file that the model has sent since.
+    It arrives anew, so the choice must be made by the deadline. Choosing twice gives one submission. The
+    mailed link may be followed days later, so it refuses if the model has since sent a different file for the
+    round that was not rejected.
     """
     later_file = file_sent_after(misnamed, enrollment)
     if later_file and later_file.sha256 != misnamed.sha256:
@@ -129,7 +135,8 @@ def enter_for_team(
 ) -> Submission:
     """Store a file that an organizer enters for a team, and queue its check.
 
-    No deadline binds it, and it is never held. It is checked like any other.
+    No deadline binds it, and it is never held. It is checked like any other, and is marked if its round's
+    results have been public. A blank reason is refused, and so is a model that is not approved.
     """
     reason = require_reason(reason)
     require_approved(enrollment)
@@ -163,7 +170,7 @@ def _record(submission: Submission, action: str, actor: Team, reason: str = "") 
 
 
 def _log_hindsight(action: str, enrollment: Enrollment, round: Round, moment: dt.datetime) -> None:
-    """Log an action in an open round that has public results, so that the Changes page shows it."""
+    """Log the action if the round had public results at that moment, so that the Changes page shows it."""
     if hindsight.has_public_results(round, moment):
         team = enrollment.team
         audit.record(action, team, round.challenge.slug, team=team, detail=f"round {round.key}")
@@ -178,7 +185,12 @@ def check_only(
     *,
     ignore_file_name: bool = False,
 ) -> Check:
-    """Queue a check that never counts. Any account may ask for one, enrolled or not, at any time."""
+    """Queue a check that never counts. Any account may ask for one, enrolled or not, at any time.
+
+    The file is stored, and the check is returned without waiting for its verdict. A team with several models
+    that names none is checked for no model. It refuses a team that has sent too much lately, and an enrolled
+    team that names a model which it does not have.
+    """
     require_moderate_use(Check.objects.filter(team=team))
     checked_for = ""
     named_for = ""
@@ -202,8 +214,12 @@ def check_only(
 def withdraw(enrollment: Enrollment, round: Round, received_at: dt.datetime) -> int:
     """Carry out a team's withdrawal of its forecast, and return how many versions it took back.
 
-    It takes every version sent so far for the round, so that no older one takes over. In a second chance
-    it takes only the held ones: with hindsight, taking a forecast back is as good as sending a better one.
+    It takes every version for the round that had arrived by `received_at`, so that no older one takes over.
+    In a second chance it takes only the held ones: with hindsight, taking a forecast back is as good as
+    sending a better one.
+
+    It refuses outside the time in which the team may upload, and if it can take nothing back. The withdrawal
+    is logged, the team gets a mail, and the scores are redone.
     """
     challenge = round.lock()
     notice_clock_step_in(round)
@@ -240,7 +256,8 @@ def withdraw(enrollment: Enrollment, round: Round, received_at: dt.datetime) -> 
 def withdraw_for_team(enrollment: Enrollment, round: Round, actor: Team, reason: str) -> int:
     """Withdraw all of a model's versions for a round as an organizer, and return how many there were.
 
-    No deadline binds it. An issued ensemble stays as it is.
+    No deadline binds it. An issued ensemble stays as it is. It refuses a blank reason, and a model that has
+    nothing to withdraw. The withdrawal is logged, the team gets a mail, and the scores are redone.
     """
     reason = require_reason(reason)
     challenge = round.lock()

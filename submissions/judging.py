@@ -51,7 +51,8 @@ def _other_candidates(upload: Submission | Check) -> QuerySet[Submission]:
 def _matrix_of_previous_round(upload: Submission | Check) -> Floats | None:
     """Return the model's matrix from its last earlier round, if that round was about other periods.
 
-    That is the likeliest file to be sent again by mistake.
+    That is the likeliest file to be sent again by mistake. The matrix is that of the first question. It is
+    None if there is no such file, or the file does not answer that question.
     """
     round = upload.round
     if len(round.grid.question.period_ends) == 1:
@@ -63,7 +64,10 @@ def _matrix_of_previous_round(upload: Submission | Check) -> Floats | None:
 
 
 def _previous_forecast(upload: Submission | Check) -> Forecast | None:
-    """Return the model's previous forecast, to compare sizes with, or None where all must be whole."""
+    """Return the model's latest other forecast of this round, or else of an earlier one, to compare sizes.
+
+    It is None if the model has no such file that could count, or if the layout takes only complete forecasts.
+    """
     round = upload.round
     if not round.challenge.definition.layout_abilities.takes_partial_forecasts:
         return None
@@ -87,7 +91,11 @@ def fields_about(forecast: Forecast) -> dict[str, Any]:
 
 
 def judge_submission(submission: Submission) -> None:
-    """Check a submission, save its verdict and its matrices, and mail the verdict to its team."""
+    """Check a submission, save its verdict and its matrices, and mail the verdict to its team.
+
+    An accepted file marks the scores as stale, and takes on any withdrawal that overtook it. If the
+    definition was edited during the check, it refuses and saves no verdict.
+    """
     challenge = submission.round.challenge
     definition_used = challenge.definition_json
     checked = run_checks(submission)

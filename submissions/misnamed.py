@@ -43,7 +43,11 @@ class Choice:
 
 
 def choices_for(misnamed: Submission) -> list[Choice]:
-    """Return the model that the file is named for and the one that it was sent for, as they stand now."""
+    """Return the model that the file is named for and the one that it was sent for, as they stand now.
+
+    The named model is left out if it can no longer be found. The other is left out if the challenge demands
+    dated file names, since the file would be rejected for it again.
+    """
     challenge = misnamed.round.challenge
     sent_for = misnamed.enrollment
     named = chosen_among(list(challenge.enrollments.filter(team=sent_for.team_id)), misnamed.named_for)

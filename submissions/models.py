@@ -104,7 +104,10 @@ class Judged(Work):
         self.save(update_fields=["status", "errors"])
 
     def retry(self, **reset: Any) -> bool:
-        """Queue a file that could not be checked once more, and return whether it had failed."""
+        """Queue a file that could not be checked once more, and return whether it was such a file.
+
+        Its verdict goes back to pending, and its errors are cleared. Any other file is left alone.
+        """
         return super().retry(status=self.Status.PENDING, errors=[], **reset)
 
 
@@ -112,7 +115,7 @@ class SubmissionQuerySet(models.QuerySet["Submission"]):
     """The rule for which file counts. A package that may not import this one reaches it through the ORM."""
 
     def candidates(self) -> Self:
-        """Keep the files that could count, the latest first. Of a model's in one round, the first counts.
+        """Keep the files that could count, the latest first. A model's latest in a round counts.
 
         They are accepted, neither withdrawn nor held, and their round has not been cancelled.
         Whether the model's enrollment is approved is left to the caller.
@@ -211,7 +214,11 @@ class Submission(Judged):
         return self.is_held and self.status == self.Status.ACCEPTED and not self.withdrawn_at
 
     def forecast(self) -> Forecast:
-        """Load the accepted forecast. A lost or damaged matrix is rebuilt from the original file."""
+        """Load the accepted forecast. A lost or damaged matrix is rebuilt from the original file.
+
+        A rebuilt matrix is stored. It raises `FileLost` if the original no longer gives the accepted
+        forecast.
+        """
         try:
             return read_stored(files.load(self.matrix), self.round)
         except (files.FileLost, DamagedArrays):
@@ -222,7 +229,10 @@ class Submission(Judged):
         return self.forecast().values(self.round.grid)
 
     def _rebuild_matrix(self) -> Forecast:
-        """Read the forecast from the original file, and store it in place of the lost matrix."""
+        """Read the forecast from the original file, and store it in place of the lost matrix.
+
+        It raises `FileLost` if the original no longer gives the accepted forecast.
+        """
         lost = self.matrix
         forecast = self._read_original()
         if forecast is None:

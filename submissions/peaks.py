@@ -19,6 +19,8 @@ class PeakFinder:
 
     Truth that is not published shows only as one power of ten for all locations together, and the round's
     own periods are left out. Otherwise a team could read the truth off the warnings, by trying files.
+
+    A call gives None if the truth cannot be read from storage.
     """
 
     def __init__(self, challenge: Challenge) -> None:
@@ -56,7 +58,10 @@ def _public_peaks(grid: Grid, observed: list[Observed]) -> Peaks:
 
 
 def _disguised_peaks(grid: Grid, observed: list[Observed]) -> Peaks:
-    """Return each target's peak before the round's periods, rounded up to a power of ten."""
+    """Return each target's peak before the round's periods, rounded up to a power of ten.
+
+    It is the peak over all locations and strata, and each of them gets that same value.
+    """
     first_period = min(grid.periods, default=0) if grid.question.periods else 0
     earlier = (truth.where(truth.periods < first_period) for truth in observed)
     highest = _highest_values(grid, earlier)

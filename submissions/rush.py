@@ -15,7 +15,11 @@ _LATELY = dt.timedelta(minutes=1)
 
 
 def is_rush(challenge: Challenge) -> bool:
-    """Return whether many uploads have arrived just now, or have arrived lately and wait for their check."""
+    """Return whether many uploads have arrived just now, or have arrived lately and wait for their check.
+
+    It takes 25 of the challenge's uploads that arrived in the last three seconds, or in the last minute and
+    are still waiting.
+    """
     now = timezone.now()
     recent = Submission.objects.filter(round__challenge=challenge, received_at__range=(now - _LATELY, now))
     is_new_or_unchecked = Q(received_at__gte=now - _JUST_NOW) | Q(state=Submission.State.WAITING)

@@ -21,7 +21,9 @@ def submit_several(
 ) -> tuple[list[Submission], list[str]]:
     """Submit each file for the model and the round in its name.
 
-    Return the submissions, and a sentence for each file that was not submitted.
+    Return the submissions, and a sentence for each file that was not submitted. A name without a date is for
+    the team's next round. If two files are for the same model and round, neither is submitted. A model that
+    waits for approval may send files.
     """
     enrollments = list(challenge.enrollments.filter(team=team).select_related("team"))
     schedule = Schedule(challenge)
@@ -62,7 +64,10 @@ def _model_in(file_name: str, enrollments: Sequence[Enrollment]) -> Enrollment:
 
 
 def _round_in(file_name: str, schedule: Schedule, team: Team) -> Round:
-    """Return the round whose date is in the file's name or, without a date, the team's next round."""
+    """Return the round whose date is in the file's name or, without a date, the team's next round.
+
+    It refuses a date that is no round's, and a name without a date if no round is open.
+    """
     key = round_in_name(file_name)
     if not key:
         next_round = schedule.next_round(team.pk)

@@ -162,7 +162,8 @@ def _take_file(
 ) -> Submission | Check:
     """Store the request's file as a submission or a check.
 
-    Its bytes are let go on return, since hundreds of requests may be waiting.
+    It refuses a request without exactly one file. The bytes are let go on return, since hundreds of requests
+    may be waiting.
     """
     sent = request.FILES.getlist("file")
     if not sent:
@@ -184,7 +185,10 @@ def _take_file(
 
 
 def _take_misnamed(request: HttpRequest, team: Team, round: Round, received_at: dt.datetime) -> Submission:
-    """Take the team's answer to the question of which model a stored file is for."""
+    """Submit a stored, misnamed file again for the model that the team has chosen.
+
+    It raises a 404 unless the request names one of the team's own misnamed files of this round.
+    """
     misnamed_id = request.POST["misnamed"]
     offered = Submission.objects.filter(enrollment__team=team, round=round).exclude(named_for="")
     misnamed = first_or_404(offered, "submission", pk=misnamed_id if _is_id(misnamed_id) else None)
@@ -263,7 +267,10 @@ def verdict_page(request: HttpRequest, judged: Submission | Check, **context: An
 
 
 def submission_context(request: HttpRequest, submission: Submission) -> dict[str, Any]:
-    """Return what `verdict_page` says of an accepted submission, and nothing for any other."""
+    """Return the extra context for an accepted submission's `verdict_page`, or {} for any other.
+
+    It has the summary, the reason why the file does not count, and whether the viewer may admit or hold it.
+    """
     if not submission.matrix:
         return {}
     return {
