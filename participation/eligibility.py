@@ -93,7 +93,10 @@ class _Records:
         return items
 
     def _description_item(self, enrollment: Enrollment) -> Item:
-        """Return the item for a model's description. If that has a deadline, late versions do not count."""
+        """Return the checklist's item for a model's description.
+
+        If the rules ask for a description before the first deadline, versions that missed it do not count.
+        """
         schedule = self.schedule
         first_round = schedule.rounds[0]
         due_at = None
@@ -180,7 +183,11 @@ class Checklist:
 
     @property
     def shown(self) -> list[Item]:
-        """Return the items that a team sees: no optional round, one upcoming and the last three done."""
+        """Return the items that a team sees: the paperwork, and the rounds that matter now.
+
+        Optional rounds are left out. So are all upcoming rounds but the first, and all done rounds but the
+        last three.
+        """
         upcoming_rounds = [item for item in self.items if item.state == "upcoming"]
         done_rounds = [item for item in self.items if item.state == "done" and item.key in self.deadlines]
         hidden = upcoming_rounds[_UPCOMING_ROUNDS_SHOWN:] + done_rounds[:-_DONE_ROUNDS_SHOWN]
@@ -248,7 +255,11 @@ class Checklist:
 
 
 def checklists(challenge: Challenge, **filters: object) -> list[Checklist]:
-    """Return the checklist of each enrollment in a challenge, or of those that fit the filters."""
+    """Return the checklist of each enrollment in a challenge, or of those that fit the filters.
+
+    Pending and rejected enrollments are included. The filters are lookups on `Enrollment`, such as
+    `team=team`.
+    """
     enrollments = challenge.enrollments.filter(**filters)
     counted = counting(challenge, enrollment__in=enrollments)
     return checklists_of(challenge, enrollments.select_related("team"), counted, Schedule(challenge))
@@ -257,6 +268,6 @@ def checklists(challenge: Challenge, **filters: object) -> list[Checklist]:
 def checklists_of(
     challenge: Challenge, enrollments: Iterable[Enrollment], counted: Counted, schedule: Schedule
 ) -> list[Checklist]:
-    """Return those models' checklists, for a caller that has read the files and the schedule already."""
+    """Return the checklists of the enrollments, from counted files and a schedule that are read already."""
     records = _Records(challenge, schedule)
     return [Checklist(enrollment, counted.get(enrollment.pk, {}), records) for enrollment in enrollments]

@@ -10,7 +10,10 @@ from teams.models import Member
 
 
 def flags(checklists: Sequence[Checklist]) -> dict[int, list[str]]:
-    """Return, by enrollment id, a sentence on each forecast and person that it shares with another team."""
+    """Return, by enrollment id, a sentence on each forecast and person that it shares with another team.
+
+    Only the models and teams of the given checklists are compared, and only by their files that count.
+    """
     flags_on_forecasts = _identical_forecasts(checklists)
     flags_on_people = _shared_people(checklists)
     flags_by_enrollment = {}

@@ -22,7 +22,9 @@ _OwedItems = dict[tuple[Team, str, dt.datetime], list[tuple[Enrollment, Item]]]
 def send_reminders(challenge: Challenge) -> None:
     """Mail each team that owes something for a deadline in the next PORTAL_REMINDER_HOURS, once.
 
-    A rush of uploads leaves the reminders, or the rest of them, to the next call.
+    Only approved models with the role of a team's model are chased, and only if the team can sign in and
+    wants reminders. A deadline that is moved gets a new reminder. A rush of uploads leaves the reminders, or
+    the rest of them, to the next call.
     """
     schedule = Schedule(challenge)
     notice_period = dt.timedelta(hours=settings.PORTAL_REMINDER_HOURS)
@@ -51,7 +53,11 @@ def send_reminders(challenge: Challenge) -> None:
 
 
 def _owed_between(challenge: Challenge, start: dt.datetime, end: dt.datetime) -> _OwedItems:
-    """Return what the teams that want reminders owe, for each of their deadlines from `start` to `end`."""
+    """Return what the teams that want reminders owe, for each of their deadlines from `start` to `end`.
+
+    It covers only approved models with the role of a team's model, of accounts that can sign in. A deadline
+    for which nothing is owed has an empty list.
+    """
     checklists_to_remind = checklists(
         challenge,
         status=Enrollment.Status.APPROVED,
