@@ -45,7 +45,10 @@ def tidy_name(name: str, what: str, limit: int) -> str:
 
 
 def free_team_name(name: str, owner: Team | None = None) -> str:
-    """Return a team name tidied, or refuse it if an account other than `owner` has it as name or alias."""
+    """Return a team name tidied, or refuse it if an account other than `owner` has it as name or alias.
+
+    A name that is malformed or too long is refused too.
+    """
     name = tidy_name(name, "team name", NAME_LENGTH)
     others = Team.objects.exclude(pk=owner.pk) if owner else Team.objects.all()
     if others.filter(Q(name_key=name_key(name)) | Q(alias__iexact=name)).exists():
@@ -65,7 +68,11 @@ def unreachable_address() -> str:
 
 @transaction.atomic
 def create_account(email: str, name: str, *, password: str | None = None, organizer: bool = False) -> Team:
-    """Create an account whose address counts as verified."""
+    """Create an account whose address counts as verified.
+
+    With `organizer`, it is an organizer of the whole site. Without a password, none is set. It refuses an
+    address or a name that is invalid or taken, and sends no mail.
+    """
     email = email.strip().lower()
     try:
         validate_email(email)
@@ -85,7 +92,10 @@ def create_account(email: str, name: str, *, password: str | None = None, organi
 
 
 def create_archived_team(name: str) -> Team:
-    """Create an imported team, which has no address and cannot sign in."""
+    """Create an imported team, which cannot sign in and whose address can never receive mail.
+
+    A name that is invalid or taken is refused.
+    """
     team = Team(email=unreachable_address(), name=free_team_name(name), is_active=False, is_archived=True)
     team.set_unusable_password()
     team.save()

@@ -32,7 +32,10 @@ class AccountAdapter(DefaultAccountAdapter):
         return f"[{settings.PORTAL_NAME}] {subject}"
 
     def send_mail(self, template_prefix: str, email: str, context: dict[str, Any]) -> None:
-        """Send with links to PORTAL_URL. allauth uses the Host header, which a proxy may have changed."""
+        """Send one of allauth's mails, with its links changed to point to PORTAL_URL.
+
+        allauth builds them from the Host header, which a proxy may have changed.
+        """
         site = urlsplit(settings.PORTAL_URL)
         links = {}
         for name, value in context.items():
@@ -43,12 +46,16 @@ class AccountAdapter(DefaultAccountAdapter):
         super().send_mail(template_prefix, email, {**context, **links, "current_site": current_site})
 
     def get_password_change_redirect_url(self, request: HttpRequest) -> str:
-        """Return the page to show after a change of password: the tokens, if the team has any to review."""
+        """Return the page to show after a change of password: the team's API tokens, if it has any."""
         has_tokens = signed_in(request.user).tokens.exists()
         return reverse("tokens" if has_tokens else "account_change_password")
 
     def get_reauthentication_methods(self, user: Team, *args: Any, **options: Any) -> list[dict[str, Any]]:
-        """Offer only a second factor where one is required, and mailed codes only with a mail server."""
+        """Return the ways in which an account may confirm who it is.
+
+        An organizer who must have a second factor, and has one, is offered only that. Mailed codes are
+        offered only with a mail server.
+        """
         methods: list[dict[str, Any]] = super().get_reauthentication_methods(user, *args, **options)
         second_factors = [method for method in methods if method["id"].startswith("mfa")]
         if settings.PORTAL_REQUIRE_2FA and user.is_staff and second_factors:
@@ -60,7 +67,7 @@ class AccountAdapter(DefaultAccountAdapter):
     def add_message(
         self, request: HttpRequest, level: int, message_template: str = "", *args: Any, **options: Any
     ) -> None:
-        """Leave out the message that a mail was sent if there is no mail server."""
+        """Show one of allauth's messages, unless it says that a link was sent and there is no mail server."""
         says_mail_was_sent = "email_confirmation_sent" in (message_template or "")
         if settings.PORTAL_MAIL_SERVER or not says_mail_was_sent:
             super().add_message(request, level, message_template, *args, **options)

@@ -24,7 +24,10 @@ def is_verified(team: Team) -> bool:
 
 @transaction.atomic
 def request_address(team: Team, email: str) -> None:
-    """Send a link to confirm a new address. Where no mail can be sent, the address changes at once."""
+    """Send a link to confirm a new address. Where no mail can be sent, the address changes at once.
+
+    It refuses the account's present address. A new request makes the link for any other address useless.
+    """
     email = email.strip().lower()
     if email == team.email:
         raise invalid("That is your address already.")
@@ -55,8 +58,8 @@ def requested_by(key: str) -> Team | None:
 def change_address(team: Team, email: str, *, verified: bool, by_organizer: bool = False) -> None:
     """Give an account a new email address, or refuse if another account has it.
 
-    The old address is told and the change is logged, unless an organizer makes it: `hand_account_on` then
-    does both in its own words.
+    Any requested address is forgotten. The old address is told and the change is logged, unless an organizer
+    makes it: `hand_account_on` then does both in its own words.
     """
     try:
         with transaction.atomic():
@@ -81,7 +84,10 @@ def hand_account_on(
 ) -> None:
     """Give an account a new address as an organizer, and remove its password and second factor.
 
-    Its API tokens are revoked, or else marked for review. Both addresses are told, with the reason.
+    Its API tokens are revoked, or else marked for review. Both addresses are told, with the reason. It
+    refuses a blank reason, a closed account, the actor's own account, and an address that any account has.
+    The caller must check that the actor may do this. `challenge` is the slug under which the change is
+    logged.
     """
     reason = require_reason(reason)
     email = email.strip().lower()

@@ -86,7 +86,10 @@ class Team(AbstractBaseUser):
         return self.name
 
     def save(self, *args: Any, **options: Any) -> None:
-        """Save the account. A new password marks its tokens for review, and cancels a change of address."""
+        """Save the account. A new password marks its tokens for review, and cancels a change of address.
+
+        The address is put in lower case, and an organizer of the whole site also gets `is_staff`.
+        """
         self.email = self.email.lower()
         self.name_key = name_key(self.name)
         self.is_staff = self.is_staff or self.is_superuser
@@ -117,7 +120,7 @@ class Team(AbstractBaseUser):
         return hashers.check_password(raw_password, self.password, upgrade_hash)
 
     async def acheck_password(self, raw_password: str | None) -> bool:
-        """Do what `check_password` does, for asynchronous callers."""
+        """Return whether a password is right, and upgrade an older kind of hash, for asynchronous callers."""
         return await sync_to_async(self.check_password)(raw_password)
 
     @property
@@ -135,7 +138,7 @@ class Team(AbstractBaseUser):
         return self.is_active and self.is_superuser
 
     def has_module_perms(self, app_label: str) -> bool:
-        """Return whether Django's permissions open an app to the account, as for the site's organizers."""
+        """Return whether the account has Django's permissions in an app. Only the site's organizers do."""
         return self.is_active and self.is_superuser
 
 

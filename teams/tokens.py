@@ -35,7 +35,11 @@ class BearerAuthentication(BaseAuthentication):
     """The authentication of API requests by the token in its Authorization header."""
 
     def authenticate(self, request: Request) -> tuple[Team, ApiToken] | None:
-        """Return the request's team and token, or None if it sends no token. Refuse a bad token."""
+        """Return the request's team and token, or None if it sends no token. Refuse a bad token.
+
+        It also refuses an account that cannot sign in, and an organizer who lacks a required second factor.
+        The time of the token's use is saved at most every ten minutes.
+        """
         scheme, _, secret = request.headers.get("Authorization", "").partition(" ")
         if scheme.lower() != "bearer":
             return None
