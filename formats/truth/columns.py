@@ -59,7 +59,10 @@ _COLUMNS_LISTED = 20
 
 
 def _names_in_forecasts(definition: Definition) -> dict[str, list[str]]:
-    """Return, by role, the names that a challenge has chosen for the columns of its forecast files."""
+    """Return, by role, the names that a challenge has chosen for the columns of its forecast files.
+
+    The result is empty if the challenge's layout does not let it choose them.
+    """
     if not definition.layout_abilities.has_configurable_columns:
         return {}
     namings = [definition.columns, *(ask.columns for ask in definition.asks if ask.columns)]
@@ -109,7 +112,7 @@ class TruthColumns:
         return cls(read_table(data, expected, limits), definition, mapping)
 
     def with_table(self, table: Table) -> "TruthColumns":
-        """Return the same roles for another table with these columns, such as some of this one's rows."""
+        """Return a `TruthColumns` with the same mapping for another table, such as a subset of the rows."""
         return TruthColumns(table, self.definition, self.mapping)
 
     def get(self, role: str, *preferred_names: str) -> Column | None:
@@ -146,9 +149,10 @@ class TruthColumns:
         return [*self._names_in_forecasts.get(role, ()), *ROLES[role]]
 
     def _find_unmapped(self, name: str) -> Column | None:
-        """Return the column with that name, unless it is absent or the organizer gave it a role.
+        """Return the column with that name, or None if it is absent or the organizer gave it a role.
 
-        A name can join those of several columns with JOINER. They must all be there, and are returned as one.
+        A name can join those of several columns with JOINER. Any that the organizer gave a role are skipped.
+        The rest must all be there, and are returned as one column.
         """
         columns = []
         for single_name in name.split(JOINER):

@@ -37,7 +37,10 @@ def find_copies(
     placing_columns: Sequence[Column],
     days: Indexes,
 ) -> Mask:
-    """Mark the checked entries that repeat an earlier one. Copies draw a warning, contradictions an error.
+    """Mark the checked entries that are about the same thing as an earlier one, and report them.
+
+    A copy draws a warning, and a contradiction an error. So that no case is lost, the same value is an error
+    too if it is neither zero nor a presence, and the rows differ in their date or in an unread column.
 
     `placing_columns` are the columns that gave the rows their places and periods, and `days` are the rows'
     dates. Rows of different output types are not copies, since a hub repeats a value for each.

@@ -31,6 +31,9 @@ def read_row_dates(columns: TruthColumns, periods: Periods, series: Indexes) -> 
 
     Rows are dated by a column of dates, or by *calendar columns*: the year, month, week and day. A file may
     have neither if the challenge has only one period. Otherwise that raises Unreadable.
+
+    `series` has the same number for rows of one location, target and stratum. Ambiguous dates are reported,
+    and a date that cannot be read is NO_DATE.
     """
     date_columns = _find_date_columns(columns)
     calendar_names_period = _calendar_columns_name_the_period(columns, periods)
@@ -133,7 +136,10 @@ def _read_season_as_year(columns: TruthColumns, periods: Periods) -> Dates | Non
 
 
 def _report_disagreeing_weeks(columns: TruthColumns, dates: Dates, periods: Periods) -> None:
-    """Report rows whose plain date and week number disagree, as when the date is that of the report."""
+    """Report rows whose plain date and week number disagree, as when the date is that of the report.
+
+    Only the files of a weekly challenge are checked.
+    """
     if periods.length != "week" or not columns.get("week"):
         return
     quiet_columns = columns.with_table(replace(columns.table, report=Report()))

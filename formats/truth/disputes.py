@@ -26,8 +26,9 @@ class Reconciler:
     def reconcile(self, entries: Entries, report: Report, *, per_version: bool = False) -> Entries:
         """Return one entry for each cell, subdivision and day. With `per_version`, keep versions apart too.
 
-        Where the entries disagree, the value is unusable. That is reported as an error in the periods that
-        the load is for, and elsewhere as a warning. Trap collections never disagree: any sighting counts.
+        Where the entries disagree, the value becomes NaN and is marked unusable. That is reported as an error
+        in the periods that the load is for, and elsewhere as a warning. A blank contradicts nothing, and
+        neither does an empty trap: among trap collections, any sighting counts.
         """
         keys = [*entries.cell_keys, entries.is_subdivision, entries.days]
         if per_version:

@@ -90,9 +90,9 @@ class Entries:
         return np.asarray((as_of == latest_as_of[group_of_entry]) | (as_of == NO_DATE))
 
     def ends_after(self, question: Question, days: Indexes | int) -> Mask:
-        """Mark the entries whose period was not over by a day, given for all entries or for each.
+        """Mark the entries whose period ends after a day, which is one ordinal for all or one for each.
 
-        NO_DATE stands for no limit.
+        Nothing is marked where the day is NO_DATE, or if the question has no periods.
         """
         periods = question.periods
         if periods is None or not np.any(days):

@@ -106,8 +106,9 @@ def _with_zeros(merged: Merged, options: TruthOptions, truth: Truth) -> Observed
     """Return a subject's latest values, with a zero for each cell of a complete period that has no row.
 
     Zeros go up to the last period that has a row, or in final truth to the challenge's end. Before the
-    challenge, they go only into periods that have a row. Outcomes and values by horizon get no zeros.
-    The zeros within the challenge are counted in `truth`.
+    challenge, they go only into periods that have a row. Outcomes and values by horizon get no zeros. A
+    target without any row is zero throughout and draws a warning, unless it keeps its truth. The zeros within
+    the challenge are counted in `truth`.
     """
     given = merged.latest.history if options.history_only else merged.latest
     question = given.question

@@ -131,7 +131,9 @@ def year_and_week(label: str, *, unless_month: bool = False) -> int:
 def read_column(table: Table, column: Column, periods: Periods, length: str = "") -> Dates:
     """Read one column of dates, months, week labels or years. Report it if its dates are ambiguous.
 
-    `length` is the length of period that the column's role implies. Without it, the column's name may say.
+    `length` is the length of period that the column's role implies. Without it, the column's name may say. A
+    text that cannot be read gives NO_DATE. Raise Unreadable for week numbers if nothing says whether they
+    count MMWR or ISO weeks.
     """
     column = column.compact()
     if not length:
@@ -173,7 +175,8 @@ def _plausibility(periods: Periods, day: dt.date) -> int:
 def from_calendar(sources: list[Column], periods: Periods) -> Dates:
     """Read dates from a column of years, which may be followed by one of months and then one of days.
 
-    A year alone stands for the challenge's year that ends in it.
+    A month gives its first day. A year alone gives the last day of the challenge's year that ends in it, or
+    31 December if the challenge is not yearly. A row that makes no date gives NO_DATE.
     """
     readers = (year_number, month_number, week_or_day_number)
     numbers_by_column = [source.resolve(reader) for source, reader in zip(sources, readers, strict=False)]
@@ -202,13 +205,20 @@ def from_calendar(sources: list[Column], periods: Periods) -> Dates:
 
 
 def from_year_and_week(table: Table, year: Column, week: Column, periods: Periods) -> Dates:
-    """Read the last days of weeks from a column of years and a column of week numbers."""
+    """Read the last days of weeks from a column of years and a column of week numbers.
+
+    A week that does not exist gives NO_DATE. Raise Unreadable if nothing says whether these are MMWR or ISO
+    weeks.
+    """
     numbers = year.resolve(year_number) * 100 + week.resolve(week_or_day_number)
     return _from_week_numbers([year, week], numbers, periods, table)
 
 
 def _from_week_numbers(sources: list[Column], numbers: Indexes, periods: Periods, table: Table) -> Dates:
-    """Turn week numbers such as 202645 into the last days of those weeks."""
+    """Turn week numbers such as 202645 into the last days of those weeks, or NO_DATE for no such week.
+
+    Raise Unreadable if nothing says whether these are MMWR or ISO weeks.
+    """
     system = _week_system(sources, periods, table)
 
     def last_day(number: int) -> int:

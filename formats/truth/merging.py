@@ -55,7 +55,10 @@ class Merger:
         self.first_running_period: float = np.inf
 
     def merge(self) -> Merged:
-        """Return the subject's latest value for each cell, and the values of each dated version."""
+        """Return the subject's latest value for each cell, and the values of each dated version.
+
+        Problems are added to the report and raise nothing, so the caller must look there for errors.
+        """
         entries = self._join_sources()
         entries = self._prepare_pieces(entries)
         entries = self._drop_later_versions(entries)
@@ -68,7 +71,11 @@ class Merger:
         return Merged(self.subject, latest, self._is_complete, list(self._dated_versions(entries)))
 
     def _is_complete(self, periods: Indexes) -> Mask:
-        """Mark the periods that were over in the latest version, and that any sum has all the days of."""
+        """Mark the periods in which a missing row can mean zero.
+
+        Such a period was over in the latest version. If pieces are added up, it also lies wholly within the
+        files' dates.
+        """
         is_complete = periods < self.first_running_period
         if self.summed_unit:
             is_complete &= np.isin(periods, list(self.summed_periods))
@@ -83,9 +90,10 @@ class Merger:
         return Entries.joined(batches)
 
     def _prepare_pieces(self, entries: Entries) -> Entries:
-        """Decide whether the dated entries are pieces of periods, and prepare or refuse their sum.
+        """Return the entries ready for adding days or months up to periods, and remember what to sum.
 
-        In the entries that are returned, only those that are to be added up have `days`.
+        Only the entries that are to be added up keep their `days`, and those of incomplete periods become
+        blank. Pieces that cannot or may not be added up are reported and dropped.
         """
         periods = self.question.periods
         is_piece = entries.grains != Grain.WHOLE
@@ -127,7 +135,8 @@ class Merger:
     def _drop_later_versions(self, entries: Entries) -> Entries:
         """Return the entries without the versions after the options' `as_of` day, if they give one.
 
-        If no entry has a version, all are taken to be of that day. Otherwise those without one are dropped.
+        If no entry has a version, all are taken to be of that day. Otherwise those without one are dropped,
+        with a warning.
         """
         if not self.options.as_of:
             return entries
@@ -206,6 +215,7 @@ class Merger:
         """Return one value for each cell: add pieces up to periods, and then subdivisions up to locations.
 
         A blank piece leaves its period unobserved. A subdivision does that only if its value is unusable.
+        Entries that disagree are reported in `report`, and a sum of presences is at most 1.
         """
         if self.summed_unit:
             is_piece = entries.days != NO_DATE

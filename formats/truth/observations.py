@@ -100,7 +100,8 @@ class Observed:
     def dense(self) -> Floats:
         """Return the values as an array by location, target, period and stratum, with NaN where unobserved.
 
-        Where a cell has values for several horizons, the one for ANY_HORIZON counts, or else the lowest.
+        It has only the question's own periods. Where a cell has values for several horizons, the one for
+        ANY_HORIZON counts, or else the lowest horizon's. The array may be cached, so do not change it.
         """
         values_by_horizon = self._values_by_horizon
         values = values_by_horizon[ANY_HORIZON]
@@ -146,9 +147,10 @@ class Observations:
 
     @classmethod
     def named(cls, observed: Observed, output_type: str = "") -> "Observations":
-        """Turn positions on a question's axes into names and dates.
+        """Make observations from `observed`, turning its positions on a question's axes into names and dates.
 
-        With an output type, the values are positions among the question's outcomes.
+        With an output type, the values are positions among the question's outcomes. The outcomes' names are
+        then stored, and the numbers are NaN.
         """
         question = observed.question
         row_count = len(observed)
@@ -185,7 +187,7 @@ class Observations:
         return together.where(np.sort(first_rows))
 
     def over(self, older: "Observations") -> "Observations":
-        """Return these observations, together with the older ones of the cells that these lack."""
+        """Return these observations, together with the rows of `older` for the cells that these lack."""
         return Observations.merged([self, older])
 
     def groups(self, keys: Sequence[str] = _ROW_KEYS) -> tuple[Indexes, Indexes]:
@@ -275,11 +277,18 @@ class Observations:
         return self.where(self.before(definition, first_unknown_period))
 
     def within(self, definition: Definition) -> "Observations":
-        """Return these observations without those that lie before the challenge's first period."""
+        """Return these observations without those that lie before the challenge's first period.
+
+        Observations from after its last period are kept.
+        """
         return self.where(~self.before(definition, lambda question: 0))
 
     def of(self, question: Question) -> Observed:
-        """Return the observations that belong to a question, by their positions on its axes."""
+        """Return the observations that belong to a question, by their positions on its axes.
+
+        Earlier and later periods are included. Rows without a value, and rows of a location, stratum or day
+        that the question does not know, are left out. The result is cached and shared.
+        """
         observed = self._observed_by_question.get(question.position)
         # An edited definition has another question at the same position.
         if observed is None or observed.question is not question:
@@ -288,7 +297,11 @@ class Observations:
         return observed
 
     def _place_on_axes(self, question: Question) -> Observed:
-        """Turn names and dates into positions on a question's axes, and drop the rows that have none."""
+        """Turn names and dates into positions on a question's axes, and drop the rows that have none.
+
+        Rows without a value are dropped too. An outcome becomes the value that the question's kind gives it,
+        and a cell that has both a number and an outcome keeps only one.
+        """
         kind = kind_of(question)
         output_types = ["", question.output_type] if kind.observes_numbers else [question.output_type]
         is_relevant = self.matching("target", question.target_names) & self.matching(

@@ -76,7 +76,7 @@ def _far_totals(comparison: Comparison) -> Iterator[Problem]:
 
 
 def _far_total_of_new_periods(comparison: Comparison, is_new_period: list[bool]) -> Iterator[Problem]:
-    """Warn if the highest total among the new periods is far outside the range of the totals so far."""
+    """Warn if the highest total among the new periods is far outside the range of the earlier totals."""
     earlier_totals = [total for total in comparison.totals(comparison.known_before) if total is not None]
     periods = zip(comparison.totals(comparison.new), comparison.period_labels, is_new_period, strict=True)
     new_totals = [(total, label) for total, label, is_new in periods if is_new and total is not None]
@@ -167,7 +167,7 @@ def _shifts(comparison: Comparison) -> Iterator[Problem]:
 
 
 def _small_unit(comparison: Comparison) -> float:
-    """Return an amount that is small for this target: 1 for counts, or a hundredth of the mean new value."""
+    """Return an amount that is small for this target: 1 for counts, or 1% of the new values' mean size."""
     if comparison.question.counts:
         return 1
     hundredth = float(np.nanmean(np.abs(comparison.new))) / 100

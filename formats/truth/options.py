@@ -39,7 +39,7 @@ class TruthOptions:
 
     @property
     def latest_as_of(self) -> int:
-        """Return the ordinal of the last day whose versions are read. Without `as_of`, no day is later."""
+        """Return the ordinal of the last day whose versions are read: `as_of`, or else `date.max`."""
         return (self.as_of or dt.date.max).toordinal()
 
     def is_for(self, periods: Indexes) -> Mask:

@@ -74,7 +74,10 @@ class Comparison:
         return np.asarray(is_smaller_place | has_only_the_nation)
 
     def totals(self, values: Floats) -> list[float | None]:
-        """Return each period's total in a matrix of series by periods, or None where it has no value."""
+        """Return each period's total in a matrix of series by periods, or None where it has no value.
+
+        A national series is left out, unless the load has values for no other.
+        """
         by_period = values[self.is_in_totals].T
         return [None if np.isnan(column).all() else float(np.nansum(column)) for column in by_period]
 
@@ -108,7 +111,10 @@ class Comparison:
         return periods
 
     def _largest_values(self) -> list[dict[str, Any]]:
-        """Return the largest new values. Those from before the challenge count only if it has none."""
+        """Return the five largest new values, each with its location and period, the largest first.
+
+        Values from before the challenge count only if the load has none within it.
+        """
         first_column = self.first_column_in_challenge
         if np.isnan(self.new[:, first_column:]).all():
             first_column = 0
@@ -134,7 +140,10 @@ class Comparison:
 def comparisons(
     definition: Definition, new: Observations, old: Observations, history: Observations
 ) -> Iterator[Comparison]:
-    """Yield a comparison for each target whose truth is a number, and that the new truth has values for."""
+    """Yield a comparison for each target whose truth is a number, and that the new truth has values for.
+
+    Each has all of the challenge's periods, and a limited number of earlier ones.
+    """
     compared_targets = set()
     for question in questions_with_own_truth(definition):
         if not kind_of(question).observes_numbers:

@@ -78,7 +78,11 @@ class _Agreement(IntEnum):
 
 
 def find_places(columns: TruthColumns, question: Question) -> RowPlaces:
-    """Find each row's position among the question's locations. Raise Unreadable if no column has places."""
+    """Find each row's position among the question's locations. Raise Unreadable if no column has places.
+
+    A row about a place outside the question gets UNKNOWN, even if that place lies in one of its locations.
+    Rows whose columns disagree are marked in the result, and are not reported here.
+    """
     reader = _PlaceReader(columns, question)
     # Each distinct combination of labels is read once.
     first_rows, group_of_row = group_rows(*(source.distinct[1] for source in reader.sources))
@@ -216,7 +220,8 @@ class _PlaceReader:
     def _has_places(self, column: Column) -> bool:
         """Tell whether at least half of a column's labels are places, unless its name rules that out.
 
-        Numbers count as codes of places only if the name suggests places, or if one has a leading zero.
+        Numbers count as codes of places only if the name suggests places, or if one has a leading zero. Only
+        a sample of the labels is looked up.
         """
         name_suggests_places = bool(_SUGGESTS_PLACES.search(key(column.name)))
         is_costly_to_search = len(column.texts) > _MOST_TEXTS_SEARCHED and column.codes is None
@@ -243,7 +248,7 @@ class _PlaceReader:
         locations = [self.find(label) for label in labels]
 
         def rank(source: int) -> tuple[bool, bool, bool]:
-            """Rank a source: first by whether it names a location, then finders first, and a state's last."""
+            """Return a sort key that prefers a source with a match, then a finder, then any but a state."""
             return locations[source] == UNKNOWN, source >= self.finder_count, self.is_state_column[source]
 
         main_source = min(range(len(labels)), key=rank)
@@ -261,7 +266,10 @@ class _PlaceReader:
         return location, agreement, any(self.index.is_subdivision(label) for label in labels)
 
     def _judge_label(self, label: str, source: int, location: int, main_source: int) -> _Agreement:
-        """Judge a row's label in the column `source`, which does not name the location in `main_source`."""
+        """Return how well a row's label in the column `source` agrees with the row's `location`.
+
+        That location was found in the column `main_source`, and the label does not name it.
+        """
         # These are the location and the label's place as the shipped lists have them, if they do.
         located = self.atlas.known[location]
         labelled = self.atlas.find(label)

@@ -38,7 +38,7 @@ class Revisions:
         return cls(Observations(table), as_of)
 
     def over(self, older: "Revisions") -> "Revisions":
-        """Return these revisions, together with the older ones that are of other cells or other days."""
+        """Return these revisions, together with the rows of `older` that are of other cells or other days."""
         both = Revisions.joined([self, older])
         _, cell_of_row = both.observations.groups()
         first_rows, _ = group_rows(cell_of_row, both.as_of)
@@ -55,7 +55,10 @@ class Revisions:
         return [dt.date.fromordinal(day) for day in self.as_of[first_rows].tolist()]
 
     def on(self, day: dt.date) -> "Revisions":
-        """Return each cell's latest version up to and including that day."""
+        """Return each cell's latest version up to and including that day.
+
+        A value that was taken back is included, as NaN. A cell without a version by then is left out.
+        """
         first_rows, cell_of_row = self._cell_groups
         known_rows = np.flatnonzero(self.as_of <= day.toordinal())
         # One number combines the day and the row, so a cell's highest shows which row has its latest day.
@@ -67,7 +70,10 @@ class Revisions:
 
     @cached_property
     def checksums(self) -> dict[int, int]:
-        """Return, by the ordinal of each version's day, a number that changes with any of that day's rows."""
+        """Return a checksum of each version's rows, by the ordinal of the version's day.
+
+        The order of the rows, their horizons and their output types do not go into it.
+        """
         observations = self.observations
         value_bits = observations.numbers("value").view(np.uint64)
         row_hashes = value_bits ^ observations.numbers("day").astype(np.uint64)

@@ -26,8 +26,9 @@ _YEAR = re.compile(r"(?<!\d)(19|20|21)\d\d(?!\d)")
 def read_days(columns: TruthColumns, role: str, likely_from: int = 0) -> Indexes:
     """Return each row's date in the column with that role, as an ordinal, or NO_DATE where it has none.
 
-    If the dates can be read in two ways, take the way that puts more of them in the year that begins on
-    the day `likely_from`. A date that cannot be read is reported only for the role `as_of`.
+    Without such a column, every row has NO_DATE. If the dates can be read in two ways, take the way that puts
+    more of them in the year that begins on the day `likely_from`, and report a tie. A date that cannot be
+    read is reported only for the role `as_of`.
     """
     column = columns.get(role)
     if column is None:
@@ -56,7 +57,8 @@ def find_rounds(
     a round gets the position after the last.
 
     A row's season follows from the first of these that it has: a date, a season or a year, a date in
-    `outcome_dates`, and a date in `as_of`.
+    `outcome_dates`, and a date in `as_of`. Rows that hold for a whole season draw a warning, and so do rows
+    whose season is not known.
     """
     dues_by_season = seasons(question.dues)
     dates = read_days(columns, "date")

@@ -84,6 +84,9 @@ def read_rows(
     `targets` has each row's position among the question's targets. It is None for trap collections, where a
     row is about every target. With `marks_outcomes`, the rows mark outcomes with 0 and 1, as a hub's oracle
     output does. Raise Unreadable if the table cannot be read any further, and report other problems in it.
+
+    The entries leave out copies, and rows of unknown places, strata or targets or after the last period. They
+    include earlier periods and earlier versions.
     """
     table = columns.table
     question = subject.question
@@ -244,7 +247,10 @@ def _report_doubtful_places(table: Table, places: RowPlaces, needed_rows: Mask) 
 def _read_row_values(
     columns: TruthColumns, subject: Subject, entries: Entries, marks_outcomes: bool, relevance: _Relevance
 ) -> tuple[Floats, Mask]:
-    """Return each row's value or NaN, and a mask of the rows whose value is unusable rather than blank."""
+    """Return each row's value or NaN, and a mask of the rows whose value is unusable rather than blank.
+
+    Faults are reported in the needed rows. An unusable value in the history draws only a warning.
+    """
     table = columns.table
     question = subject.question
     needed_rows = relevance.needed_rows

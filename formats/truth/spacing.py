@@ -15,7 +15,10 @@ PLAUSIBLE_YEARS = range(1901, 3000)
 
 
 def period_positions(periods: Periods, days: Indexes) -> Indexes:
-    """Return the position of each day's period. A missing or absurd day gets the one after the last."""
+    """Return the position of each day's period, which is negative before the challenge.
+
+    A missing or absurd day gets the position after the last period.
+    """
 
     def position(ordinal: int) -> int:
         """Return the position of one day's period."""

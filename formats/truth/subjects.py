@@ -117,7 +117,8 @@ class RowSubjects:
 def _find_targets(columns: TruthColumns, is_collection: bool, only_target: str) -> Indexes:
     """Return each row's position among the challenge's targets, or UNKNOWN.
 
-    A row of trap collections is about every target, so its position means nothing.
+    A row of trap collections is about every target, so its position means nothing. Raise Unreadable if the
+    challenge has several targets, and nothing says which the rows are about.
     """
     definition = columns.definition
     row_count = len(columns.table)

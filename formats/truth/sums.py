@@ -88,7 +88,7 @@ def unsummed_pieces_error(
 
 
 def whole_periods(spans: Iterable[tuple[int, int]], periods: Periods, unit: str) -> set[int]:
-    """Return the positions of the periods that lie wholly within files with those first and last dates.
+    """Return the positions of the periods that lie wholly within `spans`, each a file's first and last day.
 
     Files that follow one another without a gap count as one. So do all the files that have a single date.
     """

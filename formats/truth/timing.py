@@ -65,6 +65,9 @@ def find_timing(
     `series` has the same number for rows of one location, target and stratum. Only the marked `rows` are
     judged, and faults are reported among them. With `any_day`, a row belongs to the period that contains
     its date, whatever the other rows' dates are.
+
+    Raise Unreadable if the file lacks dates that it needs, or if its rows are neither the challenge's periods
+    nor pieces that add up to them.
     """
     table = columns.table
     dates = read_row_dates(columns, periods, series)
@@ -182,8 +185,9 @@ def _align_with_periods(
     """Return each row's period, for dates that the file says are the first or the last days of periods.
 
     A date that is no such day of the challenge's periods goes to the period that shares the most days with
-    its own. Without the option `nearest_period`, that is refused for weeks, and for any date whose nearest
-    period is not the one that contains it. Outside the periods that the load is for, the row is left out.
+    its own, with a warning. Without the option `nearest_period`, that is reported as an error for weeks, and
+    for any date whose nearest period is not the one that contains it. Outside the periods that the load is
+    for, such a row is left out instead: it gets the position after the last period.
     """
     length = periods.length
     is_last = dates.edge == "last"

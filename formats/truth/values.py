@@ -16,7 +16,11 @@ _NEITHER_0_NOR_1 = "The value is neither 0 nor 1 in {rows}."
 
 
 def read_values(table: Table, column: Column, question: Question, rows: Mask) -> Floats:
-    """Return each row's number, or its presence as 0 or 1. Faults are reported among the marked `rows`."""
+    """Return each row's number, or its presence as 0 or 1. Faults are reported among the marked `rows`.
+
+    A blank or unusable value gives NaN, and so does a count that is not whole. Presence may also be a word,
+    such as yes or absent.
+    """
     numbers = read_observations(column, table, question.counts)
     if kind_of(question).truth_is_presence:
         by_word = column.resolve(lambda label: _PRESENCE_BY_WORD.get(key(label), UNKNOWN))
@@ -57,10 +61,11 @@ def read_named_outcomes(table: Table, column: Column, question: Question, rows: 
 def read_marked_outcomes(
     columns: TruthColumns, question: Question, cell_of_row: Indexes, rows: Mask
 ) -> Floats:
-    """Read the outcomes that an oracle output marks with 1: a category, or a cdf's points from one on.
+    """Read the outcomes that an oracle output marks with 1, for a pmf or a cdf.
 
-    The row that shows its cell's outcome gets that outcome's position, and every other row gets NaN. Faults
-    are reported among the marked `rows`.
+    A pmf marks the observed category, and a cdf marks every point from the outcome on. The row that shows its
+    cell's outcome gets that outcome's position, and every other row gets NaN. Faults are reported among the
+    marked `rows`.
     """
     table = columns.table
     kind = kind_of(question)
@@ -92,8 +97,9 @@ def _outcomes_of_cdf(
 ) -> Floats:
     """Return the position of each cell's first point with a 1, in that point's row, and NaN in the others.
 
-    The outcome is known only where the last 0 and the first 1 are neighbours. If even the last point has a
-    0, the outcome is `point_count`, which lies beyond all points, and the last point's row shows it.
+    The outcome is known only where the last 0 and the first 1 are neighbours. If even the last point has a 0,
+    the outcome is `point_count`, which lies beyond all points, and the last point's row shows it. The marked
+    `rows` of a cell whose outcome is not known are reported.
     """
     has_one = (slots != UNKNOWN) & (marks.values == 1)
     has_zero = (slots != UNKNOWN) & (marks.values == 0)
@@ -114,7 +120,8 @@ def _outcomes_of_cdf(
 def read_collections(columns: TruthColumns, species: str, rows: Mask) -> Floats:
     """Return a species' presence in each row of trap collections. Faults are reported among `rows`.
 
-    It is 1 where any was found, 0 where traps were set and none was, and NaN otherwise.
+    It is 1 where any was found, 0 where traps were set and none was, and NaN otherwise. Raise Unreadable if
+    the table has no column for the species.
     """
     table = columns.table
     specimens_name = f"num_{species}_collected"

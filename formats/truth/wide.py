@@ -28,6 +28,9 @@ def in_long_form(columns: TruthColumns, target: str) -> TruthColumns:
 
     The headers are tried as targets, and then, if no column of values is found, as locations, as strata
     and as periods. `target` is the only target that the table is read for, or empty.
+
+    Stacking adds a warning to the table's report. Raise Unreadable if the organizer gave a column to an
+    unknown target, or if it is unclear which column has which target.
     """
     if "count" in columns.mapping:
         return columns
@@ -66,7 +69,10 @@ def in_long_form(columns: TruthColumns, target: str) -> TruthColumns:
 
 
 def _only_numbers_the_rows(column: Column) -> bool:
-    """Tell whether a column only numbers the rows. ID is Idaho and NO is Norway, unless they count up."""
+    """Tell whether a column only numbers the rows, as a name such as `id` or `row` suggests.
+
+    A name in capitals may be a place, as ID is Idaho and NO is Norway. Its values must also go up by one.
+    """
     if key(column.name) not in ROW_NUMBERS:
         return False
     if not column.name.isupper():
@@ -173,7 +179,8 @@ def _mapped_target_columns(columns: TruthColumns) -> dict[str, str]:
 def _target_by_words(columns: TruthColumns, column: Column, unclaimed: Sequence[str], target: str) -> str:
     """Return the one unclaimed target whose name has all the words of a column's name, or else "".
 
-    Among several, the `target` that the table is read for wins. If it is read for all, raise Unreadable.
+    A name that fits all of the challenge's targets gives "". Among several, the `target` that the table is
+    read for wins. If several fit and `target` is empty, raise Unreadable.
     """
     column_words = words(column.name)
     fitting = [name for name in unclaimed if column_words and column_words <= words(name)]
