@@ -90,7 +90,10 @@ def refuse_other_formats(data: bytes) -> None:
 
 
 def open_zip(data: bytes, limits: Limits) -> zipfile.ZipFile:
-    """Open a zip archive, or raise Unreadable if it cannot be unpacked within the limits."""
+    """Open a zip archive, or raise Unreadable if it cannot be unpacked within the limits.
+
+    A damaged archive raises one of ARCHIVE_ERRORS instead, which the caller must catch.
+    """
     if data.count(_ZIP_DIRECTORY_ENTRY) > _MOST_MEMBERS:
         raise Unreadable("too_large", f"The archive is past the limit of {_MOST_MEMBERS:,} files.")
     archive = zipfile.ZipFile(io.BytesIO(data))
@@ -114,7 +117,7 @@ def read_member(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> bytes:
 
 
 def is_hidden(path_segments: Iterable[str]) -> bool:
-    """Tell whether a path in an archive leads through a dotted name or the folder that macOS adds."""
+    """Tell whether any file or folder name in a path starts with a dot, or is the `__MACOSX` folder."""
     return any(segment.startswith((".", "__MACOSX")) for segment in path_segments)
 
 
@@ -144,7 +147,10 @@ def unwrap(data: bytes, limits: Limits) -> bytes:
 
 
 def _only_table(archive: zipfile.ZipFile) -> zipfile.ZipInfo:
-    """Return the one member of a zip archive that can be the table, or raise Unreadable."""
+    """Return the one member of a zip archive that can be the table, or raise Unreadable.
+
+    Hidden files are ignored. So are files without a table's suffix, such as .csv, if any file has one.
+    """
     names = archive.namelist()
     if "word/document.xml" in names:
         raise not_a_table("a Word document")

@@ -73,6 +73,9 @@ def read_dates(
 
     `fit` rates how well a date suits the challenge, where 0 is not at all. The column is reported as
     ambiguous if another reading fits as well and gives some row a date with another `meaning`.
+
+    A month such as `2023-05` gives its first day. A text that is no date gives NO_DATE and is not reported,
+    and so does every text after the first 50,000 distinct ones.
     """
     labels, codes = column.distinct
     # The axes of `days`, `fits` and `meanings` are the distinct labels and the readings.

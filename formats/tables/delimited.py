@@ -42,7 +42,10 @@ _MOST_SEPARATORS_IN_PATTERN = 100
 
 
 def read_delimited(data: bytes, expected: Expected, limits: Limits) -> Table:
-    """Read a table from text in any common encoding and with any common separator, or raise Unreadable."""
+    """Read a table from text in any common encoding and with any common separator, or raise Unreadable.
+
+    Rows of the wrong width are left out of the table. They and any unclosed quotes are in its report.
+    """
     refuse_other_formats(data)
     data, guessed_encoding = to_utf8(data, expected.knows_label)
     # A document in UTF-16, or behind a byte-order mark, can only be recognised once it is decoded.
@@ -73,7 +76,10 @@ def _count_lines(data: bytes) -> int:
 
 
 def _read_body(data: bytes, dialect: Dialect, expected: Expected) -> Table:
-    """Read the rows below the header, and report open quotes and rows of the wrong width."""
+    """Read the rows below the header, and report open quotes and rows of the wrong width.
+
+    Raise Unreadable if nothing follows the header, or if the text cannot be split into rows.
+    """
     if dialect.body_offset >= len(data):
         raise Unreadable("empty_file", "The file has no rows below its header.")
     ragged_records: dict[int, str] = {}
@@ -112,7 +118,10 @@ def _read_body(data: bytes, dialect: Dialect, expected: Expected) -> Table:
 
 
 def _named_columns(parsed: pa.Table, header: list[str], expected: Expected) -> list[Column]:
-    """Give Arrow's columns their names. All but the numeric and the unnamed ones are kept as labels."""
+    """Give Arrow's columns the header's names.
+
+    Each column keeps its distinct texts only once, unless it has no name or is expected to be numeric.
+    """
     keys_of_plain_columns = {"", *map(key, expected.numeric)}
     columns = []
     for name, values in zip(header, parsed.columns, strict=True):

@@ -150,7 +150,11 @@ def _guess_header(lines: list[str], separator: str, expected: Expected) -> _Head
 
 
 def _fit_header_to_rows(header: list[str], rows: list[list[str]]) -> list[str]:
-    """Return the header at the usual row's width, if only empty columns or row numbers set them apart."""
+    """Return the header, cut or padded with empty names to the width that most rows have.
+
+    That is done only if the difference is empty columns at the end, or a first column of row numbers.
+    Otherwise the header is returned as it is.
+    """
     if not rows:
         return header
     usual_width, _ = Counter(map(len, rows)).most_common(1)[0]

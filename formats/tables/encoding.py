@@ -30,7 +30,8 @@ _ENTRY_BOUNDARY = re.compile(rb'[,;\t\r\n"]')
 def to_utf8(data: bytes, knows_label: Callable[[str], bool] = lambda label: False) -> tuple[bytes, str]:
     """Return the text as UTF-8 without a byte-order mark, and the encoding's name if it was guessed.
 
-    A guess prefers the code page that gives the most labels for which `knows_label` is true.
+    A guess prefers the code page that gives the most labels for which `knows_label` is true. The name is
+    empty if no guess was needed. Bytes that cannot be decoded are replaced, and raise nothing.
     """
     if wide_encoding := _wide_encoding(data):
         text = data.decode(wide_encoding, "replace")
@@ -97,7 +98,7 @@ def _wide_encoding(data: bytes) -> str | None:
 
 
 def _is_mostly_zeros(data: bytes) -> bool:
-    """Tell whether as many of the bytes are zero as in the upper halves of UTF-16 text."""
+    """Tell whether over 70% of the bytes are zero, as the upper bytes of Latin text in UTF-16 are."""
     return data.count(0) > len(data) * _UTF16_SHARE_OF_ZEROS
 
 

@@ -60,7 +60,10 @@ class Numbers:
 
 
 def read_numbers(column: Column, decimal_mark: str = "") -> Numbers:
-    """Read a column's texts as numbers. `decimal_mark` is the one that the file uses, if that is known."""
+    """Read a column's texts as numbers. `decimal_mark` is the one that the file uses, if that is known.
+
+    A text that is missing, ambiguous or no number gives NaN. Nothing is reported: `check_numbers` does that.
+    """
     texts = column.texts
     if len(texts) <= _MOST_CACHED_TEXTS and texts.nbytes <= _MOST_CACHED_BYTES:
         cached_arrays = _parse_cached(tuple(texts.to_pylist()), decimal_mark)
@@ -118,10 +121,10 @@ def read_observations(column: Column, table: Table, are_counts: bool) -> Numbers
 
 
 def check_numbers(table: Table, numbers: Numbers, rows: Mask, allow_negative: bool = False) -> Floats:
-    """Report the marked rows that are neither missing nor a usable number.
+    """Report the marked rows that are no number, ambiguous, infinite, or negative unless that is allowed.
 
-    Return the values of all rows, with NaN where they are unusable. Unless negative values are allowed,
-    those that are within NOISE of zero become zero.
+    Return the values of all rows, with NaN where they are unusable or missing. A missing value is not
+    reported. Unless negative values are allowed, those that are at most NOISE below zero become zero.
     """
     values = numbers.values
     name = quote(numbers.column.name)
@@ -162,9 +165,10 @@ def _any_contains(texts: pa.Array, character: str) -> bool:
 
 @lru_cache(maxsize=256)
 def _parse_cached(texts: tuple[str, ...], decimal_mark: str) -> tuple[Floats, Mask, Mask]:
-    """Parse a few texts as `_parse` does, and remember the result.
+    """Return each text's number or NaN, and the masks of missing and of ambiguous texts, from a cache.
 
-    Quantile levels, the edges of bins and horizons are the same in file after file.
+    Quantile levels, the edges of bins and horizons are the same in file after file. The arrays are shared, so
+    the caller must not change them.
     """
     return _parse(pa.array(texts, pa.string()), decimal_mark)
 

@@ -22,7 +22,10 @@ _SAMPLED_ROWS = 1000
 
 
 def read_parquet(data: bytes, limits: Limits) -> Table:
-    """Read a Parquet file into a table of text, or raise Unreadable if it is damaged or too large."""
+    """Read a Parquet file into a table of text, or raise Unreadable if it is damaged or too large.
+
+    A file with nested columns is refused too. A null becomes a blank text.
+    """
     try:
         metadata = parquet.read_metadata(pa.BufferReader(data))
         _check_metadata(metadata, limits)
@@ -56,7 +59,10 @@ def _check_metadata(metadata: parquet.FileMetaData, limits: Limits) -> None:
 
 
 def _read_arrow_table(data: bytes, metadata: parquet.FileMetaData, limits: Limits) -> pa.Table:
-    """Read every column, in such a way that a small file cannot unfold into more memory than the limit."""
+    """Read every column, in such a way that a small file cannot unfold into more memory than the limit.
+
+    Raise Unreadable if the texts that cannot be read as dictionaries are past that limit.
+    """
     all_columns = range(metadata.num_columns)
     # As dictionaries, a long text repeated on every row can be measured before it is copied.
     dictionary_file = parquet.ParquetFile(pa.BufferReader(data), read_dictionary=all_columns)

@@ -19,9 +19,10 @@ _PLACEHOLDER = re.compile(r"(unnamed:? ?\d+(\.\d+)?|\.\.\.\d+|x(\.?\d+)?|v1|inde
 
 
 def read_table(data: bytes, expected: Expected, limits: Limits) -> Table:
-    """Read a table from delimited text, a workbook or Parquet, any of which may be in a .gz or a .zip.
+    """Read a table of text from a CSV or the like, a workbook or Parquet, which may be in a .gz or a .zip.
 
-    Raise Unreadable if the file gives no table. Lesser problems are in the table's report.
+    Columns without a name, empty rows and repeated headers are dropped. Raise Unreadable if the file gives no
+    table, or is past the limits. Lesser problems are in the table's report, which may have errors too.
     """
     table = _read_by_format(unwrap(data, limits), expected, limits)
     _drop_unnamed_columns(table)

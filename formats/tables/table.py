@@ -344,7 +344,7 @@ class Table:
         return None
 
     def flag_header(self, code: str, summary: str, examples: Sequence[str] = ()) -> None:
-        """Add a problem with the header's line to the table's report."""
+        """Add a problem to the table's report, and point it at the line of the header."""
         count = max(len(examples), 1)
         self.report.add(Problem(code, summary, count, examples, [self.header_line]))
 

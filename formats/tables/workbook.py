@@ -46,7 +46,11 @@ class _Candidate(NamedTuple):
 
 
 def read_workbook(data: bytes, expected: Expected, limits: Limits) -> Table:
-    """Read the sheet whose header has the most expected columns, or raise Unreadable."""
+    """Read the sheet whose header has the most expected columns, or raise Unreadable.
+
+    A tie between sheets is refused, as is a workbook that is empty, damaged or too large. An entry with an
+    error or an uncalculated formula is read as blank, and reported.
+    """
     try:
         faulty_addresses = _check_size_and_find_faults(data, limits)
         workbook = CalamineWorkbook.from_filelike(io.BytesIO(data))
