@@ -21,7 +21,7 @@ _LONGEST_LETTER_CODE = 3
 
 
 def contains(outer: Location, inner: Location) -> bool:
-    """Tell whether one US place lies in another: any place in the nation, or a county in its state."""
+    """Tell whether `inner` lies in `outer`: any other US place in the nation, or a county in its state."""
     return outer != inner and (outer.code == NATION or inner.group == outer.name)
 
 
@@ -39,7 +39,10 @@ class Atlas:
         self.known: Sequence[Location | None] = matches[self.family] if self.family else [None] * len(places)
 
     def find(self, label: str) -> Location | None:
-        """Return the family's shipped place with that name or code, whether the challenge has it or not."""
+        """Return the family's shipped place with that name or code, whether the challenge has it or not.
+
+        Return None if no such place ships, or if the locations belong to neither family.
+        """
         if not self.family:
             return None
         return _find_shipped(self.family, label)

@@ -38,7 +38,10 @@ def location_limits(limits: Limits) -> Limits:
 
 
 def read_locations(data: bytes, limits: Limits) -> tuple[list[Location], Report]:
-    """Return the locations that a file lists, and the report on it. With errors there are no locations."""
+    """Return the locations that a file lists, and the report on it. With errors there are no locations.
+
+    A faulty file raises nothing. Labels are tidied and cut to length, and an exact copy of a row counts once.
+    """
     column_names = {name for names in _COLUMNS_BY_FIELD.values() for name in names}
     try:
         table = read_table(data, Expected(sorted(column_names)), location_limits(limits))
@@ -107,7 +110,7 @@ def _na_is_namibia(codes: list[str]) -> bool:
 
 
 def _without_duplicates(table: Table, row_locations: list[Location]) -> list[Location]:
-    """Return the rows' locations without those that have a label of an earlier row, and report these.
+    """Return the rows' locations, leaving out and reporting each that shares a label with an earlier row.
 
     An exact copy draws a warning. Any other location that shares a name or a code draws an error.
     """

@@ -49,7 +49,11 @@ class Drawing:
 
 
 def read_geojson(data: bytes, index: LocationIndex) -> Drawing:
-    """Draw the features that name a location, or raise ValueError with a sentence for the organizer."""
+    """Return the outlines of the index's locations that a GeoJSON file has, as SVG paths.
+
+    Features that name no location or are not polygons are left out. Raise ValueError, with a sentence for the
+    organizer, if the file is too large or malformed, outlines no location, or names them ambiguously.
+    """
     _require_moderate_size(data)
     with _refusing_malformed_geojson():
         text, _ = to_utf8(data)
@@ -85,7 +89,7 @@ def _refusing_malformed_geojson() -> Iterator[None]:
 
 
 def _require_moderate_size(data: bytes) -> None:
-    """Refuse a file, before it is parsed, that would take too much memory."""
+    """Raise ValueError, before a file is parsed, if it has too many bytes or points to parse safely."""
     if len(data) > MOST_MEGABYTES * MEGABYTE:
         raise ValueError(f"The file is past the limit of {MOST_MEGABYTES} MB for outlines. {_SIMPLIFY}")
     # Each point is a list, and has two or three numbers.
@@ -95,7 +99,7 @@ def _require_moderate_size(data: bytes) -> None:
 
 
 def _require_moderate_detail(feature_properties: Sequence[dict[str, Any]], ring_count: int) -> None:
-    """Refuse a parsed file that has too many rings, or too many properties to search for names."""
+    """Raise ValueError if a parsed file has too many rings, or too many properties to search for names."""
     if ring_count > MOST_RINGS:
         raise ValueError(
             f"The file has {ring_count:,} polygons, and the limit is {MOST_RINGS:,}. {_SIMPLIFY}"
@@ -178,14 +182,20 @@ def _naming_property(
 
 
 def _find_locations(values: Sequence[Any], index: LocationIndex) -> list[int]:
-    """Return the position of the location that each value names, or UNKNOWN. Only text and integers can."""
+    """Return the position of the location that each value names, or UNKNOWN.
+
+    A value that is neither text nor an integer names no location.
+    """
     labels = [str(value) if isinstance(value, str | int) else "" for value in values]
     position_by_label = {label: index.find(label) if label else UNKNOWN for label in set(labels)}
     return [position_by_label[label] for label in labels]
 
 
 def _draw(rings_by_name: dict[str, list[Floats]], named_by: str) -> Drawing:
-    """Project each location's rings, scale them to the drawing's size, and write them as an SVG path."""
+    """Project each location's rings, scale them to the drawing's size, and write them as an SVG path.
+
+    Raise ValueError if all the rings together have no width or no height.
+    """
     all_points = np.concatenate([ring for rings in rings_by_name.values() for ring in rings])
     projection = _Projection.suited_to(all_points)
     all_projected = projection.project(all_points)

@@ -119,7 +119,11 @@ class LocationIndex:
         return frozenset(location_key(label) for location in self.locations for label in location.parts)
 
     def find_exactly(self, label: str) -> int:
-        """Return the position of the location that has exactly this label, or UNKNOWN. Names come first."""
+        """Return the position of the location that has exactly this label, or UNKNOWN.
+
+        A label is a name, a code, an alias or a subdivision. One location's name wins over another's other
+        labels.
+        """
         if label in self._position_by_name:
             return self._position_by_name[label]
         return self._position_by_label.get(label, UNKNOWN)
@@ -127,7 +131,9 @@ class LocationIndex:
     def find(self, label: str) -> int:
         """Return the position of the location that a label names in any usual spelling, or UNKNOWN.
 
-        For example, `texas harris`, `Texas-Harris County` and `Harris County, Texas` find `Texas-Harris`.
+        For example, `texas harris`, `Texas-Harris County` and `Harris County, Texas` find `Texas-Harris`. A
+        subdivision finds the location that it belongs to. An inexact spelling that fits two locations finds
+        neither.
         """
         position = self.find_exactly(label)
         if position != UNKNOWN:

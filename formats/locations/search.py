@@ -12,8 +12,9 @@ _FILLER_WORDS = {"county", "co", "parish", "borough", "state", "of", "the"}
 def search(index: LocationIndex, query: str) -> list[int]:
     """Return the positions of the locations that a typed query fits.
 
-    The first of these that gives any is used: the location that the query names, the names with all of
-    its words, the names with words that begin with them, and the names that contain it anywhere.
+    The first of these that gives any is used: the location that the query names, the names with all of its
+    words, the names with words that begin with them, and the names that contain it anywhere. A query without
+    any word fits every location.
     """
     position = index.find(query)
     # One or two small letters are likelier to be the start of a name than a code such as AL.
