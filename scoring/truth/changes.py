@@ -39,7 +39,8 @@ def describe_missing_cells(definition: Definition, truth: Observations, options:
 def summarise_changes(definition: Definition, old: Observations, new: Observations) -> dict[str, Any]:
     """Count the cells that `new` adds, removes and changes, and describe the largest changes.
 
-    Cells from before the challenge's first period are ignored.
+    Cells from before the challenge's first period are ignored. At most ten changes are described, and no
+    added or removed cell is among them.
     """
     old = old.within(definition)
     new = new.within(definition)

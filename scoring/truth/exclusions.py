@@ -22,7 +22,9 @@ def exclude_cells(
 ) -> Exclusion:
     """Leave the cells with that location, target and period out of scoring, and return the exclusion.
 
-    An empty location, target or period stands for all of them, but at least one must be given.
+    An empty location, target or period stands for all of them. Refuse if all three are empty, if the
+    challenge lacks one of them, or if the reason is blank. The exclusion is saved and written to the audit
+    log, and scoring is started.
     """
     definition = challenge.definition
     index = definition.location_index
@@ -50,7 +52,7 @@ def exclude_cells(
 
 @transaction.atomic
 def lift_exclusion(exclusion: Exclusion, actor: Team) -> None:
-    """Delete an exclusion, so that its cells are scored again."""
+    """Delete an exclusion, write that to the audit log, and start scoring, so that its cells count again."""
     audit.record("exclusion lifted", actor, exclusion.challenge.slug, detail=str(exclusion))
     exclusion.challenge.inputs_changed()
     exclusion.delete()

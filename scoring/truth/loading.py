@@ -30,9 +30,14 @@ def load_truth(
 ) -> TruthVersion:
     """Load the files as a new truth version, start scoring, and return the version.
 
-    The files replace the truth, and add to the history and the dated versions. `source` is kept in the
-    version's preview, so that an import knows what it has loaded. If the latest version already has that
-    source, nothing is loaded and that version is returned.
+    The files replace the truth, except for targets that the options keep, and add to the history and the
+    dated versions. With `history_only`, the truth stays, the version has no number, and the baselines use its
+    history in place of any other. The files are stored, and the load is written to the audit log.
+
+    Raise a Refusal if the files have errors, or if the challenge's definition is edited meanwhile.
+
+    `source` is kept in the version's preview, so that an import knows what it has loaded. If the latest
+    version already has that source, nothing is loaded and that version is returned.
     """
     # The files are read without a lock, so they are read again whenever another load gets in first.
     while True:
@@ -100,7 +105,8 @@ def _new_version(
 ) -> TruthVersion:
     """Store the preview's truth in files, and return an unsaved version that names them.
 
-    The version is final once every target is: those of this load, and those that keep their truth.
+    The version is final once every target is: those of this load, and those that keep their truth. Raise a
+    Refusal, and store nothing, if the preview has errors.
     """
     observations = preview.require_loadable()
     revisions_file = _store_revisions(preview)
@@ -144,7 +150,11 @@ def _store_revisions(preview: Preview) -> str:
 
 @transaction.atomic
 def roll_back(to: TruthVersion, actor: Team | None, reason: str) -> TruthVersion:
-    """Add a new truth version with the values of an earlier one, and return it."""
+    """Add a new truth version with the values of an earlier one, start scoring, and return it.
+
+    The history and the dated versions go back too, and no version is deleted. The reason is written to the
+    audit log, and a blank one is refused.
+    """
     version = TruthVersion(
         challenge=to.challenge,
         is_final=to.is_final,

@@ -33,7 +33,10 @@ def column_mapping(pairs: Sequence[str], definition: Definition | None = None) -
 
 
 def options_from(given: Mapping[str, Any], definition: Definition) -> TruthOptions:
-    """Return the truth options that the API's fields give, or the same arguments of `loadtruth`."""
+    """Return the truth options that the API's fields give, or the same arguments of `loadtruth`.
+
+    Refuse an item of `column` that is not ROLE=NAME with a known role or target.
+    """
     switches: dict[str, Any] = {switch.field: bool(given.get(switch.name)) for switch in SWITCHES}
     columns = column_mapping(given["column"], definition)
     return TruthOptions(columns, target=given.get("target") or "", as_of=given.get("as_of"), **switches)

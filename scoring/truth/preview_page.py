@@ -102,9 +102,10 @@ def _totals_chart(target: dict[str, Any]) -> Chart:
 
 @organizer_page
 def preview(request: HttpRequest, challenge: Challenge, organizer: Team, batch: uuid.UUID) -> HttpResponse:
-    """Show what a batch of truth files would load, or load them.
+    """Show what a batch of truth files would load, or load them on a POST with `apply`.
 
-    The options are in the address, so what is applied is exactly what was previewed.
+    The options are in the address, so what is applied is exactly what was previewed. If the posted options
+    differ, or other truth was loaded since, nothing is loaded and the organizer is sent to a new preview.
     """
     truth_files = challenge.truth_files.filter(batch=batch)
     uploads = [Upload(truth_file.name, files.load_original(truth_file.file)) for truth_file in truth_files]

@@ -19,13 +19,13 @@ def current_truth(challenge: Challenge) -> TruthVersion | None:
 def history_source(challenge: Challenge) -> TruthVersion | None:
     """Return the load whose earlier periods the baselines use, or None if there is no history.
 
-    That is history that was loaded on its own, or else the current truth.
+    That is history that was loaded on its own, or else the current truth if it has earlier periods.
     """
     return challenge.truth_versions.history()
 
 
 def standing_versions(challenge: Challenge) -> list[TruthVersion]:
-    """Return the loads that no rollback has undone, the latest first.
+    """Return the loads of truth or of history that no rollback has undone, the latest first.
 
     If version 4 is a rollback to version 2, these are versions 4, 2 and 1.
     """
@@ -83,7 +83,7 @@ class Knowledge:
         return self._observations_by_file[version.observations]
 
     def last_load(self, moment: dt.datetime) -> dt.datetime | None:
-        """Return when truth or history was last loaded before that moment, if either had been."""
+        """Return when truth or history was last loaded by that moment, or None if neither had been."""
         return max((version.loaded_at for version in self._loads_in_effect(moment)), default=None)
 
     def sources(self, moment: dt.datetime) -> list[object]:
