@@ -22,7 +22,10 @@ _PERIODS_SHOWN = 12
 
 
 def _read_file_or_folder(name: str) -> list[Upload]:
-    """Read a file, or every table in a folder. A table is named by its path, which may contain its date."""
+    """Read a file, or every table in a folder. A table is named by its path, which may contain its date.
+
+    Raise CommandError if it cannot be read, or if the folder has no table.
+    """
     path = Path(name)
     try:
         if not path.is_dir():
@@ -68,7 +71,10 @@ class Command(BaseCommand):
         )
 
     def handle(self, *, slug: str, files: list[str], **options: Any) -> None:
-        """Load the files, print what they contain and score against them. With --preview, only print."""
+        """Load the files, print what they contain and score against them. With --preview, only print.
+
+        The command waits for scoring. If the files have errors, it loads nothing and raises CommandError.
+        """
         challenge = named_challenge(slug)
         uploads = [upload for name in files for upload in _read_file_or_folder(name)]
         truth_options = options_from(options, challenge.definition)
