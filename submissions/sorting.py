@@ -26,8 +26,7 @@ def submit_several(
     waits for approval may send files.
     """
     enrollments = list(challenge.enrollments.filter(team=team).select_related("team"))
-    schedule = Schedule(challenge)
-    schedule.now = received_at
+    schedule = Schedule(challenge, received_at)
     addressed = []
     refused = []
     for upload in uploads:

@@ -46,10 +46,13 @@ class Phase(Enum):
 
 
 class Schedule:
-    """A challenge's rounds at one moment. Without a team, it answers for one that has no extension."""
+    """A challenge's rounds at one moment, which is now unless another is given.
 
-    def __init__(self, challenge: Challenge) -> None:
-        self.now = timezone.now()
+    Without a team, it answers for one that has no extension.
+    """
+
+    def __init__(self, challenge: Challenge, moment: dt.datetime | None = None) -> None:
+        self.now = moment or timezone.now()
         self.rounds = rounds_of(challenge)
         # The ends of the extensions, by the id of the round and then of the team.
         self._extensions: dict[int, dict[int | None, dt.datetime]] = defaultdict(dict)

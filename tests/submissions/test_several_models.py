@@ -1,5 +1,6 @@
 """A team with several models: pages, links and mail keep the model, and no file goes to the wrong one."""
 
+import datetime as dt
 import html
 import re
 
@@ -12,7 +13,9 @@ from formats.forecasts.file_names import other_model_in_name
 from portal.closing import close_account
 from submissions.counting import counting
 from submissions.models import Submission
+from submissions.sorting import submit_several
 from tests.support import FIRST, api, at, browser, describe, extend, file, forecast, mail_to, upload
+from web.uploads import Upload
 
 SUBMIT = "/challenges/tiny/submit/"
 UPLOAD = f"{SUBMIT}{FIRST}/"
@@ -309,3 +312,13 @@ def test_a_file_that_keeps_the_templates_name_is_named_for_no_model(challenge, a
 )
 def test_which_model_a_name_gives(name, model, other, is_for_the_other):
     assert other_model_in_name(name, model, [other]) == (other if is_for_the_other else "")
+
+
+def test_an_undated_file_that_arrived_in_time_stays_in_its_round_if_handled_after_the_deadline(
+    challenge, enrollment, owner, clock
+):
+    deadline = challenge.rounds.get(key=FIRST).closes_at
+    clock((deadline + dt.timedelta(seconds=5)).isoformat())
+    undated = Upload(f"{enrollment.model}.csv", forecast(challenge))
+    submissions, refused = submit_several(challenge, owner, [undated], deadline - dt.timedelta(seconds=5))
+    assert ([submission.round.key for submission in submissions], refused) == ([FIRST], [])
