@@ -10,6 +10,7 @@ from django.http import HttpRequest, HttpResponse, JsonResponse
 
 from challenges.models import Challenge
 from core import files
+from core.announcements import first_redis_server
 from core.disks import temporary_folder_has_room
 
 # The outcome of the checks is reused for this long.
@@ -37,10 +38,10 @@ def _storage_takes_files() -> bool:
 
 
 def redis_answers() -> bool:
-    """Return whether Redis answers a ping. Connecting and answering may each take a second."""
+    """Return whether the first Redis server answers a ping. Connecting and answering may each take a second."""
     try:
         with redis.Redis.from_url(
-            settings.REDIS_URL, socket_timeout=1, socket_connect_timeout=1, retry=None
+            first_redis_server(), socket_timeout=1, socket_connect_timeout=1, retry=None
         ) as client:
             return bool(client.ping())
     except redis.RedisError:
