@@ -57,7 +57,7 @@ class _Dispatcher:
         if settings.REDIS_URL:
             self.publisher.submit(self._publish, name, arguments)
         else:
-            self.run_here(name, arguments)
+            self.wake_here(name, arguments)
 
     def _publish(self, name: str, arguments: dict[str, int]) -> None:
         """Send the task to Redis. If that fails, or has failed just now, run it in this process."""
@@ -69,9 +69,9 @@ class _Dispatcher:
             except Exception as error:
                 logger.warning("Redis is unavailable, so work runs in this process: %r", error)
                 self.broker_failed_at = time.monotonic()
-        self.run_here(name, arguments)
+        self.wake_here(name, arguments)
 
-    def run_here(self, name: str, arguments: dict[str, int]) -> None:
+    def wake_here(self, name: str, arguments: dict[str, int]) -> None:
         """Queue the task for one of this process's threads, unless the same call waits there already."""
         task = current_app.tasks[name]
         call = (name, repr(arguments))
@@ -166,10 +166,10 @@ def wake(name: str, **arguments: int) -> None:
         transaction.on_commit(partial(_dispatcher.send, name, arguments), robust=True)
 
 
-def run_here(name: str, **arguments: int) -> None:
+def wake_here(name: str, **arguments: int) -> None:
     """Queue the task for a thread of this process, for when the workers may be the problem.
 
     This waits neither for a commit nor for the task. Before `start`, it does nothing.
     """
     if _dispatcher:
-        _dispatcher.run_here(name, arguments)
+        _dispatcher.wake_here(name, arguments)

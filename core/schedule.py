@@ -54,7 +54,7 @@ def _start_task(name: str) -> None:
         with noting_outcome(SWEEP):
             sweep()
     elif name in _TASKS_RUN_HERE:
-        background.run_here(name)
+        background.wake_here(name)
     else:
         background.wake(name)
 

@@ -208,7 +208,7 @@ def restore_backup(path: Path) -> str:
         stored = [name for name in manifest["sha256"] if name.startswith("files/")]
         for name in stored:
             _restore_file(name.removeprefix("files/"), archive.read(name))
-        rows = _restore_rows(archive, _fresh_tables(targets))
+        rows = _restore_rows(archive, _rebuild_tables(targets))
     migrate()
     return f"{counted(rows, 'row')} and {counted(len(stored), 'file')}"
 
@@ -248,7 +248,7 @@ def _restore_file(name: str, data: bytes) -> None:
         raise _refusal(f"The storage holds another file called {name}. No row was restored.")
 
 
-def _fresh_tables(targets: list[tuple[str, str]]) -> Apps:
+def _rebuild_tables(targets: list[tuple[str, str]]) -> Apps:
     """Drop the tables, build them as of those migrations, and return the models as of then.
 
     An empty site may have been migrated further than the backup.

@@ -38,7 +38,7 @@ class Ensemble:
         return self.issued.method_of(kind) if self.issued else method_for(kind)
 
 
-def ensemble_of(results: Results, round_id: str, issue_number: str = "") -> Ensemble:
+def issue_and_find_ensemble(results: Results, round_id: str, issue_number: str = "") -> Ensemble:
     """Return the issue of a round's ensemble that is in effect, or the one with that number.
 
     An ensemble that is due is issued first. Before any issue, organizers get it as it would be now, and

@@ -25,7 +25,9 @@ from web.refusals import Refusal, require_reason
 from web.uploads import Upload, require_moderate_use
 
 
-def stored_fields(upload: Upload, received_at: dt.datetime, folder: str = "originals") -> dict[str, Any]:
+def store_upload_fields(
+    upload: Upload, received_at: dt.datetime, folder: str = "originals"
+) -> dict[str, Any]:
     """Store the upload's bytes, and return the fields of its row that describe them."""
     return {
         "original": files.store_original(folder, upload.data),
@@ -75,7 +77,7 @@ def submit_forecast(
         named_for="" if ignore_file_name else _named_for(upload, enrollment, round),
         sent_after=hindsight.known_at(round, received_at),
         is_held=hindsight.is_second_chance(round, received_at),
-        **stored_fields(upload, received_at),
+        **store_upload_fields(upload, received_at),
     )
     try:
         return _record(submission, "forecast uploaded", enrollment.team)
@@ -147,7 +149,7 @@ def enter_for_team(
         origin=Submission.Origin.ORGANIZER,
         named_for="" if ignore_file_name else _named_for(upload, enrollment, round),
         sent_after=hindsight.known_at(round, received_at),
-        **stored_fields(upload, received_at),
+        **store_upload_fields(upload, received_at),
     )
     return _record(submission, "forecast entered for a team", actor, reason)
 
@@ -204,7 +206,7 @@ def check_only(
         round=round,
         model=checked_for,
         named_for=named_for,
-        **stored_fields(upload, received_at, "checks"),
+        **store_upload_fields(upload, received_at, "checks"),
     )
     check.wake()
     return check

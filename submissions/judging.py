@@ -76,7 +76,7 @@ def _previous_forecast(upload: Submission | Check) -> Forecast | None:
     return earlier.forecast() if earlier else None
 
 
-def matrix_fields(forecast: Forecast) -> dict[str, Any]:
+def store_matrices(forecast: Forecast) -> dict[str, Any]:
     """Store the forecast's matrices, and return the fields of a submission that describe them."""
     return {"matrix": files.store("forecasts", forecast.pack()), **fields_about(forecast)}
 
@@ -99,7 +99,7 @@ def judge_submission(submission: Submission) -> None:
     challenge = submission.round.challenge
     definition_used = challenge.definition_json
     checked = run_checks(submission)
-    stored = matrix_fields(checked.forecast) if checked.accepted else {}
+    stored = store_matrices(checked.forecast) if checked.accepted else {}
     with transaction.atomic():
         # The challenge is locked before the submission, as in every action that changes both.
         if checked.accepted:

@@ -47,7 +47,7 @@ class Inline:
         else:
             self.held.append((name, arguments))
 
-    run_here = send
+    wake_here = send
 
     def hold(self):
         self.held = []

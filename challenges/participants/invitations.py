@@ -155,7 +155,7 @@ def unapproved(invitation: Invitation, team: Team | None) -> QuerySet[Enrollment
     return invitation.challenge.enrollments.filter(team=team, status__in=statuses)
 
 
-def account_for(invitation: Invitation, name: str, password: str) -> Team:
+def find_or_create_account(invitation: Invitation, name: str, password: str) -> Team:
     """Create the invited team's account, with its address verified by the link.
 
     It may take the name of the imported team that it takes over, unless that is in other challenges too. The

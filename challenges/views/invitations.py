@@ -202,7 +202,7 @@ def accept(request: HttpRequest, key: str) -> HttpResponse:
     def act(data: dict[str, Any]) -> HttpResponse:
         """Accept the invitation. A visitor gets a new account, and is signed in to it."""
         with transaction.atomic():
-            account = team or invitations.account_for(invitation, data["name"], data["password"])
+            account = team or invitations.find_or_create_account(invitation, data["name"], data["password"])
             enrolled = invitations.accept(invitation, account, data.get("model", ""))
         only_model = enrolled[0] if len(enrolled) == 1 else None
         address = submit_url(challenge, only_model)

@@ -75,7 +75,7 @@ def import_truth(challenge: Challenge, folder: HubFolder, say: Callable[[str], o
     for names in _combinations_to_try(list(readable), needed=earlier.tables.intersection(tables)):
         uploads = [readable[name] for name in names]
         data_digest = _digest_of(uploads)
-        source = f"{data_digest} {_room_for_truth(challenge.definition)}"
+        source = f"{data_digest} {_fingerprint_of_room_for_truth(challenge.definition)}"
         file_names = " and ".join(upload.name for upload in uploads)
         notes_if_loaded = []
         if len(names) < len(tables):
@@ -127,7 +127,7 @@ def _digest_of(uploads: Sequence[Upload]) -> str:
     return hashlib.sha256(b"".join(digests)).hexdigest()
 
 
-def _room_for_truth(definition: Definition) -> str:
+def _fingerprint_of_room_for_truth(definition: Definition) -> str:
     """Return a hash that changes when the challenge grows, so that more of the same target data may fit."""
     axes = [
         (question.key, question.location_index.names, question.target_names, question.strata)

@@ -65,7 +65,7 @@ def has_room(queue: int) -> bool:
 def keep_moving(queue: int) -> None:
     """Have this process build the queue's next download, unless some process is building one."""
     if not is_locked(_lock_of(queue)):
-        background.run_here(StoredDownload.task_name, queue=int(queue))
+        background.wake_here(StoredDownload.task_name, queue=int(queue))
 
 
 def _unfinished(queue: int) -> QuerySet[StoredDownload]:

@@ -20,7 +20,7 @@ from results.boards.leaderboards import Row, leaderboard
 from results.boards.pairwise import pairwise
 from results.boards.scored import Scored
 from results.selection import selection_from
-from scoring.runs.evaluation import reaches
+from scoring.runs.evaluation import start_catching_up
 from web.api import WAIT, ListRoute, OpenRoute, paged
 from web.waiting import requested_wait, wait_until
 
@@ -36,7 +36,7 @@ def _selected_scores(request: Request, slug: str, closed_only: bool = False) -> 
     """
     results = Results.for_viewer(request.user, slug)
     if results.sees_all:
-        wait_until(reaches(results.challenge), requested_wait(request, _ORGANIZER_WAIT_SECONDS))
+        wait_until(start_catching_up(results.challenge), requested_wait(request, _ORGANIZER_WAIT_SECONDS))
     results = results.asked_by(request.GET)
     results.require(scores=True)
     return Scored(results, selection_from(results, request.GET), closed_only=closed_only)

@@ -10,7 +10,7 @@ from challenges.access import get_organized, get_round
 from formats.writers import whole_forecast_csv
 from results.api.serializers import QUESTION
 from results.audience import Results
-from results.ensembles import Ensemble, change_members, ensemble_of, member_names, models_called
+from results.ensembles import Ensemble, change_members, issue_and_find_ensemble, member_names, models_called
 from results.selection import Query
 from scoring.ensembles.issuing import issues
 from web.api import CSV, OpenRoute, Shape, validated
@@ -105,7 +105,7 @@ class EnsembleRoute(OpenRoute):
     def get(self, request: Request, slug: str, round: str) -> Response:
         """Answer with the members of the ensemble in effect, or of the issue that the query names."""
         results = Results.for_viewer(request.user, slug)
-        ensemble = ensemble_of(results, round, request.GET.get("issue", ""))
+        ensemble = issue_and_find_ensemble(results, round, request.GET.get("issue", ""))
         return _members_response(results, ensemble, request.GET)
 
     @extend_schema(
@@ -122,7 +122,7 @@ class EnsembleRoute(OpenRoute):
         members = None if data["members"] is None else models_called(challenge, data["members"])
         change_members(chosen_round, questions, members, organizer, data["reason"], issue_now=data["issue"])
         results = Results.for_organizer(challenge)
-        return _members_response(results, ensemble_of(results, round), data)
+        return _members_response(results, issue_and_find_ensemble(results, round), data)
 
 
 class EnsembleFile(OpenRoute):
@@ -134,7 +134,7 @@ class EnsembleFile(OpenRoute):
     def get(self, request: Request, slug: str, round: str) -> HttpResponseBase:
         """Send the CSV file of the ensemble in effect, or of the issue that the query names."""
         results = Results.for_viewer(request.user, slug)
-        forecast = ensemble_of(results, round, request.GET.get("issue", "")).forecast
+        forecast = issue_and_find_ensemble(results, round, request.GET.get("issue", "")).forecast
         if not forecast:
             raise Refusal("no_forecasts", f"No forecast stands in round {round}.", 404)
         content = whole_forecast_csv(results.definition, round, forecast)

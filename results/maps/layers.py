@@ -17,7 +17,7 @@ from scoring.entrants import ENSEMBLE
 from web.charts.chart import Chart
 from web.charts.maps import Area, MapChart, Outlines, map_chart
 from web.charts.numbers import short
-from web.charts.rows import share_chart
+from web.charts.rows import horizontal_bar_chart
 from web.refusals import invalid
 
 LAYERS = {
@@ -117,7 +117,7 @@ class Layer:
         if self.shared_values is not None:
             reaching = float(np.nan_to_num(self.shared_values).max(initial=0))
         rows = [(name, value) for _, name, value in self.highest(_MOST_BARS)]
-        return share_chart(self.title, "Location", rows, self.value_name, reaching)
+        return horizontal_bar_chart(self.title, "Location", rows, self.value_name, reaching)
 
     def _page_number(self, place: Location) -> int:
         """Return the number in the address of a location's page: its position in the whole challenge."""

@@ -7,13 +7,13 @@ from django.http import HttpRequest, HttpResponse
 
 from results.audience import Results
 from results.boards.influence import influences
-from results.ensembles import ensemble_of, member_names
+from results.ensembles import issue_and_find_ensemble, member_names
 from results.selection import Selection
 from results.views.pages import render_results, results_page
 from results.views.selecting import selected_scores
 from scoring.ensembles.issuing import issues, issues_in_effect
 from scoring.entrants import ENSEMBLE
-from web.charts.rows import share_chart
+from web.charts.rows import horizontal_bar_chart
 
 
 @results_page
@@ -28,7 +28,7 @@ def ensemble_page(request: HttpRequest, results: Results) -> HttpResponse:
     if effects:
         gains = [(effect.model, effect.gain) for effect in effects if math.isfinite(effect.gain)]
         context["influences"] = effects
-        context["chart"] = share_chart("Gain from each member", "Model", gains, "Gain")
+        context["chart"] = horizontal_bar_chart("Gain from each member", "Model", gains, "Gain")
     return render_results(request, results, "ensemble", "Ensemble", **context)
 
 
@@ -49,7 +49,7 @@ def _ensemble_context(results: Results, round_id: str) -> dict[str, Any]:
 
     An ensemble that is due is issued first.
     """
-    ensemble = ensemble_of(results, round_id)
+    ensemble = issue_and_find_ensemble(results, round_id)
     member_ids = set(ensemble.members.get(results.question.key, ()))
     return {
         "ensemble": ensemble,

@@ -15,7 +15,7 @@ from web.charts.chart import Chart
 from web.charts.forecasts import distribution_chart, overview_chart
 from web.charts.lines import LINE_COLOURS, line_chart
 from web.charts.numbers import short
-from web.charts.rows import share_chart
+from web.charts.rows import horizontal_bar_chart
 
 # Two colours are kept for the ensemble and the baseline.
 _LEADERS_DRAWN = len(LINE_COLOURS) - 2
@@ -108,7 +108,7 @@ def wis_components_chart(row: Row) -> Chart | None:
     if row.scores.get("dispersion") is None:
         return None
     components = [(name.capitalize(), float(row.scores[name] or 0)) for name in _WIS_COMPONENTS]
-    return share_chart("What its WIS is made of", "Part", components, "Mean")
+    return horizontal_bar_chart("What its WIS is made of", "Part", components, "Mean")
 
 
 def calibration_chart(scored: Scored, entrant: Entrant) -> Chart | None:

@@ -90,7 +90,7 @@ def refresh_unless_rushed(challenge: Challenge) -> Evaluation | None:
     return refresh(challenge)
 
 
-def reaches(challenge: Challenge) -> Callable[[], bool]:
+def start_catching_up(challenge: Challenge) -> Callable[[], bool]:
     """Queue a scoring run if one is needed, and return a function that says whether scoring has caught up.
 
     That function gives True once a finished run has taken in every change that was made before this call.
@@ -107,7 +107,7 @@ def evaluate_now(challenge: Challenge) -> None:
 
     Refuse with a 503 if the run fails. It is then left to the workers.
     """
-    has_caught_up = reaches(challenge)
+    has_caught_up = start_catching_up(challenge)
     while not has_caught_up():
         run = refresh(challenge)
         run_work(Evaluation, run.pk, evaluate)

@@ -13,7 +13,7 @@ from challenges.deadlines.hindsight import open_rounds_with_public_results
 from formats.truth.options import SWITCHES
 from scoring import truth
 from scoring.models import TruthVersion
-from scoring.runs.evaluation import reaches
+from scoring.runs.evaluation import start_catching_up
 from web.api import WAIT, ListRoute, Route, Shape, UploadField, multipart, paged, validated
 from web.notices import as_warnings
 from web.uploads import read_upload
@@ -84,7 +84,7 @@ _LOADED_RESPONSES: dict[int, Any] = {201: LoadedTruth, 202: LoadedTruth}
 def _respond_once_scored(version: TruthVersion, wait: float) -> Response:
     """Wait up to `wait` seconds for scoring, and return the version with 201 if it is done, or else 202."""
     warnings = as_warnings(open_rounds_with_public_results(version.challenge))
-    status = 201 if wait_until(reaches(version.challenge), wait) else 202
+    status = 201 if wait_until(start_catching_up(version.challenge), wait) else 202
     return Response({**TruthVersionSerializer(version).data, "warnings": warnings}, status)
 
 

@@ -19,7 +19,7 @@ from core import files
 from core.downloads import original_download
 from scoring import truth
 from scoring.models import TruthVersion
-from scoring.runs.evaluation import reaches
+from scoring.runs.evaluation import start_catching_up
 from teams.models import Team
 from web.forms import UploadsField, bind, done, reason_field
 from web.waiting import wait_until
@@ -93,7 +93,7 @@ def versions(request: HttpRequest, challenge: Challenge, organizer: Team) -> Htt
 
 def redirect_to_leaderboard(request: HttpRequest, version: TruthVersion) -> HttpResponse:
     """Wait briefly for a new version's scores, then redirect to the leaderboard with any warnings."""
-    wait_until(reaches(version.challenge), _SECONDS_TO_WAIT_FOR_SCORES)
+    wait_until(start_catching_up(version.challenge), _SECONDS_TO_WAIT_FOR_SCORES)
     for notice in open_rounds_with_public_results(version.challenge):
         messages.warning(request, notice.text)
     return done(request, f"Loaded {version}.", "admin-results:leaderboard", version.challenge.slug)

@@ -14,7 +14,7 @@ from scoring.runs import evaluation, rescoring
 from scoring.runs.evaluation import evaluate_now
 from submissions.counting import candidates
 from submissions.intake import withdraw_for_team
-from submissions.judging import matrix_fields
+from submissions.judging import store_matrices
 from submissions.models import Submission
 from tests.hubs.hub import FIRST, MODEL, SECOND, changed, importhub, rows
 from tests.support import api
@@ -58,7 +58,7 @@ def test_a_thread_changes_no_verdict_and_no_score(hub, organizer, monkeypatch):
 def test_an_imported_file_has_the_matrix_and_fields_of_an_upload(hub, helped):
     hub.run()
     submission = Submission.objects.get(enrollment__model=MODEL, round__key=SECOND)
-    expected = matrix_fields(submission.forecast())
+    expected = store_matrices(submission.forecast())
     assert files.load(submission.matrix) == files.load(expected.pop("matrix"))
     assert {name: getattr(submission, name) for name in expected} == expected
 

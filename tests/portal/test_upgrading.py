@@ -15,7 +15,7 @@ from core import files
 from core.models import OutgoingMail
 from descriptions.models import Description
 from formats.packing import pack_arrays
-from portal.backups import _fresh_tables
+from portal.backups import _rebuild_tables
 from portal.database import migrate
 from teams.models import Team
 from tests.support import FIRST, SECOND, deadline, load_file, tiny
@@ -28,7 +28,7 @@ def first_release():
     """Makes the tables as they stood then. Returns a function that adds a row."""
     everything = MigrationLoader(None).graph.nodes
     earlier = (key for key in everything if key[0] != "exchange")  # That app had no tables then.
-    apps = _fresh_tables([key for key in earlier if key[0] not in OURS or key[1].startswith("0001")])
+    apps = _rebuild_tables([key for key in earlier if key[0] not in OURS or key[1].startswith("0001")])
 
     def add(label, **fields):
         ids = {

@@ -12,7 +12,7 @@ from web.charts.chances import ChanceChart
 from web.charts.fans import Fan, FanChart
 from web.charts.lines import line_chart
 from web.charts.maps import Area, Outlines, map_chart
-from web.charts.rows import interval_chart, share_chart
+from web.charts.rows import horizontal_bar_chart, interval_chart
 
 NAME = 'A & "B" <i>'
 DAY = dt.date(2030, 1, 5)
@@ -21,7 +21,7 @@ CHARTS = {
     "lines": line_chart(NAME, NAME, [NAME, "later"], [(NAME, [1, None])]),
     "bars": bar_chart(NAME, [NAME, "other"], [0.25, 0.75], observed_index=0),
     "intervals": interval_chart(NAME, NAME, [(NAME, [1, 2, 3, 4, 5], 6)]),
-    "shares": share_chart(NAME, NAME, [(NAME, 0.5)]),
+    "shares": horizontal_bar_chart(NAME, NAME, [(NAME, 0.5)]),
     "fans": FanChart(NAME, [DAY], str, {DAY: 3}, [Fan(NAME, {DAY: Spread(2, {50: (1, 4)})})]),
     "chances": ChanceChart(NAME, [DAY], str, [NAME, "other"], {NAME: {DAY: [0.25, 0.75]}}, {DAY: 0}),
     "map": map_chart(

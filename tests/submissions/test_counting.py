@@ -245,17 +245,17 @@ def test_a_key_belongs_to_its_round(challenge, enrollment, owner):
 
 
 def test_two_retries_at_once_leave_one_version_and_one_stored_file(challenge, enrollment, owner, monkeypatch):
-    stored_fields, sent = intake.stored_fields, []
+    store_upload_fields, sent = intake.store_upload_fields, []
 
     def send():
         sent.append(upload(owner, forecast(challenge), headers={"Idempotency-Key": "k"}).json()["id"])
 
     def overtaken(*arguments):
-        monkeypatch.setattr(intake, "stored_fields", stored_fields)
+        monkeypatch.setattr(intake, "store_upload_fields", store_upload_fields)
         send()
-        return stored_fields(*arguments)
+        return store_upload_fields(*arguments)
 
-    monkeypatch.setattr(intake, "stored_fields", overtaken)
+    monkeypatch.setattr(intake, "store_upload_fields", overtaken)
     send()
     assert (len(set(sent)), len(default_storage.listdir("originals")[1])) == (1, 1)
 

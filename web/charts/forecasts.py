@@ -9,7 +9,7 @@ from formats.kinds import Kind
 from formats.tables.table import Floats
 from web.charts.bars import bar_chart
 from web.charts.chart import Chart
-from web.charts.rows import interval_chart, share_chart
+from web.charts.rows import horizontal_bar_chart, interval_chart
 
 # With this many outcomes each has little probability, and an axis up to 1 would flatten the bars.
 _MANY_OUTCOMES = 20
@@ -36,7 +36,7 @@ def overview_chart(
     if kind.centre_name != "Probability":
         title = f"{title} ({kind.centre_name[0].lower()}{kind.centre_name[1:]})"
     value_name = "Probability" if kind.centre_is_probability else kind.centre_name
-    return share_chart(title, name, centres, value_name)
+    return horizontal_bar_chart(title, name, centres, value_name)
 
 
 def distribution_chart(kind: Kind, title: str, cell: Floats, observed: float = math.nan) -> Chart:

@@ -64,7 +64,7 @@ def _draw_intervals(scale: Scale, percentiles: Sequence[float], observed: float 
     return marks
 
 
-def share_chart(
+def horizontal_bar_chart(
     title: str,
     name: str,
     rows: Sequence[tuple[str, float]],
