@@ -71,12 +71,18 @@ def redis() -> str:
     """Return REDIS_URL with its TLS checks spelt out, since Celery makes none unless it is told to."""
     # After a semicolon comes a server for Celery to fall back on.
     servers = url("REDIS_URL", ("redis", "rediss")).split(";")
-    return ";".join(_with_tls_checks(server) for server in servers)
+    return ";".join(_with_tls_checks(_with_lower_case_scheme(server)) for server in servers)
+
+
+def _with_lower_case_scheme(given: str) -> str:
+    """Return the URL with its scheme in lower case, since Celery finds its result backend by that name."""
+    scheme, separator, rest = given.partition("://")
+    return scheme.lower() + separator + rest
 
 
 def _with_tls_checks(given: str) -> str:
     """Return a Redis URL with any TLS checks in the one spelling that Celery and the client share."""
-    if not given.lower().startswith("rediss:"):
+    if not given.startswith("rediss:"):
         return given
     address = urlsplit(given)
     options = dict(parse_qsl(address.query))

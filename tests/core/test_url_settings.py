@@ -70,3 +70,8 @@ def test_a_url_that_has_one_reading_is_taken_as_it_is(read, value):
 def test_a_bad_port_is_named(read):
     with pytest.raises(ImproperlyConfigured, match="port"):
         read("redis://localhost:many/0")
+
+
+def test_the_scheme_of_redis_may_be_in_upper_case(monkeypatch):
+    monkeypatch.setenv("REDIS_URL", "REDIS://:Secret@localhost/0;Redis://localhost:6380/0")
+    assert environment.redis() == "redis://:Secret@localhost/0;redis://localhost:6380/0"
