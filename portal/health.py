@@ -38,7 +38,7 @@ def _storage_takes_files() -> bool:
 
 
 def redis_answers() -> bool:
-    """Return whether the first Redis server answers a ping. Connecting and answering may each take a second."""
+    """Return whether the first Redis server answers a ping. Connecting and answering each get a second."""
     try:
         with redis.Redis.from_url(
             first_redis_server(), socket_timeout=1, socket_connect_timeout=1, retry=None

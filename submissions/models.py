@@ -112,7 +112,7 @@ class Judged(Work):
 
 
 class SubmissionQuerySet(models.QuerySet["Submission"]):
-    """The rule for which file counts. A package that may not import this one start_catching_up it through the ORM."""
+    """The rule for which file counts. A package that may not import this one reaches it through the ORM."""
 
     def candidates(self) -> Self:
         """Keep the files that could count, the latest first. A model's latest in a round counts.
