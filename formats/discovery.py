@@ -11,7 +11,8 @@ def declarations(package_name: str, variable: str) -> Mapping[str, Any]:
     """Return the value of that variable in each module of a package that has it, by the module's name.
 
     For example, `declarations("formats.kinds", "KIND")` gives `{"binary": Binary, "bins": Bins, ...}`.
-    The names are in alphabetical order.
+    The names are in alphabetical order. Every module of the package is imported once in a process, so a new
+    one is found only after a restart.
     """
     package = importlib.import_module(package_name)
     return _declarations_in(tuple(package.__path__), package_name, variable)

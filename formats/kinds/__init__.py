@@ -21,6 +21,13 @@ def kind_of(question: Question) -> Kind:
     return all_kinds()[question.kind](question)
 
 
+def require_kinds(names: object, owner: str) -> None:
+    """Raise ValueError unless `names` is a tuple of at least one kind's name. The message names `owner`."""
+    known = all_kinds()
+    if not (isinstance(names, tuple) and names and all(name in known for name in names)):
+        raise ValueError(f"{owner} has kinds={names!r}. Give a tuple of some of these: {', '.join(known)}.")
+
+
 KINDS = dict(all_kinds())
 
 __all__ = ["KINDS", "Kind", "all_kinds", "answered", "kind_of"]

@@ -2,8 +2,12 @@
 
 A forecast is a matrix of cells by *slots*: levels, bins, categories, points or samples. NaN stands
 for a value that the forecast does not have.
+
+`probabilities`, `centre` and `intervals` take the last axis as the slots and keep the others. So they also
+work on all members of an ensemble at once, shaped (members, cells, slots).
 """
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
@@ -32,6 +36,11 @@ def answered(values: Floats) -> Mask:
     if has_first.all():  # This is the usual case, and spares reading the other slots.
         return has_first
     return np.asarray(~np.isnan(values).all(axis=-1))
+
+
+def as_matrix(values: Floats) -> Floats:
+    """Return an array whose last axis is the slots as a matrix, with all other axes joined into its rows."""
+    return values.reshape(math.prod(values.shape[:-1]), values.shape[-1])
 
 
 def slot_patterns(values: Floats) -> Iterator[tuple[Indexes, Mask]]:
@@ -137,7 +146,10 @@ class Kind(ABC):
         return
 
     def only(self, slots: Mask) -> Self:
-        """Return the same kind for a question that has just the marked levels, categories or points."""
+        """Return the same kind for a question that has just the marked levels, categories or points.
+
+        Bins, and kinds that list no slots, come back unchanged. Leaving any slot out drops former categories.
+        """
         if slots.all() or self.slot_field in ("", "bins"):
             return self
         listed = getattr(self.question, self.slot_field)
@@ -208,11 +220,17 @@ class Kind(ABC):
         return ()
 
     def probabilities(self, values: Floats) -> Floats:
-        """Return each cell's probability of each of the `outcomes`, shaped (cells, outcomes)."""
+        """Return each cell's probability of each of the `outcomes`, shaped (cells, outcomes).
+
+        A cell that is not answered has NaN. A kind without outcomes raises NotImplementedError.
+        """
         raise NotImplementedError
 
     def outcome_index(self, observed: Floats) -> Indexes:
-        """Return the position among the `outcomes` of each observation."""
+        """Return the position among the `outcomes` of each observation, none of which may be NaN.
+
+        A kind without outcomes raises NotImplementedError.
+        """
         raise NotImplementedError
 
     def observation_of(self, outcomes: Indexes) -> Floats:

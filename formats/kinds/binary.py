@@ -64,11 +64,12 @@ class Binary(Kind):
 
     def centre(self, values: Floats) -> Floats:
         """Return each cell's probability of presence."""
-        return values[:, -1]
+        return values[..., -1]
 
     def probabilities(self, values: Floats) -> Floats:
         """Return each cell's probabilities of absence and of presence."""
-        return np.column_stack([1 - values[:, -1], values[:, -1]])
+        presence = values[..., -1]
+        return np.stack([1 - presence, presence], axis=-1)
 
     def outcome_index(self, observed: Floats) -> Indexes:
         """Return 1 for each observation above zero, which is presence, and otherwise 0."""

@@ -107,7 +107,7 @@ class Bins(Kind):
         return list(pairwise(int(edge) if edge.is_integer() else edge for edge in self.question.bins))
 
     def combine(self, forecasts: Floats) -> Floats:
-        """Return the mean of the members' points, and that of their probabilities."""
+        """Return the mean of the members' points, and that of their probabilities once each sums to 1."""
         points = mean_of_present(forecasts[..., : self.first_bin])
         return np.hstack([points, mean_of_present(self.probabilities(forecasts))])
 
@@ -118,23 +118,23 @@ class Bins(Kind):
 
     def centre(self, values: Floats) -> Floats:
         """Return each cell's probability of any bin but the lowest."""
-        return 1 - self.probabilities(values)[:, 0]
+        return 1 - self.probabilities(values)[..., 0]
 
     def intervals(self, values: Floats) -> Floats:
         """Return the `PERCENTILES` of each cell, in whole bins.
 
         The lower percentiles and the median lie at the start of their bin, and the upper ones at its end.
         """
-        cumulative = self.probabilities(values).cumsum(axis=1)
+        cumulative = self.probabilities(values).cumsum(axis=-1)
         edges = np.array(self.question.bins)
         # A bin of whole numbers ends one short of the next bin's start.
         is_whole = (edges == np.rint(edges)).all()
         bin_ends = edges[1:] - 1 if is_whole else edges[1:]
         columns = []
         for percentile in PERCENTILES:
-            reaching_bin = (cumulative < percentile - NOISE).sum(axis=1)
+            reaching_bin = (cumulative < percentile - NOISE).sum(axis=-1)
             columns.append(bin_ends[reaching_bin] if percentile > 0.5 else edges[reaching_bin])
-        return np.where(np.isnan(cumulative[:, -1:]), np.nan, np.column_stack(columns))
+        return np.where(np.isnan(cumulative[..., -1:]), np.nan, np.stack(columns, axis=-1))
 
 
 KIND = Bins

@@ -103,7 +103,10 @@ class Categories(Kind):
         return {"categories": given}
 
     def probabilities(self, values: Floats) -> Floats:
-        """Return each cell's probabilities, divided by their sum so that rounding gains nothing."""
+        """Return each cell's probabilities, divided by their sum so that rounding gains nothing.
+
+        A category that a cell lacks gets 0. A cell that is not answered, or sums to 0, is NaN throughout.
+        """
         given = np.nan_to_num(values)
         with np.errstate(invalid="ignore", divide="ignore"):
             return np.asarray(given / given.sum(axis=-1, keepdims=True))
@@ -137,9 +140,9 @@ class Categories(Kind):
         """
         probabilities = self.probabilities(values)
         if self._start_of_upper_half is None:
-            return np.asarray(probabilities.max(axis=1))
+            return np.asarray(probabilities.max(axis=-1))
         upper_half = slice(self._start_of_upper_half, len(self.question.categories))
-        return np.asarray(probabilities[:, upper_half].sum(axis=1))
+        return np.asarray(probabilities[..., upper_half].sum(axis=-1))
 
 
 KIND = Categories

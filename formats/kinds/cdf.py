@@ -124,9 +124,9 @@ class Cdf(Kind):
     def probabilities(self, values: Floats) -> Floats:
         """Return each cell's probability of each outcome, which is the rise from one point to the next."""
         # A point that a cell lacks takes the value of the last one before it.
-        cumulative = np.nan_to_num(np.fmax.accumulate(values, axis=1))
+        cumulative = np.nan_to_num(np.fmax.accumulate(values, axis=-1))
         steps = np.diff(cumulative, prepend=0, append=1)
-        return np.where(answered(values)[:, None], steps, np.nan)
+        return np.where(answered(values)[..., None], steps, np.nan)
 
     def outcome_index(self, observed: Floats) -> Indexes:
         """Return the position of the first point at or above each observation. Past the last is "above"."""
@@ -150,7 +150,9 @@ class Cdf(Kind):
     def centre(self, values: Floats) -> Floats:
         """Return each cell's median, or without percentiles its probability at the middle point."""
         intervals = self.intervals(values)
-        return values[:, len(self.ids) // 2] if intervals is None else intervals[:, PERCENTILES.index(0.5)]
+        if intervals is None:
+            return values[..., len(self.ids) // 2]
+        return intervals[..., PERCENTILES.index(0.5)]
 
     def intervals(self, values: Floats) -> Floats | None:
         """Return the first point at which each cell reaches each of the `PERCENTILES`.
@@ -160,12 +162,12 @@ class Cdf(Kind):
         """
         if self.centre_is_probability:
             return None
-        cumulative = self.probabilities(values).cumsum(axis=1)[:, :-2]
+        cumulative = self.probabilities(values).cumsum(axis=-1)[..., :-2]
         columns = []
         for percentile in PERCENTILES:
-            reaching_point = (cumulative < percentile - NOISE).sum(axis=1)
+            reaching_point = (cumulative < percentile - NOISE).sum(axis=-1)
             columns.append(self.thresholds[reaching_point])
-        return np.where(np.isnan(cumulative[:, :1]), np.nan, np.column_stack(columns))
+        return np.where(np.isnan(cumulative[..., :1]), np.nan, np.stack(columns, axis=-1))
 
 
 KIND = Cdf

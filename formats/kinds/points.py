@@ -33,4 +33,4 @@ class PointKind(Kind):
 
     def centre(self, values: Floats) -> Floats:
         """Return each cell's one number."""
-        return values[:, 0]
+        return values[..., 0]

@@ -8,7 +8,15 @@ from typing import Any
 import numpy as np
 
 from formats.kinds.averages import median_of_present, medians_without_each, on_common_slots
-from formats.kinds.base import PERCENTILES, Kind, as_number, match_numbers, match_numeric_ids, within_bounds
+from formats.kinds.base import (
+    PERCENTILES,
+    Kind,
+    as_matrix,
+    as_number,
+    match_numbers,
+    match_numeric_ids,
+    within_bounds,
+)
 from formats.kinds.checks import Placed, check_never_falls
 from formats.schema import require
 from formats.tables.table import Column, Floats, Indexes, Table
@@ -114,20 +122,21 @@ class Quantiles(Kind):
 
     def centre(self, values: Floats) -> Floats:
         """Return each cell's median, interpolated if 0.5 is not among its levels."""
-        return self.intervals(values)[:, PERCENTILES.index(0.5)]
+        return self.intervals(values)[..., PERCENTILES.index(0.5)]
 
     def intervals(self, values: Floats) -> Floats:
         """Return the `PERCENTILES` of each cell.
 
         They are interpolated between levels, and the outermost level stands in for any beyond it.
         """
-        percentiles = np.full((len(values), len(PERCENTILES)), np.nan)
-        for rows, kind, group_values in self.scorable_groups(values):
+        cells = as_matrix(values)
+        percentiles = np.full((len(cells), len(PERCENTILES)), np.nan)
+        for rows, kind, group_values in self.scorable_groups(cells):
             levels = kind.question.levels
             # Interpolation is linear, so it is a weight for each level in each percentile.
             weights = np.array([np.interp(PERCENTILES, levels, unit) for unit in np.eye(len(levels))])
             percentiles[rows] = group_values @ weights
-        return percentiles
+        return percentiles.reshape(*values.shape[:-1], len(PERCENTILES))
 
 
 KIND = Quantiles

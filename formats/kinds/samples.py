@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from formats.kinds.base import PERCENTILES, Kind, within_bounds
+from formats.kinds.base import PERCENTILES, Kind, as_matrix, within_bounds
 from formats.schema import require
 from formats.tables.table import Floats
 
@@ -44,14 +44,15 @@ class Samples(Kind):
 
     def centre(self, values: Floats) -> Floats:
         """Return the median of each cell's samples."""
-        return self.intervals(values)[:, PERCENTILES.index(0.5)]
+        return self.intervals(values)[..., PERCENTILES.index(0.5)]
 
     def intervals(self, values: Floats) -> Floats:
         """Return the `PERCENTILES` of each cell's samples."""
-        percentiles = np.full((len(values), len(PERCENTILES)), np.nan)
-        for rows, _, samples in self.scorable_groups(values):
+        cells = as_matrix(values)
+        percentiles = np.full((len(cells), len(PERCENTILES)), np.nan)
+        for rows, _, samples in self.scorable_groups(cells):
             percentiles[rows] = np.quantile(samples, PERCENTILES, axis=1).T
-        return percentiles
+        return percentiles.reshape(*values.shape[:-1], len(PERCENTILES))
 
 
 KIND = Samples
