@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from formats.kinds import Kind
+from formats.kinds import Kind, require_kinds
 from formats.tables.table import Floats
 
 # A formula takes the kind, forecasts shaped (cells, slots) and one observation for each cell. It returns
@@ -15,9 +15,12 @@ JointFormula = Callable[[Floats, Floats], float]
 
 @dataclass(frozen=True, kw_only=True)
 class Rule:
-    """A scoring rule: one score's name, words, direction, kinds and formula."""
+    """A scoring rule: one score's name, words, direction, kinds and formula.
 
-    # Its name in `rank_by`, in the API and as a column of the exports.
+    Making one raises ValueError if it names an unknown kind, or if its fields contradict each other.
+    """
+
+    # Its name in `rank_by`, in the API and as a column of the exports. `names.py` refuses a clash.
     name: str
     # Its heading on boards.
     label: str
@@ -63,6 +66,7 @@ class Rule:
     most_decimals: int = 5
 
     def __post_init__(self) -> None:
+        require_kinds(self.kinds, f"The score {self.name}")
         if (self.formula is None) == (self.joint_formula is None):
             raise ValueError(f"The score {self.name} needs either a formula or a joint formula.")
         if self.can_rank and (self.joint_formula or not self.has_direction or not self.is_shown):

@@ -62,7 +62,11 @@ def absent(kind: Kind, history: Observed | None) -> Floats | None:
 
 
 def from_history(kind: Kind, history: Observed | None) -> Floats | None:
-    """Return a forecast fitted to each cell's values at the same time of year, before the challenge."""
+    """Return a forecast fitted to each cell's values at the same time of year, before the challenge.
+
+    A cell without such values gets NaN, or even odds if the question is binary. Without any history, it
+    returns None.
+    """
     question = kind.question
     periods = question.periods
     if not periods or "history" not in possible_for(kind) or history is None:

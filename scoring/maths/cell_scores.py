@@ -9,7 +9,6 @@ from formats.grid import Grid
 from formats.kinds import Kind, answered
 from formats.kinds.categories import Categories
 from formats.scores import Rule, rules_for
-from formats.scores.base import JointFormula
 from formats.tables.table import Floats, Indexes, Mask
 
 # Cells that have the same slots: their rows, the kind with just those slots, their values and observations.
@@ -78,7 +77,8 @@ def asked_slots(grid: Grid) -> Mask:
 def score_cells(grid: Grid, values: Floats, observed: Floats, rules: list[Rule] | None = None) -> Scores:
     """Score each cell by each rule. The columns of the result are in the order of `rules`.
 
-    A cell with fewer levels than its question is scored on those that it has.
+    A cell with fewer levels than its question is scored on those that it has. Without `rules`, all of the
+    question's are used. A formula that returns a wrong shape raises ValueError.
     """
     rules = rules or rules_for(grid.kind)
     scores = np.full((len(values), len(rules)), np.nan)
@@ -94,14 +94,22 @@ def score_cells(grid: Grid, values: Floats, observed: Floats, rules: list[Rule] 
             by_rule = np.full((len(rules), len(rows)), np.nan)
             for column, rule in enumerate(rules):
                 if formula := formulas.get(rule.name):
-                    by_rule[column] = formula(kind, group_values, group_observed)
+                    group_scores = formula(kind, group_values, group_observed)
+                    _require_shape(rule, group_scores, (len(rows),))
+                    by_rule[column] = group_scores
             scores[cells[rows]] = by_rule.T
         for column, rule in enumerate(rules):
             if rule.joint_formula and cells.size:
-                scores[:, column], shares = _joint_scores(
-                    rule.joint_formula, values, observed, cells, grid.joint_groups()
-                )
+                scores[:, column], shares = _joint_scores(rule, values, observed, cells, grid.joint_groups())
     return Scores(scores + 0.0, shares)  # Adding turns -0.0 into 0.0.
+
+
+def _require_shape(rule: Rule, scores: Floats | float | None, shape: tuple[int, ...]) -> None:
+    """Raise ValueError unless a formula's result has that shape. NumPy would repeat one that is too small."""
+    if scores is None or np.shape(scores) != shape:
+        scored = "all of its cells together" if rule.joint_formula else "each cell"
+        returned = "None" if scores is None else f"the shape {np.shape(scores)}"
+        raise ValueError(f"The score {rule.name} must return one number for {scored}, and not {returned}.")
 
 
 def _groups_by_slots(grid: Grid, values: Floats, observed: Floats) -> Iterator[_Group]:
@@ -135,12 +143,13 @@ def _on_the_rounds_categories(
 
 
 def _joint_scores(
-    formula: JointFormula, values: Floats, observed: Floats, cells: Indexes, groups: Indexes
+    rule: Rule, values: Floats, observed: Floats, cells: Indexes, groups: Indexes
 ) -> tuple[Floats, Floats]:
     """Give each of `cells` the score of all of them that are in its group, and its share of that group.
 
     A group whose cells do not have the same samples has no score.
     """
+    assert rule.joint_formula
     scores = np.full(len(values), np.nan)
     shares = np.full(len(values), np.nan)
     cells = cells[np.argsort(groups[cells], kind="stable")]
@@ -148,6 +157,8 @@ def _joint_scores(
     for group in np.split(cells, group_starts):
         is_given = ~np.isnan(values[group])
         if (is_given == is_given[0]).all():
-            scores[group] = formula(values[group][:, is_given[0]].T, observed[group])
+            score = rule.joint_formula(values[group][:, is_given[0]].T, observed[group])
+            _require_shape(rule, score, ())
+            scores[group] = score
             shares[group] = 1 / len(group)
     return scores, shares

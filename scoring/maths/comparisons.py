@@ -62,7 +62,8 @@ def intervals(draws: Floats) -> list[list[float] | None]:
 def relative_skill(scores: Floats, in_field: Mask) -> Floats:
     """Return each model's geometric mean ratio to the models `in_field`, for scores shaped (models, cells).
 
-    Each ratio is of mean scores on the cells that the two share. A pair without one is passed over.
+    Each ratio is of mean scores on the cells that the two share. A pair without one is passed over. A model
+    with an infinite score gets infinity.
     """
     is_absent = np.isnan(scores)
     present = (~is_absent).astype(float)

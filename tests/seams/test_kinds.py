@@ -10,14 +10,17 @@ from tests.scoring.weekly import ONE
 from tests.seams.toys import dropped_into, with_rules
 from tests.support import body, browser, load_truth, table, upload
 
-MISS = Rule(
-    name="miss",
-    label="Miss",
-    meaning="It is 1 unless the likeliest value happened.",
-    kinds=("guess",),
-    formula=lambda kind, values, observed: (values[:, 0] != observed).astype(float),
-    can_rank=True,
-)
+
+def miss():
+    """The record can be made only once its kind exists."""
+    return Rule(
+        name="miss",
+        label="Miss",
+        meaning="It is 1 unless the likeliest value happened.",
+        kinds=("guess",),
+        formula=lambda kind, values, observed: (values[:, 0] != observed).astype(float),
+        can_rank=True,
+    )
 
 
 @pytest.fixture
@@ -39,7 +42,7 @@ def test_a_kind_without_a_score_that_ranks_is_refused(toy_kind):
 def test_a_new_kind_is_uploaded_combined_scored_and_exported(
     toy_kind, monkeypatch, organizer, owner, join, clock, later
 ):
-    with_rules(monkeypatch, "points", MISS)
+    with_rules(monkeypatch, "points", miss())
     clock("2026-11-01T00:00Z")
     season = Season(organizer, {"kind": "guess"})
     join(season.challenge, owner, "Fives")
@@ -50,5 +53,5 @@ def test_a_new_kind_is_uploaded_combined_scored_and_exported(
 
     assert value(season) == 5
     assert season.rows()["Fives"]["scores"]["miss"] == 0.5
-    assert MISS.meaning in browser(organizer).get("/admin/run/tiny/results/").text
+    assert miss().meaning in browser(organizer).get("/admin/run/tiny/results/").text
     assert {row["output_type"] for row in table(season.get("exports/scores.csv"))} == {"guess"}
