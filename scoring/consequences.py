@@ -116,6 +116,6 @@ def _outliers(round: Round, members: Members) -> list[str]:
     for grid in round.grids:
         by_model = matrices.get(grid.question.key)
         if by_model:
-            standings = against_the_others(grid, by_model, list(by_model))
-            keys |= {key for key, standing in standings.items() if standing.is_outlier}
+            deviations = against_the_others(grid, by_model, list(by_model))
+            keys |= {key for key, deviation in deviations.items() if deviation.is_outlier}
     return sorted(round.challenge.enrollments.filter(pk__in=keys).values_list("model", flat=True))

@@ -325,6 +325,7 @@ class Rest(models.Model):
     challenge = models.OneToOneField(Challenge, models.CASCADE, related_name="+")
     revision = models.PositiveIntegerField()
     # This stands for how the portal scored, so that an upgrade which scores differently ends the rest.
+    # It has nothing to do with an ensemble's method.
     method = models.PositiveIntegerField()
     began_at = models.DateTimeField()
     # None if every deadline has passed.

@@ -31,7 +31,10 @@ def refresh() -> None:
 
 @shared_task(name="scoring.tidy")
 def tidy() -> None:
-    """Delete what was derived and is superseded, and truth files that were never applied."""
+    """Delete what was derived and is superseded, and truth files that were never applied.
+
+    The first kind goes after a day, and the second after a week. Issued ensembles are never deleted.
+    """
     with noting_outcome("scoring.tidy"):
         now = timezone.now()
         Scorecard.objects.filter(evaluation__isnull=False).update(used_at=now)

@@ -19,8 +19,14 @@ class Standard(EnsembleMethod):
         return True
 
     def combine(self, inputs: EnsembleInputs) -> Floats | None:
-        """Return the kind's own average of the members."""
+        """Return the kind's own average of the members, or None if the kind has none."""
         return inputs.kind.combine(inputs.forecasts)
+
+    def fault_in(self, ensemble: Floats | None, kind: Kind, members: Floats) -> str | None:
+        """Find fault only with a wrong shape. The kind's own average stands, whatever the members are."""
+        if ensemble is None or ensemble.shape == members.shape[1:]:
+            return None
+        return super().fault_in(ensemble, kind, members)
 
     def build_without_each(self, inputs: EnsembleInputs) -> Floats:
         """Return for each member the kind's average of the others, which quantiles get from a single sort."""

@@ -213,7 +213,7 @@ def _rules_and_models(scored: Scored) -> object:
         if entrant.enrollment
     ]
     rules = results.definition.scoring.model_dump(exclude=_NOT_OF_RANKS)
-    return rules, scored.cells.method, models
+    return rules, scored.cells.scoring_fingerprint, models
 
 
 def _move_in_words(old: int | None, new: int | None) -> str:

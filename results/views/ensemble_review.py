@@ -20,7 +20,7 @@ from results.focus import Focus
 from results.views.choices import MOST_LOCATIONS_IN_A_LIST, Choice, focus_choices, plain_options
 from results.views.pages import asked_on_page
 from scoring import ensembles
-from scoring.ensembles.influence import Standing, against_the_others
+from scoring.ensembles.influence import Deviation, against_the_others
 from scoring.ensembles.issuing import issues, tick_members
 from scoring.ensembles.members import member_matrices
 from scoring.ensembles.outdated import Inspector
@@ -137,14 +137,14 @@ def _members_among(
 
 def _model_rows(
     focus: Focus, matrices: dict[str, Floats], members: list[str]
-) -> list[tuple[str, str, bool, Standing]]:
+) -> list[tuple[str, str, bool, Deviation]]:
     """List each model's key and label, whether it is a member, and how it stands against the others.
 
     Members come first, and among them those that lie furthest from the others.
     """
-    standings = against_the_others(focus.grid, matrices, members)
-    keys = sorted(standings, key=lambda key: (key not in members, -np.nan_to_num(standings[key].distance)))
-    return [(key, focus.results.labels[key], key in members, standings[key]) for key in keys]
+    deviations = against_the_others(focus.grid, matrices, members)
+    keys = sorted(deviations, key=lambda key: (key not in members, -np.nan_to_num(deviations[key].distance)))
+    return [(key, focus.results.labels[key], key in members, deviations[key]) for key in keys]
 
 
 def _keys_with_role(challenge: Challenge, role: str) -> list[str]:

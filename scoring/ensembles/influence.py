@@ -5,7 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from formats.ensemble_methods import EnsembleInputs, EnsembleMethod, method_for
+from formats.definitions.choices import STANDARD_METHOD
+from formats.ensemble_methods import EnsembleInputs, EnsembleMethod, all_methods, method_for
+from formats.ensemble_methods.base import InvalidEnsemble
 from formats.grid import Grid
 from formats.kinds import Kind, answered
 from formats.scores import Rule
@@ -17,9 +19,10 @@ _OUTLYING = 3
 
 
 @dataclass(frozen=True)
-class Standing:
-    """One model against the ensemble of the other members."""
+class Deviation:
+    """How far one model lies from the ensemble of the other members."""
 
+    # The number of cells that it answers.
     cells: int
     # The typical ratio of its centre to theirs. For probabilities, their typical difference.
     level: float
@@ -32,16 +35,21 @@ class Standing:
         return self.distance >= _OUTLYING
 
 
-def against_the_others(grid: Grid, matrices: Mapping[str, Floats], members: list[str]) -> dict[str, Standing]:
-    """Compare each model with the ensemble of the other members. A model need not be a member itself."""
+def against_the_others(
+    grid: Grid, matrices: Mapping[str, Floats], members: list[str]
+) -> dict[str, Deviation]:
+    """Compare each model with the ensemble of the other members. A model need not be a member itself.
+
+    The ensembles are by today's method. If that fails they are by the standard one, since the organizer then
+    needs the distances to choose other members. A model that shares no cell with the others has NaN.
+    """
     kind = grid.kind
-    method = method_for(kind)
     stacked = np.array([matrices[key] for key in members]).reshape(-1, grid.size, len(kind.ids))
     inputs = EnsembleInputs(kind, stacked)
-    without_member = {}
-    if len(members) > 1:
-        without_member = dict(zip(members, method.build_without_each(inputs), strict=True))
-    whole = method.build(inputs) if members else None
+    try:
+        whole, without_member = _with_and_without(method_for(kind), inputs, members)
+    except InvalidEnsemble:
+        whole, without_member = _with_and_without(all_methods()[STANDARD_METHOD], inputs, members)
     levels = {}
     distances = {}
     for key, values in matrices.items():
@@ -50,9 +58,20 @@ def against_the_others(grid: Grid, matrices: Mapping[str, Floats], members: list
     member_distances = [distances[key] for key in members if not np.isnan(distances[key])]
     usual = float(np.median(member_distances)) if member_distances else np.nan
     return {
-        key: Standing(int(answered(values).sum()), levels[key], _multiple_of(usual, distances[key]))
+        key: Deviation(int(answered(values).sum()), levels[key], _multiple_of(usual, distances[key]))
         for key, values in matrices.items()
     }
+
+
+def _with_and_without(
+    method: EnsembleMethod, inputs: EnsembleInputs, members: list[str]
+) -> tuple[Floats | None, dict[str, Floats]]:
+    """Return the ensemble of all members, if there are any, and by member that of any others."""
+    without_member = {}
+    if len(members) > 1:
+        without_member = dict(zip(members, method.build_without_each(inputs), strict=True))
+    whole = method.build(inputs) if members else None
+    return whole, without_member
 
 
 def _level_and_distance(kind: Kind, values: Floats, others: Floats | None) -> tuple[float, float]:
@@ -94,17 +113,22 @@ def losses_without_each(
 ) -> dict[str, Floats]:
     """Return by member its number of cells, and the ensemble's summed score there with and without it.
 
-    The cells are the observed ones that it has, and that another member has too.
+    The cells are the observed ones that it has, and that another member has too. The result is empty with
+    fewer than two members, and if the method fails with all of them or without any one.
     """
     has_truth = ~np.isnan(observed)
     if len(matrices) < 2 or not has_truth.any():
         return {}
     stacked = np.stack([values[has_truth] for values in matrices.values()])
     inputs = EnsembleInputs(grid.kind, stacked)
-    whole = method.build(inputs)
+    try:
+        whole = method.build(inputs)
+        of_the_others = method.build_without_each(inputs)
+    except InvalidEnsemble:
+        return {}
     assert whole is not None
     # The whole ensemble and those without each member are scored in one go, one below another.
-    ensembles = np.concatenate([whole[None], method.build_without_each(inputs)])
+    ensembles = np.concatenate([whole[None], of_the_others])
     all_values = ensembles.reshape(-1, ensembles.shape[2])
     all_observed = np.tile(observed[has_truth], len(ensembles))
     scores = score_cells(grid, all_values, all_observed, [rule]).values

@@ -1,6 +1,7 @@
 """Choosing an ensemble's members, and issuing it. The public sees issued ensembles only."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 
 from django.db import transaction
 from django.db.models import QuerySet
@@ -15,6 +16,7 @@ from formats.definitions.questions import Question
 from formats.ensemble_methods import method_name_for
 from formats.forecasts import Forecast
 from formats.text import listing
+from scoring.ensembles.failures import EnsembleFailed
 from scoring.ensembles.members import Membership, combined
 from scoring.ensembles.sources import files_counting, files_taken_in
 from scoring.entrants import ENSEMBLE, Entrant, team_entrants
@@ -70,8 +72,21 @@ def rounds_due(challenge: Challenge, closed: Sequence[Round]) -> list[Round]:
     return due
 
 
+@contextmanager
+def _telling_of_failure() -> Iterator[None]:
+    """End the block if an ensemble's method fails in it, and mail the organizers in place of refusing."""
+    try:
+        yield
+    except EnsembleFailed as failure:
+        failure.tell_organizers()
+
+
 def issue_if_due(round: Round) -> BuiltForecast | None:
-    """Return the round's current issue, first issuing it if it is due and no worker has yet."""
+    """Return the round's current issue, first issuing it if it is due and no worker has yet.
+
+    It returns None if the round still has no issue. If that is because the method has failed, the organizers
+    are told.
+    """
     challenge = round.challenge
 
     def is_due() -> bool:
@@ -79,7 +94,7 @@ def issue_if_due(round: Round) -> BuiltForecast | None:
         return not current_issue(round) and round in rounds_due(challenge, closed_rounds(challenge))
 
     if is_due():
-        with transaction.atomic():
+        with _telling_of_failure(), transaction.atomic():
             round.lock()
             if is_due() and _issue_questions(round, challenge.definition.questions, None, ""):
                 challenge.inputs_changed()
@@ -89,9 +104,10 @@ def issue_if_due(round: Round) -> BuiltForecast | None:
 def issue_again(built: BuiltForecast, reason: str) -> None:
     """Reissue every question of an issue in the portal's own name.
 
-    Nothing happens if the round is not due, or has a later issue.
+    Nothing happens if the round is not due, has a later issue or has no member left. If the method fails,
+    the issue stays and the organizers are told.
     """
-    with transaction.atomic():
+    with _telling_of_failure(), transaction.atomic():
         round = built.round
         challenge = round.lock()
         is_due = current_issue(round) == built and round in rounds_due(challenge, closed_rounds(challenge))
@@ -113,7 +129,10 @@ def issue(
     """Issue a round's ensemble for an organizer, from today's members and forecasts.
 
     A reissue needs a reason, and can be of some questions. With `may_be_empty`, it takes the ensemble of a
-    question back if that has no member left.
+    question back if that has no member left. If nothing would change, the earlier issue is returned.
+
+    It refuses while the round is open or its files are being checked, if no member has a forecast, and if the
+    method's result is not a valid forecast.
     """
     challenge = round.lock()
     if round not in closed_rounds(challenge):
@@ -144,7 +163,8 @@ def _issue_questions(
 ) -> BuiltForecast | None:
     """Issue the ensemble of those questions, and keep the earlier issue's answers to the others.
 
-    It returns the earlier issue if nothing would change, and None if no member has a forecast.
+    It returns the earlier issue if nothing would change, unless `even_if_same` is set. It returns None if no
+    member has a forecast, unless `may_be_empty` is set. Lock the challenge first.
     """
     challenge = round.challenge
     earlier = current_issue(round)
@@ -248,7 +268,7 @@ def leave_out(
 ) -> None:
     """Leave one model out of an ensemble that is not issued yet, or with `put_in` put it in.
 
-    Either way, designated models that upload later still join.
+    Either way, designated models that upload later still join. It refuses once the ensemble is issued.
     """
     round.lock()
     if current_issue(round):
@@ -265,7 +285,8 @@ def tick_members(
 ) -> None:
     """Choose among the models that have a forecast now, and reissue the question if it is issued.
 
-    Unlike `choose_members`, it settles nothing about a model whose file comes later.
+    Unlike `choose_members`, it settles nothing about a model whose file comes later. A reissue needs a
+    reason, and is refused if no member is left.
     """
     challenge = round.lock()
     grid = round.grids[question.position]

@@ -14,7 +14,10 @@ _UPLOADED = (Submission.Origin.TEAM, Submission.Origin.EXTENSION)
 
 
 def reissue_incomplete(challenge: Challenge, closed: Sequence[Round]) -> None:
-    """Reissue each ensemble that went out before the portal had dealt with all that had arrived in time."""
+    """Reissue each ensemble that went out before the portal had dealt with all that had arrived in time.
+
+    Files that were imported or entered by an organizer cause no reissue. Only due rounds are reissued.
+    """
     issued_at = OuterRef("issued_at")
     added = candidates().filter(origin__in=_UPLOADED, received_at__lt=issued_at, judged_at__gt=issued_at)
     withdrawn = Submission.objects.filter(withdrawn_at__lt=issued_at, withdrawal_handled_at__gt=issued_at)

@@ -8,8 +8,10 @@ from challenges.models import Challenge, Enrollment, Round
 from descriptions.designations import is_designated_for
 from descriptions.models import Description
 from formats.definitions.questions import Question
+from formats.ensemble_methods.base import InvalidEnsemble
 from formats.forecasts import Answer, Forecast
 from formats.tables.table import Floats
+from scoring.ensembles.failures import EnsembleFailed
 from scoring.ensembles.stacks import Stack
 from scoring.entrants import Entrant
 from scoring.models import EnsembleChoice
@@ -124,7 +126,8 @@ def member_matrices(round: Round, members: Mapping[str, Sequence[Entrant]]) -> d
 def combined(round: Round, members: Members) -> tuple[Forecast, dict[str, list[int]]]:
     """Return the round's ensemble of those members, and by question the ids of the ones that answer it.
 
-    Each member counts in the cells that it has.
+    Each member counts in the cells that it has, and a question that none answers is left out. Nothing is
+    stored. It raises `EnsembleFailed` if the method's result for any question is not a valid forecast.
     """
     answers = []
     member_ids = {}
@@ -136,7 +139,10 @@ def combined(round: Round, members: Members) -> tuple[Forecast, dict[str, list[i
             stack = stacks.get(grid.question.key)
             if stack is None:
                 continue
-            ensemble = stack.combine(grid.kind)
+            try:
+                ensemble = stack.combine(grid.kind)
+            except InvalidEnsemble as error:
+                raise EnsembleFailed(round, grid.question, str(error)) from error
             if ensemble is not None:
                 answers.append(Answer(grid, ensemble))
                 member_ids[grid.question.key] = sorted(map(int, stack.models))

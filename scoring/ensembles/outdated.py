@@ -9,6 +9,7 @@ import numpy as np
 from challenges.models import Challenge, Enrollment
 from formats.forecasts import Answer, Forecast
 from formats.text import listing
+from scoring.ensembles.failures import EnsembleFailed
 from scoring.ensembles.issuing import issues_in_effect
 from scoring.ensembles.members import Membership, combined
 from scoring.ensembles.sources import files_taken_in
@@ -123,9 +124,15 @@ class Inspector:
             yield file
 
     def reasons_to_reissue(self, issued: BuiltForecast) -> list[str]:
-        """Say how a reissue would differ from the issue. To miss nothing, this builds today's ensemble."""
+        """Say how a reissue would differ from the issue. To miss nothing, this builds today's ensemble.
+
+        The list is empty if a reissue would change nothing. If today's method fails, it ends with why.
+        """
         faults = self.faults(issued)
-        forecast, members = combined(issued.round, self.membership.of(issued.round, self.entrants))
+        try:
+            forecast, members = combined(issued.round, self.membership.of(issued.round, self.entrants))
+        except EnsembleFailed as failure:
+            return [*faults.in_words(), f"A reissue with today's members would fail. {failure.detail}"]
         members_then = self._questions_and_names(issued.members)
         members_today = self._questions_and_names(members)
         joined = {name for _, name in members_today - members_then} - faults.names

@@ -32,7 +32,8 @@ class Stack:
     def combine(self, kind: Kind) -> Floats | None:
         """Return the ensemble of the stacked matrices by the question's method, some cells at a time.
 
-        It returns None if there are no models, or if the kind has no ensemble.
+        It returns None if there are no models, or if the kind has no ensemble. It raises `InvalidEnsemble`
+        if the method's result is not a valid forecast.
         """
         if not self.models:
             return None

@@ -19,7 +19,7 @@ from formats.truth import Observations
 
 # Raise this when a score's formula or the form of a scorecard changes, and every challenge is scored afresh.
 # Adding or removing a score needs no raise, since the names of a question's scores are in its signature.
-METHOD = 4
+FORMULAS_VERSION = 4
 # A scoring rule sees nothing of a definition but its question. So a cell's score is taken to depend on every
 # field of that, including any that is added later, except those below. To forget one here costs only time.
 _NO_EFFECT_ON_A_SCORE: dict[str, Any] = {
@@ -103,11 +103,11 @@ class Cells:
         return np.concatenate([grid.asked for grid in self.grids])
 
     @cached_property
-    def method(self) -> str:
+    def scoring_fingerprint(self) -> str:
         """Return a hash that is equal for questions whose cells are scored alike."""
         fields = self.question.model_dump(exclude=_NO_EFFECT_ON_A_SCORE)
         names = [rule.name for rule in self.rules]
-        return fingerprint(METHOD, self.question.key, fields, self.kind.ids, names)
+        return fingerprint(FORMULAS_VERSION, self.question.key, fields, self.kind.ids, names)
 
     def positions_of(self, other: "Cells") -> Indexes:
         """Return where each of the other's cells is among these.
@@ -155,7 +155,8 @@ def signature(definition: Definition) -> str:
     """Return a hash that is equal for definitions which give the same forecasts the same scorecards."""
     if "signature" not in definition.memo:
         questions = [
-            (cells.method, list(map(cells_fingerprint, cells.grids))) for cells in cells_of(definition)
+            (cells.scoring_fingerprint, list(map(cells_fingerprint, cells.grids)))
+            for cells in cells_of(definition)
         ]
         definition.memo["signature"] = fingerprint(questions)
     return str(definition.memo["signature"])

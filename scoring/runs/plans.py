@@ -20,6 +20,7 @@ from formats.grid import Grid, grids_of
 from formats.kinds.categories import Categories
 from formats.tables.table import Floats
 from formats.truth import Observations
+from scoring.ensembles.failures import EnsembleFailed
 from scoring.ensembles.members import Members, Membership, combined
 from scoring.entrants import ENSEMBLE, NO_CHANGE, Entrant
 from scoring.maths import no_change
@@ -56,7 +57,10 @@ class Plan:
         return fingerprint(*(item.identity() for item in self.inputs))
 
     def build(self) -> Built:
-        """Run the builder on the inputs, and return the forecast with the ids of any members."""
+        """Run the builder on the inputs, and return the forecast with the ids of any members.
+
+        The forecast is empty if there is nothing to store.
+        """
         return self.builder(*self.inputs)
 
 
@@ -169,8 +173,16 @@ class KnownTruth:
 
 
 def _build_ensemble(files: MemberFiles) -> Built:
-    """Combine the members' files, and return the ensemble with the ids of its members."""
-    return combined(files.round, files.members)
+    """Combine the members' files, and return the ensemble with the ids of its members.
+
+    If the method fails, the organizers are told and the forecast is empty. So nothing is stored, the teams
+    are still scored, and the next run tries again.
+    """
+    try:
+        return combined(files.round, files.members)
+    except EnsembleFailed as failure:
+        failure.tell_organizers()  # A batch may run twice, and this sends no second mail.
+        return Forecast([]), {}
 
 
 def _build_fixed_baseline(cells: RoundCells, baseline: FixedBaseline) -> Built:
@@ -237,7 +249,8 @@ class Planner:
     def wanted(self, rounds: Sequence[Round], issued: Container[int]) -> dict[Identity, Plan]:
         """Return the plan of each ensemble and baseline that those rounds should have.
 
-        `issued` has the ids of the rounds whose ensemble is issued, and so needs no plan.
+        `issued` has the ids of the rounds whose ensemble is issued, and so needs no plan. A round in which
+        no team has a standing forecast gets no plan at all.
         """
         wanted: dict[Identity, Plan] = {}
         for round in rounds:

@@ -162,9 +162,9 @@ class Rescoring:
         old_definition = definition_from_json(run.definition_json)
         if run.signature != signature(old_definition):  # Another release of the portal made those scorecards.
             return []
-        old_cells_by_method = {cells.method: cells for cells in cells_of(old_definition)}
+        old_cells_by_scoring = {cells.scoring_fingerprint: cells for cells in cells_of(old_definition)}
         return [
-            self._change_of(cells, observed, old_cells_by_method.get(cells.method))
+            self._change_of(cells, observed, old_cells_by_scoring.get(cells.scoring_fingerprint))
             for cells, observed in zip(self.questions, self.observed, strict=True)
         ]
 

@@ -16,7 +16,7 @@ from core.locks import is_locked
 from formats.scores import all_rules
 from scoring.ensembles.issuing import import_lock
 from scoring.models import Evaluation, Rest
-from scoring.runs.cells import METHOD
+from scoring.runs.cells import FORMULAS_VERSION
 from scoring.runs.evaluation import refresh_unless_rushed
 from submissions.models import Submission
 
@@ -25,9 +25,9 @@ _LONGEST_REST = dt.timedelta(days=1)
 
 
 def _scoring_version() -> int:
-    """Return a number that changes when `METHOD` is raised, or a score is added, removed or moved."""
+    """Return a number that changes with `FORMULAS_VERSION`, and if a score is added, removed or moved."""
     scores = [(rule.name, rule.kinds) for rule in all_rules()]
-    checksum = zlib.crc32(repr((METHOD, scores)).encode())
+    checksum = zlib.crc32(repr((FORMULAS_VERSION, scores)).encode())
     return checksum // 2  # The database's integers have 31 bits.
 
 

@@ -102,7 +102,7 @@ def test_a_questions_texts_are_no_part_of_how_it_is_scored(season):
     fields = season.challenge.definition.model_dump()
     edits = (as_questions(), as_questions(unit="people", order_doubt="Words."))
     plain, reworded = (cells_of(build_definition(fields | change))[0] for change in edits)
-    assert plain.method == reworded.method
+    assert plain.scoring_fingerprint == reworded.scoring_fingerprint
 
 
 def test_a_new_round_leaves_the_cells_of_the_others_as_they_were_scored(season, monkeypatch):

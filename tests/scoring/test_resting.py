@@ -71,7 +71,7 @@ def test_a_rest_ends_after_a_day_or_when_the_clock_goes_back(challenge, clock, m
 
 def test_a_new_method_of_scoring_ends_the_rest(challenge, monkeypatch):
     settle()
-    monkeypatch.setattr("scoring.runs.resting.METHOD", 999)
+    monkeypatch.setattr("scoring.runs.resting.FORMULAS_VERSION", 999)
     assert not is_resting(challenge)
 
 
