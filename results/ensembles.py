@@ -63,7 +63,10 @@ def issue_and_find_ensemble(results: Results, round_id: str, issue_number: str =
 
 
 def member_names(results: Results, enrollment_ids: set[int]) -> list[str]:
-    """Return the sorted names of those models, including any that have left the challenge since."""
+    """Return the sorted names of those models as the audience knows them, which may be aliases.
+
+    Models that have left the challenge since are included.
+    """
     names = []
     for enrollment in results.challenge.enrollments.filter(pk__in=enrollment_ids).select_related("team"):
         key = str(enrollment.pk)

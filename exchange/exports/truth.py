@@ -51,7 +51,11 @@ def export_truth(results: Results, query: Query) -> Tables:
 
 
 def _truth_columns(scored: Scored, query: Query, known: Observations | None) -> Columns:
-    """Return the columns of one question's observations, from `known` or else from the selection's truth."""
+    """Return the columns of one question's observations, from `known` or else from the selection's truth.
+
+    The rows are sorted, and lie within the challenge's periods. If `query` selects cells, only those of the
+    selection are kept.
+    """
     results = scored.results
     question = results.question
     observations = scored.observations if known is None else known

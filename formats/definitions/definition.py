@@ -214,7 +214,7 @@ class Definition(Section):
 
     @cached_property
     def kinds(self) -> list[Kind]:
-        """Return the kind of each question."""
+        """Return the kind of each question, in the questions' order."""
         return [kind_of(question) for question in self.questions]
 
     @property

@@ -173,7 +173,10 @@ class Merger:
         return blanked.take(~(is_early & is_replaced))
 
     def _warn_of_running_periods(self, entries: Entries, lost: Indexes) -> None:
-        """Warn that the entries at those positions stay unobserved, since their periods were not over."""
+        """Warn that the entries at those positions stay unobserved, since their periods were not over.
+
+        There must be at least one position.
+        """
         examples = []
         for entry in lost[:EXAMPLES]:
             line = line_of_entry(self.sources, entries, entry)

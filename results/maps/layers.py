@@ -101,7 +101,7 @@ class Layer:
         return self._draw_map(self.outlines)
 
     def _draw_map(self, outlines: Outlines) -> MapChart:
-        """Draw each location that has an outline in the colour of its value."""
+        """Return a map that has each outlined location in the colour of its value."""
         colours = self._colouring.colours_of(self.values)
         locations = zip(self.question.places, self.values.tolist(), colours, outlines.paths, strict=True)
         areas = [

@@ -20,7 +20,11 @@ def files_counting(round: Round, entrants: Sequence[Entrant]) -> list[int]:
 
 
 def files_taken_in(issued: BuiltForecast) -> dict[str, set[int]]:
-    """Return, by `Question.key`, the ids of the submissions that counted when that question was issued."""
+    """Return, by `Question.key`, the ids of the submissions that counted when that question was issued.
+
+    Those of models that were not members are included. A question that was added since gets every recorded
+    id. For an issue that recorded none, they are worked out from the files' times.
+    """
     keys = [question.key for question in issued.challenge.definition.questions]
     if not issued.sources:
         return _files_by_their_times(issued, keys)
