@@ -30,19 +30,26 @@ RULES = {
     "selections": [
         Target("results/selection.py", "selection_rules selection_form fair_ranks"),
         Target("results/boards/saved_selections.py", "saved_selections"),
+        Target("results/api/saved_selections.py", "saved_selections"),
+        Target("results/views/saved_selections.py", "saved_selections"),
     ],
     "known when": [
         Target("scoring/truth/versions.py", "known_when truth_loads truth_rules"),
         Target("challenges/deadlines/hindsight.py", "known_when", ("known_by",)),
-        Target("scoring/runs/plans.py", "known_when plans history added_categories"),
+        Target("scoring/runs/plans.py", "known_when plans history added_categories faulty_methods"),
     ],
     "issuing": [
         Target(
             "scoring/ensembles/issuing.py",
-            "issuing_rules ensembles latecomers outdated_issues choices_of_members",
+            "issuing_rules ensembles latecomers outdated_issues choices_of_members faulty_methods",
         ),
-        Target("scoring/runs/building.py", "issuing_rules ensembles plans", ("rebuild",)),
+        Target(
+            "scoring/runs/building.py",
+            "issuing_rules ensembles plans",
+            ("rebuild", "_round_ids", "_build_and_store"),
+        ),
         Target("scoring/ensembles/members.py", "issuing_rules ensembles"),
+        Target("scoring/ensembles/failures.py", "faulty_methods"),
         Target("descriptions/designations.py", "issuing_rules"),
         Target("scoring/ensembles/question_keys.py", "issuing_rules choices_of_members"),
         Target("scoring/ensembles/latecomers.py", "issuing_rules latecomers"),
@@ -55,6 +62,17 @@ RULES = {
         Target("challenges/deadlines/hindsight.py", "hindsight held_files clock_steps"),
         Target("challenges/edits/rounds.py", "edits deadlines"),
         Target("challenges/edits/binding.py", "binding edits editor running"),
+        Target(
+            "challenges/upper_packages/queries.py",
+            "deadlines hindsight edits binding held_files editor running",
+            (
+                "rounds_with_candidate_files",
+                "rounds_with_accepted_or_unchecked_files",
+                "delete_submissions",
+                "credit_late_descriptions",
+                "observed_periods",
+            ),
+        ),
     ],
     "counting": [
         Target("submissions/counting.py", "counting uploads held_files running order_after_clock_steps"),
@@ -64,7 +82,6 @@ RULES = {
             (
                 "SubmissionQuerySet.candidates",
                 "SubmissionQuerySet.waiting_for_admission",
-                "SubmissionQuerySet.latest_first",
                 "SubmissionQuerySet._accepted_and_in_force",
             ),
         ),
