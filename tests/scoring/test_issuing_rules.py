@@ -233,6 +233,10 @@ def test_issues_are_numbered_and_logged_and_each_is_retired_once(season):
     assert log() == ["ensemble issued", "ensemble reissued", "ensemble reissued"]
 
 
+def test_an_issue_records_the_method_that_made_it(season):
+    assert season.issue().methods == {season.round().grid.question.key: "standard"}
+
+
 def test_an_issue_retires_only_the_ensemble_of_its_own_round(with_baseline):
     with_baseline.change(forecasts_published=False)
     with_baseline.rebuild()
@@ -417,6 +421,22 @@ def test_an_ensemble_is_built_again_when_its_earlier_inputs_return(season):
         season.challenge.enrollments.update(in_ensemble=in_ensemble)
         season.rebuild()
         assert len(season.built()) == in_ensemble
+
+
+def test_a_round_without_members_does_not_keep_later_rounds_from_being_built(season):
+    season.add("B", TWO)
+    season.challenge.enrollments.filter(model="A").update(in_ensemble=False)
+    season.rebuild()
+    assert season.built() == {(TWO, ENSEMBLE, 1)}
+
+
+def test_a_rebuild_builds_from_the_files_that_it_was_given_although_another_has_come_since(season):
+    challenge = season.stored()
+    entrants = team_entrants(challenge)
+    season.add("B")
+    building.rebuild(challenge, entrants, closed_rounds(challenge))
+    built = BuiltForecast.objects.get()
+    assert (list(built.members.values()), built.issue) == ([[entrants[0].enrollment.pk]], None)
 
 
 def test_an_issued_ensemble_is_not_built_again(season):

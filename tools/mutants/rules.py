@@ -48,7 +48,7 @@ RULES = {
             "issuing_rules ensembles plans",
             ("rebuild", "_round_ids", "_build_and_store"),
         ),
-        Target("scoring/ensembles/members.py", "issuing_rules ensembles"),
+        Target("scoring/ensembles/members.py", "issuing_rules ensembles choices_of_members"),
         Target("scoring/ensembles/failures.py", "faulty_methods"),
         Target("descriptions/designations.py", "issuing_rules"),
         Target("scoring/ensembles/question_keys.py", "issuing_rules choices_of_members"),
