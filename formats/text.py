@@ -130,10 +130,10 @@ def quote(text: str) -> str:
 
 
 def unknown(label: str, choices: Sequence[str], cutoff: int | None = None) -> str:
-    """Quote a label that is none of the choices, and suggest the nearest: `'Texs'; did you mean 'Texas'?`
+    """Quote a label that is none of the choices, and suggest the nearest.
 
-    A suggestion must be `cutoff` percent alike. By default that is 50, but of up to three choices
-    the nearest is always suggested.
+    An example is `'Texs'; did you mean 'Texas'?`. A suggestion must be `cutoff` percent alike. By default
+    that is 50, but of up to three choices the nearest is always suggested.
     """
     if not cutoff:
         cutoff = 0 if len(choices) <= 3 else 50

@@ -69,6 +69,7 @@ class HealthMiddleware:
         self.checks: dict[str, bool] = {}
 
     def __call__(self, request: HttpRequest) -> HttpResponse:
+        """Answer `/healthz` and `/readyz`, and pass every other request on."""
         path = request.path.rstrip("/")
         if path == "/healthz":
             return JsonResponse({"status": "ok"})

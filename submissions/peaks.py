@@ -34,6 +34,7 @@ class PeakFinder:
         return [version for version in dict.fromkeys([current, versions.history()]) if version]
 
     def __call__(self, grid: Grid) -> Peaks | None:
+        """Return the peaks that a team may be told for the grid, or None if the truth cannot be read."""
         is_public = self.challenge.truth_published
         inputs = (is_public, grid.round_id, [version.observations for version in self._versions])
         # Each question keeps its latest peaks, with the inputs that they were worked out from.

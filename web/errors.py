@@ -81,6 +81,7 @@ class RefusalMiddleware:
         self.get_response = get_response
 
     def __call__(self, request: HttpRequest) -> HttpResponse:
+        """Refuse an address that holds a null character, and pass every other request on."""
         if "\x00" in request.path or "%00" in request.META.get("QUERY_STRING", ""):
             return respond(request, invalid("The address holds a null character."))
         return self.get_response(request)

@@ -18,6 +18,7 @@ class SitePortMiddleware:
         self.get_response = get_response
 
     def __call__(self, request: HttpRequest) -> HttpResponse:
+        """Add the site's port to a Host header that names the site without it, and pass the request on."""
         site = urlsplit(settings.PORTAL_URL)
         host = request.META.get("HTTP_HOST", "")
         is_for_the_site = request.scheme == site.scheme and host.strip("[]").lower() == site.hostname

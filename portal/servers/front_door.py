@@ -51,6 +51,7 @@ class FrontDoor:
         announcements.listen()
 
     def __call__(self, environ: WSGIEnvironment, start_response: StartResponse) -> Iterable[bytes]:
+        """Receive the whole request, note when it arrived, and send Django's answer to it."""
         connection = environ.get("gunicorn.socket")
         with _body_file() as body:
             try:

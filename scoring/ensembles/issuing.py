@@ -224,7 +224,7 @@ def _method_names(challenge: Challenge, question_keys: Collection[str]) -> dict[
 def _record_issue(
     built: BuiltForecast, actor: Team | None = None, reason: str = "", earlier: BuiltForecast | None = None
 ) -> BuiltForecast:
-    """Number, save and log an ensemble as the next issue. Call it with the challenge locked."""
+    """Save and log an ensemble under the next issue number. Call it with the challenge locked."""
     built.issue = (earlier.issue or 0) + 1 if earlier else 1
     built.issued_at = built.issued_at or timezone.now()
     built.reason = reason
