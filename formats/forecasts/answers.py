@@ -86,6 +86,15 @@ class Forecast:
             digest.update(answer.values[~np.isnan(answer.values)].tobytes())
         return digest.hexdigest()
 
+    def has_same_values(self, other: "Forecast") -> bool:
+        """Return whether another forecast on the same grids has the same value in every cell and slot."""
+        if self._answers.keys() != other._answers.keys():
+            return False
+        return all(
+            np.array_equal(answer.values, other._answers[position].values, equal_nan=True)
+            for position, answer in self._answers.items()
+        )
+
     def overview(self) -> list[dict[str, Any]]:
         """Return each answer's targets, output type and numbers of cells and locations, for a verdict."""
         return [

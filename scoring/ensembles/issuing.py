@@ -187,7 +187,7 @@ def _issue_questions(
             sorted([*kept_answers, *forecast], key=lambda answer: answer.grid.question.position)
         )
         member_ids |= {key: ids for key, ids in earlier.members.items() if key not in keys}
-        is_same = forecast.digest == before.digest and member_ids == earlier.members
+        is_same = forecast.has_same_values(before) and member_ids == earlier.members
         if is_same and not even_if_same:
             earlier.sources = sources
             earlier.methods = methods

@@ -196,6 +196,18 @@ def test_the_portal_reissues_even_the_same_values_and_leaves_scoring_to_the_run_
     assert (season.stored().revision, workers.held) == (revision + 1, [])
 
 
+def test_the_same_values_for_another_location_are_a_new_issue(organizer, clock):
+    clock("2026-12-01T00:00Z")
+    season = Weekly(organizer, ["Ohio", "Texas"])
+    round = season.challenge.rounds.get(key=ONE)
+    season.send("A", ONE, [10, np.nan])
+    first = issuing.issue(round, organizer, "The first")
+    season.send("A", ONE, [np.nan, 10])
+    second = issuing.issue(round, organizer, "It was for Texas")
+    assert second.issue == first.issue + 1
+    assert second.forecast().get(round.grid).answered.tolist() == [False, False, True, True]
+
+
 def test_the_portal_reissues_neither_an_issue_that_has_been_replaced_nor_one_that_is_not_due(season):
     first = season.issue()
     season.add("B")
