@@ -1,6 +1,6 @@
 """The columns that several exports share, and their types."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -22,6 +22,9 @@ TEXT = pa.string()
 NUMBER = pa.float64()
 WHOLE = pa.int64()
 MODEL_AND_TEAM = {"model": TEXT, "team": TEXT}
+# Organizers name their dimensions, so one may be called `model` or `bias`. This goes before a dimension's
+# name until the table is made, so that its column replaces no other.
+_DIMENSION_MARK = "dimension:"
 
 
 def cell_types(results: Results) -> dict[str, pa.DataType]:
@@ -32,7 +35,7 @@ def cell_types(results: Results) -> dict[str, pa.DataType]:
     types = {"location": TEXT, "target": TEXT, "target_end_date": pa.date32()}
     for question in results.definition.questions:
         if question.dimension:
-            types[question.dimension.name] = TEXT
+            types[_DIMENSION_MARK + question.dimension.name] = TEXT
     abilities = results.definition.layout_abilities
     if abilities.writes_location_codes:
         types["location_code"] = TEXT
@@ -54,7 +57,7 @@ def cell_columns(
     if question.periods:
         columns["target_end_date"] = labelled(question.period_ends, period, pa.date32())
     if question.dimension:
-        columns[question.dimension.name] = labelled(question.strata, stratum)
+        columns[_DIMENSION_MARK + question.dimension.name] = labelled(question.strata, stratum)
     return columns
 
 
@@ -71,14 +74,23 @@ def in_one_schema(types: Mapping[str, pa.DataType], pieces: Iterable[Columns]) -
 
     A column that a piece lacks is null, and one that `types` lacks is left out.
     """
-    schema = pa.schema(types)
+    headings = {name: _heading(name, types) for name in types}
+    schema = pa.schema({headings[name]: column_type for name, column_type in types.items()})
     yield schema.empty_table()
     for piece in pieces:
-        first_column = next(iter(piece.values()))
+        row_count = len(next(iter(piece.values())))
         columns = {}
         for name, column_type in types.items():
-            columns[name] = piece[name] if name in piece else pa.nulls(len(first_column), column_type)
+            columns[headings[name]] = piece[name] if name in piece else pa.nulls(row_count, column_type)
         yield pa.table(columns, schema)
+
+
+def _heading(name: str, all_names: Container[str]) -> str:
+    """Return a column's heading. A dimension's is its name, after `dimension_` if another column has that."""
+    if not name.startswith(_DIMENSION_MARK):
+        return name
+    heading = name.removeprefix(_DIMENSION_MARK)
+    return f"dimension_{heading}" if heading in all_names else heading
 
 
 def rule_types(questions: Sequence[Scored]) -> dict[str, pa.DataType]:
