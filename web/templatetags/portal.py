@@ -13,6 +13,7 @@ from django.utils.safestring import mark_safe
 from markdown_it import MarkdownIt
 from markdown_it.token import Token
 
+from formats import text as wording
 from web.charts import numbers
 
 register = template.Library()
@@ -78,6 +79,12 @@ def plain(value: object) -> str:
 def thousands(count: int | None) -> str:
     """Write a count with commas between its thousands. A missing one is 0."""
     return f"{count or 0:,}"
+
+
+@register.filter
+def counted(count: int | None, noun: str) -> str:
+    """Write a count with its noun, such as "1 row" or "1,200 rows". A missing count is 0."""
+    return wording.counted(count or 0, noun)
 
 
 @register.filter
