@@ -344,3 +344,9 @@ def test_of_more_than_ten_rounds_a_page_shows_the_next_three_and_the_last_three(
     in_view, folded = Schedule(challenge).in_view()
     assert [keys.index(round.key) for round in in_view] == shown
     assert [round.key for round in folded] == [key for at, key in enumerate(keys) if at not in shown]
+
+
+def test_a_round_that_was_moved_past_the_next_is_shown_after_it(challenge, organizer):
+    move(organizer, f"{SECOND}T23:59:59-12:00")
+    in_view, _ = Schedule(challenge).in_view()
+    assert [round.key for round in in_view[:3]] == [SECOND, FIRST, THIRD]

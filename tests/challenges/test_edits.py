@@ -123,7 +123,8 @@ def test_extensions_follow_a_round_whose_date_is_edited(challenge, enrollment, o
 
 def test_the_organizer_is_told_of_an_extension_that_a_new_date_overtakes(enrollment, organizer):
     extend(organizer, enrollment, "2030-05-16T04:59:59Z")
-    assert "It has no effect" in load_file(tiny(rounds=["2030-05-15", *LATER_ROUNDS]))
+    printed = load_file(tiny(rounds=["2030-05-15", *LATER_ROUNDS]))
+    assert "now belongs to round 2030-05-15. It has no effect" in printed
 
 
 def test_a_new_date_replaces_the_rounds_move(challenge, organizer):

@@ -9,8 +9,10 @@ import time_machine
 from challenges.deadlines import Schedule, hindsight
 from challenges.deadlines.hindsight import known_at, known_by, refresh_record
 from challenges.deadlines.moves import move_deadline
+from challenges.edits.loading import create_challenge
 from core import files
 from core.models import AuditEntry
+from exchange.importing.archives import import_forecast
 from submissions import intake
 from tests.challenges.second_chances import REOPENED, send_again
 from tests.support import (
@@ -109,6 +111,17 @@ def test_a_round_without_forecasts_or_truth_had_nothing_to_show(
     upload(owner, forecast(challenge), SECOND)
     publish(organizer, "truth", "forecasts", "scores")
     clock("2030-05-10T00:00Z")
+    move(organizer, REOPENED)
+    assert send_again(owner, challenge)["counts"]
+
+
+def test_another_challenges_forecasts_are_not_among_those_that_were_shown(
+    challenge, enrollment, owner, organizer, clock
+):
+    neighbour = create_challenge(tiny(slug="neighbour"), None, is_open=True)
+    publish(organizer, "forecasts")
+    clock("2030-05-10T00:00Z")
+    import_forecast(neighbour.rounds.get(key=FIRST), "Old-model", Upload("f.csv", forecast(neighbour)))
     move(organizer, REOPENED)
     assert send_again(owner, challenge)["counts"]
 

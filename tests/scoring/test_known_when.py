@@ -62,6 +62,21 @@ def test_the_public_never_learns_of_a_load_that_was_rolled_back(challenge, load,
     assert known(challenge, november(13), for_public=True) == {"Texas 11-07": 640}
 
 
+def test_a_cell_that_a_rollback_took_away_is_no_longer_known(challenge, load, organizer, clock):
+    load(10, 640)
+    load(12, 640, 999)
+    clock("2026-11-14T12:00Z")
+    api(organizer).post(at("truth/1/rollback/"), {"reason": "The wrong file"})
+    assert known(challenge, november(15)) == {"Texas 11-07": 640}
+
+
+def test_only_the_latest_load_of_history_is_in_effect(challenge, load):
+    load(10, 400, first="2026-10-31", history=True)
+    load(12, 500, first="2026-10-31", history=True)
+    latest = challenge.truth_versions.latest("loaded_at")
+    assert Knowledge(challenge).sources(november(13)) == [latest.observations]
+
+
 def test_history_that_was_loaded_on_its_own_is_known_beside_the_truth(challenge, load):
     load(10, 640)
     load(12, 500, first="2026-10-31", history=True)

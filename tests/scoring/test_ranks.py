@@ -155,6 +155,11 @@ def test_a_row_is_marked_for_the_files_behind_its_own_board(field, organizer):
     assert marks == [["entered by an organizer"], [], ["entered by an organizer"]]
 
 
+def test_a_file_that_was_imported_with_faults_is_marked(field, organizer):
+    field()[0].submissions.update(is_faulty=True)
+    assert board(organizer)["Owner-model"]["marks"] == ["imported with faults"]
+
+
 def test_an_override_and_an_incomplete_file_are_marked_and_an_older_file_fills_its_gaps(field, organizer):
     challenge = field()[0].challenge
     first, second = challenge.rounds.all()[:2]

@@ -100,6 +100,12 @@ def test_the_longest_name_with_commas_is_taken_from_a_list_of_locations(make):
     assert select(challenge, "locations=Bronx,NY,East,Queens").locations == ("Bronx, NY, East", "Queens")
 
 
+def test_a_location_that_is_both_chosen_and_left_out_is_left_out():
+    (cells,) = cells_of(weekly())
+    chosen = Selection(locations=("Alabama", "Texas"), without=("Alabama",)).mask(cells)
+    assert set(cells.coordinates["location"][chosen]) == {1}
+
+
 def test_a_target_narrows_the_other_choices():
     (cells,) = cells_of(weekly(targets=[{"name": "Flu"}, {"name": "RSV"}]))
     chosen = Selection(target="RSV", locations=("Texas",)).mask(cells)

@@ -5,6 +5,7 @@ import pytest
 
 from formats.ensemble_methods import EnsembleInputs, EnsembleMethod, all_methods
 from formats.kinds.averages import mean_of_present
+from scoring.ensembles.failures import EnsembleFailed
 from scoring.ensembles.issuing import current_issue, issue_again
 from scoring.entrants import ENSEMBLE
 from scoring.models import BuiltForecast
@@ -117,6 +118,12 @@ def test_a_kind_takes_all_members_at_once_as_it_takes_each(name):
             np.testing.assert_allclose(summarise(members), [summarise(member) for member in members])
 
 
+def test_an_invalid_ensemble_is_refused_as_a_conflict(challenge):
+    round = challenge.rounds.first()
+    refusal = EnsembleFailed(round, round.grid.question, FAULT)
+    assert (refusal.code, refusal.status) == ("ensemble_failed", 409)
+
+
 @pytest.fixture
 def season(organizer, clock, tmp_path):
     """The careless method fails while C is a member."""
@@ -143,6 +150,13 @@ def test_an_invalid_ensemble_is_not_stored_and_the_organizers_are_told_once(seas
     assert FAULT in browser(organizer).post(REVIEW, follow=True).text
     assert choose(organizer, ["A", "B"]).status_code == 200
     assert value(season, viewer=None) == 12
+
+
+def test_the_organizers_are_told_of_an_invalid_ensemble_before_anything_is_published(season, organizer):
+    save_form(organizer, "setup/scoring", ensemble="careless")
+    season.observe(10, 10)
+    (mail,) = mail_to(organizer, "Background work has failed")
+    assert FAULT in mail.body
 
 
 def test_an_issue_stays_if_its_reissue_would_be_invalid(season, organizer):
