@@ -11,6 +11,7 @@ from types import CodeType, FunctionType
 from typing import Any
 
 import libcst as cst
+from libcst import matchers
 from libcst.metadata import MetadataWrapper, ParentNodeProvider, PositionProvider
 from mutmut.mutation.mutators import mutation_operators
 
@@ -115,7 +116,17 @@ def _replacements(node: cst.CSTNode) -> Iterator[Any]:
         for dropped in node.args:
             yield node.with_changes(args=[argument for argument in node.args if argument is not dropped])
     if isinstance(node, cst.Expr) and isinstance(node.value, cst.Call):
-        yield cst.Pass()
+        yield _without_effect(node)
+
+
+def _without_effect(call: cst.Expr) -> cst.BaseSmallStatement:
+    """Return a statement that does nothing, to stand in the place of a call.
+
+    A method that calls `super()` has a closure, and Python refuses to give it code that needs none.
+    """
+    if matchers.findall(call, matchers.Name("super")):
+        return cst.Expr(cst.parse_expression("super()"))
+    return cst.Pass()
 
 
 def _is_query(call: cst.Call) -> bool:
