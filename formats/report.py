@@ -15,6 +15,14 @@ LINES_SHOWN = 50
 
 
 @dataclass(frozen=True)
+class Offer:
+    """A way past a problem in a truth file: the options to add to its recipe, and the words for a button."""
+
+    label: str
+    recipe: Mapping[str, Any]
+
+
+@dataclass(frozen=True)
 class Problem:
     """One kind of error or warning in a file, however often it occurs. `formats.codes` lists the codes."""
 
@@ -25,6 +33,9 @@ class Problem:
     lines: ArrayLike = ()
     # This lists the offences that have no line, such as missing rows. Only the full download calls it.
     every_case: Callable[[], Sequence[str]] = tuple
+    # These two are for truth alone. The subject is the name of the column that the problem is about, if any.
+    offers: Sequence[Offer] = ()
+    subject: str = ""
 
     @property
     def is_error(self) -> bool:
@@ -127,6 +138,7 @@ def _merge_problems(named_problems: Sequence[tuple[str, Problem]]) -> Problem:
         """List the offences without a line of all sections, each after its section's name."""
         return [f"{name}: {case}" for name, problem in named_problems for case in problem.every_case()]
 
+    offers_by_label = {offer.label: offer for _, problem in named_problems for offer in problem.offers}
     return Problem(
         code=first_problem.code,
         summary=" ".join(summaries),
@@ -134,6 +146,8 @@ def _merge_problems(named_problems: Sequence[tuple[str, Problem]]) -> Problem:
         examples=examples,
         lines=np.concatenate([problem.line_numbers for _, problem in named_problems]),
         every_case=every_case,
+        offers=list(offers_by_label.values()),
+        subject=first_problem.subject,
     )
 
 

@@ -95,6 +95,11 @@ class TruthVersion(models.Model):
             return "history"
         return f"truth version {self.number} ({'final' if self.is_final else 'provisional'})"
 
+    @property
+    def recipe(self) -> dict[str, Any]:
+        """Return the options with which its files were read. Earlier releases did not save them."""
+        return dict(self.preview.get("recipe", {}))
+
     def read(self) -> Observations:
         """Read this version's observations from their stored file."""
         return Observations.unpack(

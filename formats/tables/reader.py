@@ -10,6 +10,7 @@ from formats.limits import Limits
 from formats.report import Unreadable
 from formats.tables.containers import ZIP_MAGIC, check_shape, unwrap
 from formats.tables.delimited import read_delimited
+from formats.tables.json_lists import is_json, read_json
 from formats.tables.table import Column, Expected, Mask, Table
 from formats.text import key, quote
 
@@ -45,6 +46,8 @@ def _read_by_format(data: bytes, expected: Expected, limits: Limits) -> Table:
         from formats.tables.parquet import read_parquet
 
         return read_parquet(data, limits)
+    if expected.accepts_json and is_json(data):
+        return read_json(data, expected, limits)
     return read_delimited(data, expected, limits)
 
 

@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from formats.report import EXAMPLES, Problem, Report
+from formats.report import EXAMPLES, Offer, Problem, Report
 from formats.text import counted, key
 
 Mask = NDArray[np.bool_]
@@ -156,6 +156,8 @@ class Expected:
     numeric: Sequence[str] = ()
     # This tells whether a text is a label that the caller knows, such as a location's name.
     knows_label: Callable[[str], bool] = lambda label: False
+    # This says whether a list of objects in JSON is read as a table too.
+    accepts_json: bool = False
 
     @cached_property
     def _column_keys(self) -> frozenset[str]:
@@ -355,6 +357,9 @@ class Table:
         summary: str,
         describe: Callable[[int], str],
         group: NDArray[Any] | None = None,
+        *,
+        offers: Sequence[Offer] = (),
+        subject: str = "",
     ) -> None:
         """Add a problem with the marked rows to the table's report, if any row is marked.
 
@@ -371,4 +376,7 @@ class Table:
             example_rows = marked_rows[np.sort(first_of_group)]
         examples = [f"Line {self.lines[row]}: {describe(row)}" for row in example_rows[:EXAMPLES]]
         summary = summary.replace("{rows}", counted(marked_rows.size, "row"))
-        self.report.add(Problem(code, summary, marked_rows.size, examples, self.lines[marked_rows]))
+        lines = self.lines[marked_rows]
+        self.report.add(
+            Problem(code, summary, marked_rows.size, examples, lines, offers=offers, subject=subject)
+        )

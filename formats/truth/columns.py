@@ -10,6 +10,7 @@ from formats.locations import UNKNOWN
 from formats.report import Unreadable
 from formats.tables import Column, Expected, Table, read_table
 from formats.text import key, listing, nearest, quote
+from formats.truth.options import TruthOptions
 
 # These are the roles that a column can have, with the names by which it is recognised, the likeliest first.
 # The role "count" is the observed value, whatever its unit. A stratum goes by the name of its dimension.
@@ -73,47 +74,60 @@ def _names_in_forecasts(definition: Definition) -> dict[str, list[str]]:
     return names_by_role
 
 
+def read_truth_table(data: bytes, definition: Definition, options: TruthOptions, limits: Limits) -> Table:
+    """Read a truth file's bytes as a table, or raise Unreadable.
+
+    The names that its columns may have, and the challenge's locations, help to find its header.
+    """
+    names: list[str] = []
+    for role_names in (*ROLES.values(), *_names_in_forecasts(definition).values()):
+        names.extend(role_names)
+    names.append(EVENTS)
+    names.extend(options.columns.values())
+    names.extend(name for name, _ in options.where)
+    expected = Expected(
+        list(dict.fromkeys(names)),
+        knows_label=lambda label: definition.location_index.find(label) != UNKNOWN,
+        accepts_json=True,
+    )
+    return read_table(data, expected, limits)
+
+
 class TruthColumns:
     """A truth file's table, whose columns are found by role.
 
-    `mapping` has the columns that the organizer named, by role or by target. Unreadable is raised if the
-    table lacks one of those.
+    `mapping` has the columns that the organizer named, by role or by target. By default it is that of the
+    options. Unreadable is raised if the table lacks one of those.
     """
 
-    def __init__(self, table: Table, definition: Definition, mapping: Mapping[str, str]) -> None:
+    def __init__(
+        self,
+        table: Table,
+        definition: Definition,
+        options: TruthOptions,
+        mapping: Mapping[str, str] | None = None,
+    ) -> None:
         self.table = table
         self.definition = definition
-        self.mapping = mapping
-        self._mapped_keys = {key(name) for name in mapping.values()}
+        self.options = options
+        self.mapping = options.columns if mapping is None else mapping
+        # These columns get no role by their names, since the organizer gave them one or had them ignored.
+        self._claimed_keys = {key(name) for name in (*self.mapping.values(), *options.ignore)}
         self._names_in_forecasts = _names_in_forecasts(definition)
-        for name in mapping.values():
-            if not table.find(name):
-                guess = nearest(name, [column.name for column in table.columns])
-                hint = f" (did you mean {quote(guess)}?)" if guess else ""
-                raise self.missing_column_error(quote(name) + hint)
+        for name in self.mapping.values():
+            self.named(name)
 
-    @classmethod
-    def read(
-        cls, data: bytes, definition: Definition, mapping: Mapping[str, str], limits: Limits
-    ) -> "TruthColumns":
-        """Read a truth file's bytes as a table, or raise Unreadable.
-
-        The names that its columns may have, and the challenge's locations, help to find its header.
-        """
-        names: list[str] = []
-        for role_names in (*ROLES.values(), *_names_in_forecasts(definition).values()):
-            names.extend(role_names)
-        names.append(EVENTS)
-        names.extend(mapping.values())
-        distinct_names = list(dict.fromkeys(names))
-        expected = Expected(
-            distinct_names, (), lambda label: definition.location_index.find(label) != UNKNOWN
-        )
-        return cls(read_table(data, expected, limits), definition, mapping)
+    def named(self, name: str) -> Column:
+        """Return the column that a recipe names, or raise Unreadable, suggesting the nearest."""
+        if column := self.table.find(name):
+            return column
+        guess = nearest(name, [column.name for column in self.table.columns])
+        hint = f" (did you mean {quote(guess)}?)" if guess else ""
+        raise self.missing_column_error(quote(name) + hint)
 
     def with_table(self, table: Table) -> "TruthColumns":
         """Return a `TruthColumns` with the same mapping for another table, such as a subset of the rows."""
-        return TruthColumns(table, self.definition, self.mapping)
+        return TruthColumns(table, self.definition, self.options, self.mapping)
 
     def get(self, role: str, *preferred_names: str) -> Column | None:
         """Return the likeliest column for a role, or None. `preferred_names` come before the usual ones."""
@@ -156,7 +170,7 @@ class TruthColumns:
         """
         columns = []
         for single_name in name.split(JOINER):
-            if key(single_name) in self._mapped_keys:
+            if key(single_name) in self._claimed_keys:
                 continue
             column = self.table.find(single_name)
             if column is None:
@@ -177,9 +191,14 @@ class TruthColumns:
         return keys
 
     @property
+    def unclaimed(self) -> list[Column]:
+        """Return the columns that the organizer has neither given a role nor had ignored."""
+        return [column for column in self.table.columns if key(column.name) not in self._claimed_keys]
+
+    @property
     def spare(self) -> list[Column]:
         """Return the columns that the organizer did not name, and whose names suggest no role."""
-        taken = self.names_of(*ROLES) | self._mapped_keys
+        taken = self.names_of(*ROLES) | self._claimed_keys
         for question in self.definition.questions:
             if question.dimension:
                 taken |= column_keys(question.dimension.name)

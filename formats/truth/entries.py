@@ -127,6 +127,8 @@ class Source:
     is_oracle: bool
     # These are the first and the last date of any row, as ordinals.
     span: tuple[int, int]
+    # These are the places of rows that found no location, and that could be one or lie within one.
+    unplaced_labels: Sequence[str] = ()
 
 
 def line_of_entry(sources: Sequence[Source], entries: Entries, entry: int) -> int:

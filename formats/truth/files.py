@@ -15,6 +15,7 @@ from formats.tables.table import Indexes, Mask
 from formats.text import key, listing, quote
 from formats.truth.columns import EVENTS, TruthColumns
 from formats.truth.entries import Source
+from formats.truth.filters import without_filtered_rows
 from formats.truth.left_out import warn_of_left_out_rows
 from formats.truth.options import TruthOptions
 from formats.truth.result import Truth
@@ -51,6 +52,10 @@ def read_file(
     The rows are counted in `truth`. Raise Unreadable if the file cannot be read any further. Other problems
     go into the report of the file's table.
     """
+    row_count = len(columns.table)
+    columns = without_filtered_rows(columns)
+    truth.count("filtered_rows", row_count - len(columns.table))
+    truth.count("rows", row_count - len(columns.table))
     is_collection = _lists_trap_collections(columns, options)
     if not is_collection:
         columns = in_long_form(columns, options.target)
@@ -82,7 +87,13 @@ def read_file(
         subject_rows = read_rows(columns.with_table(subject_table), subject, targets, marks_outcomes, options)
 
         sources[position] = Source(
-            name, subject_rows.entries, subject_table.lines, is_collection, is_oracle, subject_rows.span
+            name,
+            subject_rows.entries,
+            subject_table.lines,
+            is_collection,
+            is_oracle,
+            subject_rows.span,
+            subject_rows.places.unplaced_labels,
         )
         fates[rows] = np.maximum(fates[rows], subject_rows.fates)
         if question.dimension:

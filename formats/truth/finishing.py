@@ -15,6 +15,7 @@ from formats.truth.options import TruthOptions
 from formats.truth.result import Truth
 from formats.truth.revisions import Revisions
 from formats.truth.subjects import Subject, questions_with_own_truth
+from formats.truth.unmatched import places_without_zeros
 
 
 def finish(
@@ -29,7 +30,8 @@ def finish(
         _as_observations(merged.latest, merged.subject, options) for merged in merged_subjects
     )
     matched = observations if options.history_only else observations.within(definition)
-    if not len(matched):
+    is_before_season = options.may_precede_challenge and len(observations) > 0
+    if not len(matched) and not is_before_season:
         truth.report.add(_no_matching_cells_error(truth, options, has_earlier_values=len(observations) > 0))
         return None
     truth.count("matched_cells", len(matched))
@@ -123,6 +125,7 @@ def _with_zeros(merged: Merged, options: TruthOptions, truth: Truth) -> Observed
     # The third axis runs over `periods`, which can begin before the challenge.
     values = np.zeros((location_count, target_count, len(periods), stratum_count))
     values[:, :, ~merged.is_complete(periods)] = np.nan
+    values[places_without_zeros(merged.latest, merged.unplaced_labels, options, truth.report)] = np.nan
 
     target_has_rows = np.isin(np.arange(target_count), given.targets)
     if options.keeps_others:

@@ -31,6 +31,8 @@ class Merged:
     is_complete: Callable[[Indexes], Mask]
     # This has every dated value, in batches that each come with the day of every value as an ordinal.
     dated: Sequence[tuple[Observed, Indexes]]
+    # These are the places of rows that found no location, and that could be one or lie within one.
+    unplaced_labels: Sequence[str]
 
 
 class Merger:
@@ -68,7 +70,9 @@ class Merger:
         is_overruled = _is_overruled_by_oracle(entries, self.source_is_oracle[entries.files])
         current = entries.take(~is_overruled)
         latest = self._reduce_to_cells(current.take(current.is_latest()), self.report)
-        return Merged(self.subject, latest, self._is_complete, list(self._dated_versions(entries)))
+        dated = list(self._dated_versions(entries))
+        unplaced_labels = dict.fromkeys(label for source in self.sources for label in source.unplaced_labels)
+        return Merged(self.subject, latest, self._is_complete, dated, list(unplaced_labels))
 
     def _is_complete(self, periods: Indexes) -> Mask:
         """Mark the periods in which a missing row can mean zero.

@@ -190,6 +190,16 @@ class Observations:
         """Return these observations, together with the rows of `older` for the cells that these lack."""
         return Observations.merged([self, older])
 
+    def equals(self, other: "Observations") -> bool:
+        """Tell whether two sets of observations have the same cells and values, in whatever order."""
+        if len(self) != len(other):
+            return False
+        both = Observations(pa.concat_tables([self.table, other.table]))
+        first_rows, cell_of_row = both.groups((*_ROW_KEYS, "outcome"))
+        values = both.numbers("value")
+        has_same_values = np.array_equal(values, values[first_rows][cell_of_row], equal_nan=True)
+        return len(first_rows) == len(self) and has_same_values
+
     def groups(self, keys: Sequence[str] = _ROW_KEYS) -> tuple[Indexes, Indexes]:
         """Group the rows that agree in those columns. Return each group's first row, and each row's group."""
         codes_by_column = []

@@ -6,6 +6,9 @@ from dataclasses import dataclass, field
 
 from formats.tables.table import Indexes, Mask
 
+# MMWR weeks end on Saturday, and ISO weeks on Sunday. In some years their numbers differ by one.
+WEEK_NUMBERINGS = ("mmwr", "iso")
+
 
 @dataclass(frozen=True)
 class TruthOptions:
@@ -31,6 +34,32 @@ class TruthOptions:
     skip_unusable: bool = False
     # Versions after this day are left out. Files without versions are taken to be of this day.
     as_of: dt.date | None = None
+    # Only the rows with these values are read. Each pair is a column's name and a value. A row needs one of
+    # the values for each of the columns.
+    where: tuple[tuple[str, str], ...] = ()
+    # These columns get no role, and are not asked about.
+    ignore: tuple[str, ...] = ()
+    # The values are multiplied by this.
+    scale: float = 1
+    # These marks mean zero. The empty one is a blank.
+    zero: tuple[str, ...] = ()
+    # This is one of WEEK_NUMBERINGS, or empty if the file and the challenge are to say.
+    weeks: str = ""
+    # A moment with an offset belongs to its day in this zone. Without one, it is the challenge's.
+    timezone: str = ""
+    # The files are about this place, and the other places keep their truth.
+    location: str = ""
+    # With `missing_is_zero`, a place without any row is zero even if some rows found no place.
+    zero_unmatched: bool = False
+    # Leave out the periods that are not over `today`.
+    skip_unfinished: bool = False
+    # Refuse the load if it has a doubt. `load_truth` sees to that.
+    strict: bool = False
+
+    # The last two are not part of a recipe. This is the date in the challenge's zone, if the caller knows it.
+    today: dt.date | None = None
+    # Files that have values only from before the challenge are loaded, as a source's are before the season.
+    may_precede_challenge: bool = False
 
     @property
     def keeps_others(self) -> bool:
@@ -101,4 +130,17 @@ SWITCHES = (
         name="skip_unusable",
         answers=UNUSABLE_VALUE_CODES,
     ),
+    Switch(
+        field="skip_unfinished",
+        label="Leave out periods that are not over",
+        name="skip_unfinished",
+        answers=("not_over",),
+    ),
+    Switch(
+        field="zero_unmatched",
+        label="Places without any row are zero, even if some rows find no place",
+        name="zero_unmatched",
+        answers=("unmatched_places",),
+    ),
+    Switch(field="strict", label="Apply nothing if a value looks wrong", name="strict"),
 )

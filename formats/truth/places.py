@@ -9,12 +9,14 @@ import numpy as np
 
 from formats.definitions.questions import Question
 from formats.locations import UNKNOWN, location_key
-from formats.locations.atlas import NATION, US, WORLD, contains
+from formats.locations.atlas import NATION, US, contains
 from formats.locations.index import Location
 from formats.tables import Column
 from formats.tables.table import Indexes, Mask, group_rows
 from formats.text import is_missing, key, label_finder, quote
 from formats.truth.columns import TruthColumns, count_labels
+from formats.truth.place_codes import usual_label
+from formats.truth.smaller_places import find_smaller_places, stands_for_the_whole
 
 _COUNTY_WORD = re.compile(r"\b(county|parish|borough)\b", re.IGNORECASE)
 # This matches a state's or a county's FIPS code with a leading zero, which an ordinary number would not have.
@@ -27,14 +29,8 @@ _SUGGESTS_PLACES = re.compile(r"fips|geo|loc|state|region|code|jurisdiction|coun
 _RULES_OUT_PLACES = re.compile(
     r"week|month|day|date|year|age(group|$)|zip|postcode|type|flag|status|sex|count$|cases|pop|rate"
 )
-_SMALLER_PLACE = re.compile(
-    r"(county|city|town|admin[23]|district|zip|hsa|msa|metro|facility|hospital)(name|code|fips)?"
-)
-_PROVINCE = re.compile(r"(province|state|provincestate|admin1)(name|code)?")
-_LEVEL = re.compile(r"(geo|geography|location|geographic)?(type|level)")
-_REGION = re.compile(r"(hhs|census)(region)?|region")
-# A row that is about the whole of a state may have one of these in place of a smaller place.
-_WORDS_FOR_THE_WHOLE = ("all", "total", "statewide", "overall")
+# A row with one of these in place of a name is about no location of the challenge.
+_WORDS_FOR_NO_PLACE = ("unknown", "other", "unassigned", "unspecified", "missing")
 
 # These limit the time that goes into judging whether a column has places.
 _MOST_TEXTS_SEARCHED = 20_000
@@ -59,6 +55,9 @@ class RowPlaces:
     has_clash: Mask
     # The row was placed by a code, beside a name that is not known.
     has_unfamiliar_name: Mask
+    # These are the places of rows that found no location, and that could be one or lie within one. They are
+    # listed only if missing rows mean zero.
+    unplaced_labels: list[str]
 
     def describe(self, row: int) -> str:
         """Quote a row's place as the file has it, as in `'48' and 'Texas'`."""
@@ -86,24 +85,45 @@ def find_places(columns: TruthColumns, question: Question) -> RowPlaces:
     reader = _PlaceReader(columns, question)
     # Each distinct combination of labels is read once.
     first_rows, group_of_row = group_rows(*(source.distinct[1] for source in reader.sources))
-    readings = []
-    for row in first_rows.tolist():
-        labels = [source.text(row) for source in reader.sources]
-        readings.append(reader.read(labels))
-    # The matrix has the three results of `read` for each row of the table.
-    row_readings = np.array(readings, np.int64).reshape(-1, 3)[group_of_row]
-    locations, agreements, is_subdivision = row_readings.T
+    labels_by_group = [[source.text(row) for source in reader.sources] for row in first_rows.tolist()]
+    # The matrix has the three results of `read` for each combination.
+    readings = np.array([reader.read(labels) for labels in labels_by_group], np.int64).reshape(-1, 3)
+    if columns.options.location:
+        _keep_stated_location(reader, labels_by_group, readings, columns.options.location)
+    locations, agreements, is_subdivision = readings[group_of_row].T
 
-    is_smaller_place, telling_columns = _find_smaller_places(columns, question, locations)
+    is_smaller_place, telling_columns = find_smaller_places(columns, question, locations, reader.named_count)
     is_elsewhere = (agreements == _Agreement.ELSEWHERE) | is_smaller_place
     sources_by_name = {column.name: column for column in (*reader.sources, *telling_columns)}
+    unplaced_labels = []
+    if columns.options.missing_is_zero:
+        is_doubtful = np.bincount(group_of_row, is_elsewhere | (agreements == _Agreement.CLASH)) > 0
+        for labels, (location, _, _), in_doubt in zip(labels_by_group, readings, is_doubtful, strict=True):
+            if in_doubt or (location == UNKNOWN and reader.could_be_in_challenge(labels)):
+                unplaced_labels.append(" ".join(labels))
     return RowPlaces(
         sources=list(sources_by_name.values()),
         locations=np.where(is_elsewhere, UNKNOWN, locations),
         is_subdivision=is_subdivision == 1,
         has_clash=agreements == _Agreement.CLASH,
         has_unfamiliar_name=agreements == _Agreement.UNFAMILIAR,
+        unplaced_labels=unplaced_labels,
     )
+
+
+def _keep_stated_location(
+    reader: "_PlaceReader", labels_by_group: list[list[str]], readings: Indexes, name: str
+) -> None:
+    """Change the readings, so that only the location that the recipe names has rows.
+
+    If all rows have the same labels, and those name no other place, they are the file's own word for it.
+    """
+    stated = reader.index.find_exactly(name)
+    if len(labels_by_group) == 1 and stated != UNKNOWN:
+        (labels,) = labels_by_group
+        if not any(reader.names_another_place(label, stated) for label in labels):
+            readings[0] = (stated, _Agreement.SOUND, False)
+    readings[readings[:, 0] != stated] = (UNKNOWN, _Agreement.SOUND, False)
 
 
 def find_strata(columns: TruthColumns, question: Question) -> Indexes:
@@ -116,59 +136,6 @@ def find_strata(columns: TruthColumns, question: Question) -> Indexes:
         return np.zeros(len(columns.table), np.int64)
     column = columns.require("stratum", dimension.name)
     return column.resolve(label_finder(question.strata))
-
-
-def _find_smaller_places(
-    columns: TruthColumns, question: Question, locations: Indexes
-) -> tuple[Mask, list[Column]]:
-    """Mark the rows that matched a state or a country but are about another place, such as a city in it.
-
-    Return that mask, and the columns that show this.
-    """
-    is_smaller = np.zeros(len(locations), bool)
-    telling_columns: list[Column] = []
-    # UNKNOWN is -1, so it picks the None at the end.
-    is_state_or_country = [bool(place and not place.group) for place in (*question.atlas.known, None)]
-    matched_large_place = np.array(is_state_or_country)[locations]
-    if not matched_large_place.any():
-        return is_smaller, telling_columns
-
-    mapped_keys = {key(name) for name in columns.mapping.values()}
-    for column in columns.table.columns:
-        if key(column.name) in mapped_keys:
-            continue
-        is_mismatched = matched_large_place & _shows_another_place(columns, column, question)
-        if is_mismatched.any():
-            is_smaller |= is_mismatched
-            telling_columns.append(column)
-    return is_smaller, telling_columns
-
-
-def _shows_another_place(columns: TruthColumns, column: Column, question: Question) -> Mask:
-    """Mark the rows in which a column shows that they are not about the whole of a state or a country."""
-    name = key(column.name)
-    row_count = len(columns.table)
-    is_province = question.atlas.family == WORLD and _PROVINCE.fullmatch(name)
-    if _SMALLER_PLACE.fullmatch(name) or is_province:
-        return np.asarray(column.resolve(_names_some_place) == 1)
-    if _LEVEL.fullmatch(name):
-        return np.asarray(column.resolve(_is_other_level) == 1)
-    if name == "region":
-        # Regions 1 and 2 are not the states with those codes, unless a second column also names the place.
-        labels, _ = column.distinct
-        are_plain_numbers = not any(re.match(r"0|\D", label) for label in labels)
-        return np.full(row_count, are_plain_numbers and len(_named_columns(columns)) == 1)
-    return np.zeros(row_count, bool)
-
-
-def _names_some_place(label: str) -> bool:
-    """Tell whether a label of a column such as `county` is neither blank nor a word such as "all"."""
-    return not is_missing(label) and key(label) not in _WORDS_FOR_THE_WHOLE
-
-
-def _is_other_level(label: str) -> bool:
-    """Tell whether a label of a column such as `geo_type` means something other than a state or a country."""
-    return bool(_SMALLER_PLACE.fullmatch(key(label)) or _REGION.fullmatch(key(label)))
 
 
 class _PlaceReader:
@@ -186,13 +153,12 @@ class _PlaceReader:
         named = _named_columns(columns)
         # A column such as `location` is not among the named ones if the organizer gave its role to another.
         displaced_keys = columns.names_of("location", "fips") - {key(column.name) for column in named}
+        displaced_keys -= set(map(key, columns.options.ignore))
         displaced = [column for column in columns.table.columns if key(column.name) in displaced_keys]
         others = [column for column in (*columns.spare, *displaced) if self._has_places(column)]
+        self.named_count = len(named)
         if not named and not others:
-            may_go_unnamed = len(question.places) == 1 and question.layout_abilities.has_configurable_columns
-            if not may_go_unnamed:
-                raise columns.missing_column_error("'location', 'fips' or 'state'")
-            named = [Column.constant("location", question.places[0].name, len(columns.table))]
+            named = [_only_place(columns, question)]
 
         # A column with few distinct labels says what the places lie in, such as their province.
         most_labels = max(count_labels(column) for column in (named if named else others))
@@ -210,7 +176,36 @@ class _PlaceReader:
         location = self.index.find(label)
         if location != UNKNOWN or is_missing(label):
             return location
-        return self.atlas.position(label)
+        location = self.atlas.position(label)
+        usual = usual_label(label, self.atlas.family)
+        if location != UNKNOWN or usual == label:
+            return location
+        return self.atlas.position(usual) if self.atlas.family else self.index.find_exactly(usual)
+
+    def _shipped(self, label: str) -> Location | None:
+        """Return the shipped place that a label names, whether the challenge has it or not, or None."""
+        return self.atlas.find(label) or self.atlas.find(usual_label(label, self.atlas.family))
+
+    def names_another_place(self, label: str, location: int) -> bool:
+        """Tell whether a label is a known place that is neither that location nor contains it."""
+        if self.find(label) != UNKNOWN:
+            return self.find(label) != location
+        labelled = None if is_missing(label) else self._shipped(label)
+        located = self.atlas.known[location]
+        return labelled is not None and not (located and contains(labelled, located))
+
+    def could_be_in_challenge(self, labels: list[str]) -> bool:
+        """Tell whether a row that found no location could still be about one, or about a part of one.
+
+        It could not if it is a total, or if all of its labels are known places outside the challenge.
+        """
+        for label in labels:
+            if stands_for_the_whole(label) or key(label) in _WORDS_FOR_NO_PLACE:
+                continue
+            labelled = self._shipped(label)
+            if labelled is None or (labelled.group and self.find(labelled.group) != UNKNOWN):
+                return True
+        return False
 
     def _has_known_label(self, column: Column) -> bool:
         """Tell whether any label of a column is one of the question's locations."""
@@ -237,7 +232,7 @@ class _PlaceReader:
             return False
         step = len(labels) // _LABELS_SAMPLED + 1
         sample = labels[::step]
-        place_count = sum(self.find(label) != UNKNOWN or bool(self.atlas.find(label)) for label in sample)
+        place_count = sum(self.find(label) != UNKNOWN or bool(self._shipped(label)) for label in sample)
         return 2 * place_count >= len(sample)
 
     def read(self, labels: list[str]) -> tuple[int, _Agreement, bool]:
@@ -272,7 +267,7 @@ class _PlaceReader:
         """
         # These are the location and the label's place as the shipped lists have them, if they do.
         located = self.atlas.known[location]
-        labelled = self.atlas.find(label)
+        labelled = self._shipped(label)
         is_code = location_key(label).isdecimal()
 
         if located:
@@ -297,10 +292,17 @@ class _PlaceReader:
             return (
                 _Agreement.CLASH if location_has_code and self.has_known_label[source] else _Agreement.SOUND
             )
-        if key(self.sources[source].name) == "region" or key(label) in _WORDS_FOR_THE_WHOLE:
+        if key(self.sources[source].name) == "region" or stands_for_the_whole(label):
             return _Agreement.SOUND
         # An unknown name beside a state is taken for a place within that state.
         return _Agreement.ELSEWHERE if self.is_state_column[main_source] else _Agreement.UNFAMILIAR
+
+
+def _only_place(columns: TruthColumns, question: Question) -> Column:
+    """Return a column of places for a file that has none, or raise Unreadable if it could be about several."""
+    if not columns.options.location and len(question.places) > 1:
+        raise columns.missing_column_error("'location', 'fips' or 'state'")
+    return Column.constant("", columns.options.location or question.places[0].name, len(columns.table))
 
 
 def _is_county(label: str, shipped_place: Location | None) -> bool:
@@ -330,8 +332,13 @@ def _join_state_and_county(state: Column, county: Column, pattern: str) -> Colum
     """Return one column whose labels put each row's state and county into the pattern."""
 
     def join(texts: list[str]) -> str:
-        """Fill in the pattern, without the `.0` that a spreadsheet may have put after a code."""
-        labels = [re.sub(r"[.,]0+$", "", text.strip()) for text in texts]
-        return pattern.format(*labels)
+        """Fill in the pattern, without the `.0` that a spreadsheet may have put after a code.
+
+        A county such as `All` leaves the state alone.
+        """
+        state_label, county_label = (re.sub(r"[.,]0+$", "", text.strip()) for text in texts)
+        if not is_missing(county_label) and stands_for_the_whole(county_label):
+            return state_label
+        return pattern.format(state_label, county_label)
 
     return Column.joined([state, county], join)

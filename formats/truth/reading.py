@@ -10,13 +10,14 @@ from formats.limits import DEFAULT_LIMITS, Limits
 from formats.locations import UNKNOWN
 from formats.report import EXAMPLES, Problem, Report, Unreadable
 from formats.text import counted, quote, unknown
-from formats.truth.columns import TruthColumns
+from formats.truth.columns import TruthColumns, read_truth_table
 from formats.truth.entries import Source
 from formats.truth.files import read_file
 from formats.truth.finishing import finish
 from formats.truth.left_out import add_file_reports
 from formats.truth.merging import Merged, Merger
 from formats.truth.options import TruthOptions
+from formats.truth.recipes import location_named
 from formats.truth.result import Truth
 from formats.truth.snapshots import snapshot_dates
 from formats.truth.subjects import Subject, subjects_of
@@ -42,6 +43,12 @@ def read_truth(
             summary = f"There is no target {unknown(options.target, definition.target_names, cutoff=1)}"
             return Truth(Report([Problem("unknown_target", summary)]))
         options = replace(options, target=definition.target_names[target])
+    if options.location:
+        location = location_named(options.location, definition)
+        if not location:
+            summary = f"There is no location {unknown(options.location, definition.location_index.names)}"
+            return Truth(Report([Problem("unknown_location", summary)]))
+        options = replace(options, location=location)
 
     truth = Truth()
     sources = _read_each_file(files, definition, subjects, options, limits, truth)
@@ -73,10 +80,11 @@ def _read_each_file(
     for name, data in files:
         report = Report()
         try:
-            columns = TruthColumns.read(data, definition, options.columns, limits)
-            report = columns.table.report
-            column_names = [column.name for column in columns.table.columns]
+            table = read_truth_table(data, definition, options, limits)
+            report = table.report
+            column_names = [column.name for column in table.columns]
             truth.column_names += [column for column in column_names if column not in truth.column_names]
+            columns = TruthColumns(table, definition, options)
             for position, source in read_file(name, columns, subjects, options, truth).items():
                 sources[position].append(source)
         except Unreadable as unreadable:

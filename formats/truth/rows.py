@@ -10,7 +10,7 @@ from formats.definitions.questions import Question
 from formats.kinds import kind_of
 from formats.locations import UNKNOWN
 from formats.report import LINES_SHOWN, Problem
-from formats.tables import Table
+from formats.tables import Column, Table
 from formats.tables.dates import NO_DATE, iso_date
 from formats.tables.numbers import read_numbers
 from formats.tables.table import Floats, Indexes, Mask, group_rows
@@ -18,6 +18,7 @@ from formats.text import counted, quote
 from formats.truth.columns import TruthColumns
 from formats.truth.copies import find_copies
 from formats.truth.entries import Entries
+from formats.truth.marks import find_zeros, offer_zero_for_marks, warn_of_unread_marks
 from formats.truth.observations import ANY_HORIZON
 from formats.truth.options import UNUSABLE_VALUE_CODES, TruthOptions
 from formats.truth.places import RowPlaces, find_places, find_strata
@@ -53,6 +54,9 @@ class SubjectRows:
     fates: Indexes
     # These are the first and the last date of any row, as ordinals.
     span: tuple[int, int]
+    places: RowPlaces
+    # These are the columns that the dates were read from.
+    date_columns: list[Column]
 
 
 @dataclass(frozen=True)
@@ -115,14 +119,16 @@ def read_rows(
     span = _span_of(timing.days[_rows_with(entries, relevance.is_asked, len(table))])
     if is_collection:
         placed = entries.take(relevance.is_placed)
-        return SubjectRows(_repeat_for_each_target(placed, values_by_target), fates, span)
+        return SubjectRows(
+            _repeat_for_each_target(placed, values_by_target), fates, span, places, timing.sources
+        )
 
     # Of the rows that mark outcomes, only the one that shows a cell's outcome has a value.
     is_kept = relevance.is_placed & has_value if marks_outcomes else relevance.is_placed
     is_checked = is_kept & relevance.is_latest & (entries.periods >= 0) & has_value
     placing_columns = [*places.sources, *timing.sources]
     is_copy = find_copies(columns, question, entries, is_checked, placing_columns, timing.days)
-    return SubjectRows(entries.take(is_kept & ~is_copy), fates, span)
+    return SubjectRows(entries.take(is_kept & ~is_copy), fates, span, places, timing.sources)
 
 
 def _rows_with(entries: Entries, chosen: Mask, row_count: int) -> Mask:
@@ -265,10 +271,16 @@ def _read_row_values(
     if subject.output_type:
         values = read_named_outcomes(table, column, question, needed_rows)
     else:
-        values = read_values(table, column, question, needed_rows)
+        is_zero = find_zeros(columns, column)
+        values = read_values(table, column, question, needed_rows & ~is_zero, columns.options.scale)
+        values = np.where(is_zero, 0, values)
     is_unusable = np.isnan(values)
     if is_unusable.any():
-        is_unusable &= ~read_numbers(column).missing
+        is_blank = is_unusable & read_numbers(column).missing
+        is_unusable &= ~is_blank
+        if not subject.output_type:
+            warn_of_unread_marks(columns, column, is_blank & needed_rows)
+            offer_zero_for_marks(table.report, column, is_unusable & needed_rows)
 
     is_history = relevance.is_placed & relevance.is_latest & (entries.periods < 0)
     table.flag(

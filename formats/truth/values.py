@@ -1,5 +1,7 @@
 """Reading the observed value of each row of a truth file. NaN is no value."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from formats.definitions.questions import Question
@@ -13,15 +15,19 @@ from formats.truth.columns import EVENTS, TruthColumns
 
 _PRESENCE_BY_WORD = {"true": 1, "yes": 1, "present": 1, "false": 0, "no": 0, "absent": 0}
 _NEITHER_0_NOR_1 = "The value is neither 0 nor 1 in {rows}."
+# A float has nearly 16 digits, of which a product spoils the last.
+_DIGITS_KEPT = 14
+_HIGHEST_EXACT_POWER_OF_TEN = 22
 
 
-def read_values(table: Table, column: Column, question: Question, rows: Mask) -> Floats:
-    """Return each row's number, or its presence as 0 or 1. Faults are reported among the marked `rows`.
+def read_values(table: Table, column: Column, question: Question, rows: Mask, scale: float = 1) -> Floats:
+    """Return each row's number times `scale`, or its presence as 0 or 1. Report faults among the `rows`.
 
     A blank or unusable value gives NaN, and so does a count that is not whole. Presence may also be a word,
     such as yes or absent.
     """
-    numbers = read_observations(column, table, question.counts)
+    # Counts that are given in thousands have decimals, so 1.204 then says nothing about the file's marks.
+    numbers = read_observations(column, table, question.counts and scale == 1)
     if kind_of(question).truth_is_presence:
         by_word = column.resolve(lambda label: _PRESENCE_BY_WORD.get(key(label), UNKNOWN))
         values = np.where(by_word == UNKNOWN, numbers.values, by_word)
@@ -29,6 +35,8 @@ def read_values(table: Table, column: Column, question: Question, rows: Mask) ->
         table.flag("not_presence", rows & ~is_valid & ~numbers.missing, _NEITHER_0_NOR_1, numbers.describe)
         return np.where(is_valid, values, np.nan)
 
+    if scale != 1:
+        numbers = replace(numbers, values=_scaled(numbers.values, scale))
     values = check_numbers(table, numbers, rows, question.allows_negative)
     if not question.counts:
         return values
@@ -37,6 +45,16 @@ def read_values(table: Table, column: Column, question: Question, rows: Mask) ->
     summary = "The count is not a whole number in {rows}."
     table.flag("not_a_count", rows & is_fractional, summary, numbers.describe)
     return np.where(is_fractional, np.nan, whole_values)
+
+
+def _scaled(values: Floats, scale: float) -> Floats:
+    """Multiply values, and round off the noise of the product: 0.62 times 0.01 gives exactly 0.0062."""
+    with np.errstate(over="ignore", divide="ignore", invalid="ignore"):
+        products = values * scale
+        decimals = _DIGITS_KEPT - 1 - np.floor(np.log10(np.abs(products)))
+        powers = 10.0**decimals
+        can_be_rounded = (decimals >= 0) & (decimals <= _HIGHEST_EXACT_POWER_OF_TEN)
+        return np.where(can_be_rounded, np.rint(products * powers) / powers, products)
 
 
 def read_named_outcomes(table: Table, column: Column, question: Question, rows: Mask) -> Floats:

@@ -235,7 +235,7 @@ def _stack(columns: TruthColumns, role: str, label_by_column: Mapping[str, str])
     mapping = {mapped_role: name for mapped_role, name in columns.mapping.items() if mapped_role in ROLES}
     mapping[role] = label_column.name
     mapping["count"] = _VALUE_COLUMN
-    return TruthColumns(long_table, columns.definition, mapping)
+    return TruthColumns(long_table, columns.definition, columns.options, mapping)
 
 
 def _wide_columns_warning(role: str, wide_columns: Sequence[Column], wide_labels: Sequence[str]) -> Problem:

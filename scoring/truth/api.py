@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from drf_spectacular.utils import extend_schema, inline_serializer
+from drf_spectacular.utils import extend_schema
 from rest_framework import serializers
 from rest_framework.request import Request
 from rest_framework.response import Response
@@ -14,10 +14,17 @@ from formats.truth.options import SWITCHES
 from scoring import truth
 from scoring.models import TruthVersion
 from scoring.runs.evaluation import start_catching_up
+from scoring.truth.preview_text import warnings_in_words
 from web.api import WAIT, ListRoute, Route, Shape, UploadField, multipart, paged, validated
 from web.notices import as_warnings
 from web.uploads import read_upload
 from web.waiting import requested_wait, wait_until
+
+
+def _texts(meaning: str) -> serializers.ListField:
+    """Return a field that can be repeated, and whose texts may be empty."""
+    child = serializers.CharField(allow_blank=True)
+    return serializers.ListField(child=child, required=False, default=list, help_text=meaning)
 
 
 class TruthUpload(Shape):
@@ -29,6 +36,19 @@ class TruthUpload(Shape):
         required=False,
         default=list,
         help_text="ROLE=NAME, such as count=Cases.",
+    )
+    where = _texts("COLUMN=VALUE. Only these rows are read.")
+    zero = _texts("This mark means zero. An empty mark is a blank.")
+    ignore = _texts("This column gets no role, and is not asked about.")
+    scale = serializers.FloatField(required=False, allow_null=True, help_text="Multiply the values by this.")
+    weeks = serializers.CharField(
+        default="", allow_blank=True, help_text="How weeks are numbered: mmwr or iso."
+    )
+    timezone = serializers.CharField(
+        default="", allow_blank=True, help_text="The zone whose days the times belong to."
+    )
+    location = serializers.CharField(
+        default="", allow_blank=True, help_text="The files are about this place. The others keep their truth."
     )
     target = serializers.CharField(
         default="", allow_blank=True, help_text="The files hold this target. The others keep their truth."
@@ -56,6 +76,7 @@ class TruthVersionSerializer(Shape):
     final = serializers.BooleanField(source="is_final")
     restores = serializers.IntegerField(allow_null=True)
     loaded_at = serializers.DateTimeField()
+    recipe = serializers.DictField(help_text="The options with which the files were read.")
     preview = serializers.DictField()
 
 
@@ -75,7 +96,13 @@ class ExclusionSerializer(Reason):
 
 
 class LoadedTruth(Warnings, TruthVersionSerializer):
-    """The truth version that was just added, with any warnings about rounds that are still open."""
+    """The truth version that was just added, with the warnings of its preview and of its effects."""
+
+
+class TruthPreview(Warnings):
+    """What a load would do."""
+
+    preview = serializers.DictField()
 
 
 _LOADED_RESPONSES: dict[int, Any] = {201: LoadedTruth, 202: LoadedTruth}
@@ -83,7 +110,8 @@ _LOADED_RESPONSES: dict[int, Any] = {201: LoadedTruth, 202: LoadedTruth}
 
 def _respond_once_scored(version: TruthVersion, wait: float) -> Response:
     """Wait up to `wait` seconds for scoring, and return the version with 201 if it is done, or else 202."""
-    warnings = as_warnings(open_rounds_with_public_results(version.challenge))
+    warnings = [] if version.restores else warnings_in_words(version.preview)
+    warnings += as_warnings(open_rounds_with_public_results(version.challenge))
     status = 201 if wait_until(start_catching_up(version.challenge), wait) else 202
     return Response({**TruthVersionSerializer(version).data, "warnings": warnings}, status)
 
@@ -106,7 +134,7 @@ class TruthList(ListRoute):
         request=multipart(TruthUpload),
         responses={
             **_LOADED_RESPONSES,
-            200: inline_serializer("TruthPreview", {"preview": serializers.DictField()}),
+            200: TruthPreview,
             422: {"$ref": "#/components/schemas/Refusal"},
         },
     )
@@ -120,7 +148,7 @@ class TruthList(ListRoute):
         if data["preview"]:
             preview = truth.preview_truth(challenge, uploads, options)
             preview.require_loadable()
-            return Response({"preview": preview.facts})
+            return Response({"preview": preview.facts, "warnings": warnings_in_words(preview.facts)})
         version = truth.load_truth(challenge, uploads, options, organizer)
         return _respond_once_scored(version, wait)
 

@@ -1,6 +1,6 @@
 """Loading truth, and rolling it back."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from django.db import transaction
 
@@ -27,6 +27,7 @@ def load_truth(
     *,
     limits: Limits | None = None,
     source: str = "",
+    vet: Callable[[Preview], None] | None = None,
 ) -> TruthVersion:
     """Load the files as a new truth version, start scoring, and return the version.
 
@@ -34,7 +35,9 @@ def load_truth(
     dated versions. With `history_only`, the truth stays, the version has no number, and the baselines use its
     history in place of any other. The files are stored, and the load is written to the audit log.
 
-    Raise a Refusal if the files have errors, or if the challenge's definition is edited meanwhile.
+    Raise a Refusal if the files have errors, if the load is strict and has a doubt, or if the challenge's
+    definition is edited meanwhile. `vet` is called with the very preview that would be saved, even if that
+    has errors. If it raises, nothing is saved.
 
     `source` is kept in the version's preview, so that an import knows what it has loaded. If the latest
     version already has that source, nothing is loaded and that version is returned.
@@ -43,6 +46,8 @@ def load_truth(
     while True:
         definition_json = challenge.definition_json
         preview = preview_truth(challenge, uploads, options, limits)
+        if vet:
+            vet(preview)
         version = _new_version(challenge, preview, options, actor)
         if source:
             version.preview["source"] = source

@@ -1,15 +1,21 @@
-"""Turning the API's fields, or the arguments of `loadtruth`, into options for reading truth."""
+"""Turning the API's fields, the arguments of `loadtruth` or a saved recipe into options for reading truth."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 from formats.definitions.definition import Definition
-from formats.locations import UNKNOWN
-from formats.text import quote
-from formats.truth import TruthOptions
-from formats.truth.columns import ROLES
-from formats.truth.options import SWITCHES
+from formats.truth import TruthOptions, recipes
 from web.refusals import invalid
+
+
+@contextmanager
+def _refusing_bad_recipes() -> Iterator[None]:
+    """Turn a RecipeError of the block into a refusal."""
+    try:
+        yield
+    except recipes.RecipeError as error:
+        raise invalid(str(error)) from None
 
 
 def column_mapping(pairs: Sequence[str], definition: Definition | None = None) -> dict[str, str]:
@@ -17,26 +23,23 @@ def column_mapping(pairs: Sequence[str], definition: Definition | None = None) -
 
     With a definition, a role can also be one of its targets.
     """
-    mapping = {}
-    for pair in pairs:
-        role, _, name = pair.partition("=")
-        mapping[role.strip()] = name.strip()
-    for role, name in mapping.items():
-        is_target = definition is not None and definition.find_target(role) != UNKNOWN
-        is_known_role = role in ROLES or is_target
-        if not is_known_role or not name:
-            roles = ", ".join(ROLES)
-            raise invalid(
-                f"Map a column as ROLE=NAME, where ROLE is a target or one of {roles}; not {quote(role)}."
-            )
-    return mapping
+    with _refusing_bad_recipes():
+        return recipes.column_mapping(pairs, definition)
 
 
 def options_from(given: Mapping[str, Any], definition: Definition) -> TruthOptions:
-    """Return the truth options that the API's fields give, or the same arguments of `loadtruth`.
+    """Return the options that a recipe gives, or the API's fields or arguments of `loadtruth` of those names.
 
-    Refuse an item of `column` that is not ROLE=NAME with a known role or target.
+    Other keys are skipped. Refuse a value that its option cannot have.
     """
-    switches: dict[str, Any] = {switch.field: bool(given.get(switch.name)) for switch in SWITCHES}
-    columns = column_mapping(given["column"], definition)
-    return TruthOptions(columns, target=given.get("target") or "", as_of=given.get("as_of"), **switches)
+    with _refusing_bad_recipes():
+        return recipes.options_of(given, definition)
+
+
+def checked_recipe(recipe: object, definition: Definition) -> recipes.Recipe:
+    """Return a recipe in the form in which it is saved. Refuse an unknown option, target or location too."""
+    if not isinstance(recipe, Mapping):
+        raise invalid("A recipe is an object of options.")
+    with _refusing_bad_recipes():
+        recipes.require_known_names(recipe, definition)
+        return recipes.recipe_of(recipes.options_of(recipe, definition))

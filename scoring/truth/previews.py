@@ -12,10 +12,11 @@ from formats.limits import Limits
 from formats.report import Problem, Report
 from formats.text import listing, quote
 from formats.truth import Truth, TruthOptions, read_truth
+from formats.truth.doubts import doubt_of, offers_in_words, problem_as_json
 from formats.truth.observations import Observations
 from formats.truth.oddities import oddities
-from formats.truth.options import SWITCHES, Switch
 from formats.truth.overview import Comparison, comparisons
+from formats.truth.recipes import recipe_of
 from scoring.models import TruthVersion
 from scoring.truth.changes import describe_missing_cells, summarise_changes
 from scoring.truth.versions import current_truth, history_source
@@ -28,6 +29,7 @@ _TALLIES = (
     "missing_cells",
     "zero_filled_cells",
     "history_cells",
+    "filtered_rows",
     "blank_rows",
     "superseded_rows",
     "rows_of_other_periods",
@@ -49,16 +51,47 @@ class Preview:
     # This was the latest load, of truth or of history, when the preview was made.
     builds_on: TruthVersion | None = None
 
+    @property
+    def changes_nothing(self) -> bool:
+        """Tell whether the load would leave the truth, the history and the dated versions as they are."""
+        latest = self.builds_on
+        if self.outcome is None or latest is None:
+            return False
+        challenge = latest.challenge
+        replaced = (
+            history_source(challenge) if self.facts["recipe"].get("history") else current_truth(challenge)
+        )
+        if replaced is None or not self.outcome.equals(replaced.read()):
+            return False
+        if self.facts["recipe"].get("final") and not replaced.is_final:
+            final_targets = set(replaced.preview.get("final_targets", []))
+            if self.truth.observations and self.truth.observations.targets - final_targets:
+                return False
+        if not self.truth.revisions:
+            return True
+        earlier = latest.read_revisions()
+        return earlier is not None and self.truth.revisions.over(earlier).checksums == earlier.checksums
+
     def require_loadable(self) -> Observations:
-        """Return the truth as it would be after the load, or raise a Refusal that gives every error."""
-        if self.outcome is not None:
-            return self.outcome
-        sentences = []
-        for error in self.facts["errors"]:
-            sentences.append(error["message"])
-            if switch := _switch_for(error["code"]):
-                sentences.append(_offer_of(switch))
-        raise Refusal("truth_refused", " ".join(sentences), 422, self.facts)
+        """Return the truth as it would be after the load, or raise a Refusal that gives every error.
+
+        With `strict` in the recipe, a doubt is refused too.
+        """
+        if self.outcome is None:
+            raise Refusal("truth_refused", _in_words(self.truth.report.errors), 422, self.facts)
+        doubts = [problem for problem in self.truth.report.warnings if doubt_of(problem)]
+        if doubts and self.facts["recipe"].get("strict"):
+            detail = f"Nothing was loaded, since the load is strict and looks wrong. {_in_words(doubts)}"
+            raise Refusal("truth_looks_wrong", detail, 422, self.facts)
+        return self.outcome
+
+
+def _in_words(problems: Sequence[Problem]) -> str:
+    """Return one paragraph with the message of each problem, and what it offers."""
+    sentences = []
+    for problem in problems:
+        sentences += [problem.message, offers_in_words(problem)]
+    return " ".join(filter(None, sentences))
 
 
 def preview_truth(
@@ -87,9 +120,9 @@ def preview_truth(
         )
         facts |= compared_facts
 
-    report = truth.report.as_json()
-    facts["errors"] = [_with_offer(problem) for problem in report["errors"]]
-    facts["warnings"] = [_with_offer(problem) for problem in report["warnings"]]
+    facts["recipe"] = recipe_of(options)
+    facts["errors"] = [problem_as_json(problem) for problem in truth.report.errors]
+    facts["warnings"] = [problem_as_json(problem) for problem in truth.report.warnings]
     return Preview(truth, facts, outcome, latest)
 
 
@@ -179,21 +212,3 @@ def _warn_of_vanished_targets(
         names = listing(quote(target) for target in sorted(vanished))
         summary = f"The current version has targets that these files lack: {names}."
         report.add(Problem("targets_vanished", summary, len(vanished)))
-
-
-def _switch_for(code: str) -> Switch | None:
-    """Return the option that gets past the problem with that code, or None if there is none."""
-    return next((switch for switch in SWITCHES if code in switch.answers), None)
-
-
-def _offer_of(switch: Switch) -> str:
-    """Return the sentence that offers an option, with its names in the admin, the command and the API."""
-    return f'Or choose "{switch.label}" ({switch.flag}, or {switch.name} in the API).'
-
-
-def _with_offer(problem: dict[str, Any]) -> dict[str, Any]:
-    """Return a problem's JSON with the option that gets past it added, if there is such an option."""
-    switch = _switch_for(problem["code"])
-    if switch is None:
-        return problem
-    return problem | {"fix": f"{problem['fix']} {_offer_of(switch)}", "option": switch.name}

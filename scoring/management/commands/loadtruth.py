@@ -11,14 +11,12 @@ from challenges.access import named_challenge
 from challenges.deadlines.hindsight import open_rounds_with_public_results
 from formats.hubs.folder import Folder
 from formats.report import problems_as_text
-from formats.text import counted, listing, rounded
-from formats.truth.options import SWITCHES
+from formats.truth.options import SWITCHES, WEEK_NUMBERINGS
 from scoring.runs.evaluation import evaluate_now
 from scoring.truth import load_truth, options_from, preview_truth
+from scoring.truth.preview_text import preview_as_text
 from web.refusals import Refusal
 from web.uploads import Upload, read_path
-
-_PERIODS_SHOWN = 12
 
 
 def _read_file_or_folder(name: str) -> list[Upload]:
@@ -55,6 +53,18 @@ class Command(BaseCommand):
             metavar="ROLE=NAME",
             help="say which column is which, as in count=Cases",
         )
+        for flag, metavar, meaning in (
+            ("--where", "COLUMN=VALUE", "read only the rows with this value"),
+            ("--zero", "MARK", "this mark means zero; an empty mark is a blank"),
+            ("--ignore", "COLUMN", "give this column no role, and do not ask about it"),
+        ):
+            parser.add_argument(flag, action="append", default=[], metavar=metavar, help=meaning)
+        parser.add_argument("--scale", metavar="NUMBER", help="multiply the values by this")
+        parser.add_argument("--weeks", type=str.lower, choices=WEEK_NUMBERINGS, help="how weeks are numbered")
+        parser.add_argument("--timezone", metavar="ZONE", help="the zone whose days the times belong to")
+        parser.add_argument(
+            "--location", metavar="NAME", help="the files are about this place; the others keep their truth"
+        )
         parser.add_argument(
             "--target", default="", help="the files hold this target, and the others keep their truth"
         )
@@ -73,7 +83,7 @@ class Command(BaseCommand):
     def handle(self, *, slug: str, files: list[str], **options: Any) -> None:
         """Load the files, print what they contain and score against them. With --preview, only print.
 
-        The command waits for scoring. If the files have errors, it loads nothing and raises CommandError.
+        The command waits for scoring. If the load is refused, it raises CommandError.
         """
         challenge = named_challenge(slug)
         uploads = [upload for name in files for upload in _read_file_or_folder(name)]
@@ -82,7 +92,7 @@ class Command(BaseCommand):
             if options["preview"]:
                 preview = preview_truth(challenge, uploads, truth_options)
                 preview.require_loadable()
-                self.stdout.write(_preview_as_text(preview.facts))
+                self.stdout.write(preview_as_text(preview.facts))
                 return
             version = load_truth(challenge, uploads, truth_options, None)
         except Refusal as refusal:
@@ -90,46 +100,8 @@ class Command(BaseCommand):
                 raise
             problems = problems_as_text(refusal.extra["errors"], refusal.extra["warnings"])
             raise CommandError(f"Nothing was loaded.\n{problems}") from None
-        self.stdout.write(_preview_as_text(version.preview))
+        self.stdout.write(preview_as_text(version.preview))
         evaluate_now(challenge)
         self.stdout.write(f"Loaded {version}. Scores are up to date.")
         for notice in open_rounds_with_public_results(challenge):
             self.stderr.write(notice.text)
-
-
-def _preview_as_text(facts: dict[str, Any]) -> str:
-    """Write a preview's counts, changes, totals and warnings as text for a terminal."""
-    lines = []
-    for name, value in facts.items():
-        if isinstance(value, int):
-            label = name.replace("_", " ").capitalize()
-            lines.append(f"{label}: {value:,}")
-    if changes := facts["changes"]:
-        lines.append(
-            f"Against version {changes['version']}: {changes['changed']:,} changed, "
-            f"{changes['added']:,} added, {changes['removed']:,} removed"
-        )
-        lines.extend(f"    {example}" for example in changes["examples"])
-    lines.append(f"Values are from: {listing(facts['value_columns'])}")
-    if days := facts["as_of"]:
-        lines.append(f"Dated versions: {len(days):,}, from {days[0]} to {days[-1]}")
-    for target in facts["targets"]:
-        lines.extend(_target_lines(target))
-    lines.append(problems_as_text([], facts["warnings"]))
-    return "\n".join(lines).strip()
-
-
-def _target_lines(target: dict[str, Any]) -> list[str]:
-    """Return the lines that show one target's latest totals and its largest values."""
-    periods_with_total = [period for period in target["periods"] if period["total"] is not None]
-    latest_periods = periods_with_total[-_PERIODS_SHOWN:]
-    lines = [f"{target['target']}, totals of the last {counted(len(latest_periods), 'period')}:"]
-    for period in latest_periods:
-        line = f"    {period['label']}: {rounded(period['total'])}"
-        if period["current"] is not None:
-            line += f" (current version: {rounded(period['current'])})"
-        lines.append(line)
-    lines.append("  Largest values:")
-    for cell in target["largest"]:
-        lines.append(f"    {cell['location']}, {cell['label']}: {rounded(cell['value'])}")
-    return lines

@@ -1,0 +1,73 @@
+"""Keeping only the rows of a truth file that a recipe's `where` asks for."""
+
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from formats.kinds.base import as_number
+from formats.locations import UNKNOWN
+from formats.report import Unreadable
+from formats.tables import Column, Table
+from formats.tables.table import Mask
+from formats.text import key, label_finder, listing, quote
+from formats.truth.columns import TruthColumns
+
+_VALUES_LISTED = 10
+
+
+def without_filtered_rows(columns: TruthColumns) -> TruthColumns:
+    """Return the table with only the rows that have one of the wanted values in each filtered column.
+
+    Raise Unreadable if the table lacks such a column, or if no row is left.
+    """
+    table = columns.table
+    values_by_key: dict[str, list[str]] = defaultdict(list)
+    for name, value in columns.options.where:
+        values_by_key[key(name)].append(value)
+    is_kept = np.ones(len(table), bool)
+    for name, _ in columns.options.where:
+        column = columns.named(name)
+        wanted = values_by_key[key(name)]
+        has_value = column.resolve(matcher_of(wanted)) == 1
+        if not (is_kept & has_value).any():
+            raise _no_row_left_error(table, column, wanted, is_kept)
+        is_kept &= has_value
+    return columns if is_kept.all() else columns.with_table(only_rows(table, is_kept))
+
+
+def only_rows(table: Table, is_kept: Mask) -> Table:
+    """Return a table of the marked rows. The texts of the others are gone, so that they sway no guess."""
+    kept = table.take(np.flatnonzero(is_kept))
+    return replace(kept, columns=[column.compact() for column in kept.columns])
+
+
+def matcher_of(wanted: Sequence[str]) -> Callable[[str], bool]:
+    """Return a function that tells whether a text is one of the wanted values.
+
+    Capitals, accents and spaces do not matter, and `1`, `01` and `1.0` are the same. But `<5` is not `5`, and
+    a mark such as `-` or `*` is only itself.
+    """
+    numbers = {as_number(value) for value in wanted}
+    find_label = label_finder({value: 0 for value in wanted if key(value)})
+
+    def matches(text: str) -> bool:
+        """Tell whether the text is a wanted value as it stands, as a number, or in another spelling."""
+        text = text.strip()
+        if text in wanted or as_number(text) in numbers:
+            return True
+        return bool(key(text)) and find_label(text) != UNKNOWN
+
+    return matches
+
+
+def _no_row_left_error(table: Table, column: Column, wanted: Sequence[str], among: Mask) -> Unreadable:
+    """Return the error for a filter that none of the marked rows passes. It lists the values that they have."""
+    labels, _ = column.take(np.flatnonzero(among)).compact().distinct
+    rows = "No row" if among.all() else "No row that the other filters leave"
+    summary = (
+        f"{rows} has {' or '.join(map(quote, wanted))} in {quote(column.name)}. "
+        f"It has {listing(map(quote, dict.fromkeys(labels)), _VALUES_LISTED)}."
+    )
+    return Unreadable("no_matching_rows", summary, [table.header_line])
