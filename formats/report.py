@@ -33,9 +33,11 @@ class Problem:
     lines: ArrayLike = ()
     # This lists the offences that have no line, such as missing rows. Only the full download calls it.
     every_case: Callable[[], Sequence[str]] = tuple
-    # These two are for truth alone. The subject is the name of the column that the problem is about, if any.
+    # The last three are for truth alone. The subject names the column that the problem is about, if any.
     offers: Sequence[Offer] = ()
     subject: str = ""
+    # A mild warning is no doubt, even if others of its code are.
+    is_mild: bool = False
 
     @property
     def is_error(self) -> bool:
@@ -71,9 +73,11 @@ class Problem:
 class Unreadable(Exception):
     """The file cannot be read any further. `problem` says why."""
 
-    def __init__(self, code: str, summary: str, lines: Sequence[int] = ()) -> None:
+    def __init__(
+        self, code: str, summary: str, lines: Sequence[int] = (), offers: Sequence[Offer] = ()
+    ) -> None:
         super().__init__(summary)
-        self.problem = Problem(code, summary, lines=lines)
+        self.problem = Problem(code, summary, lines=lines, offers=offers)
 
 
 @dataclass
@@ -148,6 +152,7 @@ def _merge_problems(named_problems: Sequence[tuple[str, Problem]]) -> Problem:
         every_case=every_case,
         offers=list(offers_by_label.values()),
         subject=first_problem.subject,
+        is_mild=all(problem.is_mild for _, problem in named_problems),
     )
 
 

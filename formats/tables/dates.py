@@ -60,7 +60,7 @@ def iso_date(text: str) -> dt.date | None:
 
 def names_a_month(label: str) -> bool:
     """Tell whether the label is a month of a year, as `2023-05` and `May 2023` are."""
-    return len(_split_date(label)) == 2 and _days_by_reading(label[:_LONGEST_LABEL])[0] != NO_DATE
+    return len(_split_date(label)) == 2 and days_by_reading(label[:_LONGEST_LABEL])[0] != NO_DATE
 
 
 def read_dates(
@@ -81,7 +81,7 @@ def read_dates(
     # The axes of `days`, `fits` and `meanings` are the distinct labels and the readings.
     days = np.full((len(labels), _READING_COUNT), NO_DATE, np.int64)
     for position, label in enumerate(labels[:_MOST_DISTINCT_LABELS]):
-        days[position] = _days_by_reading(label[:_LONGEST_LABEL])
+        days[position] = days_by_reading(label[:_LONGEST_LABEL])
     distinct_days = np.unique(days)
 
     def apply_to_days(function: Callable[[dt.date], int]) -> Indexes:
@@ -144,7 +144,7 @@ def _split_date(label: str) -> list[str]:
 
 
 @lru_cache(maxsize=4096)
-def _days_by_reading(label: str) -> Sequence[int]:
+def days_by_reading(label: str) -> Sequence[int]:
     """Return the label's date when read month first, day first and year first, as ordinals or NO_DATE.
 
     A label that can be meant in only one way, such as `2023-05-31`, gives the same date all three times.

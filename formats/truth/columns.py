@@ -48,6 +48,29 @@ ROLES = {
     "output_type_id": ("output_type_id",),
     "as_of": ("as_of", "as_of_date", "data_as_of"),
 }  # fmt: skip
+# This is what pages call each role.
+ROLE_LABELS = {
+    "count": "Observed value",
+    "location": "Location",
+    "fips": "Location code",
+    "state": "State",
+    "county": "County",
+    "statefp": "State code",
+    "countyfp": "County code",
+    "date": "Date",
+    "year": "Year",
+    "month": "Month",
+    "week": "Week",
+    "day": "Day",
+    "target": "Target",
+    "stratum": "Stratum",
+    "as_of": "Version (as of)",
+    "round": "Round",
+    "season": "Season",
+    "horizon": "Horizon",
+    "output_type": "Output type",
+    "output_type_id": "Output type id",
+}
 # These are the names, as keys, of columns that only number the rows.
 ROW_NUMBERS = {"id", "no", "row", "rowid", "index", "objectid"}
 # A column with this name marks a file of trap collections.

@@ -1,18 +1,22 @@
 """Finding the rows of one truth file that are about the same cell as an earlier row."""
 
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from formats.definitions.questions import Question
 from formats.kinds import kind_of
+from formats.kinds.base import as_number
+from formats.report import Offer
 from formats.tables import Column
 from formats.tables.duplicates import first_of_each
 from formats.tables.table import Indexes, Mask, group_rows
-from formats.text import key, quote
+from formats.text import is_missing, key, quote
 from formats.truth.columns import ROW_NUMBERS, TruthColumns, column_keys
 from formats.truth.entries import Entries
+from formats.truth.questions import offers_of_filters
+from formats.truth.smaller_places import stands_for_the_whole
 
 # Rows for one cell that differ only in columns with these roles cannot be meant to be added up.
 _ROLES_THAT_DO_NOT_SPLIT_A_CELL = (
@@ -65,6 +69,7 @@ def find_copies(
         if differs.any():
             differences[name] = differs
 
+    problem_count = len(columns.table.report.problems)
     is_doubtful = np.zeros(len(checked), bool)
     if differences and not kind_of(question).truth_is_presence:
         # Two age groups with one case each could be two cases, or one case counted twice.
@@ -89,8 +94,41 @@ def find_copies(
         checked.values,
         lambda group: checked.describe(question, first_entries[group]),
     )
+    # A filter on a column in which the rows of one cell differ may leave just one of them.
+    report = columns.table.report
+    report.problems[problem_count:] = [
+        replace(problem, offers=_offers_of_filters(columns, checked.rows, group_of_entry, differences))
+        if problem.is_error
+        else problem
+        for problem in report.problems[problem_count:]
+    ]
     is_copy[is_checked] = ~np.isin(np.arange(len(checked)), kept)
     return is_copy
+
+
+def _offers_of_filters(
+    columns: TruthColumns, rows: Indexes, cell_of_row: Indexes, differences: Container[str]
+) -> list[Offer]:
+    """Return offers to filter by the columns that best tell the rows of one cell apart.
+
+    `differences` has the quoted name of each column in which they differ. One with a label such as "total"
+    comes first, and then one with few labels, since a measurement has many.
+    """
+    is_shared = np.bincount(cell_of_row)[cell_of_row] > 1
+    choices = []
+    for column in columns.table.columns:
+        if quote(column.name) in differences:
+            labels, _ = column.take(rows[is_shared]).compact().distinct
+            totals = [label for label in labels if not is_missing(label) and stands_for_the_whole(label)]
+            blanks = [label for label in labels if is_missing(label)]
+            has_only_numbers = not np.isnan(
+                [as_number(label) for label in labels if label not in blanks]
+            ).any()
+            rank = (not totals, has_only_numbers, len(labels))
+            choices.append((rank, offers_of_filters(column.name, labels, totals or blanks)))
+    choices.sort(key=lambda choice: choice[0])
+    with_totals = [offer for (lacks_total, _, _), offers in choices if not lacks_total for offer in offers]
+    return with_totals or next((offers for _, offers in choices), [])
 
 
 def _other_columns(

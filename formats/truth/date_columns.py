@@ -38,7 +38,7 @@ def read_row_dates(columns: TruthColumns, periods: Periods, series: Indexes) -> 
     date_columns = _find_date_columns(columns)
     calendar_names_period = _calendar_columns_name_the_period(columns, periods)
     if date_columns and _prefers_date_column(columns, periods, calendar_names_period):
-        main = labels.read_column(columns.table, date_columns[0], periods)
+        main = labels.read_column(columns, date_columns[0], periods)
         others = [_read_quietly(columns, column, periods) for column in date_columns[1:]]
         if not main.edge and "date" not in columns.mapping:
             _report_disagreeing_weeks(columns, main, periods)
@@ -96,7 +96,7 @@ def _prefers_date_column(columns: TruthColumns, periods: Periods, calendar_names
 
 def _read_quietly(columns: TruthColumns, column: Column, periods: Periods) -> Dates:
     """Read a column of dates without reporting its faults."""
-    return labels.read_column(replace(columns.table, report=Report()), column, periods)
+    return labels.read_column(columns.with_table(replace(columns.table, report=Report())), column, periods)
 
 
 def _read_calendar_columns(columns: TruthColumns, periods: Periods) -> Dates | None:
@@ -104,22 +104,21 @@ def _read_calendar_columns(columns: TruthColumns, periods: Periods) -> Dates | N
 
     The finest column counts. It has either numbers, which need the year, or whole labels such as `2026-W45`.
     """
-    table = columns.table
     year, month, week, day = map(columns.get, ("year", "month", "week", "day"))
     if day and not day.blank().all():
         has_numbers = day.resolve(labels.week_or_day_number).any()
         if has_numbers and year and month:
             return labels.from_calendar([year, month, day], periods)
         if not has_numbers and _read_quietly(columns, day, periods).days.any():
-            return labels.read_column(table, day, periods)
+            return labels.read_column(columns, day, periods)
     if week and not week.blank().all():
         if not week.resolve(labels.week_or_day_number).any():
-            return labels.read_column(table, week, periods, "week")
+            return labels.read_column(columns, week, periods, "week")
         if year:
-            return labels.from_year_and_week(table, year, week, periods)
+            return labels.from_year_and_week(columns, year, week, periods)
     if month and not month.blank().all():
         if not month.resolve(month_number).any():
-            return labels.read_column(table, month, periods, "month")
+            return labels.read_column(columns, month, periods, "month")
         if year:
             return labels.from_calendar([year, month], periods)
     if year and periods.length == "year":

@@ -35,6 +35,8 @@ _DOUBTS_BY_KIND = {
 
 def doubt_of(problem: Problem) -> str:
     """Return VALUES or READING for a warning that is a doubt of that kind, and otherwise ""."""
+    if problem.is_mild:
+        return ""
     return next((kind for kind, codes in _DOUBTS_BY_KIND.items() if problem.code in codes), "")
 
 

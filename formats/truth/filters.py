@@ -49,7 +49,7 @@ def matcher_of(wanted: Sequence[str]) -> Callable[[str], bool]:
     Capitals, accents and spaces do not matter, and `1`, `01` and `1.0` are the same. But `<5` is not `5`, and
     a mark such as `-` or `*` is only itself.
     """
-    numbers = {as_number(value) for value in wanted}
+    numbers = [number for number in map(as_number, wanted) if not np.isnan(number)]
     find_label = label_finder({value: 0 for value in wanted if key(value)})
 
     def matches(text: str) -> bool:
@@ -63,7 +63,7 @@ def matcher_of(wanted: Sequence[str]) -> Callable[[str], bool]:
 
 
 def _no_row_left_error(table: Table, column: Column, wanted: Sequence[str], among: Mask) -> Unreadable:
-    """Return the error for a filter that none of the marked rows passes. It lists the values that they have."""
+    """Return the error for a filter that none of the marked rows passes. It lists their values."""
     labels, _ = column.take(np.flatnonzero(among)).compact().distinct
     rows = "No row" if among.all() else "No row that the other filters leave"
     summary = (

@@ -83,6 +83,10 @@ def _no_matching_cells_error(truth: Truth, options: TruthOptions, *, has_earlier
         f"{tally['rows_of_other_targets']:,} of other targets, "
         f"and {tally['blank_rows']:,} are blank."
     )
+    if tally["filtered_rows"]:
+        summary += f" The filters left out {tally['filtered_rows']:,}."
+    if options.skip_unfinished:
+        summary += " Periods that are not over were left out."
     if "incomplete_periods" in codes:
         summary += " No period is complete."
     if has_earlier_values and not options.history_only:
@@ -124,7 +128,7 @@ def _with_zeros(merged: Merged, options: TruthOptions, truth: Truth) -> Observed
     periods = np.union1d(given.periods, np.arange(last_period + 1))
     # The third axis runs over `periods`, which can begin before the challenge.
     values = np.zeros((location_count, target_count, len(periods), stratum_count))
-    values[:, :, ~merged.is_complete(periods)] = np.nan
+    values[:, :, ~merged.is_complete(periods) | (periods >= options.period_limit(question))] = np.nan
     values[places_without_zeros(merged.latest, merged.unplaced_labels, options, truth.report)] = np.nan
 
     target_has_rows = np.isin(np.arange(target_count), given.targets)

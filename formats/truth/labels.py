@@ -4,19 +4,19 @@ import datetime as dt
 import re
 from dataclasses import dataclass
 from functools import partial
-from typing import Literal
 
 import numpy as np
 import pyarrow as pa
-from epiweeks import Week
 
 from formats.periods import Periods, month_end
-from formats.report import Unreadable
-from formats.tables import Column, Table
+from formats.tables import Column
 from formats.tables.dates import NO_DATE, month_number, names_a_month, read_dates
-from formats.tables.table import Indexes, group_rows, map_distinct
+from formats.tables.table import Indexes, group_rows
 from formats.text import key, quote
+from formats.truth.columns import TruthColumns
+from formats.truth.moments import with_local_days
 from formats.truth.spacing import PLAUSIBLE_YEARS
+from formats.truth.weeks import Weeks, read_weeks
 
 # These are the lengths of periods, from the shortest to the longest.
 LENGTHS = ("day", "week", "month", "year")
@@ -36,12 +36,7 @@ _WEEK_WITH_WORD = re.compile(
 # This matches `2026-45`, `202645`, `2026.45` and `202645.0`.
 _BARE_WEEK = re.compile(r"(?P<year>\d{4})(?:[-_/ ](?P<week>\d\d?)|\.?(?P<joined_week>\d\d)(?:\.0)?)")
 _LONGEST_WEEK_LABEL = 40
-_PLAUSIBLE_WEEK_NUMBERS = range(190_001, 300_000)
 _DECEMBER = 12
-
-# The package epiweeks calls MMWR weeks "cdc". They end on Saturday (5), and ISO weeks on Sunday (6).
-_WeekSystem = Literal["cdc", "iso"]
-_SYSTEM_BY_LAST_WEEKDAY: dict[int, _WeekSystem] = {5: "cdc", 6: "iso"}
 
 
 @dataclass(frozen=True)
@@ -56,6 +51,8 @@ class Dates:
     length: str = ""
     # This is "first" or "last" where the file says which day of its period each date is.
     edge: str = ""
+    # These are the numbered weeks that the dates were worked out from, if they were.
+    weeks: Weeks | None = None
 
     def describe(self, row: int) -> str:
         """Quote a row's date as the file has it, as in `'2026' '45'`."""
@@ -128,7 +125,7 @@ def year_and_week(label: str, *, unless_month: bool = False) -> int:
     return year * 100 + week
 
 
-def read_column(table: Table, column: Column, periods: Periods, length: str = "") -> Dates:
+def read_column(columns: TruthColumns, column: Column, periods: Periods, length: str = "") -> Dates:
     """Read one column of dates, months, week labels or years. Report it if its dates are ambiguous.
 
     `length` is the length of period that the column's role implies. Without it, the column's name may say. A
@@ -147,11 +144,12 @@ def read_column(table: Table, column: Column, periods: Periods, length: str = ""
 
     # One label that can only be a week shows that all of them are weeks.
     if length != "month" and any(year_and_week(label, unless_month=length != "week") for label in labels):
-        return _from_week_numbers([column], column.resolve(year_and_week), periods, table)
+        return _from_week_numbers(columns, [column], column.resolve(year_and_week), periods)
     if labels and all(map(year_number, labels)):
         return from_calendar([column], periods)
 
-    days = read_dates(table, column, partial(_plausibility, periods), periods.position)
+    local_days = with_local_days(columns, column)
+    days = read_dates(columns.table, local_days, partial(_plausibility, periods), periods.position)
     is_month = [names_a_month(label) for label in labels]
     # Among days or weeks, even one month makes the column months, so that it is refused as too coarse.
     if any(is_month) and (all(is_month) or periods.length in ("day", "week")):
@@ -204,52 +202,19 @@ def from_calendar(sources: list[Column], periods: Periods) -> Dates:
     return Dates(sources, days, "day", "last")
 
 
-def from_year_and_week(table: Table, year: Column, week: Column, periods: Periods) -> Dates:
+def from_year_and_week(columns: TruthColumns, year: Column, week: Column, periods: Periods) -> Dates:
     """Read the last days of weeks from a column of years and a column of week numbers.
 
     A week that does not exist gives NO_DATE. Raise Unreadable if nothing says whether these are MMWR or ISO
     weeks.
     """
     numbers = year.resolve(year_number) * 100 + week.resolve(week_or_day_number)
-    return _from_week_numbers([year, week], numbers, periods, table)
+    return _from_week_numbers(columns, [year, week], numbers, periods)
 
 
-def _from_week_numbers(sources: list[Column], numbers: Indexes, periods: Periods, table: Table) -> Dates:
-    """Turn week numbers such as 202645 into the last days of those weeks, or NO_DATE for no such week.
-
-    Raise Unreadable if nothing says whether these are MMWR or ISO weeks.
-    """
-    system = _week_system(sources, periods, table)
-
-    def last_day(number: int) -> int:
-        """Return the ordinal of a numbered week's last day, or NO_DATE if there is no such week."""
-        if number not in _PLAUSIBLE_WEEK_NUMBERS:
-            return NO_DATE
-        year, week = divmod(number, 100)
-        try:
-            return Week(year, week, system).enddate().toordinal()
-        except ValueError:
-            return NO_DATE
-
-    return Dates(sources, map_distinct(last_day, numbers), "week", "last")
-
-
-def _week_system(sources: list[Column], periods: Periods, table: Table) -> _WeekSystem:
-    """Return whether the columns count MMWR weeks ("cdc") or ISO weeks, or raise Unreadable if nothing says.
-
-    The columns' names may say. Otherwise the day on which the challenge's weeks end does, and a challenge
-    that is not weekly takes MMWR weeks.
-    """
-    names = key("".join(source.name for source in sources))
-    if "iso" in names:
-        return "iso"
-    if "mmwr" in names or periods.length != "week":
-        return "cdc"
-    if system := _SYSTEM_BY_LAST_WEEKDAY.get(periods.first.weekday()):
-        return system
-    summary = (
-        f"{quote(sources[-1].name)} could count MMWR weeks, which end on Saturday, or ISO weeks, which "
-        f"end on Sunday. The challenge's end on {periods.first:%A}. "
-        "Call it mmwr_week or iso_week, or give dates."
-    )
-    raise Unreadable("ambiguous_date", summary, [table.header_line])
+def _from_week_numbers(
+    columns: TruthColumns, sources: list[Column], numbers: Indexes, periods: Periods
+) -> Dates:
+    """Turn week numbers such as 202645 into the last days of those weeks, or NO_DATE for no such week."""
+    weeks = read_weeks(columns, sources, numbers, periods)
+    return Dates(sources, weeks.days, "week", "last", weeks)

@@ -7,8 +7,8 @@ from formats.report import EXAMPLES, Problem, Report
 from formats.tables.table import Indexes, Mask
 from formats.text import counted, quote, unknown
 from formats.truth.columns import TruthColumns
+from formats.truth.fates import Fate
 from formats.truth.places import find_places
-from formats.truth.rows import Fate
 
 _SUMMARIES = {
     "places_left_out": "Places outside the challenge were left out in {rows}.",

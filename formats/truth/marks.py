@@ -1,7 +1,7 @@
 """The marks that stand in place of a number, such as `-`, and which of them a recipe reads as zero.
 
-A row's *mark* is the text in the column of values. Where that is blank, a *flag column* beside it may have the
-mark, as `Current week, flag` has beside `Current week`.
+A row's *mark* is the text in the column of values. Where that is blank, a *flag column* beside it may have
+the mark, as `Current week, flag` has beside `Current week`.
 """
 
 import re
@@ -53,7 +53,7 @@ def find_zeros(columns: TruthColumns, values: Column) -> Mask:
         """Tell whether a blank value with that flag is zero."""
         return means_zero(flag) or ("" in marks and _is_dash(flag))
 
-    return np.where(values.blank(), flags.resolve(flag_means_zero), values.resolve(means_zero)) == 1
+    return np.where(values.blank(), flags.resolve(flag_means_zero) == 1, values.resolve(means_zero) == 1)
 
 
 def warn_of_unread_marks(columns: TruthColumns, values: Column, is_unobserved: Mask) -> None:

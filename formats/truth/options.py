@@ -4,6 +4,7 @@ import datetime as dt
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
+from formats.definitions.questions import Question
 from formats.tables.table import Indexes, Mask
 
 # MMWR weeks end on Saturday, and ISO weeks on Sunday. In some years their numbers differ by one.
@@ -70,6 +71,16 @@ class TruthOptions:
     def latest_as_of(self) -> int:
         """Return the ordinal of the last day whose versions are read: `as_of`, or else `date.max`."""
         return (self.as_of or dt.date.max).toordinal()
+
+    def period_limit(self, question: Question) -> int:
+        """Return the position of the first period that is too late to be read.
+
+        It lies after the question's last, unless periods that are not over are left out.
+        """
+        _, _, period_count, _ = question.shape
+        if self.skip_unfinished and self.today and question.periods:
+            return min(period_count, question.periods.position(self.today))
+        return period_count
 
     def is_for(self, periods: Indexes) -> Mask:
         """Mark the periods that the load is for: those before the challenge for history, or else the rest."""

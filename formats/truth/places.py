@@ -3,7 +3,7 @@
 import re
 from dataclasses import dataclass
 from enum import IntEnum
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 
@@ -126,6 +126,24 @@ def _keep_stated_location(
     readings[readings[:, 0] != stated] = (UNKNOWN, _Agreement.SOUND, False)
 
 
+def names_a_location(question: Question, label: str) -> bool:
+    """Tell whether a label is any name or code of one of the question's locations."""
+    return _find_location(question, label) != UNKNOWN
+
+
+def _find_location(question: Question, label: str) -> int:
+    """Return the location that a label names in the challenge, a shipped list or an agency's, or UNKNOWN."""
+    atlas = question.atlas
+    location = question.location_index.find(label)
+    if location != UNKNOWN or is_missing(label):
+        return location
+    location = atlas.position(label)
+    usual = usual_label(label, atlas.family)
+    if location != UNKNOWN or usual == label:
+        return location
+    return atlas.position(usual) if atlas.family else question.location_index.find_exactly(usual)
+
+
 def find_strata(columns: TruthColumns, question: Question) -> Indexes:
     """Return each row's position among the question's strata, or UNKNOWN.
 
@@ -148,7 +166,7 @@ class _PlaceReader:
         self.question = question
         self.index = question.location_index
         self.atlas = question.atlas
-        self.find = cache(self._find)
+        self.find = cache(partial(_find_location, question))
 
         named = _named_columns(columns)
         # A column such as `location` is not among the named ones if the organizer gave its role to another.
@@ -170,17 +188,6 @@ class _PlaceReader:
         state_column = columns.get("state")
         self.is_state_column = [source is state_column for source in self.sources]
         self.has_known_label = [self._has_known_label(source) for source in self.sources]
-
-    def _find(self, label: str) -> int:
-        """Return the location that a label names in the challenge or in the shipped lists, or UNKNOWN."""
-        location = self.index.find(label)
-        if location != UNKNOWN or is_missing(label):
-            return location
-        location = self.atlas.position(label)
-        usual = usual_label(label, self.atlas.family)
-        if location != UNKNOWN or usual == label:
-            return location
-        return self.atlas.position(usual) if self.atlas.family else self.index.find_exactly(usual)
 
     def _shipped(self, label: str) -> Location | None:
         """Return the shipped place that a label names, whether the challenge has it or not, or None."""
@@ -299,7 +306,7 @@ class _PlaceReader:
 
 
 def _only_place(columns: TruthColumns, question: Question) -> Column:
-    """Return a column of places for a file that has none, or raise Unreadable if it could be about several."""
+    """Return a column of places for a file that has none, or raise Unreadable if several could be meant."""
     if not columns.options.location and len(question.places) > 1:
         raise columns.missing_column_error("'location', 'fips' or 'state'")
     return Column.constant("", columns.options.location or question.places[0].name, len(columns.table))

@@ -10,6 +10,7 @@ from formats.limits import DEFAULT_LIMITS, Limits
 from formats.locations import UNKNOWN
 from formats.report import EXAMPLES, Problem, Report, Unreadable
 from formats.text import counted, quote, unknown
+from formats.truth.account import FileAccount
 from formats.truth.columns import TruthColumns, read_truth_table
 from formats.truth.entries import Source
 from formats.truth.files import read_file
@@ -84,8 +85,10 @@ def _read_each_file(
             report = table.report
             column_names = [column.name for column in table.columns]
             truth.column_names += [column for column in column_names if column not in truth.column_names]
+            account = FileAccount(name, table)
+            truth.files.append(account)
             columns = TruthColumns(table, definition, options)
-            for position, source in read_file(name, columns, subjects, options, truth).items():
+            for position, source in read_file(account, columns, subjects, truth).items():
                 sources[position].append(source)
         except Unreadable as unreadable:
             report.add(unreadable.problem)
@@ -101,7 +104,7 @@ def _merge_each_subject(
     sources_with_questions = []
     for position, subject_sources in sources.items():
         sources_with_questions += [(subjects[position].question, source) for source in subject_sources]
-    dates = snapshot_dates(sources_with_questions)
+    dates = snapshot_dates(sources_with_questions, report)
     if dates:
         report.add(_dated_by_name_warning(dates))
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from formats.report import Report
+from formats.truth.account import FileAccount
 from formats.truth.observations import Observations
 from formats.truth.revisions import Revisions
 
@@ -24,6 +25,8 @@ class Truth:
     revisions: Revisions | None = None
     # These are the names of the columns that the values were read from.
     value_columns: list[str] = field(default_factory=list)
+    # This has the account of each file that could be read as a table.
+    files: list[FileAccount] = field(default_factory=list)
 
     def count(self, what: str, how_many: int | np.integer) -> None:
         """Add `how_many` to the count that the tally has under the name `what`."""

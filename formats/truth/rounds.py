@@ -11,10 +11,12 @@ from formats.definitions.questions import Question
 from formats.definitions.rounds import seasons
 from formats.report import Problem
 from formats.schema import YEARS
+from formats.tables import Column, Table
 from formats.tables.dates import NO_DATE, read_dates
 from formats.tables.table import Indexes, group_rows
-from formats.text import is_missing, listing, quote
+from formats.text import listing
 from formats.truth.columns import TruthColumns
+from formats.truth.moments import with_local_days
 
 # Truth that is dated this long before a season's first round still belongs to that season.
 _SEASON_LEAD = dt.timedelta(weeks=4)
@@ -23,28 +25,27 @@ _DAYS_IN_LEAP_YEAR = 366
 _YEAR = re.compile(r"(?<!\d)(19|20|21)\d\d(?!\d)")
 
 
-def read_days(columns: TruthColumns, role: str, likely_from: int = 0) -> Indexes:
-    """Return each row's date in the column with that role, as an ordinal, or NO_DATE where it has none.
+def read_likely_days(table: Table, column: Column, likely_from: int = 0) -> Indexes:
+    """Return each row's date as an ordinal, or NO_DATE where it has none or it cannot be read.
 
-    Without such a column, every row has NO_DATE. If the dates can be read in two ways, take the way that puts
-    more of them in the year that begins on the day `likely_from`, and report a tie. A date that cannot be
-    read is reported only for the role `as_of`.
+    If the dates can be read in two ways, take the way that puts more of them in the year that begins on the
+    day `likely_from`, and report a tie.
     """
-    column = columns.get(role)
-    if column is None:
-        return np.full(len(columns.table), NO_DATE)
 
     def plausibility(day: dt.date) -> int:
         """Rate a reading of a date: a point for a possible year, and another for the likely one."""
         is_in_likely_year = 0 <= day.toordinal() - likely_from < _DAYS_IN_LEAP_YEAR
         return int(day.year in YEARS) + int(is_in_likely_year)
 
-    days = read_dates(columns.table, column, plausibility)
-    if role == "as_of":
-        is_unreadable = (days == NO_DATE) & (column.resolve(is_missing) == 0)
-        summary = f"{quote(column.name)} cannot be read in {{rows}}."
-        columns.table.flag("unknown_date", is_unreadable, summary, lambda row: quote(column.text(row)))
-    return days
+    return read_dates(table, column, plausibility)
+
+
+def _read_days(columns: TruthColumns, role: str) -> Indexes:
+    """Return each row's date in the column with that role. Without such a column, all have NO_DATE."""
+    column = columns.get(role)
+    if column is None:
+        return np.full(len(columns.table), NO_DATE)
+    return read_likely_days(columns.table, with_local_days(columns, column))
 
 
 def find_rounds(
@@ -61,7 +62,7 @@ def find_rounds(
     whose season is not known.
     """
     dues_by_season = seasons(question.dues)
-    dates = read_days(columns, "date")
+    dates = _read_days(columns, "date")
     days_in_season = dates
     for fallback in (_ends_of_years(columns), outcome_dates, as_of):
         days_in_season = np.where(days_in_season == NO_DATE, fallback, days_in_season)
@@ -70,7 +71,7 @@ def find_rounds(
     distinct_with_dates, _ = group_rows(series, season_of_row, dates)
     distinct_without_dates, _ = group_rows(series, season_of_row)
     has_several_dates = len(distinct_with_dates) > len(distinct_without_dates)
-    named_dues = read_days(columns, "round")
+    named_dues = _read_days(columns, "round")
     if has_several_dates:
         named_dues = np.where(named_dues == NO_DATE, dates, named_dues)
 

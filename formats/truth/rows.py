@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from enum import IntEnum
 
 import numpy as np
 
@@ -18,31 +17,19 @@ from formats.text import counted, quote
 from formats.truth.columns import TruthColumns
 from formats.truth.copies import find_copies
 from formats.truth.entries import Entries
+from formats.truth.fates import Fate
 from formats.truth.marks import find_zeros, offer_zero_for_marks, warn_of_unread_marks
 from formats.truth.observations import ANY_HORIZON
 from formats.truth.options import UNUSABLE_VALUE_CODES, TruthOptions
 from formats.truth.places import RowPlaces, find_places, find_strata
-from formats.truth.rounds import find_rounds, read_days
+from formats.truth.rounds import find_rounds
 from formats.truth.subjects import Subject
 from formats.truth.timing import Grain, Timing, find_timing
 from formats.truth.values import read_collections, read_marked_outcomes, read_named_outcomes, read_values
+from formats.truth.version_days import read_version_days
 
 # A number in the column of horizons that is this far from zero is not taken for a horizon.
 _HORIZON_LIMIT = 10_000
-_DAYS_IN_WEEK = 7
-
-
-class Fate(IntEnum):
-    """What became of a row. A row that several subjects read has the highest of its fates."""
-
-    UNREAD = 0
-    OTHER_PERIOD = 1
-    OTHER_PLACE = 2
-    OTHER_STRATUM = 3
-    OTHER_TARGET = 4
-    SUPERSEDED = 5
-    BLANK = 6
-    USED = 7
 
 
 @dataclass(frozen=True)
@@ -57,6 +44,8 @@ class SubjectRows:
     places: RowPlaces
     # These are the columns that the dates were read from.
     date_columns: list[Column]
+    # This has each row's date, or NO_DATE.
+    days: Indexes
 
 
 @dataclass(frozen=True)
@@ -81,7 +70,6 @@ def read_rows(
     subject: Subject,
     targets: Indexes | None,
     marks_outcomes: bool,
-    options: TruthOptions,
 ) -> SubjectRows:
     """Read a table's rows as entries for one subject, and say what became of each row.
 
@@ -93,6 +81,7 @@ def read_rows(
     include earlier periods and earlier versions.
     """
     table = columns.table
+    options = columns.options
     question = subject.question
     is_collection = targets is None
     places = find_places(columns, question)
@@ -115,20 +104,25 @@ def read_rows(
     if options.skip_unusable:
         _turn_unusable_into_warning(table, entries, question, relevance.is_placed & ~has_value)
 
-    fates = _find_fates(entries, question, relevance, marks_outcomes, len(table))
+    entry_fates = _find_fates(entries, question, relevance, marks_outcomes, options)
     span = _span_of(timing.days[_rows_with(entries, relevance.is_asked, len(table))])
     if is_collection:
-        placed = entries.take(relevance.is_placed)
-        return SubjectRows(
-            _repeat_for_each_target(placed, values_by_target), fates, span, places, timing.sources
-        )
+        kept = _repeat_for_each_target(entries.take(relevance.is_placed), values_by_target)
+    else:
+        # Of the rows that mark outcomes, only the one that shows a cell's outcome has a value.
+        is_kept = relevance.is_placed & has_value if marks_outcomes else relevance.is_placed
+        is_checked = is_kept & relevance.is_latest & (entries.periods >= 0) & has_value
+        placing_columns = [*places.sources, *timing.sources]
+        is_copy = find_copies(columns, question, entries, is_checked, placing_columns, timing.days)
+        entry_fates[is_copy] = Fate.COPY
+        kept = entries.take(is_kept & ~is_copy)
 
-    # Of the rows that mark outcomes, only the one that shows a cell's outcome has a value.
-    is_kept = relevance.is_placed & has_value if marks_outcomes else relevance.is_placed
-    is_checked = is_kept & relevance.is_latest & (entries.periods >= 0) & has_value
-    placing_columns = [*places.sources, *timing.sources]
-    is_copy = find_copies(columns, question, entries, is_checked, placing_columns, timing.days)
-    return SubjectRows(entries.take(is_kept & ~is_copy), fates, span, places, timing.sources)
+    fates = entry_fates
+    if not question.periods:
+        # A row has an entry for each round that it applies to.
+        fates = np.zeros(len(table), np.int64)
+        np.maximum.at(fates, entries.rows, entry_fates)
+    return SubjectRows(kept, fates, span, places, timing.sources, timing.days)
 
 
 def _rows_with(entries: Entries, chosen: Mask, row_count: int) -> Mask:
@@ -170,7 +164,7 @@ def _locate_rows(
         is_subdivision=places.is_subdivision,
         grains=np.full(row_count, timing.grain, np.int8),
         days=np.full(row_count, NO_DATE, np.int64) if timing.grain == Grain.WHOLE else timing.days,
-        as_of=read_days(columns, "as_of", likely_from=int(timing.days.max()) - _DAYS_IN_WEEK),
+        as_of=read_version_days(columns, question, timing),
         values=np.zeros(row_count),
         is_unusable=np.zeros(row_count, bool),
         files=np.zeros(row_count, np.int32),
@@ -214,8 +208,7 @@ def _find_relevance(
     has_location = entries.locations != UNKNOWN
     has_stratum = entries.strata != UNKNOWN
     has_target = entries.targets != UNKNOWN
-    _, _, period_count, _ = question.shape
-    is_before_end = entries.periods < period_count
+    is_before_end = entries.periods < options.period_limit(question)
 
     is_asked = entries.as_of <= options.latest_as_of
     is_known = is_asked & ~entries.ends_after(question, entries.as_of)
@@ -310,25 +303,25 @@ def _turn_unusable_into_warning(table: Table, entries: Entries, question: Questi
 
 
 def _find_fates(
-    entries: Entries, question: Question, relevance: _Relevance, marks_outcomes: bool, row_count: int
+    entries: Entries, question: Question, relevance: _Relevance, marks_outcomes: bool, options: TruthOptions
 ) -> Indexes:
-    """Return each row's `Fate`: the first reason that applies for leaving it out, or else USED."""
+    """Return each entry's `Fate`: the first reason that applies for leaving it out, or else USED."""
     _, _, period_count, _ = question.shape
-    is_within_challenge = (entries.periods >= 0) & (entries.periods < period_count)
+    # A row that marks an outcome with 0 has no value, and is not blank.
+    is_blank = np.isnan(entries.values) & (not marks_outcomes)
+    is_earlier = entries.periods < 0
     reasons = {
-        Fate.OTHER_PERIOD: ~is_within_challenge,
+        Fate.HISTORY: is_earlier & relevance.is_placed & relevance.is_latest & ~is_blank,
+        Fate.OTHER_PERIOD: is_earlier | (entries.periods >= period_count),
+        Fate.UNFINISHED: entries.periods >= options.period_limit(question),
         Fate.OTHER_PLACE: ~relevance.has_location,
         Fate.OTHER_STRATUM: ~relevance.has_stratum,
         Fate.OTHER_TARGET: ~relevance.has_target,
         Fate.SUPERSEDED: ~relevance.is_latest,
+        Fate.UNUSABLE: entries.is_unusable,
+        Fate.BLANK: is_blank,
     }
-    # A row that marks an outcome with 0 has no value, and is not blank.
-    if not marks_outcomes:
-        reasons[Fate.BLANK] = np.isnan(entries.values)
-    entry_fates = np.select(list(reasons.values()), list(reasons), Fate.USED)
-    row_fates = np.zeros(row_count, np.int64)
-    np.maximum.at(row_fates, entries.rows, entry_fates)
-    return row_fates
+    return np.select(list(reasons.values()), list(reasons), Fate.USED)
 
 
 def _span_of(days: Indexes) -> tuple[int, int]:

@@ -91,7 +91,8 @@ def is_column_of_levels(column: Column) -> bool:
 
 def is_level_of_the_whole(label: str) -> bool:
     """Tell whether a label is a word such as "state" or "national", which no part of a location has."""
-    return not label.strip().isdecimal() and any(_is_level(label, kind) for kind in ("nation", "state"))
+    has_digits = any(map(str.isdecimal, label))
+    return not has_digits and any(_is_level(label, kind) for kind in ("nation", "state"))
 
 
 def _kind_of(place: Location | None, question: Question) -> str:

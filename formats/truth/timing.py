@@ -24,6 +24,7 @@ from formats.truth.spacing import (
     share_a_weekday,
     spacing_of,
 )
+from formats.truth.weeks import warn_of_numbering
 
 _MONTHS_IN_YEAR = 12
 _DAYS_IN_WEEK = 7
@@ -50,6 +51,7 @@ class Timing:
     grain: Grain
     # These are the columns that the dates were read from.
     sources: list[Column]
+    has_week_numbers: bool = False
 
     @classmethod
     def undated(cls, row_count: int) -> "Timing":
@@ -74,10 +76,12 @@ def find_timing(
     if dates is None:
         return Timing.undated(len(table))
     has_date = dates.days != NO_DATE
+    if dates.weeks:
+        warn_of_numbering(columns, dates.weeks, dates.sources, periods, rows)
     table.flag("unknown_date", rows & ~has_date, "The date cannot be read in {rows}.", dates.describe)
     rows = rows & has_date
     containing = period_positions(periods, dates.days)
-    timing = Timing(containing, dates.days, Grain.WHOLE, dates.sources)
+    timing = Timing(containing, dates.days, Grain.WHOLE, dates.sources, dates.weeks is not None)
     if not rows.any():
         return timing
 

@@ -68,6 +68,20 @@ def in_long_form(columns: TruthColumns, target: str) -> TruthColumns:
     return columns
 
 
+def roles_of_wide_columns(wide_table: Table, long_columns: TruthColumns) -> dict[str, str]:
+    """Say what each stacked column has the values of, by its key. A long table has no such column."""
+    long_table = long_columns.table
+    if long_table is wide_table:
+        return {}
+    stacked = [column for column in wide_table.columns if not long_table.find(column.name)]
+    # The labels of the headers come last but one, for all rows of each stacked column in turn.
+    headers = long_table.columns[-2]
+    return {
+        key(column.name): f"Values of {headers.text(position * len(wide_table))}"
+        for position, column in enumerate(stacked)
+    }
+
+
 def _only_numbers_the_rows(column: Column) -> bool:
     """Tell whether a column only numbers the rows, as a name such as `id` or `row` suggests.
 

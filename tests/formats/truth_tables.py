@@ -4,6 +4,7 @@ import datetime as dt
 
 from formats.definition_files import build_definition
 from formats.truth import TruthOptions, read_truth
+from formats.truth.doubts import doubt_of, offers_of
 
 # 2026-11-07 ends MMWR week 44.
 WEEKS = {"length": "week", "first": "2026-11-07", "last": "2027-01-16", "horizons": 2}
@@ -57,6 +58,20 @@ def refusal(*files, **options):
 
 def warnings(*files, **options):
     return {problem.code: problem.message for problem in read(*files, **options).report.warnings}
+
+
+def offers(*files, **options):
+    """The recipes that each problem offers, by its code."""
+    problems = read(*files, **options).report.problems
+    return {problem.code: [offer.recipe for offer in offers_of(problem)] for problem in problems}
+
+
+def doubts(*files, **options):
+    return {problem.code for problem in read(*files, **options).report.warnings if doubt_of(problem)}
+
+
+def countries(*names, **changes):
+    return weekly(locations={"shipped": "countries", "only": names}, **changes)
 
 
 def day(text):
