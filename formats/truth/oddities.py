@@ -5,18 +5,22 @@ from collections.abc import Iterator
 import numpy as np
 
 from formats.kinds import kind_of
-from formats.report import EXAMPLES, Problem
+from formats.report import EXAMPLES, Offer, Problem
 from formats.tables.table import Floats
-from formats.text import counted, listing, rounded
+from formats.text import counted, listing, number, rounded
 from formats.truth.overview import Comparison
+from formats.truth.swaps import swapped_pairs
 
 # Above these ratios, a total is far from the current version's, a new total is far from every earlier one,
 # and a series is far from the current version's.
 _FAR_FROM_VERSION = 1.5
 _FAR_FROM_EARLIER = 10
 _FAR_SERIES = 3
+_MOST_PERIODS_REVISED = 3
+# Above this ratio, the first new total leaps from the last.
+_LEAP = 50
 # Small counts can double by chance, so counts must also differ by this much.
-_LEAST_GAP = 10
+LEAST_GAP = 10
 
 # All series together seem shifted if a shift fits this many times better, on at least so many values.
 _BETTER_FIT_OF_ALL = 3
@@ -26,57 +30,79 @@ _BETTER_FIT_OF_ONE = 10
 _FEWEST_VALUES_OF_ONE = 3
 _LEAST_MISFIT_OF_ONE = 0.05
 
+# Two series seem swapped if each differs from its own this much on a log scale, and fits the other's.
+_LEAST_MISFIT_OF_A_SWAP = 0.05
+_BETTER_FIT_OF_A_SWAP = 4
+_FEWEST_VALUES_OF_A_SWAP = 3
+_EXACT_FIT = 1000
+# A scale is offered for a ratio of at least this, or at most its inverse.
+_LEAST_RATIO_OF_A_SCALE = 5
+
 _LOCATIONS_LISTED = 10
 
 
 def oddities(comparison: Comparison, history_only: bool) -> Iterator[Problem]:
     """Yield a warning for each way in which a target's new values look wrong.
 
-    They may be far from the current ones, above a bound or shifted in time. Unless the load is only of
-    history, they may also lack cells that the current version has.
+    They may be far from the current ones, above a bound, shifted in time or swapped. Unless the load is
+    only of history, they may also lack cells that the current version has.
     """
     question = comparison.question
     far_totals = list(_far_totals(comparison))
-    if far_totals:
-        yield from far_totals
-    else:
+    yield from far_totals
+    if all(problem.is_mild for problem in far_totals):
         yield from _far_series(comparison)
     yield from _beyond_bounds(comparison)
     if question.periods and not kind_of(question).truth_is_presence:
         yield from _shifts(comparison)
+    if not kind_of(question).truth_is_presence and (
+        pairs := swaps_against(comparison, comparison.known_before)
+    ):
+        yield swap_warning(comparison, pairs, "values in the current version")
     if not history_only:
         yield from _vanished(comparison)
 
 
 def _is_far(comparison: Comparison, value: float, other_value: float, ratio: float) -> bool:
-    """Tell whether either value is over `ratio` times the other. Counts must also differ by _LEAST_GAP."""
+    """Tell whether either value is over `ratio` times the other. Counts must also differ by LEAST_GAP."""
     low, high = sorted((abs(value), abs(other_value)))
-    return high > ratio * low and (high - low >= _LEAST_GAP or not comparison.question.counts)
+    return high > ratio * low and (high - low >= LEAST_GAP or not comparison.has_counts)
 
 
 def _far_totals(comparison: Comparison) -> Iterator[Problem]:
     """Warn of periods whose total is far from the current version's, on the cells that both have.
 
-    If there is no such period, the periods that are new are compared with the earlier ones.
+    Agencies do revise a period or two by half or more, so that is a mild warning. Unless there is a grave
+    one, the periods that are new are compared with the earlier ones too.
     """
     known_before = comparison.known_before
     is_shared = ~np.isnan(comparison.new + known_before)
     new_totals = comparison.totals(np.where(is_shared, comparison.new, np.nan))
     old_totals = comparison.totals(np.where(is_shared, known_before, np.nan))
-    examples = []
-    for label, new, old in zip(comparison.period_labels, new_totals, old_totals, strict=True):
-        if new is not None and old is not None and _is_far(comparison, new, old, _FAR_FROM_VERSION):
-            examples.append(f"{label}: {rounded(new)}, and was {rounded(old)}")
-    if examples:
-        summary = f"The total is far from the current version's in {counted(len(examples), 'period')}."
-        yield Problem("total_far_off", summary, len(examples), examples[-EXAMPLES:])
-    else:
+    shared = [
+        (label, new, old)
+        for label, new, old in zip(comparison.period_labels, new_totals, old_totals, strict=True)
+        if new is not None and old is not None
+    ]
+    far = [
+        (label, new, old) for label, new, old in shared if _is_far(comparison, new, old, _FAR_FROM_VERSION)
+    ]
+    are_few = len(far) <= min(_MOST_PERIODS_REVISED, len(shared) / 2)
+    is_revision = are_few and not any(_is_far(comparison, new, old, _FAR_SERIES) for _, new, old in far)
+    if far:
+        examples = [f"{label}: {rounded(new)}, and was {rounded(old)}" for label, new, old in far[-EXAMPLES:]]
+        summary = f"The total is far from the current version's in {counted(len(far), 'period')}."
+        ratios = [new / old for _, new, old in shared if new and old]
+        is_one_factor = len(ratios) > 0 and max(ratios) < _FAR_SERIES * min(ratios)
+        offers = offers_of_scale(float(np.median(ratios)), comparison.scale) if is_one_factor else []
+        yield Problem("total_far_off", summary, len(far), examples, offers=offers, is_mild=is_revision)
+    if is_revision:
         is_new_period = [total is None for total in old_totals]
         yield from _far_total_of_new_periods(comparison, is_new_period)
 
 
 def _far_total_of_new_periods(comparison: Comparison, is_new_period: list[bool]) -> Iterator[Problem]:
-    """Warn if the highest total among the new periods is far outside the range of the earlier totals."""
+    """Warn if the highest total among the new periods is far outside the earlier ones, or the first leaps."""
     earlier_totals = [total for total in comparison.totals(comparison.known_before) if total is not None]
     periods = zip(comparison.totals(comparison.new), comparison.period_labels, is_new_period, strict=True)
     new_totals = [(total, label) for total, label, is_new in periods if is_new and total is not None]
@@ -91,6 +117,14 @@ def _far_total_of_new_periods(comparison: Comparison, is_new_period: list[bool])
             f"The highest new total is {rounded(highest)}, for {label}. "
             f"Earlier totals run from {rounded(least)} to {rounded(most)}."
         )
+        yield Problem("total_far_off", summary)
+        return
+    # In a quiet season, a hundred times the true total can still be within the range of the last peak.
+    last = earlier_totals[-1]
+    first, label = new_totals[0]
+    is_sizeable = last >= LEAST_GAP if comparison.has_counts else last > 0
+    if is_sizeable and first > _LEAP * last:
+        summary = f"The total leaps to {rounded(first)}, for {label}. The last one was {rounded(last)}."
         yield Problem("total_far_off", summary)
 
 
@@ -121,7 +155,7 @@ def _beyond_bounds(comparison: Comparison) -> Iterator[Problem]:
     if not len(cells):
         return
     examples = [
-        f"{_describe_cell(comparison, series, column)}: {rounded(comparison.new[series, column])} is above "
+        f"{describe_cell(comparison, series, column)}: {rounded(comparison.new[series, column])} is above "
         f"{rounded(limit_of_series[series])}"
         for series, column in cells[:EXAMPLES].tolist()
     ]
@@ -134,10 +168,8 @@ def _shifts(comparison: Comparison) -> Iterator[Problem]:
     """Warn of values that fit the current version far better one period away than where they are."""
     periods = comparison.question.periods
     assert periods
-    # The arcsinh is like a logarithm that allows zero, so large places do not outweigh small ones.
-    unit = _small_unit(comparison)
-    new = np.arcsinh(comparison.new / unit)
-    old = np.arcsinh(comparison.known_before / unit)
+    new = on_log_scale(comparison.new, comparison)
+    old = on_log_scale(comparison.known_before, comparison)
 
     gaps, counts = _misfit(new, old)
     shifted_misfits = {
@@ -166,9 +198,52 @@ def _shifts(comparison: Comparison) -> Iterator[Problem]:
             yield Problem("seems_shifted", f"The values for {listing(names)} {finding}", len(names))
 
 
+def shift_warning(reference: str, length: str, step: int) -> Problem:
+    """Return the warning that all values look like a reference's, one period later (1) or earlier (-1)."""
+    direction = "later" if step > 0 else "earlier"
+    return Problem("seems_shifted", f"The values look like {reference}, shifted to one {length} {direction}.")
+
+
+def swaps_against(comparison: Comparison, known: Floats) -> list[tuple[int, int]]:
+    """Return the pairs of series whose new values are those that were known for the other."""
+    new = np.where(np.isnan(known), np.nan, comparison.new)
+    gaps = np.nan_to_num(np.abs(new - known))
+    # Revisions of a few small values can look like a swap by chance, though hardly like an exact one.
+    differing_counts = (gaps > 0).sum(axis=1)
+    is_large = gaps.sum(axis=1) >= (LEAST_GAP if comparison.has_counts else 0)
+    has_many = is_large & (differing_counts >= _FEWEST_VALUES_OF_A_SWAP)
+    reference = on_log_scale(known, comparison)
+    pairs = []
+    for is_suspect, better_fit in ((has_many, _BETTER_FIT_OF_A_SWAP), (is_large & ~has_many, _EXACT_FIT)):
+        suspects = on_log_scale(np.where(is_suspect[:, None], new, np.nan), comparison)
+        pairs += swapped_pairs(suspects, reference, _LEAST_MISFIT_OF_A_SWAP, better_fit)
+    return pairs
+
+
+def swap_warning(comparison: Comparison, pairs: list[tuple[int, int]], reference: str) -> Problem:
+    """Return the warning that the series of each pair fit each other's reference, such as "forecasts"."""
+    examples = [" and ".join(map(comparison.series_name, pair)) for pair in pairs[:EXAMPLES]]
+    pair_count = counted(len(pairs), "pair")
+    summary = f"Places seem swapped. In {pair_count}, each one's values fit the other's {reference}."
+    return Problem("seems_swapped", summary, len(pairs), examples)
+
+
+def offers_of_scale(ratio: float, applied_scale: float) -> list[Offer]:
+    """Return the offer of the power of ten that best undoes a ratio, or none if the ratio is not large."""
+    if not 0 < ratio < np.inf or 1 / _LEAST_RATIO_OF_A_SCALE < ratio < _LEAST_RATIO_OF_A_SCALE:
+        return []
+    scale = float(f"{applied_scale * 10.0 ** -round(np.log10(ratio)):.12g}")
+    return [Offer(f"Use a scale of {number(scale)}", {"scale": scale})]
+
+
+def on_log_scale(values: Floats, comparison: Comparison) -> Floats:
+    """Return values on a scale like a logarithm that allows zero, so that all places weigh alike."""
+    return np.asarray(np.arcsinh(values / _small_unit(comparison)))
+
+
 def _small_unit(comparison: Comparison) -> float:
     """Return an amount that is small for this target: 1 for counts, or 1% of the new values' mean size."""
-    if comparison.question.counts:
+    if comparison.has_counts:
         return 1
     hundredth = float(np.nanmean(np.abs(comparison.new))) / 100
     return hundredth if hundredth else 1
@@ -208,12 +283,12 @@ def _vanished(comparison: Comparison) -> Iterator[Problem]:
     lost_cells = np.argwhere(had_value & ~has_value & period_remains & series_remains[:, None]).tolist()
     if lost_cells:
         names = listing(
-            _describe_cell(comparison, series, first_column + period) for series, period in lost_cells
+            describe_cell(comparison, series, first_column + period) for series, period in lost_cells
         )
         summary = f"The current version has cells that these files lack: {names}."
         yield Problem("locations_vanished", summary, len(lost_cells))
 
 
-def _describe_cell(comparison: Comparison, series: int, column: int) -> str:
+def describe_cell(comparison: Comparison, series: int, column: int) -> str:
     """Name the cell in a row and a column of the matrices, as in `Texas, week ending 2026-11-07`."""
     return f"{comparison.series_name(series)}, {comparison.period_labels[column]}"

@@ -34,6 +34,8 @@ class Comparison:
     new: Floats
     old: Floats
     history: Floats
+    # The new values were multiplied by this already.
+    scale: float = 1
 
     @property
     def first_column_in_challenge(self) -> int:
@@ -55,6 +57,12 @@ class Comparison:
     def known_before(self) -> Floats:
         """Return what was known before this load: the current truth, and the history where that has none."""
         return np.where(np.isnan(self.old), self.history, self.old)
+
+    @cached_property
+    def has_counts(self) -> bool:
+        """Tell whether the values are counts: the question says so, or all that are known are whole."""
+        values = np.nan_to_num([self.new, self.old, self.history])
+        return self.question.counts or bool((values == np.rint(values)).all())
 
     def series_name(self, series: int) -> str:
         """Return the location of a row of the matrices, followed by its stratum if it has one."""
@@ -138,7 +146,7 @@ class Comparison:
 
 
 def comparisons(
-    definition: Definition, new: Observations, old: Observations, history: Observations
+    definition: Definition, new: Observations, old: Observations, history: Observations, scale: float = 1
 ) -> Iterator[Comparison]:
     """Yield a comparison for each target whose truth is a number, and that the new truth has values for.
 
@@ -161,7 +169,8 @@ def comparisons(
             counted_from = min(int(new_of_target.periods.max()), 0)
             first_period = max(earliest_period, counted_from - _EARLIER_PERIODS_SHOWN)
             matrices = [_as_matrix(observed, first_period) for observed in of_target]
-            yield Comparison(question, target, first_period, *matrices)
+            new_matrix, old_matrix, history_matrix = matrices
+            yield Comparison(question, target, first_period, new_matrix, old_matrix, history_matrix, scale)
 
 
 def _of_target(observed: Observed, target: int) -> Observed:

@@ -1,24 +1,27 @@
 """Working out what a load of truth would do, without saving anything."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
 from django.conf import settings
+from django.utils import timezone
 
 from challenges.models import Challenge
 from formats.definitions.definition import Definition
 from formats.limits import Limits
 from formats.report import Problem, Report
-from formats.text import listing, quote
+from formats.tables.table import Mask
 from formats.truth import Truth, TruthOptions, read_truth
+from formats.truth.account import column_account, row_account
 from formats.truth.doubts import doubt_of, offers_in_words, problem_as_json
 from formats.truth.observations import Observations
-from formats.truth.oddities import oddities
-from formats.truth.overview import Comparison, comparisons
-from formats.truth.recipes import recipe_of
+from formats.truth.overview import comparisons
+from formats.truth.recipes import location_named, recipe_of
 from scoring.models import TruthVersion
 from scoring.truth.changes import describe_missing_cells, summarise_changes
+from scoring.truth.checks import check_values
 from scoring.truth.versions import current_truth, history_source
 from web.refusals import Refusal
 from web.uploads import Upload
@@ -30,6 +33,7 @@ _TALLIES = (
     "zero_filled_cells",
     "history_cells",
     "filtered_rows",
+    "faulty_rows_outside",
     "blank_rows",
     "superseded_rows",
     "rows_of_other_periods",
@@ -103,6 +107,7 @@ def preview_truth(
     """
     definition = challenge.definition
     latest = challenge.truth_versions.defer("preview").first()
+    options = replace(options, today=options.today or timezone.now().astimezone(challenge.zone).date())
     named_files = [(upload.name, upload.data) for upload in uploads]
     truth = read_truth(named_files, definition, options, limits or settings.PORTAL_LIMITS)
 
@@ -121,6 +126,8 @@ def preview_truth(
         facts |= compared_facts
 
     facts["recipe"] = recipe_of(options)
+    facts["row_account"] = row_account(truth.files)
+    facts["column_account"] = column_account(truth.files, options)
     facts["errors"] = [problem_as_json(problem) for problem in truth.report.errors]
     facts["warnings"] = [problem_as_json(problem) for problem in truth.report.warnings]
     return Preview(truth, facts, outcome, latest)
@@ -162,53 +169,49 @@ def _combine_with_stored(
     else:
         history = history_version.read()
 
-    by_target = list(comparisons(definition, new, old, history))
-    _warn_of_oddities(definition, by_target, options, report)
-    if not options.history_only and not options.keeps_others:
-        _warn_of_vanished_targets(definition, new, old, report)
+    # The truth of other places is no concern of a load that is about one.
+    location = location_named(options.location, definition) if options.location else ""
+    replaced = _of_location(old, location, definition)
+    by_target = list(
+        comparisons(definition, new, replaced, _of_location(history, location, definition), options.scale)
+    )
+    report.problems += check_values(challenge, by_target, new, replaced, options)
     facts: dict[str, Any] = {"targets": [comparison.as_json() for comparison in by_target]}
 
     if options.history_only:
-        if options.keeps_others:
-            return new.over(_of_other_targets(history.history(definition), new)), facts
-        return new, facts
+        return new.over(_kept(history.history(definition), new, location, definition, options)), facts
 
     facts["missing_examples"] = describe_missing_cells(definition, new, options)
     if current is None:
         return new, facts
 
     with_history = new.over(old.history(definition))
-    outcome = with_history
-    if options.keeps_others:
-        outcome = with_history.over(_of_other_targets(old, new))
+    outcome = with_history.over(_kept(old, new, location, definition, options))
     facts["changes"] = {"version": current.number, **summarise_changes(definition, old, outcome)}
     facts["history_cells_kept"] = len(with_history) - len(new)
     return outcome, facts
 
 
-def _of_other_targets(old: Observations, new: Observations) -> Observations:
-    """Return the old observations of the targets for which `new` has none."""
-    return old.where(~old.matching("target", new.targets))
+def _is_at(observations: Observations, location: str, definition: Definition) -> Mask:
+    """Mark the observations of a location, under whichever of its names they were stored."""
+    index = definition.location_index
+    return np.asarray(
+        observations.labels("location").resolve(index.find_exactly) == index.find_exactly(location)
+    )
 
 
-def _warn_of_oddities(
-    definition: Definition, by_target: Sequence[Comparison], options: TruthOptions, report: Report
-) -> None:
-    """Add a warning for whatever looks wrong in a target's values. It names the target among several."""
-    has_several_targets = len(definition.target_names) > 1
-    reports = {}
-    for comparison in by_target:
-        heading = comparison.target if has_several_targets else ""
-        reports[heading] = Report(list(oddities(comparison, options.history_only)))
-    report.add_sections(reports)
+def _of_location(observations: Observations, location: str, definition: Definition) -> Observations:
+    """Return the observations of a location, or all of them if its name is empty."""
+    return observations.where(_is_at(observations, location, definition)) if location else observations
 
 
-def _warn_of_vanished_targets(
-    definition: Definition, new: Observations, old: Observations, report: Report
-) -> None:
-    """Add a warning if the old truth has targets within the challenge that the new one lacks."""
-    vanished = old.within(definition).targets - new.targets
-    if vanished:
-        names = listing(quote(target) for target in sorted(vanished))
-        summary = f"The current version has targets that these files lack: {names}."
-        report.add(Problem("targets_vanished", summary, len(vanished)))
+def _kept(
+    old: Observations, new: Observations, location: str, definition: Definition, options: TruthOptions
+) -> Observations:
+    """Return the old observations that a load leaves alone: those of other targets or places."""
+    is_kept = np.zeros(len(old), bool)
+    if options.keeps_others:
+        is_kept |= ~old.matching("target", new.targets)
+    if location:
+        is_kept |= ~_is_at(old, location, definition)
+    return old.where(is_kept)
