@@ -23,6 +23,7 @@ from formats.locations import UNKNOWN
 from formats.packing import DamagedArrays, unpack_arrays
 from formats.threads import in_threads
 from formats.truth.observations import Observations
+from formats.truth.recipes import recipe_in_words
 from formats.truth.revisions import Revisions
 from submissions.models import read_stored
 from teams.models import Team
@@ -99,6 +100,11 @@ class TruthVersion(models.Model):
     def recipe(self) -> dict[str, Any]:
         """Return the options with which its files were read. Earlier releases did not save them."""
         return dict(self.preview.get("recipe", {}))
+
+    @property
+    def recipe_in_words(self) -> list[str]:
+        """Return a short phrase for each option with which its files were read."""
+        return recipe_in_words(self.recipe)
 
     def read(self) -> Observations:
         """Read this version's observations from their stored file."""

@@ -8,6 +8,7 @@ from django.contrib import messages
 from django.http import HttpRequest, HttpResponse
 from django.http.response import HttpResponseBase
 from django.shortcuts import redirect
+from django.urls import reverse
 from django.views.decorators.http import require_POST
 
 from challenges.access import first_or_404, organizer_page
@@ -20,6 +21,8 @@ from core.downloads import original_download
 from scoring import truth
 from scoring.models import TruthVersion
 from scoring.runs.evaluation import start_catching_up
+from scoring.truth.recipe_form import query_of
+from scoring.truth.saved_recipes import recipe_for_same_columns
 from teams.models import Team
 from web.forms import UploadsField, bind, done, reason_field
 from web.waiting import wait_until
@@ -75,7 +78,12 @@ def versions(request: HttpRequest, challenge: Challenge, organizer: Team) -> Htt
         for upload in data["file"]:
             stored_name = files.store_original("truth", upload.data)
             challenge.truth_files.create(batch=batch, name=upload.name, file=stored_name)
-        return redirect("run-truth-preview", challenge.slug, batch)
+        address = reverse("run-truth-preview", args=[challenge.slug, batch])
+        recipe = recipe_for_same_columns(challenge, data["file"])
+        if recipe:
+            messages.info(request, "The columns are those of an earlier load, so its recipe is filled in.")
+            address += f"?{query_of(recipe)}"
+        return redirect(address)
 
     return action_page(
         request,

@@ -151,7 +151,39 @@ async function fetchPreview(form) {
   return response.text();
 }
 
+/** Send the form whenever a field changes, and show the page that answers in place of this one's content. */
+function updateOnChange(form) {
+  form.addEventListener("change", async (event) => {
+    const focusId = event.target.id;
+    const body = new FormData(form);
+    // A second change would be lost when the form is replaced, and a click would apply the wrong recipe.
+    form.inert = true;
+    form.ariaBusy = "true";
+    const response = await fetch(form.action, { method: "POST", body }).catch(() => null);
+    const page = new DOMParser().parseFromString((await response?.text()) ?? "", "text/html");
+    const newForm = page.querySelector("form[data-update-on-change]");
+    if (!newForm) {
+      form.inert = false;
+      form.submit();
+      return;
+    }
+    const boxes = [...form.querySelectorAll(".scroll[id]")].map((box) => [box.id, box.scrollLeft]);
+    const top = event.target.getBoundingClientRect().top;
+    form.closest("main").replaceChildren(...page.querySelector("main").childNodes);
+    history.replaceState(null, "", response.url);
+    for (const [id, left] of boxes) document.getElementById(id)?.scrollTo(left, 0);
+    const changed = document.getElementById(focusId);
+    if (changed) {
+      // The warnings above may have come or gone, and the field should stay where it was on the screen.
+      scrollBy(0, changed.getBoundingClientRect().top - top);
+      changed.focus({ preventScroll: true });
+    }
+    updateOnChange(newForm);
+  });
+}
+
 addLocalTimes(document);
+document.querySelectorAll("form[data-update-on-change]").forEach(updateOnChange);
 document.querySelectorAll("table.sortable").forEach(makeSortable);
 document.querySelectorAll("[data-locations]").forEach(linkLocations);
 document.querySelectorAll("[data-print]").forEach(enablePrinting);

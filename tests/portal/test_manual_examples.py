@@ -228,7 +228,8 @@ def test_one_truth_file(organizer, later):
         "Values from cases",
         "Matched 6 cells, from 9 rows",
         "Missing 2 cells, which will not be scored: West, week ending 2030-11-10; West, week ending",
-        "Left out 1 row of other periods, 1 of other places or groups, 0 of other targets, and 1 blank",
+        "Read for a cell 6 3, 4, 5, 8, 9 Kept as history 1 2 Another place 1 7 Unusable value 1 6",
+        "region Location week_ending Date cases Observed value",
         "History 1 earlier cell, for the baselines",
         "Apply as provisional truth",
     ):

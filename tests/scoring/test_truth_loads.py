@@ -113,7 +113,7 @@ def test_a_refusal_offers_its_option_through_every_door(make, organizer, tmp_pat
         call_command("loadtruth", "tiny", tmp_path / "t.csv")
     client = browser(organizer)
     page = client.post("/admin/run/tiny/truth/", {"file": file(data)}, follow=True)
-    assert [field.name for field in page.context["offers"]] == ["skip_unusable"]
+    assert [offer for _, offer in page.context["errors"][0]["buttons"]] == ['{"skip_unusable": true}']
     page = client.post(page.request["PATH_INFO"], {"skip_unusable": "on"}, follow=True)
     client.post(page.redirect_chain[-1][0], {"skip_unusable": "on", "apply": ""})
     assert current(challenge) == {"Texas 11-07": 700}
@@ -139,7 +139,7 @@ def test_the_preview_has_totals_and_the_largest_values_without_counting_the_nati
         (series([100, 300, 700, 400]), {"locations_vanished"}),
         (series([100, 300], [10, 30]), {"periods_vanished"}),
         (series([100, 300, 700, 400], [10, 30]), {"locations_vanished"}),
-        (series([10, 30, 70, 40], [100, 300, 700, 400]), {"values_far_off"}),
+        (series([10, 30, 70, 40], [100, 300, 700, 400]), {"values_far_off", "seems_swapped"}),
         (
             series([100, 300, 700, 400], [10, 30, 70, 40], "2026-11-14"),
             {"seems_shifted", "total_far_off", "periods_vanished"},
@@ -160,8 +160,9 @@ def test_the_preview_has_totals_and_the_largest_values_without_counting_the_nati
         "population",
     ],
 )
-def test_the_preview_points_out_what_looks_wrong(make, organizer, data, codes):
+def test_the_preview_points_out_what_looks_wrong(make, organizer, clock, data, codes):
     make()
+    clock("2027-02-01T00:00Z")
     load_truth(organizer, series([100, 300, 700, 400], [10, 30, 70, 40]))
     assert warned(organizer, data).keys() == codes
 
