@@ -12,7 +12,8 @@ from django.views.decorators.cache import never_cache
 from challenges.models import Challenge, DataRequest, Dataset, Enrollment, Image, Round
 from formats.definitions.definition import Definition
 from teams.accounts import Viewer, signed_in
-from teams.models import Team
+from teams.models import Scope, Team
+from teams.scopes import out_of_scope
 from web.refusals import Refusal, not_found
 
 M = TypeVar("M", bound=Model)
@@ -37,6 +38,8 @@ def organizes(viewer: Viewer, challenge: Challenge) -> bool:
 def require_organizer(viewer: Viewer, challenge: Challenge) -> Team:
     """Return the viewer's account, and refuse unless it organizes the challenge."""
     team = signed_in(viewer)
+    if team.has_set_aside_organizing:
+        raise out_of_scope(Scope.FORECASTS)
     if not organizes(team, challenge):
         raise Refusal("organizers_only", "Only the challenge's organizers may do this.")
     return team

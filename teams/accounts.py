@@ -18,13 +18,19 @@ from django.db.models import Q
 from core import audit
 from formats.text import key
 from teams.models import NAME_LENGTH, Team, name_key
+from teams.scopes import ScopedVisitor, out_of_scope
 from web.refusals import Refusal, invalid
 
 Viewer = AbstractBaseUser | AnonymousUser
 
 
 def signed_in(viewer: Viewer) -> Team:
-    """Return the viewer's account, or refuse with 401 if nobody is signed in."""
+    """Return the viewer's account, or refuse with 401 if nobody is signed in.
+
+    A token that counts as a visitor because of its scope gets a 403, since the token itself is good.
+    """
+    if isinstance(viewer, ScopedVisitor):
+        raise out_of_scope(viewer.scope)
     if not isinstance(viewer, Team):
         raise Refusal("not_authenticated", "Sign in, or send the header Authorization: Bearer TOKEN.", 401)
     return viewer

@@ -1,8 +1,11 @@
 """The forms of a team's account pages."""
 
+from typing import Any
+
 from django import forms
 
-from teams.models import Member, Team
+from teams.models import Member, Scope, Team
+from teams.scopes import scopes_offered_to
 
 
 class PreferencesForm(forms.Form):
@@ -25,6 +28,19 @@ class TokenForm(forms.Form):
     """The form that makes a new API token."""
 
     label = forms.CharField(label="What is the token for?", max_length=60)
+
+    def __init__(self, *args: Any, team: Team, **options: Any) -> None:
+        super().__init__(*args, **options)
+        self.fields["scope"] = forms.TypedChoiceField(
+            label="What may it do?",
+            choices=[(scope.value, scope.label) for scope in scopes_offered_to(team)],
+            initial=Scope.EVERYTHING,
+            # A program that sends only a label gets a token with all rights.
+            required=False,
+            empty_value=Scope.EVERYTHING,
+            widget=forms.RadioSelect,
+            help_text="Give a job no more than it needs. Every token can also read what is public.",
+        )
 
 
 class AddressForm(forms.Form):

@@ -77,6 +77,8 @@ class Team(AbstractBaseUser):
     REQUIRED_FIELDS = ["name"]
     # This is true from when a password is set until the account is saved.
     _has_new_password = False
+    # This is true of an organizer's account while it acts as a plain team. It is never stored.
+    has_set_aside_organizing = False
 
     class Meta:
         ordering = ["name_key"]
@@ -90,6 +92,8 @@ class Team(AbstractBaseUser):
 
         The address is put in lower case, and an organizer of the whole site also gets `is_staff`.
         """
+        if self.has_set_aside_organizing:
+            raise RuntimeError("Saving this copy of the account would take away its organizer's rights.")
         self.email = self.email.lower()
         self.name_key = name_key(self.name)
         self.is_staff = self.is_staff or self.is_superuser
@@ -100,6 +104,13 @@ class Team(AbstractBaseUser):
             Team.objects.filter(pk=self.pk).update(requested_email="")
         super().save(*args, **options)
         self._has_new_password = False
+
+    def set_aside_organizing(self) -> None:
+        """Make this copy of an organizer's account count as a plain team. It can then no longer be saved."""
+        if self.is_staff:
+            self.is_staff = False
+            self.is_superuser = False
+            self.has_set_aside_organizing = True
 
     def set_password(self, raw_password: str | None) -> None:
         """Set the password, and note for `save` that it is new. None leaves the account without one."""
@@ -157,11 +168,20 @@ class Member(models.Model):
         return self.name
 
 
+class Scope(models.TextChoices):
+    """How much of its account's rights an API token has. `teams.scopes` lists the routes of each."""
+
+    EVERYTHING = "everything", "Everything that the account can do"
+    FORECASTS = "forecasts", "Only check and upload forecasts"
+    TRUTH = "truth", "Only load truth"
+
+
 class ApiToken(models.Model):
     """A token with which a script acts as a team."""
 
     team = models.ForeignKey(Team, models.CASCADE, related_name="tokens")
     label = models.CharField(max_length=60)
+    scope = models.CharField(max_length=20, choices=Scope.choices, default=Scope.EVERYTHING)
     # The token itself is shown once and never stored.
     digest = models.CharField(max_length=64, unique=True)
     created_at = models.DateTimeField(default=timezone.now)

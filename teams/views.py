@@ -56,10 +56,10 @@ def tokens(request: HttpRequest) -> HttpResponse:
 
     def create(data: dict[str, Any]) -> HttpResponse:
         """Make a token, and show it this one time."""
-        new_token = issue_token(team, data["label"])
-        return render(request, "teams/tokens.html", {"form": TokenForm(), "new_token": new_token})
+        new_token = issue_token(team, data["label"], data["scope"])
+        return render(request, "teams/tokens.html", {"form": TokenForm(team=team), "new_token": new_token})
 
-    return form_page(request, bind(request, TokenForm), create, template="teams/tokens.html")
+    return form_page(request, bind(request, TokenForm, team=team), create, template="teams/tokens.html")
 
 
 @require_POST

@@ -110,10 +110,10 @@ DESCRIPTION = {
 }
 
 
-def api(team=None):
+def api(team=None, scope="everything"):
     client = APIClient()
     if team:
-        client.credentials(HTTP_AUTHORIZATION=f"Bearer {issue_token(team, 'test')}")
+        client.credentials(HTTP_AUTHORIZATION=f"Bearer {issue_token(team, 'test', scope)}")
     return client
 
 

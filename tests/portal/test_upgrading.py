@@ -1,6 +1,7 @@
 """Sites that the first release left in an awkward state."""
 
 import datetime as dt
+import hashlib
 import json
 
 import numpy as np
@@ -18,7 +19,7 @@ from formats.packing import pack_arrays
 from portal.backups import _rebuild_tables
 from portal.database import migrate
 from teams.models import Team
-from tests.support import FIRST, SECOND, deadline, load_file, tiny
+from tests.support import FIRST, SECOND, at, deadline, load_file, tiny
 
 OURS = ("challenges", "core", "descriptions", "scoring", "submissions", "teams")
 MOVED = dt.datetime(2030, 5, 20, 12, tzinfo=dt.UTC)
@@ -30,7 +31,7 @@ def first_release():
     earlier = (key for key in everything if key[0] != "exchange")  # That app had no tables then.
     apps = _rebuild_tables([key for key in earlier if key[0] not in OURS or key[1].startswith("0001")])
 
-    def add(label, **fields):
+    def add(label, /, **fields):
         ids = {
             f"{name}_id": fields.pop(name).pk for name, value in list(fields.items()) if hasattr(value, "pk")
         }
@@ -80,6 +81,18 @@ def test_imported_models_get_their_roles_and_the_hub_its_rule_for_members(worker
         False,
     )
     assert min(most.revision, few.revision) > 1  # An earlier migration raises it once.
+
+
+@pytest.mark.slow
+def test_a_token_from_before_scopes_keeps_its_rights(workers, client, clock):
+    add = first_release()
+    team = add("teams.Team", name="Old", email="old@example.org", is_staff=True, is_superuser=True)
+    add("teams.ApiToken", team=team, label="Old", digest=hashlib.sha256(b"fp_old").hexdigest())
+    migrate()
+    load_file(tiny())
+    headers = {"Authorization": "Bearer fp_old"}
+    paths = [at(path) for path in ("truth/", "exclusions/", "submissions/", "enrollments/")]
+    assert [client.get(path, headers=headers).status_code for path in paths] == [200] * 4
 
 
 @pytest.mark.slow

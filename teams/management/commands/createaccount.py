@@ -4,8 +4,10 @@ from argparse import ArgumentParser
 from typing import Any
 
 from django.core.management.base import BaseCommand
+from django.db import transaction
 
 from teams.accounts import create_account, new_password
+from teams.models import Scope
 from teams.tokens import issue_token
 
 
@@ -19,10 +21,15 @@ class Command(BaseCommand):
         parser.add_argument("--email", required=True)
         parser.add_argument("--team", required=True, metavar="NAME")
         parser.add_argument("--organizer", action="store_true", help="make it an organizer of the whole site")
+        parser.add_argument(
+            "--scope", choices=Scope.values, default=Scope.EVERYTHING.value, help="what its token may do"
+        )
 
-    def handle(self, *, email: str, team: str, organizer: bool, **options: Any) -> None:
+    def handle(self, *, email: str, team: str, organizer: bool, scope: str, **options: Any) -> None:
         """Create the account, and print its password and its token."""
         password = new_password()
-        account = create_account(email, team, password=password, organizer=organizer)
+        with transaction.atomic():
+            account = create_account(email, team, password=password, organizer=organizer)
+            token = issue_token(account, "createaccount", scope)
         self.stdout.write(f"Created {account.name} <{account.email}>.\nPassword: {password}\nAPI token:")
-        self.stdout.write(issue_token(account, "createaccount"))
+        self.stdout.write(token)
