@@ -46,6 +46,22 @@ def _photograph_admin(page: Page, images: Path) -> None:
     page.screenshot(path=images / "review.png")
 
 
+def _photograph_recipe(page: Page, images: Path) -> None:
+    """Upload a synthetic file with rows by age, and save a picture of its preview."""
+    page.goto("/admin/run/demo-weekly/truth/")
+    week = page.locator("#known-at option").first.inner_text()
+    rows = [
+        f"{state},{week},{age},{count},admissions"
+        for state, counts in {"Ohio": (61, 240, 301), "Texas": (90, 322, 412)}.items()
+        for age, count in zip(("0-17", "18+", "total"), counts, strict=True)
+    ]
+    data = "\n".join(["state,week_ending,age,count,target", *rows]).encode()
+    page.set_input_files("[type=file]", {"name": "synthetic.csv", "mimeType": "text/csv", "buffer": data})
+    page.click("button:text('Preview')")
+    page.wait_for_selector(".file-rows")
+    page.screenshot(path=images / "recipe.png")
+
+
 def _photograph_results(page: Page, images: Path) -> None:
     """Save pictures of the demo's public forecast chart, leaderboard and map."""
     forecasts_path = "/challenges/demo-weekly/results/forecasts/"
@@ -83,6 +99,7 @@ def main() -> None:
 
         _sign_in(page, site, "organizer@localhost", "/admin/")
         _photograph_admin(page, images)
+        _photograph_recipe(page, images)
         page.goto("/admin/new/")
         _photograph_new_challenge(page, images)
 

@@ -35,7 +35,7 @@ LABELS = {
     Fate.SUPERSEDED: "Not the latest version",
     Fate.BLANK: "Blank",
     Fate.UNUSABLE: "Unusable value",
-    Fate.COPY: "Repeats an earlier row",
+    Fate.COPY: "Same cell as an earlier row",
     Fate.FAULTY: "Faulty, and outside the challenge",
     Fate.UNREAD: "Not read",
 }

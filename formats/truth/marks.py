@@ -53,7 +53,8 @@ def find_zeros(columns: TruthColumns, values: Column) -> Mask:
         """Tell whether a blank value with that flag is zero."""
         return means_zero(flag) or ("" in marks and _is_dash(flag))
 
-    return np.where(values.blank(), flags.resolve(flag_means_zero) == 1, values.resolve(means_zero) == 1)
+    is_zero = np.where(values.blank(), flags.resolve(flag_means_zero), values.resolve(means_zero))
+    return is_zero.astype(bool)
 
 
 def warn_of_unread_marks(columns: TruthColumns, values: Column, is_unobserved: Mask) -> None:

@@ -1,7 +1,8 @@
 """A challenge's truth in the database: loading it, rolling it back, and excluding cells from scoring.
 
-The files themselves are read by `formats.truth`. Here, `previews` works out what a load would do, `loading`
-saves it as a new version, and `versions` says which version is in effect and what was known earlier.
+The files themselves are read by `formats.truth`. Here, `previews` works out what a load would do, and
+`checks` what looks wrong in it. `loading` saves it as a new version, and `versions` says which version is in
+effect and what was known earlier. `preview_page` is where an organizer sets its recipe.
 """
 
 from scoring.truth.exclusions import exclude_cells, lift_exclusion, scored_truth

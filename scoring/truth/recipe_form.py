@@ -9,7 +9,7 @@ from django.http import QueryDict
 from django.utils.http import urlencode
 
 from formats.definitions.definition import Definition
-from formats.text import key
+from formats.text import key, number
 from formats.truth.options import SWITCHES
 from formats.truth.recipes import LIST_OPTIONS, TEXT_OPTIONS, Recipe, with_changes
 from web.refusals import invalid
@@ -108,6 +108,8 @@ class RecipeForm(forms.Form):
 
     def __init__(self, definition: Definition, recipe: Recipe, without: tuple[str, ...] = ()) -> None:
         super().__init__(initial=recipe | {"blank_is_zero": "" in recipe.get("zero", ())})
+        if "scale" in recipe:
+            self.initial["scale"] = number(recipe["scale"])
         for switch in SWITCHES:
             self.fields[switch.name] = forms.BooleanField(label=switch.label, required=False)
         self.fields["target"].widget.choices = _choices(

@@ -154,6 +154,8 @@ async function fetchPreview(form) {
 /** Send the form whenever a field changes, and show the page that answers in place of this one's content. */
 function updateOnChange(form) {
   form.addEventListener("change", async (event) => {
+    // A date changes with each digit that is typed.
+    if (event.target.type === "date") return;
     const focusId = event.target.id;
     const body = new FormData(form);
     // A second change would be lost when the form is replaced, and a click would apply the wrong recipe.

@@ -99,7 +99,7 @@ def test_a_preview_that_newer_truth_has_overtaken_is_not_applied(challenge, orga
 
 
 def test_the_preview_says_which_history_stays_and_which_is_not_used(organizer, clock):
-    clock("2031-01-01T00:00Z")
+    clock("2040-01-01T00:00Z")
 
     def preview(data):
         facts = load_truth(organizer, data, preview=True).json()["preview"]
