@@ -44,28 +44,40 @@ class TruthVersionManager(models.Manager["TruthVersion"]):
         A rollback brings back the history that its version last had. Rolling back to the current version
         undoes the history loaded since.
         """
-        current: TruthVersion | None = None
-        # This is the history that was loaded on its own and is in effect, as the loads are replayed in order.
-        separate: TruthVersion | None = None
-        # By the number of a version: that history when the version was loaded, and when it was last current.
-        separate_at_load: dict[int, TruthVersion | None] = {}
-        separate_at_last: dict[int, TruthVersion | None] = {}
-        for version in self.defer("preview").order_by("pk"):
-            if version.number is None:
-                if version.has_history:
-                    separate = version
-            else:
-                if version.restores:
-                    if current and version.restores == current.number:
-                        separate_at_last[version.restores] = separate_at_load[version.restores]
-                    separate = separate_at_last[version.restores]
-                current = version
-                separate_at_load[version.number] = separate
-            if current and current.number:
-                separate_at_last[current.number] = separate
-        if separate:
-            return separate
-        return current if current and current.has_history else None
+        return history_after(list(self.defer("preview").order_by("pk")))
+
+
+def history_after(versions: Sequence["TruthVersion"]) -> "TruthVersion | None":
+    """Return the load whose history is in effect after those loads, which come in the order of loading."""
+    if versions and (separate := separate_histories(versions)[-1]):
+        return separate
+    current = next((version for version in reversed(versions) if version.number), None)
+    return current if current and current.has_history else None
+
+
+def separate_histories(versions: Sequence["TruthVersion"]) -> list["TruthVersion | None"]:
+    """Replay a challenge's loads in order, and return the history loaded alone that is in effect after each."""
+    current: TruthVersion | None = None
+    separate: TruthVersion | None = None
+    # By the number of a version: that history when the version was loaded, and when it was last current.
+    separate_at_load: dict[int, TruthVersion | None] = {}
+    separate_at_last: dict[int, TruthVersion | None] = {}
+    after_each = []
+    for version in versions:
+        if version.number is None:
+            if version.has_history:
+                separate = version
+        else:
+            if version.restores:
+                if current and version.restores == current.number:
+                    separate_at_last[version.restores] = separate_at_load[version.restores]
+                separate = separate_at_last[version.restores]
+            current = version
+            separate_at_load[version.number] = separate
+        if current and current.number:
+            separate_at_last[current.number] = separate
+        after_each.append(separate)
+    return after_each
 
 
 class TruthVersion(models.Model):

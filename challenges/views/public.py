@@ -16,6 +16,7 @@ from challenges.deadlines.calendar import calendar_feed
 from challenges.edits.loading import current_definition
 from challenges.models import Challenge, Dataset, Enrollment, fill_in
 from challenges.participants import datasets, enrollment
+from challenges.upper_packages.queries import has_truth
 from challenges.views.chosen_model import chosen_among, query_for, submit_url
 from challenges.views.facts import question_facts
 from challenges.views.forms import DataRequestForm, EnrollForm
@@ -74,6 +75,7 @@ def _data_context(challenge: Challenge, viewer: Viewer) -> dict[str, Any]:
     offered = [(dataset, _why_denied(dataset, viewer)) for dataset in datasets.offered(challenge)]
     return {
         "datasets": offered,
+        "has_time_series": challenge.truth_published and has_truth(challenge),
         "takes_requests": datasets.takes_data_requests(challenge),
         "terms_accepted": isinstance(viewer, Team) and enrollment.has_accepted_terms(challenge, viewer),
     }

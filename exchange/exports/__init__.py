@@ -10,6 +10,7 @@ from exchange.exports.boards import export_leaderboards, export_pairs
 from exchange.exports.columns import Tables
 from exchange.exports.forecasts import export_forecasts, forecast_tables
 from exchange.exports.scores import export_breakdown, export_scores
+from exchange.exports.time_series import export_time_series
 from exchange.exports.truth import export_truth
 from results.audience import Results
 from results.selection import Query
@@ -23,4 +24,5 @@ EXPORTS: dict[str, Callable[[Results, Query], Tables]] = {
     "truth": export_truth,
     "breakdown": export_breakdown,
     "pairs": export_pairs,
+    "time-series": export_time_series,
 }

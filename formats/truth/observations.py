@@ -200,6 +200,13 @@ class Observations:
         has_same_values = np.array_equal(values, values[first_rows][cell_of_row], equal_nan=True)
         return len(first_rows) == len(self) and has_same_values
 
+    def without(self, other: "Observations") -> "Observations":
+        """Return these observations without those of the cells that `other` has."""
+        if not len(self) or not len(other):
+            return self
+        _, cell_of_row = Observations(pa.concat_tables([self.table, other.table])).groups()
+        return self.where(~np.isin(cell_of_row[: len(self)], cell_of_row[len(self) :]))
+
     def groups(self, keys: Sequence[str] = _ROW_KEYS) -> tuple[Indexes, Indexes]:
         """Group the rows that agree in those columns. Return each group's first row, and each row's group."""
         codes_by_column = []

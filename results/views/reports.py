@@ -33,6 +33,7 @@ def reports_page(request: HttpRequest, results: Results) -> HttpResponse:
         exports.append(("scores", "Scores in every cell"))
     if results.shows_truth:
         exports.append(("truth", "Truth"))
+        exports.append(("time-series", "Truth with its history and every version"))
     return render_results(request, results, "reports", "Reports and downloads", exports=exports)
 
 

@@ -37,6 +37,7 @@ NEEDS = {
     "exports/leaderboards.csv": {"scores"},
     "exports/forecasts.csv": {"forecasts"},
     "exports/truth.csv": {"truth"},
+    "exports/time-series.csv": {"truth"},
     "exports/scores.csv": {"scores", "truth"},
     "map/?layer=skill": {"scores", "truth"},
 }

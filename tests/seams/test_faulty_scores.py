@@ -29,7 +29,8 @@ def is_refused(name):
 
 
 def columns_of_exports(organizer):
-    paths = [f"exports/{name}.csv" for name in EXPORTS]
+    # The time series has no scores, so its columns can clash with none.
+    paths = [f"exports/{name}.csv" for name in EXPORTS if name != "time-series"]
     paths += [f"exports/breakdown.csv?by={by}" for by in BREAKDOWNS]
     columns = set()
     for path in paths:
