@@ -2,12 +2,13 @@
 
 import datetime as dt
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from django.db.models import Min
 
 from core.models import AuditEntry
 from results.audience import Results
+from scoring.runs import baseline_changes
 from submissions.models import Submission
 
 _PUBLISHING = ("forecasts published", "scores published", "truth published")
@@ -82,6 +83,9 @@ class Change:
     at: dt.datetime
     what: str
     round: str | None
+    # A change to one of the portal's baselines has its key, and every round in which it changed.
+    baseline: str | None = None
+    rounds: list[str] = field(default_factory=list)
 
 
 def changes(results: Results) -> list[Change]:
@@ -102,6 +106,9 @@ def changes(results: Results) -> list[Change]:
     )
     public_changes = []
     for entry in entries.filter(pk__gt=first_publishing.pk).exclude(action="forecast uploaded"):
+        if entry.action in baseline_changes.ACTIONS:
+            public_changes.append(_of_a_baseline(entry))
+            continue
         had_forecast = (
             entry.team_id in first_forecast_times and first_forecast_times[entry.team_id] <= entry.at
         )
@@ -109,8 +116,17 @@ def changes(results: Results) -> list[Change]:
         if public_text:
             round_match = _ROUND_IN_DETAIL.match(entry.detail)
             round_id = round_match[1] if round_match else None
-            public_changes.append(Change(entry.at, public_text, round_id))
+            public_changes.append(
+                Change(entry.at, public_text, round_id, rounds=[round_id] if round_id else [])
+            )
     return public_changes
+
+
+def _of_a_baseline(entry: AuditEntry) -> Change:
+    """Return the change for an entry which says that a run has moved a baseline."""
+    change = baseline_changes.BaselineChange.of_entry(entry)
+    only_round = change.rounds[0] if len(change.rounds) == 1 else None
+    return Change(entry.at, change.in_words, only_round, change.key, change.rounds)
 
 
 def _public_text(entry: AuditEntry, had_forecast: bool) -> str | None:

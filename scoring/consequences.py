@@ -1,4 +1,7 @@
-"""Telling an organizer which ensembles an action issues, and which of those have outliers."""
+"""Telling an organizer which ensembles an action issues, and which of those have outliers.
+
+This also registers what tells a preview of truth which public baselines it would move.
+"""
 
 import time
 from collections.abc import Callable, Sequence
@@ -13,6 +16,8 @@ from scoring.ensembles.issuing import issues_by_itself, issues_in_effect
 from scoring.ensembles.members import Members, Membership, member_matrices
 from scoring.ensembles.question_keys import follow_changed_keys
 from scoring.entrants import team_entrants
+from scoring.runs.baseline_prospects import foresee
+from scoring.truth.baseline_warnings import foresee_with
 from web.notices import Notice
 
 _NAMES_SHOWN = 20
@@ -20,6 +25,8 @@ _NAMES_SHOWN = 20
 _SECONDS_FOR_OUTLIERS = 15.0
 # The most values of members that are compared at once. The comparison takes a few times their 8 bytes each.
 _MOST_VALUES = 5_000_000
+
+foresee_with(foresee)
 
 
 @watch

@@ -56,7 +56,7 @@ def history_after(versions: Sequence["TruthVersion"]) -> "TruthVersion | None":
 
 
 def separate_histories(versions: Sequence["TruthVersion"]) -> list["TruthVersion | None"]:
-    """Replay a challenge's loads in order, and return the history loaded alone that is in effect after each."""
+    """Replay loads in their order, and return the history loaded alone that is in effect after each."""
     current: TruthVersion | None = None
     separate: TruthVersion | None = None
     # By the number of a version: that history when the version was loaded, and when it was last current.
@@ -216,6 +216,7 @@ class BuiltForecast(models.Model):
     # takes the round's ensemble back.
     members = models.JSONField(default=dict)
     # Once an ensemble is public, it is a record: its number among the round's issues, when, and why.
+    # A baseline has a reason only while it is set aside. See `scoring.runs.public_baselines`.
     issue = models.PositiveIntegerField(null=True)
     issued_at = models.DateTimeField(null=True)
     reason = models.TextField(blank=True, default="")

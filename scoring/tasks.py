@@ -10,6 +10,7 @@ from core.schedule import for_each, noting_outcome
 from core.work import run_work
 from scoring.models import BuiltForecast, Evaluation, Scorecard, TruthFile
 from scoring.runs import evaluation, resting
+from scoring.runs.public_baselines import SET_ASIDE
 
 # This is longer than any download that may still be reading a superseded file.
 _GRACE = dt.timedelta(days=1)
@@ -33,7 +34,8 @@ def refresh() -> None:
 def tidy() -> None:
     """Delete what was derived and is superseded, and truth files that were never applied.
 
-    The first kind goes after a day, and the second after a week. Issued ensembles are never deleted.
+    The first kind goes after a day, and the second after a week. Issued ensembles are never deleted, and
+    the baselines of a reopened or cancelled round stay until it has closed again.
     """
     with noting_outcome("scoring.tidy"):
         now = timezone.now()
@@ -41,6 +43,6 @@ def tidy() -> None:
         unused_cards = Scorecard.objects.filter(used_at__lt=now - _GRACE)
         files.delete_with_files(unused_cards, "file")
         retired_forecasts = BuiltForecast.objects.filter(retired_at__lt=now - _GRACE, issue=None)
-        files.delete_with_files(retired_forecasts, "matrix")
+        files.delete_with_files(retired_forecasts.exclude(reason=SET_ASIDE), "matrix")
         unapplied_truth = TruthFile.objects.filter(version=None, uploaded_at__lt=now - _UNAPPLIED_TRUTH_LASTS)
         files.delete_with_files(unapplied_truth, "file")

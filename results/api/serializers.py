@@ -142,6 +142,8 @@ class ResultChange(Shape):
     at = serializers.DateTimeField()
     what = serializers.CharField()
     round = serializers.CharField(allow_null=True)
+    baseline = serializers.CharField(allow_null=True)
+    rounds = serializers.ListField(child=serializers.CharField())
 
 
 class PairSerializer(Shape):

@@ -11,6 +11,7 @@ from formats.scores import Rule
 from results.boards.leaderboards import BETTER, UNCLEAR, WORSE, Leaderboard, Row
 from results.selection import query_for
 from scoring.boards import compared_rules
+from scoring.runs.baseline_changes import notes_on
 from web.charts.numbers import figure
 from web.charts.rows import draw_score
 from web.charts.scales import Scale
@@ -68,6 +69,8 @@ def board_table(board: Leaderboard, *, only: str = "", every_score: bool = False
     ]
     return {
         "board": board,
+        # A stored download may not read the audit log, so these are no part of the board itself.
+        "baseline_changes": notes_on(board.scored.results.challenge, board.board.rounds) if rows else [],
         "main": main,
         "columns": others,
         "rows": rows,

@@ -17,6 +17,7 @@ from core.parallel import parallel_map, shareable
 from scoring.ensembles.issuing import issue_as_built, rounds_due
 from scoring.entrants import ENSEMBLE, Entrant, team_entrants
 from scoring.models import BuiltForecast
+from scoring.runs import baseline_changes
 from scoring.runs.plans import Identity, Plan, Planner
 from submissions.counting import counting
 
@@ -29,7 +30,8 @@ def rebuild(challenge: Challenge, entrants: Sequence[Entrant], closed: Sequence[
     """Bring the stored ensembles and baselines of the closed rounds up to date, and issue what is due.
 
     Those with new inputs are built, and those that are no longer wanted are retired. An issued ensemble is
-    left alone. Nothing is issued if the challenge has changed since the caller read it.
+    left alone. Nothing is issued if the challenge has changed since the caller read it. A change to a
+    baseline of a round with public results is logged and mailed.
     """
     current = BuiltForecast.objects.filter(round__challenge=challenge, retired_at=None)
     issued = current.exclude(issue=None)
@@ -41,11 +43,14 @@ def rebuild(challenge: Challenge, entrants: Sequence[Entrant], closed: Sequence[
     }
     missing = {identity: plan for identity, plan in wanted.items() if identity not in existing}
     new_forecasts = _build_and_store(challenge, missing)
+    still_wanted = [pk for identity, pk in existing.items() if identity in wanted]
+    changes = baseline_changes.find_changes(challenge, closed, set(still_wanted), new_forecasts)
 
     with transaction.atomic():
         latest = Challenge.objects.get(pk=challenge.pk)
         latest.lock()
-        still_wanted = [pk for identity, pk in existing.items() if identity in wanted]
+        baseline_changes.announce(latest, changes)
+        baseline_changes.set_aside(latest, closed)
         unissued.exclude(pk__in=still_wanted).update(retired_at=timezone.now())
         issued_rounds = _round_ids(issued)
         for built in new_forecasts:

@@ -26,7 +26,6 @@ from scoring.entrants import ENSEMBLE, NO_CHANGE, Entrant
 from scoring.maths import no_change
 from scoring.maths.baselines import BASELINES
 from scoring.maths.cell_scores import asked_slots
-from scoring.models import TruthVersion
 from scoring.runs.cells import fingerprint
 from scoring.truth import Knowledge, history_source
 
@@ -126,12 +125,23 @@ class MemberFiles:
         ]
 
 
+class History(Protocol):
+    """What a baseline is fitted to: a `TruthVersion`, or values that a preview tries out."""
+
+    @property
+    def observations(self) -> str:
+        """Return a name that changes with the values."""
+
+    def read(self) -> Observations:
+        """Return the values."""
+
+
 @dataclass(frozen=True)
 class FixedBaseline:
     """One of `BASELINES`, which is worked out once for all rounds."""
 
     name: str
-    history: TruthVersion | None
+    history: History | None
     # This keeps each question's forecast once it is worked out, by the question's position.
     _by_question: dict[int, Floats | None] = field(default_factory=dict)
 
@@ -241,8 +251,14 @@ class Planner:
         self.entrants = entrants
         self.membership = Membership(challenge)
         self.knowledge = Knowledge(challenge)
+        self.use_history(
+            history_source(challenge) if "history" in self.definition.scoring.baselines else None
+        )
+
+    def use_history(self, history: History | None) -> None:
+        """Plan the history baseline from that history."""
         self.fixed_baselines = [
-            FixedBaseline(name, history_source(challenge) if name == "history" else None)
+            FixedBaseline(name, history if name == "history" else None)
             for name in self.definition.scoring.baselines
         ]
 
