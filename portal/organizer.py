@@ -18,11 +18,13 @@ from portal import status
 from portal.health import redis_answers
 from results.audience import Results
 from scoring.ensembles.outdated import faults_by_round
+from scoring.truth.overdue import MissingTruth, missing_truth
 from submissions.counted_files import CountedFile
 from submissions.counting import waiting_for_admission
 from submissions.models import Submission
 from teams.accounts import signed_in
 from teams.models import Team
+from web.refusals import Refusal
 
 # Each list of things that wait for an organizer shows at most this many.
 _ROWS_SHOWN = 30
@@ -63,6 +65,14 @@ def _submitted_forecasts(approved: list[Checklist], round: Round) -> list[tuple[
     ]
 
 
+def _missing_truth(challenge: Challenge) -> list[MissingTruth]:
+    """Return the truth that a near deadline lacks, or none while the storage is down."""
+    try:
+        return missing_truth(challenge)
+    except Refusal:  # The page must still open. It shows that the scheduled task keeps failing.
+        return []
+
+
 def attention(request: HttpRequest, app_list: list[Any]) -> HttpResponse:
     """Show the admin's first page: what waits for the organizer, the next deadlines, and stuck work.
 
@@ -85,6 +95,7 @@ def attention(request: HttpRequest, app_list: list[Any]) -> HttpResponse:
         "held": held_uploads.select_related("enrollment__team", "round__challenge")[:_ROWS_SHOWN],
         "mail": visible_mail(organizer).filter(status__in=WAITING)[:_ROWS_SHOWN],
         "challenges": [_next_round_summary(challenge) for challenge in challenges],
+        "missing_truths": [(challenge, _missing_truth(challenge)) for challenge in challenges],
         "queues": queues,
         "troubles": status.troubles(known_queues=queues).values(),
         "redis_down": settings.REDIS_URL and not redis_answers(),
@@ -119,6 +130,7 @@ def overview(request: HttpRequest, challenge: Challenge, organizer: Team) -> Htt
     context = {
         "challenge": challenge,
         "title": "Overview",
+        "missing_truth": _missing_truth(challenge),
         "rounds": round_summaries,
         "other_rounds": other_rounds,
         "cancelled": cancelled_rounds(challenge),

@@ -33,6 +33,7 @@ PORTAL_MAX_DOCUMENT_MB = env.whole("PORTAL_MAX_DOCUMENT_MB", 20)
 PORTAL_DOWNLOADS_MB = env.whole("PORTAL_DOWNLOADS_MB", 2000)
 PORTAL_UPLOADS_PER_HOUR = env.whole("PORTAL_UPLOADS_PER_HOUR", 1000)
 PORTAL_REMINDER_HOURS = env.whole("PORTAL_REMINDER_HOURS", 48, least=0)
+PORTAL_OVERDUE_HOURS = env.whole("PORTAL_OVERDUE_HOURS", 24, least=0)
 PORTAL_REQUIRE_2FA = env.switch("PORTAL_REQUIRE_2FA")
 # The portal speaks no TLS itself, so an https address means a proxy in front.
 PORTAL_TRUSTED_PROXIES = env.whole("PORTAL_TRUSTED_PROXIES", int(_HTTPS), least=0)
@@ -48,6 +49,7 @@ PORTAL_SCHEDULE = {
     "core.sweep": 2,
     "scoring.refresh": 2,
     "scoring.remind": 60,
+    "scoring.watch_truth": 60,
     "portal.watch": min(60, PORTAL_STUCK_SECONDS),
     "scoring.tidy": 3600,
     "submissions.forget_checks": 3600,

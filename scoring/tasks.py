@@ -11,6 +11,7 @@ from core.work import run_work
 from scoring.models import BuiltForecast, Evaluation, Scorecard, TruthFile
 from scoring.runs import evaluation, resting
 from scoring.runs.public_baselines import SET_ASIDE
+from scoring.truth.overdue import notice_period, tell_of_overdue_truth
 
 # This is longer than any download that may still be reading a superseded file.
 _GRACE = dt.timedelta(days=1)
@@ -28,6 +29,14 @@ def refresh() -> None:
     """Visit each challenge that is not resting, which starts a scoring run if its inputs have changed."""
     with noting_outcome("scoring.refresh"):
         for_each(resting.challenges_awake(), resting.visit)
+
+
+@shared_task(name="scoring.watch_truth")
+def watch_truth() -> None:
+    """Mail the organizers of each open challenge whose truth is overdue for a deadline that is near."""
+    with noting_outcome("scoring.watch_truth"):
+        challenges = resting.challenges_awake(deadline_within=notice_period()).filter(is_open=True)
+        for_each(challenges, tell_of_overdue_truth)
 
 
 @shared_task(name="scoring.tidy")

@@ -37,8 +37,9 @@ def test_idle_and_finished_challenges_are_not_read(workers, clock, moment, djang
     clock(moment)
     settle()
     definition_from_json.cache_clear()
-    with django_assert_max_num_queries(4):
+    with django_assert_max_num_queries(6):
         tasks.refresh()
+        tasks.watch_truth()
         remind()
     assert definition_from_json.cache_info().misses == 0
 
