@@ -3,7 +3,9 @@
 import pytest
 from django.core.files.storage import default_storage
 
+from challenges.edits.cancelling import cancel_round, reinstate_round
 from challenges.edits.loading import update_challenge
+from challenges.models import cancelled_rounds
 from core.models import AuditEntry
 from formats.definition_files import build_definition
 from formats.truth import TruthOptions
@@ -246,6 +248,24 @@ def test_a_reopened_rounds_baseline_is_compared_when_it_closes_again(make_play, 
     assert logged() == ([f"baseline changed: {NO_CHANGE} in {TWO}"] if is_changed else [])
     tasks.tidy()
     assert BuiltForecast.objects.filter(key=NO_CHANGE, round__key=TWO).count() == 1
+
+
+def test_a_baseline_that_is_added_while_its_round_is_reopened_is_logged(make_play, organizer, later):
+    season = make_play(has_truth=False)
+    move(organizer, "2026-11-25T12:00Z", TWO)
+    season.load(10, 20, 30, as_of="2026-11-10")
+    later("2026-11-26T12:00Z")
+    assert logged() == [f"baseline added: {NO_CHANGE} in {TWO}"]
+
+
+def test_a_reinstated_rounds_baseline_is_compared_with_the_one_that_it_had(make_play, organizer):
+    season = make_play(["scores"])
+    season.load(10, 20, 30, 40)
+    cancel_round(season.challenge.rounds.get(key=TWO), organizer, "No data")
+    season.load(10, 20, 30, 40, as_of="2026-11-10")
+    assert logged() == []
+    reinstate_round(cancelled_rounds(season.challenge).get(), organizer, "There were data")
+    assert logged() == [f"baseline changed: {NO_CHANGE} in {TWO}"]
 
 
 def test_making_a_lost_baseline_again_is_no_change(make_play):

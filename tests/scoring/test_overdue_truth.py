@@ -9,9 +9,10 @@ from challenges.edits.publishing import set_switches
 from core import files
 from scoring import tasks
 from scoring.runs.resting import challenges_awake
-from scoring.truth import exclude_cells
+from scoring.truth import exclude_cells, roll_back
 from scoring.truth.overdue import missing_truth
 from tests.formats.truth_tables import WEEKS, weekly
+from tests.scoring.seasons import definition_of
 from tests.scoring.weekly import PLACES
 from tests.support import as_csv, browser, load_truth, mail_to, move
 
@@ -204,6 +205,30 @@ def test_final_truth_is_never_overdue(two_targets):
     assert two_targets.missing(2) == [("Admissions", saturday(2))]
     two_targets.load(1, final=True)
     assert two_targets.missing() == []
+
+
+def test_final_truth_covers_a_target_that_has_none(two_targets):
+    two_targets.load(1, final=True)
+    assert two_targets.missing(2) == []
+
+
+def test_a_target_of_categories_and_numbers_is_judged_by_its_numbers(organizer, clock):
+    questions = [
+        {"kind": "categories", "categories": ["down", "up"], "targets": ["Admissions"], "unit": "admissions"},
+        {"kind": "mean", "targets": ["Admissions"], "unit": "admissions"},
+    ]
+    hub = Hub(organizer, clock, slug="other")
+    hub.challenge = create_challenge(definition_of({}, PLACES, questions=questions), None, is_open=True)
+    hub.run([1])
+    assert hub.missing() == []
+
+
+def test_a_load_that_was_rolled_back_sets_no_habit(hub, organizer):
+    hub.run([1], hours_before=50)
+    hub.run([2], hours_before=1)
+    hub.go(3, 100)
+    roll_back(hub.challenge.truth_versions.get(number=1), organizer, "Wrong")
+    assert hub.missing(3, 20) != []
 
 
 def test_a_target_that_the_round_does_not_ask_for_is_not_missing(organizer, clock):
