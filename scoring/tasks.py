@@ -10,6 +10,8 @@ from core.schedule import for_each, noting_outcome
 from core.work import run_work
 from scoring.models import BuiltForecast, Evaluation, Scorecard, TruthFile
 from scoring.runs import evaluation, resting
+from scoring.runs.public_baselines import SET_ASIDE
+from scoring.truth.overdue import notice_period, tell_of_overdue_truth
 
 # This is longer than any download that may still be reading a superseded file.
 _GRACE = dt.timedelta(days=1)
@@ -29,11 +31,20 @@ def refresh() -> None:
         for_each(resting.challenges_awake(), resting.visit)
 
 
+@shared_task(name="scoring.watch_truth")
+def watch_truth() -> None:
+    """Mail the organizers of each open challenge whose truth is overdue for a deadline that is near."""
+    with noting_outcome("scoring.watch_truth"):
+        challenges = resting.challenges_awake(deadline_within=notice_period()).filter(is_open=True)
+        for_each(challenges, tell_of_overdue_truth)
+
+
 @shared_task(name="scoring.tidy")
 def tidy() -> None:
     """Delete what was derived and is superseded, and truth files that were never applied.
 
-    The first kind goes after a day, and the second after a week. Issued ensembles are never deleted.
+    The first kind goes after a day, and the second after a week. Issued ensembles are never deleted, and
+    the baselines of a reopened or cancelled round stay until it has closed again.
     """
     with noting_outcome("scoring.tidy"):
         now = timezone.now()
@@ -41,6 +52,6 @@ def tidy() -> None:
         unused_cards = Scorecard.objects.filter(used_at__lt=now - _GRACE)
         files.delete_with_files(unused_cards, "file")
         retired_forecasts = BuiltForecast.objects.filter(retired_at__lt=now - _GRACE, issue=None)
-        files.delete_with_files(retired_forecasts, "matrix")
+        files.delete_with_files(retired_forecasts.exclude(reason=SET_ASIDE), "matrix")
         unapplied_truth = TruthFile.objects.filter(version=None, uploaded_at__lt=now - _UNAPPLIED_TRUTH_LASTS)
         files.delete_with_files(unapplied_truth, "file")
