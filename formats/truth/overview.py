@@ -86,8 +86,10 @@ class Comparison:
 
         A national series is left out, unless the load has values for no other.
         """
-        by_period = values[self.is_in_totals].T
-        return [None if np.isnan(column).all() else float(np.nansum(column)) for column in by_period]
+        counted_values = values[self.is_in_totals]
+        totals = np.nansum(counted_values, axis=0).tolist()
+        are_empty = np.isnan(counted_values).all(axis=0).tolist()
+        return [None if is_empty else total for total, is_empty in zip(totals, are_empty, strict=True)]
 
     def as_json(self) -> dict[str, Any]:
         """Return the target's totals and largest values, as the preview of a load shows them."""

@@ -14,6 +14,7 @@ from formats.truth.options import SWITCHES
 from scoring import truth
 from scoring.models import TruthVersion
 from scoring.runs.evaluation import start_catching_up
+from scoring.truth.baseline_warnings import baselines_moved_by_rollback
 from scoring.truth.preview_text import warnings_in_words
 from web.api import WAIT, ListRoute, Route, Shape, UploadField, multipart, paged, validated
 from web.notices import as_warnings
@@ -108,10 +109,9 @@ class TruthPreview(Warnings):
 _LOADED_RESPONSES: dict[int, Any] = {201: LoadedTruth, 202: LoadedTruth}
 
 
-def _respond_once_scored(version: TruthVersion, wait: float) -> Response:
+def _respond_once_scored(version: TruthVersion, warnings: list[str], wait: float) -> Response:
     """Wait up to `wait` seconds for scoring, and return the version with 201 if it is done, or else 202."""
-    warnings = [] if version.restores else warnings_in_words(version.preview)
-    warnings += as_warnings(open_rounds_with_public_results(version.challenge))
+    warnings = warnings + as_warnings(open_rounds_with_public_results(version.challenge))
     status = 201 if wait_until(start_catching_up(version.challenge), wait) else 202
     return Response({**TruthVersionSerializer(version).data, "warnings": warnings}, status)
 
@@ -150,7 +150,7 @@ class TruthList(ListRoute):
             preview.require_loadable()
             return Response({"preview": preview.facts, "warnings": warnings_in_words(preview.facts)})
         version = truth.load_truth(challenge, uploads, options, organizer)
-        return _respond_once_scored(version, wait)
+        return _respond_once_scored(version, warnings_in_words(version.preview), wait)
 
 
 class Rollback(Route):
@@ -168,8 +168,9 @@ class Rollback(Route):
         wait = requested_wait(request)
         earlier = first_or_404(challenge.truth_versions.all(), "truth version", number=number)
         reason = validated(request, Reason)["reason"]
+        warnings = baselines_moved_by_rollback(earlier)
         version = truth.roll_back(earlier, organizer, reason)
-        return _respond_once_scored(version, wait)
+        return _respond_once_scored(version, warnings, wait)
 
 
 class ExclusionList(ListRoute):

@@ -21,6 +21,7 @@ from core.downloads import original_download
 from scoring import truth
 from scoring.models import TruthVersion
 from scoring.runs.evaluation import start_catching_up
+from scoring.truth.baseline_warnings import baselines_moved_by_rollback
 from scoring.truth.recipe_form import query_of
 from scoring.truth.saved_recipes import recipe_for_same_columns
 from teams.models import Team
@@ -127,7 +128,7 @@ def roll_back(request: HttpRequest, challenge: Challenge, organizer: Team, numbe
         bind(request, ReasonForm),
         restore,
         title=f"Roll back to {earlier}",
-        intro=intro,
+        intro=" ".join([intro, *baselines_moved_by_rollback(earlier)]),
         submit="Roll back",
     )
 

@@ -20,6 +20,7 @@ from formats.truth.observations import Observations
 from formats.truth.overview import comparisons
 from formats.truth.recipes import location_named, recipe_of
 from scoring.models import TruthVersion
+from scoring.truth.baseline_warnings import baselines_moved_by
 from scoring.truth.changes import describe_missing_cells, summarise_changes
 from scoring.truth.checks import check_values
 from scoring.truth.versions import current_truth, history_source
@@ -124,6 +125,8 @@ def preview_truth(
             challenge, truth.observations, history_version, options, truth.report
         )
         facts |= compared_facts
+        for sentence in baselines_moved_by(challenge, outcome, truth.revisions, options.history_only):
+            truth.report.add(Problem("baseline_changes", sentence))
 
     facts["recipe"] = recipe_of(options)
     facts["row_account"] = row_account(truth.files)

@@ -8,38 +8,32 @@ from challenges.edits.loading import update_challenge
 from challenges.models import cancelled_rounds
 from core.models import AuditEntry
 from formats.definition_files import build_definition
-from formats.truth import TruthOptions
 from scoring import tasks
 from scoring.entrants import HISTORY_BASELINE, NO_CHANGE
 from scoring.models import BuiltForecast
-from scoring.truth import preview_truth, roll_back
 from scoring.truth.baseline_warnings import baselines_moved_by, baselines_moved_by_rollback
-from tests.formats.truth_tables import day
 from tests.scoring.weekly import ONE, TWO, Weekly, series
 from tests.support import api, at, browser, load_truth, mail_to, move, publish, unpublish
-from web.uploads import Upload
 
 LAST_YEAR = "2025-11-01"
 
 
 class Play(Weekly):
     def load(self, *counts, first="2026-10-24", as_of=None, history=False):
-        """Load Texas's counts, and return what was said beforehand."""
-        data = series({"Texas": counts}, first)
-        self.challenge.refresh_from_db()
-        options = TruthOptions(as_of=as_of and day(as_of), history_only=history)
-        preview = preview_truth(self.challenge, [Upload("truth.csv", data)], options)
-        said = baselines_moved_by(self.challenge, preview.outcome, preview.truth.revisions, history)
+        """Load Texas's counts, and return what the answer says of baselines."""
         fields = {"as_of": as_of} if as_of else {}
-        assert load_truth(self.organizer, data, history=history, **fields).status_code == 201
-        return first_sentences(said)
+        answer = load_truth(self.organizer, series({"Texas": counts}, first), history=history, **fields)
+        assert answer.status_code == 201
+        return first_sentences(text for text in answer.json()["warnings"] if "[baseline_changes]" in text)
 
     def roll_back(self, number):
-        self.challenge.refresh_from_db()
-        to = self.challenge.truth_versions.get(number=number)
-        said = baselines_moved_by_rollback(to)
-        roll_back(to, self.organizer, "Wrong")
-        return first_sentences(said)
+        """Return what the answer says, which the page has said beforehand."""
+        page = browser(self.organizer).get(f"/admin/run/tiny/truth/{number}/roll-back/")
+        said = (
+            api(self.organizer).post(at(f"truth/{number}/rollback/"), {"reason": "Wrong"}).json()["warnings"]
+        )
+        assert all(text in page.context["intro"] for text in said if "baseline" in text)
+        return first_sentences(text for text in said if "baseline" in text)
 
     def edit(self, **scoring):
         self.challenge.refresh_from_db()
