@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+import pyarrow.compute as pc
 
 from formats.definitions.questions import Question
 from formats.kinds import kind_of
@@ -26,6 +27,9 @@ def read_values(table: Table, column: Column, question: Question, rows: Mask, sc
     A blank or unusable value gives NaN, and so does a count that is not whole. Presence may also be a word,
     such as yes or absent.
     """
+    if scale != 1:
+        # The scale says what a percentage becomes, so its sign is no longer in the way.
+        column = replace(column, texts=pc.replace_substring_regex(column.texts, r"(\d)\s*%\s*$", r"\1"))
     # Counts that are given in thousands have decimals, so 1.204 then says nothing about the file's marks.
     numbers = read_observations(column, table, question.counts and scale == 1)
     if kind_of(question).truth_is_presence:

@@ -87,7 +87,7 @@ def test_filtered_rows_sway_no_guess():
 
 
 @pytest.mark.parametrize(
-    ("text", "scale", "value"), [("0.62", 0.01, 0.0062), ("1.1", 0.01, 0.011), ("0", 9, 0)]
+    ("text", "scale", "value"), [("0.62", 0.01, 0.0062), ("1.1 %", 0.01, 0.011), ("0", 9, 0)]
 )
 def test_scaled_values_have_no_float_noise(text, scale, value):
     assert values(f"location,date,count|TX,2026-11-07,{text}", definition=RATES, scale=scale) == {
