@@ -41,6 +41,8 @@ PORTAL_WEB_THREADS = env.whole("PORTAL_WEB_THREADS", 12)
 PORTAL_LEASE_SECONDS = env.whole("PORTAL_LEASE_SECONDS", 20)
 PORTAL_STUCK_SECONDS = env.whole("PORTAL_STUCK_SECONDS", 300)
 PORTAL_HEARTBEAT_FILE = env.text("PORTAL_HEARTBEAT_FILE")
+PORTAL_PRIVATE_HOSTS = env.text("PORTAL_PRIVATE_HOSTS").replace(",", " ").split()
+PORTAL_FETCH_SECONDS = env.whole("PORTAL_FETCH_SECONDS", 60)
 REDIS_URL = env.redis()
 IMAP_URL = env.url("IMAP_URL", ("imaps", "imap+ssl", "imap+tls", "imap"))
 
