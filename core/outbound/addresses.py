@@ -77,7 +77,7 @@ def resolve(host: str, port: int) -> list[str]:
 
 
 def _plain_host(host: str) -> str:
-    """Return a host's name in lower-case ASCII, without a final dot. Raise ValueError if it has no such form."""
+    """Return a host's name in lower-case ASCII and without a final dot, or raise ValueError."""
     return host.encode("idna").decode().lower().removesuffix(".")
 
 

@@ -13,6 +13,7 @@ from email.message import Message
 from urllib.parse import quote, urljoin, urlsplit
 
 from django.conf import settings
+from django.utils.module_loading import import_string
 
 from core.outbound.addresses import origin_of
 from core.outbound.bodies import CUT_OFF, read_body
@@ -37,8 +38,9 @@ class Response:
     body: bytes
 
 
-# The portal answers for these hosts itself, without a connection. The demo's agency is one.
-BUILT_IN_HOSTS: dict[str, Callable[[str], Response]] = {}
+# The portal answers for these hosts itself, without a connection. The demo's agency is one. Each has the
+# dotted path of a function that takes an address and returns a Response.
+BUILT_IN_HOSTS: dict[str, str] = {}
 
 
 def send(
@@ -93,7 +95,8 @@ def _exchange(
     """Send one request, and return its answer without following a redirect."""
     origin = origin_of(url)
     if origin.host in BUILT_IN_HOSTS:
-        return BUILT_IN_HOSTS[origin.host](url)
+        answer: Callable[[str], Response] = import_string(BUILT_IN_HOSTS[origin.host])
+        return answer(url)
     parts = urlsplit(url)
     target = parts.path or "/"
     if parts.query:

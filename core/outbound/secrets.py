@@ -8,6 +8,8 @@ from core.outbound.addresses import Origin, origin_of
 from core.outbound.queries import Parameter, parameters_of, with_parameters
 
 MASK = "***"
+# A secret of fewer characters than this could also be an ordinary value.
+UNMISTAKABLE = 12
 
 
 @dataclass(frozen=True, repr=False)
@@ -34,8 +36,13 @@ class Secrets:
             names = {parameter.name for parameter in present}
             wanted = present + [secret for secret in self.parameters if secret.name not in names]
         else:
-            wanted = [parameter for parameter in present if parameter.value not in self.values]
+            wanted = [parameter for parameter in present if not self._is_among_them(parameter)]
         return url if wanted == present else with_parameters(url, wanted)
+
+    def _is_among_them(self, parameter: Parameter) -> bool:
+        """Tell whether a parameter has a secret value. Under another name, a short one may be chance."""
+        has_secret_name = any(secret.name == parameter.name for secret in self.parameters)
+        return parameter.value in self.values and (has_secret_name or len(parameter.value) >= UNMISTAKABLE)
 
     def spellings(self, shortest: int = 1) -> list[str]:
         """Return each way in which an answer might quote a secret of at least that length, longest first."""

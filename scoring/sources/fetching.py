@@ -14,7 +14,7 @@ from django.conf import settings
 
 from core.outbound.client import Response, linked_address, send
 from core.outbound.errors import CallFailed
-from core.outbound.secrets import MASK, Secrets
+from core.outbound.secrets import MASK, UNMISTAKABLE, Secrets
 from formats.text import one_line
 from scoring.sources import socrata
 from scoring.sources.joining import Pages, read_page
@@ -22,8 +22,6 @@ from scoring.sources.joining import Pages, read_page
 _MOST_REQUESTS = 2000
 # All pages together may take this many times as long as one request may.
 _TIME_FOR_ALL_PAGES = 10
-# A shorter secret could also be an ordinary value in the table.
-_SHORTEST_SECRET_HIDDEN_IN_DATA = 12
 _SUFFIXES = (".csv", ".tsv", ".txt", ".json", ".xlsx", ".parquet", ".zip", ".gz")
 _PACKED_BEGINNINGS = (b"PK", b"PAR1", b"\x1f\x8b")
 _LINK = re.compile(r"<([^>]*)>([^<]*)")
@@ -155,7 +153,7 @@ def _describe_status(response: Response, secrets: Secrets) -> str:
 def _without_secrets(data: bytes, secrets: Secrets) -> bytes:
     """Mask the secrets that a text quotes, as an error page may. The answer is kept, shown and mailed."""
     if not is_packed(data):
-        for spelling in secrets.spellings(_SHORTEST_SECRET_HIDDEN_IN_DATA):
+        for spelling in secrets.spellings(UNMISTAKABLE):
             data = data.replace(spelling.encode(), MASK.encode())
     return data
 

@@ -1,4 +1,4 @@
-"""The client for other sites. Addresses that it must refuse go only to the rule, which opens no connection."""
+"""The client for other sites. Addresses to be refused go only to the rule, which opens no connection."""
 
 import gzip
 import ssl
@@ -193,10 +193,10 @@ def test_a_typed_query_is_encoded(agency):
 
 def test_secrets_follow_a_redirect_only_within_their_site(agency, mirror):
     secrets = Secrets(origin_of(agency.url), {"X-Key": "hush"}, [Parameter.of("k", "hush")], ["hush"])
-    agency.serve("/b", redirect(mirror.serve("/c", TABLE) + "?k=hush&page=1"))
+    agency.serve("/b", redirect(mirror.serve("/c", TABLE) + "?k=hush&page=hush"))
     send(agency.serve("/a", redirect("/b")), secrets=secrets)
     assert [(each.headers["X-Key"], each.query) for each in agency.requests] == [("hush", {"k": "hush"})] * 2
-    assert [(each.headers["X-Key"], each.query) for each in mirror.requests] == [(None, {"page": "1"})]
+    assert [(each.headers["X-Key"], each.query) for each in mirror.requests] == [(None, {"page": "hush"})]
 
 
 def test_a_traceback_quotes_nothing_that_was_sent(agency):
