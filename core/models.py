@@ -24,6 +24,10 @@ class PermanentFailure(Exception):
     """Another attempt would fail in the same way, so the row fails at once."""
 
 
+class PassingFailure(Exception):
+    """Something outside the portal has failed, as the text says. The row is retried as after any error."""
+
+
 class SetUpFault(Exception):
     """The site's set-up is wrong, so the row waits for as long as it takes to mend it."""
 

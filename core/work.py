@@ -20,7 +20,7 @@ from django.db.models import F, Q
 from django.utils import timezone
 
 from core.files import StorageUnavailable
-from core.models import LeaseLost, PermanentFailure, SetUpFault, Work
+from core.models import LeaseLost, PassingFailure, PermanentFailure, SetUpFault, Work
 from formats.text import one_line
 from web.disk_errors import is_disk_full
 
@@ -69,7 +69,8 @@ def run_work(model: type[W], id: int, process: Callable[[W], None]) -> None:
     except LeaseLost:
         logger.info("%s %s was taken over by another worker", model.__name__, id)
     except Exception as error:
-        if _is_outage(error):  # A traceback would say no more, and a command's user would see it.
+        # For these, a traceback would say no more, and a command's user would see it.
+        if _is_outage(error) or isinstance(error, PassingFailure):
             logger.warning("%s %s failed: %s", model.__name__, id, error)
         else:
             logger.warning("%s %s failed", model.__name__, id, exc_info=True)
@@ -89,7 +90,7 @@ def _retry_or_give_up(row: Work, error: Exception) -> None:
     An outage or a fault in the site's set-up uses up no attempt. After any other error, the pause doubles
     with each attempt.
     """
-    is_in_plain_words = isinstance(error, PermanentFailure | SetUpFault)
+    is_in_plain_words = isinstance(error, PassingFailure | PermanentFailure | SetUpFault)
     message = one_line(str(error) if is_in_plain_words else f"{type(error).__name__}: {error}", 1000)
     if _is_outage(error):
         connections.close_all()
