@@ -18,6 +18,7 @@ from portal import status
 from portal.health import redis_answers
 from results.audience import Results
 from scoring.ensembles.outdated import faults_by_round
+from scoring.sources.troubles import sources_in_trouble
 from scoring.truth.overdue import MissingTruth, missing_truth
 from submissions.counted_files import CountedFile
 from submissions.counting import waiting_for_admission
@@ -96,6 +97,7 @@ def attention(request: HttpRequest, app_list: list[Any]) -> HttpResponse:
         "mail": visible_mail(organizer).filter(status__in=WAITING)[:_ROWS_SHOWN],
         "challenges": [_next_round_summary(challenge) for challenge in challenges],
         "missing_truths": [(challenge, _missing_truth(challenge)) for challenge in challenges],
+        "sources_in_trouble": sources_in_trouble(challenges),
         "queues": queues,
         "troubles": status.troubles(known_queues=queues).values(),
         "redis_down": settings.REDIS_URL and not redis_answers(),

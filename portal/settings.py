@@ -50,6 +50,7 @@ IMAP_URL = env.url("IMAP_URL", ("imaps", "imap+ssl", "imap+tls", "imap"))
 PORTAL_SCHEDULE = {
     "core.sweep": 2,
     "scoring.refresh": 2,
+    "scoring.start_sources": 5,
     "scoring.remind": 60,
     "scoring.watch_truth": 60,
     "portal.watch": min(60, PORTAL_STUCK_SECONDS),

@@ -17,6 +17,7 @@ from core.work import run_work
 from descriptions.models import IncomingMail
 from descriptions.tasks import POLL
 from scoring.models import Evaluation
+from scoring.sources.troubles import count_neglected_runs
 from submissions.models import Submission
 from teams.models import Team
 
@@ -120,6 +121,10 @@ def troubles(organizer: Team | None = None, *, known_queues: list[Queue] | None 
         if queue.stuck:
             cause = _explain_delay(queue.example)
             sentences[queue.name] = f"{queue.name}: {queue.stuck} waiting for over {minutes}. {cause}"
+    if neglected_count := count_neglected_runs(_stuck_before()):
+        sentences["Sources"] = (
+            f"Sources: {neglected_count} waiting for over {minutes}. {_explain_delay(None)}"
+        )
     for task in Periodic.objects.filter(name__in=settings.PORTAL_SCHEDULE):
         label = "The mail poll" if task.name == POLL else f"The task {task.name}"
         if task.failing_since and task.failing_since < _stuck_before():

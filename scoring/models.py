@@ -25,6 +25,9 @@ from formats.threads import in_threads
 from formats.truth.observations import Observations
 from formats.truth.recipes import recipe_in_words
 from formats.truth.revisions import Revisions
+
+# Django finds an app's models through this module.
+from scoring.sources import models as source_models  # noqa: F401
 from submissions.models import read_stored
 from teams.models import Team
 from web.refusals import Refusal

@@ -1,4 +1,4 @@
-"""The Celery tasks that score challenges and delete what scoring no longer needs."""
+"""The Celery tasks that score challenges, run sources, and delete what scoring no longer needs."""
 
 import datetime as dt
 
@@ -11,6 +11,8 @@ from core.work import run_work
 from scoring.models import BuiltForecast, Evaluation, Scorecard, TruthFile
 from scoring.runs import evaluation, resting
 from scoring.runs.public_baselines import SET_ASIDE
+from scoring.sources import running, starting, tidying
+from scoring.sources.models import SourceRun
 from scoring.truth.overdue import notice_period, tell_of_overdue_truth
 
 # This is longer than any download that may still be reading a superseded file.
@@ -39,9 +41,22 @@ def watch_truth() -> None:
         for_each(challenges, tell_of_overdue_truth)
 
 
+@shared_task(name=SourceRun.task_name)
+def run_source(*, id: int) -> None:
+    """Make one attempt at a source's run, if it is due."""
+    run_work(SourceRun, id, running.carry_out)
+
+
+@shared_task(name="scoring.start_sources")
+def start_sources() -> None:
+    """Start a run of each source whose scheduled time has come."""
+    with noting_outcome("scoring.start_sources"):
+        for_each(starting.scheduled_sources(), starting.start_if_due)
+
+
 @shared_task(name="scoring.tidy")
 def tidy() -> None:
-    """Delete what was derived and is superseded, and truth files that were never applied.
+    """Delete what was derived and is superseded, and truth files and sources that were only tried.
 
     The first kind goes after a day, and the second after a week. Issued ensembles are never deleted, and
     the baselines of a reopened or cancelled round stay until it has closed again.
@@ -55,3 +70,5 @@ def tidy() -> None:
         files.delete_with_files(retired_forecasts.exclude(reason=SET_ASIDE), "matrix")
         unapplied_truth = TruthFile.objects.filter(version=None, uploaded_at__lt=now - _UNAPPLIED_TRUTH_LASTS)
         files.delete_with_files(unapplied_truth, "file")
+        tidying.forget_old_trials()
+        tidying.forget_idle_previews()

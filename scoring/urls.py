@@ -2,6 +2,7 @@
 
 from django.urls import path
 
+from scoring.sources import urls as sources
 from scoring.truth import api as truth_api
 from scoring.truth import pages as truth_pages
 from scoring.truth import preview_page
@@ -13,6 +14,7 @@ organizer_pages = [
     path("truth/files/<int:id>", truth_pages.source, name="run-truth-file"),
     path("exclusions/", truth_pages.exclusions, name="run-exclusions"),
     path("exclusions/<int:id>/lift/", truth_pages.lift_exclusion, name="run-lift-exclusion"),
+    *sources.organizer_pages,
 ]
 
 routes = [
@@ -24,4 +26,5 @@ routes = [
     path(
         "challenges/<slug:slug>/exclusions/<int:id>/", truth_api.ExclusionDetail.as_view(), name="exclusion"
     ),
+    *sources.routes,
 ]

@@ -30,6 +30,9 @@ _TABLES_LEFT_OUT = (
     "challenges.download",
     "submissions.check",
     "scoring.rest",
+    "scoring.source",
+    "scoring.sourceanswer",
+    "scoring.sourcerun",
 )
 # These record only who has signed in, and how background work is getting on.
 _COLUMNS_LEFT_OUT = (

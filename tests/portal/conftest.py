@@ -12,6 +12,8 @@ from exchange.setup.drafts import drop_files
 from scoring import tasks
 from teams.accounts import create_account
 from tests.descriptions.documents import TEXT, message
+from tests.sources.feeds import Feed
+from tests.sources.stand_in import StandIn
 from tests.support import (
     FIRST,
     PASSWORD,
@@ -38,7 +40,7 @@ def owner(workers):
 
 
 @pytest.fixture
-def season(challenge, owner, other, organizer, join, clock):
+def season(challenge, owner, other, organizer, join, clock, settings):
     """One of everything. The first round has closed, and the second is open."""
     enrollment, others = join(challenge, owner, "Wombat"), join(challenge, other)
     submission = upload(owner, forecast(challenge), name="quokka.csv").json()["id"]
@@ -64,6 +66,10 @@ def season(challenge, owner, other, organizer, join, clock):
     )
     add_image(challenge, Upload("logo.png", b"\x89PNG\r\n"), is_logo=True)
     drop = drop_files([Upload("template.csv", forecast(challenge))], organizer)
+    with StandIn() as agency:
+        settings.PORTAL_PRIVATE_HOSTS = [agency.host]
+        held = Feed(organizer, challenge, agency).run(b"<html>Closed</html>")
+    settings.PORTAL_PRIVATE_HOSTS = []
     clock("2030-05-10T00:00Z")
     invitations.invite(challenge, ["invited@example.org"], organizer, "Come")
     tasks.refresh()
@@ -81,6 +87,8 @@ def season(challenge, owner, other, organizer, join, clock):
         exclusion=exclusion,
         selection=api(organizer).post(at("selections/"), {"name": "Spring", "to": SECOND}).json()["id"],
         batch=batch,
+        source=held["source"],
+        source_run=held["id"],
         image=challenge.images.get().pk,
         drop=drop.pk,
         invitation=challenge.invitations.get().pk,

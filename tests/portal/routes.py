@@ -34,6 +34,8 @@ ORGANIZER = """
     proposal site-look
     new-challenge copy-challenge upload-challenge add-message api:extensions api:announcements
     api:data-request api:truth api:rollback api:exclusions api:exclusion api:selection
+    api:sources api:source api:run-source api:ready-sources api:source-runs api:source-run
+    api:source-run-file api:apply-source-run api:dismiss-source-run
 """
 
 _IDS = {
@@ -52,6 +54,11 @@ _IDS = {
     "invitation": "run-revoke-invitation",
     "token": "revoke-token",
     "truth_file": "run-truth-file",
+    "source": """
+        api:source api:run-source api:source-runs api:source-run api:source-run-file api:apply-source-run
+        api:dismiss-source-run run-source run-edit-source run-delete-source run-pause-source run-resume-source
+        run-source-now run-source-trial run-source-run run-review-answer run-dismiss-answer
+    """,
 }
 
 
@@ -79,6 +86,7 @@ def routes(season):
         "format": "csv",
         "extension": "csv",
         "attachment": season.attachment,
+        "run": season.source_run,
     }
     found = {}
     for name, arguments in _patterns(get_resolver()):

@@ -1,9 +1,13 @@
 import socket
+from functools import partial
 
 import pytest
 
+from challenges.edits.loading import create_challenge
 from core.outbound import addresses
 from core.outbound.errors import CallFailed
+from tests.formats.truth_tables import weekly
+from tests.sources.feeds import PLACES, Feed
 from tests.sources.stand_in import StandIn
 
 
@@ -51,3 +55,31 @@ def mirror(settings, stand_in_ports):
         stand_in_ports.add(server.port)
         settings.PORTAL_PRIVATE_HOSTS = [*settings.PORTAL_PRIVATE_HOSTS, server.host]
         yield server
+
+
+@pytest.fixture
+def make_weekly(workers, clock):
+    """The challenge's first weeks are over."""
+    clock("2026-12-02T12:00Z")
+
+    def make(**changes):
+        fields = {"locations": {"shipped": "us-states", "only": list(PLACES)}, "timezone": "America/New_York"}
+        definition = weekly(**fields | {"scoring": {"baselines": []}} | changes)
+        return create_challenge(definition, None, is_open=True)
+
+    return make
+
+
+@pytest.fixture
+def challenge(make_weekly):
+    return make_weekly()
+
+
+@pytest.fixture
+def make_feed(organizer, challenge, agency):
+    return partial(Feed, organizer, challenge, agency)
+
+
+@pytest.fixture
+def feed(make_feed):
+    return make_feed()
