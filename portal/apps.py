@@ -15,8 +15,11 @@ class PortalConfig(AppConfig):
         from django.utils.module_loading import autodiscover_modules
 
         import portal.celery  # noqa: F401
+        from core.outbound.client import BUILT_IN_HOSTS
 
         autodiscover_modules("tasks", "consequences")
+        # The demo is named and not imported, since most processes never need it.
+        BUILT_IN_HOSTS["agency.demo.invalid"] = "portal.demo.agency.answer"
 
 
 class OrganizerAdminConfig(admin_apps.AdminConfig):

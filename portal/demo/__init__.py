@@ -6,8 +6,9 @@ from django.utils import timezone
 
 from challenges.models import Challenge
 from challenges.participants.enrollment import enroll
+from portal.demo.agency import add_demo_source
 from portal.demo.seasons import FINISHED, OPEN, add_finished, add_open
-from portal.demo.weekly import WEEKLY, add_weekly
+from portal.demo.weekly import SEED, WEEKLY, ZONE, add_weekly
 from teams.accounts import create_account, new_password
 from teams.models import Team
 
@@ -26,7 +27,8 @@ def add_demo() -> list[str]:
     if not Challenge.objects.filter(slug=FINISHED).exists():
         add_finished(generator, today.year - 1)
     if not Challenge.objects.filter(slug=WEEKLY).exists():
-        add_weekly(np.random.default_rng(2026), today)
+        add_weekly(np.random.default_rng(SEED), timezone.localdate(timezone=ZONE))
+        add_demo_source(Challenge.objects.get(slug=WEEKLY))
     sample_path = settings.PORTAL_DATA_DIR / "sample-forecast.csv"
     lines = [f"Sample file for the open demo challenge (also on its Data page): {sample_path}"]
     if not Challenge.objects.filter(slug=OPEN).exists():

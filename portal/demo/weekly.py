@@ -8,6 +8,7 @@ order in which random numbers are drawn.
 import datetime as dt
 from pathlib import Path
 from typing import NamedTuple
+from zoneinfo import ZoneInfo
 
 import numpy as np
 from scipy import special
@@ -30,6 +31,9 @@ from scoring.truth import load_truth
 from web.uploads import Upload
 
 WEEKLY = "demo-weekly"
+SEED = 2026
+# This is the zone of weekly.yaml.
+ZONE = ZoneInfo("America/New_York")
 _CLOSED_ROUNDS = 6
 # For each age group, the factor that turns admissions into the target "ed share".
 _ED_SHARE_PER_ADMISSION = np.array([0.012, 0.005, 0.02])
@@ -62,7 +66,7 @@ def add_weekly(generator: np.random.Generator, today: dt.date) -> None:
     """Add a weekly challenge in mid-season, with forecasts, truth and scores for its closed rounds."""
     definition = _definition_for(today)
     challenge = create_challenge(definition, None, is_open=True)
-    admissions = _random_admissions(definition, generator)
+    admissions = random_admissions(definition, generator)
     rounds = list(challenge.rounds.all())
     for round in rounds[:_CLOSED_ROUNDS]:
         for model_name in _MODELS:
@@ -78,7 +82,7 @@ def add_weekly(generator: np.random.Generator, today: dt.date) -> None:
         "It answers some of the questions.",
         None,
     )
-    load_truth(challenge, [_truth_file(definition, admissions)], TruthOptions(), None)
+    load_truth(challenge, [_truth_file(definition, admissions, today)], TruthOptions(), None)
     set_switches(challenge, None, forecasts_published=True, scores_published=True, truth_published=True)
     evaluate_now(challenge)
 
@@ -103,7 +107,7 @@ def _definition_for(today: dt.date) -> Definition:
     return build_definition(fields)
 
 
-def _random_admissions(definition: Definition, generator: np.random.Generator) -> Floats:
+def random_admissions(definition: Definition, generator: np.random.Generator) -> Floats:
     """Return admissions by location and week: one noisy wave in each location, with a peak of its own."""
     location_count, _, week_count, _ = definition.questions[0].shape
     weeks = np.arange(-1, week_count)
@@ -182,13 +186,18 @@ def _log_normal_slots(
     return np.asarray(values.clip(max=question.maximum or np.inf))
 
 
-def _truth_file(definition: Definition, admissions: Floats) -> Upload:
-    """Return a truth file up to the week before the first open round. The peak is not known yet."""
+def weeks_over(definition: Definition, today: dt.date) -> list[dt.date]:
+    """Return the last day of each of the challenge's weeks that has ended."""
+    return [week_end for week_end in definition.questions[0].period_ends if week_end < today]
+
+
+def _truth_file(definition: Definition, admissions: Floats, today: dt.date) -> Upload:
+    """Return a truth file of the weeks that are over. The peak is not known yet."""
     question = definition.questions[0]
     age_groups = definition.questions_about("ed share")[0].strata
     rows = [["location", "target", "date", "age_group", "value"]]
     for location, series in zip(question.location_index.names, admissions.tolist(), strict=True):
-        for position, period_end in enumerate(question.period_ends[:_CLOSED_ROUNDS]):
+        for position, period_end in enumerate(weeks_over(definition, today)):
             week_before = series[position]
             this_week = series[position + 1]
             date = str(period_end)

@@ -76,6 +76,7 @@ PATHS = {
         "/enrollments/1/description/type/",
         "/admin/challenges/enrollment/",
         "/admin/core/auditentry/",
+        *(f"/admin/run/demo-weekly/sources/{path}" for path in ("", "add/", "1/")),
         *(
             RUN + path
             for path in (
