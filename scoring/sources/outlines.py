@@ -97,9 +97,8 @@ def differences(last: Outline | None, new: Outline) -> list[str]:
     if last is None or last.url != new.url:
         return []
     sentences = []
-    if change := _change_of_columns(last, new):
-        if last.recipe != new.recipe:
-            return []
+    change = _change_of_columns(last, new)
+    if change and last.recipe == new.recipe:
         sentences.append(change)
     if new.rows < _LEAST_SHARE_OF_ROWS * last.rows:
         sentences.append(

@@ -206,7 +206,8 @@ def test_a_new_recipe_may_read_new_columns_but_excuses_no_cut(feed):
     held = feed.run(table(3, history=38).replace(b"count", b"n_adm"))
     feed.change(recipe={"column": ["count=n_adm"]})
     assert feed.decide(held, "apply").json()["code"] == "preview_outdated"
-    assert feed.status() == "applied"
+    assert held_for(feed.run(table(3).replace(b"count", b"n_adm")), "may be cut off")
+    assert feed.status(table(3, history=38).replace(b"count", b"n_adm")) == "applied"
 
 
 def test_a_newer_answer_supersedes_a_held_one(feed):
