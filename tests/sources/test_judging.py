@@ -246,7 +246,7 @@ def test_dismissed_values_are_applied_once_their_columns_are_mended(feed):
     dismissed = feed.run(table(3, note=""))
     feed.decide(dismissed, "dismiss")
     assert feed.status(table(3)) == "applied"
-    assert feed.decide(dismissed, "apply").status_code == 409
+    assert feed.decide(dismissed, "apply").json()["code"] == "not_held"
 
 
 @pytest.mark.parametrize("has_other_bytes", [False, True])
