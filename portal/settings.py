@@ -41,6 +41,8 @@ PORTAL_WEB_THREADS = env.whole("PORTAL_WEB_THREADS", 12)
 PORTAL_LEASE_SECONDS = env.whole("PORTAL_LEASE_SECONDS", 20)
 PORTAL_STUCK_SECONDS = env.whole("PORTAL_STUCK_SECONDS", 300)
 PORTAL_HEARTBEAT_FILE = env.text("PORTAL_HEARTBEAT_FILE")
+PORTAL_PRIVATE_HOSTS = env.text("PORTAL_PRIVATE_HOSTS").replace(",", " ").split()
+PORTAL_FETCH_SECONDS = env.whole("PORTAL_FETCH_SECONDS", 60)
 REDIS_URL = env.redis()
 IMAP_URL = env.url("IMAP_URL", ("imaps", "imap+ssl", "imap+tls", "imap"))
 
@@ -48,6 +50,7 @@ IMAP_URL = env.url("IMAP_URL", ("imaps", "imap+ssl", "imap+tls", "imap"))
 PORTAL_SCHEDULE = {
     "core.sweep": 2,
     "scoring.refresh": 2,
+    "scoring.start_sources": 5,
     "scoring.remind": 60,
     "scoring.watch_truth": 60,
     "portal.watch": min(60, PORTAL_STUCK_SECONDS),
