@@ -9,6 +9,7 @@ from rest_framework.request import Request
 from rest_framework.response import Response
 
 from challenges.access import first_or_404, get_organized
+from challenges.deadlines.hindsight import open_rounds_with_public_results
 from core.downloads import original_download
 from scoring.sources import deciding, editing
 from scoring.sources.models import Source, SourceRun, saved_sources
@@ -16,6 +17,7 @@ from scoring.sources.ready import READY_SOURCES
 from scoring.sources.starting import start_run, wait_for
 from teams.models import Team
 from web.api import BYTES, WAIT, ListRoute, Route, Shape, paged, validated
+from web.notices import as_warnings
 from web.refusals import not_found
 from web.waiting import requested_wait
 
@@ -110,7 +112,10 @@ def _get_run(request: Request, slug: str, id: int, run: int) -> tuple[SourceRun,
 def _respond_with(run: SourceRun, wait: float) -> Response:
     """Wait for the run's result, and answer with 200, or with 202 if it is still pending."""
     wait_for(run, wait)
-    return Response(SourceRunSerializer(run).data, 202 if run.status == "pending" else 200)
+    answer = SourceRunSerializer(run).data
+    if run.status == "applied":
+        answer["warnings"] += as_warnings(open_rounds_with_public_results(run.source.challenge))
+    return Response(answer, 202 if run.status == "pending" else 200)
 
 
 class SourceList(ListRoute):

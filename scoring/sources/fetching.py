@@ -41,6 +41,8 @@ class Fetched:
     omits_empty_fields: bool = False
     # These are the columns that the service says it has, if it says so.
     declared_columns: list[str] = field(default_factory=list)
+    # This says whether its pages were followed to their end.
+    is_paged: bool = False
 
 
 class _Caller:
@@ -68,14 +70,15 @@ def fetch(url: str, secrets: Secrets) -> Fetched:
     if socrata.is_socrata_address(url):
         return _fetch_from_socrata(url, caller, secrets)
     response = caller.get(url)
-    if _next_page(response):
+    is_paged = bool(_next_page(response))
+    if is_paged:
         data = _follow_links(response, caller)
     elif socrata.is_socrata_answer(response):
         return _fetch_from_socrata(response.url, caller, secrets)
     else:
         data = response.body
         _require_no_more_pages(data)
-    return Fetched(_file_name(url, data), _without_secrets(data, secrets))
+    return Fetched(_file_name(url, data), _without_secrets(data, secrets), is_paged=is_paged)
 
 
 def is_json(data: bytes) -> bool:
@@ -93,7 +96,9 @@ def _fetch_from_socrata(url: str, caller: _Caller, secrets: Secrets) -> Fetched:
     pages = Pages(settings.PORTAL_LIMITS.bytes)
     first_response = socrata.fetch_table(url, caller.get, pages)
     data = _without_secrets(pages.joined(), secrets)
-    return Fetched(_file_name(url, data), data, is_json(data), socrata.declared_fields(first_response))
+    return Fetched(
+        _file_name(url, data), data, is_json(data), socrata.declared_fields(first_response), is_paged=True
+    )
 
 
 def _next_page(response: Response) -> str:

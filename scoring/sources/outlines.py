@@ -14,6 +14,7 @@ from scoring.truth.previews import Preview
 
 # An agency may withdraw a few rows. An answer with a smaller share of the last one's rows is held.
 _LEAST_SHARE_OF_ROWS = 0.95
+_USUAL_PAGE_SIZES = (1000, 2000, 10_000, 50_000)
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,7 @@ class Outline:
     used_columns: list[str] = field(default_factory=list)
     # This is None unless the answer is a table in plain text.
     ends_its_last_line: bool | None = None
+    is_paged: bool = False
     omits_empty_fields: bool = False
     declared_columns: list[str] = field(default_factory=list)
     # If empty fields are omitted, these are the columns of earlier answers that this one lacks.
@@ -66,6 +68,7 @@ def outline_of(fetched: Fetched) -> Outline:
     ends_its_last_line = fetched.data[-4:].rstrip(b"\x00").endswith((b"\n", b"\r"))
     return Outline(
         ends_its_last_line=ends_its_last_line if is_text else None,
+        is_paged=fetched.is_paged,
         omits_empty_fields=fetched.omits_empty_fields,
         declared_columns=fetched.declared_columns,
     )
@@ -94,9 +97,11 @@ def differences(last: Outline | None, new: Outline) -> list[str]:
 
     Nothing is compared after a change of address. A new recipe is taken to be written for the new columns.
     """
-    if last is None or last.url != new.url:
-        return []
     sentences = []
+    if not new.is_paged and new.rows in _USUAL_PAGE_SIZES and (last is None or last.rows != new.rows):
+        sentences.append(f"The answer has exactly {new.rows:,} rows, where services often end a first page.")
+    if last is None or last.url != new.url:
+        return sentences
     change = _change_of_columns(last, new)
     if change and last.recipe == new.recipe:
         sentences.append(change)

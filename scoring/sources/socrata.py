@@ -18,7 +18,8 @@ from scoring.sources.joining import Page, Pages, read_page
 
 # The oldest version of the service takes no higher limit.
 ROWS_PER_PAGE = 50_000
-_RESOURCE = re.compile(r"/resource/[a-z0-9]{4}-[a-z0-9]{4}(\.json|\.csv)?/?$", re.IGNORECASE)
+# A data set has an id such as abcd-1234, and may also have a name.
+_RESOURCE = re.compile(r"/resource/([a-z0-9]{4}-[a-z0-9]{4}|[\w-]+\.(json|csv))/?$", re.IGNORECASE)
 _SUMMARISING = re.compile(r"\bdistinct\b|\b(sum|count|avg|min|max|median)\s*\(", re.IGNORECASE)
 # These are numbers such as 100, 250, 1,000 and 50,000.
 _LIKE_A_PAGE_SIZE = re.compile(r"(1|2|25|5)0+")

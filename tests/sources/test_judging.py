@@ -11,7 +11,7 @@ from scoring.tasks import run_source
 from scoring.truth.versions import Knowledge
 from tests.sources.feeds import FIRST_WEEK, Feed, rows, table
 from tests.sources.stand_in import Socrata
-from tests.support import api, at, body, load_truth, mail_to
+from tests.support import api, at, body, browser, load_truth, mail_to, publish
 
 SOCRATA = "/resource/abcd-1234.json"
 
@@ -310,3 +310,17 @@ def test_a_run_does_not_load_by_settings_that_were_changed_meanwhile(feed, monke
     assert feed.status(table()) == ("failed" if is_deleted else "applied")
     assert feed.versions() == (0 if is_deleted else 1)
     assert is_deleted or feed.value(day=FIRST_WEEK + dt.timedelta(weeks=1)) == 802
+
+
+@pytest.mark.parametrize(("path", "status"), [("/counts.json", "held"), ("/resource/counts.json", "applied")])
+def test_exactly_a_thousand_rows_are_held_unless_the_pages_were_followed(make_feed, path, status):
+    thousand = [row | {"count": "5"} for row in rows(history=248)]
+    feed = make_feed(path)
+    assert feed.status(Socrata(thousand, sends_headers=False)) == status
+
+
+def test_the_truth_tab_names_the_source_and_its_run_warns_of_open_rounds(feed, organizer, clock):
+    clock("2026-11-10T12:00Z")
+    publish(organizer, "truth")
+    assert "still open" in feed.accept(table(weeks=2))["warnings"][-1]
+    assert "from the source Counts" in browser(organizer).get("/admin/run/tiny/truth/").text
