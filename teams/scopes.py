@@ -22,6 +22,7 @@ REQUESTS_OF_SCOPE: dict[str, set[tuple[str, str]]] = {
         ("POST", "api:truth"),
         ("GET", "api:sources"),
         ("POST", "api:run-source"),
+        ("GET", "api:source-run"),
     },
 }
 

@@ -62,6 +62,12 @@ def _photograph_recipe(page: Page, images: Path) -> None:
     page.screenshot(path=images / "recipe.png")
 
 
+def _photograph_sources(page: Page, images: Path) -> None:
+    """Save a picture of the demo's list of sources."""
+    page.goto("/admin/run/demo-weekly/sources/")
+    page.screenshot(path=images / "sources.png")
+
+
 def _photograph_results(page: Page, images: Path) -> None:
     """Save pictures of the demo's public forecast chart, leaderboard and map."""
     forecasts_path = "/challenges/demo-weekly/results/forecasts/"
@@ -100,6 +106,7 @@ def main() -> None:
         _sign_in(page, site, "organizer@localhost", "/admin/")
         _photograph_admin(page, images)
         _photograph_recipe(page, images)
+        _photograph_sources(page, images)
         page.goto("/admin/new/")
         _photograph_new_challenge(page, images)
 

@@ -111,7 +111,7 @@ _LOADED_RESPONSES: dict[int, Any] = {201: LoadedTruth, 202: LoadedTruth}
 
 def _respond_once_scored(version: TruthVersion, warnings: list[str], wait: float) -> Response:
     """Wait up to `wait` seconds for scoring, and return the version with 201 if it is done, or else 202."""
-    warnings = warnings + as_warnings(open_rounds_with_public_results(version.challenge))
+    warnings = as_warnings(open_rounds_with_public_results(version.challenge)) + warnings
     status = 201 if wait_until(start_catching_up(version.challenge), wait) else 202
     return Response({**TruthVersionSerializer(version).data, "warnings": warnings}, status)
 

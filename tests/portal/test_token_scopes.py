@@ -18,9 +18,8 @@ LET_IN = {
         "GET": "api:submissions api:submission api:problems api:check api:check-problems",
         "POST": "api:submit api:check-only",
     },
-    "truth": {"GET": "api:truth api:sources", "POST": "api:truth api:run-source"},
+    "truth": {"GET": "api:truth api:sources api:source-run", "POST": "api:truth api:run-source"},
 }
-NOT_ROUTED_YET = {"api:sources", "api:run-source"}
 
 
 def api_routes(season):
@@ -57,13 +56,13 @@ def test_a_scope_lets_in_just_its_requests(season, request, who, scope):
     reads = {*LET_IN[scope]["GET"].split(), *open_routes(season)} - {"api:dataset-file"}
     expected = {*itertools.product(("GET", "HEAD"), reads)}
     expected |= {("POST", name) for name in LET_IN[scope]["POST"].split()}
-    assert let_in == {(method, name) for method, name in expected if name not in NOT_ROUTED_YET}
+    assert let_in == expected
     assert AuditEntry.objects.count() == entries
 
 
 def test_the_tables_name_only_routes_that_exist_and_all_that_are_public(season):
     named = {name for requests in REQUESTS_OF_SCOPE.values() for _, name in requests}
-    assert named - set(api_routes(season)) == NOT_ROUTED_YET
+    assert named <= set(api_routes(season))
     assert set(open_routes(season)) == PUBLIC_ROUTES
 
 

@@ -130,7 +130,7 @@ def test_the_admin_maps_columns_without_a_second_upload(challenge, rivals, organ
         "/admin/run/tiny/truth/", {"file": file(b"Location,Year,Severe\n48201,2030,4\n")}
     ).url
     assert "cannot be loaded as it is" in client.get(preview).text
-    form = {"count": "Severe", "missing_is_zero": "on", "apply": ""}
+    form = {"role:Severe": "count", "missing_is_zero": "on", "apply": ""}
     updated = client.post(preview, form).url
     assert not challenge.truth_versions.exists()
     client.post(updated, form)
