@@ -19,10 +19,25 @@ _FIRST_ROW_LINE = 2
 _START = re.compile(r'\s*(\[\s*[{\]]|\{\s*["}])')
 _SAMPLE_BYTES = 1000
 _DEEPEST_LIST = 3
-# Beside a list, a true or filled entry with one of these names says that the rest is on another page.
-_SIGNS_OF_MORE = ("next", "nextpage", "nextlink", "odatanextlink", "hasmore", "exceededtransferlimit")
-# Beside a list, a number with one of these names says how many rows there are in all.
-_NAMES_OF_TOTALS = ("totalcount", "totalrecords", "totalresults", "count", "odatacount", "total")
+# Near a list, a true or filled entry with one of these names says that the rest is on another page.
+_SIGNS_OF_MORE = (
+    "next",
+    "nextpage",
+    "nextpagetoken",
+    "nextlink",
+    "odatanextlink",
+    "hasmore",
+    "exceededtransferlimit",
+)
+# Near a list, a number with one of these names says how many rows there are in all.
+_NAMES_OF_TOTALS = ("totalcount", "totalrecords", "totalresults", "odatacount")
+# These may be sums of cases too, so they count as such totals only beside a sign of paging.
+_VAGUE_NAMES_OF_TOTALS = ("count", "total")
+_SIGNS_OF_PAGING = {"limit", "page", "offset", "next", "previous"}
+# Of several lists, one under such a key has the rows.
+_NAMES_OF_ROWS = ("data", "rows", "records", "results", "features", "items")
+# Map servers put each row's values into an object with one of these names.
+_WRAPPERS = ("attributes", "properties")
 # Delphi's Epidata service gives this as its `result` when it has cut the list short.
 _DELPHI_TRUNCATED = "2"
 
@@ -90,13 +105,15 @@ def _find_rows(document: Any, expected: Expected) -> Rows:
     if len(found) > 1:
         filled = [item for item in found if item[1]]
         with_columns = [item for item in filled if expected.header_score(list(item[1][0]))]
-        found = with_columns or filled or found[:1]
+        named = [item for item in filled if item[0].rpartition(".")[2] in _NAMES_OF_ROWS]
+        found = named if len(named) == 1 else with_columns or filled or found[:1]
     if len(found) > 1:
         names = listing(quote(path) for path, _, _ in found)
         raise Unreadable("several_tables", f"The JSON has several lists of objects: {names}.")
     _, rows, holders = found[0]
     for holder in holders:
-        _require_whole(holder, len(rows))
+        for section in (holder, *(value for value in holder.values() if isinstance(value, dict))):
+            _require_whole(section, len(rows))
     return rows
 
 
@@ -104,22 +121,23 @@ def _lists_of_objects(value: Any, path: str, holders: Rows) -> Iterator[tuple[st
     """Yield each list of objects within a value: its path, the list, and the objects that it lies in."""
     if isinstance(value, list) and all(isinstance(item, dict) for item in value):
         yield path, value, holders
+    elif isinstance(value, list) and [type(item) for item in value] == [dict, list] and not holders:
+        # Some services send a pair: an object about the answer, and then the rows.
+        yield from _lists_of_objects(value[1], path, [value[0]])
     elif isinstance(value, dict) and len(holders) < _DEEPEST_LIST:
         for name, inner in value.items():
             yield from _lists_of_objects(inner, f"{path}.{name}".lstrip("."), [*holders, value])
 
 
-def _require_whole(holder: dict[str, Any], row_count: int) -> None:
-    """Raise Unreadable if the object around a list says that the list is only a part of the answer."""
-    for name, value in holder.items():
-        has_more = key(name) in _SIGNS_OF_MORE and value not in (None, False, "", "0")
-        is_total = key(name) in _NAMES_OF_TOTALS and isinstance(value, str) and value.isdecimal()
-        is_truncated = name == "result" and value == _DELPHI_TRUNCATED and "epidata" in holder
-        # A sum of cases can be called "total" too, so that name counts only beside a page's limit or size.
-        is_of_rows = key(name) != "total" or any(
-            key(other) in ("limit", "page", "offset") for other in holder
-        )
-        if has_more or is_truncated or (is_total and is_of_rows and float(value) > row_count):
+def _require_whole(section: dict[str, Any], row_count: int) -> None:
+    """Raise Unreadable if an object around or beside a list says that it is only a part of the answer."""
+    is_paged = not _SIGNS_OF_PAGING.isdisjoint(map(key, section))
+    names_of_totals = (*_NAMES_OF_TOTALS, *(_VAGUE_NAMES_OF_TOTALS if is_paged else ()))
+    for name, value in section.items():
+        has_more = key(name) in _SIGNS_OF_MORE and bool(value) and value != "0"
+        is_total = key(name) in names_of_totals and isinstance(value, str) and value.isdecimal()
+        is_truncated = name == "result" and value == _DELPHI_TRUNCATED and "epidata" in section
+        if has_more or is_truncated or (is_total and float(value) > row_count):
             summary = f"The JSON is only a part of the answer, as its {quote(name)} says. Ask for all rows."
             raise Unreadable("cut_off", summary)
 
@@ -131,7 +149,8 @@ def _flattened(row: dict[str, Any]) -> Iterator[tuple[str, str]]:
             yield name, value
         elif isinstance(value, dict):
             for inner_name, inner in value.items():
-                yield f"{name}.{inner_name}", _as_text(inner)
+                is_wrapped = name in _WRAPPERS and inner_name not in row
+                yield inner_name if is_wrapped else f"{name}.{inner_name}", _as_text(inner)
         else:
             yield name, _as_text(value)
 

@@ -26,8 +26,6 @@ _SUFFIXES = (".csv", ".tsv", ".txt", ".json", ".xlsx", ".parquet", ".zip", ".gz"
 _PACKED_BEGINNINGS = (b"PK", b"PAR1", b"\x1f\x8b")
 _LINK = re.compile(r"<([^>]*)>([^<]*)")
 _RELATION = re.compile(r"""\brel\s*=\s*("[^"]*"|[^\s;,]+)""", re.IGNORECASE)
-# With these keys, other services say in their JSON that more rows follow.
-_KEYS_OF_MORE = ("next", "next_page", "nextPageToken", "@odata.nextLink", "has_more", "exceededTransferLimit")
 
 
 @dataclass(frozen=True)
@@ -77,7 +75,6 @@ def fetch(url: str, secrets: Secrets) -> Fetched:
         return _fetch_from_socrata(response.url, caller, secrets)
     else:
         data = response.body
-        _require_no_more_pages(data)
     return Fetched(_file_name(url, data), _without_secrets(data, secrets), is_paged=is_paged)
 
 
@@ -128,17 +125,6 @@ def _json_object(data: bytes) -> dict[str, Any]:
             if isinstance(document, dict):
                 return document
     return {}
-
-
-def _require_no_more_pages(data: bytes) -> None:
-    """Raise CallFailed if a JSON answer says that it is only one page of several."""
-    document = _json_object(data)
-    sections = [document, *(value for value in document.values() if isinstance(value, dict))]
-    if any(section.get(key) for section in sections for key in _KEYS_OF_MORE):
-        raise CallFailed(
-            "The answer says that more rows follow, in a way that the portal cannot follow. "
-            "Give an address that sends the whole table."
-        )
 
 
 def _describe_status(response: Response, secrets: Secrets) -> str:

@@ -31,7 +31,9 @@ def error(document):
         ROWS,
         {"result": 1, "epidata": ROWS, "message": "success"},
         {"result": {"fields": [{"id": "location"}], "records": ROWS, "total": 4, "limit": 100}},
-        {"errors": [], "data": ROWS, "next": None, "total": 780},
+        {"errors": [], "data": ROWS, "total": 780, "count": 780},
+        {"fields": [{"name": "date"}], "features": [{"attributes": row} for row in ROWS]},
+        [{"page": 1, "total": 4}, ROWS],
         "\n".join(map(json.dumps, ROWS)),
     ],
 )
@@ -57,7 +59,9 @@ def test_an_object_within_a_row_gives_columns_of_its_own():
         {"result": 2},
         {"next": "/page/2"},
         {"exceededTransferLimit": True},
-        {"count": 5},
+        {"count": 5, "previous": None},
+        {"pagination": {"next": "/2"}},
+        {"meta": {"total_count": 5}},
         {"total": 5, "limit": 4},
     ],
 )

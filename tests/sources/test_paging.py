@@ -111,10 +111,3 @@ def test_links_to_next_pages_are_followed(agency):
     agency.serve("/2", Reply(b"a,b\n3,4\n", headers={"Link": '</1>; rel="prev"'}))
     url = agency.serve("/1", Reply(b"a,b\n1,2", headers={"Link": '</9>; rel=last, </2>; rel="next"'}))
     assert fetching.fetch(url, NO_SECRETS).data == b"a,b\n1,2\n3,4\n"
-
-
-@pytest.mark.parametrize("more", [{"next": "/2"}, {"exceededTransferLimit": True}, {"links": {"next": "/2"}}])
-def test_paging_that_cannot_be_followed_is_a_failure(agency, more):
-    with pytest.raises(CallFailed, match="more rows follow"):
-        rows_at(agency.serve("/a", json.dumps({"rows": ROWS, **more}).encode()))
-    fetching.fetch(agency.serve("/a", json.dumps({"rows": ROWS, "next": None}).encode()), NO_SECRETS)
