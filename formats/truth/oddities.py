@@ -37,6 +37,10 @@ _FEWEST_VALUES_OF_A_SWAP = 3
 _EXACT_FIT = 1000
 # A scale is offered for a ratio of at least this, or at most its inverse.
 _LEAST_RATIO_OF_A_SCALE = 5
+_MOST_RATIO_OF_A_SCALE = 1e9
+# So many cases, or values in so many series, do not all vanish from one period to the next.
+_LEAST_COUNT_BEFORE_ZEROS = 100
+_FEWEST_SERIES_BEFORE_ZEROS = 5
 
 _LOCATIONS_LISTED = 10
 
@@ -53,6 +57,7 @@ def oddities(comparison: Comparison, history_only: bool) -> Iterator[Problem]:
     if all(problem.is_mild for problem in far_totals):
         yield from _far_series(comparison)
     yield from _beyond_bounds(comparison)
+    yield from _sudden_zeros(comparison)
     if question.periods and not kind_of(question).truth_is_presence:
         yield from _shifts(comparison)
     if not kind_of(question).truth_is_presence and (
@@ -117,7 +122,10 @@ def _far_total_of_new_periods(comparison: Comparison, is_new_period: list[bool])
             f"The highest new total is {rounded(highest)}, for {label}. "
             f"Earlier totals run from {rounded(least)} to {rounded(most)}."
         )
-        yield Problem("total_far_off", summary)
+        # A surge that has just leapt as far may go on at that pace.
+        before_last, last = [most, *earlier_totals][-2:]
+        goes_on = highest > most and last > _FAR_FROM_EARLIER * before_last and highest <= _LEAP * last
+        yield Problem("total_far_off", summary, is_mild=goes_on)
         return
     # In a quiet season, a hundred times the true total can still be within the range of the last peak.
     last = earlier_totals[-1]
@@ -141,6 +149,27 @@ def _far_series(comparison: Comparison) -> Iterator[Problem]:
     if examples:
         summary = f"The values are far from the current version's in {counted(len(examples), 'location')}."
         yield Problem("values_far_off", summary, len(examples), examples[:EXAMPLES])
+
+
+def _sudden_zeros(comparison: Comparison) -> Iterator[Problem]:
+    """Warn if the load ends in new periods of nothing but zeros, straight after one with sizeable values."""
+    new = comparison.new
+    positive_columns = np.flatnonzero((new > 0).any(axis=0))
+    if not positive_columns.size or kind_of(comparison.question).truth_is_presence:
+        return
+    last = int(positive_columns[-1])
+    following = new[:, last + 1 : last + 2]
+    is_new = np.isnan(comparison.known_before[:, last + 1 : last + 2]).all()
+    if comparison.has_counts:
+        is_sizeable = np.nansum(new[comparison.is_in_totals, last]) >= _LEAST_COUNT_BEFORE_ZEROS
+    else:
+        is_sizeable = (new[:, last] > 0).sum() >= _FEWEST_SERIES_BEFORE_ZEROS
+    is_mostly_zero = 2 * (following == 0).sum() > (~np.isnan(new[:, last])).sum()
+    if is_new and is_sizeable and is_mostly_zero and not (following < 0).any():
+        labels = comparison.period_labels
+        yield Problem(
+            "total_far_off", f"Every value is zero from {labels[last + 1]} on, unlike in {labels[last]}."
+        )
 
 
 def _beyond_bounds(comparison: Comparison) -> Iterator[Problem]:
@@ -229,11 +258,15 @@ def swap_warning(comparison: Comparison, pairs: list[tuple[int, int]], reference
 
 
 def offers_of_scale(ratio: float, applied_scale: float) -> list[Offer]:
-    """Return the offer of the power of ten that best undoes a ratio, or none if the ratio is not large."""
-    if not 0 < ratio < np.inf or 1 / _LEAST_RATIO_OF_A_SCALE < ratio < _LEAST_RATIO_OF_A_SCALE:
+    """Return the offer of the power of ten that undoes a large ratio. Between two of them, offer both."""
+    if not 1 / _MOST_RATIO_OF_A_SCALE < ratio < _MOST_RATIO_OF_A_SCALE:
         return []
-    scale = float(f"{applied_scale * 10.0 ** -round(np.log10(ratio)):.12g}")
-    return [Offer(f"Use a scale of {number(scale)}", {"scale": scale})]
+    if 1 / _LEAST_RATIO_OF_A_SCALE < ratio < _LEAST_RATIO_OF_A_SCALE:
+        return []
+    exponent = np.log10(ratio)
+    powers = dict.fromkeys(round(exponent + margin) for margin in (0, -0.25, 0.25))
+    scales = [float(f"{applied_scale * 10.0**-power:.12g}") for power in powers if power]
+    return [Offer(f"Use a scale of {number(scale)}", {"scale": scale}) for scale in scales]
 
 
 def on_log_scale(values: Floats, comparison: Comparison) -> Floats:

@@ -88,7 +88,7 @@ class Comparison:
         """
         counted_values = values[self.is_in_totals]
         totals = np.nansum(counted_values, axis=0).tolist()
-        are_empty = np.isnan(counted_values).all(axis=0).tolist()
+        are_empty = np.asarray(np.isnan(counted_values).all(axis=0)).tolist()
         return [None if is_empty else total for total, is_empty in zip(totals, are_empty, strict=True)]
 
     def as_json(self) -> dict[str, Any]:

@@ -37,8 +37,10 @@ _FAR_CELL = 20
 # Forecasts fit loosely, so a swap or a shift needs a large misfit and a clearly better fit.
 _LEAST_MISFIT_OF_A_SWAP = 1.0
 _LEAST_GAP_OF_A_SWAP = 30
+_LEAST_TOTAL_OF_NO_ZEROS = 100
 _BETTER_FIT = 3
 _LEAST_MISFIT_OF_A_SHIFT = 0.1
+_LEAST_SHARE_OF_A_SHIFT = 0.75
 _FEWEST_VALUES_OF_A_SHIFT = 3
 # A value within this share of the current version's is the same value, slightly revised.
 _SLIGHT_REVISION = 0.5
@@ -91,7 +93,9 @@ class SecondOpinion:
             to_outer = self._typical_ratio(observed, outer[rows, column])
             is_high = ratio >= _FAR_PERIOD and to_outer >= _BEYOND_PERCENTILE
             is_low = ratio <= 1 / _FAR_PERIOD and to_outer <= 1 / _BEYOND_PERCENTILE
-            ratios[column] = ratio if is_high or is_low else 1
+            # Where each cell may well be zero, as in most counties, all of them at once may still not.
+            is_empty = ratio == 0 and self.middle[rows, column].sum() >= _LEAST_TOTAL_OF_NO_ZEROS
+            ratios[column] = ratio if is_high or is_low or is_empty else 1
         return ratios
 
     def _typical_ratio(self, values: Floats, references: Floats) -> float:
@@ -136,14 +140,24 @@ class SecondOpinion:
         return Problem("wrong_scale", summary, len(far), examples, offers=offers)
 
     def _is_spoken_for(self, column: int) -> bool:
-        """Tell whether a period's values are near the last known ones, of that period or an earlier."""
+        """Tell whether a period's values are near the last known ones, of that period or an earlier.
+
+        If those had just risen, the values may rise by as much again, as in a surge that is under way.
+        """
         values = self.comparison.new[:, column]
-        known = self.last_known[:, column]
-        rows = ~np.isnan(values + known)
-        return (
-            bool(rows.any())
-            and 1 / _FAR_PERIOD < self._typical_ratio(values[rows], known[rows]) < _FAR_PERIOD
-        )
+        ratio = self._ratio_where_shared(values, self.last_known[:, column])
+        pace = 1.0
+        if column > 1 and np.isnan(self.comparison.known_before[:, column]).all():
+            last_rise = self._ratio_where_shared(
+                self.last_known[:, column - 1], self.last_known[:, column - 2]
+            )
+            pace = float(np.clip(np.nan_to_num(last_rise, nan=1), 1, _FAR_PERIOD))
+        return 1 / _FAR_PERIOD < ratio < _FAR_PERIOD * pace
+
+    def _ratio_where_shared(self, values: Floats, references: Floats) -> float:
+        """Return the typical ratio in the series that have both, or NaN if none has."""
+        rows = ~np.isnan(values + references)
+        return self._typical_ratio(values[rows], references[rows]) if rows.any() else np.nan
 
     def _shift(self) -> Problem | None:
         """Return a warning if the values fit the forecasts far better one period away than where they are.
@@ -186,13 +200,17 @@ class SecondOpinion:
         expected = on_log_scale(references, self.comparison)
         gaps = np.abs(padded[series, columns + 1] - expected)
         shifted_gaps = np.abs(padded[series, columns + 1 + step] - expected)
-        # Where a value is the same in both periods, it says nothing.
-        is_telling = ~np.isnan(gaps + shifted_gaps) & (gaps != shifted_gaps)
+        # Where a value is the same in both periods it says nothing, and a forecast of zero fits any lull.
+        is_telling = ~np.isnan(gaps + shifted_gaps) & (gaps != shifted_gaps) & (references != 0)
         if is_telling.sum() < _FEWEST_VALUES_OF_A_SHIFT:
             return False
         misfit = np.median(gaps[is_telling])
         shifted_misfit = np.median(shifted_gaps[is_telling])
-        return bool(misfit >= _LEAST_MISFIT_OF_A_SHIFT and _BETTER_FIT * shifted_misfit < misfit)
+        # Where an epidemic turns, poor forecasts can fit the wrong period better, but not closely or widely.
+        is_close = shifted_misfit <= _LEAST_MISFIT_OF_A_SHIFT
+        is_wide = (shifted_gaps < gaps)[is_telling].mean() >= _LEAST_SHARE_OF_A_SHIFT
+        is_better = misfit >= _LEAST_MISFIT_OF_A_SHIFT and _BETTER_FIT * shifted_misfit < misfit
+        return bool(is_better and is_close and is_wide)
 
     def _swap(self) -> Problem | None:
         """Return a warning about the places whose values fit each other's forecasts, if any do."""
@@ -217,6 +235,9 @@ class SecondOpinion:
         """Return a warning about single cells that dwarf both their forecast and the last known value."""
         comparison = self.comparison
         ceiling = np.fmax(self.high, self.last_known)
+        # An old round may have had just one poor model, so the load's own period before speaks for its cells.
+        latest = int(np.flatnonzero(~np.isnan(comparison.new + self.high).all(axis=0)).max(initial=0))
+        ceiling[:, 1:latest] = np.fmax(ceiling[:, 1:latest], comparison.new[:, : max(latest - 1, 0)])
         if comparison.has_counts:
             ceiling = np.maximum(ceiling, LEAST_GAP)
         is_far = (comparison.new > _FAR_CELL * ceiling) & (ceiling > 0) & ~np.isnan(self.high)

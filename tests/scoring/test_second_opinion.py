@@ -194,3 +194,32 @@ def test_a_week_is_over_once_its_last_day_has_ended_in_the_challenges_zone(organ
     assert load_truth(organizer, prefilled, strict=True).status_code == (201 if is_over else 422)
     skipping = load_truth(organizer, prefilled, strict=True, skip_unfinished=True)
     assert skipping.json()["preview"]["matched_cells"] == (2 if is_over else 1)
+
+
+def test_a_surge_that_goes_on_at_a_steep_pace_is_doubted_only_when_it_begins(season):
+    season.forecast([2] * 6, [2] * 6)
+    counts = [2, 3, 40, 500, 6000]
+    doubted = []
+    for weeks in range(1, 6):
+        doubted.append(bool(season.doubts(counts[:weeks], counts[:weeks])))
+        season.load(counts[:weeks], counts[:weeks])
+    assert doubted == [False, False, True, False, False]
+
+
+def test_between_two_powers_of_ten_both_are_offered(season):
+    season.forecast()
+    offers = season.doubts(times(400, TEXAS), times(400, ALABAMA))["wrong_scale"]["offers"]
+    assert [offer["recipe"]["scale"] for offer in offers] == [0.001, 0.01]
+
+
+def test_zeros_straight_after_a_sizeable_week_are_a_doubt_once_and_after_a_small_one_never(season):
+    assert "zero from week ending 2026-11-14" in season.doubts([400, 0], [40, 0])["total_far_off"]["message"]
+    assert not season.doubts([40, 0], [4, 0])
+    season.load([400, 0], [40, 0])
+    assert not season.doubts([400, 0, 0], [40, 0, 0])
+
+
+def test_one_poor_round_of_the_past_makes_no_cell_far(season):
+    season.forecast([20, *TEXAS[1:]], ALABAMA)
+    data = series({"Texas": [390, 700, *TEXAS[1:]], "Alabama": [40, *ALABAMA]}, "2026-10-31")
+    assert load_truth(season.organizer, data, strict=True).status_code == 201

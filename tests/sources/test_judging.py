@@ -1,6 +1,7 @@
 """Which answers are applied, which change nothing, and which are held."""
 
 import datetime as dt
+import json
 
 import pytest
 from django.utils import timezone
@@ -324,3 +325,8 @@ def test_the_truth_tab_names_the_source_and_its_run_warns_of_open_rounds(feed, o
     publish(organizer, "truth")
     assert "still open" in feed.accept(table(weeks=2))["warnings"][-1]
     assert "from the source Counts" in browser(organizer).get("/admin/run/tiny/truth/").text
+
+
+def test_json_that_says_that_more_follows_is_held(feed):
+    run = feed.run(json.dumps({"rows": rows(), "links": {"next": "/2"}}).encode())
+    assert (run["status"], run["preview"]["errors"][0]["code"]) == ("held", "cut_off")
