@@ -17,8 +17,8 @@ First, `files` reads each file by itself:
    `filters` keeps the rows that the recipe asks for.
 2. `wide` turns a table with a column for each target, location, period or stratum into a long one.
 3. `subjects` says which rows are about which subject.
-4. `rows` turns each subject's rows into `Entries` (`entries`), and notes each row's fate (`fates`). If that
-   fails, `outside` has it try again without the rows that lie outside the challenge.
+4. `subject_readings` has `rows` turn each subject's rows into `Entries` (`entries`), and note each row's fate
+   (`fates`). If that fails, `outside` has it try again without the rows that lie outside the challenge.
    - `places` finds the row's location and stratum, with `place_codes` and `smaller_places`.
    - `date_columns` chooses the columns that date the rows, and `labels` reads their dates, months or years,
      with `weeks` for week numbers and `moments` for times with a zone. `timing` then puts each row in a

@@ -1,5 +1,6 @@
 """Finding the column of a truth file that has each role, such as the location, the date or the count."""
 
+import re
 from collections.abc import Mapping
 
 from formats.definitions.definition import Definition
@@ -137,6 +138,8 @@ class TruthColumns:
         # These columns get no role by their names, since the organizer gave them one or had them ignored.
         self._claimed_keys = {key(name) for name in (*self.mapping.values(), *options.ignore)}
         self._names_in_forecasts = _names_in_forecasts(definition)
+        # If a wide table was stacked to make this one, this says what each of its columns held, by its key.
+        self.stacked_roles: dict[str, str] = {}
         for name in self.mapping.values():
             self.named(name)
 
@@ -179,7 +182,16 @@ class TruthColumns:
         for name in (*preferred_names, *self._usual_names(role)):
             if column := self._find_unmapped(name):
                 columns_by_key[key(name)] = column
-        return list(columns_by_key.values())
+        candidates = list(columns_by_key.values())
+        if role in ("year", "week"):
+            # A file may have both numberings, and its year must go with its week.
+            stated = [
+                self.options.weeks,
+                *(numbering_in_name(self.mapping.get(of, "")) for of in ("week", "year")),
+            ]
+            numbering = next(filter(None, stated), "")
+            candidates.sort(key=lambda column: not numbering or numbering_in_name(column.name) != numbering)
+        return candidates
 
     def _usual_names(self, role: str) -> list[str]:
         """Return the names that suggest a role: those in the challenge's forecasts, then the common ones."""
@@ -250,6 +262,13 @@ class TruthColumns:
         names = listing((quote(column.name) for column in self.table.columns), _COLUMNS_LISTED)
         summary = f"There is no column {wanted}. Rename one, or say which it is. The columns are {names}."
         return Unreadable("missing_column", summary, [self.table.header_line])
+
+
+def numbering_in_name(name: str) -> str:
+    """Return "iso" or "mmwr" if a column's name says how its weeks or years are numbered, or else ""."""
+    if re.search(r"^iso|iso(week|wk|w$|year|yr)|(week|wk|year)iso", key(name)):
+        return "iso"
+    return "mmwr" if "mmwr" in key(name) else ""
 
 
 def column_keys(name: str) -> set[str]:

@@ -9,6 +9,7 @@ from formats.definitions.questions import Question
 from formats.tables.dates import NO_DATE
 from formats.tables.table import Floats, Indexes, Mask, group_rows, map_distinct
 from formats.truth.observations import Observed
+from formats.truth.unmatched import Stray
 
 
 @dataclass(frozen=True)
@@ -127,8 +128,8 @@ class Source:
     is_oracle: bool
     # These are the first and the last date of any row, as ordinals.
     span: tuple[int, int]
-    # These are the places of rows that found no location, and that could be one or lie within one.
-    unplaced_labels: Sequence[str] = ()
+    # These are listed only if missing rows mean zero.
+    strays: Sequence[Stray] = ()
 
 
 def line_of_entry(sources: Sequence[Source], entries: Entries, entry: int) -> int:

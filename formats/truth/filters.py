@@ -1,6 +1,5 @@
 """Keeping only the rows of a truth file that a recipe's `where` asks for."""
 
-from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
@@ -18,23 +17,37 @@ _VALUES_LISTED = 10
 
 
 def without_filtered_rows(columns: TruthColumns) -> TruthColumns:
-    """Return the table with only the rows that have one of the wanted values in each filtered column.
+    """Return the table with only the rows that pass the recipe's filters.
 
-    Raise Unreadable if the table lacks such a column, or if no row is left.
+    Raise Unreadable if the table lacks a filtered column, or if no row is left.
     """
     table = columns.table
-    values_by_key: dict[str, list[str]] = defaultdict(list)
-    for name, value in columns.options.where:
-        values_by_key[key(name)].append(value)
     is_kept = np.ones(len(table), bool)
-    for name, _ in columns.options.where:
-        column = columns.named(name)
-        wanted = values_by_key[key(name)]
+    for column, wanted in _values_by_column(columns, columns.options.where):
         has_value = column.resolve(matcher_of(wanted)) == 1
         if not (is_kept & has_value).any():
             raise _no_row_left_error(table, column, wanted, is_kept)
         is_kept &= has_value
     return columns if is_kept.all() else columns.with_table(only_rows(table, is_kept))
+
+
+def rows_that_pass(columns: TruthColumns, where: Sequence[tuple[str, str]]) -> Mask:
+    """Mark the rows that have one of the wanted values in each of those columns."""
+    passes = np.ones(len(columns.table), bool)
+    for column, wanted in _values_by_column(columns, where):
+        passes &= column.resolve(matcher_of(wanted)) == 1
+    return passes
+
+
+def _values_by_column(
+    columns: TruthColumns, where: Sequence[tuple[str, str]]
+) -> list[tuple[Column, list[str]]]:
+    """Return each filtered column with its wanted values, or raise Unreadable if the table lacks one."""
+    by_key: dict[str, tuple[Column, list[str]]] = {}
+    for name, value in where:
+        _, wanted = by_key.setdefault(key(name), (columns.named(name), []))
+        wanted.append(value)
+    return list(by_key.values())
 
 
 def only_rows(table: Table, is_kept: Mask) -> Table:

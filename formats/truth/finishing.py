@@ -15,7 +15,7 @@ from formats.truth.options import TruthOptions
 from formats.truth.result import Truth
 from formats.truth.revisions import Revisions
 from formats.truth.subjects import Subject, questions_with_own_truth
-from formats.truth.unmatched import places_without_zeros
+from formats.truth.unmatched import cells_without_zeros
 
 
 def finish(
@@ -129,7 +129,7 @@ def _with_zeros(merged: Merged, options: TruthOptions, truth: Truth) -> Observed
     # The third axis runs over `periods`, which can begin before the challenge.
     values = np.zeros((location_count, target_count, len(periods), stratum_count))
     values[:, :, ~merged.is_complete(periods) | (periods >= options.period_limit(question))] = np.nan
-    values[places_without_zeros(merged.latest, merged.unplaced_labels, options, truth.report)] = np.nan
+    values[cells_without_zeros(given, periods, merged.strays, options, truth.report)] = np.nan
 
     target_has_rows = np.isin(np.arange(target_count), given.targets)
     if options.keeps_others:

@@ -14,7 +14,7 @@ from formats.tables.dates import NO_DATE, month_number, names_a_month, read_date
 from formats.tables.table import Indexes, group_rows
 from formats.text import key, quote
 from formats.truth.columns import TruthColumns
-from formats.truth.moments import with_local_days
+from formats.truth.moments import read_local_days
 from formats.truth.spacing import PLAUSIBLE_YEARS
 from formats.truth.weeks import Weeks, read_weeks
 
@@ -148,8 +148,10 @@ def read_column(columns: TruthColumns, column: Column, periods: Periods, length:
     if labels and all(map(year_number, labels)):
         return from_calendar([column], periods)
 
-    local_days = with_local_days(columns, column)
-    days = read_dates(columns.table, local_days, partial(_plausibility, periods), periods.position)
+    read_as_written = partial(
+        read_dates, columns.table, fit=partial(_plausibility, periods), meaning=periods.position
+    )
+    days = read_local_days(columns, column, read_as_written)
     is_month = [names_a_month(label) for label in labels]
     # Among days or weeks, even one month makes the column months, so that it is refused as too coarse.
     if any(is_month) and (all(is_month) or periods.length in ("day", "week")):

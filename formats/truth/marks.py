@@ -21,6 +21,8 @@ _DASHES = re.compile("[-\u2010-\u2015\u2212]+")
 _FLAG_WORDS = ("flag", "flags", "mark", "symbol", "footnote")
 _WORDS_FOR_ZERO = ("nil", "zero", "nocases")
 _MARKS_OFFERED = 3
+# This is what the account of a load calls a flag column.
+MARKS_ROLE = "Marks of blank values"
 
 
 def flag_column(columns: TruthColumns, values: Column) -> Column | None:
@@ -28,11 +30,17 @@ def flag_column(columns: TruthColumns, values: Column) -> Column | None:
 
     It is named for the values and a flag. A column that is only called `flag` or the like does as well.
     """
-    spare_by_key = {key(column.name): column for column in columns.spare}
+    names = [*_FLAG_WORDS, *(f"obs{word}" for word in _FLAG_WORDS)]
+    return own_flag_column(columns, values) or next(
+        (flags for flags in columns.spare if key(flags.name) in names), None
+    )
+
+
+def own_flag_column(columns: TruthColumns, values: Column) -> Column | None:
+    """Return the column that is named for that column of values and a flag, or None."""
     own_name = key(values.name)
     names = [name for word in _FLAG_WORDS for name in (own_name + word, word + own_name)]
-    names += [*_FLAG_WORDS, *(f"obs{word}" for word in _FLAG_WORDS)]
-    return next((spare_by_key[name] for name in names if name in spare_by_key), None)
+    return next((flags for flags in columns.spare if key(flags.name) in names), None)
 
 
 def find_zeros(columns: TruthColumns, values: Column) -> Mask:

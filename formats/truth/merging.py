@@ -18,6 +18,7 @@ from formats.truth.observations import ANY_HORIZON, Observed
 from formats.truth.options import TruthOptions
 from formats.truth.subjects import Subject
 from formats.truth.timing import Grain
+from formats.truth.unmatched import Stray
 
 
 @dataclass(frozen=True)
@@ -31,8 +32,8 @@ class Merged:
     is_complete: Callable[[Indexes], Mask]
     # This has every dated value, in batches that each come with the day of every value as an ordinal.
     dated: Sequence[tuple[Observed, Indexes]]
-    # These are the places of rows that found no location, and that could be one or lie within one.
-    unplaced_labels: Sequence[str]
+    # These are listed only if missing rows mean zero.
+    strays: Sequence[Stray]
 
 
 class Merger:
@@ -71,8 +72,8 @@ class Merger:
         current = entries.take(~is_overruled)
         latest = self._reduce_to_cells(current.take(current.is_latest()), self.report)
         dated = list(self._dated_versions(entries))
-        unplaced_labels = dict.fromkeys(label for source in self.sources for label in source.unplaced_labels)
-        return Merged(self.subject, latest, self._is_complete, dated, list(unplaced_labels))
+        strays = [stray for source in self.sources for stray in source.strays]
+        return Merged(self.subject, latest, self._is_complete, dated, strays)
 
     def _is_complete(self, periods: Indexes) -> Mask:
         """Mark the periods in which a missing row can mean zero.

@@ -6,6 +6,7 @@ Other exports just put `T00:00:00Z` after the date, which must not become the ev
 
 import datetime as dt
 import re
+from collections.abc import Callable
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -13,30 +14,43 @@ import pyarrow as pa
 
 from formats.report import Offer
 from formats.tables import Column
+from formats.tables.dates import NO_DATE
+from formats.tables.table import Indexes
 from formats.text import quote
 from formats.truth.columns import TruthColumns
 
-_WITH_OFFSET = re.compile(
-    r"(\d{4})[-/](\d\d)[-/](\d\d)[T ](\d\d:\d\d(?::\d\d(?:\.\d+)?)?) ?(Z|UTC|GMT|[+-]\d\d(?::?\d\d)?)",
+# This captures the hour, the rest of the time, AM or PM, and the offset.
+_TIME_WITH_OFFSET = re.compile(
+    r"[T ]\s*(\d\d?)(:\d\d(?::\d\d(?:[.,]\d+)?)?)\s*([AP]M)?\s*(Z|UTC|[+-]\d\d(?::?\d\d)?)[\s\"']*$",
     re.IGNORECASE,
 )
 # Map servers give a moment as the milliseconds since 1970 began in UTC.
 _MILLISECONDS = re.compile(r"1\d{12}")
+_LONGEST_LABEL = 80
 _MIDNIGHT = dt.time()
 _END_OF_DAY = dt.time(23, 59)
 # From this hour in UTC on, a whole hour is midnight somewhere in Europe or Africa.
 _FIRST_HOUR_OF_MIDNIGHTS = 21
 
 
-def with_local_days(columns: TruthColumns, column: Column, *, quietly: bool = False) -> Column:
-    """Return the column with each moment that has an offset replaced by its date. Other texts stay.
+def read_local_days(
+    columns: TruthColumns, column: Column, read: Callable[[Column], Indexes], *, quietly: bool = False
+) -> Indexes:
+    """Return each row's day as an ordinal. `read` gives the days as they are written, without their times.
 
-    One rule holds for the whole column. Unless `quietly`, a warning says so if the days could be others.
+    One rule holds for all the times of a column. Unless `quietly`, a warning says if a day is in doubt.
     """
     labels, codes = column.distinct
-    moments = {label: moment for label in labels if (moment := _moment_in(label))}
+    texts = [_with_written_date(label) for label in labels]
+    written_days = read(Column(column.name, pa.array(texts, pa.string()), codes))
+    day_of_label = np.full(len(labels), NO_DATE)
+    day_of_label[codes] = written_days
+    moments = {}
+    for label, text, day in zip(labels, texts, day_of_label.tolist(), strict=True):
+        if moment := _moment_in(text, day):
+            moments[label] = moment
     if not moments:
-        return column
+        return written_days
     stated_zone = columns.options.timezone
     zone = ZoneInfo(stated_zone or columns.definition.timezone)
     local = {label: moment.astimezone(zone) for label, moment in moments.items()}
@@ -56,27 +70,33 @@ def with_local_days(columns: TruthColumns, column: Column, *, quietly: bool = Fa
     if not quietly:
         days = {label: (chosen[label].date(), rival[label].date()) for label in moments}
         _warn_of_two_days(columns, column, days)
-    texts = [str(chosen[label].date()) if label in chosen else label for label in labels]
-    return Column(column.name, pa.array(texts, pa.string()), codes)
+    chosen_days = np.array([chosen[label].toordinal() if label in chosen else NO_DATE for label in labels])
+    return np.where(chosen_days[codes] == NO_DATE, written_days, chosen_days[codes])
 
 
-def _moment_in(label: str) -> dt.datetime | None:
-    """Return the moment that a text gives with its offset, or None for any other text."""
-    text = label.strip("\"' ")
-    if _MILLISECONDS.fullmatch(text):
-        return dt.datetime.fromtimestamp(int(text) / 1000, dt.UTC)
-    match = _WITH_OFFSET.fullmatch(text)
-    if not match:
+def _with_written_date(label: str) -> str:
+    """Write a number of milliseconds as a date and a time. Any other text stays as it is."""
+    if _MILLISECONDS.fullmatch(label.strip()):
+        return dt.datetime.fromtimestamp(int(label) / 1000, dt.UTC).isoformat()
+    return label
+
+
+def _moment_in(text: str, day: int) -> dt.datetime | None:
+    """Return the moment that a text gives on its day, or None if it has no time with an offset."""
+    match = _TIME_WITH_OFFSET.search(text[:_LONGEST_LABEL])
+    if not match or day == NO_DATE:
         return None
-    year, month, day, time, offset = match.groups()
+    date = dt.date.fromordinal(day)
+    hour_text, minutes_and_seconds, half_day, offset = match.groups()
+    hour = int(hour_text)
+    if half_day:
+        hour = hour % 12 + (12 if half_day.upper() == "PM" else 0)
     try:
-        moment = dt.datetime.fromisoformat(
-            f"{year}-{month}-{day}T{time}{'Z' if offset.isalpha() else offset}"
-        )
+        time = dt.time.fromisoformat(f"{hour:02}{minutes_and_seconds}{'Z' if offset.isalpha() else offset}")
     except ValueError:
         return None
     # A placeholder such as 0001-01-01 cannot be moved to another zone.
-    return moment if dt.MINYEAR < moment.year < dt.MAXYEAR else None
+    return dt.datetime.combine(date, time) if dt.MINYEAR < date.year < dt.MAXYEAR else None
 
 
 def _midnight_nearby(moment: dt.datetime, zone: dt.tzinfo) -> dt.datetime:

@@ -13,7 +13,7 @@ _FORMS = [
     re.compile(rf"(?<!\d){pattern}(?!\d)", re.IGNORECASE)
     for pattern in (
         rf"({_YEAR})[-_. ](\d\d?)[-_. ](\d\d?)",
-        rf"({_YEAR})(\d\d)(\d\d)",
+        rf"({_YEAR})(\d\d)(\d\d)(?:[0-2]\d[0-5]\d(?:[0-5]\d)?)?",
         rf"(\d\d?)[-_. ](\d\d?)[-_. ]({_YEAR})",
         rf"({_YEAR}){_GAP}({_MONTH}){_GAP}(\d\d?)",
         rf"(\d\d?)(?:st|nd|rd|th)?{_GAP}({_MONTH}){_GAP}({_YEAR})",

@@ -17,7 +17,7 @@ import numpy as np
 from formats.definitions.questions import Question
 from formats.locations import UNKNOWN
 from formats.report import EXAMPLES, Problem, Report, Unreadable
-from formats.tables.dates import NO_DATE
+from formats.tables.dates import NO_DATE, names_a_month
 from formats.tables.dialects import split_line
 from formats.tables.table import Indexes, Mask
 from formats.text import counted, quote
@@ -27,6 +27,7 @@ from formats.truth.filters import only_rows
 from formats.truth.places import find_places, find_strata, names_a_location
 from formats.truth.rows import SubjectRows, read_rows
 from formats.truth.subjects import Subject
+from formats.truth.unmatched import Stray
 
 # This finds the year in `2019-05-04`, `4/5/2019`, `201918` and `20190504`.
 _YEAR = re.compile(r"(?<![\d.,])((?:19|20)\d\d)(?:\d\d){0,2}(?!\d)")
@@ -99,6 +100,8 @@ def _rows_to_try_without(
             is_other_period = np.isin(first.fates, (Fate.OTHER_PERIOD, Fate.HISTORY, Fate.UNFINISHED))
             is_outside = is_outside | (is_other_period & (first.days != NO_DATE))
         is_faulty |= is_outside & np.isin(lines, error.line_numbers)
+        if error.code == "other_period_length" and (dates := columns.get("date")):
+            is_faulty |= is_outside & (dates.resolve(names_a_month) == 1)
 
     tried_count = 0
     for is_dropped in (is_faulty, is_faulty | is_of_other_year):
@@ -130,8 +133,14 @@ def _read_without(
     days = np.full(len(fates), NO_DATE)
     days[kept] = rows.days
     entries = replace(rows.entries, rows=kept[rows.entries.rows])
+    places = find_places(columns, subject.question)
+    # Nothing is known of the targets and periods of the rows that were left out.
+    stray_rows = np.flatnonzero(~is_kept & (places.stray_labels != UNKNOWN))
+    strays = {
+        Stray(places.labels[places.stray_labels[row]], int(places.enclosing[row])) for row in stray_rows
+    }
     return replace(
-        rows, entries=entries, fates=all_fates, days=days, places=find_places(columns, subject.question)
+        rows, entries=entries, fates=all_fates, days=days, places=places, strays=rows.strays + sorted(strays)
     )
 
 
@@ -219,7 +228,8 @@ def _lies_outside(columns: TruthColumns, text: str, has_named_places: bool) -> b
     )
     if can_be_dated and not any(year in _years_of(question) for year in years for question in questions):
         return True
-    if not has_named_places:
+    # A misspelt location would get a zero in place of that row's value.
+    if not has_named_places or (columns.options.missing_is_zero and len(entries) > 1):
         return False
     pieces = list(dict.fromkeys([*entries, *re.split(r"[;,\t|]|\s(?=\d)", text)]))
     pairs = [

@@ -53,11 +53,16 @@ class RowPlaces:
     is_subdivision: Mask
     # The row's columns name different places.
     has_clash: Mask
-    # The row was placed by a code, beside a name that is not known.
+    # The row was placed by a code or by the recipe, beside a name that is not known.
     has_unfamiliar_name: Mask
-    # These are the places of rows that found no location, and that could be one or lie within one. They are
-    # listed only if missing rows mean zero.
-    unplaced_labels: list[str]
+    # The row was placed only by a code such as 39000, while others are about counties.
+    has_doubtful_code: Mask
+    # A row that may be about a location or a part of one, but was left out, has its position in `labels`. Any
+    # other row has UNKNOWN, and so has every row unless missing rows mean zero.
+    stray_labels: Indexes
+    labels: list[str]
+    # This is the location that a row's place is or lies in, or UNKNOWN.
+    enclosing: Indexes
 
     def describe(self, row: int) -> str:
         """Quote a row's place as the file has it, as in `'48' and 'Texas'`."""
@@ -95,19 +100,26 @@ def find_places(columns: TruthColumns, question: Question) -> RowPlaces:
     is_smaller_place, telling_columns = find_smaller_places(columns, question, locations, reader.named_count)
     is_elsewhere = (agreements == _Agreement.ELSEWHERE) | is_smaller_place
     sources_by_name = {column.name: column for column in (*reader.sources, *telling_columns)}
-    unplaced_labels = []
-    if columns.options.missing_is_zero:
-        is_doubtful = np.bincount(group_of_row, is_elsewhere | (agreements == _Agreement.CLASH)) > 0
-        for labels, (location, _, _), in_doubt in zip(labels_by_group, readings, is_doubtful, strict=True):
-            if in_doubt or (location == UNKNOWN and reader.could_be_in_challenge(labels)):
-                unplaced_labels.append(" ".join(labels))
+    enclosing, is_stray = (
+        np.array([reader.surroundings(labels) for labels in labels_by_group], np.int64).reshape(-1, 2).T
+    )
+    is_stray_row = (
+        is_elsewhere
+        | (agreements == _Agreement.CLASH)
+        | ((locations == UNKNOWN) & (is_stray[group_of_row] == 1))
+    )
+    has_doubtful_code = np.array([reader.has_only_a_state_code(labels) for labels in labels_by_group], bool)
+    has_counties = ((readings[:, 0] == UNKNOWN) & (enclosing != UNKNOWN)).any()
     return RowPlaces(
         sources=list(sources_by_name.values()),
         locations=np.where(is_elsewhere, UNKNOWN, locations),
         is_subdivision=is_subdivision == 1,
         has_clash=agreements == _Agreement.CLASH,
         has_unfamiliar_name=agreements == _Agreement.UNFAMILIAR,
-        unplaced_labels=unplaced_labels,
+        has_doubtful_code=(has_doubtful_code & has_counties)[group_of_row],
+        stray_labels=np.where(is_stray_row & columns.options.missing_is_zero, group_of_row, UNKNOWN),
+        labels=[" ".join(labels) for labels in labels_by_group],
+        enclosing=np.where(locations == UNKNOWN, enclosing[group_of_row], locations),
     )
 
 
@@ -122,7 +134,8 @@ def _keep_stated_location(
     if len(labels_by_group) == 1 and stated != UNKNOWN:
         (labels,) = labels_by_group
         if not any(reader.names_another_place(label, stated) for label in labels):
-            readings[0] = (stated, _Agreement.SOUND, False)
+            is_named = any(reader.find(label) == stated for label in labels)
+            readings[0] = (stated, _Agreement.SOUND if is_named else _Agreement.UNFAMILIAR, False)
     readings[readings[:, 0] != stated] = (UNKNOWN, _Agreement.SOUND, False)
 
 
@@ -199,20 +212,35 @@ class _PlaceReader:
             return self.find(label) != location
         labelled = None if is_missing(label) else self._shipped(label)
         located = self.atlas.known[location]
+        if located and not located.group and _COUNTY_WORD.search(label):
+            return True
         return labelled is not None and not (located and contains(labelled, located))
 
-    def could_be_in_challenge(self, labels: list[str]) -> bool:
-        """Tell whether a row that found no location could still be about one, or about a part of one.
+    def surroundings(self, labels: list[str]) -> tuple[int, bool]:
+        """Return the location that a row's place lies in or UNKNOWN, and whether it may be or lie in any.
 
-        It could not if it is a total, or if all of its labels are known places outside the challenge.
+        It may not if it is a total, or if all of its labels are known places outside the challenge.
         """
+        may_be_inside = False
         for label in labels:
-            if stands_for_the_whole(label) or key(label) in _WORDS_FOR_NO_PLACE:
+            if (
+                self.find(label) != UNKNOWN
+                or stands_for_the_whole(label)
+                or key(label) in _WORDS_FOR_NO_PLACE
+            ):
                 continue
             labelled = self._shipped(label)
-            if labelled is None or (labelled.group and self.find(labelled.group) != UNKNOWN):
-                return True
-        return False
+            if labelled and labelled.group and self.find(labelled.group) != UNKNOWN:
+                return self.find(labelled.group), True
+            may_be_inside |= labelled is None
+        return UNKNOWN, may_be_inside
+
+    def has_only_a_state_code(self, labels: list[str]) -> bool:
+        """Tell whether nothing but a code with the county 000 says that a row is about a whole state."""
+        filled = [label for label in labels if not is_missing(label)]
+        return (
+            len(filled) == 1 and filled[0].strip().endswith("000") and self.index.find(filled[0]) == UNKNOWN
+        )
 
     def _has_known_label(self, column: Column) -> bool:
         """Tell whether any label of a column is one of the question's locations."""
@@ -262,6 +290,9 @@ class _PlaceReader:
         for source, label in enumerate(labels):
             if locations[source] != location and not is_missing(label):
                 agreement = max(agreement, self._judge_label(label, source, location, main_source))
+        # A code such as 00 stands for the nation in some files, and for an unknown place in others.
+        if agreement == _Agreement.UNFAMILIAR and not location_key(labels[main_source]).strip("0"):
+            agreement = _Agreement.ELSEWHERE
         # If no finder knows the place, another column's match is only what the place lies in.
         if main_source >= self.finder_count and agreement != _Agreement.CLASH:
             agreement = _Agreement.ELSEWHERE

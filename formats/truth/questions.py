@@ -12,30 +12,37 @@ from dataclasses import dataclass
 import numpy as np
 
 from formats.definitions.questions import Question
+from formats.kinds.base import as_number
 from formats.locations.atlas import contains
 from formats.report import Offer, Problem
 from formats.tables import Column, Table
 from formats.tables.table import Indexes, Mask, group_rows
 from formats.text import is_missing, key, listing, quote, words
+from formats.truth.place_codes import usual_label
 from formats.truth.smaller_places import is_level_of_the_whole, stands_for_the_whole
 
 # These are tried on keys. A column of the first kind may tell several targets apart.
 _NAME_OF_MEASURES = re.compile(
-    r"disease|pathogen|virus|indicator|measure|metric|signal|outcome|variable|units?"
+    r"disease|pathogen|virus|indicator|measure|metric|signal|outcome|variable|unit"
 )
-_NAME_OF_GROUPS = re.compile(
-    r"(age|sex|gender|race|ethnicity|raceethnicity|demographics?|stratum|strata|subgroup|subtype|serotype)"
-    r"(group|grp|band|range|category|cat|class|label|name|code)?"
+# These are tried on each word of a name, and on the whole of it.
+_WORD_FOR_GROUPS = re.compile(
+    r"(age|alter|edad|sex|sexe|sexo|gender|geschlecht|race|ethnicity|demographics?|stratum|strata|subgroup)"
+    r"(s?gr(o?u)?p+e?|band|range|category|cat|class)?"
 )
-_NAME_OF_PLACES = re.compile(
-    r"(sub\w+|\w*(province|county|district|municipality|region)|prov|canton|oblast|prefecture|department"
-    r"|(bundes)?land|(land)?kreis|commune|city|town|borough|locality|area|zone|site|nuts\d?|adm(in)?[1-4]|hsa)"
-    r"(name|code|id|no|number)?"
+_WORD_FOR_PLACES = re.compile(
+    r"(sub)?(province|county|district|municipality|region|division|area|zone)(name|code|id)?"
+    r"|prov|prname|canton|oblast|prefecture|dep(art(e)?ment)?|(bundes)?land|(land)?kreis|bezirk|voivodeship"
+    r"|commune|city|town|borough|locality|catchment|site|nuts\d?|adm(in)?[1-4]?|hsa|country|nation"
 )
-# A place with one of these words in its column's name is larger than a state or a country.
-_WORDS_FOR_LARGER_PLACES = {"hhs", "census", "who", "un", "world", "continent"}
-# This matches numbers, ranges and dates, which have at most two letters, as `2026-01-10T00:00Z` has.
-_FIGURE = re.compile(r"(?=.*\d)[\W\d_]*(?:[^\W\d_][\W\d_]*){0,2}")
+_NAME_OF_LARGER_PLACES = re.compile(r"(hhs|census|who|un|world)(sub)?(region|division)\w*|continent")
+# Such a column comments on a row, and does not say what it is about.
+_WORD_FOR_COMMENTS = re.compile(r"(foot)?notes?|comments?|remarks?|status|flags?|units?|source")
+# Some agencies write these for all ages or both sexes.
+_LABELS_FOR_ALL_GROUPS = ("t", "default", "0+", "00+")
+# This matches numbers, ranges and dates, as in `1e-3`, `0-4`, `2026-W02` and `2026-01-10T00:00Z`.
+_FIGURE = re.compile(r"\W*\d[\W\d_eETWZ]*")
+_WORDS_FOR_CODES = {"id", "code", "no", "number", "group"}
 _LABELS_SAMPLED = 200
 _MOST_PAIRS = 20_000
 
@@ -49,10 +56,13 @@ class UsedRows:
     locations: Indexes
 
 
-def ask_about_unused_columns(table: Table, unused: Sequence[Column], used: Sequence[UsedRows]) -> set[str]:
+def ask_about_unused_columns(
+    table: Table, unused: Sequence[Column], used: Sequence[UsedRows], has_places: bool
+) -> set[str]:
     """Add a warning for each unused column that could change what a used row means, and return their names.
 
     A column whose labels merely vary draws one milder warning, which all such columns share.
+    `has_places` says whether any column was read as the rows' places.
     """
     is_used = np.zeros(len(table), bool)
     for used_rows in used:
@@ -63,10 +73,10 @@ def ask_about_unused_columns(table: Table, unused: Sequence[Column], used: Seque
         is_part = is_used & _names_a_part(column, used)
         if not is_part.any():
             continue
-        if reason := _reason_to_ask(column, is_part, is_used, used):
+        if reason := _reason_to_ask(column, is_part, is_used, used, has_places):
             _ask(table, column, reason, is_part, is_used)
             asked.add(column.name)
-        elif len(_labels_in(column, is_part)) > 1 and not _has_figures(column, is_part):
+        elif _is_worth_a_mention(column, is_part, is_used):
             varying.append(column)
     if varying:
         names = [column.name for column in varying]
@@ -119,29 +129,60 @@ def _is_own_place(question: Question, label: str, location: int) -> bool:
         return False
     if question.location_index.find(label) == location or key(label) == key(question.places[location].group):
         return True
-    labelled = question.atlas.find(label)
+    labelled = question.atlas.find(label) or question.atlas.find(usual_label(label, question.atlas.family))
     located = question.atlas.known[location]
     return bool(labelled and located and (labelled == located or contains(labelled, located)))
 
 
-def _reason_to_ask(column: Column, is_part: Mask, is_used: Mask, used: Sequence[UsedRows]) -> str:
-    """Return why a column could change what the used rows mean, as the end of a sentence, or else ""."""
-    name = key(column.name)
-    if _NAME_OF_MEASURES.fullmatch(name):
-        return "The rows may be about several things." if len(_labels_in(column, is_used)) > 1 else ""
-    if _NAME_OF_GROUPS.fullmatch(name):
-        return "These rows may be about only a group of the people."
+def _has_word(name: str, pattern: re.Pattern[str]) -> bool:
+    """Tell whether a column's name, or any word of it, matches a pattern."""
+    return any(map(pattern.fullmatch, {key(name), *words(name)}))
 
+
+def _reason_to_ask(
+    column: Column, is_part: Mask, is_used: Mask, used: Sequence[UsedRows], has_places: bool
+) -> str:
+    """Return why a column could change what the used rows mean, as a sentence, or else ""."""
+    name = column.name
+    labels = _labels_in(column, is_part)
+    if _NAME_OF_MEASURES.fullmatch(key(name)):
+        return "The rows may be about several things." if len(_labels_in(column, is_used)) > 1 else ""
+    if _NAME_OF_LARGER_PLACES.fullmatch(key(name)) or _has_word(name, _WORD_FOR_COMMENTS):
+        return ""
     whole_labels = _labels_in(column, is_used & ~is_part)
-    is_larger_place = words(column.name.replace("_", " ")) & _WORDS_FOR_LARGER_PLACES
-    is_named_for_places = _NAME_OF_PLACES.fullmatch(name) and not is_larger_place
-    if is_named_for_places and (whole_labels or not _groups_the_locations(column, used)):
-        return "These rows may be about only a part of their place."
+    has_figures = _has_figures(column, is_part)
+    # A name such as `age_adjusted_rate` or `population_of_area` is that of a measurement.
+    is_named_for_figures = (
+        has_figures and _are_plain_numbers(labels) and len(words(name) - _WORDS_FOR_CODES) > 1
+    )
+    if _has_word(name, _WORD_FOR_GROUPS) and not is_named_for_figures:
+        are_all = all(label.strip().lower() in _LABELS_FOR_ALL_GROUPS for label in labels)
+        return "" if are_all else "These rows may be about only a group of the people."
+    if _has_word(name, _WORD_FOR_PLACES) and not is_named_for_figures:
+        # Numbers in every row are the locations' own codes or sizes.
+        is_their_own = has_figures or (has_places and _groups_the_locations(column, used))
+        if whole_labels or not is_their_own:
+            return "These rows may be about another place, or only a part of theirs."
+    if not has_places and not has_figures and len(labels) > 1:
+        return "No column names a place, and these rows may be about several."
     # A measurement is often blank, but it never says "total".
-    is_measurement = _has_figures(column, is_part) and all(map(is_missing, whole_labels))
-    if whole_labels and not is_measurement and not is_larger_place:
+    if whole_labels and not (has_figures and all(map(is_missing, whole_labels))):
         return "These rows differ from the others, and may be about only a part of their place or people."
     return ""
+
+
+def _are_plain_numbers(labels: Sequence[str]) -> bool:
+    """Tell whether the first labels are all numbers, and none is a range such as `0-4`."""
+    return not np.isnan([as_number(label) for label in labels[:_LABELS_SAMPLED]]).any()
+
+
+def _is_worth_a_mention(column: Column, is_part: Mask, is_used: Mask) -> bool:
+    """Tell whether a column has text that differs from row to row, or what may be codes beside blanks."""
+    labels = _labels_in(column, is_part)
+    has_wholes = bool((is_used & ~is_part).any())
+    if _has_figures(column, is_part):
+        return has_wholes and all(label.strip().isdecimal() for label in labels)
+    return has_wholes or len(labels) > 1
 
 
 def _groups_the_locations(column: Column, used: Sequence[UsedRows]) -> bool:

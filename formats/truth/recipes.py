@@ -25,6 +25,7 @@ TEXT_OPTIONS = ("target", "location", "weeks", "timezone")
 OPTION_NAMES = (*LIST_OPTIONS, *TEXT_OPTIONS, "scale", "as_of", *(switch.name for switch in SWITCHES))
 # These are about one load, and not about how its files are laid out. They are not offered for the next.
 _OPTIONS_OF_ONE_LOAD = ("as_of", "final", "history", "strict")
+_LARGEST_SCALE = 1e12
 _MOST_ITEMS = 500
 _LONGEST_TEXT = 500
 
@@ -231,8 +232,8 @@ def _scale(value: Any) -> float:
         scale = float(value)
     except (TypeError, ValueError, OverflowError):
         scale = math.nan
-    if isinstance(value, bool) or not 0 < scale < math.inf:
-        raise RecipeError("scale is a number above zero, such as 0.01.")
+    if isinstance(value, bool) or not 1 / _LARGEST_SCALE <= scale <= _LARGEST_SCALE:
+        raise RecipeError("scale is a number above zero, such as 0.01, from 1e-12 to 1e12.")
     return scale
 
 

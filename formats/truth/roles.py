@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from formats.tables import Column
 from formats.text import key
 from formats.truth.columns import EVENTS, ROLES, TruthColumns, column_keys
-from formats.truth.marks import flag_column
+from formats.truth.marks import MARKS_ROLE, flag_column
 from formats.truth.rows import SubjectRows
 from formats.truth.subjects import Subject
 
@@ -53,7 +53,7 @@ def final_roles(
     if is_collection:
         roles |= {key(column.name): "Trap collections" for column in columns.spare if _counts_catches(column)}
     elif (values := columns.get("count")) and (flags := flag_column(columns, values)):
-        roles[key(flags.name)] = "Marks of blank values"
+        roles[key(flags.name)] = MARKS_ROLE
     return roles
 
 

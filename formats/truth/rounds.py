@@ -4,6 +4,7 @@ import datetime as dt
 import re
 from bisect import bisect_right
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from formats.tables.dates import NO_DATE, read_dates
 from formats.tables.table import Indexes, group_rows
 from formats.text import listing
 from formats.truth.columns import TruthColumns
-from formats.truth.moments import with_local_days
+from formats.truth.moments import read_local_days
 
 # Truth that is dated this long before a season's first round still belongs to that season.
 _SEASON_LEAD = dt.timedelta(weeks=4)
@@ -45,7 +46,7 @@ def _read_days(columns: TruthColumns, role: str) -> Indexes:
     column = columns.get(role)
     if column is None:
         return np.full(len(columns.table), NO_DATE)
-    return read_likely_days(columns.table, with_local_days(columns, column))
+    return read_local_days(columns, column, partial(read_likely_days, columns.table))
 
 
 def find_rounds(

@@ -25,6 +25,7 @@ from formats.truth.places import RowPlaces, find_places, find_strata
 from formats.truth.rounds import find_rounds
 from formats.truth.subjects import Subject
 from formats.truth.timing import Grain, Timing, find_timing
+from formats.truth.unmatched import Stray, distinct_strays
 from formats.truth.values import read_collections, read_marked_outcomes, read_named_outcomes, read_values
 from formats.truth.version_days import read_version_days
 
@@ -46,6 +47,7 @@ class SubjectRows:
     date_columns: list[Column]
     # This has each row's date, or NO_DATE.
     days: Indexes
+    strays: list[Stray]
 
 
 @dataclass(frozen=True)
@@ -122,7 +124,22 @@ def read_rows(
         # A row has an entry for each round that it applies to.
         fates = np.zeros(len(table), np.int64)
         np.maximum.at(fates, entries.rows, entry_fates)
-    return SubjectRows(kept, fates, span, places, timing.sources, timing.days)
+    return SubjectRows(
+        kept, fates, span, places, timing.sources, timing.days, _strays(entries, places, question, options)
+    )
+
+
+def _strays(entries: Entries, places: RowPlaces, question: Question, options: TruthOptions) -> list[Stray]:
+    """Return the strays among the entries of the periods that the load is for."""
+    if not options.missing_is_zero:
+        return []
+    is_stray = (places.stray_labels[entries.rows] != UNKNOWN) & (entries.targets != UNKNOWN)
+    is_stray &= options.is_for(entries.periods) & (entries.periods < options.period_limit(question))
+    rows = entries.rows[is_stray]
+    targets = entries.targets[is_stray]
+    return distinct_strays(
+        places.labels, places.stray_labels[rows], places.enclosing[rows], targets, entries.periods[is_stray]
+    )
 
 
 def _rows_with(entries: Entries, chosen: Mask, row_count: int) -> Mask:
@@ -237,7 +254,14 @@ def _report_doubtful_places(table: Table, places: RowPlaces, needed_rows: Mask) 
     table.flag(
         "unfamiliar_name",
         places.has_unfamiliar_name & needed_rows,
-        "The code was trusted in {rows}, beside a name that the portal does not know.",
+        "The code or the stated place was trusted in {rows}, beside a name that the portal does not know.",
+        places.describe,
+        places.locations,
+    )
+    table.flag(
+        "unfamiliar_name",
+        places.has_doubtful_code & needed_rows,
+        "A code with the county 000 was read as the whole state in {rows}, though it can mean the rest.",
         places.describe,
         places.locations,
     )

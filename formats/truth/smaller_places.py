@@ -24,23 +24,38 @@ _NAME_OF_LEVELS = re.compile(
     r"(geo|geography|geographic|geographical|location|region|area|spatial|admin|place|jurisdiction)"
     r"(type|level|res|resolution|scale|granularity)"
 )
-# A column with one of these names may hold anything, so its labels must show that they are levels.
-_VAGUE_NAMES = ("type", "level", "resolution", "scale", "granularity")
+# A column with such a name may hold anything, so its labels must show that they are levels.
+_VAGUE_NAME = re.compile(r"type|resolution|scale|granularity|\w*level|(geo|spatial)\w+")
+# These can be nothing but levels of geography, whatever their column is called.
+_SURE_LEVEL = re.compile(r"(hsa|hrr|dma|msa|hhs)(nci|region)?|nuts[123]|sub(state|national)")
 _SMALLER_LEVEL = re.compile(
-    r"(county|city|town|admin[23]|district|zip|hsa|hrr|dma|msa|metro|facility|hospital|nuts[123]|province"
-    r"|sub(state|national|region)|(hhs|census)(region|division)?|region|regional)(name|code|fips|nci)?"
+    rf"{_SURE_LEVEL.pattern}|county|city|town|admin[23]|district|zip|metro|facility|hospital|census\w*"
 )
+# A state or a country may be called one of these too, so they are smaller only by themselves.
+_VAGUE_LEVELS = ("region", "regional", "province", "subregion")
 _WORDS_FOR_THE_WHOLE = re.compile(
     r"(all|total|both)(ages?|agegroups?|sexes|races|groups|counties|regions|areas|provinces|combined)?"
-    r"|overall|(state|nation|country)wide|national"
+    r"|overall|(state|nation|country)(wide|total)|(entire|whole)(state|country)|national"
 )
 # By the kind of a place: a label of a column of levels must have one of these words, or its plural.
 _WORDS_FOR_LEVEL = {
     "nation": {"nation", "national", "country", "countries", "us", "usa", "state", "admin0", "adm0", "0"},
-    "country": {"nation", "national", "country", "countries", "territory", "admin0", "adm0", "nuts0", "0"},
-    "state": {"state", "statewide", "territory", "territories", "jurisdiction", "admin1", "adm1", "1"},
+    "country": {
+        "nation",
+        "national",
+        "country",
+        "countries",
+        "territory",
+        "member",
+        "admin0",
+        "adm0",
+        "nuts0",
+        "0",
+    },
+    "state": {"state", "statewide", "territory", "territories", "jurisdiction", "st", "admin1", "adm1", "1"},
     "county": {"county", "counties", "parish", "borough", "fips", "admin2", "adm2", "2"},
 }
+_MOST_LEVELS = 30
 
 
 def stands_for_the_whole(label: str) -> bool:
@@ -71,6 +86,9 @@ def find_smaller_places(
             continue
         if is_column_of_levels(column):
             is_mismatched = _has_other_level(column, locations, kinds)
+            # A county's figure may be said to come from a larger area, in a column such as `trend_source`.
+            if not _NAME_OF_LEVELS.fullmatch(key(column.name)):
+                is_mismatched &= is_large_place
         else:
             is_mismatched = is_large_place & _names_smaller_place(column, question, place_column_count)
         if is_mismatched.any():
@@ -81,12 +99,17 @@ def find_smaller_places(
 
 def is_column_of_levels(column: Column) -> bool:
     """Tell whether a column, such as `geo_type`, says which level of geography each row is about."""
-    if _NAME_OF_LEVELS.fullmatch(key(column.name)):
+    name = key(column.name)
+    if _NAME_OF_LEVELS.fullmatch(name):
         return True
-    if key(column.name) not in _VAGUE_NAMES:
+    if len(column.texts) > _MOST_LEVELS:
         return False
-    labels, _ = column.compact().distinct
-    return any(_SMALLER_LEVEL.fullmatch(key(label)) or key(label) in ("state", "nation") for label in labels)
+    labels = [key(label) for label in column.compact().distinct[0]]
+    if any(map(_SURE_LEVEL.fullmatch, labels)):
+        return True
+    return bool(_VAGUE_NAME.fullmatch(name)) and any(
+        _SMALLER_LEVEL.fullmatch(label) or label in (*_VAGUE_LEVELS, "state", "nation") for label in labels
+    )
 
 
 def is_level_of_the_whole(label: str) -> bool:

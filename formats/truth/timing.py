@@ -9,7 +9,7 @@ import numpy as np
 from formats.periods import Periods, distinct_dates
 from formats.report import Problem, Unreadable
 from formats.tables import Column, Table
-from formats.tables.dates import NO_DATE
+from formats.tables.dates import NO_DATE, names_a_month
 from formats.tables.table import Indexes, Mask, map_distinct
 from formats.text import key, quote
 from formats.truth.columns import TruthColumns
@@ -51,7 +51,8 @@ class Timing:
     grain: Grain
     # These are the columns that the dates were read from.
     sources: list[Column]
-    has_week_numbers: bool = False
+    # This is the one of WEEK_NUMBERINGS by which the rows were dated, if they have week numbers.
+    week_numbering: str = ""
 
     @classmethod
     def undated(cls, row_count: int) -> "Timing":
@@ -81,7 +82,9 @@ def find_timing(
     table.flag("unknown_date", rows & ~has_date, "The date cannot be read in {rows}.", dates.describe)
     rows = rows & has_date
     containing = period_positions(periods, dates.days)
-    timing = Timing(containing, dates.days, Grain.WHOLE, dates.sources, dates.weeks is not None)
+    timing = Timing(
+        containing, dates.days, Grain.WHOLE, dates.sources, dates.weeks.numbering if dates.weeks else ""
+    )
     if not rows.any():
         return timing
 
@@ -173,7 +176,8 @@ def _explain_unusable_length(
     if row_length == "week" and periods.length == "day" and periods.step == _DAYS_IN_WEEK:
         return ""
 
-    example = dates.describe(int(dates.days.argmax()))
+    is_month = dates.sources[0].resolve(names_a_month)
+    example = dates.describe(int(is_month.argmax() if is_month.any() else dates.days.argmax()))
     summary = (
         f"{dates.name} holds {row_length}s, such as {example}, and the challenge is by {periods.length}."
     )

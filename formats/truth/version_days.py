@@ -6,6 +6,7 @@ surely known by then.
 
 import datetime as dt
 import re
+from functools import partial
 
 import numpy as np
 import pyarrow as pa
@@ -19,7 +20,7 @@ from formats.tables.table import Indexes, map_distinct
 from formats.text import is_missing, quote
 from formats.truth import labels
 from formats.truth.columns import TruthColumns
-from formats.truth.moments import with_local_days
+from formats.truth.moments import read_local_days
 from formats.truth.rounds import read_likely_days
 from formats.truth.timing import Timing
 from formats.truth.weeks import read_weeks
@@ -38,12 +39,15 @@ def read_version_days(columns: TruthColumns, question: Question, timing: Timing)
     filled_texts = [text for text in texts if not is_missing(text)]
 
     if _are_weeks(columns, column.name, filled_texts, question, timing):
-        days = read_weeks(columns, [column], column.resolve(labels.year_and_week), question.periods).days
+        numbers = column.resolve(labels.year_and_week)
+        days = read_weeks(columns, [column], numbers, question.periods, timing.week_numbering).days
         _tell_of_last_days(columns, column, days, "week")
     else:
-        local_texts, _ = with_local_days(columns, column, quietly=True).distinct
-        dates = Column(column.name, pa.array(map(labels.month_in_full, local_texts), pa.string()), codes)
-        days = read_likely_days(columns.table, dates, likely_from=int(timing.days.max()) - _DAYS_IN_WEEK)
+        dates = Column(column.name, pa.array(map(labels.month_in_full, texts), pa.string()), codes)
+        read_as_written = partial(
+            read_likely_days, columns.table, likely_from=int(timing.days.max()) - _DAYS_IN_WEEK
+        )
+        days = read_local_days(columns, dates, read_as_written, quietly=True)
         is_month = dates.resolve(names_a_month) == 1
         if is_month.any():
             days = np.where(is_month, map_distinct(_end_of_month, days), days)
@@ -70,7 +74,7 @@ def _are_weeks(
     is_weekly = question.periods is not None and question.periods.length == "week"
     if is_weekly and all(map(_SIX_DIGITS.fullmatch, texts)):
         return True
-    return labels.length_of(name) == "week" or timing.has_week_numbers or bool(columns.options.weeks)
+    return labels.length_of(name) == "week" or bool(timing.week_numbering or columns.options.weeks)
 
 
 def _end_of_month(day: int) -> int:

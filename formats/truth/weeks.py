@@ -15,12 +15,12 @@ from epiweeks import Week
 
 from formats.locations.atlas import US
 from formats.periods import Periods
-from formats.report import Offer, Unreadable
+from formats.report import Offer, Problem, Unreadable
 from formats.tables import Column
 from formats.tables.dates import NO_DATE
 from formats.tables.table import Indexes, Mask, map_distinct
 from formats.text import key, quote
-from formats.truth.columns import TruthColumns
+from formats.truth.columns import TruthColumns, numbering_in_name
 from formats.truth.options import WEEK_NUMBERINGS
 from formats.truth.spacing import period_positions
 
@@ -46,20 +46,26 @@ class Weeks:
 
 
 def read_weeks(
-    columns: TruthColumns, sources: list[Column], numbers: Indexes, periods: Periods | None
+    columns: TruthColumns, sources: list[Column], numbers: Indexes, periods: Periods | None, usual: str = ""
 ) -> Weeks:
     """Turn week numbers such as 202645 into the last days of those weeks.
 
-    The recipe or the columns' names may say how they are numbered. Otherwise the day on which the challenge's
-    weeks end does, and a challenge that is not weekly takes MMWR weeks. Raise Unreadable if its weeks end on
-    neither Saturday nor Sunday.
+    The recipe, the columns' names or else the `usual` numbering of the file may say how they are numbered.
+    Otherwise the day on which the challenge's weeks end does, and a challenge that is not weekly takes MMWR
+    weeks. Raise Unreadable if its weeks end on neither Saturday nor Sunday.
     """
-    names = key("".join(source.name for source in sources))
-    stated = columns.options.weeks or next((name for name in ("iso", "mmwr") if name in names), "")
+    named = [numbering_in_name(source.name) for source in reversed(sources)]
+    stated = columns.options.weeks or next(filter(None, named), usual)
     numbering = stated or _numbering_of_challenge(columns, sources, periods)
     days = map_distinct(partial(last_day_of_week, numbering=numbering), numbers)
+    if named[0] not in ("", numbering):
+        summary = f"{quote(sources[-1].name)} was read as {numbering.upper()} weeks, as the recipe says."
+        columns.table.report.add(Problem("weeks_assumed", summary))
 
-    is_confirmed = "epi" in names if numbering == "mmwr" else _has_iso_notation(sources)
+    if numbering == "iso":
+        is_confirmed = _has_iso_notation(sources)
+    else:
+        is_confirmed = _are_epiweeks(sources) and _is_american(columns) and not _has_iso_notation(sources)
     if stated or is_confirmed:
         return Weeks(numbering, days, None)
     rival_days = map_distinct(partial(last_day_of_week, numbering=_other(numbering)), numbers)
@@ -85,8 +91,8 @@ def warn_of_numbering(
 ) -> None:
     """Warn of the marked rows that the other numbering would put in another period of this load.
 
-    That is a doubt, unless the challenge is about the United States, where MMWR weeks are the rule, and the
-    file does not write its weeks as ISO does.
+    That is a doubt, unless the challenge is about the United States or the column is one of "epiweeks",
+    which are usually MMWR's, and the file does not write its weeks as ISO does.
     """
     if weeks.rival_days is None:
         return
@@ -105,9 +111,9 @@ def warn_of_numbering(
         label = " ".join(quote(source.text(row)) for source in sources)
         return f"{label} is {readings[0]}, but {readings[1]}"
 
-    is_american = columns.definition.questions[0].atlas.family == US and weeks.numbering == "mmwr"
+    is_likely = weeks.numbering == "mmwr" and (_is_american(columns) or _are_epiweeks(sources))
     columns.table.flag(
-        "weeks_assumed" if is_american and not _has_iso_notation(sources) else "week_numbering",
+        "weeks_assumed" if is_likely and not _has_iso_notation(sources) else "week_numbering",
         rows & is_wanted & (own != rival),
         "MMWR and ISO numbering give different weeks in {rows}, and nothing says which is meant. "
         f"They were read as {weeks.numbering.upper()} weeks.",
@@ -137,6 +143,16 @@ def _offer_of(numbering: str, periods: Periods) -> Offer:
 def _other(numbering: str) -> str:
     """Return the numbering that is not this one."""
     return "iso" if numbering == "mmwr" else "mmwr"
+
+
+def _is_american(columns: TruthColumns) -> bool:
+    """Tell whether the challenge is about the United States, where MMWR weeks are the rule."""
+    return columns.definition.questions[0].atlas.family == US
+
+
+def _are_epiweeks(sources: list[Column]) -> bool:
+    """Tell whether the column of weeks is called `epiweek` or the like."""
+    return bool(re.search("epi(demiological)?(week|wk)", key(sources[-1].name)))
 
 
 def _has_iso_notation(sources: list[Column]) -> bool:

@@ -16,6 +16,7 @@ from formats.tables.numbers import read_numbers
 from formats.text import is_missing, key, label_finder, listing, quote, unknown, words
 from formats.truth import labels
 from formats.truth.columns import ROLES, ROW_NUMBERS, TruthColumns
+from formats.truth.marks import MARKS_ROLE, own_flag_column
 
 _VALUE_COLUMN = "value in the wide columns"
 _PLACE_ROLES = ("location", "fips", "state", "county")
@@ -66,20 +67,6 @@ def in_long_form(columns: TruthColumns, target: str) -> TruthColumns:
         if periods:
             return _stack(columns, role, periods)
     return columns
-
-
-def roles_of_wide_columns(wide_table: Table, long_columns: TruthColumns) -> dict[str, str]:
-    """Say what each stacked column has the values of, by its key. A long table has no such column."""
-    long_table = long_columns.table
-    if long_table is wide_table:
-        return {}
-    stacked = [column for column in wide_table.columns if not long_table.find(column.name)]
-    # The labels of the headers come last but one, for all rows of each stacked column in turn.
-    headers = long_table.columns[-2]
-    return {
-        key(column.name): f"Values of {headers.text(position * len(wide_table))}"
-        for position, column in enumerate(stacked)
-    }
 
 
 def _only_numbers_the_rows(column: Column) -> bool:
@@ -230,6 +217,11 @@ def _stack(columns: TruthColumns, role: str, label_by_column: Mapping[str, str])
     table = columns.table
     label_by_key = {key(name): label for name, label in label_by_column.items()}
     wide_columns = [column for column in table.columns if key(column.name) in label_by_key]
+    flags_by_key = {
+        key(column.name): flags for column in wide_columns if (flags := own_flag_column(columns, column))
+    }
+    flag_keys = {key(flags.name) for flags in flags_by_key.values()}
+    wide_columns = [column for column in wide_columns if key(column.name) not in flag_keys]
     wide_labels = [label_by_key[key(column.name)] for column in wide_columns]
 
     # The long table has all rows for the first wide column, then all for the second, and so on.
@@ -238,10 +230,16 @@ def _stack(columns: TruthColumns, role: str, label_by_column: Mapping[str, str])
     label_column = Column.of(f"{role} in the header", pa.array(wide_labels).dictionary_encode())
     values = pa.concat_arrays([column.values().cast(pa.string()) for column in wide_columns])
     long_columns = [
-        column.take(original_rows) for column in table.columns if key(column.name) not in label_by_key
+        column.take(original_rows)
+        for column in table.columns
+        if key(column.name) not in {*label_by_key, *flag_keys}
     ]
     long_columns.append(label_column.take(original_columns))
     long_columns.append(Column(_VALUE_COLUMN, values))
+    if flags_by_key:
+        no_flags = Column.constant("", "", len(table))
+        stacked_flags = [flags_by_key.get(key(column.name), no_flags).values() for column in wide_columns]
+        long_columns.append(Column(f"{_VALUE_COLUMN} flag", pa.concat_arrays(stacked_flags)))
     long_table = replace(table, columns=long_columns, lines=table.lines[original_rows])
     long_table.report.add(_wide_columns_warning(role, wide_columns, wide_labels))
 
@@ -249,7 +247,12 @@ def _stack(columns: TruthColumns, role: str, label_by_column: Mapping[str, str])
     mapping = {mapped_role: name for mapped_role, name in columns.mapping.items() if mapped_role in ROLES}
     mapping[role] = label_column.name
     mapping["count"] = _VALUE_COLUMN
-    return TruthColumns(long_table, columns.definition, columns.options, mapping)
+    stacked = TruthColumns(long_table, columns.definition, columns.options, mapping)
+    stacked.stacked_roles = {
+        key(column.name): f"Values of {label_by_key[key(column.name)]}" for column in wide_columns
+    }
+    stacked.stacked_roles |= dict.fromkeys(flag_keys, MARKS_ROLE)
+    return stacked
 
 
 def _wide_columns_warning(role: str, wide_columns: Sequence[Column], wide_labels: Sequence[str]) -> Problem:

@@ -110,8 +110,8 @@ def _new_version(
 ) -> TruthVersion:
     """Store the preview's truth in files, and return an unsaved version that names them.
 
-    The version is final once every target is: those of this load, and those that keep their truth. Raise a
-    Refusal, and store nothing, if the preview has errors.
+    The version is final once every target is: those of this load, and those that keep their truth. The
+    same goes for places. Raise a Refusal, and store nothing, if the preview has errors.
     """
     observations = preview.require_loadable()
     revisions_file = _store_revisions(preview)
@@ -120,22 +120,38 @@ def _new_version(
     loaded_targets = preview.truth.observations.targets
     current = current_truth(challenge)
     kept_targets = observations.within(challenge.definition).targets - loaded_targets
-    final_targets = set(loaded_targets) if options.final else set()
+    final_places = _final_places(preview, current, options)
+    all_places = set(observations.within(challenge.definition).table["location"].unique().to_pylist())
+    is_final = options.final and (not options.location or all_places <= final_places)
+    final_targets = set(loaded_targets) if is_final else set()
     if current and current.is_final:
         final_targets |= kept_targets
     elif current:
         final_targets |= kept_targets.intersection(current.preview.get("final_targets", []))
 
     target_facts = {"final_targets": sorted(final_targets), "kept_targets": sorted(kept_targets)}
+    if options.location:
+        target_facts["final_places"] = sorted(final_places)
     return TruthVersion(
         challenge=challenge,
-        is_final=options.final and kept_targets <= final_targets,
+        is_final=is_final and kept_targets <= final_targets,
         observations=files.store("truth", observations.pack()),
         revisions=revisions_file,
         has_history=len(observations.history(challenge.definition)) > 0,
         preview=preview.facts | target_facts,
         loaded_by=actor,
     )
+
+
+def _final_places(preview: Preview, current: TruthVersion | None, options: TruthOptions) -> set[str]:
+    """Return the places whose truth is final after a load about one place, or none for another load."""
+    if not options.location or preview.truth.observations is None:
+        return set()
+    places = set(current.preview.get("final_places", [])) if current else set()
+    if current and current.is_final:
+        places = set(current.read().table["location"].unique().to_pylist())
+    loaded = set(preview.truth.observations.table["location"].unique().to_pylist())
+    return places | loaded if options.final else places - loaded
 
 
 def _store_revisions(preview: Preview) -> str:

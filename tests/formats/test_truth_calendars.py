@@ -42,7 +42,7 @@ def test_where_the_numberings_differ_the_warning_has_both_dates_and_offers_both(
     ("text", "definition"),
     [
         ("mmwr_week,count|202602,5", SATURDAYS),
-        ("epiweek,count|202602,5", SATURDAYS),
+        ("location,epiweek,count|TX,202602,5", AMERICAN),
         ("week,count|202553,1|202602,5", SATURDAYS),
         ("week,count|2027-W02,5|2021-W02,1", SATURDAYS),
         ("week,count|2026-W02,5", SUNDAYS),
@@ -59,7 +59,26 @@ def test_in_the_united_states_bare_week_numbers_are_pointed_out_and_isos_notatio
     assert doubts("location,week,count|TX,2026-W02,5", definition=AMERICAN) == {"week_numbering"}
 
 
-def test_the_recipe_overrules_a_columns_name():
+@pytest.mark.parametrize("name", ["epi_week", "episode_week"])
+def test_a_name_that_does_not_say_the_numbering_leaves_isos_notation_in_doubt(name):
+    assert doubts(f"{name},count|2026-W02,5", definition=SATURDAYS, columns={"week": name}) == {
+        "week_numbering"
+    }
+
+
+@pytest.mark.parametrize("options", [{"weeks": "iso"}, {"columns": {"week": "ISO_WEEK"}}])
+def test_of_both_numberings_the_stated_ones_year_and_week_are_read(options):
+    text = "ISO_YEAR,ISO_WEEK,MMWR_YEAR,MMWR_WEEK,count|2026,2,2026,1,5|2026,1,2025,53,4"
+    assert values(text, definition=SUNDAYS, **options) == {"Spain 01-11": 5, "Spain 01-04": 4}
+
+
+def test_versions_are_numbered_as_the_rows_are():
+    truth = read("iso_week,as_of,count|2026-W02,2026-W03,5", definition=SATURDAYS, nearest_period=True)
+    assert truth.revisions.days == [day("2026-01-18")]
+
+
+def test_the_recipe_overrules_a_columns_name_and_the_preview_says_so():
+    assert warnings("iso_week,count|202602,5", definition=SATURDAYS, weeks="mmwr").keys() == {"weeks_assumed"}
     assert values("iso_week,count|202602,5", definition=SATURDAYS, weeks="mmwr") == {"Spain 01-17": 5}
 
 
@@ -68,6 +87,8 @@ def test_the_recipe_overrules_a_columns_name():
     [
         ("2026-01-07T23:00:00Z", "Europe/Berlin", 8, False),
         ("2026-01-07 18:00:00-05:00", "Europe/Berlin", 8, False),
+        ("01/07/2026 23:00:00 +00:00", "Europe/Berlin", 8, False),
+        ("2026-01-07 11:00:00 PM UTC", "Europe/Berlin", 8, False),
         ("1767826800000", "Europe/Berlin", 8, False),
         ("2026-01-08T00:00:00.000Z", "America/New_York", 8, False),
         ("2026-01-08T00:00:00+01:00", "UTC", 8, False),
@@ -120,6 +141,7 @@ def test_in_a_monthly_challenge_six_digits_are_a_month():
         ("11Nov2026", "18Nov2026"),
         ("November 11, 2026", "Nov 18th 2026"),
         ("11112026", "11182026"),
+        ("20261111093000", "20261118093000"),
         ("11-11-26", "11-18-26"),
     ],
 )

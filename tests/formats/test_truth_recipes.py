@@ -33,7 +33,7 @@ def test_a_recipe_comes_back_from_its_options_and_has_flags_and_words():
 @pytest.mark.parametrize(
     "recipe",
     [
-        *({"scale": scale} for scale in (0, -1, "nan", "inf", "1%", True, [1], 10**400)),
+        *({"scale": scale} for scale in (0, -1, 1e-320, "nan", "inf", "1%", True, [1], 10**400)),
         {"where": ["age"]},
         {"where": [5]},
         {"where": {"age": "total"}},
@@ -112,6 +112,13 @@ def test_a_dash_in_a_flag_column_can_mean_zero_and_another_flag_stays_unobserved
     assert not doubts(FLAGGED, zero=(mark,))
 
 
+@pytest.mark.parametrize("mark", ["-", ""])
+def test_each_column_of_a_wide_table_may_have_its_flags(mark):
+    text = "date,Texas,Texas_flag,Alabama,Alabama_flag|2026-11-07,3,,,-|2026-11-14,,U,2,"
+    assert values(text, zero=(mark,)) == {"Texas 11-07": 3, "Alabama 11-07": 0, "Alabama 11-14": 2}
+    assert doubts(text) == {"unread_marks"}
+
+
 def test_a_dash_is_a_doubt_that_offers_zero():
     assert doubts(FLAGGED) == {"unread_marks"}
     assert offers(FLAGGED)["unread_marks"] == [{"zero": ["-"]}]
@@ -149,9 +156,13 @@ def test_a_stated_place_gets_the_rows_that_name_it_or_no_other(text):
     assert values(text, location="TX", missing_is_zero=True) == {"Texas 11-07": 3}
 
 
-@pytest.mark.parametrize("place", ["Alabama", "Ohio", "Texas-Harris"])
+@pytest.mark.parametrize("place", ["Alabama", "Ohio", "Texas-Harris", "Franklin County"])
 def test_a_stated_place_never_gets_the_rows_of_another(place):
     assert "no_matching_cells" in refusal(f"location,date,count|{place},2026-11-07,3", location="Texas")
+
+
+def test_an_unknown_name_that_is_taken_for_the_stated_place_is_pointed_out():
+    assert warnings("location,date,count|Lone Star,2026-11-07,3", location="TX").keys() == {"unfamiliar_name"}
 
 
 def test_a_stated_place_must_be_a_location():

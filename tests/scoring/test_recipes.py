@@ -178,3 +178,13 @@ def test_the_agencies_layouts(organizer, clock, name, fields, said, answer, valu
         assert second.status_code == 201
         observed = TruthVersion.objects.first().read()
         assert sorted(observed.numbers("value")) == values
+
+
+def test_loads_about_one_place_make_the_truth_final_once_every_place_is(tiny, organizer):
+    def is_final_after(location, final):
+        return load_truth(organizer, b"date,count\n2026-11-07,5", location=location, final=final).json()[
+            "final"
+        ]
+
+    steps = [("TX", False), ("AL", True), ("TX", True), ("AL", False), ("AL", True)]
+    assert [is_final_after(*step) for step in steps] == [False, False, True, False, True]
