@@ -25,12 +25,20 @@ _SIGNS_OF_MORE = (
     "nextpage",
     "nextpagetoken",
     "nextlink",
+    "nexturl",
+    "nextpageurl",
+    "nextcursor",
+    "nexttoken",
+    "hasnext",
+    "hasnextpage",
     "odatanextlink",
     "hasmore",
     "exceededtransferlimit",
 )
 # Near a list, a number with one of these names says how many rows there are in all.
 _NAMES_OF_TOTALS = ("totalcount", "totalrecords", "totalresults", "odatacount")
+# Near a list, a number above 1 with one of these names says that there are other pages.
+_NAMES_OF_PAGE_COUNTS = ("pages", "totalpages", "pagecount", "numpages", "lastpage")
 # These may be sums of cases too, so they count as such totals only beside a sign of paging.
 _VAGUE_NAMES_OF_TOTALS = ("count", "total")
 _SIGNS_OF_PAGING = {"limit", "page", "offset", "next", "previous"}
@@ -112,9 +120,17 @@ def _find_rows(document: Any, expected: Expected) -> Rows:
         raise Unreadable("several_tables", f"The JSON has several lists of objects: {names}.")
     _, rows, holders = found[0]
     for holder in holders:
-        for section in (holder, *(value for value in holder.values() if isinstance(value, dict))):
+        for section in _objects_within(holder, _DEEPEST_LIST):
             _require_whole(section, len(rows))
     return rows
+
+
+def _objects_within(section: dict[str, Any], depth: int) -> Iterator[dict[str, Any]]:
+    """Yield an object, and the objects that lie within it down to that depth."""
+    yield section
+    for value in section.values():
+        if depth and isinstance(value, dict):
+            yield from _objects_within(value, depth - 1)
 
 
 def _lists_of_objects(value: Any, path: str, holders: Rows) -> Iterator[tuple[str, Rows, Rows]]:
@@ -135,9 +151,11 @@ def _require_whole(section: dict[str, Any], row_count: int) -> None:
     names_of_totals = (*_NAMES_OF_TOTALS, *(_VAGUE_NAMES_OF_TOTALS if is_paged else ()))
     for name, value in section.items():
         has_more = key(name) in _SIGNS_OF_MORE and bool(value) and value != "0"
-        is_total = key(name) in names_of_totals and isinstance(value, str) and value.isdecimal()
+        number = float(value) if isinstance(value, str) and value.isdecimal() else 0
+        has_more_rows = key(name) in names_of_totals and number > row_count
+        has_more_pages = key(name) in _NAMES_OF_PAGE_COUNTS and number > 1
         is_truncated = name == "result" and value == _DELPHI_TRUNCATED and "epidata" in section
-        if has_more or is_truncated or (is_total and float(value) > row_count):
+        if has_more or has_more_rows or has_more_pages or is_truncated:
             summary = f"The JSON is only a part of the answer, as its {quote(name)} says. Ask for all rows."
             raise Unreadable("cut_off", summary)
 

@@ -14,7 +14,7 @@ from django.conf import settings
 
 from core.outbound.client import Response, linked_address, send
 from core.outbound.errors import CallFailed
-from core.outbound.secrets import MASK, UNMISTAKABLE, Secrets
+from core.outbound.secrets import Secrets
 from formats.text import one_line
 from scoring.sources import socrata
 from scoring.sources.joining import Pages, read_page
@@ -143,10 +143,7 @@ def _describe_status(response: Response, secrets: Secrets) -> str:
 
 def _without_secrets(data: bytes, secrets: Secrets) -> bytes:
     """Mask the secrets that a text quotes, as an error page may. The answer is kept, shown and mailed."""
-    if not is_packed(data):
-        for spelling in secrets.spellings(UNMISTAKABLE):
-            data = data.replace(spelling.encode(), MASK.encode())
-    return data
+    return data if is_packed(data) else secrets.hidden_in_data(data)
 
 
 def _file_name(url: str, data: bytes) -> str:

@@ -79,7 +79,8 @@ def request_of(source: Source) -> tuple[str, Secrets]:
     url = _whole_address(source)
     headers = {}
     parameters = [parameter for parameter in parameters_of(url) if _is_secret(parameter)]
-    values = [parameter.value for parameter in parameters]
+    guessed = [parameter.value for parameter in parameters]
+    values = list(guessed)
 
     parts = urlsplit(url)
     if "@" in parts.netloc:
@@ -104,7 +105,7 @@ def request_of(source: Source) -> tuple[str, Secrets]:
             url = with_parameters(url, [each for each in parameters_of(url) if each.name != name])
             parameters = [each for each in parameters if each.name != name]
             parameters.append(Parameter.of(name, key))
-    return url, Secrets(origin_of(url), headers, parameters, values)
+    return url, Secrets(origin_of(url), headers, parameters, values, guessed)
 
 
 def _whole_address(source: Source) -> str:

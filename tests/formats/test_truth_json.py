@@ -63,6 +63,8 @@ def test_an_object_within_a_row_gives_columns_of_its_own():
         {"pagination": {"next": "/2"}},
         {"meta": {"total_count": 5}},
         {"total": 5, "limit": 4},
+        {"page": 1, "total_pages": 2},
+        {"meta": {"pagination": {"next": "/2"}}},
     ],
 )
 def test_an_answer_that_says_it_is_only_a_part_is_refused(sign):

@@ -8,7 +8,7 @@ from urllib.parse import quote_plus
 import pytest
 from django.db import connection
 
-from tests.sources.feeds import rows, table
+from tests.sources.feeds import Feed, rows, table
 from tests.sources.stand_in import Reply, Socrata, redirect
 from tests.support import at, body, browser
 
@@ -113,3 +113,19 @@ def test_deleting_a_source_forgets_its_secrets(make_feed, agency):
     feed = make_feed(url=agency.url + "/counts.csv?token=hush", key=KEY)
     feed.client.delete(feed.route)
     assert (feed.source().encrypted_key, feed.source().encrypted_url) == ("", "")
+
+
+def test_a_short_key_that_an_answer_quotes_is_masked_too(make_feed):
+    feed = make_feed(key="Zq81Lm02x")
+    run = feed.run(b"error,message\n1,bad key Zq81Lm02x\n")
+    assert body(feed.client.get(f"{feed.route}runs/{run['id']}/file")).endswith(b"bad key ***\n")
+
+
+@pytest.mark.parametrize(
+    ("path", "key"), [("/a.csv?series_key=flu_admissions", ""), ("/a.csv", "400"), ("/a.csv", "2026-11-07")]
+)
+def test_masking_leaves_the_tables_own_values_alone(organizer, challenge, agency, path, key):
+    answer = table(series="flu_admissions")
+    agency.serve("/a.csv", answer)
+    feed = Feed(organizer, challenge, agency, path, key=key)
+    assert body(feed.client.get(f"{feed.route}runs/{feed.run()['id']}/file")) == answer
