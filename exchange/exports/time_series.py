@@ -7,9 +7,12 @@ from formats.hubs.time_series import TimeSeriesWriter
 from formats.tables.dates import iso_date
 from formats.truth import Observations
 from results.audience import Results
-from results.selection import Query
+from results.selection import CELL_PARAMETERS, Query
 from scoring.truth.time_series import TimeSeries
 from web.refusals import invalid
+
+# If one of these were ignored, a test of a model on past rounds would get later values unawares.
+_FILTERS_OF_OTHER_EXPORTS = ("known_at", "truth", "set", "location", *CELL_PARAMETERS)
 
 
 def export_time_series(results: Results, query: Query) -> Tables:
@@ -19,6 +22,8 @@ def export_time_series(results: Results, query: Query) -> Tables:
     only that target. Refuse unless the audience may see truth.
     """
     results.require(truth=True)
+    if unknown := [name for name in _FILTERS_OF_OTHER_EXPORTS if query.get(name)]:
+        raise invalid(f"The time series cannot be narrowed by {unknown[0]}. It takes only as_of and target.")
     target = results.target_name(query.get("target", ""))
     targets = [target] if target else results.definition.target_names
     return _tables(results, targets, _day_asked_for(query))

@@ -2,7 +2,7 @@
 
 The files themselves are read by `formats.truth`. Here, `previews` works out what a load would do, and
 `checks` what looks wrong in it. `loading` saves it as a new version, and `versions` says which version is in
-effect and what was known earlier. `preview_page` is where an organizer sets its recipe.
+effect and, with `overruling`, what was known earlier. `preview_page` is where an organizer sets its recipe.
 """
 
 from scoring.truth.exclusions import exclude_cells, lift_exclusion, scored_truth

@@ -10,6 +10,7 @@ from core import audit, files
 from formats.limits import Limits
 from formats.truth import TruthOptions
 from scoring.models import TruthVersion
+from scoring.truth.overruling import limits_of_a_load
 from scoring.truth.previews import Preview, preview_truth
 from scoring.truth.versions import current_truth
 from teams.models import Team
@@ -138,7 +139,7 @@ def _new_version(
         observations=files.store("truth", observations.pack()),
         revisions=revisions_file,
         has_history=len(observations.history(challenge.definition)) > 0,
-        preview=preview.facts | target_facts,
+        preview=preview.facts | target_facts | limits_of_a_load(preview.truth.observations, options),
         loaded_by=actor,
     )
 

@@ -9,6 +9,7 @@ import numpy as np
 from challenges.models import Challenge
 from formats.truth import Observations
 from scoring.models import TruthVersion, separate_histories
+from scoring.truth.overruling import Overruling
 from scoring.truth.versions import visible_versions
 
 
@@ -27,8 +28,6 @@ class _Load:
     day: dt.date
     truth: TruthVersion | None
     history: TruthVersion | None
-    # This is the day on which `truth` was loaded, and `date.min` if there is none.
-    day_of_truth: dt.date
     # These are the days of the dated versions that had been loaded by then.
     dated_days: frozenset[dt.date]
     # This is set if the files had no dated versions, so that the load is a version even if nothing changed.
@@ -44,6 +43,7 @@ class TimeSeries:
     def __init__(self, challenge: Challenge, *, for_public: bool) -> None:
         versions = visible_versions(challenge, for_public=for_public)
         self._loads = _loads_in_order(challenge, versions[::-1])
+        self._overruling = Overruling(challenge, versions)
         self._revisions = versions[0].read_revisions() if versions else None
         dated_days = set(self._revisions.days) if self._revisions else set()
         # The other days have a version only if its values are new.
@@ -91,7 +91,7 @@ class TimeSeries:
         by_priority = [version.read() for version in in_effect if version]
         if self._revisions and day != self._days[-1]:
             dated = self._revisions.on(day)
-            is_newer = dated.as_of > (load.day_of_truth if load else dt.date.min).toordinal()
+            is_newer = self._overruling.is_newer(dated, load.truth if load else None)
             # An older value that the portal already had, and that the load lacks, was withdrawn by it.
             loaded_days = [loaded.toordinal() for loaded in load.dated_days] if load else []
             came_later = ~np.isin(dated.as_of, loaded_days)
@@ -105,7 +105,7 @@ class TimeSeries:
 def _loads_in_order(challenge: Challenge, versions: list[TruthVersion]) -> list[_Load]:
     """Return what was in effect after each of those loads, which come in the order of their loading.
 
-    A load's day is never before that of an earlier load or of a version in it, whatever the clock said.
+    A load's day is never before that of an earlier load, whatever the clock said.
     """
     all_versions = list(challenge.truth_versions.defer("preview").order_by("pk"))
     history_after = dict(zip(all_versions, separate_histories(all_versions), strict=True))
@@ -113,15 +113,13 @@ def _loads_in_order(challenge: Challenge, versions: list[TruthVersion]) -> list[
     loads = []
     day = dt.date.min
     truth = None
-    day_of_truth = dt.date.min
     dated_days: frozenset[dt.date] = frozenset()
     for version in versions:
         own_days = {dt.date.fromisoformat(text) for text in as_of_by_id[version.pk] or []}
         dated_days |= own_days
-        day = max(day, version.loaded_at.astimezone(challenge.zone).date(), *own_days)
+        day = max(day, version.loaded_at.astimezone(challenge.zone).date())
         if version.number:
             truth = version
-            day_of_truth = day
         is_undated = not own_days and not version.restores
-        loads.append(_Load(day, truth, history_after[version], day_of_truth, dated_days, is_undated))
+        loads.append(_Load(day, truth, history_after[version], dated_days, is_undated))
     return loads

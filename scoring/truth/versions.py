@@ -5,10 +5,10 @@ import datetime as dt
 from django.utils.functional import cached_property
 
 from challenges.models import Challenge
-from formats.tables.dates import NO_DATE
 from formats.truth import Observations
 from formats.truth.revisions import Revisions
 from scoring.models import TruthVersion
+from scoring.truth.overruling import Overruling
 
 
 def current_truth(challenge: Challenge) -> TruthVersion | None:
@@ -66,6 +66,11 @@ class Knowledge:
         """Return the values that were loaded with the days of their versions, or None if none were."""
         return self._versions[0].read_revisions() if self._versions else None
 
+    @cached_property
+    def _overruling(self) -> Overruling:
+        """Return what tells which dated values are newer than a version of the truth."""
+        return Overruling(self.challenge, self._versions)
+
     def _loads_in_effect(self, moment: dt.datetime) -> list[TruthVersion]:
         """Return the latest truth and then the latest load of history alone, of those loaded by `moment`.
 
@@ -100,8 +105,8 @@ class Knowledge:
     def at(self, moment: dt.datetime) -> Observations:
         """Return the observations that were known at that moment.
 
-        A dated value that was published after the day on which the truth in effect was loaded overrules that
-        truth. Any other dated value only fills a cell that the truth and the history lack.
+        A dated value that was published after the day on which its cell was last loaded overrules the truth
+        in effect. Any other dated value only fills a cell that the truth and the history lack.
         """
         loads = self._loads_in_effect(moment)
         zone = self.challenge.zone
@@ -109,8 +114,7 @@ class Knowledge:
         if self.revisions:
             dated = self.revisions.on(moment.astimezone(zone).date())
             truth = next((version for version in loads if version.number), None)
-            day_of_load = truth.loaded_at.astimezone(zone).toordinal() if truth else NO_DATE
-            is_newer = dated.as_of > day_of_load
+            is_newer = self._overruling.is_newer(dated, truth)
             newer = dated.observations.where(is_newer)
             older = dated.observations.where(~is_newer)
             by_priority = [newer, *by_priority, older]

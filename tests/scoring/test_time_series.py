@@ -120,7 +120,7 @@ def test_the_latest_version_is_the_truth_in_effect_even_if_that_is_an_older_one(
 def test_a_version_that_is_dated_ahead_hides_no_later_load(challenge, load):
     load(10, 10, as_of="2026-11-12")
     load(11, 11)
-    assert versions() == {"12": {"11-07": "11"}}
+    assert versions() == {"10": {"11-07": "10"}, "11": {"11-07": "11"}, "12": {"11-07": "11"}}
 
 
 def test_an_older_version_that_is_loaded_later_fills_the_versions_after_it(challenge, load):
@@ -293,3 +293,9 @@ def test_a_real_hubs_versions_are_what_was_known_and_read_back(organizer, clock,
         assert known.where(known.has_value).equals(knowledge.on(day))
     one = parquet.read_table(io.BytesIO(body(api(organizer).get(f"{address}?as_of={days[5]}"))))
     assert one.num_rows == len(knowledge.on(days[5]))
+
+
+@pytest.mark.parametrize("query", ["known_at=2026-11-04", "round=2026-11-04", "location=Texas"])
+def test_a_filter_of_the_other_exports_is_refused_and_not_ignored(challenge, load, query):
+    load("11", 5)
+    assert api().get(f"{ADDRESS}?{query}").status_code == 400
