@@ -39,7 +39,8 @@ Then, unless a file had errors, the files are taken together:
 The values end up as `Observations` (`observations`), and their dated versions as `Revisions` (`revisions`).
 Both name their cells by text and date, and are what is stored. For the preview of a load, `overview` sets
 the new values beside the current ones, and `oddities` warns of what looks wrong. `second_opinion` does the
-same by the teams' forecasts (`expectations`), and both use `swaps`. `doubts` says which warnings stop a load.
+same by the teams' forecasts (`expectations`), and both use `swaps`. `odd_versions` judges the dated
+versions, and `doubts` says which warnings stop a load.
 
 Throughout, a location, target, period or stratum is its position on the question's axis. Periods before the
 challenge's first have negative positions. A day is its ordinal (`date.toordinal`), or NO_DATE, which is 0.

@@ -42,6 +42,13 @@ _MOST_RATIO_OF_A_SCALE = 1e9
 _LEAST_COUNT_BEFORE_ZEROS = 100
 _FEWEST_SERIES_BEFORE_ZEROS = 5
 
+# The newest period is compared with this many before it, and lacks places if it has under this share of them.
+_PERIODS_BEFORE_NEWEST = 3
+_FEWEST_STEADY_PERIODS = 2
+_LEAST_SHARE_OF_PLACES = 0.95
+# A count that has been at least this in each of those periods does not drop to zero.
+_LEAST_STEADY_COUNT = 30
+
 _LOCATIONS_LISTED = 10
 
 
@@ -57,9 +64,12 @@ def oddities(comparison: Comparison, history_only: bool) -> Iterator[Problem]:
     if all(problem.is_mild for problem in far_totals):
         yield from _far_series(comparison)
     yield from _beyond_bounds(comparison)
-    yield from _sudden_zeros(comparison)
+    sudden_zeros = list(_sudden_zeros(comparison))
+    yield from sudden_zeros
     if question.periods and not kind_of(question).truth_is_presence:
         yield from _shifts(comparison)
+        if all(problem.is_mild for problem in far_totals + sudden_zeros):
+            yield from _incomplete_newest_period(comparison)
     if not kind_of(question).truth_is_presence and (
         pairs := swaps_against(comparison, comparison.known_before)
     ):
@@ -170,6 +180,39 @@ def _sudden_zeros(comparison: Comparison) -> Iterator[Problem]:
         yield Problem(
             "total_far_off", f"Every value is zero from {labels[last + 1]} on, unlike in {labels[last]}."
         )
+
+
+def _incomplete_newest_period(comparison: Comparison) -> Iterator[Problem]:
+    """Warn if a new last period lacks places that steadily had values, as when a file is cut off within it.
+
+    Where missing rows are zeros, such places show as sizeable values that drop to nothing.
+    """
+    new = comparison.new
+    newest = int(np.flatnonzero(~np.isnan(new).all(axis=0)).max(initial=0))
+    if not np.isnan(comparison.known_before[:, newest]).all():
+        return
+    known = np.where(np.isnan(new), comparison.known_before, new)
+    before = known[:, max(newest - _PERIODS_BEFORE_NEWEST, 0) : newest]
+    before = before[:, ~np.isnan(before).all(axis=0)]
+    if before.shape[1] < _FEWEST_STEADY_PERIODS:
+        return
+    least_steady = _LEAST_STEADY_COUNT if comparison.has_counts else np.nanmean(np.abs(before)) / 2
+    is_lost = (new[:, newest] == 0) & ((before >= least_steady) & (before > 0)).all(axis=1)
+
+    place_counts = (~np.isnan(before)).sum(axis=0)
+    is_steady = place_counts.min() >= _LEAST_SHARE_OF_PLACES * place_counts.max()
+    # Where some places always report late, the current version's own last period lacks them too.
+    known_counts = (~np.isnan(comparison.known_before)).sum(axis=0)
+    usual_count = min([place_counts.min(), *known_counts[known_counts > 0][-1:]])
+    if is_steady and (~np.isnan(new[:, newest])).sum() < _LEAST_SHARE_OF_PLACES * usual_count:
+        is_lost |= np.isnan(new[:, newest]) & ~np.isnan(before[:, -1])
+    if is_lost.any():
+        names = [comparison.series_name(series) for series in np.flatnonzero(is_lost).tolist()]
+        summary = (
+            f"In {comparison.period_labels[newest]}, there is nothing for places that had values before: "
+            f"{listing(names, _LOCATIONS_LISTED)}."
+        )
+        yield Problem("newest_incomplete", summary, len(names))
 
 
 def _beyond_bounds(comparison: Comparison) -> Iterator[Problem]:

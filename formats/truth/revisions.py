@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 from pyarrow import parquet
 
-from formats.tables.table import Indexes, group_rows
+from formats.tables.table import Indexes, Mask, group_rows
 from formats.truth.observations import Observations
 
 # The checksums go into stored fingerprints, so these two must not change.
@@ -37,6 +37,10 @@ class Revisions:
         as_of = np.concatenate([batch.as_of for batch in batches])
         return cls(Observations(table), as_of)
 
+    def where(self, chosen: Mask | Indexes) -> "Revisions":
+        """Return the rows that a mask marks, or those at the given positions."""
+        return Revisions(self.observations.where(chosen), self.as_of[chosen])
+
     def over(self, older: "Revisions") -> "Revisions":
         """Return these revisions, together with the rows of `older` that are of other cells or other days."""
         both = Revisions.joined([self, older])
@@ -45,8 +49,7 @@ class Revisions:
         older_adds_nothing = first_rows.max(initial=0) < len(self)
         if older_adds_nothing:
             return self
-        kept = np.sort(first_rows)
-        return Revisions(both.observations.where(kept), both.as_of[kept])
+        return both.where(np.sort(first_rows))
 
     @property
     def days(self) -> list[dt.date]:
@@ -66,7 +69,7 @@ class Revisions:
         highest = np.full(len(first_rows), -1)
         np.maximum.at(highest, cell_of_row[known_rows], day_and_row)
         latest_rows = highest[highest >= 0] % max(len(self), 1)
-        return Revisions(self.observations.where(latest_rows), self.as_of[latest_rows])
+        return self.where(latest_rows)
 
     @cached_property
     def checksums(self) -> dict[int, int]:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from django.db.models import Q, QuerySet
 
+from formats.text import listing
 from formats.truth import Observations
 from scoring.sources import outlines
 from scoring.sources.models import SourceRun
@@ -57,7 +58,9 @@ def judge(run: SourceRun, preview: Preview) -> Judgement:
 
     reasons += _doubts(preview, outlines.confirmed_questions(last, outline))
     if _changes_final_truth(run, preview):
-        reasons.append("The answer would replace truth that is marked as final.")
+        reasons.append("The answer would replace truth that is marked as final, and take that mark away.")
+    if days := _versions_held_before(run, preview):
+        reasons.append(f"The answer has earlier versions that were held and never applied: {listing(days)}.")
     if _was_overruled(run):
         reasons.append(
             "The source sent these values before, and the truth has been rolled back or loaded in another "
@@ -120,6 +123,19 @@ def _was_overruled(run: SourceRun) -> bool:
     own_versions = run.source.runs.filter(outcome=Outcome.APPLIED).values("version")
     later_versions = run.source.challenge.truth_versions.filter(pk__gt=earlier.version_id or 0)
     return later_versions.exclude(pk__in=own_versions).exists()
+
+
+def _versions_held_before(run: SourceRun, preview: Preview) -> list[str]:
+    """Return the days of the versions that were doubted as the latest, and now come behind a newer one."""
+    earlier_days = set(preview.facts["as_of"][:-1])
+    if not earlier_days:
+        return []
+    doubted_days = (
+        _other_runs(run).filter(outcome=Outcome.HELD).values_list("outline__doubted_version", flat=True)
+    )
+    returning = earlier_days.intersection(doubted_days)
+    stored = preview.builds_on.read_revisions() if returning and preview.builds_on else None
+    return sorted(returning.difference(map(str, stored.days if stored else [])))
 
 
 def _doubts(preview: Preview, confirmed_questions: list[list[str]]) -> list[str]:

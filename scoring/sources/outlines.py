@@ -35,6 +35,8 @@ class Outline:
     omitted_columns: list[str] = field(default_factory=list)
     # These are the reader's questions, each as its code and its column.
     questions: list[list[str]] = field(default_factory=list)
+    # If the values are in doubt, this is the day of their latest dated version.
+    doubted_version: str = ""
 
     def as_json(self) -> dict[str, Any]:
         """Return the outline as a run stores it."""
@@ -43,8 +45,10 @@ class Outline:
     def as_read(self, source: Source, preview: Preview) -> "Outline":
         """Return this outline with what the reader has found in the answer."""
         named_in_recipe = [pair.partition("=")[2] for pair in preview.facts["recipe"].get("column", [])]
+        is_doubted = any(warning["doubt"] == "values" for warning in preview.facts["warnings"])
         return replace(
             self,
+            doubted_version=max(preview.facts["as_of"], default="") if is_doubted else "",
             url=source.url,
             recipe=source.recipe,
             rows=preview.facts["rows"],

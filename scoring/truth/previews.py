@@ -17,6 +17,7 @@ from formats.truth import Truth, TruthOptions, read_truth
 from formats.truth.account import column_account, row_account
 from formats.truth.doubts import doubt_of, offers_in_words, problem_as_json
 from formats.truth.observations import Observations
+from formats.truth.odd_versions import odd_versions
 from formats.truth.overview import comparisons
 from formats.truth.recipes import location_named, recipe_of
 from scoring.models import TruthVersion
@@ -108,7 +109,8 @@ def preview_truth(
     """
     definition = challenge.definition
     latest = challenge.truth_versions.defer("preview").first()
-    options = replace(options, today=options.today or timezone.now().astimezone(challenge.zone).date())
+    today = options.today or timezone.now().astimezone(challenge.zone).date()
+    options = replace(options, today=today)
     named_files = [(upload.name, upload.data) for upload in uploads]
     truth = read_truth(named_files, definition, options, limits or settings.PORTAL_LIMITS)
 
@@ -125,6 +127,10 @@ def preview_truth(
             challenge, truth.observations, history_version, options, truth.report
         )
         facts |= compared_facts
+        if truth.revisions:
+            truth.report.problems += list(
+                odd_versions(truth, latest.read_revisions() if latest else None, today)
+            )
         for sentence in baselines_moved_by(challenge, outcome, truth.revisions, options.history_only):
             truth.report.add(Problem("baseline_changes", sentence))
 

@@ -330,3 +330,25 @@ def test_the_truth_tab_names_the_source_and_its_run_warns_of_open_rounds(feed, o
 def test_json_that_says_that_more_follows_is_held(feed):
     run = feed.run(json.dumps({"rows": rows(), "links": {"next": "/2"}}).encode())
     assert (run["status"], run["preview"]["errors"][0]["code"]) == ("held", "cut_off")
+
+
+def without_newest_row_of(place, answer):
+    return answer.replace(next(line for line in answer.splitlines(True) if line.startswith(place)), b"")
+
+
+@pytest.mark.parametrize("recipe", [{}, {"missing_is_zero": True}])
+def test_an_answer_that_is_cut_off_within_the_newest_week_is_held(make_feed, recipe):
+    feed = make_feed(recipe=recipe)
+    feed.run(table(2, history=8))
+    assert held_for(feed.run(without_newest_row_of(b"Utah", table(3, history=8))), "values before: Utah")
+
+
+def test_a_place_that_always_reports_late_is_held_only_once(feed):
+    feed.accept(without_newest_row_of(b"Utah", table(2, history=8)))
+    assert feed.status(without_newest_row_of(b"Utah", table(3, history=8))) == "applied"
+
+
+def test_a_small_count_may_drop_to_zero(make_feed):
+    feed = make_feed(recipe={"missing_is_zero": True})
+    feed.run(table(2, history=8, factor=0.2))
+    assert feed.status(without_newest_row_of(b"Utah", table(3, history=8, factor=0.2))) == "applied"
