@@ -181,13 +181,17 @@ class SecondOpinion:
         # Teams tend to repeat the last value that they know, so their nearest forecasts fit the period before
         # anyway. It takes those further ahead to show a shift. If only they fit, the teams would have known
         # the running period's value, which means that the values come late.
+        series, columns = np.nonzero(~np.isnan(expectations.last_known))
+        last_known = expectations.last_known[series, columns]
         if forecasts_fit_better(is_far_ahead if is_far_ahead.any() else ~is_far_ahead, -1):
             is_early = is_far_ahead.all() or forecasts_fit_better(~is_far_ahead, -1)
-            return shift_warning("the teams' forecasts", periods.length, -1 if is_early else 1)
+            # Teams can also just trail an epidemic. The values that the baseline started from tell which.
+            is_in_place = self._fits_better(series, columns + 1, last_known, -1)
+            if is_early or not is_in_place:
+                return shift_warning("the teams' forecasts", periods.length, -1 if is_early else 1)
 
-        series, columns = np.nonzero(~np.isnan(expectations.last_known))
         for step in (1, -1):
-            if self._fits_better(series, columns, expectations.last_known[series, columns], step):
+            if self._fits_better(series, columns, last_known, step):
                 warning = shift_warning("those that the baseline started from", periods.length, step)
                 # Where the counts come out late, the baseline does start from the period before.
                 return replace(warning, is_mild=step < 0)

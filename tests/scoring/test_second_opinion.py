@@ -153,6 +153,15 @@ def test_a_baseline_that_repeats_the_last_value_shows_a_late_load_that_poor_fore
     assert not season.doubts(TEXAS, ALABAMA)
 
 
+def test_a_baseline_that_fits_the_values_shows_that_the_teams_only_trail_them(season):
+    for model in ("Trailing", "Behind"):
+        season.forecast(model=model, lags=(0, 1))
+    season.forecast(model="Flat", lags=(1, 2))
+    assert "later" in season.doubts(TEXAS, ALABAMA)["seems_shifted"]["message"]
+    change_enrollment(season.organizer, season.challenge.enrollments.get(model="Flat"), role="baseline")
+    assert not season.doubts(TEXAS, ALABAMA)
+
+
 def test_places_that_fit_each_others_forecasts_seem_swapped(season):
     season.forecast()
     assert "Alabama and Texas" in season.doubts(ALABAMA[:1], TEXAS[:1])["seems_swapped"]["message"]
