@@ -10,14 +10,18 @@ from collections.abc import Iterator
 import numpy as np
 
 from formats.report import EXAMPLES, Problem
+from formats.tables.dates import NO_DATE
 from formats.tables.table import Floats, Indexes, group_rows
 from formats.text import counted, listing, rounded
+from formats.truth.observations import Observations
 from formats.truth.oddities import LEAST_GAP
 from formats.truth.result import Truth
 from formats.truth.revisions import Revisions
 
 # Early reports can be a small part of the final count, so only a vast ratio is far off.
 _FAR_FROM_LATEST = 20
+# A vast ratio shows in a sample as well.
+_MOST_ROWS_COMPARED = 20_000
 # An agency in another time zone may be a day ahead.
 _MOST_DAYS_AHEAD = 1
 # The running week or month is dated by its last day.
@@ -30,11 +34,11 @@ def odd_versions(truth: Truth, stored: Revisions | None, today: dt.date) -> Iter
     `stored` has the versions of earlier loads. A version that is among those unchanged is not judged again.
     """
     revisions = truth.revisions
-    if not revisions:
+    if not revisions or truth.observations is None:
         return
-    stored = stored or Revisions.joined([])
+    days = [day.toordinal() for day in revisions.days]
     changed_days = [
-        day for day, checksum in revisions.checksums.items() if stored.checksums.get(day) != checksum
+        day for day in days if not stored or stored.checksums.get(day) != revisions.checksums[day]
     ]
     are_periods = any(problem.code == "versions_dated" for problem in truth.report.problems)
     last_day = today.toordinal() + (_MOST_DAYS_AHEAD_OF_A_PERIOD if are_periods else _MOST_DAYS_AHEAD)
@@ -43,18 +47,21 @@ def odd_versions(truth: Truth, stored: Revisions | None, today: dt.date) -> Iter
         yield Problem("version_ahead", summary, len(days_to_come))
 
     # The latest version is the truth itself, which the other checks judge.
-    latest_day = int(revisions.as_of.max())
-    earlier_days = [day for day in changed_days if day < latest_day]
-    if earlier_days:
-        earlier = revisions.where(np.isin(revisions.as_of, earlier_days))
-        yield from _far_from_latest(earlier, revisions.on(dt.date.fromordinal(latest_day)))
-        yield from _rewritten(earlier, stored.where(np.isin(stored.as_of, earlier_days)))
+    earlier_days = [day for day in changed_days if day < days[-1]]
+    rows = np.flatnonzero(np.isin(revisions.as_of, earlier_days))
+    if not rows.size:
+        return
+    sample = revisions.where(rows[:: len(rows) // _MOST_ROWS_COMPARED + 1])
+    yield from _far_from_latest(sample, truth.observations)
+    if stored:
+        yield from _rewritten(revisions.where(rows), stored.where(np.isin(stored.as_of, earlier_days)))
 
 
-def _far_from_latest(earlier: Revisions, latest: Revisions) -> Iterator[Problem]:
+def _far_from_latest(earlier: Revisions, latest: Observations) -> Iterator[Problem]:
     """Warn of versions whose total for a target is far from the latest values of the same cells."""
     values = earlier.observations.numbers("value")
-    latest_values = _values_in(latest, earlier, on_same_day=False)
+    undated = Revisions(latest, np.full(len(latest), NO_DATE))
+    latest_values = _values_in(undated, earlier, on_same_day=False)
     is_shared = ~np.isnan(values + latest_values)
     targets = earlier.observations.labels("target")
     first_rows, group_of_row = group_rows(earlier.as_of, targets.distinct[1])
@@ -70,7 +77,7 @@ def _far_from_latest(earlier: Revisions, latest: Revisions) -> Iterator[Problem]
         return
     examples = [
         f"{targets.text(first_rows[group])} as of {dt.date.fromordinal(earlier.as_of[first_rows[group]])}: "
-        f"{rounded(totals[group])} in all, and is now {rounded(latest_totals[group])}"
+        f"{rounded(totals[group])}, against {rounded(latest_totals[group])} now, in the cells compared"
         for group in far_groups[:EXAMPLES]
     ]
     summary = f"The values are far from the latest in {counted(len(far_groups), 'earlier version')}."
