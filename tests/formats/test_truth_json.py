@@ -87,3 +87,7 @@ def test_an_answer_that_says_it_is_only_a_part_is_refused(sign):
 )
 def test_json_that_is_not_one_whole_table_is_refused(document, code):
     assert error(document) == [code]
+
+
+def test_an_answer_of_one_page_is_whole():
+    assert cells(read({"data": ROWS, "page": 1, "total_pages": 1}).observations) == EXPECTED

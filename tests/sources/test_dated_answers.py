@@ -4,6 +4,7 @@ import datetime as dt
 
 import pytest
 
+from scoring.truth import roll_back
 from scoring.truth.time_series import TimeSeries
 from scoring.truth.versions import Knowledge
 from tests.sources.feeds import FIRST_WEEK, Feed, table
@@ -57,19 +58,42 @@ def test_a_version_of_a_day_to_come_is_doubted(feed, clock, as_of, expected):
     assert doubts(feed.run(table(as_of=as_of))) == expected
 
 
-def test_loading_one_target_does_not_change_what_was_known_of_another(make_weekly, organizer, agency, clock):
+def texas_on_the_20th(challenge):
+    """The first week's values as known then, by the baselines and by the time series alike."""
+    day = dt.date(2026, 11, 20)
+    known = Knowledge(challenge).on(day)
+    assert known.equals(TimeSeries(challenge, for_public=False).on(day).observations)
+    texas = known.where(known.matching("location", ["Texas"]) & known.matching("day", [FIRST_WEEK]))
+    return sorted(texas.numbers("value"))
+
+
+@pytest.mark.parametrize(
+    ("other_load", "is_restored", "expected"),
+    [
+        ({"target": "Deaths"}, False, [40, 440]),
+        ({"target": "Admissions", "location": "Ohio"}, False, [440]),
+        ({"target": "Deaths"}, True, [40, 400]),
+    ],
+)
+def test_a_load_overrules_only_its_own_targets_and_place_and_a_rollback_all(
+    make_weekly, organizer, agency, clock, other_load, is_restored, expected
+):
     challenge = make_weekly(targets=[{"name": "Admissions"}, {"name": "Deaths"}])
     feed = Feed(organizer, challenge, agency, recipe={"target": "Admissions"})
     clock("2026-11-11T15:00Z")
     feed.accept(versions(1))
     clock("2026-11-20T15:00Z")
-    load_truth(organizer, table(factor=0.1), target="Deaths")
+    for _ in range(2):
+        assert load_truth(organizer, table(factor=0.1), **other_load).status_code == 201
+    if is_restored:
+        roll_back(challenge.truth_versions.get(number=2), organizer, "Loaded twice")
     clock("2026-11-21T15:00Z")
     feed.accept(versions(1, 1.1))
-    day = dt.date(2026, 11, 20)
-    for known in (Knowledge(challenge).on(day), TimeSeries(challenge, for_public=True).on(day).observations):
-        texas = known.where(known.matching("location", ["Texas"]) & known.matching("day", [FIRST_WEEK]))
-        assert sorted(texas.numbers("value")) == [40, 440]
+    assert texas_on_the_20th(challenge) == expected
+
+
+def test_small_counts_may_grow_from_nothing_between_versions(feed):
+    assert not doubts(feed.run(versions(0, 0.02)))
 
 
 def test_a_misdated_version_overrules_no_later_load(feed, organizer, challenge, clock):

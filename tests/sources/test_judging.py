@@ -352,3 +352,12 @@ def test_a_small_count_may_drop_to_zero(make_feed):
     feed = make_feed(recipe={"missing_is_zero": True})
     feed.run(table(2, history=8, factor=0.2))
     assert feed.status(without_newest_row_of(b"Utah", table(3, history=8, factor=0.2))) == "applied"
+
+
+def test_places_may_come_and_go_where_they_always_have(feed):
+    def patchy(weeks):
+        absent = {("Utah", "2026-11-07"), ("Utah", "2026-11-21"), ("Ohio", "2026-11-21")}
+        return json.dumps([row for row in rows(weeks, 8) if (row["location"], row["date"]) not in absent])
+
+    feed.accept(patchy(2).encode())
+    assert feed.status(patchy(3).encode()) == "applied"
