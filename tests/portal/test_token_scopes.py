@@ -1,6 +1,8 @@
 """Every route of the API, tried with each kind of token that has a scope."""
 
+import io
 import itertools
+import zipfile
 
 import pytest
 from django.urls import resolve
@@ -32,6 +34,15 @@ def open_routes(season):
         for name, path in api_routes(season).items()
         if AllowAny in resolve(path.split("?")[0]).func.cls.permission_classes
     }
+
+
+def content(response):
+    """The body. An archive holds the time of its making, so it is given as its members."""
+    data = body(response)
+    if not data.startswith(b"PK"):
+        return data
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        return {name: archive.read(name) for name in archive.namelist()}
 
 
 def is_out_of_scope(response):
@@ -76,7 +87,7 @@ def test_on_public_routes_an_organizers_scoped_token_gets_what_a_visitor_gets(se
 
     def answers(client):
         responses = {path: client.get(path) for path in paths}
-        return {path: (response.status_code, body(response)) for path, response in responses.items()}
+        return {path: (response.status_code, content(response)) for path, response in responses.items()}
 
     visitors = answers(api())
     assert answers(api(organizer, "truth")) == visitors
