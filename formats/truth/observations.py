@@ -261,6 +261,11 @@ class Observations:
         """Return the names of the targets that have rows."""
         return set(self.table["target"].unique().to_pylist())
 
+    @property
+    def locations(self) -> set[str]:
+        """Return the names of the locations that have rows."""
+        return set(self.table["location"].unique().to_pylist())
+
     def periods(self, question: Question) -> Indexes:
         """Return each row's position among a question's periods, or NO_PERIOD if its day ends none.
 

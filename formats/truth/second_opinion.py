@@ -130,8 +130,8 @@ class SecondOpinion:
         ratio = float(np.median(list(far.values())))
         examples = []
         for column in list(far)[-EXAMPLES:]:
-            series = int(np.nanargmax(self.middle[:, column] + 0 * new[:, column]))
-            examples.append(self._describe(series, column))
+            forecasts_with_values = np.where(np.isnan(new[:, column]), np.nan, self.middle[:, column])
+            examples.append(self._describe(int(np.nanargmax(forecasts_with_values)), column))
         summary = (
             f"The values are {_as_factor(ratio)} what the teams forecast, in {counted(len(far), 'period')}."
         )

@@ -134,7 +134,7 @@ def _versions_held_before(run: SourceRun, preview: Preview) -> list[str]:
         _other_runs(run).filter(outcome=Outcome.HELD).values_list("outline__doubted_version", flat=True)
     )
     returning = earlier_days.intersection(doubted_days)
-    stored = preview.builds_on.read_revisions() if returning and preview.builds_on else None
+    stored = preview.stored_revisions
     return sorted(returning.difference(map(str, stored.days if stored else [])))
 
 

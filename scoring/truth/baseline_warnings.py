@@ -46,7 +46,7 @@ def baselines_moved_by(
     """Return a sentence for each public baseline of closed rounds that a load would change, add or remove.
 
     `outcome` is the whole truth after the load, or with `history_only` the whole history. `revisions` are
-    the load's own dated versions. Call this before the load is saved.
+    all the dated versions after it, or None if it has none. Call this before the load is saved.
     """
     if not has_had_public_results(challenge):
         return []
@@ -54,10 +54,6 @@ def baselines_moved_by(
     history = outcome
     if source and source.number is None and not history_only:
         history = source.read()
-    if revisions:
-        latest = challenge.truth_versions.defer("preview").first()
-        earlier = latest.read_revisions() if latest else None
-        revisions = revisions.over(earlier) if earlier else revisions
     return _foreseen(challenge, Prospect(history, revisions, replaces_revisions=bool(revisions)))
 
 

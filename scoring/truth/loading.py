@@ -122,7 +122,7 @@ def _new_version(
     current = current_truth(challenge)
     kept_targets = observations.within(challenge.definition).targets - loaded_targets
     final_places = _final_places(preview, current, options)
-    all_places = set(observations.within(challenge.definition).table["location"].unique().to_pylist())
+    all_places = observations.within(challenge.definition).locations
     is_final = options.final and (not options.location or all_places <= final_places)
     final_targets = set(loaded_targets) if is_final else set()
     if current and current.is_final:
@@ -150,8 +150,8 @@ def _final_places(preview: Preview, current: TruthVersion | None, options: Truth
         return set()
     places = set(current.preview.get("final_places", [])) if current else set()
     if current and current.is_final:
-        places = set(current.read().table["location"].unique().to_pylist())
-    loaded = set(preview.truth.observations.table["location"].unique().to_pylist())
+        places = current.read().locations
+    loaded = preview.truth.observations.locations
     return places | loaded if options.final else places - loaded
 
 
@@ -160,14 +160,9 @@ def _store_revisions(preview: Preview) -> str:
 
     If the load has none, return the file of the load before it, or an empty name.
     """
-    latest = preview.builds_on
-    revisions = preview.truth.revisions
-    if not revisions:
-        return latest.revisions if latest else ""
-    earlier = latest.read_revisions() if latest else None
-    if earlier:
-        revisions = revisions.over(earlier)
-    return files.store("truth", revisions.pack())
+    if not preview.revisions:
+        return preview.builds_on.revisions if preview.builds_on else ""
+    return files.store("truth", preview.revisions.pack())
 
 
 @transaction.atomic

@@ -35,7 +35,7 @@ def limits_of_a_load(loaded: Observations, options: TruthOptions) -> dict[str, A
     if options.keeps_others:
         limited_to["target"] = sorted(loaded.targets)
     if options.location:
-        limited_to["location"] = sorted(loaded.table["location"].unique().to_pylist())
+        limited_to["location"] = sorted(loaded.locations)
     return {"limited_to": limited_to} if limited_to else {}
 
 
@@ -61,14 +61,17 @@ class Overruling:
     def is_newer(self, dated: Revisions, truth: TruthVersion | None) -> Mask:
         """Mark the dated values that were published after their cell was last loaded, up to that version."""
         is_newer = np.ones(len(dated), bool)
-        is_open = np.ones(len(dated), bool)
-        for pk, load in reversed(self._loads.items()):
-            if truth is None or pk > truth.pk or not is_open.any():
-                continue
-            is_loaded = is_open.copy()
+        if truth is None:
+            return is_newer
+        # Going back in time, each value is settled by the first load that was about its cell.
+        is_unsettled = np.ones(len(dated), bool)
+        for load in [load for pk, load in reversed(self._loads.items()) if pk <= truth.pk]:
+            is_loaded = is_unsettled.copy()
             for name, labels in load.limited_to.items():
                 is_loaded &= dated.observations.matching(name, labels)
             was_stored = np.isin(dated.as_of, [day.toordinal() for day in load.earlier_days])
             is_newer[is_loaded & (was_stored | (dated.as_of <= load.day.toordinal()))] = False
-            is_open &= ~is_loaded
+            is_unsettled &= ~is_loaded
+            if not is_unsettled.any():
+                break
         return is_newer

@@ -20,6 +20,7 @@ from formats.truth.observations import Observations
 from formats.truth.odd_versions import odd_versions
 from formats.truth.overview import comparisons
 from formats.truth.recipes import location_named, recipe_of
+from formats.truth.revisions import Revisions
 from scoring.models import TruthVersion
 from scoring.truth.baseline_warnings import baselines_moved_by
 from scoring.truth.changes import describe_missing_cells, summarise_changes
@@ -56,6 +57,9 @@ class Preview:
     outcome: Observations | None = None
     # This was the latest load, of truth or of history, when the preview was made.
     builds_on: TruthVersion | None = None
+    # These are the dated versions before and after the load. Both are None if its files have none.
+    stored_revisions: Revisions | None = None
+    revisions: Revisions | None = None
 
     @property
     def changes_nothing(self) -> bool:
@@ -73,10 +77,10 @@ class Preview:
             final_targets = set(replaced.preview.get("final_targets", []))
             if self.truth.observations and self.truth.observations.targets - final_targets:
                 return False
-        if not self.truth.revisions:
+        if not self.revisions:
             return True
-        earlier = latest.read_revisions()
-        return earlier is not None and self.truth.revisions.over(earlier).checksums == earlier.checksums
+        stored = self.stored_revisions
+        return stored is not None and self.revisions.checksums == stored.checksums
 
     def require_loadable(self) -> Observations:
         """Return the truth as it would be after the load, or raise a Refusal that gives every error.
@@ -121,17 +125,18 @@ def preview_truth(
         truth.report.add(Problem("history_not_used", summary))
 
     facts = _facts_of_files(truth)
+    stored_revisions = latest.read_revisions() if latest and truth.revisions else None
+    revisions = truth.revisions
+    if revisions and stored_revisions:
+        revisions = revisions.over(stored_revisions)
     outcome = None
     if truth.observations is not None:
         outcome, compared_facts = _combine_with_stored(
             challenge, truth.observations, history_version, options, truth.report
         )
         facts |= compared_facts
-        if truth.revisions:
-            truth.report.problems += list(
-                odd_versions(truth, latest.read_revisions() if latest else None, today)
-            )
-        for sentence in baselines_moved_by(challenge, outcome, truth.revisions, options.history_only):
+        truth.report.problems += list(odd_versions(truth, stored_revisions, today))
+        for sentence in baselines_moved_by(challenge, outcome, revisions, options.history_only):
             truth.report.add(Problem("baseline_changes", sentence))
 
     facts["recipe"] = recipe_of(options)
@@ -139,7 +144,7 @@ def preview_truth(
     facts["column_account"] = column_account(truth.files, options)
     facts["errors"] = [problem_as_json(problem) for problem in truth.report.errors]
     facts["warnings"] = [problem_as_json(problem) for problem in truth.report.warnings]
-    return Preview(truth, facts, outcome, latest)
+    return Preview(truth, facts, outcome, latest, stored_revisions, revisions)
 
 
 def _facts_of_files(truth: Truth) -> dict[str, Any]:
