@@ -1,7 +1,7 @@
 """The ways to combine the members' forecasts into an ensemble.
 
-Each method is a module in this folder that sets `METHOD` to an instance of its `EnsembleMethod`. A definition
-chooses it by the module's name, in `scoring.ensemble`. The methods lie in `formats`, and not in `scoring`,
+Each method is a module in this folder that sets `METHOD` to an instance of its `EnsembleMethod`. An ensemble
+chooses it by the module's name, as a definition does in `scoring.ensemble`. The methods lie in `formats`,
 because definitions are checked without Django. Who is a member, and issuing, are in `scoring.ensembles`.
 """
 
@@ -18,12 +18,13 @@ def all_methods() -> Mapping[str, EnsembleMethod]:
     return declarations(__name__, "METHOD")
 
 
-def method_name_for(kind: Kind) -> str:
+def method_name_for(kind: Kind, wanted: str = "") -> str:
     """Return the name of the method that combines the kind's question.
 
-    That is the definition's method if it supports the question, and otherwise the standard one.
+    That is the wanted method, or else the definition's, if it supports the question. Otherwise it is the
+    standard one.
     """
-    name = kind.question.scoring.ensemble
+    name = wanted or kind.question.scoring.ensemble
     return name if all_methods()[name].supports(kind) else STANDARD_METHOD
 
 

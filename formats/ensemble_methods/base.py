@@ -8,8 +8,9 @@ import numpy as np
 
 from formats.discovery import declarations
 from formats.ensemble_methods.faults import find_fault
-from formats.kinds import Kind, require_kinds
-from formats.tables.table import Floats
+from formats.ensemble_methods.lessons import Lesson, Record
+from formats.kinds import Kind, answered, require_kinds
+from formats.tables.table import Floats, Indexes
 
 
 class InvalidEnsemble(ValueError):
@@ -21,28 +22,60 @@ class EnsembleInputs:
     """All that a method may use to combine some cells of one question.
 
     A stored ensemble is reused while the fingerprint of its plan stays the same. So whatever is added here
-    must also go into `MemberFiles.identity` in `scoring.runs.plans`, for the methods that use it.
+    must come from the `Draft` of `scoring.ensembles.drafts`, of which that fingerprint is made.
     """
 
     kind: Kind
     # The members' values, shaped (members, cells, slots), with NaN where a member gave none. A large round
     # is combined a few cells at a time, so these may be any of its cells.
     forecasts: Floats
+    # A number above zero for each member, given by an organizer or learned. None means equal weights.
+    weights: Floats | None = None
+    # For samples: a number for each cell, which is the same for the cells that one sample runs through.
+    groups: Indexes | None = None
+    # For a method that learns: what it has learned for this round.
+    lesson: Lesson | None = None
+    # Whether the result is rounded if the definition has `round_outward`.
+    may_round: bool = True
+
+    @property
+    def member_weights(self) -> Floats:
+        """Return each member's weight, which is 1 if none were given."""
+        return np.ones(len(self.forecasts)) if self.weights is None else self.weights
+
+    @property
+    def shares(self) -> Floats:
+        """Return each member's share of each cell, shaped (members, cells). It is 0 where it has no value."""
+        weights = self.member_weights[:, None] * answered(self.forecasts)
+        totals = weights.sum(axis=0)
+        return np.asarray(weights / np.where(totals > 0, totals, 1))
+
+    @property
+    def joint_groups(self) -> Indexes:
+        """Return `groups`, or a group of its own for each cell if there are none."""
+        return np.arange(self.forecasts.shape[1]) if self.groups is None else self.groups
 
     def without(self, member: int) -> Self:
-        """Return the same inputs without the member at that position."""
-        return replace(self, forecasts=np.delete(self.forecasts, member, axis=0))
+        """Return the same inputs without the member at that position. The others keep their weights."""
+        weights = None if self.weights is None else np.delete(self.weights, member)
+        return replace(self, forecasts=np.delete(self.forecasts, member, axis=0), weights=weights)
 
 
 class EnsembleMethod(ABC):
-    """A way to combine the members' forecasts. A subclass sets the three attributes and writes `combine`."""
+    """A way to combine the members' forecasts. A subclass sets the first three attributes, and `combine`."""
 
     # What the editor calls it.
     title: ClassVar[str]
     # What it does, in a sentence for the public, which the ensemble's page shows.
     description: ClassVar[str]
-    # The names of the kinds that it can combine. Samples have no ensemble by any method.
+    # The names of the kinds that it can combine.
     kinds: ClassVar[tuple[str, ...]]
+    # Whether `combine` follows weights that an organizer gives.
+    takes_weights: ClassVar[bool] = False
+    # Whether it has `learn`, and so finds its own weights.
+    learns: ClassVar[bool] = False
+    # Whether a season's ensembles without each member take so long that a page builds them only if asked to.
+    is_slow: ClassVar[bool] = False
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
@@ -67,6 +100,21 @@ class EnsembleMethod(ABC):
         """Return whether this method can combine forecasts of the kind's question."""
         return kind.question.kind in self.kinds and not kind.has_free_slots
 
+    def combines(self, kind: Kind) -> bool:
+        """Return whether the kind's question gets an ensemble by this method."""
+        return self.supports(kind)
+
+    def learn(self, kind: Kind, record: Record) -> Lesson:
+        """Return the members' weights in one round, from their record. Only a method that `learns` has it."""
+        raise NotImplementedError
+
+    def screen(self, inputs: EnsembleInputs) -> Floats:
+        """Return the members' values as the method is going to use them, with NaN for what it leaves out.
+
+        The portal calls this before `build`, and counts each cell's members in the result.
+        """
+        return inputs.kind.comparable(inputs.forecasts)
+
     def build(self, inputs: EnsembleInputs) -> Floats | None:
         """Return what `combine` makes of the members' common slots, rounded as the definition asks.
 
@@ -77,7 +125,7 @@ class EnsembleMethod(ABC):
         ensemble = self.combine(replace(inputs, forecasts=members))
         if fault := self.fault_in(ensemble, kind, members):
             raise InvalidEnsemble(f"The ensemble method {self.name} returned {fault}.")
-        return None if ensemble is None else kind.rounded(ensemble)
+        return kind.rounded(ensemble) if ensemble is not None and inputs.may_round else ensemble
 
     def fault_in(self, ensemble: Floats | None, kind: Kind, members: Floats) -> str | None:
         """Return in words what is wrong with the result of `combine` for those members, or else None."""

@@ -1,7 +1,8 @@
-"""The standard ensemble, in which every member counts equally."""
+"""The standard ensemble, which a definition has unless it chooses another."""
 
 from formats.ensemble_methods.base import EnsembleInputs, EnsembleMethod
 from formats.kinds import Kind
+from formats.kinds.averages import weighted_mean, weighted_median
 from formats.tables.table import Floats
 
 
@@ -10,17 +11,27 @@ class Standard(EnsembleMethod):
 
     title = "Standard: the median of quantiles and medians, and otherwise the mean"
     description = (
-        "Every member counts equally. Quantiles and medians are combined by their median, and "
-        "probabilities and means by their mean."
+        "Quantiles and medians are combined by their median, and probabilities and means by their mean."
     )
+    takes_weights = True
 
     def supports(self, kind: Kind) -> bool:
         """Return True, since every kind says for itself how it is averaged, or that it is not."""
         return True
 
+    def combines(self, kind: Kind) -> bool:
+        """Return True for every kind but samples, which have no average."""
+        return not kind.has_free_slots
+
     def combine(self, inputs: EnsembleInputs) -> Floats | None:
         """Return the kind's own average of the members, or None if the kind has none."""
-        return inputs.kind.combine(inputs.forecasts)
+        kind = inputs.kind
+        unweighted = kind.combine(inputs.forecasts)
+        if inputs.weights is None or unweighted is None:
+            return unweighted
+        if kind.question.kind in ("quantiles", "median"):
+            return weighted_median(inputs.forecasts, inputs.weights)
+        return weighted_mean(kind.normalised(inputs.forecasts), inputs.weights)
 
     def fault_in(self, ensemble: Floats | None, kind: Kind, members: Floats) -> str | None:
         """Find fault only with a wrong shape. The kind's own average stands, whatever the members are."""
@@ -30,6 +41,8 @@ class Standard(EnsembleMethod):
 
     def build_without_each(self, inputs: EnsembleInputs) -> Floats:
         """Return for each member the kind's average of the others, which quantiles get from a single sort."""
+        if inputs.weights is not None:
+            return super().build_without_each(inputs)
         return inputs.kind.combine_without_each(inputs.forecasts)
 
 

@@ -5,6 +5,9 @@ import numpy as np
 from formats.kinds.base import slot_patterns
 from formats.tables.table import Floats, Indexes
 
+# Sums of weights that differ by less than this share are equal.
+_ROUNDING_ERROR = 1e-12
+
 
 def mean_of_present(forecasts: Floats) -> Floats:
     """Return the mean over the models that have each value, shaped (cells, slots). NaN where none has."""
@@ -22,6 +25,30 @@ def median_of_present(forecasts: Floats) -> Floats:
         upper = np.take_along_axis(ordered, count // 2, axis=0)[0]
         medians[:, slot] = _halfway(lower, upper)
     return medians
+
+
+def weighted_mean(forecasts: Floats, weights: Floats) -> Floats:
+    """Return `mean_of_present` with a weight above zero for each model."""
+    # With the largest at 1, equal weights give exactly the plain mean.
+    present_weights = (weights / weights.max())[:, None, None] * ~np.isnan(forecasts)
+    with np.errstate(invalid="ignore"):
+        return np.asarray(np.nansum(forecasts * present_weights, axis=0) / present_weights.sum(axis=0))
+
+
+def weighted_median(forecasts: Floats, weights: Floats) -> Floats:
+    """Return `median_of_present` with a weight above zero for each model.
+
+    It is the value at which the weights, from the lowest value up, pass half of their sum. If they reach
+    exactly half, it lies halfway to the next value, so equal weights give the usual median.
+    """
+    order = np.argsort(forecasts, axis=0)  # NaN sorts last.
+    ordered = np.take_along_axis(forecasts, order, axis=0)
+    cumulative = (weights[order] * ~np.isnan(ordered)).cumsum(axis=0)
+    half = cumulative[-1] / 2
+    lower = (cumulative < half * (1 - _ROUNDING_ERROR)).sum(axis=0, keepdims=True)
+    upper = (cumulative < half * (1 + _ROUNDING_ERROR)).sum(axis=0, keepdims=True)
+    medians = _halfway(np.take_along_axis(ordered, lower, axis=0), np.take_along_axis(ordered, upper, axis=0))
+    return medians.squeeze(axis=0)
 
 
 def medians_without_each(forecasts: Floats) -> Floats:

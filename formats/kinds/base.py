@@ -180,6 +180,10 @@ class Kind(ABC):
         """Return an array shaped (members, cells, slots) without the values that no ensemble may use."""
         return forecasts
 
+    def normalised(self, forecasts: Floats) -> Floats:
+        """Return an array shaped (members, cells, slots) in the form in which its mean is taken."""
+        return forecasts
+
     def rounded(self, values: Floats) -> Floats:
         """Return an ensemble's values, rounded if the definition asks for that."""
         return values

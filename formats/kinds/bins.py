@@ -106,10 +106,13 @@ class Bins(Kind):
         """Return each bin's start and end, as integers where they are whole."""
         return list(pairwise(int(edge) if edge.is_integer() else edge for edge in self.question.bins))
 
+    def normalised(self, forecasts: Floats) -> Floats:
+        """Return the members' points as they are, and their probabilities once each member's sum to 1."""
+        return np.concatenate([forecasts[..., : self.first_bin], self.probabilities(forecasts)], axis=-1)
+
     def combine(self, forecasts: Floats) -> Floats:
-        """Return the mean of the members' points, and that of their probabilities once each sums to 1."""
-        points = mean_of_present(forecasts[..., : self.first_bin])
-        return np.hstack([points, mean_of_present(self.probabilities(forecasts))])
+        """Return the mean of the members' points, and that of their probabilities."""
+        return mean_of_present(self.normalised(forecasts))
 
     @property
     def centre_name(self) -> str:

@@ -111,10 +111,14 @@ class Categories(Kind):
         with np.errstate(invalid="ignore", divide="ignore"):
             return np.asarray(given / given.sum(axis=-1, keepdims=True))
 
-    def combine(self, forecasts: Floats) -> Floats:
-        """Return the mean of the members' probabilities. A category that no member gives stays NaN."""
+    def normalised(self, forecasts: Floats) -> Floats:
+        """Return the members' `probabilities`. A category that no member gives stays NaN."""
         is_given_by_none = np.isnan(forecasts).all(axis=0)
-        return np.where(is_given_by_none, np.nan, mean_of_present(self.probabilities(forecasts)))
+        return np.where(is_given_by_none, np.nan, self.probabilities(forecasts))
+
+    def combine(self, forecasts: Floats) -> Floats:
+        """Return the mean of the members' probabilities."""
+        return mean_of_present(self.normalised(forecasts))
 
     def outcome_index(self, observed: Floats) -> Indexes:
         """Return the observations as integers, since truth keeps a category as its position."""
