@@ -1,0 +1,42 @@
+"""The chances of a rise and of a fall, as far as a forecast's quantiles state them."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from formats.tables.table import Floats
+
+
+class Chances(NamedTuple):
+    """The chances that a value is above, and below, an earlier one. They may sum to less than 1."""
+
+    rise: float
+    fall: float
+
+
+def chances_of_change(levels: Sequence[float], cell: Floats, last: float, *, is_count: bool) -> Chances:
+    """Return the chances that one cell's quantiles give to a rise and to a fall from the last value.
+
+    Between two levels the chance is interpolated. Nothing is assumed beyond the outermost ones, so quantiles
+    that go up to 0.99 never give more than 0.99. A count has changed only if it rounds to another one, since
+    many forecasts of counts have fractions.
+    """
+    is_given = ~np.isnan(cell)
+    stated_levels = np.array(levels)[is_given]
+    quantiles = np.sort(cell[is_given])  # An imported forecast's quantiles may cross.
+    margin = 0.5 if is_count else 0
+    return Chances(
+        # A rise is a fall of the mirrored forecast.
+        rise=_chance_below(1 - stated_levels[::-1], -quantiles[::-1], -(last + margin)),
+        fall=_chance_below(stated_levels, quantiles, last - margin),
+    )
+
+
+def _chance_below(levels: Floats, quantiles: Floats, limit: float) -> float:
+    """Return the chance of a value below the limit, which is 0 if no quantile is below it."""
+    below = int((quantiles < limit).sum())
+    if not below:
+        return 0.0
+    around = slice(below - 1, below + 1)
+    return float(np.interp(limit, quantiles[around], levels[around]))
