@@ -13,9 +13,11 @@ from challenges.models import Challenge, Round
 from formats.text import counted, listing
 from scoring.ensembles.influence import against_the_others
 from scoring.ensembles.issuing import issues_by_itself, issues_in_effect
-from scoring.ensembles.members import Members, Membership, member_matrices
+from scoring.ensembles.members import Members, Membership
 from scoring.ensembles.question_keys import follow_changed_keys
-from scoring.entrants import team_entrants
+from scoring.ensembles.settings import note_new_method
+from scoring.ensembles.stacks import member_matrices
+from scoring.entrants import Entrant, ensembles_of, team_entrants
 from scoring.runs.baseline_prospects import foresee
 from scoring.truth.baseline_warnings import foresee_with
 from web.notices import Notice
@@ -43,14 +45,27 @@ def changed_keys(challenge: Challenge) -> Callable[[], list[Notice]]:
 
 
 @watch
+def changed_method(challenge: Challenge) -> Callable[[], list[Notice]]:
+    """Mark as made afterwards what the first ensemble gives for closed rounds by a method that is new."""
+    old_method = challenge.definition.scoring.ensemble
+
+    def note() -> list[Notice]:
+        """Record when the action gave the definition another method, if it did. There is nothing to tell."""
+        if challenge.definition.scoring.ensemble != old_method:
+            note_new_method(challenge)
+        return []
+
+    return note
+
+
+@watch
 def ensembles_issued(challenge: Challenge) -> Callable[[], list[Notice]]:
     """Warn of the ensembles that are going to be issued after the action, and were not before it."""
-    before = {round.pk for round in _with_members(challenge, _rounds_to_issue(challenge))}
+    before = _going_to_be_issued(challenge)
 
     def report() -> list[Notice]:
         """Return a notice that names the rounds whose ensembles the action issues, if there are any."""
-        rounds = [round for round in _rounds_to_issue(challenge) if round.pk not in before]
-        keys = [round.key for round in _with_members(challenge, rounds)]
+        keys = sorted({round_id for round_id, _ in _going_to_be_issued(challenge) - before})
         if not keys:
             return []
         ensembles = "the ensemble of round" if len(keys) == 1 else f"the ensembles of {len(keys)} rounds:"
@@ -65,33 +80,59 @@ def ensembles_issued(challenge: Challenge) -> Callable[[], list[Notice]]:
     return report
 
 
-def _rounds_to_issue(challenge: Challenge) -> list[Round]:
-    """Return the rounds that the portal is going to issue, at once or when their files are in."""
+def _going_to_be_issued(challenge: Challenge) -> set[tuple[str, str]]:
+    """Return the round's key and the ensemble's of what is going to be issued, now or once files are in.
+
+    An ensemble with too few members is not among them.
+    """
     if not issues_by_itself(challenge):
-        return []
-    issued = set(issues_in_effect(challenge).values_list("round", flat=True))
-    return [round for round in closed_rounds(challenge) if round.pk not in issued]
-
-
-def _with_members(challenge: Challenge, rounds: Sequence[Round]) -> list[Round]:
-    """Return those of the rounds whose ensemble would have at least one member."""
-    if not rounds:
-        return []
-    membership = Membership(challenge)
+        return set()
+    issued = set(issues_in_effect(challenge).values_list("round__key", "key"))
+    closed = closed_rounds(challenge)
+    ensemble_keys = [ensemble.key for ensemble in ensembles_of(challenge)]
+    if all((round.key, key) in issued for round in closed for key in ensemble_keys):
+        return set()
     entrants = team_entrants(challenge)
-    return [round for round in rounds if any(membership.of(round, entrants).values())]
+    going = set()
+    for membership in _memberships(challenge):
+        ensemble = membership.ensemble
+        for round in closed:
+            if (round.key, ensemble.key) not in issued:
+                most_members = max(map(len, membership.of(round, entrants).values()), default=0)
+                if most_members >= ensemble.least_members:
+                    going.add((round.key, ensemble.key))
+    return going
+
+
+def _memberships(challenge: Challenge) -> list[Membership]:
+    """Return the membership of each of the challenge's ensembles."""
+    ensembles = ensembles_of(challenge)
+    membership = Membership(challenge, ensembles[0])
+    return [membership.in_ensemble(ensemble) for ensemble in ensembles]
+
+
+def _members_of_any(memberships: Sequence[Membership], round: Round, entrants: Sequence[Entrant]) -> Members:
+    """Return each question's models that are in any of the round's ensembles. Samples are left out."""
+    by_question: dict[str, dict[str, Entrant]] = {
+        grid.question.key: {} for grid in round.grids if not grid.kind.has_free_slots
+    }
+    for membership in memberships:
+        for question, members in membership.of(round, entrants).items():
+            if question in by_question:
+                by_question[question] |= {member.key: member for member in members}
+    return {question: list(members.values()) for question, members in by_question.items()}
 
 
 def _outliers_in_words(challenge_id: int, keys: Sequence[str]) -> list[str]:
     """Name the members that Review marks as outliers in any question, beginning with the latest round."""
     challenge = Challenge.objects.get(pk=challenge_id)
-    membership = Membership(challenge)
+    memberships = _memberships(challenge)
     entrants = team_entrants(challenge)
     give_up_at = time.monotonic() + _SECONDS_FOR_OUTLIERS
     sentences = []
     checked = set()
     for round in challenge.rounds.filter(key__in=keys).reverse():
-        members = membership.of(round, entrants)
+        members = _members_of_any(memberships, round, entrants)
         if time.monotonic() > give_up_at or _number_of_values(round, members) > _MOST_VALUES:
             continue
         checked.add(round.key)
@@ -118,7 +159,7 @@ def _number_of_values(round: Round, members: Members) -> int:
 
 def _outliers(round: Round, members: Members) -> list[str]:
     """Return the sorted names of the members that are outliers in any of the round's questions."""
-    matrices = member_matrices(round, members)
+    matrices = member_matrices(round.challenge.definition, round.key, members)
     keys = set()
     for grid in round.grids:
         by_model = matrices.get(grid.question.key)

@@ -11,36 +11,55 @@ from formats.definitions.definition import Definition
 from formats.forecasts import Answer, Forecast
 from formats.grid import Grid, grids_of
 from formats.tables.table import Floats
-from scoring.models import BuiltForecast
+from scoring.models import ENSEMBLE as ENSEMBLE
+from scoring.models import BuiltForecast, NamedEnsemble
 from submissions.completeness import completeness
 from submissions.counted_files import CountedFile
 from submissions.counting import Counted, counting
+from web.refusals import not_found
 
-ENSEMBLE = "ensemble"
 HISTORY_BASELINE = "baseline-history"
 NO_CHANGE = "baseline-no-change"
 # The values of these baselines give the truth away.
 FROM_TRUTH = (HISTORY_BASELINE, NO_CHANGE)
 # The team of the models that the portal builds.
 PORTAL = "Portal"
-BUILT_NAMES = {
-    ENSEMBLE: "Ensemble",
+BASELINE_NAMES = {
     HISTORY_BASELINE: "Baseline: history",
     "baseline-uniform": "Baseline: equal probabilities",
     "baseline-absent": "Baseline: always absent",
     NO_CHANGE: "Baseline: no change",
 }
+# These are the models that any challenge can have, with the names that they have at first.
+BUILT_NAMES = {ENSEMBLE: "Ensemble", **BASELINE_NAMES}
 
 
 @dataclass(frozen=True)
 class Entrant:
     """A model on a challenge's boards, with its forecasts. It is a team's, or one that the portal builds."""
 
-    # An enrollment's id or a key of BUILT_NAMES. It goes in addresses, so it never holds a name.
+    # An enrollment's id, an ensemble's key or a baseline's. It goes in addresses, so it never holds a name.
     key: str
     # Its forecasts, by the id of the round that each was made for.
     forecasts: dict[str, CountedFile] | dict[str, BuiltForecast]
     enrollment: Enrollment | None = None
+    # This is set if it is one of the portal's ensembles.
+    ensemble: NamedEnsemble | None = None
+
+    @property
+    def role(self) -> str:
+        """Return its `Enrollment.Role`. What the portal builds is an ensemble or a baseline."""
+        if self.enrollment:
+            return str(self.enrollment.role)
+        return str(Enrollment.Role.ENSEMBLE if self.ensemble else Enrollment.Role.BASELINE)
+
+    @property
+    def rounds_made_afterwards(self) -> list[str]:
+        """Return the ids of the rounds that had closed before this ensemble was made, in their order."""
+        if not self.ensemble:
+            return []
+        built = cast(dict[str, BuiltForecast], self.forecasts)
+        return sorted(round_id for round_id in built if built[round_id].is_afterwards)
 
     @property
     def competes(self) -> bool:
@@ -121,16 +140,46 @@ def team_entrants(challenge: Challenge, counted: Counted | None = None) -> list[
     return [Entrant(str(row.pk), counted[row.pk], row) for row in approved if row.pk in counted]
 
 
-def built_entrants(challenge: Challenge) -> list[Entrant]:
-    """Return the challenge's ensemble and baselines, each with the forecasts that are in effect."""
-    by_key: dict[str, dict[str, BuiltForecast]] = {key: {} for key in BUILT_NAMES}
+def ensembles_of(challenge: Challenge) -> list[NamedEnsemble]:
+    """Return the challenge's ensembles in the order in which they were made. Removed ones are left out.
+
+    The first ensemble is always there. Until it has a row, it is an object that is not saved.
+    """
+    stored = list(challenge.ensembles.filter(removed_at=None))
+    return stored or [
+        NamedEnsemble(
+            challenge=challenge, is_first=True, name=BUILT_NAMES[ENSEMBLE], least_members=1, is_official=True
+        )
+    ]
+
+
+def find_ensemble(challenge: Challenge, key: str = ENSEMBLE) -> NamedEnsemble:
+    """Return the challenge's ensemble with that key, as it is now. Refuse with a 404 if it has none."""
+    for ensemble in ensembles_of(challenge):
+        if ensemble.key == key:
+            return ensemble
+    raise not_found("ensemble")
+
+
+def built_entrants(challenge: Challenge, ensembles: Sequence[NamedEnsemble] = ()) -> list[Entrant]:
+    """Return the challenge's ensembles and baselines, each with the forecasts that are in effect.
+
+    The official ensemble comes first. `ensembles` spares a query if the caller has `ensembles_of` already.
+    """
+    official_first = sorted(ensembles or ensembles_of(challenge), key=lambda row: not row.is_official)
+    ensembles_by_key = {ensemble.key: ensemble for ensemble in official_first}
+    by_key: dict[str, dict[str, BuiltForecast]] = {key: {} for key in (*ensembles_by_key, *BASELINE_NAMES)}
     rounds = {round.pk: round for round in rounds_of(challenge)}
-    current = BuiltForecast.objects.filter(round__in=rounds, retired_at=None)
+    current = BuiltForecast.objects.filter(round__in=rounds, key__in=by_key, retired_at=None)
     not_taken_back = current.exclude(issue__isnull=False, members={})
-    for built in not_taken_back.defer("members", "sources", "read_at"):
+    for built in not_taken_back.defer("members", "sources", "read_at", "methods", "workings"):
         built.round = rounds[built.round_id]
         by_key[built.key][built.round.key] = built
-    return [Entrant(key, forecasts) for key, forecasts in by_key.items() if forecasts]
+    return [
+        Entrant(key, forecasts, ensemble=ensembles_by_key.get(key))
+        for key, forecasts in by_key.items()
+        if forecasts
+    ]
 
 
 def choose_baseline(definition: Definition, entrants: Sequence[Entrant]) -> Entrant | None:
@@ -143,7 +192,7 @@ def choose_baseline(definition: Definition, entrants: Sequence[Entrant]) -> Entr
     enrolled = [(entrant, entrant.enrollment) for entrant in entrants if entrant.enrollment]
     enrolled.sort(key=lambda pair: pair[1].pk)
     by_key = {entrant.key: entrant for entrant in entrants}
-    built = [by_key[key] for key in BUILT_NAMES if key != ENSEMBLE and key in by_key]
+    built = [by_key[key] for key in BASELINE_NAMES if key in by_key]
     if scoring.first_baseline == "no_change":
         built.sort(key=lambda entrant: entrant.key != NO_CHANGE)
     candidates = [

@@ -16,9 +16,7 @@ from core.mail import tell_organizers
 from core.models import Work
 from formats.definitions.choices import STANDARD_METHOD
 from formats.definitions.definition import Definition
-from formats.ensemble_methods import EnsembleMethod, all_methods, method_for
 from formats.forecasts import Forecast
-from formats.kinds import Kind
 from formats.locations import UNKNOWN
 from formats.packing import DamagedArrays, unpack_arrays
 from formats.threads import in_threads
@@ -27,10 +25,15 @@ from formats.truth.recipes import recipe_in_words
 from formats.truth.revisions import Revisions
 
 # Django finds an app's models through this module.
+from scoring.replays import models as replay_models  # noqa: F401
 from scoring.sources import models as source_models  # noqa: F401
 from submissions.models import read_stored
 from teams.models import Team
 from web.refusals import Refusal
+
+# This is the key of a challenge's first ensemble. Those of its other ensembles begin with it.
+ENSEMBLE = "ensemble"
+MEDIAN = "median"
 
 
 class TruthVersionManager(models.Manager["TruthVersion"]):
@@ -204,11 +207,69 @@ def _rebuilding_if_lost(row: "BuiltForecast | Scorecard") -> Iterator[None]:
         raise BeingRebuilt from None
 
 
+class NamedEnsemble(models.Model):
+    """One of a challenge's ensembles: its name, its method and the rule for its members.
+
+    Every challenge has a *first* ensemble, whose method is the definition's. That one gets a row only when an
+    organizer lists or changes the ensembles, so read them with `scoring.entrants.ensembles_of`.
+    """
+
+    class MemberRule(models.TextChoices):
+        """Which models are members in a round, unless an organizer chooses others for that round."""
+
+        DESIGNATED = "designated", "The teams' models, unless their metadata keeps them out"
+        ALL = "all", "The teams' models, whatever their metadata says"
+        LISTED = "listed", "Models that are chosen by name"
+
+    challenge = models.ForeignKey(Challenge, models.CASCADE, related_name="ensembles")
+    is_first = models.BooleanField(default=False)
+    name = models.CharField(max_length=60)
+    # The name of a module of `formats.ensemble_methods`. It is blank for the first ensemble.
+    method = models.CharField(max_length=60, blank=True)
+    member_rule = models.CharField(max_length=12, choices=MemberRule, default=MemberRule.DESIGNATED)
+    # For the rule LISTED: the ids of the enrollments, and perhaps a weight for each, by its id as text.
+    listed = models.JSONField(default=list)
+    weights = models.JSONField(default=dict)
+    # A cell with fewer members than this gets no value.
+    least_members = models.PositiveIntegerField(default=2)
+    is_official = models.BooleanField(default=False)
+    # When it was made, or when one of the five fields above last changed. Whatever it gives for a round that
+    # had closed by then is made afterwards. None for a first ensemble that has never been changed.
+    settled_at = models.DateTimeField(null=True)
+    # A removed ensemble keeps its row, since its issues are a record.
+    removed_at = models.DateTimeField(null=True)
+
+    class Meta:
+        ordering = ["id"]
+        constraints = [
+            models.UniqueConstraint(
+                fields=["challenge"], condition=Q(is_first=True), name="one_first_ensemble"
+            ),
+            models.UniqueConstraint(
+                fields=["challenge"], condition=Q(is_official=True), name="one_official_ensemble"
+            ),
+        ]
+
+    def __str__(self) -> str:
+        return self.name
+
+    @property
+    def key(self) -> str:
+        """Return what stands for the ensemble in `BuiltForecast.key`, in boards and in addresses."""
+        return ENSEMBLE if self.is_first else f"{ENSEMBLE}-{self.pk}"
+
+    @property
+    def method_name(self) -> str:
+        """Return the name by which organizers know its method. The standard method is the median."""
+        name = self.method or self.challenge.definition.scoring.ensemble
+        return MEDIAN if name == STANDARD_METHOD else name
+
+
 class BuiltForecast(models.Model):
     """An ensemble or a baseline for one round."""
 
     round = models.ForeignKey(Round, models.CASCADE, related_name="+")
-    # A key of `scoring.entrants.BUILT_NAMES`.
+    # A `NamedEnsemble.key`, or a key of `scoring.entrants.BASELINE_NAMES`.
     key = models.CharField(max_length=30)
     # The fingerprint of its inputs. It is empty once it must be built again.
     fingerprint = models.CharField(max_length=64)
@@ -225,8 +286,12 @@ class BuiltForecast(models.Model):
     reason = models.TextField(blank=True, default="")
     # For an issue: by `Question.key`, the ids of the submissions that counted then. See `ensembles.sources`.
     sources = models.JSONField(default=dict)
-    # For an issue: by `Question.key`, the name of the ensemble method. Where it has none, the standard one.
+    # For an ensemble: by `Question.key`, the name of its method. Where it has none, the standard one.
     methods = models.JSONField(default=dict)
+    # For an ensemble: by `Question.key`, its `scoring.ensembles.workings`. Earlier releases kept none.
+    workings = models.JSONField(default=dict)
+    # Whether the round had closed before the ensemble was made, or before it got these settings.
+    is_afterwards = models.BooleanField(default=False)
     # Issues of release 2 have this instead: when each question's files were read, if not at the issue.
     read_at = models.JSONField(default=dict)
     # The same values again, since those of an issue cannot be worked out afresh.
@@ -239,16 +304,6 @@ class BuiltForecast(models.Model):
     def challenge(self) -> Challenge:
         """Return the challenge that this forecast's round belongs to."""
         return self.round.challenge
-
-    def method_of(self, kind: Kind) -> EnsembleMethod | None:
-        """Return the method by which this ensemble combines the kind's question.
-
-        An issue keeps the method that it was made by, whatever the definition says today. If the portal no
-        longer has that method, this returns None.
-        """
-        if not self.issue:
-            return method_for(kind)
-        return all_methods().get(self.methods.get(kind.question.key, STANDARD_METHOD))
 
     def time_of_reading(self, question: str) -> float:
         """Return when this issue last took in the members' files for that question, as a timestamp."""
@@ -363,19 +418,27 @@ class Rest(models.Model):
 
 
 class EnsembleChoice(models.Model):
-    """An organizer's choice of the members of one question's ensemble in one round, by enrollment id."""
+    """An organizer's choice of an ensemble's members for one question in one round, by enrollment id."""
 
     round = models.ForeignKey(Round, models.CASCADE, related_name="+")
+    # The `NamedEnsemble.key`.
+    ensemble = models.CharField(max_length=30, default=ENSEMBLE)
     # The question's `Question.key`.
     question = models.CharField(max_length=200)
-    # None stands for the designated models.
+    # None stands for the models that the ensemble's rule picks.
     members = models.JSONField(null=True)
+    # By the id as text, a weight for each of `members`. If there are none, the ensemble's own hold.
+    weights = models.JSONField(default=dict)
     # These two are exceptions to `members`.
     left_out = models.JSONField(default=list)
     put_in = models.JSONField(default=list)
 
     class Meta:
-        constraints = [models.UniqueConstraint(fields=["round", "question"], name="one_choice_per_question")]
+        constraints = [
+            models.UniqueConstraint(
+                fields=["round", "ensemble", "question"], name="one_choice_per_ensemble_and_question"
+            )
+        ]
 
     def __str__(self) -> str:
         return f"{self.question} in {self.round}"

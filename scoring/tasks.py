@@ -9,6 +9,8 @@ from core import files
 from core.schedule import for_each, noting_outcome
 from core.work import run_work
 from scoring.models import BuiltForecast, Evaluation, Scorecard, TruthFile
+from scoring.replays import building as replays
+from scoring.replays.models import Replay, ReplayedForecast
 from scoring.runs import evaluation, resting
 from scoring.runs.public_baselines import SET_ASIDE
 from scoring.sources import running, starting, tidying
@@ -18,12 +20,19 @@ from scoring.truth.overdue import notice_period, tell_of_overdue_truth
 # This is longer than any download that may still be reading a superseded file.
 _GRACE = dt.timedelta(days=1)
 _UNAPPLIED_TRUTH_LASTS = dt.timedelta(days=7)
+_REPLAYS_LAST = dt.timedelta(days=30)
 
 
 @shared_task(name=Evaluation.task_name)
 def evaluate(*, id: int) -> None:
     """Carry out one scoring run, if it is due."""
     run_work(Evaluation, id, evaluation.evaluate)
+
+
+@shared_task(name=Replay.task_name)
+def replay(*, id: int) -> None:
+    """Build a challenge's closed rounds under each ensemble method, if that is due."""
+    run_work(Replay, id, replays.carry_out)
 
 
 @shared_task(name="scoring.refresh")
@@ -59,7 +68,8 @@ def tidy() -> None:
     """Delete what was derived and is superseded, and truth files and sources that were only tried.
 
     The first kind goes after a day, and the second after a week. Issued ensembles are never deleted, and
-    the baselines of a reopened or cancelled round stay until it has closed again.
+    the baselines of a reopened or cancelled round stay until it has closed again. What a replay has built
+    goes a month after the last replay that used it.
     """
     with noting_outcome("scoring.tidy"):
         now = timezone.now()
@@ -68,6 +78,8 @@ def tidy() -> None:
         files.delete_with_files(unused_cards, "file")
         retired_forecasts = BuiltForecast.objects.filter(retired_at__lt=now - _GRACE, issue=None)
         files.delete_with_files(retired_forecasts.exclude(reason=SET_ASIDE), "matrix")
+        old_replays = ReplayedForecast.objects.filter(used_at__lt=now - _REPLAYS_LAST)
+        files.delete_with_files(old_replays, "matrix")
         unapplied_truth = TruthFile.objects.filter(version=None, uploaded_at__lt=now - _UNAPPLIED_TRUTH_LASTS)
         files.delete_with_files(unapplied_truth, "file")
         tidying.forget_old_trials()

@@ -171,13 +171,16 @@ class Scoring(Section):
         """Offer the methods that support one of the questions, unless only the standard one does."""
         titles = {STANDARD_METHOD: all_methods()[STANDARD_METHOD].title}
         for name, method in all_methods().items():
-            if any(map(method.supports, self.definition.kinds)):
+            # The median is the standard method under another name.
+            is_offered = name != "median" or name == self.definition.scoring.ensemble
+            if is_offered and any(map(method.supports, self.definition.kinds)):
                 titles[name] = method.title
         if len(titles) == 1:
             del self.fields["ensemble"]
             return
         help_text = (
-            "A question that it does not support gets the standard one. Issued ensembles do not change."
+            "This is for the first ensemble, and you can add others under Ensembles. A question that it does "
+            "not support gets the standard one. Issued ensembles do not change."
         )
         self.fields["ensemble"] = choice_field("Ensemble method", titles, required=False, help_text=help_text)
         self.initial["ensemble"] = self.definition.scoring.ensemble

@@ -29,6 +29,8 @@ _TABLES_LEFT_OUT = (
     "exchange.import",
     "challenges.download",
     "submissions.check",
+    "scoring.replay",
+    "scoring.replayedforecast",
     "scoring.rest",
     "scoring.source",
     "scoring.sourceanswer",

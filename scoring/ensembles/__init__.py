@@ -1,6 +1,14 @@
-"""Ensembles: who is in them, issuing them, and what each member does to them."""
+"""Ensembles: setting them up, who is in them, building and issuing them, and what each member does to them.
 
-from scoring.ensembles.issuing import choose_members, current_issue, issue, issue_if_due, leave_out
-from scoring.ensembles.members import Membership, combined
+`settings` has an organizer's actions on a challenge's named ensembles, and `choices` those on one round. For
+one ensemble in one round, `members` says who is in it, and `drafts` gathers all that goes into it, with the
+`records` that a method may learn from. `combining` turns a draft into values and their `workings`, and
+`issuing` makes those a public record.
+"""
+
+from scoring.ensembles.choices import choose_members, leave_out
+from scoring.ensembles.combining import combined
+from scoring.ensembles.issuing import current_issue, issue, issue_if_due
+from scoring.ensembles.members import Membership
 
 __all__ = ["Membership", "choose_members", "combined", "current_issue", "issue", "issue_if_due", "leave_out"]

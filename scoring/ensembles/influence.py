@@ -1,17 +1,21 @@
 """What single members do to an ensemble: how far they lie from the others, and what they do to its score."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from formats.definitions.choices import STANDARD_METHOD
-from formats.ensemble_methods import EnsembleInputs, EnsembleMethod, all_methods, method_for
+from formats.ensemble_methods import EnsembleInputs, EnsembleMethod, all_methods
 from formats.ensemble_methods.base import InvalidEnsemble
 from formats.grid import Grid
 from formats.kinds import Kind, answered
+from formats.kinds.base import PERCENTILES
+from formats.kinds.quantiles import Quantiles
+from formats.kinds.samples import Samples
 from formats.scores import Rule
 from formats.tables.table import Floats
+from scoring.ensembles.workings import Workings
 from scoring.maths.cell_scores import score_cells
 
 # A model is an outlier from this many times the members' usual distance.
@@ -40,16 +44,15 @@ def against_the_others(
 ) -> dict[str, Deviation]:
     """Compare each model with the ensemble of the other members. A model need not be a member itself.
 
-    The ensembles are by today's method. If that fails they are by the standard one, since the organizer then
-    needs the distances to choose other members. A model that shares no cell with the others has NaN.
+    The ensembles are by the standard method, whatever is issued, so that a wild member does not hide by
+    pulling the others' ensemble along. A model that shares no cell with the others has NaN.
     """
     kind = grid.kind
+    if kind.has_free_slots:
+        kind, matrices = _as_percentiles(kind, matrices)
     stacked = np.array([matrices[key] for key in members]).reshape(-1, grid.size, len(kind.ids))
     inputs = EnsembleInputs(kind, stacked)
-    try:
-        whole, without_member = _with_and_without(method_for(kind), inputs, members)
-    except InvalidEnsemble:
-        whole, without_member = _with_and_without(all_methods()[STANDARD_METHOD], inputs, members)
+    whole, without_member = _with_and_without(all_methods()[STANDARD_METHOD], inputs, members)
     levels = {}
     distances = {}
     for key, values in matrices.items():
@@ -61,6 +64,13 @@ def against_the_others(
         key: Deviation(int(answered(values).sum()), levels[key], _multiple_of(usual, distances[key]))
         for key, values in matrices.items()
     }
+
+
+def _as_percentiles(kind: Kind, matrices: Mapping[str, Floats]) -> tuple[Kind, dict[str, Floats]]:
+    """Turn models' samples into quantiles, which have a median, and return those with their kind."""
+    question = kind.question.model_copy(update={"kind": "quantiles", "levels": PERCENTILES})
+    assert isinstance(kind, Samples)
+    return Quantiles(question), {key: kind.intervals(values) for key, values in matrices.items()}
 
 
 def _with_and_without(
@@ -109,18 +119,28 @@ def _multiple_of(usual: float, distance: float) -> float:
 
 
 def losses_without_each(
-    grid: Grid, matrices: Mapping[str, Floats], observed: Floats, rule: Rule, method: EnsembleMethod
+    grid: Grid,
+    matrices: Mapping[str, Floats],
+    observed: Floats,
+    rule: Rule,
+    method: EnsembleMethod,
+    workings: Workings,
 ) -> dict[str, Floats]:
     """Return by member its number of cells, and the ensemble's summed score there with and without it.
 
     The cells are the observed ones that it has, and that another member has too. The result is empty with
-    fewer than two members, and if the method fails with all of them or without any one.
+    fewer than two members, for samples, and if the method fails with all of them or without any one. Without
+    a member, the others keep the weights that `workings` gives them.
     """
     has_truth = ~np.isnan(observed)
-    if len(matrices) < 2 or not has_truth.any():
+    if len(matrices) < 2 or not has_truth.any() or grid.kind.has_free_slots:
         return {}
     stacked = np.stack([values[has_truth] for values in matrices.values()])
-    inputs = EnsembleInputs(grid.kind, stacked)
+    inputs = EnsembleInputs(grid.kind, stacked, may_round=workings.may_round)
+    if workings.are_given or workings.lesson:
+        weights = np.array([workings.weights[key] for key in matrices])
+        inputs = replace(inputs, weights=weights, lesson=workings.lesson)
+    inputs = replace(inputs, forecasts=method.screen(inputs))
     try:
         whole = method.build(inputs)
         of_the_others = method.build_without_each(inputs)

@@ -1,20 +1,18 @@
-"""Which models are in an ensemble, and combining their forecasts."""
+"""Which models are in an ensemble, and with what weights an organizer has given them."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import ExitStack
-from typing import Any
+from collections.abc import Mapping, Sequence
+from copy import copy
+from statistics import fmean
+from typing import Any, Self
 
 from challenges.models import Challenge, Enrollment, Round
 from descriptions.designations import is_designated_for
 from descriptions.models import Description
 from formats.definitions.questions import Question
-from formats.ensemble_methods.base import InvalidEnsemble
-from formats.forecasts import Answer, Forecast
-from formats.tables.table import Floats
-from scoring.ensembles.failures import EnsembleFailed
-from scoring.ensembles.stacks import Stack
-from scoring.entrants import Entrant
-from scoring.models import EnsembleChoice
+from formats.ensemble_methods import EnsembleMethod, all_methods, method_name_for
+from formats.kinds import Kind
+from scoring.entrants import Entrant, find_ensemble
+from scoring.models import EnsembleChoice, NamedEnsemble
 
 # The members of each question's ensemble, by `Question.key`.
 Members = dict[str, list[Entrant]]
@@ -40,50 +38,79 @@ def _metadata_by_model(challenge: Challenge) -> dict[str, dict[str, Any]]:
     return waiting | settled
 
 
-class Membership:
-    """Which models are in a challenge's ensembles, by role, metadata and the organizers' choices."""
+def method_of(ensemble: NamedEnsemble, kind: Kind) -> EnsembleMethod:
+    """Return the method by which the ensemble combines the kind's question, as its settings stand."""
+    return all_methods()[method_name_for(kind, ensemble.method)]
 
-    def __init__(self, challenge: Challenge) -> None:
+
+class Membership:
+    """Which models are in one of a challenge's ensembles, by its rule and the organizers' choices.
+
+    Without `ensemble`, it is about the challenge's first one.
+    """
+
+    def __init__(self, challenge: Challenge, ensemble: NamedEnsemble | None = None) -> None:
         self.definition = challenge.definition
+        self.ensemble = ensemble or find_ensemble(challenge)
         choices = EnsembleChoice.objects.filter(round__challenge=challenge)
-        self._choices = {(choice.round_id, choice.question): choice for choice in choices}
+        self._choices = {(choice.ensemble, choice.round_id, choice.question): choice for choice in choices}
         self._metadata = _metadata_by_model(challenge)
 
+    def in_ensemble(self, ensemble: NamedEnsemble) -> Self:
+        """Return the membership of another of the challenge's ensembles, without a query."""
+        other = copy(self)
+        other.ensemble = ensemble
+        return other
+
+    def _choice(self, round: Round, question: Question) -> EnsembleChoice | None:
+        """Return what an organizer has chosen for that round and question, if anything."""
+        return self._choices.get((self.ensemble.key, round.pk, question.key))
+
     def is_designated(self, entrant: Entrant, question: Question) -> bool:
-        """Return whether the model is a member of the question's ensemble by default.
+        """Return whether the model is among the designated ones for the question.
 
         That depends on its role and its own metadata. No other model's metadata has a say.
         """
-        enrollment = entrant.enrollment
-        if not enrollment or enrollment.role != Enrollment.Role.TEAM:
-            return False
-        if not (enrollment.competes and enrollment.in_ensemble):
+        if not _is_a_teams_and_not_left_out(entrant):
             return False
         parts = self._metadata.get(entrant.key)
         if parts is None:
             return not self.definition.scoring.needs_designation
         return is_designated_for(parts, question.target_names)
 
+    def follows_rule(self, entrant: Entrant, question: Question) -> bool:
+        """Return whether the ensemble's rule picks the model, before any choice for a single round."""
+        rule = self.ensemble.member_rule
+        if rule == NamedEnsemble.MemberRule.DESIGNATED:
+            return self.is_designated(entrant, question)
+        if rule == NamedEnsemble.MemberRule.ALL:
+            return _is_a_teams_and_not_left_out(entrant)
+        enrollment = entrant.enrollment
+        if not enrollment or enrollment.pk not in self.ensemble.listed:
+            return False
+        return enrollment.in_ensemble or enrollment.role != Enrollment.Role.TEAM
+
     def is_chosen_by_name(self, round: Round, question: Question) -> bool:
         """Return whether an organizer has listed all the members, so that no other model joins by itself."""
-        choice = self._choices.get((round.pk, question.key))
-        return choice is not None and choice.members is not None
+        choice = self._choice(round, question)
+        is_listed_for_round = choice is not None and choice.members is not None
+        return is_listed_for_round or self.ensemble.member_rule == NamedEnsemble.MemberRule.LISTED
 
     def is_member(self, entrant: Entrant, round: Round, question: Question) -> bool:
         """Return whether the model is in that round's ensemble of the question, given organizers' choices."""
-        choice = self._choices.get((round.pk, question.key))
+        choice = self._choice(round, question)
         if choice and int(entrant.key) in choice.left_out:
             return False
         if choice and int(entrant.key) in choice.put_in:
             return True
         if choice and choice.members is not None:
             return int(entrant.key) in choice.members
-        return self.is_designated(entrant, question)
+        return self.follows_rule(entrant, question)
 
     def of(self, round: Round, entrants: Sequence[Entrant]) -> Members:
         """Return each question's members in the round, among the teams' models with a standing forecast.
 
-        Questions of samples have no ensemble, and are left out.
+        A question that the ensemble's method does not combine is left out, as samples are by the median.
         """
         standing = [
             entrant
@@ -95,55 +122,26 @@ class Membership:
                 entrant for entrant in standing if self.is_member(entrant, round, grid.question)
             ]
             for grid in round.grids
-            if grid.size and not grid.kind.has_free_slots
+            if grid.size and method_of(self.ensemble, grid.kind).combines(grid.kind)
         }
 
+    def given_weights(self, round: Round, kind: Kind, members: Sequence[Entrant]) -> Mapping[str, float]:
+        """Return the weight that an organizer has given each of those members, by its key.
 
-def _answers(round: Round, members: Mapping[str, Sequence[Entrant]]) -> Iterator[tuple[str, str, Floats]]:
-    """Yield the question's key, the model's key and the matrix of each member's standing forecast.
-
-    Only one model's files are read at a time.
-    """
-    keys_by_question: dict[str, set[str]] = {}
-    entrants_by_key: dict[str, Entrant] = {}
-    for question, entrants in members.items():
-        keys_by_question[question] = {entrant.key for entrant in entrants}
-        entrants_by_key |= {entrant.key: entrant for entrant in entrants}
-    for entrant in entrants_by_key.values():
-        for answer in entrant.standing(round.challenge.definition, round.key):
-            if entrant.key in keys_by_question.get(answer.grid.question.key, ()):
-                yield answer.grid.question.key, entrant.key, answer.values
+        The round's weights come before the ensemble's own. A member that was put in without a weight gets the
+        mean of them. The result is empty if there are none, or if the method takes none.
+        """
+        choice = self._choice(round, kind.question)
+        given = choice.weights if choice and choice.weights else self.ensemble.weights
+        if not given or not method_of(self.ensemble, kind).takes_weights:
+            return {}
+        usual = fmean(given.values())
+        return {member.key: given.get(member.key, usual) for member in members}
 
 
-def member_matrices(round: Round, members: Mapping[str, Sequence[Entrant]]) -> dict[str, dict[str, Floats]]:
-    """Return the members' standing forecasts, by question and then by each model that answers it."""
-    matrices: dict[str, dict[str, Floats]] = {question: {} for question in members}
-    for question, model, values in _answers(round, members):
-        matrices[question][model] = values
-    return matrices
-
-
-def combined(round: Round, members: Members) -> tuple[Forecast, dict[str, list[int]]]:
-    """Return the round's ensemble of those members, and by question the ids of the ones that answer it.
-
-    Each member counts in the cells that it has, and a question that none answers is left out. Nothing is
-    stored. It raises `EnsembleFailed` if the method's result for any question is not a valid forecast.
-    """
-    answers = []
-    member_ids = {}
-    with ExitStack() as files:
-        stacks = {question: Stack(files) for question in members}
-        for question, model, values in _answers(round, members):
-            stacks[question].add(model, values)
-        for grid in round.grids:
-            stack = stacks.get(grid.question.key)
-            if stack is None:
-                continue
-            try:
-                ensemble = stack.combine(grid.kind)
-            except InvalidEnsemble as error:
-                raise EnsembleFailed(round, grid.question, str(error)) from error
-            if ensemble is not None:
-                answers.append(Answer(grid, ensemble))
-                member_ids[grid.question.key] = sorted(map(int, stack.models))
-    return Forecast(answers), member_ids
+def _is_a_teams_and_not_left_out(entrant: Entrant) -> bool:
+    """Return whether it is a team's own model, which no organizer has left out of all ensembles."""
+    enrollment = entrant.enrollment
+    if not enrollment or enrollment.role != Enrollment.Role.TEAM:
+        return False
+    return enrollment.competes and enrollment.in_ensemble

@@ -9,12 +9,14 @@ import numpy as np
 from challenges.models import Challenge, Enrollment
 from formats.forecasts import Answer, Forecast
 from formats.text import listing
+from scoring.ensembles.combining import combine
+from scoring.ensembles.drafts import Drafter
 from scoring.ensembles.failures import EnsembleFailed
 from scoring.ensembles.issuing import issues_in_effect
-from scoring.ensembles.members import Membership, combined
+from scoring.ensembles.members import Membership
 from scoring.ensembles.sources import files_taken_in
-from scoring.entrants import Entrant, team_entrants
-from scoring.models import BuiltForecast
+from scoring.entrants import ENSEMBLE, Entrant, ensembles_of, team_entrants
+from scoring.models import BuiltForecast, NamedEnsemble
 from submissions.counted_files import CountedFile
 from submissions.counting import candidates
 from submissions.models import Submission
@@ -71,7 +73,8 @@ class Inspector:
 
     def __init__(self, challenge: Challenge) -> None:
         self.challenge = challenge
-        self.membership = Membership(challenge)
+        self.ensembles = {ensemble.key: ensemble for ensemble in ensembles_of(challenge)}
+        self.membership = Membership(challenge, self.ensembles[ENSEMBLE])
         self.entrants = team_entrants(challenge)
         self.enrollments = {row.pk: row for row in challenge.enrollments.all()}
         accepted = Submission.objects.filter(round__challenge=challenge, status=Submission.Status.ACCEPTED)
@@ -85,7 +88,9 @@ class Inspector:
         """Find what is wrong with the issue. This reads no forecast, so it can be asked of many rounds."""
         issued.round.challenge = self.challenge
         faults = Faults()
-        members_today = self.membership.of(issued.round, self.entrants)
+        members_today = self.membership.in_ensemble(self.ensembles[issued.key]).of(
+            issued.round, self.entrants
+        )
         for question, taken_in in files_taken_in(issued).items():
             members = members_today.get(question, [])
             still_members = {int(member.key) for member in members}
@@ -129,12 +134,14 @@ class Inspector:
         The list is empty if a reissue would change nothing. If today's method fails, it ends with why.
         """
         faults = self.faults(issued)
+        ensemble = self.ensembles[issued.key]
         try:
-            forecast, members = combined(issued.round, self.membership.of(issued.round, self.entrants))
+            today = combine(Drafter(self.challenge, self.entrants, [ensemble]).draft(issued.round, ensemble))
         except EnsembleFailed as failure:
             return [*faults.in_words(), f"A reissue with today's members would fail. {failure.detail}"]
+        forecast = today.forecast
         members_then = self._questions_and_names(issued.members)
-        members_today = self._questions_and_names(members)
+        members_today = self._questions_and_names(today.members)
         joined = {name for _, name in members_today - members_then} - faults.names
         left = {name for _, name in members_then - members_today} - faults.names
         reasons = faults.in_words() + _sentences(
@@ -146,7 +153,7 @@ class Inspector:
         if not reasons and not _have_equal_values(list(forecast), issued.forecast()):
             reasons.append("The same members would give other values today, as the challenge has changed.")
         if reasons and not forecast:
-            reasons.append("No member is left, so a reissue takes the round's ensemble back.")
+            reasons.append(f"{_too_few(ensemble)}, so a reissue takes the round's ensemble back.")
         return reasons
 
     def _questions_and_names(self, members: dict[str, list[int]]) -> set[tuple[str, str]]:
@@ -154,20 +161,39 @@ class Inspector:
         return {(question, self.enrollments[pk].model) for question, ids in members.items() for pk in ids}
 
 
+def _too_few(ensemble: NamedEnsemble) -> str:
+    """Begin a sentence which says that the ensemble lacks members."""
+    return "No member is left" if ensemble.least_members == 1 else "Too few members are left"
+
+
 def _have_equal_values(answers: Sequence[Answer], other: Forecast) -> bool:
     """Return whether the other forecast has each of those answers, give or take float noise."""
     for answer in answers:
         values = other.values(answer.grid)
-        if values is None or not np.allclose(answer.values, values, rtol=1e-12, atol=0, equal_nan=True):
+        if values is None or values.shape != answer.values.shape:
+            return False
+        if not np.allclose(answer.values, values, rtol=1e-12, atol=0, equal_nan=True):
             return False
     return True
 
 
 def faults_by_round(challenge: Challenge) -> dict[str, Faults]:
-    """Return the faults of the issues in effect that have any, by the key of their round."""
+    """Return the faults of the issues in effect, by the key of each round that has any."""
+    by_round: dict[str, Faults] = defaultdict(Faults)
+    for round_id, _, faults in faulty_issues(challenge):
+        for sort, names in vars(faults).items():
+            getattr(by_round[round_id], sort).update(names)
+    return dict(by_round)
+
+
+def faulty_issues(challenge: Challenge) -> list[tuple[str, NamedEnsemble, Faults]]:
+    """Return the round's key, the ensemble and the faults of each issue in effect that has any."""
     issues = issues_in_effect(challenge)
     if not issues:
-        return {}
+        return []
     inspector = Inspector(challenge)
-    by_round = {issued.round.key: inspector.faults(issued) for issued in issues}
-    return {key: faults for key, faults in by_round.items() if faults}
+    return [
+        (issued.round.key, inspector.ensembles[issued.key], faults)
+        for issued in issues
+        if issued.key in inspector.ensembles and (faults := inspector.faults(issued))
+    ]

@@ -22,12 +22,13 @@ def follow_changed_keys(challenge: Challenge, old: Definition) -> None:
     for old_key, new_key in new_keys.items():
         choices.filter(question=new_key).delete()
         choices.filter(question=old_key).update(question=new_key)
-    for built in BuiltForecast.objects.filter(round__challenge=challenge, key=ENSEMBLE):
+    for built in BuiltForecast.objects.filter(round__challenge=challenge, key__startswith=ENSEMBLE):
         built.members = _under_new_keys(built.members, new_keys)
         built.sources = _under_new_keys(built.sources, new_keys)
         built.read_at = _under_new_keys(built.read_at, new_keys)
         built.methods = _under_new_keys(built.methods, new_keys)
-        built.save(update_fields=["members", "sources", "read_at", "methods"])
+        built.workings = _under_new_keys(built.workings, new_keys)
+        built.save(update_fields=["members", "sources", "read_at", "methods", "workings"])
 
 
 def _changed_keys(old: Definition, new: Definition) -> dict[str, str]:

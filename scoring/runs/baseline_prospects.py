@@ -87,8 +87,9 @@ def _new_history(challenge: Challenge, prospect: Prospect) -> Observations | Non
 
 def _baseline_plans(planner: Planner, public: PublicBaselines) -> dict[tuple[int, str], Plan]:
     """Return the plans of the public rounds' baselines, by the id of the round and the baseline's key."""
-    # No ensemble is planned for a round that is said to have an issued one.
-    wanted = planner.wanted(public.rounds, issued={round.pk for round in public.rounds})
+    # No ensemble is planned that is said to be issued.
+    issued = {(round.pk, ensemble.key) for round in public.rounds for ensemble in planner.drafter.ensembles}
+    wanted = planner.wanted(public.rounds, issued)
     return {(round_id, key): plan for (round_id, key, _), plan in wanted.items()}
 
 

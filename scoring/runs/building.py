@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from contextlib import closing
 from itertools import chain, groupby
+from typing import Any
 
 from django.db import transaction
 from django.db.models import QuerySet
@@ -15,14 +16,14 @@ from challenges.models import Challenge, Round
 from core import files
 from core.parallel import parallel_map, shareable
 from scoring.ensembles.issuing import issue_as_built, rounds_due
-from scoring.entrants import ENSEMBLE, Entrant, team_entrants
+from scoring.entrants import Entrant, team_entrants
 from scoring.models import BuiltForecast
 from scoring.runs import baseline_changes
 from scoring.runs.plans import Identity, Plan, Planner
 from submissions.counting import counting
 
-# A packed forecast, which is empty if there was nothing to build, and an ensemble's members.
-Packed = tuple[bytes, dict[str, list[int]]]
+# A packed forecast, which is empty if there was nothing to build, and further fields of its row.
+Packed = tuple[bytes, dict[str, Any]]
 _ROUNDS_IN_A_BATCH = 5
 
 
@@ -36,7 +37,9 @@ def rebuild(challenge: Challenge, entrants: Sequence[Entrant], closed: Sequence[
     current = BuiltForecast.objects.filter(round__challenge=challenge, retired_at=None)
     issued = current.exclude(issue=None)
     unissued = current.filter(issue=None)
-    wanted = Planner(challenge, entrants).wanted(closed, _round_ids(issued))
+    planner = Planner(challenge, entrants)
+    ensembles = {ensemble.key: ensemble for ensemble in planner.drafter.ensembles}
+    wanted = planner.wanted(closed, _rounds_and_keys(issued))
     existing = {
         (round_id, key, fingerprint): pk
         for pk, round_id, key, fingerprint in unissued.values_list("pk", "round", "key", "fingerprint")
@@ -52,25 +55,25 @@ def rebuild(challenge: Challenge, entrants: Sequence[Entrant], closed: Sequence[
         baseline_changes.announce(latest, changes)
         baseline_changes.set_aside(latest, closed)
         unissued.exclude(pk__in=still_wanted).update(retired_at=timezone.now())
-        issued_rounds = _round_ids(issued)
+        issued_by_now = _rounds_and_keys(issued)
         for built in new_forecasts:
             # An ensemble is not needed if a request has issued one for its round meanwhile.
-            if built.key == ENSEMBLE and built.round_id in issued_rounds:
+            if (built.round_id, built.key) in issued_by_now:
                 built.retired_at = timezone.now()
         BuiltForecast.objects.bulk_create(new_forecasts)
         # What was built from inputs that have changed since is left for the next run.
         if latest.revision == challenge.revision:
             still_closed = [round for round in closed_rounds(latest) if round in closed]
-            due = unissued.filter(key=ENSEMBLE, round__in=rounds_due(latest, still_closed))
+            due = unissued.filter(key__in=ensembles, round__in=rounds_due(latest, still_closed))
             if due:
                 record_what_is_public(latest)  # The clock might go back to before a deadline.
             for built in due:
-                issue_as_built(built, entrants)
+                issue_as_built(built, ensembles[built.key], entrants)
 
 
-def _round_ids(forecasts: QuerySet[BuiltForecast]) -> set[int]:
-    """Query the ids of the rounds that those forecasts belong to."""
-    return set(forecasts.values_list("round", flat=True))
+def _rounds_and_keys(forecasts: QuerySet[BuiltForecast]) -> set[tuple[int, str]]:
+    """Query the round's id and the key of each of those forecasts."""
+    return set(forecasts.values_list("round", "key"))
 
 
 def _build_and_store(challenge: Challenge, plans: dict[Identity, Plan]) -> list[BuiltForecast]:
@@ -83,15 +86,13 @@ def _build_and_store(challenge: Challenge, plans: dict[Identity, Plan]) -> list[
     with closing(parallel_map(build_batch, batches)) as results:
         for (identity, plan), packed in zip(plans.items(), chain.from_iterable(results), strict=True):
             # If the inputs have changed since this run began, only its own plan still has the earlier ones.
-            data, members = packed or _build(plan)
+            data, fields = packed or _build(plan)
             if not data:
                 continue
             round_id, key, fingerprint = identity
             matrix = files.store("built", data)
             forecasts.append(
-                BuiltForecast(
-                    round_id=round_id, key=key, fingerprint=fingerprint, matrix=matrix, members=members
-                )
+                BuiltForecast(round_id=round_id, key=key, fingerprint=fingerprint, matrix=matrix, **fields)
             )
     return forecasts
 
@@ -123,7 +124,7 @@ def build_batch(challenge_id: int, wanted: list[Identity]) -> list[Packed | None
 
 
 def _build(plan: Plan) -> Packed:
-    """Build the plan's forecast, and return it packed, with its members. An empty one has no bytes."""
-    forecast, members = plan.build()
+    """Build the plan's forecast, and return it packed, with its further fields. An empty one has no bytes."""
+    forecast, fields = plan.build()
     data = forecast.pack() if forecast else b""
-    return data, members
+    return data, fields

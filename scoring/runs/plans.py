@@ -4,14 +4,12 @@ A builder gets nothing but the inputs of its `Plan`, and the plan's fingerprint 
 inputs. So a stored ensemble or baseline is reused only while a fresh build would equal it.
 """
 
-import datetime as dt
-from collections.abc import Callable, Container, Iterator, Sequence
+from collections.abc import Callable, Container, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
-from challenges.deadlines.hindsight import known_by, usual_end
 from challenges.models import Challenge, Round
 from formats.definitions.definition import Definition
 from formats.definitions.questions import Question
@@ -20,18 +18,20 @@ from formats.grid import Grid, grids_of
 from formats.kinds.categories import Categories
 from formats.tables.table import Floats
 from formats.truth import Observations
+from scoring.ensembles.combining import combine
+from scoring.ensembles.drafts import Draft, Drafter
 from scoring.ensembles.failures import EnsembleFailed
-from scoring.ensembles.members import Members, Membership, combined
-from scoring.entrants import ENSEMBLE, NO_CHANGE, Entrant
+from scoring.entrants import NO_CHANGE, Entrant
 from scoring.maths import no_change
 from scoring.maths.baselines import BASELINES
 from scoring.maths.cell_scores import asked_slots
 from scoring.runs.cells import fingerprint
-from scoring.truth import Knowledge, history_source
+from scoring.truth import history_source
+from scoring.truth.known import KnownTruth
 
-# A forecast and, for an ensemble, the ids of its members by `Question.key`.
-Built = tuple[Forecast, dict[str, list[int]]]
-# The id of a round, a key of `BUILT_NAMES`, and the fingerprint of the inputs.
+# A forecast and, for an ensemble, further fields of its `BuiltForecast` by their names.
+Built = tuple[Forecast, dict[str, Any]]
+# The id of a round, the key of an ensemble or a baseline, and the fingerprint of the inputs.
 Identity = tuple[int, str, str]
 
 
@@ -56,7 +56,7 @@ class Plan:
         return fingerprint(*(item.identity() for item in self.inputs))
 
     def build(self) -> Built:
-        """Run the builder on the inputs, and return the forecast with the ids of any members.
+        """Run the builder on the inputs, and return the forecast with any further fields of its row.
 
         The forecast is empty if there is nothing to store.
         """
@@ -101,28 +101,52 @@ def _whole_question(question: Question) -> str:
 
 
 @dataclass(frozen=True)
-class MemberFiles:
-    """A round's cells and its ensemble's members, with the files that make up their standing forecasts."""
+class Drafted:
+    """An ensemble's draft, as the one input of its plan."""
 
-    round: Round
-    members: Members
+    draft: Draft
 
     def identity(self) -> object:
-        """Return the hash of the round's cells, each question's members, and each member's files."""
-        models = {entrant.key: entrant for entrants in self.members.values() for entrant in entrants}
+        """Return the round's cells, the settings, the members with their files, and what is learned from."""
+        draft = self.draft
+        members = draft.members
+        models = {entrant.key: entrant for entrants in members.values() for entrant in entrants}
+        round_id = draft.round.key
         return (
-            RoundCells(self.round.challenge.definition, self.round.key).identity(),
-            {question: [entrant.key for entrant in entrants] for question, entrants in self.members.items()},
-            [self._files_of(entrant) for entrant in models.values()],
+            self._cells_of(round_id),
+            vars(draft.settings),
+            {question: [entrant.key for entrant in entrants] for question, entrants in members.items()},
+            [
+                self._files_of(model, model.rounds_behind(self._definition, round_id))
+                for model in models.values()
+            ],
+            self._past(),
         )
 
-    def _files_of(self, entrant: Entrant) -> list[tuple[str, object]]:
+    @property
+    def _definition(self) -> Definition:
+        """Return the challenge's definition."""
+        return self.draft.round.challenge.definition
+
+    def _cells_of(self, round_id: str) -> object:
+        """Return the hash of a round's cells."""
+        return RoundCells(self._definition, round_id).identity()
+
+    def _files_of(self, entrant: Entrant, round_ids: Iterable[str]) -> list[tuple[str, object]]:
         """Return each file with its own round's cells, since it is read onto those before it is carried."""
-        definition = self.round.challenge.definition
-        return [
-            (entrant.forecasts[key].matrix, RoundCells(definition, key).identity())
-            for key in entrant.rounds_behind(definition, self.round.key)
-        ]
+        return [(entrant.forecasts[key].matrix, self._cells_of(key)) for key in round_ids]
+
+    def _past(self) -> object:
+        """Return the truth that was known, the earlier rounds' cells, and the members' files in those."""
+        past = self.draft.past
+        if past is None:
+            return None
+        earlier = [key for key in self._definition.round_ids if key < self.draft.round.key]
+        files = {
+            key: {round_id: model.forecasts[round_id].matrix for round_id in sorted(model.forecasts)}
+            for key, model in past.models.items()
+        }
+        return past.truth.identity(), list(map(self._cells_of, earlier)), files
 
 
 class History(Protocol):
@@ -158,41 +182,23 @@ class FixedBaseline:
         return self._by_question[position]
 
 
-@dataclass(frozen=True)
-class KnownTruth:
-    """What was known at a moment, of the periods that had ended by `last_day`."""
-
-    knowledge: Knowledge
-    moment: dt.datetime
-    last_day: dt.date
-
-    @property
-    def exists(self) -> bool:
-        """Return whether any truth was known at that moment."""
-        return bool(self.knowledge.sources(self.moment))
-
-    def identity(self) -> object:
-        """Return the files of truth that were known, with the moment, the time zone and the last day."""
-        zone = self.knowledge.challenge.definition.timezone
-        return self.knowledge.sources(self.moment), self.moment.timestamp(), zone, self.last_day
-
-    def read(self) -> Observations:
-        """Return the observations that were known at the moment, up to the last day."""
-        known = self.knowledge.at(self.moment)
-        return known.where(known.numbers("day") <= self.last_day.toordinal())
-
-
-def _build_ensemble(files: MemberFiles) -> Built:
-    """Combine the members' files, and return the ensemble with the ids of its members.
+def _build_ensemble(drafted: Drafted) -> Built:
+    """Combine the draft, and return the ensemble with the other fields of its row.
 
     If the method fails, the organizers are told and the forecast is empty. So nothing is stored, the teams
     are still scored, and the next run tries again.
     """
     try:
-        return combined(files.round, files.members)
+        combination = combine(drafted.draft)
     except EnsembleFailed as failure:
         failure.tell_organizers()  # A batch may run twice, and this sends no second mail.
         return Forecast([]), {}
+    return combination.forecast, combination.fields
+
+
+def ensemble_plan(draft: Draft) -> Plan:
+    """Return the plan that builds the draft."""
+    return Plan(draft.ensemble.key, _build_ensemble, (Drafted(draft),))
 
 
 def _build_fixed_baseline(cells: RoundCells, baseline: FixedBaseline) -> Built:
@@ -234,23 +240,14 @@ def _in_asked_cells(grid: Grid, values: Floats) -> Answer:
     return Answer(grid, np.where(grid.asked[:, None], values, np.nan))
 
 
-def _last_day_known(round: Round) -> dt.date:
-    """Return the last day whose truth the no-change baseline uses.
-
-    It is before both the day of the deadline and the round's date.
-    """
-    closing_day = usual_end(round).astimezone(round.challenge.zone).date()
-    return min(closing_day, dt.date.fromisoformat(round.key)) - dt.timedelta(days=1)
-
-
 class Planner:
     """Plans the ensembles and baselines of a challenge, given its teams' models."""
 
     def __init__(self, challenge: Challenge, entrants: Sequence[Entrant]) -> None:
         self.definition = challenge.definition
         self.entrants = entrants
-        self.membership = Membership(challenge)
-        self.knowledge = Knowledge(challenge)
+        self.drafter = Drafter(challenge, entrants)
+        self.knowledge = self.drafter.knowledge
         self.use_history(
             history_source(challenge) if "history" in self.definition.scoring.baselines else None
         )
@@ -262,11 +259,11 @@ class Planner:
             for name in self.definition.scoring.baselines
         ]
 
-    def wanted(self, rounds: Sequence[Round], issued: Container[int]) -> dict[Identity, Plan]:
+    def wanted(self, rounds: Sequence[Round], issued: Container[tuple[int, str]]) -> dict[Identity, Plan]:
         """Return the plan of each ensemble and baseline that those rounds should have.
 
-        `issued` has the ids of the rounds whose ensemble is issued, and so needs no plan. A round in which
-        no team has a standing forecast gets no plan at all.
+        `issued` has the round's id and the key of each ensemble that is issued, and so needs no plan. A round
+        in which no team has a standing forecast gets no plan at all.
         """
         wanted: dict[Identity, Plan] = {}
         for round in rounds:
@@ -274,16 +271,12 @@ class Planner:
             if not any(entrant.rounds_behind(self.definition, round.key) for entrant in self.entrants):
                 continue
             plans = list(self._baselines(round))
-            if round.pk not in issued:
-                plans.append(self._ensemble(round))
+            for ensemble in self.drafter.ensembles:
+                if (round.pk, ensemble.key) not in issued:
+                    plans.append(ensemble_plan(self.drafter.draft(round, ensemble)))
             for plan in plans:
                 wanted[round.pk, plan.key, plan.fingerprint] = plan
         return wanted
-
-    def _ensemble(self, round: Round) -> Plan:
-        """Return the plan of the round's ensemble, with today's members."""
-        files = MemberFiles(round, self.membership.of(round, self.entrants))
-        return Plan(ENSEMBLE, _build_ensemble, (files,))
 
     def _baselines(self, round: Round) -> Iterator[Plan]:
         """Yield the plan of each baseline that the definition wants and the round can have."""
@@ -291,6 +284,6 @@ class Planner:
         for baseline in self.fixed_baselines:
             yield Plan(f"baseline-{baseline.name}", _build_fixed_baseline, (cells, baseline))
         if self.definition.scoring.has_no_change and _suited_to_no_change(cells):
-            truth = KnownTruth(self.knowledge, known_by(round), _last_day_known(round))
+            truth = KnownTruth.at_close_of(round, self.knowledge)
             if truth.exists:
                 yield Plan(NO_CHANGE, _build_no_change, (cells, truth))

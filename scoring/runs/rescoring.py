@@ -15,7 +15,7 @@ from formats.definition_files import definition_from_json
 from formats.locations import UNKNOWN
 from formats.packing import pack_arrays
 from formats.tables.table import Floats, Indexes, Mask
-from scoring.entrants import BUILT_NAMES, Entrant, built_entrants, team_entrants
+from scoring.entrants import Entrant, built_entrants, team_entrants
 from scoring.models import Evaluation, Scorecard
 from scoring.runs.cells import Cells, cells_of, fingerprint, signature
 from scoring.runs.scorecards import (
@@ -207,9 +207,9 @@ def score_batch(truth_card_id: int, keys: list[str]) -> int:
     rescoring = Rescoring(challenge, observed)
     if rescoring.truth_fingerprint != truth_card.fingerprint:
         return 0
-    enrollment_ids = [key for key in keys if key not in BUILT_NAMES]
+    enrollment_ids = [key for key in keys if key.isdecimal()]
     entrants = team_entrants(challenge, counting(challenge, enrollment__in=enrollment_ids))
-    if any(key in BUILT_NAMES for key in keys):
+    if len(enrollment_ids) < len(keys):
         entrants += [entrant for entrant in built_entrants(challenge) if entrant.key in keys]
     for entrant in entrants:
         rescoring.make(entrant)

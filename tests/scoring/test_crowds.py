@@ -1,7 +1,6 @@
 """Scoring among very many teams."""
 
 import datetime as dt
-from contextlib import ExitStack
 from unittest.mock import Mock
 
 import numpy as np
@@ -16,20 +15,47 @@ from scoring.ensembles import stacks
 from scoring.ensembles.issuing import import_lock
 from scoring.runs import evaluation
 from submissions import rush
-from tests.support import forecast, tiny, upload
+from tests.scoring.named import add
+from tests.scoring.seasons import Season
+from tests.scoring.weekly import ONE, TWO
+from tests.support import forecast, table, upload
 
 
-@pytest.mark.parametrize("kind", ["binary", "bins", "quantiles"])
-def test_an_ensemble_is_the_same_when_it_is_combined_a_few_cells_at_a_time(kind, monkeypatch):
-    kind = tiny(kind).kinds[0]
-    forecasts = np.sort(np.random.default_rng(0).random((5, 7, len(kind.ids))))
-    forecasts[1, 2:4] = np.nan
-    monkeypatch.setattr(stacks, "_BYTES_IN_MEMORY", forecasts[:, :2].nbytes)
-    with ExitStack() as files:
-        stack = stacks.Stack(files)
-        for at, values in enumerate(forecasts):
-            stack.add(str(at), values)
-        np.testing.assert_array_equal(stack.combine(kind), kind.combine(forecasts))
+@pytest.mark.parametrize("method", ["median", "mean", "linear_pool", "trained"])
+def test_an_ensemble_is_the_same_when_it_is_combined_a_few_cells_at_a_time(
+    method, make_weekly, clock, monkeypatch
+):
+    clock("2026-11-10T00:00Z")
+    season = make_weekly()
+    numbers = np.random.default_rng(0).integers(80, 120, (5, 4)).astype(float)
+    numbers[1, 2] = np.nan
+    for round in (ONE, TWO):
+        for model, values in zip("ABCDE", numbers, strict=True):
+            season.send(model, round, values)
+    season.observe(100)
+    add(season, "Added", method)
+    clock("2026-12-01T00:00Z")
+
+    def values():
+        return [float(row["value"]) for row in table(season.get(f"rounds/{TWO}/ensemble.csv?ensemble=Added"))]
+
+    at_once = values()
+    monkeypatch.setattr(stacks, "_BYTES_IN_MEMORY", 3 * 5 * 3 * 8)
+    assert values() == pytest.approx(at_once)
+    assert len(at_once) == 24
+
+
+def test_a_sample_is_never_split_between_two_blocks_of_cells(organizer, clock, monkeypatch):
+    clock("2026-12-01T00:00Z")
+    question = {"kind": "samples", "samples": {"at_least": 3, "at_most": 3}}
+    season = Season(organizer, question, layout="hubverse")
+    # C is wild in Alabama's second week, so its samples are left out of the first week too.
+    season.send_all(ONE, A=[1] * 3, B=[2] * 3, C=[[3] * 3, [9000] * 3, [3] * 3, [3] * 3])
+    add(season, "Trained", "trained")
+    monkeypatch.setattr(stacks, "_BYTES_IN_MEMORY", 1)
+    rows = table(season.get(f"rounds/{ONE}/ensemble.csv?ensemble=Trained"))
+    assert "".join(row["value"] for row in rows) == "121121123123"
+    assert "".join(row["output_type_id"] for row in rows) == "123123456456"
 
 
 def is_scored(challenge):

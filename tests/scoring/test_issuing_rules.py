@@ -14,7 +14,7 @@ from core.models import AuditEntry
 from descriptions.designations import only_the_designation
 from descriptions.models import Description
 from formats.definition_files import build_definition
-from scoring.ensembles import issuing
+from scoring.ensembles import choices, issuing
 from scoring.ensembles.latecomers import reissue_incomplete
 from scoring.ensembles.members import Membership
 from scoring.ensembles.outdated import Inspector
@@ -270,7 +270,7 @@ def test_members_are_chosen_under_the_challenges_lock_logged_and_scored(season, 
     round = season.round()
     revision = round.challenge.revision
     season.change(is_open=False)
-    issuing.choose_members(round, round.challenge.definition.questions, [], organizer, "")
+    choices.choose_members(round, round.challenge.definition.questions, [], organizer, "")
     assert not round.challenge.is_open  # Taking the lock reloads the challenge.
     assert (season.members(), season.stored().revision) == ([], revision + 1)
     assert log() == ["ensemble members chosen"]
@@ -278,7 +278,7 @@ def test_members_are_chosen_under_the_challenges_lock_logged_and_scored(season, 
 
 def leave_out(season, model, **options):
     round, enrollment = season.round(), season.challenge.enrollments.get(model=model)
-    issuing.leave_out(round, round.grid.question, enrollment, season.organizer, **options)
+    choices.leave_out(round, round.grid.question, enrollment, season.organizer, **options)
 
 
 def test_designated_models_still_join_after_one_was_left_out_and_put_back(season):
@@ -305,18 +305,18 @@ def test_only_what_differs_from_a_list_of_names_is_recorded_as_an_exception(seas
     listed = season.challenge.enrollments.get()
     unlisted = season.add("B").enrollment
     round = season.round()
-    issuing.choose_members(round, [round.grid.question], [listed], organizer, "")
+    choices.choose_members(round, [round.grid.question], [listed], organizer, "")
     assert Membership(season.challenge).is_chosen_by_name(round, round.grid.question)
-    issuing.tick_members(round, round.grid.question, [unlisted], organizer, "")
+    choices.tick_members(round, round.grid.question, [unlisted], organizer, "")
     assert (exceptions(), season.members()) == (([listed.pk], [unlisted.pk]), ["B"])
-    issuing.tick_members(round, round.grid.question, [listed], organizer, "")
+    choices.tick_members(round, round.grid.question, [listed], organizer, "")
     assert (exceptions(), season.members()) == (([], []), ["A"])
 
 
 def test_ticking_members_settles_nothing_about_a_model_without_a_forecast_in_the_round(season, organizer):
     season.add("B", TWO)
     round = season.round()
-    issuing.tick_members(round, round.grid.question, [], organizer, "")
+    choices.tick_members(round, round.grid.question, [], organizer, "")
     season.add("B", ONE)
     assert season.members() == ["B"]
     assert not Membership(season.challenge).is_chosen_by_name(round, round.grid.question)
@@ -325,7 +325,7 @@ def test_ticking_members_settles_nothing_about_a_model_without_a_forecast_in_the
 def test_a_model_is_left_out_under_the_challenges_lock(season, organizer):
     round = season.round()
     season.change(is_open=False)
-    issuing.leave_out(round, round.grid.question, season.challenge.enrollments.get(), organizer)
+    choices.leave_out(round, round.grid.question, season.challenge.enrollments.get(), organizer)
     assert not round.challenge.is_open  # Taking the lock reloads the challenge.
 
 

@@ -7,7 +7,7 @@ from formats.ensemble_methods import EnsembleInputs, EnsembleMethod, all_methods
 from formats.kinds.averages import mean_of_present
 from scoring.ensembles.failures import EnsembleFailed
 from scoring.ensembles.issuing import current_issue, issue_again
-from scoring.entrants import ENSEMBLE
+from scoring.entrants import ENSEMBLE, find_ensemble
 from scoring.models import BuiltForecast
 from tests.scoring.ensembles import choose, value
 from tests.scoring.seasons import definition_of
@@ -120,7 +120,7 @@ def test_a_kind_takes_all_members_at_once_as_it_takes_each(name):
 
 def test_an_invalid_ensemble_is_refused_as_a_conflict(challenge):
     round = challenge.rounds.first()
-    refusal = EnsembleFailed(round, round.grid.question, FAULT)
+    refusal = EnsembleFailed(round, find_ensemble(round.challenge), round.grid.question, FAULT)
     assert (refusal.code, refusal.status) == ("ensemble_failed", 409)
 
 

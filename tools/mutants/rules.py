@@ -41,14 +41,19 @@ RULES = {
     "issuing": [
         Target(
             "scoring/ensembles/issuing.py",
-            "issuing_rules ensembles latecomers outdated_issues choices_of_members faulty_methods",
+            "issuing_rules ensembles latecomers outdated_issues choices_of_members faulty_methods "
+            "named_ensembles given_weights",
         ),
         Target(
             "scoring/runs/building.py",
             "issuing_rules ensembles plans",
-            ("rebuild", "_round_ids", "_build_and_store"),
+            ("rebuild", "_rounds_and_keys", "_build_and_store"),
         ),
-        Target("scoring/ensembles/members.py", "issuing_rules ensembles choices_of_members"),
+        Target(
+            "scoring/ensembles/members.py",
+            "issuing_rules ensembles choices_of_members named_ensembles given_weights",
+        ),
+        Target("scoring/ensembles/choices.py", "issuing_rules ensembles choices_of_members given_weights"),
         Target("scoring/ensembles/failures.py", "faulty_methods"),
         Target("descriptions/designations.py", "issuing_rules"),
         Target("scoring/ensembles/question_keys.py", "issuing_rules choices_of_members"),

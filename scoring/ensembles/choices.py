@@ -1,0 +1,146 @@
+"""An organizer's choice of an ensemble's members, and of their weights, for one round.
+
+Wherever a function takes `ensemble`, that is a `NamedEnsemble.key`, and the default is the first ensemble.
+"""
+
+from collections.abc import Collection, Mapping, Sequence
+
+from django.db import transaction
+
+from challenges.models import Enrollment, Round
+from core import audit
+from formats.definitions.questions import Question
+from formats.text import listing
+from scoring.ensembles.issuing import audit_detail, current_issue, issue
+from scoring.ensembles.members import Membership, method_of
+from scoring.ensembles.weights import Weights, checked_weights
+from scoring.entrants import ENSEMBLE, Entrant, find_ensemble, team_entrants
+from scoring.models import EnsembleChoice, NamedEnsemble
+from teams.models import Team
+from web.refusals import Refusal
+
+
+@transaction.atomic
+def choose_members(
+    round: Round,
+    questions: Sequence[Question],
+    members: Sequence[Enrollment] | None,
+    actor: Team,
+    reason: str,
+    *,
+    ensemble: str = ENSEMBLE,
+    weights: Weights | None = None,
+) -> None:
+    """Set the members for those questions, where None stands for those that the ensemble's rule picks.
+
+    With `weights`, the members are the models that have one above zero. An issued ensemble is reissued, which
+    needs a reason.
+    """
+    challenge = round.lock()
+    named = find_ensemble(challenge, ensemble)
+    ids = None if members is None else sorted({enrollment.pk for enrollment in members})
+    stored_weights = {}
+    if weights is not None:
+        methods = [method_of(named, challenge.definition.kinds[question.position]) for question in questions]
+        stored_weights = checked_weights(weights, members, methods)
+        ids = sorted(map(int, stored_weights))
+    for question in questions:
+        EnsembleChoice.objects.update_or_create(
+            round=round,
+            ensemble=named.key,
+            question=question.key,
+            defaults={"members": ids, "weights": stored_weights, "left_out": [], "put_in": []},
+        )
+    _apply_choice(round, named, questions, actor, reason, may_be_empty=ids is None)
+
+
+@transaction.atomic
+def leave_out(
+    round: Round,
+    question: Question,
+    enrollment: Enrollment,
+    actor: Team,
+    *,
+    put_in: bool = False,
+    ensemble: str = ENSEMBLE,
+) -> None:
+    """Leave one model out of an ensemble that is not issued yet, or with `put_in` put it in.
+
+    Either way, designated models that upload later still join. It refuses once the ensemble is issued.
+    """
+    named = find_ensemble(round.lock(), ensemble)
+    if current_issue(round, ensemble):
+        raise Refusal(
+            "already_issued", "The ensemble has been issued meanwhile. Reissue it, with a reason.", 409
+        )
+    _make_exceptions(round, named, question, {enrollment: put_in})
+    _apply_choice(round, named, [question], actor, "")
+
+
+@transaction.atomic
+def tick_members(
+    round: Round,
+    question: Question,
+    ticked: Collection[Enrollment],
+    actor: Team,
+    reason: str,
+    ensemble: str = ENSEMBLE,
+) -> None:
+    """Choose among the models that have a forecast now, and reissue the question if it is issued.
+
+    Unlike `choose_members`, it settles nothing about a model whose file comes later. A reissue needs a
+    reason, and is refused if no member is left.
+    """
+    challenge = round.lock()
+    named = find_ensemble(challenge, ensemble)
+    grid = round.grids[question.position]
+    wanted = {
+        entrant.enrollment: entrant.enrollment in ticked
+        for entrant in team_entrants(challenge)
+        if entrant.enrollment and entrant.standing(challenge.definition, round.key).get(grid)
+    }
+    _make_exceptions(round, named, question, wanted)
+    _apply_choice(round, named, [question], actor, reason)
+
+
+def _make_exceptions(
+    round: Round, ensemble: NamedEnsemble, question: Question, wanted: Mapping[Enrollment, bool]
+) -> None:
+    """Put each of those models in or leave it out. Only what differs from the usual is recorded."""
+    choice = EnsembleChoice.objects.get_or_create(round=round, ensemble=ensemble.key, question=question.key)[
+        0
+    ]
+    membership = Membership(round.challenge, ensemble)
+    left_out = set(choice.left_out)
+    put_in = set(choice.put_in)
+    for enrollment, is_wanted in wanted.items():
+        if choice.members is None:
+            is_usual = membership.follows_rule(Entrant(str(enrollment.pk), {}, enrollment), question)
+        else:
+            is_usual = enrollment.pk in choice.members
+        left_out.discard(enrollment.pk)
+        put_in.discard(enrollment.pk)
+        if is_wanted and not is_usual:
+            put_in.add(enrollment.pk)
+        elif is_usual and not is_wanted:
+            left_out.add(enrollment.pk)
+    choice.left_out = sorted(left_out)
+    choice.put_in = sorted(put_in)
+    choice.save()
+
+
+def _apply_choice(
+    round: Round,
+    ensemble: NamedEnsemble,
+    questions: Sequence[Question],
+    actor: Team,
+    reason: str,
+    *,
+    may_be_empty: bool = False,
+) -> None:
+    """Log a choice of members, and reissue the ensemble if it is issued."""
+    detail = audit_detail(round, ensemble, listing(question.label for question in questions))
+    audit.record("ensemble members chosen", actor, round.challenge.slug, detail=detail, reason=reason)
+    if current_issue(round, ensemble.key):
+        issue(round, actor, reason, questions, may_be_empty=may_be_empty, ensemble=ensemble.key)
+    round.challenge.inputs_changed()
