@@ -1,5 +1,6 @@
 """The admin's first page, and the first page of each challenge in it."""
 
+from collections import defaultdict
 from typing import Any
 
 from django.conf import settings
@@ -17,7 +18,7 @@ from participation.eligibility import Checklist, checklists
 from portal import status
 from portal.health import redis_answers
 from results.audience import Results
-from scoring.ensembles.outdated import faults_by_round
+from scoring.ensembles.outdated import faulty_issues
 from scoring.sources.troubles import sources_in_trouble
 from scoring.truth.overdue import MissingTruth, missing_truth
 from submissions.counted_files import CountedFile
@@ -117,7 +118,10 @@ def overview(request: HttpRequest, challenge: Challenge, organizer: Team) -> Htt
     shown_rounds, other_rounds = Schedule(challenge).in_view(picked=request.GET.get("round", ""))
     pending = Submission.objects.filter(round__challenge=challenge, status=Submission.Status.PENDING)
     pending_counts = dict(pending.order_by().values_list("round").annotate(Count("pk")))
-    faulty_issues = faults_by_round(challenge)
+    # By a round's key, this has the ensembles whose issue is out of date.
+    outdated = defaultdict(list)
+    for round_id, ensemble, _ in faulty_issues(challenge):
+        outdated[round_id].append(ensemble)
     round_summaries = [
         {
             "round": round,
@@ -125,7 +129,7 @@ def overview(request: HttpRequest, challenge: Challenge, organizer: Team) -> Htt
             "pending": pending_counts.get(round.pk, 0),
             "submitted": _submitted_forecasts(approved, round),
             "missing": _missing_models(approved, round),
-            "issue_has_faults": round.key in faulty_issues,
+            "outdated": [ensemble.key for ensemble in outdated.get(round.key, [])],
         }
         for round in shown_rounds
     ]
@@ -136,7 +140,9 @@ def overview(request: HttpRequest, challenge: Challenge, organizer: Team) -> Htt
         "rounds": round_summaries,
         "other_rounds": other_rounds,
         "cancelled": cancelled_rounds(challenge),
-        "faulty_issues_elsewhere": [round.key for round in other_rounds if round.key in faulty_issues],
+        "faulty_issues_elsewhere": [
+            (round.key, ensemble) for round in other_rounds for ensemble in outdated.get(round.key, [])
+        ],
         "registration_closes_at": registration_deadline(challenge),
         "extensions": Extension.objects.filter(round__in=shown_rounds).select_related("team", "round"),
         "results": Results(challenge, sees_all=True),

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Container, Mapping
 from copy import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, cast
 
 from django.utils.functional import cached_property
@@ -23,22 +23,25 @@ from formats.truth import Observed
 from formats.truth.observations import Observations
 from participation.eligibility import Checklist, checklists_of
 from scoring.entrants import (
-    BUILT_NAMES,
-    ENSEMBLE,
+    BASELINE_NAMES,
     FROM_TRUTH,
     PORTAL,
     Entrant,
     built_entrants,
     choose_baseline,
+    ensembles_of,
     team_entrants,
 )
-from scoring.models import BuiltForecast, Evaluation, SavedSelection, Scorecard, TruthVersion
+from scoring.models import BuiltForecast, Evaluation, NamedEnsemble, SavedSelection, Scorecard, TruthVersion
 from scoring.runs.cells import Cells, cells_of, signature
 from scoring.truth import Knowledge, current_truth, history_source
 from scoring.truth.versions import standing_versions, visible_versions
 from submissions.counting import Counted, counting
 from teams.accounts import Viewer
 from web.refusals import Refusal, invalid, not_found
+
+# This marks what an ensemble gives for a round that had closed before the ensemble was made.
+MADE_AFTERWARDS = "made afterwards"
 
 
 @dataclass(frozen=True)
@@ -214,7 +217,35 @@ class Results:
     @cached_property
     def everyone(self) -> list[Entrant]:
         """Return every model with a forecast, including those that the audience may not see."""
-        return team_entrants(self.challenge, self._counted) + built_entrants(self.challenge)
+        return team_entrants(self.challenge, self._counted) + built_entrants(self.challenge, self.ensembles)
+
+    @cached_property
+    def ensembles(self) -> list[NamedEnsemble]:
+        """Return the challenge's ensembles, in the order in which they were made."""
+        return ensembles_of(self.challenge)
+
+    @property
+    def official_ensemble(self) -> NamedEnsemble:
+        """Return the ensemble that leads the pages and the sentences."""
+        return next(ensemble for ensemble in self.ensembles if ensemble.is_official)
+
+    @cached_property
+    def made_afterwards(self) -> dict[str, list[str]]:
+        """Return by an ensemble's key the ids of the rounds that had closed before it was made, if any had.
+
+        Rounds that are not issued are included, since their scores may be public.
+        """
+        by_key = {entrant.key: entrant.rounds_made_afterwards for entrant in self.everyone}
+        return {key: round_ids for key, round_ids in by_key.items() if round_ids}
+
+    def is_made_afterwards(self, key: str, round_id: str) -> bool:
+        """Return whether the model with that key is an ensemble that was made after the round had closed."""
+        return round_id in self.made_afterwards.get(key, ())
+
+    def label_in(self, key: str, round_id: str) -> str:
+        """Return a model's label for a picture of one round, which says so if it was made afterwards."""
+        label = self.labels[key]
+        return f"{label} ({MADE_AFTERWARDS})" if self.is_made_afterwards(key, round_id) else label
 
     @cached_property
     def entrants(self) -> dict[str, Entrant]:
@@ -238,12 +269,12 @@ class Results:
         return self.shows_forecasts and any(round_id in entrant.forecasts for round_id in self.rounds)
 
     def _as_shown(self, entrant: Entrant) -> Entrant:
-        """Return a model as the audience sees it. The public has only the ensemble's issued rounds."""
-        if entrant.key != ENSEMBLE or self.sees_all:
+        """Return a model as the audience sees it. The public has only an ensemble's issued rounds."""
+        if not entrant.ensemble or self.sees_all:
             return entrant
         built = cast(dict[str, BuiltForecast], entrant.forecasts)
         issued = {round_id: forecast for round_id, forecast in built.items() if forecast.issue}
-        return Entrant(ENSEMBLE, issued)
+        return replace(entrant, forecasts=issued)
 
     def entrant_called(self, name: str) -> Entrant:
         """Return the model that the audience knows by that name, or else the one with that key.
@@ -275,8 +306,10 @@ class Results:
 
     def model(self, entrant: Entrant) -> str:
         """Return a model's name as the audience knows it, which may be an alias."""
+        if entrant.ensemble:
+            return entrant.ensemble.name
         if entrant.enrollment is None:
-            return BUILT_NAMES[entrant.key]
+            return BASELINE_NAMES[entrant.key]
         return entrant.enrollment.model if self.real_names else entrant.enrollment.public_model
 
     def team(self, entrant: Entrant) -> str:

@@ -8,6 +8,7 @@ from results.api.checks import CheckDetail, CheckOnly
 from results.api.ensembles import EnsembleFile, EnsembleRoute
 from results.api.file_scores import SubmissionScores
 from results.api.maps import MapData
+from results.api.named_ensembles import NamedEnsembleDetail, NamedEnsembleList
 from results.api.saved_selections import SelectionDetail, SelectionList
 from results.api.series import SeriesRoute
 from results.views import (
@@ -18,8 +19,10 @@ from results.views import (
     ensemble_review,
     front,
     maps,
+    named_ensembles,
     one_model,
     regions,
+    replay,
     reports,
     saved_selections,
     series,
@@ -52,6 +55,12 @@ team_pages = [
 
 organizer_pages = [
     path("rounds/<str:round>/ensemble/", ensemble_review.review_page, name="run-ensemble"),
+    path("rounds/<str:round>/ensemble/weights/", ensemble_review.weights_page, name="run-ensemble-weights"),
+    path("ensembles/", named_ensembles.list_page, name="run-ensembles"),
+    path("ensembles/new/", named_ensembles.add_page, name="run-add-ensemble"),
+    path("ensembles/replay/", replay.replay_page, name="run-replay"),
+    path("ensembles/<slug:key>/", named_ensembles.change_page, name="run-change-ensemble"),
+    path("ensembles/<slug:key>/remove/", named_ensembles.remove_page, name="run-remove-ensemble"),
     path("regions/", regions.regions_page, name="run-regions"),
     path("selections/", saved_selections.selections_page, name="run-selections"),
     path("selections/<int:id>/", saved_selections.change_selection, name="run-selection"),
@@ -65,6 +74,8 @@ routes = [
     path(f"{_CHALLENGE}/influence/", board_routes.Influences.as_view(), name="influence"),
     path(f"{_CHALLENGE}/selections/", SelectionList.as_view(), name="selections"),
     path(f"{_CHALLENGE}/selections/<int:id>/", SelectionDetail.as_view(), name="selection"),
+    path(f"{_CHALLENGE}/ensembles/", NamedEnsembleList.as_view(), name="ensembles"),
+    path(f"{_CHALLENGE}/ensembles/<int:id>/", NamedEnsembleDetail.as_view(), name="named-ensemble"),
     path(f"{_CHALLENGE}/changes/", Changes.as_view(), name="changes"),
     path(f"{_CHALLENGE}/series/", SeriesRoute.as_view(), name="series"),
     path(f"{_CHALLENGE}/map/", MapData.as_view(), name="map"),

@@ -38,6 +38,7 @@ PUBLIC_ROUTES = {
     "api:docs",
     "api:ensemble",
     "api:ensemble-members",
+    "api:ensembles",
     "api:export",
     "api:influence",
     "api:leaderboard",

@@ -6,11 +6,13 @@ from typing import Any
 import pyarrow as pa
 
 from exchange.exports.columns import (
+    AFTERWARDS,
     MODEL_AND_TEAM,
     NUMBER,
     TEXT,
     WHOLE,
     Tables,
+    afterwards_types,
     cell_types,
     in_one_schema,
     rule_types,
@@ -130,6 +132,7 @@ def _pair_tables(results: Results, scored: Scored) -> Tables:
         "mean": NUMBER,
         "others_mean": NUMBER,
         comparison: NUMBER,
+        **afterwards_types(results),
     }
     pairs = []
     for pairs_of_model in pairwise(board):
@@ -144,6 +147,7 @@ def _pair_tables(results: Results, scored: Scored) -> Tables:
         "mean": [pair.mean for pair in pairs],
         "others_mean": [pair.others_mean for pair in pairs],
         comparison: [pair.value for pair in pairs],
+        AFTERWARDS: [pair.made_afterwards for pair in pairs],
     }
     # With `from_pandas`, NaN becomes null.
     columns = {name: pa.array(values[name], types[name], from_pandas=True) for name in types}

@@ -21,6 +21,7 @@ Columns = dict[str, Any]
 TEXT = pa.string()
 NUMBER = pa.float64()
 WHOLE = pa.int64()
+AFTERWARDS = "made_afterwards"
 MODEL_AND_TEAM = {"model": TEXT, "team": TEXT}
 # Organizers name their dimensions, so one may be called `model` or `bias`. This goes before a dimension's
 # name until the table is made, so that its column replaces no other.
@@ -67,6 +68,11 @@ def model_and_team_columns(results: Results, entrant: Entrant, row_count: int) -
         "model": pa.repeat(results.model(entrant), row_count),
         "team": pa.repeat(results.team(entrant), row_count),
     }
+
+
+def afterwards_types(results: Results) -> dict[str, pa.DataType]:
+    """Return the type of the column that marks an ensemble made afterwards, if any is shown."""
+    return {AFTERWARDS: pa.bool_()} if results.made_afterwards.keys() & results.entrants.keys() else {}
 
 
 def in_one_schema(types: Mapping[str, pa.DataType], pieces: Iterable[Columns]) -> Tables:

@@ -7,11 +7,13 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from exchange.exports.columns import (
+    AFTERWARDS,
     MODEL_AND_TEAM,
     NUMBER,
     TEXT,
     Columns,
     Tables,
+    afterwards_types,
     cell_columns,
     cell_types,
     in_one_schema,
@@ -82,7 +84,7 @@ def forecast_tables(
                     yield _answer_columns(results, entrant, answer, is_selected_in_round, slot_types)
 
     types = {**MODEL_AND_TEAM, "round": TEXT, **cell_types(results), **slot_types, "value": NUMBER}
-    return in_one_schema(types, pieces())
+    return in_one_schema(types | afterwards_types(results), pieces())
 
 
 def _answer_columns(
@@ -100,6 +102,7 @@ def _answer_columns(
         "round": pa.repeat(grid.round_id, len(cells)),
         **cell_columns(grid.question, location, target, period, stratum),
         "value": answer.values[cells, slots],
+        AFTERWARDS: np.full(len(cells), results.is_made_afterwards(entrant.key, grid.round_id)),
     }
     layout = layout_of(results.definition, grid.round_id)
     for name, texts in slot_columns(layout, answer, cells, slots).items():

@@ -14,7 +14,7 @@ from challenges.deadlines import closed_rounds
 from challenges.deadlines.hindsight import usual_end
 from descriptions.reading.assess import form_parts
 from exchange.exports.hub_ids import models_by_id
-from exchange.exports.hub_metadata import NAMING_FIELDS, Metadata, metadata_schema, model_metadata, role_of
+from exchange.exports.hub_metadata import NAMING_FIELDS, Metadata, metadata_schema, model_metadata
 from exchange.exports.hub_truth import target_tables
 from formats.forecasts import Forecast
 from formats.hubs.converting import converted, in_hubverse_layout
@@ -168,7 +168,7 @@ class _HubWriter:
     def _note_unshown_fields(self, all_metadata: list[Metadata]) -> None:
         """Add a note on the exported fields that the site does not show, other than yes-or-no ones."""
         shown = {part.key for part in form_parts(self.results.definition.description) if part.is_public}
-        shown |= {*NAMING_FIELDS, "description", "designated_targets"}
+        shown |= {*NAMING_FIELDS, "description", "designated_targets", "rounds_made_afterwards"}
         unshown = set()
         for metadata in all_metadata:
             for name, value in metadata.items():
@@ -242,7 +242,7 @@ class _HubWriter:
         return {
             "scoring": scoring,
             "rounds": source.eligibility.rounds,
-            "roles": {model_id: role_of(entrant) for model_id, entrant in self.models.items()},
+            "roles": {model_id: entrant.role for model_id, entrant in self.models.items()},
         }
 
     def write_locations(self) -> None:

@@ -16,10 +16,16 @@ def models_by_id(results: Results) -> dict[str, Entrant]:
     The portal's own come last, so that their copies from an earlier export keep their ids.
     """
     models: dict[str, Entrant] = {}
-    for entrant in sorted(results.entrants.values(), key=lambda entrant: entrant.enrollment is None):
+    for entrant in sorted(results.entrants.values(), key=_order_of_naming):
         taken = {model_id.lower() for model_id in models}
         models[_free_id(results, entrant, taken)] = entrant
     return models
+
+
+def _order_of_naming(entrant: Entrant) -> tuple[bool, int]:
+    """Sort the teams' models first, and ensembles by their age, so that no id moves with the official one."""
+    is_added_ensemble = entrant.ensemble is not None and not entrant.ensemble.is_first
+    return entrant.enrollment is None, entrant.ensemble.pk if entrant.ensemble and is_added_ensemble else 0
 
 
 def _free_id(results: Results, entrant: Entrant, taken: set[str]) -> str:
@@ -38,6 +44,8 @@ def _free_id(results: Results, entrant: Entrant, taken: set[str]) -> str:
 
 def _team_and_model(results: Results, entrant: Entrant) -> tuple[str, str]:
     """Return the abbreviations of a model's team and of the model itself."""
+    if entrant.ensemble and not entrant.ensemble.is_first:
+        return "portal", _abbreviation(entrant.ensemble.name)
     if entrant.enrollment is None:
         return "portal", _abbreviation(entrant.key)
     name = results.model(entrant)

@@ -10,18 +10,11 @@ from formats.hubs.roles import BUILT_BY_PORTAL
 from results.audience import Results
 from results.privacy import public_description, public_metadata
 from scoring.ensembles import Membership
-from scoring.entrants import ENSEMBLE, Entrant
+from scoring.entrants import Entrant
 
 Metadata = dict[str, Any]
 NAMING_FIELDS = ("team_name", "team_abbr", "model_name", "model_abbr")
 _JSON_TYPES = {bool: "boolean", int: "number", float: "number", str: "string", list: "array", dict: "object"}
-
-
-def role_of(entrant: Entrant) -> str:
-    """Return whether the model is a team's, an ensemble or a baseline, as an `Enrollment.Role`."""
-    if entrant.enrollment:
-        return entrant.enrollment.role
-    return Enrollment.Role.ENSEMBLE if entrant.key == ENSEMBLE else Enrollment.Role.BASELINE
 
 
 def model_metadata(
@@ -56,12 +49,14 @@ def model_metadata(
         fields["model_id"] = model_id
     fields |= _designation(results, membership, entrant, fields)
     fields[BUILT_BY_PORTAL] = not entrant.competes
+    if entrant.rounds_made_afterwards:
+        fields["rounds_made_afterwards"] = entrant.rounds_made_afterwards
     return fields
 
 
 def _designation(results: Results, membership: Membership, entrant: Entrant, stated: Metadata) -> Metadata:
     """Return the fields that put the model into the same ensembles after an import as it is in here."""
-    if role_of(entrant) != Enrollment.Role.TEAM:
+    if entrant.role != Enrollment.Role.TEAM:
         return {"designated_model": stated.get("designated_model", False)}
     questions = results.definition.questions
     member_of = [question for question in questions if membership.is_designated(entrant, question)]

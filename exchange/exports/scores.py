@@ -7,12 +7,14 @@ import numpy as np
 import pyarrow as pa
 
 from exchange.exports.columns import (
+    AFTERWARDS,
     MODEL_AND_TEAM,
     NUMBER,
     TEXT,
     WHOLE,
     Columns,
     Tables,
+    afterwards_types,
     cell_columns,
     cell_types,
     in_one_schema,
@@ -26,6 +28,7 @@ from exchange.exports.queries import selected_questions
 from formats.tables.table import labelled
 from results.audience import Results
 from results.boards.breakdowns import Breakdown, breakdown, require_breakdown
+from results.boards.leaderboards import afterwards_marks
 from results.boards.scored import Scored
 from results.selection import Query
 
@@ -48,6 +51,7 @@ def export_scores(results: Results, query: Query) -> Tables:
         "truth_version": WHOLE,
         **observed_types(results),
         **rule_types(questions),
+        **afterwards_types(results),
     }
     pieces = chain.from_iterable(map(_score_columns, questions))
     return in_one_schema(types, pieces)
@@ -74,6 +78,8 @@ def _score_columns(scored: Scored) -> Iterator[Columns]:
         columns["truth_version"] = pa.repeat(version_number, len(positions))
         columns |= observed_columns(results, observed[positions])
         columns |= rule_columns(cells.rules, model_scores.scores.values)
+        is_afterwards = np.isin(cells.definition.round_ids, results.made_afterwards.get(key, []))
+        columns[AFTERWARDS] = is_afterwards[axes["round"]]
         yield columns
 
 
@@ -99,6 +105,7 @@ def _breakdown_tables(results: Results, scored: Scored, by: str) -> Tables:
     types = {**MODEL_AND_TEAM, by: TEXT, "n": WHOLE, **rule_types([scored])}
     for model_breakdown in breakdowns.values():
         types |= dict.fromkeys(model_breakdown.compared, NUMBER)
+    types |= afterwards_types(results)
 
     def columns_of(key: str, model_breakdown: Breakdown) -> Columns:
         """Return the columns of the breakdown of the model with that key."""
@@ -108,6 +115,11 @@ def _breakdown_tables(results: Results, scored: Scored, by: str) -> Tables:
         columns |= rule_columns(scored.cells.rules, model_breakdown.means)
         for name, values in model_breakdown.compared.items():
             columns[name] = pa.array(values, from_pandas=True)
+        if by == "round":
+            columns[AFTERWARDS] = [results.is_made_afterwards(key, group) for group in model_breakdown.groups]
+        else:
+            is_marked = bool(afterwards_marks(scored, results.entrants[key]))
+            columns[AFTERWARDS] = [is_marked] * len(model_breakdown.groups)
         return columns
 
     pieces = (columns_of(key, model_breakdown) for key, model_breakdown in breakdowns.items())

@@ -8,6 +8,7 @@ from rest_framework.request import Request
 from rest_framework.response import Response
 
 from results.api.serializers import (
+    ENSEMBLE,
     SELECTION,
     InfluenceSerializer,
     LeaderboardSerializer,
@@ -19,6 +20,7 @@ from results.boards.influence import influences
 from results.boards.leaderboards import Row, leaderboard
 from results.boards.pairwise import pairwise
 from results.boards.scored import Scored
+from results.ensembles import ensemble_called
 from results.selection import selection_from
 from scoring.runs.evaluation import start_catching_up
 from web.api import WAIT, ListRoute, OpenRoute, paged
@@ -107,10 +109,11 @@ class Influences(OpenRoute, ListRoute):
 
     @extend_schema(
         summary="How much each member helped the ensemble",
-        parameters=[*SELECTION, WAIT],
+        parameters=[*SELECTION, ENSEMBLE, WAIT],
         responses=InfluenceSerializer(many=True),
     )
     def get(self, request: Request, slug: str) -> Response:
         """List the ensemble's members with their effects, the most helpful first."""
         scored = _selected_scores(request, slug, closed_only=True)
-        return paged(request, influences(scored), InfluenceSerializer)
+        ensemble = ensemble_called(scored.results, request.GET.get("ensemble", ""))
+        return paged(request, influences(scored, ensemble.key), InfluenceSerializer)

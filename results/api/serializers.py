@@ -13,6 +13,7 @@ QUESTION = [
     OpenApiParameter("target", str),
     OpenApiParameter("output_type", str, description="Where the target has several. Quantiles come first."),
 ]
+ENSEMBLE = OpenApiParameter("ensemble", str, description="An ensemble's name. Without it, the official one.")
 BOARD = [OpenApiParameter("round", str), *QUESTION]
 SELECTION = [
     *BOARD,
@@ -50,6 +51,11 @@ class Score(serializers.JSONField):
 def _interval(**options: Any) -> serializers.ListField:
     """Return a field for the two ends of an interval, which may be null."""
     return serializers.ListField(child=serializers.FloatField(), allow_null=True, **options)
+
+
+def weights_field(**options: Any) -> serializers.DictField:
+    """Return a field for weights by the names of models."""
+    return serializers.DictField(child=serializers.FloatField(), **options)
 
 
 class VersusSerializer(Shape):
@@ -155,6 +161,7 @@ class PairSerializer(Shape):
     mean = Score()
     others_mean = Score()
     value = Score(help_text="The ratio of the means. For a log score, their difference.")
+    made_afterwards = serializers.BooleanField(help_text="Whether either has that mark on the board.")
 
 
 class InfluenceSerializer(Shape):

@@ -15,6 +15,7 @@ from results.focus import Focus
 from results.selection import Query
 from results.series.outlooks import observed_in_words
 from results.series.over_time import Series, answers_of, standing_models
+from results.series.trends import Start, start_of, trend_of
 from web.api import OpenRoute, Shape
 from web.refusals import invalid, not_found
 
@@ -26,11 +27,28 @@ class ObservedValue(Shape):
     value = serializers.JSONField(help_text="A number, or the name of a category.")
 
 
+class TrendSerializer(Shape):
+    """The chances that a quantile forecast of one period gives to a rise and to a fall."""
+
+    period = serializers.DateField(help_text="Its last day.")
+    rise = serializers.FloatField()
+    fall = serializers.FloatField()
+    direction = serializers.CharField(allow_null=True, help_text="`rise` or `fall`, from a chance of 2 in 3.")
+
+
+class StartSerializer(ObservedValue):
+    """The last value before the round, from which trends are measured."""
+
+    known_then = serializers.BooleanField(help_text="If false, it is from today's truth.")
+
+
 class ModelCells(Shape):
     """One model's forecast for the location's cells."""
 
     model = serializers.CharField()
     cells = serializers.ListField(child=serializers.DictField(), help_text="As in Open JSON.")
+    made_afterwards = serializers.BooleanField(help_text="An ensemble that was made after the round closed.")
+    trends = TrendSerializer(many=True, help_text="From `trends_from`. It is empty without that.")
 
 
 class SeriesSerializer(Shape):
@@ -40,6 +58,7 @@ class SeriesSerializer(Shape):
     round = serializers.CharField()
     truth = ObservedValue(many=True)
     known_then = ObservedValue(many=True, help_text="The truth as it was known when the round closed.")
+    trends_from = StartSerializer(allow_null=True)
     forecasts = ModelCells(many=True)
 
 
@@ -67,14 +86,27 @@ def _truth_as_json(series: Series, location: int) -> list[dict[str, Any]]:
     ]
 
 
-def _forecasts_as_json(series: Series, location: int) -> list[dict[str, Any]]:
+def _forecasts_as_json(series: Series, location: int, start: Start | None) -> list[dict[str, Any]]:
     """List the cells that each model answered at a location. A model that answered none is left out."""
     focus = series.focus
     forecasts = []
     for key, answer in answers_of(focus, standing_models(focus)).items():
-        cells = series.cells(answer, location).values()
-        if cells:
-            forecasts.append({"model": focus.results.labels[key], "cells": list(cells_json(answer, cells))})
+        cells = series.cells(answer, location)
+        if not cells:
+            continue
+        trends = [
+            {"period": day, "rise": trend.rise, "fall": trend.fall, "direction": trend.direction}
+            for day, cell in cells.items()
+            if (trend := trend_of(focus, start, day, answer.values[cell]))
+        ]
+        forecasts.append(
+            {
+                "model": focus.results.labels[key],
+                "cells": list(cells_json(answer, cells.values())),
+                "made_afterwards": focus.results.is_made_afterwards(key, focus.grid.round_id),
+                "trends": trends,
+            }
+        )
     return forecasts
 
 
@@ -101,13 +133,17 @@ class SeriesRoute(OpenRoute):
         focus = Focus.from_query(results, request.GET, may_be_open=True)
         known_now = Series(focus, {})
         known_then = Series(focus, {}, as_known_then=True)
-        forecasts = _forecasts_as_json(known_now, location)
+        start = start_of(focus, location)
+        trends_from = None
+        if start:
+            trends_from = {"period": start.period, "value": start.value, "known_then": start.was_known_then}
         return Response(
             {
                 "location": results.question.places[location].name,
                 "round": focus.grid.round_id,
                 "truth": _truth_as_json(known_now, location),
                 "known_then": _truth_as_json(known_then, location),
-                "forecasts": forecasts,
+                "trends_from": trends_from,
+                "forecasts": _forecasts_as_json(known_now, location, start),
             }
         )

@@ -5,11 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from formats.kinds import answered
 from formats.tables.table import Floats
 from results.boards.scored import Scored
+from results.ensembles import method_of, workings_of
 from scoring.ensembles.influence import losses_without_each
-from scoring.ensembles.members import member_matrices
-from scoring.entrants import ENSEMBLE
+from scoring.ensembles.stacks import member_matrices
 from scoring.models import BuiltForecast
 
 
@@ -28,15 +29,15 @@ class Influence:
     gain: float
 
 
-def influences(scored: Scored) -> list[Influence]:
-    """Return each member's effect on the ensemble in the selected cells, the most helpful first.
+def influences(scored: Scored, ensemble_key: str) -> list[Influence]:
+    """Return each member's effect on that ensemble in the selected cells, the most helpful first.
 
     Refuse unless the audience may see scores and forecasts. The list is empty if there is no ensemble, or
     while a changed definition is being scored. A round whose ensemble cannot be built again is left out.
     """
     results = scored.results
     results.require(scores=True, forecasts=True)
-    ensemble = results.entrants.get(ENSEMBLE)
+    ensemble = results.entrants.get(ensemble_key)
     is_definition_being_scored = scored.cells is not results.cells
     if ensemble is None or is_definition_being_scored:
         return []
@@ -62,14 +63,21 @@ def _sums_in_round(scored: Scored, round_id: str, built: BuiltForecast) -> dict[
     question_key = results.question.key
     member_keys = [str(enrollment_id) for enrollment_id in built.members.get(question_key, ())]
     members = [results.entrants[key] for key in member_keys if key in results.entrants]
-    matrices = member_matrices(built.round, {question_key: members})[question_key]
+    matrices = member_matrices(results.definition, round_id, {question_key: members})[question_key]
     if len(matrices) < len(member_keys):
         return {}  # A member has left since it was issued, so this would be another ensemble.
-    method = built.method_of(results.kind)
+    method = method_of(built, results.question)
     if method is None:
         return {}  # The portal no longer has the method by which it was issued.
     observed = np.where(is_chosen, scored.observed[round_cells], np.nan)
-    return losses_without_each(results.grid(round_id), matrices, observed, scored.cells.ranking_rule, method)
+    # A cell that had too few members got no value, and nobody has helped there.
+    grid = results.grid(round_id)
+    values = built.forecast().values(grid)
+    if values is None:
+        return {}
+    observed[~answered(values)] = np.nan
+    workings = workings_of(built, results.question)
+    return losses_without_each(grid, matrices, observed, scored.cells.ranking_rule, method, workings)
 
 
 def _influence(scored: Scored, key: str, round_sums: list[Floats]) -> Influence:

@@ -9,11 +9,13 @@ from challenges.models import Enrollment
 from formats.scores import Rule
 from formats.tables.table import Floats
 from participation.eligibility import Checklist
+from results.audience import MADE_AFTERWARDS
 from results.boards.scored import Scored
 from results.boards.warnings import BaselineNotes, baseline_notes, score_warnings
 from scoring.boards import Board, compared_rules
-from scoring.entrants import ENSEMBLE, Entrant
+from scoring.entrants import Entrant
 from scoring.maths import comparisons
+from scoring.maths.pairs import Gap
 from scoring.runs.scorecards import as_strict_json
 from submissions.models import Submission
 
@@ -107,21 +109,7 @@ class Leaderboard:
     def versus(self, key: str, other_key: str) -> Versus:
         """Compare one model with another on the cells that they share, and conclude whether it is better."""
         keys = self.board.keys
-        # This is a difference of losses, so below zero the first model did better.
-        gap = self.board.pairs.gap(keys.index(key), keys.index(other_key))
-        # With one location there is nothing to resample, and an interval of no width proves nothing.
-        low, high = gap.interval if gap.interval and gap.locations > 1 else (0, 0)
-        is_certain = np.isinf(gap.mean)
-        if high < 0 or (is_certain and gap.mean < 0):
-            conclusion = BETTER
-        elif low > 0 or is_certain:
-            conclusion = WORSE
-        else:
-            conclusion = UNCLEAR
-        # The sign turns losses back into scores, and adding zero turns -0.0 into 0.0.
-        sign = self.rule.sign
-        interval = sorted(sign * end + 0.0 for end in gap.interval) if gap.interval else None
-        return Versus(gap.cells, as_strict_json(sign * gap.mean + 0.0), interval, conclusion)
+        return versus(self.board.pairs.gap(keys.index(key), keys.index(other_key)), self.rule)
 
     def by_round(self, key: str) -> list[float | None]:
         """Return a model's mean ranking score in each of `board.rounds`, on the levels that models share.
@@ -130,6 +118,22 @@ class Leaderboard:
         """
         means = self.board.by_round[self.board.keys.index(key)].tolist()
         return [None if np.isnan(mean) else mean for mean in means]
+
+
+def versus(gap: Gap, rule: Rule) -> Versus:
+    """Turn a difference of losses, where below zero the first model did better, into a conclusion."""
+    # With one location there is nothing to resample, and an interval of no width proves nothing.
+    low, high = gap.interval if gap.interval and gap.locations > 1 else (0, 0)
+    is_certain = np.isinf(gap.mean)
+    if high < 0 or (is_certain and gap.mean < 0):
+        conclusion = BETTER
+    elif low > 0 or is_certain:
+        conclusion = WORSE
+    else:
+        conclusion = UNCLEAR
+    # The sign turns losses back into scores, and adding zero turns -0.0 into 0.0.
+    interval = sorted(rule.sign * end + 0.0 for end in gap.interval) if gap.interval else None
+    return Versus(gap.cells, as_strict_json(rule.sign * gap.mean + 0.0), interval, conclusion)
 
 
 def leaderboard(scored: Scored) -> Leaderboard:
@@ -290,7 +294,7 @@ def row_of(scored: Scored, entrant: Entrant) -> Row:
     results = scored.results
     checklist = results.checklists.get(entrant.key) if entrant.competes else None
     reasons = checklist.reasons if checklist else ["Built by the portal; not competing"]
-    marks = _marks(scored, entrant, checklist) if checklist else []
+    marks = _marks(scored, entrant, checklist) if checklist else afterwards_marks(scored, entrant)
     return Row(
         key=entrant.key,
         model=results.model(entrant),
@@ -298,16 +302,17 @@ def row_of(scored: Scored, entrant: Entrant) -> Row:
         competing=checklist is not None,
         reasons=reasons,
         marks=marks,
-        role=_role(entrant),
+        role=entrant.role,
     )
 
 
-def _role(entrant: Entrant) -> str:
-    """Return a model's role. What the portal builds is an ensemble or a baseline."""
-    if entrant.enrollment:
-        return str(entrant.enrollment.role)
-    role = Enrollment.Role.ENSEMBLE if entrant.key == ENSEMBLE else Enrollment.Role.BASELINE
-    return str(role)
+def afterwards_marks(scored: Scored, entrant: Entrant) -> list[str]:
+    """Return the badge of an ensemble that was made after some of the selection's rounds had closed."""
+    results = scored.results
+    afterwards = [
+        key for key in results.made_afterwards.get(entrant.key, ()) if scored.selection.has_round(key)
+    ]
+    return [MADE_AFTERWARDS] if afterwards else []
 
 
 def _marks(scored: Scored, entrant: Entrant, checklist: Checklist) -> list[str]:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from results.audience import MADE_AFTERWARDS
 from results.boards.leaderboards import Leaderboard, Row
 
 
@@ -19,6 +20,11 @@ class Pair:
     others_mean: float
     # This is the ratio of those means. For a log score, it is their difference.
     value: float
+
+    @property
+    def made_afterwards(self) -> bool:
+        """Return whether either model is an ensemble that was made after one of the board's rounds closed."""
+        return MADE_AFTERWARDS in (*self.row.marks, *self.against.marks)
 
 
 def pairwise(ranking: Leaderboard) -> list[list[Pair]]:

@@ -13,7 +13,6 @@ from results.audience import Results
 from results.focus import Focus
 from results.maps.colouring import Colouring, Measure
 from results.maps.geography import outlines_of
-from scoring.entrants import ENSEMBLE
 from web.charts.chart import Chart
 from web.charts.maps import Area, MapChart, Outlines, map_chart
 from web.charts.numbers import short
@@ -142,7 +141,7 @@ def offered_layers(focus: Focus) -> dict[str, str]:
 def default_model(focus: Focus) -> str:
     """Return the key of the model that a map opens on, or "" if no model answers in the round.
 
-    It is the ensemble, unless the question asks for samples, and otherwise the first model that answers.
+    It is the first model that answers, and the official ensemble comes before all others.
     """
     grid = focus.grid
     keys_with_forecast = [
@@ -150,8 +149,6 @@ def default_model(focus: Focus) -> str:
         for key, entrant in focus.results.entrants.items()
         if entrant.rounds_behind(grid.definition, grid.round_id)
     ]
-    if ENSEMBLE in keys_with_forecast and not grid.kind.has_free_slots:
-        return ENSEMBLE
     return next(filter(focus.is_answered_by, keys_with_forecast), "")
 
 
@@ -167,7 +164,7 @@ def layer(focus: Focus, name: str, model: str = "") -> Layer:
     if name == "truth":
         return _truth_layer(focus)
     key = results.entrant(model).key if model else default_model(focus)
-    label = results.labels.get(key, "No model")
+    label = results.label_in(key, focus.grid.round_id) if key else "No model"
     if name == "forecast":
         return _forecast_layer(focus, key, label)
     return _skill_layer(focus, key, label)

@@ -15,7 +15,10 @@ from formats.kinds.bins import Bins
 from formats.kinds.spreads import Spread, spread_of
 from formats.tables.table import Floats
 from formats.text import key
+from results.ensembles import workings_of
 from results.series.over_time import Series
+from results.series.trends import Trend, start_of, trend_of
+from scoring.models import BuiltForecast
 from web.charts.numbers import percent, short
 
 # Hubs give these words as a unit, and they say nothing in a sentence.
@@ -23,6 +26,7 @@ _NO_UNITS = ("count", "counts", "value", "unknown", "proportion", "probability",
 _CHANCES = {90: "9 chances in 10", 95: "19 chances in 20", 80: "8 chances in 10", 50: "an even chance"}
 _LONGEST_UNIT = 24
 _MOST_OUTCOMES_NAMED = 4
+_VERY_LIKELY = 0.9
 # Probabilities that differ by less than this count as equal.
 _ROUNDING_ERROR = 1e-9
 
@@ -37,6 +41,10 @@ class Outlook:
     sentence: str
     # This says what happened, where that is known.
     observed: str = ""
+    # This says whether a rise or a fall is likely, where there is a last value to compare with.
+    trend: str = ""
+    # This says whose forecast it is, as it follows "by".
+    source: str = ""
 
 
 def outlook(series: Series, location: int, period: dt.date | None = None) -> Outlook | None:
@@ -52,9 +60,51 @@ def outlook(series: Series, location: int, period: dt.date | None = None) -> Out
             continue
         day = period if period is not None and period in cells else _default_period(grid, cells)
         observed = _observed_in_cell(series, cells[day])
-        sentence = in_words(grid.kind, answer.values[cells[day]], _period_in_words(grid.question, day))
-        return Outlook(series.title(location), model, sentence, observed)
+        values = answer.values[cells[day]]
+        sentence = in_words(grid.kind, values, _period_in_words(grid.question, day))
+        trend = trend_of(series.focus, start_of(series.focus, location), day, values)
+        direction = trend_in_words(grid.question, trend) if trend else ""
+        source = _source_in_words(series, model, cells[day])
+        return Outlook(series.title(location), model, sentence, observed, direction, source)
     return None
+
+
+def _source_in_words(series: Series, model: str, cell: int) -> str:
+    """Name the model behind a cell. An ensemble is said to combine forecasts only if it does so there."""
+    grid = series.focus.grid
+    entrant = series.focus.results.entrants.get(series.keys.get(model, ""))
+    built = entrant.forecasts[grid.round_id] if entrant and entrant.ensemble else None
+    if not (entrant and entrant.ensemble and isinstance(built, BuiltForecast)):
+        return model
+    name = entrant.ensemble.name
+    words = "the ensemble" if key(name) == "ensemble" else f"the ensemble “{name}”"
+    combines_several = workings_of(built, grid.question).combines_several(grid, cell)
+    if combines_several:
+        words += ", which combines the teams' forecasts"
+    elif combines_several is not None:
+        words += ", which here has the forecast of only one model"
+    if built.is_afterwards:
+        words += ". It was made afterwards, and was not published at the time"
+    return words
+
+
+def trend_in_words(question: Question, trend: Trend) -> str:
+    """Say whether a rise or a fall is likely, and from what. Chances are rounded down."""
+    start = trend.start
+    value = f"{short(start.value)}{_unit_in_words(question.unit)}{_period_in_words(question, start.period)}"
+    if trend.direction:
+        chance = max(trend.rise, trend.fall)
+        likely = "very likely" if chance >= _VERY_LIKELY - _ROUNDING_ERROR else "likely"
+        return f"A {trend.direction} from {value} is {likely}, with a chance of {_at_least(chance)}."
+    return (
+        f"From {value}, the direction is not clear: the chance of a rise is {_at_least(trend.rise)}, "
+        f"and that of a fall {_at_least(trend.fall)}."
+    )
+
+
+def _at_least(chance: float) -> str:
+    """Write a chance as a whole percentage, rounded down."""
+    return f"{math.floor(100 * chance + _ROUNDING_ERROR)}%"
 
 
 def _default_period(grid: Grid, period_ends: Collection[dt.date]) -> dt.date:

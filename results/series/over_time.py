@@ -15,7 +15,6 @@ from formats.kinds.spreads import Spread, spread_of
 from formats.tables.table import Floats, Indexes
 from formats.truth import Observed
 from results.focus import Focus
-from scoring.entrants import ENSEMBLE
 from web.charts.chances import ChanceChart
 from web.charts.fans import Fan, FanChart
 
@@ -34,7 +33,7 @@ class Series:
     """The truth over time and some models' forecasts in one round, for the target and stratum in focus."""
 
     focus: Focus
-    # These are drawn, by name. The ensemble comes first if it is among them.
+    # These are drawn, by name. The official ensemble comes first if it is among them.
     answers: Mapping[str, Answer]
     # If this is set, the first answer is drawn in the ensemble's bolder style.
     starts_with_ensemble: bool = True
@@ -43,6 +42,8 @@ class Series:
     log: bool = False
     # This has for each round the address of the same chart in that round.
     links: Mapping[str, str] = field(default_factory=dict)
+    # This has the key of each answer's model, by its name.
+    keys: Mapping[str, str] = field(default_factory=dict)
 
     @cached_property
     def _truths(self) -> list[Observed]:
@@ -365,14 +366,17 @@ def answers_of(focus: Focus, keys: Iterable[str]) -> dict[str, Answer]:
 def usual_answer(focus: Focus) -> dict[str, Answer]:
     """Return the one answer that is shown by default, under its model's key, or none if no model answers.
 
-    It is the portal's ensemble, or else that of a model with "ensemble" in its name, or else the first
-    team's, or else a baseline's.
+    It is the official ensemble's, or else that of another of the portal's ensembles, or else that of a model
+    with "ensemble" in its name, or else the first team's, or else a baseline's.
     """
     labels = focus.results.labels
+    entrants = focus.results.entrants
 
     def preference(key: str) -> tuple[bool, bool, bool]:
         """Sort a model by how well it stands for the round. The key of a team's model is a number."""
-        return key != ENSEMBLE, "ensemble" not in labels[key].lower(), not key.isdecimal()
+        if ensemble := entrants[key].ensemble:
+            return False, not ensemble.is_official, False
+        return True, "ensemble" not in labels[key].lower(), not key.isdecimal()
 
     for key in sorted(standing_models(focus), key=preference):
         if answers := answers_of(focus, [key]):
@@ -389,12 +393,15 @@ def series_of(
     links: Mapping[str, str] | None = None,
 ) -> Series:
     """Return the series of answers that are given by key. A lone model is drawn as the ensemble is."""
-    ensemble_first = sorted(answers, key=lambda key: key != ENSEMBLE)
+    official_key = focus.results.official_ensemble.key
+    ensemble_first = sorted(answers, key=lambda key: key != official_key)
+    keys = {focus.results.label_in(key, focus.grid.round_id): key for key in ensemble_first}
     return Series(
         focus,
-        answers={focus.results.labels[key]: answers[key] for key in ensemble_first},
-        starts_with_ensemble=ENSEMBLE in answers or len(answers) == 1,
+        answers={name: answers[key] for name, key in keys.items()},
+        starts_with_ensemble=official_key in answers or len(answers) == 1,
         as_known_then=as_known_then,
         log=log,
         links=links or {},
+        keys=keys,
     )

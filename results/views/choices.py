@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from results.audience import Results
 from results.focus import Focus
+from scoring.models import NamedEnsemble
 
 # A list with more locations than this would be too long to use.
 MOST_LOCATIONS_IN_A_LIST = 300
@@ -49,6 +50,15 @@ def question_choices(results: Results, target: str, all_targets: bool = False) -
     if len(kinds) > 1:
         choices.append(Choice("output_type", "Kind", kinds, question.output_type))
     return choices
+
+
+def ensemble_choices(results: Results, shown: NamedEnsemble) -> list[Choice]:
+    """Return the list of the challenge's ensembles, if it has several."""
+    options = [
+        (ensemble.key, f"{ensemble.name} (official)" if ensemble.is_official else ensemble.name)
+        for ensemble in results.ensembles
+    ]
+    return [Choice("ensemble", "Ensemble", options, shown.key)] if len(options) > 1 else []
 
 
 def focus_choices(focus: Focus, without: tuple[str, ...] = ()) -> list[Choice]:

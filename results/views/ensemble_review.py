@@ -8,26 +8,47 @@ from django import forms
 from django.contrib import messages
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect, render
+from django.urls import reverse
+from django.utils.http import urlencode
 
 from challenges.access import first_or_404, get_round, organizer_page
 from challenges.deadlines import closed_rounds
 from challenges.models import Challenge, Enrollment, Round
+from challenges.views.organizer import action_page
 from formats.kinds import answered
 from formats.locations import UNKNOWN
 from formats.tables.table import Floats
 from results.audience import Results
+from results.ensembles import (
+    change_members,
+    ensemble_called,
+    issue_and_find_ensemble,
+    weights_by_name,
+    weights_of_models,
+    workings_of,
+)
 from results.focus import Focus
-from results.views.choices import MOST_LOCATIONS_IN_A_LIST, Choice, focus_choices, plain_options
-from results.views.pages import asked_on_page
+from results.views.choices import (
+    MOST_LOCATIONS_IN_A_LIST,
+    Choice,
+    ensemble_choices,
+    focus_choices,
+    plain_options,
+)
+from results.views.ensemble_forms import WeightsField
+from results.views.pages import asked_on_page, question_query
 from scoring import ensembles
+from scoring.ensembles.choices import tick_members
 from scoring.ensembles.influence import Deviation, against_the_others
-from scoring.ensembles.issuing import issues, tick_members
-from scoring.ensembles.members import member_matrices
+from scoring.ensembles.issuing import issues
+from scoring.ensembles.members import method_of
 from scoring.ensembles.outdated import Inspector
-from scoring.models import BuiltForecast
+from scoring.ensembles.stacks import member_matrices
+from scoring.models import BuiltForecast, NamedEnsemble
 from teams.models import Team
 from web.charts.chart import Chart
 from web.charts.forecasts import overview_chart
+from web.forms import bind
 from web.refusals import Refusal, invalid
 
 # A larger forecast counts as this one when the location to draw is picked.
@@ -49,31 +70,38 @@ def review_page(request: HttpRequest, challenge: Challenge, organizer: Team, rou
     Merely opening the page issues the ensemble if that is due.
     """
     chosen_round = get_round(challenge, round)
-    issued = ensembles.issue_if_due(chosen_round)
+    named = ensemble_called(Results.for_organizer(challenge), request.GET.get("ensemble", ""))
+    issued = ensembles.issue_if_due(chosen_round, named.key)
     results = asked_on_page(Results.for_organizer(challenge), request.GET)
     if request.method == "POST":
         try:
-            messages.success(request, _act_on_button(request, results, chosen_round, organizer))
+            messages.success(request, _act_on_button(request, results, chosen_round, named.key, organizer))
         except Refusal as refusal:
             messages.error(request, refusal.detail)
         return redirect(request.get_full_path())
     question = results.question
     focus = Focus.from_query(results, request.GET, round)
+    membership = ensembles.Membership(challenge, named)
     context: dict[str, Any] = {
         "challenge": challenge,
-        "title": f"The ensemble of round {round}",
+        "title": f"The ensemble of round {round}"
+        if len(results.ensembles) == 1
+        else f"{named.name} in round {round}",
+        "named": named,
+        "method": method_of(named, results.kind),
+        "about": urlencode(question_query(results) | {"ensemble": named.key}),
         "results": results,
         "round": chosen_round,
         "issued": issued,
-        "issues": issues(chosen_round),
+        "issues": issues(chosen_round, named.key),
         "reasons_to_reissue": Inspector(challenge).reasons_to_reissue(issued) if issued else [],
-        "is_chosen_by_name": ensembles.Membership(challenge).is_chosen_by_name(chosen_round, question),
+        "is_chosen_by_name": membership.is_chosen_by_name(chosen_round, question),
         "is_closed": chosen_round in closed_rounds(challenge),
-        "choices": focus_choices(focus, without=("round",)),
+        "choices": [*ensemble_choices(results, named), *focus_choices(focus, without=("round",))],
     }
-    matrices = _team_matrices(results, chosen_round)
+    matrices = _team_matrices(results, chosen_round, named)
     if matrices:
-        members = _members_among(matrices, results, chosen_round, issued)
+        members = _members_among(matrices, results, chosen_round, membership, issued)
         context["rows"] = _model_rows(focus, matrices, members)
         context["roles"] = {
             role: _keys_with_role(challenge, role)
@@ -89,7 +117,50 @@ def review_page(request: HttpRequest, challenge: Challenge, organizer: Team, rou
     return render(request, "organizer/ensemble.html", context)
 
 
-def _act_on_button(request: HttpRequest, results: Results, round: Round, organizer: Team) -> str:
+class WeightsForm(forms.Form):
+    """The weights of one question's members in one round."""
+
+    weights = WeightsField(
+        required=False, help_text=f"{WeightsField.HELP} Leave it empty for the ensemble's own rule."
+    )
+    reason = forms.CharField(
+        max_length=500,
+        required=False,
+        help_text="It is needed once the ensemble is issued. The public sees it.",
+    )
+
+
+@organizer_page
+def weights_page(request: HttpRequest, challenge: Challenge, organizer: Team, round: str) -> HttpResponse:
+    """Let the organizer give the weights of one question's members in one round."""
+    chosen_round = get_round(challenge, round)
+    results = asked_on_page(Results.for_organizer(challenge), request.GET)
+    named = ensemble_called(results, request.GET.get("ensemble", ""))
+    now = issue_and_find_ensemble(results, round, {"ensemble": named.key})
+    shares = weights_by_name(results, workings_of(now.making, results.question).weights)
+
+    def save(data: dict[str, Any]) -> HttpResponse:
+        """Save the weights, which reissues an issued ensemble, and go back to the review."""
+        weights = weights_of_models(challenge, data["weights"]) or None
+        change_members(
+            chosen_round, named.key, [results.question], None, organizer, data["reason"], weights=weights
+        )
+        messages.success(request, "The weights are saved.")
+        return redirect(f"{reverse('run-ensemble', args=[challenge.slug, round])}?{request.GET.urlencode()}")
+
+    return action_page(
+        request,
+        challenge,
+        bind(request, WeightsForm, initial={"weights": WeightsField.as_text(shares)}),
+        save,
+        title=f"Weights of {named.name} in round {round}",
+        intro=f"They hold for {results.question.label}, in this round alone.",
+    )
+
+
+def _act_on_button(
+    request: HttpRequest, results: Results, round: Round, ensemble: str, organizer: Team
+) -> str:
     """Change the members of the round's ensemble or issue it, as the pressed button asks.
 
     Return the message to show. Refuse a form that is invalid, or that names an unknown model.
@@ -103,35 +174,43 @@ def _act_on_button(request: HttpRequest, results: Results, round: Round, organiz
     if enrollment_id:
         enrollment = first_or_404(enrollments, "enrollment", pk=enrollment_id)
         is_put_in = not data["leave_out"]
-        ensembles.leave_out(round, results.question, enrollment, organizer, put_in=is_put_in)
+        ensembles.leave_out(
+            round, results.question, enrollment, organizer, put_in=is_put_in, ensemble=ensemble
+        )
         return f"{enrollment.model} is in." if is_put_in else f"{enrollment.model} is left out."
     if "reissue" in request.POST:
         ticked_keys = request.POST.getlist("members")
         members = [enrollment for enrollment in enrollments if str(enrollment.pk) in ticked_keys]
-        tick_members(round, results.question, members, organizer, data["reason"])
-    elif "take_in" in request.POST or not ensembles.current_issue(round):
-        ensembles.issue(round, organizer, data["reason"])
-    issued = ensembles.current_issue(round)
+        tick_members(round, results.question, members, organizer, data["reason"], ensemble)
+    elif "take_in" in request.POST or not ensembles.current_issue(round, ensemble):
+        ensembles.issue(round, organizer, data["reason"], ensemble=ensemble)
+    issued = ensembles.current_issue(round, ensemble)
     return f"Issue {issued.issue} is in effect." if issued else "The members are saved."
 
 
-def _team_matrices(results: Results, round: Round) -> dict[str, Floats]:
-    """Return each team's forecast of the question as cells by slots, by key. For samples, return none."""
-    if results.kind.has_free_slots:
+def _team_matrices(results: Results, round: Round, named: NamedEnsemble) -> dict[str, Floats]:
+    """Return each team's forecast of the question as cells by slots, by key.
+
+    There are none if the ensemble does not combine the question.
+    """
+    if not method_of(named, results.kind).combines(results.kind):
         return {}
     question_key = results.question.key
     teams = [entrant for entrant in results.entrants.values() if entrant.enrollment]
-    return member_matrices(round, {question_key: teams})[question_key]
+    return member_matrices(results.definition, round.key, {question_key: teams})[question_key]
 
 
 def _members_among(
-    keys: Iterable[str], results: Results, round: Round, issued: BuiltForecast | None
+    keys: Iterable[str],
+    results: Results,
+    round: Round,
+    membership: ensembles.Membership,
+    issued: BuiltForecast | None,
 ) -> list[str]:
     """Return the keys of those models that are in the issued ensemble, or that would be in it now."""
     if issued:
         member_ids = issued.members.get(results.question.key, ())
         return [key for key in keys if int(key) in member_ids]
-    membership = ensembles.Membership(results.challenge)
     return [key for key in keys if membership.is_member(results.entrants[key], round, results.question)]
 
 

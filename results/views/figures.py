@@ -6,10 +6,11 @@ import numpy as np
 
 from formats.kinds import answered
 from formats.tables.table import Floats
+from results.audience import MADE_AFTERWARDS
 from results.boards.leaderboards import Leaderboard, Row
 from results.boards.scored import Scored
 from results.focus import Focus
-from scoring.entrants import ENSEMBLE, Entrant
+from scoring.entrants import Entrant
 from scoring.maths.calibration import calibration
 from web.charts.chart import Chart
 from web.charts.forecasts import distribution_chart, overview_chart
@@ -37,7 +38,7 @@ def rounds_chart(board: Leaderboard, keys: list[str] | None = None) -> Chart | N
     rounds = board.board.rounds
     if len(rounds) < 2:
         return None
-    labels = board.scored.results.labels
+    labels = {row.key: _marked_label(board, row) for row in board.rows}
     scores = {row.key: board.by_round(row.key) for row in board.rows}
     listed_keys = keys or [row.key for row in board.rows]
     drawn_keys = keys or _leaders_and_references(board)
@@ -49,12 +50,19 @@ def rounds_chart(board: Leaderboard, keys: list[str] | None = None) -> Chart | N
     return replace(chart, rows=[[labels[key], *map(short, scores[key])] for key in listed_keys])
 
 
+def _marked_label(board: Leaderboard, row: Row) -> str:
+    """Return a row's label, which says so if it is an ensemble that was made after some rounds had closed."""
+    label = board.scored.results.labels[row.key]
+    return f"{label} ({MADE_AFTERWARDS})" if MADE_AFTERWARDS in row.marks else label
+
+
 def _leaders_and_references(board: Leaderboard) -> list[str]:
     """Return the keys of the board's first few teams' models, then those of its ensemble and baseline."""
     keys = [row.key for row in board.rows]
     # The key of a team's model is the number of its enrollment.
     team_keys = [key for key in keys if key.isdecimal()]
-    reference_keys = [key for key in keys if key in (ENSEMBLE, board.baseline)]
+    official_key = board.scored.results.official_ensemble.key
+    reference_keys = [key for key in keys if key in (official_key, board.baseline)]
     return [*team_keys[:_LEADERS_DRAWN], *reference_keys]
 
 
@@ -73,7 +81,7 @@ def location_charts(focus: Focus, location: int) -> tuple[list[Chart], list[Char
     for key in results.entrants:
         values = focus.forecast(key)
         if values is not None and answered(values)[location]:
-            forecasts.append((results.labels[key], values[location], observed))
+            forecasts.append((results.label_in(key, focus.grid.round_id), values[location], observed))
     if not forecasts:
         return [], []
     overview = overview_chart(kind, focus.caption, "Model", forecasts)
@@ -83,9 +91,10 @@ def location_charts(focus: Focus, location: int) -> tuple[list[Chart], list[Char
 
 
 def intervals_by_location(focus: Focus) -> Chart | None:
-    """Draw the ensemble's forecast for the locations where it is highest. Return None if it has none."""
+    """Draw the official ensemble's forecast where it is highest. Return None if it has none."""
+    official = focus.results.official_ensemble
     # The axes are locations and slots.
-    values = focus.forecast(ENSEMBLE) if focus.shows_forecasts else None
+    values = focus.forecast(official.key) if focus.shows_forecasts else None
     if values is None or np.isnan(values).all():
         return None
     kind = focus.results.kind
@@ -93,7 +102,8 @@ def intervals_by_location(focus: Focus) -> Chart | None:
     answered_locations = np.flatnonzero(answered(values))
     centres = kind.centre(values[answered_locations])
     highest_first = answered_locations[np.argsort(-centres, kind="stable")]
-    title = f"The ensemble by location: {focus.caption}"
+    label = focus.results.label_in(official.key, focus.grid.round_id)
+    title = f"{'The ensemble' if label == 'Ensemble' else label} by location: {focus.caption}"
     if len(highest_first) > _LOCATIONS_IN_REPORT:
         title += f" (the highest {_LOCATIONS_IN_REPORT})"
     forecasts = [
@@ -168,15 +178,16 @@ def _stack_padded(matrices: list[Floats]) -> Floats:
 def best_and_worst(scored: Scored, entrant: Entrant) -> tuple[str, list[LocationValue], list[LocationValue]]:
     """Return the name of a measure, and a model's best and its worst locations by that measure.
 
-    The measure is the score minus the ensemble's where there is one, since every model does best where
-    nothing happens. Each list has up to five locations with their means, and no location is in both.
+    The measure is the score minus the official ensemble's where there is one, since every model does
+    best where nothing happens. Each list has up to five locations with their means, and none is in both.
     """
     rule = scored.cells.ranking_rule
     places = scored.cells.question.places
     scores = _ranking_scores(scored, entrant.key)
-    ensemble_scores = _ranking_scores(scored, ENSEMBLE)
+    official_key = scored.results.official_ensemble.key
+    ensemble_scores = _ranking_scores(scored, official_key)
     measure = rule.label
-    if entrant.key != ENSEMBLE and not np.isnan(ensemble_scores).all():
+    if entrant.key != official_key and not np.isnan(ensemble_scores).all():
         measure += " minus the ensemble's"
         with np.errstate(invalid="ignore"):
             scores = scores - ensemble_scores

@@ -14,7 +14,6 @@ from results.views import figures
 from results.views.board_table import board_table
 from results.views.choices import question_choices
 from results.views.pages import render_results, results_page
-from scoring.entrants import ENSEMBLE
 from web.charts.chart import Chart
 from web.refusals import Refusal
 
@@ -58,6 +57,7 @@ def _board_charts(ranking: Leaderboard, key: str) -> list[Chart | None]:
     if key not in rows:
         return []
     drawn_keys = [key]
-    if key != ENSEMBLE and ENSEMBLE in rows:
-        drawn_keys.append(ENSEMBLE)
+    official_key = ranking.scored.results.official_ensemble.key
+    if key != official_key and official_key in rows:
+        drawn_keys.append(official_key)
     return [figures.rounds_chart(ranking, drawn_keys), figures.wis_components_chart(rows[key])]

@@ -11,6 +11,7 @@ from django.utils.http import urlencode
 
 from challenges.access import get_challenge, get_organized
 from results.audience import Results
+from results.explanations import afterwards_notes
 from results.selection import Query
 
 # This is the namespace of the addresses under which the admin serves the pages.
@@ -67,6 +68,7 @@ def render_results(
         "challenge": results.challenge,
         "title": title,
         "base": "organizer/base.html" if results.sees_all else "challenges/base.html",
+        "afterwards_notes": afterwards_notes(results),
         "about": urlencode(question_query(results)),
     }
     return render(request, f"results/{template_name}.html", context)

@@ -18,7 +18,6 @@ from results.views import figures
 from results.views.board_table import board_table
 from results.views.choices import chosen_values, focus_choices
 from results.views.pages import render_results, results_page
-from scoring.entrants import ENSEMBLE
 
 
 @results_page
@@ -48,10 +47,11 @@ def report_page(request: HttpRequest, results: Results, round: str) -> HttpRespo
         results.require(forecasts=True)
     focus = Focus.from_query(results, request.GET, round)
     choices = focus_choices(focus)
+    official_key = results.official_ensemble.key
     focus_query = chosen_values(choices) | {"round": round}
     context: dict[str, Any] = {
         "focus": urlencode(focus_query),
-        "query": urlencode(focus_query | {"layer": "forecast", "model": ENSEMBLE}),
+        "query": urlencode(focus_query | {"layer": "forecast", "model": official_key}),
         "choices": [choice for choice in choices if choice.name != "round"],
         "round": results.challenge.rounds.get(key=round),
         "public_url": reverse("results:report", args=[results.challenge.slug, round]),
@@ -59,7 +59,7 @@ def report_page(request: HttpRequest, results: Results, round: str) -> HttpRespo
         "chart": figures.intervals_by_location(focus),
     }
     if context["chart"]:
-        context["layer"] = layer(focus, "forecast", ENSEMBLE)
+        context["layer"] = layer(focus, "forecast", official_key)
     if results.shows_scores:
         target = "" if results.ranks_targets_together else results.question.target_names[focus.target]
         selection = replace(official(results).of_round(round), target=target)

@@ -85,6 +85,9 @@ def season(challenge, owner, other, organizer, join, clock, settings):
         request=request,
         check=check,
         exclusion=exclusion,
+        ensemble=api(organizer)
+        .post(at("ensembles/"), {"name": "Pool", "method": "linear_pool"})
+        .json()["id"],
         selection=api(organizer).post(at("selections/"), {"name": "Spring", "to": SECOND}).json()["id"],
         batch=batch,
         source=held["source"],

@@ -29,13 +29,14 @@ WITHHELD = """
     results:breakdown results:map-csv results:model results:report results:export api:leaderboard
     api:map api:ensemble api:export api:scores api:dataset-file results:pairs results:ensemble
     results:chart results:audit api:audit api:pairs api:influence api:selections api:ensemble-members
+    api:ensembles
 """
 ORGANIZER = """
     proposal site-look
     new-challenge copy-challenge upload-challenge add-message api:extensions api:announcements
     api:data-request api:truth api:rollback api:exclusions api:exclusion api:selection
     api:sources api:source api:run-source api:ready-sources api:source-runs api:source-run
-    api:source-run-file api:apply-source-run api:dismiss-source-run
+    api:source-run-file api:apply-source-run api:dismiss-source-run api:named-ensemble
 """
 
 _IDS = {
@@ -49,6 +50,7 @@ _IDS = {
     "dataset": "api:dataset-file run-remove-dataset",
     "exclusion": "api:exclusion run-lift-exclusion",
     "selection": "api:selection run-selection",
+    "ensemble": "api:named-ensemble",
     "image": "image",
     "drop": "proposal",
     "invitation": "run-revoke-invitation",
@@ -94,6 +96,8 @@ def routes(season):
             season, next((kind for kind, names in _IDS.items() if name in names.split()), "submission")
         )
         values["key"] = season.invitation_key if name == "invitation" else "expired"
+        if name in ("run-change-ensemble", "run-remove-ensemble"):
+            values["key"] = "ensemble"
         found[name] = reverse(name, kwargs={argument: values[argument] for argument in arguments})
     found["api:series"] += "?location=Texas-Harris"
     return found

@@ -12,7 +12,6 @@ from challenges.deadlines import closed_rounds
 from exchange.exports.hub import write_hub
 from formats.text import counted, listing
 from results.audience import Results
-from scoring.entrants import ENSEMBLE
 from scoring.models import BuiltForecast
 from scoring.runs.evaluation import evaluate_now
 
@@ -66,8 +65,15 @@ def _privacy_warnings(results: Results) -> Iterator[str]:
         yield "It holds the truth, which the site has not published."
     if exported_rounds and not challenge.forecasts_published:
         yield "It holds the forecasts, which the site has not published."
-    elif ensemble := results.entrants.get(ENSEMBLE):
-        built = cast(dict[str, BuiltForecast], ensemble.forecasts)
-        unissued = sorted(key for key, forecast in built.items() if not forecast.issue)
-        if unissued:
-            yield f"It holds ensembles that have not been issued ({listing(unissued)})."
+    elif unissued := _rounds_with_unissued_ensembles(results):
+        yield f"It holds ensembles that have not been issued ({listing(unissued)})."
+
+
+def _rounds_with_unissued_ensembles(results: Results) -> list[str]:
+    """Return the ids of the rounds in which any ensemble is built and not issued, in order."""
+    round_ids = set()
+    for entrant in results.entrants.values():
+        if entrant.ensemble:
+            built = cast(dict[str, BuiltForecast], entrant.forecasts)
+            round_ids |= {key for key, forecast in built.items() if not forecast.issue}
+    return sorted(round_ids)

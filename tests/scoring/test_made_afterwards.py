@@ -1,0 +1,126 @@
+"""What an ensemble gives for a round that closed before it was made is marked, wherever it appears."""
+
+import pytest
+import yaml
+from django.core.management import call_command
+
+from scoring import tasks
+from tests.scoring.named import add, change, details, put, words
+from tests.scoring.weekly import ONE, TWO
+from tests.support import browser, move, publish, save_form, table
+
+RESULTS = "/challenges/tiny/results/"
+
+
+@pytest.fixture
+def season(make_weekly, clock):
+    """The ensemble Mean is made between the first round and the second."""
+    clock("2026-11-08T00:00Z")
+    season = make_weekly()
+    for round in (ONE, TWO):
+        season.send("A", round, 10)
+        season.send("B", round, 20)
+    season.mean = add(season, "Mean", "mean", official=True)
+    clock("2026-12-01T00:00Z")
+    season.observe(12, 12, 12)
+    tasks.refresh()
+    return season
+
+
+def marked(season, name="Mean"):
+    return [details(season, name, round)["made_afterwards"] for round in (ONE, TWO)]
+
+
+def test_the_routes_mark_it(season):
+    publish(season.organizer, "forecasts", "scores", "truth")
+    assert (marked(season), marked(season, "Ensemble")) == ([True, False], [False, False])
+    assert [season.rows(query)["Mean"]["marks"] for query in ("", f"round={TWO}")] == [
+        ["made afterwards"],
+        [],
+    ]
+    for round, is_marked in ((ONE, True), (TWO, False)):
+        series = season.get(f"series/?location=Ohio&round={round}", None).json()["forecasts"]
+        assert [row["model"] for row in series if row["made_afterwards"]] == ["Mean"] * is_marked
+        assert (
+            "afterwards" in season.get(f"map/?layer=forecast&round={round}", None).json()["title"]
+        ) == is_marked
+        assert (
+            "afterwards" in season.get(f"rounds/{round}/ensemble.csv", None)["Content-Disposition"]
+        ) == is_marked
+    pairs = season.get("pairs/", None).json()["results"]
+    assert all(pair["made_afterwards"] == ("Mean" in (pair["model"], pair["against"])) for pair in pairs)
+
+
+@pytest.mark.parametrize("export", ["forecasts", "scores", "breakdown"])
+def test_the_downloads_mark_its_rows(season, export):
+    rows = table(season.get(f"exports/{export}.csv"))
+    assert {(row["model"], row["round"]) for row in rows if row["made_afterwards"].lower() == "true"} == {
+        ("Mean", ONE)
+    }
+
+
+def test_a_download_without_such_rows_has_no_such_column(make_trio):
+    assert "made_afterwards" not in table(make_trio().get("exports/forecasts.csv"))[0]
+
+
+def test_an_exported_hub_names_the_rounds_in_the_metadata(season, tmp_path):
+    call_command("exporthub", "tiny", tmp_path / "hub")
+    metadata = yaml.safe_load((tmp_path / "hub/model-metadata/portal-Mean.yml").read_text())
+    assert metadata["rounds_made_afterwards"] == [ONE]
+    assert (tmp_path / f"hub/model-output/portal-ensemble/{ONE}-portal-ensemble.parquet").exists()
+
+
+def test_the_pages_and_their_pictures_mark_it(season):
+    publish(season.organizer, "forecasts", "scores", "truth")
+    for page in (
+        "",
+        "breakdown/",
+        "pairs/",
+        "map/",
+        "locations/",
+        "forecasts/",
+        "ensemble/",
+        f"reports/{ONE}/",
+    ):
+        assert f"Made afterwards: Mean, in round {ONE}." in words(browser().get(RESULTS + page)), page
+    for round, is_marked in ((ONE, True), (TWO, False)):
+        query = f"?location=Ohio&round={round}"
+        assert (
+            "was not published at the time" in words(browser().get(f"{RESULTS}forecasts/{query}"))
+        ) == is_marked
+        assert ("Mean (made afterwards)" in browser().get(f"{RESULTS}chart.svg{query}").text) == is_marked
+
+
+def test_public_scores_are_marked_before_the_ensemble_is_issued(season):
+    publish(season.organizer, "scores")
+    rows = season.get("leaderboard/", None).json()["rows"]
+    assert [row["model"] for row in rows if "made afterwards" in row["marks"]] == ["Mean"]
+
+
+def test_new_settings_mark_the_closed_rounds_that_they_change_and_a_new_name_does_not(season):
+    change(season, season.mean, name="Average", official=False)
+    assert marked(season, "Average") == [True, False]
+    change(season, season.mean, method="linear_pool")
+    assert marked(season, "Average") == [True, True]
+
+
+def test_an_issue_is_marked_only_once_it_is_reissued_with_the_new_settings(season):
+    publish(season.organizer, "forecasts")
+    change(season, season.mean, method="linear_pool")
+    assert marked(season) == [True, False]
+    put(season, "Mean", TWO, members=None, reason="Another method")
+    assert marked(season) == [True, True]
+
+
+def test_a_new_method_in_the_definition_marks_the_first_ensemble(season):
+    save_form(season.organizer, "setup/scoring", ensemble="mean")
+    assert marked(season, "Ensemble") == [True, True]
+
+
+def test_reopening_a_public_round_does_not_take_the_mark_away(season, clock):
+    publish(season.organizer, "forecasts")
+    add(season, "Pool", "linear_pool")
+    assert move(season.organizer, "2026-12-05T00:00Z", TWO).status_code == 200
+    add(season, "Late", "mean")
+    clock("2026-12-06T00:00Z")
+    assert marked(season, "Late") == [True, True]
