@@ -5,10 +5,10 @@ import tempfile
 from collections.abc import Collection
 from pathlib import Path
 
-from benchmarks import hub, reading, replay, rescoring, samples, site, truth, workers
+from benchmarks import ensembles, hub, reading, replay, rescoring, samples, site, truth, workers
 from benchmarks.measuring import Table, available_setups
 
-BENCHMARKS = ("reading", "site", "rescoring", "truth", "replay", "hub", "workers")
+BENCHMARKS = ("reading", "site", "rescoring", "truth", "replay", "ensembles", "hub", "workers")
 
 
 def run(chosen: Collection[str], scratch: Path) -> int:
@@ -29,6 +29,8 @@ def run(chosen: Collection[str], scratch: Path) -> int:
         truth.run(table)
     if "replay" in chosen:
         replay.run(table, scratch)
+    if "ensembles" in chosen:
+        ensembles.run(table)
     if "hub" in chosen:
         hub.run(table)
     if "workers" in chosen and "PostgreSQL" in available_setups():
