@@ -46,6 +46,14 @@ def _photograph_admin(page: Page, images: Path) -> None:
     page.screenshot(path=images / "review.png")
 
 
+def _photograph_replay(page: Page, images: Path) -> None:
+    """Replay the weekly demo under each ensemble method, and save a picture of the comparison."""
+    page.goto("/admin/run/demo-weekly/ensembles/")
+    page.click("button:text('Try the methods')")
+    page.wait_for_selector("[aria-label=Methods]")
+    page.screenshot(path=images / "replay.png")
+
+
 def _photograph_recipe(page: Page, images: Path) -> None:
     """Upload a synthetic file with rows by age, and save a picture of its preview."""
     page.goto("/admin/run/demo-weekly/truth/")
@@ -105,6 +113,7 @@ def main() -> None:
 
         _sign_in(page, site, "organizer@localhost", "/admin/")
         _photograph_admin(page, images)
+        _photograph_replay(page, images)
         _photograph_recipe(page, images)
         _photograph_sources(page, images)
         page.goto("/admin/new/")
