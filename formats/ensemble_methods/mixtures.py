@@ -68,10 +68,31 @@ def mixed_quantiles_without_each(levels: Sequence[float], forecasts: Floats, sha
     reached = np.clip(levels, _EDGE, 1 - _EDGE)
     mixed = np.empty(forecasts.shape)
     for position, cell in enumerate(_sorted_cells(levels, forecasts, shares)):
-        for member in range(len(forecasts)):
-            others_masses = np.where(cell.members == member, 0, cell.masses)
-            mixed[member, position] = _quantiles(cell.values, others_masses, reached)
+        mixed[:, position] = _quantiles_without_each(cell, len(forecasts), reached)
+        # Taking most of a sum away from it would leave little but rounding errors.
+        heaviest = shares[:, position].argmax()
+        others_masses = np.where(cell.members == heaviest, 0, cell.masses)
+        mixed[heaviest, position] = _quantiles(cell.values, others_masses, reached)
     return mixed
+
+
+def _quantiles_without_each(cell: _SortedCell, member_count: int, levels: Floats) -> Floats:
+    """Return for each member the cell's quantiles without it, shaped (members, levels).
+
+    The others reach a level where all members together reach it plus what the member itself has up to there.
+    """
+    cumulative = cell.masses.cumsum()
+    if not cumulative[-1]:
+        return np.full((member_count, len(levels)), np.nan)
+    # These have a row for each member, and a column for each of its values in rising order.
+    positions = np.argsort(cell.members, kind="stable").reshape(member_count, -1)
+    members_cumulative = cell.masses[positions].cumsum(axis=1)
+    others_cumulative = cumulative[positions] - members_cumulative
+    # From here on, the columns are the levels.
+    wanted = levels * (cumulative[-1] - members_cumulative[:, -1:])
+    values_passed = np.array(list(map(np.searchsorted, others_cumulative, wanted)))
+    passed_mass = np.take_along_axis(np.pad(members_cumulative, ((0, 0), (1, 0))), values_passed, axis=1)
+    return np.asarray(cell.values.take(cumulative.searchsorted(wanted + passed_mass), mode="clip"))
 
 
 def _quantiles(values: Floats, masses: Floats, levels: Floats) -> Floats:
@@ -87,7 +108,7 @@ def _sorted_cells(levels: Sequence[float], forecasts: Floats, shares: Floats) ->
     """Yield the sorted values of each cell. Only a few cells' values are in memory at a time."""
     steps = _steps_for(tuple(levels))
     member_count, cell_count = shares.shape
-    members = np.repeat(np.arange(member_count), len(steps.points))
+    members = np.repeat(np.arange(member_count, dtype=np.min_scalar_type(member_count)), len(steps.points))
     cells_at_once = max(_VALUES_AT_ONCE // len(members), 1)
     for start in range(0, cell_count, cells_at_once):
         cells = slice(start, start + cells_at_once)

@@ -160,12 +160,15 @@ def test_equal_weights_give_the_usual_median(drawn):
 
 
 @pytest.mark.parametrize("name", ["median", "linear_pool"])
-def test_the_shortcut_for_each_member_left_out_equals_leaving_it_out(name):
+@pytest.mark.parametrize("weights", [[1, 2, 3, 4.5], [1, 1e-20, 2e-20, 3.5e-20]])
+def test_the_shortcut_for_each_member_left_out_equals_leaving_it_out(name, weights):
     generator = np.random.default_rng(1)
     forecasts = np.sort(generator.gamma(2, 50, (4, 5, len(LEVELS))), axis=-1)
     forecasts[1:, 0] = NAN
     forecasts[2, 1] = NAN
+    forecasts[:, 2] = NAN
+    forecasts[:, 3] = forecasts[:, 3].round(-2)
     method = all_methods()[name]
-    inputs = inputs_for(name, kind(), forecasts, [1, 2, 3, 4.5])
+    inputs = inputs_for(name, kind(), forecasts, weights)
     one_by_one = [method.build(inputs.without(member)) for member in range(4)]
     np.testing.assert_allclose(method.build_without_each(inputs), one_by_one)
