@@ -195,16 +195,18 @@ def _truth_file(definition: Definition, admissions: Floats, today: dt.date) -> U
     """Return a truth file of the weeks that are over. The peak is not known yet."""
     question = definition.questions[0]
     age_groups = definition.questions_about("ed share")[0].strata
-    rows = [["location", "target", "date", "age_group", "value"]]
+    rows = [["location", "target", "date", "age_group", "value", "as_of"]]
     for location, series in zip(question.location_index.names, admissions.tolist(), strict=True):
         for position, period_end in enumerate(weeks_over(definition, today)):
             week_before = series[position]
             this_week = series[position + 1]
             date = str(period_end)
-            rows.append([location, "admissions", date, "", f"{this_week:.0f}"])
-            rows.append([location, "trend", date, "", _trend(week_before, this_week)])
+            # Each week's counts come out two days later, so a trained ensemble has a record to learn from.
+            as_of = str(min(period_end + dt.timedelta(days=2), today))
+            rows.append([location, "admissions", date, "", f"{this_week:.0f}", as_of])
+            rows.append([location, "trend", date, "", _trend(week_before, this_week), as_of])
             for age_group, factor in zip(age_groups, _ED_SHARE_PER_ADMISSION, strict=True):
-                rows.append([location, "ed share", date, age_group, f"{this_week * factor:.2f}"])
+                rows.append([location, "ed share", date, age_group, f"{this_week * factor:.2f}", as_of])
     return Upload("synthetic-truth.csv", "".join(csv_chunks(rows)).encode())
 
 

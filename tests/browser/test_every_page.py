@@ -33,6 +33,7 @@ PATHS = {
                 "",
                 "target/",
                 "results/forecasts/",
+                "results/ensemble/",
                 "results/?target=admissions&output_type=sample",
                 "results/map/?target=ed+share",
                 "results/locations/1/?target=trend",
@@ -77,6 +78,7 @@ PATHS = {
         "/admin/challenges/enrollment/",
         "/admin/core/auditentry/",
         *(f"/admin/run/demo-weekly/sources/{path}" for path in ("", "add/", "1/")),
+        *(f"/admin/run/demo-weekly/ensembles/{path}" for path in ("", "new/", "ensemble/", "replay/")),
         *(
             RUN + path
             for path in (
