@@ -6,6 +6,7 @@ _FILE = re.compile(r"(\.\w+|/file|/original|/raw|/description-form|/(attachments
 _ASSETS_OF_PAGES = ("/static/", "/look/", "/favicon.ico")
 # The stored downloads lie among the pages of results, but are not worked out for each request.
 _PAGE_OF_RESULTS = re.compile(r"/(challenges|admin/run)/[^/]+/results/(?!exports/|leaderboard\.zip)")
+_REPLAY = re.compile(r"/admin/run/[^/]+/ensembles/replay/")
 _ROUTE_OF_RESULTS = re.compile(r"/api/v1/challenges/[^/]+/(leaderboard|pairs|influence|series|map)/")
 
 
@@ -25,4 +26,4 @@ def works_out_results(method: str, path: str) -> bool:
     """Return whether the request asks for a board, a chart or a map, which can keep a core busy."""
     if not only_reads(method):
         return False
-    return bool(_PAGE_OF_RESULTS.match(path) or _ROUTE_OF_RESULTS.match(path))
+    return bool(_PAGE_OF_RESULTS.match(path) or _ROUTE_OF_RESULTS.match(path) or _REPLAY.match(path))

@@ -34,8 +34,9 @@ class Standing:
     """A contestant against the reference, on the cells that both have."""
 
     contestant: Contestant
-    # These two are by the name of a rule. A ratio is to the reference's mean.
+    # These three are by the name of a rule. A ratio is to the reference's mean.
     means: dict[str, float]
+    references_means: dict[str, float]
     ratios: dict[str, float]
     versus: Versus
 
@@ -87,7 +88,13 @@ def standings(scored: Scored, field: Sequence[Contestant], reference: Contestant
             ratios = means[0] / means[1]
         gap = Pairs(rules[0].sign * both[..., 0], location_of_cell, len(locations)).gap(0, 1)
         compared.append(
-            Standing(contestant, _by_name(rules, means[0]), _by_name(rules, ratios), versus(gap, rules[0]))
+            Standing(
+                contestant,
+                _by_name(rules, means[0]),
+                _by_name(rules, means[1]),
+                _by_name(rules, ratios),
+                versus(gap, rules[0]),
+            )
         )
     return compared
 

@@ -92,12 +92,13 @@ def trend_in_words(question: Question, trend: Trend) -> str:
     """Say whether a rise or a fall is likely, and from what. Chances are rounded down."""
     start = trend.start
     value = f"{short(start.value)}{_unit_in_words(question.unit)}{_period_in_words(question, start.period)}"
+    opening = f"The last known value was {value}." if start.was_known_then else f"The value was {value}."
     if trend.direction:
         chance = max(trend.rise, trend.fall)
         likely = "very likely" if chance >= _VERY_LIKELY - _ROUNDING_ERROR else "likely"
-        return f"A {trend.direction} from {value} is {likely}, with a chance of {_at_least(chance)}."
+        return f"{opening} A {trend.direction} from there is {likely}, with a chance of {_at_least(chance)}."
     return (
-        f"From {value}, the direction is not clear: the chance of a rise is {_at_least(trend.rise)}, "
+        f"{opening} The direction from there is not clear: the chance of a rise is {_at_least(trend.rise)}, "
         f"and that of a fall {_at_least(trend.fall)}."
     )
 

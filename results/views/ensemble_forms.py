@@ -32,7 +32,7 @@ class WeightsField(forms.CharField):
     @staticmethod
     def as_text(weights: Mapping[str, float]) -> str:
         """Write weights by name as the field shows them."""
-        return "\n".join(f"{name}, {weight!r}" for name, weight in weights.items())
+        return "\n".join(f"{name}, {repr(weight).removesuffix('.0')}" for name, weight in weights.items())
 
     def clean(self, value: Any) -> list[tuple[str, float]]:
         """Return each line's name and number. A heading that ends in “weight” is skipped."""

@@ -138,6 +138,8 @@ def weights_page(request: HttpRequest, challenge: Challenge, organizer: Team, ro
     named = ensemble_called(results, request.GET.get("ensemble", ""))
     now = issue_and_find_ensemble(results, round, {"ensemble": named.key})
     shares = weights_by_name(results, workings_of(now.making, results.question).weights)
+    # With the largest at 1, equal weights are easy to read and to change.
+    shown = {name: float(f"{share / max(shares.values()):.12g}") for name, share in shares.items()}
 
     def save(data: dict[str, Any]) -> HttpResponse:
         """Save the weights, which reissues an issued ensemble, and go back to the review."""
@@ -151,7 +153,7 @@ def weights_page(request: HttpRequest, challenge: Challenge, organizer: Team, ro
     return action_page(
         request,
         challenge,
-        bind(request, WeightsForm, initial={"weights": WeightsField.as_text(shares)}),
+        bind(request, WeightsForm, initial={"weights": WeightsField.as_text(shown)}),
         save,
         title=f"Weights of {named.name} in round {round}",
         intro=f"They hold for {results.question.label}, in this round alone.",

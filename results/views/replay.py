@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect, render
 
@@ -120,14 +121,18 @@ def _row(
     """Return one row of the table, with its numbers as text."""
     is_reference = standing.contestant is reference
     versus = standing.versus
+    is_same = versus.gap == 0 and versus.interval in (None, [0, 0])
+    conclusion = "The same" if is_same else _CONCLUSIONS.get(versus.conclusion, "Not clear")
     shares = [standing.means[rule.name] for rule in share_rules]
     return {
         "contestant": standing.contestant,
         "cells": versus.n,
         "score": short(next(iter(standing.means.values()))),
+        "references_score": short(next(iter(standing.references_means.values()))),
+        "lacks_cells": versus.n < np.isfinite(reference.scores[:, 0]).sum(),
         "ratios": [figure(standing.ratios[rule.name]) for rule in ratio_rules],
         "shares": ["–" if math.isnan(share) else f"{share:.1%}" for share in shares],
-        "conclusion": "–" if is_reference else _CONCLUSIONS.get(versus.conclusion, "Not clear"),
-        "gap": "" if is_reference or versus.gap is None else short(float(versus.gap)),
+        "conclusion": "–" if is_reference else conclusion,
+        "gap": "" if is_same or versus.gap is None else short(float(versus.gap)),
         "interval": " to ".join(map(short, versus.interval or ())),
     }

@@ -96,7 +96,7 @@ def test_new_weights_reissue_an_issued_ensemble_once_and_with_a_reason(season):
 def test_an_organizer_types_a_rounds_weights_and_the_page_says_who_has_most(season):
     client = browser(season.organizer)
     page = f"{REVIEW}weights/?ensemble=Mean"
-    assert "A, 0.333" in client.get(page).text
+    assert "A, 1\nB, 1\nC, 1" in client.get(page).text
     assert client.post(page, {"weights": "A, 3\nC, 1"}).status_code == 302
     shown = words(client.get(f"/admin/run/tiny/results/ensemble/?ensemble=Mean&round={ONE}"))
     assert "The organizers have set the weights. The most goes to A (75%)." in shown

@@ -64,15 +64,15 @@ def sentence(round=TWO):
     [
         (
             [110, 120, 130, 140, 150],
-            "7 November 2026 is very likely, with a chance of 95%.",
+            "A rise from there is very likely, with a chance of 95%.",
         ),
         (
             [60, 70, 80, 99, 120],
-            "A fall from 100 admissions in the week ending 7 November 2026 is likely, with a chance of 75%.",
+            "A fall from there is likely, with a chance of 75%.",
         ),
         (
             [70, 85, 105, 140, 150],
-            "the direction is not clear: the chance of a rise is 55%, and that of a fall 43%.",
+            "is not clear: the chance of a rise is 55%, and that of a fall 43%.",
         ),
     ],
 )
@@ -80,6 +80,7 @@ def test_a_page_states_a_direction_only_where_it_is_likely(season, quantiles, sa
     season.send_all(TWO, A=quantiles)
     publish(season.organizer, "forecasts", "truth")
     assert said in sentence()
+    assert "The last known value was 100 admissions in the week ending 7 November 2026." in sentence()
 
 
 def test_the_route_gives_the_chances_of_each_model_from_the_value_that_was_known_then(season):
