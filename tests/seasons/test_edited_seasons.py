@@ -12,6 +12,8 @@ import time_machine
 
 from challenges import urls
 from challenges.editor.sections import SECTIONS
+from challenges.models import Challenge
+from scoring.ensembles.settings import Changes, add_ensemble
 from tests.seasons.edited_steps import FORMAT_1, QUESTIONS, START, EditedSeason, HubSeason
 from tests.seasons.editing import EDITS
 from tests.seasons.from_nothing import assert_same, check_against_a_build_from_nothing, derived_results
@@ -34,7 +36,9 @@ def test_stored_results_always_equal_a_build_from_nothing(workers, tmp_path, see
     dice = random.Random(seed)
     with time_machine.travel(START, tick=False) as traveller:
         season = start(KINDS[seed % len(KINDS)], dice, traveller, tmp_path)
+        add_ensemble(Challenge.objects.get(), Changes("Trained", "trained", least_members=1), None)
         compared = " ".join(check_against_a_build_from_nothing())
+        assert "ensemble-" in compared
         assert all(name in compared for name in ("baseline-no-change in", "ensemble in", "scorecard of"))
         steps = season.steps()
         for step in dice.choices(steps, k=LENGTH) if LENGTH else dice.sample(steps, len(steps)):
