@@ -10,7 +10,7 @@ from formats.discovery import declarations
 from formats.ensemble_methods.faults import find_fault
 from formats.ensemble_methods.lessons import Lesson, Record
 from formats.kinds import Kind, answered, require_kinds
-from formats.tables.table import Floats, Indexes
+from formats.tables.table import Floats, Indexes, Mask
 
 
 class InvalidEnsemble(ValueError):
@@ -114,6 +114,10 @@ class EnsembleMethod(ABC):
         The portal calls this before `build`, and counts each cell's members in the result.
         """
         return inputs.kind.comparable(inputs.forecasts)
+
+    def is_of_one_member(self, inputs: EnsembleInputs) -> Mask:
+        """Mark the cells whose value is simply one member's, given inputs that have been screened."""
+        return np.asarray(answered(inputs.forecasts).sum(axis=0) == 1)
 
     def build(self, inputs: EnsembleInputs) -> Floats | None:
         """Return what `combine` makes of the members' common slots, rounded as the definition asks.

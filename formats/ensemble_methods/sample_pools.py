@@ -13,11 +13,11 @@ def on_common_courses(forecasts: Floats, groups: Indexes) -> Floats:
     """Keep in each group of joint cells only samples that run through the same cells. The rest becomes NaN.
 
     Suppose that two members give four weeks, and a third only the first of them. Its samples are no courses
-    through the four weeks, so it is left out there. Of the sets of cells that members answer, that one is
-    kept which has the most cells times members, preferring one that has at least two members.
+    through the four weeks, so it is left out there. If only one of the three gave the four weeks, just the
+    first week would be pooled.
     """
     kept = np.full(forecasts.shape, np.nan)
-    for cells in _cells_of_groups(groups):
+    for cells in cells_of_groups(groups):
         values = forecasts[:, cells]
         course = _best_course(answered(values))
         # The axes are members and samples.
@@ -27,12 +27,19 @@ def on_common_courses(forecasts: Floats, groups: Indexes) -> Floats:
 
 
 def _best_course(has_cell: Mask) -> Mask:
-    """Mark the cells of one group that are pooled, given which cells each member has."""
+    """Mark the cells of one group that are pooled, given which cells each member has.
 
-    def merit(course: Mask) -> tuple[bool, int, int]:
-        """Sort a set of cells by how much of the members' forecasts it keeps."""
-        members = int(has_cell[:, course].all(axis=1).sum()) if course.any() else 0
-        return members > 1, members * int(course.sum()), members
+    It is the largest set of cells that a member has, and that at least two members and half of them have too.
+    Failing that, it is the set with the most cells times members, which is one that two have if there is any.
+    """
+    present = int(has_cell.any(axis=1).sum())
+
+    def merit(course: Mask) -> tuple[bool, bool, int]:
+        """Sort a set of cells by how well it stands for the members."""
+        cells = int(course.sum())
+        members = int(has_cell[:, course].all(axis=1).sum()) if cells else 0
+        is_usual = 2 * members >= present
+        return members > 1, is_usual, cells if is_usual else cells * members
 
     return np.asarray(max(np.unique(has_cell, axis=0), key=merit))
 
@@ -46,18 +53,22 @@ def pooled_samples(forecasts: Floats, shares: Floats, groups: Indexes, limits: S
     member_count, cell_count, width = forecasts.shape
     count = int(np.clip(member_count * width, limits.at_least, limits.at_most))
     pooled = np.full((cell_count, count), np.nan)
-    for group in _cells_of_groups(groups):
+    for group in cells_of_groups(groups):
         cells = group[shares[:, group].any(axis=0)]
         if not cells.size:
             continue
         givers = _turns(shares[:, cells[0]], count)
+        # This has the position of each of the pool's samples among those of the member that gives it.
+        picks = np.empty(count, np.int64)
         for member in np.unique(givers):
-            values = forecasts[member, cells]
-            samples = np.flatnonzero(~np.isnan(values[0]))
+            totals = forecasts[member, cells].sum(axis=0)
+            lowest_first = np.argsort(totals, kind="stable")[: np.count_nonzero(~np.isnan(totals))]
+            # Drawing evenly from the lowest to the highest keeps the spread, however the file was ordered.
             places = np.flatnonzero(givers == member)
-            # The pool's first sample is a member's first, and its last a member's last. So a member whose
-            # samples are sorted is drawn from evenly, and identical members give their own samples back.
-            pooled[np.ix_(cells, places)] = values[:, samples[places * len(samples) // count]]
+            picks[places] = lowest_first[places * len(lowest_first) // count]
+        # In this order, identical members give their own samples back.
+        order = np.argsort(picks, kind="stable")
+        pooled[cells] = forecasts[givers[order], cells[:, None], picks[order]]
     return pooled
 
 
@@ -70,7 +81,7 @@ def _turns(shares: Floats, count: int) -> Indexes:
     return members[earliest % len(members)]
 
 
-def _cells_of_groups(groups: Indexes) -> Iterator[Indexes]:
+def cells_of_groups(groups: Indexes) -> Iterator[Indexes]:
     """Yield the positions of each group's cells, given the number of each cell's group."""
     order = np.argsort(groups, kind="stable")
     yield from np.split(order, np.flatnonzero(np.diff(groups[order])) + 1)

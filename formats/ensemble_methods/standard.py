@@ -1,9 +1,15 @@
 """The standard ensemble, which a definition has unless it chooses another."""
 
+import numpy as np
+
 from formats.ensemble_methods.base import EnsembleInputs, EnsembleMethod
 from formats.kinds import Kind
 from formats.kinds.averages import weighted_mean, weighted_median
-from formats.tables.table import Floats
+from formats.tables.table import Floats, Mask
+
+_KINDS_WITH_MEDIANS = ("quantiles", "median")
+# This allows for the rounding of shares that are meant to be a half.
+_OVER_HALF = 0.5 + 1e-12
 
 
 class Standard(EnsembleMethod):
@@ -29,9 +35,15 @@ class Standard(EnsembleMethod):
         unweighted = kind.combine(inputs.forecasts)
         if inputs.weights is None or unweighted is None:
             return unweighted
-        if kind.question.kind in ("quantiles", "median"):
+        if kind.question.kind in _KINDS_WITH_MEDIANS:
             return weighted_median(inputs.forecasts, inputs.weights)
         return weighted_mean(kind.normalised(inputs.forecasts), inputs.weights)
+
+    def is_of_one_member(self, inputs: EnsembleInputs) -> Mask:
+        """Mark the cells with one member, and those in which one has over half the weight of a median."""
+        if inputs.kind.question.kind not in _KINDS_WITH_MEDIANS:
+            return super().is_of_one_member(inputs)
+        return np.asarray(inputs.shares.max(axis=0) > _OVER_HALF)
 
     def fault_in(self, ensemble: Floats | None, kind: Kind, members: Floats) -> str | None:
         """Find fault only with a wrong shape. The kind's own average stands, whatever the members are."""

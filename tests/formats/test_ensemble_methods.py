@@ -96,6 +96,12 @@ def test_samples_are_drawn_whole_and_in_proportion_to_the_weights():
     assert (pool[1] - pool[0]).tolist() == [10] * 4
 
 
+def test_the_pool_keeps_a_members_spread_however_its_samples_are_ordered():
+    hundred = kind("samples", samples=Samples(at_least=100, at_most=100))
+    pool = build("linear_pool", [[[100, 300] * 50], [[100] * 100]], of_kind=hundred)
+    assert (pool == 300).sum() == 25
+
+
 def test_a_member_with_more_samples_has_no_more_weight():
     roomy = kind("samples", samples=Samples(at_least=2, at_most=100))
     pool = build("linear_pool", [[[1, 2, 3, 4]], [[9, 9, NAN, NAN]]], of_kind=roomy)
@@ -107,6 +113,9 @@ def test_a_member_with_more_samples_has_no_more_weight():
     [
         # The member with one week of the two is left out, since two others have both.
         ([[1, 1], [2, 2], [3, NAN]], [{1, 2}, {1, 2}]),
+        ([[1, 1], [2, 2], [3, NAN], [4, NAN]], [{1, 2}, {1, 2}]),
+        # A week that few members add does not cost the others their place.
+        ([[1, 1], [2, 2], [3, NAN], [4, NAN], [4, NAN]], [{1, 2, 3, 4}, set()]),
         # With only one other, the week that they share is pooled.
         ([[1, 1], [3, NAN]], [{1, 3}, set()]),
     ],

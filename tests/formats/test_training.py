@@ -164,3 +164,34 @@ def test_samples_that_are_wild_in_one_week_are_left_out_of_all_weeks():
     members = np.repeat(np.array([[10, 10], [11, 11], [12, 9000]], float)[:, :, None], 4, axis=2)
     pool = build("trained", members, of_kind=kind("samples"), groups=np.array([0, 0]))
     assert set(pool.ravel()) == {10, 11}
+
+
+def test_a_wild_member_costs_the_others_no_week_of_their_samples():
+    weeks = np.array([[100] * 4, [101] * 4, [102, 102, 102, 9000]], float)
+    members = np.repeat(weeks[:, :, None], 4, axis=2)
+    pool = build("trained", members, of_kind=kind("samples"), groups=np.zeros(4, int))
+    assert set(pool.ravel()) == {100, 101}
+
+
+def test_samples_stay_if_most_members_are_wild_somewhere_among_the_joint_cells():
+    members = np.repeat((100 + 9000 * np.eye(3))[:, :, None], 4, axis=2)
+    pool = build("trained", members, of_kind=kind("samples"), groups=np.zeros(3, int))
+    assert 100 < pool.max() < 500
+
+
+def test_a_members_wild_samples_are_shortened():
+    members = [[[100] * 4], [[100] * 4], [[100, 100, 100, 1e7]]]
+    assert 100 < inputs_for("trained", kind("samples"), members).forecasts.max() < 500
+
+
+@pytest.mark.parametrize(
+    ("centres", "used"),
+    [
+        ((10_000, 150, 70), [False, True, True]),
+        ((100, 105, 0, 1e8), [True, True, False, False]),
+        ((100, 100, 1e6, 1e6), [True] * 4),
+        ((100, 200, 1000), [True] * 3),
+    ],
+)
+def test_among_few_members_one_dissenter_does_not_excuse_another_and_half_always_stay(centres, used):
+    assert is_used(around(*centres)) == used
