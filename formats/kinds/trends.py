@@ -9,10 +9,11 @@ from formats.tables.table import Floats
 
 
 class Chances(NamedTuple):
-    """The chances that a value is above, and below, an earlier one. They may sum to less than 1."""
+    """The chances that a value is above an earlier one, below it, and the same. Each is a lower limit."""
 
     rise: float
     fall: float
+    same: float
 
 
 def chances_of_change(levels: Sequence[float], cell: Floats, last: float, *, is_count: bool) -> Chances:
@@ -26,11 +27,11 @@ def chances_of_change(levels: Sequence[float], cell: Floats, last: float, *, is_
     stated_levels = np.array(levels)[is_given]
     quantiles = np.sort(cell[is_given])  # An imported forecast's quantiles may cross.
     margin = 0.5 if is_count else 0
-    return Chances(
-        # A rise is a fall of the mirrored forecast.
-        rise=_chance_below(1 - stated_levels[::-1], -quantiles[::-1], -(last + margin)),
-        fall=_chance_below(stated_levels, quantiles, last - margin),
-    )
+    fall = _chance_below(stated_levels, quantiles, last - margin)
+    # A rise is a fall of the mirrored forecast.
+    rise = _chance_below(1 - stated_levels[::-1], -quantiles[::-1], -(last + margin))
+    same = min(1 - rise, stated_levels[-1]) - max(fall, stated_levels[0])
+    return Chances(rise, fall, max(round(float(same), 12), 0.0))
 
 
 def _chance_below(levels: Floats, quantiles: Floats, limit: float) -> float:

@@ -33,7 +33,8 @@ class TrendSerializer(Shape):
     period = serializers.DateField(help_text="Its last day.")
     rise = serializers.FloatField()
     fall = serializers.FloatField()
-    direction = serializers.CharField(allow_null=True, help_text="`rise` or `fall`, from a chance of 2 in 3.")
+    same = serializers.FloatField()
+    direction = serializers.CharField(allow_null=True, help_text="Whichever of the three has 2 chances in 3.")
 
 
 class StartSerializer(ObservedValue):
@@ -95,7 +96,13 @@ def _forecasts_as_json(series: Series, location: int, start: Start | None) -> li
         if not cells:
             continue
         trends = [
-            {"period": day, "rise": trend.rise, "fall": trend.fall, "direction": trend.direction}
+            {
+                "period": day,
+                "rise": trend.rise,
+                "fall": trend.fall,
+                "same": trend.same,
+                "direction": trend.direction,
+            }
             for day, cell in cells.items()
             if (trend := trend_of(focus, start, day, answer.values[cell]))
         ]

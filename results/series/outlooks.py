@@ -17,7 +17,7 @@ from formats.tables.table import Floats
 from formats.text import key
 from results.ensembles import workings_of
 from results.series.over_time import Series
-from results.series.trends import Trend, start_of, trend_of
+from results.series.trends import SAME, Trend, start_of, trend_of
 from scoring.models import BuiltForecast
 from web.charts.numbers import percent, short
 
@@ -82,7 +82,7 @@ def _source_in_words(series: Series, model: str, cell: int) -> str:
     if combines_several:
         words += ", which combines the teams' forecasts"
     elif combines_several is not None:
-        words += ", which here has the forecast of only one model"
+        words += ", which here is the forecast of only one model"
     if built.is_afterwards:
         words += ". It was made afterwards, and was not published at the time"
     return words
@@ -92,10 +92,17 @@ def trend_in_words(question: Question, trend: Trend) -> str:
     """Say whether a rise or a fall is likely, and from what. Chances are rounded down."""
     start = trend.start
     value = f"{short(start.value)}{_unit_in_words(question.unit)}{_period_in_words(question, start.period)}"
-    opening = f"The last known value was {value}." if start.was_known_then else f"The value was {value}."
+    if not start.was_known_then:
+        opening = f"The value was {value}."
+    elif start.revised_to is None:
+        opening = f"The last known value was {value}."
+    else:
+        opening = f"The last known value, since revised to {short(start.revised_to)}, was then {value}."
     if trend.direction:
-        chance = max(trend.rise, trend.fall)
+        chance = max(trend.rise, trend.fall, trend.same)
         likely = "very likely" if chance >= _VERY_LIKELY - _ROUNDING_ERROR else "likely"
+        if trend.direction == SAME:
+            return f"{opening} It is {likely} to stay there, with a chance of {_at_least(chance)}."
         return f"{opening} A {trend.direction} from there is {likely}, with a chance of {_at_least(chance)}."
     return (
         f"{opening} The direction from there is not clear: the chance of a rise is {_at_least(trend.rise)}, "

@@ -11,6 +11,7 @@ from scoring.truth.known import last_day_known
 
 RISE = "rise"
 FALL = "fall"
+SAME = "same"
 # A direction is stated from this chance on.
 LIKELY = 2 / 3
 
@@ -25,22 +26,24 @@ class Start:
     # If this is not set, nothing was known when the round closed, and the value is from today's truth.
     was_known_then: bool
     is_count: bool
+    # This is today's value of that period, if it differs.
+    revised_to: float | None
 
 
 @dataclass(frozen=True)
 class Trend:
-    """The chances that one cell's forecast gives to a rise and to a fall."""
+    """The chances that one cell's forecast gives to a rise, to a fall and to no change."""
 
     start: Start
     rise: float
     fall: float
+    same: float
 
     @property
     def direction(self) -> str | None:
-        """Return `RISE` or `FALL` if that is likely, and otherwise None."""
-        if self.rise >= LIKELY:
-            return RISE
-        return FALL if self.fall >= LIKELY else None
+        """Return `RISE`, `FALL` or `SAME` if that is likely, and otherwise None."""
+        chances = {RISE: self.rise, FALL: self.fall, SAME: self.same}
+        return next((direction for direction in chances if chances[direction] >= LIKELY), None)
 
 
 def start_of(focus: Focus, location: int) -> Start | None:
@@ -54,14 +57,18 @@ def start_of(focus: Focus, location: int) -> Start | None:
     if not (question.levels and question.periods and results.shows_truth):
         return None
     last_day = last_day_known(results.challenge.rounds.get(key=focus.grid.round_id))
-    for was_known_then in (True, False):
-        observed = Series(focus, {}, as_known_then=was_known_then).observed(location)
+    known_then = Series(focus, {}, as_known_then=True).observed(location)
+    known_today = Series(focus, {}).observed(location)
+    for observed in (known_then, known_today):
         earlier = {day: value for day, value in observed.items() if day <= last_day}
         if earlier:
             period = max(earlier)
             # A hub's config does not say which targets are counts.
             are_whole = all(value.is_integer() for value in earlier.values()) and max(earlier.values()) > 1
-            return Start(period, earlier[period], was_known_then, question.counts or are_whole)
+            value = earlier[period]
+            todays_value = known_today.get(period, value)
+            revised_to = None if todays_value == value else todays_value
+            return Start(period, value, observed is known_then, question.counts or are_whole, revised_to)
     return None
 
 

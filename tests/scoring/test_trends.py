@@ -31,14 +31,14 @@ LEVELS = [0.05, 0.25, 0.5, 0.75, 0.95]
 )
 def test_the_chances_are_read_off_the_quantiles(quantiles, last, is_count, rise, fall):
     chances = chances_of_change(LEVELS, np.array(quantiles, float), last, is_count=is_count)
-    assert chances == pytest.approx((rise, fall))
+    assert chances[:2] == pytest.approx((rise, fall))
 
 
 @given(st.lists(st.integers(0, 9), min_size=5, max_size=5), st.integers(0, 9), st.booleans())
 def test_the_chances_never_pass_what_the_quantiles_allow(numbers, last, is_count):
     quantiles = np.sort(np.array(numbers, float))
-    rise, fall = chances_of_change(LEVELS, quantiles, last, is_count=is_count)
-    assert rise + fall <= 1 + 1e-9
+    rise, fall, same = chances_of_change(LEVELS, quantiles, last, is_count=is_count)
+    assert rise + fall + same <= 1 + 1e-9
     for level, quantile in zip(LEVELS, quantiles, strict=True):
         assert quantile < last or fall <= level + 1e-9
         assert quantile > last or rise <= 1 - level + 1e-9
@@ -74,13 +74,14 @@ def sentence(round=TWO):
             [70, 85, 105, 140, 150],
             "is not clear: the chance of a rise is 55%, and that of a fall 43%.",
         ),
+        ([100] * 5, "It is very likely to stay there, with a chance of 90%."),
     ],
 )
 def test_a_page_states_a_direction_only_where_it_is_likely(season, quantiles, said):
     season.send_all(TWO, A=quantiles)
     publish(season.organizer, "forecasts", "truth")
     assert said in sentence()
-    assert "The last known value was 100 admissions in the week ending 7 November 2026." in sentence()
+    assert "since revised to 500, was then 100 admissions in the week ending 7 November 2026." in sentence()
 
 
 def test_the_route_gives_the_chances_of_each_model_from_the_value_that_was_known_then(season):
@@ -89,7 +90,8 @@ def test_the_route_gives_the_chances_of_each_model_from_the_value_that_was_known
     assert answer["trends_from"] == {"period": "2026-11-07", "value": 100, "known_then": True}
     (of_a,) = (row for row in answer["forecasts"] if row["model"] == "A")
     assert of_a["trends"] == [
-        {"period": day, "rise": 0.95, "fall": 0, "direction": "rise"} for day in ("2026-11-14", "2026-11-21")
+        {"period": day, "rise": 0.95, "fall": 0, "same": 0, "direction": "rise"}
+        for day in ("2026-11-14", "2026-11-21")
     ]
 
 
