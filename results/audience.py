@@ -22,6 +22,7 @@ from formats.text import unknown
 from formats.truth import Observed
 from formats.truth.observations import Observations
 from participation.eligibility import Checklist, checklists_of
+from scoring.ensembles.afterwards import rounds_stated_as_afterwards
 from scoring.entrants import (
     BASELINE_NAMES,
     FROM_TRUTH,
@@ -236,6 +237,7 @@ class Results:
         Rounds that are not issued are included, since their scores may be public.
         """
         by_key = {entrant.key: entrant.rounds_made_afterwards for entrant in self.everyone}
+        by_key |= rounds_stated_as_afterwards(self.everyone)
         return {key: round_ids for key, round_ids in by_key.items() if round_ids}
 
     def is_made_afterwards(self, key: str, round_id: str) -> bool:

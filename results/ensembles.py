@@ -1,11 +1,12 @@
 """A round's ensemble as an audience may see it, and an organizer's choice of its members."""
 
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 from django.db import transaction
+from django.db.models import Q
 
 from challenges.access import first_or_404, get_round
 from challenges.models import Challenge, Enrollment, Round
@@ -103,7 +104,8 @@ def issue_and_find_ensemble(results: Results, round_id: str, query: Mapping[str,
         return Ensemble(named, round, issued.forecast(), issued)
     combination = combine(Drafter(results.challenge, results.everyone, [named]).draft(round, named))
     if combination.forecast and not results.sees_all:
-        raise Refusal("not_issued", f"The ensemble of round {round_id} has not been issued yet.", 404)
+        subject = "The ensemble" if named.is_first else f"The ensemble “{named.name}”"
+        raise Refusal("not_issued", f"{subject} of round {round_id} has not been issued yet.", 404)
     return Ensemble(named, round, combination.forecast, combination)
 
 
@@ -133,7 +135,9 @@ def weights_by_name(results: Results, weights: Mapping[str, float]) -> dict[str,
     return {label: weights[key] for key, label in member_labels(results, weights).items()}
 
 
-def weights_of_models(challenge: Challenge, named_weights: Iterable[tuple[str, float]]) -> Weights:
+def weights_of_models(
+    challenge: Challenge, named_weights: Iterable[tuple[str, float]], or_among: Collection[int] = ()
+) -> Weights:
     """Turn pairs of a model's name and a weight into weights by enrollment.
 
     Refuse a name as `models_called` does, and a model that comes twice.
@@ -141,7 +145,7 @@ def weights_of_models(challenge: Challenge, named_weights: Iterable[tuple[str, f
     pairs = list(named_weights)
     weights: dict[Enrollment, float] = {}
     for enrollment, (_, weight) in zip(
-        models_called(challenge, [name for name, _ in pairs]), pairs, strict=True
+        models_called(challenge, [name for name, _ in pairs], or_among), pairs, strict=True
     ):
         if enrollment in weights:
             raise invalid(f"weights: {enrollment.model} has two.", "invalid_weights")
@@ -149,12 +153,13 @@ def weights_of_models(challenge: Challenge, named_weights: Iterable[tuple[str, f
     return weights
 
 
-def models_called(challenge: Challenge, names: list[str]) -> list[Enrollment]:
+def models_called(challenge: Challenge, names: list[str], or_among: Collection[int] = ()) -> list[Enrollment]:
     """Return the approved models with those names. A name that two share must be given as "Model (Team)".
 
-    Refuse a name that fits no approved model, or several.
+    The enrollments with the ids `or_among` count too. Refuse a name that fits no such model, or several.
     """
-    approved = list(challenge.enrollments.filter(status=Enrollment.Status.APPROVED).select_related("team"))
+    is_offered = Q(status=Enrollment.Status.APPROVED) | Q(pk__in=or_among)
+    approved = list(challenge.enrollments.filter(is_offered).select_related("team"))
     return [_model_called(name, approved) for name in names]
 
 

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from challenges.deadlines.hindsight import usual_end
 from formats.ensemble_methods.lessons import Lesson
 from formats.text import counted, listing
 from results.audience import Results
@@ -115,4 +116,19 @@ def afterwards_notes(results: Results) -> list[str]:
         f"Made afterwards: {listing(names, len(names))}, in {span}. The organizers set that up only after "
         "the deadline, when they may have known the outcome."
         for span, names in names_by_span.items()
+    ]
+
+
+def official_notes(results: Results) -> list[str]:
+    """Return a note if a round that is shown had closed before the official ensemble became so."""
+    official = results.official_ensemble
+    since = official.official_since
+    if since is None or official.key not in results.labels:
+        return []
+    if not any(usual_end(round) < since for round in results.schedule.closed_rounds()):
+        return []
+    day = since.astimezone(results.challenge.zone)
+    return [
+        f"{official.name} became the official ensemble on {day.day} {day:%B %Y}. It now leads the rounds "
+        "that closed before that too, though another one may have been published for them."
     ]

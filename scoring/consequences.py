@@ -52,7 +52,7 @@ def changed_method(challenge: Challenge) -> Callable[[], list[Notice]]:
     def note() -> list[Notice]:
         """Record when the action gave the definition another method, if it did. There is nothing to tell."""
         if challenge.definition.scoring.ensemble != old_method:
-            note_new_method(challenge)
+            note_new_method(challenge, old_method)
         return []
 
     return note

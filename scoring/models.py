@@ -233,9 +233,10 @@ class NamedEnsemble(models.Model):
     # A cell with fewer members than this gets no value.
     least_members = models.PositiveIntegerField(default=2)
     is_official = models.BooleanField(default=False)
-    # When it was made, or when one of the five fields above last changed. Whatever it gives for a round that
-    # had closed by then is made afterwards. None for a first ensemble that has never been changed.
-    settled_at = models.DateTimeField(null=True)
+    # When it last became official. None for a first ensemble that has always been so.
+    official_since = models.DateTimeField(null=True)
+    # Each state of its settings, the oldest first. See `scoring.ensembles.afterwards`.
+    history = models.JSONField(default=list)
     # A removed ensemble keeps its row, since its issues are a record.
     removed_at = models.DateTimeField(null=True)
 
@@ -290,7 +291,7 @@ class BuiltForecast(models.Model):
     methods = models.JSONField(default=dict)
     # For an ensemble: by `Question.key`, its `scoring.ensembles.workings`. Earlier releases kept none.
     workings = models.JSONField(default=dict)
-    # Whether the round had closed before the ensemble was made, or before it got these settings.
+    # Whether the ensemble was made afterwards, as `scoring.ensembles.afterwards` decides.
     is_afterwards = models.BooleanField(default=False)
     # Issues of release 2 have this instead: when each question's files were read, if not at the issue.
     read_at = models.JSONField(default=dict)
@@ -429,6 +430,8 @@ class EnsembleChoice(models.Model):
     members = models.JSONField(null=True)
     # By the id as text, a weight for each of `members`. If there are none, the ensemble's own hold.
     weights = models.JSONField(default=dict)
+    # Whether it was made with some of the round's truth in view. See `scoring.ensembles.afterwards`.
+    is_afterwards = models.BooleanField(default=False)
     # These two are exceptions to `members`.
     left_out = models.JSONField(default=list)
     put_in = models.JSONField(default=list)

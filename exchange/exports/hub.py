@@ -31,6 +31,7 @@ from formats.text import counted, listing
 from formats.writers import csv_chunks
 from results.audience import Results
 from scoring.ensembles import Membership
+from scoring.ensembles.afterwards import AFTERWARDS_FIELD
 from submissions.counted_files import CountedFile
 
 _SCHEMA_URL = "https://raw.githubusercontent.com/hubverse-org/schemas/main/v6.0.0/{}-schema.json"
@@ -168,7 +169,7 @@ class _HubWriter:
     def _note_unshown_fields(self, all_metadata: list[Metadata]) -> None:
         """Add a note on the exported fields that the site does not show, other than yes-or-no ones."""
         shown = {part.key for part in form_parts(self.results.definition.description) if part.is_public}
-        shown |= {*NAMING_FIELDS, "description", "designated_targets", "rounds_made_afterwards"}
+        shown |= {*NAMING_FIELDS, "description", "designated_targets", AFTERWARDS_FIELD}
         unshown = set()
         for metadata in all_metadata:
             for name, value in metadata.items():

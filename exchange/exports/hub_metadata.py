@@ -10,6 +10,7 @@ from formats.hubs.roles import BUILT_BY_PORTAL
 from results.audience import Results
 from results.privacy import public_description, public_metadata
 from scoring.ensembles import Membership
+from scoring.ensembles.afterwards import AFTERWARDS_FIELD
 from scoring.entrants import Entrant
 
 Metadata = dict[str, Any]
@@ -49,8 +50,8 @@ def model_metadata(
         fields["model_id"] = model_id
     fields |= _designation(results, membership, entrant, fields)
     fields[BUILT_BY_PORTAL] = not entrant.competes
-    if entrant.rounds_made_afterwards:
-        fields["rounds_made_afterwards"] = entrant.rounds_made_afterwards
+    if entrant.key in results.made_afterwards:
+        fields[AFTERWARDS_FIELD] = results.made_afterwards[entrant.key]
     return fields
 
 

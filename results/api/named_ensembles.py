@@ -13,6 +13,7 @@ from results.api.serializers import weights_field
 from results.audience import Results
 from results.ensembles import member_names, models_called, weights_by_name, weights_of_models
 from scoring.ensembles import settings
+from scoring.ensembles.afterwards import settled_at
 from scoring.ensembles.settings import LONGEST_NAME, Changes
 from scoring.models import NamedEnsemble
 from web.api import ListRoute, OpenRoute, Route, Shape, paged, validated
@@ -48,11 +49,15 @@ class NamedEnsembleSerializer(Shape):
     key = serializers.CharField(help_text="That of its row on a leaderboard.")
     members = serializers.SerializerMethodField()
     weights = serializers.SerializerMethodField()
-    made_at = serializers.DateTimeField(
-        source="settled_at",
-        allow_null=True,
-        help_text="When it got these settings. Null if it always had them.",
+    made_at = serializers.SerializerMethodField(
+        help_text="When it got these settings. Null if it always had them."
     )
+
+    @extend_schema_field(serializers.DateTimeField(allow_null=True))
+    def get_made_at(self, ensemble: NamedEnsemble) -> Any:
+        """Return when the ensemble got its settings, in the API's form of a time."""
+        moment = settled_at(ensemble)
+        return serializers.DateTimeField().to_representation(moment) if moment else None
 
     @extend_schema_field(_RULE_OR_NAMES)
     def get_members(self, ensemble: NamedEnsemble) -> str | list[str]:

@@ -107,7 +107,7 @@ def _about_the_baseline(board: Leaderboard, rows: Sequence[Row], noun: str) -> l
 
 def _names(rows: Sequence[Row], board: Leaderboard) -> str:
     """Name the rows' models as "A, B and C". A long list ends as in "A, B, C, D and 2 more"."""
-    names = [board.scored.results.labels[row.key] for row in rows]
+    names = [board.label_of(row) for row in rows]
     # One more model is named, since "1 more" would be no shorter.
     if len(names) > _MODELS_NAMED + 1:
         names = [*names[:_MODELS_NAMED], f"{len(names) - _MODELS_NAMED} more"]

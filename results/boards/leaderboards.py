@@ -101,6 +101,11 @@ class Leaderboard:
         """Return the key in `Row.scores` that gives the ranks: the rule's mean, or its comparison."""
         return self.rule.compared_name if self.by_shared_cells else self.rule.name
 
+    def label_of(self, row: Row) -> str:
+        """Return a row's label for a sentence or a chart, which says so if it was made afterwards."""
+        label = self.scored.results.labels[row.key]
+        return f"{label} ({MADE_AFTERWARDS})" if MADE_AFTERWARDS in row.marks else label
+
     def loss(self, row: Row) -> float:
         """Return the score that ranks a row, signed so that lower is better. A missing one is infinite."""
         score = row.scores[self.ranked_by]

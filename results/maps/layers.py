@@ -42,6 +42,8 @@ class Layer:
     measure: Measure
     # The values that set the colours, where those are shared with other layers. The last axis is locations.
     shared_values: Floats | None = None
+    # Whether it is of an ensemble that was made after the round had closed.
+    is_made_afterwards: bool = False
 
     @property
     def question(self) -> Question:
@@ -165,9 +167,8 @@ def layer(focus: Focus, name: str, model: str = "") -> Layer:
         return _truth_layer(focus)
     key = results.entrant(model).key if model else default_model(focus)
     label = results.label_in(key, focus.grid.round_id) if key else "No model"
-    if name == "forecast":
-        return _forecast_layer(focus, key, label)
-    return _skill_layer(focus, key, label)
+    of_model = _forecast_layer(focus, key, label) if name == "forecast" else _skill_layer(focus, key, label)
+    return replace(of_model, is_made_afterwards=results.is_made_afterwards(key, focus.grid.round_id))
 
 
 def side_by_side(focus: Focus, model: str) -> list[Layer]:

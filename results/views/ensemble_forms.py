@@ -71,7 +71,9 @@ class EnsembleForm(EditForm):
         help_text="A place and period that fewer members have forecast gets no value.",
     )
     is_official = forms.BooleanField(
-        label="Official", required=False, help_text="The official ensemble leads the pages and the sentences."
+        label="Official",
+        required=False,
+        help_text="It then leads the pages, the sentences and the plain download, for earlier rounds too.",
     )
 
     def __init__(self, *args: Any, results: Results, ensemble: NamedEnsemble, **options: Any) -> None:
@@ -88,6 +90,8 @@ class EnsembleForm(EditForm):
         super().__init__(*args, **options)
         self.initial = initial
         self.challenge = results.challenge
+        # These stay on offer even if they are no longer approved, so that the form can be saved as it is.
+        self._members_now = ensemble.listed
         approved = self.challenge.enrollments.filter(status=Enrollment.Status.APPROVED)
         offered_ids = {*approved.values_list("pk", flat=True), *ensemble.listed}
         self._choice_field("listed").choices = list(member_labels(results, offered_ids).items())
@@ -108,7 +112,7 @@ class EnsembleForm(EditForm):
         """Return what the valid form asks for. Refuse an unknown model, and ticks that would be ignored."""
         data = self.cleaned_data
         ticked = list(self.challenge.enrollments.filter(pk__in=data["listed"]))
-        weights = weights_of_models(self.challenge, data["weights"])
+        weights = weights_of_models(self.challenge, data["weights"], self._members_now)
         is_listed = data["member_rule"] == MemberRule.LISTED
         if (ticked or weights) and not is_listed:
             raise invalid(

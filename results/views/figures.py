@@ -6,7 +6,6 @@ import numpy as np
 
 from formats.kinds import answered
 from formats.tables.table import Floats
-from results.audience import MADE_AFTERWARDS
 from results.boards.leaderboards import Leaderboard, Row
 from results.boards.scored import Scored
 from results.focus import Focus
@@ -38,7 +37,7 @@ def rounds_chart(board: Leaderboard, keys: list[str] | None = None) -> Chart | N
     rounds = board.board.rounds
     if len(rounds) < 2:
         return None
-    labels = {row.key: _marked_label(board, row) for row in board.rows}
+    labels = {row.key: board.label_of(row) for row in board.rows}
     scores = {row.key: board.by_round(row.key) for row in board.rows}
     listed_keys = keys or [row.key for row in board.rows]
     drawn_keys = keys or _leaders_and_references(board)
@@ -48,12 +47,6 @@ def rounds_chart(board: Leaderboard, keys: list[str] | None = None) -> Chart | N
     series = [(labels[key], scores[key]) for key in dict.fromkeys(drawn_keys)]
     chart = line_chart(title, "Round", rounds, series)
     return replace(chart, rows=[[labels[key], *map(short, scores[key])] for key in listed_keys])
-
-
-def _marked_label(board: Leaderboard, row: Row) -> str:
-    """Return a row's label, which says so if it is an ensemble that was made after some rounds had closed."""
-    label = board.scored.results.labels[row.key]
-    return f"{label} ({MADE_AFTERWARDS})" if MADE_AFTERWARDS in row.marks else label
 
 
 def _leaders_and_references(board: Leaderboard) -> list[str]:
@@ -90,11 +83,17 @@ def location_charts(focus: Focus, location: int) -> tuple[list[Chart], list[Char
     return [overview], [distribution_chart(kind, *forecast) for forecast in forecasts]
 
 
-def intervals_by_location(focus: Focus) -> Chart | None:
-    """Draw the official ensemble's forecast where it is highest. Return None if it has none."""
-    official = focus.results.official_ensemble
+def leading_ensemble(focus: Focus) -> str:
+    """Return the official ensemble's key or, if that lacks the question in the round, the next one's."""
+    keys = [key for key, entrant in focus.results.entrants.items() if entrant.ensemble]
+    answering = filter(focus.is_answered_by, keys) if focus.shows_forecasts else iter(())
+    return next(answering, focus.results.official_ensemble.key)
+
+
+def intervals_by_location(focus: Focus, key: str) -> Chart | None:
+    """Draw an ensemble's forecast for the locations where it is highest. Return None if it has none."""
     # The axes are locations and slots.
-    values = focus.forecast(official.key) if focus.shows_forecasts else None
+    values = focus.forecast(key) if focus.shows_forecasts else None
     if values is None or np.isnan(values).all():
         return None
     kind = focus.results.kind
@@ -102,7 +101,7 @@ def intervals_by_location(focus: Focus) -> Chart | None:
     answered_locations = np.flatnonzero(answered(values))
     centres = kind.centre(values[answered_locations])
     highest_first = answered_locations[np.argsort(-centres, kind="stable")]
-    label = focus.results.label_in(official.key, focus.grid.round_id)
+    label = focus.results.label_in(key, focus.grid.round_id)
     title = f"{'The ensemble' if label == 'Ensemble' else label} by location: {focus.caption}"
     if len(highest_first) > _LOCATIONS_IN_REPORT:
         title += f" (the highest {_LOCATIONS_IN_REPORT})"

@@ -58,4 +58,5 @@ def map_csv(request: HttpRequest, results: Results) -> HttpResponseBase:
         values = [float(shown.values[location]) for shown in layers]
         entries = ["" if math.isnan(value) else value for value in values]
         rows.append([place.name, place.code, *entries])
-    return csv_download(f"{results.challenge.slug}-map.csv", [header, *rows])
+    mark = "-made-afterwards" if any(shown.is_made_afterwards for shown in layers) else ""
+    return csv_download(f"{results.challenge.slug}-map{mark}.csv", [header, *rows])

@@ -77,6 +77,8 @@ def _what_adding_does(challenge: Challenge) -> str:
     text = f"It is also built for the {rounds}, and is marked there as made afterwards."
     if issues_by_itself(challenge):
         text += " Forecasts are published, so those are issued at once, and change only by a reissue."
+    elif challenge.definition.scoring.hold_ensemble:
+        text += " Ensembles are held, so the public sees it in a round only once you have issued it there."
     return text
 
 

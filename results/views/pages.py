@@ -11,7 +11,7 @@ from django.utils.http import urlencode
 
 from challenges.access import get_challenge, get_organized
 from results.audience import Results
-from results.explanations import afterwards_notes
+from results.explanations import afterwards_notes, official_notes
 from results.selection import Query
 
 # This is the namespace of the addresses under which the admin serves the pages.
@@ -68,7 +68,7 @@ def render_results(
         "challenge": results.challenge,
         "title": title,
         "base": "organizer/base.html" if results.sees_all else "challenges/base.html",
-        "afterwards_notes": afterwards_notes(results),
+        "ensemble_notes": [*afterwards_notes(results), *official_notes(results)],
         "about": urlencode(question_query(results)),
     }
     return render(request, f"results/{template_name}.html", context)

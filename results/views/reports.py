@@ -47,19 +47,20 @@ def report_page(request: HttpRequest, results: Results, round: str) -> HttpRespo
         results.require(forecasts=True)
     focus = Focus.from_query(results, request.GET, round)
     choices = focus_choices(focus)
-    official_key = results.official_ensemble.key
+    ensemble_key = figures.leading_ensemble(focus)
     focus_query = chosen_values(choices) | {"round": round}
     context: dict[str, Any] = {
         "focus": urlencode(focus_query),
-        "query": urlencode(focus_query | {"layer": "forecast", "model": official_key}),
+        "query": urlencode(focus_query | {"layer": "forecast", "model": ensemble_key}),
         "choices": [choice for choice in choices if choice.name != "round"],
         "round": results.challenge.rounds.get(key=round),
         "public_url": reverse("results:report", args=[results.challenge.slug, round]),
         "submitted": _who_submitted(results, round),
-        "chart": figures.intervals_by_location(focus),
+        "chart": figures.intervals_by_location(focus, ensemble_key),
+        "ensemble_key": ensemble_key,
     }
     if context["chart"]:
-        context["layer"] = layer(focus, "forecast", official_key)
+        context["layer"] = layer(focus, "forecast", ensemble_key)
     if results.shows_scores:
         target = "" if results.ranks_targets_together else results.question.target_names[focus.target]
         selection = replace(official(results).of_round(round), target=target)

@@ -4,6 +4,7 @@ Wherever a function takes `ensemble`, that is a `NamedEnsemble.key`, and the def
 """
 
 from collections.abc import Collection, Mapping, Sequence
+from typing import Any
 
 from django.db import transaction
 
@@ -11,6 +12,7 @@ from challenges.models import Enrollment, Round
 from core import audit
 from formats.definitions.questions import Question
 from formats.text import listing
+from scoring.ensembles.afterwards import has_truth_in_view
 from scoring.ensembles.issuing import audit_detail, current_issue, issue
 from scoring.ensembles.members import Membership, method_of
 from scoring.ensembles.weights import Weights, checked_weights
@@ -45,12 +47,8 @@ def choose_members(
         stored_weights = checked_weights(weights, members, methods)
         ids = sorted(map(int, stored_weights))
     for question in questions:
-        EnsembleChoice.objects.update_or_create(
-            round=round,
-            ensemble=named.key,
-            question=question.key,
-            defaults={"members": ids, "weights": stored_weights, "left_out": [], "put_in": []},
-        )
+        choice = _stored_choice(round, named, question)
+        _save_choice(choice, named, members=ids, weights=stored_weights, left_out=[], put_in=[])
     _apply_choice(round, named, questions, actor, reason, may_be_empty=ids is None)
 
 
@@ -107,9 +105,7 @@ def _make_exceptions(
     round: Round, ensemble: NamedEnsemble, question: Question, wanted: Mapping[Enrollment, bool]
 ) -> None:
     """Put each of those models in or leave it out. Only what differs from the usual is recorded."""
-    choice = EnsembleChoice.objects.get_or_create(round=round, ensemble=ensemble.key, question=question.key)[
-        0
-    ]
+    choice = _stored_choice(round, ensemble, question)
     membership = Membership(round.challenge, ensemble)
     left_out = set(choice.left_out)
     put_in = set(choice.put_in)
@@ -124,8 +120,26 @@ def _make_exceptions(
             put_in.add(enrollment.pk)
         elif is_usual and not is_wanted:
             left_out.add(enrollment.pk)
-    choice.left_out = sorted(left_out)
-    choice.put_in = sorted(put_in)
+    _save_choice(choice, ensemble, left_out=sorted(left_out), put_in=sorted(put_in))
+
+
+def _stored_choice(round: Round, ensemble: NamedEnsemble, question: Question) -> EnsembleChoice:
+    """Return the row of what has been chosen for that question, after making an empty one if need be."""
+    return EnsembleChoice.objects.get_or_create(round=round, ensemble=ensemble.key, question=question.key)[0]
+
+
+def _save_choice(choice: EnsembleChoice, ensemble: NamedEnsemble, **fields: Any) -> None:
+    """Give the choice those fields, and note whether that is done with the round's truth in view.
+
+    Choosing the first ensemble's members is how a hub's past rounds are put right, and is never marked.
+    """
+    if all(getattr(choice, name) == value for name, value in fields.items()):
+        return
+    for name, value in fields.items():
+        setattr(choice, name, value)
+    chooses_members = choice.members is not None or choice.left_out or choice.put_in
+    can_be_marked = choice.weights or (chooses_members and not ensemble.is_first)
+    choice.is_afterwards = bool(can_be_marked) and has_truth_in_view(choice.round)
     choice.save()
 
 

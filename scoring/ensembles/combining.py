@@ -115,6 +115,7 @@ def _combine_question(
     pieces = []
     # These have for each member whether it answers each cell, and whether the method uses it there.
     answers_cell, is_used = np.zeros((2, len(models), grid.size), bool)
+    is_lone = np.zeros(grid.size, bool)
     for cells, forecasts in stack.blocks(models, _cells_that_go_together(grid)):
         groups_of_block = None if groups is None else groups[cells]
         inputs = EnsembleInputs(grid.kind, forecasts, weights, groups_of_block, lesson, settings.may_round)
@@ -122,11 +123,12 @@ def _combine_question(
         answers_cell[:, cells] = answered(forecasts)
         is_used[:, cells] = answered(screened)
         screened[:, is_used[:, cells].sum(axis=0) < settings.least_members] = np.nan
-        pieces.append(method.build(replace(inputs, forecasts=screened)))
+        inputs = replace(inputs, forecasts=screened)
+        is_lone[cells] = method.is_of_one_member(inputs)
+        pieces.append(method.build(inputs))
 
-    member_counts = is_used.sum(axis=0)
-    has_value = member_counts >= settings.least_members
-    lone_cells = np.flatnonzero(has_value & (member_counts == 1)).tolist() if len(models) > 1 else []
+    has_value = is_used.sum(axis=0) >= settings.least_members
+    lone_cells = np.flatnonzero(is_lone).tolist() if len(models) > 1 else []
     cells_left_out = (answers_cell & ~is_used).sum(axis=1).tolist()
     shares = np.ones(len(models)) if weights is None else weights
     workings = Workings(

@@ -6,9 +6,9 @@ from typing import Self
 
 from django.utils.functional import cached_property
 
-from challenges.deadlines.hindsight import usual_end
 from challenges.models import Challenge, Round
 from formats.ensemble_methods import all_methods
+from scoring.ensembles.afterwards import was_set_up_afterwards
 from scoring.ensembles.members import Members, Membership, method_of
 from scoring.ensembles.records import FileHistory, Past
 from scoring.ensembles.stacks import Reader
@@ -78,7 +78,7 @@ class Drafter:
             weights={key: membership.given_weights(round, kinds[key], members[key]) for key in members},
             least_members=ensemble.least_members,
             may_round=ensemble.is_first or ensemble.method == MEDIAN,
-            is_afterwards=ensemble.settled_at is not None and usual_end(round) < ensemble.settled_at,
+            is_afterwards=was_set_up_afterwards(ensemble, round) or membership.was_chosen_afterwards(round),
         )
         learns = any(all_methods()[settings.methods[key]].learns for key in members)
         past = self._past(round, members) if learns else None

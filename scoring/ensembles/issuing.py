@@ -231,7 +231,7 @@ def _with_other_questions(new: Combination, keys: Collection[str], earlier: Buil
         members=merged(new.members, earlier.members),
         methods=merged(new.methods, earlier.methods),
         workings=merged(new.workings, earlier.workings),
-        is_afterwards=new.is_afterwards or earlier.is_afterwards,
+        is_afterwards=new.is_afterwards or (earlier.is_afterwards and bool(kept_answers)),
     )
 
 

@@ -7,16 +7,17 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from challenges.models import Challenge, Enrollment
+from formats.definitions.choices import STANDARD_METHOD
 from formats.forecasts import Answer, Forecast
 from formats.text import listing
-from scoring.ensembles.combining import combine
+from scoring.ensembles.combining import Combination, combine
 from scoring.ensembles.drafts import Drafter
 from scoring.ensembles.failures import EnsembleFailed
 from scoring.ensembles.issuing import issues_in_effect
 from scoring.ensembles.members import Membership
 from scoring.ensembles.sources import files_taken_in
 from scoring.entrants import ENSEMBLE, Entrant, ensembles_of, team_entrants
-from scoring.models import BuiltForecast, NamedEnsemble
+from scoring.models import MEDIAN, BuiltForecast, NamedEnsemble
 from submissions.counted_files import CountedFile
 from submissions.counting import candidates
 from submissions.models import Submission
@@ -150,8 +151,11 @@ class Inspector:
                 "The issue holds models that would not be members today: {}.": left,
             }
         )
+        reasons += _changed_settings(issued, today)
         if not reasons and not _have_equal_values(list(forecast), issued.forecast()):
             reasons.append("The same members would give other values today, as the challenge has changed.")
+        if reasons and today.is_afterwards and not issued.is_afterwards:
+            reasons.append("A reissue is marked as made afterwards.")
         if reasons and not forecast:
             reasons.append(f"{_too_few(ensemble)}, so a reissue takes the round's ensemble back.")
         return reasons
@@ -159,6 +163,22 @@ class Inspector:
     def _questions_and_names(self, members: dict[str, list[int]]) -> set[tuple[str, str]]:
         """Turn the ids of each question's members into pairs of a question's key and a model's name."""
         return {(question, self.enrollments[pk].model) for question, ids in members.items() for pk in ids}
+
+
+def _changed_settings(issued: BuiltForecast, today: Combination) -> list[str]:
+    """Say if a reissue would use another method than the issue did, or other weights from an organizer."""
+    sentences = []
+    for question in sorted(issued.members.keys() & today.members.keys()):
+        names = (issued.methods.get(question, STANDARD_METHOD), today.methods[question])
+        then, now = (MEDIAN if name == STANDARD_METHOD else name for name in names)
+        if then != now:
+            sentences.append(f"The issue was made by the method {then}, and a reissue uses {now}.")
+        how_then = issued.workings.get(question, {})
+        how_now = today.workings[question]
+        are_given = how_then.get("are_given") or how_now.get("are_given")
+        if are_given and how_then.get("weights") != how_now["weights"]:
+            sentences.append("A reissue gives the members other weights than the issue did.")
+    return list(dict.fromkeys(sentences))
 
 
 def _too_few(ensemble: NamedEnsemble) -> str:

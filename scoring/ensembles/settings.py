@@ -14,11 +14,12 @@ from core import audit
 from formats.definitions.choices import STANDARD_METHOD
 from formats.ensemble_methods import EnsembleMethod, all_methods
 from formats.text import key as text_key
-from formats.text import one_line, unknown
+from formats.text import listing, one_line, unknown
+from scoring.ensembles.afterwards import note_settings, settings_digest
 from scoring.ensembles.members import method_of
 from scoring.ensembles.weights import Weights, checked_weights
 from scoring.entrants import BASELINE_NAMES, ENSEMBLE, ensembles_of, find_ensemble
-from scoring.models import BuiltForecast, EnsembleChoice, NamedEnsemble
+from scoring.models import MEDIAN, BuiltForecast, EnsembleChoice, NamedEnsemble
 from teams.models import Team
 from web.refusals import Refusal, invalid
 
@@ -27,8 +28,6 @@ LONGEST_NAME = 60
 MOST_LEAST_MEMBERS = 1000
 # Each ensemble is built and scored in every round.
 MOST_ENSEMBLES = 20
-# A change of one of these fields changes what the ensemble gives.
-_OF_THE_VALUES = ("method", "member_rule", "listed", "weights", "least_members")
 
 
 @dataclass(frozen=True)
@@ -78,8 +77,9 @@ def add_ensemble(challenge: Challenge, changes: Changes, actor: Team | None) -> 
         raise invalid(f"A challenge can have {MOST_ENSEMBLES} ensembles. Remove one first.")
     if changes.name is None or changes.method is None:
         raise invalid("Give the ensemble a name and a method.")
-    ensemble = NamedEnsemble(challenge=challenge, settled_at=timezone.now())
+    ensemble = NamedEnsemble(challenge=challenge)
     _apply(ensemble, changes)
+    note_settings(ensemble)
     ensemble.save()
     audit.record("ensemble added", actor, challenge.slug, detail=_in_words(ensemble))
     if changes.is_official:
@@ -101,8 +101,8 @@ def change_ensemble(challenge: Challenge, key: str, changes: Changes, actor: Tea
     _apply(ensemble, changes)
     if ensemble.name != before.name:
         audit.record("ensemble renamed", actor, challenge.slug, detail=f"{before.name} to {ensemble.name}")
-    if any(getattr(ensemble, field) != getattr(before, field) for field in _OF_THE_VALUES):
-        ensemble.settled_at = timezone.now()
+    if settings_digest(ensemble) != settings_digest(before):
+        note_settings(ensemble, settings_digest(before))
         audit.record("ensemble changed", actor, challenge.slug, detail=_in_words(ensemble))
         challenge.inputs_changed()
     ensemble.save()
@@ -137,10 +137,10 @@ def remove_ensemble(challenge: Challenge, key: str, actor: Team | None) -> None:
     challenge.inputs_changed()
 
 
-def note_new_method(challenge: Challenge) -> None:
+def note_new_method(challenge: Challenge, old_method: str) -> None:
     """Record that an edit of the definition has given the first ensemble another method."""
     first = stored_ensembles(challenge)[0]
-    first.settled_at = timezone.now()
+    note_settings(first, settings_digest(first, MEDIAN if old_method == STANDARD_METHOD else old_method))
     first.save()
 
 
@@ -149,6 +149,7 @@ def _make_official(ensemble: NamedEnsemble, actor: Team | None) -> None:
     challenge = ensemble.challenge
     challenge.ensembles.update(is_official=False)
     ensemble.is_official = True
+    ensemble.official_since = timezone.now()
     ensemble.save()
     audit.record("official ensemble changed", actor, challenge.slug, detail=ensemble.name)
 
@@ -163,12 +164,25 @@ def _apply(ensemble: NamedEnsemble, changes: Changes) -> None:
         if not 1 <= changes.least_members <= MOST_LEAST_MEMBERS:
             raise invalid(f"least_members: give a number from 1 to {MOST_LEAST_MEMBERS:,}.")
         ensemble.least_members = changes.least_members
+    listed_before = ensemble.listed
     _set_members(ensemble, changes.members, changes.weights)
+    _require_none_left_out(ensemble.challenge, set(ensemble.listed) - set(listed_before))
     is_listed = ensemble.member_rule == MemberRule.LISTED
     if is_listed and len(ensemble.listed) < ensemble.least_members:
         raise invalid(
             f"A cell needs {ensemble.least_members} members, and fewer are chosen. Choose more, or lower "
             "the least number of members."
+        )
+
+
+def _require_none_left_out(challenge: Challenge, enrollment_ids: set[int]) -> None:
+    """Refuse to choose a team's model that is kept out of all ensembles, since it would not join."""
+    kept_out = challenge.enrollments.filter(
+        pk__in=enrollment_ids, in_ensemble=False, role=Enrollment.Role.TEAM
+    )
+    if names := list(kept_out.values_list("model", flat=True)):
+        raise invalid(
+            f"These models are left out of all ensembles, on their pages under Teams: {listing(names)}."
         )
 
 

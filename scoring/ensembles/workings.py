@@ -39,7 +39,15 @@ class Workings(BaseModel, frozen=True):
         """Return whether a cell's value comes from more than one member, or None if that is not known."""
         if len(self.weights) == 1:
             return False
-        return None if self.lone_cells is None else cell_name(grid, cell) not in self.lone_cells
+        if self.lone_cells is None:
+            return None
+        _, *rest_of_name = cell_name(grid, cell)
+        # A location may have got another name since, and is still found by its former one.
+        find_location = grid.question.location_index.find_exactly
+        return not any(
+            rest == rest_of_name and find_location(location) == grid.coordinates.location[cell]
+            for location, *rest in self.lone_cells
+        )
 
 
 def cell_name(grid: Grid, cell: int) -> CellName:

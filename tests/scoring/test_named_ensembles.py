@@ -7,6 +7,7 @@ from core.models import AuditEntry
 from scoring import tasks
 from scoring.ensembles.drafts import Drafter
 from scoring.ensembles.settings import MOST_ENSEMBLES
+from scoring.ensembles.workings import Workings, cell_name
 from scoring.models import BuiltForecast
 from tests.scoring.ensembles import value
 from tests.scoring.named import add, change, details, listed, post, put, remove, value_of, words
@@ -173,8 +174,8 @@ def test_a_cell_with_one_member_is_not_called_a_combination(uneven):
 
     publish(uneven.organizer, "forecasts")
     assert "which combines the teams" in page("forecasts/?location=Ohio")
-    assert "which here has the forecast of only one model" in page("forecasts/?location=Alabama")
-    assert "In 2 cells, only one member has a forecast." in page("ensemble/")
+    assert "which here is the forecast of only one model" in page("forecasts/?location=Alabama")
+    assert "In 2 cells, it is just one model" in page("ensemble/")
 
     BuiltForecast.objects.update(workings={})  # An issue of an earlier release does not say.
     assert "by the ensemble.</small>" in page("forecasts/?location=Alabama")
@@ -362,3 +363,58 @@ def test_a_question_that_a_method_does_not_suit_gets_the_standard_one(organizer,
     drafter = Drafter(season.challenge, [])
     draft = drafter.draft(season.challenge.rounds.get(key=TWO), drafter.ensembles[1])
     assert list(draft.settings.methods.values()) == ["linear_pool", "standard"]
+
+
+def test_a_median_in_which_one_member_has_most_of_the_weight_is_no_combination(season):
+    publish(season.organizer, "forecasts")
+    for weight, said in ((3, "only one model"), (2, "which combines")):
+        put(season, "", weights={"A": weight, "B": 1, "C": 1}, reason="Trust A")
+        assert said in words(browser().get(f"{RESULTS}forecasts/?location=Ohio"))
+
+
+def test_a_lone_cell_is_still_known_once_its_location_goes_by_another_name(uneven):
+    grid = uneven.challenge.rounds.get(key=ONE).grid
+    workings = Workings(weights={"1": 0.5, "2": 0.5}, lone_cells=[("01", *cell_name(grid, 0)[1:])])
+    assert [workings.combines_several(grid, cell) for cell in range(3)] == [False, True, True]
+
+
+def test_the_pages_say_when_an_ensemble_became_official_after_a_round_had_closed(season):
+    mean = add(season, "Mean", "mean")
+    publish(season.organizer, "forecasts")
+    assert "became the official" not in browser().get(f"{RESULTS}reports/{ONE}/").text
+    change(season, mean, official=True)
+    assert (
+        "Mean became the official ensemble on 1 December 2026."
+        in browser().get(f"{RESULTS}reports/{ONE}/").text
+    )
+
+
+def test_a_report_shows_the_next_ensemble_if_the_official_one_has_nothing(season):
+    add(season, "Strict", "mean", least_members=5, official=True)
+    publish(season.organizer, "forecasts")
+    page = browser().get(f"{RESULTS}reports/{ONE}/").text
+    assert "The ensemble by location" in page
+    assert 'ensemble.csv?ensemble=ensemble"' in page
+
+
+def test_the_review_names_the_settings_by_which_a_reissue_would_differ(season):
+    middle = add(season, "Middle", "median")
+    publish(season.organizer, "forecasts")
+    change(season, middle, method="mean", weights={"A": 1, "B": 1, "C": 2})
+    page = words(browser(season.organizer).get(f"{ADMIN}rounds/{ONE}/ensemble/?ensemble=Middle"))
+    assert "The issue was made by the method median, and a reissue uses mean." in page
+    assert "A reissue gives the members other weights" in page
+
+
+def test_a_model_that_is_kept_out_of_all_ensembles_cannot_be_chosen_for_one(season):
+    change_enrollment(season.organizer, season.models["C"], in_ensemble=False)
+    response = post(season, name="Mean", method="mean", weights={"A": 1, "B": 1, "C": 8})
+    assert "left out of all ensembles, on their pages under Teams: C" in response.json()["detail"]
+
+
+def test_the_form_can_be_saved_with_a_member_that_is_no_longer_approved(season):
+    add(season, "Mean", "mean", weights={"A": 1, "B": 1, "C": 8})
+    before = listed(season)["Mean"]
+    change_enrollment(season.organizer, season.models["C"], status="rejected")
+    save_form(season.organizer, f"ensembles/{before['key']}", name="Renamed")
+    assert listed(season)["Renamed"] == before | {"name": "Renamed"}
