@@ -54,7 +54,7 @@ def start_of(focus: Focus, location: int) -> Start | None:
     """
     results = focus.results
     question = focus.grid.question
-    if not (question.levels and question.periods and results.shows_truth):
+    if not (question.levels and question.periods):
         return None
     last_day = last_day_known(results.challenge.rounds.get(key=focus.grid.round_id))
     known_then = Series(focus, {}, as_known_then=True).observed(location)

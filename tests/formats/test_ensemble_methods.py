@@ -181,3 +181,9 @@ def test_the_shortcut_for_each_member_left_out_equals_leaving_it_out(name, weigh
     inputs = inputs_for(name, kind(), forecasts, weights)
     one_by_one = [method.build(inputs.without(member)) for member in range(4)]
     np.testing.assert_allclose(method.build_without_each(inputs), one_by_one)
+
+
+def test_an_imported_members_crossing_quantiles_are_put_in_order_before_they_are_pooled():
+    crossing = normal(100, 10)[[0, 1, 4, 3, 2, 6, 5]]
+    pools = [build("linear_pool", [[member], [normal(120, 10)]]) for member in (crossing, np.sort(crossing))]
+    np.testing.assert_array_equal(*pools)

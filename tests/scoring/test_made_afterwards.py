@@ -5,7 +5,9 @@ import yaml
 from django.core.management import call_command
 
 from scoring import tasks
+from scoring.ensembles.afterwards import has_truth_in_view
 from tests.scoring.named import add, change, details, put, words
+from tests.scoring.seasons import Season
 from tests.scoring.weekly import ONE, TWO
 from tests.support import api, browser, move, publish, save_form, table
 
@@ -183,3 +185,12 @@ def test_the_front_page_marks_it_where_it_praises_it(season):
     change(season, season.mean, official=False)
     publish(season.organizer, "scores")
     assert "Mean (made afterwards)" in browser().get("/challenges/tiny/").text
+
+
+def test_the_truth_of_a_week_before_the_round_is_no_hindsight(organizer, clock):
+    clock("2026-11-12T00:00Z")
+    rounds = [ONE, {"due": TWO, "also_periods": ["2026-11-07"]}]
+    season = Season(organizer, {"kind": "median"}, layout="hubverse", rounds=rounds)
+    season.observe(12)
+    in_view = [has_truth_in_view(round) for round in season.challenge.rounds.all()]
+    assert in_view == [True, False]

@@ -6,6 +6,7 @@ import pytest
 from core.models import AuditEntry
 from scoring import tasks
 from scoring.ensembles.drafts import Drafter
+from scoring.ensembles.issuing import issues_in_effect
 from scoring.ensembles.settings import MOST_ENSEMBLES
 from scoring.ensembles.workings import Workings, cell_name
 from scoring.models import BuiltForecast
@@ -272,6 +273,7 @@ def test_a_removed_ensemble_leaves_the_results_and_keeps_its_issues(season):
     assert remove(season, mean).status_code == 204
     assert (remove(season, mean).status_code, change(season, mean, name="Back").status_code) == (404, 404)
     assert "Mean" not in season.rows() | listed(season)
+    assert [issue.key for issue in issues_in_effect(season.challenge)] == ["ensemble"]
     assert season.get(f"rounds/{ONE}/ensemble.csv?ensemble=Mean", None).status_code == 404
     assert value(season, "ensemble=Mean&issue=1", viewer=None) == pytest.approx(40)
 
@@ -418,3 +420,10 @@ def test_the_form_can_be_saved_with_a_member_that_is_no_longer_approved(season):
     change_enrollment(season.organizer, season.models["C"], status="rejected")
     save_form(season.organizer, f"ensembles/{before['key']}", name="Renamed")
     assert listed(season)["Renamed"] == before | {"name": "Renamed"}
+
+
+def test_a_members_gain_leaves_out_the_cells_that_had_too_few_members(uneven):
+    uneven.send_all(ONE, C=[5, 6, 7])
+    uneven.observe(4, 4)
+    add(uneven, "Mean", "mean", least_members=3)
+    assert {row["n"] for row in uneven.get("influence/?ensemble=Mean").json()["results"]} == {2}

@@ -61,7 +61,9 @@ def test_a_replay_scores_each_method_as_it_would_be_scored_once_adopted(season):
 def test_the_reference_can_be_a_hubs_own_ensemble_on_the_cells_that_it_has(season):
     hubs = season.send("Hub-ensemble", TWO, 14)
     change_enrollment(season.organizer, hubs, role="ensemble")
+    season.observe(500, 10, 10)
     season.client.post(PAGE)
+    assert "in fewer cells, where Median has 10.8" in rows(season)["Hub-ensemble"][0]
     table = rows(season, f"against={hubs.pk}")
     assert (table["Median"][2], table["Median"][-1]) == ("2.688", "8")
     assert rows(season)["Median"][-1] == "16"

@@ -14,7 +14,7 @@ from tests.formats.truth_tables import WEEKS, weekly
 from tests.scoring.named import add, details, listed, value_of, words
 from tests.scoring.weekly import ONE, PLACES, THREE, TWO, Weekly, series
 from tests.seasons.from_nothing import check_against_a_build_from_nothing
-from tests.support import api, at, browser, load_truth, publish, upload
+from tests.support import api, at, browser, load_truth, move, publish, upload
 
 PAGE = "/challenges/tiny/results/ensemble/?ensemble=Trained"
 AFTER_TWO = "2026-11-12T12:00Z"
@@ -240,3 +240,11 @@ def test_gaps_and_a_missing_week_leave_the_others_their_weight(season, clock):
     assert set(weights(season, THREE)) == {"Gappy", "Steady", "B"}
     assert sum(weights(season, THREE).values()) == pytest.approx(1)
     assert value_of(season, "Trained", THREE) == 100
+
+
+def test_an_imported_file_is_in_the_record_even_if_its_round_took_uploads_for_months(season, clock):
+    assert move(season.organizer, "2027-03-01T00:00Z", ONE).status_code == 200
+    clock(AFTER_TWO)
+    season.send("D", ONE, 100)
+    season.send("D", TWO, 100)
+    assert weights(season)["D"] == pytest.approx(weights(season)["A"])

@@ -6,9 +6,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from formats.kinds.trends import chances_of_change
+from results.audience import Results
+from results.focus import Focus
+from results.series.trends import start_of, trend_of
 from tests.scoring.named import words
 from tests.scoring.seasons import Season
-from tests.scoring.weekly import ONE, TWO
+from tests.scoring.weekly import ONE, THREE, TWO
 from tests.support import browser, publish, unpublish
 
 LEVELS = [0.05, 0.25, 0.5, 0.75, 0.95]
@@ -112,3 +115,21 @@ def test_with_nothing_known_then_a_trend_starts_from_todays_truth_of_a_period_th
         season.get(f"series/?location=Ohio&round={round}").json()["trends_from"] for round in (ONE, TWO)
     ]
     assert starts == [None, {"period": "2026-11-07", "value": 100, "known_then": False}]
+
+
+@pytest.mark.parametrize(("earlier", "direction"), [(7, "same"), (7.5, "rise"), (1, "rise")])
+def test_a_series_of_whole_numbers_is_taken_for_counts(organizer, clock, earlier, direction):
+    clock("2026-12-01T00:00Z")
+    season = Season(organizer, {"kind": "quantiles", "levels": LEVELS, "counts": False})
+    season.observe(earlier, 0)
+    season.send_all(THREE, A=[0.1, 0.1, 0.2, 0.3, 0.4])
+    forecasts = season.get(f"series/?location=Ohio&round={THREE}").json()["forecasts"]
+    assert forecasts[0]["trends"][0]["direction"] == direction
+
+
+def test_a_period_that_was_known_already_has_no_trend(season):
+    focus = Focus.from_query(Results.for_organizer(season.challenge), {"round": TWO})
+    start = start_of(focus, 0)
+    quantiles = np.arange(5.0)
+    assert trend_of(focus, start, start.period, quantiles) is None
+    assert trend_of(focus, start, focus.grid.period_ends[0], quantiles).direction == "fall"
