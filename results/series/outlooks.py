@@ -97,15 +97,18 @@ def trend_in_words(question: Question, trend: Trend) -> str:
     elif start.revised_to is None:
         opening = f"The last known value was {value}."
     else:
-        opening = f"The last known value, since revised to {short(start.revised_to)}, was then {value}."
+        opening = (
+            f"The last known value was {value}, and has since been revised to {short(start.revised_to)}."
+        )
+    last = short(start.value)
     if trend.direction:
         chance = max(trend.rise, trend.fall, trend.same)
         likely = "very likely" if chance >= _VERY_LIKELY - _ROUNDING_ERROR else "likely"
         if trend.direction == SAME:
-            return f"{opening} It is {likely} to stay there, with a chance of {_at_least(chance)}."
-        return f"{opening} A {trend.direction} from there is {likely}, with a chance of {_at_least(chance)}."
+            return f"{opening} It is {likely} to stay at {last}, with a chance of {_at_least(chance)}."
+        return f"{opening} A {trend.direction} from {last} is {likely}, with a chance of {_at_least(chance)}."
     return (
-        f"{opening} The direction from there is not clear: the chance of a rise is {_at_least(trend.rise)}, "
+        f"{opening} The direction from {last} is not clear: the chance of a rise is {_at_least(trend.rise)}, "
         f"and that of a fall {_at_least(trend.fall)}."
     )
 

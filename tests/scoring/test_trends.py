@@ -67,24 +67,27 @@ def sentence(round=TWO):
     [
         (
             [110, 120, 130, 140, 150],
-            "A rise from there is very likely, with a chance of 95%.",
+            "A rise from 100 is very likely, with a chance of 95%.",
         ),
         (
             [60, 70, 80, 99, 120],
-            "A fall from there is likely, with a chance of 75%.",
+            "A fall from 100 is likely, with a chance of 75%.",
         ),
         (
             [70, 85, 105, 140, 150],
             "is not clear: the chance of a rise is 55%, and that of a fall 43%.",
         ),
-        ([100] * 5, "It is very likely to stay there, with a chance of 90%."),
+        ([100] * 5, "It is very likely to stay at 100, with a chance of 90%."),
     ],
 )
 def test_a_page_states_a_direction_only_where_it_is_likely(season, quantiles, said):
     season.send_all(TWO, A=quantiles)
     publish(season.organizer, "forecasts", "truth")
     assert said in sentence()
-    assert "since revised to 500, was then 100 admissions in the week ending 7 November 2026." in sentence()
+    assert (
+        "was 100 admissions in the week ending 7 November 2026, and has since been revised to 500."
+        in sentence()
+    )
 
 
 def test_the_route_gives_the_chances_of_each_model_from_the_value_that_was_known_then(season):
