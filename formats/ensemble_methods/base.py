@@ -37,6 +37,8 @@ class EnsembleInputs:
     lesson: Lesson | None = None
     # Whether the result is rounded if the definition has `round_outward`.
     may_round: bool = True
+    # The portal gives no value to a cell in which `screen` leaves fewer members than this.
+    least_members: int = 1
 
     @property
     def member_weights(self) -> Floats:

@@ -34,7 +34,7 @@ class LinearPool(EnsembleMethod):
     def screen(self, inputs: EnsembleInputs) -> Floats:
         """Keep the levels that the members have in common or, of samples, the joint cells."""
         if inputs.kind.has_free_slots:
-            return on_common_courses(inputs.forecasts, inputs.joint_groups)
+            return on_common_courses(inputs.forecasts, inputs.joint_groups, inputs.least_members)
         return super().screen(inputs)
 
     def combine(self, inputs: EnsembleInputs) -> Floats:

@@ -63,11 +63,19 @@ class Trained(LinearPool):
             highest = (
                 median_of_present(np.fmax.reduce(logs, axis=2, keepdims=True)) + _TAIL_REACH * deviations
             )
-            forecasts = np.clip(forecasts, from_log_scale(lowest, unit), from_log_scale(highest, unit))
+            forecasts = _clipped(forecasts, from_log_scale(lowest, unit), from_log_scale(highest, unit))
         is_wild = (distances > _WILD_FROM * deviations)[:, :, 0]
         if kind.has_free_slots:
             is_wild = _in_whole_groups(is_wild, np.asarray(answered(forecasts)), inputs)
         return np.where(is_wild[:, :, None], np.nan, forecasts)
+
+
+def _clipped(forecasts: Floats, lowest: Floats, highest: Floats) -> Floats:
+    """Return the values within each cell's limits. A cell of whole numbers stays so, as a hub may require."""
+    has_fractions = np.asarray((forecasts % 1 > 0).any(axis=(0, 2)))[:, None]
+    lowest = np.where(has_fractions, lowest, np.floor(lowest))
+    highest = np.where(has_fractions, highest, np.ceil(highest))
+    return np.clip(forecasts, lowest, highest)
 
 
 def _in_whole_groups(is_wild: Mask, has_cell: Mask, inputs: EnsembleInputs) -> Mask:

@@ -17,6 +17,8 @@ _RATIO_OF_A_NEWCOMER = 1.2
 _DOUBT_IN_ROUNDS = 0.5
 # No member has more than this share of the weight, or twice an equal share if that is more.
 _LIMIT = 0.3
+# Members from this ratio on do not count for that equal share, or the limit would force weight on them.
+_POOR_FROM = 2
 # A ratio counts as at most this, and as at least its reciprocal, so that every weight stays above zero.
 _LARGEST_RATIO = 20
 # For amounts that are not counts, the unit is this share of the usual amount, and at most 1.
@@ -42,7 +44,8 @@ def learn_weights(kind: Kind, record: Record) -> Lesson:
     ratios = np.clip(ratios, 1 / _LARGEST_RATIO, _LARGEST_RATIO)
     doubt = _DOUBT_IN_ROUNDS * max((~np.isnan(record.centres)).any(axis=0).sum(), 1)
     log_ratios = (cells * np.log(ratios) + doubt * np.log(_RATIO_OF_A_NEWCOMER)) / (cells + doubt)
-    limit = min(max(_LIMIT, 2 / len(cells)), 1)
+    sound_count = max(int((log_ratios < np.log(_POOR_FROM)).sum()), 1)
+    limit = min(max(_LIMIT, 2 / sound_count), 1)
     return Lesson(
         weights=_within_limit(np.exp(-_STEEPNESS * log_ratios), limit).tolist(),
         cells=[int(count) for count in cells],

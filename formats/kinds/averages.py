@@ -29,9 +29,9 @@ def median_of_present(forecasts: Floats) -> Floats:
 
 def weighted_mean(forecasts: Floats, weights: Floats) -> Floats:
     """Return `mean_of_present` with a weight above zero for each model."""
-    # With the largest at 1, equal weights give exactly the plain mean.
-    present_weights = (weights / weights.max())[:, None, None] * ~np.isnan(forecasts)
     with np.errstate(invalid="ignore"):
+        # With the largest at 1, equal weights give exactly the plain mean.
+        present_weights = (weights / weights.max())[:, None, None] * ~np.isnan(forecasts)
         return np.asarray(np.nansum(forecasts * present_weights, axis=0) / present_weights.sum(axis=0))
 
 

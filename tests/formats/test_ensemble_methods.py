@@ -102,6 +102,33 @@ def test_the_pool_keeps_a_members_spread_however_its_samples_are_ordered():
     assert (pool == 300).sum() == 25
 
 
+def test_the_pool_does_not_depend_on_the_order_of_its_members():
+    hundred = kind("samples", samples=Samples(at_least=100, at_most=100))
+    members = np.random.default_rng(0).gamma(2, 50, (10, 2, 100))
+    pools = [np.sort(build("linear_pool", order, of_kind=hundred)) for order in (members, members[::-1])]
+    np.testing.assert_array_equal(*pools)
+
+
+def test_members_that_agree_give_their_own_distribution_if_the_limit_is_no_multiple_of_their_samples():
+    up_to_four = kind("samples", samples=Samples(at_least=1, at_most=4))
+    assert build("linear_pool", [[[10, 20, 30]]] * 3, of_kind=up_to_four).tolist() == [[10, 20, 30]]
+
+
+@pytest.mark.parametrize(
+    ("has_cell", "least", "pooled"),
+    [
+        ([[0, 1, 1, 1], [1, 0, 1, 1]], 2, [0, 0, 1, 1]),
+        ([[0, 1, 1, 1], [1, 0, 1, 1], [1, 1, 0, 1]], 3, [0, 0, 0, 1]),
+        ([[1, 1, 1], [1, 1, 1], [1, 1, 0]], 3, [1, 1, 0]),
+    ],
+)
+def test_members_with_different_gaps_are_pooled_where_enough_of_them_agree(has_cell, least, pooled):
+    forecasts = np.repeat(np.where(has_cell, 5.0, NAN)[:, :, None], 4, axis=2)
+    groups = np.zeros(len(pooled), int)
+    pool = build("linear_pool", forecasts, of_kind=kind("samples"), groups=groups, least_members=least)
+    assert (~np.isnan(pool[:, 0])).tolist() == list(map(bool, pooled))
+
+
 def test_a_member_with_more_samples_has_no_more_weight():
     roomy = kind("samples", samples=Samples(at_least=2, at_most=100))
     pool = build("linear_pool", [[[1, 2, 3, 4]], [[9, 9, NAN, NAN]]], of_kind=roomy)
@@ -115,7 +142,7 @@ def test_a_member_with_more_samples_has_no_more_weight():
         ([[1, 1], [2, 2], [3, NAN]], [{1, 2}, {1, 2}]),
         ([[1, 1], [2, 2], [3, NAN], [4, NAN]], [{1, 2}, {1, 2}]),
         # A week that few members add does not cost the others their place.
-        ([[1, 1], [2, 2], [3, NAN], [4, NAN], [4, NAN]], [{1, 2, 3, 4}, set()]),
+        ([[1, 1], [2, 2], [3, NAN], [3, NAN], [3, NAN]], [{1, 2, 3}, set()]),
         # With only one other, the week that they share is pooled.
         ([[1, 1], [3, NAN]], [{1, 3}, set()]),
     ],

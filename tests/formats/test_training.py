@@ -181,7 +181,14 @@ def test_samples_stay_if_most_members_are_wild_somewhere_among_the_joint_cells()
 
 def test_a_members_wild_samples_are_shortened():
     members = [[[100] * 4], [[100] * 4], [[100, 100, 100, 1e7]]]
-    assert 100 < inputs_for("trained", kind("samples"), members).forecasts.max() < 500
+    highest = inputs_for("trained", kind("samples"), members).forecasts.max()
+    assert 100 < highest < 500
+    assert highest.is_integer()
+
+
+def test_the_limit_forces_no_weight_on_members_that_are_known_to_be_poor():
+    past = np.repeat(np.array([7.5, 10, 3])[:, None, None], 20, axis=1)
+    assert learn(past, [7] * 20, kind("mean")).weights[0] > 0.99
 
 
 @pytest.mark.parametrize(

@@ -54,7 +54,7 @@ def test_a_sample_is_never_split_between_two_blocks_of_cells(organizer, clock, m
     add(season, "Trained", "trained")
     monkeypatch.setattr(stacks, "_BYTES_IN_MEMORY", 1)
     rows = table(season.get(f"rounds/{ONE}/ensemble.csv?ensemble=Trained"))
-    assert "".join(row["value"] for row in rows) == "121121123123"
+    assert "".join(row["value"] for row in rows) == "212212213213"
     assert "".join(row["output_type_id"] for row in rows) == "123123456456"
 
 
