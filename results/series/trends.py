@@ -76,6 +76,8 @@ def trend_of(focus: Focus, start: Start | None, period: dt.date, cell: Floats) -
     """Return the trend of a cell's forecast for that period, or None unless the period follows the start."""
     if start is None or period <= start.period:
         return None
-    return Trend(
-        start, *chances_of_change(focus.grid.question.levels, cell, start.value, is_count=start.is_count)
+    question = focus.grid.question
+    chances = chances_of_change(
+        question.levels, cell, start.value, is_count=start.is_count, minimum=question.minimum
     )
+    return Trend(start, *chances)

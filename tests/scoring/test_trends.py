@@ -136,3 +136,11 @@ def test_a_period_that_was_known_already_has_no_trend(season):
     quantiles = np.arange(5.0)
     assert trend_of(focus, start, start.period, quantiles) is None
     assert trend_of(focus, start, focus.grid.period_ends[0], quantiles).direction == "fall"
+
+
+def test_float_noise_is_no_rise():
+    assert chances_of_change(LEVELS, np.full(5, 0.1 + 0.2), 0.3, is_count=False) == (0, 0, 0.9)
+
+
+def test_a_value_at_the_minimum_cannot_fall():
+    assert chances_of_change([0.25, 0.5, 0.75], np.zeros(3), 0, is_count=True, minimum=0).same == 0.75
