@@ -39,8 +39,8 @@ def weighted_members(results: Results, workings: Workings) -> list[WeightedMembe
 
 
 def has_equal_weights(workings: Workings) -> bool:
-    """Return whether all members have the same weight."""
-    shares = workings.weights.values()
+    """Return whether all members that are used have the same weight."""
+    shares = [share for share in workings.weights.values() if share]
     return max(shares, default=0) - min(shares, default=0) < _ROUNDING_ERROR
 
 
@@ -54,7 +54,8 @@ def weights_in_words(workings: Workings, members: list[WeightedMember]) -> str:
         )
     if has_equal_weights(workings):
         return "Every member counts equally."
-    above_equal = [member for member in members if member.share > 1 / len(members)]
+    used_count = sum(bool(member.share) for member in members)
+    above_equal = [member for member in members if member.share > 1 / used_count]
     *others, last = (f"{member.name} ({member.share_in_words})" for member in above_equal[:_LEADERS_NAMED])
     leaders = f"{', '.join(others)} and {last}" if others else last
     if not workings.lesson:
@@ -73,8 +74,9 @@ def _reasons(results: Results, workings: Workings, key: str) -> list[str]:
     reasons = []
     lesson = workings.lesson
     if lesson and not workings.lacks_record:
-        reasons.append(_record_in_words(lesson, workings.members.index(key), results.shows_scores))
-        if workings.weights[key] > lesson.limit - _ROUNDING_ERROR and lesson.limit < 1:
+        position = workings.members.index(key)
+        reasons.append(_record_in_words(results, lesson, position))
+        if lesson.weights[position] > lesson.limit - _ROUNDING_ERROR and lesson.limit < 1:
             reasons.append("No member may have more weight.")
     if cells := workings.cells_left_out.get(key):
         why = "far from the others, or in another form" if lesson else "in another form than the others"
@@ -82,13 +84,14 @@ def _reasons(results: Results, workings: Workings, key: str) -> list[str]:
     return reasons
 
 
-def _record_in_words(lesson: Lesson, position: int, shows_scores: bool) -> str:
+def _record_in_words(results: Results, lesson: Lesson, position: int) -> str:
     """Say how the member at that position has done, compared with the median of the members."""
+    average = "mean" if results.kind.holds_probabilities else "median"
     ratio = lesson.ratios[position]
     if ratio is None:
-        return "It has no record yet, and is taken to be somewhat worse than the members' median."
+        return f"It has no record yet, and is taken to be somewhat worse than the members' {average}."
     forecasts = counted(lesson.cells[position], "earlier forecast")
-    if not shows_scores:
+    if not results.shows_scores:
         return f"Its weight rests on {forecasts}."
     difference = round(100 * (ratio - 1))
     if not difference:
@@ -97,7 +100,7 @@ def _record_in_words(lesson: Lesson, position: int, shows_scores: bool) -> str:
         comparison = f"at least {int(ratio)} times"
     else:
         comparison = f"{abs(difference)}% {'larger' if difference > 0 else 'smaller'} than"
-    return f"In {forecasts}, its errors were {comparison} those of the members' median."
+    return f"In {forecasts}, its errors were {comparison} those of the members' {average}."
 
 
 def afterwards_notes(results: Results) -> list[str]:

@@ -430,7 +430,8 @@ class EnsembleChoice(models.Model):
     members = models.JSONField(null=True)
     # By the id as text, a weight for each of `members`. If there are none, the ensemble's own hold.
     weights = models.JSONField(default=dict)
-    # Whether it was made with some of the round's truth in view. See `scoring.ensembles.afterwards`.
+    # What was chosen before any of the round's truth was in, and whether the choice differs from that.
+    before_truth = models.JSONField(default=dict)
     is_afterwards = models.BooleanField(default=False)
     # These two are exceptions to `members`.
     left_out = models.JSONField(default=list)

@@ -74,7 +74,7 @@ class EnsembleChange(Shape):
         help_text="Null for those that the ensemble's rule picks. It is needed unless there are weights.",
     )
     weights = weights_field(
-        default=None, allow_null=True, help_text="The members are then the models with a weight above zero."
+        required=False, allow_null=True, help_text="The members are then the models with a weight above zero."
     )
     ensemble = serializers.CharField(default="", allow_blank=True, help_text="As the parameter of that name.")
     reason = serializers.CharField(
@@ -148,14 +148,16 @@ class EnsembleRoute(OpenRoute):
         challenge, organizer = get_organized(request.user, slug)
         chosen_round = get_round(challenge, round)
         data = validated(request, EnsembleChange)
-        if "members" not in data and data["weights"] is None:
+        if "members" not in data and "weights" not in data:
             raise invalid("members: This field is required.")
         for name in ("ensemble", "target", "output_type"):
             data[name] = _from_body_or_address(name, data, request)
         before = Results.for_organizer(challenge)
         named = ensemble_called(before, data["ensemble"])
         members = models_called(challenge, data["members"]) if data.get("members") else None
-        weights = None if data["weights"] is None else weights_of_models(challenge, data["weights"].items())
+        weights = (
+            None if data.get("weights") is None else weights_of_models(challenge, data["weights"].items())
+        )
         change_members(
             chosen_round,
             named.key,

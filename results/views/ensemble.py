@@ -60,15 +60,16 @@ def _ensemble_context(results: Results, named: NamedEnsemble, round_id: str) -> 
     ensemble = issue_and_find_ensemble(results, round_id, {"ensemble": named.key})
     workings = workings_of(ensemble.making, results.question)
     members = weighted_members(results, workings)
+    used = [member for member in members if member.share]
     return {
         "ensemble": ensemble,
         "round": ensemble.round,
         "issues": issues(ensemble.round, named.key),
         "members": members,
         "workings": workings,
-        "weights_in_words": weights_in_words(workings, members) if len(members) > 1 else "",
-        "shows_weights": bool(workings.cells_left_out) or not has_equal_weights(workings),
-        "member_names": [member.name for member in members],
+        "weights_in_words": weights_in_words(workings, members) if len(used) > 1 else "",
+        "shows_weights": bool(workings.cells_left_out) or used != members or not has_equal_weights(workings),
+        "names_in_use": [member.name for member in used],
         "method": method_of(ensemble.making, results.question),
     }
 

@@ -16,8 +16,9 @@ from web.forms import EditForm
 from web.refusals import invalid
 
 MemberRule = NamedEnsemble.MemberRule
-# A name, then a comma, a semicolon or a tab, and then something without any of those.
-_LINE_OF_WEIGHTS = re.compile(r"(?P<name>.+)[,;\t](?P<weight>[^,;\t]+)")
+# A name, and after it the weight. Where a tab or a semicolon parts them, a comma belongs to the weight.
+_LINE_OF_WEIGHTS = re.compile(r"(?P<name>.+[;\t]|.+,)(?P<weight>.+)")
+_AROUND_A_FIELD = ' \t,;"'
 
 
 class WeightsField(forms.CharField):
@@ -36,19 +37,22 @@ class WeightsField(forms.CharField):
 
     def clean(self, value: Any) -> list[tuple[str, float]]:
         """Return each line's name and number. A heading that ends in “weight” is skipped."""
-        lines = [line.strip() for line in super().clean(value).splitlines() if line.strip()]
+        stripped = (line.strip(_AROUND_A_FIELD) for line in super().clean(value).splitlines())
+        lines = list(filter(None, stripped))
         pairs = []
         for position, line in enumerate(lines):
             match = _LINE_OF_WEIGHTS.fullmatch(line)
-            weight = match["weight"].strip(' "') if match else ""
+            weight = match["weight"].strip(_AROUND_A_FIELD) if match else ""
             if position == 0 and weight.casefold() in ("weight", "weights"):
                 continue
             try:
                 number = float(weight)
             except ValueError:
-                raise forms.ValidationError(f"{quote(line)} is not a name, a comma and a number.") from None
+                raise forms.ValidationError(
+                    f"{quote(line)} is not a name, a comma and a number such as 0.3."
+                ) from None
             assert match
-            pairs.append((match["name"].strip(' "'), number))
+            pairs.append((match["name"].strip(_AROUND_A_FIELD), number))
         return pairs
 
 

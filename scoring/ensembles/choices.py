@@ -3,23 +3,26 @@
 Wherever a function takes `ensemble`, that is a `NamedEnsemble.key`, and the default is the first ensemble.
 """
 
+from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 from django.db import transaction
 
+from challenges.deadlines import closed_rounds
 from challenges.models import Enrollment, Round
 from core import audit
 from formats.definitions.questions import Question
 from formats.text import listing
 from scoring.ensembles.afterwards import has_truth_in_view
 from scoring.ensembles.issuing import audit_detail, current_issue, issue
-from scoring.ensembles.members import Membership, method_of
+from scoring.ensembles.members import Members, Membership, method_of
+from scoring.ensembles.stacks import Reader
 from scoring.ensembles.weights import Weights, checked_weights
 from scoring.entrants import ENSEMBLE, Entrant, find_ensemble, team_entrants
 from scoring.models import EnsembleChoice, NamedEnsemble
 from teams.models import Team
-from web.refusals import Refusal
+from web.refusals import Refusal, invalid
 
 
 @transaction.atomic
@@ -46,6 +49,7 @@ def choose_members(
         methods = [method_of(named, challenge.definition.kinds[question.position]) for question in questions]
         stored_weights = checked_weights(weights, members, methods)
         ids = sorted(map(int, stored_weights))
+        questions = _questions_to_weight(round, named, questions, ids)
     for question in questions:
         choice = _stored_choice(round, named, question)
         _save_choice(choice, named, members=ids, weights=stored_weights, left_out=[], put_in=[])
@@ -129,18 +133,52 @@ def _stored_choice(round: Round, ensemble: NamedEnsemble, question: Question) ->
 
 
 def _save_choice(choice: EnsembleChoice, ensemble: NamedEnsemble, **fields: Any) -> None:
-    """Give the choice those fields, and note whether that is done with the round's truth in view.
+    """Give the choice those fields, and note whether it differs from what stood when the truth came.
 
     Choosing the first ensemble's members is how a hub's past rounds are put right, and is never marked.
     """
-    if all(getattr(choice, name) == value for name, value in fields.items()):
-        return
     for name, value in fields.items():
         setattr(choice, name, value)
-    chooses_members = choice.members is not None or choice.left_out or choice.put_in
-    can_be_marked = choice.weights or (chooses_members and not ensemble.is_first)
-    choice.is_afterwards = bool(can_be_marked) and has_truth_in_view(choice.round)
+    names = ["weights"] if ensemble.is_first else ["weights", "members", "left_out", "put_in"]
+    chosen = {name: getattr(choice, name) for name in names if getattr(choice, name)}
+    if not has_truth_in_view(choice.round):
+        choice.before_truth = chosen
+    choice.is_afterwards = chosen != choice.before_truth
     choice.save()
+
+
+def _questions_to_weight(
+    round: Round, ensemble: NamedEnsemble, questions: Sequence[Question], ids: Collection[int]
+) -> list[Question]:
+    """Return those of the questions that weights for the models with those ids can hold for.
+
+    Weights for one target must not cost another its ensemble. So in a closed round, a question is left out if
+    it has enough members now, and too few of those models answer it. Refuse if no question is left.
+    """
+    challenge = round.challenge
+    kinds = challenge.definition.kinds
+    combined = {kind.question.key for kind in kinds if method_of(ensemble, kind).combines(kind)}
+    kept = [question for question in questions if question.key in combined]
+    if not kept:
+        raise invalid(f"weights: {ensemble.name} does not combine this kind of forecast.", "invalid_weights")
+    if round not in closed_rounds(challenge):
+        return kept
+    entrants = team_entrants(challenge)
+    weighted = [entrant for entrant in entrants if int(entrant.key) in ids]
+    now = _questions_with_enough(round, ensemble, Membership(challenge, ensemble).of(round, entrants))
+    then = _questions_with_enough(round, ensemble, {question.key: weighted for question in kept})
+    kept = [question for question in kept if question.key in then or question.key not in now]
+    if not kept:
+        detail = f"weights: too few of those models have a forecast. A cell needs {ensemble.least_members}."
+        raise invalid(detail, "invalid_weights")
+    return kept
+
+
+def _questions_with_enough(round: Round, ensemble: NamedEnsemble, members: Members) -> set[str]:
+    """Return the keys of the questions that the ensemble's least number of those members answer."""
+    answers = Reader(round.challenge.definition).answers(round.key, members)
+    counts = Counter(question for question, _, _ in answers)
+    return {question for question in counts if counts[question] >= ensemble.least_members}
 
 
 def _apply_choice(

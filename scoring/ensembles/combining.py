@@ -33,12 +33,16 @@ class Combination:
     members: dict[str, list[int]]
     methods: dict[str, str]
     workings: dict[str, Any]
-    is_afterwards: bool
+
+    @property
+    def is_afterwards(self) -> bool:
+        """Return whether the ensemble of any of its questions is made afterwards."""
+        return any(how.get("is_afterwards") for how in self.workings.values())
 
     @property
     def fields(self) -> dict[str, Any]:
         """Return all but the forecast, by the names of the fields of a `BuiltForecast`."""
-        return {name: value for name, value in vars(self).items() if name != "forecast"}
+        return {name: getattr(self, name) for name in ("members", "methods", "workings", "is_afterwards")}
 
 
 def combined(round: Round, members: Members) -> tuple[Forecast, dict[str, list[int]]]:
@@ -78,10 +82,7 @@ def combine(draft: Draft) -> Combination:
                 answers.append(answer)
                 member_ids[key] = sorted(map(int, stacks[key].models))
                 workings[key] = how.model_dump(mode="json", exclude_defaults=True)
-    settings = draft.settings
-    return Combination(
-        Forecast(answers), member_ids, dict(settings.methods), workings, settings.is_afterwards
-    )
+    return Combination(Forecast(answers), member_ids, dict(draft.settings.methods), workings)
 
 
 def _pasts(draft: Draft, stacks: dict[str, Stack], files: ExitStack) -> dict[str, PastOfQuestion]:
@@ -118,7 +119,9 @@ def _combine_question(
     is_lone = np.zeros(grid.size, bool)
     for cells, forecasts in stack.blocks(models, _cells_that_go_together(grid)):
         groups_of_block = None if groups is None else groups[cells]
-        inputs = EnsembleInputs(grid.kind, forecasts, weights, groups_of_block, lesson, settings.may_round)
+        inputs = EnsembleInputs(
+            grid.kind, forecasts, weights, groups_of_block, lesson, settings.may_round, settings.least_members
+        )
         screened = method.screen(inputs)
         answers_cell[:, cells] = answered(forecasts)
         is_used[:, cells] = answered(screened)
@@ -130,11 +133,13 @@ def _combine_question(
     has_value = is_used.sum(axis=0) >= settings.least_members
     lone_cells = np.flatnonzero(is_lone).tolist() if len(models) > 1 else []
     cells_left_out = (answers_cell & ~is_used).sum(axis=1).tolist()
-    shares = np.ones(len(models)) if weights is None else weights
+    # A member that is used in no cell has no weight, whatever it was meant to have.
+    shares = np.where(is_used[:, has_value].any(axis=1), 1.0 if weights is None else weights, 0)
     workings = Workings(
-        weights=dict(zip(models, (shares / shares.sum()).tolist(), strict=True)),
+        weights=dict(zip(models, (shares / (shares.sum() or 1)).tolist(), strict=True)),
         are_given=bool(given),
         may_round=settings.may_round,
+        is_afterwards=grid.question.key in settings.questions_made_afterwards,
         lesson=lesson,
         members=models if lesson else [],
         rounds_learned_from=sorted(past.round_ids) if past else [],

@@ -28,7 +28,7 @@ class Settings:
     least_members: int
     # Hubs round their median ensemble outward, and publish their others as they come out.
     may_round: bool
-    is_afterwards: bool
+    questions_made_afterwards: Sequence[str]
 
 
 @dataclass(frozen=True)
@@ -73,12 +73,17 @@ class Drafter:
         if members is None:
             members = membership.of(round, self.entrants)
         kinds = {kind.question.key: kind for kind in self.challenge.definition.kinds}
+        is_late = was_set_up_afterwards(ensemble, round)
         settings = Settings(
             methods={key: method_of(ensemble, kind).name for key, kind in kinds.items()},
             weights={key: membership.given_weights(round, kinds[key], members[key]) for key in members},
             least_members=ensemble.least_members,
             may_round=ensemble.is_first or ensemble.method == MEDIAN,
-            is_afterwards=was_set_up_afterwards(ensemble, round) or membership.was_chosen_afterwards(round),
+            questions_made_afterwards=[
+                key
+                for key in members
+                if is_late or membership.was_chosen_afterwards(round, kinds[key].question)
+            ],
         )
         learns = any(all_methods()[settings.methods[key]].learns for key in members)
         past = self._past(round, members) if learns else None

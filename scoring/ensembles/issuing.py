@@ -199,6 +199,9 @@ def _issue_questions(
         if _is_as_issued(combination, earlier) and not even_if_same:
             earlier.sources = sources
             earlier.methods = combination.methods
+            # The same values were made when they were first issued, be that afterwards or not.
+            for key, how in combination.workings.items():
+                how["is_afterwards"] = earlier.workings.get(key, {}).get("is_afterwards", False)
             earlier.workings = combination.workings
             earlier.save(update_fields=["sources", "methods", "workings"])
             return earlier
@@ -231,7 +234,6 @@ def _with_other_questions(new: Combination, keys: Collection[str], earlier: Buil
         members=merged(new.members, earlier.members),
         methods=merged(new.methods, earlier.methods),
         workings=merged(new.workings, earlier.workings),
-        is_afterwards=new.is_afterwards or (earlier.is_afterwards and bool(kept_answers)),
     )
 
 

@@ -96,10 +96,10 @@ class Membership:
         is_listed_for_round = choice is not None and choice.members is not None
         return is_listed_for_round or self.ensemble.member_rule == NamedEnsemble.MemberRule.LISTED
 
-    def was_chosen_afterwards(self, round: Round) -> bool:
-        """Return whether a choice for any of the round's questions was made with its truth in view."""
-        choices = [self._choice(round, question) for question in self.definition.questions]
-        return any(choice.is_afterwards for choice in choices if choice)
+    def was_chosen_afterwards(self, round: Round, question: Question) -> bool:
+        """Return whether the choice for the question has been changed with the round's truth in view."""
+        choice = self._choice(round, question)
+        return choice is not None and choice.is_afterwards
 
     def is_member(self, entrant: Entrant, round: Round, question: Question) -> bool:
         """Return whether the model is in that round's ensemble of the question, given organizers' choices."""

@@ -18,6 +18,8 @@ class Workings(BaseModel, frozen=True):
     are_given: bool = False
     # Whether the definition's `round_outward` held for it.
     may_round: bool = True
+    # See `scoring.ensembles.afterwards`.
+    is_afterwards: bool = False
     # For a method that learns: what it learned, and from which rounds. Its lists follow `members`.
     lesson: Lesson | None = None
     members: list[str] = []
@@ -37,7 +39,7 @@ class Workings(BaseModel, frozen=True):
 
     def combines_several(self, grid: Grid, cell: int) -> bool | None:
         """Return whether a cell's value comes from more than one member, or None if that is not known."""
-        if len(self.weights) == 1:
+        if sum(map(bool, self.weights.values())) == 1:
             return False
         if self.lone_cells is None:
             return None

@@ -1,10 +1,16 @@
 """Weights that an organizer gives, for one round or for all of an ensemble's."""
 
+import numpy as np
 import pytest
 
+from exchange.importing.archives import import_forecast
+from formats.forecasts import Answer, Forecast
+from formats.writers import whole_forecast_csv
 from tests.scoring.named import add, change, details, listed, put, value_of, words
+from tests.scoring.seasons import Season
 from tests.scoring.weekly import ONE, TWO
 from tests.support import api, at, browser, publish
+from web.uploads import Upload
 
 REVIEW = f"/admin/run/tiny/rounds/{ONE}/ensemble/"
 
@@ -48,6 +54,7 @@ def test_the_first_ensemble_takes_weights_too(season):
         ({"weights": {"A": 1, "B": 1e300}}, "that of B"),
         ({"weights": {"A": 1, "B": "NaN"}}, "B"),
         ({"weights": {"A": 1, "B": "much"}}, "valid number"),
+        ({"weights": {"A": 1}}, "too few of those models"),
         ({"weights": {"A": 1, "Z": 1}}, "no approved model"),
         ({"weights": {"A": 1, "a": 2}}, "A has two"),
         ({"weights": {"A": 1}, "members": ["A", "B"]}, "these members have none: B"),
@@ -112,3 +119,53 @@ def test_a_members_gain_is_worked_out_with_the_weights(season):
         {"A": 55, "B": 110 / 3, "C": 40 / 3}
     )
     assert rows[0]["with_it"] == pytest.approx(32.5)
+
+
+@pytest.mark.parametrize(
+    ("line", "status"), [("A;3;", 302), ('"A"\t3\n,', 302), ("A;0,3", 200), ("A\t1,250", 200)]
+)
+def test_pasted_weights_may_have_stray_separators_and_never_a_comma_in_a_number(season, line, status):
+    response = browser(season.organizer).post(f"{REVIEW}weights/?ensemble=Mean", {"weights": f"{line}\nC,1"})
+    assert (response.status_code, value_of(season, "Mean")) == (status, 30 if status == 302 else 40)
+
+
+@pytest.fixture
+def two_questions(organizer, clock):
+    """A and B forecast the mean, and only C the median."""
+    clock("2026-12-01T00:00Z")
+    questions = [{"kind": kind, "targets": ["Admissions"], "unit": "people"} for kind in ("mean", "median")]
+    season = Season(organizer, {}, questions=questions, layout="hubverse")
+    round = season.challenge.rounds.get(key=ONE)
+    for model, position, number in (("A", 0, 10.0), ("B", 0, 20.0), ("C", 1, 90.0)):
+        grid = round.grids[position]
+        data = whole_forecast_csv(
+            grid.definition, ONE, Forecast([Answer(grid, np.full((grid.size, 1), number))])
+        )
+        import_forecast(round, model, Upload("f.csv", data.encode()))
+    publish(organizer, "forecasts")
+    return season
+
+
+def test_weights_leave_a_question_alone_that_would_lose_its_ensemble(two_questions):
+    answer = put(two_questions, "", weights={"A": 3, "B": 1}, reason="Trust A").json()
+    assert [question["weights"] for question in answer["questions"]] == [{"A": 0.75, "B": 0.25}, {"C": 1}]
+
+
+def test_undoing_one_questions_weights_takes_the_mark_off_the_issue(two_questions):
+    two_questions.observe(12, 12)
+    fields = {"output_type": "mean", "reason": "Trust A"}
+    assert put(two_questions, "", weights={"A": 3, "B": 1}, **fields).json()["made_afterwards"] is True
+    assert put(two_questions, "", weights=None, **fields).json()["made_afterwards"] is False
+
+
+def test_a_member_that_is_used_in_no_cell_has_no_weight(season):
+    season.send("Wild", ONE, 1e9)
+    add(season, "Trained", "trained")
+    assert details(season, "Trained")["weights"] == pytest.approx(
+        {"A": 1 / 3, "B": 1 / 3, "C": 1 / 3, "Wild": 0}
+    )
+    page = words(
+        browser(season.organizer).get(f"/admin/run/tiny/results/ensemble/?ensemble=Trained&round={ONE}")
+    )
+    assert "It combines 3 models." in page
+    assert "It is left out of 8 cells" in page

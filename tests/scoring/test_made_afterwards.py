@@ -194,3 +194,16 @@ def test_the_truth_of_a_week_before_the_round_is_no_hindsight(organizer, clock):
     season.observe(12)
     in_view = [has_truth_in_view(round) for round in season.challenge.rounds.all()]
     assert in_view == [True, False]
+
+
+def test_taking_weights_away_once_the_truth_is_in_is_marked_and_putting_them_back_is_not(make_weekly, clock):
+    clock("2026-11-08T00:00Z")
+    season = make_weekly()
+    add(season, "Mean", "mean")
+    season.send("A", TWO, 10)
+    season.send("B", TWO, 20)
+    put(season, "Mean", TWO, weights={"A": 4, "B": 1})
+    clock("2026-12-01T00:00Z")
+    season.observe(15, 15, 15)
+    assert put(season, "Mean", TWO, weights=None).json()["made_afterwards"] is True
+    assert put(season, "Mean", TWO, weights={"A": 4, "B": 1}).json()["made_afterwards"] is False
