@@ -152,6 +152,13 @@ def listing(items: Iterable[str], most: int = 5) -> str:
     return text
 
 
+def joined_with_and(items: Sequence[str]) -> str:
+    """Join one or more items as a sentence does, as in `a, b and c`."""
+    if len(items) == 1:
+        return items[0]
+    return f"{', '.join(items[:-1])} and {items[-1]}"
+
+
 def counted(count: int, noun: str) -> str:
     """Write a count with its noun in the singular or the plural, as in `1 row` and `1,200 rows`."""
     ending = "" if count == 1 else "s"

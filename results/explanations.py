@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from challenges.deadlines.hindsight import usual_end
 from formats.ensemble_methods.lessons import Lesson
-from formats.text import counted, listing
+from formats.text import counted, joined_with_and, listing
 from results.audience import Results
 from results.ensembles import member_labels
 from scoring.ensembles.workings import Workings
@@ -56,8 +56,9 @@ def weights_in_words(workings: Workings, members: list[WeightedMember]) -> str:
         return "Every member counts equally."
     used_count = sum(bool(member.share) for member in members)
     above_equal = [member for member in members if member.share > 1 / used_count]
-    *others, last = (f"{member.name} ({member.share_in_words})" for member in above_equal[:_LEADERS_NAMED])
-    leaders = f"{', '.join(others)} and {last}" if others else last
+    leaders = joined_with_and(
+        [f"{member.name} ({member.share_in_words})" for member in above_equal[:_LEADERS_NAMED]]
+    )
     if not workings.lesson:
         return f"The organizers have set the weights. The most goes to {leaders}."
     span = f"the round of {rounds[0]}"

@@ -14,7 +14,7 @@ from core import files
 from core.files import StoredName
 from core.mail import tell_organizers
 from core.models import Work
-from formats.definitions.choices import STANDARD_METHOD
+from formats.definitions.choices import familiar_method_name
 from formats.definitions.definition import Definition
 from formats.forecasts import Forecast
 from formats.locations import UNKNOWN
@@ -33,7 +33,6 @@ from web.refusals import Refusal
 
 # This is the key of a challenge's first ensemble. Those of its other ensembles begin with it.
 ENSEMBLE = "ensemble"
-MEDIAN = "median"
 
 
 class TruthVersionManager(models.Manager["TruthVersion"]):
@@ -262,8 +261,7 @@ class NamedEnsemble(models.Model):
     @property
     def method_name(self) -> str:
         """Return the name by which organizers know its method. The standard method is the median."""
-        name = self.method or self.challenge.definition.scoring.ensemble
-        return MEDIAN if name == STANDARD_METHOD else name
+        return familiar_method_name(self.method or self.challenge.definition.scoring.ensemble)
 
 
 class BuiltForecast(models.Model):

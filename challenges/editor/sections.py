@@ -10,7 +10,7 @@ from challenges.editor.deadlines import Deadlines
 from challenges.editor.parts import PRIVATE, as_line, edit_parts
 from challenges.editor.rounds import Rounds
 from formats.definition_files import DefinitionError
-from formats.definitions.choices import STANDARD_METHOD
+from formats.definitions.choices import MEDIAN, STANDARD_METHOD
 from formats.definitions.sections import PAGES
 from formats.ensemble_methods import all_methods
 from formats.kinds.quantiles import Quantiles
@@ -172,7 +172,7 @@ class Scoring(Section):
         titles = {STANDARD_METHOD: all_methods()[STANDARD_METHOD].title}
         for name, method in all_methods().items():
             # The median is the standard method under another name.
-            is_offered = name != "median" or name == self.definition.scoring.ensemble
+            is_offered = name != MEDIAN or name == self.definition.scoring.ensemble
             if is_offered and any(map(method.supports, self.definition.kinds)):
                 titles[name] = method.title
         if len(titles) == 1:

@@ -13,6 +13,8 @@ from formats.discovery import declarations
 
 # The method of a definition that names none, and of each question that the named method does not support.
 STANDARD_METHOD = "standard"
+# Organizers know the standard method by this name.
+MEDIAN = "median"
 
 
 def output_types() -> dict[str, str]:
@@ -39,6 +41,11 @@ def ranking_score_names(kind: object = None) -> list[str]:
 def ensemble_method_names() -> list[str]:
     """Return the names of all ensemble methods, which are those of their modules."""
     return list(declarations("formats.ensemble_methods", "METHOD"))
+
+
+def familiar_method_name(name: str) -> str:
+    """Return the name by which organizers know an ensemble method."""
+    return MEDIAN if name == STANDARD_METHOD else name
 
 
 def layout_classes() -> Mapping[str, Any]:

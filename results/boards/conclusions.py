@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from formats.text import counted
+from formats.text import counted, joined_with_and
 from results.boards.leaderboards import BETTER, UNCLEAR, WORSE, Leaderboard, Row
 
 _MODELS_NAMED = 4
@@ -111,6 +111,4 @@ def _names(rows: Sequence[Row], board: Leaderboard) -> str:
     # One more model is named, since "1 more" would be no shorter.
     if len(names) > _MODELS_NAMED + 1:
         names = [*names[:_MODELS_NAMED], f"{len(names) - _MODELS_NAMED} more"]
-    if len(names) == 1:
-        return names[0]
-    return f"{', '.join(names[:-1])} and {names[-1]}"
+    return joined_with_and(names)

@@ -50,9 +50,12 @@ def choose_members(
         stored_weights = checked_weights(weights, members, methods)
         ids = sorted(map(int, stored_weights))
         questions = _questions_to_weight(round, named, questions, ids)
+    is_truth_in_view = has_truth_in_view(round)
     for question in questions:
         choice = _stored_choice(round, named, question)
-        _save_choice(choice, named, members=ids, weights=stored_weights, left_out=[], put_in=[])
+        _save_choice(
+            choice, named, is_truth_in_view, members=ids, weights=stored_weights, left_out=[], put_in=[]
+        )
     _apply_choice(round, named, questions, actor, reason, may_be_empty=ids is None)
 
 
@@ -124,7 +127,7 @@ def _make_exceptions(
             put_in.add(enrollment.pk)
         elif is_usual and not is_wanted:
             left_out.add(enrollment.pk)
-    _save_choice(choice, ensemble, left_out=sorted(left_out), put_in=sorted(put_in))
+    _save_choice(choice, ensemble, has_truth_in_view(round), left_out=sorted(left_out), put_in=sorted(put_in))
 
 
 def _stored_choice(round: Round, ensemble: NamedEnsemble, question: Question) -> EnsembleChoice:
@@ -132,7 +135,9 @@ def _stored_choice(round: Round, ensemble: NamedEnsemble, question: Question) ->
     return EnsembleChoice.objects.get_or_create(round=round, ensemble=ensemble.key, question=question.key)[0]
 
 
-def _save_choice(choice: EnsembleChoice, ensemble: NamedEnsemble, **fields: Any) -> None:
+def _save_choice(
+    choice: EnsembleChoice, ensemble: NamedEnsemble, is_truth_in_view: bool, **fields: Any
+) -> None:
     """Give the choice those fields, and note whether it differs from what stood when the truth came.
 
     Choosing the first ensemble's members is how a hub's past rounds are put right, and is never marked.
@@ -141,7 +146,7 @@ def _save_choice(choice: EnsembleChoice, ensemble: NamedEnsemble, **fields: Any)
         setattr(choice, name, value)
     names = ["weights"] if ensemble.is_first else ["weights", "members", "left_out", "put_in"]
     chosen = {name: getattr(choice, name) for name in names if getattr(choice, name)}
-    if not has_truth_in_view(choice.round):
+    if not is_truth_in_view:
         choice.before_truth = chosen
     choice.is_afterwards = chosen != choice.before_truth
     choice.save()

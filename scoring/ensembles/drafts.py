@@ -7,13 +7,14 @@ from typing import Self
 from django.utils.functional import cached_property
 
 from challenges.models import Challenge, Round
+from formats.definitions.choices import MEDIAN
 from formats.ensemble_methods import all_methods
 from scoring.ensembles.afterwards import was_set_up_afterwards
 from scoring.ensembles.members import Members, Membership, method_of
 from scoring.ensembles.records import FileHistory, Past
 from scoring.ensembles.stacks import Reader
 from scoring.entrants import Entrant, ensembles_of
-from scoring.models import MEDIAN, NamedEnsemble
+from scoring.models import NamedEnsemble
 from scoring.truth.known import KnownTruth
 from scoring.truth.versions import Knowledge
 

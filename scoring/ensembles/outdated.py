@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from challenges.models import Challenge, Enrollment
-from formats.definitions.choices import STANDARD_METHOD
+from formats.definitions.choices import STANDARD_METHOD, familiar_method_name
 from formats.forecasts import Answer, Forecast
 from formats.text import listing
 from scoring.ensembles.combining import Combination, combine
@@ -17,7 +17,7 @@ from scoring.ensembles.issuing import issues_in_effect
 from scoring.ensembles.members import Membership
 from scoring.ensembles.sources import files_taken_in
 from scoring.entrants import ENSEMBLE, Entrant, ensembles_of, team_entrants
-from scoring.models import MEDIAN, BuiltForecast, NamedEnsemble
+from scoring.models import BuiltForecast, NamedEnsemble
 from submissions.counted_files import CountedFile
 from submissions.counting import candidates
 from submissions.models import Submission
@@ -169,8 +169,8 @@ def _changed_settings(issued: BuiltForecast, today: Combination) -> list[str]:
     """Say if a reissue would use another method than the issue did, or other weights from an organizer."""
     sentences = []
     for question in sorted(issued.members.keys() & today.members.keys()):
-        names = (issued.methods.get(question, STANDARD_METHOD), today.methods[question])
-        then, now = (MEDIAN if name == STANDARD_METHOD else name for name in names)
+        then = familiar_method_name(issued.methods.get(question, STANDARD_METHOD))
+        now = familiar_method_name(today.methods[question])
         if then != now:
             sentences.append(f"The issue was made by the method {then}, and a reissue uses {now}.")
         how_then = issued.workings.get(question, {})

@@ -11,7 +11,7 @@ from django.utils import timezone
 
 from challenges.models import Challenge, Enrollment
 from core import audit
-from formats.definitions.choices import STANDARD_METHOD
+from formats.definitions.choices import STANDARD_METHOD, familiar_method_name
 from formats.ensemble_methods import EnsembleMethod, all_methods
 from formats.text import key as text_key
 from formats.text import listing, one_line, unknown
@@ -19,7 +19,7 @@ from scoring.ensembles.afterwards import note_settings, settings_digest
 from scoring.ensembles.members import method_of
 from scoring.ensembles.weights import Weights, checked_weights
 from scoring.entrants import BASELINE_NAMES, ENSEMBLE, ensembles_of, find_ensemble
-from scoring.models import MEDIAN, BuiltForecast, EnsembleChoice, NamedEnsemble
+from scoring.models import BuiltForecast, EnsembleChoice, NamedEnsemble
 from teams.models import Team
 from web.refusals import Refusal, invalid
 
@@ -140,7 +140,7 @@ def remove_ensemble(challenge: Challenge, key: str, actor: Team | None) -> None:
 def note_new_method(challenge: Challenge, old_method: str) -> None:
     """Record that an edit of the definition has given the first ensemble another method."""
     first = stored_ensembles(challenge)[0]
-    note_settings(first, settings_digest(first, MEDIAN if old_method == STANDARD_METHOD else old_method))
+    note_settings(first, settings_digest(first, familiar_method_name(old_method)))
     first.save()
 
 
