@@ -18,6 +18,7 @@ from scoring.ensembles import settings
 from scoring.ensembles.issuing import issues_by_itself
 from scoring.entrants import find_ensemble
 from scoring.models import NamedEnsemble
+from scoring.runs.evaluation import refresh_unless_rushed
 from teams.models import Team
 from web.forms import bind, done
 
@@ -26,8 +27,10 @@ MemberRule = NamedEnsemble.MemberRule
 
 @organizer_page
 def list_page(request: HttpRequest, challenge: Challenge, organizer: Team) -> HttpResponse:
-    """List the challenge's ensembles, each with its method and its members."""
+    """List the challenge's ensembles, each with its method and its members. It reloads while any is built."""
+    refresh_unless_rushed(challenge)
     results = Results.for_organizer(challenge)
+    _ = results.running  # Read first, so that a run which ends meanwhile still makes the page reload.
     rows = [
         (
             ensemble,

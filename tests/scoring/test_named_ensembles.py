@@ -427,3 +427,11 @@ def test_a_members_gain_leaves_out_the_cells_that_had_too_few_members(uneven):
     uneven.observe(4, 4)
     add(uneven, "Mean", "mean", least_members=3)
     assert {row["n"] for row in uneven.get("influence/?ensemble=Mean").json()["results"]} == {2}
+
+
+def test_the_list_reloads_until_an_added_ensemble_is_built(season, monkeypatch):
+    client = browser(season.organizer)
+    assert "data-reload" not in client.get(f"{ADMIN}ensembles/").text
+    monkeypatch.setattr("core.background.wake", lambda *arguments, **options: None)
+    add(season, "Mean", "mean")
+    assert "data-reload" in client.get(f"{ADMIN}ensembles/").text
