@@ -4,7 +4,7 @@ from django.urls import path
 
 from results.api import boards as board_routes
 from results.api.changes import Changes
-from results.api.checks import CheckDetail, CheckOnly
+from results.api.checks import AddressedCheck, CheckDetail, CheckOnly
 from results.api.ensembles import EnsembleFile, EnsembleRoute
 from results.api.file_scores import SubmissionScores
 from results.api.maps import MapData
@@ -82,6 +82,7 @@ routes = [
     path(f"{_ROUND}/ensemble/", EnsembleRoute.as_view(), name="ensemble-members"),
     path(f"{_ROUND}/ensemble.csv", EnsembleFile.as_view(), name="ensemble"),
     path(f"{_ROUND}/checks/", CheckOnly.as_view(), name="check-only"),
+    path(f"{_CHALLENGE}/checks/", AddressedCheck.as_view(), name="checks"),
     path("checks/<int:id>/", CheckDetail.as_view(), name="check"),
     path("submissions/<int:id>/scores/", SubmissionScores.as_view(), name="scores"),
 ]

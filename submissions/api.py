@@ -1,5 +1,6 @@
 """The API for uploading and withdrawing forecasts, and for reading submissions."""
 
+import datetime as dt
 from copy import copy
 from typing import Any
 
@@ -12,10 +13,12 @@ from rest_framework.request import Request
 from rest_framework.response import Response
 
 from challenges.access import first_or_404, get_challenge, get_round, require_organizer
+from challenges.models import Challenge, Enrollment, Round
 from challenges.participants.enrollment import choose_enrollment
 from core.downloads import original_download
 from formats.writers import offending_lines, open_json
 from submissions import access, intake, serializers
+from submissions.addressing import Address
 from submissions.admission import set_held
 from submissions.counting import counting_ids, counts, why_not_counting
 from submissions.judging import run_checks
@@ -25,7 +28,7 @@ from teams.accounts import signed_in
 from web.api import BYTES, CSV, WAIT, ListRoute, Route, multipart, paged, validated
 from web.downloads import csv_download
 from web.refusals import Refusal
-from web.uploads import arrival_time, read_upload
+from web.uploads import Upload, arrival_time, read_upload
 from web.waiting import requested_wait
 
 _OPEN_JSON = {200: {"type": "array", "items": {"type": "object"}}}
@@ -100,6 +103,56 @@ def _problems_download(upload: Submission | Check) -> HttpResponseBase:
     return csv_download(f"problems-{upload.pk}.csv", offending_lines(run_checks(upload)))
 
 
+def _entered_for(request: Request, challenge: Challenge, enrollment_id: int) -> Enrollment:
+    """Return the enrollment for which an organizer acts, and refuse anyone who is no organizer."""
+    require_organizer(request.user, challenge)
+    return first_or_404(challenge.enrollments.all(), "enrollment", pk=enrollment_id)
+
+
+def _store(
+    request: Request,
+    data: dict[str, Any],
+    enrollment: Enrollment,
+    round: Round,
+    upload: Upload,
+    received_at: dt.datetime,
+) -> Submission:
+    """Store the upload as the team's own or, if the request names an enrollment, as an organizer's entry."""
+    if "enrollment" in data:
+        return intake.enter_for_team(
+            enrollment,
+            round,
+            upload,
+            received_at,
+            require_organizer(request.user, round.challenge),
+            data["reason"],
+            ignore_file_name=data["ignore_file_name"],
+        )
+    return intake.submit_forecast(
+        enrollment,
+        round,
+        upload,
+        received_at,
+        retry_key=request.headers.get("Idempotency-Key", ""),
+        allow_pending=data["allow_pending"],
+        ignore_file_name=data["ignore_file_name"],
+    )
+
+
+def _store_addressed(request: Request, challenge: Challenge, received_at: dt.datetime) -> Submission:
+    """Store the request's file for the round and the model that it names."""
+    data = validated(request, serializers.NewAddressedSubmission)
+    upload = read_upload(data["file"])
+    address = Address(challenge, upload)
+    if "enrollment" in data:
+        entered_for = _entered_for(request, challenge, data["enrollment"])
+        enrollment = address.enrollment(entered_for.team, entered_for.model)
+    else:
+        team = signed_in(request.user)
+        enrollment = address.enrollment(team, data["model"], ignore_file_name=data["ignore_file_name"])
+    return _store(request, data, enrollment, address.round(data["round"]), upload, received_at)
+
+
 class Submit(Route):
     """The route that takes a forecast for a round."""
 
@@ -122,29 +175,10 @@ class Submit(Route):
         chosen_round = get_round(challenge, round)
         data = validated(request, serializers.NewSubmission)
         if "enrollment" in data:
-            organizer = require_organizer(request.user, challenge)
-            enrollment = first_or_404(challenge.enrollments.all(), "enrollment", pk=data["enrollment"])
-            submission = intake.enter_for_team(
-                enrollment,
-                chosen_round,
-                read_upload(data["file"]),
-                received_at,
-                organizer,
-                data["reason"],
-                ignore_file_name=data["ignore_file_name"],
-            )
+            enrollment = _entered_for(request, challenge, data["enrollment"])
         else:
             enrollment = choose_enrollment(challenge, signed_in(request.user), data["model"])
-            retry_key = request.headers.get("Idempotency-Key", "")
-            submission = intake.submit_forecast(
-                enrollment,
-                chosen_round,
-                read_upload(data["file"]),
-                received_at,
-                retry_key=retry_key,
-                allow_pending=data["allow_pending"],
-                ignore_file_name=data["ignore_file_name"],
-            )
+        submission = _store(request, data, enrollment, chosen_round, read_upload(data["file"]), received_at)
         return verdict(submission, wait, 201)
 
 
@@ -173,7 +207,7 @@ class Withdraw(Route):
 
 
 class SubmissionList(ListRoute):
-    """The route that lists a challenge's submissions."""
+    """The route that lists a challenge's submissions, and takes a forecast that names its own round."""
 
     @extend_schema(
         summary="Your submissions, the latest first; for an organizer, all",
@@ -191,6 +225,23 @@ class SubmissionList(ListRoute):
         wanted = {lookup: request.GET[name] for name, lookup in lookups.items() if request.GET.get(name)}
         rows = access.visible_submissions(request.user).filter(round__challenge=challenge, **wanted)
         return paged(request, rows, serializers.SubmissionSerializer, counting=counting_ids(challenge))
+
+    @extend_schema(
+        summary="Upload a forecast for the round and the model that the file names",
+        description=(
+            "It answers as a round's route does. "
+            "If the file's name and rows disagree, or do not say which round or model it is for: 400."
+        ),
+        parameters=[WAIT, _RETRY_KEY],
+        request=multipart(serializers.NewAddressedSubmission),
+        responses=dict.fromkeys((201, 202, 422), serializers.SubmissionSerializer),
+    )
+    def post(self, request: Request, slug: str) -> Response:
+        """Store the file for the round and the model in its name or its rows."""
+        received_at = arrival_time(request)
+        wait = requested_wait(request)
+        submission = _store_addressed(request, get_challenge(request.user, slug), received_at)
+        return verdict(submission, wait, 201)
 
 
 class SubmissionDetail(Route):

@@ -138,6 +138,26 @@ class NewSubmission(NewCheck):
     )
 
 
+class RoundChoice(Shape):
+    """A request whose round may be left to its file."""
+
+    round = serializers.CharField(
+        required=False,
+        allow_blank=True,
+        default="",
+        max_length=20,
+        help_text="Needed if neither the file's name nor its rows give the round.",
+    )
+
+
+class NewAddressedCheck(RoundChoice, NewCheck):
+    """A file to check, which may say itself which round and model it is for."""
+
+
+class NewAddressedSubmission(RoundChoice, NewSubmission):
+    """A file to submit, which may say itself which round and model it is for."""
+
+
 class ChangeSerializer(Shape):
     """How a forecast differs from the model's previous one."""
 

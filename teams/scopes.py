@@ -10,10 +10,12 @@ from web.refusals import Refusal
 REQUESTS_OF_SCOPE: dict[str, set[tuple[str, str]]] = {
     Scope.FORECASTS: {
         ("POST", "api:submit"),
+        ("POST", "api:submissions"),
         ("GET", "api:submissions"),
         ("GET", "api:submission"),
         ("GET", "api:problems"),
         ("POST", "api:check-only"),
+        ("POST", "api:checks"),
         ("GET", "api:check"),
         ("GET", "api:check-problems"),
     },

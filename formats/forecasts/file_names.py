@@ -36,6 +36,15 @@ def models_named_exactly(name: str, models: Sequence[str]) -> list[str]:
     return [model for model in models if _words(model) == _words(stem)]
 
 
+def hub_model_in_name(name: str) -> str:
+    """Return the `team-model` of a name like `2030-04-30-team-model.csv`, or "" for any other name."""
+    date = round_in_name(name)
+    stem = _stem(name)
+    if date and name.startswith(date) and re.fullmatch(MODEL_NAMES["hub"], stem):
+        return stem
+    return ""
+
+
 def other_model_in_name(name: str, model: str, others: Sequence[str]) -> str:
     """Return the one of `others` that the file is named for rather than `model`, or an empty string.
 

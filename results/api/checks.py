@@ -7,12 +7,14 @@ from rest_framework.request import Request
 from rest_framework.response import Response
 
 from challenges.access import get_challenge, get_round
+from challenges.models import Challenge
 from results.api.serializers import PracticeSerializer
 from results.boards.practice import practice
 from submissions import access, intake
+from submissions.addressing import Address
 from submissions.api import receipt, verdict
 from submissions.models import Check
-from submissions.serializers import CheckSerializer, NewCheck
+from submissions.serializers import CheckSerializer, NewAddressedCheck, NewCheck
 from teams.accounts import signed_in
 from web.api import WAIT, Route, multipart, validated
 from web.uploads import arrival_time, read_upload
@@ -30,6 +32,32 @@ class CheckWithPractice(CheckSerializer):
 def _practice_field(check: Check) -> dict[str, Any]:
     """Return a check's practice scores, as the field that is added to its JSON."""
     return {"practice": PracticeSerializer(practice(check), many=True).data}
+
+
+def _verdict_with_practice(check: Check, wait: float) -> Response:
+    """Answer a new check with its verdict and any practice scores, after waiting up to `wait` seconds."""
+    response = verdict(check, wait, 200)
+    response.data |= _practice_field(check)
+    return response
+
+
+def _check_addressed(request: Request, challenge: Challenge) -> Check:
+    """Queue a check of the request's file for the round and the model that it names.
+
+    What an upload would be refused for naming is refused here too. A team that has not enrolled is checked
+    for no model.
+    """
+    received_at = arrival_time(request)
+    team = signed_in(request.user)
+    data = validated(request, NewAddressedCheck)
+    ignore_file_name = data["ignore_file_name"]
+    upload = read_upload(data["file"])
+    address = Address(challenge, upload)
+    model = ""
+    if challenge.enrollments.filter(team=team).exists():
+        model = address.enrollment(team, data["model"], ignore_file_name=ignore_file_name).model
+    round = address.round(data["round"])
+    return intake.check_only(team, round, upload, received_at, model, ignore_file_name=ignore_file_name)
 
 
 class CheckOnly(Route):
@@ -58,9 +86,27 @@ class CheckOnly(Route):
             data["model"],
             ignore_file_name=data["ignore_file_name"],
         )
-        response = verdict(check, wait, 200)
-        response.data |= _practice_field(check)
-        return response
+        return _verdict_with_practice(check, wait)
+
+
+class AddressedCheck(Route):
+    """The route that checks a file for the round and the model that the file names."""
+
+    @extend_schema(
+        summary="Check a file for the round and the model that it names",
+        description=(
+            "It answers as a round's route does. "
+            "If the file's name and rows disagree, or do not say which round or model it is for: 400."
+        ),
+        parameters=[WAIT],
+        request=multipart(NewAddressedCheck),
+        responses=dict.fromkeys((200, 202, 422), CheckWithPractice),
+    )
+    def post(self, request: Request, slug: str) -> Response:
+        """Check the uploaded file, wait for its verdict, and answer with that and any practice scores."""
+        wait = requested_wait(request, _DEFAULT_WAIT_SECONDS)
+        check = _check_addressed(request, get_challenge(request.user, slug))
+        return _verdict_with_practice(check, wait)
 
 
 class CheckDetail(Route):

@@ -16,7 +16,7 @@ ANY_TEAM = """
     account_email review-tokens
     team members tokens close-account enroll accept-terms data-request submit upload upload-several withdraw
     api:enrollments api:data-requests api:submit api:check-only api:withdraw api:submissions
-    api:eligibility
+    api:eligibility api:checks
 """
 OWNER_ONLY = "revoke-token check api:check api:check-problems"
 OWNER_AND_ORGANIZER = """

@@ -18,7 +18,7 @@ METHODS = ("GET", "HEAD", "POST", "PUT", "PATCH", "DELETE", "OPTIONS")
 LET_IN = {
     "forecasts": {
         "GET": "api:submissions api:submission api:problems api:check api:check-problems",
-        "POST": "api:submit api:check-only",
+        "POST": "api:submit api:submissions api:check-only api:checks",
     },
     "truth": {"GET": "api:truth api:sources api:source-run", "POST": "api:truth api:run-source"},
 }
