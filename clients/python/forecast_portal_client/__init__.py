@@ -1,0 +1,1 @@
+"""A client for the API of a Forecast Portal."""

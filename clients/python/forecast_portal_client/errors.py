@@ -1,0 +1,23 @@
+"""The ways in which a request can fail."""
+
+from __future__ import annotations
+
+
+class PortalError(Exception):
+    """A request that gave no result. `code` is for programs, and `detail` is a sentence for people."""
+
+    def __init__(self, code: str, detail: str) -> None:
+        super().__init__(code, detail)
+        self.code = code
+        self.detail = detail
+
+    def __str__(self) -> str:
+        return f"{self.detail} ({self.code})"
+
+
+class Refused(PortalError):
+    """The portal has said no, for instance after the deadline. Asking again would not help."""
+
+
+class Unreachable(PortalError):
+    """No usable answer came in the time allowed. A file that was sent may have been stored, or not."""
