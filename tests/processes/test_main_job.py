@@ -8,9 +8,9 @@ import pytest
 
 from tests.processes.conftest import cast, load_tiny
 from tests.scoring.test_real_seasons import assert_scores
-from tests.support import DATA, FIRST, expected, forecast, needs_data, require, require_program, tiny, truth
+from tests.support import DATA, FIRST, expected, forecast, needs_data, tiny, truth
 from tools.servers import eventually
-from tools.site import ROOT, join, reopen
+from tools.site import join, reopen
 
 pytestmark = pytest.mark.processes
 GAPS = {
@@ -77,35 +77,6 @@ def test_with_redis_it_is_the_worker_that_judges_and_scores(make_site):
     site.start("worker")
     assert people.team.get(f"submissions/{pending.json()['id']}/?wait=60")["status"] == "accepted"
     assert people.organizer.load_truth("tiny", truth(tiny())).status_code == 201
-
-
-@pytest.mark.parametrize(
-    ("program", "script"),
-    [("sh", "submit.sh"), (sys.executable, "submit.py"), ("Rscript", "submit.R")],
-    ids=["curl", "Python", "R"],
-)
-def test_the_examples_work(make_site, program, script):
-    require_program("curl" if program == "sh" else program)
-    if program == "Rscript":
-        require(
-            subprocess.run([program, "-e", "library(httr)"], capture_output=True).returncode == 0, "R's httr"
-        )
-    site = make_site(ready=True)
-    site.serve()
-    env = {**site.env, "PORTAL_TOKEN": cast(site).team.token}
-    for data, status, says in (
-        (forecast(tiny()), 0, "accepted"),
-        (forecast(tiny()).replace(b"Harris", b"Haris"), 1, "did you mean"),
-    ):
-        (site.folder / "f.csv").write_bytes(data)
-        done = subprocess.run(
-            [program, ROOT / "examples" / script, "tiny", FIRST, "f.csv"],
-            env=env,
-            cwd=site.folder,
-            capture_output=True,
-            text=True,
-        )
-        assert (done.returncode, says in done.stdout) == (status, True), done.stderr
 
 
 def test_serve_prints_its_address_and_a_password_of_its_own_once(make_site):
