@@ -123,7 +123,7 @@ class Address:
         named = models_named_exactly(self.upload.name, models)
         if len(named) == 1:
             return named[0]
-        stranger = hub_model_in_name(self.upload.name)
+        stranger = hub_model_in_name(self.upload.name, models)
         if stranger and not named:
             raise _unknown_model(stranger, "name", models)
         return ""
@@ -161,7 +161,7 @@ def _unknown_model(label: str, where: str, models: Sequence[str]) -> Refusal:
     """Return the refusal of a file whose name or rows give a model that the team has not enrolled."""
     remedy = _how_to_name(models)
     if where == "rows":
-        remedy = f"The rows must give one of {listing(models, _MOST_MODELS_LISTED)}."
+        remedy = f"Give one of {listing(models, _MOST_MODELS_LISTED)} there, or leave that column out."
     detail = f"Your team has not enrolled the model {quote(label)}, which is in the file's {where}. {remedy}"
     return invalid(detail, "unknown_model")
 

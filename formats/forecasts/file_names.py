@@ -36,13 +36,19 @@ def models_named_exactly(name: str, models: Sequence[str]) -> list[str]:
     return [model for model in models if _words(model) == _words(stem)]
 
 
-def hub_model_in_name(name: str) -> str:
-    """Return the `team-model` of a name like `2030-04-30-team-model.csv`, or "" for any other name."""
-    date = round_in_name(name)
+def hub_model_in_name(name: str, models: Sequence[str]) -> str:
+    """Return the `team-model` of a name like `2030-04-30-team-model.csv`, or "" for any other name.
+
+    Without the date, `my-forecast.csv` would fit too. So the team must then be that of one of the models.
+    """
     stem = _stem(name)
-    if date and name.startswith(date) and re.fullmatch(MODEL_NAMES["hub"], stem):
-        return stem
-    return ""
+    if not re.fullmatch(MODEL_NAMES["hub"], stem):
+        return ""
+    date = round_in_name(name)
+    starts_with_date = bool(date) and name.startswith(date)
+    team, _ = stem.casefold().split("-")
+    is_same_team = any(model.casefold().startswith(f"{team}-") for model in models)
+    return stem if starts_with_date or is_same_team else ""
 
 
 def other_model_in_name(name: str, model: str, others: Sequence[str]) -> str:

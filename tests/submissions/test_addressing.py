@@ -165,10 +165,13 @@ def test_models_are_never_guessed(hub, two, owner, route):
 def test_a_file_of_a_model_that_is_not_enrolled_does_not_replace_the_only_models(hub, owner):
     data = forecast(hub, MAY)
     assert refusal(send(owner, data, f"{MAY}-lab-new.csv")) == "unknown_model"
+    assert refusal(send(owner, data, f"{MAY}-uni-new.csv")) == "unknown_model"
+    assert refusal(send(owner, data, "lab-new.csv")) == "unknown_model"
     assert refusal(send(owner, with_models(data, "lab-new"))) == "unknown_model"
     assert landing(send(owner, data, f"{MAY}-lab-new.csv", model="lab-one")) == (MAY, "lab-one")
     assert landing(send(owner, data, f"{MAY}-lab-new.csv", ignore_file_name=True)) == (MAY, "lab-one")
     assert landing(send(owner, data, f"{MAY}-forecast.csv")) == (MAY, "lab-one")
+    assert landing(send(owner, data, "my-forecast.csv")) == (MAY, "lab-one")
 
 
 def test_a_name_for_another_model_than_the_field_is_rejected_as_on_a_rounds_route(hub, two, owner):
