@@ -33,6 +33,8 @@ jobs:
     steps:
       - uses: actions/checkout@v4
         with:
+          # A run that starts late, or is started again, sends the branch's newest files and not older ones.
+          ref: ${{ github.event_name == 'push' && github.ref || '' }}
           fetch-depth: 0
           persist-credentials: false
 

@@ -289,9 +289,10 @@ def test_an_example_takes_a_models_name_and_fails_for_a_rejected_file(portal, ex
     assert (done.returncode, "did you mean" in done.stdout) == (1, True), done.stderr
 
 
-def test_an_example_works_for_a_team_that_awaits_approval(portal, example, write):
+def test_an_example_waits_for_the_verdict_of_a_team_that_awaits_approval(portal, example, proxy, write):
     digest = write(f"{OPEN}-any-name.csv")
-    done = example(f"{OPEN}-any-name.csv", team=portal.new)
+    proxy.faults = [proxy.still_pending]
+    done = example(f"{OPEN}-any-name.csv", team=portal.new, url=proxy.url)
     assert (done.returncode, versions(portal.new, digest)) == (0, [("new-one", False)])
     assert "It will count" in done.stdout
 
