@@ -4,9 +4,7 @@ import base64
 import re
 from urllib.parse import unquote, urlsplit
 
-from cryptography.fernet import Fernet, InvalidToken
-from django.utils.crypto import salted_hmac
-
+from core.encryption import decrypt, encrypt
 from core.models import PermanentFailure
 from core.outbound.addresses import origin_of
 from core.outbound.queries import Parameter, parameters_of, with_parameters
@@ -16,6 +14,7 @@ from scoring.sources.socrata import is_socrata_address
 from web.refusals import invalid
 
 BEARER = "bearer"
+_PURPOSE = "source secret"
 # A parameter is secret if its name, without signs, is or ends with one of these.
 _SECRET_NAME = re.compile(
     r".*(key|token|secret|password|passwd|signature|credentials?)|sig|auth|authorization|pass|pwd|jwt|appid"
@@ -164,20 +163,14 @@ def _unmasked(url: str, source: Source | None) -> str:
     return with_parameters(url, parameters)
 
 
-def _cipher() -> Fernet:
-    """Return the cipher for sources' secrets. It comes from the site's secret key, which no backup has."""
-    digest = salted_hmac("source secret", "key", algorithm="sha256").digest()
-    return Fernet(base64.urlsafe_b64encode(digest))
-
-
 def _encrypt(secret: str) -> str:
     """Return the secret as it is stored."""
-    return _cipher().encrypt(secret.encode()).decode()
+    return encrypt(secret, _PURPOSE)
 
 
 def _decrypt(stored: str) -> str:
     """Return a stored secret, or raise SecretLost."""
-    try:
-        return _cipher().decrypt(stored).decode()
-    except InvalidToken:
-        raise SecretLost from None
+    secret = decrypt(stored, _PURPOSE)
+    if secret is None:
+        raise SecretLost
+    return secret
