@@ -24,6 +24,7 @@ hide_library_tables()
 # These pages are included twice: once for the public, and once inside the admin.
 _results_pages = ([*results.pages, *exchange.pages], "results")
 _api_routes = [
+    results.latest_round,
     *challenges.routes,
     *submissions.routes,
     *descriptions.routes,

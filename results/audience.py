@@ -23,6 +23,7 @@ from formats.truth import Observed
 from formats.truth.observations import Observations
 from participation.eligibility import Checklist, checklists_of
 from scoring.ensembles.afterwards import rounds_stated_as_afterwards
+from scoring.ensembles.withholding import with_withholdings
 from scoring.entrants import (
     BASELINE_NAMES,
     FROM_TRUTH,
@@ -33,7 +34,15 @@ from scoring.entrants import (
     ensembles_of,
     team_entrants,
 )
-from scoring.models import BuiltForecast, Evaluation, NamedEnsemble, SavedSelection, Scorecard, TruthVersion
+from scoring.models import (
+    BuiltForecast,
+    Evaluation,
+    NamedEnsemble,
+    SavedSelection,
+    Scorecard,
+    TruthVersion,
+    Withholding,
+)
 from scoring.runs.cells import Cells, cells_of, signature
 from scoring.truth import Knowledge, current_truth, history_source
 from scoring.truth.versions import standing_versions, visible_versions
@@ -43,6 +52,9 @@ from web.refusals import Refusal, invalid, not_found
 
 # This marks what an ensemble gives for a round that had closed before the ensemble was made.
 MADE_AFTERWARDS = "made afterwards"
+# These words can stand for a round wherever results are read.
+LATEST = "latest"
+LATEST_ISSUED = "latest-issued"
 
 
 @dataclass(frozen=True)
@@ -175,8 +187,32 @@ class Results:
         """
         return self.definition.round_ids if self.sees_all else self.closed_rounds
 
+    def round_called(self, key: str) -> str:
+        """Return the id of the round that `LATEST` or `LATEST_ISSUED` stands for. Any other text stays.
+
+        The latest round is the last that has closed for everyone and has a team's forecast. It is the same
+        for an organizer. Refuse with a 404 if there is none.
+        """
+        if key not in (LATEST, LATEST_ISSUED):
+            return key
+        if not self.shows_scores:
+            self.require(forecasts=True)
+        for round_id in reversed(self.closed_rounds):
+            if any(self._makes_round_count(entrant, round_id, key) for entrant in self.everyone):
+                return round_id
+        lacking = "forecasts" if key == LATEST else "an issued ensemble"
+        raise Refusal("not_found", f"No round has closed with {lacking} yet.", 404)
+
+    def _makes_round_count(self, entrant: Entrant, round_id: str, word: str) -> bool:
+        """Return whether the model has what a round needs to be the `LATEST`, or the `LATEST_ISSUED`."""
+        if word == LATEST:
+            return bool(entrant.enrollment and entrant.rounds_behind(self.definition, round_id))
+        built = entrant.forecasts.get(round_id) if entrant.key == self.official_ensemble.key else None
+        return isinstance(built, BuiltForecast) and bool(built.issue)
+
     def require_round(self, key: str) -> str:
-        """Return a round's id, but refuse a round that does not exist or may not be shown yet."""
+        """Return the id of the round that `round_called` finds, but refuse one that may not be shown yet."""
+        key = self.round_called(key)
         if key not in self.definition.round_ids:
             raise not_found("round")
         if key not in self.rounds:
@@ -218,7 +254,14 @@ class Results:
     @cached_property
     def everyone(self) -> list[Entrant]:
         """Return every model with a forecast, including those that the audience may not see."""
-        return team_entrants(self.challenge, self._counted) + built_entrants(self.challenge, self.ensembles)
+        of_teams = team_entrants(self.challenge, self._counted)
+        return with_withholdings(self.challenge, of_teams + built_entrants(self.challenge, self.ensembles))
+
+    def withholdings(self, round_id: str) -> list[Withholding]:
+        """Return a round's withheld locations, or none unless the audience may see its forecasts."""
+        if not self.shows_forecasts or round_id not in self.rounds:
+            return []
+        return list(Withholding.objects.filter(round__challenge=self.challenge, round__key=round_id))
 
     @cached_property
     def ensembles(self) -> list[NamedEnsemble]:

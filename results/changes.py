@@ -23,6 +23,8 @@ _OF_THE_CHALLENGE = {
     "definition changed": "The challenge's rules were edited",
     "ensemble members chosen": "The members of an ensemble were chosen",
     "ensemble reissued": "An ensemble was reissued",
+    "ensemble withheld": "The ensemble was withheld for a location",
+    "withholding lifted": "A location's ensemble is no longer withheld",
     "ensemble added": "An ensemble was added",
     "ensemble changed": "An ensemble got another method, other members or other weights",
     "ensemble renamed": "An ensemble was renamed",

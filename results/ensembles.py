@@ -22,7 +22,7 @@ from scoring.ensembles.drafts import Drafter
 from scoring.ensembles.issuing import issues
 from scoring.ensembles.weights import Weights
 from scoring.ensembles.workings import Workings
-from scoring.entrants import Entrant
+from scoring.entrants import Entrant, without_locations
 from scoring.models import BuiltForecast, NamedEnsemble
 from teams.models import Team
 from web.refusals import Refusal, invalid, not_found
@@ -36,6 +36,7 @@ class Ensemble:
 
     named: NamedEnsemble
     round: Round
+    # It lacks the locations that are withheld.
     forecast: Forecast
     # This is what it was made of. A `BuiltForecast` here is an issue.
     making: BuiltForecast | Combination
@@ -92,6 +93,7 @@ def issue_and_find_ensemble(results: Results, round_id: str, query: Mapping[str,
     """
     results.require(forecasts=True)
     round = get_round(results.challenge, results.require_round(round_id))
+    withheld = [withholding.location for withholding in round.withholdings.all()]
     issue_number = query.get("issue", "")
     named = ensemble_called(results, query.get("ensemble", ""), or_removed=bool(issue_number))
     issued = None if named.removed_at else ensembles.issue_if_due(round, named.key)
@@ -101,12 +103,12 @@ def issue_and_find_ensemble(results: Results, round_id: str, query: Mapping[str,
             raise not_found("issue")
         issued = first_or_404(issues(round, named.key), "issue", issue=issue_number)
     if issued:
-        return Ensemble(named, round, issued.forecast(), issued)
+        return Ensemble(named, round, without_locations(issued.forecast(), withheld), issued)
     combination = combine(Drafter(results.challenge, results.everyone, [named]).draft(round, named))
     if combination.forecast and not results.sees_all:
         subject = "The ensemble" if named.is_first else f"The ensemble “{named.name}”"
-        raise Refusal("not_issued", f"{subject} of round {round_id} has not been issued yet.", 404)
-    return Ensemble(named, round, combination.forecast, combination)
+        raise Refusal("not_issued", f"{subject} of round {round.key} has not been issued yet.", 404)
+    return Ensemble(named, round, without_locations(combination.forecast, withheld), combination)
 
 
 def member_labels(results: Results, enrollment_ids: Iterable[int | str]) -> dict[str, str]:

@@ -42,7 +42,7 @@ class Focus:
         if not round_id:
             round_id = _default_round(results)
         elif not (may_be_open and round_id in results.definition.round_ids):
-            results.require_round(round_id)
+            round_id = results.require_round(round_id)
         grid = results.grid(round_id)
         target_name = results.target_name(query.get("target", ""))
         period_ends = [str(end) for end in grid.period_ends]

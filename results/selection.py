@@ -289,7 +289,8 @@ def _with_rounds(selection: Selection, results: Results, given: Mapping[str, str
 
     They replace its own rounds. Refuse an unknown round, a malformed date, or a `from` that is after `to`.
     """
-    round_ids = {*_items(given.get("round", "")), *_items(given.get("rounds", ""))}
+    named = {*_items(given.get("round", "")), *_items(given.get("rounds", ""))}
+    round_ids = set(map(results.round_called, named))
     if not round_ids.issubset(results.definition.round_ids):
         raise not_found("round")
     first = _read_day(given, "from")

@@ -7,10 +7,12 @@ from results.api.changes import Changes
 from results.api.checks import AddressedCheck, CheckDetail, CheckOnly
 from results.api.ensembles import EnsembleFile, EnsembleRoute
 from results.api.file_scores import SubmissionScores
+from results.api.latest import LatestRound
 from results.api.maps import MapData
 from results.api.named_ensembles import NamedEnsembleDetail, NamedEnsembleList
 from results.api.saved_selections import SelectionDetail, SelectionList
 from results.api.series import SeriesRoute
+from results.api.withholdings import WithholdingDetail, WithholdingList
 from results.views import (
     boards,
     changes,
@@ -27,6 +29,7 @@ from results.views import (
     saved_selections,
     series,
     uploads,
+    withholding,
 )
 
 # These pages are served in public and in the admin.
@@ -56,6 +59,12 @@ team_pages = [
 organizer_pages = [
     path("rounds/<str:round>/ensemble/", ensemble_review.review_page, name="run-ensemble"),
     path("rounds/<str:round>/ensemble/weights/", ensemble_review.weights_page, name="run-ensemble-weights"),
+    path("rounds/<str:round>/withhold/", withholding.withhold_page, name="run-withhold"),
+    path(
+        "rounds/<str:round>/withhold/<int:id>/lift/",
+        withholding.lift_withholding,
+        name="run-lift-withholding",
+    ),
     path("ensembles/", named_ensembles.list_page, name="run-ensembles"),
     path("ensembles/new/", named_ensembles.add_page, name="run-add-ensemble"),
     path("ensembles/replay/", replay.replay_page, name="run-replay"),
@@ -68,6 +77,8 @@ organizer_pages = [
 
 _CHALLENGE = "challenges/<slug:slug>"
 _ROUND = f"{_CHALLENGE}/rounds/<str:round>"
+# This must come before the route of any round.
+latest_round = path(f"{_CHALLENGE}/rounds/latest/", LatestRound.as_view(), name="latest-round")
 routes = [
     path(f"{_CHALLENGE}/leaderboard/", board_routes.LeaderboardRoute.as_view(), name="leaderboard"),
     path(f"{_CHALLENGE}/pairs/", board_routes.Pairs.as_view(), name="pairs"),
@@ -81,6 +92,8 @@ routes = [
     path(f"{_CHALLENGE}/map/", MapData.as_view(), name="map"),
     path(f"{_ROUND}/ensemble/", EnsembleRoute.as_view(), name="ensemble-members"),
     path(f"{_ROUND}/ensemble.csv", EnsembleFile.as_view(), name="ensemble"),
+    path(f"{_ROUND}/withheld/", WithholdingList.as_view(), name="withholdings"),
+    path(f"{_ROUND}/withheld/<int:id>/", WithholdingDetail.as_view(), name="withholding"),
     path(f"{_ROUND}/checks/", CheckOnly.as_view(), name="check-only"),
     path(f"{_CHALLENGE}/checks/", AddressedCheck.as_view(), name="checks"),
     path("checks/<int:id>/", CheckDetail.as_view(), name="check"),

@@ -1,7 +1,7 @@
 """The models of a challenge, teams' and the portal's own alike, and their standing forecasts."""
 
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import cast
 
 import numpy as np
@@ -45,6 +45,8 @@ class Entrant:
     enrollment: Enrollment | None = None
     # This is set if it is one of the portal's ensembles.
     ensemble: NamedEnsemble | None = None
+    # By the id of a round, the locations that its forecast is read without. See `ensembles.withholding`.
+    withheld: Mapping[str, Sequence[str]] = field(default_factory=dict)
 
     @property
     def role(self) -> str:
@@ -76,12 +78,20 @@ class Entrant:
         return completeness(definition, cast(dict[str, CountedFile], self.forecasts), round_id).rounds
 
     def files_behind(self, definition: Definition, round_id: str) -> list[str]:
-        """Return the names of the stored matrices that make up the standing forecast in that round."""
-        return [self.forecasts[key].matrix for key in self.rounds_behind(definition, round_id)]
+        """Return the names of the stored matrices that make up the standing forecast in that round.
+
+        Whatever is withheld of them follows, so the list changes whenever the standing forecast does.
+        """
+        round_ids = self.rounds_behind(definition, round_id)
+        names = [self.forecasts[key].matrix for key in round_ids]
+        if self.withheld and round_ids:
+            for key in sorted({*round_ids, round_id}):
+                names += [f"without {location} in {key}" for location in self.withheld.get(key, ())]
+        return names
 
     def forecast_made_for(self, round_id: str) -> Forecast:
         """Read the forecast that the model made for that very round, with nothing carried into it."""
-        return self.forecasts[round_id].forecast()
+        return without_locations(self.forecasts[round_id].forecast(), self.withheld.get(round_id, ()))
 
     def standing(self, definition: Definition, round_id: str) -> Forecast:
         """Return the forecast that stands in the round, which has the model's latest values in each cell."""
@@ -103,7 +113,19 @@ class Entrant:
                 if key != round_id:
                     forecast = _carried(forecast, grids_of(definition, round_id))
                 standing = _overlay(forecast, standing) if standing else forecast
-            yield standing
+            yield without_locations(standing, self.withheld.get(round_id, ()))
+
+
+def without_locations(forecast: Forecast, locations: Sequence[str]) -> Forecast:
+    """Return the forecast with no value in the locations that have, or had, those names."""
+    if not locations:
+        return forecast
+    answers = []
+    for answer in forecast:
+        positions = [answer.grid.question.location_index.find_exactly(name) for name in locations]
+        is_left_out = np.isin(answer.grid.coordinates.location, positions)
+        answers.append(replace(answer, values=np.where(is_left_out[:, None], np.nan, answer.values)))
+    return Forecast(answers)
 
 
 def _carried(forecast: Forecast, grids: Sequence[Grid]) -> Forecast:

@@ -446,6 +446,26 @@ class EnsembleChoice(models.Model):
         return f"{self.question} in {self.round}"
 
 
+class Withholding(models.Model):
+    """A location for which no ensemble is shown or scored in one round. The stored values stay whole."""
+
+    round = models.ForeignKey(Round, models.CASCADE, related_name="withholdings")
+    # Its name at the time. A location that is renamed is still found by that.
+    location = models.CharField(max_length=150)
+    # The public sees it.
+    reason = models.TextField()
+    created_at = models.DateTimeField(default=timezone.now)
+
+    class Meta:
+        ordering = ["location"]
+        constraints = [
+            models.UniqueConstraint(fields=["round", "location"], name="one_withholding_per_place")
+        ]
+
+    def __str__(self) -> str:
+        return f"{self.location} in {self.round}"
+
+
 class SavedSelection(models.Model):
     """A named selection of cells for boards. They open on the official one."""
 

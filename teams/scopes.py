@@ -28,7 +28,7 @@ REQUESTS_OF_SCOPE: dict[str, set[tuple[str, str]]] = {
     },
 }
 
-# The routes that a token of any scope may read. It gets the answer that a visitor gets.
+# The routes that a token of any scope, and a script on another site, may read. Each gets a visitor's answer.
 PUBLIC_ROUTES = {
     "api:audit",
     "api:blank-form",
@@ -43,6 +43,7 @@ PUBLIC_ROUTES = {
     "api:ensembles",
     "api:export",
     "api:influence",
+    "api:latest-round",
     "api:leaderboard",
     "api:map",
     "api:pairs",

@@ -12,6 +12,7 @@ from rest_framework.response import Response
 from challenges.access import get_organized, get_round
 from formats.writers import whole_forecast_csv
 from results.api.serializers import ENSEMBLE, QUESTION, weights_field
+from results.api.withholdings import WithholdingSerializer
 from results.audience import Results
 from results.ensembles import (
     Ensemble,
@@ -54,6 +55,7 @@ class EnsembleSerializer(Shape):
     """The members and the issues of a round's ensemble."""
 
     ensemble = serializers.CharField(help_text="Its name.")
+    round = serializers.CharField()
     made_afterwards = serializers.BooleanField(help_text="Whether the round had closed before it was made.")
     members = serializers.ListField(child=serializers.CharField(), help_text="Of any of the questions.")
     weights = weights_field(help_text="Those of the first of `questions`.")
@@ -61,6 +63,7 @@ class EnsembleSerializer(Shape):
     issue = serializers.IntegerField(allow_null=True)
     questions = QuestionMembers(many=True)
     issues = IssueSerializer(many=True, help_text="All of them, the latest first.")
+    withheld = WithholdingSerializer(many=True, help_text="The locations that its file leaves out.")
 
 
 class EnsembleChange(Shape):
@@ -104,6 +107,7 @@ def _members_response(results: Results, ensemble: Ensemble, query: Query) -> Res
     ]
     fields = {
         "ensemble": ensemble.named.name,
+        "round": ensemble.round.key,
         "made_afterwards": ensemble.making.is_afterwards,
         "members": member_names(results, member_ids),
         "weights": weights[0] if weights else {},
@@ -119,6 +123,7 @@ def _members_response(results: Results, ensemble: Ensemble, query: Query) -> Res
             for question, weights_of_question in zip(questions, weights, strict=True)
         ],
         "issues": issues(ensemble.round, ensemble.named.key),
+        "withheld": results.withholdings(ensemble.round.key),
     }
     return Response(EnsembleSerializer(fields).data)
 
@@ -194,9 +199,10 @@ class EnsembleFile(OpenRoute):
         """Send the CSV file of the ensemble in effect, or of the issue that the query names."""
         results = Results.for_viewer(request.user, slug)
         ensemble = issue_and_find_ensemble(results, round, request.GET)
-        if not ensemble.forecast:
-            raise Refusal("no_forecasts", f"No forecast stands in round {round}.", 404)
-        content = whole_forecast_csv(results.definition, round, ensemble.forecast)
+        round_id = ensemble.round.key
+        if not ensemble.making.members:
+            raise Refusal("no_forecasts", f"No forecast stands in round {round_id}.", 404)
+        content = whole_forecast_csv(results.definition, round_id, ensemble.forecast)
         return download(_file_name(ensemble), content, CSV_TYPE)
 
 

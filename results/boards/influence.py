@@ -11,6 +11,7 @@ from results.boards.scored import Scored
 from results.ensembles import method_of, workings_of
 from scoring.ensembles.influence import losses_without_each
 from scoring.ensembles.stacks import member_matrices
+from scoring.entrants import Entrant
 from scoring.models import BuiltForecast
 
 
@@ -44,13 +45,15 @@ def influences(scored: Scored, ensemble_key: str) -> list[Influence]:
     sums_by_member: dict[str, list[Floats]] = defaultdict(list)
     for round_id, built in ensemble.forecasts.items():
         if isinstance(built, BuiltForecast):
-            for key, sums in _sums_in_round(scored, round_id, built).items():
+            for key, sums in _sums_in_round(scored, ensemble, round_id, built).items():
                 sums_by_member[key].append(sums)
     effects = [_influence(scored, key, round_sums) for key, round_sums in sums_by_member.items()]
     return sorted(effects, key=lambda effect: -np.nan_to_num(effect.gain))
 
 
-def _sums_in_round(scored: Scored, round_id: str, built: BuiltForecast) -> dict[str, Floats]:
+def _sums_in_round(
+    scored: Scored, ensemble: Entrant, round_id: str, built: BuiltForecast
+) -> dict[str, Floats]:
     """Return by member its number of cells in a round, and the ensemble's summed score with and without it.
 
     The result is empty if the round has no selected cell, or if its ensemble cannot be built again.
@@ -70,9 +73,9 @@ def _sums_in_round(scored: Scored, round_id: str, built: BuiltForecast) -> dict[
     if method is None:
         return {}  # The portal no longer has the method by which it was issued.
     observed = np.where(is_chosen, scored.observed[round_cells], np.nan)
-    # A cell that had too few members got no value, and nobody has helped there.
+    # A cell that had too few members or is withheld has no value, and nobody has helped there.
     grid = results.grid(round_id)
-    values = built.forecast().values(grid)
+    values = ensemble.forecast_made_for(round_id).values(grid)
     if values is None:
         return {}
     observed[~answered(values)] = np.nan

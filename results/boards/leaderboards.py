@@ -300,6 +300,8 @@ def row_of(scored: Scored, entrant: Entrant) -> Row:
     checklist = results.checklists.get(entrant.key) if entrant.competes else None
     reasons = checklist.reasons if checklist else ["Built by the portal; not competing"]
     marks = _marks(scored, entrant, checklist) if checklist else afterwards_marks(scored, entrant)
+    if any(scored.selection.has_round(key) and key in entrant.forecasts for key in entrant.withheld):
+        marks.append("partly withheld")
     return Row(
         key=entrant.key,
         model=results.model(entrant),

@@ -65,6 +65,7 @@ def _ensemble_context(results: Results, named: NamedEnsemble, round_id: str) -> 
         "ensemble": ensemble,
         "round": ensemble.round,
         "issues": issues(ensemble.round, named.key),
+        "withholdings": results.withholdings(round_id),
         "members": members,
         "workings": workings,
         "weights_in_words": weights_in_words(workings, members) if len(used) > 1 else "",

@@ -42,6 +42,7 @@ def map_page(request: HttpRequest, results: Results) -> HttpResponse:
         "map",
         "Maps",
         layers=layers,
+        withholdings=results.withholdings(focus.grid.round_id),
         choices=choices,
         focus=urlencode(chosen_values(choices_of_focus)),
         query=urlencode(chosen_values(choices)),

@@ -46,6 +46,7 @@ def report_page(request: HttpRequest, results: Results, round: str) -> HttpRespo
     if not results.shows_scores:
         results.require(forecasts=True)
     focus = Focus.from_query(results, request.GET, round)
+    round = focus.grid.round_id
     choices = focus_choices(focus)
     ensemble_key = figures.leading_ensemble(focus)
     focus_query = chosen_values(choices) | {"round": round}
@@ -58,6 +59,7 @@ def report_page(request: HttpRequest, results: Results, round: str) -> HttpRespo
         "submitted": _who_submitted(results, round),
         "chart": figures.intervals_by_location(focus, ensemble_key),
         "ensemble_key": ensemble_key,
+        "withholdings": results.withholdings(round),
     }
     if context["chart"]:
         context["layer"] = layer(focus, "forecast", ensemble_key)

@@ -183,6 +183,7 @@ def all_locations_page(request: HttpRequest, results: Results) -> HttpResponse:
         "series": series,
         "page": page,
         "cards": cards,
+        "withholdings": results.withholdings(settings.focus.grid.round_id),
         "q": search_text,
         "query": settings.query_string(q=search_text),
     }
@@ -207,6 +208,11 @@ def _render_location(request: HttpRequest, results: Results, name: str) -> HttpR
             period = focus.grid.period_ends[focus.period]
         context["chart"] = series.chart(location)
         context["outlook"] = outlook(series, location, period)
+        context["withholdings"] = [
+            withholding
+            for withholding in results.withholdings(focus.grid.round_id)
+            if results.question.location_index.find_exactly(withholding.location) == location
+        ]
         context["lacks_then"] = series.as_known_then and not series.observed(location)
         answering_keys = {key for key, answer in settings.answers.items() if series.cells(answer, location)}
         context["silent"] = [

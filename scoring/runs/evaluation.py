@@ -20,6 +20,7 @@ from core.parallel import parallel_map
 from core.work import run_work
 from scoring.ensembles.issuing import import_lock, rounds_due
 from scoring.ensembles.latecomers import reissue_incomplete
+from scoring.ensembles.withholding import with_withholdings
 from scoring.entrants import Entrant, built_entrants, team_entrants
 from scoring.models import BeingRebuilt, Evaluation, Scorecard
 from scoring.runs.building import rebuild
@@ -143,7 +144,7 @@ def _evaluate(run: Evaluation) -> None:
     entrants = team_entrants(challenge)
     rebuild(challenge, entrants, closed)
     reissue_incomplete(challenge, closed)
-    entrants += built_entrants(challenge)
+    entrants = with_withholdings(challenge, entrants + built_entrants(challenge))
 
     cards: dict[str, Scorecard] = {}
     scored_rounds: set[str] = set()

@@ -15,6 +15,7 @@ from formats.definition_files import definition_from_json
 from formats.locations import UNKNOWN
 from formats.packing import pack_arrays
 from formats.tables.table import Floats, Indexes, Mask
+from scoring.ensembles.withholding import with_withholdings
 from scoring.entrants import Entrant, built_entrants, team_entrants
 from scoring.models import Evaluation, Scorecard
 from scoring.runs.cells import Cells, cells_of, fingerprint, signature
@@ -211,6 +212,6 @@ def score_batch(truth_card_id: int, keys: list[str]) -> int:
     entrants = team_entrants(challenge, counting(challenge, enrollment__in=enrollment_ids))
     if len(enrollment_ids) < len(keys):
         entrants += [entrant for entrant in built_entrants(challenge) if entrant.key in keys]
-    for entrant in entrants:
+    for entrant in with_withholdings(challenge, entrants):
         rescoring.make(entrant)
     return len(entrants)
