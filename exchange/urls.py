@@ -1,8 +1,9 @@
-"""The addresses of downloads, and of the pages that set up a challenge."""
+"""The addresses of downloads, the feed and the public hub, and of the pages that set up a challenge."""
 
 from django.urls import path
 
 from exchange import views
+from exchange.feed import api as feed
 from exchange.setup import new
 from exchange.setup import pages as setup_pages
 
@@ -25,9 +26,12 @@ organizer_pages = [
     path("delete/", setup_pages.delete, name="run-delete"),
 ]
 
+_FEED = "challenges/<slug:slug>/rounds/<str:round>/feed/"
 routes = [
     path(
         "challenges/<slug:slug>/exports/<slug:what>.<slug:extension>", views.Export.as_view(), name="export"
     ),
     path("challenges/<slug:slug>/leaderboard.zip", views.Audit.as_view(), name="audit"),
+    path(_FEED, feed.FeedIndex.as_view(), name="feed"),
+    path(f"{_FEED}<slug:what>.<slug:extension>", feed.FeedFile.as_view(), name="feed-file"),
 ]

@@ -42,6 +42,8 @@ PUBLIC_ROUTES = {
     "api:ensemble-members",
     "api:ensembles",
     "api:export",
+    "api:feed",
+    "api:feed-file",
     "api:influence",
     "api:latest-round",
     "api:leaderboard",

@@ -1,9 +1,11 @@
-"""Responses that a browser saves and never renders."""
+"""Responses that are files, and not pages."""
 
+import hashlib
 from collections.abc import Iterable, Sequence
 
-from django.http import HttpResponse, StreamingHttpResponse
+from django.http import HttpRequest, HttpResponse, StreamingHttpResponse
 from django.http.response import HttpResponseBase
+from django.utils.cache import get_conditional_response
 from django.utils.http import content_disposition_header
 
 from formats.text import one_line
@@ -31,3 +33,13 @@ def download(
 def csv_download(name: str, rows: Iterable[Sequence[object]]) -> HttpResponseBase:
     """Answer with the rows as a CSV file of that name, which is streamed."""
     return download(name, csv_chunks(rows), CSV_TYPE)
+
+
+def public_file(request: HttpRequest, data: bytes, content_type: str) -> HttpResponseBase:
+    """Answer with a file for programs to read, or with 304 if the request has it already.
+
+    A cache must ask each time, so that what is unpublished is gone at once.
+    """
+    etag = f'"{hashlib.sha256(data).hexdigest()}"'
+    response = HttpResponse(data, content_type, headers={"ETag": etag, "Cache-Control": "no-cache"})
+    return get_conditional_response(request, etag=etag, response=response) or response

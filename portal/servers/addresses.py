@@ -7,7 +7,9 @@ _ASSETS_OF_PAGES = ("/static/", "/look/", "/favicon.ico")
 # The stored downloads lie among the pages of results, but are not worked out for each request.
 _PAGE_OF_RESULTS = re.compile(r"/(challenges|admin/run)/[^/]+/results/(?!exports/|leaderboard\.zip)")
 _REPLAY = re.compile(r"/admin/run/[^/]+/ensembles/replay/")
-_ROUTE_OF_RESULTS = re.compile(r"/api/v1/challenges/[^/]+/(leaderboard|pairs|influence|series|map)/")
+_ROUTE_OF_RESULTS = re.compile(
+    r"/api/v1/challenges/[^/]+/((leaderboard|pairs|influence|series|map|rounds/[^/]+/feed)/|hub/$)"
+)
 
 
 def only_reads(method: str) -> bool:
