@@ -57,6 +57,7 @@ PORTAL_SCHEDULE = {
     "scoring.tidy": 3600,
     "submissions.forget_checks": 3600,
     "exchange.tidy_downloads": 3600,
+    "webhooks.tidy": 86400,
     "exchange.forget_drops": 86400,
     "portal.clear_sessions": 86400,
 }
@@ -91,6 +92,7 @@ INSTALLED_APPS = [
     "scoring",
     "submissions",
     "descriptions",
+    "webhooks",
     "challenges",
     "teams",
     "core",

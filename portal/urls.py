@@ -18,6 +18,7 @@ from results.views.pages import IN_ADMIN
 from scoring import urls as scoring
 from submissions import urls as submissions
 from teams import urls as teams
+from webhooks import urls as webhooks
 
 hide_library_tables()
 
@@ -32,6 +33,7 @@ _api_routes = [
     *participation.routes,
     *results.routes,
     *exchange.routes,
+    *webhooks.routes,
     path("schema/", SpectacularJSONAPIView.as_view(), name="schema"),
     path(
         "docs/",
@@ -47,6 +49,7 @@ _organizer_pages: list[Any] = [
     *participation.organizer_pages,
     *results.organizer_pages,
     *exchange.organizer_pages,
+    *webhooks.organizer_pages,
     path("results/", include(_results_pages, namespace=IN_ADMIN)),
 ]
 

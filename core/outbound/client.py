@@ -52,15 +52,17 @@ def send(
     secrets: Secrets = NO_SECRETS,
     seconds: float | None = None,
     most_bytes: int | None = None,
+    status_only: bool = False,
 ) -> Response:
     """Send a request, and return the whole answer, whatever its status. Only a GET follows redirects.
 
     `seconds` is for everything from the look-up to the last byte, and `most_bytes` holds both before and
     after unpacking. They default to the site's limits. Raise AddressRefused for an address that may not be
-    called, also after a redirect, and CallFailed if no whole answer comes.
+    called, also after a redirect, and CallFailed if no whole answer comes. With `status_only`, the answer's
+    body is neither read nor waited for.
     """
     seconds = seconds or settings.PORTAL_FETCH_SECONDS
-    most_bytes = most_bytes or settings.PORTAL_LIMITS.bytes
+    most_bytes = 0 if status_only else most_bytes or settings.PORTAL_LIMITS.bytes
     deadline = time.monotonic() + seconds
     for _ in range(MOST_REDIRECTS + 1):
         host = origin_of(url).host
@@ -92,7 +94,7 @@ def linked_address(response: Response, link: str) -> str:
 def _exchange(
     method: str, url: str, headers: dict[str, str], body: bytes | None, deadline: float, most_bytes: int
 ) -> Response:
-    """Send one request, and return its answer without following a redirect."""
+    """Send one request, and return its answer without following a redirect. 0 bytes read no body."""
     origin = origin_of(url)
     if origin.host in BUILT_IN_HOSTS:
         answer: Callable[[str], Response] = import_string(BUILT_IN_HOSTS[origin.host])
@@ -104,7 +106,7 @@ def _exchange(
     with connection_to(origin, deadline) as connection:
         connection.request(method, quote(target, safe=_SENT_AS_WRITTEN), body, headers)
         with connection.getresponse() as response:
-            is_wanted = response.status not in _REDIRECTS
+            is_wanted = most_bytes and response.status not in _REDIRECTS
             content = read_body(response, most_bytes) if is_wanted else b""
     return Response(url, response.status, response.headers, content)
 

@@ -27,6 +27,7 @@ from scoring.models import BuiltForecast, NamedEnsemble
 from submissions.models import Submission
 from teams.models import Team
 from web.refusals import Refusal, invalid, require_reason
+from webhooks import events
 
 
 def import_lock(challenge: Challenge) -> str:
@@ -267,6 +268,7 @@ def _record_issue(
     action = "ensemble reissued" if earlier else "ensemble issued"
     detail = audit_detail(built.round, ensemble, f"issue {built.issue}")
     audit.record(action, actor, built.challenge.slug, detail=detail, reason=reason)
+    events.ensemble_issued(built.round, ensemble.key, built.issue, is_official=ensemble.is_official)
     return built
 
 

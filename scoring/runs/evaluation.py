@@ -25,11 +25,13 @@ from scoring.entrants import Entrant, built_entrants, team_entrants
 from scoring.models import BeingRebuilt, Evaluation, Scorecard
 from scoring.runs.building import rebuild
 from scoring.runs.cells import cells_of, signature
+from scoring.runs.news import announce_new_scores
 from scoring.runs.rescoring import Rescoring, score_batch
 from scoring.runs.scorecards import TRUTH
 from scoring.truth import current_truth, scored_truth
 from submissions.rush import is_rush
 from web.refusals import Refusal
+from webhooks import events
 
 State = Evaluation.State
 _FORECASTS_IN_A_BATCH = 150
@@ -139,6 +141,7 @@ def _evaluate(run: Evaluation) -> None:
     challenge = Challenge.objects.get(pk=run.challenge_id)
     definition = challenge.definition
     closed = closed_rounds(challenge)
+    events.rounds_closed(challenge)
     truth_version = current_truth(challenge)
     inputs = _inputs(challenge, closed)
     entrants = team_entrants(challenge)
@@ -165,6 +168,7 @@ def _evaluate(run: Evaluation) -> None:
         **inputs,
     ):
         run.scorecards.set(cards.values())
+        announce_new_scores(run)
         _delete_older_runs(challenge, run)
     refresh_unless_rushed(challenge)
 

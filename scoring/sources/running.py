@@ -20,6 +20,7 @@ from scoring.sources.outlines import outline_of
 from scoring.truth.preview_text import preview_as_text
 from scoring.truth.previews import Preview
 from web.refusals import Refusal
+from webhooks import events
 
 Outcome = SourceRun.Outcome
 
@@ -134,6 +135,7 @@ def _finish(run: SourceRun, judgement: Judgement) -> None:
         if run.awaits_decision and not _is_known_already(run, held_before):
             context = {"run": run, "source": source, "preview": preview_as_text(run.preview)}
             tell_organizers("source_held", context, f"held:{run.pk}", source.challenge.organizers.all())
+            events.truth_held(source.challenge, source.pk, run.pk)
 
 
 def _is_known_already(run: SourceRun, held_before: SourceRun | None) -> bool:

@@ -16,6 +16,7 @@ from scoring.truth.versions import current_truth
 from teams.models import Team
 from web.refusals import Refusal, require_reason
 from web.uploads import Upload
+from webhooks import events
 
 _LONGEST_FILE_NAME = 200
 
@@ -202,4 +203,5 @@ def _add_version(version: TruthVersion, action: str, numbered: bool = True, reas
     version.save()
     record_what_is_public(challenge)
     audit.record(action, version.loaded_by, challenge.slug, detail=str(version), reason=reason)
+    events.truth_applied(challenge, version.number)
     challenge.inputs_changed()
