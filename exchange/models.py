@@ -10,6 +10,9 @@ from core import background
 from core.files import StoredName
 from core.mail import tell_organizers
 from core.models import Work
+
+# Django finds an app's models through this module.
+from exchange.public import models as public_models  # noqa: F401
 from teams.models import Team
 
 _ASKED_AT_PRECISION = dt.timedelta(seconds=15)

@@ -38,7 +38,14 @@ _ATTEMPTS = 4
 _ROWS_AT_A_TIME = 500
 _MANIFEST = "manifest.json"
 # Only release 2 has the table core.part. It is named here so that the backups of that release restore.
-_LEFT_OUT = ("sessions.session", "core.periodic", "core.lock", "core.part", "exchange.storeddownload")
+_LEFT_OUT = (
+    "sessions.session",
+    "core.periodic",
+    "core.lock",
+    "core.part",
+    "exchange.storeddownload",
+    "exchange.hubfact",
+)
 # Earlier migrations make these tables, and today's models no longer have them.
 _DROPPED_TABLES = ("core_part",)
 # Every other table that holds anything of value refers to one of these.

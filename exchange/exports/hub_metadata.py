@@ -1,21 +1,120 @@
 """The metadata of an exported hub's models, and the schema that it fits."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from functools import partial
 from typing import Any
 
+import yaml
+from django.utils.functional import cached_property
+
 from challenges.models import Enrollment
+from descriptions.models import Description
+from descriptions.reading.assess import form_parts
+from exchange.exports.hub_files import HubFile, as_json
+from exchange.exports.hub_ids import HubModels
+from exchange.stored.state import digest_of_rows
 from formats.definitions.questions import Question
 from formats.hubs.converting import target_ids
 from formats.hubs.roles import BUILT_BY_PORTAL
+from formats.text import listing
 from results.audience import Results
 from results.privacy import public_description, public_metadata
 from scoring.ensembles import Membership
 from scoring.ensembles.afterwards import AFTERWARDS_FIELD
 from scoring.entrants import Entrant
+from scoring.models import NamedEnsemble
+from scoring.runs.cells import fingerprint
+from teams.models import Team
 
 Metadata = dict[str, Any]
 NAMING_FIELDS = ("team_name", "team_abbr", "model_name", "model_abbr")
+_FILLED_IN_FIELDS = (
+    "model_id",
+    "description",
+    "designated_model",
+    "designated_targets",
+    BUILT_BY_PORTAL,
+    AFTERWARDS_FIELD,
+)
+_MOST_FIELDS_NAMED = 20
 _JSON_TYPES = {bool: "boolean", int: "number", float: "number", str: "string", list: "array", dict: "object"}
+
+
+class MetadataFiles:
+    """The files of a hub's metadata, and the schema that they fit."""
+
+    def __init__(self, results: Results, models: HubModels) -> None:
+        self._results = results
+        self._models = models.described
+        self._afterwards = {model_id: models.rounds_made_afterwards(model_id) for model_id in self._models}
+        # These are the keys whose values were left out or shortened.
+        self._withheld: set[str] = set()
+
+    def files(self) -> Iterator[HubFile]:
+        """Yield a file for each model, and then the schema."""
+        for model_id in self._models:
+            yield HubFile(f"model-metadata/{model_id}.yml", self._inputs, partial(self._yaml_of, model_id))
+        yield HubFile(
+            "hub-config/model-metadata-schema.json",
+            self._inputs,
+            lambda: as_json(metadata_schema(self._by_id.values())),
+        )
+
+    def _inputs(self) -> object:
+        """Return what all of the files are made from. A text can name any team, so they share it."""
+        return self._shared_inputs
+
+    @cached_property
+    def _shared_inputs(self) -> str:
+        """Return a hash of the definition, the models, and all that their teams have said of them."""
+        challenge = self._results.challenge
+        rows = digest_of_rows(challenge, (Description, Enrollment, NamedEnsemble, Team))
+        keys = {model_id: entrant.key for model_id, entrant in self._models.items()}
+        return fingerprint(challenge.definition_json, rows, keys, self._afterwards)
+
+    def _yaml_of(self, model_id: str) -> bytes:
+        """Return a model's file."""
+        return yaml.safe_dump(self._by_id[model_id], sort_keys=False, allow_unicode=True).encode()
+
+    @cached_property
+    def _by_id(self) -> dict[str, Metadata]:
+        """Return each model's metadata. The public gets only the fields that the site shows."""
+        results = self._results
+        membership = Membership(results.challenge)
+        by_id = {}
+        for model_id, entrant in self._models.items():
+            fields = model_metadata(results, membership, entrant, model_id, self._withheld)
+            if self._afterwards[model_id]:
+                fields[AFTERWARDS_FIELD] = self._afterwards[model_id]
+            if not results.sees_all:
+                fields = {name: value for name, value in fields.items() if name in self._shown_fields}
+            by_id[model_id] = fields
+        return by_id
+
+    @cached_property
+    def _shown_fields(self) -> set[str]:
+        """Return the names of the fields that the site shows, or that the portal fills in."""
+        shown = {part.key for part in form_parts(self._results.definition.description) if part.is_public}
+        return shown | {*NAMING_FIELDS, *_FILLED_IN_FIELDS}
+
+    def notes(self) -> Iterator[str]:
+        """Yield notes on the fields that may name people: those that were cut, and those that were not."""
+        unshown = {
+            name
+            for metadata in self._by_id.values()
+            for name, value in metadata.items()
+            if name not in self._shown_fields and not isinstance(value, bool)
+        }
+        if self._withheld:
+            yield (
+                "Fields of the metadata that may name people were left out or shortened: "
+                f"{listing(sorted(self._withheld), _MOST_FIELDS_NAMED)}."
+            )
+        if unshown:
+            yield (
+                "The metadata has fields that the site does not show. "
+                f"Check that they name nobody: {listing(sorted(unshown), _MOST_FIELDS_NAMED)}."
+            )
 
 
 def model_metadata(
@@ -50,8 +149,6 @@ def model_metadata(
         fields["model_id"] = model_id
     fields |= _designation(results, membership, entrant, fields)
     fields[BUILT_BY_PORTAL] = not entrant.competes
-    if entrant.key in results.made_afterwards:
-        fields[AFTERWARDS_FIELD] = results.made_afterwards[entrant.key]
     return fields
 
 

@@ -76,7 +76,7 @@ class HubForecasts:
         digest = self._digests.get(item.path)
         if not digest or item.round_id not in self.challenge.definition.round_ids:
             return None
-        file = Incoming(item.model, item.round_id, item.path.name, size=0, sha256=digest)
+        file = Incoming(item.model, item.round_id, item.name, size=0, sha256=digest)
         self._place(item, file)
         return file
 
@@ -85,7 +85,7 @@ class HubForecasts:
         """Return the SHA-256 of each file whose name has been imported. Two cores share the work."""
         imports = Submission.objects.filter(round__challenge=self.challenge, origin=Submission.Origin.ARCHIVE)
         imported_names = set(imports.order_by().values_list("file_name", flat=True))
-        paths = [item.path for item in self.hub.folder.forecast_files if item.path.name in imported_names]
+        paths = [item.path for item in self.hub.folder.forecast_files if item.name in imported_names]
         with ThreadPoolExecutor(1, "digests") as other_thread:
             other_half = other_thread.submit(_digests_of, paths[::2])
             this_half = _digests_of(paths[1::2])
@@ -98,7 +98,7 @@ class HubForecasts:
         """
         if not item.model:
             raise invalid("Neither its folder nor its name gives a model.")
-        upload = read_path(item.path)
+        upload = Upload(item.name, read_path(item.path).data)
         key = item.round_id
         if key not in self.challenge.definition.round_ids:
             key = self._round_by_rows(item, upload) or key
@@ -205,7 +205,7 @@ class HubForecasts:
 
 def _submission_name(item: ForecastFile) -> str:
     """Return the file's name as a submission would store it."""
-    return Upload(item.path.name, b"").name
+    return Upload(item.name, b"").name
 
 
 def _digests_of(paths: Iterable[Path]) -> dict[Path, str]:

@@ -7,7 +7,7 @@ change and rows name them. Only what is left out is listed, and `unseen_tables` 
 
 import hashlib
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from functools import cache
 from importlib.resources import files
@@ -27,6 +27,11 @@ Model = type[models.Model]
 _TABLES_LEFT_OUT = (
     "exchange.storeddownload",
     "exchange.import",
+    "exchange.hubcopy",
+    "exchange.hubfact",
+    "exchange.hubupdate",
+    "webhooks.webhook",
+    "webhooks.delivery",
     "challenges.download",
     "submissions.check",
     "scoring.replay",
@@ -65,9 +70,16 @@ _TABLE_IN_SQL = re.compile(r'\b(?:FROM|JOIN) "(\w+)"')
 def state_of(challenge: Challenge) -> str:
     """Return a digest of the challenge as it is now, which changes whenever one of its downloads could."""
     # The title stands for the settings that a definition's texts can quote.
-    beside_rows = (_code_digest(), challenge.title, times_passed(challenge))
-    digest = hashlib.sha256(repr(beside_rows).encode())
-    for model, lookup in _lookups_to_challenge().items():
+    rows = digest_of_rows(challenge, _lookups_to_challenge())
+    state = (code_digest(), challenge.title, times_passed(challenge), rows)
+    return hashlib.sha256(repr(state).encode()).hexdigest()
+
+
+def digest_of_rows(challenge: Challenge, tables: Iterable[Model]) -> str:
+    """Return a digest of the rows in those tables that belong to the challenge."""
+    digest = hashlib.sha256()
+    for model in tables:
+        lookup = _lookups_to_challenge()[model]
         fields = [field for field in model._meta.concrete_fields if field.name not in _COLUMNS_LEFT_OUT]
         # As text, the values need no parsing, which would take most of the time.
         columns = [Cast(field.attname, models.TextField()) for field in fields]
@@ -143,7 +155,7 @@ def _required_key_to(parent: Model, model: Model) -> str | None:
 
 
 @cache
-def _code_digest() -> str:
+def code_digest() -> str:
     """Return a digest of the code and the shipped lists, so that an upgrade serves no file from before it."""
     digest = hashlib.sha256()
     for package in _PACKAGES:

@@ -5,7 +5,7 @@ import os
 import re
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import islice
 from pathlib import Path
@@ -21,6 +21,10 @@ from formats.text import one_line
 
 ADMIN = "hub-config/admin.json"
 TASKS = "hub-config/tasks.json"
+# Under this key, an export's `additional_metadata` has its hints: what the hubverse has no field for.
+HINTS = "forecast_portal"
+# Under this name, the hints say by id and round which other model a file is from.
+FILES_OF_OTHER_MODELS = "files_of_other_models"
 _TABLE_SUFFIXES = (".csv", ".tsv", ".gz", ".zip", ".xlsx", ".parquet", ".pqt", ".arrow")
 _KILOBYTE = 1000
 _LARGEST_TASKS = 20 * MEGABYTE
@@ -45,11 +49,18 @@ class ForecastFile:
     # These two are as the file's path gives them. The round is empty if the file's name has no date.
     model: str
     round_id: str
+    # This is set if a portal exported it under another model's id. `model` is then the one that made it.
+    is_borrowed: bool = False
+
+    @property
+    def name(self) -> str:
+        """Return the name under which the file is imported."""
+        return f"{self.round_id}-{self.model}{self.path.suffix}" if self.is_borrowed else self.path.name
 
     @property
     def is_well_named(self) -> bool:
         """Tell whether the file has the hubverse's name for it: `ROUND-MODEL.csv` or `.parquet`."""
-        return self.path.stem == f"{self.round_id}-{self.model}" and self.path.suffix in (".csv", ".parquet")
+        return self.name in (f"{self.round_id}-{self.model}{suffix}" for suffix in (".csv", ".parquet"))
 
 
 class Folder:
@@ -169,7 +180,16 @@ class HubFolder(Folder):
         if not folder.resolve().is_relative_to(self.root):
             raise DefinitionError(f"{ADMIN}: model_output_dir: it must lie within the hub")
         paths = self.files(self.forecast_folder)
-        return [_forecast_file(path, folder) for path in paths if _may_be_a_forecast(path)]
+        return [
+            self._with_its_maker(_forecast_file(path, folder)) for path in paths if _may_be_a_forecast(path)
+        ]
+
+    def _with_its_maker(self, file: ForecastFile) -> ForecastFile:
+        """Return the file as that of the model which made it, if a portal exported it under another's id."""
+        maker: Any = self.admin
+        for name in ("additional_metadata", HINTS, FILES_OF_OTHER_MODELS, file.model, file.round_id):
+            maker = maker.get(name) if isinstance(maker, dict) else None
+        return replace(file, model=maker, is_borrowed=True) if isinstance(maker, str) and maker else file
 
     def metadata_files(self) -> dict[str, Path]:
         """Return each model's metadata file, by the model's name in lower case."""

@@ -6,8 +6,9 @@ from typing import Any
 
 from formats.definitions.choices import output_types
 from formats.definitions.questions import JOINER
+from formats.hubs.folder import HINTS
 from formats.hubs.orders import agreed_order, are_all_numbers
-from formats.hubs.tasks import HINTS, Task, choice_of, fault
+from formats.hubs.tasks import Task, choice_of, fault
 from formats.kinds.base import as_number
 from formats.layouts.hubverse.rows import NULL
 from formats.locations import LocationIndex

@@ -15,13 +15,13 @@ from formats.definitions.questions import JOINER
 from formats.definitions.rounds import parse_zone
 from formats.hubs.asks import ask_of
 from formats.hubs.calendars import examples_in_files, infer_periods
-from formats.hubs.folder import ADMIN, TASKS, HubFolder
+from formats.hubs.folder import ADMIN, HINTS, TASKS, HubFolder
 from formats.hubs.metadata import check_schema
 from formats.hubs.places import hub_places
 from formats.hubs.questions import Fields, questions_of
 from formats.hubs.roles import BASELINE, ROLES, TEAM, find_hosts, guess_roles, main_baseline
 from formats.hubs.task_reading import read_tasks
-from formats.hubs.tasks import HINTS, Task, fault
+from formats.hubs.tasks import Task, fault
 from formats.hubs.validations import read_validations
 from formats.locations import LocationIndex
 from formats.periods import Periods

@@ -10,7 +10,7 @@ import numpy as np
 from formats.definitions.asks import Ask, requires
 from formats.definitions.questions import JOINER, Question, by_column
 from formats.grid import Block, Grid
-from formats.hubs.tasks import HINTS
+from formats.hubs.folder import HINTS
 from formats.kinds import kind_of
 from formats.layouts.hubverse import OUTPUT_COLUMNS, HubverseLayout
 from formats.layouts.hubverse.rows import NULL

@@ -28,8 +28,6 @@ KINDS = {
     "cdf": "cdf",
     "pmf": "categories",
 }
-# Under this key, an export's `additional_metadata` has what the hubverse has no field for.
-HINTS = "forecast_portal"
 # A column whose name starts with one of these words names the location. An earlier word is preferred.
 PLACE_COLUMNS = (
     "location",

@@ -88,7 +88,7 @@ def test_the_daily_look_at_a_resting_challenge_causes_no_new_build(published, bu
 
 def test_other_code_means_a_new_build(published, builds, monkeypatch):
     fetch()
-    monkeypatch.setattr(state, "_code_digest", lambda: "a later release")
+    monkeypatch.setattr(state, "code_digest", lambda: "a later release")
     fetch()
     assert len(builds) == 2
 
