@@ -23,7 +23,7 @@ T = TypeVar("T")
 SWEEP = "core.sweep"
 # The clock's own process runs these light tasks. While the workers are down, they must neither stop nor
 # pile up in the broker.
-_TASKS_RUN_HERE = ("portal.watch", "scoring.refresh", "scoring.start_sources")
+_TASKS_RUN_HERE = ("portal.watch", "scoring.refresh", "scoring.start_sources", "exchange.watch_hubs")
 
 
 def tick() -> None:

@@ -1,4 +1,4 @@
-"""The Celery tasks of imports and stored downloads."""
+"""The Celery tasks of imports, stored downloads and public hubs."""
 
 import datetime as dt
 
@@ -6,10 +6,12 @@ from celery import shared_task
 from django.utils import timezone
 
 from core import files
-from core.schedule import noting_outcome
+from core.schedule import for_each, noting_outcome
 from core.work import run_work
 from exchange.importing.uploaded import run_import
 from exchange.models import Drop, Import, StoredDownload
+from exchange.public import updating
+from exchange.public.models import HubUpdate
 from exchange.stored import building, tidying
 
 _DROPS_LAST = dt.timedelta(days=7)
@@ -46,3 +48,16 @@ def tidy_downloads() -> None:
     """Delete the stored downloads that are outdated or unused."""
     with noting_outcome("exchange.tidy_downloads"):
         tidying.tidy()
+
+
+@shared_task(name=HubUpdate.task_name)
+def update_hub(*, id: int) -> None:
+    """Make one attempt at updating a public hub's list and its copies, if that is due."""
+    run_work(HubUpdate, id, updating.carry_out)
+
+
+@shared_task(name="exchange.watch_hubs")
+def watch_hubs() -> None:
+    """Queue an update of each public hub that somebody follows, and whose challenge has changed."""
+    with noting_outcome("exchange.watch_hubs"):
+        for_each(updating.challenges_to_watch(), updating.update_if_changed)

@@ -4,6 +4,7 @@ from django.urls import path
 
 from exchange import views
 from exchange.feed import api as feed
+from exchange.public import urls as public_hub
 from exchange.setup import new
 from exchange.setup import pages as setup_pages
 
@@ -24,6 +25,7 @@ organizer_pages = [
     path("checklist/", setup_pages.before_opening, name="run-checklist"),
     path("imports/", setup_pages.imports, name="run-imports"),
     path("delete/", setup_pages.delete, name="run-delete"),
+    *public_hub.organizer_pages,
 ]
 
 _FEED = "challenges/<slug:slug>/rounds/<str:round>/feed/"
@@ -34,4 +36,5 @@ routes = [
     path("challenges/<slug:slug>/leaderboard.zip", views.Audit.as_view(), name="audit"),
     path(_FEED, feed.FeedIndex.as_view(), name="feed"),
     path(f"{_FEED}<slug:what>.<slug:extension>", feed.FeedFile.as_view(), name="feed-file"),
+    *public_hub.routes,
 ]

@@ -43,6 +43,7 @@ PORTAL_STUCK_SECONDS = env.whole("PORTAL_STUCK_SECONDS", 300)
 PORTAL_HEARTBEAT_FILE = env.text("PORTAL_HEARTBEAT_FILE")
 PORTAL_PRIVATE_HOSTS = env.text("PORTAL_PRIVATE_HOSTS").replace(",", " ").split()
 PORTAL_FETCH_SECONDS = env.whole("PORTAL_FETCH_SECONDS", 60)
+PORTAL_COPIES_DIR = Path(env.text("PORTAL_COPIES_DIR", str(PORTAL_DATA_DIR / "hubs"))).expanduser().resolve()
 REDIS_URL = env.redis()
 IMAP_URL = env.url("IMAP_URL", ("imaps", "imap+ssl", "imap+tls", "imap"))
 
@@ -51,6 +52,7 @@ PORTAL_SCHEDULE = {
     "core.sweep": 2,
     "scoring.refresh": 2,
     "scoring.start_sources": 5,
+    "exchange.watch_hubs": 3,
     "scoring.remind": 60,
     "scoring.watch_truth": 60,
     "portal.watch": min(60, PORTAL_STUCK_SECONDS),

@@ -44,6 +44,8 @@ PUBLIC_ROUTES = {
     "api:export",
     "api:feed",
     "api:feed-file",
+    "api:hub",
+    "api:hub-file",
     "api:influence",
     "api:latest-round",
     "api:leaderboard",

@@ -65,6 +65,7 @@ def workers(transactional_db, monkeypatch, settings, tmp_path):
         "default": {**settings.STORAGES["default"], "OPTIONS": {"location": tmp_path / "files"}},
     }
     settings.EMAIL_BACKEND = "core.mail.OutboxBackend"  # pytest-django replaces it.
+    settings.PORTAL_COPIES_DIR = tmp_path / "hubs"
     cache.clear()
     monkeypatch.setattr(background, "_dispatcher", Inline())
     return background._dispatcher

@@ -23,7 +23,13 @@ from core import background
 from portal.servers.tuning import lower_priority, tune_memory, warm_up
 
 logger = logging.getLogger(__name__)
-_HEAVY_TASKS = ("scoring.evaluate", "scoring.remind", "scoring.replay", "exchange.import")
+_HEAVY_TASKS = (
+    "scoring.evaluate",
+    "scoring.remind",
+    "scoring.replay",
+    "exchange.import",
+    "exchange.update_hub",
+)
 # Forked processes would share the parent's SQLite locks, which can damage the database.
 _SPAWNING = multiprocessing.get_context("spawn")
 

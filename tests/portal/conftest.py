@@ -29,6 +29,7 @@ from tests.support import (
     upload,
 )
 from web.uploads import Upload
+from webhooks.models import Delivery
 
 
 @pytest.fixture
@@ -68,11 +69,17 @@ def season(challenge, owner, other, organizer, join, clock, settings):
     drop = drop_files([Upload("template.csv", forecast(challenge))], organizer)
     with StandIn() as agency:
         settings.PORTAL_PRIVATE_HOSTS = [agency.host]
+        hook = {"url": agency.serve("/hook", b""), "events": ["truth.held"]}
+        webhook = api(organizer).post(at("webhooks/"), hook, format="json").json()["id"]
         held = Feed(organizer, challenge, agency).run(b"<html>Closed</html>")
     settings.PORTAL_PRIVATE_HOSTS = []
     clock("2030-05-10T00:00Z")
     invitations.invite(challenge, ["invited@example.org"], organizer, "Come")
     tasks.refresh()
+
+    def created(path, **fields):
+        return api(organizer).post(at(path), fields).json()["id"]
+
     return types.SimpleNamespace(
         challenge=challenge,
         enrollment=enrollment.pk,
@@ -90,6 +97,11 @@ def season(challenge, owner, other, organizer, join, clock, settings):
         .json()["id"],
         selection=api(organizer).post(at("selections/"), {"name": "Spring", "to": SECOND}).json()["id"],
         batch=batch,
+        withholding=created(f"rounds/{FIRST}/withheld/", location="Virginia-Bedford", reason="Too few"),
+        copy=created("hub-copies/", location="tiny"),
+        chosen_id=created("hub-ids/", model="ensemble", model_id="Agency-ensemble"),
+        webhook=webhook,
+        delivery=Delivery.objects.get().pk,
         source=held["source"],
         source_run=held["id"],
         image=challenge.images.get().pk,

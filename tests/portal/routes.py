@@ -11,6 +11,7 @@ ANYONE = """
     results:forecasts api:series
     results:locations results:location results:reports api:challenges api:challenge api:round
     results:changes api:changes api:template api:datasets api:blank-form api:schema api:docs
+    api:hub api:hub-file
 """
 ANY_TEAM = """
     account_email review-tokens
@@ -29,7 +30,7 @@ WITHHELD = """
     results:breakdown results:map-csv results:model results:report results:export api:leaderboard
     api:map api:ensemble api:export api:scores api:dataset-file results:pairs results:ensemble
     results:chart results:audit api:audit api:pairs api:influence api:selections api:ensemble-members
-    api:ensembles
+    api:ensembles api:latest-round
 """
 ORGANIZER = """
     proposal site-look
@@ -37,7 +38,11 @@ ORGANIZER = """
     api:data-request api:truth api:rollback api:exclusions api:exclusion api:selection
     api:sources api:source api:run-source api:ready-sources api:source-runs api:source-run
     api:source-run-file api:apply-source-run api:dismiss-source-run api:named-ensemble
+    api:withholdings api:withholding api:hub-copies api:hub-copy api:hub-ids api:hub-id api:webhooks
+    api:webhook api:test-webhook api:deliveries
 """
+# These give even an organizer only what is published.
+PUBLIC_ONLY = "api:feed api:feed-file"
 
 _IDS = {
     "enrollment": (
@@ -54,6 +59,13 @@ _IDS = {
     "image": "image",
     "drop": "proposal",
     "invitation": "run-revoke-invitation",
+    "withholding": "api:withholding run-lift-withholding",
+    "copy": "api:hub-copy run-change-copy run-remove-copy",
+    "chosen_id": "api:hub-id run-remove-id",
+    "webhook": """
+        api:webhook api:test-webhook api:deliveries run-webhook run-test-webhook run-delete-webhook
+        run-send-again
+    """,
     "token": "revoke-token",
     "truth_file": "run-truth-file",
     "source": """
@@ -84,11 +96,12 @@ def routes(season):
         "model": season.enrollment,
         "section": "rounds",
         "batch": season.batch,
-        "what": "scores",
         "format": "csv",
         "extension": "csv",
         "attachment": season.attachment,
         "run": season.source_run,
+        "delivery": season.delivery,
+        "path": "hub-config/tasks.json",
     }
     found = {}
     for name, arguments in _patterns(get_resolver()):
@@ -98,6 +111,7 @@ def routes(season):
         values["key"] = season.invitation_key if name == "invitation" else "expired"
         if name in ("run-change-ensemble", "run-remove-ensemble"):
             values["key"] = "ensemble"
+        values["what"] = "models" if name == "api:feed-file" else "scores"
         found[name] = reverse(name, kwargs={argument: values[argument] for argument in arguments})
     found["api:series"] += "?location=Texas-Harris"
     return found
@@ -107,6 +121,8 @@ def allowed(name):
     everyone = {"anonymous", "other", "owner", "organizer"}
     if name.startswith(("run", "admin-results:")) or name in ORGANIZER.split():
         return {"organizer"}
+    if name in PUBLIC_ONLY.split():
+        return set()
     if name in WITHHELD.split():
         return {"organizer"} if name.startswith("api:") else set()
     listed = {

@@ -1,5 +1,6 @@
 import io
 import itertools
+import json
 import re
 
 import pandas as pd
@@ -12,9 +13,27 @@ from django.urls import reverse
 
 from challenges.edits.loading import create_challenge
 from core.models import AuditEntry
+from exchange import tasks as exchange_tasks
 from teams.accounts import create_account, set_alias_use
 from tests.portal.routes import allowed, routes
-from tests.support import FIRST, SECOND, api, at, body, browser, describe, forecast, publish, tiny, upload
+from tests.sources.feeds import Feed
+from tests.sources.stand_in import StandIn
+from tests.support import (
+    FIRST,
+    SECOND,
+    api,
+    at,
+    body,
+    browser,
+    describe,
+    forecast,
+    load_truth,
+    publish,
+    tiny,
+    truth,
+    upload,
+)
+from tests.webhooks.receiver import Receiver
 
 OWNERS_NAMES = re.compile(rb"quokka|wombat", re.IGNORECASE)
 
@@ -123,6 +142,7 @@ def public_responses(season, client):
             for what in ("forecasts", "scores", "leaderboards", "breakdown")
         ),
     ]
+    queue += [at(f"rounds/latest/feed/{name}") for name in ("", "outlook.txt", "models.json", "ensemble.csv")]
     queue += [f"/challenges/tiny/results/chart.{kind}?models={season.enrollment}" for kind in ("svg", "csv")]
     seen = set(queue)
     while queue:
@@ -137,6 +157,8 @@ def public_responses(season, client):
         links = {
             link.replace("&amp;", "&") for link in re.findall(r'href="(/(?:challenges|api)/[^"]+)"', text)
         }
+        if response.get("Content-Type") == "application/json":
+            links |= set(re.findall(r'"http://[^/]+(/api/[^"]+/(?:hub|feed)/[^"]+)"', text))
         for name, options in re.findall(r'(?s)<select[^>]*name="(\w+)">(.*?)</select>', text):
             links |= {
                 f"{path.split('?')[0]}?{name}={value}" for value in re.findall(r'value="([^"]*)"', options)
@@ -145,11 +167,32 @@ def public_responses(season, client):
         seen |= links
 
 
+def test_no_webhook_names_a_team_a_model_or_a_source(season, organizer, settings, later):
+    with StandIn() as server:
+        settings.PORTAL_PRIVATE_HOSTS = [server.host]
+        receiver = Receiver(organizer, server)
+        api(organizer).post(at("ensembles/"), {"name": "Like Wombat", "method": "mean"})
+        publish(organizer, "scores", "forecasts", "truth")
+        later("2030-06-10T00:00Z")
+        load_truth(organizer, truth(season.challenge, (1, 2, 3)))
+        Feed(organizer, season.challenge, server, "/quokka.csv", name="Quokka's").run(b"location,wombat")
+        exchange_tasks.watch_hubs()
+    assert {json.loads(request.body)["type"] for request in receiver.requests} == set(
+        receiver.created["events"]
+    )
+    sent = b"".join(request.body + bytes(request.headers) for request in receiver.requests)
+    assert not OWNERS_NAMES.search(sent)
+
+
 def test_a_team_under_an_alias_is_named_in_no_public_response(
-    season, owner, other, organizer, client, tmp_path
+    season, owner, other, organizer, client, tmp_path, settings
 ):
     publish(organizer, "scores", "forecasts", "truth")
-    assert any(OWNERS_NAMES.search(content) for _, content in public_responses(season, client))
+    exchange_tasks.watch_hubs()
+    naming = [path for path, content in public_responses(season, client) if OWNERS_NAMES.search(content)]
+    assert all(
+        any(part in path for path in naming) for part in ("/results/", "/hub/model-metadata/", "/feed/")
+    )
     set_alias_use(owner, True)
     for viewer in (client, browser(other)):
         responses = dict(public_responses(season, viewer))
@@ -161,7 +204,10 @@ def test_a_team_under_an_alias_is_named_in_no_public_response(
     assert b"Like [a model] by the [a team]. Ask . Thanks." in others_page
     assert b"lead@example.org" not in others_page
     call_command("exporthub", "tiny", tmp_path / "hub")
-    files = [path for path in (tmp_path / "hub").rglob("*") if path.is_file()]
+    exchange_tasks.watch_hubs()
+    folders = (tmp_path / "hub", settings.PORTAL_COPIES_DIR)
+    files = [path for folder in folders for path in folder.rglob("*") if path.is_file()]
+    assert sum(path.name == f"{FIRST}-Team_A-Team_A.parquet" for path in files) == 2
     assert [
         path
         for path in files
