@@ -76,6 +76,7 @@ def _anonymize_and_deactivate(team: Team) -> None:
     team.is_staff = False
     team.is_superuser = False
     team.wants_reminders = False
+    team.wants_results = False
     team.set_unusable_password()
     team.save()
 

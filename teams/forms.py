@@ -9,7 +9,7 @@ from teams.scopes import scopes_offered_to
 
 
 class PreferencesForm(forms.Form):
-    """A team's choices about its alias and about reminders."""
+    """A team's choices about its alias and about mail."""
 
     uses_alias = forms.BooleanField(
         label="Appear under an alias",
@@ -21,6 +21,11 @@ class PreferencesForm(forms.Form):
     )
     wants_reminders = forms.BooleanField(
         label="Remind us by email when we owe something before a deadline", required=False
+    )
+    wants_results = forms.BooleanField(
+        label="Email us how we did when a round is scored",
+        required=False,
+        help_text="The mail comes once the organizers have published the scores.",
     )
 
 

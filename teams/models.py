@@ -58,6 +58,7 @@ class Team(AbstractBaseUser):
     alias = models.CharField(max_length=NAME_LENGTH, null=True, unique=True, editable=False)  # noqa: DJ001
     uses_alias = models.BooleanField(default=False)
     wants_reminders = models.BooleanField(default=True)
+    wants_results = models.BooleanField(default=False)
     is_active = models.BooleanField("can sign in", default=True)
     is_staff = models.BooleanField(
         "organizer", default=False, help_text="May run the challenges chosen below."

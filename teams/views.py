@@ -20,20 +20,25 @@ from web.refusals import Refusal, not_found
 
 @login_required
 def profile(request: HttpRequest) -> HttpResponse:
-    """Show and save a team's choices about its alias and reminders."""
+    """Show and save a team's choices about its alias and its mail."""
     team = signed_in(request.user)
 
     def save(data: dict[str, Any]) -> HttpResponse:
         """Save the choices, and show the page again."""
         team.wants_reminders = data["wants_reminders"]
-        team.save(update_fields=["wants_reminders"])
+        team.wants_results = data["wants_results"]
+        team.save(update_fields=["wants_reminders", "wants_results"])
         set_alias_use(team, data["uses_alias"])
         return done(request, "Saved.", "team")
 
     form = bind(
         request,
         PreferencesForm,
-        initial={"uses_alias": team.uses_alias, "wants_reminders": team.wants_reminders},
+        initial={
+            "uses_alias": team.uses_alias,
+            "wants_reminders": team.wants_reminders,
+            "wants_results": team.wants_results,
+        },
     )
     return form_page(request, form, save, template="teams/profile.html")
 

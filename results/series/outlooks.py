@@ -61,7 +61,7 @@ def outlook(series: Series, location: int, period: dt.date | None = None) -> Out
         day = period if period is not None and period in cells else _default_period(grid, cells)
         observed = _observed_in_cell(series, cells[day])
         values = answer.values[cells[day]]
-        sentence = in_words(grid.kind, values, _period_in_words(grid.question, day))
+        sentence = in_words(grid.kind, values, period_in_words(grid.question, day))
         trend = trend_of(series.focus, start_of(series.focus, location), day, values)
         direction = trend_in_words(grid.question, trend) if trend else ""
         source = _source_in_words(series, model, cells[day])
@@ -91,7 +91,7 @@ def _source_in_words(series: Series, model: str, cell: int) -> str:
 def trend_in_words(question: Question, trend: Trend) -> str:
     """Say whether a rise or a fall is likely, and from what. Chances are rounded down."""
     start = trend.start
-    value = f"{short(start.value)}{_unit_in_words(question.unit)}{_period_in_words(question, start.period)}"
+    value = f"{short(start.value)}{_unit_in_words(question.unit)}{period_in_words(question, start.period)}"
     if not start.was_known_then:
         opening = f"The value was {value}."
     elif start.revised_to is None:
@@ -130,7 +130,7 @@ def _default_period(grid: Grid, period_ends: Collection[dt.date]) -> dt.date:
     return max(period_ends)
 
 
-def _period_in_words(question: Question, last_day: dt.date) -> str:
+def period_in_words(question: Question, last_day: dt.date) -> str:
     """Say when a period is, with a space in front, as in " on 3 May 2027". Without periods, return ""."""
     periods = question.periods
     if not periods:
