@@ -14,9 +14,11 @@ from challenges.models import Challenge, DataRequest, Enrollment, Extension, Rou
 from descriptions.mail.intake import WAITING
 from descriptions.mail.views import visible_mail
 from descriptions.models import Description
+from exchange.public.status import copies_in_trouble
 from participation.eligibility import Checklist, checklists
 from portal import status
 from portal.health import redis_answers
+from portal.this_week import this_week
 from results.audience import Results
 from scoring.ensembles.outdated import faulty_issues
 from scoring.sources.troubles import sources_in_trouble
@@ -27,6 +29,7 @@ from submissions.models import Submission
 from teams.accounts import signed_in
 from teams.models import Team
 from web.refusals import Refusal
+from webhooks.editing import webhooks_in_trouble
 
 # Each list of things that wait for an organizer shows at most this many.
 _ROWS_SHOWN = 30
@@ -99,6 +102,8 @@ def attention(request: HttpRequest, app_list: list[Any]) -> HttpResponse:
         "challenges": [_next_round_summary(challenge) for challenge in challenges],
         "missing_truths": [(challenge, _missing_truth(challenge)) for challenge in challenges],
         "sources_in_trouble": sources_in_trouble(challenges),
+        "copies_in_trouble": copies_in_trouble(challenges),
+        "webhooks_in_trouble": webhooks_in_trouble(challenges),
         "queues": queues,
         "troubles": status.troubles(known_queues=queues).values(),
         "redis_down": settings.REDIS_URL and not redis_answers(),
@@ -112,7 +117,7 @@ def attention(request: HttpRequest, app_list: list[Any]) -> HttpResponse:
 
 @organizer_page
 def overview(request: HttpRequest, challenge: Challenge, organizer: Team) -> HttpResponse:
-    """Show a challenge's first page in the admin: who has submitted to each round in view, and who not."""
+    """Show a challenge's first page in the admin: this week's steps, and who has submitted to each round."""
     approved = checklists(challenge, status=Enrollment.Status.APPROVED)
     closed = closed_rounds(challenge)
     shown_rounds, other_rounds = Schedule(challenge).in_view(picked=request.GET.get("round", ""))
@@ -137,6 +142,7 @@ def overview(request: HttpRequest, challenge: Challenge, organizer: Team) -> Htt
         "challenge": challenge,
         "title": "Overview",
         "missing_truth": _missing_truth(challenge),
+        "week": this_week(challenge) if challenge.is_open else None,
         "rounds": round_summaries,
         "other_rounds": other_rounds,
         "cancelled": cancelled_rounds(challenge),

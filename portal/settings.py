@@ -54,6 +54,7 @@ PORTAL_SCHEDULE = {
     "scoring.start_sources": 5,
     "exchange.watch_hubs": 3,
     "portal.tell_teams": 30,
+    "portal.watch_rounds": 30,
     "scoring.remind": 60,
     "scoring.watch_truth": 60,
     "portal.watch": min(60, PORTAL_STUCK_SECONDS),

@@ -1,10 +1,12 @@
-"""The scheduled tasks that look after the site as a whole."""
+"""The scheduled tasks that look after the site as a whole, and those of packages that are no Django app."""
 
 from celery import shared_task
 from django.contrib.sessions.backends.db import SessionStore
 
-from core.schedule import noting_outcome
+from core.schedule import for_each, noting_outcome
 from portal.status import alert_if_stuck
+from portal.this_week.alerts import challenges_with_a_round_just_closed, tell_of_closed_round
+from results.round_mail.sending import challenges_with_news, send_round_mails
 
 
 @shared_task(name="portal.watch")
@@ -19,3 +21,17 @@ def clear_sessions() -> None:
     """Delete the sign-in sessions that have expired."""
     with noting_outcome("portal.clear_sessions"):
         SessionStore.clear_expired()
+
+
+@shared_task(name="portal.tell_teams")
+def tell_teams() -> None:
+    """Mail the teams that want it how they did in the rounds that have been scored."""
+    with noting_outcome("portal.tell_teams"):
+        for_each(challenges_with_news(), send_round_mails)
+
+
+@shared_task(name="portal.watch_rounds")
+def watch_rounds() -> None:
+    """Mail the organizers of each open challenge whose last round has closed and needs them."""
+    with noting_outcome("portal.watch_rounds"):
+        for_each(challenges_with_a_round_just_closed(), tell_of_closed_round)

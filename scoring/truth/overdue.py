@@ -84,14 +84,29 @@ def missing_truth(challenge: Challenge) -> list[MissingTruth]:
     ]
     if not near_rounds:
         return []
-    # Working it out reads stored files, and the scheduled task asks every minute.
+    today = timezone.localdate(now, challenge.zone)
+    return [missing for missing in _cached(challenge, past_rounds, near_rounds) if missing.period_end < today]
+
+
+def truth_still_to_come(round: Round) -> list[MissingTruth]:
+    """Return the truth that a round's teams should have by its deadline and that is not here, near or far."""
+    challenge = round.challenge
+    rounds = sorted(rounds_of(challenge), key=usual_end)
+    now = timezone.now()
+    past_rounds = [other for other in rounds[: rounds.index(round)] if not on_time(now, usual_end(other))]
+    return _cached(challenge, past_rounds, [round])
+
+
+def _cached(
+    challenge: Challenge, past_rounds: Sequence[Round], near_rounds: Sequence[Round]
+) -> list[MissingTruth]:
+    """Return what `_work_out` gives. That reads stored files, and the scheduled task asks every minute."""
     key = _cache_key(challenge, past_rounds, near_rounds)
     found: list[MissingTruth] | None = cache.get(key)
     if found is None:
         found = _work_out(challenge, past_rounds, near_rounds)
         cache.set(key, found, _SECONDS_IN_THE_CACHE)
-    today = timezone.localdate(now, challenge.zone)
-    return [missing for missing in found if missing.period_end < today]
+    return found
 
 
 def _cache_key(challenge: Challenge, past_rounds: Sequence[Round], near_rounds: Sequence[Round]) -> str:
