@@ -9,6 +9,8 @@ import unicodedata
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 
+from django.utils.functional import cached_property
+
 from challenges.models import Enrollment
 from exchange.public.models import ChosenId
 from results.audience import Results
@@ -78,15 +80,18 @@ class HubModels:
 
     def rounds_made_afterwards(self, model_id: str) -> list[str]:
         """Return the rounds under that id, or of the model whose own id it is, that were made afterwards."""
-        return sorted(
-            {
-                round_id
-                for file_id, by_round in self.files.items()
-                for round_id, entrant in by_round.items()
-                if model_id in (file_id, self.own_ids[entrant.key])
-                and self._results.is_made_afterwards(entrant.key, round_id)
-            }
-        )
+        return sorted(self._afterwards_by_id[model_id])
+
+    @cached_property
+    def _afterwards_by_id(self) -> dict[str, set[str]]:
+        """Return the `rounds_made_afterwards` of every id."""
+        by_id = defaultdict(set)
+        for model_id, by_round in self.files.items():
+            for round_id, entrant in by_round.items():
+                if self._results.is_made_afterwards(entrant.key, round_id):
+                    by_id[model_id].add(round_id)
+                    by_id[self.own_ids[entrant.key]].add(round_id)
+        return by_id
 
 
 def chosen_id(choices: Sequence[ChosenId], key: str, round_id: str) -> str:
