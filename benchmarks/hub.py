@@ -10,13 +10,14 @@ from pathlib import Path
 from benchmarks import flusight
 from benchmarks.measuring import Table, bare_read, median_seconds, seconds_taken, started_site, stored_bytes
 from benchmarks.memory import PeakOfChildren
+from benchmarks.public_hub import PublishedTwin
 from tools.site import Client, Site, join
 
 SLUG = "flu"
 
 
 def run(table: Table) -> None:
-    """Measure importing the hub, updating its boards and reading its results, and add them to the table."""
+    """Measure importing the hub, copying it out, updating its boards and reading its results."""
     with started_site("SQLite") as site:
         hub = flusight.build(site.folder / "hub")
         paths = list(hub.root.glob("model-output/*/*.csv"))
@@ -34,8 +35,12 @@ def run(table: Table) -> None:
             add_in_h("importhub, checked, stored and scored", seconds_taken(import_hub), 8)
         table.add("  peak memory, of all its processes together", memory.peak / 1e6, 1000, "MB")
         table.add("  stored, of the files' size", stored_bytes(site) / hub_bytes * 100, 30, "%")
+        twin = PublishedTwin(site, SLUG)
+        twin.measure_first_copy(table, add_in_h)
         hub.write_round(len(hub.reference_dates) - 1)
-        add_in_h("A second run with one new round", seconds_taken(import_hub), 1)
+        add_in_h("A second import, with one new round", seconds_taken(import_hub), 1)
+        twin.site.run("importhub", hub.root, f"--slug={SLUG}")
+        twin.measure_update(str(hub.reference_dates[-1]), add_in_h)
 
         site.serve()
         organizer = site.account("Organizer", "--organizer")
