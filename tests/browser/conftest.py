@@ -49,7 +49,10 @@ class Visitor:
 @pytest.fixture(scope="module")
 def demo(tmp_path_factory):
     require(chromium_path(), "Chromium")
-    with running(tmp_path_factory.mktemp("demo")) as site, chromium() as browser:
+    with (
+        running(tmp_path_factory.mktemp("demo"), PORTAL_PRIVATE_HOSTS="127.0.0.1") as site,
+        chromium() as browser,
+    ):
         site.serve("--demo")
         yield site, browser
 

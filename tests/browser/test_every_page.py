@@ -6,6 +6,7 @@ from axe_playwright_python.sync_playwright import Axe
 from challenges.editor.sections import SECTIONS
 from formats.definitions.sections import PAGES
 from tests.descriptions.documents import message
+from tests.sources.stand_in import Reply, StandIn
 
 pytestmark = pytest.mark.processes
 OPEN, FINISHED, RUN = (
@@ -78,6 +79,7 @@ PATHS = {
         "/admin/challenges/enrollment/",
         "/admin/core/auditentry/",
         *(f"/admin/run/demo-weekly/sources/{path}" for path in ("", "add/", "1/")),
+        *(f"/admin/run/demo-weekly/{path}" for path in ("", "hub/bucket/", "hub/ids/", "webhooks/")),
         *(f"/admin/run/demo-weekly/ensembles/{path}" for path in ("", "new/", "ensemble/", "replay/")),
         *(
             RUN + path
@@ -147,3 +149,43 @@ def test_the_api_docs_work_under_the_content_security_policy(visit):
     with page.expect_response("**/api/v1/challenges/") as answer:
         page.get_by_role("button", name="Execute").click()
     assert answer.value.ok
+
+
+def test_an_organizer_passes_results_on_and_another_site_reads_them(visit, demo):
+    visitor = visit(viewport={"width": 375, "height": 700}).sign_in("organizer@localhost")
+    page, (site, browser) = visitor.page, demo
+    page.goto("/admin/run/demo-weekly/")
+    visitor.follow("Set up a copy", "Keep a copy in a folder")
+    visitor.press("Keep a copy there")
+    assert (page.get_by_role("button", name="Update now").count(), faults(page)) == (1, [])
+
+    with StandIn() as agency:
+        visitor.follow("Webhooks")
+        visitor.fill(Address=agency.serve("/hook", b""))
+        visitor.press("Add the webhook")
+        assert page.inner_text("#secret").startswith("whsec_")
+        visitor.press("Send a test")
+        page.get_by_text("The test was delivered.").wait_for()
+        assert faults(page) == []
+        visitor.follow("Delete it")
+        visitor.press("Delete")
+
+        feed = f"{site.url}/api/v1/challenges/demo-weekly/rounds/latest/feed/"
+        page.goto(f"/admin/run/demo-weekly/rounds/{page.request.get(feed).json()['round']}/withhold/")
+        visitor.fill(Location="Texas", Reason="Reporting has stopped")
+        visitor.press("Withhold")
+        assert faults(page) == []
+
+        # This page has the organizer's cookie for the portal, since both are on 127.0.0.1.
+        other = browser.new_context(storage_state=page.context.storage_state()).new_page()
+        other.goto(agency.serve("/", Reply(b"<p>The agency", headers={"Content-Type": "text/html"})))
+        read = "([url, options]) => fetch(url, options).then((answer) => answer.json(), () => 'blocked')"
+        locations = {row["location"] for row in other.evaluate(read, [f"{feed}ensemble.json", {}])}
+        assert ("Ohio" in locations, "Texas" in locations) == (True, False)
+        signed_in = {"credentials": "include"}
+        for path, options in (("", signed_in), ("webhooks/", signed_in), ("webhooks/", {})):
+            assert (
+                other.evaluate(read, [f"{site.url}/api/v1/challenges/demo-weekly/{path}", options])
+                == "blocked"
+            )
+    visitor.press("Show it again")
