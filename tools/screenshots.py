@@ -76,6 +76,19 @@ def _photograph_sources(page: Page, images: Path) -> None:
     page.screenshot(path=images / "sources.png")
 
 
+def _photograph_public_hub(page: Page, images: Path) -> None:
+    """Choose an id for the weekly demo's ensemble, keep a copy in a folder, and save a picture of the tab."""
+    page.goto("/admin/run/demo-weekly/hub/ids/?model_id=DemoHub-ensemble")
+    page.click("button:text('Save')")
+    page.goto("/admin/run/demo-weekly/hub/folder/")
+    page.click("button:text('Keep a copy there')")
+    while not page.locator(".badge.current").count():
+        page.wait_for_timeout(500)
+        page.goto("/admin/run/demo-weekly/hub/")
+    page.goto("/admin/run/demo-weekly/hub/")
+    page.screenshot(path=images / "public-hub.png")
+
+
 def _photograph_results(page: Page, images: Path) -> None:
     """Save pictures of the demo's public forecast chart, leaderboard and map."""
     forecasts_path = "/challenges/demo-weekly/results/forecasts/"
@@ -112,6 +125,7 @@ def main() -> None:
         _photograph_results(page, images)
 
         _sign_in(page, site, "organizer@localhost", "/admin/")
+        _photograph_public_hub(page, images)
         _photograph_admin(page, images)
         _photograph_replay(page, images)
         _photograph_recipe(page, images)
