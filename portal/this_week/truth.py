@@ -4,6 +4,7 @@ from functools import partial
 
 from challenges.deadlines import Schedule
 from challenges.models import Round
+from formats.text import joined_with_and
 from portal.this_week.steps import DONE, OVERDUE, WAITING, Button, Step, page_button
 from scoring.sources.models import Source, saved_sources
 from scoring.truth import current_truth
@@ -34,7 +35,7 @@ def truth_step(schedule: Schedule, round: Round) -> Step:
     except Refusal as refusal:  # The page must open while the storage is down.
         return _step(WAITING, refusal.detail, fetch_or_load)
     if missing:
-        text = " ".join([*(lacking.in_words for lacking in missing), *_next_fetch(round, running)])
+        text = " ".join([*_in_words(missing), *_next_fetch(round, running)])
         is_overdue = any(_is_overdue(schedule, round, lacking) for lacking in missing)
         return _step(OVERDUE if is_overdue else WAITING, text, fetch_or_load)
     version = current_truth(challenge)
@@ -46,6 +47,15 @@ def truth_step(schedule: Schedule, round: Round) -> Step:
     if not version.is_final and not schedule.next_round():
         return _step(WAITING, f"{text} The final truth is still to come.", fetch_or_load)
     return _step(DONE, text, page_button("See the truth", "run-truth", challenge))
+
+
+def _in_words(missing: list[MissingTruth]) -> list[str]:
+    """Return a sentence for each target, or just one if all lack the whole of the same period."""
+    periods = {lacking.period_label for lacking in missing}
+    if len(missing) > 1 and len(periods) == 1 and not any(lacking.location_count for lacking in missing):
+        targets = joined_with_and([lacking.target for lacking in missing])
+        return [f"There is no truth of {targets} for {periods.pop()}."]
+    return [lacking.in_words for lacking in missing]
 
 
 def _is_overdue(schedule: Schedule, round: Round, missing: MissingTruth) -> bool:

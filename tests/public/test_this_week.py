@@ -2,6 +2,7 @@
 
 from portal import tasks
 from tests.public.live import AFTER_TWO, Live, output
+from tests.scoring.test_overdue_truth import Hub
 from tests.scoring.weekly import ONE, THREE, TWO, Weekly
 from tests.sources.feeds import Feed
 from tests.sources.stand_in import Reply
@@ -51,6 +52,16 @@ def test_truth_waits_and_then_is_overdue(live):
     assert step(live.organizer, TRUTH) == ("overdue", "Load the truth")
     live.observe(12, 13)
     assert step(live.organizer, TRUTH) == ("done", "See the truth")
+
+
+def test_targets_that_lack_the_same_week_share_a_sentence(organizer, clock):
+    hub = Hub(organizer, clock, targets=[{"name": "Admissions"}, {"name": "Deaths"}])
+    hub.go(1, hours_before=1)
+    truth = week(organizer)["steps"][0]
+    assert truth.text == "There is no truth of Admissions and Deaths for the week ending 2026-11-07."
+    hub.load(1, places_in_last_week=1)
+    truth = week(organizer)["steps"][0]
+    assert "in only 1 of the usual 4 locations. Deaths has no truth" in truth.text
 
 
 def test_a_source_gives_the_button_and_makes_it_overdue_when_it_fails_or_holds(live, agency):
