@@ -12,10 +12,10 @@ run: .venv/runtime
 	$(BIN)/forecast-portal serve --demo --port $(PORT)
 
 test: .venv/development
-	$(BIN)/pytest --numprocesses=2 --dist=loadscope $(ARGS)
+	$(BIN)/pytest --numprocesses=2 --dist=loadscope --no-loadscope-reorder $(ARGS)
 
 quick: .venv/development
-	SEASONS=1 STEPS=10 $(BIN)/pytest -p tests.quick --numprocesses=2 --dist=loadscope --durations=5 --durations-min=5 $(ARGS)
+	SEASONS=1 STEPS=10 $(BIN)/pytest -p tests.quick --numprocesses=2 --dist=loadscope --no-loadscope-reorder --durations=5 --durations-min=5 $(ARGS)
 
 lint: .venv/development
 	$(BIN)/ruff check .

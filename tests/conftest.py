@@ -31,8 +31,20 @@ post_migrate.disconnect(dispatch_uid="django.contrib.auth.management.create_perm
 post_migrate.disconnect(create_contenttypes)
 
 
+@pytest.hookimpl(trylast=True)
+def pytest_collection_modifyitems(items):
+    """Begin with the longest files, so that no core is idle while the last of them ends."""
+
+    def files_marked(marker):
+        return {item.path for item in items if item.get_closest_marker(marker)}
+
+    with_processes, with_slow_tests = files_marked("processes"), files_marked("slow")
+    items.sort(key=lambda item: (item.path not in with_processes, item.path not in with_slow_tests))
+
+
 def pytest_collection_finish():
     gc.freeze()  # What is imported stays for good, so looking through it again is wasted.
+    gc.set_threshold(20_000)
 
 
 class Inline:

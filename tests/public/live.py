@@ -7,9 +7,11 @@ import pandas as pd
 from django.core.management import call_command
 
 from exchange import tasks as exchange_tasks
+from exchange.importing.archives import import_forecast
 from scoring import tasks
 from tests.scoring.weekly import ONE, TWO, Weekly
 from tests.support import api, at, publish
+from web.uploads import Upload
 
 MANIFEST = "portal-manifest.json"
 AFTER_TWO = "2026-11-13T12:00Z"
@@ -69,9 +71,10 @@ class Live(Weekly):
         clock("2026-11-09T12:00Z")
         super().__init__(organizer, closed_rounds_only=True, **scoring)
         self.clock, self.folder = clock, copies_dir / "flu"
-        self.models = {}
-        for round in (ONE, TWO):
-            self.models = {name: self.send(name, round, value) for name, value in (("A", 10), ("B", 20))}
+        for round in self.challenge.rounds.filter(key__in=(ONE, TWO)):
+            for name, value in (("A", 10), ("B", 20)):
+                import_forecast(round, name, Upload("f.csv", self.file(round.key, value)))
+        self.models = {enrollment.model: enrollment for enrollment in self.challenge.enrollments.all()}
         self.observe(12)
         publish(organizer, "forecasts", "scores", "truth")
 
