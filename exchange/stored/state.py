@@ -33,6 +33,7 @@ _TABLES_LEFT_OUT = (
     "webhooks.webhook",
     "webhooks.delivery",
     "challenges.download",
+    "participation.toldresults",
     "submissions.check",
     "scoring.replay",
     "scoring.replayedforecast",

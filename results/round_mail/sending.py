@@ -1,34 +1,26 @@
-"""When a team that wants it is told of a round: at its first scores, and again once all its truth is in."""
+"""When a team that wants it is told of a round: at a target's first scores, and again at its last."""
 
 import datetime as dt
 from collections import defaultdict
-from typing import NamedTuple
 
-import numpy as np
+from django.db import transaction
 from django.db.models import Q, QuerySet
 from django.utils import timezone
 
-from challenges.models import Challenge, Enrollment
+from challenges.models import Challenge, Enrollment, Round
 from core.mail import queue_mail
-from core.models import AuditEntry, OutgoingMail
+from core.models import AuditEntry
+from participation.models import ToldResults
 from results.audience import Results
-from results.boards.scored import Scored
+from results.round_mail.milestones import Progress
 from results.round_mail.reports import Reporter
-from results.selection import Selection
 from scoring.entrants import Entrant
-from scoring.truth.known import last_day_known
+from scoring.runs.cells import fingerprint
 from teams.models import Team
 
 # Scores that came longer ago are no news to a team that turns the mail on.
 _NEWS_FOR = dt.timedelta(days=3)
 _MOST_ROUNDS_IN_A_MAIL = 4
-
-
-class _Progress(NamedTuple):
-    """The ids of the latest round that has scores, and of the latest that has all of them. "" is none."""
-
-    scored: str = ""
-    complete: str = ""
 
 
 def challenges_with_news() -> QuerySet[Challenge]:
@@ -46,26 +38,48 @@ def send_round_mails(challenge: Challenge) -> None:
     results = Results(challenge)
     if not (results.shows_scores and results.is_up_to_date):
         return
-    scored, complete = _scored_and_complete_rounds(results)
+    progress = Progress(results)
     reporter = Reporter(results)
     for team, models in _models_by_team(results).items():
-        prefix = f"round results:{challenge.pk}:{team.pk}:"
-        told = _told_before(prefix)
-        news = {key for key in scored if key > told.scored} | {key for key in complete if key > told.complete}
-        with_forecast = [
-            key
-            for key in sorted(news)
-            if any(model.rounds_behind(results.definition, key) for model in models)
-        ]
-        rounds = [
-            {"id": key, "is_complete": key in complete, "reports": reports}
-            for key in reversed(with_forecast[-_MOST_ROUNDS_IN_A_MAIL:])
-            if (reports := reporter.reports(key, models))
-        ]
-        if rounds:
-            now = _Progress(max([told.scored, *scored]), max([told.complete, *complete]))
-            context = {"challenge": challenge, "rounds": rounds, "shows_misses": results.shows_cell_scores}
-            queue_mail(team.email, "round_results", context, key=prefix + ":".join(now), owner=team)
+        with transaction.atomic():
+            with_news, told = _take_news(results, progress, models)
+            rounds = [
+                {"id": round.key, "is_complete": round not in progress.incomplete, "reports": reports}
+                for round in with_news[:_MOST_ROUNDS_IN_A_MAIL]
+                if (reports := reporter.reports(round.key, models))
+            ]
+            if rounds:
+                context = {
+                    "challenge": challenge,
+                    "rounds": rounds,
+                    "shows_misses": results.shows_cell_scores,
+                }
+                queue_mail(team.email, "round_results", context, key=f"round results:{told}", owner=team)
+
+
+def _take_news(results: Results, progress: Progress, models: list[Entrant]) -> tuple[list[Round], str]:
+    """Record all milestones of the models as told, and return the rounds with new ones, the latest first.
+
+    It also returns a hash of what was new, by which two processes that do this at once send one mail.
+    """
+    rows = ToldResults.objects.filter(enrollment__in=[model.enrollment for model in models])
+    told = {(str(row.enrollment_id), row.round_id): set(row.milestones) for row in rows}
+    with_news = set()
+    recorded = []
+    for model in models:
+        for round, milestones in progress.milestones.items():
+            known = told.get((model.key, round.pk), set())
+            new = [milestone for milestone in milestones if milestone.key not in known]
+            if not new or not model.rounds_behind(results.definition, round.key):
+                continue
+            keys = sorted(known.union(milestone.key for milestone in new))
+            ToldResults.objects.update_or_create(
+                enrollment=model.enrollment, round=round, defaults={"milestones": keys}
+            )
+            recorded.append((model.key, round.pk, keys))
+            if any(milestone.concerns(model) for milestone in new):
+                with_news.add(round)
+    return sorted(with_news, key=lambda round: round.key, reverse=True), fingerprint(recorded)
 
 
 def _models_by_team(results: Results) -> dict[Team, list[Entrant]]:
@@ -76,35 +90,3 @@ def _models_by_team(results: Results) -> dict[Team, list[Entrant]]:
         if team and team.wants_results and team.is_active:
             by_team[team].append(entrant)
     return by_team
-
-
-def _told_before(prefix: str) -> _Progress:
-    """Return how far the scores had come at a team's last mail, whose key says so after the prefix."""
-    key = OutgoingMail.objects.filter(key__startswith=prefix).values_list("key", flat=True).first()
-    return _Progress(*key.removeprefix(prefix).split(":")) if key else _Progress()
-
-
-def _scored_and_complete_rounds(results: Results) -> tuple[set[str], set[str]]:
-    """Return the closed rounds that have scores, and those of them whose last period has its truth too.
-
-    A period that was over before the round, as at horizon -1, does not make the round scored. A question
-    without any truth in the round, such as a season's peak, does not keep it from being complete.
-    """
-    scored = set()
-    incomplete = set()
-    closed = results.schedule.closed_rounds()
-    for question in results.definition.questions:
-        of_question = Scored(results.of_question(question), Selection())
-        for round in closed:
-            grid = of_question.results.grid(round.key)
-            has_truth = ~np.isnan(of_question.observed[of_question.cells.in_round(round.key)])
-            if not has_truth.any():
-                continue
-            periods = grid.coordinates.period
-            last_with_truth = periods[has_truth].max()
-            is_whole = last_with_truth >= periods[grid.asked | has_truth].max()
-            if is_whole or grid.period_ends[last_with_truth] > last_day_known(round):
-                scored.add(round.key)
-            if not is_whole:
-                incomplete.add(round.key)
-    return scored, scored - incomplete

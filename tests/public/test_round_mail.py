@@ -2,8 +2,13 @@
 
 import pytest
 
+from challenges.edits.loading import create_challenge
+from formats.writers import template_csv
 from portal import tasks
+from scoring import tasks as scoring_tasks
 from teams.accounts import set_alias_use
+from tests.scoring.seasons import definition_of
+from tests.scoring.test_overdue_truth import ROUNDS, Hub
 from tests.scoring.weekly import ONE, PLACES, TWO, Weekly, series
 from tests.support import browser, edit_yaml, forecast, load_truth, mail_to, publish, truth, unpublish, upload
 
@@ -44,6 +49,7 @@ def test_it_says_how_the_model_did_and_where_it_missed_most(season, owner):
     assert "about 40 admissions in the week ending 7 November 2026" in misses[0]
     assert misses[0].endswith("Observed: 12. WIS: 28.")
     assert "Rival" not in mail.body
+    assert f"/results/?set=official&round={ONE}" in mail.body
 
 
 def test_it_comes_at_the_first_scores_and_when_all_are_in_and_not_for_a_revision(season, owner, clock):
@@ -58,6 +64,39 @@ def test_it_comes_at_the_first_scores_and_when_all_are_in_and_not_for_a_revision
     assert ("so far" in first.body, "so far" in final.body, "in 8 cells" in final.body) == (True, False, True)
     season.observe(13, 15)
     assert len(mails(owner)) == 2
+
+
+def test_a_file_that_is_entered_after_later_news_gets_its_mail(season, owner, organizer, join, other, clock):
+    want(other)
+    enrollment = join(season.challenge, other)
+    upload(other, season.file(TWO, 10), TWO)
+    clock("2026-11-16T12:00Z")
+    season.observe(12, 13)
+    assert [mail.subject[-10:] for mail in mails(other)] == [TWO]
+    upload(organizer, season.file(ONE, 12), ONE, enrollment=enrollment.pk, reason="It came by mail")
+    scoring_tasks.refresh()
+    assert [mail.subject[-10:] for mail in mails(other)] == [TWO, ONE]
+
+
+@pytest.mark.parametrize(("targets", "count"), [(["Admissions", "Deaths"], 2), (["Admissions"], 1)])
+def test_a_target_whose_truth_comes_later_gets_a_mail_if_the_team_forecasts_it(
+    organizer, owner, join, clock, targets, count
+):
+    question = {"kind": "mean", "unit": "people", "optional": True}
+    questions = [question | {"targets": [target]} for target in ("Admissions", "Deaths")]
+    hub = Hub(organizer, clock, slug="other")
+    hub.challenge = create_challenge(definition_of({}, PLACES, questions=questions), None, is_open=True)
+    join(hub.challenge, owner)
+    header, *lines = template_csv(hub.challenge.definition, ROUNDS[0]).splitlines()
+    own = [line for line in lines if any(target in line for target in targets)]
+    assert upload(owner, "\n".join([header, *own]).encode(), ROUNDS[0]).status_code == 201
+    want(owner)
+    publish(organizer, "scores")
+    hub.go(2, hours_before=8)
+    hub.load(2)
+    assert len(mails(owner)) == 1
+    hub.load(2, "Deaths")
+    assert len(mails(owner)) == count
 
 
 def test_a_team_gets_none_unless_it_asks_and_none_about_old_scores(season, owner, clock):
