@@ -97,6 +97,9 @@ print.portal_verdict <- function(x, ...) {
   if (nzchar(verdict$model)) {
     where <- paste0(where, ", model ", verdict$model)
   }
+  if (verdict$accepted && nzchar(verdict$refusal)) {
+    return(sprintf("has no errors for %s, but WOULD BE REFUSED. %s", where, verdict$refusal))
+  }
   if (verdict$is_check) {
     return(sprintf("would be %s for %s. Nothing was submitted.", verdict$status, where))
   }
@@ -134,6 +137,7 @@ print.portal_verdict <- function(x, ...) {
   verdict <- .portal_await_verdict(portal, route, receipt, until)
   verdict$accepted <- verdict$status == "accepted"
   verdict$counts <- isTRUE(verdict$counts)
+  verdict$refusal <- paste0("", verdict$refusal)
   verdict$is_check <- route == "checks"
   structure(verdict, class = "portal_verdict")
 }
@@ -479,7 +483,8 @@ exit status, which is the highest of any file:
   tryCatch(
     {
       verdict <- action(portal, options$challenge, path, options$round, options$model)
-      list(status = if (verdict$accepted) 0 else 1, report = format(verdict), verdict = verdict)
+      status <- if (!verdict$accepted) 1 else if (nzchar(verdict$refusal)) 3 else 0
+      list(status = status, report = format(verdict), verdict = verdict)
     },
     portal_rejected = function(error) list(status = 1, report = error$message),
     portal_usage = failure(2, "not sent"),

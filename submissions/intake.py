@@ -212,6 +212,19 @@ def check_only(
     return check
 
 
+def refusal_of_upload(check: Check) -> Refusal | None:
+    """Return why the checked file would have been refused unread, had it been submitted, or None."""
+    enrollments = check.round.challenge.enrollments.filter(team=check.team)
+    try:
+        if check.model or not enrollments.exists():
+            enrollment = choose_enrollment(check.round.challenge, check.team, check.model)
+            require_approved(enrollment, or_pending=True)
+        require_on_time(check.round, check.team, check.received_at)
+    except Refusal as refusal:
+        return refusal
+    return None
+
+
 @transaction.atomic
 def withdraw(enrollment: Enrollment, round: Round, received_at: dt.datetime) -> int:
     """Carry out a team's withdrawal of its forecast, and return how many versions it took back.

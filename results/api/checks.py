@@ -3,6 +3,7 @@
 from typing import Any
 
 from drf_spectacular.utils import extend_schema
+from rest_framework import serializers
 from rest_framework.request import Request
 from rest_framework.response import Response
 
@@ -27,17 +28,24 @@ class CheckWithPractice(CheckSerializer):
     """A check with its report, and the scores that the file would have had."""
 
     practice = PracticeSerializer(many=True, help_text="For each question, once the round's truth is public.")
+    refusal = serializers.CharField(
+        help_text="Why an upload would have been refused whatever the file holds, as after the deadline."
+    )
 
 
-def _practice_field(check: Check) -> dict[str, Any]:
-    """Return a check's practice scores, as the field that is added to its JSON."""
-    return {"practice": PracticeSerializer(practice(check), many=True).data}
+def _further_fields(check: Check) -> dict[str, Any]:
+    """Return the fields that `CheckWithPractice` adds to a check's JSON."""
+    refusal = intake.refusal_of_upload(check)
+    return {
+        "practice": PracticeSerializer(practice(check), many=True).data,
+        "refusal": refusal.detail if refusal else "",
+    }
 
 
 def _verdict_with_practice(check: Check, wait: float) -> Response:
     """Answer a new check with its verdict and any practice scores, after waiting up to `wait` seconds."""
     response = verdict(check, wait, 200)
-    response.data |= _practice_field(check)
+    response.data |= _further_fields(check)
     return response
 
 
@@ -116,4 +124,4 @@ class CheckDetail(Route):
     def get(self, request: Request, id: int) -> Response:
         """Answer with the check, its report and any practice scores."""
         check = access.get_check(request.user, id)
-        return Response(receipt(check, requested_wait(request)) | _practice_field(check))
+        return Response(receipt(check, requested_wait(request)) | _further_fields(check))

@@ -9,6 +9,7 @@ import os
 import subprocess
 import sys
 
+import numpy as np
 import pandas as pd
 import pytest
 import yaml
@@ -78,6 +79,12 @@ def test_a_check_submits_nothing_and_fails_for_errors(portal, command, write, tm
     assert f"good.csv: would be accepted for round {OPEN}, model lab-two" in done.stdout
 
 
+def test_a_check_fails_for_a_good_file_that_would_be_refused(command, write):
+    write("lab-one.csv", CLOSED)
+    done = command("check", "hub", "lab-one.csv")
+    assert (done.returncode, f"WOULD BE REFUSED. Round {CLOSED} closed on" in done.stdout) == (3, True)
+
+
 def test_a_team_that_awaits_approval_is_told_that_its_file_does_not_count_yet(portal, command, write):
     write("a.csv")
     write("b.csv")
@@ -143,6 +150,10 @@ def test_a_template_keeps_its_labels_and_can_be_filled_in_and_submitted(portal, 
     sent = portal.lab.request("GET", f"submissions/{verdict.id}/original").text.splitlines()
     assert sent[0].split(",") == list(forecast.columns)
     assert float(sent[1].split(",")[-1]) == forecast["value"].iloc[-1]
+
+
+def test_a_round_can_be_given_as_numpys_date(client):
+    assert client.template("hub", np.datetime64(OPEN, "ns")).equals(client.template("hub", OPEN))
 
 
 def test_a_rejection_is_raised_by_submit_and_returned_by_check(client):

@@ -216,6 +216,17 @@ def test_a_team_that_has_not_enrolled_may_only_check(hub, outsider):
     assert landing(send(outsider, data, f"{MAY}-any-model.csv", "checks")) == (MAY, "")
 
 
+def test_a_check_says_why_an_upload_would_be_refused(hub, owner, outsider, clock):
+    def refusal_for(team):
+        return send(team, forecast(hub, MAY), route="checks").json()["refusal"]
+
+    assert (refusal_for(owner), refusal_for(outsider)) == ("", "Your team is not enrolled in this challenge.")
+    clock("2030-06-01T00:00Z")
+    assert refusal_for(owner).startswith(f"Round {MAY} closed on")
+    hub.enrollments.update(status="rejected")
+    assert "has not approved" in refusal_for(owner)
+
+
 def test_only_an_organizer_enters_a_file_for_a_team(hub, two, organizer, other, clock):
     clock("2030-05-08T00:00Z")
 

@@ -187,6 +187,8 @@ def _under(challenge: str, path: str) -> str:
 
 def _as_text(value: Any) -> str:
     """Return a value as the API takes it: a date as YYYY-MM-DD, and several values with commas."""
+    if type(value).__name__ == "datetime64":  # This is NumPy's date, which is not imported for it.
+        value = value.astype("datetime64[D]").item()
     if isinstance(value, dt.date):
         return value.strftime("%Y-%m-%d")
     if isinstance(value, str) or not hasattr(value, "__iter__"):

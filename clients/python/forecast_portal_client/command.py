@@ -96,6 +96,8 @@ def _send(
         return Status.UNKNOWN, f"no verdict. {error}"
     if not verdict.accepted:
         return Status.REJECTED, str(verdict)
+    if verdict.refusal:
+        return Status.REFUSED, str(verdict)
     report = str(verdict)
     address = (verdict.round, verdict.model)
     if verdict.model and address in files_by_address:

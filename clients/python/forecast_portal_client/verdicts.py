@@ -18,6 +18,8 @@ class Verdict:
     # A checked file never counts. An accepted one may not count yet, and `detail` then says why.
     counts: bool
     detail: str
+    # For a check, this says why an upload would be refused whatever the file holds. It is usually empty.
+    refusal: str
     errors: list[dict[str, Any]]
     warnings: list[dict[str, Any]]
     # This is the portal's whole answer.
@@ -33,6 +35,7 @@ class Verdict:
             model=receipt["model"],
             counts=receipt.get("counts", False),
             detail=receipt.get("detail", ""),
+            refusal=receipt.get("refusal", ""),
             errors=receipt["errors"],
             warnings=receipt["warnings"],
             receipt=receipt,
@@ -54,6 +57,8 @@ class Verdict:
         """Return what became of the file, with the round and the model that it went to."""
         where = f"round {self.round}, model {self.model}" if self.model else f"round {self.round}"
         is_check = "counts" not in self.receipt
+        if self.accepted and self.refusal:
+            return f"has no errors for {where}, but WOULD BE REFUSED. {self.refusal}"
         if is_check:
             return f"would be {self.status} for {where}. Nothing was submitted."
         if not self.accepted:
