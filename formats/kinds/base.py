@@ -214,6 +214,13 @@ class Kind(ABC):
     def centre(self, values: Floats) -> Floats:
         """Return one number that sums up each cell's forecast, as maps show it."""
 
+    def height(self, values: Floats) -> Floats:
+        """Return a number to order cells by: the median plus the 95th percentile, or else the centre."""
+        percentiles = self.intervals(values)
+        if percentiles is None:
+            return self.centre(values)
+        return percentiles[..., PERCENTILES.index(0.5)] + percentiles[..., PERCENTILES.index(0.95)]
+
     def intervals(self, values: Floats) -> Floats | None:
         """Return each cell's `PERCENTILES`, shaped (cells, percentiles), or None if the kind has none."""
         return None

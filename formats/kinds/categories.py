@@ -148,5 +148,12 @@ class Categories(Kind):
         upper_half = slice(self._start_of_upper_half, len(self.question.categories))
         return np.asarray(probabilities[..., upper_half].sum(axis=-1))
 
+    def height(self, values: Floats) -> Floats:
+        """Return the expected position among many ordered categories, and otherwise the centre."""
+        if self.question.ordered and self._start_of_upper_half is None:
+            probabilities = self.probabilities(values)
+            return probabilities @ np.arange(probabilities.shape[-1])
+        return self.centre(values)
+
 
 KIND = Categories

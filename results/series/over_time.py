@@ -277,21 +277,12 @@ class Series:
         sizes: Floats = self.focus.observed()
         first_answer = next(iter(self.answers.values()), None)
         if first_answer:
-            sizes_by_period = [_sizes(grid.kind, first_answer.values[cells]) for cells in self._positions.T]
+            sizes_by_period = [grid.kind.height(first_answer.values[cells]) for cells in self._positions.T]
             sizes = np.fmax.reduce(sizes_by_period)
         highest_first = np.argsort(-np.nan_to_num(sizes, nan=-np.inf), kind="stable").tolist()
         nation = grid.question.atlas.nation
         # The nation comes first only if it has a value.
         return sorted(highest_first, key=lambda location: location != nation or math.isnan(sizes[location]))
-
-
-def _sizes(kind: Kind, values: Floats) -> Floats:
-    """Return a number to order each cell by: its median plus its 95th percentile, or else its centre."""
-    # The axes are cells, and the percentiles 5, 25, 50, 75 and 95.
-    percentiles = kind.intervals(values)
-    if percentiles is None:
-        return kind.centre(values)
-    return percentiles[:, 2] + percentiles[:, 4]
 
 
 def _spreads(kind: Kind, answer: Answer, cells: CellsByDay) -> dict[dt.date, Spread]:

@@ -14,6 +14,7 @@ from results.series.outlooks import in_words
 from scoring import tasks
 from scoring.entrants import Entrant
 from tests.formats.truth_tables import weekly
+from tests.scoring.seasons import definition_of
 from tests.scoring.weekly import ONE, PLACES, THREE, TWO, series
 from tests.support import FIRST, api, browser, file, forecast, load_truth, publish, table, tiny, truth, upload
 
@@ -93,6 +94,13 @@ def test_all_locations_are_on_one_page_the_highest_first(season, organizer, clie
     publish(organizer, "forecasts")
     cards = client.get(f"{RESULTS}locations/").context["cards"]
     assert ([name for name, _, chart in cards if chart]) == ["Texas", "Alabama", "Ohio", "Utah"]
+
+
+def test_of_many_ordered_categories_the_highest_forecast_is_not_the_surest():
+    question = {"kind": "categories", "categories": list("abcdefghijkl"), "ordered": True}
+    kind = definition_of({}, PLACES, questions=[question | {"targets": ["Cases"], "unit": "cases"}]).main_kind
+    surely_lowest, probably_highest = np.eye(12)[0], np.eye(12)[-2:].mean(axis=0)
+    assert kind.height(np.array([surely_lowest, probably_highest])).tolist() == [0, 10.5]
 
 
 def test_a_team_sees_its_file_against_the_public_truth_alone(challenge, enrollment, owner, organizer):
