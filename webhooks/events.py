@@ -9,9 +9,11 @@ import secrets
 from typing import Any
 
 from django.db import transaction
+from django.dispatch import receiver
 from django.utils import timezone
 
 from challenges.deadlines import closed_rounds
+from challenges.edits.publishing import scores_switched
 from challenges.models import Challenge, Round
 from web.templatetags.portal import full_url
 from webhooks.models import TEST_EVENT, Delivery, Event, Webhook
@@ -74,8 +76,9 @@ def truth_held(challenge: Challenge, source_id: int, run_id: int) -> None:
     )
 
 
-def scores_updated(challenge: Challenge) -> None:
-    """Announce that a scoring run has changed some scores."""
+@receiver(scores_switched)
+def scores_updated(challenge: Challenge, **signal: Any) -> None:
+    """Announce that a scoring run has changed some scores, or that they are published or unpublished."""
     url = full_url("api:leaderboard", challenge.slug)
     _announce(challenge, Event.SCORES_UPDATED, url, is_public=challenge.scores_published)
 

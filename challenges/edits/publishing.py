@@ -1,6 +1,7 @@
 """Opening a challenge and publishing its results."""
 
 from django.db import transaction
+from django.dispatch import Signal
 
 from challenges.consequences import consequences_of
 from challenges.deadlines import next_round
@@ -14,6 +15,8 @@ from web.notices import Notice
 from web.waiting import BRIEF_WAIT, wait_until
 
 SWITCHES = ("is_open", "forecasts_published", "scores_published", "truth_published")
+# It is sent with the `challenge` when its scores are published or unpublished.
+scores_switched = Signal()
 
 
 @transaction.atomic
@@ -35,6 +38,8 @@ def set_switches(challenge: Challenge, actor: Team | None, **switches: bool) -> 
     record_what_is_public(challenge)
     if challenge.forecasts_published and turned_on & {"is_open", "forecasts_published"}:
         challenge.inputs_changed()  # The next scoring run issues the ensembles.
+    if "scores_published" in changed:
+        scores_switched.send(Challenge, challenge=challenge)
     if "scores_published" in turned_on:
         for team in challenge.enrolled_teams():
             queue_mail(team.email, "results", {"challenge": challenge})

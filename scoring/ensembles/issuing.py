@@ -268,7 +268,8 @@ def _record_issue(
     action = "ensemble reissued" if earlier else "ensemble issued"
     detail = audit_detail(built.round, ensemble, f"issue {built.issue}")
     audit.record(action, actor, built.challenge.slug, detail=detail, reason=reason)
-    events.ensemble_issued(built.round, ensemble.key, built.issue, is_official=ensemble.is_official)
+    if built.members:  # An issue without any takes the ensemble back.
+        events.ensemble_issued(built.round, ensemble.key, built.issue, is_official=ensemble.is_official)
     return built
 
 

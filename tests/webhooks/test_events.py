@@ -5,7 +5,7 @@ from tests.public.live import AFTER_TWO, output
 from tests.scoring.weekly import ONE, THREE, TWO
 from tests.sources.feeds import Feed
 from tests.sources.stand_in import Reply
-from tests.support import api, at, extend, unpublish
+from tests.support import api, at, change_enrollment, extend, publish, unpublish
 
 
 def test_a_round_closes_once_and_then_its_ensemble_is_issued(live, listen):
@@ -53,6 +53,23 @@ def test_a_reissue_is_announced_and_one_that_changes_nothing_is_not(live, listen
             at(f"rounds/{ONE}/ensemble/"), {"members": ["A"], "reason": "Why"}, format="json"
         )
     assert [data["issue"] for _, data in receiver.take()] == [2]
+
+
+def test_an_ensemble_that_is_taken_back_is_not_called_issued(live, listen):
+    receiver = listen(["ensemble.issued", "hub.updated"])
+    for model in live.models.values():
+        change_enrollment(live.organizer, model, status="rejected", reason="Why")
+    fields = {"members": None, "issue": True, "reason": "Why"}
+    assert api(live.organizer).put(at(f"rounds/{ONE}/ensemble/"), fields, format="json").status_code == 200
+    live.tick()
+    assert receiver.take_types() == ["hub.updated"]
+
+
+def test_publishing_and_unpublishing_update_the_scores(live, listen):
+    receiver = listen(["scores.updated"])
+    for switch in (unpublish, publish, publish):
+        switch(live.organizer, "scores")
+    assert [data["public"] for _, data in receiver.take()] == [False, True]
 
 
 def test_a_load_and_a_rollback_apply_truth_and_say_whether_it_is_public(live, listen):
