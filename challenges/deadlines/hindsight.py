@@ -298,12 +298,17 @@ def warn_of_hindsight(round: Round, consequence: str) -> list[Notice]:
 
 
 def warn_of_holding(round: Round) -> list[Notice]:
-    """Return a notice that files in added time will be held, if results give hindsight on the round."""
-    return warn_of_hindsight(
-        round,
+    """Return a notice of what added time does to the round, if results give hindsight on it."""
+    consequence = (
         "Files that arrive in the added time are marked, and stay out of ranks and ensembles "
-        "until an organizer admits them.",
+        "until an organizer admits them."
     )
+    if round.challenge.is_open and round.challenge.forecasts_published:
+        consequence += (
+            " Until that time is over, the round's forecasts and its ensemble leave the public pages, "
+            "the feed, and the public hub with its copies."
+        )
+    return warn_of_hindsight(round, consequence)
 
 
 def open_rounds_with_public_results(challenge: Challenge) -> list[Notice]:

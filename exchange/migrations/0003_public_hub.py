@@ -39,6 +39,7 @@ class Migration(migrations.Migration):
                 ('is_being_removed', models.BooleanField(default=False)),
                 ('signs', models.CharField(blank=True, max_length=64)),
                 ('hub_state', models.CharField(blank=True, max_length=64)),
+                ('manifest', models.TextField(blank=True)),
                 ('checked_at', models.DateTimeField(null=True)),
                 ('changed_at', models.DateTimeField(null=True)),
                 ('last_change', models.CharField(blank=True, max_length=200)),

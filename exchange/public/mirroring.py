@@ -6,7 +6,7 @@ take for somebody else's file, or for a current one.
 """
 
 import hashlib
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
 
@@ -38,26 +38,38 @@ class Outcome:
         )
 
 
-def mirror(hub: PublicHub, destination: Destination, *, may_replace: bool = False) -> Outcome:
+def mirror(
+    hub: PublicHub, destination: Destination, *, may_replace: bool = False, remembered: Manifest | None = None
+) -> Outcome:
     """Write the hub's files that the destination lacks, and remove the portal's that the hub no longer has.
 
     Unless `may_replace` is set, a file of somebody else's is left alone even where one of the hub's belongs.
     CopyFailed is then raised: at once for a first update, and otherwise after all else has been done.
-    HubChanged means that it must be done again.
+    HubChanged means that it must be done again. `remembered` stands in for a manifest that has been deleted.
     """
     with _locked(destination):
-        return _Update(hub, destination, may_replace).run()
+        return _Update(hub, destination, may_replace, remembered).run()
 
 
-def clear(slug: str, destination: Destination) -> None:
+def clear(slug: str, destination: Destination, remembered: Manifest | None = None) -> None:
     """Remove all that the portal has written there for that challenge, and last of all the manifest."""
     with _locked(destination):
         found = destination.find_files()
-        manifest = Manifest.read(destination.read(MANIFEST)) if MANIFEST in found else None
+        if MANIFEST not in found:
+            for path in _as_remembered(destination, found, remembered):
+                destination.remove(path)
+            return
+        manifest = Manifest.read(destination.read(MANIFEST))
         if manifest and manifest.challenge == slug:
             for path in found.keys() & {*manifest.files, *manifest.unfinished}:
                 destination.remove(path)
             destination.remove(MANIFEST)
+
+
+def _as_remembered(destination: Destination, found: Collection[str], remembered: Manifest | None) -> set[str]:
+    """Return those of the found files that are still just as the portal remembers having written them."""
+    files = remembered.files if remembered else {}
+    return {path for path in files if path in found and Entry.of(destination.read(path)) == files[path]}
 
 
 @contextmanager
@@ -72,14 +84,19 @@ def _locked(destination: Destination) -> Iterator[None]:
 class _Update:
     """One update of one destination."""
 
-    def __init__(self, hub: PublicHub, destination: Destination, may_replace: bool) -> None:
+    def __init__(
+        self, hub: PublicHub, destination: Destination, may_replace: bool, remembered: Manifest | None
+    ) -> None:
         self.hub = hub
         self.destination = destination
         self.may_replace = may_replace
         self.outcome = Outcome()
         self.found = destination.find_files()
         self.before = self._read_manifest()
-        self.own = {*self.before.files, *self.before.unfinished} if self.before else set()
+        if self.before:
+            self.own = {*self.before.files, *self.before.unfinished}
+        else:
+            self.own = _as_remembered(destination, self.found, remembered)
         # Each of the hub's files is known to be right there, has yet to be made or written, or is kept out.
         self.current: dict[str, Entry] = {}
         self.unsettled: list[str] = []
@@ -103,7 +120,7 @@ class _Update:
         wanted = [path for path in hub.paths if not hub.is_known(path) or hub.entry(path)]
         for path in wanted:
             self._judge(path)
-        if self.in_the_way and self.before is None:
+        if self.in_the_way and self.before is None and not self.own:
             raise _others_files(self.in_the_way)
         settled = {*self.current, *self.in_the_way}
         self.unsettled = [path for path in wanted if path not in settled]

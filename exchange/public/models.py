@@ -77,6 +77,8 @@ class HubCopy(models.Model):
     # These say what it was last brought into line with: `updating.signs_of`, and `PublicHub.state`.
     signs = models.CharField(max_length=64, blank=True)
     hub_state = models.CharField(max_length=64, blank=True)
+    # This is the manifest as it was then written, in case it is deleted there.
+    manifest = models.TextField(blank=True)
     checked_at = models.DateTimeField(null=True)
     # These two are of the latest update that wrote or removed a file.
     changed_at = models.DateTimeField(null=True)

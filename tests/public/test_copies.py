@@ -7,8 +7,8 @@ from exchange.public.models import HubCopy, HubUpdate
 from teams.accounts import set_alias_use
 from tests.public.bucket import KEYS, NAME, running_bucket
 from tests.public.live import AFTER_TWO, MANIFEST, files_in, listing, output, served
-from tests.scoring.weekly import THREE, TWO, Weekly
-from tests.support import api, at, browser, mail_to, unpublish, upload
+from tests.scoring.weekly import ONE, THREE, TWO, Weekly
+from tests.support import api, at, browser, extend, mail_to, unpublish, upload
 
 FAILURE_MAIL = "could not be updated"
 
@@ -145,6 +145,28 @@ def test_leave_to_replace_files_holds_for_one_update(live):
     assert "left alone" in live.add_copy()["error"]
     answer = api(live.organizer).patch(live.copy_route, {"may_replace": True}, format="json").json()
     assert (answer["status"], answer["may_replace"]) == ("current", False)
+
+
+def test_without_its_manifest_a_copy_still_loses_the_portals_own_files_and_no_others(live):
+    live.add_copy()
+    (live.folder / MANIFEST).unlink()
+    (live.folder / output("B-B")).write_text("No longer the portal's")
+    unpublish(live.organizer, "forecasts")
+    live.tick()
+    assert [path for path in files_in(live.folder) if "model-output" in path] == [output("B-B")]
+    (live.folder / MANIFEST).unlink()
+    api(live.organizer).delete(f"{live.copy_route}?files=remove")
+    assert list(files_in(live.folder)) == [output("B-B")]
+
+
+def test_an_extension_takes_a_published_round_away_after_a_warning(live):
+    live.add_copy()
+    answer = extend(live.organizer, live.models["A"], "2026-11-10T00:00Z", ONE)
+    assert "leave the public pages, the feed, and the public hub" in answer.text
+    live.tick()
+    assert output("portal-ensemble") not in files_in(live.folder)
+    live.tick("2026-11-10T00:01Z")
+    assert output("portal-ensemble") in files_in(live.folder)
 
 
 @pytest.mark.parametrize(("files", "left"), [("keep", True), ("remove", False)])

@@ -13,7 +13,7 @@ from exchange.public.folder import Folder
 from teams.accounts import set_alias_use
 from tests.hubs.validators import hub_problems
 from tests.public.live import AFTER_TWO, MANIFEST, export_public, files_in, listing, output, served, times_in
-from tests.scoring.weekly import ONE, TWO, Weekly
+from tests.scoring.weekly import ONE, PLACES, TWO, Weekly
 from tests.support import api, at, unpublish
 
 TASKS = "hub-config/tasks.json"
@@ -40,6 +40,14 @@ def test_a_second_run_touches_nothing(live, folder):
     live.clock("2026-11-10T12:00Z")
     assert "0 files written, 0 removed" in export_public(folder)
     assert times_in(folder) == before
+
+
+def test_a_file_that_no_longer_has_rows_is_removed(live, folder):
+    for place in PLACES:
+        live.post(f"rounds/{ONE}/withheld/", location=place, reason="Why")
+    assert " 1 removed" in export_public(folder)
+    assert output("portal-ensemble") not in files_in(folder)
+    assert "0 files written, 0 removed" in export_public(folder)
 
 
 def test_after_a_round_only_its_files_and_the_manifest_are_written(live, folder):
