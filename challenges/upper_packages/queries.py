@@ -90,3 +90,9 @@ def exclusions_voided_by_edit(challenge: Challenge, old: Definition, new: Defini
 def is_scored(challenge: Challenge) -> bool:
     """Return whether scoring has finished for the revision that this object holds, or for a later one."""
     return challenge.evaluations.filter(state="done", revision__gte=challenge.revision).exists()
+
+
+def chosen_hub_ids(challenge: Challenge, key: str) -> list[str]:
+    """Return the ids under which an organizer lets the portal's model with that key appear in a hub."""
+    choices = apps.get_model("exchange.ChosenId").objects.filter(challenge=challenge, key=key)
+    return sorted(set(choices.values_list("model_id", flat=True)))

@@ -12,10 +12,11 @@ from exchange.exports.hub_files import HubFile, as_config
 from exchange.exports.hub_ids import HubModels
 from exchange.exports.hub_output import OutputFiles
 from formats.definitions.definition import Definition
-from formats.hubs.folder import ADMIN, FILES_OF_OTHER_MODELS, HINTS, TASKS
+from formats.hubs.folder import ADMIN, FILES_OF_OTHER_MODELS, HINTS, TASKS, WITHHELD
 from formats.hubs.writing import is_valid_contact, tasks_config, zone_name
 from formats.writers import csv_chunks
 from results.audience import Results
+from scoring.models import Withholding
 
 # These settings of scoring go into the hub's hints as they are, so that an import scores alike.
 _KEPT_SCORING = {
@@ -105,7 +106,19 @@ class ConfigFiles:
         }
         if borrowed := self._models.borrowed:
             hints[FILES_OF_OTHER_MODELS] = borrowed
+        if withheld := self._withheld():
+            hints[WITHHELD] = withheld
         return hints
+
+    def _withheld(self) -> dict[str, dict[str, str]]:
+        """Return by round and location the reason of each withholding that the audience may see."""
+        results = self._results
+        withholdings = Withholding.objects.filter(round__challenge=results.challenge)
+        return {
+            round_id: {row.location: row.reason for row in rows}
+            for round_id in sorted(set(withholdings.values_list("round__key", flat=True)))
+            if (rows := results.withholdings(round_id))
+        }
 
     def _locations(self) -> bytes | None:
         """Return the code, name and population of each location that has a code, or None if none has."""

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 from django.db import transaction
 
+from challenges.access import get_round
 from challenges.edits.binding import used_rounds
 from challenges.edits.cancelling import keep_window_of_cancelled_rounds
 from challenges.edits.loading import create_challenge, update_challenge
@@ -27,6 +28,7 @@ from formats.hubs.reading import Hub, choose_baseline
 from formats.hubs.roles import BASELINE, BUILT_BY_PORTAL
 from formats.hubs.updating import updated
 from formats.text import counted, listing, one_line
+from scoring.ensembles.withholding import withhold
 from submissions.counting import candidates
 from web.refusals import Refusal
 from web.uploads import read_path
@@ -147,6 +149,7 @@ class HubImport(ImportRunner):
             self.outcome.notes.append(f"There are no forecast files in {self.folder.forecast_folder}.")
         self.outcome.files = len(files)
         self._files_total = len(files)
+        self._withhold_as_stated()
         source = HubForecasts(self.hub, self.challenge, self._save)
         baseline = self.challenge.definition.scoring.baseline or self.hub.definition.scoring.baseline
         hub_team = baseline.partition("-")[0]
@@ -167,6 +170,16 @@ class HubImport(ImportRunner):
             self.outcome.notes.append(
                 f"Links are followed only to files within the hub. Left out: {listing(links, 10)}."
             )
+
+    def _withhold_as_stated(self) -> None:
+        """Withhold what the exporting site did, since the ensemble built here would otherwise show it."""
+        for round_id, location, reason in self.hub.stated_withholdings:
+            try:
+                withhold(get_round(self.challenge, round_id), location, reason, None)
+            except Refusal as refusal:
+                if refusal.code != "already_withheld":
+                    note = f"{location} could not be withheld in round {round_id}. {refusal.detail}"
+                    self.outcome.notes.append(one_line(note, 1000))
 
     def _import_forecasts(self, source: HubForecasts, files: list[ForecastFile]) -> None:
         """Import those forecast files, and count and report each."""

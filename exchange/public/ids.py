@@ -99,26 +99,30 @@ def remove_id(choice: ChosenId, actor: Team) -> None:
         )
 
 
+def orphaned_ids(results: Results) -> list[str]:
+    """Return the chosen ids whose model the portal no longer builds, as when a baseline is turned off."""
+    built = portal_models(results)
+    last_key_by_id = dict(results.challenge.chosen_ids.values_list("model_id", "key"))
+    return sorted(model_id for model_id, key in last_key_by_id.items() if key not in built)
+
+
 def ids_that_stop(results: Results) -> list[str]:
     """Return the ids of the hub's ensembles and baselines that no model of the portal will carry on.
 
-    Those are the enrolled ones that have a file in the latest round in which any of them has one, and the
-    chosen ids of models that have been removed.
+    Those are the orphaned ones, and the enrolled ones that have a file in the latest round in which any of
+    them has one.
     """
-    choices = list(results.challenge.chosen_ids.all())
-    built = portal_models(results)
-    last_key_by_id = {choice.model_id: choice.key for choice in choices}
-    stopping = {model_id for model_id, key in last_key_by_id.items() if key not in built}
     hosts = [
         entrant for entrant in results.everyone if entrant.enrollment and entrant.role != Enrollment.Role.TEAM
     ]
+    running = set()
+    choices = list(results.challenge.chosen_ids.all())
     if hosts:
         ids = own_ids(results, choices)
         last_round = max(max(entrant.forecasts) for entrant in hosts)
-        stopping |= {ids[entrant.key] for entrant in hosts if last_round in entrant.forecasts} - set(
-            last_key_by_id
-        )
-    return sorted(stopping)
+        running = {ids[entrant.key] for entrant in hosts if last_round in entrant.forecasts}
+    not_chosen = running - {choice.model_id for choice in choices}
+    return sorted([*not_chosen, *orphaned_ids(results)])
 
 
 def likely_successor(results: Results, model_id: str) -> str:

@@ -25,6 +25,8 @@ TASKS = "hub-config/tasks.json"
 HINTS = "forecast_portal"
 # Under this name, the hints say by id and round which other model a file is from.
 FILES_OF_OTHER_MODELS = "files_of_other_models"
+# Under this name, they say by round and location why the ensembles are withheld.
+WITHHELD = "withheld"
 _TABLE_SUFFIXES = (".csv", ".tsv", ".gz", ".zip", ".xlsx", ".parquet", ".pqt", ".arrow")
 _KILOBYTE = 1000
 _LARGEST_TASKS = 20 * MEGABYTE

@@ -15,7 +15,7 @@ from formats.definitions.questions import JOINER
 from formats.definitions.rounds import parse_zone
 from formats.hubs.asks import ask_of
 from formats.hubs.calendars import examples_in_files, infer_periods
-from formats.hubs.folder import ADMIN, HINTS, TASKS, HubFolder
+from formats.hubs.folder import ADMIN, HINTS, TASKS, WITHHELD, HubFolder
 from formats.hubs.metadata import check_schema
 from formats.hubs.places import hub_places
 from formats.hubs.questions import Fields, questions_of
@@ -57,6 +57,19 @@ class Hub:
         if not isinstance(roles, dict):
             return {}
         return {model: role for model, role in roles.items() if role in ROLES}
+
+    @property
+    def stated_withholdings(self) -> list[tuple[str, str, str]]:
+        """Return the round, the location and the reason of each withholding that an export states."""
+        by_round = _read_hints(self.folder).get(WITHHELD, {})
+        if not isinstance(by_round, dict):
+            return []
+        return [
+            (round_id, location, str(reason))
+            for round_id, reasons in by_round.items()
+            if isinstance(reasons, dict)
+            for location, reason in reasons.items()
+        ]
 
     def states_scoring(self, setting: str) -> bool:
         """Tell whether an export states that setting of `scoring`, so that it need not be guessed."""

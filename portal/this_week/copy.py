@@ -5,7 +5,7 @@ from functools import partial
 from challenges.deadlines import Schedule
 from challenges.models import Round
 from exchange.public import status
-from exchange.public.ids import ids_that_stop
+from exchange.public.ids import ids_that_stop, orphaned_ids
 from formats.text import listing
 from portal.this_week.steps import DONE, OVERDUE, WAITING, Step, page_button
 from results.audience import Results
@@ -17,6 +17,10 @@ _step = partial(Step, "Copy updated")
 def copy_step(schedule: Schedule, round: Round) -> Step:
     """Say whether every copy of the public hub is current, and has the round's ensemble."""
     challenge = round.challenge
+    results = Results(challenge)
+    choose = page_button("Choose an id", "run-hub", challenge)
+    if orphaned := orphaned_ids(results):
+        return _step(OVERDUE, f"The model that appeared as {listing(orphaned)} is no longer built.", choose)
     copies = {copy: status.status_of(copy) for copy in challenge.hub_copies.all()}
     if not copies:
         button = page_button("Set up a copy", "run-hub", challenge)
@@ -31,11 +35,10 @@ def copy_step(schedule: Schedule, round: Round) -> Step:
     if pending := [str(copy) for copy in copies if copies[copy] == status.PENDING]:
         return _step(WAITING, f"The portal is updating {listing(pending)}.", update)
 
-    results = Results(challenge)
     text = f"All that is public is in {listing(map(str, copies))}."
     if not challenge.chosen_ids.exists() and (stopping := ids_that_stop(results)):
         text += f" The portal adds no rounds to {listing(stopping)}."
-        see = page_button("Choose an id", "run-hub", challenge)
+        see = choose
     is_public = challenge.is_open and challenge.forecasts_published and round.key in results.rounds
     if is_public and current_issue(round, results.official_ensemble.key):
         return _step(DONE, text, see)

@@ -10,6 +10,7 @@ from django.db import transaction
 from django.utils import timezone
 
 from challenges.models import Challenge, Enrollment
+from challenges.upper_packages.queries import chosen_hub_ids
 from core import audit
 from formats.definitions.choices import STANDARD_METHOD, familiar_method_name
 from formats.ensemble_methods import EnsembleMethod, all_methods
@@ -120,7 +121,7 @@ def change_ensemble(challenge: Challenge, key: str, changes: Changes, actor: Tea
 def remove_ensemble(challenge: Challenge, key: str, actor: Team | None) -> None:
     """Take an ensemble off all boards and pages. Its issues stay readable by their numbers.
 
-    Refuse the first ensemble, and the official one.
+    Refuse the first ensemble, the official one, and one that has a chosen id in the public hub.
     """
     challenge.lock()
     ensemble = find_ensemble(challenge, key)
@@ -128,6 +129,12 @@ def remove_ensemble(challenge: Challenge, key: str, actor: Team | None) -> None:
         raise Refusal("first_ensemble", "A challenge's first ensemble cannot be removed.", 409)
     if ensemble.is_official:
         raise Refusal("needs_official", f"{ensemble.name} is official. Make another one official first.", 409)
+    if hub_ids := chosen_hub_ids(challenge, key):
+        detail = (
+            f"{ensemble.name} appears in the public hub as {listing(hub_ids)}, whose files would go with it. "
+            "Take that id back first, on the Public hub tab."
+        )
+        raise Refusal("has_hub_id", detail, 409)
     ensemble.removed_at = timezone.now()
     ensemble.save()
     in_effect = BuiltForecast.objects.filter(round__challenge=challenge, key=key, retired_at=None)

@@ -22,7 +22,7 @@ from web.refusals import Refusal, invalid, require_reason
 
 
 @transaction.atomic
-def withhold(round: Round, label: str, reason: str, actor: Team) -> Withholding:
+def withhold(round: Round, label: str, reason: str, actor: Team | None) -> Withholding:
     """Withhold the ensembles of the location with that name or code in the round, open or closed.
 
     Refuse a blank reason, an unknown location, and one that is withheld already.

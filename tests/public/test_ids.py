@@ -1,17 +1,19 @@
 """The ids of the portal's models in a hub, and importing the public hub again."""
 
-import json
-
 import pytest
 import yaml
 
-from challenges.models import Enrollment
+from challenges.models import Challenge, Enrollment
+from exchange.public.ids import likely_successor
+from results.audience import Results
+from scoring.entrants import NO_CHANGE
+from scoring.models import Withholding
 from tests.hubs.exports import ensembles
 from tests.hubs.hub import FIRST, SECOND, THIRD, Hub, importhub, rows
 from tests.hubs.validators import hub_problems
-from tests.public.live import AFTER_TWO, export_public, forecast_files, output, served, served_table
+from tests.public.live import AFTER_TWO, Live, export_public, forecast_files, output, served, served_table
 from tests.scoring.weekly import ONE, TWO
-from tests.support import api, at, browser, publish
+from tests.support import api, at, browser, edit_yaml, publish
 
 HUBS = "Owlhub-ensemble"
 
@@ -78,6 +80,9 @@ def boards(slug):
 @pytest.mark.slow
 def test_an_import_of_the_public_hub_has_the_publics_boards_and_ensembles(moved, organizer, tmp_path):
     choose(organizer, HUBS)
+    place = Challenge.objects.get().definition.location_index.names[0]
+    withheld = api(organizer).post(at(f"rounds/{SECOND}/withheld/"), {"location": place, "reason": "Why"})
+    assert withheld.status_code == 201
     export_public(tmp_path / "out")
     assert hub_problems(tmp_path / "out") == []
     outcome = importhub(tmp_path / "out", "--slug=again")
@@ -85,6 +90,24 @@ def test_an_import_of_the_public_hub_has_the_publics_boards_and_ensembles(moved,
     api(organizer).patch("/api/v1/challenges/again/", {"scores_published": True}, format="json")
     assert boards("again") == pytest.approx(boards("tiny"))
     assert ensembles("again") == ensembles("tiny") != {}
+    assert not any("withheld" in note for note in importhub(tmp_path / "out", "--slug=again")["notes"])
+    assert (
+        list(Withholding.objects.values_list("round__key", "location", "reason"))
+        == [(SECOND, place, "Why")] * 2
+    )
+
+
+def test_the_page_suggests_an_ensemble_for_an_ensemble_and_a_baseline_for_a_baseline(moved):
+    moved.add(rows(SECOND, 1), SECOND, "Owlhub-baseline").run()
+    results = Results(Challenge.objects.get())
+    assert [likely_successor(results, name) for name in (HUBS, "Owlhub-baseline")] == ["ensemble", NO_CHANGE]
+
+
+def test_two_models_can_get_ids_from_the_same_round(live):
+    live.post("ensembles/", name="Mean", method="mean")
+    choose(live.organizer, "Agency-ensemble")
+    choose(live.organizer, "Agency-mean", "Mean")
+    assert {output("Agency-ensemble"), output("Agency-mean")} <= forecast_files()
 
 
 def test_a_new_id_takes_all_rounds_and_is_the_models_own(live):
@@ -146,9 +169,18 @@ def test_an_id_does_not_move_when_a_namesake_sends_its_first_file(live):
     assert (first.model, median(output("Same_name-Same_name", TWO))) == ("Same name", 1)
 
 
-def test_the_id_of_a_removed_ensemble_is_said_to_stop(live):
-    added = live.post("ensembles/", name="Mean", method="mean").json()
-    choose(live.organizer, "Agency-mean", "Mean")
-    api(live.organizer).delete(at(f"ensembles/{added['id']}/"))
-    assert "adds no rounds to <strong>Agency-mean" in browser(live.organizer).get("/admin/run/tiny/hub/").text
-    assert "Agency-mean" not in json.dumps(sorted(forecast_files()))
+def test_an_ensemble_cannot_be_removed_while_it_has_an_id(live):
+    route = at(f"ensembles/{live.post('ensembles/', name='Mean', method='mean').json()['id']}/")
+    choice = choose(live.organizer, "Agency-mean", "Mean").json()
+    assert api(live.organizer).delete(route).json()["code"] == "has_hub_id"
+    api(live.organizer).delete(at(f"hub-ids/{choice['id']}/"))
+    assert api(live.organizer).delete(route).status_code == 204
+
+
+def test_the_id_of_a_baseline_that_is_turned_off_is_said_to_stop(organizer, clock, tmp_path):
+    Live(organizer, clock, tmp_path, baselines=["history"])
+    assert choose(organizer, "Agency-history", "baseline-history").status_code == 201
+    edit_yaml(organizer, "baselines:\n  - history", "baselines: []")
+    assert "adds no rounds to <strong>Agency-history" in browser(organizer).get("/admin/run/tiny/hub/").text
+    step = browser(organizer).get("/admin/run/tiny/").context["week"]["steps"][3]
+    assert (step.state, step.button.label) == ("overdue", "Choose an id")
