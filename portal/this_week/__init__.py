@@ -23,4 +23,11 @@ def this_week(challenge: Challenge) -> dict[str, object]:
         ensemble_step(schedule, round),
         copy_step(schedule, round),
     ]
-    return {"round": round, "is_open": schedule.takes_uploads(round), "steps": steps}
+    extended_to = schedule.last_deadline(round)
+    is_extended = extended_to > round.closes_at and round not in schedule.closed_rounds()
+    return {
+        "round": round,
+        "is_open": schedule.is_open(round),
+        "extended_to": extended_to if is_extended else None,
+        "steps": steps,
+    }

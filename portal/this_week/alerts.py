@@ -28,7 +28,9 @@ def tell_of_closed_round(challenge: Challenge) -> None:
     """Mail the organizers once of each step that is overdue or held in the round that has just closed."""
     schedule = Schedule(challenge)
     round = last_closed_round(schedule)
-    if round is None or schedule.now - schedule.last_deadline(round) > _NEWS_FOR:
+    if round is None or schedule.newly_passed_deadline(round):  # Scoring has yet to see that it has closed.
+        return
+    if schedule.now - schedule.last_deadline(round) > _NEWS_FOR:
         return
     official = next(ensemble for ensemble in ensembles_of(challenge) if ensemble.is_official)
     if current_issue(round, official.key):
@@ -38,6 +40,6 @@ def tell_of_closed_round(challenge: Challenge) -> None:
     is_held = challenge.definition.scoring.hold_ensemble and forecasts.state == DONE
     for step in (forecasts, ensemble):
         if step.state == OVERDUE or (step is ensemble and is_held):
-            key = f"step:{challenge.pk}:{round.key}:{step.title}"
+            key = f"step:{challenge.pk}:{round.key}:{step.title}:{step.state}"
             context = {"challenge": challenge, "round": round, "step": step}
             tell_organizers("round_needs_you", context, key, challenge.organizers.all())

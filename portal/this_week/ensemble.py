@@ -7,10 +7,12 @@ from django.conf import settings
 
 from challenges.deadlines import Schedule
 from challenges.models import Round
+from core.models import Work
 from formats.text import counted, listing
 from portal.this_week.steps import DONE, OVERDUE, WAITING, Step, last_closed_round, page_button
 from results.audience import Results
 from scoring.ensembles import current_issue
+from scoring.ensembles.members import Membership
 from web.templatetags.portal import in_zone
 
 _step = partial(Step, "Ensemble issued")
@@ -55,12 +57,36 @@ def step_of_round(schedule: Schedule, round: Round) -> Step:
         return _step(WAITING, f"{who} once the round has closed.", review)
     if not any(entrant.rounds_behind(challenge.definition, round.key) for entrant in results.everyone):
         return _step(WAITING, "It has no members, since the round has no forecast.", review)
+    if shortfall := _lack_of_members(results, round):
+        return _step(OVERDUE, f"The ensemble of round {round.key} cannot be issued. {shortfall}", review)
 
     time_since = schedule.now - schedule.last_deadline(round)
     if is_held:
         state = OVERDUE if time_since > _TIME_TO_REVIEW else WAITING
         button = page_button("Review and issue it", "run-ensemble", challenge, round.key)
         return _step(state, f"The ensemble of round {round.key} is held for you.", button)
-    if time_since > dt.timedelta(seconds=settings.PORTAL_STUCK_SECONDS):
+    if _has_had_time_to_issue(schedule, round):
         return _step(OVERDUE, f"The ensemble of round {round.key} should have been issued by now.", review)
     return _step(WAITING, "The portal is about to issue it.", review)
+
+
+def _lack_of_members(results: Results, round: Round) -> str:
+    """Say so if no question of the round has as many members as the official ensemble needs, or return ""."""
+    ensemble = results.official_ensemble
+    members = Membership(round.challenge, ensemble).of(round, results.everyone)
+    count = max(map(len, members.values()), default=0)
+    if not count:
+        return "None of the models that have a forecast is a member of it."
+    if count < ensemble.least_members:
+        return f"It has {counted(count, 'member')}, and needs {ensemble.least_members}."
+    return ""
+
+
+def _has_had_time_to_issue(schedule: Schedule, round: Round) -> bool:
+    """Return whether the portal should have issued the ensemble by now.
+
+    After an outage, the time begins anew with the scoring run that is queued when the portal is back.
+    """
+    long_ago = schedule.now - dt.timedelta(seconds=settings.PORTAL_STUCK_SECONDS)
+    oldest_run = round.challenge.evaluations.filter(state__in=Work.UNFINISHED).order_by("pk").first()
+    return schedule.last_deadline(round) < long_ago and not (oldest_run and oldest_run.queued_at > long_ago)

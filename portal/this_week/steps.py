@@ -43,17 +43,18 @@ def page_button(
 
 
 def last_closed_round(schedule: Schedule) -> Round | None:
-    """Return the round that has most lately closed for everyone, or None."""
-    return max(reversed(schedule.closed_rounds()), key=schedule.last_deadline, default=None)
+    """Return the round with the latest date that has closed for everyone, or None."""
+    return max(schedule.closed_rounds(), key=lambda round: round.key, default=None)
 
 
 def current_round(schedule: Schedule) -> Round:
-    """Return the round that has only just closed, or else the next to close, or else the last."""
-    closed = schedule.closed_rounds()
+    """Return the round that has only just closed, or else the next to close, or else the last.
+
+    An older round is passed over, though it has been reopened or a hub keeps it open for a year.
+    """
     last = last_closed_round(schedule)
-    coming = min(
-        (round for round in schedule.rounds if round not in closed), key=schedule.last_deadline, default=None
-    )
+    later_rounds = [round for round in schedule.rounds if last is None or round.key > last.key]
+    coming = min(later_rounds, key=schedule.last_deadline, default=None)
     if last is None or coming is None:
         round = last or coming
         assert round

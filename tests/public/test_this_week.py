@@ -1,7 +1,10 @@
 """The four steps on a challenge's first admin page, and the mail about a round that needs an organizer."""
 
+import pytest
+
 from portal import tasks
 from tests.public.live import AFTER_TWO, Live, output
+from tests.scoring.named import change, listed
 from tests.scoring.test_overdue_truth import Hub
 from tests.scoring.weekly import ONE, THREE, TWO, Weekly
 from tests.sources.feeds import Feed
@@ -101,6 +104,8 @@ def test_a_held_ensemble_is_mailed_at_once_and_stays_in_view_while_it_is_overdue
     live.tick(JUST_AFTER_TWO)
     assert step(organizer, ENSEMBLE) == ("waiting", "Review and issue it")
     assert alerts(organizer) == [f"The ensemble of round {TWO} is held for you."]
+    live.tick(AFTER_TWO)
+    assert len(alerts(organizer)) == len(alerts(organizer)) == 2
     live.tick("2026-11-16T12:00Z")
     assert (week(organizer)["round"].key, step(organizer, ENSEMBLE)[0]) == (THREE, "overdue")
     api(organizer).put(at(f"rounds/{TWO}/ensemble/"), {"members": None, "issue": True}, format="json")
@@ -115,10 +120,40 @@ def test_an_ensemble_that_no_worker_issues_is_overdue(live, workers):
     assert alerts(live.organizer) == [f"The ensemble of round {TWO} should have been issued by now."]
 
 
+def test_after_an_outage_the_portal_has_time_to_issue_before_it_is_overdue(live, workers):
+    workers.hold()
+    live.clock(JUST_AFTER_TWO)
+    assert alerts(live.organizer) == []
+    live.tick()
+    assert (step(live.organizer, ENSEMBLE)[0], alerts(live.organizer)) == ("waiting", [])
+
+
+@pytest.mark.parametrize(
+    ("left_out", "reason"), [("AB", "None of the models that have"), ("A", "It has 1 member, and needs 2.")]
+)
+def test_an_ensemble_with_too_few_members_says_so_at_once(live, left_out, reason):
+    change(live, listed(live)["Ensemble"]["id"], least_members=2)
+    for name in left_out:
+        change_enrollment(live.organizer, live.models[name], in_ensemble=False, reason="Why")
+    live.tick("2026-11-12T00:01Z")
+    (alert,) = alerts(live.organizer)
+    assert f"cannot be issued. {reason}" in alert
+
+
+def test_an_older_round_that_is_open_or_closes_later_is_passed_over(live):
+    live.tick(AFTER_TWO)
+    extend(live.organizer, live.models["A"], "2026-11-15T00:00Z", ONE)
+    for moment in ("2026-11-14T12:00Z", "2026-11-15T01:00Z"):
+        live.tick(moment)
+        assert week(live.organizer)["round"].key == THREE
+
+
 def test_an_ensemble_waits_for_an_extension_and_for_publishing(live):
     extend(live.organizer, live.models["A"], "2026-11-13T00:00Z", TWO)
     live.tick(JUST_AFTER_TWO)
     assert step(live.organizer, ENSEMBLE) == ("waiting", "Review it")
+    page = browser(live.organizer).get("/admin/run/tiny/").text
+    assert f"Round {TWO} closed on" in page and "An extension keeps it private until" in page
     unpublish(live.organizer, "forecasts")
     live.tick(AFTER_TWO)
     assert (step(live.organizer, ENSEMBLE), alerts(live.organizer)) == (("waiting", "Publish forecasts"), [])
