@@ -184,7 +184,17 @@ function updateOnChange(form) {
   });
 }
 
+/** Scroll a row of tabs, which takes one line on a phone, until the current one is in view. */
+function showCurrentTab(tabs) {
+  const current = tabs.querySelector("a:not([aria-current=false])");
+  if (current) {
+    const overflow = current.getBoundingClientRect().right - tabs.getBoundingClientRect().right;
+    if (overflow > 0) tabs.scrollLeft += overflow + current.offsetWidth / 2;
+  }
+}
+
 addLocalTimes(document);
+document.querySelectorAll(".tabs").forEach(showCurrentTab);
 document.querySelectorAll("form[data-update-on-change]").forEach(updateOnChange);
 document.querySelectorAll("table.sortable").forEach(makeSortable);
 document.querySelectorAll("[data-locations]").forEach(linkLocations);
