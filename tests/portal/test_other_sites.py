@@ -32,6 +32,7 @@ def test_an_answer_to_somebody_who_is_signed_in_is_closed(challenge, organizer):
 
 def test_no_token_and_no_change_is_allowed(challenge):
     answer = browser().options(at(), headers=ASKS)
+    assert answer.status_code == 204
     assert "authorization" not in answer["Access-Control-Allow-Headers"].lower()
     assert answer["Access-Control-Allow-Methods"] == "GET, HEAD"
     assert ALLOW not in api().patch(at(), headers=ORIGIN)

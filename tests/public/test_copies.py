@@ -51,6 +51,13 @@ def test_unpublishing_reaches_a_copy_while_scoring_is_stuck(live, workers):
     assert not (live.folder / "target-data").exists()
 
 
+def test_an_alias_reaches_a_copy_while_scoring_is_stuck(live, workers):
+    live.add_copy()
+    workers.hold()
+    set_alias_use(live.models["A"].team, True)
+    assert live.copy()["status"] == "pending"
+
+
 def test_an_upload_to_an_open_round_starts_no_update(live, owner, join, workers):
     join(live.challenge, owner)
     live.add_copy()

@@ -4,6 +4,7 @@ import pytest
 import yaml
 
 from challenges.models import Challenge, Enrollment
+from core.models import AuditEntry
 from exchange.public.ids import likely_successor
 from results.audience import Results
 from scoring.entrants import NO_CHANGE
@@ -97,6 +98,14 @@ def test_an_import_of_the_public_hub_has_the_publics_boards_and_ensembles(moved,
     )
 
 
+def test_this_week_names_an_id_that_stops_until_one_is_chosen(moved, organizer):
+    api(organizer).post(at("hub-copies/"), {"location": "copy"}, format="json")
+    sentence = f"The portal adds no rounds to {HUBS}."
+    assert sentence in browser(organizer).get("/admin/run/tiny/").text
+    choose(organizer, HUBS)
+    assert sentence not in browser(organizer).get("/admin/run/tiny/").text
+
+
 def test_the_page_suggests_an_ensemble_for_an_ensemble_and_a_baseline_for_a_baseline(moved):
     moved.add(rows(SECOND, 1), SECOND, "Owlhub-baseline").run()
     results = Results(Challenge.objects.get())
@@ -138,6 +147,7 @@ def test_a_choice_can_be_made_twice_and_taken_back(live):
     choice = choose(live.organizer, "Agency-ensemble").json()
     api(live.organizer).delete(at(f"hub-ids/{choice['id']}/"))
     assert of_ensembles() == {output("portal-ensemble")}
+    assert AuditEntry.objects.filter(action="hub id removed").count() == 1
 
 
 @pytest.mark.parametrize(

@@ -2,6 +2,7 @@
 
 import pytest
 
+from challenges.participants.enrollment import enroll
 from portal import tasks
 from tests.public.live import AFTER_TWO, Live, output
 from tests.scoring.named import change, listed
@@ -9,7 +10,7 @@ from tests.scoring.test_overdue_truth import Hub
 from tests.scoring.weekly import ONE, THREE, TWO, Weekly
 from tests.sources.feeds import Feed
 from tests.sources.stand_in import Reply
-from tests.support import api, at, browser, change_enrollment, extend, mail_to, unpublish
+from tests.support import api, at, browser, change_enrollment, extend, mail_to, unpublish, upload
 
 TRUTH, FORECASTS, ENSEMBLE, COPY = "Truth in", "Forecasts in", "Ensemble issued", "Copy updated"
 JUST_AFTER_TWO = "2026-11-12T01:00Z"
@@ -57,6 +58,14 @@ def test_truth_waits_and_then_is_overdue(live):
     assert step(live.organizer, TRUTH) == ("done", "See the truth")
 
 
+def test_after_the_last_round_truth_waits_until_it_is_final(live):
+    live.tick("2026-12-01T00:00Z")
+    live.observe(12, 13, 14, 15)
+    assert step(live.organizer, TRUTH)[0] == "waiting"
+    live.observe(12, 13, 14, 15, final=True)
+    assert step(live.organizer, TRUTH)[0] == "done"
+
+
 def test_targets_that_lack_the_same_week_share_a_sentence(organizer, clock):
     hub = Hub(organizer, clock, targets=[{"name": "Admissions"}, {"name": "Deaths"}])
     hub.go(1, hours_before=1)
@@ -97,6 +106,20 @@ def test_a_forecast_that_awaits_approval_is_overdue_once_the_round_has_closed(li
     assert step(live.organizer, FORECASTS) == ("waiting", "Review the model")
     live.tick(AFTER_TWO)
     assert step(live.organizer, FORECASTS) == ("overdue", "Review the model")
+
+
+def test_a_model_that_awaits_approval_with_only_a_rejected_file_holds_nothing_up(live, owner):
+    enrollment = enroll(live.challenge, owner, "New", accepts_terms=True)
+    change_enrollment(live.organizer, enrollment, status="pending", reason="Who are they?")
+    assert upload(owner, b"junk", TWO, allow_pending=True).status_code == 422
+    assert step(live.organizer, FORECASTS) == ("done", "See the teams")
+
+
+def test_a_copy_waits_for_a_held_ensemble(organizer, clock, settings):
+    live = Live(organizer, clock, settings.PORTAL_COPIES_DIR, hold_ensemble=True)
+    live.add_copy()
+    live.tick(JUST_AFTER_TWO)
+    assert step(organizer, COPY) == ("waiting", "See the public hub")
 
 
 def test_a_held_ensemble_is_mailed_at_once_and_stays_in_view_while_it_is_overdue(organizer, clock, tmp_path):

@@ -44,6 +44,14 @@ def test_it_is_left_out_everywhere_until_it_is_lifted(live, who):
     assert [route for route, found in places_by_route(viewer).items() if found != set(PLACES)] == []
 
 
+def test_lifting_one_location_leaves_the_others_withheld(live):
+    live.withhold("Texas")
+    api(live.organizer).delete(at(f"rounds/{ONE}/withheld/{live.withhold('Ohio').json()['id']}/"))
+    assert places(table(live.get(f"rounds/{ONE}/ensemble.csv", None))) == OTHERS
+    live.clock("2026-11-05T12:00Z")
+    assert "It is withheld for Texas." in browser(live.organizer).get("/admin/run/tiny/").text
+
+
 def test_other_rounds_and_the_teams_models_keep_the_location(live):
     live.withhold()
     live.observe(12, 13)
