@@ -22,13 +22,14 @@ from teams.models import Team
 from tests.support import FIRST, SECOND, at, deadline, load_file, tiny
 
 OURS = ("challenges", "core", "descriptions", "scoring", "submissions", "teams")
+WITHOUT_TABLES_THEN = ("exchange", "participation", "webhooks")
 MOVED = dt.datetime(2030, 5, 20, 12, tzinfo=dt.UTC)
 
 
 def first_release():
     """Makes the tables as they stood then. Returns a function that adds a row."""
     everything = MigrationLoader(None).graph.nodes
-    earlier = (key for key in everything if key[0] != "exchange")  # That app had no tables then.
+    earlier = (key for key in everything if key[0] not in WITHOUT_TABLES_THEN)
     apps = _rebuild_tables([key for key in earlier if key[0] not in OURS or key[1].startswith("0001")])
 
     def add(label, /, **fields):
