@@ -3,6 +3,7 @@
 import mimetypes
 
 from django.http.response import HttpResponseBase
+from drf_spectacular.types import OpenApiTypes
 from drf_spectacular.utils import extend_schema
 from rest_framework import serializers
 from rest_framework.request import Request
@@ -14,7 +15,7 @@ from exchange.public.listing import current_manifest
 from exchange.public.manifest import MANIFEST, Entry
 from results.audience import Results
 from scoring.runs.evaluation import refresh_unless_rushed
-from web.api import BYTES, WAIT, OpenRoute, Shape
+from web.api import WAIT, OpenRoute, Shape
 from web.downloads import public_file
 from web.refusals import not_found
 from web.templatetags.portal import full_url
@@ -63,7 +64,7 @@ class HubList(OpenRoute):
 class HubFileRoute(OpenRoute):
     """One file of the public hub."""
 
-    @extend_schema(summary="A file of the public hub", responses=BYTES)
+    @extend_schema(summary="A file of the public hub", responses={(200, "*/*"): OpenApiTypes.BINARY})
     def get(self, request: Request, slug: str, path: str) -> HttpResponseBase:
         """Send the file, as the challenge stands now."""
         challenge = get_challenge(request.user, slug)

@@ -116,8 +116,8 @@ def test_no_request_that_the_schema_allows_gets_a_500_or_an_undocumented_respons
     command += [
         "--phases=coverage,fuzzing",
         "--suppress-health-check=all",
-        # Nothing may be fetched from an address that the fuzzer has made up, or has found in an answer.
-        "--exclude-path-regex=/ready-sources/$|/run/$",
+        # No address may be called that the fuzzer has made up, or has found in an answer.
+        "--exclude-path-regex=/ready-sources/$|/run/$|/webhooks/$|/hub-copies/$",
         f"--header=Authorization: Bearer {people.organizer.token}",
     ]
     done = subprocess.run(command, cwd=site.folder, capture_output=True, text=True, timeout=400)
