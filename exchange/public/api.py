@@ -64,7 +64,10 @@ class HubList(OpenRoute):
 class HubFileRoute(OpenRoute):
     """One file of the public hub."""
 
-    @extend_schema(summary="A file of the public hub", responses={(200, "*/*"): OpenApiTypes.BINARY})
+    @extend_schema(
+        summary="A file of the public hub",
+        responses={(200, "application/json"): OpenApiTypes.OBJECT, (200, "*/*"): OpenApiTypes.BINARY},
+    )
     def get(self, request: Request, slug: str, path: str) -> HttpResponseBase:
         """Send the file, as the challenge stands now."""
         challenge = get_challenge(request.user, slug)
