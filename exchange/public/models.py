@@ -6,6 +6,7 @@ from django.utils import timezone
 from challenges.models import Challenge
 from core.mail import tell_organizers
 from core.models import Work
+from exchange.public.manifest import Manifest
 
 
 class ChosenId(models.Model):
@@ -104,6 +105,10 @@ class HubCopy(models.Model):
     def row(self) -> models.QuerySet["HubCopy"]:
         """Return a query for just this copy, by which to update it as it is stored now."""
         return HubCopy.objects.filter(pk=self.pk)
+
+    def last_manifest(self) -> Manifest | None:
+        """Return the manifest that was last written there, or None before the first update."""
+        return Manifest.read(self.manifest.encode())
 
     def note_failure(self, error: str) -> None:
         """Record that the copy could not be updated, and mail the organizers if that is news."""

@@ -14,7 +14,7 @@ from core.models import AuditEntry, LeaseLost, PassingFailure, Work
 from exchange.public.contents import HubChanged, PublicHub
 from exchange.public.copies import destination_of
 from exchange.public.destinations import CopyFailed
-from exchange.public.manifest import Entry, Manifest
+from exchange.public.manifest import Entry
 from exchange.public.mirroring import DestinationBusy, clear, mirror
 from exchange.public.models import HubCopy, HubUpdate
 from exchange.stored.state import code_digest
@@ -143,9 +143,8 @@ def _update_or_fail(copy: HubCopy, hub: PublicHub, signs: str) -> str:
 def _update_copy(copy: HubCopy, hub: PublicHub, signs: str) -> None:
     """Bring a copy into line with the hub, unless it was lately found to be so. Clear one that is to go."""
     now = timezone.now()
-    remembered = Manifest.read(copy.manifest.encode())
     if copy.is_being_removed:
-        clear(hub.challenge.slug, destination_of(copy), remembered)
+        clear(hub.challenge.slug, destination_of(copy), copy.last_manifest())
         copy.row().delete()
         return
     was_checked_lately = copy.checked_at and now - _LONGEST_REST / 2 < copy.checked_at <= now
@@ -154,7 +153,7 @@ def _update_copy(copy: HubCopy, hub: PublicHub, signs: str) -> None:
         return
     # An update that is cut short may have changed anything.
     copy.row().update(hub_state="")
-    outcome = mirror(hub, destination_of(copy), may_replace=copy.may_replace, remembered=remembered)
+    outcome = mirror(hub, destination_of(copy), may_replace=copy.may_replace, remembered=copy.last_manifest())
     fields = {
         "signs": signs,
         "hub_state": hub.state,

@@ -11,8 +11,8 @@ from core.mail import tell_organizers
 from portal.this_week.ensemble import step_of_round
 from portal.this_week.forecasts import forecasts_step
 from portal.this_week.steps import DONE, OVERDUE, last_closed_round
+from results.audience import Results
 from scoring.ensembles import current_issue
-from scoring.entrants import ensembles_of
 
 # A round that closed longer ago is no news, as when an old season is imported.
 _NEWS_FOR = dt.timedelta(days=3)
@@ -28,12 +28,12 @@ def tell_of_closed_round(challenge: Challenge) -> None:
     """Mail the organizers once of each step that is overdue or held in the round that has just closed."""
     schedule = Schedule(challenge)
     round = last_closed_round(schedule)
-    if round is None or schedule.newly_passed_deadline(round):  # Scoring has yet to see that it has closed.
+    if round is None or schedule.now - schedule.last_deadline(round) > _NEWS_FOR:
         return
-    if schedule.now - schedule.last_deadline(round) > _NEWS_FOR:
+    # Scoring has not yet seen the deadline pass, so it has had no chance to issue the ensemble.
+    if schedule.newly_passed_deadline(round):
         return
-    official = next(ensemble for ensemble in ensembles_of(challenge) if ensemble.is_official)
-    if current_issue(round, official.key):
+    if current_issue(round, Results(challenge).official_ensemble.key):
         return
     forecasts = forecasts_step(schedule, round)
     ensemble = step_of_round(schedule, round)

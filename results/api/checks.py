@@ -25,7 +25,7 @@ _DEFAULT_WAIT_SECONDS = 30
 
 
 class CheckWithPractice(CheckSerializer):
-    """A check with its report, and the scores that the file would have had."""
+    """A check with its report, the scores that the file would have had, and any refusal of its upload."""
 
     practice = PracticeSerializer(many=True, help_text="For each question, once the round's truth is public.")
     refusal = serializers.CharField(
@@ -33,7 +33,7 @@ class CheckWithPractice(CheckSerializer):
     )
 
 
-def _further_fields(check: Check) -> dict[str, Any]:
+def _practice_and_refusal(check: Check) -> dict[str, Any]:
     """Return the fields that `CheckWithPractice` adds to a check's JSON."""
     refusal = intake.refusal_of_upload(check)
     return {
@@ -45,7 +45,7 @@ def _further_fields(check: Check) -> dict[str, Any]:
 def _verdict_with_practice(check: Check, wait: float) -> Response:
     """Answer a new check with its verdict and any practice scores, after waiting up to `wait` seconds."""
     response = verdict(check, wait, 200)
-    response.data |= _further_fields(check)
+    response.data |= _practice_and_refusal(check)
     return response
 
 
@@ -124,4 +124,4 @@ class CheckDetail(Route):
     def get(self, request: Request, id: int) -> Response:
         """Answer with the check, its report and any practice scores."""
         check = access.get_check(request.user, id)
-        return Response(receipt(check, requested_wait(request)) | _further_fields(check))
+        return Response(receipt(check, requested_wait(request)) | _practice_and_refusal(check))
