@@ -12,7 +12,7 @@ from web.notices import Notice
 # A watcher is called before an action. It returns the function to call afterwards.
 Watcher = Callable[[Challenge], Callable[[], list[Notice]]]
 _watchers: list[Watcher] = []
-_rehearsal_watchers: list[Watcher] = []
+_dry_run_watchers: list[Watcher] = []
 
 
 def watch(watcher: Watcher) -> Watcher:
@@ -21,23 +21,23 @@ def watch(watcher: Watcher) -> Watcher:
     return watcher
 
 
-def watch_rehearsals(watcher: Watcher) -> Watcher:
+def watch_dry_runs(watcher: Watcher) -> Watcher:
     """Register a watcher that runs only when an edit is tried out and undone.
 
     Slow work belongs in the `findings` of its notices, which are asked for once the lock is released.
     """
-    _rehearsal_watchers.append(watcher)
+    _dry_run_watchers.append(watcher)
     return watcher
 
 
 @contextmanager
-def consequences_of(challenge: Challenge, *, is_rehearsal: bool = False) -> Iterator[list[Notice]]:
+def consequences_of(challenge: Challenge, *, is_dry_run: bool = False) -> Iterator[list[Notice]]:
     """Surround an action on a locked challenge. After the block, the list holds the watchers' notices.
 
-    With `is_rehearsal`, the watchers of rehearsals are called instead of the usual ones.
+    With `is_dry_run`, the watchers of dry runs are called instead of the usual ones.
     """
     notices: list[Notice] = []
-    watchers = _rehearsal_watchers if is_rehearsal else _watchers
+    watchers = _dry_run_watchers if is_dry_run else _watchers
     reports = [watcher(challenge) for watcher in watchers]
     yield notices
     for report in reports:

@@ -12,12 +12,12 @@ from django.utils import timezone
 from challenges.access import organizer_page
 from challenges.editor.base import Section, was_edited
 from challenges.editor.questions import QuestionForm
-from challenges.editor.rehearsing import lock_if_still, rehearsing_page
+from challenges.editor.retrying import lock_if_still, retrying_page
 from challenges.editor.rounds import Rounds, rounds_table
 from challenges.editor.sections import SECTIONS
 from challenges.edits.binding import has_data
+from challenges.edits.dry_runs import dry_run_edit
 from challenges.edits.loading import current_definition, update_challenge
-from challenges.edits.rehearsals import rehearse_edit
 from challenges.models import Challenge
 from challenges.views.facts import question_facts
 from challenges.views.organizer import action_page, confirming_edit
@@ -105,12 +105,12 @@ def _section_page(
     shown = current_definition(challenge)
 
     def act(data: dict[str, Any]) -> HttpResponse:
-        """Rehearse the edit, and save it once the organizer has confirmed any warnings."""
+        """Dry-run the edit, and save it once the organizer has confirmed any warnings."""
         if form.is_untouched:
             return done(request, f"{form.heading}: saved. {_UNCHANGED}", "run-setup", challenge.slug)
         with as_refusal(form):
             new = form.edited()
-            rank_moves = rehearse_edit(challenge, new)
+            rank_moves = dry_run_edit(challenge, new)
             with confirming_edit(request, challenge) as notices:
                 lock_if_still(challenge, shown)
                 notices += rank_moves
@@ -131,7 +131,7 @@ def _section_page(
     return action_page(request, challenge, form, act, **context)
 
 
-@rehearsing_page
+@retrying_page
 def edit_section(request: HttpRequest, challenge: Challenge, organizer: Team, section: str) -> HttpResponse:
     """Show and save the form for the section of the editor that the address names, or raise a 404."""
     if section not in SECTIONS:
@@ -140,7 +140,7 @@ def edit_section(request: HttpRequest, challenge: Challenge, organizer: Team, se
     return _section_page(request, challenge, organizer, form)
 
 
-@rehearsing_page
+@retrying_page
 def edit_question(request: HttpRequest, challenge: Challenge, organizer: Team, number: int) -> HttpResponse:
     """Show and save the form for a question, counted from 1. The number after the last adds a question."""
     questions = challenge.definition.questions
@@ -157,13 +157,13 @@ def edit_question(request: HttpRequest, challenge: Challenge, organizer: Team, n
     return _section_page(request, challenge, organizer, form, title=title, template="organizer/question.html")
 
 
-@rehearsing_page
+@retrying_page
 def edit_yaml(request: HttpRequest, challenge: Challenge, organizer: Team) -> HttpResponse:
     """Show and save the form for the whole definition as YAML, with any moved deadlines written into it."""
     shown = current_definition(challenge)
 
     def act(data: dict[str, Any]) -> HttpResponse:
-        """Rehearse the new definition, and save it once the organizer has confirmed any warnings."""
+        """Dry-run the new definition, and save it once the organizer has confirmed any warnings."""
         upload = data["file"]
         if not upload and not was_edited(form["text"]):
             return done(request, f"The definition is saved. {_UNCHANGED}", "run-setup", challenge.slug)
@@ -172,7 +172,7 @@ def edit_yaml(request: HttpRequest, challenge: Challenge, organizer: Team) -> Ht
             new = parse_definition(upload.data if upload else data["text"].encode())
             if upload:
                 form.show_file(upload.data)
-            rank_moves = rehearse_edit(challenge, new, shown_whole=shown_whole)
+            rank_moves = dry_run_edit(challenge, new, shown_whole=shown_whole)
             with confirming_edit(request, challenge) as notices:
                 lock_if_still(challenge, shown)
                 notices += rank_moves

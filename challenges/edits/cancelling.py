@@ -8,8 +8,8 @@ from django.utils import timezone
 
 from challenges.access import get_round
 from challenges.deadlines.hindsight import record_what_is_public
+from challenges.edits.dry_runs import dry_run
 from challenges.edits.loading import update_challenge
-from challenges.edits.rehearsals import rehearse
 from challenges.models import Challenge, Round, cancelled_rounds
 from core import audit
 from core.mail import queue_mail
@@ -83,21 +83,21 @@ def reinstate_round(round: Round, actor: Team, reason: str) -> list[Notice]:
     return notices
 
 
-def rehearse_cancelling(round: Round, actor: Team) -> list[Notice]:
+def dry_run_cancelling(round: Round, actor: Team) -> list[Notice]:
     """Try out cancelling the round, or reinstating a cancelled one, and return the notices to confirm.
 
     Nothing is kept. Unless the challenge's scores are public, nothing is tried and the list is empty.
     """
 
     def cancel_or_reinstate(trial: Challenge) -> None:
-        """Cancel or reinstate the round in the rehearsal's copy of the challenge."""
+        """Cancel or reinstate the round in the dry run's copy of the challenge."""
         if cancelled := cancelled_rounds(trial).filter(pk=round.pk).first():
             cancelled.challenge = trial
-            reinstate_round(cancelled, actor, "A rehearsal")
+            reinstate_round(cancelled, actor, "A dry run")
         else:
-            cancel_round(get_round(trial, round.key), actor, "A rehearsal")
+            cancel_round(get_round(trial, round.key), actor, "A dry run")
 
-    return rehearse(round.challenge, cancel_or_reinstate)
+    return dry_run(round.challenge, cancel_or_reinstate)
 
 
 def keep_window_of_cancelled_rounds(challenge: Challenge) -> None:

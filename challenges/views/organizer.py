@@ -12,8 +12,8 @@ from django.views.decorators.http import require_POST
 from challenges import deadlines
 from challenges.access import first_or_404, get_round, organizer_page
 from challenges.edits import cancelling
+from challenges.edits.dry_runs import dry_run
 from challenges.edits.publishing import SWITCHES, set_switches
-from challenges.edits.rehearsals import rehearse
 from challenges.models import Challenge, cancelled_rounds
 from challenges.participants import datasets, enrollment
 from challenges.views import forms
@@ -77,17 +77,17 @@ def move_deadline(request: HttpRequest, challenge: Challenge, organizer: Team, r
     shown_deadline = get_round(challenge, round).closes_at
 
     def act(data: dict[str, Any]) -> HttpResponse:
-        """Rehearse the move, and make it once the organizer has confirmed any warnings."""
+        """Dry-run the move, and make it once the organizer has confirmed any warnings."""
 
         def move(target: Challenge) -> list[Notice]:
-            """Move the deadline in the challenge or its rehearsal's copy, unless it moved meanwhile."""
+            """Move the deadline in the challenge or its dry run's copy, unless it moved meanwhile."""
             target.lock()
             current = get_round(target, round)
             if current.closes_at != shown_deadline:
                 raise Refusal("deadline_changed", CHANGED_MEANWHILE, 409)
             return deadlines.move_deadline(current, data["closes_at"], organizer, data["reason"])
 
-        rank_moves = rehearse(challenge, move)
+        rank_moves = dry_run(challenge, move)
         with confirming_edit(request, challenge) as notices:
             notices += rank_moves
             notices += move(challenge)
@@ -125,8 +125,8 @@ def cancel_round(request: HttpRequest, challenge: Challenge, organizer: Team, ro
         )
 
     def act(data: dict[str, Any]) -> HttpResponse:
-        """Rehearse the change, and make it once the organizer has confirmed any warnings."""
-        rank_moves = cancelling.rehearse_cancelling(chosen, organizer)
+        """Dry-run the change, and make it once the organizer has confirmed any warnings."""
+        rank_moves = cancelling.dry_run_cancelling(chosen, organizer)
         with confirming_edit(request, challenge) as notices:
             notices += rank_moves
             notices += change(chosen, organizer, data["reason"])
@@ -170,11 +170,11 @@ def grant_extension(request: HttpRequest, challenge: Challenge, organizer: Team)
     """Show the form that gives a team its own deadline in a round."""
 
     def act(data: dict[str, Any]) -> HttpResponse:
-        """Rehearse the extension, and grant it once the organizer has confirmed any warnings."""
+        """Dry-run the extension, and grant it once the organizer has confirmed any warnings."""
         team = data["enrollment"].team
 
         def grant(target: Challenge) -> list[Notice]:
-            """Grant the extension in the challenge or its rehearsal's copy, and return the notices."""
+            """Grant the extension in the challenge or its dry run's copy, and return the notices."""
             grant_notices: list[Notice] = []
             extended = get_round(target, data["round"].key)
             deadlines.grant_extension(
@@ -182,7 +182,7 @@ def grant_extension(request: HttpRequest, challenge: Challenge, organizer: Team)
             )
             return grant_notices
 
-        rank_moves = rehearse(challenge, grant)
+        rank_moves = dry_run(challenge, grant)
         with confirming_edit(request, challenge) as notices:
             notices += rank_moves
             notices += grant(challenge)

@@ -87,7 +87,7 @@ class _Snapshot(Results):
 
 
 def watch_ranks(challenge: Challenge) -> Callable[[], list[Notice]]:
-    """Note the ranks before an action is rehearsed, and return the function to call after it.
+    """Note the ranks before an action has its dry run, and return the function to call after it.
 
     That function gives a notice whose findings say which published ranks the action changes, if any. It gives
     no notice if the challenge had no truth.

@@ -179,12 +179,12 @@ def test_reopening_a_round_says_who_moves_when_it_leaves_the_public_boards(seaso
     assert "Skipper" not in board(None)
 
 
-def test_a_deadline_that_is_moved_during_the_rehearsal_is_not_overwritten(season, organizer, monkeypatch):
+def test_a_deadline_that_is_moved_during_the_dry_run_is_not_overwritten(season, organizer, monkeypatch):
     def move_meanwhile(challenge, action):
         move(organizer, "2026-11-06T00:00Z", ONE)
         return []
 
-    monkeypatch.setattr("challenges.views.organizer.rehearse", move_meanwhile)
+    monkeypatch.setattr("challenges.views.organizer.dry_run", move_meanwhile)
     answer = save_form(organizer, f"rounds/{ONE}", closes_at="2026-11-07T00:00:00", confirmed="on")
     assert "changed after you opened the page" in answer.text
     assert Challenge.objects.get().rounds.get(key=ONE).moved_to.day == 6

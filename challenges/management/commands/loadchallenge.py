@@ -6,8 +6,8 @@ from typing import Any
 from django.core.management.base import BaseCommand, CommandError
 from django.db import transaction
 
+from challenges.edits.dry_runs import dry_run_edit
 from challenges.edits.loading import changed_sections, create_challenge, update_challenge
-from challenges.edits.rehearsals import rehearse_edit
 from challenges.edits.side_effects import missing_baseline
 from challenges.models import Challenge
 from formats.definition_files import (
@@ -50,7 +50,7 @@ class Command(BaseCommand):
         definition = _read_definition(source, slug, year)
         challenge = Challenge.objects.filter(slug=definition.slug).first()
         if challenge:
-            self._warn(rehearse_edit(challenge, definition))
+            self._warn(dry_run_edit(challenge, definition))
         with transaction.atomic():
             if challenge:
                 lines, notices = _update(challenge, definition)

@@ -17,7 +17,7 @@ from web.notices import Notice
 _TEXT_SECTIONS = {"title", "summary", "terms", "pages"}
 
 
-def rehearse(challenge: Challenge, action: Callable[[Challenge], object]) -> list[Notice]:
+def dry_run(challenge: Challenge, action: Callable[[Challenge], object]) -> list[Notice]:
     """Try the action, undo it, and return what an organizer should confirm before it is done for real.
 
     The action gets its own copy of the challenge. Unless scores are public, it is not tried at all, and the
@@ -28,7 +28,7 @@ def rehearse(challenge: Challenge, action: Callable[[Challenge], object]) -> lis
     trial = Challenge.objects.get(pk=challenge.pk)
     with transaction.atomic():
         trial.lock()
-        with consequences_of(trial, is_rehearsal=True) as notices:
+        with consequences_of(trial, is_dry_run=True) as notices:
             action(trial)
         transaction.set_rollback(True)
     to_confirm = []
@@ -39,7 +39,7 @@ def rehearse(challenge: Challenge, action: Callable[[Challenge], object]) -> lis
     return to_confirm
 
 
-def rehearse_edit(challenge: Challenge, new: Definition, *, shown_whole: bool = False) -> list[Notice]:
+def dry_run_edit(challenge: Challenge, new: Definition, *, shown_whole: bool = False) -> list[Notice]:
     """Try out giving the challenge a new definition, undo it, and return the notices to confirm.
 
     Nothing is tried unless scores are public. Nor is it if only texts would change and no deadline has been
@@ -48,4 +48,4 @@ def rehearse_edit(challenge: Challenge, new: Definition, *, shown_whole: bool = 
     has_moves = challenge.rounds.exclude(moved_to=None).exists()  # An edit can undo one.
     if not has_moves and _TEXT_SECTIONS.issuperset(changed_sections(challenge.definition, new)):
         return []
-    return rehearse(challenge, lambda trial: update_challenge(trial, new, None, shown_whole=shown_whole))
+    return dry_run(challenge, lambda trial: update_challenge(trial, new, None, shown_whole=shown_whole))

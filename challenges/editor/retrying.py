@@ -1,6 +1,6 @@
-"""Saving an edit that was rehearsed without a lock.
+"""Saving an edit that had its dry run without a lock.
 
-A page reads the definition, rehearses its edit, and only then locks the challenge. If another organizer has
+A page reads the definition, dry-runs its edit, and only then locks the challenge. If another organizer has
 saved in between, the page starts again from the definition as it is now.
 """
 
@@ -26,14 +26,14 @@ class _EditedMeanwhile(Exception):
 
 
 def lock_if_still(challenge: Challenge, shown: Definition) -> None:
-    """Lock the challenge for a `rehearsing_page`, which starts again if `shown` is no longer current."""
+    """Lock the challenge for a `retrying_page`, which starts again if `shown` is no longer current."""
     challenge.lock()
     if changed_sections(shown, current_definition(challenge)):
         raise _EditedMeanwhile
 
 
-def rehearsing_page(view: Callable[..., HttpResponseBase]) -> Callable[..., HttpResponseBase]:
-    """Make an `organizer_page` of a view that rehearses its edit, and then locks with `lock_if_still`."""
+def retrying_page(view: Callable[..., HttpResponseBase]) -> Callable[..., HttpResponseBase]:
+    """Make an `organizer_page` of a view that dry-runs its edit, and then locks with `lock_if_still`."""
 
     @organizer_page
     @wraps(view)
