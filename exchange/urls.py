@@ -7,6 +7,8 @@ from exchange.feed import api as feed
 from exchange.public import urls as public_hub
 from exchange.setup import new
 from exchange.setup import pages as setup_pages
+from exchange.setup.copies import urls as copies
+from exchange.setup.from_files import urls as from_files
 
 # These are served among the pages of results.
 pages = [
@@ -15,9 +17,8 @@ pages = [
 ]
 
 new_challenge_pages = [
-    path("admin/new/", new.from_files, name="new-challenge"),
-    path("admin/new/<int:id>/", new.proposal, name="proposal"),
-    path("admin/new/copy/", new.from_copy, name="copy-challenge"),
+    *from_files.new_challenge_pages,
+    *copies.new_challenge_pages,
     path("admin/new/yaml/", new.from_definition, name="upload-challenge"),
 ]
 
@@ -25,6 +26,7 @@ organizer_pages = [
     path("checklist/", setup_pages.before_opening, name="run-checklist"),
     path("imports/", setup_pages.imports, name="run-imports"),
     path("delete/", setup_pages.delete, name="run-delete"),
+    *copies.organizer_pages,
     *public_hub.organizer_pages,
 ]
 

@@ -1,0 +1,1 @@
+"""A draft as a copy of another challenge, for a new season."""

@@ -1,0 +1,1 @@
+"""A draft from dropped templates, forecasts or hubs."""
