@@ -1,5 +1,6 @@
 """What an action tells the organizer beyond "done", whether a page, the API or a command asked."""
 
+import hashlib
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -22,6 +23,11 @@ class Notice:
     findings: Callable[[], list[str]] | None = None
     # What can be done first. It is said only while a page asks, since afterwards it comes too late.
     advice: str = ""
+
+    @property
+    def digest(self) -> str:
+        """Return a short hash of the text, by which a form remembers that it has shown this notice."""
+        return hashlib.sha256(self.text.encode()).hexdigest()[:12]
 
     def in_full(self) -> list[str]:
         """Return the notice's text and then its findings, which are worked out now."""
@@ -47,11 +53,25 @@ def confirming(request: HttpRequest) -> Iterator[list[Notice]]:
     with transaction.atomic():
         yield notices
         unconfirmed = [notice for notice in notices if notice.needs_confirmation]
-        must_ask = bool(unconfirmed) and not request.POST.get("confirmed")
+        must_ask = not all(_is_confirmed(request, notice) for notice in unconfirmed)
         if must_ask:
             transaction.set_rollback(True)
     if must_ask:
         advice = [notice.advice for notice in unconfirmed if notice.advice]
-        raise Refusal("needs_confirmation", "\n".join([*as_warnings(unconfirmed), *advice]), 409)
+        detail = "\n".join([*as_warnings(unconfirmed), *advice])
+        asked = " ".join(notice.digest for notice in unconfirmed)
+        raise Refusal("needs_confirmation", detail, 409, {"asked": asked})
     for notice in notices:
         messages.warning(request, notice.text)
+
+
+def _is_confirmed(request: HttpRequest, notice: Notice) -> bool:
+    """Return whether the request confirms the notice.
+
+    Suppose that an organizer is asked about a date, types another wrong one, and ticks the box. The form
+    says in `asked` which notices it has shown, so the new one is asked about too. A request without `asked`
+    confirms them all.
+    """
+    if not request.POST.get("confirmed"):
+        return False
+    return "asked" not in request.POST or notice.digest in request.POST["asked"].split()
