@@ -1,4 +1,4 @@
-"""The tables of background work, the outbox, locks, the schedule and the audit log."""
+"""The tables of background work, the outbox, locks, sent forms, the schedule and the audit log."""
 
 import datetime as dt
 from collections.abc import Iterator
@@ -169,6 +169,21 @@ class Lock(models.Model):
 
     def __str__(self) -> str:
         return self.name
+
+
+class Sending(models.Model):
+    """One press of a form's button, which is acting or has acted. `portal.sendings` keeps these."""
+
+    digest = models.CharField(max_length=64, unique=True)
+    browser = models.CharField(max_length=64, db_index=True)
+    claimed_at = models.DateTimeField(default=timezone.now)
+    answered_at = models.DateTimeField(null=True)
+    # Both are encrypted with a key that only a repeat of the request has.
+    answer = models.TextField(blank=True)
+    page = models.TextField(blank=True)
+
+    def __str__(self) -> str:
+        return self.digest
 
 
 class Periodic(models.Model):

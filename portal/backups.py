@@ -42,6 +42,7 @@ _LEFT_OUT = (
     "sessions.session",
     "core.periodic",
     "core.lock",
+    "core.sending",
     "core.part",
     "exchange.storeddownload",
     "exchange.hubfact",
@@ -71,8 +72,8 @@ def write_backup(path: Path) -> str:
     """Write a backup of the running site to a new file, and return what it holds, in words.
 
     Refuse if the path exists, there is no site, the storage cannot be read or the backup cannot be written.
-    A stored file that is missing is only listed in the manifest. Sessions, locks, the schedule and stored
-    downloads are left out.
+    A stored file that is missing is only listed in the manifest. Sessions, locks, sent forms, the schedule
+    and stored downloads are left out.
 
     Files are written before the rows that name them and never change, so they match the snapshot.
     """

@@ -4,6 +4,7 @@ from celery import shared_task
 from django.contrib.sessions.backends.db import SessionStore
 
 from core.schedule import for_each, noting_outcome
+from portal.sendings.claims import forget_old_sendings
 from portal.status import alert_if_stuck
 from portal.this_week.alerts import challenges_with_a_round_just_closed, tell_of_closed_round
 from results.round_mail.sending import challenges_with_news, send_round_mails
@@ -21,6 +22,13 @@ def clear_sessions() -> None:
     """Delete the sign-in sessions that have expired."""
     with noting_outcome("portal.clear_sessions"):
         SessionStore.clear_expired()
+
+
+@shared_task(name="portal.forget_sendings")
+def forget_sendings() -> None:
+    """Delete what was kept to recognise a form that is sent again, once it is of no more use."""
+    with noting_outcome("portal.forget_sendings"):
+        forget_old_sendings()
 
 
 @shared_task(name="portal.tell_teams")
