@@ -8,6 +8,7 @@ from portal.sendings.claims import forget_old_sendings
 from portal.status import alert_if_stuck
 from portal.this_week.alerts import challenges_with_a_round_just_closed, tell_of_closed_round
 from results.round_mail.sending import challenges_with_news, send_round_mails
+from web import kept_uploads
 
 
 @shared_task(name="portal.watch")
@@ -19,9 +20,10 @@ def watch() -> None:
 
 @shared_task(name="portal.clear_sessions")
 def clear_sessions() -> None:
-    """Delete the sign-in sessions that have expired."""
+    """Delete the sign-in sessions and the kept uploads that have expired."""
     with noting_outcome("portal.clear_sessions"):
         SessionStore.clear_expired()
+        kept_uploads.discard_expired()
 
 
 @shared_task(name="portal.forget_sendings")

@@ -13,6 +13,7 @@ from django.shortcuts import redirect, render
 from django.utils import timezone
 
 from formats.schema import YEARS, YEARS_IN_WORDS
+from web.kept_uploads import keep_files, restore_files
 from web.refusals import Refusal
 from web.uploads import Upload, read_upload, several_files
 
@@ -153,9 +154,11 @@ def form_page(
 ) -> HttpResponse:
     """Show the form, or if it is valid, answer with what `act` makes of its data.
 
-    A refusal returns to the form with what was typed. Times are shown and read in `zone`, or in UTC.
+    A refusal returns to the form with what was typed, and with its files. Times are shown and read in
+    `zone`, or in UTC.
     """
     with timezone.override(zone or dt.UTC):
+        restore_files(request, form)
         if form.is_valid():
             try:
                 return act(form.cleaned_data)
@@ -163,4 +166,5 @@ def form_page(
                 for line in refusal.detail.splitlines():
                     form.add_error(None, line)
                 context["refusal"] = refusal
+        keep_files(request, form)
         return render(request, template, {"form": form, **context})
