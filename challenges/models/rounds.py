@@ -123,6 +123,8 @@ class Extension(models.Model):
     team = models.ForeignKey(Team, models.PROTECT)
     closes_at = models.DateTimeField()
     reason = models.TextField()
+    # Revoking an extension ends it at that moment, so it stays true that earlier files were on time.
+    revoked_at = models.DateTimeField(null=True)
 
     class Meta:
         constraints = [models.UniqueConstraint(fields=["round", "team"], name="one_extension_per_team")]
