@@ -1,4 +1,4 @@
-"""The tables of dropped files, sample files, background imports and stored downloads."""
+"""The tables of dropped files, sample files, copies, background imports and stored downloads."""
 
 import datetime as dt
 
@@ -43,6 +43,37 @@ class Sample(models.Model):
 
     def __str__(self) -> str:
         return self.name
+
+
+class Origin(models.Model):
+    """What a challenge was copied from, and what the copy left behind."""
+
+    challenge = models.OneToOneField(Challenge, models.CASCADE, related_name="+")
+    # This is None for a shipped example, and for a draft that has since been deleted.
+    source = models.ForeignKey(Challenge, models.SET_NULL, null=True, related_name="+")
+    source_title = models.TextField()
+    # This is the copy's own definition as it was made, by which later edits are told from what came along.
+    definition_json = models.TextField()
+    # These are sentences for the organizer.
+    left_behind = models.JSONField(default=list)
+
+    def __str__(self) -> str:
+        return f"Copy of {self.source_title}"
+
+
+class TextReview(models.Model):
+    """What is needed to find a challenge's stale texts, and what its organizers have decided about them."""
+
+    challenge = models.OneToOneField(Challenge, models.CASCADE, related_name="+")
+    # These are the terms that its definition has lost, as lists by `exchange.setup.texts.terms.Topic`.
+    former_terms = models.JSONField(default=dict)
+    # These are the digests of the stale sentences that an organizer has kept as right.
+    kept = models.JSONField(default=list)
+    # These are the texts that were dropped, by their path in the definition, so that they can be put back.
+    dropped = models.JSONField(default=dict)
+
+    def __str__(self) -> str:
+        return f"Texts of challenge {self.challenge_id}"
 
 
 class Import(Work):

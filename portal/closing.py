@@ -52,7 +52,8 @@ def _delete_personal_rows(team: Team) -> None:
     Authenticator.objects.filter(user=team).delete()
     team.members.all().delete()
     team.tokens.all().delete()
-    Invitation.objects.filter(Q(accepted_by=team) | Q(email=team.email) | Q(imported_team=team)).delete()
+    is_about_team = Q(accepted_by=team) | Q(imported_team=team) | Q(returning_team=team)
+    Invitation.objects.filter(is_about_team | Q(email=team.email)).delete()
     OutgoingMail.objects.filter(owner=team).delete()
 
 

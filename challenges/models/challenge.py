@@ -242,6 +242,12 @@ class Invitation(models.Model):
     challenge = models.ForeignKey(Challenge, models.PROTECT, related_name="invitations")
     email = models.EmailField()
     imported_team = models.ForeignKey(Team, models.PROTECT, null=True, related_name="+")
+    # These two are set if it offers the models that a team had in an earlier challenge.
+    returning_team = models.ForeignKey(Team, models.PROTECT, null=True, related_name="+")
+    earlier_challenge = models.ForeignKey(Challenge, models.SET_NULL, null=True, related_name="+")
+    # What the organizers wrote, for when it is sent again.
+    reason = models.TextField(blank=True, default="")
+    # This is when its mail was queued. The outbox knows what became of that.
     sent_at = models.DateTimeField(default=timezone.now)
     accepted_by = models.ForeignKey(Team, models.PROTECT, null=True, related_name="+")
 
