@@ -4,7 +4,7 @@ from django.db import migrations, models
 
 class Migration(migrations.Migration):
     dependencies = [
-        ("challenges", "0011_returning_teams"),
+        ("challenges", "0012_returning_teams"),
         ("exchange", "0003_public_hub"),
     ]
 

@@ -5,7 +5,7 @@ from django.db import migrations, models
 
 class Migration(migrations.Migration):
     dependencies = [
-        ("challenges", "0010_clock_steps"),
+        ("challenges", "0011_revoked_extensions"),
         migrations.swappable_dependency(settings.AUTH_USER_MODEL),
     ]
 
