@@ -1,4 +1,4 @@
-"""The Celery tasks of imports, stored downloads and public hubs."""
+"""The Celery tasks of imports, rehearsals, stored downloads and public hubs."""
 
 import datetime as dt
 
@@ -12,6 +12,8 @@ from exchange.importing.uploaded import run_import
 from exchange.models import Drop, Import, StoredDownload
 from exchange.public import updating
 from exchange.public.models import HubUpdate
+from exchange.rehearsal import running as rehearsals
+from exchange.rehearsal.models import Rehearsal
 from exchange.stored import building, tidying
 
 _DROPS_LAST = dt.timedelta(days=7)
@@ -29,6 +31,19 @@ def forget_drops() -> None:
     with noting_outcome("exchange.forget_drops"):
         old = Drop.objects.filter(created_at__lt=timezone.now() - _DROPS_LAST)
         files.delete_with_files(old, "file")
+
+
+@shared_task(name=Rehearsal.task_name)
+def rehearse(*, id: int) -> None:
+    """Make one attempt at the next step of a rehearsal, if that is due."""
+    run_work(Rehearsal, id, rehearsals.play_next_step)
+
+
+@shared_task(name="exchange.tidy_rehearsals")
+def tidy_rehearsals() -> None:
+    """End the rehearsals that nobody has used for a day."""
+    with noting_outcome("exchange.tidy_rehearsals"):
+        rehearsals.tidy()
 
 
 @shared_task(name=StoredDownload.task_name)

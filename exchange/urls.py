@@ -5,6 +5,7 @@ from django.urls import path
 from exchange import views
 from exchange.feed import api as feed
 from exchange.public import urls as public_hub
+from exchange.rehearsal import urls as rehearsal
 from exchange.setup import new
 from exchange.setup import pages as setup_pages
 from exchange.setup.copies import urls as copies
@@ -27,6 +28,7 @@ organizer_pages = [
     path("imports/", setup_pages.imports, name="run-imports"),
     path("delete/", setup_pages.delete, name="run-delete"),
     *copies.organizer_pages,
+    *rehearsal.organizer_pages,
     *public_hub.organizer_pages,
 ]
 

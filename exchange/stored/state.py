@@ -27,6 +27,7 @@ Model = type[models.Model]
 _TABLES_LEFT_OUT = (
     "exchange.storeddownload",
     "exchange.import",
+    "exchange.rehearsal",
     "exchange.hubcopy",
     "exchange.hubfact",
     "exchange.hubupdate",
