@@ -53,13 +53,36 @@ def tidy_name(name: str, what: str, limit: int) -> str:
 def free_team_name(name: str, owner: Team | None = None) -> str:
     """Return a team name tidied, or refuse it if an account other than `owner` has it as name or alias.
 
-    A name that is malformed or too long is refused too.
+    An unconfirmed account holds no name. A name that is malformed or too long is refused too.
     """
     name = tidy_name(name, "team name", NAME_LENGTH)
-    others = Team.objects.exclude(pk=owner.pk) if owner else Team.objects.all()
+    others = Team.objects.holding_names()
+    if owner:
+        others = others.exclude(pk=owner.pk)
     if others.filter(Q(name_key=name_key(name)) | Q(alias__iexact=name)).exists():
         raise Refusal("name_taken", f"The team name {name} is taken.", 409)
     return name
+
+
+def may_rename_itself(team: Team) -> bool:
+    """Return whether a team may change its own name, which it may until it enrolls a model."""
+    return not team.enrollments.exists()
+
+
+def rename(team: Team, name: str) -> None:
+    """Give a team another name, and log that. Refuse a name that is invalid or taken."""
+    name = free_team_name(name, team)
+    former_name = team.name
+    if name == former_name:
+        return
+    team.name = name
+    try:
+        with transaction.atomic():
+            team.save(update_fields=["name", "name_key"])
+            audit.record("account changed", team, team=team, detail="name")
+    except IntegrityError:
+        team.refresh_from_db(fields=["name", "name_key"])
+        raise Refusal("name_taken", f"The team name {name} was taken a moment ago.", 409) from None
 
 
 def new_password() -> str:

@@ -9,6 +9,7 @@ from django.db import IntegrityError, transaction
 from django.http import HttpRequest
 from django.urls import reverse
 
+from teams import unconfirmed
 from teams.accounts import signed_in
 from teams.models import Team
 from web.proxies import client_address
@@ -26,6 +27,23 @@ class AccountAdapter(DefaultAccountAdapter):
                 return super().save_user(request, user, form, commit)
         except IntegrityError:
             raise Refusal("name_taken", "That team name or address was taken a moment ago.", 409) from None
+
+    def respond_email_verification_sent(self, request: HttpRequest, user: Team | None) -> Any:
+        """Go to the page that says that a link was sent, and let it name the address."""
+        unconfirmed.remember_sign_up(request, user)
+        return super().respond_email_verification_sent(request, user)
+
+    def confirm_email(self, request: HttpRequest, email_address: Any) -> bool:
+        """Verify an address. Its account gets the name that it signed up with, if no team holds that."""
+        is_confirmed = bool(super().confirm_email(request, email_address))
+        if is_confirmed:
+            unconfirmed.take_wanted_name(email_address.user)
+        return is_confirmed
+
+    def post_login(self, request: HttpRequest, user: Team, **options: Any) -> Any:
+        """Finish signing in, and tell a team if it lost its name while it was unconfirmed."""
+        unconfirmed.settle_name(request, user)
+        return super().post_login(request, user, **options)
 
     def format_email_subject(self, subject: str) -> str:
         """Return a mail's subject with the portal's name before it."""

@@ -1,4 +1,4 @@
-"""The pages on which a team changes its address. They stand in for allauth's own."""
+"""The pages on which a team changes or corrects its address. They stand in for allauth's own."""
 
 from typing import Any
 
@@ -9,7 +9,7 @@ from django import forms
 from django.contrib.auth.decorators import login_required
 from django.http import HttpRequest, HttpResponse
 
-from teams import addresses
+from teams import addresses, unconfirmed
 from teams.accounts import signed_in
 from teams.forms import AddressForm
 from teams.models import Team
@@ -75,3 +75,29 @@ def confirm_address(request: HttpRequest, key: str) -> HttpResponse:
 def _announce_new_address(request: HttpRequest, team: Team) -> HttpResponse:
     """Go back to the address page with a message that names the team's new address."""
     return done(request, f"The address is now {team.email}. Sign in with it from now on.", "account_email")
+
+
+class CorrectSignUp(allauth_views.SignupView):  # type: ignore[misc]
+    """The sign-up form once more, filled in. The new sign-up takes the place of the mistyped one."""
+
+    template_name = "account/correct_sign_up.html"
+
+    @property
+    def mistyped(self) -> dict[str, Any]:
+        """Return what the session knows of the sign-up that is corrected, which may be nothing."""
+        return unconfirmed.remembered_sign_up(self.request)
+
+    def get_initial(self) -> dict[str, str]:
+        """Return the name and the address as they were typed before."""
+        return {field: self.mistyped.get(field, "") for field in ("name", "email")}
+
+    def form_valid(self, form: Any) -> HttpResponse:
+        """Discard the mistyped sign-up and make the new one, unless the address is the same."""
+        response: HttpResponse
+        if form.cleaned_data["email"].lower() == self.mistyped.get("email"):
+            form.add_error("email", "That is the address to which the link was sent.")
+            response = self.form_invalid(form)
+        else:
+            unconfirmed.discard(self.mistyped.get("id"))
+            response = super().form_valid(form)
+        return response

@@ -4,13 +4,20 @@ from typing import Any
 
 from django import forms
 
-from teams.models import Member, Scope, Team
+from teams.accounts import may_rename_itself
+from teams.models import NAME_LENGTH, Scope, Team
 from teams.scopes import scopes_offered_to
 
 
 class PreferencesForm(forms.Form):
-    """A team's choices about its alias and about mail."""
+    """A team's name while it may change that, and its choices about its alias and about mail."""
 
+    name = forms.CharField(
+        label="Team name",
+        max_length=NAME_LENGTH,
+        required=False,
+        help_text="You can change it until you enroll. After that, ask the organizers.",
+    )
     uses_alias = forms.BooleanField(
         label="Appear under an alias",
         required=False,
@@ -27,6 +34,11 @@ class PreferencesForm(forms.Form):
         required=False,
         help_text="The mail comes once the organizers have published the scores.",
     )
+
+    def __init__(self, *args: Any, team: Team, **options: Any) -> None:
+        super().__init__(*args, **options)
+        if not may_rename_itself(team):
+            del self.fields["name"]
 
 
 class TokenForm(forms.Form):
@@ -58,8 +70,3 @@ class ResendForm(forms.Form):
     """The form that asks for a new verification link."""
 
     email = forms.EmailField()
-
-
-MemberFormSet = forms.inlineformset_factory(
-    Team, Member, fields=["name", "institution", "email"], extra=2, max_num=50, validate_max=True
-)

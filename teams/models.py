@@ -3,6 +3,7 @@
 import hashlib
 import unicodedata
 from collections.abc import Iterable, Iterator
+from itertools import count
 from typing import Any, ClassVar
 
 from asgiref.sync import sync_to_async
@@ -41,6 +42,27 @@ class TeamManager(BaseUserManager["Team"]):
         """Return the organizers of the whole site who can sign in."""
         return self.filter(is_superuser=True, is_active=True)
 
+    def unconfirmed(self) -> "models.QuerySet[Team]":
+        """Return the sign-ups whose link has not been followed, and which have never been signed in to."""
+        return self.filter(emailaddress__verified=False, last_login=None, is_active=True, is_staff=False)
+
+    def holding_names(self) -> "models.QuerySet[Team]":
+        """Return the accounts whose names nobody else may take, which are all but the unconfirmed ones."""
+        return self.exclude(pk__in=self.unconfirmed())
+
+    def release_name(self, name: str) -> None:
+        """Give a numbered name to any unconfirmed account that has this one, and note the one it wanted."""
+        for holder in self.unconfirmed().filter(name_key=name_key(name)):
+            holder.wanted_name = holder.wanted_name or holder.name
+            holder.name = self._numbered(holder.name)
+            holder.save(update_fields=["name", "name_key", "wanted_name"])
+
+    def _numbered(self, name: str) -> str:
+        """Return the name with the first number that makes it free, as in "Heron (2)"."""
+        suffixes = (f" ({number})" for number in count(2))
+        numbered_names = (name[: NAME_LENGTH - len(suffix)].rstrip() + suffix for suffix in suffixes)
+        return next(one for one in numbered_names if not self.filter(name_key=name_key(one)).exists())
+
     def get_by_natural_key(self, username: str | None) -> "Team":
         """Return the account with that email address, whatever its capitals."""
         return self.get(email=(username or "").lower())
@@ -55,6 +77,8 @@ class Team(AbstractBaseUser):
     requested_email = models.EmailField(blank=True, editable=False)
     name = models.CharField("team name", max_length=NAME_LENGTH)
     name_key = models.CharField(max_length=500, unique=True, editable=False)
+    # The name that it signed up with, if another account took that while this one was unconfirmed.
+    wanted_name = models.CharField(max_length=NAME_LENGTH, blank=True, editable=False)
     alias = models.CharField(max_length=NAME_LENGTH, null=True, unique=True, editable=False)  # noqa: DJ001
     uses_alias = models.BooleanField(default=False)
     wants_reminders = models.BooleanField(default=True)
@@ -91,11 +115,14 @@ class Team(AbstractBaseUser):
     def save(self, *args: Any, **options: Any) -> None:
         """Save the account. A new password marks its tokens for review, and cancels a change of address.
 
-        The address is put in lower case, and an organizer of the whole site also gets `is_staff`.
+        The address is put in lower case, and an organizer of the whole site also gets `is_staff`. An
+        unconfirmed account that has the same name gives it up.
         """
         if self.has_set_aside_organizing:
             raise RuntimeError("Saving this copy of the account would take away its organizer's rights.")
         self.email = self.email.lower()
+        if self.name_key != name_key(self.name):
+            Team.objects.release_name(self.name)
         self.name_key = name_key(self.name)
         self.is_staff = self.is_staff or self.is_superuser
         if self.pk and self._has_new_password:

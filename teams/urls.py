@@ -16,5 +16,6 @@ pages = [
         address_views.confirm_address,
         name="account_confirm_email",
     ),
+    path("accounts/signup/correct/", address_views.CorrectSignUp.as_view(), name="correct-sign-up"),
     path("accounts/resend/", views.resend_verification, name="resend-verification"),
 ]

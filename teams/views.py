@@ -4,6 +4,7 @@ from typing import Any
 
 from allauth.account.models import EmailAddress
 from allauth.core import ratelimit
+from django.contrib import messages
 from django.contrib.auth.decorators import login_required
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import render
@@ -11,8 +12,9 @@ from django.views.decorators.cache import never_cache
 from django.views.decorators.http import require_POST
 
 from formats.text import counted
-from teams.accounts import set_alias_use, signed_in
-from teams.forms import MemberFormSet, PreferencesForm, ResendForm, TokenForm
+from teams.accounts import rename, set_alias_use, signed_in
+from teams.forms import PreferencesForm, ResendForm, TokenForm
+from teams.members import MemberFormSet, rows_of, save_members
 from teams.tokens import issue_token
 from web.forms import bind, done, form_page
 from web.refusals import Refusal, not_found
@@ -20,11 +22,13 @@ from web.refusals import Refusal, not_found
 
 @login_required
 def profile(request: HttpRequest) -> HttpResponse:
-    """Show and save a team's choices about its alias and its mail."""
+    """Show and save a team's name, and its choices about its alias and its mail."""
     team = signed_in(request.user)
 
     def save(data: dict[str, Any]) -> HttpResponse:
         """Save the choices, and show the page again."""
+        if data.get("name"):
+            rename(team, data["name"])
         team.wants_reminders = data["wants_reminders"]
         team.wants_results = data["wants_results"]
         team.save(update_fields=["wants_reminders", "wants_results"])
@@ -34,7 +38,9 @@ def profile(request: HttpRequest) -> HttpResponse:
     form = bind(
         request,
         PreferencesForm,
+        team=team,
         initial={
+            "name": team.name,
             "uses_alias": team.uses_alias,
             "wants_reminders": team.wants_reminders,
             "wants_results": team.wants_results,
@@ -43,14 +49,21 @@ def profile(request: HttpRequest) -> HttpResponse:
     return form_page(request, form, save, template="teams/profile.html")
 
 
+@never_cache
 @login_required
 def members(request: HttpRequest) -> HttpResponse:
     """Show and save the list of a team's members."""
-    formset = bind(request, MemberFormSet, instance=request.user)
-    if formset.is_valid():
-        formset.save()
-        return done(request, "Members saved.", "members")
-    return render(request, "teams/members.html", {"formset": formset})
+    team = signed_in(request.user)
+    if request.method != "POST":
+        formset = MemberFormSet(prefix="members", initial=rows_of(team))
+        return render(request, "teams/members.html", {"formset": formset})
+    formset = MemberFormSet(request.POST, prefix="members")
+    if not formset.is_valid():
+        return render(request, "teams/members.html", {"formset": formset})
+    not_saved = save_members(team, formset)
+    for sentence in not_saved:
+        messages.warning(request, sentence)
+    return done(request, "The rest is saved." if not_saved else "Members saved.", "members")
 
 
 @never_cache
