@@ -26,6 +26,9 @@ from teams.models import Team, name_digest
 from web.refusals import require_reason
 from web.uploads import Upload, require_moderate_use
 
+# The text that came with a description is stored as a file of this name.
+TEXT_FILE_NAME = "message.txt"
+
 
 @dataclass(frozen=True)
 class PreparedDescription:
@@ -55,11 +58,11 @@ def prepare(enrollment: Enrollment, sent: Sent, source: str, received_at: dt.dat
 
     With Word or PDF files, this is too slow for a request.
     """
-    findings = _assess_for(enrollment, sent, source)
-    return _store_files(enrollment, sent, source, received_at, findings)
+    findings = assess_for(enrollment, sent, source)
+    return store_files(enrollment, sent, source, received_at, findings)
 
 
-def _assess_for(enrollment: Enrollment, sent: Sent, source: str) -> Findings:
+def assess_for(enrollment: Enrollment, sent: Sent, source: str) -> Findings:
     """Read what was sent, and check it against the form of the enrollment's challenge.
 
     A description from an archive may give any team name.
@@ -70,21 +73,15 @@ def _assess_for(enrollment: Enrollment, sent: Sent, source: str) -> Findings:
     return assess(sent, form, team_name, enrollment.model, settings.PORTAL_MAX_DOCUMENT_MB)
 
 
-def _store_files(
+def store_files(
     enrollment: Enrollment, sent: Sent, source: str, received_at: dt.datetime, findings: Findings
 ) -> PreparedDescription:
     """Store the files and the text that were sent, and return the unsaved rows that refer to them.
 
     A description from an archive always counts as having met the first deadline.
     """
-    challenge = enrollment.challenge
-    team = enrollment.team
-    schedule = Schedule(challenge)
     clock_era = era_of(received_at, enrollment.descriptions.values_list("clock_era", "received_at"))
-    if source == Description.Source.ARCHIVE:
-        met_first_deadline = True
-    else:
-        met_first_deadline = meets_deadline(schedule, schedule.rounds[0], team.pk, received_at)
+    met_first_deadline = source == Description.Source.ARCHIVE or meets_first_deadline(enrollment, received_at)
     description = Description(
         enrollment=enrollment,
         source=source,
@@ -99,7 +96,7 @@ def _store_files(
     )
     files_to_keep = list(sent.files)
     if sent.text.strip():
-        files_to_keep.append(Upload("message.txt", sent.text.encode(errors="replace")))
+        files_to_keep.append(Upload(TEXT_FILE_NAME, sent.text.encode(errors="replace")))
     attachments = [
         Attachment(
             description=description,
@@ -110,6 +107,12 @@ def _store_files(
         for file in files_to_keep
     ]
     return PreparedDescription(description, attachments)
+
+
+def meets_first_deadline(enrollment: Enrollment, received_at: dt.datetime) -> bool:
+    """Return whether a description that arrived at that moment met its team's first deadline."""
+    schedule = Schedule(enrollment.challenge)
+    return meets_deadline(schedule, schedule.rounds[0], enrollment.team_id, received_at)
 
 
 def _personal_part_keys(enrollment: Enrollment) -> list[str]:
@@ -136,7 +139,7 @@ def submit_description(
     if source == Description.Source.ARCHIVE or is_quick_to_read(sent):
         return prepare(enrollment, sent, source, received_at).file(actor)
     not_read_yet = Findings(doubts=[Description.NOT_READ_YET])
-    prepared = _store_files(enrollment, sent, source, received_at, not_read_yet)
+    prepared = store_files(enrollment, sent, source, received_at, not_read_yet)
     answered = answered_parts(sent.typed, enrollment.challenge.definition.description)
     typed = json.dumps({name: sent.typed[name] for name in answered}, default=str)
     with transaction.atomic():
@@ -161,7 +164,7 @@ def read_stored(reading: Reading) -> None:
     # Any attachment after the files is the text that was sent with them.
     text = "".join(upload.data.decode() for upload in stored[reading.file_count :])
     sent = Sent(sent_files, text, json.loads(reading.typed))
-    findings = _assess_for(description.enrollment, sent, description.source)
+    findings = assess_for(description.enrollment, sent, description.source)
     with reading.finishing():
         _save_findings(reading, findings)
 

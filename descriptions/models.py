@@ -9,6 +9,7 @@ from core.files import StoredName
 from core.mail import tell_organizers
 from core.models import Work
 from descriptions.reading.assess import form_parts
+from descriptions.reading.findings import is_next_to_nothing
 from teams.models import Team
 from web.waiting import wait_until
 
@@ -36,6 +37,7 @@ class IncomingMail(Work):
 
         DESCRIPTION = "description", "A model description"
         DATA_REQUEST = "data_request", "A signed data request"
+        QUESTION = "question", "A question, or something else for the organizers to read"
 
     raw = StoredName(blank=True)
     # This is the same for every delivery of one message.
@@ -52,6 +54,8 @@ class IncomingMail(Work):
     enrollment = models.ForeignKey(Enrollment, models.PROTECT, null=True, related_name="+")
     # Where the claimed team wants a member's message filed, until it has been read for the team's name.
     claimed_enrollment = models.ForeignKey(Enrollment, models.PROTECT, null=True, related_name="+")
+    # The one model of the claimed team that it fits, if there is one. It is only ever a suggestion.
+    fitting_enrollment = models.ForeignKey(Enrollment, models.SET_NULL, null=True, related_name="+")
     purpose = models.CharField(max_length=12, choices=Purpose, blank=True)
     # The beginning of its `text` and the names of its `attachments`, so that its page need not parse it.
     preview = models.JSONField(default=dict)
@@ -82,6 +86,14 @@ class MailboxPosition(models.Model):
 
     def __str__(self) -> str:
         return self.mailbox
+
+
+class DescriptionQuerySet(models.QuerySet["Description"]):
+    """The queries for descriptions."""
+
+    def counting(self) -> "Description | None":
+        """Return the one of a model's versions that counts, which is the latest that was accepted."""
+        return self.filter(status=Description.Status.ACCEPTED).first()
 
 
 class Description(models.Model):
@@ -121,6 +133,8 @@ class Description(models.Model):
     missing = models.JSONField(default=list)
     problems = models.JSONField(default=list)
     note = models.TextField(blank=True)
+
+    objects = DescriptionQuerySet.as_manager()
 
     class Meta:
         ordering = ["-clock_era", "-received_at", "-id"]
@@ -176,8 +190,9 @@ class Description(models.Model):
 
     @property
     def is_something_else(self) -> bool:
-        """Return whether this came by mail and has no part of a description, as a question would."""
-        return self.source == self.Source.MAIL and self.status == self.Status.INCOMPLETE and not self.parts
+        """Return whether this came by mail and has next to nothing of a description, as a question would."""
+        is_incomplete_mail = self.source == self.Source.MAIL and self.status == self.Status.INCOMPLETE
+        return is_incomplete_mail and is_next_to_nothing(self.parts, self.missing)
 
 
 class Attachment(models.Model):

@@ -9,6 +9,7 @@ pages = [
     path("enrollments/<int:id>/description/", views.describe, name="describe"),
     path("enrollments/<int:id>/description/type/", views.describe, {"typed": True}, "type-description"),
     path("descriptions/<int:id>/", views.description, name="description"),
+    path("descriptions/<int:id>/move/", views.move, name="move-description"),
     path("mail/<int:id>/", mail_views.message, name="message"),
     path("mail/<int:id>/dismiss/", mail_views.dismiss, name="dismiss-message"),
     path("mail/<int:id>/raw", mail_views.raw, name="raw-message"),

@@ -1,21 +1,22 @@
 """A team's pages for descriptions, and an organizer's review."""
 
-from collections.abc import Sequence
 from typing import Any
 
 from django import forms
 from django.contrib.auth.decorators import login_required
+from django.db.models import QuerySet
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect, render
-from django.utils import timezone
 
 from challenges.access import get_enrollment, organizes, require_organizer
 from challenges.models import Enrollment
 from challenges.views.chosen_model import query_for_viewer
 from challenges.views.forms import ReviewForm
-from descriptions import filing
+from descriptions import filing, moving
+from descriptions.mail.views import EnrollmentChoice
 from descriptions.models import Description
 from descriptions.reading.assess import Sent, form_parts
+from descriptions.suggestions import opening_answers
 from formats.definitions.sections import DescriptionForm, Part
 from teams.accounts import signed_in
 from web.forms import UploadsField, bind, done, form_page, text_area
@@ -41,7 +42,15 @@ class TypedForm(forms.Form):
         form = enrollment.challenge.definition.description
         for part in form_parts(form):
             self.fields[part.key] = _field_for(part, form)
-        self.initial = _initial_answers(enrollment, form)
+        self.initial = opening_answers(enrollment)
+
+
+class MoveForm(forms.Form):
+    """The form that says to which model a misfiled description belongs."""
+
+    def __init__(self, *args: Any, enrollments: QuerySet[Enrollment], **options: Any) -> None:
+        super().__init__(*args, **options)
+        self.fields["enrollment"] = EnrollmentChoice(enrollments, label="Move it to")
 
 
 def _field_for(part: Part, form: DescriptionForm) -> forms.Field:
@@ -60,52 +69,6 @@ def _field_for(part: Part, form: DescriptionForm) -> forms.Field:
         return forms.CharField(label=label, help_text=help_text, required=False)
     rows = 8 if "description" in part.key else 3
     return text_area(rows, label=label, help_text=help_text, required=False)
-
-
-def _initial_answers(enrollment: Enrollment, form: DescriptionForm) -> dict[str, str]:
-    """Return what the typed form opens with: the latest answers, and suggestions where there are none."""
-    latest = enrollment.descriptions.first()
-    answers = _answers_from_the_account(enrollment, form_parts(form))
-    if form.json_schema:
-        team_abbr, _, model_abbr = enrollment.model.partition("-")
-        answers |= {"team_abbr": team_abbr, "model_abbr": model_abbr, "model_id": enrollment.model}
-    else:
-        answers |= {"model_abbr": enrollment.model, "license": "cc-by-4.0"}
-    if latest:
-        answers |= {part_key: answer for part_key, answer in latest.parts.items() if answer}
-    return answers
-
-
-def _answers_from_the_account(enrollment: Enrollment, parts: Sequence[Part]) -> dict[str, str]:
-    """Return the answers that the team's account suggests, by the key of their part."""
-    team = enrollment.team
-    people = []
-    for member in team.members.all():
-        details = (member.name, member.institution, member.email)
-        people.append(", ".join(detail for detail in details if detail))
-    people_with_email = _with_leaders_address(people, team.email)
-    today = timezone.now().astimezone(enrollment.challenge.zone).date()
-    answer_by_content = {
-        "team_name": team.name,
-        "people": "\n".join(people),
-        "people_with_email": "\n".join(people_with_email),
-        "date": str(today),
-    }
-    answers = {part.key: answer_by_content[part.holds] for part in parts if part.holds in answer_by_content}
-    answers["team_name"] = team.name
-    answers["model_name"] = enrollment.model
-    answers["model_contributors"] = "\n".join(people_with_email) if people else ""
-    return answers
-
-
-def _with_leaders_address(people: list[str], team_address: str) -> list[str]:
-    """Return the lines about a team's people, with the team's address on the first if that has none."""
-    if not people:
-        return [team_address]
-    leader, *others = people
-    if "@" in leader:
-        return people
-    return [f"{leader}, {team_address}", *others]
 
 
 @login_required
@@ -132,6 +95,7 @@ def describe(request: HttpRequest, id: int, typed: bool = False) -> HttpResponse
         model_query=query_for_viewer(request.user, enrollment),
         title=f"Describe {enrollment.model}",
         submit="Send the description",
+        counting=enrollment.descriptions.counting(),
     )
 
 
@@ -146,6 +110,8 @@ def description(request: HttpRequest, id: int) -> HttpResponse:
     challenge = version.enrollment.challenge
     context: dict[str, Any] = {
         "description": version,
+        "counting": version.enrollment.descriptions.counting(),
+        "can_move": moving.destinations(version, signed_in(request.user)).exists(),
         "challenge": challenge,
         "model_query": query_for_viewer(request.user, version.enrollment),
         "title": f"Description of {version.enrollment.model}",
@@ -161,3 +127,28 @@ def description(request: HttpRequest, id: int) -> HttpResponse:
 
     form = bind(request, ReviewForm)
     return form_page(request, form, review, template="descriptions/description.html", **context)
+
+
+@login_required
+def move(request: HttpRequest, id: int) -> HttpResponse:
+    """Show and handle the form that moves a misfiled description to another of its team's models."""
+    version = filing.get_description(request.user, id)
+    actor = signed_in(request.user)
+    origin = version.enrollment
+
+    def act(data: dict[str, Any]) -> HttpResponse:
+        """Move the description, and go to its page."""
+        moving.move(version, data["enrollment"], actor)
+        return done(request, f"The description is moved to {data['enrollment'].model}.", "description", id)
+
+    return form_page(
+        request,
+        bind(request, MoveForm, enrollments=moving.destinations(version, actor)),
+        act,
+        title=f"Move a description of {origin.model}",
+        intro=(
+            f"It then no longer counts for {origin.model} in {origin.challenge.title}. It is read again, by "
+            "the form of the challenge that it goes to, and its time of arrival stands."
+        ),
+        submit="Move it",
+    )

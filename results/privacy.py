@@ -55,7 +55,7 @@ def public_description(results: Results, entrant: Entrant) -> list[tuple[str, st
     enrollment = entrant.enrollment
     if enrollment is None or (enrollment.team.uses_alias and not results.real_names):
         return None
-    description = enrollment.descriptions.filter(status=Description.Status.ACCEPTED).first()
+    description = enrollment.descriptions.counting()
     if description is None:
         return []
     hidden = {} if results.real_names else _aliased_names(enrollment)

@@ -11,12 +11,14 @@ from django.utils import timezone
 from challenges.models import DataRequest, Enrollment
 from challenges.participants import datasets
 from core import audit, files
-from core.mail import queue_mail
+from core.mail import queue_mail, tell_organizers
 from descriptions import filing
 from descriptions.mail.contents import QUICK_BYTES, read_contents
+from descriptions.mail.fitting import fitting_enrollment
 from descriptions.mail.message import Envelope, is_about_data, read_envelope, without_quotation
 from descriptions.models import Description, IncomingMail
 from descriptions.reading.assess import Sent, assess
+from descriptions.reading.findings import Findings, is_next_to_nothing
 from descriptions.reading.hub_metadata import model_named
 from descriptions.reading.text import tidy
 from teams.models import Team
@@ -29,6 +31,7 @@ Purpose = IncomingMail.Purpose
 WAITING = (Status.UNCONFIRMED, Status.UNMATCHED)
 # Anyone can forge a team's address, and must not be able to flood the team by doing so.
 _MOST_NOTICES_A_DAY = 10
+_NOT_A_DESCRIPTION = "It is not a description, so it is for the organizers to read."
 _PREVIEW_CHARACTERS = 5000
 _PREVIEW_ATTACHMENTS = 100
 
@@ -181,7 +184,8 @@ def _ask_whose_it_is(mail: IncomingMail, sent: Sent, envelope: Envelope) -> None
         mail.finish(status=Status.UNMATCHED)
         return
     team = teams[0]
-    with mail.finishing(status=Status.UNCONFIRMED, claimed_team=team):
+    fitting = fitting_enrollment(team, sent, mail.subject)
+    with mail.finishing(status=Status.UNCONFIRMED, claimed_team=team, fitting_enrollment=fitting):
         now = timezone.now()
         last_day = (now - dt.timedelta(days=1), now)
         recent = IncomingMail.objects.filter(claimed_team=team, queued_at__range=last_day)
@@ -210,9 +214,13 @@ def _names_the_team(sent: Sent, enrollment: Enrollment) -> bool | None:
 def _file_under(mail: IncomingMail, enrollment: Enrollment, sent: Sent) -> None:
     """File a message's data requests and its description under an enrollment, and finish its work.
 
-    The message is left to an organizer if a data request in it is refused. So is one that has no part of a
-    description and that nobody has confirmed, though it is still filed as an incomplete description.
+    The message is left to an organizer if a data request in it is refused. So is one that has next to
+    nothing of a description, unless someone has confirmed that it is one.
     """
+    if mail.purpose == Purpose.QUESTION:
+        with mail.finishing(status=Status.UNMATCHED, enrollment=enrollment, note=_NOT_A_DESCRIPTION):
+            _pass_to_organizers(mail, enrollment)
+        return
     try:
         requests, remainder = _split_off_data_requests(mail, enrollment, sent)
     except Refusal as refusal:
@@ -221,18 +229,52 @@ def _file_under(mail: IncomingMail, enrollment: Enrollment, sent: Sent) -> None:
         mail.finish(status=Status.UNMATCHED, enrollment=enrollment, note=refusal.detail)
         return
     prepared = None
+    is_for_organizers = False
     if remainder is not None:
-        prepared = filing.prepare(enrollment, remainder, Description.Source.MAIL, mail.received_at)
+        source = Description.Source.MAIL
+        findings = filing.assess_for(enrollment, remainder, source)
+        # A question or a forecast may come to the same address, and a person must see it.
+        is_for_organizers = not mail.purpose and _is_something_else(findings, enrollment)
+        if not is_for_organizers:
+            prepared = filing.store_files(enrollment, remainder, source, mail.received_at, findings)
     outcome: dict[str, str] = {"status": Status.FILED}
-    # A question or a forecast may come to the same address, and a person must see it.
-    if prepared and prepared.description.is_something_else and not mail.purpose:
-        outcome = {"status": Status.UNMATCHED, "note": "No part of a description was found in it."}
+    if is_for_organizers:
+        outcome = {"status": Status.UNMATCHED, "note": _NOT_A_DESCRIPTION}
     with mail.finishing(enrollment=enrollment, **outcome):
         for request in requests:
             datasets.file_data_request(request)
+        if is_for_organizers:
+            _pass_to_organizers(mail, enrollment)
         if prepared:
             prepared.description.mail = mail
             prepared.file(actor=None)
+
+
+def _is_something_else(findings: Findings, enrollment: Enrollment) -> bool:
+    """Return whether a message was read whole and is no description, or its challenge takes none."""
+    if not enrollment.challenge.definition.description.exists:
+        return True
+    is_incomplete = findings.status == Description.Status.INCOMPLETE
+    return is_incomplete and is_next_to_nothing(findings.parts, findings.missing)
+
+
+def _pass_to_organizers(mail: IncomingMail, enrollment: Enrollment) -> None:
+    """Tell the organizers of a message that is no description, and the team that they have it.
+
+    Only a model's first few such messages of a day are told of. All are on the admin's first page.
+    """
+    now = timezone.now()
+    last_day = (now - dt.timedelta(days=1), now)
+    recent = IncomingMail.objects.filter(
+        enrollment=enrollment, note=_NOT_A_DESCRIPTION, queued_at__range=last_day
+    )
+    if recent.count() > _MOST_NOTICES_A_DAY:
+        return
+    challenge = enrollment.challenge
+    context = {"mail": mail, "enrollment": enrollment, "challenge": challenge}
+    key = f"question:{mail.pk}"
+    tell_organizers("team_question", context, key, also=challenge.organizers.filter(is_active=True))
+    queue_mail(enrollment.team.email, "not_a_description", context, key=key)
 
 
 def _split_off_data_requests(
@@ -285,8 +327,7 @@ def _reads_as_description(sent: Sent, enrollment: Enrollment) -> bool:
     """Return whether what was sent answers more parts of the challenge's form than it lacks."""
     form = enrollment.challenge.definition.description
     findings = assess(sent, form, None, enrollment.model, settings.PORTAL_MAX_DOCUMENT_MB)
-    answer_count = sum(1 for answer in findings.parts.values() if answer)
-    return answer_count > len(findings.missing)
+    return findings.reads_as_description
 
 
 @transaction.atomic

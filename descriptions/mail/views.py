@@ -51,12 +51,12 @@ def _may_read(mail: IncomingMail, team: Team) -> bool:
     return team.is_superuser or mail.enrollment is not None or mail.sender_team == team
 
 
-class _EnrollmentChoice(forms.ModelChoiceField):  # type: ignore[type-arg]
+class EnrollmentChoice(forms.ModelChoiceField):  # type: ignore[type-arg]
     """A choice among enrollments in several challenges."""
 
     def label_from_instance(self, obj: Any) -> str:
         """Return an enrollment's name with its challenge before it."""
-        return f"{obj.challenge.slug}: {obj}"
+        return f"{obj.challenge.title}: {obj}"
 
 
 class ConfirmForm(forms.Form):
@@ -68,7 +68,7 @@ class ConfirmForm(forms.Form):
 
     def __init__(self, *args: Any, enrollments: QuerySet[Enrollment], **options: Any) -> None:
         super().__init__(*args, **options)
-        self.fields["enrollment"] = _EnrollmentChoice(
+        self.fields["enrollment"] = EnrollmentChoice(
             enrollments.select_related("team", "challenge"), label="File it under"
         )
 
@@ -106,7 +106,7 @@ def message(request: HttpRequest, id: int) -> HttpResponse:
 
     may_read = _may_read(mail, team)
     has_preview = may_read and mail.raw and mail.state == mail.State.DONE
-    likeliest = mail.enrollment or enrollments.filter(team=mail.claimed_team).last()
+    likeliest = mail.enrollment or mail.fitting_enrollment or _only_enrollment_of(mail.claimed_team)
     return form_page(
         request,
         bind(request, ConfirmForm, enrollments=enrollments, initial={"enrollment": likeliest}),
@@ -118,6 +118,12 @@ def message(request: HttpRequest, id: int) -> HttpResponse:
         submit="File it",
         preview=intake.preview_of(mail) if has_preview else {},
     )
+
+
+def _only_enrollment_of(team: Team | None) -> Enrollment | None:
+    """Return the team's model if it has exactly one on the whole site."""
+    enrollments = list(Enrollment.objects.filter(team=team)[:2])
+    return enrollments[0] if len(enrollments) == 1 else None
 
 
 @require_POST

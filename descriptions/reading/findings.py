@@ -1,5 +1,6 @@
 """What reading a description found."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 
@@ -19,6 +20,12 @@ class Findings:
     unread: list[str] = field(default_factory=list)
 
     @property
+    def reads_as_description(self) -> bool:
+        """Return whether more parts of the form are answered than are lacking."""
+        answer_count = sum(1 for answer in self.parts.values() if answer)
+        return answer_count > len(self.missing)
+
+    @property
     def status(self) -> str:
         """Return the `Description.Status` that these findings lead to.
 
@@ -28,3 +35,12 @@ class Findings:
         if self.missing or self.problems:
             return "needs_review" if self.unread else "incomplete"
         return "needs_review" if self.doubts else "accepted"
+
+
+def is_next_to_nothing(parts: Mapping[str, str], missing: Sequence[str]) -> bool:
+    """Return whether a text answers no part of a form, or just one while it lacks several.
+
+    A question can have one by chance, such as "Team name: Heron" in its signature.
+    """
+    answer_count = sum(1 for answer in parts.values() if answer)
+    return answer_count == 0 or (answer_count == 1 and len(missing) > 1)

@@ -133,7 +133,7 @@ def test_a_question_or_a_forecast_is_shown_to_an_organizer(enrollment, owner):
         message(enrollment.mail_address, "The site is slow.", attach=[("forecast.csv", b"location,value")])
     )
     assert mail.status == "unmatched"
-    assert "none was submitted" in mail_to(owner, "description")[0].body
+    assert "none was submitted" in mail_to(owner, "gone to the organizers")[0].body
 
 
 @pytest.mark.parametrize(
