@@ -25,6 +25,7 @@ from formats.tables.dialects import (
     split_line,
 )
 from formats.tables.encoding import to_utf8
+from formats.tables.quoted_lines import without_line_quotes
 from formats.tables.table import HEADER_SEARCH_ROWS, Column, Expected, Indexes, Mask, Table
 from formats.text import counted, key, quote
 
@@ -58,6 +59,7 @@ def read_delimited(data: bytes, expected: Expected, limits: Limits) -> Table:
     # A file with fewer bytes than the limit on rows cannot have too many lines.
     if len(data) > limits.rows:
         check_shape(limits, rows=_count_lines(data) - HEADER_SEARCH_ROWS)
+    data = without_line_quotes(data, expected, limits)
     dialect = find_dialect(data, expected, limits)
     table = _read_body(data, dialect, expected)
     table.guessed_encoding = guessed_encoding
@@ -307,5 +309,7 @@ def _describe_broken(line: int, text: str, separator: str) -> str:
     """Say why a line does not fit the header, and quote it."""
     if text.count('"') % 2 == 1:
         return f"Line {line} opens a quote that is never closed: {quote(text)}"
-    entry_count = len(split_line(text, separator))
-    return f"Line {line} has {counted(entry_count, 'value')}: {quote(text)}"
+    entries = split_line(text, separator)
+    if len(entries) == 1 and separator in entries[0]:
+        return f"Line {line} is in quotes as a whole, which makes it one value: {quote(text)}"
+    return f"Line {line} has {counted(len(entries), 'value')}: {quote(text)}"
