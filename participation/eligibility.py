@@ -169,12 +169,31 @@ class Checklist:
         if override is not None:
             return [] if override else ["Declared ineligible by the organizers"]
         paperwork_reasons = [item.reason for item in self._paperwork if item.reason]
-        return paperwork_reasons + list(self._reasons_by_round.values())
+        forecast_reasons = list(self._reasons_by_round.values())
+        if not self.forecasts and not forecast_reasons:
+            forecast_reasons = ["No forecast that counts"]
+        return paperwork_reasons + forecast_reasons
 
     @property
     def eligible(self) -> bool:
         """Return whether the model may be ranked."""
         return not self.reasons
+
+    @property
+    def can_become_eligible(self) -> bool:
+        """Return whether all that keeps the model from a rank can still be sent, or approved."""
+        if self.enrollment.eligible_override is not None:
+            return False
+        if any(item.reason and item.state == "missed" for item in self.items):
+            return False
+        has_held_file = any(item.state == "waiting" and item.key in self.deadlines for item in self.items)
+        return bool(self.forecasts or self._open_rounds) or has_held_file
+
+    @property
+    def least_share(self) -> str:
+        """Return the share of a board's cells that a rank needs, as in "75%", or "" if it needs none."""
+        share = self.records.challenge.definition.least_share
+        return f"{share:.0%}" if share else ""
 
     @cached_property
     def items(self) -> list[Item]:
@@ -252,6 +271,13 @@ class Checklist:
                     label += f", as none stands for {periods}"
             reason = self._reasons_by_round.get(round_id, "")
             yield Item(round_id, label, state, url, self.deadlines[round_id], reason)
+
+    def carried_into(self, round_id: str) -> list[str]:
+        """Return the earlier rounds whose forecasts stand in a round for which the model has no file."""
+        definition = self.records.challenge.definition
+        if round_id in self.forecasts or not definition.scoring.carry_forward:
+            return []
+        return completeness(definition, self.forecasts, round_id).rounds
 
 
 def checklists(challenge: Challenge, **filters: object) -> list[Checklist]:

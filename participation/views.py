@@ -16,8 +16,10 @@ from rest_framework.response import Response
 from challenges.access import get_challenge, organizer_page, organizes
 from challenges.deadlines import Schedule
 from challenges.models import Challenge
-from participation.eligibility import Checklist, checklists
+from formats.text import joined_with_and
+from participation.eligibility import Checklist, Item, checklists
 from participation.flags import flags
+from submissions.models import Submission
 from teams.accounts import signed_in
 from teams.models import Team
 from web.api import ListRoute, Shape, paged
@@ -40,10 +42,13 @@ def teams(request: HttpRequest, challenge: Challenge, organizer: Team) -> HttpRe
 
     _, folded_rounds = Schedule(challenge).in_view()
     folded_ids = {round.key for round in folded_rounds}
+    withdrawn_files = Submission.objects.filter(round__challenge=challenge).exclude(withdrawn_at=None)
+    withdrawn = set(withdrawn_files.values_list("enrollment", "round__key"))
     rows = []
     for checklist in page:
         shown_items = [item for item in checklist.items if item.key not in folded_ids]
-        rows.append((checklist, flags_by_enrollment[checklist.enrollment.pk], shown_items))
+        cells = [(item, _note_on(item, checklist, withdrawn)) for item in shown_items]
+        rows.append((checklist, flags_by_enrollment[checklist.enrollment.pk], cells))
     context = {
         "challenge": challenge,
         "title": "Teams",
@@ -55,6 +60,22 @@ def teams(request: HttpRequest, challenge: Challenge, organizer: Team) -> HttpRe
         "query": urlencode({"q": search}),
     }
     return render(request, "organizer/teams.html", context)
+
+
+def _note_on(item: Item, checklist: Checklist, withdrawn: set[tuple[int, str]]) -> str:
+    """Say of a round without a forecast whether one was withdrawn, and which earlier one stands in it.
+
+    `withdrawn` has the enrollment's id and the round's id of each withdrawal.
+    """
+    is_round_without_forecast = item.key in checklist.deadlines and item.key not in checklist.forecasts
+    if not is_round_without_forecast:
+        return ""
+    sentences = []
+    if (checklist.enrollment.pk, item.key) in withdrawn:
+        sentences.append("Withdrawn.")
+    if earlier_rounds := checklist.carried_into(item.key):
+        sentences.append(f"Its forecast of {joined_with_and(earlier_rounds)} stands.")
+    return " ".join(sentences)
 
 
 def _pending_first_then_by_name(checklist: Checklist) -> tuple[bool, str]:

@@ -20,6 +20,7 @@ from core.mail import queue_mail
 from submissions.counting import arrived_by, era_at
 from submissions.misnamed import file_sent_after, other_model_named
 from submissions.models import Check, Submission
+from submissions.withdrawals import consequences_of_withdrawing
 from teams.models import Team
 from web.refusals import Refusal, require_reason
 from web.uploads import Upload, require_moderate_use
@@ -262,6 +263,8 @@ def withdraw(enrollment: Enrollment, round: Round, received_at: dt.datetime) -> 
     detail = f"round {round.key}: enrollment {enrollment.pk}"
     audit.record("forecast withdrawn", team, challenge.slug, team=team, detail=detail)
     context = {"enrollment": enrollment, "round": round, "challenge": challenge, "only_held": only_held}
+    if not only_held:
+        context["consequences"] = consequences_of_withdrawing(enrollment, round)
     queue_mail(team.email, "withdrawal", context)
     challenge.inputs_changed()
     return count
@@ -286,7 +289,13 @@ def withdraw_for_team(enrollment: Enrollment, round: Round, actor: Team, reason:
     audit.record(
         "forecast withdrawn by an organizer", actor, challenge.slug, team=team, detail=detail, reason=reason
     )
-    context = {"enrollment": enrollment, "round": round, "challenge": challenge, "reason": reason}
+    context = {
+        "enrollment": enrollment,
+        "round": round,
+        "challenge": challenge,
+        "reason": reason,
+        "consequences": consequences_of_withdrawing(enrollment, round),
+    }
     queue_mail(team.email, "withdrawal", context)
     challenge.inputs_changed()
     return count

@@ -28,8 +28,10 @@ from submissions.completeness import completeness
 from submissions.counting import counting, why_not_counting
 from submissions.misnamed import choices_for
 from submissions.models import Check, Submission
+from submissions.refused_files import recall_refusals, remember_refusals
 from submissions.sorting import submit_several
 from submissions.summary import summarise
+from submissions.withdrawals import consequences_of_withdrawing
 from teams.accounts import signed_in
 from teams.models import Team
 from web.forms import bind, form_page
@@ -88,6 +90,7 @@ def _round_rows(
                 "can_withdraw": is_open and has_file_to_withdraw,
                 "will_hold": will_hold,
                 "versions": versions[round.pk],
+                "last_was_rejected": _was_rejected_last(versions[round.pk]),
                 "counting": counted.get(round.key),
                 "held": held,
                 "carried_from": standing_forecast.rounds,
@@ -95,6 +98,11 @@ def _round_rows(
             }
         )
     return rows
+
+
+def _was_rejected_last(versions: Sequence[Submission]) -> bool:
+    """Return whether the latest of a round's files, which comes first, was rejected."""
+    return bool(versions) and versions[0].status == Submission.Status.REJECTED
 
 
 @never_cache
@@ -212,13 +220,14 @@ def upload_several(request: HttpRequest, slug: str) -> HttpResponse:
     if request.method == "POST":
         uploads = list(map(read_upload, request.FILES.getlist("file")))
         sent, refused = submit_several(challenge, team, uploads, received_at)
-        request.session["refused_files"] = refused
+        batch = remember_refusals(request, refused)
         del uploads  # Hundreds of requests may be waiting, so none keeps its bytes.
         until = time.monotonic() + BRIEF_WAIT
         for submission in sent:
             submission.await_verdict(until - time.monotonic())
         ids_query = urlencode({"id": [submission.pk for submission in sent]}, doseq=True)
-        query = "&".join(filter(None, [ids_query, model_query]))
+        refusals_query = urlencode({"refused": batch}) if batch else ""
+        query = "&".join(filter(None, [ids_query, refusals_query, model_query]))
         return redirect(f"{request.path}?{query}")
     ids = list(filter(_is_id, request.GET.getlist("id")))
     submissions = Submission.objects.filter(pk__in=ids, enrollment__team=team, round__challenge=challenge)
@@ -232,7 +241,7 @@ def upload_several(request: HttpRequest, slug: str) -> HttpResponse:
         "title": "Your files",
         "model_query": model_query,
         "verdicts": verdicts,
-        "refused": request.session.get("refused_files", []),
+        "refused": recall_refusals(request, request.GET.get("refused", "")),
     }
     return render(request, "submissions/several.html", context)
 
@@ -287,20 +296,29 @@ def withdraw(request: HttpRequest, slug: str, round: str) -> HttpResponse:
     chosen_round = get_round(challenge, round)
     enrollment = choose_enrollment(challenge, signed_in(request.user), request.GET.get("model", ""))
 
+    only_held = is_second_chance(chosen_round, timezone.now())
+    consequences = [] if only_held else consequences_of_withdrawing(enrollment, chosen_round)
+    back_url = submit_url(challenge, enrollment, round)
+
     def act(data: dict[str, Any]) -> HttpResponse:
         """Withdraw the forecast, and return to the Submit page."""
         intake.withdraw(enrollment, chosen_round, arrival_time(request))
-        messages.success(request, f"The forecast of {enrollment.model} for round {round} is withdrawn.")
-        return redirect(submit_url(challenge, enrollment, round))
+        if only_held:
+            outcome = f"The held files of {enrollment.model} for round {round} are withdrawn."
+        else:
+            outcome = f"The forecast of {enrollment.model} for round {round} is withdrawn."
+        messages.success(request, " ".join([outcome, *consequences]))
+        return redirect(back_url)
 
-    intro = (
-        "No version that you have sent for this round will count. You can upload again until the deadline."
-    )
-    if is_second_chance(chosen_round, timezone.now()):
-        intro = (
-            "The round's results have been public, so only files that wait for an organizer are withdrawn."
-        )
-    title = f"Withdraw {enrollment.model} from round {round}?"
     return form_page(
-        request, bind(request, forms.Form), act, title=title, intro=intro, submit="Withdraw the forecast"
+        request,
+        bind(request, forms.Form),
+        act,
+        template="submissions/withdraw.html",
+        challenge=challenge,
+        title=f"Withdraw {enrollment.model} from round {round}?",
+        model_query=query_for(enrollment.model),
+        only_held=only_held,
+        consequences=consequences,
+        back_url=back_url,
     )

@@ -17,6 +17,20 @@ function showNotice(round, text, level = "") {
   round.querySelector("[data-part=verdict]").replaceChildren(notice);
 }
 
+/** Bring the round's verdict into view and give it the focus. On a phone it would be below the screen. */
+function revealVerdict(round) {
+  const verdict = round.querySelector("[data-part=verdict]");
+  round.open = true;
+  verdict.focus({ preventScroll: true });
+  const fitsOnScreen = verdict.offsetHeight < innerHeight;
+  verdict.scrollIntoView({ block: fitsOnScreen ? "nearest" : "start" });
+}
+
+/** Return whether the viewer has gone on to a field or a button outside the round. */
+function isBusyElsewhere(round) {
+  return document.activeElement.matches("input, button") && !round.contains(document.activeElement);
+}
+
 /** Put each piece of the portal's answer in its place in the round, and wait for a verdict that is pending. */
 function showAnswer(round, html) {
   const answer = new DOMParser().parseFromString(html, "text/html");
@@ -44,6 +58,7 @@ async function awaitVerdict(round, pendingNotice) {
     const hasVerdict = html !== "" && !html.includes("data-pending=");
     if (hasVerdict && pendingNotice.isConnected) {
       showAnswer(round, html);
+      if (!isBusyElsewhere(round)) revealVerdict(round);
       return;
     }
   }
@@ -83,7 +98,8 @@ async function askAgainIfChanged(form) {
   if (!(await hasChanged(input.files[0]))) return false;
   input.value = "";
   showNotice(form.closest(".round"), "The file has changed. Choose it again.", "error");
-  input.focus();
+  revealVerdict(form.closest(".round"));
+  input.focus({ preventScroll: true });
   return true;
 }
 
@@ -129,12 +145,14 @@ async function showOutcome(form, action, request) {
   if (hasLostConnection && (await askAgainIfChanged(form))) return;
   if (request.status !== 200) {
     showNotice(round, describeFailure(request), "error");
+    revealVerdict(round);
     return;
   }
   delete form.dataset.key;
   // After a check the file stays chosen, since it is likely to be uploaded next.
   if (action === "submit") form.reset();
   showAnswer(round, request.responseText);
+  revealVerdict(round);
 }
 
 /** Make the form send its file without leaving the page, one upload at a time. */

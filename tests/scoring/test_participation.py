@@ -123,7 +123,7 @@ def states(team):
     [
         ("first", ["missed", "optional", "owed", "upcoming"], 1),
         ("every", ["missed", "missed", "owed", "upcoming"], 2),
-        ("any", ["optional", "optional", "owed", "upcoming"], 0),
+        ("any", ["optional", "optional", "owed", "upcoming"], 1),
     ],
 )
 def test_each_round_of_a_model_that_has_sent_nothing(
