@@ -1,6 +1,13 @@
-"""Registers the watchers of `results`, which is no Django app and so is not searched for them."""
+"""Registers the watchers of `exchange`, and those of `results`, which is no Django app."""
 
-from challenges.consequences import watch_dry_runs
+from django.db.models.signals import pre_save
+
+from challenges.consequences import watch, watch_dry_runs
+from challenges.models import Challenge
+from exchange.setup.texts.review import note_edit, watch_opening
 from results.boards.rank_moves import watch_ranks
 
 watch_dry_runs(watch_ranks)
+watch(watch_opening)
+# Pages, commands and imports all change definitions, and this sees each of them.
+pre_save.connect(note_edit, sender=Challenge)

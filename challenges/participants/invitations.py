@@ -2,19 +2,21 @@
 
 import datetime as dt
 import re
+from collections.abc import Mapping
 from email.utils import getaddresses
 
 from django.core import signing
 from django.core.exceptions import ValidationError
 from django.core.validators import validate_email
 from django.db import transaction
-from django.db.models import QuerySet
+from django.db.models import Q, QuerySet
 from django.utils import timezone
 
 from challenges.models import Challenge, Enrollment, Invitation
 from challenges.participants import enrollment
 from core import audit
 from core.mail import queue_mail
+from core.models import OutgoingMail, Work
 from formats.text import listing, quote
 from teams.accounts import create_account
 from teams.models import Team, name_key
@@ -39,7 +41,7 @@ def addresses_in(text: str) -> list[str]:
         else:
             written += re.findall(r"[^\s,]+", line)
     addresses = list(dict.fromkeys(address.lower() for address in written))
-    malformed = [quote(address) for address in addresses if not _is_address(address)]
+    malformed = [quote(address) for address in addresses if not is_address(address)]
     if malformed:
         raise invalid(f"Nothing was sent. These are no email addresses: {listing(malformed, 10)}.")
     if not 1 <= len(addresses) <= _MOST_AT_ONCE:
@@ -47,7 +49,7 @@ def addresses_in(text: str) -> list[str]:
     return addresses
 
 
-def _is_address(text: str) -> bool:
+def is_address(text: str) -> bool:
     """Return whether the text is one email address that is short enough to store."""
     try:
         validate_email(text)
@@ -59,6 +61,16 @@ def _is_address(text: str) -> bool:
 def waiting(challenge: Challenge) -> QuerySet[Invitation]:
     """Return the challenge's invitations that have neither been accepted nor run out."""
     return challenge.invitations.filter(accepted_by=None, sent_at__gt=timezone.now() - LASTS)
+
+
+def has_run_out(invitation: Invitation) -> bool:
+    """Return whether the invitation's link is too old to work."""
+    return invitation.sent_at <= timezone.now() - LASTS
+
+
+def mail_of(invitation: Invitation) -> OutgoingMail | None:
+    """Return the message in the outbox that has the invitation's link, or None."""
+    return OutgoingMail.objects.filter(to=invitation.email, body__contains=key_of(invitation)).first()
 
 
 def key_of(invitation: Invitation) -> str:
@@ -94,38 +106,92 @@ def invite(
     so is a challenge that is a draft.
     """
     reason = require_reason(reason)
-    challenge.lock()
-    if not challenge.is_open:
-        raise Refusal("not_open", "Open the challenge first: a team cannot see a draft.", 409)
+    lock_open(challenge)
     enrolled_addresses = set()
     if not imported_team:
         enrolled_addresses = {team.email for team in challenge.enrolled_teams()}
     for email in addresses:
         if email not in enrolled_addresses:
-            _send_invitation(challenge, email, actor, reason, imported_team)
+            invitation = Invitation(
+                challenge=challenge, email=email, reason=reason, imported_team=imported_team
+            )
+            send(invitation, actor)
     return [email for email in addresses if email in enrolled_addresses]
 
 
-def _send_invitation(
-    challenge: Challenge, email: str, actor: Team, reason: str, imported_team: Team | None
-) -> None:
-    """Store, log and mail one invitation, in place of any unaccepted one for the same purpose."""
-    replaced = challenge.invitations.filter(accepted_by=None, imported_team=imported_team)
-    if not imported_team:
-        replaced = replaced.filter(email=email)
-    replaced.delete()
-    invitation = challenge.invitations.create(email=email, imported_team=imported_team)
-    action = "handover offered" if imported_team else "team invited"
-    detail = f"invitation {invitation.pk}"
-    audit.record(action, actor, challenge.slug, team=imported_team, detail=detail, reason=reason)
+def lock_open(challenge: Challenge) -> None:
+    """Lock the challenge, and refuse if it is a draft."""
+    challenge.lock()
+    if not challenge.is_open:
+        raise Refusal("not_open", "Open the challenge first: a team cannot see a draft.", 409)
+
+
+def send(invitation: Invitation, actor: Team) -> None:
+    """Store, log and mail a new invitation, in place of any unaccepted one for the same purpose.
+
+    If the one that it replaces offered a team's earlier models, it offers them too. The caller has locked the
+    challenge.
+    """
+    challenge = invitation.challenge
+    replaced = challenge.invitations.filter(accepted_by=None, imported_team=invitation.imported_team)
+    if not invitation.imported_team:
+        is_for_the_same = Q(email=invitation.email)
+        if invitation.returning_team:
+            is_for_the_same |= Q(returning_team=invitation.returning_team)
+        replaced = replaced.filter(is_for_the_same)
+    for earlier in replaced:
+        if not invitation.returning_team:
+            invitation.returning_team = earlier.returning_team
+            invitation.earlier_challenge = earlier.earlier_challenge
+        _delete(earlier)
+    invitation.save()
+    action = "handover offered" if invitation.imported_team else "team invited"
+    audit.record(
+        action,
+        actor,
+        challenge.slug,
+        team=invitation.imported_team or invitation.returning_team,
+        detail=f"invitation {invitation.pk}",
+        reason=invitation.reason,
+    )
     context = {
         "invitation": invitation,
         "challenge": challenge,
-        "reason": reason,
+        "reason": invitation.reason,
+        "models": [row.model for row in offered_models(invitation, None)],
         "key": key_of(invitation),
         "days": LASTS.days,
     }
-    queue_mail(email, "invitation", context)
+    queue_mail(invitation.email, "invitation", context)
+
+
+@transaction.atomic
+def send_again(invitation: Invitation, email: str, actor: Team) -> None:
+    """Replace an invitation by a new one to the same address, or to a corrected one. The old link ends.
+
+    It refuses a bad address, that of a team which is enrolled already, a draft, and an invitation that has
+    been accepted, withdrawn or replaced meanwhile.
+    """
+    challenge = invitation.challenge
+    email = email.strip().lower()
+    if not is_address(email):
+        raise invalid(f"Nothing was sent. {quote(email)} is no email address.")
+    lock_open(challenge)
+    if not challenge.invitations.filter(pk=invitation.pk, accepted_by=None).exists():
+        raise _invitation_gone()
+    is_enrolled = any(team.email == email for team in challenge.enrolled_teams())
+    if is_enrolled and not invitation.imported_team:
+        raise invalid(f"Nothing was sent. The team of {email} is enrolled already.")
+    _delete(invitation)
+    replacement = Invitation(
+        challenge=challenge,
+        email=email,
+        reason=invitation.reason,
+        imported_team=invitation.imported_team,
+        returning_team=invitation.returning_team,
+        earlier_challenge=invitation.earlier_challenge,
+    )
+    send(replacement, actor)
 
 
 @transaction.atomic
@@ -134,7 +200,52 @@ def revoke(invitation: Invitation, actor: Team) -> None:
     audit.record(
         "invitation withdrawn", actor, invitation.challenge.slug, detail=f"invitation {invitation.pk}"
     )
+    _delete(invitation)
+
+
+def _delete(invitation: Invitation) -> None:
+    """Delete an invitation. If its mail has not gone out, that is given up, since its link is dead."""
+    if mail := mail_of(invitation):
+        unsent = mail.row().filter(state__in=[Work.State.WAITING, Work.State.FAILED])
+        unsent.update(
+            state=Work.State.DONE, last_error=mail.last_error or "The invitation was withdrawn or replaced."
+        )
     invitation.delete()
+
+
+def models_to_bring_back(earlier: Challenge) -> QuerySet[Enrollment]:
+    """Return the models of an earlier challenge that their teams can be invited with.
+
+    Those are the approved ones, but not the imported copies of what a portal built.
+    """
+    return earlier.enrollments.filter(status=Enrollment.Status.APPROVED, competes=True)
+
+
+def offered_models(invitation: Invitation, team: Team | None) -> list[Enrollment]:
+    """Return the earlier challenge's models that the invitation offers to enroll for that team.
+
+    Any that the team has enrolled by itself meanwhile are left out. An ordinary invitation offers none.
+    """
+    challenge = invitation.challenge
+    if not invitation.earlier_challenge:
+        return []
+    enrolled = list(challenge.enrollments.filter(team=team))
+    if enrolled and not challenge.definition.participation.several_models:
+        return []
+    earlier = models_to_bring_back(invitation.earlier_challenge).filter(team=invitation.returning_team)
+    return [row for row in earlier if not any(other.is_called(row.model) for other in enrolled)]
+
+
+def needs_a_model(invitation: Invitation, team: Team | None) -> bool:
+    """Return whether whoever accepts the invitation must name a new model."""
+    if invitation.imported_team or offered_models(invitation, team) or unapproved(invitation, team).exists():
+        return False
+    return not (invitation.returning_team and _approved(invitation, team))
+
+
+def _approved(invitation: Invitation, team: Team | None) -> list[Enrollment]:
+    """Return the team's approved models in the challenge that the invitation is for."""
+    return list(invitation.challenge.enrollments.filter(team=team, status=Enrollment.Status.APPROVED))
 
 
 def imported_models(invitation: Invitation) -> QuerySet[Enrollment]:
@@ -171,11 +282,15 @@ def find_or_create_account(invitation: Invitation, name: str, password: str) -> 
 
 
 @transaction.atomic
-def accept(invitation: Invitation, team: Team, model: str) -> list[Enrollment]:
+def accept(
+    invitation: Invitation, team: Team, model: str, names: Mapping[int, str] | None = None
+) -> list[Enrollment]:
     """Use up an invitation to take over, approve or enroll models, and return those models.
 
-    The team must have agreed to the terms. `model` names the model if a new one is enrolled. It refuses an
-    invitation that is no longer waiting, and an organizer to whom the invitation was not sent.
+    The team must have agreed to the terms. `model` names the model if a new one is enrolled. Offered models
+    keep their names, unless `names` has another under their id. A blank name leaves a model out.
+
+    It refuses an invitation that is no longer waiting, and an organizer to whom the invitation was not sent.
     """
     challenge = invitation.challenge
     challenge.lock()
@@ -187,12 +302,38 @@ def accept(invitation: Invitation, team: Team, model: str) -> list[Enrollment]:
         raise Refusal("invitation_gone", "This invitation has just been used or withdrawn.", 404)
     if invitation.imported_team:
         return _hand_over(invitation, team)
-    unapproved_models = list(unapproved(invitation, team))
-    if unapproved_models:
-        for unapproved_model in unapproved_models:
-            enrollment.decide(unapproved_model, Enrollment.Status.APPROVED, team, "The team was invited.")
-        return unapproved_models
-    return [enrollment.enroll(challenge, team, model, accepts_terms=True, is_invited=True)]
+    if needs_a_model(invitation, team):
+        return [enrollment.enroll(challenge, team, model, accepts_terms=True, is_invited=True)]
+    models = list(unapproved(invitation, team))
+    for unapproved_model in models:
+        enrollment.decide(unapproved_model, Enrollment.Status.APPROVED, team, "The team was invited.")
+    models += _enroll_offered(invitation, team, names or {})
+    models = models or _approved(invitation, team)
+    if not models:
+        raise invalid("Name at least one model.")
+    return models
+
+
+def _enroll_offered(invitation: Invitation, team: Team, names: Mapping[int, str]) -> list[Enrollment]:
+    """Enroll the offered models that have a name, each with its earlier role and place in ensembles."""
+    challenge = invitation.challenge
+    named = [(row, names.get(row.pk, row.model)) for row in offered_models(invitation, team)]
+    wanted = [(row, name) for row, name in named if name]
+    if len(wanted) > 1 and not challenge.definition.participation.several_models:
+        raise invalid("A team has one model in this challenge. Empty the boxes of the others.")
+    enrolled = []
+    for earlier, name in wanted:
+        try:
+            row = enrollment.enroll(challenge, team, name, accepts_terms=True, is_invited=True)
+        except Refusal as refusal:
+            raise Refusal(refusal.code, f"{name}: {refusal.detail}", refusal.status) from None
+        # Otherwise last season's baseline, or a team's own ensemble, would join this season's ensembles.
+        row.role = earlier.role
+        row.role_is_chosen = earlier.role_is_chosen
+        row.in_ensemble = earlier.in_ensemble
+        row.save(update_fields=["role", "role_is_chosen", "in_ensemble"])
+        enrolled.append(row)
+    return enrolled
 
 
 def _hand_over(invitation: Invitation, team: Team) -> list[Enrollment]:

@@ -1,5 +1,6 @@
 """The pages for inviting a team, accepting an invitation, and giving a team a new address."""
 
+from dataclasses import dataclass
 from typing import Any
 
 from allauth.account.utils import perform_login
@@ -15,16 +16,40 @@ from django.views.decorators.http import require_POST
 
 from challenges.access import first_or_404, organizer_page, require_organizer_of_account
 from challenges.models import Challenge, Invitation
-from challenges.participants import invitations
+from challenges.participants import handovers, invitations
 from challenges.views.chosen_model import submit_url
 from challenges.views.forms import EnrollForm
 from challenges.views.organizer import action_page
+from core.deliveries import Delivery, delivery_of
 from formats.text import counted, listing
 from teams.accounts import new_password
 from teams.addresses import hand_account_on
 from teams.forms import AddressForm
 from teams.models import NAME_LENGTH, Team
 from web.forms import bind, done, form_page, mailed_reason_field, text_area
+from web.refusals import Refusal
+
+
+@dataclass(frozen=True)
+class Status:
+    """An invitation that has not been accepted, and what has become of its mail."""
+
+    invitation: Invitation
+    delivery: Delivery
+    # This is the key of its link, if the organizer has to pass that on.
+    key: str = ""
+
+
+def status_of(invitation: Invitation) -> Status:
+    """Return what an organizer is told of an invitation that has not been accepted."""
+    delivery = delivery_of(invitations.mail_of(invitation))
+    if invitations.has_run_out(invitation):
+        if delivery.state != "failed":
+            delivery = Delivery("failed", "Ran out", f"A link works for {invitations.LASTS.days} days.")
+        return Status(invitation, delivery)
+    # Following a link verifies the address, so organizers see links only where no mail can be sent.
+    key = "" if settings.PORTAL_MAIL_SERVER else invitations.key_of(invitation)
+    return Status(invitation, delivery, key)
 
 
 class InviteForm(forms.Form):
@@ -74,15 +99,37 @@ class AcceptForm(EnrollForm):
         if team:
             del self.fields["name"]
             del self.fields["password"]
-        if invitation.imported_team or invitations.unapproved(invitation, team).exists():
+        self.offered = invitations.offered_models(invitation, team)
+        self._add_offered_models(invitation.challenge)
+        if not invitations.needs_a_model(invitation, team):
             del self.fields["model"]
         if invitation.imported_team:
             self.initial = {"name": invitation.imported_team.name}
 
+    def _add_offered_models(self, challenge: Challenge) -> None:
+        """Add a box with the name of each offered model. Where a team has one model, one box is filled."""
+        takes_several = challenge.definition.participation.several_models
+        advice = "Empty the box to leave this model out." if len(self.offered) > 1 else ""
+        for position, row in enumerate(self.offered):
+            self.fields[f"model_{row.pk}"] = forms.CharField(
+                label=f"This season's name for {row.model}",
+                initial=row.model if takes_several or position == 0 else "",
+                max_length=50,
+                required=False,
+                help_text=f"{advice} {self.fields['model'].help_text}".strip(),
+            )
+        self.order_fields([name for name in self.fields if name != "accept_terms"])
+
+    @property
+    def names(self) -> dict[int, str]:
+        """Return the names that were sent for the offered models, by the models' ids."""
+        sent = [row.pk for row in self.offered if f"model_{row.pk}" in self.data]
+        return {pk: self.cleaned_data[f"model_{pk}"] for pk in sent}
+
 
 @organizer_page
 def invite(request: HttpRequest, challenge: Challenge, organizer: Team) -> HttpResponse:
-    """Show the form that invites teams, with the invitations that are waiting."""
+    """Show the form that invites teams, with the invitations that have not been accepted."""
 
     def act(data: dict[str, Any]) -> HttpResponse:
         """Send the invitations, and name the teams that needed none."""
@@ -93,29 +140,50 @@ def invite(request: HttpRequest, challenge: Challenge, organizer: Team) -> HttpR
         invited_teams = counted(len(addresses) - len(left_out), "team")
         return done(request, f"Invited {invited_teams}.", "run-invite", challenge.slug)
 
-    waiting = []
-    for invitation in invitations.waiting(challenge).select_related("imported_team"):
-        # Following a link verifies the address, so organizers see links only where no mail can be sent.
-        key = "" if settings.PORTAL_MAIL_SERVER else invitations.key_of(invitation)
-        waiting.append((invitation, key))
+    form = bind(request, InviteForm)
+    problem = ""
+    if "again" in request.POST:
+        try:
+            return _send_again(request, challenge, organizer)
+        except Refusal as refusal:
+            problem = refusal.detail
+            form = InviteForm()
+    unaccepted = challenge.invitations.filter(accepted_by=None)
+    statuses = map(status_of, unaccepted.select_related("imported_team", "returning_team"))
     return action_page(
         request,
         challenge,
-        bind(request, InviteForm),
+        form,
         act,
         template="organizer/invitations.html",
         title="Invite teams",
         intro="An invited team is approved at once, and can enroll after registration has closed.",
         submit="Send the invitations",
-        waiting=waiting,
+        waiting=sorted(statuses, key=lambda status: status.delivery.state != "failed"),
+        problem=problem,
+        imported_teams=len(handovers.imported_teams(challenge)),
     )
+
+
+def _send_again(request: HttpRequest, challenge: Challenge, organizer: Team) -> HttpResponse:
+    """Send the posted invitation again, to the posted address. A second click finds it replaced."""
+    by_id = {str(row.pk): row for row in challenge.invitations.filter(accepted_by=None)}
+    invitation = by_id.get(request.POST["again"])
+    if invitation is None:
+        message = "That invitation has been accepted, withdrawn or sent again already."
+        return done(request, message, "run-invite", challenge.slug)
+    email = request.POST.get("email", "")
+    invitations.send_again(invitation, email, organizer)
+    message = f"{email.strip()} is invited afresh. The earlier link no longer works."
+    return done(request, message, "run-invite", challenge.slug)
 
 
 @require_POST
 @organizer_page
 def revoke(request: HttpRequest, challenge: Challenge, organizer: Team, id: int) -> HttpResponse:
-    """Withdraw an invitation that is waiting."""
-    invitations.revoke(first_or_404(invitations.waiting(challenge), "invitation", pk=id), organizer)
+    """Withdraw an invitation that has not been accepted."""
+    invitation = first_or_404(challenge.invitations.all(), "invitation", pk=id, accepted_by=None)
+    invitations.revoke(invitation, organizer)
     return done(request, "The link no longer works.", "run-invite", challenge.slug)
 
 
@@ -198,12 +266,13 @@ def accept(request: HttpRequest, key: str) -> HttpResponse:
     team = request.user if isinstance(request.user, Team) else None
     if not team and Team.objects.filter(email=invitation.email).exists():
         return redirect_to_login(request.path)
+    form = bind(request, AcceptForm, invitation=invitation, team=team)
 
     def act(data: dict[str, Any]) -> HttpResponse:
         """Accept the invitation. A visitor gets a new account, and is signed in to it."""
         with transaction.atomic():
             account = team or invitations.find_or_create_account(invitation, data["name"], data["password"])
-            enrolled = invitations.accept(invitation, account, data.get("model", ""))
+            enrolled = invitations.accept(invitation, account, data.get("model", ""), form.names)
         only_model = enrolled[0] if len(enrolled) == 1 else None
         address = submit_url(challenge, only_model)
         if team:
@@ -213,7 +282,7 @@ def accept(request: HttpRequest, key: str) -> HttpResponse:
 
     return form_page(
         request,
-        bind(request, AcceptForm, invitation=invitation, team=team),
+        form,
         act,
         template="challenges/invitation.html",
         challenge=challenge,

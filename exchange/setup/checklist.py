@@ -1,4 +1,4 @@
-"""What a draft still lacks, found by trying a sample forecast and sample truth on it."""
+"""What an organizer should look at before opening a draft, and what sample files give when tried on it."""
 
 import datetime as dt
 from collections.abc import Iterator
@@ -11,6 +11,7 @@ from challenges.deadlines import Schedule, registration_is_open
 from challenges.models import Challenge
 from core import files
 from exchange.models import Sample
+from exchange.setup.doubtful_rules import doubtful_rules
 from formats.forecasts import check_forecast
 from formats.forecasts.naming import nearest_round, rounds_named
 from formats.forecasts.upload_size import why_too_large
@@ -30,7 +31,7 @@ class Point:
     """One line of a draft's checklist."""
 
     label: str
-    # This is "done", "owed" if it is worth doing, or "missed" if teams would be stuck.
+    # This is "done", "owed" if it is worth a look, or "missed" if teams would be stuck.
     state: str
     text: str
     # This is the address of the page that mends it.
@@ -45,12 +46,12 @@ def checklist(challenge: Challenge) -> Iterator[Point]:
     if explanation := why_too_large(definition, settings.PORTAL_LIMITS):
         yield Point("Size of a forecast", "missed", explanation, _section_url(challenge, "rounds"))
     yield _registration_point(challenge)
-    samples_by_is_truth = {sample.is_truth: sample for sample in challenge.samples.all()}
-    yield _forecast_point(challenge, samples_by_is_truth.get(False))
-    yield _truth_point(challenge, samples_by_is_truth.get(True))
-    yield _text_point("Summary", definition.summary, _section_url(challenge, "basics"))
-    yield _text_point("Overview page", definition.pages.overview, _section_url(challenge, "pages"))
-    yield _text_point("Terms", challenge.terms_text, _section_url(challenge, "terms"))
+    for label, doubt, url in doubtful_rules(challenge):
+        yield Point(label, "owed", doubt, url)
+    for sample in challenge.samples.order_by("is_truth"):
+        yield _truth_point(challenge, sample) if sample.is_truth else _forecast_point(challenge, sample)
+    if challenge.truth_versions.exists():
+        yield Point("Truth", "done", "Truth is loaded.", reverse("run-truth", args=[challenge.slug]))
     if not settings.PORTAL_MAIL_SERVER:
         text = "No mail server is set (EMAIL_URL), so teams get no receipts or reminders."
         yield Point("Mail", "owed", text)
@@ -91,18 +92,9 @@ def _registration_point(challenge: Challenge) -> Point:
     return Point(label, "done", "It is open. Any team can take part.", url)
 
 
-def _text_point(label: str, text: str, url: str) -> Point:
-    """Return the point that says whether one of the challenge's texts has been written."""
-    if text:
-        return Point(label, "done", "Written.", url)
-    return Point(label, "owed", "Not written yet.", url)
-
-
-def _forecast_point(challenge: Challenge, sample: Sample | None) -> Point:
+def _forecast_point(challenge: Challenge, sample: Sample) -> Point:
     """Check the sample forecast in the round nearest its date, and return the point with its verdict."""
     label = "A sample forecast"
-    if sample is None:
-        return Point(label, "owed", "None has been tried. Give one below, as a team would send it.")
     definition = challenge.definition
     limits = settings.PORTAL_LIMITS
     data = files.load_original(sample.file)
@@ -114,14 +106,10 @@ def _forecast_point(challenge: Challenge, sample: Sample | None) -> Point:
     return Point(label, "done", f"{sample.name} would be accepted in round {key}.")
 
 
-def _truth_point(challenge: Challenge, sample: Sample | None) -> Point:
+def _truth_point(challenge: Challenge, sample: Sample) -> Point:
     """Read the sample truth without loading it, and return the point that says what it would give."""
     label = "Sample truth"
     url = reverse("run-truth", args=[challenge.slug])
-    if sample is None:
-        if challenge.truth_versions.exists():
-            return Point(label, "done", "Truth is loaded.", url)
-        return Point(label, "owed", "None has been tried. Give past counts below, as you will get them.")
     definition = challenge.definition
     data = files.load_original(sample.file)
     truth = read_truth([(sample.name, data)], definition, TruthOptions(), settings.PORTAL_LIMITS)
