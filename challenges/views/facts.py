@@ -1,4 +1,4 @@
-"""What a challenge asks, in words for its Target page."""
+"""What a challenge asks, in brief, for its Setup page."""
 
 from collections.abc import Iterator
 from itertools import compress

@@ -14,11 +14,11 @@ from django.views.decorators.http import require_POST
 from challenges import access, deadlines
 from challenges.deadlines.calendar import calendar_feed
 from challenges.edits.loading import current_definition
+from challenges.explaining.pages import explanations
 from challenges.models import Challenge, Dataset, Enrollment, fill_in
 from challenges.participants import datasets, enrollment
 from challenges.upper_packages.queries import has_truth
 from challenges.views.chosen_model import chosen_among, query_for, submit_url
-from challenges.views.facts import question_facts
 from challenges.views.forms import DataRequestForm, EnrollForm
 from formats.definition_files import as_yaml
 from teams.accounts import Viewer, signed_in
@@ -30,9 +30,9 @@ from web.uploads import arrival_time
 
 
 def page(request: HttpRequest, slug: str, name: str) -> HttpResponse:
-    """Show one of the pages whose text the definition holds, such as Target or Data."""
+    """Show one of the pages that are written from the definition, such as Target or Data."""
     context = page_context(request, access.get_challenge(request.user, slug), name)
-    return render(request, [f"challenges/{name}.html", "challenges/page.html"], context)
+    return render(request, f"challenges/{name}.html", context)
 
 
 def page_context(request: HttpRequest, challenge: Challenge, name: str) -> dict[str, Any]:
@@ -50,8 +50,7 @@ def page_context(request: HttpRequest, challenge: Challenge, name: str) -> dict[
         "next_round": deadlines.next_round(challenge),
         "enrolled": is_enrolled,
     }
-    if name == "target":
-        context["facts"] = question_facts(definition)
+    context |= explanations(challenge, name, request.GET.get("round", ""))
     if name == "data":
         context |= _data_context(challenge, viewer)
     return context

@@ -1,7 +1,7 @@
 format: 1
 slug: aedes-2019
 title: Aedes mosquitoes by county, {year}
-summary: Will Ae. aegypti and Ae. albopictus be trapped in each of 95 US counties next month?
+summary: Will Ae. aegypti and Ae. albopictus be trapped, and where?
 kind: binary
 unit: present
 timezone: UTC-05:00
@@ -197,31 +197,17 @@ terms:
     2. The team may publish its own results at any time. It publishes another team's results only
        with that team's consent.
     3. The team acknowledges the sources of the data that it uses.
+# The portal writes each page from the fields above. These texts add what those cannot say.
 pages:
   overview: |
     *Aedes aegypti* and *Aedes albopictus* carry dengue, chikungunya and Zika. Where and when they
-    occur in the United States is only partly known, and both ranges are shifting.
+    occur is only partly known, and both ranges are shifting.
 
-    {organizer} invites teams to forecast, month by month through {year}, whether local programs will
-    trap each species. Questions go to {organizer_email}.
+    {organizer} invites teams to forecast, through {year}, whether local programs will trap each
+    species. Questions go to {organizer_email}.
   target: |
-    For each of 95 counties and each species, give the probability that it is trapped there at least
-    once in the month after the deadline. That makes 190 rows. The file does not name the month, so
-    take care to upload it to the right round.
+    A species counts as present in a place if it is trapped there at least once in the period.
   data: |
-    Earlier trap collections, by county, month and trap type, are open to everyone. They are the work
-    of state and county mosquito programs; credit them when you use the data.
-  participation: |
-    1. Create one account for your team, and enroll with one model before registration closes.
-    2. Send a model description before the first deadline.
-    3. Upload a forecast for every round. Forecasts do not carry forward.
-
-    You can appear under an alias instead of your team's name.
+    Trap collections are the work of local mosquito programs. Credit them when you use their data.
   evaluation: |
-    Each species has its own leaderboard. A probability *p* scores ln(*p*) if the species was trapped
-    and ln(1 - *p*) if traps were set and it was not. Higher is better. A county that set no traps in
-    a month is not scored for it.
-
-    There is no floor: a 0 or a 1 that turns out wrong scores minus infinity and ranks last.
-  timeline: |
-    Each round closes on the last day of a month and forecasts the next month.
+    A place that set no traps in a period is not scored for it.

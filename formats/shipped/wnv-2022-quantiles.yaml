@@ -1,7 +1,7 @@
 format: 1
 slug: wnv-2022-quantiles
 title: West Nile virus by county, {year}, in quantiles
-summary: How many neuroinvasive West Nile cases will each US county report in {year}?
+summary: How many neuroinvasive West Nile cases will be reported in {year}, and where?
 kind: quantiles
 unit: cases
 timezone: UTC-05:00
@@ -54,35 +54,15 @@ terms:
     4. They are kept in protected storage and are not copied.
     5. The team obtains whatever ethics review its institutions require.
     6. Publications credit the source of the data, and the organizers see a draft first.
+# The portal writes each page from the fields above. These texts add what those cannot say.
 pages:
   overview: |
-    West Nile virus returns to the United States every summer, but the counties that it hits hardest
-    change from year to year. Mosquito control and hospitals could prepare better if they knew where.
+    West Nile virus returns every summer, but the places that it hits hardest change from year to year.
+    Mosquito control and hospitals could prepare better if they knew where.
 
-    {organizer} invites teams to forecast the number of neuroinvasive cases in each county for
-    {year}. Any method is welcome. Questions go to {organizer_email}.
-  target: |
-    Forecast the number of West Nile neuroinvasive disease cases in {year} for each of the 3,108
-    counties of the contiguous United States and the District of Columbia.
-
-    Give 23 quantiles for each county. They are zero or more and never fall as the level rises.
-    `forecast_date` is the round's due date, and `target_end_date` is the year's last day.
-    Call the file `YYYY-MM-DD-team-model.csv`.
+    {organizer} invites teams to forecast it for {year}. Any method is welcome. Questions go to
+    {organizer_email}.
   data: |
-    Yearly case counts by county are available once an organizer has accepted your signed data request.
-    You may use any other data too. Name them in your metadata.
-  participation: |
-    1. Create one account for your team. Enroll each of your models under a name of the form
-       `team-model`.
-    2. Upload a forecast for the first round. Later rounds are optional: your latest forecast stands
-       until you replace it.
-    3. Send each model's metadata, and new metadata whenever the model changes.
-    4. Send the signed data request.
-
-    You can appear under an alias instead of your team's name.
-  evaluation: |
-    Models are ranked by the log score of a negative binomial distribution fitted to their quantiles,
-    floored at -10 and averaged over counties. Higher is better. The weighted interval score stands
-    beside it.
+    You may use data from anywhere. Name your sources when you describe your model.
   timeline: |
-    Forecasts are scored when the final counts for {year} are available.
+    Forecasts are scored when the final counts are available.

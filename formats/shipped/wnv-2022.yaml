@@ -1,7 +1,7 @@
 format: 1
 slug: wnv-2022
 title: West Nile virus by county, {year}
-summary: How many neuroinvasive West Nile cases will each US county report in {year}?
+summary: How many neuroinvasive West Nile cases will be reported in {year}, and where?
 kind: bins
 unit: cases
 timezone: UTC-05:00
@@ -109,36 +109,15 @@ terms:
     4. They are kept in protected storage and are not copied.
     5. The team obtains whatever ethics review its institutions require.
     6. Publications credit the source of the data, and the organizers see a draft first.
+# The portal writes each page from the fields above. These texts add what those cannot say.
 pages:
   overview: |
-    West Nile virus returns to the United States every summer, but the counties that it hits hardest
-    change from year to year. Mosquito control and hospitals could prepare better if they knew where.
+    West Nile virus returns every summer, but the places that it hits hardest change from year to year.
+    Mosquito control and hospitals could prepare better if they knew where.
 
-    {organizer} invites teams to forecast the number of neuroinvasive cases in each county for
-    {year}. Any method is welcome. Questions go to {organizer_email}.
-  target: |
-    Forecast the total number of West Nile neuroinvasive disease cases in {year} for each of the
-    3,108 counties of the contiguous United States and the District of Columbia.
-
-    For each county, give one `Point` row with your best single guess, and 15 `Bin` rows with the
-    probability of each range of counts. A bin includes its lower edge and excludes its upper edge.
-    A county's 15 probabilities add up to 1.
-
-    Counties are written `State-County`, such as `California-San Diego`.
+    {organizer} invites teams to forecast it for {year}. Any method is welcome. Questions go to
+    {organizer_email}.
   data: |
-    Yearly case counts by county are available once an organizer has accepted your signed data request.
-    You may use any other data too. Name them in your model description.
-  participation: |
-    1. Create one account for your team, and enroll with one model.
-    2. Upload a forecast for the first round. Later rounds are optional: your latest forecast stands
-       until you replace it.
-    3. Send a model description, and a new one whenever the model changes.
-    4. Send the signed data request.
-
-    You can appear under an alias instead of your team's name.
-  evaluation: |
-    A forecast earns the natural logarithm of the probability that it gave to the bin of the reported
-    count, averaged over counties. Higher is better. A probability of exactly 0 scores -10.
-    Probabilities are divided by their sum first. Point predictions are not scored.
+    You may use data from anywhere. Name your sources when you describe your model.
   timeline: |
-    Forecasts are scored when the final counts for {year} are available.
+    Forecasts are scored when the final counts are available.

@@ -1,7 +1,7 @@
 format: 1
 slug: wnv-2023
 title: West Nile virus by state and month, {year}
-summary: How many neuroinvasive West Nile cases will each US state report in each month of {year}?
+summary: How many neuroinvasive West Nile cases will be reported in {year}, where, and when?
 kind: quantiles
 unit: cases
 timezone: UTC-05:00
@@ -54,34 +54,12 @@ terms:
     4. They are kept in protected storage and are not copied.
     5. The team obtains whatever ethics review its institutions require.
     6. Publications credit the source of the data, and the organizers see a draft first.
+# The portal writes each page from the fields above. These texts add what those cannot say.
 pages:
   overview: |
     A West Nile season can be quiet in July and severe by September. Forecasts that are renewed as
     the season unfolds could tell health departments how much is still to come.
 
-    {organizer} invites teams to forecast each state's monthly neuroinvasive cases through {year}.
-    Questions go to {organizer_email}.
-  target: |
-    Forecast the number of West Nile neuroinvasive disease cases in each of 48 states and the District
-    of Columbia, for every month from May to December that is not yet over.
-
-    Give 23 quantiles for each state and month. They are zero or more and never fall as the level
-    rises. `forecast_date` is the round's due date, and `target_end_date` is the month's last day.
-    Call the file `YYYY-MM-DD-team-model.csv`.
+    {organizer} invites teams to forecast it through {year}. Questions go to {organizer_email}.
   data: |
-    Monthly case counts by state are available once an organizer has accepted your signed data
-    request. You may use any other data too. Name them in your metadata.
-  participation: |
-    1. Create one account for your team. Enroll each of your models under a name of the form
-       `team-model`.
-    2. Upload a forecast for the first round. Later rounds are optional: your latest forecast stands
-       until you replace it. A model that starts later is scored but not ranked.
-    3. Send each model's metadata, and new metadata whenever the model changes.
-
-    You can appear under an alias instead of your team's name.
-  evaluation: |
-    Models are ranked by the weighted interval score (WIS), averaged over states and months. Lower is
-    better. Beside it stands the log score of a negative binomial distribution fitted to your
-    quantiles, floored at -10.
-  timeline: |
-    Each round closes on the last day of a month and covers all the months that remain.
+    You may use data from anywhere. Name your sources when you describe your model.
