@@ -160,7 +160,8 @@ def definition_shown_to(viewer: Viewer, challenge: Challenge, definition: Defini
     if organizes(viewer, challenge):
         return definition
     scoring = definition.scoring.model_copy(update={"baseline": ""})
-    return definition.model_copy(update={"scoring": scoring})
+    hub = definition.hub.model_copy(update={"baseline": ""}) if definition.hub else None
+    return definition.model_copy(update={"scoring": scoring, "hub": hub})
 
 
 def organizer_page(view: Callable[..., HttpResponseBase]) -> Callable[..., HttpResponseBase]:

@@ -46,6 +46,7 @@ _LEFT_OUT = (
     "core.part",
     "exchange.storeddownload",
     "exchange.hubfact",
+    "exchange.rehearsal",
 )
 # Earlier migrations make these tables, and today's models no longer have them.
 _DROPPED_TABLES = ("core_part",)
@@ -72,8 +73,8 @@ def write_backup(path: Path) -> str:
     """Write a backup of the running site to a new file, and return what it holds, in words.
 
     Refuse if the path exists, there is no site, the storage cannot be read or the backup cannot be written.
-    A stored file that is missing is only listed in the manifest. Sessions, locks, sent forms, the schedule
-    and stored downloads are left out.
+    A stored file that is missing is only listed in the manifest. Sessions, locks, sent forms, the schedule,
+    rehearsals and stored downloads are left out.
 
     Files are written before the rows that name them and never change, so they match the snapshot.
     """

@@ -61,6 +61,7 @@ PORTAL_SCHEDULE = {
     "scoring.tidy": 3600,
     "submissions.forget_checks": 3600,
     "exchange.tidy_downloads": 3600,
+    "exchange.tidy_rehearsals": 3600,
     "portal.forget_sendings": 3600,
     "webhooks.tidy": 86400,
     "exchange.forget_drops": 86400,

@@ -90,7 +90,8 @@ def _form_of_samples(grid: Grid) -> Iterator[str]:
     most = int(_limit(grid, "most_samples").max())
     amount = counted(most, "sample") if fewest == most else f"from {fewest:,} to {most:,} samples"
     yield f"Give {amount}, which are equally likely values."
-    rules = grid.question.samples
+    question = grid.question
+    rules = question.samples
     if rules.joint:
         axes = joined_with_and([_JOINT_AXES[axis] for axis in rules.joint])
         yield f"Rows with the same sample id are one draw, which runs through all {axes}."

@@ -193,13 +193,14 @@ def test_only_the_baselines_and_ensembles_that_are_built_are_promised(dengue):
 
 
 def test_the_official_ensemble_is_explained_and_no_model_is_named(dengue, organizer, owner, join):
-    challenge = dengue(scoring={"baseline": "Hidden-model"})
+    challenge = dengue(scoring={"baseline": "Hidden-model"}, hub={"baseline": "Hidden-model"})
     member = join(challenge, owner, "Hidden-model")
     add_ensemble(
         challenge, Changes("Hidden mix", "mean", [member], least_members=1, is_official=True), organizer
     )
     says("evaluation", "Each value is the mean", "The organizers choose its members.")
     assert [page for page in PAGES if "Hidden" in read(page)] == []
+    assert b"Hidden" not in body(browser().get("/challenges/tiny/definition.yaml"))
 
 
 def test_the_organizers_texts_stay_and_their_words_stay_text(dengue):
