@@ -121,8 +121,9 @@ def _choose_round(
         if given_round not in round_ids:
             raise ValueError(f"{given_round} is not a round. The rounds are {listing(round_ids, 100)}.")
         return given_round
-    if round_in_name(file_name) in round_ids:
-        return round_in_name(file_name)
+    round_by_name = definition.round_dated(round_in_name(file_name))
+    if round_by_name in round_ids:
+        return round_by_name
     named_rounds = rounds_named(file_name, data, definition, limits)
     if not named_rounds and len(round_ids) > 1:
         raise ValueError("The file does not name its round. Give it with --round.")

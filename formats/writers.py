@@ -48,7 +48,7 @@ def _inert_row(row: Sequence[object]) -> list[object]:
 
 
 def forecast_table(layout: Layout, answer: Answer) -> pa.Table:
-    """Return an answer as a table with a row for each value, in template order. All but `value` is text.
+    """Return an answer as a table with a row for each value, in template order. Only values are numbers.
 
     A horizon that an imported file stated is written as stated, even if it disagrees with the date.
     """
@@ -63,7 +63,7 @@ def forecast_table(layout: Layout, answer: Answer) -> pa.Table:
         if horizon_column:
             stated_horizons = np.array(grid.horizons)[grid.coordinates.period] + answer.shifts
             columns[horizon_column] = pa.array(stated_horizons[cells]).cast(pa.string())
-    columns["value"] = answer.values[cells, slots]
+    columns[layout.value_column] = answer.values[cells, slots]
     return pa.table(columns).select(layout.columns)
 
 
@@ -88,7 +88,7 @@ def whole_forecast_csv(definition: Definition, round_id: str, forecast: Forecast
         table = forecast_table(layout, answer)
         columns: list[Iterable[str]] = []
         for name, column in zip(table.column_names, table.columns, strict=True):
-            if name == "value":
+            if name == layout.value_column:
                 columns.append(map(number, column.to_pylist()))
             else:
                 columns.append(inert_column(column).to_pylist())

@@ -13,7 +13,7 @@ from django.utils.functional import cached_property
 from challenges.models import Challenge, Enrollment, Round, rounds_of
 from challenges.participants.enrollment import choose_enrollment
 from formats.forecasts.file_names import hub_model_in_name, models_named_exactly
-from formats.forecasts.naming import InRows, dates_in_name, read_rows
+from formats.forecasts.naming import InRows, dates_in_name, read_rows, without_name_prefix
 from formats.text import listing, quote
 from teams.models import Team
 from web.refusals import Refusal, invalid
@@ -63,9 +63,10 @@ class Address:
         only if it is another round's. The check of the file reports any other wrong date, with its lines.
         """
         dates_in_rows = [] if self._in_rows.doubt else self._in_rows.dates
+        dates_of_name = map(self.challenge.definition.round_dated, dates_in_name(self.upload.name))
         dates_by_source = {
             "the request": [given] if given else [],
-            "the file's name": dates_in_name(self.upload.name),
+            "the file's name": list(dict.fromkeys(dates_of_name)),
             "the file's rows": dates_in_rows,
         }
         claims = [(source, dates) for source, dates in dates_by_source.items() if dates]
@@ -120,10 +121,11 @@ class Address:
         Suppose that a team has enrolled lab-one, and also sends 2030-04-30-lab-two.csv. That is refused,
         since taking it for the team's only model would replace lab-one's forecast.
         """
-        named = models_named_exactly(self.upload.name, models)
+        name = without_name_prefix(self.upload.name, self.challenge.definition)
+        named = models_named_exactly(name, models)
         if len(named) == 1:
             return named[0]
-        stranger = hub_model_in_name(self.upload.name, models)
+        stranger = hub_model_in_name(name, models)
         if stranger and not named:
             raise _unknown_model(stranger, "name", models)
         return ""

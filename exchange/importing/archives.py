@@ -14,7 +14,10 @@ from exchange.importing.readings import Reading, check_archived, is_fit_for_arch
 from exchange.importing.roles import give_roles
 from exchange.importing.runner import ImportRunner, OnProgress, ignore_progress
 from formats.archives import UNFOLLOWED
-from formats.proposals.sources import ARCHIVED_FORECAST
+from formats.definitions.definition import Definition
+from formats.forecasts.naming import other_name_prefix, without_name_prefix
+from formats.proposals.sources import ARCHIVED_FORECAST, LONG_TABLE_FOLDERS
+from formats.repeats import grouped
 from formats.text import listing
 from submissions.models import Submission
 from web.refusals import Refusal, invalid
@@ -28,7 +31,8 @@ _DESCRIPTION = re.compile(
 # These are the numbers of the groups of `ARCHIVED_FORECAST`.
 _ROUND_IN_NAME = 1
 _MODEL_IN_NAME = 2
-FORECAST_FOLDERS = ("forecasts", "data-forecasts")
+FORECAST_FOLDERS = ("forecasts", "data-forecasts", *LONG_TABLE_FOLDERS)
+_TRUTH_FOLDER = "data-truth"
 _TABLE_SUFFIXES = (".csv", ".tsv", ".gz", ".zip", ".xlsx", ".xls", ".parquet")
 
 
@@ -38,9 +42,19 @@ class Outcome:
 
     # This counts the files that were taken, by what became of them, such as "imported".
     counts: Counter[str] = field(default_factory=Counter)
-    # This names each file that was not imported, with the reason.
-    failures: list[str] = field(default_factory=list)
+    # This gives the reason for each file that was not imported, by its path within the archive.
+    refused: dict[str, str] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
+
+    @property
+    def failures(self) -> list[str]:
+        """Return a line for each file that was not imported, with its path and the reason."""
+        return [f"{path}: {reason}" for path, reason in self.refused.items()]
+
+    @property
+    def reasons(self) -> list[str]:
+        """Return a line for each different reason why files were not imported, which names the first few."""
+        return grouped(self.refused.items())
 
     @property
     def counts_in_words(self) -> str:
@@ -77,8 +91,8 @@ class ArchiveImport(ImportRunner):
     def summary(self) -> list[str]:
         """Return the lines of the import's report, the last of which sums it up."""
         outcome = self.outcome
-        failures = [f"Not imported: {failure}" for failure in outcome.failures]
-        total = f"Files {outcome.counts_in_words or 'imported: 0'}; not imported: {len(failures)}."
+        failures = [f"Not imported: {failure}" for failure in outcome.reasons]
+        total = f"Files {outcome.counts_in_words or 'imported: 0'}; not imported: {len(outcome.refused)}."
         return [*failures, *outcome.notes, total]
 
     def _find_files(self) -> None:
@@ -107,11 +121,35 @@ class ArchiveImport(ImportRunner):
         source = _Archive(self.challenge, self._forecasts)
         for path, result in import_forecasts(self.challenge, source, self._forecasts):
             self._count(path, _in_words(result))
+        models_by_folder = self._models_by_folder()
         for path in self._descriptions:
-            self._count(path, _try_description(self.challenge, path))
-        matches = [ARCHIVED_FORECAST.fullmatch(path.name) for path in self._forecasts]
-        models = {match[_MODEL_IN_NAME] for match in matches if match}
+            self._count(path, _try_description(self.challenge, path, models_by_folder.get(path.parent, [])))
+        models = {model for models in models_by_folder.values() for model in models}
         self.outcome.notes += give_roles(self.challenge, models).notes
+        self._note_what_is_left_to_know(models_by_folder)
+
+    def _models_by_folder(self) -> dict[Path, list[str]]:
+        """Return the models that the forecasts in each folder are named for."""
+        models: dict[Path, set[str]] = {}
+        for path in self._forecasts:
+            if match := _match_name(path.name, self.challenge.definition):
+                models.setdefault(path.parent, set()).add(match[_MODEL_IN_NAME])
+        return {folder: sorted(names) for folder, names in models.items()}
+
+    def _note_what_is_left_to_know(self, models_by_folder: dict[Path, list[str]]) -> None:
+        """Note the folders of one model whose files became several models, and truth that was not read."""
+        split_folders = [
+            folder.name
+            for folder, models in models_by_folder.items()
+            if folder != self._folder and len(_named_after(folder.name, models)) > 1
+        ]
+        if split_folders:
+            self.outcome.notes.append(
+                "A model has one file in a round, so files with different names count as different models. "
+                f"That is so in the folders {listing(split_folders, 10)}."
+            )
+        if (self._folder / _TRUTH_FOLDER).is_dir():
+            self.outcome.notes.append(f"The files in {_TRUTH_FOLDER} were not read. Load them under Truth.")
 
     def _count(self, path: Path, result: str | Exception) -> None:
         """Add what became of a file to the outcome, and report it."""
@@ -119,8 +157,18 @@ class ArchiveImport(ImportRunner):
             self.outcome.counts[result] += 1
             self._report_file(path.name, result)
         else:
-            self.outcome.failures.append(f"{path.relative_to(self._folder)}: {result}")
-            self._report_file(path.name, f"not imported: {result}")
+            self.outcome.refused[str(path.relative_to(self._folder))] = str(result)
+            self._report_refusal(path.name, str(result))
+
+
+def _match_name(name: str, definition: Definition) -> re.Match[str] | None:
+    """Match a file's name against `ARCHIVED_FORECAST`, without what may stand between its date and model."""
+    return ARCHIVED_FORECAST.fullmatch(without_name_prefix(name, definition))
+
+
+def _named_after(name: str, models: Sequence[str]) -> list[str]:
+    """Return the models that have the name within their own, as `Poland-lab-one-case` has `lab-one`."""
+    return [model for model in models if "-" in name and f"-{name.lower()}-" in f"-{model.lower()}-"]
 
 
 def _in_words(result: Result) -> str | Exception:
@@ -176,11 +224,17 @@ class _Archive:
         """
         if not isinstance(item, Path):
             return item
-        match = ARCHIVED_FORECAST.fullmatch(item.name)
+        definition = self.challenge.definition
+        match = _match_name(item.name, definition)
         if not match:
             raise invalid("Its name is neither DATE_TEAM.csv nor DATE-team-model.csv.")
+        if prefix := other_name_prefix(item.name, definition, model=item.parent.name):
+            raise invalid(
+                f"It is for {prefix}, and this challenge is for {definition.long_table.name_prefix}."
+            )
         upload = read_path(item)
-        file = Incoming.of(upload, model=match[_MODEL_IN_NAME], key=match[_ROUND_IN_NAME])
+        key = definition.round_dated(match[_ROUND_IN_NAME])
+        file = Incoming.of(upload, model=match[_MODEL_IN_NAME], key=key)
         position = self._position[file.name]
         file.gives_way_to = lambda name: self._position.get(name, position) > position
         file.replaces = lambda name: self._position.get(name, position) < position
@@ -211,31 +265,36 @@ def import_forecast(round: Round, model: str, upload: Upload) -> str:
     return words
 
 
-def _try_description(challenge: Challenge, path: Path) -> str | Exception:
+def _try_description(challenge: Challenge, path: Path, models_beside: Sequence[str]) -> str | Exception:
     """Import a description, and return what became of it in words, or else the error that kept it out."""
     try:
-        return _import_description(challenge, path)
+        return _import_description(challenge, path, models_beside)
     except (Refusal, OSError) as error:
         return unless_outage(error)
 
 
-def _import_description(challenge: Challenge, path: Path) -> str:
+def _import_description(challenge: Challenge, path: Path, models_beside: Sequence[str]) -> str:
     """File a description under the model that its name or folder gives, and say what became of it.
 
-    Licence files that lie beside a metadata file are filed with it. Refuse if no such model has been
-    imported.
+    `models_beside` are those of the forecasts in its folder. A metadata file also describes each of them that
+    is named after its model, and licence files that lie beside it are filed with it. Refuse if no such model
+    has been imported.
     """
     match = _DESCRIPTION.fullmatch(path.name)
     assert match
     model = match["document_of"] or match["metadata_of"]
     models = archived_models(challenge)
-    enrollment = models.get(model.lower()) or models.get(path.parent.name.lower())
-    if enrollment is None:
-        raise invalid("No forecast of that model was imported.")
+    names = [model if model.lower() in models else path.parent.name]
     paths = [path]
     if match["metadata_of"]:
+        names += _named_after(model, models_beside)
         paths += _licence_files(path.parent)
-    description = file_description(enrollment, list(map(read_path, paths)))
+    enrollments = dict.fromkeys(models[name.lower()] for name in names if name.lower() in models)
+    if not enrollments:
+        raise invalid("No forecast of that model was imported.")
+    uploads = list(map(read_path, paths))
+    descriptions = [file_description(enrollment, uploads) for enrollment in enrollments]
+    description = next(filter(None, descriptions), None)
     if not description:
         return HERE_ALREADY
     return f"description {description.get_status_display().lower()}"

@@ -11,7 +11,7 @@ from challenges.edits.binding import used_rounds
 from challenges.edits.cancelling import keep_window_of_cancelled_rounds
 from challenges.edits.loading import create_challenge, update_challenge
 from challenges.models import Challenge, Enrollment
-from exchange.importing.batches import Result, import_forecasts
+from exchange.importing.batches import import_forecasts
 from exchange.importing.filing import HERE_ALREADY, archived_models, file_description
 from exchange.importing.hub_deadlines import rounds_to_keep
 from exchange.importing.hub_differences import difference_notes
@@ -27,9 +27,11 @@ from formats.hubs.kept_orders import order_notes
 from formats.hubs.reading import Hub, choose_baseline
 from formats.hubs.roles import BASELINE, BUILT_BY_PORTAL
 from formats.hubs.updating import updated
+from formats.repeats import grouped, without_repeats
 from formats.text import counted, listing, one_line
 from scoring.ensembles.withholding import withhold
 from submissions.counting import candidates
+from submissions.models import Submission
 from web.refusals import Refusal
 from web.uploads import read_path
 
@@ -93,13 +95,14 @@ class HubImport(ImportRunner):
     def summary(self) -> list[str]:
         """Return the lines of the import's report, the last of which sums it up."""
         outcome = self.outcome
-        failures = [f"Not imported: {entry['file']}: {entry['reason']}" for entry in outcome.not_imported]
+        reasons = grouped((entry["file"], entry["reason"]) for entry in outcome.not_imported)
+        failures = [f"Not imported: {reason}" for reason in reasons]
         total = (
             f"{outcome.slug}: of {counted(outcome.files, 'forecast file')}, {outcome.imported:,} imported "
             f"({outcome.marked:,} marked), {outcome.here_already:,} here already, "
             f"and {len(outcome.not_imported):,} not imported."
         )
-        return [*failures, *outcome.notes, total]
+        return [*failures, *dict.fromkeys(outcome.notes), total]
 
     @transaction.atomic
     def _update(self, new: Definition) -> None:
@@ -184,18 +187,23 @@ class HubImport(ImportRunner):
     def _import_forecasts(self, source: HubForecasts, files: list[ForecastFile]) -> None:
         """Import those forecast files, and count and report each."""
         for file, result in import_forecasts(self.challenge, source, files):
-            self._report_file(file.path.name, self._count(file, result))
+            if isinstance(result, Exception):
+                self._refuse(file, result)
+            else:
+                self._report_file(file.path.name, self._count(result))
 
-    def _count(self, file: ForecastFile, result: Result) -> str:
+    def _refuse(self, file: ForecastFile, error: Exception) -> None:
+        """Add a file that is not imported to the outcome, and report it."""
+        self._refused.add(file)
+        reason = one_line(without_repeats(str(error)), 1000)
+        self.outcome.not_imported.append({"file": self.folder.name_of(file.path), "reason": reason})
+        self._report_refusal(file.path.name, reason)
+
+    def _count(self, result: Submission | None) -> str:
         """Add a file's result to the outcome, and return it in words."""
         if result is None:
             self.outcome.here_already += 1
             return HERE_ALREADY
-        if isinstance(result, Exception):
-            self._refused.add(file)
-            reason = one_line(str(result), 1000)
-            self.outcome.not_imported.append({"file": self.folder.name_of(file.path), "reason": reason})
-            return f"not imported: {reason}"
         self.outcome.imported += 1
         if not (result.is_faulty or result.is_incomplete):
             return "imported"

@@ -41,6 +41,8 @@ class ImportRunner(ABC):
         self._on_progress = on_progress
         self._files_done = 0
         self._files_total = 0
+        # This has the first file that was refused for each reason.
+        self._first_refused: dict[str, str] = {}
 
     def run(self) -> None:
         """Import the files, and let no ensemble be issued meanwhile.
@@ -66,3 +68,11 @@ class ImportRunner(ABC):
         """Count one more file as done, and report what became of it."""
         self._files_done += 1
         self._on_progress(Progress(f"{name}: {words}", self._files_done, self._files_total))
+
+    def _report_refusal(self, name: str, reason: str) -> None:
+        """Count a file that is not imported as done. A reason is spelt out only the first time."""
+        if reason in self._first_refused:
+            self._report_file(name, f"not imported, for the same reason as {self._first_refused[reason]}")
+        else:
+            self._first_refused[reason] = name
+            self._report_file(name, f"not imported: {reason}")

@@ -22,6 +22,7 @@ from formats.archives import unpack
 from formats.definition_files import DefinitionError
 from formats.hubs.reading import read_hub
 from formats.proposals.sources import hub_in
+from formats.repeats import without_repeats
 from formats.report import Unreadable
 from teams.models import Team
 from web.refusals import Refusal, invalid
@@ -83,7 +84,7 @@ def run_import(job: Import) -> None:
         is_outage = isinstance(error, Refusal) and error.status >= 500
         if is_outage:
             raise
-        raise PermanentFailure(str(error)) from error
+        raise PermanentFailure(without_repeats(str(error))) from error
 
 
 def _runner_for(job: Import, folder: Path) -> ImportRunner:

@@ -1,9 +1,11 @@
 """Making a draft from dropped files, and deleting one."""
 
 from collections.abc import Sequence
+from contextlib import AbstractContextManager
 from dataclasses import asdict
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 from django.conf import settings
 from django.contrib.admin.utils import NestedObjects
@@ -18,23 +20,48 @@ from exchange.models import Drop, Import
 from formats.archives import packed
 from formats.definitions.definition import Definition
 from formats.proposals import propose_from_folder
+from formats.proposals.roles import Roles
 from formats.proposals.sources import hub_in
+from formats.proposals.tables import TablesNotUnderstood
 from teams.models import Team
 from web.refusals import Refusal, not_found
 from web.uploads import Upload, read_path
 
 
 def drop_files(uploads: Sequence[Upload], organizer: Team) -> Drop:
-    """Store the files with the challenge proposed for them. Raises DefinitionError if they give none."""
+    """Store the files with the challenge proposed for them. Raises DefinitionError if they give none.
+
+    Tables that are not understood are stored without a definition, and with the reasons under `problems` in
+    the drop's `about`. The organizer can then say which column is which.
+    """
     with unpacked(uploads) as folder:
-        proposal = propose_from_folder(folder, settings.PORTAL_LIMITS, timezone.now().date())
-        definition = proposal.definition()
+        try:
+            fields = _proposed_for(folder, None)
+        except TablesNotUnderstood as error:
+            fields = {"definition_json": "", "about": {"problems": error.problems}}
         file = files.store("drops", packed(folder), ".zip")
+    return Drop.objects.create(organizer=organizer, file=file, **fields)
+
+
+def propose_again(drop: Drop, roles: Roles) -> None:
+    """Replace a drop's proposal by that for columns with these roles, or raise DefinitionError."""
+    with unpacked_drop(drop) as folder:
+        fields = _proposed_for(folder, roles)
+    if not Drop.objects.filter(pk=drop.pk).update(**fields):
+        raise not_found("proposal")
+
+
+def _proposed_for(folder: Path, roles: Roles | None) -> dict[str, Any]:
+    """Return a drop's fields for the challenge that a folder's files suggest, or raise DefinitionError."""
+    proposal = propose_from_folder(folder, settings.PORTAL_LIMITS, timezone.now().date(), roles)
     # The proposal's fields are stored as the definition that they give.
     about = {**asdict(proposal), "fields": None}
-    return Drop.objects.create(
-        organizer=organizer, file=file, definition_json=definition.model_dump_json(), about=about
-    )
+    return {"definition_json": proposal.definition().model_dump_json(), "about": about}
+
+
+def unpacked_drop(drop: Drop) -> AbstractContextManager[Path]:
+    """Return the context in which a drop's files lie in a temporary folder."""
+    return unpacked([Upload("files.zip", files.load(drop.file))])
 
 
 def create_draft(drop: Drop, definition: Definition, *, imports: bool) -> Challenge:
@@ -44,7 +71,7 @@ def create_draft(drop: Drop, definition: Definition, *, imports: bool) -> Challe
     queued, and otherwise they are deleted.
     """
     # Unpacking a hub takes long, and on SQLite a transaction would keep every upload waiting meanwhile.
-    with unpacked([Upload("files.zip", files.load(drop.file))]) as folder:
+    with unpacked_drop(drop) as folder:
         path = _sample_in(folder, drop.about["sample"])
         sample = read_path(path) if path else None
     with transaction.atomic():

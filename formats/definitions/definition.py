@@ -1,7 +1,7 @@
 """The whole definition of a challenge."""
 
 import datetime as dt
-from bisect import bisect_right
+from bisect import bisect_left, bisect_right
 from functools import cached_property
 from typing import Annotated, Any, Self
 
@@ -11,6 +11,7 @@ from formats.definitions.asks import Ask, Columns, default_asks
 from formats.definitions.choices import LayoutName, output_types
 from formats.definitions.consistency import check_definition
 from formats.definitions.layouts import LayoutAbilities, default_layout
+from formats.definitions.long_tables import LongTable, check_long_table
 from formats.definitions.questions import (
     Places,
     Question,
@@ -34,6 +35,7 @@ from formats.kinds import Kind, kind_of
 from formats.locations import Location, LocationIndex, Name
 from formats.periods import Periods
 from formats.schema import Finite, Section, Text, require
+from formats.tables.dates import iso_date
 from formats.text import label_finder
 
 # A challenge without `questions` has these fields of its only question at its top.
@@ -71,6 +73,8 @@ class Definition(Section):
     # If none is named, `default_layout` chooses one.
     layout: LayoutName | None = None
     columns: Columns = Columns()
+    # Dumps leave the default out, since they go into the fingerprints of what is stored.
+    long_table: LongTable = Field(default=LongTable(), exclude_if=lambda table: table == LongTable())
     checks: Checks = Checks()
     scoring: Scoring = Field(default=Scoring(), validate_default=True)
     participation: Participation = Participation()
@@ -125,6 +129,7 @@ class Definition(Section):
         dues = [round.due for round in self.rounds]
         require(dues == sorted(set(dues)), "rounds", "list each due date once, in order")
         check_definition(self.questions, self.asks, self.columns, is_shorthand=not self.question_fields)
+        check_long_table(self.long_table, self.columns, self.questions, self.asks)
         self._check_openings()
         self._check_rounded_targets()
         self._check_description()
@@ -308,6 +313,21 @@ class Definition(Section):
         if round_id in self._rounds_by_id:
             return self._rounds_by_id[round_id]
         return RoundDefinition(due=dt.date.fromisoformat(round_id))
+
+    def round_dated(self, date: str) -> str:
+        """Return the id of the round that a file with this date is for, or the date itself if there is none.
+
+        That is the round of that very day, unless files may be dated early. Then it is the next one, if that
+        is near enough.
+        """
+        day = iso_date(date)
+        if day is None:
+            return date
+        position = bisect_left(self.rounds, day, key=lambda round: round.due)
+        if position == len(self.rounds):
+            return date
+        next_round = self.rounds[position]
+        return next_round.id if (next_round.due - day).days <= self.long_table.days_early else date
 
     @cached_property
     def _rounds_by_id(self) -> dict[str, RoundDefinition]:

@@ -25,6 +25,9 @@ class LayoutAbilities:
     single_question_kinds: tuple[str, ...] = ()
     # The definition's `columns` say what the columns are called, and which of them a file goes without.
     has_configurable_columns: bool = True
+    # The definition's `long_table` names the columns of types, levels and values, and says how they are
+    # spelt. Unlike the other abilities, this one is off unless a layout sets it.
+    has_own_value_columns: bool = False
     # Labels must be spelt exactly, so two locations or targets may differ in case or punctuation alone.
     has_exact_labels: bool = True
     # A file may leave out optional cells and slots. So levels and periods can be added to a challenge that

@@ -185,6 +185,11 @@ class Question(QuestionFields):
         """Return the name of the question's dimension, or None if it has none."""
         return self.dimension.name if self.dimension else None
 
+    @property
+    def dimension_columns(self) -> list[str]:
+        """Return the names of the columns that the question's dimension has in files, if any."""
+        return self.dimension.name.split(JOINER) if self.dimension else []
+
     @cached_property
     def period_ends(self) -> tuple[dt.date, ...]:
         """Return the days by which truth is kept, which are the last days of the periods.

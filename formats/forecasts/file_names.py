@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 
-from formats.forecasts.naming import round_in_name
+from formats.forecasts.naming import other_name_prefix, round_in_name, without_name_prefix
 from formats.grid import Grid
 from formats.report import Problem, Report
 from formats.tables.dates import MONTHS, month_number
@@ -88,8 +88,15 @@ def _words(text: str) -> str:
 def check_file_name(report: Report, grid: Grid, name: str, model: str | None) -> None:
     """Report a file name that breaks the challenge's convention, or suggests another month.
 
-    Where names must be dated, one that gives another round or model is an error. All else is a warning.
+    Where names must be dated, one that gives another round or model is an error. So is one that says
+    that the file is about something else. All else is a warning.
     """
+    if prefix := other_name_prefix(name, grid.definition, model):
+        wanted = grid.definition.long_table.name_prefix
+        summary = f"The file's name says that it is for {prefix}, and this challenge is for {wanted}."
+        report.add(Problem("wrong_file_name", summary))
+        return
+    name = without_name_prefix(name, grid.definition)
     periods = grid.question.periods
     if grid.definition.checks.file_name == "dated":
         _check_dated(report, grid, name, model)
@@ -107,7 +114,7 @@ def _check_dated(report: Report, grid: Grid, name: str, model: str | None) -> No
         report.add(Problem("file_name", f"The file is called {quote(name)}; the convention is {expected}."))
         return
     wrong = []
-    if match["round"] != grid.round_id:
+    if grid.definition.round_dated(match["round"]) != grid.round_id:
         wrong.append(f"the round {match['round']}")
     if model and match["model"].lower() != model.lower():
         wrong.append(f"the model {match['model']}")

@@ -113,7 +113,7 @@ def _columns(
         ids = groups[cell_of_row] * len(grid.kind.ids) + slot_of_row + 1
         columns[layout.sample_id_column] = _Column(list(map(str, ids.tolist())), np.arange(len(ids)))
     distinct, positions = np.unique(values[cell_of_row, slot_of_row], return_inverse=True)
-    columns["value"] = _Column(list(map(number, distinct.tolist())), positions)
+    columns[layout.value_column] = _Column(list(map(number, distinct.tolist())), positions)
     return columns
 
 

@@ -26,6 +26,9 @@ def in_hubverse_layout(definition: Definition) -> Definition:
     fields["layout"] = "hubverse"
     if definition.layout_abilities.holds_one_question:
         fields |= _columns_and_asks_of_single_question(definition)
+    if definition.layout_abilities.has_own_value_columns:
+        fields.pop("long_table", None)
+        fields["columns"] = _usual_columns(definition).model_dump()
     _rename_targets(fields, target_ids(definition))
     columns_of_asks = [ask["columns"] for ask in fields["asks"] if ask.get("columns")]
     for columns in (fields["columns"], *columns_of_asks):
@@ -48,6 +51,20 @@ def _columns_and_asks_of_single_question(definition: Definition) -> Fields:
         "asks": [every_cell],
         "template_values": (),
     }
+
+
+def _usual_columns(definition: Definition) -> Columns:
+    """Return the hubverse's usual columns, in place of those of a long table.
+
+    A column keeps its own name if a dimension has the usual one, and a table without locations gets none.
+    """
+    dimensions = {name for question in definition.questions for name in question.dimension_columns}
+    own_names = definition.columns.model_dump(exclude={"order"})
+    usual_names = Columns().model_dump(exclude={"order"})
+    names = {role: own_names[role] if name in dimensions else name for role, name in usual_names.items()}
+    if not own_names["location"]:
+        names["location"] = None
+    return Columns(**names)
 
 
 def target_ids(definition: Definition) -> dict[str, str]:

@@ -16,8 +16,8 @@ from formats.locations import UNKNOWN
 from formats.report import Unreadable
 from formats.tables import Column, Expected, Table
 from formats.tables.dates import NO_DATE, read_dates
-from formats.tables.table import Floats, Indexes, Mask
-from formats.text import key, listing, nearest, quote, unknown
+from formats.tables.table import Floats, Indexes, Mask, map_distinct
+from formats.text import counted, key, listing, nearest, quote, unknown
 
 # These columns, of the shipped layouts and of tables that are sent by mistake, help to find the header.
 KNOWN_COLUMNS = (
@@ -78,7 +78,9 @@ class Layout(ABC):
     # This is all that the rest of the portal may know about this layout.
     abilities: ClassVar[LayoutAbilities]
     # This column tells samples apart, if the layout takes samples.
-    sample_id_column: ClassVar[str] = ""
+    sample_id_column: str = ""
+    # This column has the forecast's numbers.
+    value_column: str = "value"
     # These columns tell a cell's slots apart. Each name maps to whether its column holds numbers.
     slot_columns: Mapping[str, bool]
     # If this is set, a gap is reported with the lines of the rows beside it.
@@ -94,6 +96,11 @@ class Layout(ABC):
     @abstractmethod
     def columns(self) -> list[str]:
         """Return the names of the columns, in the template's order."""
+
+    @property
+    def needed_columns(self) -> list[str]:
+        """Return the columns that every file must have, which are usually all of the template's."""
+        return self.columns
 
     @property
     @abstractmethod
@@ -134,7 +141,7 @@ class Layout(ABC):
                 definition.location_index.find(label) != UNKNOWN or definition.find_target(label) != UNKNOWN
             )
 
-        return Expected(sorted({*KNOWN_COLUMNS, *self.columns}), ["value"], knows_label)
+        return Expected(sorted({*KNOWN_COLUMNS, *self.columns}), [self.value_column], knows_label)
 
     def match_columns(self, table: Table) -> dict[str, Column]:
         """Return the table's columns by their proper names, and report what is wrong with its header.
@@ -142,7 +149,7 @@ class Layout(ABC):
         A misspelt column is reported and then used all the same, so that its rows can be checked too.
         Raises Unreadable if the table is of another format altogether.
         """
-        wanted = self.columns
+        wanted = self.needed_columns
         columns = {}
         for name in wanted:
             if column := table.find(name):
@@ -194,6 +201,27 @@ class Layout(ABC):
             summary = f"No row has the column names {wanted}. Line {table.header_line} has {header}."
             raise Unreadable("no_header", summary, [table.header_line])
 
+    def dates_of_rows(self, table: Table, column: Column) -> Indexes:
+        """Return each row's date in the column for the round, as an ordinal or NO_DATE."""
+        definition = self.definition
+        round_ids = frozenset(definition.round_ids)
+        return read_dates(table, column, lambda day: definition.round_dated(str(day)) in round_ids)
+
+    def rounds_of_rows(self, table: Table, column: Column) -> Indexes:
+        """Return the same as `dates_of_rows`, but with the round's own date for one that may be early."""
+        days = self.dates_of_rows(table, column)
+        if not self.definition.long_table.days_early:
+            return days
+
+        def round_of(ordinal: int) -> int:
+            """Return the date of the round that the day stands for, or else the day."""
+            if ordinal == NO_DATE:
+                return NO_DATE
+            round_id = self.definition.round_dated(str(dt.date.fromordinal(ordinal)))
+            return dt.date.fromisoformat(round_id).toordinal()
+
+        return map_distinct(round_of, days)
+
     def check_round(self, table: Table, column: Column) -> Mask:
         """Report the rows whose date in the column is not this round's, and mark those meant for another.
 
@@ -201,7 +229,7 @@ class Layout(ABC):
         has those with any other readable date.
         """
         dues = frozenset(round.due for round in self.definition.rounds)
-        days = read_dates(table, column, dues.__contains__)
+        days = self.rounds_of_rows(table, column)
         is_wrong: Mask = days != self.due.toordinal()
         if not is_wrong.any():
             return is_wrong
@@ -213,7 +241,10 @@ class Layout(ABC):
             lambda row: f"{quote(column.text(row))} belongs to the round {dt.date.fromordinal(days[row])}",
             days,
         )
-        summary = f"{self.round_column} must be the round's date, {self.round_id}, and is not in {{rows}}."
+        wanted = f"the round's date, {self.round_id},"
+        if days_early := self.definition.long_table.days_early:
+            wanted += f" or up to {counted(days_early, 'day')} before it,"
+        summary = f"{self.round_column} must be {wanted} and is not in {{rows}}."
         flag_labels(table, column, ~is_a_round & is_wrong, "unknown_date", summary)
         if is_wrong.all():
             return is_a_round

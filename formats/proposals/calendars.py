@@ -48,13 +48,17 @@ class Calendar:
     is_unsure: bool
 
 
-def infer_calendar(forecast_periods: Collection[ForecastPeriod], target: str) -> Calendar:
+def infer_calendar(
+    forecast_periods: Collection[ForecastPeriod], target: str, length: Length | None = None
+) -> Calendar:
     """Work out a target's periods from those that files forecast, of which there must be at least one.
 
     Without horizons and dates, each round forecasts its year. It raises ValueError if the periods would lie
-    outside the limits of a definition.
+    outside the limits of a definition. `length` is that of the periods, if the files state it.
     """
     periods, guesses = _calendar_of_one_period(forecast_periods, target)
+    if length:
+        periods, guesses = _calendar_of_stated_length(forecast_periods, length, periods)
     periods = _with_step_and_offset(periods, forecast_periods)
 
     positions_by_due = _positions_by_due(periods, forecast_periods)
@@ -172,6 +176,24 @@ def _calendar_of_one_period(
     if len(days) == 1:
         return periods, [f"The only date, {days[0]}, stands for a whole {periods.length}."]
     return periods, []
+
+
+def _calendar_of_stated_length(
+    forecast_periods: Collection[ForecastPeriod], length: Length, guessed: Periods
+) -> tuple[Periods, list[str]]:
+    """Return a calendar of one period of that length, with any guess, in place of the `guessed` one.
+
+    Weeks end on the weekday that most dates have, so that one wrong date does not turn them into days.
+    """
+    days = sorted(period.day for period in forecast_periods if period.day)
+    if length == "week" and days:
+        weekday, _ = Counter(day.weekday() for day in days).most_common(1)[0]
+        end = next(day for day in days if day.weekday() == weekday)
+        return Periods(length="week", first=end, last=end), []
+    if length == guessed.length and days:
+        return guessed, []
+    guesses = ["The files give no dates, so weeks run from Sunday to Saturday."] if length == "week" else []
+    return calendar_of(length, guessed.first), guesses
 
 
 def _calendar_from_dates(days: list[dt.date], first_due: dt.date, target: str) -> Periods:

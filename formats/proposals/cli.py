@@ -6,15 +6,19 @@ import io
 import sys
 import tempfile
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
+from functools import partial
 from pathlib import Path
 
 from formats.archives import File, unpack
 from formats.definition_files import DefinitionError, as_yaml
 from formats.hubs.folder import Folder
 from formats.limits import Limits
+from formats.proposals.roles import LEVEL_TYPES, MEANINGS, ROLES, Roles
 from formats.proposals.sources import propose_from_folder
+from formats.proposals.tables import TablesNotUnderstood
 from formats.proposals.wording import summary_sentences
+from formats.repeats import without_repeats
 from formats.report import Unreadable
 from formats.text import one_line
 
@@ -22,10 +26,40 @@ _LONGEST_COMMENT = 1000
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    """Add the file arguments of `propose` to a parser."""
+    """Add the arguments of `propose` to a parser."""
     parser.add_argument(
         "files", metavar="FILE", nargs="+", type=Path, help="a template, forecast, tasks.json, zip or folder"
     )
+    parser.add_argument(
+        "--column",
+        metavar="NAME=ROLE",
+        action="append",
+        default=[],
+        type=partial(_name_and_choice, ROLES),
+        help=f"say what a column of a long table is: {', '.join(ROLES)}",
+    )
+    parser.add_argument(
+        "--type",
+        metavar="WORD=MEANING",
+        action="append",
+        default=[],
+        type=partial(_name_and_choice, MEANINGS),
+        help=f"say what a word in the column of types means: {', '.join(MEANINGS)}",
+    )
+    parser.add_argument(
+        "--levels",
+        choices=LEVEL_TYPES,
+        default="",
+        help="say what the column of levels has, in a table without a column of types",
+    )
+
+
+def _name_and_choice(choices: Collection[str], text: str) -> tuple[str, str]:
+    """Split an argument such as `Region=location`, or refuse it unless it ends in one of the choices."""
+    name, _, choice = text.rpartition("=")
+    if not name or choice not in choices:
+        raise argparse.ArgumentTypeError(f"give a name, then =, and then one of {', '.join(choices)}")
+    return name, choice
 
 
 def main(arguments: Sequence[str]) -> int:
@@ -38,15 +72,20 @@ def main(arguments: Sequence[str]) -> int:
         description="Print a challenge's definition as YAML. Exits with 1 if the files give none.",
     )
     add_arguments(parser)
-    paths = parser.parse_args(arguments).files
+    options = parser.parse_args(arguments)
+    roles = None
+    if options.column or options.type or options.levels:
+        roles = Roles(dict(options.column), dict(options.type), options.levels)
     try:
         limits = Limits.from_environment()
         with tempfile.TemporaryDirectory() as folder:
-            unpack(list(_read_files(paths, limits)), Path(folder), limits)
-            proposal = propose_from_folder(Path(folder), limits, dt.datetime.now(dt.UTC).date())
+            unpack(list(_read_files(options.files, limits)), Path(folder), limits)
+            proposal = propose_from_folder(Path(folder), limits, dt.datetime.now(dt.UTC).date(), roles)
         definition = proposal.definition()
     except DefinitionError as error:
-        print(error, file=sys.stderr)
+        print(without_repeats(str(error)), file=sys.stderr)
+        if isinstance(error, TablesNotUnderstood) and not roles:
+            print("If these are forecasts, say which column is which with --column.", file=sys.stderr)
         return 1
     except Unreadable as error:
         print(error.problem.message, file=sys.stderr)

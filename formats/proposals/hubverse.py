@@ -2,7 +2,7 @@
 
 import datetime as dt
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -17,7 +17,7 @@ from formats.kinds.base import as_number
 from formats.layouts.hubverse import OUTPUT_COLUMNS
 from formats.layouts.hubverse.rows import NULL
 from formats.locations import Location
-from formats.periods import Periods
+from formats.periods import Length, Periods
 from formats.proposals.calendars import Calendar, ForecastPeriod, infer_calendar
 from formats.proposals.hubverse_contents import ContentsByQuestion, QuestionContents, gather_contents
 from formats.proposals.labels import required_column
@@ -28,10 +28,10 @@ from formats.text import key, listing, quote
 
 # Each role goes to the first of its names that a file has as a column.
 ROUND_COLUMNS = ("reference_date", "origin_date", "forecast_date", "nowcast_date", "round_id", "round")
-_DATE_COLUMNS = ("target_end_date", "target_date", "date")
-_TARGET_COLUMNS = ("target", "target_variable", "outcome")
+DATE_COLUMNS = ("target_end_date", "target_date", "date")
+TARGET_COLUMNS = ("target", "target_variable", "outcome")
 # These are the keys of columns that say who sent the file, and nothing about its cells.
-_SENDER_COLUMNS = ("modelid", "model", "team", "teamabbr", "modelabbr")
+SENDER_COLUMNS = ("modelid", "model", "team", "teamabbr", "modelabbr")
 
 
 def from_hubverse_tables(tables: Sequence[tuple[dt.date, Table]]) -> Proposal:
@@ -43,13 +43,28 @@ def from_hubverse_tables(tables: Sequence[tuple[dt.date, Table]]) -> Proposal:
     _, first_table = tables[0]
     columns, stratum_columns = _column_roles(first_table)
     contents_by_question = gather_contents(tables, columns, stratum_columns)
-    calendars = _calendars_by_target(contents_by_question)
+    return from_contents(contents_by_question, columns, stratum_columns, len(tables), {}, {})
+
+
+def from_contents(
+    contents_by_question: ContentsByQuestion,
+    columns: Columns,
+    stratum_columns: list[str],
+    file_count: int,
+    lengths: Mapping[str, Length],
+    location_names: Mapping[str, str],
+) -> Proposal:
+    """Propose a challenge, as yet without rounds, that has a question for each target and output type.
+
+    `lengths` has the length of a target's periods, and `location_names` a code's name, where files say so.
+    """
+    calendars = _calendars_by_target(contents_by_question, lengths)
     shared_periods = _commonest_periods(calendars)
-    locations = _locations_by_code(contents_by_question)
+    locations = _locations_by_code(contents_by_question, location_names)
 
     questions = []
     for (target, output_type), contents in contents_by_question.items():
-        question = _question_fields(target, output_type, contents, stratum_columns, file_count=len(tables))
+        question = _question_fields(target, output_type, contents, stratum_columns, file_count)
         if len(contents.locations) < len(locations):
             question["locations"] = [locations[code].name for code in contents.locations]
         if target not in calendars:
@@ -94,7 +109,7 @@ def _column_roles(table: Table) -> tuple[Columns, list[str]]:
     order = []
     for column in table.columns:
         column_key = key(column.name)
-        if column_key and column_key not in _SENDER_COLUMNS:
+        if column_key and column_key not in SENDER_COLUMNS:
             order.append(standard_spellings.get(column_key, column.name))
     unclaimed = [name for name in order if name not in OUTPUT_COLUMNS]
 
@@ -108,8 +123,8 @@ def _column_roles(table: Table) -> tuple[Columns, list[str]]:
         return None
 
     round_column = claim(ROUND_COLUMNS)
-    date_column = claim(_DATE_COLUMNS)
-    target_column = claim(_TARGET_COLUMNS)
+    date_column = claim(DATE_COLUMNS)
+    target_column = claim(TARGET_COLUMNS)
     horizon_column = claim(["horizon"], as_prefix=True)
     location_column = claim(PLACE_COLUMNS)
     if location_column is None:
@@ -125,7 +140,9 @@ def _column_roles(table: Table) -> tuple[Columns, list[str]]:
     return columns, unclaimed
 
 
-def _calendars_by_target(contents_by_question: ContentsByQuestion) -> dict[str, Calendar]:
+def _calendars_by_target(
+    contents_by_question: ContentsByQuestion, lengths: Mapping[str, Length]
+) -> dict[str, Calendar]:
     """Work out the calendar of each target that has dates or horizons, from all of its output types."""
     periods_by_target: dict[str, set[ForecastPeriod]] = {}
     for (target, _), contents in contents_by_question.items():
@@ -134,7 +151,7 @@ def _calendars_by_target(contents_by_question: ContentsByQuestion) -> dict[str, 
     for target, periods in periods_by_target.items():
         known_periods = {period for period in periods if period.day or period.horizon is not None}
         if known_periods:
-            calendars[target] = infer_calendar(known_periods, target)
+            calendars[target] = infer_calendar(known_periods, target, lengths.get(target))
     return calendars
 
 
@@ -146,20 +163,32 @@ def _commonest_periods(calendars: dict[str, Calendar]) -> Periods | None:
     return periods
 
 
-def _locations_by_code(contents_by_question: ContentsByQuestion) -> dict[str, Location]:
-    """Make a location for each label in the files. A code that a shipped list knows gets its name.
+def _locations_by_code(
+    contents_by_question: ContentsByQuestion, given_names: Mapping[str, str]
+) -> dict[str, Location]:
+    """Make a location for each label in the files. A code gets its given name, or a shipped list's.
 
     If two locations would then have the same name, all of them are named by their codes.
     """
     all_codes = (code for contents in contents_by_question.values() for code in contents.locations)
     codes = list(dict.fromkeys(all_codes))
-    names = [name or code for code, name in zip(codes, shipped_names_of(codes), strict=True)]
-    if len(set(names)) < len(names):
+    shipped_names = dict(zip(codes, shipped_names_of(codes), strict=True))
+    names = [given_names.get(code) or shipped_names[code] or code for code in codes]
+    if not _tell_apart(names, codes):
+        # Many counties share a name, which the shipped lists tell apart by their states.
+        names = [shipped_names[code] or code for code in codes]
+    if not _tell_apart(names, codes):
         names = codes
     locations = {}
     for code, name in zip(codes, names, strict=True):
         locations[code] = NOWHERE if code == NULL else Location(name=name, code=code)
     return locations
+
+
+def _tell_apart(names: list[str], codes: list[str]) -> bool:
+    """Tell whether no name is that of two locations, or the code of another one."""
+    own_names = [name for name, code in zip(names, codes, strict=True) if name != code]
+    return len({*own_names, *codes}) == len(own_names) + len(codes)
 
 
 def _question_fields(
@@ -182,7 +211,7 @@ def _question_fields(
         "counts": False,
         "minimum": None if contents.has_negative_values else 0,
         "period_columns": period_columns(has_horizons, has_dates),
-        "optional": not is_full_in_every_file,
+        "optional": contents.is_optional or not is_full_in_every_file,
     }
     if stratum_columns:
         fields["dimension"] = {"name": JOINER.join(stratum_columns), "values": list(contents.strata)}

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 from numpy.typing import NDArray
 
 from formats.definitions.asks import Columns
@@ -20,7 +21,7 @@ from formats.tables.table import Indexes, group_rows
 from formats.text import number
 
 # This names the one target of files that have no column for it.
-_DEFAULT_TARGET = "Forecast"
+DEFAULT_TARGET = "Forecast"
 _LARGEST_HORIZON = 1000
 _OUTPUT_TYPES_WITH_NUMERIC_IDS = ["quantile", "cdf"]
 
@@ -39,6 +40,8 @@ class QuestionContents:
     # This has every number of rows that any cell has.
     rows_per_cell: set[int] = field(default_factory=set)
     has_negative_values: bool = False
+    # If true, its cells may be left out even if no file does so.
+    is_optional: bool = False
 
     @property
     def usual_ids(self) -> tuple[str, ...]:
@@ -70,7 +73,7 @@ def _add_file(
 ) -> None:
     """Add what one file contains of each question to what the earlier files contain."""
     # Each of these arrays has one value for each row of the file.
-    targets = _labels_or_default(table, columns.target, _DEFAULT_TARGET)
+    targets = _labels_or_default(table, columns.target, DEFAULT_TARGET)
     output_types = _labels_or_default(table, "output_type")
     ids = _output_type_ids(table, output_types)
     locations = _labels_or_default(table, columns.location)
@@ -117,8 +120,10 @@ def _output_type_ids(table: Table, output_types: NDArray[Any]) -> NDArray[Any]:
     """Return each row's output type id. Levels and points get one spelling, so 0.50 and .5 are both 0.5."""
     ids = _labels_or_default(table, "output_type_id")
     numbers = numbers_of(table, "output_type_id")
-    lower_case_types = np.char.lower(output_types.astype(str))
-    is_numeric = np.isfinite(numbers) & np.isin(lower_case_types, _OUTPUT_TYPES_WITH_NUMERIC_IDS)
+    is_numeric = np.zeros(len(ids), bool)
+    for output_type in set(output_types):
+        if output_type.lower() in _OUTPUT_TYPES_WITH_NUMERIC_IDS:
+            is_numeric |= (output_types == output_type) & np.isfinite(numbers)
     distinct_numbers, position_of_row = np.unique(numbers[is_numeric], return_inverse=True)
     spellings = np.array([number(value) for value in distinct_numbers.tolist()], object)
     ids[is_numeric] = spellings[position_of_row]
@@ -127,8 +132,7 @@ def _output_type_ids(table: Table, output_types: NDArray[Any]) -> NDArray[Any]:
 
 def _as_codes(labels: NDArray[Any]) -> Indexes:
     """Return a whole number for each label, which is the same for labels that are the same."""
-    _, codes = np.unique(labels.astype(str), return_inverse=True)
-    return codes
+    return np.asarray(pa.array(labels, pa.string()).dictionary_encode().indices, np.int64)
 
 
 def _forecast_period(due: dt.date, horizon: float, ordinal: int) -> ForecastPeriod:

@@ -32,6 +32,8 @@ class Proposal:
     sample: str = ""
     # This counts the files that are teams' forecasts and can be imported.
     forecasts: int = 0
+    # If the files were read as long tables, these are the fields of the `Roles` that they were read by.
+    roles: dict[str, Any] = field(default_factory=dict)
 
     def definition(self) -> Definition:
         """Build the proposed definition, filling in what tables cannot say, or raise DefinitionError."""

@@ -4,6 +4,7 @@ import datetime as dt
 import json
 import re
 from collections import defaultdict
+from contextlib import suppress
 from itertools import zip_longest
 from pathlib import Path
 
@@ -11,9 +12,12 @@ from formats.definition_files import DefinitionError, parse_definition
 from formats.forecasts.naming import round_in_name
 from formats.hubs.folder import ADMIN, TASKS, Folder, HubFolder
 from formats.hubs.reading import read_hub
-from formats.limits import Limits
+from formats.limits import MEGABYTE, Limits
 from formats.proposals.proposal import Proposal, slug_for
-from formats.proposals.tables import propose_from_tables
+from formats.proposals.roles import Roles, is_known_long_table
+from formats.proposals.tables import may_be_long, propose_from_tables, read_any_table
+from formats.report import Unreadable
+from formats.tables import Table
 from formats.text import counted, listing
 
 # This matches the name of a team's forecast in an archive, and captures its round and its model.
@@ -33,27 +37,36 @@ _SUFFIXES_OF_OTHER_FILES = (
     ".py",
 )
 _SLUG_FIELD = re.compile(rb"^\W*slug\W*:", re.MULTILINE)
+# The hubs that have long tables keep their teams' files in a folder with one of these names.
+LONG_TABLE_FOLDERS = ("data-processed", "submissions")
+_TEXT_BESIDE_FORECASTS = re.compile(r"metadata-.*\.txt$|licen[cs]e(\.txt)?$", re.IGNORECASE)
 _MOST_FILES_READ = 24
+_MOST_FILES_GLANCED_AT = 3
+_MOST_LONG_TABLES_READ = 400
+_MOST_BYTES_READ = 40 * MEGABYTE
 _DEFAULT_HUB_NAME = "Forecast hub"
 
 
-def propose_from_folder(root: Path, limits: Limits, today: dt.date) -> Proposal:
+def propose_from_folder(root: Path, limits: Limits, today: dt.date, roles: Roles | None = None) -> Proposal:
     """Propose a challenge from a folder's hub, or else its definition, or else its tables.
 
     Raise DefinitionError if they give none. It may change the folder: loose config files are moved to where a
-    hub has them, and a hub without an admin.json gets one.
+    hub has them, and a hub without an admin.json gets one. With `roles`, only the tables are looked at, and
+    their columns are as those say.
     """
+    folder = Folder(root)
+    if roles:
+        return _propose_from_table_files(folder, list(folder.files(".")), limits, today, roles)
     _move_loose_config_into_place(root)
     if hub := hub_in(root):
         return _propose_from_hub(hub)
-    folder = Folder(root)
     paths = list(folder.files("."))
     for path in paths:
         if _is_definition(path):
             definition = parse_definition(path.read_bytes(), path.parent, within=root)
             forecast_count = len(_forecasts_among(paths))
             return Proposal(definition.model_dump(), source="definition", forecasts=forecast_count)
-    return _propose_from_table_files(folder, paths, limits, today)
+    return _propose_from_table_files(folder, paths, limits, today, None)
 
 
 def _is_definition(path: Path) -> bool:
@@ -61,29 +74,67 @@ def _is_definition(path: Path) -> bool:
     return path.suffix.lower() in (".yaml", ".yml") and bool(_SLUG_FIELD.search(path.read_bytes()))
 
 
-def _propose_from_table_files(folder: Folder, paths: list[Path], limits: Limits, today: dt.date) -> Proposal:
+def _propose_from_table_files(
+    folder: Folder, paths: list[Path], limits: Limits, today: dt.date, roles: Roles | None
+) -> Proposal:
     """Propose a challenge from the templates and forecasts among a folder's files, or raise DefinitionError.
 
-    At most 24 files are read, spread over the rounds. The others add only the rounds in their names.
+    At most 24 files are read, spread over the rounds. Of long tables as many are read as fit into 40 MB,
+    since each team has its own locations and targets there. The others add only the rounds in their names.
     """
     if not paths:
         raise DefinitionError("There is no file in it.")
-    tables = [path for path in paths if path.suffix.lower() not in _SUFFIXES_OF_OTHER_FILES]
-    if not tables:
-        # Trying the other files tells the organizer why each of them is no table.
-        tables = paths
+    tables = _tables_among(paths, folder.root)
     forecasts = _forecasts_among(tables)
     prefers_forecasts = bool(forecasts) and len(tables) > _MOST_FILES_READ
-    paths_to_read = _sample_across_rounds(forecasts if prefers_forecasts else tables)
+    candidates = forecasts if prefers_forecasts else tables
+    paths_to_read = _sample_across_rounds(candidates)
+    if len(paths_to_read) < len(candidates):
+        some_tables = first_tables(folder.root, limits)
+        if roles or any(is_known_long_table(table) for _, table in some_tables):
+            paths_to_read = _sample_across_models(candidates)
 
     round_ids = [round_in_name(path.name) for path in forecasts]
     due_dates = [dt.date.fromisoformat(round_id) for round_id in round_ids if round_id]
     files = [(folder.name_of(path), path.read_bytes()) for path in paths_to_read]
-    proposal = propose_from_tables(files, limits, today, more_rounds=due_dates)
+    proposal = propose_from_tables(files, limits, today, due_dates, roles)
     proposal.forecasts = len(forecasts)
     if len(files) < len(tables):
         proposal.notes.append(f"Of {counted(len(tables), 'file')}, {len(files)} were read for this proposal.")
     return proposal
+
+
+def first_tables(root: Path, limits: Limits, preferred: str = "") -> list[tuple[str, Table]]:
+    """Return a few of a folder's tables with their names: the `preferred` one, and teams' forecasts first."""
+    folder = Folder(root)
+    paths = _tables_among(list(folder.files(".")), root)
+    tables = []
+    candidates = sorted(_forecasts_among(paths) or paths, key=lambda path: folder.name_of(path) != preferred)
+    for path in candidates[:_MOST_FILES_READ]:
+        with suppress(Unreadable):
+            table = read_any_table(path.read_bytes(), limits)
+            if may_be_long(table):
+                tables.append((folder.name_of(path), table))
+        if len(tables) == _MOST_FILES_GLANCED_AT:
+            break
+    return tables
+
+
+def _tables_among(paths: list[Path], root: Path) -> list[Path]:
+    """Return the files that may be templates or forecasts.
+
+    Where a hub keeps its forecasts in a folder such as `data-processed`, its other tables are observations
+    or raw files. If no file may be one, all are returned, so that the organizer is told why each is not.
+    """
+    tables = [
+        path
+        for path in paths
+        if path.suffix.lower() not in _SUFFIXES_OF_OTHER_FILES and not _TEXT_BESIDE_FORECASTS.match(path.name)
+    ]
+    in_forecast_folders = [
+        path for path in tables if not set(LONG_TABLE_FOLDERS).isdisjoint(path.relative_to(root).parts)
+    ]
+    return in_forecast_folders or tables or paths
 
 
 def _forecasts_among(paths: list[Path]) -> list[Path]:
@@ -107,6 +158,23 @@ def _sample_across_rounds(paths: list[Path]) -> list[Path]:
     for one_of_each_round in zip_longest(*(paths_by_round[round_id] for round_id in ends_first)):
         sample += [path for path in one_of_each_round if path]
     return sample[:_MOST_FILES_READ]
+
+
+def _sample_across_models(paths: list[Path]) -> list[Path]:
+    """Choose files up to a total size: those of `_sample_across_rounds`, then one of each model in turn."""
+    paths_by_model = defaultdict(list)
+    for path in reversed(paths):
+        match = ARCHIVED_FORECAST.fullmatch(path.name)
+        paths_by_model[match[2] if match else ""].append(path)
+    sample = dict.fromkeys(_sample_across_rounds(paths))
+    size = sum(path.stat().st_size for path in sample)
+    for one_of_each_model in zip_longest(*paths_by_model.values()):
+        for path in filter(None, one_of_each_model):
+            has_room = size < _MOST_BYTES_READ and len(sample) < _MOST_LONG_TABLES_READ
+            if has_room and path not in sample:
+                sample[path] = None
+                size += path.stat().st_size
+    return list(sample)
 
 
 def hub_in(root: Path) -> HubFolder | None:

@@ -43,7 +43,7 @@ def challenge(toy_layout, make_challenge):
 
 
 def test_a_layout_without_a_module_is_refused():
-    with pytest.raises(DefinitionError, match="layout: Input should be 'cdc' or 'hubverse'"):
+    with pytest.raises(DefinitionError, match="layout: Input should be 'cdc', 'hubverse' or 'long'"):
         tiny("quantiles", layout="brief")
 
 

@@ -29,7 +29,7 @@ class Command(BaseCommand):
         challenge = named_challenge(slug)
         outcome = import_archive(challenge, Path(folder), lambda progress: self.stdout.write(str(progress)))
         if outcome.failures:
-            self.stderr.write("\n".join([f"Not imported ({len(outcome.failures)}):", *outcome.failures]))
+            self.stderr.write("\n".join([f"Not imported ({len(outcome.failures)}):", *outcome.reasons]))
         if not outcome.counts:
             raise CommandError(f"No forecast could be imported from {folder}.")
         for note in outcome.notes:

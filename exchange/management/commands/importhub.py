@@ -12,6 +12,7 @@ from exchange.importing.runner import Progress
 from formats.definition_files import DefinitionError
 from formats.hubs.folder import HubFolder
 from formats.hubs.reading import read_hub
+from formats.repeats import without_repeats
 from scoring.runs.evaluation import evaluate_now
 from web.refusals import Refusal
 
@@ -43,7 +44,7 @@ class Command(BaseCommand):
             runner = HubImport(hub, say)
             runner.import_config(may_be_renamed=bool(slug))
         except DefinitionError as error:
-            raise CommandError(f"Nothing was imported.\n{error}") from error
+            raise CommandError(f"Nothing was imported.\n{without_repeats(str(error))}") from error
         try:
             if not config_only:
                 runner.run()

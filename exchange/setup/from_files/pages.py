@@ -14,12 +14,11 @@ from challenges.editor.views import as_refusal, only_preview, rounds_preview
 from exchange.models import Drop
 from exchange.setup.drafts import create_draft, drop_files
 from exchange.setup.new import CREATED, free_slug, new_challenge_page, require_organizer, slug_field
-from formats.definition_files import (
-    definition_from_json,
-)
+from formats.definition_files import DefinitionError, definition_from_json
 from formats.definitions.rounds import WEEKDAYS
 from formats.proposals import Proposal
 from formats.proposals.wording import summary_sentences
+from formats.repeats import without_repeats
 from formats.text import counted
 from web.forms import UploadsField, bind, done, form_page
 
@@ -82,8 +81,11 @@ def from_files(request: HttpRequest) -> HttpResponse:
     def act(data: dict[str, Any]) -> HttpResponse:
         """Store the files, and go on to their proposal."""
         with as_refusal():
-            drop = drop_files(data["file"], organizer)
-            return redirect("proposal", drop.pk)
+            try:
+                drop = drop_files(data["file"], organizer)
+            except DefinitionError as error:
+                raise DefinitionError(without_repeats(str(error))) from error
+        return redirect("proposal" if drop.definition_json else "proposal-columns", drop.pk)
 
     return new_challenge_page(request, bind(request, DropForm), act, "files", "Propose a challenge")
 
@@ -93,6 +95,8 @@ def proposal(request: HttpRequest, id: int) -> HttpResponse:
     """Show the challenge that is proposed for a drop of files, with the form that makes a draft of it."""
     organizer = require_organizer(request)
     drop = first_or_404(Drop.objects.filter(organizer=organizer), "proposal", pk=id)
+    if not drop.definition_json:
+        return redirect("proposal-columns", drop.pk)
     definition = definition_from_json(drop.definition_json)
     # A drop stores the proposal's fields as its definition, so they are not needed here.
     about = drop.about | {"fields": {}}
@@ -108,6 +112,7 @@ def proposal(request: HttpRequest, id: int) -> HttpResponse:
     context = {
         "title": "The proposal",
         "proposal": proposed,
+        "drop": drop,
         "understood": list(summary_sentences(definition)),
         "preview": rounds_preview(form),
     }

@@ -2,9 +2,10 @@
 
 from django.urls import path
 
-from exchange.setup.from_files import pages
+from exchange.setup.from_files import columns, pages
 
 new_challenge_pages = [
     path("admin/new/", pages.from_files, name="new-challenge"),
     path("admin/new/<int:id>/", pages.proposal, name="proposal"),
+    path("admin/new/<int:id>/columns/", columns.which_is_which, name="proposal-columns"),
 ]

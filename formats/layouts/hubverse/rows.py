@@ -172,7 +172,7 @@ class HubverseRows:
         else:
             only_target = target_names.index(asked_targets[0]) if len(asked_targets) == 1 else UNKNOWN
             targets = np.full(len(self.table), only_target)
-        types = self.types.resolve(label_finder(type_names))
+        types = self.types.resolve(self.spellings.find_type)
         self._note_respelled(self.types, every_row, types, type_names)
         self._leave_out_unsupported_targets()
 
@@ -187,7 +187,8 @@ class HubverseRows:
             """Quote the row's output type, and list those that its target takes."""
             target = targets[row]
             taken = [name for position, name in enumerate(type_names) if pairs.is_asked[target, position]]
-            return f"{quote(self.types.text(row))}; {target_names[target]} takes {', '.join(taken)}"
+            words = ", ".join(map(self.spellings.written_type, taken))
+            return f"{quote(self.types.text(row))}; {target_names[target]} takes {words}"
 
         is_stray = self._is_kept & ~pairs.is_asked[targets, types]
         has_asked_target = any_in_row(pairs.is_asked)[targets]

@@ -1,7 +1,7 @@
 """The labels that a round's files may have, arranged for looking rows up."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
@@ -12,6 +12,7 @@ from formats.definitions.choices import output_types
 from formats.grid import TARGET_AXIS, Grid
 from formats.locations import UNKNOWN
 from formats.tables.table import Indexes, Mask
+from formats.text import label_finder
 
 
 class Pairs(NamedTuple):
@@ -36,6 +37,8 @@ class Spellings:
     grids: Sequence[Grid]
     # These are each grid's locations, as files should write them.
     locations: Sequence[list[str]]
+    # This gives the output type of each other word that files have for one.
+    type_words: Mapping[str, str] = field(default_factory=dict)
 
     @cached_property
     def allowed(self) -> list[list[Mask]]:
@@ -53,6 +56,16 @@ class Spellings:
     def type_names(self) -> list[str]:
         """Return the output types of all kinds, each once, whether or not the round asks for them."""
         return list(dict.fromkeys(output_types().values()))
+
+    @cached_property
+    def find_type(self) -> Callable[[str], int]:
+        """Return the function that gives a label's position in `type_names`, or UNKNOWN."""
+        type_by_word = {name: name for name in self.type_names} | dict(self.type_words)
+        return label_finder({word: self.type_names.index(name) for word, name in type_by_word.items()})
+
+    def written_type(self, output_type: str) -> str:
+        """Return the word that templates and reports have for an output type."""
+        return next((word for word, name in self.type_words.items() if name == output_type), output_type)
 
     @cached_property
     def asked_targets(self) -> list[str]:
