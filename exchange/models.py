@@ -13,6 +13,7 @@ from core.models import Work
 
 # Django finds an app's models through this module.
 from exchange.public import models as public_models  # noqa: F401
+from exchange.rehearsal import models as rehearsal_models  # noqa: F401
 from teams.models import Team
 
 _ASKED_AT_PRECISION = dt.timedelta(seconds=15)
