@@ -31,7 +31,7 @@ def marked(reply: Reply, path: str, banner: str) -> HttpResponse:
     elif is_download or not content_type.startswith(_PARTS_OF_PAGES):
         name = _marked_name(reply, path)
         headers["Content-Disposition"] = content_disposition_header(True, name) or "attachment"
-    if content_type.startswith("image/svg+xml"):
+    if is_download and content_type.startswith("image/svg+xml"):
         content = _marked_picture(content.decode()).encode()
     elif content_type == "application/zip":
         content = _marked_archive(content)

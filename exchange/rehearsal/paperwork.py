@@ -8,6 +8,7 @@ from challenges.participants.enrollment import decide
 from descriptions import filing
 from descriptions.models import Description
 from descriptions.reading.assess import Sent, form_parts
+from formats.definitions.definition import Definition
 from teams.models import Team
 from web.uploads import Upload
 
@@ -28,6 +29,12 @@ def complete_paperwork(enrollment: Enrollment, organizer: Team) -> None:
         request = datasets.prepare_data_request(challenge, enrollment.team, signed, timezone.now())
         datasets.file_data_request(request)
         datasets.review_data_request(request, DataRequest.Status.ACCEPTED, "", organizer)
+
+
+def nobody_can_be_designated(definition: Definition) -> bool:
+    """Tell whether ensembles take only designated models, although no description has a field for that."""
+    keys = [part.key for part in form_parts(definition.description)]
+    return definition.scoring.needs_designation and "designated_model" not in keys
 
 
 def _answers(enrollment: Enrollment) -> dict[str, str]:
@@ -60,7 +67,7 @@ def _answers(enrollment: Enrollment) -> dict[str, str]:
     }
     answers = {}
     for part in form_parts(form):
-        if form.format == "metadata" and part.key in metadata:
+        if part.key in metadata and (form.format == "metadata" or part.key == "designated_model"):
             answers[part.key] = metadata[part.key]
         elif part.required != "no":
             answers[part.key] = answers_by_content.get(part.holds, "Synthetic.")

@@ -14,7 +14,7 @@ from django.utils import timezone
 
 from challenges.models import Challenge
 from core import files
-from core.models import PassingFailure, PermanentFailure
+from core.models import LeaseLost, PassingFailure, PermanentFailure
 from exchange.rehearsal import script
 from exchange.rehearsal.copying import copy_of, with_one_round
 from exchange.rehearsal.models import Rehearsal
@@ -90,7 +90,7 @@ def play_next_step(rehearsal: Rehearsal) -> None:
     revision = rehearsal.revision if position else rehearsal.challenge.revision
     try:
         rehearsal.finish(file=new_file, scenes=[*rehearsal.scenes, scene], revision=revision)
-    except Exception:  # The rehearsal may have been ended meanwhile.
+    except LeaseLost:  # The rehearsal has been ended, or another worker has taken the step over.
         _discard(new_file)
         raise
     files.discard(old_file)

@@ -13,8 +13,8 @@ from django.core.files.base import ContentFile
 from django.core.files.storage import default_storage
 from django.urls import reverse
 from django.utils import timezone
+from django.utils.http import urlencode
 
-from challenges.deadlines import registration_deadline
 from challenges.edits.loading import create_challenge
 from challenges.edits.publishing import set_switches
 from challenges.models import Challenge, Enrollment, Round
@@ -23,11 +23,12 @@ from core import files
 from core.work import run_work
 from exchange.rehearsal.cast import GUEST, HERON, IBIS, ORGANIZER, PUBLIC, TEAMS, TERN, Role
 from exchange.rehearsal.copying import Copy
-from exchange.rehearsal.paperwork import complete_paperwork
+from exchange.rehearsal.paperwork import complete_paperwork, nobody_can_be_designated
 from exchange.rehearsal.scratch import clock
 from exchange.rehearsal.synthetic.forecasts import Skill, as_file, make_up_forecast, with_a_fault
 from exchange.rehearsal.synthetic.truth import before_round, make_up_truth, truth_files
 from formats.definition_files import definition_from_json
+from formats.definitions.definition import Definition
 from formats.forecasts import Forecast
 from formats.limits import Limits
 from formats.text import listing, quote
@@ -67,9 +68,17 @@ class Scene:
         """Add a link to the page with that route, as the role sees it."""
         self.links.append({"label": label, "role": role.key, "path": reverse(route, args=arguments)})
 
+    def link_results(self, label: str, role: Role, route: str, round: Round) -> None:
+        """Add a link to a page of results, which opens on a target that the round asks for."""
+        self.link(label, role, route, round.challenge.slug)
+        if not round.grid.asked.any():
+            asked = next(grid for grid in round.grids if grid.asked.any())
+            self.links[-1]["path"] += "?" + urlencode({"target": asked.question.target_names[0]})
+
 
 def enroll_teams(copy: Copy) -> Scene:
     """Set the challenge up with its past, open it, and have the teams enroll."""
+    clock.move_to(_time_to_enroll(copy))
     organizer = create_account(ORGANIZER.email, ORGANIZER.name, organizer=True)
     challenge = _create(copy, organizer)
     definition = challenge.definition
@@ -84,7 +93,9 @@ def enroll_teams(copy: Copy) -> Scene:
     for role in TEAMS:
         enroll(challenge, create_account(role.email, role.name), role.model, accepts_terms=True)
 
-    scene = Scene([f"The copy is open, and {listing(role.name for role in TEAMS)} have enrolled."])
+    scene = Scene(
+        [f"The copy is open, and these teams have enrolled: {listing(role.name for role in TEAMS)}."]
+    )
     if definition.participation.approval:
         scene.notes.append("They wait for your approval. The next step gives it, if you do not.")
     if len(before_round(real, definition, round.key)):
@@ -101,13 +112,23 @@ def enroll_teams(copy: Copy) -> Scene:
     return scene
 
 
+def _time_to_enroll(copy: Copy) -> dt.datetime:
+    """Return a time when registration is still open, and that is before the teams upload."""
+    definition = definition_from_json(copy.definition_json)
+    limits = [_time_to_upload(definition)]
+    closing_day = definition.participation.registration_closes
+    if copy.registration_moved_to:
+        limits.append(copy.registration_moved_to)
+    elif isinstance(closing_day, dt.date):
+        limits.append(definition.end_of_day(closing_day))
+    return min(limits) - _DAY
+
+
 def _create(copy: Copy, organizer: Team) -> Challenge:
-    """Make a draft of the copy, and set the clock to a time when teams can still enroll."""
+    """Make a draft of the copy, with its look, its datasets and its ensembles."""
     challenge = create_challenge(definition_from_json(copy.definition_json), organizer, is_open=False)
     challenge.registration_moved_to = copy.registration_moved_to
     challenge.save(update_fields=["registration_moved_to"])
-    upload_time = _time_to_upload(challenge.rounds.get())
-    clock.move_to(min(upload_time, registration_deadline(challenge) or upload_time) - _DAY)
     for name, data in copy.files.items():
         default_storage.save(name, ContentFile(data))
     for row in copy.rows:
@@ -134,12 +155,14 @@ def _copy_ensemble(original: NamedEnsemble, challenge: Challenge, organizer: Tea
         add_ensemble(challenge, replace(changes, method=original.method), organizer)
 
 
-def _time_to_upload(round: Round) -> dt.datetime:
+def _time_to_upload(definition: Definition) -> dt.datetime:
     """Return a day before the round's deadline, or the middle of a round that is open for less than two."""
-    day_before = round.closes_at - _DAY
-    if round.opens_at is None:
-        return day_before
-    return max(day_before, round.opens_at + (round.closes_at - round.opens_at) / 2)
+    (round_id,) = definition.round_ids
+    deadline = definition.deadline_of(round_id)
+    opening = definition.opening_of(round_id)
+    if opening is None:
+        return deadline - _DAY
+    return max(deadline - _DAY, opening + (deadline - opening) / 2)
 
 
 def upload_forecasts() -> Scene:
@@ -148,7 +171,7 @@ def upload_forecasts() -> Scene:
     round = challenge.rounds.get()
     for role in TEAMS:
         complete_paperwork(_enrollment(role), _organizer())
-    clock.move_to(_time_to_upload(round))
+    clock.move_to(_time_to_upload(challenge.definition))
     truth = _made_up_truth(challenge)
     scene = Scene()
     for role, skill in _SKILLS.items():
@@ -203,19 +226,28 @@ def close_round() -> Scene:
                 issue(round, _organizer(), ensemble=ensemble.key)
         except Refusal as refusal:
             scene.warnings.append(f"{ensemble.name} could not be issued. {refusal.detail}")
+    if nobody_can_be_designated(challenge.definition):
+        scene.warnings.append(
+            "By default, a model joins the ensemble only if its description says designated_model: true. "
+            "The form for descriptions has no such field, so you would have to choose the members yourself."
+        )
     evaluate_now(challenge)
-    built = [
-        entrant.ensemble.name if entrant.ensemble else BASELINE_NAMES[entrant.key]
-        for entrant in built_entrants(challenge)
-        if entrant.forecasts
-    ]
-    if built:
-        scene.notes.append(f"The portal has built {listing(map(quote, built), len(built))}.")
-    scene.link("The forecasts", PUBLIC, "results:forecasts", challenge.slug)
-    scene.link("The map", PUBLIC, "results:map", challenge.slug)
+    scene.notes += _what_was_built(challenge)
+    scene.link_results("The forecasts", PUBLIC, "results:forecasts", round)
+    scene.link_results("The map", PUBLIC, "results:map", round)
     scene.link("The review of the ensemble", ORGANIZER, "run-ensemble", challenge.slug, round.key)
     scene.link("The Submit page, after the deadline", HERON, "submit", challenge.slug)
     return scene
+
+
+def _what_was_built(challenge: Challenge) -> list[str]:
+    """Return sentences that name the ensembles and the baselines that have a forecast."""
+    built = [entrant for entrant in built_entrants(challenge) if entrant.forecasts]
+    names = [entrant.ensemble.name if entrant.ensemble else BASELINE_NAMES[entrant.key] for entrant in built]
+    sentences = [f"The portal has built {listing(map(quote, names), len(names))}."] if names else []
+    if all(entrant.ensemble for entrant in built):
+        sentences.append("None of the baselines that are switched on suits this round.")
+    return sentences
 
 
 def score_round() -> Scene:
@@ -228,19 +260,20 @@ def score_round() -> Scene:
     evaluate_now(challenge)
     scene = Scene([f"Synthetic truth for {round.covers} is loaded. Only organizers see the scores so far."])
     scene.link("The truth", ORGANIZER, "run-truth", challenge.slug)
-    scene.link("The leaderboard, before it is public", ORGANIZER, "admin-results:leaderboard", challenge.slug)
-    scene.link("The leaderboard, while it is withheld", PUBLIC, "results:leaderboard", challenge.slug)
+    scene.link_results("The leaderboard, before it is public", ORGANIZER, "admin-results:leaderboard", round)
+    scene.link_results("The leaderboard, while it is withheld", PUBLIC, "results:leaderboard", round)
     return scene
 
 
 def publish_scores() -> Scene:
     """Publish the scores and the truth."""
     challenge = Challenge.objects.get()
+    round = challenge.rounds.get()
     set_switches(challenge, _organizer(), scores_published=True, truth_published=True)
     evaluate_now(challenge)
     scene = Scene(["The scores and the truth are published. That was the whole round."])
-    scene.link("The leaderboard", PUBLIC, "results:leaderboard", challenge.slug)
-    scene.link("The forecasts, beside the truth", PUBLIC, "results:forecasts", challenge.slug)
+    scene.link_results("The leaderboard", PUBLIC, "results:leaderboard", round)
+    scene.link_results("The forecasts, beside the truth", PUBLIC, "results:forecasts", round)
     scene.link("The front page", PUBLIC, "challenge", challenge.slug)
     for role in (HERON, GUEST):
         if accepted := _enrollment(role).submissions.filter(status=Submission.Status.ACCEPTED).latest_first():

@@ -6,14 +6,14 @@ import re
 import zipfile
 
 import pytest
-from django.db import connection
 
-from challenges.edits.loading import create_challenge
+from challenges.participants.datasets import add_dataset
 from exchange.rehearsal.models import Rehearsal
 from exchange.rehearsal.scratch import processes
 from formats.truth import TruthOptions
+from scoring.ensembles.settings import Changes, add_ensemble
 from scoring.truth import load_truth
-from tests.support import FIRST, PLACES, SECOND, api, as_csv, browser, file, forecast, tiny
+from tests.support import FIRST, PLACES, SECOND, api, as_csv, browser, file, forecast
 from web.uploads import Upload
 
 STEPS = "/admin/run/tiny/rehearsal/"
@@ -21,29 +21,13 @@ BANNER = "the teams, forecasts and scores here are synthetic"
 
 
 @pytest.fixture
-def draft(workers, clock):
-    challenge = create_challenge(tiny("quantiles"), None, is_open=False)
+def draft(draft):
     rows = [[place, f"2029-{month:02}", 5000] for place in PLACES for month in range(1, 13)]
     history = Upload("history.csv", as_csv([["location", "month", "count"], *rows]))
-    load_truth(challenge, [history], TruthOptions(history_only=True), None)
-    challenge.refresh_from_db()
-    yield challenge
-    processes.spare.close()
-
-
-@pytest.fixture
-def everything(tmp_path):
-    """Reads every row of every table, and every stored file."""
-
-    def read():
-        found = {path: path.read_bytes() for path in tmp_path.rglob("files/*/*")}
-        with connection.cursor() as cursor:
-            for table in connection.introspection.table_names():
-                cursor.execute(f"SELECT * FROM {connection.ops.quote_name(table)}")
-                found[table] = sorted(map(repr, cursor.fetchall()))
-        return found
-
-    return read
+    load_truth(draft, [history], TruthOptions(history_only=True), None)
+    add_dataset(draft, Upload("real.csv", b"real"), "Counts", "open", "", None)
+    add_ensemble(draft, Changes(name="Plain mean", method="mean"), None)
+    return draft
 
 
 def inside(role, path):
@@ -103,9 +87,12 @@ def test_a_whole_round_is_played_and_leaves_nothing(
     assert organizers_api.get("/api/v1/challenges/").json() == listed
 
     # A killed process loses nothing, and another machine could go on just as well.
-    processes.spare._kept[0]._process.kill()
-    processes.spare._kept[0]._process.wait()
-    assert "Baseline: history" in play(step=2).text
+    idle = processes.spare.take()
+    idle.close()
+    processes.spare.keep(idle)
+    assert "built 'Ensemble', 'Plain mean', 'Baseline: history'" in html.unescape(play(step=2).text)
+    late = client.post(upload_url, {"file": file(b"")}, headers={"X-Requested-With": "XMLHttpRequest"})
+    assert late.json()["code"] == "deadline_passed"
     play(step=3)
     assert "Synthetic-Heron" not in see(inside("public", "challenges/tiny/results/"))
     links = links_of(play(step=4))
@@ -128,7 +115,10 @@ def test_a_whole_round_is_played_and_leaves_nothing(
     chart = client.get(inside("public", "challenges/tiny/results/chart.svg"))
     assert ">Synthetic</text></svg>" in chart.text
 
-    # Even now, the site has only one row and one file more, and a backup has neither.
+    dataset = client.get(inside("public", f"api/v1/datasets/{draft.datasets.get().pk}/file"))
+    assert b"synthetic file stands in" in dataset.getvalue()
+
+    # Even now, the site has only one row and one file more.
     during = everything()
     changed = {name for name in during if during[name] != before.get(name)}
     assert changed == {"exchange_rehearsal", tmp_path / "files" / Rehearsal.objects.get().file}

@@ -49,6 +49,8 @@ def scratch_settings() -> dict[str, Any]:
         "PORTAL_MAIL_OAUTH": None,
         "EMAIL_BACKEND": "core.mail.OutboxBackend",
         "PORTAL_HEARTBEAT_FILE": "",
+        # The site serves the static files, so they need not be listed for each page.
+        "WHITENOISE_AUTOREFRESH": True,
         # What a scratch portal signs, such as an invitation, is worth nothing on the site.
         "SECRET_KEY": salted_hmac("rehearsal", "secret key", algorithm="sha256").hexdigest(),
         # A lease is renewed from another thread, which would not see a database in memory.
