@@ -59,14 +59,14 @@ def _baseline_doubt(challenge: Challenge, origin: Origin | None) -> str:
 
 
 def _asks_each_period_once(definition: Definition) -> bool:
-    """Tell whether no round forecasts a period that the round before it does."""
+    """Tell whether there are several rounds, and none forecasts a period that the one before it does."""
     for question in definition.questions:
         if not question.periods:
             return False
         asked = [set(question.periods.of_round(due)) for due in question.dues]
         if any(earlier & later for earlier, later in pairwise(asked)):
             return False
-    return True
+    return len(definition.rounds) > 1
 
 
 def _has_moved_without_its_zone(definition: Definition, as_copied: Definition) -> bool:

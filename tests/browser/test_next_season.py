@@ -72,7 +72,7 @@ def test_next_seasons_edition_opens_with_its_teams_invited(visitors):
     says(organizer, "2 rounds", "1 text may no longer fit", "A forecast stands in later rounds")
 
     organizer.press("Open it, and invite last season's 1 team")
-    says(organizer, f"teams will read “The counts for {LAST} come in spring.”")
+    says(organizer, f"may no longer fit. “The counts for {LAST} come in spring.”")
     organizer.press("Drop the whole text")
     organizer.follow("See who would be invited")
     says(organizer, "heron-b", "It was imported, and has no address.")

@@ -149,7 +149,7 @@ def test_a_copy_of_a_stale_challenge_is_stale(dengue, organizer):
 def test_opening_asks_first_on_both_pages_and_warns_in_the_api(dengue, organizer):
     client = browser(organizer)
     for path, fields in ((CHECKLIST, {"open": ""}), ("/admin/run/next/publishing/", {"is_open": "on"})):
-        assert "teams will read “Forecast West Nile in each" in client.post(path, fields).text
+        assert "no longer fit. “Forecast West Nile in each" in client.post(path, fields).text
         assert not Challenge.objects.get().is_open
     client.post(CHECKLIST, {"open": "", "confirmed": "on"})
     assert Challenge.objects.get().is_open
@@ -157,6 +157,22 @@ def test_opening_asks_first_on_both_pages_and_warns_in_the_api(dengue, organizer
     set_switches(dengue, organizer, is_open=False)
     answer = api(organizer).patch("/api/v1/challenges/next/", {"is_open": True}, format="json")
     assert "may no longer fit" in answer.text
+
+
+def test_an_edit_of_an_open_challenge_warns_of_just_the_texts_that_it_makes_stale(dengue, organizer):
+    edit(pages={"data": "The counts of Bahia come late."})
+    set_switches(dengue, organizer, is_open=True)
+    fewer = build_definition(dengue.definition.model_dump() | {"locations": {"own": [{"name": "Acre"}]}})
+    notices = [notice.text for notice in update_challenge(dengue, fewer, organizer)]
+    assert [text.split(":")[0] for text in notices if "no longer fit" in text] == ["Data page"]
+
+
+def test_everyday_words_are_not_taken_for_places():
+    sentence = "In May, it ends. Will Harris County or IN take part? Tell us."
+    counties = build_definition(WEST_NILE | {"locations": {"shipped": "us-counties"}})
+    codes = build_definition(WEST_NILE | {"locations": {"own": [{"name": "IN"}, {"name": "OR"}]}})
+    new = build_definition(WEST_NILE | DENGUE)
+    assert (flagged(sentence, counties, new), flagged(sentence, codes, new)) == (["Harris County"], ["IN"])
 
 
 def test_a_dropped_text_can_be_put_back_and_a_title_cannot_be_dropped(dengue, organizer):
@@ -182,3 +198,11 @@ def test_a_kept_sentence_is_flagged_again_only_if_more_of_it_goes_stale(dengue, 
     assert "summary" not in stale()
     edit(locations={"own": [{"name": "Acre"}]})
     assert "summary" in stale()
+
+
+def test_a_shipped_example_fits_its_new_season_until_it_becomes_dengue(organizer, clock):
+    fields = {"source": "shipped:wnv-2023", "year": 2031, "slug": "next"}
+    browser(organizer).post("/admin/new/copy/", fields)
+    assert stale() == {}
+    edit(**DENGUE)
+    assert {"title", "summary", "pages.overview"} <= set(stale())

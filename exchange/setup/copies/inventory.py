@@ -84,8 +84,8 @@ def _rules(definition: Definition) -> Iterator[tuple[str, str, str]]:
     if definition.scoring.hold_ensemble:
         yield "Issuing", "scoring", "Each ensemble stays private until an organizer issues it."
     participation = definition.participation
-    how_many = "several models" if participation.several_models else "one model"
-    yield "Model names", "participation", f"A team has {how_many}. {_MODEL_NAMES[participation.model_names]}"
+    how_many = "may have several models" if participation.several_models else "has one model"
+    yield "Model names", "participation", f"A team {how_many}. {_MODEL_NAMES[participation.model_names]}"
     if definition.checks.file_name == "dated":
         yield "File names", "yaml", "A file must be called YYYY-MM-DD-model.csv."
     if definition.checks.extra_columns == "reject":

@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Callable, Iterator
+from copy import copy
 from dataclasses import dataclass
 from typing import Any
 
@@ -100,10 +101,10 @@ def note_lost_terms(challenge: Challenge, old: Definition, new: Definition) -> N
     review.save()
 
 
-def copy_review(source: Challenge, copy: Challenge) -> None:
+def copy_review(source: Challenge, draft: Challenge) -> None:
     """Give a new copy what is known of its source's texts, so that one which was stale there is so here."""
     review = _review_of(source)
-    TextReview.objects.create(challenge=copy, former_terms=review.former_terms, kept=review.kept)
+    TextReview.objects.create(challenge=draft, former_terms=review.former_terms, kept=review.kept)
 
 
 def note_edit(instance: Challenge, update_fields: Any, raw: bool, **_: object) -> None:
@@ -230,19 +231,29 @@ def _with_text(definition: Definition, path: str, value: str) -> Definition:
     return build_definition(fields)
 
 
-def watch_opening(challenge: Challenge) -> Callable[[], list[Notice]]:
-    """Watch an action, so that one which opens a draft with stale texts asks first."""
-    was_draft = not challenge.is_open
+def watch_texts(challenge: Challenge) -> Callable[[], list[Notice]]:
+    """Watch an action for stale texts that it shows to teams.
+
+    Opening a draft that has any asks first. An edit of an open challenge warns of those that it makes stale.
+    """
+    before = copy(challenge)
 
     def report() -> list[Notice]:
-        """Return a notice for each stale text, if the challenge has just been opened."""
-        if not (was_draft and challenge.is_open):
+        """Return a notice for each text that teams can now read, and that no longer fits."""
+        if not challenge.is_open:
             return []
-        notices = []
-        for stale in stale_texts(challenge):
-            sentence = one_line(fill_in(stale.sentences[0].text, challenge.definition), _LONGEST_QUOTE)
-            text = f"{stale.text.label}: teams will read “{sentence}”, which may no longer fit."
-            notices.append(Notice(text, needs_confirmation=True))
-        return notices
+        if not before.is_open:
+            warnings = [_warning(challenge, stale) for stale in stale_texts(challenge)]
+            return [Notice(warning, needs_confirmation=True) for warning in warnings]
+        if before.definition_json == challenge.definition_json or not (now_stale := stale_texts(challenge)):
+            return []
+        known = {stale.text.path for stale in stale_texts(before)}
+        return [Notice(_warning(challenge, stale)) for stale in now_stale if stale.text.path not in known]
 
     return report
+
+
+def _warning(challenge: Challenge, stale: StaleText) -> str:
+    """Return a warning that quotes the text's first stale sentence."""
+    sentence = one_line(fill_in(stale.sentences[0].text, challenge.definition), _LONGEST_QUOTE)
+    return f"{stale.text.label}: teams read this, which may no longer fit. “{sentence}”"

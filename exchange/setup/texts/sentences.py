@@ -9,20 +9,22 @@ from formats.definitions.rounds import WEEKDAYS
 from formats.tables.dates import MONTHS
 
 _LONGEST_PHRASE = 6
-# A sentence ends at a blank line, before an item of a list, after a heading, and at a stop before a capital.
+# A sentence ends at a blank line, before a row of a table, and at a stop before a capital.
 # The stop of a short abbreviation, as in "U.S." or "St.", ends none.
 _BETWEEN_SENTENCES = re.compile(
-    r"\n\s*\n|\n(?=\s*(?:[-*+|#]|\d+\.)\s)|(?<=[.?!])(?<!\b[A-Z]\.)(?<!\b[A-Z][a-z]\.)\s+(?=[A-Z{*`\[])"
+    r"\n\s*\n|\n(?=\|)|(?<=[.?!])(?<!\b[A-Z]\.)(?<!\b[A-Z][a-z]\.)\s+(?=[A-Z{*`\[])"
 )
-_LIST_MARK = re.compile(r"^\s*(?:[-*+]|#+|\d+\.)\s+", re.MULTILINE)
+# The mark of a list's item or of a heading counts as a blank line.
+_LIST_MARK = re.compile(r"^[ \t]*(?:[-*+]|#+|\d+\.)\s+", re.MULTILINE)
 _PLACEHOLDER = re.compile(r"\{\w+\}")
 _NUMBER_WORDS = ("two", "three", "four", "five", "six", "seven", "eight", "nine", "ten", "eleven", "twelve")
+_NUMBER_WORD = "|".join(_NUMBER_WORDS)
 _PLACE_NOUNS = (
     "states|counties|countries|locations|places|regions|districts|provinces|jurisdictions|cities|"
     "municipalities|territories|sites|areas"
 )
 _COUNT = re.compile(
-    rf"(?P<whole>\b(?:each|all)(?: of)?(?: the)? )?\b(?P<number>\d[\d,]{{0,8}}|{'|'.join(_NUMBER_WORDS)}) "
+    rf"(?P<whole>\b(?:each|all)(?: of)?(?: the)? )?\b(?P<number>(?a:\d[\d,]{{0,8}}|{_NUMBER_WORD})) "
     rf"(?:(?!(?:of|in|for|and|by|to) )[\w.-]+ ){{0,2}}?`?(?P<noun>{_PLACE_NOUNS}|quantiles|bins?|rounds)\b",
     re.IGNORECASE,
 )
@@ -100,7 +102,11 @@ class Finder:
         """Tell whether those words name something that is lost. A place's name needs its capital."""
         if term in self.lost_words:
             return True
-        return term in self.lost_places and (term == "county" or not written[0].islower())
+        if term not in self.lost_places:
+            return False
+        # A code such as IN or OR is not the word that begins a sentence.
+        capitals = written if len(term) <= 2 else written[0]
+        return term == "county" or capitals == capitals.upper()
 
     def _counts(self, sentence: str) -> Iterator[str]:
         """Yield the counts that were once true, and those that claim to be of all places and are wrong."""

@@ -38,6 +38,7 @@ _PLAIN_WORDS = frozenset(
     present rate report reported season state target team the to total value virus week weekly will with wk
     year yearly""".split()  # noqa: SIM905
 )
+_FEW_PLACES = 500
 _NAMES_OF_THE_US = ("United States", "US", "U.S.", "USA")
 _WORDS_FOR_PERIODS = {
     "year": ("yearly", "annual"),
@@ -111,7 +112,13 @@ def _place_terms(question: Question) -> set[str]:
     """Return the names of the question's places and of what they lie in, and the word for their kind."""
     names = set()
     for place in question.places:
-        names |= {place.name, place.group, place.name.removeprefix(f"{place.group}-")}
+        names |= {place.name, place.group}
+        short_name = place.name.removeprefix(f"{place.group}-")
+        if short_name != place.name:
+            names.add(f"{short_name} County")
+        # Among thousands of counties, many are called by an everyday word, such as Will or Early.
+        if len(question.places) <= _FEW_PLACES:
+            names.add(short_name)
     known = [place for place in question.atlas.known if place]
     # A few names, such as Georgia, may be those of shipped places by chance.
     if 2 * len(known) > len(question.places):
