@@ -14,7 +14,7 @@ _MOST_MEGABYTES = 20
 _LONGEST_LABEL = 150
 _LONGEST_ALIAS_LIST = 1000
 # Each field of a location is read from the first of these columns that the table has.
-_COLUMNS_BY_FIELD = {
+COLUMNS_BY_FIELD = {
     "name": ("location_name", "name", "location", "county", "region", "region_name", "state", "state_name"),
     "code": ("code", "fips", "id", "location"),
     "group": ("group", "state", "country", "province"),
@@ -42,13 +42,13 @@ def read_locations(data: bytes, limits: Limits) -> tuple[list[Location], Report]
 
     A faulty file raises nothing. Labels are tidied and cut to length, and an exact copy of a row counts once.
     """
-    column_names = {name for names in _COLUMNS_BY_FIELD.values() for name in names}
+    column_names = {name for names in COLUMNS_BY_FIELD.values() for name in names}
     try:
         table = read_table(data, Expected(sorted(column_names)), location_limits(limits))
     except Unreadable as unreadable:
         return [], Report([unreadable.problem])
 
-    name_column = table.find(*_COLUMNS_BY_FIELD["name"])
+    name_column = table.find(*COLUMNS_BY_FIELD["name"])
     if name_column is None:
         table.flag_header("missing_column", "No column is called 'name' or 'location'.")
         return [], table.report
@@ -93,7 +93,7 @@ def _location_of_each_row(table: Table, name_column: Column) -> list[Location]:
 
 def _optional_texts(table: Table, field: str, name_column: Column) -> list[str]:
     """Return each row's tidied text for a field other than the name. It is empty for NA and the like."""
-    column = table.find(*_COLUMNS_BY_FIELD[field])
+    column = table.find(*COLUMNS_BY_FIELD[field])
     # A column such as `state` cannot give the group if it already gives the name.
     if column is None or column is name_column:
         return [""] * len(table)
