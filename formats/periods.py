@@ -151,13 +151,13 @@ class Periods(Section):
         return f"{first_label} to {last_label}"
 
 
-def calendar_of(length: Length, day: dt.date) -> Periods:
-    """Return a calendar of one period, of that length, that contains the day. Weeks end on Saturday."""
-    days_to_saturday = (calendar.SATURDAY - day.weekday()) % 7
+def calendar_of(length: Length, day: dt.date, last_weekday: int = calendar.SATURDAY) -> Periods:
+    """Return a calendar of one period, of that length, that contains the day. Weeks end on `last_weekday`."""
+    days_to_end_of_week = (last_weekday - day.weekday()) % 7
     ends_by_length = {
         "year": dt.date(day.year, 12, 31),
         "month": month_end(day.year, day.month),
-        "week": day + dt.timedelta(days=days_to_saturday),
+        "week": day + dt.timedelta(days=days_to_end_of_week),
         "day": day,
     }
     end = ends_by_length[length]

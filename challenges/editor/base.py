@@ -5,22 +5,16 @@ from collections.abc import Sequence
 from typing import Any, ClassVar, TypeVar
 
 from django import forms
+from django.urls import reverse_lazy
 
 from formats.definition_files import build_definition
 from formats.definitions.definition import Definition
-from formats.definitions.rounds import parse_zone
+from formats.zones import UnknownZone, find_zone
 from web.forms import EditForm
 
 # A definition, or a piece of one, as a dictionary.
 Fields = dict[str, Any]
 F = TypeVar("F", bound=forms.Field)
-_US_ZONES = {
-    "eastern": "America/New_York",
-    "central": "America/Chicago",
-    "mountain": "America/Denver",
-    "pacific": "America/Los_Angeles",
-    "utc": "UTC",
-}
 
 
 def choice_field(label: str, options: dict[str, str], **extra: Any) -> forms.ChoiceField:
@@ -55,24 +49,23 @@ def shown_for(field: F, **choices: Sequence[str]) -> F:
 
 
 class ZoneField(forms.CharField):
-    """A field for a time zone, which also takes the common names of US zones, such as "Eastern"."""
+    """A field for a time zone, which is given by a city or by its name. The page's script suggests cities."""
 
     def __init__(self) -> None:
-        super().__init__(label="Time zone", help_text="Such as Eastern, Europe/Lisbon or UTC-05:00.")
+        attributes = {"data-suggestions": reverse_lazy("zone-search"), "autocomplete": "off"}
+        super().__init__(
+            label="Time zone",
+            max_length=100,
+            widget=forms.TextInput(attributes),
+            help_text="Type a city, such as São Paulo. Eastern, Europe/Lisbon and UTC-05:00 work too.",
+        )
 
     def clean(self, value: Any) -> str:
-        """Return the zone's name as a definition writes it, and refuse an unknown zone."""
-        written: str = super().clean(value)
-        short_name = written.lower().removeprefix("us ").removesuffix(" time")
-        name = _US_ZONES.get(short_name, written)
+        """Return the zone's name as a definition writes it, and refuse a text that names no single zone."""
         try:
-            parse_zone(name)
-        except ValueError:
-            raise forms.ValidationError(
-                "Write Eastern, Central, Mountain or Pacific, a zone such as Europe/Lisbon, "
-                "or an offset such as UTC-05:00."
-            ) from None
-        return name
+            return find_zone(super().clean(value))
+        except UnknownZone as error:
+            raise forms.ValidationError(str(error)) from None
 
 
 def lines_of(text: str) -> list[str]:
@@ -111,7 +104,39 @@ def _value_at(fields: Fields, path: Sequence[str]) -> Any:
     return value
 
 
-class Section(EditForm):
+class DefiningForm(forms.Form):
+    """A form that makes a definition, and can word that definition's problems by its own labels."""
+
+    # This maps a field of the definition to the field of this form that sets it, where their names differ.
+    speaks_of: ClassVar[dict[str, str]] = {}
+
+    def in_its_words(self, problem: str) -> str:
+        """Return a problem's text with the label of this form's field in place of the definition's path.
+
+        For example, "scoring.floor: ..." becomes "Lowest log score: ...".
+        """
+        path, colon, explanation = problem.partition(": ")
+        if not colon or " " in path:
+            return problem
+        steps = [step for step in path.split(".") if not step.isdecimal()]
+        for name in ("__".join(steps), *reversed(steps)):
+            field_name = self.speaks_of.get(name, name)
+            if field_name in self.fields:
+                label = str(self[field_name].label).rstrip("?")
+                return f"{label}: {explanation}"
+        return problem
+
+    def errors_in_its_words(self) -> list[str]:
+        """Return the first error of each field that has any, after the field's label."""
+        problems = []
+        for name, errors in self.errors.items():
+            problems.append(
+                self.in_its_words(f"{name}: {errors[0]}") if name in self.fields else str(errors[0])
+            )
+        return problems
+
+
+class Section(DefiningForm, EditForm):
     """A form for a section of a definition.
 
     A field called `a__b` edits `a.b`, and one with the name of a top-level field edits that. A subclass
@@ -119,8 +144,6 @@ class Section(EditForm):
     """
 
     heading: ClassVar[str]
-    # This maps a field of the definition to the field of this form that sets it, where their names differ.
-    speaks_of: ClassVar[dict[str, str]] = {}
     # What the organizer should know after a save, and what to confirm before it.
     notes: Sequence[str] = ()
     to_confirm: Sequence[str] = ()
@@ -172,19 +195,3 @@ class Section(EditForm):
         new = build_definition(fields)
         self.check(new)
         return new
-
-    def in_its_words(self, problem: str) -> str:
-        """Return a problem's text with the label of this form's field in place of the definition's path.
-
-        For example, "scoring.floor: ..." becomes "Lowest log score: ...".
-        """
-        path, colon, explanation = problem.partition(": ")
-        if not colon or " " in path:
-            return problem
-        steps = [step for step in path.split(".") if not step.isdecimal()]
-        for name in ("__".join(steps), *reversed(steps)):
-            field_name = self.speaks_of.get(name, name)
-            if field_name in self.fields:
-                label = str(self[field_name].label).rstrip("?")
-                return f"{label}: {explanation}"
-        return problem

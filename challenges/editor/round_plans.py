@@ -7,10 +7,21 @@ from dataclasses import dataclass, replace
 from itertools import count, islice, pairwise, takewhile
 from typing import Literal
 
+from formats.definition_files import DefinitionError
 from formats.definitions.rounds import WEEKDAYS
 from formats.periods import Length, Periods, calendar_of, is_month_end, month_end
+from formats.schema import YEARS
 
 MOST_ROUNDS = 1000
+# These are the patterns in which deadlines can repeat, with their words in a form.
+PATTERNS = {
+    **{name: f"Every {name.capitalize()}" for name in WEEKDAYS},
+    "fortnight": "Every two weeks",
+    "month_end": "On the last day of each month",
+    "month": "On the same day of each month",
+    "day": "Every day",
+    "year": "Every year",
+}
 _DAYS = {"day": 1, "week": 7, "fortnight": 14}
 _MONTHS = {"month": 1, "year": 12}
 _DAYS_IN_A_MONTH = 30.4
@@ -23,9 +34,12 @@ Progression = Literal["moving", "remaining", "same"]
 def repeated(first: dt.date, every: str) -> Iterator[dt.date]:
     """Yield dates without end from `first` on. Month ends stay month ends.
 
-    `every` is the name of a weekday, or "day", "week", "fortnight", "month" or "year". With a weekday, the
-    dates start on the first such day from `first` on.
+    `every` is the name of a weekday, or "month_end", "day", "week", "fortnight", "month" or "year". With a
+    weekday or "month_end", the dates start on the first such day from `first` on.
     """
+    if every == "month_end":
+        first = month_end(first.year, first.month)
+        every = "month"
     if every in WEEKDAYS:
         days_until_weekday = (WEEKDAYS.index(every) - first.weekday()) % 7
         first += dt.timedelta(days=days_until_weekday)
@@ -55,6 +69,21 @@ def series(first: dt.date, every: str, last: dt.date | None, how_many: int | Non
     if not how_many:
         how_many = MOST_ROUNDS + 1 if last else 1
     return list(islice(days, how_many))
+
+
+def deadline_days(first: dt.date, every: str, last: dt.date | None, how_many: int | None) -> list[dt.date]:
+    """Return the `series` that a form's answers give, or raise DefinitionError in the names of its fields."""
+    if last and how_many:
+        raise DefinitionError("until: give either this or a number of rounds, and leave the other empty.")
+    try:
+        days = series(first, every, last, how_many)
+        if not all(day.year in YEARS for day in days):
+            raise OverflowError
+    except (ValueError, OverflowError):
+        raise DefinitionError(f"every: the dates must lie between {YEARS[0]} and {YEARS[-1]}.") from None
+    if not days or len(days) > MOST_ROUNDS:
+        raise DefinitionError(f"until: choose a day that gives from 1 to {MOST_ROUNDS:,} rounds.")
+    return days
 
 
 def rhythm(dues: Sequence[dt.date], length: str) -> str:

@@ -2,7 +2,6 @@
 
 import datetime as dt
 from dataclasses import asdict
-from typing import Any
 
 from django import forms
 
@@ -17,27 +16,21 @@ from challenges.editor.base import (
     shown_for,
     time_field,
 )
-from challenges.editor.round_plans import MOST_ROUNDS, ForecastSpan
+from challenges.editor.listed_rounds import closing_days, days_to_name, rounds_closing_on
+from challenges.editor.round_plans import MOST_ROUNDS, PATTERNS, ForecastSpan
+from challenges.editor.round_table import ticked_off, without_skipped
 from formats.definition_files import DefinitionError
 from formats.definitions.definition import Definition
 from formats.definitions.round_lists import with_rounds
 from formats.definitions.rounds import END_OF_DAY, WEEKDAYS, Deadline
-from formats.grid import grids_of
+from formats.grid import Grid, grids_of
 from formats.periods import Periods
-from formats.proposals.wording import what_a_round_asks
 from formats.schema import YEARS
 from formats.text import listing, quote
 from web.forms import text_area
 
-_EVERY = {
-    "listed": "On the dates that I list",
-    **{name: f"Every {name.capitalize()}" for name in WEEKDAYS},
-    "fortnight": "Every two weeks",
-    "month": "Every month",
-    "day": "Every day",
-    "year": "Every year",
-}
-_PATTERNS = [name for name in _EVERY if name != "listed"]
+_EVERY = {"listed": "On the days that I list", **PATTERNS}
+_PATTERNS = list(PATTERNS)
 _WEEKLY_PATTERNS = [*WEEKDAYS, "fortnight"]
 _STARTING = {
     -2: "Two before the deadline's",
@@ -57,7 +50,12 @@ class Rounds(Section):
 
     every = choice_field("Rounds close", _EVERY)
     due_dates = shown_for(
-        text_area(5, label="Dates", required=False, help_text="One per line, as YYYY-MM-DD."),
+        text_area(
+            5,
+            label="Dates",
+            required=False,
+            help_text="The days of the deadlines, one per line, as YYYY-MM-DD.",
+        ),
         every=["listed"],
     )
     since = shown_for(day_field("From", required=False), every=_PATTERNS)
@@ -111,9 +109,14 @@ class Rounds(Section):
         calendars = [question.periods for question in definition.questions if question.periods]
         self.rhythm = plans.rhythm(self.dues, calendars[0].length if calendars else "week")
         is_named = definition.layout_abilities.counts_horizons and self.rhythm in ("week", "fortnight")
+        if is_named:
+            shown_for(self.fields["named_by"], every=["listed", *_WEEKLY_PATTERNS])
+        # These are the dates of all rounds that the form gives, with those that are ticked off.
+        self.offered_dues = self.dues
+        self.skipped = ticked_off(self)
         self.initial = {
             "every": "listed",
-            "due_dates": "\n".join(definition.round_ids),
+            "due_dates": "\n".join(map(str, sorted(closing_days(definition)))),
             "since": _usual_deadlines(definition)[self.dues[0]],
             "time": rule.time if rule and rule.time != END_OF_DAY else None,
             "named_by": WEEKDAYS[self.dues[-1].weekday()] if is_named else "",
@@ -127,6 +130,11 @@ class Rounds(Section):
             self.fields["starting"].choices = sorted(starts.items())  # type: ignore[attr-defined]
         else:
             self.fields = {name: field for name, field in self.fields.items() if name not in _SPAN_FIELDS}
+
+    @property
+    def is_untouched(self) -> bool:
+        """Return whether the form came back as it was shown, with no round ticked off."""
+        return super().is_untouched and not self.skipped
 
     def clean_due_dates(self) -> list[dt.date]:
         """Return the distinct listed dates in order, or none if the rounds follow a pattern.
@@ -153,37 +161,37 @@ class Rounds(Section):
         super().apply(fields)
         is_listed = self.cleaned_data["every"] == "listed"
         try:
-            dues, deadline_rule = self._listed_dates() if is_listed else self._repeating_dates()
-            fields["deadline"] = deadline_rule
-            if not all(due.year in YEARS for due in dues):
+            own_deadlines: dict[dt.date, dt.datetime | None] = {}
+            if is_listed:
+                self.offered_dues, fields["deadline"], own_deadlines = self._listed_dates()
+            else:
+                self.offered_dues, fields["deadline"] = self._repeating_dates()
+            if not all(due.year in YEARS for due in self.offered_dues):
                 raise OverflowError
+            dues = without_skipped(self.offered_dues, self.skipped)
             fields |= with_rounds(self.definition, dues)
+            for round in fields["rounds"]:
+                if round["due"] in own_deadlines:
+                    round["closes_at"] = own_deadlines[round["due"]]
             self._set_periods(fields, dues)
         except (ValueError, OverflowError):
             raise DefinitionError(f"every: the dates must lie between {YEARS[0]} and {YEARS[-1]}.") from None
 
-    def _listed_dates(self) -> tuple[list[dt.date], Fields | None]:
-        """Return the listed dates, continued to the number asked for, and the rule for their deadlines.
+    def _listed_dates(self) -> tuple[list[dt.date], Fields | None, dict[dt.date, dt.datetime | None]]:
+        """Return the dates of the rounds that close on the listed days, continued to the number asked for.
 
-        The rule is None if the definition has none and the form gives no time.
+        With them come the rule for their deadlines, which is None if none is needed, and the new `closes_at`
+        of each round whose deadline that rule does not give, or now does.
         """
         data = self.cleaned_data
-        rule = self.definition.deadline
-        window = self.definition.window
-        listed = data["due_dates"]
-        lacking = max((data["repeat"] or 0) - len(listed), 0)
-        rhythm = plans.rhythm(listed, self.rhythm)
-        from_last_listed = plans.series(listed[-1], rhythm, None, lacking + 1)
-        dues = listed + from_last_listed[1:]
-        if not rule and not data["time"]:
-            return dues, None
-        if rule:
-            day_rule = rule.model_dump()
-        elif window:
-            day_rule = {"days": window.closes}
-        else:
-            day_rule = {"days": 0}
-        return dues, day_rule | {"time": data["time"] or END_OF_DAY}
+        is_renamed = data["named_by"] != self.initial["named_by"] and bool(self.initial["named_by"])
+        named_by = data["named_by"] if self.initial["named_by"] else ""
+        listed = rounds_closing_on(self.definition, data["due_dates"], named_by, is_renamed=is_renamed)
+        dues = sorted(listed.days_by_due)
+        lacking = max((data["repeat"] or 0) - len(dues), 0)
+        dues += plans.series(dues[-1], plans.rhythm(dues, self.rhythm), None, lacking + 1)[1:]
+        time = data["time"] or END_OF_DAY
+        return dues, listed.rule(data["time"]), listed.own_deadlines(time)
 
     def _repeating_dates(self) -> tuple[list[dt.date], Fields | None]:
         """Return the dates that the chosen pattern gives, and the rule for their deadlines.
@@ -195,16 +203,12 @@ class Rounds(Section):
         data = self.cleaned_data
         if not data["since"]:
             raise DefinitionError("since: give the day on which the rounds start.")
-        if data["until"] and data["repeat"]:
-            raise DefinitionError("until: give either this or a number of rounds, and leave the other empty.")
-        days = plans.series(data["since"], data["every"], data["until"], data["repeat"])
-        if not days or len(days) > MOST_ROUNDS:
-            raise DefinitionError(f"until: choose a day that gives from 1 to {MOST_ROUNDS:,} rounds.")
+        days = plans.deadline_days(data["since"], data["every"], data["until"], data["repeat"])
         is_weekly = data["every"] in _WEEKLY_PATTERNS
         # A round that closes on Wednesday may be named by Saturday, so its date is 3 days after its deadline.
         shift = 0
         if data["named_by"] and is_weekly:
-            shift = plans.days_to_nearest(data["named_by"], days[0])
+            shift = days_to_name(self.definition, days[0], data["named_by"])
         dues = [day + dt.timedelta(days=shift) for day in days]
         if shift or data["time"] or self.definition.window:
             return dues, {"days": -shift, "time": data["time"] or END_OF_DAY}
@@ -249,6 +253,11 @@ class Rounds(Section):
         if wanted == shown and not added_dues and self.cleaned_data["every"] == "listed":
             return
         assert self.definition.periods
+        if self.has_data and wanted.length != shown.length:
+            raise DefinitionError(
+                f"length: the stored forecasts or counts are by {shown.length}. "
+                "For another length, start a new challenge."
+            )
         if wanted.how == "same" and wanted.first > wanted.last:
             raise DefinitionError("last: it lies before the first period.")
         deadlines = {due: _deadline_day(due, fields) for due in dues}
@@ -271,6 +280,20 @@ class Rounds(Section):
                 "Choose a later last period, or end the rounds earlier."
             )
         fields["periods"] = periods
+
+    def warnings_about(self, new: Definition) -> list[str]:
+        """Return a warning if files that were made for a round that stays would have other horizons."""
+        kept_keys = [key for key in new.round_ids if key in self.definition.round_ids]
+        if not kept_keys or not new.layout_abilities.counts_horizons:
+            return []
+        before = list(map(str, Grid(self.definition, kept_keys[0]).horizons))
+        after = list(map(str, Grid(new, kept_keys[0]).horizons))
+        if before == after:
+            return []
+        return [
+            f"The round of {kept_keys[0]} had the horizons {listing(before, 8)}, and would have "
+            f"{listing(after, 8)}. Files that were made for it would no longer fit."
+        ]
 
     def check(self, new: Definition) -> None:
         """Raise DefinitionError if an added round would ask for no cell."""
@@ -295,11 +318,3 @@ def _usual_deadlines(definition: Definition) -> dict[dt.date, dt.date]:
     """Return the day on which the challenge's rule or window closes each round, by the round's date."""
     fields = definition.model_dump(include={"deadline", "window"})
     return {round.due: _deadline_day(round.due, fields) for round in definition.rounds}
-
-
-def rounds_table(definition: Definition) -> list[dict[str, Any]]:
-    """Return a row for each round, with its key, its defined deadline and what it asks in words."""
-    return [
-        {"key": key, "closes_at": definition.deadline_of(key), "asks": what_a_round_asks(definition, key)}
-        for key in definition.round_ids
-    ]

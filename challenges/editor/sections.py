@@ -5,9 +5,19 @@ import datetime as dt
 from django import forms
 from django.conf import settings
 
-from challenges.editor.base import Fields, Section, ZoneField, choice_field, day_field, lines_of, switch_field
+from challenges.editor.base import (
+    Fields,
+    Section,
+    ZoneField,
+    choice_field,
+    day_field,
+    lines_of,
+    switch_field,
+    was_edited,
+)
 from challenges.editor.deadlines import Deadlines
 from challenges.editor.parts import PRIVATE, as_line, edit_parts
+from challenges.editor.places import edited_places, places_field
 from challenges.editor.rounds import Rounds
 from formats.definition_files import DefinitionError
 from formats.definitions.choices import MEDIAN, STANDARD_METHOD
@@ -15,6 +25,7 @@ from formats.definitions.sections import PAGES
 from formats.ensemble_methods import all_methods
 from formats.kinds.quantiles import Quantiles
 from formats.locations.files import read_locations
+from formats.locations.typed import as_typed
 from formats.scores import rules_for
 from web.forms import UploadField, text_area
 
@@ -36,9 +47,10 @@ class LocationsAndChecks(Section):
     """The section for the list of locations, and for how strictly files are checked."""
 
     heading = "Locations and checks"
-    speaks_of = {"locations": "location_file", "questions": "location_file", "asks": "location_file"}
+    speaks_of = {"locations": "places", "questions": "places", "asks": "places"}
+    places = places_field("Locations")
     location_file = UploadField(
-        label="Replace the locations",
+        label="Or replace them from a file",
         required=False,
         help_text="A table with a column name, and perhaps code, group and aliases (separated by |).",
     )
@@ -50,14 +62,16 @@ class LocationsAndChecks(Section):
     )
 
     def prepare(self) -> None:
-        """Leave out the tolerance for sums, unless a question has bins or categories."""
+        """Show the locations, and leave out the tolerance for sums unless a question has such outcomes."""
+        shared = self.definition.locations
+        self.initial = {"places": as_typed(shared.listed() if shared else ())}
         if not any(question.bins or question.categories for question in self.definition.questions):
             del self.fields["checks__sum_tolerance"]
 
     def apply(self, fields: Fields) -> None:
-        """Write the checks into the definition, and the locations if a table of them was uploaded.
+        """Write the checks into the definition, and the locations if they were edited or uploaded.
 
-        The table replaces all of the locations. Its errors raise DefinitionError, and its warnings become
+        A file replaces all of the locations. Its errors raise DefinitionError, and its warnings become
         `notes`.
         """
         super().apply(fields)
@@ -67,6 +81,8 @@ class LocationsAndChecks(Section):
                 raise DefinitionError(*(f"locations: {problem.message}" for problem in report.errors))
             self.notes = [problem.message for problem in report.warnings]
             fields["locations"] = {"own": locations}
+        elif was_edited(self["places"]):
+            fields["locations"] = edited_places(self.definition.locations, self.cleaned_data["places"])
 
 
 class Scoring(Section):

@@ -7,18 +7,18 @@ from typing import Any
 from django import forms
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import render
-from django.utils import timezone
 
 from challenges.access import organizer_page
-from challenges.editor.base import Section, was_edited
+from challenges.editor.base import DefiningForm, Section, was_edited
 from challenges.editor.questions import QuestionForm
 from challenges.editor.retrying import lock_if_still, retrying_page
-from challenges.editor.rounds import Rounds, rounds_table
+from challenges.editor.round_table import RoundTable, round_rows
+from challenges.editor.rounds import Rounds
 from challenges.editor.sections import SECTIONS
 from challenges.edits.binding import has_data
 from challenges.edits.dry_runs import dry_run_edit
 from challenges.edits.loading import current_definition, update_challenge
-from challenges.models import Challenge
+from challenges.models import Challenge, cancelled_rounds
 from challenges.views.facts import question_facts
 from challenges.views.organizer import action_page, confirming_edit
 from formats.definition_files import DefinitionError, as_yaml, parse_definition
@@ -39,6 +39,9 @@ class YamlForm(EditForm):
     text = text_area(28, label="Or edit it here", required=False, strip=False)
     is_from_file = forms.BooleanField(required=False, widget=forms.HiddenInput)
 
+    # The file goes into the text box instead, where it can be edited.
+    keeps_files = False
+
     def show_file(self, data: bytes) -> None:
         """Put an uploaded file in the text box, since a browser does not resend it with a confirmation."""
         values = {name: self.data.get(name) for name in self.fields}
@@ -47,7 +50,7 @@ class YamlForm(EditForm):
 
 
 @contextmanager
-def as_refusal(form: Section | None = None) -> Iterator[None]:
+def as_refusal(form: DefiningForm | None = None) -> Iterator[None]:
     """Turn a DefinitionError into a Refusal. With a form, problems name fields by the form's labels."""
     try:
         yield
@@ -59,31 +62,34 @@ def as_refusal(form: Section | None = None) -> Iterator[None]:
         raise Refusal(refusal.code, "\n".join(lines), refusal.status) from error
 
 
-def rounds_preview(form: Rounds, moves: dict[str, Any] | None = None) -> dict[str, Any]:
-    """Return the context of the table of rounds: the rounds as they would be saved, or why they cannot be.
+def rounds_preview(form: Rounds, challenge: Challenge | None = None) -> RoundTable:
+    """Return the table of the rounds as the form would save them, or of why it cannot be saved.
 
-    `moves` has the deadlines that an organizer has moved, by the round's key.
+    Given the challenge that is edited, the table shows its moved deadlines and its cancelled rounds.
     """
     definition = form.definition
-    problems = []
     if form.is_bound and not form.is_valid():
-        problems = [form.in_its_words(f"{name}: {errors[0]}") for name, errors in form.errors.items()]
-    elif form.is_bound:
+        return RoundTable(form.skipped, problems=form.errors_in_its_words())
+    if form.is_bound:
         try:
             definition = form.edited()
         except DefinitionError as error:
-            problems = list(map(form.in_its_words, error.problems))
-    rows = [] if problems else rounds_table(definition)
-    moves = moves or {}
-    for row in rows:
-        row["moved_to"] = moves.get(row["key"])
-    return {"rows": rows, "problems": problems, "zone": definition.zone, "now": timezone.now()}
+            return RoundTable(form.skipped, problems=list(map(form.in_its_words, error.problems)))
+    moves = {}
+    cancelled = []
+    if challenge:
+        moves = {round.key: round.moved_to for round in challenge.rounds.all() if round.moved_to}
+        cancelled = [round.key for round in cancelled_rounds(challenge)]
+    rows = round_rows(definition, form.offered_dues, moves, cancelled)
+    return RoundTable(form.skipped, rows, definition.zone, warnings=form.warnings_about(definition))
 
 
-def only_preview(request: HttpRequest, template: str, context: dict[str, Any]) -> HttpResponse:
-    """Show the rounds without saving: the whole page, or only the table if the page's script asks."""
+def only_preview(
+    request: HttpRequest, template: str, context: dict[str, Any], panel: str = "organizer/rounds_table.html"
+) -> HttpResponse:
+    """Show what a form would save: the whole page, or only the template `panel` if the page's script asks."""
     is_script = "X-Requested-With" in request.headers
-    return render(request, "organizer/rounds_table.html" if is_script else template, context)
+    return render(request, panel if is_script else template, context)
 
 
 @organizer_page
@@ -122,8 +128,7 @@ def _section_page(
     defaults = {"template": "organizer/section.html", "title": form.heading, "sections": SECTION_LINKS}
     context = defaults | context
     if isinstance(form, Rounds):
-        moves = dict(challenge.rounds.values_list("key", "moved_to"))
-        context |= {"template": "organizer/rounds.html", "preview": rounds_preview(form, moves)}
+        context |= {"template": "organizer/rounds.html", "preview": rounds_preview(form, challenge)}
         if "preview" in request.POST:
             return only_preview(
                 request, context["template"], context | {"form": form, "challenge": challenge}

@@ -119,35 +119,90 @@ function typeAsNewItem(input) {
 
 /** Show a form's outcome while it is edited, in the element whose id is its `data-preview`. */
 function previewWhileEditing(form) {
-  let requestCount = 0;
+  const panel = document.getElementById(form.dataset.preview);
+  let editCount = 0;
   let timer;
 
   async function refresh() {
-    requestCount += 1;
-    const requestNumber = requestCount;
+    const editNumber = editCount;
     const html = await fetchPreview(form);
-    // Answers can come out of order, and only that to the latest request is shown.
-    if (requestNumber === requestCount) {
-      document.getElementById(form.dataset.preview).innerHTML = html;
+    // An answer to an earlier state of the form would undo what was ticked in the panel since.
+    if (editNumber !== editCount) return;
+    panel.ariaBusy = "false";
+    if (html === null) {
+      showStale(panel);
+    } else {
+      replaceKeepingPlace(panel, html);
     }
   }
 
-  form.addEventListener("input", () => {
+  function noteEdit() {
+    editCount += 1;
+    panel.ariaBusy = "true";
     clearTimeout(timer);
     timer = setTimeout(refresh, PREVIEW_AFTER_MS);
-  });
-  form.querySelector("[name=preview]").hidden = true;
+  }
+
+  form.addEventListener("input", noteEdit);
+  // The panel has boxes that belong to the form.
+  panel.addEventListener("input", noteEdit);
+  for (const button of form.querySelectorAll("[name=preview]")) {
+    button.hidden = true;
+    // The Enter key presses the first button, even a hidden one. The preview is up to date without it.
+    button.addEventListener("click", (event) => event.preventDefault());
+  }
 }
 
-/** Return the HTML of what the form would save, or of a note that it could not be fetched. */
+/** Replace an element's content, and keep the focus and the scrolling of what has an id in it. */
+function replaceKeepingPlace(element, html) {
+  const focusId = element.contains(document.activeElement) ? document.activeElement.id : "";
+  const boxes = [...element.querySelectorAll(".scroll[id]")].map((box) => [box.id, box.scrollLeft, box.scrollTop]);
+  element.innerHTML = html;
+  for (const [id, left, top] of boxes) document.getElementById(id)?.scrollTo(left, top);
+  if (focusId) document.getElementById(focusId)?.focus({ preventScroll: true });
+}
+
+/** Say that a preview is out of date. Its content stays, since it has boxes that belong to the form. */
+function showStale(panel) {
+  if (panel.querySelector(".stale")) return;
+  const note = document.createElement("p");
+  note.className = "notice error stale";
+  note.textContent = "This could not be updated, so it does not show your latest changes.";
+  panel.prepend(note);
+}
+
+/** Suggest values as a field is typed in. `data-suggestions` has the address that gives them. */
+function suggestWhileTyping(input) {
+  const list = document.createElement("datalist");
+  list.id = `${input.id}-suggestions`;
+  input.after(list);
+  input.setAttribute("list", list.id);
+  input.addEventListener("input", async () => {
+    const query = input.value;
+    const response = await fetch(`${input.dataset.suggestions}?q=${encodeURIComponent(query)}`).catch(() => null);
+    const answer = response?.ok ? await response.json() : null;
+    if (answer && query === input.value) {
+      list.replaceChildren(...answer.suggestions.map(({ value, label }) => new Option(label, value)));
+    }
+  });
+}
+
+/** Start a field for a time zone at the viewer's own, and have its form's preview follow. */
+function startAtOwnZone(input) {
+  const zone = Intl.DateTimeFormat().resolvedOptions().timeZone;
+  if (zone?.includes("/") && input.value === input.defaultValue) {
+    input.value = zone;
+    input.dispatchEvent(new Event("input", { bubbles: true }));
+  }
+}
+
+/** Return the HTML of what the form would save, or null if it could not be fetched. */
 async function fetchPreview(form) {
   const body = new FormData(form);
   body.set("preview", "");
   const options = { method: "POST", body, headers: { "X-Requested-With": "fetch" } };
   const response = await fetch("", options).catch(() => null);
-  if (!response?.ok || response.redirected) {
-    return "<p>The table could not be updated.</p>";
-  }
+  if (!response?.ok || response.redirected) return null;
   return response.text();
 }
 
@@ -184,6 +239,12 @@ function updateOnChange(form) {
   });
 }
 
+/** Send a form as soon as one of its fields changes, which makes its button needless. */
+function sendOnChange(form) {
+  form.addEventListener("change", () => form.requestSubmit());
+  form.querySelector("button").hidden = true;
+}
+
 /** Scroll a row of tabs, which takes one line on a phone, until the current one is in view. */
 function showCurrentTab(tabs) {
   const current = tabs.querySelector("a:not([aria-current=false])");
@@ -196,12 +257,15 @@ function showCurrentTab(tabs) {
 addLocalTimes(document);
 document.querySelectorAll(".tabs").forEach(showCurrentTab);
 document.querySelectorAll("form[data-update-on-change]").forEach(updateOnChange);
+document.querySelectorAll("form[data-send-on-change]").forEach(sendOnChange);
 document.querySelectorAll("table.sortable").forEach(makeSortable);
 document.querySelectorAll("[data-locations]").forEach(linkLocations);
 document.querySelectorAll("[data-print]").forEach(enablePrinting);
 document.querySelectorAll("[data-shown-for]").forEach(showOnlyWhenRelevant);
 document.querySelectorAll("input[data-list]").forEach(typeAsNewItem);
 document.querySelectorAll("form[data-preview]").forEach(previewWhileEditing);
+document.querySelectorAll("input[data-suggestions]").forEach(suggestWhileTyping);
+document.querySelectorAll("input[data-own-zone]").forEach(startAtOwnZone);
 
 // A page that waits for background work has this attribute.
 if (document.querySelector("[data-reload]")) {
