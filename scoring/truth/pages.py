@@ -102,6 +102,9 @@ def versions(request: HttpRequest, challenge: Challenge, organizer: Team) -> Htt
 
 def redirect_to_leaderboard(request: HttpRequest, version: TruthVersion) -> HttpResponse:
     """Wait briefly for a new version's scores, then redirect to the leaderboard with any warnings."""
+    if version.number is None and not version.challenge.is_open:
+        # A draft that has got its history has no scores to show.
+        return done(request, f"Loaded {version}.", "run-checklist", version.challenge.slug)
     wait_until(start_catching_up(version.challenge), _SECONDS_TO_WAIT_FOR_SCORES)
     for notice in open_rounds_with_public_results(version.challenge):
         messages.warning(request, notice.text)

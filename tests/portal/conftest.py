@@ -9,6 +9,7 @@ from challenges.participants.datasets import add_dataset
 from descriptions.mail.intake import receive_mail
 from descriptions.models import Description
 from exchange.setup.drafts import drop_files
+from exchange.setup.idea.counts_pages import keep_counts
 from scoring import tasks
 from teams.accounts import create_account
 from tests.descriptions.documents import TEXT, message
@@ -67,6 +68,7 @@ def season(challenge, owner, other, organizer, join, clock, settings):
     )
     add_image(challenge, Upload("logo.png", b"\x89PNG\r\n"), is_logo=True)
     drop = drop_files([Upload("template.csv", forecast(challenge))], organizer)
+    counts = keep_counts(Upload("counts.csv", truth(challenge)), organizer)
     with StandIn() as agency:
         settings.PORTAL_PRIVATE_HOSTS = [agency.host]
         hook = {"url": agency.serve("/hook", b""), "events": ["truth.held"]}
@@ -106,6 +108,7 @@ def season(challenge, owner, other, organizer, join, clock, settings):
         source_run=held["id"],
         image=challenge.images.get().pk,
         drop=drop.pk,
+        counts=counts.pk,
         invitation=challenge.invitations.get().pk,
         invitation_key=invitations.key_of(challenge.invitations.get()),
         token=owner.tokens.first().pk,

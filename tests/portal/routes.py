@@ -11,7 +11,7 @@ ANYONE = """
     results:forecasts api:series
     results:locations results:location results:reports api:challenges api:challenge api:round
     results:changes api:changes api:template api:datasets api:blank-form api:schema api:docs
-    api:hub api:hub-file
+    api:hub api:hub-file zone-search correct-sign-up
 """
 ANY_TEAM = """
     account_email review-tokens
@@ -21,7 +21,7 @@ ANY_TEAM = """
 """
 OWNER_ONLY = "revoke-token check api:check api:check-problems"
 OWNER_AND_ORGANIZER = """
-    submission describe type-description description message dismiss-message raw-message
+    submission describe type-description description message dismiss-message raw-message move-description
     api:enrollment api:data-request-file api:submission api:open-json api:original api:summary
     api:problems api:descriptions api:description api:attachment
 """
@@ -33,7 +33,7 @@ WITHHELD = """
     api:ensembles api:latest-round
 """
 ORGANIZER = """
-    proposal site-look
+    proposal site-look new-from-idea new-from-counts counts-proposal api:revoke-extension
     new-challenge copy-challenge upload-challenge add-message api:extensions api:announcements
     api:data-request api:truth api:rollback api:exclusions api:exclusion api:selection
     api:sources api:source api:run-source api:ready-sources api:source-runs api:source-run
@@ -48,7 +48,7 @@ _IDS = {
     "enrollment": (
         "describe type-description api:enrollment api:descriptions run-enrollment run-approve run-owner"
     ),
-    "description": "description api:description api:attachment",
+    "description": "description move-description api:description api:attachment",
     "mail": "message dismiss-message raw-message",
     "request": "api:data-request api:data-request-file run-data-request",
     "check": "check api:check api:check-problems",
@@ -58,6 +58,7 @@ _IDS = {
     "ensemble": "api:named-ensemble",
     "image": "image",
     "drop": "proposal",
+    "counts": "counts-proposal",
     "invitation": "run-revoke-invitation",
     "withholding": "api:withholding run-lift-withholding",
     "copy": "api:hub-copy run-change-copy run-remove-copy",
