@@ -11,7 +11,7 @@ from formats.locations import Location
 from formats.locations.files import tidy_label
 from formats.past_counts.calendars import Rhythm, are_months, numbered_weeks, rhythm_of_labels
 from formats.past_counts.places import places_in
-from formats.past_counts.profiles import speaks_of
+from formats.past_counts.profiles import Profile, speaks_of
 from formats.past_counts.uses import (
     FILTER,
     UNUSED,
