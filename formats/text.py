@@ -1,8 +1,10 @@
 """Comparing, suggesting and quoting the labels that people type."""
 
+import math
 import re
 import unicodedata
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from decimal import Decimal
 from difflib import SequenceMatcher
 from functools import lru_cache
 
@@ -10,6 +12,8 @@ MISSING_MARKS = frozenset({"", "na", "nan", "null", "none", "nat"})
 _NOT_ALPHANUMERIC = re.compile(r"[\W_]+")
 _CONTROL = re.compile(r"[\x00-\x1f\x7f\ud800-\udfff]")
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
+# This is a negative number and then plain words, as in `-2 day ahead cases`. It can call nothing.
+_NUMBER_AND_WORDS = re.compile(r"-\d+( [A-Za-z]+){2}( [A-Za-z0-9]+)*")
 # These signs change what a number means: <, > and +, a leading minus, and a mark between two digits.
 _SIGN = re.compile(r"[<>+]|^\s*-|(?<=\d)[-.,](?=\d)")
 # Unicode counts this apostrophe as a letter, so it would not go with the other punctuation.
@@ -18,6 +22,7 @@ _LONGEST_CACHED_LABEL = 100
 _LONGEST_COMPARED_LABEL = 200
 _LONGEST_QUOTE = 80
 _NOT_FOUND = -1
+_SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
 def key(label: str) -> str:
@@ -174,12 +179,26 @@ def rounded(value: float) -> str:
     """Round a number for a message: to a whole one such as `12,346` from 1,000 on, or else to four digits."""
     if 1000 <= abs(value) < 1e15:
         return f"{value:,.0f}"
-    return f"{value:.4g}"
+    if math.isfinite(value) and value and not 1e-9 <= abs(value) < 1e15:
+        return with_power_of_ten(value)
+    return positional(value, 4)
+
+
+def positional(value: float, digits: int) -> str:
+    """Write a number to that many significant digits and without an exponent, as in `0.00002`."""
+    text = f"{value:.{digits}g}"
+    return f"{Decimal(text):,f}" if "e" in text else text
+
+
+def with_power_of_ten(value: float) -> str:
+    """Write a finite number that has too many digits to read, as in `1.23 × 10²⁰`."""
+    factor, _, power = f"{value:.2e}".partition("e")
+    return f"{factor.rstrip('0').rstrip('.')} × 10{str(int(power)).translate(_SUPERSCRIPTS)}"
 
 
 def inert(text: str) -> str:
     """Put an apostrophe before text that a spreadsheet would run as a formula. Numbers stay as they are."""
     starts_like_formula = text.lstrip().startswith(("=", "+", "-", "@")) or text.startswith(("\t", "\r"))
-    if starts_like_formula and not _NUMBER.fullmatch(text):
+    if starts_like_formula and not _NUMBER.fullmatch(text) and not _NUMBER_AND_WORDS.fullmatch(text):
         return f"'{text}"
     return text

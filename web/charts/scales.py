@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TypeGuard
 
-from web.charts.numbers import short
+from web.charts.numbers import tick_labels
 
 # Larger values are drawn at the end of the axis, so that working out its ticks cannot overflow.
 _LARGEST_VALUE = 1e15
@@ -83,7 +83,8 @@ class Scale:
     def labels(self) -> list[tuple[float, str]]:
         """Return the position and the text of up to eight evenly spaced ticks."""
         stride = math.ceil(len(self.ticks) / _MOST_LABELS)
-        return [(self.position(tick), short(tick)) for tick in self.ticks[::stride]]
+        ticks = self.ticks[::stride]
+        return list(zip(map(self.position, ticks), tick_labels(ticks), strict=True))
 
 
 def _vary_widely(values: Sequence[float]) -> bool:
