@@ -68,6 +68,8 @@ class Results:
     real_names: bool = False
     # This is the position of the question that is shown.
     position: int = 0
+    # A page shows this one of the question's targets, unless its address names another.
+    opens_on: str = ""
 
     @classmethod
     def for_viewer(cls, viewer: Viewer, slug: str) -> "Results":
@@ -109,11 +111,17 @@ class Results:
         """Return the question's cells in one round."""
         return grids_of(self.definition, round_id)[self.position]
 
-    def of_question(self, question: Question) -> "Results":
-        """Return the same results for another question. What has been read so far is kept."""
+    def of_question(self, question: Question, opens_on: str = "") -> "Results":
+        """Return the same results for another question and default target. What has been read is kept."""
         other = copy(self)
         object.__setattr__(other, "position", question.position)
+        object.__setattr__(other, "opens_on", opens_on)
         return other
+
+    @property
+    def default_target(self) -> str:
+        """Return the target to show if none is named: the one that a page opens on, or else the first."""
+        return self.opens_on or self.question.target_names[0]
 
     def questions_asked_by(self, query: Mapping[str, Any]) -> list[Question]:
         """Return the questions that fit a query's `target` and `output_type`, a target's quantiles first.
@@ -239,12 +247,12 @@ class Results:
     def board_target(self, label: str = "") -> str:
         """Return the target of a page's board: the one named, or else the default. "" stands for all.
 
-        The default is all targets if they are ranked together, and otherwise the question's first. Refuse an
+        The default is all targets if they are ranked together, and otherwise `default_target`. Refuse an
         unknown label with a 404.
         """
         if label:
             return self.target_name(label)
-        return "" if self.ranks_targets_together else self.question.target_names[0]
+        return "" if self.ranks_targets_together else self.default_target
 
     @cached_property
     def _counted(self) -> Counted:

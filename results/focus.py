@@ -33,10 +33,10 @@ class Focus:
     ) -> "Focus":
         """Return the focus that a query names. A `round` that is given overrules the query's.
 
-        The default is the latest round with forecasts, and in it the first target, stratum and period. For a
-        hub, it is the first period ahead. An unknown period or stratum gives the default, but an unknown
-        round or target is refused. So is a round that the audience may not see yet, unless `may_be_open` is
-        set.
+        The default is the latest round with forecasts, and in it the default target and the first stratum and
+        period. For a hub, it is the first period ahead. An unknown period or stratum gives the default, but
+        an unknown round or target is refused. So is a round that the audience may not see yet, unless
+        `may_be_open` is set.
         """
         round_id = round or query.get("round", "")
         if not round_id:
@@ -44,7 +44,7 @@ class Focus:
         elif not (may_be_open and round_id in results.definition.round_ids):
             round_id = results.require_round(round_id)
         grid = results.grid(round_id)
-        target_name = results.target_name(query.get("target", ""))
+        target_name = results.target_name(query.get("target", "")) or results.default_target
         period_ends = [str(end) for end in grid.period_ends]
         default_period = _first_period_ahead(grid) if results.question.layout_abilities.counts_horizons else 0
         return cls(

@@ -19,7 +19,7 @@ from results.changes import changes
 from results.views import figures
 from results.views.board_table import board_table
 from results.views.choices import Choice
-from results.views.pages import render_results, results_page
+from results.views.pages import render_results, scores_page
 from results.views.selecting import selected_scores
 from web.charts.numbers import figure, short
 from web.table_rows import TableEntry, entries_as_html
@@ -29,7 +29,7 @@ _SHADE_BOUNDS = [math.log(ratio) for ratio in (1 / 2, 1 / 1.4, 1 / 1.1, 1.1, 1.4
 _GROUPS_ON_A_PAGE = 30
 
 
-@results_page
+@scores_page
 def leaderboard_page(request: HttpRequest, results: Results) -> HttpResponse:
     """Show the leaderboard of the selection that the address names, or say that scores are not published."""
     if not results.shows_scores:
@@ -48,7 +48,7 @@ def leaderboard_page(request: HttpRequest, results: Results) -> HttpResponse:
     return render_results(request, results, "leaderboard", "Leaderboard", **context)
 
 
-@results_page
+@scores_page
 def breakdown_page(request: HttpRequest, results: Results) -> HttpResponse:
     """Show each model's mean score in each round, or in each group of the breakdown that `by` names."""
     results.require(scores=True)
@@ -77,7 +77,7 @@ def breakdown_page(request: HttpRequest, results: Results) -> HttpResponse:
     return render_results(request, results, "breakdown", "Breakdowns", **context)
 
 
-@results_page
+@scores_page
 def pairs_page(request: HttpRequest, results: Results) -> HttpResponse:
     """Show the table of every model against every other, on the cells that each pair shares."""
     results.require(scores=True)

@@ -35,7 +35,7 @@ def question_choices(results: Results, target: str, all_targets: bool = False) -
     """
     definition = results.definition
     question = results.question
-    shown_target = target or question.target_names[0]
+    shown_target = target or results.default_target
     choices = []
     if len(definition.target_names) > 1:
         targets = plain_options(definition.target_names)

@@ -13,6 +13,7 @@ from results.boards.conclusions import conclusions
 from results.boards.leaderboards import leaderboard
 from results.boards.scored import Scored
 from results.focus import Focus
+from results.opening import opening
 from results.overview import taking_part, team_names, what_is_forecast
 from results.selection import selection_from
 from results.series.outlooks import outlook
@@ -38,7 +39,7 @@ def latest_outlook(results: Results) -> dict[str, Any]:
     It is empty if there is none, or if a result is being rebuilt, so that a front page never fails.
     """
     with suppress(Refusal):
-        focus = Focus.from_query(results, {})
+        focus = Focus.from_query(opening(results), {})
         series = series_of(focus, usual_answer(focus))
         if series.answers:
             location = series.by_size()[0]
@@ -52,6 +53,7 @@ def latest_outlook(results: Results) -> dict[str, Any]:
 
 def _who_leads(results: Results) -> dict[str, Any]:
     """Return the template context of the official board in words. It is empty if that board is refused."""
+    results = opening(results, for_scores=True)
     target = results.board_target()
     with suppress(Refusal):
         ranking = leaderboard(Scored(results, selection_from(results, {"target": target})))

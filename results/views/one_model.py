@@ -13,12 +13,12 @@ from results.selection import official
 from results.views import figures
 from results.views.board_table import board_table
 from results.views.choices import question_choices
-from results.views.pages import render_results, results_page
+from results.views.pages import render_results, scores_page
 from web.charts.chart import Chart
 from web.refusals import Refusal
 
 
-@results_page
+@scores_page
 def model_page(request: HttpRequest, results: Results, model: str) -> HttpResponse:
     """Show the model with that key: its row on the official board, its charts and its description.
 

@@ -12,13 +12,16 @@ from django.utils.http import urlencode
 from challenges.access import get_challenge, get_organized
 from results.audience import Results
 from results.explanations import afterwards_notes, official_notes
+from results.opening import opening
 from results.selection import Query
 
 # This is the namespace of the addresses under which the admin serves the pages.
 IN_ADMIN = "admin-results"
 
 
-def results_page(view: Callable[..., HttpResponseBase]) -> Callable[..., HttpResponseBase]:
+def results_page(
+    view: Callable[..., HttpResponseBase], *, for_scores: bool = False
+) -> Callable[..., HttpResponseBase]:
     """Decorate a view to take `Results`: the organizer's in the admin, and elsewhere the public's.
 
     The decorated view is called with the challenge's slug, and the query picks the question. In the admin,
@@ -33,30 +36,35 @@ def results_page(view: Callable[..., HttpResponseBase]) -> Callable[..., HttpRes
             results = Results.for_organizer(challenge)
         else:
             results = Results(get_challenge(request.user, slug))
-        return view(request, asked_on_page(results, request.GET), **arguments)
+        asked = asked_on_page(results, request.GET, arguments.get("round", ""), for_scores=for_scores)
+        return view(request, asked, **arguments)
 
     return with_results
 
 
-def asked_on_page(results: Results, query: Query) -> Results:
-    """Return the results of the question that a page's query names.
+def scores_page(view: Callable[..., HttpResponseBase]) -> Callable[..., HttpResponseBase]:
+    """Decorate a view as a `results_page` that opens on a target with scores, if there is one."""
+    return results_page(view, for_scores=True)
+
+
+def asked_on_page(results: Results, query: Query, round: str = "", *, for_scores: bool = False) -> Results:
+    """Return the results of the question that a page's query names. `opening` chooses what it leaves open.
 
     An `output_type` that the target lacks is ignored, since the form may send a new target with the old
     one's output type.
     """
-    questions = results.questions_asked_by({"target": query.get("target", "")})
-    for question in questions:
-        if question.output_type == query.get("output_type"):
-            return results.of_question(question)
-    return results.of_question(questions[0])
+    target = results.target_name(query.get("target", ""))
+    questions = results.questions_asked_by({"target": target})
+    of_type = [question for question in questions if question.output_type == query.get("output_type")]
+    round_id = round or query.get("round", "")
+    return opening(results, of_type or questions, target, round_id, for_scores=for_scores)
 
 
 def question_query(results: Results) -> dict[str, str]:
-    """Return the query parameters that keep a link on the same question. The first question needs none."""
-    question = results.question
-    if question.position == 0:
+    """Return the query parameters that keep a link on the same question. An only question needs none."""
+    if len(results.definition.questions) == 1:
         return {}
-    return {"target": question.target_names[0], "output_type": question.output_type}
+    return {"target": results.default_target, "output_type": results.question.output_type}
 
 
 def render_results(

@@ -40,7 +40,7 @@ def replay_page(request: HttpRequest, challenge: Challenge, organizer: Team) -> 
     if request.method == "POST":
         start_replay(challenge, member_rule)
         return redirect(request.get_full_path())
-    results = asked_on_page(Results.for_organizer(challenge), request.GET)
+    results = asked_on_page(Results.for_organizer(challenge), request.GET, for_scores=True)
     scored, context = selected_scores(request, results, closed_only=True)
     # This is read before the steps, so that a replay which ends in between does not seem to lack any.
     replay = challenge.replays.filter(member_rule=member_rule).first()

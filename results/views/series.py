@@ -16,6 +16,7 @@ from formats.locations import UNKNOWN
 from formats.locations.search import search
 from results.audience import Results
 from results.focus import Focus
+from results.opening import opening
 from results.series.outlooks import outlook
 from results.series.over_time import Series, answers_of, series_of, standing_models, usual_answer
 from results.views import figures
@@ -226,13 +227,13 @@ def _render_location(request: HttpRequest, results: Results, name: str) -> HttpR
 def _settings_and_location(results: Results, query: QueryDict, name: str) -> tuple[ChartSettings, int]:
     """Return the query's settings, and the position of the named location in their question.
 
-    The position is `UNKNOWN` if the question lacks that location. A query without a target gets the first
+    The position is `UNKNOWN` if the question lacks that location. A query without a target gets a
     question that has it. Without a name, the location is the first in order of size.
     """
-    if name and not query.get("target"):
+    if name and not query.get("target") and name not in results.question.location_index.names:
         questions = results.definition.questions
-        with_location = next(question for question in questions if name in question.location_index.names)
-        results = results.of_question(with_location)
+        with_location = [question for question in questions if name in question.location_index.names]
+        results = opening(results, with_location)
     settings = ChartSettings(Focus.from_query(results, query), query)
     if name:
         return settings, results.question.location_index.find_exactly(name)
