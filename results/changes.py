@@ -64,6 +64,7 @@ _OF_A_MODEL = {
     "data request accepted": "An organizer accepted a data request",
     "data request returned": "An organizer returned a data request",
     "extension granted": "A team was granted an extension",
+    "extension revoked": "A team's extension was revoked",
 }
 # An edit of the definition is listed only if it touches one of these.
 _SCORED_SECTIONS = {
@@ -142,7 +143,8 @@ def _public_text(entry: AuditEntry, had_forecast: bool) -> str | None:
     `had_forecast` says whether the entry's team had sent a forecast by then.
     """
     action, _, _ = entry.action.partition(" to version ")
-    if action == "definition changed" and _SCORED_SECTIONS.isdisjoint(entry.detail.split(", ")):
+    edited_sections = entry.detail.partition(": ")[0].split(", ")
+    if action == "definition changed" and _SCORED_SECTIONS.isdisjoint(edited_sections):
         return None
     if action in _OF_THE_CHALLENGE:
         return _OF_THE_CHALLENGE[action]

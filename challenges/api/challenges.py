@@ -56,10 +56,12 @@ class ChallengeDetail(OpenRoute):
         """Move the end of registration, or change what is open and published, for an organizer."""
         challenge, organizer = access.get_organized(request.user, slug)
         data = _validated_in_zone(request, shapes.ChallengeChange, challenge)
+        notices: list[Notice] = []
         if "registration_closes_at" in data:
-            deadlines.move_registration(challenge, data["registration_closes_at"], organizer, data["reason"])
+            closes_at = data["registration_closes_at"]
+            notices += deadlines.move_registration(challenge, closes_at, organizer, data["reason"])
         switches = {name: data[name] for name in SWITCHES if data[name] is not None}
-        notices = set_switches(challenge, organizer, **switches)
+        notices += set_switches(challenge, organizer, **switches)
         if data["forecasts_published"]:
             await_issuing(challenge)
         return Response({**shapes.ChallengeSerializer(challenge).data, "warnings": as_warnings(notices)})

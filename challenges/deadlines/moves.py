@@ -12,6 +12,7 @@ from django.utils import timezone
 from challenges.consequences import consequences_of
 from challenges.deadlines.hindsight import meets_deadline, record_what_is_public, warn_of_holding, was_public
 from challenges.deadlines.schedule import Schedule, on_time, registration_deadline
+from challenges.deadlines.unlikely import unlikely_extension, unlikely_move, unlikely_registration
 from challenges.models import Challenge, Extension, Round
 from challenges.upper_packages.queries import credit_late_descriptions
 from core import audit
@@ -45,12 +46,12 @@ class _Change:
 
 
 @contextmanager
-def changing_deadlines(challenge: Challenge, actor: Team | None) -> Iterator[list[Notice]]:
+def changing_deadlines(challenge: Challenge, actor: Team | None, reason: str = "") -> Iterator[list[Notice]]:
     """Surround a block that can change a round or a deadline. The challenge must be locked.
 
     After the block, this notes which rounds give a second chance, credits the descriptions that now meet the
     first deadline, writes to the teams and has the scores redone. The list that it yields then holds what
-    the organizer should know.
+    the organizer should know. The teams' mail has the `reason`.
     """
     record_what_is_public(challenge)
     before = {round.pk: (round.key, round.closes_at) for round in challenge.rounds.all()}
@@ -62,10 +63,11 @@ def changing_deadlines(challenge: Challenge, actor: Team | None) -> Iterator[lis
     changes = _changes_since(before, schedule)
     for change in changes:
         if change.round:
-            notices += _act_on_change(change, change.round, actor)
+            notices += _act_on_change(change, change.round, actor, reason)
     first_round = schedule.rounds[0]
     credit_late_descriptions(challenge, partial(meets_deadline, schedule, first_round))
-    _tell_teams(challenge, schedule, [change for change in changes if change.was_open or change.is_open])
+    to_tell = [change for change in changes if change.was_open or change.is_open]
+    _tell_teams(challenge, schedule, to_tell, reason)
     challenge.inputs_changed()
     notices += consequences
 
@@ -86,7 +88,7 @@ def _changes_since(before: dict[int, tuple[str, dt.datetime]], schedule: Schedul
     return changes
 
 
-def _act_on_change(change: _Change, round: Round, actor: Team | None) -> list[Notice]:
+def _act_on_change(change: _Change, round: Round, actor: Team | None, reason: str) -> list[Notice]:
     """Record any second chance that the change gives, and warn of that or of the round closing at once.
 
     Suppose that a round closed on Wednesday, its forecasts went public, and its deadline is now moved to
@@ -97,7 +99,7 @@ def _act_on_change(change: _Change, round: Round, actor: Team | None) -> list[No
     is_later = change.old_deadline is None or round.closes_at > change.old_deadline
     adds_time = change.is_open and is_later
     if adds_time and was_public(round, change.old_deadline):
-        _begin_second_chance(round, change.old_deadline, actor)
+        _begin_second_chance(round, change.old_deadline, actor, reason)
         return warn_of_holding(round)
     return []
 
@@ -111,7 +113,9 @@ def _closing_notice(round: Round) -> Notice:
     return Notice(text, needs_confirmation=challenge.is_open and challenge.enrollments.exists())
 
 
-def _begin_second_chance(round: Round, old_deadline: dt.datetime | None, actor: Team | None) -> None:
+def _begin_second_chance(
+    round: Round, old_deadline: dt.datetime | None, actor: Team | None, reason: str
+) -> None:
     """Record that the round's time after its old deadline is a second chance. In a new round, all of it is.
 
     A round that is reopened twice keeps the earlier start.
@@ -121,10 +125,10 @@ def _begin_second_chance(round: Round, old_deadline: dt.datetime | None, actor: 
     begins = old_deadline or a_moment_ago
     round.second_chance_from = min(begins, round.second_chance_from or begins)
     round.save(update_fields=["second_chance_from"])
-    audit.record("round reopened", actor, round.challenge.slug, detail=f"round {round.key}")
+    audit.record("round reopened", actor, round.challenge.slug, detail=f"round {round.key}", reason=reason)
 
 
-def _tell_teams(challenge: Challenge, schedule: Schedule, changes: list[_Change]) -> None:
+def _tell_teams(challenge: Challenge, schedule: Schedule, changes: list[_Change], reason: str) -> None:
     """Send each enrolled team one mail with all the changes, and with its own deadline in each round.
 
     Without any change, nothing is sent.
@@ -136,7 +140,8 @@ def _tell_teams(challenge: Challenge, schedule: Schedule, changes: list[_Change]
         for change in changes:
             team_deadline = schedule.deadline(change.round, team.pk) if change.round else None
             changes_with_deadlines.append((change, team_deadline))
-        queue_mail(team.email, "deadline", {"challenge": challenge, "changes": changes_with_deadlines})
+        context = {"challenge": challenge, "changes": changes_with_deadlines, "reason": reason.strip()}
+        queue_mail(team.email, "deadline", context)
 
 
 @transaction.atomic
@@ -146,31 +151,38 @@ def move_deadline(
     """Give a round a deadline that overrules the definition's, and return what the organizer should know.
 
     With None, the definition decides again. The move is logged, the scores are redone, and the teams get a
-    mail if the round was or is now open. Time that is added after results were public is a second chance,
-    whose files are held. Repeating the present move does nothing.
+    mail with the reason if the round was or is now open. Time that is added after results were public is a
+    second chance, whose files are held. Repeating the present move does nothing.
     """
     challenge = round.lock()
     if closes_at == round.moved_to:
         return []
-    with changing_deadlines(challenge, actor) as notices:
+    with changing_deadlines(challenge, actor, reason) as notices:
         old_deadline = round.closes_at
         round.moved_to = closes_at
         round.save(update_fields=["moved_to"])
         detail = f"round {round.key}: from {in_zone(old_deadline)} to {in_zone(round.closes_at)}"
         audit.record("deadline moved", actor, challenge.slug, detail=detail, reason=reason)
-    return notices
+    return notices + unlikely_move(round, old_deadline)
 
 
 @transaction.atomic
 def move_registration(
     challenge: Challenge, closes_at: dt.datetime | None, actor: Team | None, reason: str = ""
-) -> None:
-    """Save and log a new end of registration. With None, the definition decides again."""
+) -> list[Notice]:
+    """Save and log a new end of registration, and return what the organizer should know.
+
+    With None, the definition decides again.
+    """
+    old_end = registration_deadline(challenge)
     challenge.registration_moved_to = closes_at
     challenge.save(update_fields=["registration_moved_to"])
     deadline = registration_deadline(challenge)
     detail = f"to {in_zone(deadline) if deadline else 'never'}"
     audit.record("registration moved", actor, challenge.slug, detail=detail, reason=reason)
+    if closes_at is None or closes_at == old_end:
+        return []
+    return unlikely_registration(challenge, closes_at, old_end)
 
 
 @transaction.atomic
@@ -195,10 +207,10 @@ def grant_extension(
         raise invalid(
             f"An extension must end after the round's deadline, {in_zone(round.closes_at, challenge.zone)}."
         )
-    longer_extension = round.extensions.filter(team=team, closes_at__gt=closes_at).first()
+    longer_extension = round.extensions.filter(team=team, revoked_at=None, closes_at__gt=closes_at).first()
     with changing_deadlines(challenge, actor) as consequences:
         extension, _ = Extension.objects.update_or_create(
-            round=round, team=team, defaults={"closes_at": closes_at, "reason": reason}
+            round=round, team=team, defaults={"closes_at": closes_at, "reason": reason, "revoked_at": None}
         )
     detail = f"round {round.key}: until {in_zone(closes_at)}"
     audit.record("extension granted", actor, challenge.slug, team=team, detail=detail, reason=reason)
@@ -216,4 +228,5 @@ def grant_extension(
             until = in_zone(longer_extension.closes_at, challenge.zone)
             text = f"This shortens the extension that {team} was given until {until}."
             notices.append(Notice(text, needs_confirmation=True))
+        notices += unlikely_extension(round, closes_at)
     return extension

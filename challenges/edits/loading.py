@@ -6,7 +6,10 @@ from django.conf import settings
 from django.db import IntegrityError, transaction
 
 from challenges.deadlines.moves import changing_deadlines
+from challenges.deadlines.unlikely import unlikely_dates, unlikely_shifts
 from challenges.edits.binding import require_compatible
+from challenges.edits.differences import edit_in_words
+from challenges.edits.file_changes import tell_of_file_changes
 from challenges.edits.rounds import plan_rounds
 from challenges.edits.side_effects import side_effects
 from challenges.models import Challenge, Round, cancelled_rounds
@@ -58,7 +61,8 @@ def update_challenge(
 
     An edit that would change the meaning of stored forecasts or truth is refused, and so is one whose
     required rows no team could upload. A round that `new` lacks is deleted, with its extensions and its
-    rejected files. Teams get a mail about changed deadlines of open rounds, and the scores are redone.
+    rejected files. Teams get a mail about changed deadlines of open rounds, and one about changes to what
+    their files must hold. The scores are redone.
 
     A moved deadline stays, unless `new` changes that round's own date or `closes_at`. With `shown_whole`,
     `new` is an edit of `current_definition`, so a move or a privacy mark that it leaves out was deleted.
@@ -91,8 +95,11 @@ def update_challenge(
             challenge.registration_moved_to = None
         challenge.save(update_fields=["definition_json", "registration_moved_to"])
         if changed:
-            audit.record("definition changed", actor, challenge.slug, detail=", ".join(changed))
-    return notices + side_effects(challenge, old)
+            audit.record("definition changed", actor, challenge.slug, detail=edit_in_words(old, new, changed))
+    notices += side_effects(challenge, old)
+    # A round's own deadline in the wrong year is both of these, and one question is enough.
+    notices += unlikely_dates(new, old) or unlikely_shifts(old, new)
+    return notices + tell_of_file_changes(challenge, old, changed)
 
 
 def _require_uploadable(new: Definition, stored: Definition | None = None) -> None:

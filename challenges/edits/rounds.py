@@ -101,7 +101,7 @@ def plan_rounds(challenge: Challenge, started_from: Definition, new: Definition)
 
 def _describe_following_extensions(round: Round, key: str, new: Definition) -> Iterator[str]:
     """Yield a text for the organizer about each extension that goes with a round to its new key."""
-    for extension in round.extensions.select_related("team"):
+    for extension in round.extensions.filter(revoked_at=None).select_related("team"):
         until = in_zone(extension.closes_at, new.zone)
         text = f"The extension of {extension.team} until {until} now belongs to round {key}."
         if extension.closes_at <= new.deadline_of(key):
@@ -117,7 +117,7 @@ def _remove_round(round: Round, actor: Team | None) -> list[str]:
     """
     challenge = round.challenge
     texts = [f"Round {round.key} is removed."]
-    teams = [extension.team for extension in round.extensions.select_related("team")]
+    teams = [extension.team for extension in round.extensions.filter(revoked_at=None).select_related("team")]
     if teams:
         texts.append(f"With it go the extensions of {listing(map(str, teams), 20)}.")
     for team in teams:

@@ -107,9 +107,6 @@ def _effects_of_additions(challenge: Challenge, old: Definition) -> Iterator[str
     if not added or new.hub:
         return
     if used_rounds(challenge):
-        yield (
-            f"Forecasts that are stored lack {listing(added)}, and still "
-            "count. Tell the teams what new files need."
-        )
+        yield f"Forecasts that are stored lack {listing(added)}, and still count."
     if new.asks and new.asks == old.asks:
         yield f"Rounds take {listing(added)} only where `asks` allows it, and that has not changed."

@@ -34,7 +34,9 @@ class DeadlineForm(EditForm):
     closes_at = MomentField(
         label="New deadline", required=False, help_text="Leave it empty to follow the challenge's definition."
     )
-    reason = forms.CharField(max_length=500, required=False)
+    reason = forms.CharField(
+        max_length=500, required=False, help_text="It goes to the teams by mail, and in the audit log."
+    )
 
 
 class RegistrationForm(DeadlineForm):
@@ -45,6 +47,7 @@ class RegistrationForm(DeadlineForm):
         required=False,
         help_text="Leave it empty to follow the challenge's rules.",
     )
+    reason = forms.CharField(max_length=500, required=False, help_text="It goes in the audit log.")
 
 
 class ForModelForm(forms.Form):
@@ -69,7 +72,7 @@ class ExtensionForm(ForModelForm):
     """An organizer's form for giving a team its own deadline in a round."""
 
     closes_at = MomentField(label="Until")
-    reason = reason_field()
+    reason = mailed_reason_field()
 
 
 class AnnouncementForm(forms.Form):

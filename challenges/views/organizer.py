@@ -100,7 +100,7 @@ def move_deadline(request: HttpRequest, challenge: Challenge, organizer: Team, r
         form,
         act,
         title=f"Move the deadline of round {round}",
-        intro=f"Enrolled teams get a mail. {_zone_note(challenge)}",
+        intro=f"Enrolled teams get a mail, with your reason. {_zone_note(challenge)}",
         submit="Move it",
     )
 
@@ -149,8 +149,9 @@ def move_registration(request: HttpRequest, challenge: Challenge, organizer: Tea
     """Show the form that moves the end of registration."""
 
     def act(data: dict[str, Any]) -> HttpResponse:
-        """Save the new end of registration."""
-        deadlines.move_registration(challenge, data["closes_at"], organizer, data["reason"])
+        """Save the new end of registration, once the organizer has confirmed an unlikely one."""
+        with confirming_edit(request, challenge) as notices:
+            notices += deadlines.move_registration(challenge, data["closes_at"], organizer, data["reason"])
         return done(request, "The end of registration is moved.", "run", challenge.slug)
 
     form = bind(request, forms.RegistrationForm, initial={"closes_at": challenge.registration_moved_to})

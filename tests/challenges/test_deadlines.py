@@ -258,8 +258,8 @@ def test_a_deadline_in_the_calendar_has_no_end(challenge, client):
 
 
 def test_a_move_into_the_past_needs_no_confirmation_while_forecasts_are_private(challenge, organizer):
-    save_form(organizer, f"rounds/{FIRST}", closes_at="2029-05-20T07:00")
-    assert deadline() == "2029-05-20T12:00:00Z"
+    save_form(organizer, f"rounds/{FIRST}", closes_at="2030-03-31T07:00")
+    assert deadline() == "2030-03-31T12:00:00Z"
 
 
 def test_an_edit_that_moves_no_open_deadline_sends_no_mail(enrollment, owner, organizer):

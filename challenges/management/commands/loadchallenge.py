@@ -6,6 +6,7 @@ from typing import Any
 from django.core.management.base import BaseCommand, CommandError
 from django.db import transaction
 
+from challenges.deadlines.unlikely import unlikely_dates
 from challenges.edits.dry_runs import dry_run_edit
 from challenges.edits.loading import changed_sections, create_challenge, update_challenge
 from challenges.edits.side_effects import missing_baseline
@@ -57,6 +58,7 @@ class Command(BaseCommand):
             else:
                 lines = [f"Created {definition.slug}: {_sizes(definition)}."]
                 notices = missing_baseline(create_challenge(definition, None, is_open=not draft))
+                notices += unlikely_dates(definition)
             if dry_run:
                 transaction.set_rollback(True)
         if dry_run:
