@@ -4,9 +4,10 @@ from collections import defaultdict
 from typing import Any
 
 from django.conf import settings
-from django.db.models import Count
+from django.db.models import Count, Q, QuerySet
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import render
+from django.utils import timezone
 
 from challenges.access import organized_by, organizer_page
 from challenges.deadlines import Schedule, closed_rounds, next_round, registration_deadline
@@ -61,6 +62,12 @@ def _missing_models(approved: list[Checklist], round: Round) -> list[Enrollment]
     ]
 
 
+def _carried_forecasts(approved: list[Checklist], round: Round) -> list[tuple[Enrollment, list[str]]]:
+    """Return each model that has no forecast in the round, with the earlier rounds whose forecasts stand."""
+    carried = [(checklist.enrollment, checklist.carried_into(round.key)) for checklist in approved]
+    return [(enrollment, round_ids) for enrollment, round_ids in carried if round_ids]
+
+
 def _submitted_forecasts(approved: list[Checklist], round: Round) -> list[tuple[Enrollment, CountedFile]]:
     """Return each model that has a forecast in the round, paired with that forecast."""
     return [
@@ -76,6 +83,13 @@ def _missing_truth(challenge: Challenge) -> list[MissingTruth]:
         return missing_truth(challenge)
     except Refusal:  # The page must still open. It shows that the scheduled task keeps failing.
         return []
+
+
+def _extensions(challenge: Challenge, shown_rounds: list[Round]) -> QuerySet[Extension]:
+    """Return the extensions of the rounds that are shown, and all others that are still running."""
+    extensions = Extension.objects.filter(round__in=challenge.rounds.all())
+    listed = extensions.filter(Q(round__in=shown_rounds) | Q(closes_at__gte=timezone.now()))
+    return listed.select_related("team", "round").order_by("-closes_at")
 
 
 def attention(request: HttpRequest, app_list: list[Any]) -> HttpResponse:
@@ -134,6 +148,7 @@ def overview(request: HttpRequest, challenge: Challenge, organizer: Team) -> Htt
             "pending": pending_counts.get(round.pk, 0),
             "submitted": _submitted_forecasts(approved, round),
             "missing": _missing_models(approved, round),
+            "carried": _carried_forecasts(approved, round),
             "outdated": [ensemble.key for ensemble in outdated.get(round.key, [])],
         }
         for round in shown_rounds
@@ -150,7 +165,7 @@ def overview(request: HttpRequest, challenge: Challenge, organizer: Team) -> Htt
             (round.key, ensemble) for round in other_rounds for ensemble in outdated.get(round.key, [])
         ],
         "registration_closes_at": registration_deadline(challenge),
-        "extensions": Extension.objects.filter(round__in=shown_rounds).select_related("team", "round"),
+        "extensions": _extensions(challenge, shown_rounds),
         "results": Results(challenge, sees_all=True),
     }
     return render(request, "organizer/overview.html", context)

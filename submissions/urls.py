@@ -2,7 +2,7 @@
 
 from django.urls import path
 
-from submissions import api, organizer, views
+from submissions import api, organizer, revoking_api, views
 
 pages = [
     path("challenges/<slug:slug>/submit/", views.submit, name="submit"),
@@ -13,6 +13,7 @@ pages = [
 
 organizer_pages = [
     path("withdraw/", organizer.withdraw, name="run-withdraw"),
+    path("extension/revoke/", organizer.revoke, name="run-revoke-extension"),
     path("enter/", organizer.enter, name="run-enter"),
     path("submissions/<int:id>/", organizer.admit, name="run-admit"),
 ]
@@ -20,6 +21,11 @@ organizer_pages = [
 routes = [
     path("challenges/<slug:slug>/rounds/<str:round>/submissions/", api.Submit.as_view(), name="submit"),
     path("challenges/<slug:slug>/rounds/<str:round>/withdraw/", api.Withdraw.as_view(), name="withdraw"),
+    path(
+        "challenges/<slug:slug>/rounds/<str:round>/extensions/revoke/",
+        revoking_api.RevokeExtension.as_view(),
+        name="revoke-extension",
+    ),
     path("challenges/<slug:slug>/submissions/", api.SubmissionList.as_view(), name="submissions"),
     path("submissions/<int:id>/", api.SubmissionDetail.as_view(), name="submission"),
     path("submissions/<int:id>/forecast.json", api.OpenJson.as_view(), name="open-json"),
