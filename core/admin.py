@@ -1,4 +1,4 @@
-"""The outbox and the audit log in the admin, and the base of every admin list of background work."""
+"""The outbox in the admin, and the base of every admin list of background work."""
 
 from typing import Any
 
@@ -10,7 +10,7 @@ from django.utils.html import format_html, urlize
 from django.utils.safestring import mark_safe
 
 from core import audit
-from core.models import AuditEntry, OutgoingMail, Work
+from core.models import OutgoingMail, Work
 from web.admin import OrganizerAdmin
 from web.refusals import Refusal
 
@@ -75,22 +75,3 @@ class OutgoingMailAdmin(WorkAdmin):
         """Return the message's body as escaped HTML, in which the links can be followed."""
         body = mark_safe(urlize(mail.body, autoescape=True))  # noqa: S308
         return format_html('<div class="mail-text">{}</div>', body)
-
-
-class ChallengeFilter(admin.AllValuesFieldListFilter):
-    """Filters the audit log by challenge, and offers no blank choice for entries that have none."""
-
-    def __init__(self, *args: Any, **options: Any) -> None:
-        super().__init__(*args, **options)
-        self.lookup_choices = self.lookup_choices.exclude(challenge="")
-
-
-@admin.register(AuditEntry)
-class AuditEntryAdmin(OrganizerAdmin):
-    """The audit log, which organizers can read and search."""
-
-    challenge_path = "challenge"
-    list_display = ["at", "actor", "action", "challenge", "team", "detail", "reason"]
-    list_filter = [("challenge", ChallengeFilter), "action"]
-    list_select_related = ["actor", "team"]
-    search_fields = ["detail", "reason", "team__name"]

@@ -13,6 +13,7 @@ from django.shortcuts import render
 
 from challenges.models import Challenge, Enrollment
 from core import audit
+from portal.audit_log import admin as audit_log_admin  # noqa: F401 (it registers itself)
 from portal.closing import close_account
 from teams.accounts import free_team_name, set_alias_use, signed_in
 from teams.models import Team

@@ -72,7 +72,7 @@ def review_page(request: HttpRequest, challenge: Challenge, organizer: Team, rou
     chosen_round = get_round(challenge, round)
     named = ensemble_called(Results.for_organizer(challenge), request.GET.get("ensemble", ""))
     issued = ensembles.issue_if_due(chosen_round, named.key)
-    results = asked_on_page(Results.for_organizer(challenge), request.GET)
+    results = asked_on_page(Results.for_organizer(challenge), request.GET, round)
     if request.method == "POST":
         try:
             messages.success(request, _act_on_button(request, results, chosen_round, named.key, organizer))
@@ -134,7 +134,7 @@ class WeightsForm(forms.Form):
 def weights_page(request: HttpRequest, challenge: Challenge, organizer: Team, round: str) -> HttpResponse:
     """Let the organizer give the weights of one question's members in one round."""
     chosen_round = get_round(challenge, round)
-    results = asked_on_page(Results.for_organizer(challenge), request.GET)
+    results = asked_on_page(Results.for_organizer(challenge), request.GET, round)
     named = ensemble_called(results, request.GET.get("ensemble", ""))
     now = issue_and_find_ensemble(results, round, {"ensemble": named.key})
     shares = weights_by_name(results, workings_of(now.making, results.question).weights)
@@ -177,16 +177,25 @@ def _act_on_button(
         enrollment = first_or_404(enrollments, "enrollment", pk=enrollment_id)
         is_put_in = not data["leave_out"]
         ensembles.leave_out(
-            round, results.question, enrollment, organizer, put_in=is_put_in, ensemble=ensemble
+            round,
+            results.question,
+            enrollment,
+            organizer,
+            put_in=is_put_in,
+            ensemble=ensemble,
+            reason=data["reason"],
         )
         return f"{enrollment.model} is in." if is_put_in else f"{enrollment.model} is left out."
+    earlier = ensembles.current_issue(round, ensemble)
     if "reissue" in request.POST:
         ticked_keys = request.POST.getlist("members")
         members = [enrollment for enrollment in enrollments if str(enrollment.pk) in ticked_keys]
         tick_members(round, results.question, members, organizer, data["reason"], ensemble)
-    elif "take_in" in request.POST or not ensembles.current_issue(round, ensemble):
+    elif "take_in" in request.POST or not earlier:
         ensembles.issue(round, organizer, data["reason"], ensemble=ensemble)
     issued = ensembles.current_issue(round, ensemble)
+    if issued and issued == earlier:
+        return f"Issue {issued.issue} is in effect. Nothing has changed, so there is no new issue."
     return f"Issue {issued.issue} is in effect." if issued else "The members are saved."
 
 

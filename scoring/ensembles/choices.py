@@ -4,7 +4,7 @@ Wherever a function takes `ensemble`, that is a `NamedEnsemble.key`, and the def
 """
 
 from collections import Counter
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any
 
 from django.db import transaction
@@ -13,7 +13,7 @@ from challenges.deadlines import closed_rounds
 from challenges.models import Enrollment, Round
 from core import audit
 from formats.definitions.questions import Question
-from formats.text import listing
+from formats.text import listing, rounded
 from scoring.ensembles.afterwards import has_truth_in_view
 from scoring.ensembles.issuing import audit_detail, current_issue, issue
 from scoring.ensembles.members import Members, Membership, method_of
@@ -51,12 +51,16 @@ def choose_members(
         ids = sorted(map(int, stored_weights))
         questions = _questions_to_weight(round, named, questions, ids)
     is_truth_in_view = has_truth_in_view(round)
+    has_changed = False
     for question in questions:
         choice = _stored_choice(round, named, question)
-        _save_choice(
+        has_changed |= _save_choice(
             choice, named, is_truth_in_view, members=ids, weights=stored_weights, left_out=[], put_in=[]
         )
-    _apply_choice(round, named, questions, actor, reason, may_be_empty=ids is None)
+    words = _choice_in_words(_stored_choice(round, named, questions[0]))
+    _apply_choice(
+        round, named, questions, actor, reason, words, has_changed=has_changed, may_be_empty=ids is None
+    )
 
 
 @transaction.atomic
@@ -68,6 +72,7 @@ def leave_out(
     *,
     put_in: bool = False,
     ensemble: str = ENSEMBLE,
+    reason: str = "",
 ) -> None:
     """Leave one model out of an ensemble that is not issued yet, or with `put_in` put it in.
 
@@ -78,8 +83,9 @@ def leave_out(
         raise Refusal(
             "already_issued", "The ensemble has been issued meanwhile. Reissue it, with a reason.", 409
         )
-    _make_exceptions(round, named, question, {enrollment: put_in})
-    _apply_choice(round, named, [question], actor, "")
+    has_changed = _make_exceptions(round, named, question, {enrollment: put_in})
+    words = f"{_models([enrollment.pk])} {'put in' if put_in else 'left out'}"
+    _apply_choice(round, named, [question], actor, reason, words, has_changed=has_changed)
 
 
 @transaction.atomic
@@ -104,14 +110,18 @@ def tick_members(
         for entrant in team_entrants(challenge)
         if entrant.enrollment and entrant.standing(challenge.definition, round.key).get(grid)
     }
-    _make_exceptions(round, named, question, wanted)
-    _apply_choice(round, named, [question], actor, reason)
+    has_changed = _make_exceptions(round, named, question, wanted)
+    words = _choice_in_words(_stored_choice(round, named, question))
+    _apply_choice(round, named, [question], actor, reason, words, has_changed=has_changed)
 
 
 def _make_exceptions(
     round: Round, ensemble: NamedEnsemble, question: Question, wanted: Mapping[Enrollment, bool]
-) -> None:
-    """Put each of those models in or leave it out. Only what differs from the usual is recorded."""
+) -> bool:
+    """Put each of those models in or leave it out, and return whether that changes the stored choice.
+
+    Only what differs from the usual is recorded.
+    """
     choice = _stored_choice(round, ensemble, question)
     membership = Membership(round.challenge, ensemble)
     left_out = set(choice.left_out)
@@ -127,7 +137,9 @@ def _make_exceptions(
             put_in.add(enrollment.pk)
         elif is_usual and not is_wanted:
             left_out.add(enrollment.pk)
-    _save_choice(choice, ensemble, has_truth_in_view(round), left_out=sorted(left_out), put_in=sorted(put_in))
+    return _save_choice(
+        choice, ensemble, has_truth_in_view(round), left_out=sorted(left_out), put_in=sorted(put_in)
+    )
 
 
 def _stored_choice(round: Round, ensemble: NamedEnsemble, question: Question) -> EnsembleChoice:
@@ -137,11 +149,13 @@ def _stored_choice(round: Round, ensemble: NamedEnsemble, question: Question) ->
 
 def _save_choice(
     choice: EnsembleChoice, ensemble: NamedEnsemble, is_truth_in_view: bool, **fields: Any
-) -> None:
-    """Give the choice those fields, and note whether it differs from what stood when the truth came.
+) -> bool:
+    """Give the choice those fields, and return whether any of them had another value.
 
-    Choosing the first ensemble's members is how a hub's past rounds are put right, and is never marked.
+    It notes whether the choice differs from what stood when the truth came. Choosing the first ensemble's
+    members is how a hub's past rounds are put right, and is never marked.
     """
+    has_changed = any(getattr(choice, name) != value for name, value in fields.items())
     for name, value in fields.items():
         setattr(choice, name, value)
     names = ["weights"] if ensemble.is_first else ["weights", "members", "left_out", "put_in"]
@@ -150,6 +164,7 @@ def _save_choice(
         choice.before_truth = chosen
     choice.is_afterwards = chosen != choice.before_truth
     choice.save()
+    return has_changed
 
 
 def _questions_to_weight(
@@ -186,18 +201,47 @@ def _questions_with_enough(round: Round, ensemble: NamedEnsemble, members: Membe
     return {question for question in counts if counts[question] >= ensemble.least_members}
 
 
+def _models(ids: Iterable[int]) -> str:
+    """Refer to the models with those ids as the audit log does."""
+    return ", ".join(f"enrollment {pk}" for pk in ids)
+
+
+def _choice_in_words(choice: EnsembleChoice) -> str:
+    """Say for the audit log which models a stored choice makes members."""
+    if choice.weights:
+        words = ", ".join(
+            f"{_models([pk])} with weight {rounded(weight)}" for pk, weight in choice.weights.items()
+        )
+    elif choice.members is None:
+        words = "the usual members"
+    else:
+        words = _models(choice.members) or "no members"
+    if choice.left_out:
+        words += f", without {_models(choice.left_out)}"
+    if choice.put_in:
+        words += f", and also {_models(choice.put_in)}"
+    return words
+
+
 def _apply_choice(
     round: Round,
     ensemble: NamedEnsemble,
     questions: Sequence[Question],
     actor: Team,
     reason: str,
+    words: str,
     *,
+    has_changed: bool,
     may_be_empty: bool = False,
 ) -> None:
-    """Log a choice of members, and reissue the ensemble if it is issued."""
-    detail = audit_detail(round, ensemble, listing(question.label for question in questions))
-    audit.record("ensemble members chosen", actor, round.challenge.slug, detail=detail, reason=reason)
-    if current_issue(round, ensemble.key):
-        issue(round, actor, reason, questions, may_be_empty=may_be_empty, ensemble=ensemble.key)
+    """Reissue the ensemble if it is issued, and log the choice of members that `words` describes.
+
+    A choice that leaves the ensemble as it was is logged as a confirmation, which is no public change.
+    """
+    if earlier := current_issue(round, ensemble.key):
+        issued = issue(round, actor, reason, questions, may_be_empty=may_be_empty, ensemble=ensemble.key)
+        has_changed = issued != earlier
+    action = "ensemble members chosen" if has_changed else "ensemble members confirmed"
+    subject = audit_detail(round, ensemble, listing(question.label for question in questions))
+    audit.record(action, actor, round.challenge.slug, detail=f"{subject}: {words}", reason=reason)
     round.challenge.inputs_changed()

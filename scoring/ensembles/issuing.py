@@ -194,10 +194,12 @@ def _issue_questions(
     if not combination.forecast and not may_be_empty:
         return None
     sources = dict.fromkeys(keys, files_counting(round, entrants))
+    is_same = False
     if earlier:
         sources = {key: sorted(ids) for key, ids in files_taken_in(earlier).items()} | sources
         combination = _with_other_questions(combination, keys, earlier)
-        if _is_as_issued(combination, earlier) and not even_if_same:
+        is_same = _is_as_issued(combination, earlier)
+        if is_same and not even_if_same:
             earlier.sources = sources
             earlier.methods = combination.methods
             # The same values were made when they were first issued, be that afterwards or not.
@@ -217,7 +219,7 @@ def _issue_questions(
         sources=sources,
         **combination.fields,
     )
-    return _record_issue(built, ensemble, actor, reason, earlier)
+    return _record_issue(built, ensemble, actor, reason, earlier, is_same=is_same)
 
 
 def _with_other_questions(new: Combination, keys: Collection[str], earlier: BuiltForecast) -> Combination:
@@ -258,14 +260,21 @@ def _record_issue(
     actor: Team | None = None,
     reason: str = "",
     earlier: BuiltForecast | None = None,
+    *,
+    is_same: bool = False,
 ) -> BuiltForecast:
-    """Save and log an ensemble under the next issue number. Call it with the challenge locked."""
+    """Save and log an ensemble under the next issue number. Call it with the challenge locked.
+
+    One that `is_same` as the earlier issue is logged as such, and so is not listed among the public changes.
+    """
     built.issue = (earlier.issue or 0) + 1 if earlier else 1
     built.issued_at = built.issued_at or timezone.now()
     built.reason = reason
     built.copy = files.store("built", files.load(built.matrix))
     built.save()
     action = "ensemble reissued" if earlier else "ensemble issued"
+    if is_same:
+        action += " unchanged"
     detail = audit_detail(built.round, ensemble, f"issue {built.issue}")
     audit.record(action, actor, built.challenge.slug, detail=detail, reason=reason)
     if built.members:  # An issue without any takes the ensemble back.
