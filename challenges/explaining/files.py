@@ -17,6 +17,7 @@ from formats.grid import Grid
 from formats.layouts import layout_of
 from formats.layouts.base import Layout
 from formats.tables.table import Indexes
+from formats.text import counted
 
 _ROWS_OF_ONE_QUESTION = 5
 _ROWS_OF_EACH_QUESTION = 2
@@ -47,6 +48,14 @@ def file_format(definition: Definition, round_id: str) -> FileFormat:
             )
     if layout.round_column:
         meanings[layout.round_column] = "The date that names the round, as the template has it."
+        if days_early := definition.long_table.days_early:
+            meanings[layout.round_column] += (
+                f" It may also be up to {counted(days_early, 'day')} earlier. "
+                "Days ahead then count from that date."
+            )
+    if definition.long_table.horizon_in_target and definition.columns.target and grids:
+        example = layout.cell_texts(grids[0], _some_cells(grids[0]))[definition.columns.target][0]
+        meanings[definition.columns.target] = f"The target with its horizon, such as {quoted(example)}."
     columns = [(name, meanings.get(name, _meaning_of_values(grids))) for name in layout.columns]
     return FileFormat(columns, _template_rows(definition, round_id, len(grids)))
 

@@ -77,13 +77,13 @@ def check_long_table(
 
 
 def _check_names(table: LongTable, columns: Columns, questions: Sequence[Question]) -> None:
-    """Require that no column has two roles, and that no dimension is called as a hub's output is."""
+    """Require that no column has two roles, and that none of a cell's is called as a hub's output is."""
     dimensions = {name for question in questions for name in question.dimension_columns}
-    for name in _HUBVERSE_COLUMNS:
-        require(name not in dimensions, "questions", f"a dimension cannot be called {name}")
     joined_names = [columns.round, columns.target, columns.horizon, columns.location, columns.date]
-    names = [name for joined in joined_names for name in (joined or "").split(JOINER)]
-    names += [*dimensions, table.type or "", table.level or "", table.value, *table.constants, *table.ignored]
+    names = [*dimensions, *(name for joined in joined_names for name in (joined or "").split(JOINER))]
+    for name in _HUBVERSE_COLUMNS:
+        require(name not in names, "columns", f"a column that names a cell cannot be called {name}")
+    names += [table.type or "", table.level or "", table.value, *table.constants, *table.ignored]
     seen = set()
     for name in filter(None, names):
         require(key(name) not in seen, "long_table", f"the column {quote(name)} has two roles")

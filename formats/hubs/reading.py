@@ -94,8 +94,8 @@ def read_hub(folder: HubFolder, slug: str = "") -> Hub:
         parse_zone(admin["timezone"])
     except ValueError as error:
         raise DefinitionError(f"{ADMIN}: timezone: {error}") from None
-    tasks, unsupported_targets = read_tasks(folder.tasks, notes)
     try:
+        tasks, unsupported_targets = read_tasks(folder.tasks, notes)
         task_sections = _sections_from_tasks(folder, tasks, notes)
     except (ValueError, OverflowError, TypeError, AttributeError) as error:
         raise fault("rounds", one_line(str(error), _LONGEST_PROBLEM)) from None

@@ -16,7 +16,8 @@ from formats.hubs.tasks import KINDS, PLACE_COLUMNS
 from formats.kinds.base import as_number
 from formats.layouts.hubverse import OUTPUT_COLUMNS
 from formats.layouts.hubverse.rows import NULL
-from formats.locations import Location
+from formats.locations import Location, shipped_list
+from formats.locations.atlas import NATION
 from formats.periods import Length, Periods
 from formats.proposals.calendars import Calendar, ForecastPeriod, infer_calendar
 from formats.proposals.hubverse_contents import ContentsByQuestion, QuestionContents, gather_contents
@@ -30,6 +31,7 @@ from formats.text import key, listing, quote
 ROUND_COLUMNS = ("reference_date", "origin_date", "forecast_date", "nowcast_date", "round_id", "round")
 DATE_COLUMNS = ("target_end_date", "target_date", "date")
 TARGET_COLUMNS = ("target", "target_variable", "outcome")
+_US_LISTS = ("us-all-states", "us-counties")
 # These are the keys of columns that say who sent the file, and nothing about its cells.
 SENDER_COLUMNS = ("modelid", "model", "team", "teamabbr", "modelabbr")
 
@@ -87,11 +89,12 @@ def from_contents(
         "eligibility": {"rounds": "any"},
     }
     calendar_guesses = dict.fromkeys(guess for calendar in calendars.values() for guess in calendar.guesses)
+    is_loosened = any(contents.is_optional for contents in contents_by_question.values())
     guesses = [
         *calendar_guesses,
         *_guesses_about_strata(stratum_columns),
         *_guesses_about_order(questions, contents_by_question),
-        *_guesses_about_required_cells(questions),
+        *_guesses_about_required_cells(questions, are_some_left_out=not is_loosened),
     ]
     is_unsure = any(calendar.is_unsure for calendar in calendars.values())
     return Proposal(fields, guesses=guesses, asks_about_rounds=is_unsure)
@@ -168,27 +171,36 @@ def _locations_by_code(
 ) -> dict[str, Location]:
     """Make a location for each label in the files. A code gets its given name, or a shipped list's.
 
-    If two locations would then have the same name, all of them are named by their codes.
+    A given name that several codes share, as counties do, is not used. Locations that would still have the
+    same name, or another's code as their name, are named by their codes.
     """
     all_codes = (code for contents in contents_by_question.values() for code in contents.locations)
     codes = list(dict.fromkeys(all_codes))
-    shipped_names = dict(zip(codes, shipped_names_of(codes), strict=True))
-    names = [given_names.get(code) or shipped_names[code] or code for code in codes]
-    if not _tell_apart(names, codes):
-        # Many counties share a name, which the shipped lists tell apart by their states.
-        names = [shipped_names[code] or code for code in codes]
-    if not _tell_apart(names, codes):
-        names = codes
+    shipped_names = _shipped_names(codes)
+    name_counts = Counter([*given_names.values(), *codes])
+    names = [
+        given_names[code] if name_counts[given_names.get(code, "")] == 1 else shipped_names[code] or code
+        for code in codes
+    ]
+    name_counts = Counter([*names, *(code for code, name in zip(codes, names, strict=True) if code != name)])
+    names = [name if name_counts[name] == 1 else code for code, name in zip(codes, names, strict=True)]
     locations = {}
     for code, name in zip(codes, names, strict=True):
         locations[code] = NOWHERE if code == NULL else Location(name=name, code=code)
     return locations
 
 
-def _tell_apart(names: list[str], codes: list[str]) -> bool:
-    """Tell whether no name is that of two locations, or the code of another one."""
-    own_names = [name for name, code in zip(names, codes, strict=True) if name != code]
-    return len({*own_names, *codes}) == len(own_names) + len(codes)
+def _shipped_names(codes: list[str]) -> dict[str, str]:
+    """Return the name that the shipped lists have for each code, or an empty one.
+
+    One unknown code usually shows that the codes are another country's. Beside `US` it does not, since US
+    hubs also have territories and counties that no list here has.
+    """
+    names = dict(zip(codes, shipped_names_of(codes), strict=True))
+    if NATION in codes and not any(names.values()):
+        us_names = {place.code: place.name for name in _US_LISTS for place in shipped_list(name)}
+        return {code: us_names.get(code, "") for code in codes}
+    return names
 
 
 def _question_fields(
@@ -272,12 +284,20 @@ def _guesses_about_order(
     return guesses
 
 
-def _guesses_about_required_cells(questions: list[dict[str, Any]]) -> list[str]:
+def _guesses_about_required_cells(questions: list[dict[str, Any]], *, are_some_left_out: bool) -> list[str]:
     """Word the guesses at which questions' cells may be left out, and which are required."""
     guesses = []
-    optional_targets = dict.fromkeys(_target_of(question) for question in questions if question["optional"])
+    required_targets = {_target_of(question) for question in questions if not question["optional"]}
+    optional_targets = {}
+    for question in questions:
+        if question["optional"]:
+            target = _target_of(question)
+            optional_targets[f"{target} ({question['kind']})" if target in required_targets else target] = (
+                None
+            )
     if optional_targets:
-        guesses.append(f"Cells of {listing(optional_targets)} may be left out, as some are.")
+        reason = ", as some are" if are_some_left_out else ""
+        guesses.append(f"Cells of {listing(optional_targets)} may be left out{reason}.")
     if not all(question["optional"] for question in questions):
         required_questions = "the other questions" if optional_targets else "the questions"
         guesses.append(f"Every cell of {required_questions} is required.")

@@ -18,7 +18,7 @@ ROLES = {
     "date": "Date of the period that is forecast",
     "horizon": "Horizon: how many periods ahead",
     "round": "Date of the round",
-    "type": "Type of the row, such as quantile or mean",
+    "type": "Type of the row, such as mean",
     "level": "Quantile level, sample or category",
     "value": "Value: the forecast's number",
     "dimension": "A further dimension, such as age",

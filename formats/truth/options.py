@@ -29,6 +29,8 @@ class TruthOptions:
     target: str = ""
     # Add days or months up to the challenge's periods.
     sum: bool = False
+    # Of daily rows, read only each period's last day, as running totals need.
+    last_day: bool = False
     # Put a period that is not one of the challenge's in the one that shares the most days with it.
     nearest_period: bool = False
     # Leave a cell with a value such as `<5` unobserved, instead of refusing the load.
@@ -113,6 +115,7 @@ UNUSABLE_VALUE_CODES = (
     "not_presence",
     "unknown_category",
 )
+LAST_DAY_LABEL = "The values are running totals: take each period's last day"
 SWITCHES = (
     Switch(field="missing_is_zero", label="Missing rows mean zero", name="missing_is_zero"),
     Switch(field="final", label="This truth is final", name="final"),
@@ -129,6 +132,7 @@ SWITCHES = (
         name="sum",
         answers=("finer_than_challenge",),
     ),
+    Switch(field="last_day", label=LAST_DAY_LABEL, name="last_day"),
     Switch(
         field="nearest_period",
         label="Put each row in the period that shares the most days with it",

@@ -11,11 +11,12 @@ import numpy as np
 
 from formats.definitions.questions import Question
 from formats.periods import Periods, distinct_dates, month_end
-from formats.report import EXAMPLES, Problem
+from formats.report import EXAMPLES, Offer, Problem
 from formats.tables.dates import NO_DATE
 from formats.tables.table import Mask, group_rows
-from formats.text import counted, listing
+from formats.text import counted, listing, words
 from formats.truth.entries import Entries, Source, line_of_entry
+from formats.truth.options import LAST_DAY_LABEL
 from formats.truth.spacing import are_finer, share_a_weekday, spacing_of
 from formats.truth.timing import Grain
 
@@ -84,7 +85,16 @@ def unsummed_pieces_error(
     else:
         code = "other_period_length"
         summary = f"The files mix periods of several lengths ({unit}), which could count a case twice."
-    return Problem(code, summary, len(pieces), examples, lines)
+    offers = []
+    if unit == "day" and _sounds_cumulative(question):
+        summary += " Running totals must not be added up."
+        offers.append(Offer(LAST_DAY_LABEL, {"last_day": True}))
+    return Problem(code, summary, len(pieces), examples, lines, offers=offers)
+
+
+def _sounds_cumulative(question: Question) -> bool:
+    """Tell whether the name of one of a question's targets says that it is a running total."""
+    return any(words(name) & {"cum", "cumulative"} for name in question.target_names)
 
 
 def whole_periods(spans: Iterable[tuple[int, int]], periods: Periods, unit: str) -> set[int]:
@@ -154,7 +164,9 @@ def warnings_of_sum(pieces: Entries, is_whole: Mask, question: Question, unit: s
     periods = question.periods
     assert periods
     summary = f"{unit.capitalize()}s were added up to {periods.length}s, from {counted(len(pieces), 'row')}."
-    if not question.counts:
+    if _sounds_cumulative(question):
+        summary += " Running totals do not add up: check that these are new counts."
+    elif not question.counts:
         summary += " Rates and percentages do not add up: check that these are counts."
     yield Problem("summed", summary, len(pieces))
 

@@ -92,6 +92,9 @@ def find_timing(
     _require_usable_length(table, dates, periods, distinct, any_day)
     if any_day:
         return timing
+    if options.last_day and dates.length in ("", "day") and not dates.weeks:
+        last_days = map_distinct(lambda period: periods.end(period).toordinal(), containing)
+        return replace(timing, periods=np.where(dates.days == last_days, containing, periods.count))
     _warn_of_sparse_dates(table, periods, distinct)
 
     # The file says that its rows are days or months, and the challenge's periods are longer.

@@ -69,6 +69,13 @@ def test_an_upload_finds_its_round_by_an_early_date_in_its_name_or_rows(covid, o
     assert send(owner, covid_file(SUNDAY), f"{NEXT_MONDAY}-Owner-model.csv")["code"] == "conflicting_rounds"
 
 
+def test_the_public_page_explains_the_targets_and_early_dates(covid):
+    opened(covid)
+    page = browser().get("/challenges/tiny/target/").text
+    assert "with its horizon, such as “1 wk ahead inc death”" in page
+    assert "up to 6 days earlier" in page
+
+
 def test_scores_equal_those_of_the_same_forecast_in_the_hubverse_layout(covid, owner, organizer, join, later):
     header = ["reference_date", "target", "horizon", "target_end_date", "location"]
     rows = [
@@ -182,6 +189,7 @@ def test_the_organizer_says_which_column_is_which(organizer, clock):
     page = client.post("/admin/new/", {"file": file(own_file(), "<b>.csv")}, follow=True)
     path = page.redirect_chain[-1][0]
     assert "<td>Norte</td>" in page.text
+    assert page.context["form"]["column_rodada"].value() == ""
     assert client.get(path.removesuffix("columns/")).url == path
 
     answers = dict(zip(page.context["form"].fields, OWN_ROLES.values(), strict=False))

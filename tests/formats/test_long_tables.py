@@ -32,6 +32,7 @@ from tests.formats.long_tables import (
     own_file,
     slots,
 )
+from tests.formats.truth_tables import offers, values, warnings
 from tests.support import as_csv, rows_of, tiny
 
 TODAY = dt.date(2030, 1, 1)
@@ -60,8 +61,8 @@ def codes(checked):
 
 def medians(checked):
     grid = next(iter(checked.forecast)).grid
-    values = checked.values[:, list(grid.kind.ids).index("0.5")]
-    return {grid.describe(cell): values[cell] for cell in np.flatnonzero(~np.isnan(values))}
+    column = checked.values[:, list(grid.kind.ids).index("0.5")]
+    return {grid.describe(cell): column[cell] for cell in np.flatnonzero(~np.isnan(column))}
 
 
 def changed(definition, **changes):
@@ -321,3 +322,24 @@ def test_a_repeated_line_is_said_once():
         "a: wrong",
         "round 0, round 1, round 2, round 3, round 4 and 2 more: late",
     ]
+
+
+def test_locations_that_share_a_name_do_not_cost_the_others_theirs():
+    names = {"A": "Twin", "B": "Twin", "C": "Alone", "D": "A"}
+    rows = [[*row, names[row[3]]] for row in covid_rows(places=names)]
+    definition = proposed(as_csv([[*COVID, "location_name"], *rows]))
+    assert [place.name for place in definition.places] == ["A", "B", "Alone", "D"]
+
+
+def test_an_unlisted_county_does_not_cost_the_states_their_names():
+    definition = proposed(covid_file(places=("US", "06", "72001")))
+    assert [place.name for place in definition.places] == ["US", "California", "72001"]
+
+
+def test_running_totals_are_read_on_each_weeks_last_day():
+    definition = proposed(covid_file(places=("06",), targets=("wk ahead cum death",)))
+    days = "|".join(f"{after('2030-04-28', day)},06,{100 + day}" for day in range(10))
+    text = f"date,location,value|{days}"
+    assert {"last_day": True} in offers(text, definition=definition)["finer_than_challenge"]
+    assert values(text, definition=definition, last_day=True) == {"California 05-04 cum death": 106}
+    assert "Running totals do not add up" in warnings(text, definition=definition, sum=True)["summed"]

@@ -24,6 +24,8 @@ from web.refusals import invalid, not_found
 _ROWS_SHOWN = 5
 _LONGEST_ENTRY = 40
 _LABELS_SHOWN = 3
+# A column whose name says nothing is guessed to have one of these roles. That is too weak to be preselected.
+_ROLES_OF_ANY_COLUMN = ("dimension", "constant")
 # A column with more different words than this is no column of types.
 _MOST_TYPES = 12
 
@@ -40,10 +42,12 @@ class ColumnsForm(forms.Form):
         self._words: dict[str, str] = {}
         for field_name, name in self._columns.items():
             examples = [one_line(label, _LONGEST_ENTRY) for label in labels_in(tables[:1], name)]
+            is_unrecognized = name not in known.columns and guessed.columns[name] in _ROLES_OF_ANY_COLUMN
             self.fields[field_name] = forms.ChoiceField(
                 label=name,
-                choices=list(ROLES.items()),
-                initial=guessed.columns[name],
+                choices=[("", "Choose one"), *ROLES.items()],
+                initial="" if is_unrecognized else guessed.columns[name],
+                error_messages={"required": "Say what this column holds."},
                 help_text=f"It has {listing(examples, _LABELS_SHOWN)}." if examples else "",
             )
         chosen = guessed.columns
