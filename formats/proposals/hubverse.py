@@ -288,7 +288,7 @@ def _guesses_about_required_cells(questions: list[dict[str, Any]], *, are_some_l
     """Word the guesses at which questions' cells may be left out, and which are required."""
     guesses = []
     required_targets = {_target_of(question) for question in questions if not question["optional"]}
-    optional_targets = {}
+    optional_targets: dict[str, None] = {}
     for question in questions:
         if question["optional"]:
             target = _target_of(question)
