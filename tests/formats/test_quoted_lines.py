@@ -33,6 +33,14 @@ def test_it_is_read_with_a_plain_header_or_with_unknown_columns():
     assert rows(read(map(quoted, LINES), columns=())) == ROWS
 
 
+def test_it_is_read_if_the_quotes_within_were_not_doubled():
+    assert rows(read(f'"{line}"' for line in LINES)) == ROWS
+
+
+def test_a_quoted_header_leaves_well_formed_rows_alone():
+    assert rows(read([quoted(LINES[0]), *(",".join(map(quoted, row)) for row in ROWS)])) == ROWS
+
+
 @pytest.mark.parametrize("header", ["location", '"location"', '"County, state"'])
 def test_a_list_of_names_with_commas_stays_one_column(header):
     names = ["Harris, Texas", "Bedford, Virginia"]
