@@ -16,6 +16,7 @@ from rest_framework.response import Response
 from challenges.access import get_challenge, organizer_page, organizes
 from challenges.deadlines import Schedule
 from challenges.models import Challenge
+from challenges.participants.handovers import imported_teams
 from formats.text import joined_with_and
 from participation.eligibility import Checklist, Item, checklists
 from participation.flags import flags
@@ -56,6 +57,7 @@ def teams(request: HttpRequest, challenge: Challenge, organizer: Team) -> HttpRe
         "rows": rows,
         # Where some rounds have no column, one column counts the rounds sent out of this number.
         "rounds": len(challenge.definition.round_ids) if folded_ids else 0,
+        "has_imported_teams": bool(imported_teams(challenge)),
         "q": search,
         "query": urlencode({"q": search}),
     }

@@ -176,7 +176,8 @@ def _log_hindsight(action: str, enrollment: Enrollment, round: Round, moment: dt
     """Log the action if the round had public results at that moment, so that the Changes page shows it."""
     if hindsight.has_public_results(round, moment):
         team = enrollment.team
-        audit.record(action, team, round.challenge.slug, team=team, detail=f"round {round.key}")
+        detail = f"round {round.key}: enrollment {enrollment.pk}"
+        audit.record(action, team, round.challenge.slug, team=team, detail=detail)
 
 
 def check_only(

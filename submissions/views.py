@@ -25,7 +25,7 @@ from challenges.views.chosen_model import chosen_among, query_for, query_for_vie
 from formats.grid import describe_periods
 from submissions import intake
 from submissions.completeness import completeness
-from submissions.counting import counting, why_not_counting
+from submissions.counting import counting, counts, why_not_counting
 from submissions.misnamed import choices_for
 from submissions.models import Check, Submission
 from submissions.refused_files import recall_refusals, remember_refusals
@@ -138,11 +138,15 @@ def _ask_for_model(
     team_id = models[0].team_id
     round_key = request.GET.get("round", "")
     next_round = schedule.next_round(team_id)
+    choices = []
+    for model in models:
+        rows = _round_rows(challenge, schedule, model.team, model, [next_round]) if next_round else []
+        choices.append((model, submit_url(challenge, model, round_key), rows[0] if rows else None))
     context = {
         "challenge": challenge,
         "title": "Submit",
         "unknown_model": request.GET.get("model", "")[:50],
-        "choices": [(model.model, submit_url(challenge, model, round_key)) for model in models],
+        "choices": choices,
         "next_round": next_round,
         "next_deadline": schedule.deadline(next_round, team_id) if next_round else None,
     }
@@ -278,15 +282,26 @@ def verdict_page(request: HttpRequest, judged: Submission | Check, **context: An
 def submission_context(request: HttpRequest, submission: Submission) -> dict[str, Any]:
     """Return the extra context for an accepted submission's `verdict_page`, or {} for any other.
 
-    It has the summary, the reason why the file does not count, and whether the viewer may admit or hold it.
+    It has the summary, the reason why the file does not count, the team's other models that have the same
+    file, and whether the viewer may admit or hold it.
     """
     if not submission.matrix:
         return {}
     return {
         "why_not_counting": why_not_counting(submission),
+        "same_file_models": _other_models_with_the_file(submission),
         "summary": summarise(submission),
         "can_admit": bool(submission.sent_after) and organizes(request.user, submission.round.challenge),
     }
+
+
+def _other_models_with_the_file(submission: Submission) -> list[str]:
+    """Return the team's other models for which the very same bytes count in the submission's round."""
+    same_bytes = Submission.objects.filter(
+        round=submission.round, sha256=submission.sha256, enrollment__team=submission.enrollment.team_id
+    )
+    others = same_bytes.exclude(enrollment=submission.enrollment_id).select_related("enrollment")
+    return [other.enrollment.model for other in others if counts(other)]
 
 
 @login_required

@@ -1,11 +1,9 @@
 """What a withdrawal leads to, in words for the page that asks first and for the mail afterwards."""
 
-from itertools import takewhile
-
 from challenges.deadlines import Schedule
 from challenges.models import Enrollment, Round
 from formats.grid import describe_periods
-from formats.text import joined_with_and, listing
+from formats.text import joined_with_and
 from submissions.completeness import completeness
 from submissions.counted_files import CountedFile
 from submissions.counting import counting
@@ -34,7 +32,7 @@ def _what_stands(enrollment: Enrollment, round: Round, remaining: dict[str, Coun
     definition = round.challenge.definition
     standing = completeness(definition, remaining, round.key)
     if not standing.rounds:
-        sentences = [f"No earlier forecast of {enrollment.model} stands in round {round.key}."]
+        sentences = ["There is no earlier forecast to take its place."]
     else:
         sentences = [
             f"Forecasts carry forward in this challenge. So the forecast that {enrollment.model} sent for "
@@ -43,9 +41,8 @@ def _what_stands(enrollment: Enrollment, round: Round, remaining: dict[str, Coun
         if standing.lacking:
             sentences.append(f"It does not cover all of {describe_periods(definition, standing.lacking)}.")
     later_rounds = [round_id for round_id in definition.round_ids if round_id > round.key]
-    carried_into = list(takewhile(lambda round_id: round_id not in remaining, later_rounds))
-    if carried_into:
-        sentences.append(f"A withdrawn forecast is not carried into {listing(carried_into, 3)} either.")
+    if later_rounds and later_rounds[0] not in remaining:
+        sentences.append("A withdrawn forecast does not carry forward into later rounds.")
     return sentences
 
 

@@ -125,6 +125,8 @@ class Team(AbstractBaseUser):
             Team.objects.release_name(self.name)
         self.name_key = name_key(self.name)
         self.is_staff = self.is_staff or self.is_superuser
+        if self.closed_at:
+            self.wanted_name = ""
         if self.pk and self._has_new_password:
             self.tokens.update(predates_password=True)
             # Whoever knew the old password may have the link to an address of their own.

@@ -11,6 +11,7 @@ from django.utils import timezone
 from challenges.models import DataRequest, Enrollment
 from challenges.participants import datasets
 from core import audit, files
+from core.deliveries import note_bounce
 from core.mail import queue_mail, tell_organizers
 from descriptions import filing
 from descriptions.mail.contents import QUICK_BYTES, read_contents
@@ -122,6 +123,7 @@ def process(mail: IncomingMail) -> None:
         envelope = read_envelope(raw)
         referenced = list(Enrollment.objects.filter(reference__in=envelope.references, team__closed_at=None))
         if envelope.is_automatic:
+            note_bounce(raw)
             _set_automatic_mail_aside(mail, sent, referenced if envelope.is_from_a_program else [])
             return
         if len(referenced) != 1:

@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.support import FIRST, SECOND, THIRD, api, at, browser, file, forecast, mail_to, upload, withdraw
+from tests.support import FIRST, SECOND, api, at, browser, file, forecast, mail_to, upload, withdraw
 
 WITHDRAW = f"/challenges/tiny/submit/{SECOND}/withdraw/"
 STANDS = f"sent for {FIRST} stands in round {SECOND} instead"
@@ -18,7 +18,7 @@ def test_a_withdrawal_says_first_and_afterwards_which_forecast_stands(enrollment
     page = browser(owner)
     question = page.get(WITHDRAW).text
     assert STANDS in question
-    assert f"not carried into {THIRD}" in question
+    assert "does not carry forward into later rounds" in question
     assert "Cancel, and keep it" in question
     assert STANDS in page.post(WITHDRAW, follow=True).text
     assert STANDS in mail_to(owner, "withdrawn")[0].body
@@ -41,7 +41,7 @@ def test_nothing_is_said_to_stand_where_forecasts_do_not_carry_forward(make_chal
 def test_withdrawing_from_a_round_that_a_rank_needs_says_so(enrollment, owner):
     send_two_rounds(enrollment)
     first, second = (browser(owner).get(WITHDRAW.replace(SECOND, round)).text for round in (FIRST, SECOND))
-    assert ("gets no rank" in first, "No earlier forecast" in first) == (True, True)
+    assert ("gets no rank" in first, "no earlier forecast" in first) == (True, True)
     assert "gets no rank" not in second
 
 
@@ -77,3 +77,19 @@ def test_a_model_without_a_forecast_is_not_yet_eligible(make_challenge, join, ow
     withdraw(owner)
     clock("2031-01-01T00:00Z")
     assert "Not eligible for a rank: No forecast" in browser(owner).get("/").text
+
+
+def test_a_team_sees_which_models_have_a_forecast_and_when_two_have_one_file(make_challenge, join, owner):
+    challenge = make_challenge(participation={"several_models": True})
+    for model in ("lab-one", "lab-two", "lab-three"):
+        join(challenge, owner, model)
+    page = browser(owner)
+
+    def warns(model, seed):
+        sent = upload(owner, forecast(challenge, seed=seed), model=model).json()
+        return "The very same file counts for lab-one" in page.get(f"/submissions/{sent['id']}/").text
+
+    assert [warns("lab-one", 1), warns("lab-two", 1), warns("lab-one", 2)] == [False, True, False]
+    assert not warns("lab-two", 1)
+    choice = page.get("/challenges/tiny/submit/").text
+    assert (choice.count(">Submitted<"), choice.count(">No forecast<")) == (2, 1)

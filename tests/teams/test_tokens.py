@@ -60,3 +60,13 @@ def test_nor_is_it_a_change_for_an_asynchronous_caller(owner, settings):
     assert async_to_sync(owner.acheck_password)(PASSWORD)
     assert Team.objects.get().password.startswith("scrypt")
     assert not owner.tokens_to_review
+
+
+def test_reloading_a_new_tokens_page_makes_no_second_one_and_says_what_to_do(owner, clock):
+    page = browser(owner)
+    form = {"label": "Laptop", "csrfmiddlewaretoken": str(page.get("/team/tokens/").context["csrf_token"])}
+    secret = page.post("/team/tokens/", form).context["new_token"]
+    clock("2030-04-01T01:00Z")
+    reloaded = page.post("/team/tokens/", form, headers={"Referer": "/team/tokens/"}, follow=True).text
+    assert (owner.tokens.count(), secret in reloaded) == (1, False)
+    assert "cannot be shown again" in reloaded
