@@ -20,8 +20,26 @@ def _sign_in(page: Page, site: Site, email: str, path: str) -> None:
     page.click("main button")
 
 
-def _photograph_new_challenge(page: Page, images: Path) -> None:
-    """Set up a challenge from the example template, and save pictures of its proposal and its checklist."""
+def _photograph_idea(page: Page, images: Path) -> None:
+    """Set up the first guide's dengue challenge, and save pictures of its questions and its checklist."""
+    page.goto("/admin/new/idea/")
+    page.fill("[name=counted]", "dengue cases")
+    page.fill("[name=places]", "São Paulo, Bahia, Ceará, Goiás, Minas Gerais, Paraná")
+    page.check("[name=length][value=month]")
+    page.fill("[name=timezone]", "São Paulo")
+    page.wait_for_selector("#rounds-table :text('America/Sao_Paulo')")
+    page.evaluate("document.activeElement.blur(); scrollTo(0, 0)")
+    page.screenshot(
+        path=images / "idea.png", full_page=True, clip={"x": 0, "y": 0, "width": 1200, "height": 1300}
+    )
+    page.click("button:text('Create the draft')")
+    page.wait_for_selector("[name=open]")
+    page.locator("main").screenshot(path=images / "checklist.png")
+
+
+def _photograph_proposal(page: Page, images: Path) -> None:
+    """Have a challenge proposed from the example template, and save a picture of the proposal."""
+    page.goto("/admin/new/")
     page.set_input_files("[type=file]", ROOT / "examples" / "influenza" / "template.csv")
     page.click("main button")
     page.fill("[name=repeat]", "20")
@@ -30,9 +48,6 @@ def _photograph_new_challenge(page: Page, images: Path) -> None:
     page.check("[value=moving]")
     page.wait_for_selector("#rounds-table :text('20 rounds')")
     page.locator("main").screenshot(path=images / "proposal.png")
-    page.click("button:text('Create the draft')")
-    page.wait_for_selector("[name=open]")
-    page.locator("main").screenshot(path=images / "checklist.png")
 
 
 def _photograph_admin(page: Page, images: Path) -> None:
@@ -130,8 +145,8 @@ def main() -> None:
         _photograph_replay(page, images)
         _photograph_recipe(page, images)
         _photograph_sources(page, images)
-        page.goto("/admin/new/")
-        _photograph_new_challenge(page, images)
+        _photograph_idea(page, images)
+        _photograph_proposal(page, images)
 
         _sign_in(page, site, "team@localhost", "/")
         page.locator("main .card").first.screenshot(path=images / "team-checklist.png")
