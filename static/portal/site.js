@@ -146,7 +146,7 @@ function previewWhileEditing(form) {
   form.addEventListener("input", noteEdit);
   // The panel has boxes that belong to the form.
   panel.addEventListener("input", noteEdit);
-  for (const button of form.querySelectorAll("[name=preview]")) {
+  for (const button of [...form.elements].filter(({ name }) => name === "preview")) {
     button.hidden = true;
     // The Enter key presses the first button, even a hidden one. The preview is up to date without it.
     button.addEventListener("click", (event) => event.preventDefault());

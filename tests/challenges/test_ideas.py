@@ -168,7 +168,7 @@ def history():
     return sorted(history_source(challenge).read().of(made().questions[0]).values.tolist())
 
 
-@pytest.mark.parametrize("kind", ["quantiles", "bins"])
+@pytest.mark.parametrize("kind", ["quantiles", "bins", "median"])
 def test_past_counts_answer_the_questions_and_become_the_history(organizer, clock, kind):
     questions = Questions(organizer, monthly_counts())
     assert "6 values for 2 of 2 places, from January 2030 to March 2030" in questions.page.text

@@ -33,7 +33,7 @@ WITHHELD = """
     api:ensembles api:latest-round
 """
 ORGANIZER = """
-    proposal site-look new-from-idea new-from-counts counts-proposal api:revoke-extension
+    proposal proposal-columns site-look new-from-idea new-from-counts counts-proposal api:revoke-extension
     new-challenge copy-challenge upload-challenge add-message api:extensions api:announcements
     api:data-request api:truth api:rollback api:exclusions api:exclusion api:selection
     api:sources api:source api:run-source api:ready-sources api:source-runs api:source-run
@@ -57,7 +57,7 @@ _IDS = {
     "selection": "api:selection run-selection",
     "ensemble": "api:named-ensemble",
     "image": "image",
-    "drop": "proposal",
+    "drop": "proposal proposal-columns",
     "counts": "counts-proposal",
     "invitation": "run-revoke-invitation",
     "withholding": "api:withholding run-lift-withholding",

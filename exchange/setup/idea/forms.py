@@ -48,9 +48,9 @@ KINDS = {
 }
 _LENGTHS = {"day": "By day", "week": "By week", "month": "By month", "year": "By year"}
 _VALUES = {
-    "counts": "Whole numbers, such as cases",
-    "amounts": "Rates or other amounts, with decimals",
-    "percentages": "Percentages, from 0 to 100",
+    "counts": "Whole numbers",
+    "amounts": "Rates or decimals",
+    "percentages": "Percentages",
 }
 # Each choice is the horizon of a round's first period.
 _STARTS = {
@@ -93,8 +93,9 @@ class IdeaForm(DefiningForm):
     )
     every = choice_field(
         "Rounds close",
-        {"": "Every Wednesday, or at each month's end for months and years", **plans.PATTERNS},
+        {"": "As usual", **plans.PATTERNS},
         required=False,
+        help_text="As usual means every Wednesday for days and weeks, and otherwise each month's last day.",
     )
     since = day_field("From", required=False, help_text="Leave it empty to start in a week.")
     repeat = _hinted(

@@ -123,10 +123,15 @@ def _summary(observed: Observed) -> str:
 
 def _chart(observed: Observed) -> Chart:
     """Draw the total of all places in each period, or their mean if the values are no counts."""
+    are_counts = observed.question.counts
+    title = "The total of all places" if are_counts else "The mean of all places"
+    is_nation = observed.locations == observed.question.atlas.nation
+    if is_nation.any() and not is_nation.all():
+        observed = observed.where(~is_nation)
+        title += " but the nation"
     first = int(observed.periods.min())
     sums = np.bincount(observed.periods - first, observed.values).tolist()
     place_counts = np.bincount(observed.periods - first).tolist()
-    are_counts = observed.question.counts
     line: list[Any] = []
     for total, place_count in zip(sums, place_counts, strict=True):
         if not place_count:
@@ -134,7 +139,6 @@ def _chart(observed: Observed) -> Chart:
         else:
             line.append(total if are_counts else total / place_count)
     labels = [_label(observed, first + step).removeprefix("week ending ") for step in range(len(line))]
-    title = "The total of all places" if are_counts else "The mean of all places"
     return line_chart(title, "Period", labels, [("History", line)])
 
 

@@ -1,8 +1,5 @@
 """What stands beside the questions: the challenge in words, the start of its template, and its rounds."""
 
-import csv
-import io
-from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import islice
 
@@ -16,8 +13,8 @@ from formats.forecasts.template_files import count_rows, template_chunks, tempor
 from formats.forecasts.templates import whole_template
 from formats.text import counted
 
-_TEMPLATE_ROWS_SHOWN = 5
-_PLACES_NAMED = 30
+_TEMPLATE_ROWS_SHOWN = 3
+_PLACES_NAMED = 15
 
 
 @dataclass(frozen=True)
@@ -28,7 +25,7 @@ class IdeaPreview:
     definition: Definition | None = None
     places: str = ""
     # These are the header and the first rows of the first round's template.
-    template: Sequence[Sequence[str]] = ()
+    template: str = ""
     template_rows: int = 0
 
 
@@ -55,7 +52,7 @@ def preview_of(form: IdeaForm) -> IdeaPreview:
     )
 
 
-def _start_of_template(definition: Definition, round_id: str) -> list[list[str]]:
+def _start_of_template(definition: Definition, round_id: str) -> str:
     """Return the header and the first few rows of a round's template."""
     header_and_first_chunk = "".join(islice(template_chunks(definition, round_id, settings.PORTAL_LIMITS), 2))
-    return list(islice(csv.reader(io.StringIO(header_and_first_chunk)), _TEMPLATE_ROWS_SHOWN + 1))
+    return "\n".join(header_and_first_chunk.splitlines()[: _TEMPLATE_ROWS_SHOWN + 1])
