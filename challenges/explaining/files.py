@@ -24,12 +24,15 @@ _ROWS_OF_EACH_QUESTION = 2
 _MOST_QUESTIONS_SHOWN = 8
 _CELLS_SAMPLED = 20
 _MOST_LABELS_NAMED = 6
+_AS_IN_TEMPLATE = "Leave it as the template has it."
 
 
 @dataclass(frozen=True)
 class FileFormat:
     """The columns of a round's files, each with what it holds, and some rows of its template."""
 
+    # This is an example of a name, for a challenge whose files must be dated.
+    name: str
     columns: list[tuple[str, str]]
     rows: list[list[str]]
 
@@ -41,23 +44,28 @@ def file_format(definition: Definition, round_id: str) -> FileFormat:
     meanings = _meanings_of_slot_columns(layout, grids)
     for grid in grids:
         meanings = _meanings_of_cell_columns(layout, grid) | meanings
-    for grid in grids:
-        for name, texts in layout.cell_texts(grid, _some_cells(grid)).items():
-            meanings.setdefault(
-                name, f"A label that the template has for each row, such as {quoted(texts[0])}."
-            )
+    meanings |= _meanings_from_definition(layout, grids[0])
+    meanings[layout.value_column] = _meaning_of_values(grids)
+    columns = [(name, meanings.get(name, _AS_IN_TEMPLATE)) for name in layout.columns]
+    file_name = "-".join(filter(None, [round_id, definition.long_table.name_prefix, "team-model.csv"]))
+    return FileFormat(file_name, columns, _template_rows(definition, round_id, len(grids)))
+
+
+def _meanings_from_definition(layout: Layout, grid: Grid) -> dict[str, str]:
+    """Say what the round's column holds, and those that the definition gives a rule of their own."""
+    rules = grid.definition.long_table
+    meanings = {name: f"Always {quoted(label)}." for name, label in rules.constants.items()}
     if layout.round_column:
-        meanings[layout.round_column] = "The date that names the round, as the template has it."
-        if days_early := definition.long_table.days_early:
-            meanings[layout.round_column] += (
-                f" It may also be up to {counted(days_early, 'day')} earlier. "
-                "Days ahead then count from that date."
-            )
-    if definition.long_table.horizon_in_target and definition.columns.target and grids:
-        example = layout.cell_texts(grids[0], _some_cells(grids[0]))[definition.columns.target][0]
-        meanings[definition.columns.target] = f"The target with its horizon, such as {quoted(example)}."
-    columns = [(name, meanings.get(name, _meaning_of_values(grids))) for name in layout.columns]
-    return FileFormat(columns, _template_rows(definition, round_id, len(grids)))
+        meaning = f"The date of the round, {grid.round_id}."
+        if rules.days_early:
+            meaning += f" It may also be up to {counted(rules.days_early, 'day')} earlier."
+            meaning += " Days ahead then count from that date."
+        meanings[layout.round_column] = meaning
+    target_column = grid.definition.columns.target
+    if rules.horizon_in_target and target_column:
+        example = layout.cell_texts(grid, _some_cells(grid))[target_column][0]
+        meanings[target_column] = f"The target with its horizon, such as {quoted(example)}."
+    return meanings
 
 
 def _template_rows(definition: Definition, round_id: str, question_count: int) -> list[list[str]]:
@@ -124,7 +132,7 @@ def _meanings_of_slot_columns(layout: Layout, grids: list[Grid]) -> dict[str, st
     for name, texts in texts_by_column.items():
         labels = [quoted(text) for text in dict.fromkeys(texts)]
         if not labels:
-            meanings[name] = "Leave it as the template has it."
+            meanings[name] = _AS_IN_TEMPLATE
         elif len(labels) == 1:
             meanings[name] = f"Always {labels[0]}."
         elif nouns := list(dict.fromkeys(nouns_by_column[name])):

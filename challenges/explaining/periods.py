@@ -34,7 +34,9 @@ def names_horizons(grid: Grid) -> bool:
     question = grid.question
     if not question.periods or not question.layout_abilities.counts_horizons:
         return False
-    return bool(grid.definition.columns_of(grid.due).horizon) and question.period_columns != "date"
+    definition = grid.definition
+    has_horizons = bool(definition.columns_of(grid.due).horizon) or definition.long_table.horizon_in_target
+    return has_horizons and question.period_columns != "date"
 
 
 def _names_dates(grid: Grid) -> bool:

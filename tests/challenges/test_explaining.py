@@ -125,6 +125,31 @@ def test_a_new_layout_is_explained_by_what_it_writes(make_challenge, tmp_path):
         says("target", " ".join(template[0] + template[1]), "of the place.")
 
 
+def test_a_long_table_is_explained_with_its_own_spellings(dengue):
+    dengue(
+        layout="long",
+        columns={"round": "forecast_date", "horizon": None, "order": ["scenario"]},
+        long_table={
+            "value": "cases",
+            "horizon_in_target": True,
+            "horizon_names": {"dengue": "{horizon} months ahead"},
+            "constants": {"scenario": "forecast"},
+            "days_early": 2,
+            "name_prefix": "health-dengue",
+        },
+        checks={"file_name": "dated"},
+    )
+    says(
+        "target",
+        "1 June 2030 to 30 June 2030 2 2030-06-30",
+        "as in 2030-04-30-health-dengue-team-model.csv.",
+        "scenario Always “forecast”.",
+        "forecast_date The date of the round, 2030-04-30. It may also be up to 2 days earlier.",
+        "target The target with its horizon, such as “1 months ahead”.",
+        "cases Your forecast.",
+    )
+
+
 def test_the_timeline_follows_moves_and_cancellations(dengue, organizer, clock):
     challenge = dengue()
     move(organizer, "2030-06-02T12:00:00-03:00", round="2030-05-31")
