@@ -96,7 +96,8 @@ def _limits_of_log_score(kind: Kind) -> Iterator[str]:
 def _baselines(definition: Definition) -> list[str]:
     """Return a sentence for each baseline that the portal builds for any of the challenge's questions."""
     scoring = definition.scoring
-    built = {name for kind in definition.kinds for name in possible_for(kind) if name in scoring.baselines}
+    possible = {name for kind in definition.kinds for name in possible_for(kind)}
+    built = possible.intersection(scoring.baselines)
     if scoring.has_no_change and any(map(no_change.suits, definition.kinds)):
         built.add("no_change")
     return [sentence for name, sentence in _BASELINES.items() if name in built]

@@ -83,7 +83,7 @@ def _template_rows(definition: Definition, round_id: str, question_count: int) -
 def _some_cells(grid: Grid) -> Indexes:
     """Return a few of the cells that the round asks for, spread from the first to the last."""
     cells = np.flatnonzero(grid.asked)
-    return cells[np.linspace(0, len(cells) - 1, _CELLS_SAMPLED).astype(int)]
+    return np.take(cells, np.linspace(0, len(cells) - 1, _CELLS_SAMPLED, dtype=np.int64))
 
 
 def _meanings_of_cell_columns(layout: Layout, grid: Grid) -> dict[str, str]:
