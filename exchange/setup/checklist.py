@@ -8,6 +8,7 @@ from django.conf import settings
 from django.urls import reverse
 
 from challenges.deadlines import Schedule, registration_is_open
+from challenges.deadlines.unlikely import unlikely_dates
 from challenges.models import Challenge
 from core import files
 from exchange.models import Sample
@@ -46,6 +47,8 @@ def checklist(challenge: Challenge) -> Iterator[Point]:
     if explanation := why_too_large(definition, settings.PORTAL_LIMITS):
         yield Point("Size of a forecast", "missed", explanation, _section_url(challenge, "rounds"))
     yield _registration_point(challenge)
+    for notice in unlikely_dates(definition):
+        yield Point("An unlikely date", "owed", notice.text, reverse("run-setup", args=[challenge.slug]))
     for label, doubt, url in doubtful_rules(challenge):
         yield Point(label, "owed", doubt, url)
     for sample in challenge.samples.order_by("is_truth"):

@@ -119,6 +119,7 @@ def test_the_checklist_lists_the_rules_and_texts_that_came_along(make_challenge,
         ({"scoring": {"needs_designation": True}}, "Ensemble members"),
         ({"eligibility": {"data_request": True, "description": "no"}}, "Data request"),
         ({"locations": BRAZIL}, "Time zone"),
+        ({"participation": {"registration_closes": "2032-04-30"}}, "An unlikely date"),
     ],
 )
 def test_a_rule_that_no_longer_makes_sense_is_noted(organizer, clock, change, label):

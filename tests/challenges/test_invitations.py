@@ -4,13 +4,14 @@ import smtplib
 
 import pytest
 from django.core.mail import EmailMessage
+from django.utils import timezone
 
 from challenges.edits.publishing import set_switches
 from challenges.models import Challenge, Invitation
 from challenges.participants import invitations, returning
 from challenges.participants.enrollment import add_model, set_in_ensemble, set_role
-from core.deliveries import note_bounce
 from core.models import OutgoingMail
+from descriptions.mail.intake import receive_mail
 from exchange.setup.copies.copying import copy_challenge
 from portal.closing import close_account
 from teams.accounts import create_account, create_archived_team
@@ -31,6 +32,9 @@ def last(make_challenge, owner):
     challenge = make_challenge(participation={"several_models": True}, summary="", pages={"target": ""})
     for model, status in (("a", "approved"), ("b", "approved"), ("c", "rejected")):
         add_model(challenge, owner, f"own-{model}", status)
+    built_by_a_portal = add_model(challenge, owner, "own-copy", "approved")
+    built_by_a_portal.competes = False
+    built_by_a_portal.save()
     return challenge
 
 
@@ -216,7 +220,8 @@ def test_a_bounce_that_comes_back_later_is_shown(challenge, organizer, mail_serv
     report = (
         f"Action: {action}\r\nDiagnostic-Code: smtp; 550 Unknown\r\n\r\nMessage-ID: {mail.message_id}\r\n"
     )
-    note_bounce(f"From: mailer-daemon@example.org\r\nSubject: Returned mail\r\n\r\n{report}".encode())
+    bounce = f"From: mailer-daemon@example.org\r\nSubject: Returned mail\r\n\r\n{report}"
+    receive_mail(bounce.encode(), timezone.now())
     assert dict(shown(organizer)) == {"a@example.org": label, "b@example.org": "Sent"}
 
 
