@@ -130,7 +130,7 @@ def _keys_of_larger_place(text: str) -> set[str]:
 def _zone_of_most(text: str, cities: list[City]) -> str:
     """Return the zone in which nearly all the people of those cities live, or raise UnknownZone."""
     people: Counter[tuple[dt.timedelta | None, ...]] = Counter()
-    largest_cities = {}
+    largest_cities: dict[tuple[dt.timedelta | None, ...], City] = {}
     for city in cities:
         offsets = _offsets_of(city.zone)
         people[offsets] += city.thousands

@@ -56,6 +56,8 @@ class TruthOptions:
     zero_unmatched: bool = False
     # Leave out the periods that are not over `today`.
     skip_unfinished: bool = False
+    # For a question about presence, the values are counts, and any above zero is presence.
+    any_is_presence: bool = False
     # Refuse the load if it has a doubt. `load_truth` sees to that.
     strict: bool = False
 
@@ -156,6 +158,12 @@ SWITCHES = (
         label="Places without any row are zero, even if some rows find no place",
         name="zero_unmatched",
         answers=("unmatched_places",),
+    ),
+    Switch(
+        field="any_is_presence",
+        label="Any number above zero means that it was present",
+        name="any_is_presence",
+        answers=("not_presence",),
     ),
     Switch(field="strict", label="Apply nothing if a value looks wrong", name="strict"),
 )

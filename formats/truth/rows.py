@@ -289,7 +289,7 @@ def _read_row_values(
         values = read_named_outcomes(table, column, question, needed_rows)
     else:
         is_zero = find_zeros(columns, column)
-        values = read_values(table, column, question, needed_rows & ~is_zero, columns.options.scale)
+        values = read_values(table, column, question, needed_rows & ~is_zero, columns.options)
         values = np.where(is_zero, 0, values)
     is_unusable = np.isnan(values)
     if is_unusable.any():

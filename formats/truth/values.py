@@ -13,6 +13,7 @@ from formats.tables.numbers import NOISE, Numbers, check_numbers, read_numbers, 
 from formats.tables.table import Floats, Indexes, Mask
 from formats.text import is_missing, key, quote, unknown
 from formats.truth.columns import EVENTS, TruthColumns
+from formats.truth.options import TruthOptions
 
 _PRESENCE_BY_WORD = {"true": 1, "yes": 1, "present": 1, "false": 0, "no": 0, "absent": 0}
 _NEITHER_0_NOR_1 = "The value is neither 0 nor 1 in {rows}."
@@ -21,12 +22,15 @@ _DIGITS_KEPT = 14
 _HIGHEST_EXACT_POWER_OF_TEN = 22
 
 
-def read_values(table: Table, column: Column, question: Question, rows: Mask, scale: float = 1) -> Floats:
-    """Return each row's number times `scale`, or its presence as 0 or 1. Report faults among the `rows`.
+def read_values(
+    table: Table, column: Column, question: Question, rows: Mask, options: TruthOptions
+) -> Floats:
+    """Return each row's number times the scale, or its presence as 0 or 1. Report faults among the `rows`.
 
     A blank or unusable value gives NaN, and so does a count that is not whole. Presence may also be a word,
     such as yes or absent.
     """
+    scale = options.scale
     if scale != 1:
         # The scale says what a percentage becomes, so its sign is no longer in the way.
         column = replace(column, texts=pc.replace_substring_regex(column.texts, r"(\d)\s*%\s*$", r"\1"))
@@ -35,6 +39,8 @@ def read_values(table: Table, column: Column, question: Question, rows: Mask, sc
     if kind_of(question).truth_is_presence:
         by_word = column.resolve(lambda label: _PRESENCE_BY_WORD.get(key(label), UNKNOWN))
         values = np.where(by_word == UNKNOWN, numbers.values, by_word)
+        if options.any_is_presence:
+            values = np.where(np.isfinite(values) & (values > 0), 1, values)
         is_valid = np.isin(values, (0, 1))
         table.flag("not_presence", rows & ~is_valid & ~numbers.missing, _NEITHER_0_NOR_1, numbers.describe)
         return np.where(is_valid, values, np.nan)

@@ -179,6 +179,11 @@ def test_past_counts_answer_the_questions_and_become_the_history(organizer, cloc
     assert questions.send().status_code == 404
 
 
+def test_past_counts_tell_whether_there_was_any(organizer, clock):
+    Questions(organizer, "month,cases\n2030-01,0\n2030-02,7\n").send(kind="binary")
+    assert history() == [0, 1]
+
+
 def test_the_next_file_is_read_by_the_same_recipe(organizer, clock):
     questions = Questions(organizer, monthly_counts())
     questions.send(slug="tiny", since="2030-03-31")

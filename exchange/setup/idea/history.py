@@ -71,6 +71,8 @@ def recipe_for(proposal: CountsProposal, definition: Definition, *, missing_is_z
     is_finer = LENGTHS.index(proposal.rhythm.length) < LENGTHS.index(question.periods.length)
     if is_finer and question.counts:
         recipe["sum"] = True
+    if definition.main_kind.truth_is_presence:
+        recipe["any_is_presence"] = True
     if missing_is_zero:
         recipe["missing_is_zero"] = True
     return recipe
