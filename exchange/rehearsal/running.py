@@ -3,7 +3,6 @@
 import datetime as dt
 import logging
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
 from functools import partial
 from typing import Any
 
@@ -152,12 +151,16 @@ def tidy() -> None:
     """End the rehearsals that nobody uses, and delete the files that a killed process has left."""
     now = timezone.now()
     end(Rehearsal.objects.filter(used_at__lt=now - LASTS))
+    old_files = _stored_before(now - _GRACE)
+    files.discard(*old_files.difference(Rehearsal.objects.values_list("file", flat=True)))
+
+
+def _stored_before(moment: dt.datetime) -> set[str]:
+    """Return the names of the scratch portals' files that are older, or none if they cannot be listed."""
     try:
-        _, names = default_storage.listdir(processes.FOLDER)
-    except FileNotFoundError:
-        return
-    in_use = set(Rehearsal.objects.values_list("file", flat=True))
-    for name in {f"{processes.FOLDER}/{name}" for name in names} - in_use:
-        with suppress(FileNotFoundError):
-            if default_storage.get_modified_time(name) < now - _GRACE:
-                files.discard(name)
+        _, base_names = default_storage.listdir(processes.FOLDER)
+        names = [f"{processes.FOLDER}/{base_name}" for base_name in base_names]
+        return {name for name in names if default_storage.get_modified_time(name) < moment}
+    except Exception as error:  # There may be no such folder yet, and a bucket's key need not allow listing.
+        logger.info("The files of rehearsals could not be listed: %r", error)
+        return set()

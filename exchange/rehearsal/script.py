@@ -108,6 +108,8 @@ def enroll_teams(copy: Copy) -> Scene:
     scene.link("The front page", PUBLIC, "challenge", challenge.slug)
     scene.link("How to take part", PUBLIC, "challenge-participation", challenge.slug)
     scene.link("The front page, with a team's checklist", HERON, "challenge", challenge.slug)
+    if definition.participation.approval:
+        scene.link("The teams that wait for approval", ORGANIZER, "admin:index")
     scene.link("The list of teams", ORGANIZER, "run-teams", challenge.slug)
     return scene
 
@@ -193,6 +195,7 @@ def upload_forecasts() -> Scene:
         "The teams are approved, and have sent whatever else the rules ask for.",
         f"Three have uploaded. The first file of {TERN.name} had a slip, so it has sent another.",
         f"Until you close the round, you can upload a file of your own as {GUEST.name}.",
+        f"If its name has a model in it, call it {round.key}-{GUEST.model}.csv.",
     ]
     scene.link("Upload a file of your own", GUEST, "submit", challenge.slug)
     scene.link("The overview, with who has sent a file", ORGANIZER, "run", challenge.slug)
@@ -256,7 +259,9 @@ def score_round() -> Scene:
     round = challenge.rounds.get()
     period_ends = [challenge.definition.end_of_day(end) for end in round.period_ends]
     clock.move_to(max([round.closes_at, *period_ends]) + 2 * _DAY)
-    _load(challenge, _made_up_truth(challenge).within(challenge.definition), TruthOptions())
+    truth = _made_up_truth(challenge)
+    loaded_as_history = before_round(truth, challenge.definition, round.key).history(challenge.definition)
+    _load(challenge, truth.without(loaded_as_history), TruthOptions())
     evaluate_now(challenge)
     scene = Scene([f"Synthetic truth for {round.covers} is loaded. Only organizers see the scores so far."])
     scene.link("The truth", ORGANIZER, "run-truth", challenge.slug)

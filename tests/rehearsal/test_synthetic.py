@@ -13,7 +13,9 @@ from formats.definition_files import build_definition, load_definition
 from formats.forecasts import check_forecast
 from formats.grid import grids_of
 from formats.limits import DEFAULT_LIMITS, Limits
+from formats.proposals.tables import propose_from_tables
 from formats.truth import Observations, TruthOptions, read_truth
+from tests.formats.long_tables import covid_file, nowcast_file
 from tests.support import FIRST, PLACES, THIRD, as_csv, tiny
 from web.refusals import Refusal
 
@@ -33,12 +35,18 @@ def weekly(*questions, **fields):
     return build_definition({**WEEKLY, "questions": listed, **fields})
 
 
+def proposed(data):
+    return propose_from_tables([("forecast.csv", data)], DEFAULT_LIMITS, dt.date(2030, 1, 1)).definition()
+
+
 QUANTILES = {"kind": "quantiles", "levels": [0, 0.1, 0.5, 1]}
 DEFINITIONS = {
     "bins": lambda: tiny("bins"),
     "binary": lambda: tiny("binary"),
     "quantiles": lambda: tiny("quantiles"),
     "several questions": lambda: load_definition("portal/demo/weekly.yaml"),
+    "a long table": lambda: proposed(covid_file(targets=("wk ahead inc case", "day ahead inc hosp"))),
+    "nowcasts": lambda: proposed(nowcast_file()),
     "points": lambda: weekly({"kind": "mean"}, {"kind": "median", "whole": True}),
     "samples": lambda: weekly({"kind": "samples", "samples": {"at_least": 3, "at_most": 5}}),
     "shares": lambda: weekly({**QUANTILES, "counts": False, "maximum": 1}),
