@@ -98,7 +98,7 @@ def test_every_column_that_names_a_file_is_one_that_backups_follow():
         for field in model._meta.fields
         if field.name in ("file", "original", "matrix", "raw", "observations")
     ]
-    assert len(named) == 18
+    assert len(named) == 19
     assert all(isinstance(field, StoredName) for field in named)
 
 
