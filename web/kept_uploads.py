@@ -53,8 +53,8 @@ class _InputWithKeptFiles(forms.FileInput):
     def render(self, name: str, value: Any, attrs: Any = None, renderer: Any = None) -> SafeString:
         """Write the original input, and then the ticked box."""
         return format_html(
-            '{}<label class="check"><input type="checkbox" name="{}" value="{}" checked> '
-            "Use what I sent before ({}), unless I choose another file.</label>",
+            '{}<div><label class="check"><input type="checkbox" name="{}" value="{}" checked> '
+            "Use what I sent before ({}), unless I choose another file.</label></div>",
             self.original.render(name, None, attrs, renderer),
             _box_name(name),
             self.token,

@@ -39,6 +39,7 @@ class AuditEntryAdmin(OrganizerAdmin):
 
     challenge_path = "challenge"
     list_display = ["at", "who", "what", "about", "details", "why", "challenge"]
+    fields = [*list_display, "as_recorded"]
     list_filter = [("challenge", ChallengeFilter), "action"]
     list_select_related = ["actor", "team"]
     search_fields = ["action", "detail", "reason", "team__name", "actor__name"]
@@ -90,6 +91,10 @@ class AuditEntryAdmin(OrganizerAdmin):
     def details(self, entry: AuditEntry) -> str:
         """Return what exactly was done."""
         return _wording(entry).details
+
+    def as_recorded(self, entry: AuditEntry) -> str:
+        """Return the action and the detail as they are stored, with any file's whole hash."""
+        return f"{entry.action}: {entry.detail}" if entry.detail else entry.action
 
     def why(self, entry: AuditEntry) -> str:
         """Return the reason."""

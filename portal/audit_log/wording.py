@@ -12,6 +12,8 @@ from portal.audit_log.subjects import REFERENCE, Reference, Subject, references_
 from scoring.runs import baseline_changes
 
 _MODELS_NAMED = 8
+# A file's hash would push the reason off the list. The entry's own page has it.
+_HASH = re.compile(r", SHA-256 [0-9a-f]{64}")
 # These actions are recorded in words that do not explain themselves.
 _ACTIONS = {
     "enrolled": "model enrolled",
@@ -100,7 +102,12 @@ def _details(entry: AuditEntry, subjects: Mapping[Reference, Subject]) -> str:
         return ", ".join(_ACCOUNT_FIELDS.get(name, name) for name in entry.detail.split(", "))
     if entry.action == "official selection changed":
         return entry.detail or "no saved selection is official"
-    return REFERENCE.sub(named, entry.detail) if references_in(entry) else entry.detail
+    if entry.action == "definition changed":
+        sections, _, changes = entry.detail.partition(": ")
+        return changes or f"{sections} edited"
+    if not references_in(entry):
+        return entry.detail
+    return REFERENCE.sub(named, _HASH.sub("", entry.detail))
 
 
 def _why(entry: AuditEntry) -> str:

@@ -3,6 +3,7 @@
 from challenges.edits.loading import create_challenge
 from challenges.participants.invitations import invite
 from core import audit
+from core.models import AuditEntry
 from portal.closing import close_account
 from tests.support import FIRST, api, at, browser, edit_yaml, publish, tiny
 
@@ -19,6 +20,8 @@ def test_entries_name_the_model_and_the_file(rivals, owner, organizer):
     assert set(by_action) >= {"Model enrolled", "Forecast uploaded", "Description received"}
     assert {row.about for row in by_action.values()} == {f"{rivals[0].model} ({owner.name})"}
     assert "the file 'forecast.csv'" in by_action["Forecast uploaded"].details
+    upload = AuditEntry.objects.filter(action="forecast uploaded").first()
+    assert upload.detail in browser(organizer).get(f"/admin/core/auditentry/{upload.pk}/change/").text
     approval = by_action["Enrollment approved"]
     assert (approval.who, approval.why) == ("Organizer", "No reason was given.")
 
