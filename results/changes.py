@@ -61,6 +61,8 @@ _OF_A_MODEL = {
     "description received": "A team sent a description",
     "description accepted": "An organizer accepted a description",
     "description returned": "An organizer returned a description",
+    "description moved away": "A description was moved to another model",
+    "description moved here": "A description was moved from another model",
     "data request accepted": "An organizer accepted a data request",
     "data request returned": "An organizer returned a data request",
     "extension granted": "A team was granted an extension",

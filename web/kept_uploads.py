@@ -78,7 +78,10 @@ def restore_files(request: HttpRequest, form: forms.BaseForm) -> None:
             logger.info("A kept upload cannot be restored: %r", error)
             lost.append(field.name)
             continue
-        form.files = MultiValueDict({**form.files, field.html_name: kept})
+        # The request's own files cannot be changed.
+        files: MultiValueDict[str, Any] = MultiValueDict(dict(form.files.lists()))
+        files.setlist(field.html_name, kept)
+        form.files = files
     for name in lost:
         form.errors.pop(name, None)
         form.add_error(name, NO_LONGER_KEPT)

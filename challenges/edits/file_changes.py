@@ -84,8 +84,8 @@ def _changes_in_round(old: Definition, new: Definition, key: str) -> Iterator[st
     old_key = max((other for other in old.round_ids if other <= key), default=old.round_ids[0])
     old_grids = grids_of(old, old_key)
     new_grids = grids_of(new, key)
-    if old.file_layout != new.file_layout:
-        yield f"Files now have the layout {new.file_layout}, instead of {old.file_layout}"
+    if old.layout_abilities != new.layout_abilities or old.long_table != new.long_table:
+        yield "The layout of the files has changed"
     elif old.columns_of(old_grids[0].due) != new.columns_of(new_grids[0].due):
         yield "The names or the order of the columns have changed"
     elif old.checks != new.checks:
