@@ -32,7 +32,7 @@ Purpose = IncomingMail.Purpose
 WAITING = (Status.UNCONFIRMED, Status.UNMATCHED)
 # Anyone can forge a team's address, and must not be able to flood the team by doing so.
 _MOST_NOTICES_A_DAY = 10
-_NOT_A_DESCRIPTION = "It is not a description, so it is for the organizers to read."
+NOT_A_DESCRIPTION = "It is not a description, so it is for the organizers to read."
 _PREVIEW_CHARACTERS = 5000
 _PREVIEW_ATTACHMENTS = 100
 
@@ -220,7 +220,7 @@ def _file_under(mail: IncomingMail, enrollment: Enrollment, sent: Sent) -> None:
     nothing of a description, unless someone has confirmed that it is one.
     """
     if mail.purpose == Purpose.QUESTION:
-        with mail.finishing(status=Status.UNMATCHED, enrollment=enrollment, note=_NOT_A_DESCRIPTION):
+        with mail.finishing(status=Status.UNMATCHED, enrollment=enrollment, note=NOT_A_DESCRIPTION):
             _pass_to_organizers(mail, enrollment)
         return
     try:
@@ -241,7 +241,7 @@ def _file_under(mail: IncomingMail, enrollment: Enrollment, sent: Sent) -> None:
             prepared = filing.store_files(enrollment, remainder, source, mail.received_at, findings)
     outcome: dict[str, str] = {"status": Status.FILED}
     if is_for_organizers:
-        outcome = {"status": Status.UNMATCHED, "note": _NOT_A_DESCRIPTION}
+        outcome = {"status": Status.UNMATCHED, "note": NOT_A_DESCRIPTION}
     with mail.finishing(enrollment=enrollment, **outcome):
         for request in requests:
             datasets.file_data_request(request)
@@ -268,7 +268,7 @@ def _pass_to_organizers(mail: IncomingMail, enrollment: Enrollment) -> None:
     now = timezone.now()
     last_day = (now - dt.timedelta(days=1), now)
     recent = IncomingMail.objects.filter(
-        enrollment=enrollment, note=_NOT_A_DESCRIPTION, queued_at__range=last_day
+        enrollment=enrollment, note=NOT_A_DESCRIPTION, queued_at__range=last_day
     )
     if recent.count() > _MOST_NOTICES_A_DAY:
         return

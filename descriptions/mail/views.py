@@ -12,6 +12,7 @@ from django.utils import timezone
 from django.views.decorators.http import require_POST
 
 from challenges.access import first_or_404, organized_by, owned_or_organized, require_site_organizer
+from challenges.deadlines.unlikely import unlikely_arrival
 from challenges.models import Enrollment
 from core.downloads import original_download
 from descriptions.mail import intake
@@ -19,6 +20,7 @@ from descriptions.models import IncomingMail
 from teams.accounts import Viewer, signed_in
 from teams.models import Team
 from web.forms import MomentField, UploadField, bind, done, form_page
+from web.notices import confirming
 from web.refusals import invalid, not_found
 from web.uploads import arrival_time
 from web.waiting import wait_until
@@ -107,9 +109,12 @@ def message(request: HttpRequest, id: int) -> HttpResponse:
     may_read = _may_read(mail, team)
     has_preview = may_read and mail.raw and mail.state == mail.State.DONE
     likeliest = mail.enrollment or mail.fitting_enrollment or _only_enrollment_of(mail.claimed_team)
+    initial: dict[str, Any] = {"enrollment": likeliest}
+    if mail.note == intake.NOT_A_DESCRIPTION:
+        initial["purpose"] = IncomingMail.Purpose.QUESTION
     return form_page(
         request,
-        bind(request, ConfirmForm, enrollments=enrollments, initial={"enrollment": likeliest}),
+        bind(request, ConfirmForm, enrollments=enrollments, initial=initial),
         confirm,
         template="descriptions/message.html",
         title=str(mail) if may_read else "A message from a member's address",
@@ -152,11 +157,13 @@ def add_message(request: HttpRequest) -> HttpResponse:
     def add(data: dict[str, Any]) -> HttpResponse:
         """Store the uploaded message, wait briefly for it to be filed, and go to its page.
 
-        Refuse a time of arrival in the future.
+        Refuse a time of arrival in the future, and ask first about one that is long past.
         """
         if data["received_at"] and data["received_at"] > timezone.now():
             raise invalid("The time of arrival lies in the future.")
         received_at = data["received_at"] or arrival_time(request)
+        with confirming(request) as notices:
+            notices += unlikely_arrival(received_at)
         mail = intake.add_by_hand(data["file"].data, received_at, organizer)
         wait_until(mail.is_finished, _WAIT_SECONDS)
         return redirect("message", mail.pk)

@@ -161,6 +161,14 @@ def test_the_admin_takes_an_eml_with_its_time_of_arrival(enrollment, organizer):
     assert Description.objects.get().received_at.isoformat() == "2030-03-30T10:00:00+00:00"
 
 
+def test_the_admin_asks_before_it_takes_a_time_of_arrival_from_last_year(enrollment, organizer):
+    raw = message(enrollment.mail_address).as_bytes()
+    for answer, filed in (({}, 0), ({"confirmed": "on"}, 1)):
+        form = {"file": file(raw, "m.eml"), "received_at": "2029-03-30T10:00", **answer}
+        browser(organizer).post("/admin/mail/add/", form)
+        assert Description.objects.count() == filed
+
+
 def test_a_description_can_be_typed_uploaded_or_posted_and_every_version_is_kept(enrollment, owner):
     path = f"/api/v1/enrollments/{enrollment.pk}/descriptions/"
     browser(owner).post(f"/enrollments/{enrollment.pk}/description/type/", DESCRIPTION)

@@ -53,6 +53,7 @@ def test_a_question_goes_to_the_organizers_and_is_no_version(enrollment, owner, 
     assert (mail.status, Description.objects.count()) == ("unmatched", 1)
     assert f"/mail/{mail.pk}/" in mail_to(organizer, "message waits")[0].body
     assert f"/mail/{mail.pk}/" in browser(organizer).get("/admin/").text
+    assert browser(organizer).get(f"/mail/{mail.pk}/").context["form"].initial["purpose"] == "question"
     assert "stays as it was" in mail_to(owner, "gone to the organizers")[0].body
 
 
