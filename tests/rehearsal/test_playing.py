@@ -7,13 +7,15 @@ import zipfile
 
 import pytest
 
+from challenges.edits.loading import update_challenge
 from challenges.participants.datasets import add_dataset
+from core import files
 from exchange.rehearsal.models import Rehearsal
 from exchange.rehearsal.scratch import processes
 from formats.truth import TruthOptions
 from scoring.ensembles.settings import Changes, add_ensemble
 from scoring.truth import load_truth
-from tests.support import FIRST, PLACES, SECOND, api, as_csv, browser, file, forecast
+from tests.support import FIRST, PLACES, SECOND, api, as_csv, browser, file, forecast, tiny
 from web.uploads import Upload
 
 STEPS = "/admin/run/tiny/rehearsal/"
@@ -22,6 +24,12 @@ BANNER = "the teams, forecasts and scores here are synthetic"
 
 @pytest.fixture
 def draft(draft):
+    """It has history, a look, a dataset and two held ensembles, and its registration has long closed."""
+    changes = {"scoring": {"hold_ensemble": True}, "participation": {"registration_closes": "2029-01-01"}}
+    update_challenge(draft, tiny("quantiles", **changes), None)
+    draft.images.create(
+        name="logo.png", is_logo=True, content_type="image/png", file=files.store("looks", b"logo")
+    )
     rows = [[place, f"2029-{month:02}", 5000] for place in PLACES for month in range(1, 13)]
     history = Upload("history.csv", as_csv([["location", "month", "count"], *rows]))
     load_truth(draft, [history], TruthOptions(history_only=True), None)
@@ -67,6 +75,8 @@ def test_a_whole_round_is_played_and_leaves_nothing(
     links = links_of(play(round=FIRST))
     assert Rehearsal.objects.get().round == SECOND
     assert "Synthetic Heron" in see(links["The list of teams"])
+
+    assert client.get(inside("public", f"look/images/{draft.images.get().pk}")).content == b"logo"
 
     play(step=1)
     links = links_of(play(step=1))

@@ -32,7 +32,8 @@ class ScratchFailure(Exception):
 
 def scratch_settings() -> dict[str, Any]:
     """Return the site's settings, with nothing that leads to its database, storage, queue or mail."""
-    names = [name for name in dir(settings) if name.isupper() and settings.is_overridden(name)]
+    is_overridden = settings.is_overridden  # type: ignore[misc]
+    names = [name for name in dir(settings) if name.isupper() and is_overridden(name)]
     chosen = {name: getattr(settings, name) for name in names}
     return chosen | {
         "DATABASES": {"default": {"ENGINE": "django.db.backends.sqlite3", "NAME": ":memory:"}},
