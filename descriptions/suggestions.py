@@ -71,7 +71,7 @@ def _people_by_part(team: Team, parts: Sequence[Part]) -> dict[str, str]:
 
 def _people(team: Team) -> list[str]:
     """Return a line for each member. The first is the leader, who gets the team's address for lack of one."""
-    lines = []
+    lines: list[str] = []
     for member in team.members.all():
         email = member.email if lines else member.email or team.email
         lines.append(", ".join(detail for detail in (member.name, member.institution, email) if detail))

@@ -77,7 +77,7 @@ def _announce_new_address(request: HttpRequest, team: Team) -> HttpResponse:
     return done(request, f"The address is now {team.email}. Sign in with it from now on.", "account_email")
 
 
-class CorrectSignUp(allauth_views.SignupView):  # type: ignore[misc]
+class CorrectSignUp(allauth_views.SignupView):
     """The sign-up form once more, filled in. The new sign-up takes the place of the mistyped one."""
 
     template_name = "account/correct_sign_up.html"
@@ -91,13 +91,11 @@ class CorrectSignUp(allauth_views.SignupView):  # type: ignore[misc]
         """Return the name and the address as they were typed before."""
         return {field: self.mistyped.get(field, "") for field in ("name", "email")}
 
-    def form_valid(self, form: Any) -> HttpResponse:
+    def form_valid(self, form: Any) -> Any:
         """Discard the mistyped sign-up and make the new one, unless the address is the same."""
-        response: HttpResponse
         if form.cleaned_data["email"].lower() == self.mistyped.get("email"):
             form.add_error("email", "That is the address to which the link was sent.")
-            response = self.form_invalid(form)
-        else:
-            unconfirmed.discard(self.mistyped.get("id"))
-            response = super().form_valid(form)
-        return response
+            return self.form_invalid(form)
+        if team_id := self.mistyped.get("id"):
+            unconfirmed.discard(team_id)
+        return super().form_valid(form)

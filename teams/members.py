@@ -1,7 +1,8 @@
 """Editing a team's members. A page saves only what was changed on it, so an old page undoes nothing."""
 
 from collections.abc import Iterable
-from typing import Any, NamedTuple
+from dataclasses import asdict, astuple, dataclass
+from typing import Any, Self
 
 from django import forms
 from django.db import transaction
@@ -10,9 +11,11 @@ from teams.models import Member, Team, name_key
 
 MOST_MEMBERS = 50
 _EMPTY_ROWS = 2
+_DETAILS = ("name", "institution", "email")
 
 
-class Person(NamedTuple):
+@dataclass(frozen=True)
+class Person:
     """What a row of the page says about a member."""
 
     name: str
@@ -20,19 +23,19 @@ class Person(NamedTuple):
     email: str
 
     @classmethod
-    def of(cls, member: Member) -> "Person":
+    def of(cls, member: Member) -> Self:
         """Return what is stored about a member."""
         return cls(member.name, member.institution, member.email)
 
     def __str__(self) -> str:
-        return ", ".join(detail for detail in self if detail)
+        return ", ".join(detail for detail in astuple(self) if detail)
 
-    def agrees_with(self, other: "Person") -> bool:
+    def agrees_with(self, other: Self) -> bool:
         """Return whether each detail is the same in both, or blank in one of them."""
-        pairs = zip(self, other, strict=True)
+        pairs = zip(astuple(self), astuple(other), strict=True)
         return all(name_key(one) == name_key(two) for one, two in pairs if one and two)
 
-    def resembles(self, other: "Person") -> bool:
+    def resembles(self, other: Self) -> bool:
         """Return whether both have the same name, or the same address."""
         has_same_address = bool(self.email) and self.email.lower() == other.email.lower()
         return has_same_address or name_key(self.name) == name_key(other.name)
@@ -47,13 +50,6 @@ class MemberForm(forms.Form):
     name = forms.CharField(max_length=100)
     institution = forms.CharField(max_length=150, required=False)
     email = forms.EmailField(max_length=254, required=False)
-
-    def clean_shown(self) -> Person | None:
-        """Return the details with which the row was opened, or None if it does not say."""
-        shown = self.cleaned_data["shown"]
-        if not isinstance(shown, list) or len(shown) != len(Person._fields):
-            return None
-        return Person(*map(str, shown))
 
 
 MemberFormSet = forms.formset_factory(
@@ -71,7 +67,7 @@ def rows_of(team: Team) -> list[dict[str, Any]]:
     rows = []
     for member in team.members.all():
         person = Person.of(member)
-        rows.append({"id": member.pk, "shown": list(person), **person._asdict()})
+        rows.append({"id": member.pk, "shown": astuple(person), **asdict(person)})
     return rows
 
 
@@ -88,9 +84,9 @@ def save_members(team: Team, formset: Iterable[forms.Form]) -> list[str]:
     unseen = [member for member in stored.values() if member.pk not in shown_ids]
     sentences = []
     for row in rows:
-        member = stored.get(row.get("id"))
-        typed = Person(*(row.get(field, "") for field in Person._fields))
-        shown = row.get("shown")
+        member = stored.get(row.get("id") or 0)
+        typed = Person(*(row.get(field, "") for field in _DETAILS))
+        shown = _shown_in(row)
         if member and row.get("DELETE"):
             sentences.append(_remove(member, shown or Person.of(member)))
         elif member:
@@ -99,6 +95,14 @@ def save_members(team: Team, formset: Iterable[forms.Form]) -> list[str]:
             # The row is new, or was changed here after its member was removed elsewhere.
             sentences.append(_add(team, typed, unseen))
     return [sentence for sentence in sentences if sentence]
+
+
+def _shown_in(row: dict[str, Any]) -> Person | None:
+    """Return the details with which a row was opened, or None if it does not say."""
+    shown = row.get("shown")
+    if not isinstance(shown, list) or len(shown) != len(_DETAILS):
+        return None
+    return Person(*map(str, shown))
 
 
 def _remove(member: Member, shown: Person) -> str:
@@ -112,7 +116,10 @@ def _remove(member: Member, shown: Person) -> str:
 def _change(member: Member, shown: Person, typed: Person) -> str:
     """Save the details that were changed on the page, or return why not."""
     changes = {}
-    for field, was, wanted, now in zip(Person._fields, shown, typed, Person.of(member), strict=True):
+    for field in _DETAILS:
+        was = getattr(shown, field)
+        wanted = getattr(typed, field)
+        now = getattr(member, field)
         if wanted in (was, now):
             continue
         may_be_another_person = member.name not in (shown.name, typed.name)
@@ -130,17 +137,16 @@ def _add(team: Team, typed: Person, unseen: list[Member]) -> str:
     """
     members = list(team.members.all())
     for member in members:
-        person = Person.of(member)
-        if person.agrees_with(typed):
-            merged = Person(*(old or new for old, new in zip(person, typed, strict=True)))
-            Member.objects.filter(pk=member.pk).update(**merged._asdict())
+        if Person.of(member).agrees_with(typed):
+            merged = {field: getattr(member, field) or getattr(typed, field) for field in _DETAILS}
+            Member.objects.filter(pk=member.pk).update(**merged)
             return ""
     for member in unseen:
         if Person.of(member).resembles(typed):
             return _clash(typed, member)
     if len(members) >= MOST_MEMBERS:
         return f"“{typed}” was not saved, since a team can list at most {MOST_MEMBERS} members."
-    team.members.create(**typed._asdict())
+    team.members.create(**asdict(typed))
     return ""
 
 

@@ -69,7 +69,7 @@ def _forget_wanted_name(team: Team) -> None:
     team.save(update_fields=["wanted_name"])
 
 
-def discard(team_id: int | None) -> None:
+def discard(team_id: int) -> None:
     """Delete an account and its mail if it is still unconfirmed, so that its link no longer works.
 
     An account that other records refer to stays. It holds no name all the same.
