@@ -19,8 +19,23 @@ from teams.models import Team
 _ASKED_AT_PRECISION = dt.timedelta(seconds=15)
 
 
+class DropQuerySet(models.QuerySet["Drop"]):
+    """Drops, by what was dropped."""
+
+    def of_forecasts(self, organizer: Team) -> "DropQuerySet":
+        """Return an organizer's drops of templates, forecasts or hubs."""
+        return self.filter(organizer=organizer).exclude(about__has_key=Drop.COUNTS_NAME)
+
+    def of_past_counts(self, organizer: Team) -> "DropQuerySet":
+        """Return an organizer's drops of past counts."""
+        return self.filter(organizer=organizer, about__has_key=Drop.COUNTS_NAME)
+
+
 class Drop(models.Model):
     """Files that an organizer has dropped in, with what was proposed, until a challenge is made of them."""
+
+    # A drop of past counts has one file and no definition. `about` has only the file's name, under this key.
+    COUNTS_NAME = "past_counts"
 
     organizer = models.ForeignKey(Team, models.PROTECT, related_name="+")
     # This has all of them, as one archive.
@@ -29,6 +44,8 @@ class Drop(models.Model):
     # These are the other fields of its `formats.proposals.Proposal`.
     about = models.JSONField()
     created_at = models.DateTimeField(default=timezone.now)
+
+    objects = DropQuerySet.as_manager()
 
     def __str__(self) -> str:
         return f"Drop {self.pk}"

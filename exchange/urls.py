@@ -10,6 +10,7 @@ from exchange.setup import new
 from exchange.setup import pages as setup_pages
 from exchange.setup.copies import urls as copies
 from exchange.setup.from_files import urls as from_files
+from exchange.setup.idea import urls as idea
 
 # These are served among the pages of results.
 pages = [
@@ -18,6 +19,7 @@ pages = [
 ]
 
 new_challenge_pages = [
+    *idea.new_challenge_pages,
     *from_files.new_challenge_pages,
     *copies.new_challenge_pages,
     path("admin/new/yaml/", new.from_definition, name="upload-challenge"),

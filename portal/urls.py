@@ -10,7 +10,6 @@ from drf_spectacular.views import SpectacularJSONAPIView, SpectacularSwaggerSpli
 from challenges import urls as challenges
 from descriptions import urls as descriptions
 from exchange import urls as exchange
-from exchange.setup.idea import urls as idea
 from participation import urls as participation
 from portal import organizer, views
 from portal.admin import hide_library_tables
@@ -60,7 +59,6 @@ urlpatterns = [
     path("team/close/", views.close, name="close-account"),
     *teams.pages,
     *challenges.pages,
-    *idea.new_challenge_pages,
     *exchange.new_challenge_pages,
     *submissions.pages,
     *descriptions.pages,

@@ -225,3 +225,4 @@ def test_past_counts_are_only_for_their_own_organizer(organizer, clock, django_u
     path = Questions(organizer, monthly_counts()).path
     other = django_user_model.objects.create(email="other@example.org", name="Other", is_staff=True)
     assert browser(other).get(path).status_code == 404
+    assert browser(organizer).get(path.replace("counts/", "")).status_code == 404

@@ -230,7 +230,7 @@ def test_an_organizer_of_another_challenge_reaches_nothing_of_this_one(season, o
     browser(organizer).post(f"/admin/teams/team/{outsider.pk}/change/", form)
     client = browser(outsider)
     assert client.get("/admin/run/elsewhere/").status_code == 200
-    own = {"new-challenge", "copy-challenge", "upload-challenge"}
+    own = {"new-from-idea", "new-from-counts", "new-challenge", "copy-challenge", "upload-challenge"}
     closed = [
         path for name, path in routes(season).items() if "other" not in allowed(name) and name not in own
     ]

@@ -98,7 +98,7 @@ class ColumnsForm(forms.Form):
 def which_is_which(request: HttpRequest, id: int) -> HttpResponse:
     """Show the first rows of a dropped table, and propose a challenge from what is said of its columns."""
     organizer = require_organizer(request)
-    drop = first_or_404(Drop.objects.filter(organizer=organizer), "proposal", pk=id)
+    drop = first_or_404(Drop.objects.of_forecasts(organizer), "proposal", pk=id)
     if drop.about.get("source", "tables") != "tables":
         return redirect("proposal", drop.pk)
     with unpacked_drop(drop) as folder:

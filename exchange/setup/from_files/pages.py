@@ -94,7 +94,7 @@ def from_files(request: HttpRequest) -> HttpResponse:
 def proposal(request: HttpRequest, id: int) -> HttpResponse:
     """Show the challenge that is proposed for a drop of files, with the form that makes a draft of it."""
     organizer = require_organizer(request)
-    drop = first_or_404(Drop.objects.filter(organizer=organizer), "proposal", pk=id)
+    drop = first_or_404(Drop.objects.of_forecasts(organizer), "proposal", pk=id)
     if not drop.definition_json:
         return redirect("proposal-columns", drop.pk)
     definition = definition_from_json(drop.definition_json)

@@ -40,8 +40,6 @@ from web.refusals import invalid, not_found
 from web.uploads import Upload
 
 _TEMPLATE = "organizer/idea/counts.html"
-# A drop of past counts has the name of its file under this key of `Drop.about`, and no definition.
-FILE_NAME = "past_counts"
 _ROWS_SHOWN = 4
 _LONGEST_ENTRY = 40
 
@@ -81,7 +79,7 @@ def keep_counts(upload: Upload, organizer: Team) -> Drop:
     """Store a file of past counts until a draft is made of it. Refuse a file that is no table."""
     _table_of(upload)
     file = files.store_original("drops", upload.data)
-    return Drop.objects.create(organizer=organizer, file=file, about={FILE_NAME: upload.name})
+    return Drop.objects.create(organizer=organizer, file=file, about={Drop.COUNTS_NAME: upload.name})
 
 
 def drop_counts(request: HttpRequest) -> HttpResponse:
@@ -113,9 +111,9 @@ def _headings(request: HttpRequest, table: Table) -> list[_Heading]:
 def from_counts(request: HttpRequest, id: int) -> HttpResponse:
     """Show how a file of past counts is read and the questions that it has answered, and create the draft."""
     organizer = require_organizer(request)
-    drops = Drop.objects.filter(organizer=organizer, about__has_key=FILE_NAME)
+    drops = Drop.objects.of_past_counts(organizer)
     drop = first_or_404(drops, "proposal", pk=id)
-    upload = Upload(drop.about[FILE_NAME], files.load_original(drop.file))
+    upload = Upload(drop.about[Drop.COUNTS_NAME], files.load_original(drop.file))
     table = _table_of(upload)
     headings = _headings(request, table)
     missing_is_zero = bool(request.GET.get("missing_is_zero"))
