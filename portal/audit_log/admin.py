@@ -39,7 +39,7 @@ class AuditEntryAdmin(OrganizerAdmin):
 
     challenge_path = "challenge"
     list_display = ["at", "who", "what", "about", "details", "why", "challenge"]
-    fields = [*list_display, "as_recorded"]
+    fields = ["at", "who", "what", "about", "details", "why", "challenge", "as_recorded"]
     list_filter = [("challenge", ChallengeFilter), "action"]
     list_select_related = ["actor", "team"]
     search_fields = ["action", "detail", "reason", "team__name", "actor__name"]

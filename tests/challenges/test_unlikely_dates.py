@@ -25,6 +25,7 @@ def test_a_page_asks_before_it_mails_a_deadline_a_year_away(enrollment, owner, o
 
     another_slip = save_form(organizer, f"rounds/{FIRST}", closes_at="2032-05-02T12:00", **confirmation)
     assert "is 24 months after the old one" in another_slip.text
+    assert not mail_to(owner, "deadline")
     save_form(organizer, f"rounds/{FIRST}", closes_at="2031-05-02T12:00", **confirmation)
     assert deadline() == "2031-05-02T17:00:00Z"
 

@@ -38,6 +38,8 @@ def test_a_timely_file_that_is_stored_after_the_issue_makes_one_reissue(
         season.challenge.inputs_changed()
     assert value(season, viewer=None) == median
     assert ["arrived in time" in own.reason for own in issues(round)] == [True, False]
+    # A reissue that changes nothing is no public change.
+    assert ("An ensemble was reissued" in api().get(at("changes/")).text) is is_member
 
 
 @pytest.mark.parametrize(
