@@ -54,7 +54,9 @@ def _delete_personal_rows(team: Team) -> None:
     team.tokens.all().delete()
     is_about_team = Q(accepted_by=team) | Q(imported_team=team) | Q(returning_team=team)
     Invitation.objects.filter(is_about_team | Q(email=team.email)).delete()
-    OutgoingMail.objects.filter(owner=team).delete()
+    # An invitation from before the account existed has no owner.
+    is_early_invitation = Q(owner=None, to=team.email, key__startswith="invitation:")
+    OutgoingMail.objects.filter(Q(owner=team) | is_early_invitation).delete()
 
 
 def _put_models_under_alias(team: Team) -> None:

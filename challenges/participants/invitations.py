@@ -2,6 +2,7 @@
 
 import datetime as dt
 import re
+import uuid
 from collections.abc import Mapping
 from email.utils import getaddresses
 
@@ -162,7 +163,10 @@ def send(invitation: Invitation, actor: Team) -> None:
         "key": key_of(invitation),
         "days": LASTS.days,
     }
-    queue_mail(invitation.email, "invitation", context)
+    # The audit log finds the address by this key once the invitation is deleted. Its end is random, since a
+    # restored site may use an id again, and a key that has been used sends nothing.
+    mail_key = f"invitation:{invitation.pk}:{uuid.uuid4().hex}"
+    queue_mail(invitation.email, "invitation", context, key=mail_key)
 
 
 @transaction.atomic

@@ -5,8 +5,6 @@ from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import dataclass
 
-from django.db.models import Q
-
 from challenges.models import DataRequest, Enrollment, Invitation
 from core.models import AuditEntry, OutgoingMail
 from descriptions.models import Description, IncomingMail
@@ -77,7 +75,7 @@ def _invitations(ids: Collection[int]) -> _Found:
     for pk, email, slug in stored:
         yield pk, Subject(f"the invitation to {email}", slug)
     for pk in set(ids) - {row[0] for row in stored}:
-        mail = OutgoingMail.objects.filter(Q(key=f"invitation:{pk}") | Q(key__startswith=f"invitation:{pk}:"))
+        mail = OutgoingMail.objects.filter(key__startswith=f"invitation:{pk}:")
         address = mail.values_list("to", flat=True).first()
         first_entry = AuditEntry.objects.filter(detail=f"invitation {pk}", action__in=_INVITING).last()
         if address and first_entry:

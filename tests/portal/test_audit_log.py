@@ -1,7 +1,7 @@
 """The audit log as an organizer reads it."""
 
 from challenges.edits.loading import create_challenge
-from challenges.participants.invitations import invite
+from challenges.participants.invitations import invite, revoke
 from core import audit
 from core.models import AuditEntry
 from portal.closing import close_account
@@ -52,6 +52,8 @@ def test_a_reissue_that_changes_nothing_is_logged_but_is_no_public_change(rivals
 def test_an_invitation_is_named_by_its_address(challenge, organizer):
     invite(challenge, ["owls@example.org"], organizer, "Welcome")
     assert [row.details for row in log(organizer, q="owls@")] == ["the invitation to owls@example.org"]
+    revoke(challenge.invitations.get(), organizer)
+    assert log(organizer)[0].details == "the invitation to owls@example.org"
 
 
 def test_an_edit_says_what_it_changed(challenge, organizer):
