@@ -3,7 +3,11 @@
 from collections.abc import Iterator
 
 from challenges.models import Challenge, cancelled_rounds
-from challenges.upper_packages.queries import has_truth, rounds_with_accepted_or_unchecked_files
+from challenges.upper_packages.queries import (
+    has_only_history,
+    has_truth,
+    rounds_with_accepted_or_unchecked_files,
+)
 from formats.definitions.definition import Definition
 from formats.definitions.questions import Question
 from formats.grid import grids_of
@@ -124,6 +128,8 @@ def _conflicts(challenge: Challenge, old: Definition, new: Definition) -> Iterat
         yield f"slug: it cannot change from {old.slug}. Copy the challenge instead."
     used_keys = used_rounds(challenge)
     pairs = [(question, successor(question, new)) for question in old.questions]
+    if _is_draft_with_only_history(challenge) and _history_still_fits(old, new):
+        return
     if has_data(challenge):
         yield from _conflicts_of_questions(pairs, "forecasts" if used_keys else "truth")
     if removed_keys := [key for key in used_keys if key not in new.round_ids]:
@@ -137,6 +143,31 @@ def _conflicts(challenge: Challenge, old: Definition, new: Definition) -> Iterat
             altered_keys.append(key)
     if altered_keys:
         yield f"periods: the stored forecasts of {listing(altered_keys)} would cover other periods."
+
+
+def _is_draft_with_only_history(challenge: Challenge) -> bool:
+    """Return whether a challenge is not open, and stores neither forecasts nor any truth but history."""
+    has_forecasts = bool(used_rounds(challenge)) or cancelled_rounds(challenge).exists()
+    return not challenge.is_open and not has_forecasts and has_only_history(challenge)
+
+
+def _history_still_fits(old: Definition, new: Definition) -> bool:
+    """Return whether past numbers mean the same under the new definition of a challenge with one question.
+
+    They do if only the form of the answer changes, or if locations are dropped. A location that is replaced
+    may just have a new name, and would lose its history unnoticed.
+    """
+    if len(old.questions) != 1 or len(new.questions) != 1:
+        return False
+    (before,) = old.questions
+    (after,) = new.questions
+    has_numbers = not kind_of(before).truth_is_presence and not before.categories
+    harmless = {"bins", "levels"} if has_numbers else set()
+    if set(after.places) <= set(before.places):
+        harmless.add("locations")
+    return (has_numbers or before.kind == after.kind) and harmless.issuperset(
+        _incompatible_fields(before, after)
+    )
 
 
 def _conflicts_of_questions(pairs: list[tuple[Question, Question | None]], stored: str) -> Iterator[str]:

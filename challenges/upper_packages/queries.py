@@ -66,6 +66,11 @@ def has_truth(challenge: Challenge) -> bool:
     return challenge.truth_versions.exists()
 
 
+def has_only_history(challenge: Challenge) -> bool:
+    """Return whether history is stored, and no other truth. Loads of history alone have no number."""
+    return has_truth(challenge) and not challenge.truth_versions.exclude(number=None).exists()
+
+
 def observed_periods(challenge: Challenge) -> set[str]:
     """Return the last days, as YYYY-MM-DD, of the challenge's periods that have truth now.
 

@@ -10,7 +10,7 @@ from exchange.setup.idea.defaults import unit_of
 from exchange.setup.idea.forms import KINDS
 from formats.proposals.wording import what_a_round_asks
 from scoring.truth.versions import history_source
-from tests.support import api, browser, file, upload
+from tests.support import api, browser, file, save_form, upload
 
 DENGUE = {
     "counted": "dengue cases",
@@ -190,6 +190,26 @@ def test_the_next_file_is_read_by_the_same_recipe(organizer, clock):
     sent = {"file": file(monthly_counts(last_month=4).encode())}
     page = questions.client.post("/admin/run/tiny/truth/", sent, follow=True)
     assert ("its recipe is filled in" in page.text, page.context["facts"]["matched_cells"]) == (True, 2)
+
+
+@pytest.mark.parametrize(
+    ("page", "changes", "is_open", "is_saved"),
+    [
+        ("cells", {"places": "Bahia"}, False, True),
+        ("questions/1", {"own_levels": "0.1, 0.5, 0.9"}, False, True),
+        ("questions/1", {"own_kind": "bins", "own_bins": "0, 10, 100"}, False, True),
+        ("cells", {"places": "Bahia, Ceara Norte"}, False, False),
+        ("questions/1", {"own_targets": "deaths"}, False, False),
+        ("cells", {"places": "Bahia"}, True, False),
+    ],
+)
+def test_history_binds_a_draft_only_where_it_would_be_lost(
+    organizer, clock, page, changes, is_open, is_saved
+):
+    Questions(organizer, monthly_counts()).send(slug="tiny")
+    Challenge.objects.update(is_open=is_open)
+    answer = save_form(organizer, f"setup/{page}", **changes)
+    assert (": saved." in answer.text, "would change the meaning" in answer.text) == (is_saved, not is_saved)
 
 
 def test_the_organizer_corrects_a_columns_use(organizer, clock):
