@@ -37,7 +37,7 @@ def test_two_tabs_each_add_a_member(owner, tabs):
 
 def test_an_old_page_does_not_undo_what_it_did_not_touch(owner, tabs):
     tabs[0].save(0, name="Successor")
-    tabs[1].save(1, name="Second")
+    assert "Members saved" in tabs[1].save(1, name="Second")
     assert members(owner) == [("Successor", "Lab"), ("Second", "")]
 
 
