@@ -43,7 +43,6 @@ class AuditEntryAdmin(OrganizerAdmin):
     list_filter = [("challenge", ChallengeFilter), "action"]
     list_select_related = ["actor", "team"]
     search_fields = ["action", "detail", "reason", "team__name", "actor__name"]
-    search_help_text = "Search for a model, a team, an organizer, an invited address, a round or a reason."
 
     def get_changelist_instance(self, request: HttpRequest) -> Any:
         """Return a page of the list, whose entries have had their references looked up all at once."""

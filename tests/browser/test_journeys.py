@@ -88,7 +88,7 @@ def test_from_a_template_to_published_results(visit):
     organizer.page.get_by_label("They move on").check()
     expect(organizer.page.locator("#rounds-table tbody th")).to_have_text(season.round_ids)
     organizer.press("Create the draft")
-    organizer.follow("Overview page")
+    organizer.follow("texts")
     organizer.fill(Overview="Forecast **four weeks** ahead.")
     organizer.press("Save")
     organizer.follow("Preview as a team")
