@@ -11,7 +11,7 @@ from django.db import IntegrityError, transaction
 from django.db.models import QuerySet
 from django.utils import timezone
 
-from challenges.deadlines import hindsight, on_time, require_on_time
+from challenges.deadlines import Schedule, hindsight, on_time, require_on_time
 from challenges.deadlines.clock_steps import notice_clock_step_in
 from challenges.models import Enrollment, Round
 from challenges.participants.enrollment import choose_enrollment, require_approved
@@ -61,7 +61,7 @@ def submit_forecast(
     """
     key = None
     if retry_key:
-        key = hashlib.sha256(retry_key.encode(errors="replace")).hexdigest()
+        key = _stored_key(retry_key)
         first_attempt = _sent_before(enrollment, round, key, upload)
         if first_attempt:
             return first_attempt
@@ -86,6 +86,28 @@ def submit_forecast(
         # Another request with the same key and bytes was stored in the meantime.
         files.discard(submission.original)
         return enrollment.submissions.get(round=round, idempotency_key=key, sha256=submission.sha256)
+
+
+def renewed_retry_key(
+    enrollment: Enrollment, round: Round, upload: Upload, retry_key: str, received_at: dt.datetime
+) -> str:
+    """Return the key with which a person's upload is submitted. It is the page's own, as a rule.
+
+    A page keeps its key until it gets an answer. If the first attempt has been withdrawn or replaced in the
+    meantime, the same file is meant as a new version, and gets another key while the round is open.
+    """
+    while retry_key and (first := _sent_before(enrollment, round, _stored_key(retry_key), upload)):
+        is_outdated = first.withdrawn_at or file_sent_after(first, enrollment)
+        deadline = Schedule(round.challenge).deadline(round, enrollment.team_id)
+        if not is_outdated or not on_time(received_at, deadline):
+            break
+        retry_key += " again"
+    return retry_key
+
+
+def _stored_key(retry_key: str) -> str:
+    """Return a retry key as a submission has it."""
+    return hashlib.sha256(retry_key.encode(errors="replace")).hexdigest()
 
 
 def submit_misnamed(misnamed: Submission, enrollment: Enrollment, received_at: dt.datetime) -> Submission:

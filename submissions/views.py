@@ -186,14 +186,10 @@ def _take_file(
     model = request.POST.get("model", "")
     if request.POST.get("action") == "check":
         return intake.check_only(team, round, file, received_at, model)
-    return intake.submit_forecast(
-        choose_enrollment(round.challenge, team, model),
-        round,
-        file,
-        received_at,
-        retry_key=request.headers.get("Idempotency-Key", ""),
-        allow_pending=True,
-    )
+    enrollment = choose_enrollment(round.challenge, team, model)
+    key_of_page = request.headers.get("Idempotency-Key", "")
+    key = intake.renewed_retry_key(enrollment, round, file, key_of_page, received_at)
+    return intake.submit_forecast(enrollment, round, file, received_at, retry_key=key, allow_pending=True)
 
 
 def _take_misnamed(request: HttpRequest, team: Team, round: Round, received_at: dt.datetime) -> Submission:
@@ -304,6 +300,12 @@ def _other_models_with_the_file(submission: Submission) -> list[str]:
     return [other.enrollment.model for other in others if counts(other)]
 
 
+class _WithdrawalForm(forms.Form):
+    """The question whether to withdraw. It knows the last file that had come when its page was opened."""
+
+    last_seen = forms.IntegerField(required=False, widget=forms.HiddenInput)
+
+
 @login_required
 def withdraw(request: HttpRequest, slug: str, round: str) -> HttpResponse:
     """Ask a team to confirm that it withdraws a model's forecast for a round, and then do so."""
@@ -314,9 +316,15 @@ def withdraw(request: HttpRequest, slug: str, round: str) -> HttpResponse:
     only_held = is_second_chance(chosen_round, timezone.now())
     consequences = [] if only_held else consequences_of_withdrawing(enrollment, chosen_round)
     back_url = submit_url(challenge, enrollment, round)
+    versions = enrollment.submissions.filter(round=chosen_round).exclude(status=Submission.Status.REJECTED)
+    last = versions.order_by("pk").last()
 
     def act(data: dict[str, Any]) -> HttpResponse:
-        """Withdraw the forecast, and return to the Submit page."""
+        """Withdraw the forecast, and return to the Submit page. Ask again if a file has come since."""
+        if last and data["last_seen"] is not None and last.pk > data["last_seen"]:
+            news = f"Nothing was withdrawn, since {last.file_name} was uploaded after you opened this page."
+            messages.warning(request, f"{news} To withdraw that file too, press the button again.")
+            return redirect(request.get_full_path())
         intake.withdraw(enrollment, chosen_round, arrival_time(request))
         if only_held:
             outcome = f"The held files of {enrollment.model} for round {round} are withdrawn."
@@ -327,7 +335,7 @@ def withdraw(request: HttpRequest, slug: str, round: str) -> HttpResponse:
 
     return form_page(
         request,
-        bind(request, forms.Form),
+        bind(request, _WithdrawalForm, initial={"last_seen": last.pk if last else 0}),
         act,
         template="submissions/withdraw.html",
         challenge=challenge,

@@ -9,12 +9,28 @@ const POLL_EVERY_MS = 1000;
 // The server's clock decides, so the countdown follows it and not the viewer's.
 const clockOffset = new Date(document.querySelector("[data-now]").dataset.now) - Date.now();
 
-/** Show a notice in the place of the round's verdict. */
-function showNotice(round, text, level = "") {
+// For each busy form: its file, its action, its request, and the file that is to be uploaded after it.
+const underWay = new Map();
+
+/** Return a new notice with the text. */
+function makeNotice(text, level = "") {
   const notice = document.createElement("p");
   notice.className = `notice ${level}`;
   notice.textContent = text;
-  round.querySelector("[data-part=verdict]").replaceChildren(notice);
+  return notice;
+}
+
+/** Show a notice in the place of the round's verdict. */
+function showNotice(round, text, level = "") {
+  round.querySelector("[data-part=verdict]").replaceChildren(makeNotice(text, level));
+}
+
+/** Warn above the verdict if the form now has another file than the one that the verdict is about. */
+function warnOfUnsentFile(form, sentFile) {
+  const [chosen] = form.elements.file.files;
+  if (!chosen || chosen === sentFile) return;
+  const text = `The file that you have chosen since, ${chosen.name}, has not been sent. This is about the one before.`;
+  form.closest(".round").querySelector("[data-part=verdict]").prepend(makeNotice(text, "warning"));
 }
 
 /** Bring the round's verdict into view and give it the focus. On a phone it would be below the screen. */
@@ -32,7 +48,7 @@ function isBusyElsewhere(round) {
 }
 
 /** Put each piece of the portal's answer in its place in the round, and wait for a verdict that is pending. */
-function showAnswer(round, html) {
+function showAnswer(round, html, sentFile) {
   const answer = new DOMParser().parseFromString(html, "text/html");
   const pieces = answer.querySelectorAll("[data-part]");
   if (pieces.length === 0) {
@@ -42,14 +58,15 @@ function showAnswer(round, html) {
   for (const piece of pieces) {
     round.querySelector(`[data-part=${piece.dataset.part}]`).replaceChildren(...piece.childNodes);
   }
+  warnOfUnsentFile(round.querySelector("form.upload"), sentFile);
   addLocalTimes(round);
   showReadouts();
   const pendingNotice = round.querySelector("[data-pending]");
-  if (pendingNotice) awaitVerdict(round, pendingNotice);
+  if (pendingNotice) awaitVerdict(round, pendingNotice, sentFile);
 }
 
 /** Ask for the verdict until it is in. Stop if another upload has replaced the notice that it is pending. */
-async function awaitVerdict(round, pendingNotice) {
+async function awaitVerdict(round, pendingNotice, sentFile) {
   while (pendingNotice.isConnected) {
     await new Promise((resolve) => setTimeout(resolve, POLL_EVERY_MS));
     const response = await fetch(pendingNotice.dataset.pending, { headers: SCRIPT_HEADERS }).catch(() => null);
@@ -57,7 +74,7 @@ async function awaitVerdict(round, pendingNotice) {
     const html = await response.text();
     const hasVerdict = html !== "" && !html.includes("data-pending=");
     if (hasVerdict && pendingNotice.isConnected) {
-      showAnswer(round, html);
+      showAnswer(round, html, sentFile);
       if (!isBusyElsewhere(round)) revealVerdict(round);
       return;
     }
@@ -91,11 +108,10 @@ async function hasChanged(file) {
   }
 }
 
-/** Return whether the form's file has changed. If so, empty the input, so that it can be chosen anew. */
-async function askAgainIfChanged(form) {
+/** Return whether the file has changed. If so, say so and empty the input, so that it can be chosen anew. */
+async function askAgainIfChanged(form, file) {
+  if (!(await hasChanged(file))) return false;
   const input = form.elements.file;
-  if (input.files.length === 0) return false;
-  if (!(await hasChanged(input.files[0]))) return false;
   input.value = "";
   showNotice(form.closest(".round"), "The file has changed. Choose it again.", "error");
   revealVerdict(form.closest(".round"));
@@ -109,10 +125,11 @@ function setBusy(form, isBusy) {
   form.querySelector("progress").hidden = !isBusy;
 }
 
-/** Send the form's file, and show the progress. The action is "submit" or "check". */
-function sendFile(form, action) {
+/** Start to send a file, and show the progress. The action is "submit" or "check". */
+function sendFile(form, file, action) {
   const progress = form.querySelector("progress");
   const body = new FormData(form);
+  body.set("file", file);
   body.set("action", action);
   // The key is kept until the portal takes the file, so that a retry is recognised.
   if (!form.dataset.key) {
@@ -129,43 +146,73 @@ function sendFile(form, action) {
   request.upload.onprogress = (event) => {
     progress.value = event.loaded / event.total;
   };
-  request.onloadend = () => showOutcome(form, action, request);
+  const sending = { file, action, request, nextFile: null };
+  request.onloadend = () => finishSending(form, sending);
 
+  underWay.set(form, sending);
+  setBusy(form, true);
   progress.value = 0;
-  showNotice(form.closest(".round"), "Sending the file…");
+  showNotice(form.closest(".round"), `Sending ${file.name}…`);
   request.send(body);
 }
 
-/** Show the portal's answer to an upload that has ended, or why there is none. */
-async function showOutcome(form, action, request) {
-  const round = form.closest(".round");
+/** Go on to the file that waits for a sending that has ended, or show the outcome if none does. */
+function finishSending(form, sending) {
+  underWay.delete(form);
   setBusy(form, false);
-  // A file that changes while it is being sent looks just like a lost connection.
+  if (sending.request.status === 200) delete form.dataset.key;
+  if (sending.nextFile) {
+    sendFile(form, sending.nextFile, "submit");
+  } else {
+    showOutcome(form, sending);
+  }
+}
+
+/** Show the portal's answer to a sending that has ended, or why there is none. */
+async function showOutcome(form, { file, action, request }) {
+  const round = form.closest(".round");
+  // A file that has changed looks just like a lost connection.
   const hasLostConnection = request.status === 0;
-  if (hasLostConnection && (await askAgainIfChanged(form))) return;
+  if (hasLostConnection && (await askAgainIfChanged(form, file))) return;
   if (request.status !== 200) {
     showNotice(round, describeFailure(request), "error");
     revealVerdict(round);
     return;
   }
-  delete form.dataset.key;
-  // After a check the file stays chosen, since it is likely to be uploaded next.
-  if (action === "submit") form.reset();
-  showAnswer(round, request.responseText);
+  // After a check the file stays chosen, since it is likely to be uploaded next. So does one chosen since.
+  if (action === "submit" && form.elements.file.files[0] === file) form.reset();
+  showAnswer(round, request.responseText, file);
   revealVerdict(round);
 }
 
-/** Make the form send its file without leaving the page, one upload at a time. */
+/**
+ * Take a press of Upload while the form is busy. A check is given up for it.
+ *
+ * An upload is let finish, since it may be the only good one, and the later file must arrive later.
+ */
+function uploadNext(form, sending, file) {
+  if (sending.action === "check") {
+    sending.nextFile = file;
+    sending.request.abort();
+  } else if (file !== sending.file) {
+    sending.nextFile = file;
+    showNotice(form.closest(".round"), `Sending ${sending.file.name}, and then ${file.name}. Stay on this page.`);
+  }
+}
+
+/** Make the form send its files without leaving the page, one at a time. */
 function uploadInPlace(form) {
   form.addEventListener("submit", async (event) => {
     event.preventDefault();
-    if (form.ariaBusy === "true") return;
-    setBusy(form, true);
-    if (await askAgainIfChanged(form)) {
-      setBusy(form, false);
-      return;
+    const [file] = form.elements.file.files;
+    const action = event.submitter.value;
+    if (await askAgainIfChanged(form, file)) return;
+    const sending = underWay.get(form);
+    if (!sending) {
+      sendFile(form, file, action);
+    } else if (action === "submit") {
+      uploadNext(form, sending, file);
     }
-    sendFile(form, event.submitter.value);
   });
 }
 
