@@ -109,7 +109,10 @@ def forbidden(request: HttpRequest, exception: Exception) -> HttpResponse:
 
 def stale_form(request: HttpRequest, reason: str = "") -> HttpResponse:
     """Answer a form that has failed the CSRF check."""
-    detail = "The form has expired, or cookies are off. Reload the page and send it again."
+    detail = (
+        "The form has expired, or cookies are off, so nothing was received. "
+        "Open the form afresh, and send it again."
+    )
     return respond(request, Refusal("stale_form", detail))
 
 

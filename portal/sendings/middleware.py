@@ -25,7 +25,7 @@ from web.waiting import announce
 
 logger = logging.getLogger(__name__)
 
-SENT_TWICE = "The form was sent twice. It counted once."
+SENT_TWICE = "The form was sent twice. The second time changed nothing."
 SENT_BEFORE = (
     "You had sent this very form before, so nothing was done this time. "
     "To do it once more, open the form afresh and send that."

@@ -47,7 +47,11 @@ def name_of(request: HttpRequest) -> Name | None:
     if len(token) != CSRF_TOKEN_LENGTH:
         return None
     files = [(field, [_describe(file) for file in sent]) for field, sent in request.FILES.lists()]
-    contents = json.dumps([request.get_full_path(), list(request.POST.lists()), files])
+    fields = dict(request.POST.lists())
+    # A page that Back has loaded anew has a new token, and `back.js` adds the one that it had at first.
+    if first_token := fields.pop("first_token", None):
+        fields["csrfmiddlewaretoken"] = first_token
+    contents = json.dumps([request.get_full_path(), list(fields.items()), files])
     return Name(
         digest=_keyed("name", contents).hex(),
         browser=_keyed("browser", csrf_cookie).hex(),

@@ -22,7 +22,8 @@ from portal.sendings import middleware
 from portal.sendings.middleware import NO_ANSWER_YET, SENT_BEFORE, SENT_TWICE
 from submissions.models import Check, Submission
 from teams.models import Team
-from tests.support import FIRST, PASSWORD, file, forecast, mail_to
+from tests.support import FIRST, PASSWORD, browser, file, forecast, mail_to
+from web.signed_out import NOT_RECEIVED
 
 ANNOUNCE = "/admin/run/tiny/announce/"
 NEWS = {"subject": "News", "body": "The data are out.", "reason": "To tell them"}
@@ -98,6 +99,29 @@ def test_a_later_press_says_that_it_did_nothing_and_a_fresh_page_acts(announcing
     assert len(mail_to(owner, "News")) == 1
     Tab(None, ANNOUNCE, announcing.client).send(NEWS)
     assert len(mail_to(owner, "News")) == 2
+
+
+def test_a_page_that_back_has_loaded_anew_is_the_same_sending(announcing, owner, clock):
+    announcing.send(NEWS)
+    wait(clock, seconds=30)
+    revisited, fields = Tab(None, ANNOUNCE, announcing.client), NEWS | {"first_token": announcing.token}
+    assert SENT_BEFORE in revisited.send(fields).text
+    assert len(mail_to(owner, "News")) == 1
+    revisited.send(fields | {"body": "They are not."})
+    assert len(mail_to(owner, "News")) == 2
+
+
+def test_a_form_sent_after_signing_out_says_so_and_leads_back_to_its_page(challenge, enrollment):
+    tab = Tab(enrollment.team, f"{SUBMIT}?round={FIRST}")
+    del tab.client.cookies[settings.SESSION_COOKIE_NAME]
+    sign_in = tab.upload(forecast(challenge))
+    assert NOT_RECEIVED in sign_in.text
+    assert sign_in.context["redirect_field_value"] == tab.path
+    assert NOT_RECEIVED not in tab.client.get(SUBMIT, follow=True).text
+
+
+def test_a_browser_puts_no_ticks_back_on_the_members_page(owner):
+    assert '<form method="post" autocomplete="off">' in browser(owner).get("/team/members/").text
 
 
 def test_other_contents_act_and_end_the_double_click(announcing, owner):
