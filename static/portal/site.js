@@ -91,7 +91,8 @@ function showOnlyWhenRelevant(input) {
   const [otherName, ...values] = input.dataset.shownFor.split(" ");
 
   function update() {
-    const otherValue = input.form.elements[otherName]?.value;
+    // A field can be called "length", which the list of elements has as a property too.
+    const otherValue = input.form.elements.namedItem(otherName)?.value;
     input.closest(".field").hidden = !values.includes(otherValue);
   }
 
