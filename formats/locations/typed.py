@@ -13,6 +13,12 @@ _BULLET = re.compile(r"^([-*•–]|\d{1,3}[.)])\s+")
 _LOOKS_LIKE_CODE = re.compile(r"[A-Z]{2,3}|[A-Z]{0,5}[-_]?\d[\dA-Z.]*|[A-Z]{2}-[A-Z]{1,3}")
 _QUOTED = re.compile(r'"[^"]*"')
 _HEADER_KEYS = {key(name) for names in COLUMNS_BY_FIELD.values() for name in names}
+# A pasted header may have these too. The first kind heads the places' names, if no usual name does.
+_OTHER_HEADING_OF_NAMES = re.compile(
+    r"place|area|district|city|town|municipality|province|country|site|hospital|facility|jurisdiction"
+)
+_OTHER_HEADING = re.compile(rf"({_OTHER_HEADING_OF_NAMES.pattern})(name)?|pop|population")
+_LARGE_NUMBER = re.compile(r"[1-9]\d{0,2}(,\d{3})+")
 
 
 class UnclearPlaces(ValueError):
@@ -30,7 +36,7 @@ def read_typed_locations(text: str, limits: Limits) -> list[Location]:
     if len(lines) > MOST_LOCATIONS:
         raise UnclearPlaces(f"A challenge can have at most {MOST_LOCATIONS:,} places.")
     if len(lines) > 1 and _is_header(lines[0]):
-        locations, report = read_locations(text.encode(), limits)
+        locations, report = read_locations(_with_column_of_names(text, lines[0]).encode(), limits)
         if report.errors:
             raise UnclearPlaces(" ".join(problem.message for problem in report.errors))
         return locations
@@ -40,8 +46,27 @@ def read_typed_locations(text: str, limits: Limits) -> list[Location]:
 
 
 def _is_header(line: str) -> bool:
-    """Tell whether a line has only the names of the columns that a file of locations can have."""
-    return all(key(entry) in _HEADER_KEYS for entry in re.split(r"[\t,;]", line))
+    """Tell whether a line has only the names of the columns that a table of places can have."""
+    keys = map(key, re.split(r"[\t,;]", line))
+    return all(heading in _HEADER_KEYS or _OTHER_HEADING.fullmatch(heading) for heading in keys)
+
+
+def _with_column_of_names(text: str, header: str) -> str:
+    """Return a table's text with `name` in place of a heading such as `District`, if it needs that."""
+    headings = re.split(r"[\t,;]", header)
+    # `Region` beside `District` would be taken for the names, though it has the larger places.
+    of_names = [
+        heading
+        for heading in headings
+        if _OTHER_HEADING_OF_NAMES.fullmatch(key(heading).removesuffix("name"))
+        and key(heading) not in COLUMNS_BY_FIELD["group"]
+    ]
+    usual_keys = set(map(key, COLUMNS_BY_FIELD["name"]))
+    if not of_names and not usual_keys.intersection(map(key, headings)):
+        of_names = [heading for heading in headings if key(heading) in COLUMNS_BY_FIELD["group"]]
+    if not of_names or "name" in map(key, headings):
+        return text
+    return text.replace(header, header.replace(of_names[-1], "name", 1), 1)
 
 
 def _commas_separate_places(lines: Sequence[str]) -> bool:
@@ -98,6 +123,10 @@ def _from_columns(line: str, entries: Sequence[str]) -> Location:
         )
     if len(entries) == 1:
         return Location(name=entries[0])
+    if any(map(_LARGE_NUMBER.fullmatch, entries)):
+        raise UnclearPlaces(
+            f"{quote(line)} has a number that is no code. Paste only the names and any codes."
+        )
     name, code = entries
     if _LOOKS_LIKE_CODE.fullmatch(name) and not _LOOKS_LIKE_CODE.fullmatch(code):
         name, code = code, name

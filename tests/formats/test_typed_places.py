@@ -102,3 +102,22 @@ def test_a_zone_is_never_guessed(text, message):
 
 def test_the_largest_cities_are_suggested_first():
     assert search_cities("sao pa")[0].label == "São Paulo, Brazil"
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "District\nLagos\nKano",
+        "Name\tPopulation\nLagos\t15000\nKano\t4000",
+        "Province\tPopulation\nLagos\t15000\nKano\t4000",
+        "Region\tCity name\nSouth\tLagos\nNorth\tKano",
+        "Country\tState\nNigeria\tLagos\nNigeria\tKano",
+    ],
+)
+def test_a_pasted_header_is_no_place(text):
+    assert [(place.name, place.code) for place in read(text)] == [("Lagos", ""), ("Kano", "")]
+
+
+def test_a_population_is_not_taken_for_a_code():
+    with pytest.raises(UnclearPlaces, match="no code"):
+        read("Lagos\t15,000,000\nKano\t4,000,000")
