@@ -246,3 +246,8 @@ def test_past_counts_are_only_for_their_own_organizer(organizer, clock, django_u
     other = django_user_model.objects.create(email="other@example.org", name="Other", is_staff=True)
     assert browser(other).get(path).status_code == 404
     assert browser(organizer).get(path.replace("counts/", "")).status_code == 404
+
+
+def test_the_usual_ranges_of_percentages_end_at_100(questions):
+    questions.send(values="percentages", kind="bins")
+    assert made().questions[0].bins[-1] == 100

@@ -11,6 +11,7 @@ COUNTED = "cases"
 ONLY_PLACE = "Whole area"
 LEVELS = "0.025, 0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95, 0.975"
 BINS = "0, 1, 5, 10, 50, 100, 500, 1000, 10000"
+PERCENT_BINS = "0, 1, 2, 5, 10, 20, 30, 50, 75, 100"
 CATEGORIES = "low\nmoderate\nhigh"
 ROUNDS = 12
 # Teams get at least this long before the first deadline.

@@ -137,8 +137,10 @@ class IdeaForm(DefiningForm):
         forms.CharField(
             label="Edges of the ranges",
             required=False,
-            initial=defaults.BINS,
-            help_text="A range has its lower edge, and not its upper one. The last takes all above too.",
+            help_text=(
+                f"Leave it empty for {defaults.BINS}, or with percentages for {defaults.PERCENT_BINS}. "
+                "A range has its lower edge, and not its upper one. The last takes all above too."
+            ),
         ),
         kind=["bins"],
     )
@@ -258,7 +260,8 @@ class IdeaForm(DefiningForm):
         if kind == "quantiles":
             question["levels"] = items_of(data["levels"] or defaults.LEVELS)
         elif kind == "bins":
-            question["bins"] = items_of(data["bins"] or defaults.BINS)
+            usual_bins = defaults.PERCENT_BINS if data["values"] == "percentages" else defaults.BINS
+            question["bins"] = items_of(data["bins"] or usual_bins)
         elif kind == "categories":
             question["categories"] = lines_of(data["categories"] or defaults.CATEGORIES)
             question["unit"] = data["unit"] or "category"
