@@ -32,6 +32,11 @@ def key(label: str) -> str:
     return _uncached_key(label)
 
 
+def is_percent(unit: str) -> bool:
+    """Tell whether a unit is the percent, as `%`, `Percentage` and `percent of visits` are."""
+    return unit.lstrip().startswith("%") or key(unit).startswith("percent")
+
+
 def _uncached_key(label: str) -> str:
     """Strip a label of its case, accents, spaces and punctuation, without remembering the result."""
     if not label.isascii():

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from formats.forecasts.naming import other_name_prefix, round_in_name, without_name_prefix
 from formats.grid import Grid
 from formats.report import Problem, Report
-from formats.tables.dates import MONTHS, month_number
+from formats.tables.dates import MONTHS, english_month_number
 from formats.text import quote
 
 # These are the patterns of a model's name, by the definition's `participation.model_names`.
@@ -130,7 +130,7 @@ def _check_month(report: Report, grid: Grid, name: str) -> None:
     """
     forecast_month = grid.period_ends[0].month
     fitting_months = {forecast_month}
-    named_months = [month for month in map(month_number, re.findall(_WORD, name)) if month]
+    named_months = [month for month in map(english_month_number, re.findall(_WORD, name)) if month]
     if match := re.search(_NUMERIC_MONTH, name):
         named_months.append(int(match["month"]))
         if match["day"]:

@@ -18,6 +18,8 @@ from formats.truth.spacing import PLAUSIBLE_YEARS
 MOST = 0.9
 _READINGS = range(3)
 _LONGEST_LABEL = 40
+# Agencies that have one of these words for a week number their weeks by ISO.
+_EUROPEAN_WEEK = r"^kw|woche|semaine|settimana"
 
 
 @dataclass(frozen=True)
@@ -76,6 +78,9 @@ def numbered_weeks(labels: Sequence[str], name: str) -> Rhythm:
         return Rhythm("week", calendar.SUNDAY)
     if numbering:
         return Rhythm("week")
+    if re.search(_EUROPEAN_WEEK, key(name)):
+        guess = "The weeks have numbers, and are taken to end on Sunday, as ISO weeks do."
+        return Rhythm("week", calendar.SUNDAY, guess)
     guess = "The weeks have numbers, and are taken to end on Saturday. ISO weeks end on Sunday."
     return Rhythm("week", guess=guess)
 

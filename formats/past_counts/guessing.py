@@ -9,7 +9,7 @@ from formats.past_counts.profiles import Profile
 from formats.past_counts.uses import FILTER, MOST_FILTER_VALUES, UNUSED, header_label, kept_rows, labels_of
 from formats.tables import Table
 from formats.tables.table import group_rows
-from formats.text import is_missing, key
+from formats.text import is_missing
 from formats.truth.labels import edge_of, week_or_day_number
 from formats.truth.smaller_places import stands_for_the_whole
 
@@ -150,14 +150,20 @@ class _Guesser:
         if self._with_use("of_period"):
             return
         numeric = [profile for profile in self.free if profile.may_have_observations]
-        parts = [profile for profile in numeric if key(profile.name) != "total"]
+        parts = [
+            profile
+            for profile in numeric
+            if is_missing(profile.name) or not stands_for_the_whole(profile.name)
+        ]
         named = [profile for profile in parts if profile.speaks_of("observation")]
         has_places = bool(self._with_use("location", "state"))
         if not has_places and not named and len(parts) > 1:
             self.uses |= dict.fromkeys(parts, "of_place")
         else:
             usual = [profile for profile in numeric if profile.has_usual_name_of("count")]
-            self._give("count", [*usual, *named, *numeric])
+            # A number that is the same in every row is likelier to be a code.
+            varying = [profile for profile in numeric if len(profile.labels) > 1]
+            self._give("count", [*usual, *named, *varying, *numeric])
 
     def guess_filters(self) -> None:
         """Keep one value of each column that gives a place several rows for a period, or names the target.

@@ -9,7 +9,7 @@ from formats.locations import SHIPPED_LISTS, UNKNOWN, location_key, shipped_inde
 from formats.past_counts.calendars import Rhythm, are_months, most_of, rhythm_of_labels
 from formats.past_counts.uses import labels_of
 from formats.tables import Column
-from formats.tables.numbers import read_numbers
+from formats.tables.numbers import read_numbers, without_percent_signs
 from formats.text import is_missing, key, words
 from formats.truth.columns import ROLES, ROW_NUMBERS
 from formats.truth.labels import week_or_day_number
@@ -32,7 +32,7 @@ _WORDS_BY_SUBJECT = {
     "code": r"code|cod|codigo|fips|id|geoid|geocode|iso\d?|ibge|(state|county)fp",
     "observation": (
         r"counts?|value|valor|observ\w+|cases?|casos|cas|falle|fallzahl|anzahl|admissions|hospitali[sz]ations"
-        r"|deaths|obitos|visits|infections|incidence|rate|percent|pct|number|total|n"
+        r"|deaths|obitos|visits|infections|inc|incidence|rate|percent|pct|number|total|n"
     ),
     "other figure": r"pop|population|populacao|poblacion|lat|latitude|lon|lng|longitude|stderr|lower|upper",
     "group": r"ages?|agegroup|sex|gender|race|horizon",
@@ -73,13 +73,14 @@ class Profile:
 
     @property
     def _sample(self) -> list[str]:
-        """Return some hundreds of the labels, or all of them if there are no more."""
-        return self.labels[:: len(self.labels) // _LABELS_SAMPLED + 1]
+        """Return some hundreds of the labels, or all of them if there are no more. `Total` is left out."""
+        sample = self.labels[:: len(self.labels) // _LABELS_SAMPLED + 1]
+        return [label for label in sample if not stands_for_the_whole(label)] or sample
 
     @cached_property
     def has_numbers(self) -> bool:
         """Tell whether most of the rows that are not blank have a number."""
-        numbers = read_numbers(self.column)
+        numbers = read_numbers(without_percent_signs(self.column))
         is_number = ~np.isnan(numbers.values) | numbers.ambiguous
         return bool(2 * is_number.sum() > (~numbers.missing).sum())
 

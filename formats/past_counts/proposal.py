@@ -21,15 +21,15 @@ from formats.past_counts.uses import (
     labels_of,
 )
 from formats.tables import Column, Table
-from formats.tables.numbers import read_observations
+from formats.tables.numbers import read_observations, without_percent_signs
 from formats.tables.table import Floats
-from formats.text import is_missing, key, listing, quote, words
+from formats.text import key, listing, quote, words
 from formats.truth.columns import ROLES
 from formats.truth.recipes import Recipe
 from formats.truth.smaller_places import stands_for_the_whole
 
 # A column of values with one of these names does not say what they are.
-_EMPTY_NAMES = re.compile(r"counts?|value|valor|observation|observed|oraclevalue|n|total|number")
+_EMPTY_NAMES = re.compile(r"counts?|value|valor|observation|observed|oraclevalue|n|total|number|numvalue")
 # These words of a file's name do not say what it counts.
 _WORDS_OF_FILE_NAMES = re.compile(
     r"data|counts?|truth|past|history|export|final|download|target|by|to|(dai|week|month|year)ly|.{,2}"
@@ -91,7 +91,10 @@ def propose_from_counts(file_name: str, table: Table, uses: Sequence[str]) -> Co
     guesses += _choices_among_others(table, uses)
     if left_out:
         guesses.append(f"These are not taken for places: {listing(map(quote, left_out))}. You can add them.")
-    values = _sort_of_values(f"{counted} {value_columns[0].name}", numbers)
+    has_percent_signs = any(label.endswith("%") for label in labels_of(value_columns[0]))
+    values = (
+        "percentages" if has_percent_signs else _sort_of_values(f"{counted} {value_columns[0].name}", numbers)
+    )
     recipe = _recipe(table, uses)
     return CountsProposal(counted, values, float(numbers.max()), places, rhythm, recipe, guesses)
 
@@ -122,7 +125,9 @@ def _may_be_meant(profile: Profile) -> bool:
 
 def _numbers_in(value_columns: Sequence[Column], table: Table) -> Floats:
     """Return all the finite numbers in those columns, or raise Unclear if there is none."""
-    values = np.concatenate([read_observations(column, table, False).values for column in value_columns])
+    values = np.concatenate(
+        [read_observations(without_percent_signs(column), table, False).values for column in value_columns]
+    )
     if not np.isfinite(values).any():
         raise Unclear(
             f"{quote(value_columns[0].name)} has no numbers. Say which column has the observed values."
@@ -140,7 +145,7 @@ def _rhythm(columns: Mapping[str, Column], period_names: Sequence[str]) -> Rhyth
         finest = next((use for use in ("date", "day", "week", "month", "year") if use in columns), None)
         if finest is None:
             raise Unclear("Say which column has the date, or which have the year and its week or month.")
-        labels = [label for label in labels_of(columns[finest]) if not is_missing(label)]
+        labels = [label for label in labels_of(columns[finest]) if not stands_for_the_whole(label)]
         name = columns[finest].name
         if finest == "day" and has_year and "month" in columns:
             return Rhythm("day")

@@ -9,6 +9,7 @@ from formats.limits import Limits
 from formats.tables import Column, Expected, Table, read_table
 from formats.tables.table import Mask
 from formats.truth.columns import ROLES
+from formats.truth.filters import only_rows
 
 # A column's *use* is one of these, or FILTER before the one value whose rows are read, or UNUSED. All but the
 # last two are roles in a recipe.
@@ -34,9 +35,12 @@ MOST_FILTER_VALUES = 200
 
 
 def read_counts_table(data: bytes, limits: Limits) -> Table:
-    """Read a file's bytes as a table of observations, or raise Unreadable."""
+    """Read a file's bytes as a table of observations, or raise Unreadable. Footnotes are left out."""
     usual_names = [name for names in ROLES.values() for name in names]
-    return read_table(data, Expected(usual_names, accepts_json=True), limits)
+    table = read_table(data, Expected(usual_names, accepts_json=True, percentages_as_shown=True), limits)
+    # A footnote has only one entry, and would pass for a place or spoil a column of dates.
+    has_several_entries = np.sum([~column.blank() for column in table.columns], axis=0) > 1
+    return only_rows(table, has_several_entries) if has_several_entries.any() else table
 
 
 def labels_of(column: Column) -> list[str]:

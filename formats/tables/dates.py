@@ -19,11 +19,24 @@ MONTHS = (
     "July", "August", "September", "October", "November", "December",
 )  # fmt: skip
 NO_DATE = 0
+# These have no accents. They are Spanish, Portuguese, French, Italian, German, Austrian and Dutch.
+_MONTHS_IN_OTHER_LANGUAGES = (
+    "enero febrero marzo abril mayo junio julio agosto septiembre octubre noviembre diciembre",
+    "janeiro fevereiro marco abril maio junho julho agosto setembro outubro novembro dezembro",
+    "janvier fevrier mars avril mai juin juillet aout septembre octobre novembre decembre",
+    "gennaio febbraio marzo aprile maggio giugno luglio agosto settembre ottobre novembre dicembre",
+    "januar februar marz april mai juni juli august september oktober november dezember",
+    "janner feber mrz april mai juni juli august september oktober november dezember",
+    "januari februari maart april mei juni juli augustus september oktober november december",
+)
 # A month is known by its first three or four letters, or by its whole name: sep, sept and september.
 _MONTH_NUMBERS = {
     spelling: number
-    for number, name in enumerate(MONTHS, 1)
-    for spelling in (name.lower()[:3], name.lower()[:4], name.lower())
+    for names in (" ".join(MONTHS).lower(), *_MONTHS_IN_OTHER_LANGUAGES)
+    for number, name in enumerate(names.split(), 1)
+    for spelling in (name[:3], name[:4], name)
+    # This begins both juin and juillet.
+    if spelling != "jui"
 }
 _MONTH_IN_DIGITS = re.compile(r"\W*0?([1-9]|1[0-2])([.,]0+)?([eE]\+0+)?\W*", re.ASCII)
 _TIME = re.compile(r"[T ]\s*\d{1,2}:\d\d(:\d\d([.,]\d+)?)?\s*([AP]M)?\s*(Z|UTC|[+-]\d\d:?(\d\d)?)?$", re.I)
@@ -46,6 +59,12 @@ def month_number(text: str) -> int:
     if match := _MONTH_IN_DIGITS.fullmatch(text):
         return int(match[1])
     return _MONTH_NUMBERS.get(key(text), 0)
+
+
+def english_month_number(word: str) -> int:
+    """Return the month that an English word names, or else 0. In free text, `out` and `set` are no months."""
+    number = month_number(word)
+    return number if number and MONTHS[number - 1].lower().startswith(key(word)) else 0
 
 
 def iso_date(text: str) -> dt.date | None:

@@ -1,6 +1,6 @@
 """Reading a column of numbers, whether they are written with a decimal point or a decimal comma."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
@@ -72,6 +72,11 @@ def read_numbers(column: Column, decimal_mark: str = "") -> Numbers:
     else:
         values, missing, ambiguous = _parse(texts, decimal_mark)
     return Numbers(column, column.per_row(values), column.per_row(missing), column.per_row(ambiguous))
+
+
+def without_percent_signs(column: Column) -> Column:
+    """Return the column with `12.5` in place of `12.5%`."""
+    return replace(column, texts=pc.replace_substring_regex(column.texts, r"(\d)[\s\p{Zs}]*%\s*$", r"\1"))
 
 
 def read_observations(column: Column, table: Table, are_counts: bool) -> Numbers:

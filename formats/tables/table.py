@@ -158,6 +158,8 @@ class Expected:
     knows_label: Callable[[str], bool] = lambda label: False
     # This says whether a list of objects in JSON is read as a table too.
     accepts_json: bool = False
+    # This says whether a workbook's entry that shows 12.5% is read as that text, and not as 0.125.
+    percentages_as_shown: bool = False
 
     @cached_property
     def _column_keys(self) -> frozenset[str]:

@@ -17,6 +17,7 @@ from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook
 from formats.limits import Limits
 from formats.report import Problem, Unreadable
 from formats.tables.containers import ARCHIVE_ERRORS, check_shape, open_zip, read_member, too_many_bytes
+from formats.tables.percent_formats import with_percentages_as_text
 from formats.tables.table import HEADER_SEARCH_ROWS, Column, Expected, Table
 from formats.text import listing, number, quote
 
@@ -53,6 +54,8 @@ def read_workbook(data: bytes, expected: Expected, limits: Limits) -> Table:
     """
     try:
         faulty_addresses = _check_size_and_find_faults(data, limits)
+        if expected.percentages_as_shown:
+            data = with_percentages_as_text(data, limits)
         workbook = CalamineWorkbook.from_filelike(io.BytesIO(data))
         chosen = _choose_sheet(workbook, expected)
         table = _read_sheet(chosen.sheet, chosen.header_position)

@@ -10,7 +10,7 @@ from formats.limits import Limits
 from formats.locations import UNKNOWN
 from formats.report import Unreadable
 from formats.tables import Column, Expected, Table, read_table
-from formats.text import key, listing, nearest, quote
+from formats.text import is_percent, key, listing, nearest, quote
 from formats.truth.options import TruthOptions
 
 # These are the roles that a column can have, with the names by which it is recognised, the likeliest first.
@@ -113,6 +113,8 @@ def read_truth_table(data: bytes, definition: Definition, options: TruthOptions,
         list(dict.fromkeys(names)),
         knows_label=lambda label: definition.location_index.find(label) != UNKNOWN,
         accepts_json=True,
+        percentages_as_shown=options.scale == 1
+        and any(is_percent(question.unit) for question in definition.questions),
     )
     return read_table(data, expected, limits)
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from formats.definitions.definition import Definition
 from formats.definitions.questions import Question
-from formats.report import EXAMPLES, Problem, Report
+from formats.report import EXAMPLES, Offer, Problem, Report
 from formats.tables.table import Mask
 from formats.text import counted, listing, number, quote
 from formats.truth.merging import Merged
@@ -91,6 +91,9 @@ def _no_matching_cells_error(truth: Truth, options: TruthOptions, *, has_earlier
         summary += " No period is complete."
     if has_earlier_values and not options.history_only:
         summary += " To load earlier periods alone, load them as history (--history)."
+        return Problem(
+            "no_matching_cells", summary, offers=[Offer("Load them as history", {"history": True})]
+        )
     return Problem("no_matching_cells", summary)
 
 

@@ -100,7 +100,7 @@ def month_in_full(label: str) -> str:
 
     Any other label is returned as it is.
     """
-    match = re.fullmatch(r"([A-Za-z]{3,9})[-/ ](\d\d)", label.strip())
+    match = re.fullmatch(r"([^\W\d_]{3,10})\.?[-/ ](\d\d)", label.strip())
     if match and month_number(match[1]):
         return f"{match[1]} 20{match[2]}"
     return re.sub(r"^(\d{4})-?M(\d\d?)$", r"\1-\2", label)

@@ -20,18 +20,21 @@ from formats.report import EXAMPLES, Problem, Report, Unreadable
 from formats.tables.dates import NO_DATE, names_a_month
 from formats.tables.dialects import split_line
 from formats.tables.table import Indexes, Mask
-from formats.text import counted, quote
+from formats.text import counted, is_missing, quote
 from formats.truth.columns import TruthColumns
 from formats.truth.fates import Fate
 from formats.truth.filters import only_rows
 from formats.truth.places import find_places, find_strata, names_a_location
 from formats.truth.rows import SubjectRows, read_rows
+from formats.truth.smaller_places import stands_for_the_whole
 from formats.truth.subjects import Subject
 from formats.truth.unmatched import Stray
 
 # This finds the year in `2019-05-04`, `4/5/2019`, `201918` and `20190504`.
 _YEAR = re.compile(r"(?<![\d.,])((?:19|20)\d\d)(?:\d\d){0,2}(?!\d)")
 _ISO_DATE = re.compile(r"(?<!\d)(\d{4})-\d\d-\d\d(?!\d)")
+# A footnote begins with a mark, or has a word before a colon, or three words in a row.
+_FOOTNOTE = re.compile(r"^\s*[*†‡]|[^\W\d]\s?:|[^\W\d]{2} [^\W\d]+ [^\W\d]{2}")
 _DATE_ROLES = ("date", "year", "month", "week", "day")
 _A_WEEK = dt.timedelta(weeks=1)
 # A file with more broken lines than this, or with longer ones, is broken as a whole.
@@ -102,6 +105,8 @@ def _rows_to_try_without(
         is_faulty |= is_outside & np.isin(lines, error.line_numbers)
         if error.code == "other_period_length" and (dates := columns.get("date")):
             is_faulty |= is_outside & (dates.resolve(names_a_month) == 1)
+        if error.code == "unknown_date":
+            is_faulty |= _find_totals_and_notes(columns)
 
     tried_count = 0
     for is_dropped in (is_faulty, is_faulty | is_of_other_year):
@@ -142,6 +147,18 @@ def _read_without(
     return replace(
         rows, entries=entries, fates=all_fates, days=days, places=places, strays=rows.strays + sorted(strays)
     )
+
+
+def _find_totals_and_notes(columns: TruthColumns) -> Mask:
+    """Mark the rows that have a word such as `Total` in place of a date, or a footnote and no value."""
+    values = columns.get("count")
+    has_no_value = values.blank() if values else False
+    is_marked = np.zeros(len(columns.table), bool)
+    for role in _DATE_ROLES:
+        if column := columns.get(role):
+            is_marked |= column.resolve(lambda text: not is_missing(text) and stands_for_the_whole(text)) == 1
+            is_marked |= has_no_value & (column.resolve(lambda text: bool(_FOOTNOTE.search(text))) == 1)
+    return is_marked
 
 
 def _years_of(question: Question) -> range:

@@ -36,6 +36,7 @@ _VAGUE_LEVELS = ("region", "regional", "province", "subregion")
 _WORDS_FOR_THE_WHOLE = re.compile(
     r"(all|total|both)(ages?|agegroups?|sexes|races|groups|counties|regions|areas|provinces|combined)?"
     r"|overall|(state|nation|country)(wide|total)|(entire|whole)(state|country)|national"
+    r"|grandtotal|total(e|es|geral|general)|tod[oa]s|(ins)?gesamt|summe|totaal"
 )
 # By the kind of a place: a label of a column of levels must have one of these words, or its plural.
 _WORDS_FOR_LEVEL = {

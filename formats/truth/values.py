@@ -3,15 +3,21 @@
 from dataclasses import replace
 
 import numpy as np
-import pyarrow.compute as pc
 
 from formats.definitions.questions import Question
 from formats.kinds import kind_of
 from formats.locations import UNKNOWN
 from formats.tables import Column, Table
-from formats.tables.numbers import NOISE, Numbers, check_numbers, read_numbers, read_observations
+from formats.tables.numbers import (
+    NOISE,
+    Numbers,
+    check_numbers,
+    read_numbers,
+    read_observations,
+    without_percent_signs,
+)
 from formats.tables.table import Floats, Indexes, Mask
-from formats.text import is_missing, key, quote, unknown
+from formats.text import is_missing, is_percent, key, quote, unknown
 from formats.truth.columns import EVENTS, TruthColumns
 from formats.truth.options import TruthOptions
 
@@ -31,9 +37,9 @@ def read_values(
     such as yes or absent.
     """
     scale = options.scale
-    if scale != 1:
-        # The scale says what a percentage becomes, so its sign is no longer in the way.
-        column = replace(column, texts=pc.replace_substring_regex(column.texts, r"(\d)\s*%\s*$", r"\1"))
+    if scale != 1 or is_percent(question.unit):
+        # The scale or the unit says what a percentage becomes, so its sign is no longer in the way.
+        column = without_percent_signs(column)
     # Counts that are given in thousands have decimals, so 1.204 then says nothing about the file's marks.
     numbers = read_observations(column, table, question.counts and scale == 1)
     if kind_of(question).truth_is_presence:

@@ -13,6 +13,7 @@ from formats.definitions.definition import Definition
 from formats.limits import Limits
 from formats.report import Problem, Report
 from formats.tables.table import Mask
+from formats.text import counted
 from formats.truth import Truth, TruthOptions, read_truth
 from formats.truth.account import column_account, row_account
 from formats.truth.doubts import doubt_of, offers_in_words, problem_as_json
@@ -193,7 +194,15 @@ def _combine_with_stored(
     facts: dict[str, Any] = {"targets": [comparison.as_json() for comparison in by_target]}
 
     if options.history_only:
-        return new.over(_kept(history.history(definition), new, location, definition, options)), facts
+        old_history = history.history(definition)
+        outcome = new.over(_kept(old_history, new, location, definition, options))
+        if lost_count := len(outcome.over(old_history)) - len(outcome):
+            summary = (
+                f"The history has {counted(lost_count, 'value')} that these files lack, and this load would "
+                "replace it. To keep them, give the earlier file too."
+            )
+            report.add(Problem("periods_vanished", summary, lost_count))
+        return outcome, facts
 
     facts["missing_examples"] = describe_missing_cells(definition, new, options)
     if current is None:

@@ -32,6 +32,7 @@ def names(proposal):
         ("yearweek,cases | 2026-W01,1 | 2026-W02,2", "week", SUNDAY),
         ("MMWR Year,MMWR Week,cases | 2026,1,1 | 2026,2,2", "week", SATURDAY),
         ("iso_year,iso_week,cases | 2026,1,1 | 2026,2,2", "week", SUNDAY),
+        ("Jahr,KW,Fälle | 2026,1,1 | 2026,2,2", "week", SUNDAY),
         ("data,casos | 01/02/2026,1 | 01/03/2026,2 | 01/04/2026,2", "month", SATURDAY),
         ("date,cases | 2026-01-31,1 | 2026-02-28,2", "month", SATURDAY),
         ("month,cases | 2026-01,1 | 2026-02,2", "month", SATURDAY),

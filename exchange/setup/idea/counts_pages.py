@@ -69,7 +69,9 @@ def _table_of(upload: Upload) -> Table:
     try:
         table = read_counts_table(upload.data, settings.PORTAL_LIMITS)
     except Unreadable as unreadable:
-        raise invalid(unreadable.problem.message) from None
+        has_several_tables = unreadable.problem.code == "several_tables"
+        advice = " Save the rows that you need as one table, and give that." if has_several_tables else ""
+        raise invalid(unreadable.problem.message + advice) from None
     if not len(table):
         raise invalid("The file has no rows below its header.")
     return table
