@@ -308,6 +308,9 @@ def warn_of_holding(round: Round) -> list[Notice]:
             " Until that time is over, the round's forecasts and its ensemble leave the public pages, "
             "the feed, and the public hub with its copies."
         )
+        definition = round.challenge.definition
+        if definition.scoring.carry_forward and round.key != definition.round_ids[-1]:
+            consequence += " So do those of every later round, since forecasts carry forward."
     return warn_of_hindsight(round, consequence)
 
 

@@ -79,11 +79,12 @@ def find_changes(
     return grouped(moves)
 
 
-def set_aside(challenge: Challenge, closed: Sequence[Round]) -> None:
-    """Mark the baselines of the rounds that are no longer closed, and unmark those of the closed ones."""
+def set_aside(challenge: Challenge, closed: Sequence[Round], kept_ids: Sequence[int]) -> None:
+    """Mark the baselines that leave a round which is no longer closed, and unmark those of closed ones."""
     baselines = BuiltForecast.objects.filter(round__challenge=challenge, key__in=FROM_TRUTH)
     baselines.filter(reason=SET_ASIDE, round__in=closed).update(reason="")
-    baselines.filter(retired_at=None).exclude(round__in=closed).update(reason=SET_ASIDE)
+    leaving = baselines.filter(retired_at=None).exclude(pk__in=kept_ids)
+    leaving.exclude(round__in=closed).update(reason=SET_ASIDE)
 
 
 def announce(challenge: Challenge, changes: Sequence[BaselineChange]) -> None:

@@ -31,8 +31,8 @@ def rebuild(challenge: Challenge, entrants: Sequence[Entrant], closed: Sequence[
     """Bring the stored ensembles and baselines of the closed rounds up to date, and issue what is due.
 
     Those with new inputs are built, and those that are no longer wanted are retired. An issued ensemble is
-    left alone. Nothing is issued if the challenge has changed since the caller read it. A change to a
-    baseline of a round with public results is logged and mailed.
+    left alone, and so are the baselines of a reopened round. Nothing is issued if the challenge has changed
+    since the caller read it. A change to a baseline of a round with public results is logged and mailed.
     """
     current = BuiltForecast.objects.filter(round__challenge=challenge, retired_at=None)
     issued = current.exclude(issue=None)
@@ -47,13 +47,14 @@ def rebuild(challenge: Challenge, entrants: Sequence[Entrant], closed: Sequence[
     missing = {identity: plan for identity, plan in wanted.items() if identity not in existing}
     new_forecasts = _build_and_store(challenge, missing)
     still_wanted = [pk for identity, pk in existing.items() if identity in wanted]
+    still_wanted += _baselines_of_reopened_rounds(challenge, planner, closed)
     changes = baseline_changes.find_changes(challenge, closed, set(still_wanted), new_forecasts)
 
     with transaction.atomic():
         latest = Challenge.objects.get(pk=challenge.pk)
         latest.lock()
         baseline_changes.announce(latest, changes)
-        baseline_changes.set_aside(latest, closed)
+        baseline_changes.set_aside(latest, closed, still_wanted)
         unissued.exclude(pk__in=still_wanted).update(retired_at=timezone.now())
         issued_by_now = _rounds_and_keys(issued)
         for built in new_forecasts:
@@ -69,6 +70,21 @@ def rebuild(challenge: Challenge, entrants: Sequence[Entrant], closed: Sequence[
                 record_what_is_public(latest)  # The clock might go back to before a deadline.
             for built in due:
                 issue_as_built(built, ensembles[built.key], entrants)
+
+
+def _baselines_of_reopened_rounds(
+    challenge: Challenge, planner: Planner, closed: Sequence[Round]
+) -> list[int]:
+    """Query the ids of the baselines that stay as they are, because their round is open again.
+
+    A board may go on showing such a round, and every model's relative skill would shift if the baseline
+    left it. One whose file was lost has no fingerprint, and is made again once the round has closed.
+    """
+    rounds = [
+        round for round in challenge.rounds.all() if round not in closed and planner.has_entrants(round)
+    ]
+    baselines = BuiltForecast.objects.filter(round__in=rounds, key__in=planner.baseline_keys, retired_at=None)
+    return list(baselines.exclude(fingerprint="").values_list("pk", flat=True))
 
 
 def _rounds_and_keys(forecasts: QuerySet[BuiltForecast]) -> set[tuple[int, str]]:

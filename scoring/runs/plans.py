@@ -267,8 +267,7 @@ class Planner:
         """
         wanted: dict[Identity, Plan] = {}
         for round in rounds:
-            # A baseline in a round without entrants would be averaged over other cells than any of them.
-            if not any(entrant.rounds_behind(self.definition, round.key) for entrant in self.entrants):
+            if not self.has_entrants(round):
                 continue
             plans = list(self._baselines(round))
             for ensemble in self.drafter.ensembles:
@@ -277,6 +276,19 @@ class Planner:
             for plan in plans:
                 wanted[round.pk, plan.key, plan.fingerprint] = plan
         return wanted
+
+    def has_entrants(self, round: Round) -> bool:
+        """Return whether any team has a standing forecast in the round.
+
+        A baseline in a round without one would be averaged over other cells than any team's model.
+        """
+        return any(entrant.rounds_behind(self.definition, round.key) for entrant in self.entrants)
+
+    @property
+    def baseline_keys(self) -> list[str]:
+        """Return the keys of the baselines that the definition wants."""
+        keys = [f"baseline-{baseline.name}" for baseline in self.fixed_baselines]
+        return [*keys, NO_CHANGE] if self.definition.scoring.has_no_change else keys
 
     def _baselines(self, round: Round) -> Iterator[Plan]:
         """Yield the plan of each baseline that the definition wants and the round can have."""

@@ -19,7 +19,7 @@ from scoring.entrants import FROM_TRUTH
 from scoring.models import BuiltForecast, Evaluation
 from submissions.models import read_stored
 
-# This is the `reason` of a baseline that was retired because its round was reopened or cancelled. It is
+# This is the `reason` of a baseline that was retired while its round was reopened or cancelled. It is
 # kept until the round has closed again, to be compared with the one that is built then.
 SET_ASIDE = "Its round is no longer closed."
 # Another version of a library may give values that differ by this share.

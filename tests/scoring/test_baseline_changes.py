@@ -1,8 +1,12 @@
 """A baseline that has been public for a closed round does not change unseen."""
 
+import datetime as dt
+
 import pytest
 from django.core.files.storage import default_storage
+from django.utils import timezone
 
+from challenges.deadlines.moves import grant_extension
 from challenges.edits.cancelling import cancel_round, reinstate_round
 from challenges.edits.loading import update_challenge
 from challenges.models import cancelled_rounds
@@ -240,8 +244,36 @@ def test_a_reopened_rounds_baseline_is_compared_when_it_closes_again(make_play, 
     later("2026-11-26T12:00Z")
     season.load(10, 20, 30, 40)
     assert logged() == ([f"baseline changed: {NO_CHANGE} in {TWO}"] if is_changed else [])
+    later("2026-11-28T12:00Z")
     tasks.tidy()
     assert BuiltForecast.objects.filter(key=NO_CHANGE, round__key=TWO).count() == 1
+
+
+def in_effect(key=TWO):
+    return list(BuiltForecast.objects.filter(key=NO_CHANGE, round__key=key, retired_at=None))
+
+
+@pytest.mark.parametrize("carry_forward", [False, True])
+def test_an_extension_leaves_the_baselines_and_the_relative_skill_as_they_are(
+    make_play, organizer, carry_forward
+):
+    season = make_play(closed_rounds_only=False, carry_forward=carry_forward)
+    season.load(10, 20, 30, 40)
+    before = api().get(at("leaderboard/")).json()["rows"], in_effect(ONE), in_effect(TWO)
+    team = season.challenge.enrollments.get().team
+    notices = []
+    until = timezone.now() + dt.timedelta(days=2)
+    grant_extension(season.challenge.rounds.get(key=ONE), team, until, organizer, "Ill", notices=notices)
+    tasks.refresh()
+    assert (api().get(at("leaderboard/")).json()["rows"], in_effect(ONE), in_effect(TWO)) == before
+    assert any("every later round" in notice.text for notice in notices) == carry_forward
+
+
+def test_a_reopened_round_loses_a_baseline_that_is_switched_off(make_play, organizer):
+    season = make_play()
+    move(organizer, "2026-11-25T12:00Z", TWO)
+    season.edit(no_change=False)
+    assert in_effect() == []
 
 
 def test_a_baseline_that_is_added_while_its_round_is_reopened_is_logged(make_play, organizer, later):
