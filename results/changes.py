@@ -114,6 +114,12 @@ def changes(results: Results) -> list[Change]:
     first_forecast_times = dict(
         accepted.order_by().values_list("enrollment__team").annotate(Min("received_at"))
     )
+    # What was logged of an imported team is about forecasts that are its owner's now.
+    handovers = challenge.invitations.filter(
+        imported_team__isnull=False, accepted_by__in=first_forecast_times
+    )
+    for imported_id, owner_id in handovers.values_list("imported_team", "accepted_by"):
+        first_forecast_times[imported_id] = first_forecast_times[owner_id]
     public_changes = []
     for entry in entries.filter(pk__gt=first_publishing.pk).exclude(action="forecast uploaded"):
         if entry.action in baseline_changes.ACTIONS:

@@ -13,13 +13,13 @@ from django.db import transaction
 from django.db.models import Q, QuerySet
 from django.utils import timezone
 
-from challenges.models import Challenge, Enrollment, Invitation
+from challenges.models import Challenge, Enrollment, Extension, Invitation
 from challenges.participants import enrollment
 from core import audit
 from core.mail import queue_mail
 from core.models import OutgoingMail, Work
 from formats.text import listing, quote
-from teams.accounts import create_account
+from teams.accounts import create_account, set_alias_use
 from teams.models import Team, name_key
 from web.refusals import Refusal, invalid, require_reason
 
@@ -270,19 +270,37 @@ def unapproved(invitation: Invitation, team: Team | None) -> QuerySet[Enrollment
     return invitation.challenge.enrollments.filter(team=team, status__in=statuses)
 
 
+def is_in_other_challenges(invitation: Invitation) -> bool:
+    """Return whether the imported team that the invitation hands over has models that it leaves behind."""
+    imported = invitation.imported_team
+    return imported is not None and imported.enrollments.exclude(challenge=invitation.challenge).exists()
+
+
 def find_or_create_account(invitation: Invitation, name: str, password: str) -> Team:
     """Create the invited team's account, with its address verified by the link.
 
     It may take the name of the imported team that it takes over, unless that is in other challenges too. The
     imported team is then renamed, to free the name. An address or a name that is taken is refused.
+
+    If the imported team goes by an alias, so does the account. It gets the same one on that same condition.
     """
     imported = invitation.imported_team
-    if imported:
-        is_only_here = not imported.enrollments.exclude(challenge=invitation.challenge).exists()
-        if is_only_here and name_key(name) == imported.name_key:
+    if not imported:
+        return create_account(invitation.email, name, password=password)
+    alias = None
+    if not is_in_other_challenges(invitation):
+        if name_key(name) == imported.name_key:
             imported.name = f"Handed over {imported.pk}"
-            imported.save()
-    return create_account(invitation.email, name, password=password)
+        if imported.uses_alias:
+            alias, imported.alias = imported.alias, None
+        imported.save()
+    account = create_account(invitation.email, name, password=password)
+    if imported.uses_alias:
+        account.alias = alias
+        account.save(update_fields=["alias"])
+        set_alias_use(account, True)
+        set_alias_use(imported, True)  # One that has passed its alias on needs another.
+    return account
 
 
 @transaction.atomic
@@ -343,7 +361,9 @@ def _enroll_offered(invitation: Invitation, team: Team, names: Mapping[int, str]
 def _hand_over(invitation: Invitation, team: Team) -> list[Enrollment]:
     """Move the imported team's models to `team`, in this challenge only, and return them.
 
-    The team's acceptance of the terms is recorded, it gets a mail for each model, and the scores are redone.
+    The extensions go with them. The team's acceptance of the terms is recorded, it gets a mail for each
+    model, and the scores are redone.
+
     It refuses a team that has a model of the same name, or may have no further model.
     """
     challenge = invitation.challenge
@@ -359,9 +379,23 @@ def _hand_over(invitation: Invitation, team: Team) -> list[Enrollment]:
         row.save(update_fields=["team", "number", "imported_as"])
         audit.record("model handed over", team, challenge.slug, team=team, detail=f"enrollment {row.pk}")
         queue_mail(team.email, "enrollment", {"enrollment": row, "challenge": challenge})
+    _hand_over_extensions(invitation, team)
     enrollment.accept_terms(challenge, team)
     challenge.inputs_changed()
     return handed_over
+
+
+def _hand_over_extensions(invitation: Invitation, team: Team) -> None:
+    """Move the imported team's extensions in this challenge to `team`. Of two in a round, the later stays."""
+    extensions = Extension.objects.filter(round__challenge=invitation.challenge)
+    for handed_over in extensions.filter(team=invitation.imported_team):
+        own = extensions.filter(team=team, round_id=handed_over.round_id)
+        if own.filter(closes_at__gte=handed_over.closes_at).exists():
+            handed_over.delete()
+            continue
+        own.delete()
+        handed_over.team = team
+        handed_over.save(update_fields=["team"])
 
 
 def _require_room_for(

@@ -103,8 +103,18 @@ class AcceptForm(EnrollForm):
         self._add_offered_models(invitation.challenge)
         if not invitations.needs_a_model(invitation, team):
             del self.fields["model"]
-        if invitation.imported_team:
-            self.initial = {"name": invitation.imported_team.name}
+        if invitation.imported_team and not team:
+            self._offer_name_of(invitation.imported_team, invitation)
+
+    def _offer_name_of(self, imported: Team, invitation: Invitation) -> None:
+        """Fill in the imported team's name, or say why the new account cannot have it."""
+        if invitations.is_in_other_challenges(invitation):
+            self.fields["name"].help_text = (
+                f"The name {imported.name} stays with other imported forecasts, so choose another. "
+                "Your models keep their names."
+            )
+        else:
+            self.initial = {"name": imported.name}
 
     def _add_offered_models(self, challenge: Challenge) -> None:
         """Add a box with the name of each offered model. Where a team has one model, one box is filled."""

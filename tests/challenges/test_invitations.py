@@ -1,22 +1,26 @@
 """Inviting last season's teams, handing over many imported teams, and what becomes of the mail."""
 
+import datetime as dt
 import smtplib
 
 import pytest
 from django.core.mail import EmailMessage
 from django.utils import timezone
 
+from challenges.deadlines.moves import grant_extension
 from challenges.edits.publishing import set_switches
-from challenges.models import Challenge, Invitation
+from challenges.models import Challenge, Extension, Invitation
 from challenges.participants import invitations, returning
 from challenges.participants.enrollment import add_model, set_in_ensemble, set_role
 from core.models import OutgoingMail
 from descriptions.mail.intake import receive_mail
+from exchange.importing.archives import import_forecast
 from exchange.setup.copies.copying import copy_challenge
 from portal.closing import close_account
-from teams.accounts import create_account, create_archived_team
+from teams.accounts import create_account, create_archived_team, set_alias_use
 from tests.challenges.test_stale_texts import CHECKLIST, edit
-from tests.support import PASSWORD, browser, mail_to
+from tests.support import PASSWORD, api, at, browser, forecast, mail_to, publish
+from web.uploads import Upload
 
 AGAIN = "/admin/run/next/invitations/earlier/"
 OWNERS = "/admin/run/tiny/invitations/owners/"
@@ -232,3 +236,53 @@ def test_an_invitation_is_not_called_sent_without_a_mail_server_nor_once_it_has_
     assert shown(organizer) == [("a@example.org", "Not mailed")]
     clock("2030-05-02T00:00Z")
     assert shown(organizer) == [("a@example.org", "Ran out")]
+
+
+@pytest.fixture
+def past(challenge, organizer):
+    """An imported team with a forecast, whose owner is invited."""
+    import_forecast(challenge.rounds.first(), "Past", Upload("f.csv", forecast(challenge)))
+    team = challenge.enrollments.get().team
+    invitations.invite(challenge, ["lead@example.org"], organizer, "Yours", team)
+    return team
+
+
+def take_over(name="Past"):
+    browser().post(link(), {"name": name, "password": PASSWORD, "accept_terms": "on"})
+    return Invitation.objects.get().accepted_by
+
+
+def extend(team, organizer, days):
+    round = Challenge.objects.get().rounds.first()
+    return grant_extension(round, team, round.closes_at + dt.timedelta(days=days), organizer, "Ill")
+
+
+def test_an_extension_goes_with_a_handover_and_stays_among_the_public_changes(past, organizer):
+    publish(organizer, "forecasts")
+    extend(past, organizer, 2)
+    assert take_over() == Extension.objects.get().team
+    assert "granted an extension" in api().get(at("changes/")).text
+
+
+@pytest.mark.parametrize("own_days", [1, 3])
+def test_of_two_extensions_that_meet_in_a_handover_the_later_stays(
+    past, challenge, owner, organizer, own_days
+):
+    ends = [extend(past, organizer, 2).closes_at, extend(owner, organizer, own_days).closes_at]
+    browser(owner).post(link(), {"accept_terms": "on"})
+    assert list(Extension.objects.values_list("team", "closes_at")) == [(owner.pk, max(ends))]
+
+
+def test_a_handover_keeps_an_alias_and_warns_an_account_that_has_none(past, challenge, owner):
+    set_alias_use(past, True)
+    assert "will see their names" in browser(owner).get(link()).text
+    take_over()
+    assert challenge.enrollments.get().public_model == past.alias
+
+
+def test_the_name_and_alias_of_a_team_that_is_in_other_challenges_stay_there(past, make_challenge):
+    set_alias_use(past, True)
+    add_model(make_challenge(slug="elsewhere"), past, "Past", "approved")
+    page = browser().get(link())
+    assert (page.context["form"]["name"].value(), "so choose another" in page.text) == (None, True)
+    assert take_over("Present").public_name not in ("Present", past.alias)
