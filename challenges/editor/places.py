@@ -32,8 +32,11 @@ def edited_places(before: Places | None, text: str) -> Fields:
     and its aliases, group and population.
     """
     old_places = {location_key(place.name): place for place in before.listed()} if before else {}
+    # A name such as NYC looks like a code, so a line that nobody has touched can be read the wrong way round.
+    misread = {(place.code, place.name): place for place in old_places.values()}
     places = []
-    for typed in typed_places(text):
+    for as_read in typed_places(text):
+        typed = misread.get((as_read.name, as_read.code), as_read)
         old = old_places.get(location_key(typed.name))
         changes = typed.model_dump(exclude_defaults=True)
         places.append(old.model_copy(update=changes) if old else typed)

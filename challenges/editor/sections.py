@@ -17,6 +17,7 @@ from challenges.editor.base import (
 )
 from challenges.editor.deadlines import Deadlines
 from challenges.editor.parts import PRIVATE, as_line, edit_parts
+from challenges.editor.place_lists import follow_edited_places
 from challenges.editor.places import edited_places, places_field
 from challenges.editor.rounds import Rounds
 from formats.definition_files import DefinitionError
@@ -72,7 +73,7 @@ class LocationsAndChecks(Section):
         """Write the checks into the definition, and the locations if they were edited or uploaded.
 
         A file replaces all of the locations. Its errors raise DefinitionError, and its warnings become
-        `notes`.
+        `notes`. The lists of places in the questions and in `asks` follow.
         """
         super().apply(fields)
         if upload := self.cleaned_data["location_file"]:
@@ -83,6 +84,9 @@ class LocationsAndChecks(Section):
             fields["locations"] = {"own": locations}
         elif was_edited(self["places"]):
             fields["locations"] = edited_places(self.definition.locations, self.cleaned_data["places"])
+        else:
+            return
+        self.notes = [*self.notes, *follow_edited_places(self.definition, fields)]
 
 
 class Scoring(Section):

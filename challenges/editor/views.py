@@ -59,7 +59,7 @@ def as_refusal(form: DefiningForm | None = None) -> Iterator[None]:
         lines = refusal.detail.splitlines()
         if form:
             lines = [form.in_its_words(line) for line in lines]
-        raise Refusal(refusal.code, "\n".join(lines), refusal.status) from error
+        raise Refusal(refusal.code, "\n".join(dict.fromkeys(lines)), refusal.status) from error
 
 
 def rounds_preview(form: Rounds, challenge: Challenge | None = None) -> RoundTable:
