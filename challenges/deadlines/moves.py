@@ -46,12 +46,15 @@ class _Change:
 
 
 @contextmanager
-def changing_deadlines(challenge: Challenge, actor: Team | None, reason: str = "") -> Iterator[list[Notice]]:
+def changing_deadlines(
+    challenge: Challenge, actor: Team | None, reason: str = "", reinstating: Round | None = None
+) -> Iterator[list[Notice]]:
     """Surround a block that can change a round or a deadline. The challenge must be locked.
 
     After the block, this notes which rounds give a second chance, credits the descriptions that now meet the
     first deadline, writes to the teams and has the scores redone. The list that it yields then holds what
-    the organizer should know. The teams' mail has the `reason`.
+    the organizer should know. The teams' mail has the `reason`. It leaves out a round that the caller is
+    `reinstating`, which is not new, and has a mail of its own.
     """
     record_what_is_public(challenge)
     before = {round.pk: (round.key, round.closes_at) for round in challenge.rounds.all()}
@@ -67,6 +70,8 @@ def changing_deadlines(challenge: Challenge, actor: Team | None, reason: str = "
     first_round = schedule.rounds[0]
     credit_late_descriptions(challenge, partial(meets_deadline, schedule, first_round))
     to_tell = [change for change in changes if change.was_open or change.is_open]
+    if reinstating:
+        to_tell = [change for change in to_tell if change.round != reinstating]
     _tell_teams(challenge, schedule, to_tell, reason)
     challenge.inputs_changed()
     notices += consequences

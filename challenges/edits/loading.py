@@ -85,7 +85,7 @@ def update_challenge(
     if not changed and not plan.unmoved:
         return notices_of_adjustments
     record_missing_cell_counts(challenge)
-    with changing_deadlines(challenge, actor) as notices:
+    with changing_deadlines(challenge, actor, reinstating=reinstating) as notices:
         if reinstating:
             cancelled_rounds(challenge).filter(pk=reinstating.pk).update(cancelled_at=None)
         notices += plan.apply(challenge, actor)
