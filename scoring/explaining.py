@@ -124,7 +124,7 @@ def _describe_members(definition: Definition, ensemble: NamedEnsemble) -> str:
         return "The organizers choose its members."
     follows_metadata = ensemble.member_rule == NamedEnsemble.MemberRule.DESIGNATED
     if follows_metadata and definition.scoring.needs_designation:
-        members = "the models whose metadata has “designated_model: true”"
+        members = "the teams' models whose metadata has “designated_model: true”"
     elif follows_metadata and definition.description.format == "metadata":
         members = "the teams' models, except those whose metadata has “designated_model: false”"
     else:

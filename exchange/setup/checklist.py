@@ -9,7 +9,7 @@ from django.urls import reverse
 
 from challenges.deadlines import Schedule, registration_is_open
 from challenges.deadlines.unlikely import unlikely_dates
-from challenges.models import Challenge
+from challenges.models import Challenge, Round
 from core import files
 from exchange.models import Sample
 from exchange.setup.doubtful_rules import doubtful_rules
@@ -18,7 +18,7 @@ from formats.forecasts.naming import nearest_round, rounds_named
 from formats.forecasts.upload_size import why_too_large
 from formats.grid import Grid
 from formats.proposals.wording import what_a_round_asks
-from formats.text import counted
+from formats.text import counted, listing
 from formats.truth.options import TruthOptions
 from formats.truth.reading import read_truth
 from web.templatetags.portal import in_zone
@@ -70,7 +70,8 @@ def _rounds_point(challenge: Challenge) -> Point:
     label = "Rounds"
     url = _section_url(challenge, "rounds")
     definition = challenge.definition
-    round = Schedule(challenge).next_round()
+    schedule = Schedule(challenge)
+    round = schedule.next_round()
     if not round:
         return Point(label, "missed", "Every deadline is past, so no team can upload.", url)
     text = (
@@ -78,10 +79,21 @@ def _rounds_point(challenge: Challenge) -> Point:
         f"{in_zone(round.closes_at, challenge.zone)}, and forecasts "
         f"{what_a_round_asks(definition, round.key)}."
     )
-    long_ago = round.closes_at.date() - _LONG_AGO
-    if round.period_ends and round.period_ends[-1] < long_ago:
+    if _is_long_over_at_its_deadline(round):
         return Point(label, "missed", f"{text} That is long over by then.", url)
+    others = [
+        row.key for row in schedule.rounds if schedule.is_open(row) and _is_long_over_at_its_deadline(row)
+    ]
+    if others:
+        text += f" But these close long after all that they forecast is over: {listing(others)}."
+        return Point(label, "missed", text, url)
     return Point(label, "done", text, url)
+
+
+def _is_long_over_at_its_deadline(round: Round) -> bool:
+    """Return whether the last period that the round forecasts ends long before its deadline."""
+    ends = round.period_ends
+    return bool(ends) and ends[-1] < round.closes_at.date() - _LONG_AGO
 
 
 def _registration_point(challenge: Challenge) -> Point:

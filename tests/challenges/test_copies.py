@@ -143,3 +143,11 @@ def test_a_copy_outlives_the_draft_that_it_was_made_from(organizer, clock):
     assert "Came along" in browser(organizer).get(CHECKLIST).text
     delete_draft(draft, organizer)
     assert not Origin.objects.exists()
+
+
+def test_the_checklist_names_a_later_round_that_closes_long_after_its_periods(organizer, clock):
+    rounds = ["2030-11-06", {"due": "2031-01-15", "closes_at": "2031-06-15T12:00:00Z"}]
+    challenge = create_challenge(
+        build_definition(WEST_NILE | WEEKS | {"rounds": rounds}), organizer, is_open=False
+    )
+    assert "is over: 2031-01-15." in next(iter(checklist(challenge))).text

@@ -61,11 +61,12 @@ def texts_brought(challenge: Challenge, origin: Origin) -> list[Item]:
     """Return the written texts that are still as they were copied."""
     as_copied = Challenge(slug=challenge.slug, definition_json=origin.definition_json)
     copied = {text.path: text.value for text in texts_of(as_copied)}
-    return [
+    items = [
         Item(text.label, text.value, text.url)
         for text in texts_of(challenge)
         if text.value and text.value == copied.get(text.path) and text.path.split(".")[0] not in _NOT_LISTED
     ]
+    return list(dict.fromkeys(items))  # A target has its title once in each of its questions.
 
 
 def _rules(definition: Definition) -> Iterator[tuple[str, str, str]]:
