@@ -4,12 +4,15 @@ import itertools
 
 import numpy as np
 from django.db import transaction
+from django.db.models import Q
 
+from challenges.deadlines import closed_rounds
 from challenges.models import Challenge
 from results.audience import Results
 from results.boards.leaderboards import leaderboard
 from results.boards.scored import Scored
 from results.selection import Selection
+from scoring.entrants import BASELINE_NAMES
 from scoring.models import BuiltForecast, Evaluation, Scorecard
 from scoring.runs.evaluation import evaluate_now
 
@@ -39,12 +42,14 @@ def derived_results():
 def built_from_nothing():
     """Return `derived_results` after deleting them and scoring again. The database is then put back.
 
-    Issued ensembles stay, since they are records and not derived.
+    Issued ensembles stay, since they are records and not derived. So do the baselines of a reopened round.
     """
     with transaction.atomic():
         Evaluation.objects.all().delete()
         Scorecard.objects.all().delete()
-        BuiltForecast.objects.filter(issue=None).delete()
+        closed = closed_rounds(Challenge.objects.get())
+        of_reopened_rounds = Q(key__in=BASELINE_NAMES, retired_at=None) & ~Q(round__in=closed)
+        BuiltForecast.objects.filter(issue=None).exclude(of_reopened_rounds).delete()
         # A definition is cached by its text, and carries its grids and fingerprints. No text is used twice.
         text = Challenge.objects.get().definition_json
         Challenge.objects.update(definition_json=text + " " * next(_builds))
