@@ -9,7 +9,7 @@ from typing import Literal
 
 from formats.definition_files import DefinitionError
 from formats.definitions.rounds import WEEKDAYS
-from formats.periods import Length, Periods, calendar_of, is_month_end, month_end
+from formats.periods import Length, Periods, is_month_end, month_end
 from formats.schema import YEARS
 
 MOST_ROUNDS = 1000
@@ -141,9 +141,7 @@ class ForecastSpan:
         return replace(self, first=_months_later(self.first, months), last=_months_later(self.last, months))
 
     def applied(self, periods: Periods, deadlines: Deadlines) -> Periods:
-        """Return `periods`, changed to give this span. `fitted` then sets the ends that are still open."""
-        if self.length != periods.length:
-            periods = calendar_of(self.length, min(deadlines))
+        """Return `periods` of this length, changed to give this span. `fitted` then sets any open ends."""
         if self.how == "same":
             first = periods.end(periods.position(self.first))
             last = periods.end(periods.position(self.last))

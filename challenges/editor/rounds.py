@@ -24,7 +24,7 @@ from formats.definitions.definition import Definition
 from formats.definitions.round_lists import with_rounds
 from formats.definitions.rounds import END_OF_DAY, WEEKDAYS, Deadline
 from formats.grid import Grid, grids_of
-from formats.periods import Periods
+from formats.periods import Length, Periods, calendar_of
 from formats.schema import YEARS
 from formats.text import listing, quote
 from web.forms import text_area
@@ -79,6 +79,10 @@ class Rounds(Section):
     length = choice_field(
         "Each forecast is for one", {name: name for name in ("week", "month", "year", "day")}
     )
+    week_ends_on = shown_for(
+        choice_field("Weeks end on", {name: name.capitalize() for name in WEEKDAYS}, required=False),
+        length=["week"],
+    )
     how = choice_field(
         "What do later rounds forecast?",
         {
@@ -125,11 +129,16 @@ class Rounds(Section):
         if definition.periods and not definition.asks:
             self.span = ForecastSpan.of(definition.periods, _usual_deadlines(definition))
             self.initial |= asdict(self.span)
+            is_weekly = definition.periods.length == "week"
+            self.initial["week_ends_on"] = (
+                WEEKDAYS[definition.periods.first.weekday()] if is_weekly else "saturday"
+            )
             # The current start is on offer even if it is none of the usual ones.
             starts = {self.span.starting: f"{self.span.starting:+d} from the deadline's"} | _STARTING
             self.fields["starting"].choices = sorted(starts.items())  # type: ignore[attr-defined]
         else:
-            self.fields = {name: field for name, field in self.fields.items() if name not in _SPAN_FIELDS}
+            for name in (*_SPAN_FIELDS, "week_ends_on"):
+                del self.fields[name]
 
     @property
     def is_untouched(self) -> bool:
@@ -203,7 +212,8 @@ class Rounds(Section):
         data = self.cleaned_data
         if not data["since"]:
             raise DefinitionError("since: give the day on which the rounds start.")
-        days = plans.deadline_days(data["since"], data["every"], data["until"], data["repeat"])
+        since, until = self._ends_of_pattern()
+        days = plans.deadline_days(since, data["every"], until, data["repeat"])
         is_weekly = data["every"] in _WEEKLY_PATTERNS
         # A round that closes on Wednesday may be named by Saturday, so its date is 3 days after its deadline.
         shift = 0
@@ -213,6 +223,25 @@ class Rounds(Section):
         if shift or data["time"] or self.definition.window:
             return dues, {"days": -shift, "time": data["time"] or END_OF_DAY}
         return dues, None
+
+    def _ends_of_pattern(self) -> tuple[dt.date, dt.date | None]:
+        """Return the first and the last day on which the chosen pattern's rounds may close.
+
+        If only the pattern was changed, it covers the weeks that the rounds have now. So changing Wednesday
+        to Tuesday loses neither the first round nor the later ones.
+        """
+        data = self.cleaned_data
+        since = data["since"]
+        until = data["until"]
+        if since != self.initial["since"]:
+            return since, until
+        last_deadline = _usual_deadlines(self.definition)[self.dues[-1]]
+        if data["every"] in WEEKDAYS:
+            since += dt.timedelta(days=plans.days_to_nearest(data["every"], since))
+            last_deadline += dt.timedelta(days=plans.days_to_nearest(data["every"], last_deadline))
+        if not until and not data["repeat"] and len(self.dues) > 1:
+            until = last_deadline
+        return since, until
 
     @property
     def _may_drop_periods(self) -> bool:
@@ -241,6 +270,31 @@ class Rounds(Section):
                 periods = Periods.model_validate(question["periods"])
                 question["periods"] = plans.fitted(periods, dues_to_fit, exactly=exactly, keeps_first=False)
 
+    def _calendar(self, length: Length, first_due: dt.date) -> Periods:
+        """Return the challenge's periods, or new ones if they are to have another length or last weekday.
+
+        It raises DefinitionError for such a change if forecasts or counts are stored.
+        """
+        periods = self.definition.periods
+        assert periods
+        weekday = self.cleaned_data["week_ends_on"] or self.initial["week_ends_on"]
+        if length != periods.length:
+            field, stored = "length", f"by {periods.length}"
+            periods = calendar_of(length, first_due, WEEKDAYS.index(weekday))
+        elif length == "week" and weekday != self.initial["week_ends_on"]:
+            field, stored = "week_ends_on", f"for weeks that end on {periods.first:%A}"
+            shift = dt.timedelta(days=plans.days_to_nearest(weekday, periods.first))
+            periods = periods.model_copy(
+                update={"first": periods.first + shift, "last": periods.last + shift}
+            )
+        else:
+            return periods
+        if self.has_data:
+            raise DefinitionError(
+                f"{field}: the stored forecasts or counts are {stored}. Start a new challenge for others."
+            )
+        return periods
+
     def _apply_span(
         self, fields: Fields, shown: ForecastSpan, dues: list[dt.date], added_dues: list[dt.date]
     ) -> None:
@@ -250,14 +304,10 @@ class Rounds(Section):
         were not edited and periods may be dropped, the span moves on by whole years to the new season.
         """
         wanted = ForecastSpan(**{name: self.cleaned_data[name] for name in _SPAN_FIELDS})
-        if wanted == shown and not added_dues and self.cleaned_data["every"] == "listed":
+        calendar = self._calendar(wanted.length, dues[0])
+        is_as_shown = wanted == shown and calendar == self.definition.periods
+        if is_as_shown and not added_dues and self.cleaned_data["every"] == "listed":
             return
-        assert self.definition.periods
-        if self.has_data and wanted.length != shown.length:
-            raise DefinitionError(
-                f"length: the stored forecasts or counts are by {shown.length}. "
-                "For another length, start a new challenge."
-            )
         if wanted.how == "same" and wanted.first > wanted.last:
             raise DefinitionError("last: it lies before the first period.")
         deadlines = {due: _deadline_day(due, fields) for due in dues}
@@ -267,7 +317,7 @@ class Rounds(Section):
         is_next_season = self.dues[0] <= wanted.last < dues[0]
         if exactly and keeps_ends and is_next_season:
             wanted = wanted.years_later(max(dues[0].year - self.dues[0].year, 0))
-        periods = wanted.applied(self.definition.periods, deadlines)
+        periods = wanted.applied(calendar, deadlines)
         if wanted.how != "same":
             only_adds_rounds = added_dues and wanted == shown
             dues_to_fit = added_dues if only_adds_rounds and not exactly else dues

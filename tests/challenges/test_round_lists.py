@@ -65,6 +65,21 @@ def test_the_table_warns_if_the_horizons_would_shift(weekly):
     )
 
 
+def test_another_weekday_alone_keeps_every_round(weekly, organizer):
+    weekly.send(**WEDNESDAYS)
+    save_form(organizer, "setup/rounds", every="tuesday")
+    assert list(deadlines().values()) == ["Tue 02", "Tue 09", "Tue 16", "Tue 23"]
+
+
+def test_weeks_get_another_last_day_until_counts_are_stored(weekly, organizer):
+    weekly.send(**WEDNESDAYS)
+    save_form(organizer, "setup/rounds", week_ends_on="sunday")
+    grid = Grid(Challenge.objects.get().definition, "2030-04-06")
+    assert list(map(str, grid.period_ends)) == ["2030-04-07", "2030-04-14"]
+    load_truth(organizer, b"location,date,count\nNorth,2030-03-31,1\n", history=True)
+    assert "weeks that end on Sunday" in save_form(organizer, "setup/rounds", week_ends_on="friday").text
+
+
 def test_a_tick_alone_is_an_edit(challenge, organizer):
     save_form(organizer, "setup/rounds", skip=SECOND)
     assert SECOND not in Challenge.objects.get().definition.round_ids
