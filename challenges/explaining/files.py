@@ -114,7 +114,8 @@ def _labels_of_cells(grid: Grid, cells: Indexes) -> Iterator[tuple[str, list[str
         yield f"The target with its month, such as {quoted(written[0])}.", written
         day = calendar.dated_by.replace("_", " ")
         dates = [str(calendar.date_in_files(grid.periods[position])) for position in at.period]
-        yield f"The {day} of the {calendar.length} that is forecast, as YYYY-MM-DD.", dates
+        period = "day" if calendar.length == "day" else f"{day} of the {calendar.length}"
+        yield f"The {period} that is forecast, as YYYY-MM-DD.", dates
         horizons = [str(grid.horizons[position]) for position in at.period]
         yield f"How far ahead the {calendar.length} is, as in the table above.", horizons
 

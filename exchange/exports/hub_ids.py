@@ -151,8 +151,12 @@ def _team_and_model(results: Results, entrant: Entrant) -> tuple[str, str]:
         return "portal", _abbreviation(entrant.key)
     name = results.model(entrant)
     names_include_team = results.definition.participation.model_names != "any"
+    is_imported = entrant.enrollment.team.is_archived or entrant.enrollment.imported_as
     if names_include_team and re.fullmatch(r"[\w+]+-[\w+-]+", name, re.ASCII):
         team, model = name.split("-", 1)
+    elif results.definition.layout == "long" and is_imported and "-" in name:
+        # The archives of such hubs call a model TEAM-MODEL, which is its id already.
+        team, model = map(_abbreviation, name.split("-", 1))
     else:
         team = _abbreviation(results.team(entrant))
         model = _abbreviation(name)

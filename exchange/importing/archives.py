@@ -244,7 +244,9 @@ class _Archive:
         """Check a file and store its matrix. Raise Refusal for an unknown round, or any fault but gaps."""
         definition = self.challenge.definition
         if file.key not in definition.round_ids:
-            raise invalid(f"{file.key} is not a round. The rounds are {listing(definition.round_ids, 12)}.")
+            # The name has the date. Without it, the files of a hundred dates have one reason between them.
+            rounds = listing(definition.round_ids, 12)
+            raise invalid(f"The date in the name is not a round. The rounds are {rounds}.")
         checked = check_archived(upload, definition, file.key)
         if not is_fit_for_archive(checked):
             raise invalid(" ".join(problem.message for problem in checked.report.errors))

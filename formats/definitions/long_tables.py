@@ -42,6 +42,8 @@ class LongTable(Section):
     constants: dict[Name, Name] = {}
     # A file may have these columns too, and they are not read.
     ignored: tuple[Name, ...] = ()
+    # In an optional question, a cell that lacks some levels is passed over with a warning, and is no error.
+    skips_partial_cells: bool = False
     # A file may be dated up to this many days before its round.
     days_early: int = Field(default=0, ge=0, le=31)
     # In a file's name, this may stand between the date and the model, to say what the file is about.

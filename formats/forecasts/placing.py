@@ -200,11 +200,21 @@ def _check_matrix(
     if not grid.kind.has_free_slots and not is_given.all():
         _, required_slots = grid.slot_rules()
         lacking_slots = required_slots & ~is_given & is_sent[:, None]
-    report_gaps(report, grid, needed, matrix.lines, lacking_slots, with_lines=layout.gaps_have_lines)
+    skips_partial_cells = grid.definition.long_table.skips_partial_cells and grid.question.optional
+    refused_slots = None if skips_partial_cells else lacking_slots
+    report_gaps(report, grid, needed, matrix.lines, refused_slots, with_lines=layout.gaps_have_lines)
 
     is_readable = is_sent & ~any_in_row(is_given & np.isnan(values))
-    is_whole = is_readable & ~any_in_row(lacking_slots)
+    is_partial = any_in_row(lacking_slots)
+    is_whole = is_readable & ~is_partial
     placed = Placed(values, matrix.lines, is_whole, report, grid.describe)
+    if skips_partial_cells:
+        placed.flag(
+            "partial_cells",
+            is_partial[:, None],
+            "Rows are missing in {cells}, which the portal passes over and does not score.",
+            lambda cell: f"has {is_given[cell].sum()} of {len(grid.kind.ids)} rows",
+        )
     grid.kind.check_cells(placed)
     if matrix.sample_ids:
         check_samples(grid, placed, matrix.sample_ids)

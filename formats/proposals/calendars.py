@@ -49,16 +49,25 @@ class Calendar:
 
 
 def infer_calendar(
-    forecast_periods: Collection[ForecastPeriod], target: str, length: Length | None = None
+    forecast_periods: Collection[ForecastPeriod],
+    target: str,
+    length: Length | None = None,
+    *,
+    has_first_days: bool = False,
 ) -> Calendar:
     """Work out a target's periods from those that files forecast, of which there must be at least one.
 
     Without horizons and dates, each round forecasts its year. It raises ValueError if the periods would lie
     outside the limits of a definition. `length` is that of the periods, if the files state it.
+    `has_first_days` says that the files date a week by its first day.
     """
     periods, guesses = _calendar_of_one_period(forecast_periods, target)
     if length:
         periods, guesses = _calendar_of_stated_length(forecast_periods, length, periods)
+    if has_first_days and periods.length == "week":
+        end = periods.first + dt.timedelta(days=6)
+        periods = Periods(length="week", first=end, last=end, dated_by="first_day")
+        guesses = [*guesses, "Each date is the first day of its week, as the name of its column says."]
     periods = _with_step_and_offset(periods, forecast_periods)
 
     positions_by_due = _positions_by_due(periods, forecast_periods)

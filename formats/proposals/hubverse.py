@@ -26,6 +26,7 @@ from formats.proposals.proposal import Proposal
 from formats.tables import Table
 from formats.tables.dates import iso_date
 from formats.text import key, listing, quote
+from formats.truth.labels import edge_of
 
 # Each role goes to the first of its names that a file has as a column.
 ROUND_COLUMNS = ("reference_date", "origin_date", "forecast_date", "nowcast_date", "round_id", "round")
@@ -60,7 +61,8 @@ def from_contents(
 
     `lengths` has the length of a target's periods, and `location_names` a code's name, where files say so.
     """
-    calendars = _calendars_by_target(contents_by_question, lengths)
+    has_first_days = edge_of(columns.date or "") == "first"
+    calendars = _calendars_by_target(contents_by_question, lengths, has_first_days)
     shared_periods = _commonest_periods(calendars)
     locations = _locations_by_code(contents_by_question, location_names)
 
@@ -144,7 +146,7 @@ def _column_roles(table: Table) -> tuple[Columns, list[str]]:
 
 
 def _calendars_by_target(
-    contents_by_question: ContentsByQuestion, lengths: Mapping[str, Length]
+    contents_by_question: ContentsByQuestion, lengths: Mapping[str, Length], has_first_days: bool
 ) -> dict[str, Calendar]:
     """Work out the calendar of each target that has dates or horizons, from all of its output types."""
     periods_by_target: dict[str, set[ForecastPeriod]] = {}
@@ -154,7 +156,9 @@ def _calendars_by_target(
     for target, periods in periods_by_target.items():
         known_periods = {period for period in periods if period.day or period.horizon is not None}
         if known_periods:
-            calendars[target] = infer_calendar(known_periods, target, lengths.get(target))
+            calendars[target] = infer_calendar(
+                known_periods, target, lengths.get(target), has_first_days=has_first_days
+            )
     return calendars
 
 

@@ -12,10 +12,11 @@ from formats.locations.files import tidy_label
 from formats.periods import Length
 from formats.proposals.hubverse import from_contents
 from formats.proposals.hubverse_contents import ContentsByQuestion, gather_contents
+from formats.proposals.long_checks import refuse_numbered_weeks, refuse_what_are_no_levels
 from formats.proposals.long_reading import READ_COLUMNS, LongReader
 from formats.proposals.long_rounds import DAYS_EARLY, has_monday_rounds, next_monday
 from formats.proposals.proposal import Proposal
-from formats.proposals.roles import LOCATION_NAME, MEANINGS, SCENARIO, Roles
+from formats.proposals.roles import LOCATION_NAME, MEANINGS, SCENARIO, Roles, is_known_long_table
 from formats.tables import Table
 from formats.tables.table import group_rows
 from formats.text import is_missing, key, listing, quote
@@ -33,6 +34,7 @@ def from_long_tables(
     names have before the model, if anything. It raises DefinitionError if no row is a forecast.
     """
     tables = [table for _, table in dated_tables]
+    refuse_numbered_weeks(tables, roles)
     reader = LongReader(tables, roles)
     is_on_mondays = reader.horizon_in_target and has_monday_rounds(dated_tables, roles)
     read_tables = []
@@ -49,17 +51,26 @@ def from_long_tables(
 
     dimensions = roles.all_of("dimension")
     contents = gather_contents(read_tables, READ_COLUMNS, dimensions)
+    refuse_what_are_no_levels(contents, roles)
     if name_prefix:
         contents = {(name_prefix.replace("-", " "), type): found for (_, type), found in contents.items()}
     lengths = _lengths_by_steps(contents) | reader.lengths
-    _loosen(contents, lengths, is_on_mondays)
+    is_known_hub = all(map(is_known_long_table, tables))
+    _loosen(contents, lengths, is_on_mondays, is_known_hub)
     columns = _columns(roles, reader.rules)
     names = _location_names(tables, roles, reader)
     proposal = from_contents(contents, columns, dimensions, len(read_tables), lengths, names)
 
     rules = reader.rules.model_copy(
-        update={"days_early": DAYS_EARLY if is_on_mondays else 0, "name_prefix": name_prefix}
+        update={
+            "days_early": DAYS_EARLY if is_on_mondays else 0,
+            "name_prefix": name_prefix,
+            "skips_partial_cells": is_known_hub and _has_partial_cells(contents),
+        }
     )
+    if is_known_hub:
+        # Their teams wrote metadata files, which are not the answers that the portal's form asks for.
+        proposal.fields["eligibility"]["description"] = "no"
     proposal.guesses += _guesses(rules)
     proposal.fields["layout"] = "long"
     proposal.fields["long_table"] = _with_usual_extras(rules, roles).model_dump()
@@ -101,11 +112,14 @@ def _lengths_by_steps(contents: ContentsByQuestion) -> dict[str, Length]:
     return lengths
 
 
-def _loosen(contents: ContentsByQuestion, lengths: dict[str, Length], may_be_early: bool) -> None:
+def _loosen(
+    contents: ContentsByQuestion, lengths: dict[str, Length], may_be_early: bool, is_known_hub: bool
+) -> None:
     """Let the questions take what other teams' files will have, beyond what these files do.
 
     A target has the same locations and strata in all its types. Points beside another type are optional. So
-    are days where files may be dated early, since such a file ends that much earlier.
+    are days where files may be dated early, since such a file ends that much earlier. In the hubs whose
+    formats are known, each team chose its own targets, locations and horizons, so everything is optional.
     """
     for (target, output_type), found in contents.items():
         siblings = {type: other for (name, type), other in contents.items() if name == target}
@@ -113,7 +127,16 @@ def _loosen(contents: ContentsByQuestion, lengths: dict[str, Length], may_be_ear
             found.locations.update(other.locations)
             found.strata.update(other.strata)
         is_spare_point = output_type in _POINT_TYPES and not set(siblings) <= set(_POINT_TYPES)
-        found.is_optional = is_spare_point or (may_be_early and lengths.get(target) == "day")
+        found.is_optional = is_known_hub or is_spare_point or (may_be_early and lengths.get(target) == "day")
+        if output_type == "quantile":
+            # Of two sets of levels that are equally common, the first is taken.
+            found.ids_by_file.sort(key=len, reverse=True)
+
+
+def _has_partial_cells(contents: ContentsByQuestion) -> bool:
+    """Tell whether some cell has fewer quantiles than its question will ask for."""
+    quantiles = [found for (_, output_type), found in contents.items() if output_type == "quantile"]
+    return any(min(found.rows_per_cell) < len(found.usual_ids) for found in quantiles)
 
 
 def _location_names(tables: Sequence[Table], roles: Roles, reader: LongReader) -> dict[str, str]:
@@ -158,6 +181,11 @@ def _guesses(rules: LongTable) -> list[str]:
         guesses.append(f"Each row is {MEANINGS['median'].lower()}.")
     if rules.skipped_types:
         guesses.append(f"Rows of the type {listing(map(quote, rules.skipped_types))} are passed over.")
+    if rules.skips_partial_cells:
+        guesses.append(
+            "Some files have fewer levels. Such a file is accepted with a warning, and those quantiles are "
+            "not scored."
+        )
     if PERCENT in rules.level_name:
         guesses.append("Quantile levels are percentages, so 50 is the median.")
     for name, label in rules.constants.items():

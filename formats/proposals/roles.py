@@ -43,10 +43,12 @@ HORIZON_AND_TARGET = re.compile(r"'?([+-]?\d{1,5}) (day|wk|week|month|year)s? ah
 LOCATION_NAME = "location_name"
 SCENARIO = "scenario_id"
 _ROLES_OF_SEVERAL_COLUMNS = ("dimension", "constant", "ignore")
+_SAMPLE_COLUMNS = ("sample_id", "sample", "draw", "simulation", "trajectory", "replicate")
+_NAME_OF_SAMPLES = re.compile("|".join(map(key, _SAMPLE_COLUMNS)))
 # Each role goes to the first of its names that a table has.
 _USUAL_NAMES = {
     "value": ("value", "prediction", "predicted", "forecast"),
-    "level": ("output_type_id", "quantile", "quantile_level", "level", "percentile", "sample_id", "sample"),
+    "level": ("output_type_id", "quantile", "quantile_level", "level", "percentile", *_SAMPLE_COLUMNS),
     "type": ("output_type", "type"),
     "round": ROUND_COLUMNS,
     "date": DATE_COLUMNS,
@@ -112,7 +114,7 @@ def guess_roles(tables: Sequence[Table], given: Roles) -> Roles:
     for word in labels_in(tables, Roles(columns).column("type")):
         own_meaning = key(word) if key(word) in KINDS else ""
         types[word] = given_meanings.get(key(word)) or own_meaning or _USUAL_MEANINGS.get(key(word), "")
-    has_samples = "sample" in key(Roles(columns).column("level") or "")
+    has_samples = _NAME_OF_SAMPLES.search(key(Roles(columns).column("level") or ""))
     return Roles(columns, types, given.level_type or ("sample" if has_samples else "quantile"))
 
 

@@ -9,7 +9,7 @@ from itertools import zip_longest
 from pathlib import Path
 
 from formats.definition_files import DefinitionError, parse_definition
-from formats.forecasts.naming import round_in_name
+from formats.forecasts.naming import other_name_prefix, round_in_name
 from formats.hubs.folder import ADMIN, TASKS, Folder, HubFolder
 from formats.hubs.reading import read_hub
 from formats.limits import MEGABYTE, Limits
@@ -98,7 +98,10 @@ def _propose_from_table_files(
     due_dates = [dt.date.fromisoformat(round_id) for round_id in round_ids if round_id]
     files = [(folder.name_of(path), path.read_bytes()) for path in paths_to_read]
     proposal = propose_from_tables(files, limits, today, due_dates, roles)
-    proposal.forecasts = len(forecasts)
+    definition = proposal.definition()
+    proposal.forecasts = sum(
+        not other_name_prefix(path.name, definition, model=path.parent.name) for path in forecasts
+    )
     if len(files) < len(tables):
         proposal.notes.append(f"Of {counted(len(tables), 'file')}, {len(files)} were read for this proposal.")
     return proposal

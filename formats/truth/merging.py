@@ -233,12 +233,23 @@ class Merger:
 
         reconciled = self.reconciler.reconcile(entries, report)
         totals = _add_up(reconciled, reconciled.is_unusable & np.isnan(reconciled.values))
+        if self.options.corrections and not self.question.allows_negative:
+            totals = self._without_negative_totals(totals, report)
         observed = totals.as_observed(self.question)
         if kind_of(self.question).truth_is_presence:
             observed = replace(observed, values=np.minimum(observed.values, 1))
         if self.subject.output_type:
             return observed
         return _collapse_equal_horizons(observed)
+
+    def _without_negative_totals(self, totals: Entries, report: Report) -> Entries:
+        """Return the totals with a blank for each that corrections have made negative, and warn of those."""
+        is_negative = totals.values < 0
+        if count := int(is_negative.sum()):
+            examples = [totals.describe(self.question, at) for at in np.flatnonzero(is_negative)[:EXAMPLES]]
+            summary = f"The total is negative in {counted(count, 'cell')}, and is left unobserved."
+            report.add(Problem("negative_sum", summary, count, examples))
+        return replace(totals, values=np.where(is_negative, np.nan, totals.values))
 
 
 def _without_days(entries: Entries) -> Entries:

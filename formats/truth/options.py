@@ -29,6 +29,8 @@ class TruthOptions:
     target: str = ""
     # Add days or months up to the challenge's periods.
     sum: bool = False
+    # With `sum`, a negative day or month corrects earlier ones, and is added up with the rest.
+    corrections: bool = False
     # Of daily rows, read only each period's last day, as running totals need.
     last_day: bool = False
     # Put a period that is not one of the challenge's in the one that shares the most days with it.
@@ -118,6 +120,7 @@ UNUSABLE_VALUE_CODES = (
     "unknown_category",
 )
 LAST_DAY_LABEL = "The values are running totals: take each period's last day"
+CORRECTIONS_LABEL = "Negative days or months are corrections: add them up too"
 SWITCHES = (
     Switch(field="missing_is_zero", label="Missing rows mean zero", name="missing_is_zero"),
     Switch(field="final", label="This truth is final", name="final"),
@@ -134,6 +137,7 @@ SWITCHES = (
         name="sum",
         answers=("finer_than_challenge",),
     ),
+    Switch(field="corrections", label=CORRECTIONS_LABEL, name="corrections"),
     Switch(field="last_day", label=LAST_DAY_LABEL, name="last_day"),
     Switch(
         field="nearest_period",

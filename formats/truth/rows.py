@@ -8,7 +8,7 @@ import numpy as np
 from formats.definitions.questions import Question
 from formats.kinds import kind_of
 from formats.locations import UNKNOWN
-from formats.report import LINES_SHOWN, Problem
+from formats.report import LINES_SHOWN, Offer, Problem
 from formats.tables import Column, Table
 from formats.tables.dates import NO_DATE, iso_date
 from formats.tables.numbers import read_numbers
@@ -20,7 +20,7 @@ from formats.truth.entries import Entries
 from formats.truth.fates import Fate
 from formats.truth.marks import find_zeros, offer_zero_for_marks, warn_of_unread_marks
 from formats.truth.observations import ANY_HORIZON
-from formats.truth.options import UNUSABLE_VALUE_CODES, TruthOptions
+from formats.truth.options import CORRECTIONS_LABEL, UNUSABLE_VALUE_CODES, TruthOptions
 from formats.truth.places import RowPlaces, find_places, find_strata
 from formats.truth.rounds import find_rounds
 from formats.truth.subjects import Subject
@@ -289,7 +289,14 @@ def _read_row_values(
         values = read_named_outcomes(table, column, question, needed_rows)
     else:
         is_zero = find_zeros(columns, column)
-        values = read_values(table, column, question, needed_rows & ~is_zero, columns.options)
+        options = columns.options
+        is_summed = options.sum and bool((entries.grains != Grain.WHOLE).any())
+        # Whether a sum is negative is seen when the files are merged.
+        if is_summed and options.corrections:
+            question = question.model_copy(update={"minimum": None})
+        values = read_values(table, column, question, needed_rows & ~is_zero, options)
+        if is_summed:
+            _offer_corrections(table)
         values = np.where(is_zero, 0, values)
     is_unusable = np.isnan(values)
     if is_unusable.any():
@@ -307,6 +314,15 @@ def _read_row_values(
         lambda row: quote(column.text(row)),
     )
     return values, is_unusable
+
+
+def _offer_corrections(table: Table) -> None:
+    """Offer to add negative values up with the others, in each problem that reports some."""
+    offer = Offer(CORRECTIONS_LABEL, {"corrections": True})
+    table.report.problems = [
+        replace(problem, offers=[offer]) if problem.code == "negative_value" else problem
+        for problem in table.report.problems
+    ]
 
 
 def _turn_unusable_into_warning(table: Table, entries: Entries, question: Question, is_skipped: Mask) -> None:

@@ -126,6 +126,8 @@ class RecipeForm(forms.Form):
             needless |= {"target", "keep_other_targets"}
         if not any(kind.truth_is_presence for kind in definition.kinds):
             needless.add("any_is_presence")
+        if not recipe.get("sum"):
+            needless.add("corrections")
         if not recipe.get("missing_is_zero"):
             needless.add("zero_unmatched")
         for name in needless - set(recipe):

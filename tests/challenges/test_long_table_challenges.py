@@ -126,6 +126,7 @@ def test_a_zipped_archive_is_proposed_imported_scored_and_exported(organizer, la
 
     publish(organizer, "forecasts", "truth")
     call_command("exporthub", "tiny", str(tmp_path / "hub"), stdout=io.StringIO())
+    assert (tmp_path / "hub/model-output/lab-a").is_dir()
     call_command("importhub", str(tmp_path / "hub"), slug="again", stdout=io.StringIO())
     rows = api(organizer).get("/api/v1/challenges/again/leaderboard/").json()["rows"]
     assert 17.5 in [row["scores"].get("ae_median") for row in rows]
@@ -175,7 +176,7 @@ def test_a_models_files_for_different_countries_do_not_replace_each_other(worker
 
 def test_a_refused_import_gives_each_reason_once(covid, tmp_path):
     opened(covid)
-    write_files(tmp_path, {f"in/2031-01-01-lab-m{number}.csv": b"a,b\n" for number in range(8)})
+    write_files(tmp_path, {f"in/2031-01-1{number}-lab-m{number}.csv": b"a,b\n" for number in range(8)})
     out, errors = io.StringIO(), io.StringIO()
     with pytest.raises(CommandError):
         call_command("importarchive", "tiny", str(tmp_path / "in"), stdout=out, stderr=errors)
@@ -217,3 +218,22 @@ def test_a_wrong_guess_can_be_corrected_by_its_own_organizer_alone(organizer, ot
     other.is_staff = True
     other.save()
     assert browser(other).get(path).status_code == 404
+
+
+def test_weeks_that_are_dated_by_their_first_day_stay_so_in_the_draft(organizer, clock):
+    rows = [[MONDAY, after(MONDAY, days), 5] for days in (7, 14)]
+    client = browser(organizer)
+    data = as_csv([["made", "week_start", "n"], *rows])
+    path = client.post("/admin/new/", {"file": file(data, "a.csv")}, follow=True).redirect_chain[-1][0]
+    answers = {"column_made": "round", "column_weekstart": "date", "column_n": "value"}
+    proposal = client.post(path, answers, follow=True)
+    fields = {field.name: field.value() for field in proposal.context["form"] if field.value() is not None}
+    client.post(proposal.redirect_chain[-1][0], fields | {"how": "moving"})
+    challenge = Challenge.objects.get()
+    assert str(challenge.definition.periods.first) == "2030-05-12"
+    assert "The first day of the week" in client.get(f"/challenges/{challenge.slug}/target/").text
+
+
+def test_the_public_page_calls_a_day_a_day(workers, clock):
+    opened(proposed(covid_file(targets=("day ahead inc hosp",))))
+    assert "The day that is forecast" in browser().get("/challenges/tiny/target/").text

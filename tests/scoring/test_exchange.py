@@ -55,7 +55,7 @@ def test_an_archive_imports_twice_keeps_gaps_and_reports_the_rest(
     assert "[4/4]" in printed.out
     assert "here already: 2" in printed.out
     assert "seems to be a PDF" in printed.err
-    assert "2030-01-01 is not a round" in printed.err
+    assert "The date in the name is not a round" in printed.err
     assert [row["incomplete"] for row in api(organizer).get(at("submissions/")).json()["results"]] == [
         True,
         False,

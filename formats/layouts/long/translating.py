@@ -158,7 +158,7 @@ class Translation:
         """
         name = self._spellings.names.horizon or ""
         horizons = self.columns.get(name)
-        if horizons is None or not days_early.any():
+        if horizons is None:
             return
         stated = read_numbers(horizons, self._table.decimal_mark).values
         counted = stated.copy()
@@ -166,10 +166,10 @@ class Translation:
         for grid in self._spellings.grids:
             periods = grid.question.periods
             if periods and periods.length == "day" and grid.horizons:
-                rows = self._rows_about(grid) & (days_early > 0)
+                rows = self._rows_about(grid) & (days_early >= 0)
                 counted[rows] = stated[rows] - days_early[rows] / periods.step
                 first = grid.horizons[0]
-                is_too_early |= rows & (counted < first) & (stated >= min(first, 1))
+                is_too_early |= rows & (counted < first) & (stated >= min(first, 0))
         summary = "The day lies before the round's first in {rows}, which the portal passes over."
         dates = self._found.get(self._spellings.names.date or "", horizons)
         self._leave_out(dates, is_too_early, "past_period", summary)
