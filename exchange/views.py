@@ -12,11 +12,11 @@ from exchange.stored.serving import serve_download
 from results.api.serializers import SELECTION
 from results.audience import Results
 from results.boards.breakdowns import BREAKDOWNS
-from results.views.pages import results_page
+from results.views.pages import download_page
 from web.api import BYTES, CSV, OpenRoute
 
 
-@results_page
+@download_page
 def export(request: HttpRequest, results: Results, what: str, format: str) -> HttpResponseBase:
     """Send one of the exports as CSV or Parquet, for a link on a page."""
     return serve_download(request, results, export_path(what, format))
@@ -45,7 +45,7 @@ class Export(OpenRoute):
         return serve_download(request, results, export_path(what, extension))
 
 
-@results_page
+@download_page
 def audit(request: HttpRequest, results: Results) -> HttpResponseBase:
     """Send the zip with all that is needed to check a leaderboard, for a link on a page."""
     return serve_download(request, results, AUDIT_FILE)

@@ -10,6 +10,7 @@ from django.shortcuts import render
 from django.utils.http import urlencode
 
 from challenges.access import get_challenge, get_organized
+from formats.definitions.questions import Question
 from results.audience import Results
 from results.explanations import afterwards_notes, official_notes
 from results.opening import opening
@@ -17,6 +18,31 @@ from results.selection import Query
 
 # This is the namespace of the addresses under which the admin serves the pages.
 IN_ADMIN = "admin-results"
+
+
+def _results_for(request: HttpRequest, slug: str) -> Results:
+    """Return a challenge's results for the organizer inside the admin, and elsewhere for the public."""
+    if request.resolver_match and request.resolver_match.namespace == IN_ADMIN:
+        challenge, _ = get_organized(request.user, slug)
+        results = Results.for_organizer(challenge)
+    else:
+        results = Results(get_challenge(request.user, slug))
+    return results
+
+
+def download_page(view: Callable[..., HttpResponseBase]) -> Callable[..., HttpResponseBase]:
+    """Decorate a download's view like a `results_page`, but with the API's default of the first question.
+
+    So a link on a page and the API give the same file for the same query, and share its build.
+    """
+
+    @wraps(view)
+    def with_results(request: HttpRequest, slug: str, **arguments: Any) -> HttpResponseBase:
+        """Call the view with the results of the first question that fits the query."""
+        results = _results_for(request, slug)
+        return view(request, results.of_question(_questions_asked(results, request.GET)[0]), **arguments)
+
+    return with_results
 
 
 def results_page(
@@ -31,11 +57,7 @@ def results_page(
     @wraps(view)
     def with_results(request: HttpRequest, slug: str, **arguments: Any) -> HttpResponseBase:
         """Call the view with the results of the challenge and the question that the address names."""
-        if request.resolver_match and request.resolver_match.namespace == IN_ADMIN:
-            challenge, _ = get_organized(request.user, slug)
-            results = Results.for_organizer(challenge)
-        else:
-            results = Results(get_challenge(request.user, slug))
+        results = _results_for(request, slug)
         asked = asked_on_page(results, request.GET, arguments.get("round", ""), for_scores=for_scores)
         return view(request, asked, **arguments)
 
@@ -47,17 +69,23 @@ def scores_page(view: Callable[..., HttpResponseBase]) -> Callable[..., HttpResp
     return results_page(view, for_scores=True)
 
 
-def asked_on_page(results: Results, query: Query, round: str = "", *, for_scores: bool = False) -> Results:
-    """Return the results of the question that a page's query names. `opening` chooses what it leaves open.
+def _questions_asked(results: Results, query: Query) -> list[Question]:
+    """Return the questions that fit a page's query.
 
     An `output_type` that the target lacks is ignored, since the form may send a new target with the old
     one's output type.
     """
+    questions = results.questions_asked_by({"target": query.get("target", "")})
+    return [
+        question for question in questions if question.output_type == query.get("output_type")
+    ] or questions
+
+
+def asked_on_page(results: Results, query: Query, round: str = "", *, for_scores: bool = False) -> Results:
+    """Return the results of the question that a page's query names. `opening` chooses what it leaves open."""
     target = results.target_name(query.get("target", ""))
-    questions = results.questions_asked_by({"target": target})
-    of_type = [question for question in questions if question.output_type == query.get("output_type")]
     round_id = round or query.get("round", "")
-    return opening(results, of_type or questions, target, round_id, for_scores=for_scores)
+    return opening(results, _questions_asked(results, query), target, round_id, for_scores=for_scores)
 
 
 def question_query(results: Results) -> dict[str, str]:
