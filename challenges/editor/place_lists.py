@@ -86,7 +86,7 @@ def follow_edited_places(before: Definition, fields: Fields) -> list[str]:
         elif not _follow_in_question(edit, before.questions[position], written):
             without_added.add(position)
     sharing = [question for question in before.questions if question.position not in apart]
-    asked = set()
+    asked: set[int] = set()
     for ask, written in zip(before.asks, fields["asks"], strict=True):
         covered = [question for question in sharing if ask.covers(question)]
         if covered and _follow_in_ask(edit, ask, covered, written):
