@@ -91,6 +91,8 @@ def _changes_in_round(old: Definition, new: Definition, key: str) -> Iterator[st
     elif old.checks != new.checks:
         yield "The checks that a file must pass have changed"
     unmatched = [grid for grid in new_grids if grid.blocks]
+    asked_count = len(unmatched)
+    labels_by_change = defaultdict(list)
     for before in old_grids:
         if not before.blocks:
             continue
@@ -100,8 +102,11 @@ def _changes_in_round(old: Definition, new: Definition, key: str) -> Iterator[st
             yield f"No longer asked for: {_in_words(before)}"
             continue
         unmatched.remove(after)
-        prefix = f"{after.question.label}: " if len(new_grids) > 1 else ""
-        yield from (prefix + change for change in _changes_in_question(before, after))
+        for change in _changes_in_question(before, after):
+            labels_by_change[change].append(after.question.label)
+    for change, labels in labels_by_change.items():
+        # What changes in every question, as a location usually does, is said once.
+        yield change if len(labels) == asked_count else f"{'; '.join(labels)}: {change}"
     for after in unmatched:
         yield f"Newly asked for: {_in_words(after)}"
 

@@ -74,3 +74,11 @@ def test_a_new_round_is_compared_with_the_one_before_it():
     assert file_changes(weekly(), weekly(rounds=rounds), ["2030-11-23"]) == []
     narrowed = weekly(rounds=rounds, asks=[ASK | {"locations": ["North"]}])
     assert file_changes(weekly(), narrowed, ["2030-11-23"]) == ["Locations no longer taken: South (S)."]
+
+
+def test_a_change_of_every_question_is_said_once():
+    questions = [CASES, CASES | {"targets": ["deaths"]}]
+    narrowed = weekly(questions=questions, locations={"own": [{"name": "North", "code": "N"}]})
+    assert file_changes(weekly(questions=questions), narrowed, ROUNDS) == [
+        "Locations no longer taken: South (S)."
+    ]
