@@ -154,7 +154,7 @@ def _team_and_model(results: Results, entrant: Entrant) -> tuple[str, str]:
     is_imported = entrant.enrollment.team.is_archived or entrant.enrollment.imported_as
     if names_include_team and re.fullmatch(r"[\w+]+-[\w+-]+", name, re.ASCII):
         team, model = name.split("-", 1)
-    elif results.definition.layout == "long" and is_imported and "-" in name:
+    elif results.definition.layout_abilities.archives_name_teams and is_imported and "-" in name:
         # The archives of such hubs call a model TEAM-MODEL, which is its id already.
         team, model = map(_abbreviation, name.split("-", 1))
     else:

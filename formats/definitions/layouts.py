@@ -17,7 +17,7 @@ GENERAL_LAYOUT = "hubverse"
 class LayoutAbilities:
     """What a layout's files can say. Code outside the layouts asks about these, and never about the name.
 
-    The defaults describe a layout that can do everything.
+    The defaults describe the hubverse's layout, which can hold any question.
     """
 
     # With kinds listed here, a file holds exactly one question, which is of one of those kinds, has periods,
@@ -26,7 +26,7 @@ class LayoutAbilities:
     # The definition's `columns` say what the columns are called, and which of them a file goes without.
     has_configurable_columns: bool = True
     # The definition's `long_table` names the columns of types, levels and values, and says how they are
-    # spelt. Unlike the other abilities, this one is off unless a layout sets it.
+    # spelt.
     has_own_value_columns: bool = False
     # Labels must be spelt exactly, so two locations or targets may differ in case or punctuation alone.
     has_exact_labels: bool = True
@@ -49,6 +49,8 @@ class LayoutAbilities:
     # Quantiles may have any levels from 0 to 1. Otherwise they must be the median and the ends of at least
     # one central interval, without 0 and 1.
     takes_any_levels: bool = True
+    # Archives of such files call each model TEAM-MODEL, even where the challenge has no rule for names.
+    archives_name_teams: bool = False
 
     @property
     def holds_one_question(self) -> bool:

@@ -31,7 +31,7 @@ _HORIZON_OF_TARGET = "the target's horizon"
 class LongLayout(HubverseLayout):
     """The layout of one round's files, as the definition's `columns` and `long_table` describe it."""
 
-    abilities = LayoutAbilities(has_own_value_columns=True)
+    abilities = LayoutAbilities(has_own_value_columns=True, archives_name_teams=True)
 
     def __init__(self, definition: Definition, round_id: str) -> None:
         super().__init__(definition, round_id)
