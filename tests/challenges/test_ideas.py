@@ -223,6 +223,16 @@ def test_days_are_added_up_if_the_challenge_is_by_week(organizer, clock):
     assert history() == [sum(range(3, 10)), sum(range(10, 17))]
 
 
+def test_daily_rates_are_not_added_up(organizer, clock):
+    days = "".join(f"2030-03-{day:02},{day}.5\n" for day in range(3, 17))
+    assert "This cannot be loaded" in Questions(organizer, f"date,rate\n{days}").send(length="week").text
+
+
+def test_a_forecast_of_percentages_cannot_pass_100(questions):
+    questions.send(values="percentages")
+    assert (made().questions[0].maximum, made().questions[0].counts) == (100, False)
+
+
 def test_a_file_with_a_doubt_is_not_loaded_until_its_preview_is_applied(organizer, clock):
     questions = Questions(organizer, "place,year,week,cases\nNorte,2026,2,5\nNorte,2026,3,6\n")
     assert "the portal asks you about this" in questions.page.text

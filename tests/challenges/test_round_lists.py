@@ -38,7 +38,10 @@ def test_listed_wednesdays_keep_the_rounds_names_and_horizons(weekly):
     page = weekly.send(every="listed", due_dates="2030-04-03 2030-04-10 2030-05-01", how="moving")
     assert "would be accepted" in page.text
     assert deadlines() == {"2030-04-06": "Wed 03", "2030-04-13": "Wed 10", "2030-05-04": "Wed 01"}
-    assert Grid(Challenge.objects.get().definition, "2030-05-04").horizons == [0, 1]
+    definition = Challenge.objects.get().definition
+    assert Grid(definition, "2030-05-04").horizons == [0, 1]
+    # Wednesday has become the rule, which a round that is added later follows too.
+    assert f"{definition.deadline_of('2030-05-11'):%a}" == "Wed"
 
 
 def test_the_list_shows_deadlines_and_a_changed_day_stays_its_round(weekly, organizer):
