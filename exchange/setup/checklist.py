@@ -2,7 +2,7 @@
 
 import datetime as dt
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from django.conf import settings
 from django.urls import reverse
@@ -19,9 +19,11 @@ from formats.forecasts.upload_size import why_too_large
 from formats.grid import Grid
 from formats.proposals.wording import what_a_round_asks
 from formats.text import counted, listing
-from formats.truth.options import TruthOptions
 from formats.truth.reading import read_truth
+from formats.truth.recipes import options_of
+from scoring.truth.saved_recipes import recipe_for_same_columns
 from web.templatetags.portal import in_zone
+from web.uploads import Upload
 
 # A round whose last period ended longer than this before its deadline is taken for a mistake.
 _LONG_AGO = dt.timedelta(weeks=8)
@@ -127,7 +129,10 @@ def _truth_point(challenge: Challenge, sample: Sample) -> Point:
     url = reverse("run-truth", args=[challenge.slug])
     definition = challenge.definition
     data = files.load_original(sample.file)
-    truth = read_truth([(sample.name, data)], definition, TruthOptions(), settings.PORTAL_LIMITS)
+    recipe = recipe_for_same_columns(challenge, [Upload(sample.name, data)])
+    # Before the season, an organizer has only counts from before it.
+    options = replace(options_of(recipe, definition), may_precede_challenge=True)
+    truth = read_truth([(sample.name, data)], definition, options, settings.PORTAL_LIMITS)
     details = [problem.message for problem in truth.report.problems]
     if truth.observations is None:
         text = f"{sample.name} would be refused as it is. The Truth page has options."

@@ -184,6 +184,14 @@ def test_past_counts_tell_whether_there_was_any(organizer, clock):
     assert history() == [0, 1]
 
 
+def test_sample_truth_may_be_from_before_the_season_and_is_read_by_the_saved_recipe(organizer, clock):
+    questions = Questions(organizer, monthly_counts())
+    questions.send(slug="tiny")
+    sample = {"truth": file(monthly_counts(last_month=2).encode())}
+    page = questions.client.post("/admin/run/tiny/checklist/", sample, follow=True)
+    assert "gives 4 values for 2 of 2" in page.text
+
+
 def test_the_next_file_is_read_by_the_same_recipe(organizer, clock):
     questions = Questions(organizer, monthly_counts())
     questions.send(slug="tiny", since="2030-03-31")
