@@ -131,7 +131,6 @@ MIDDLEWARE = [
     "django.contrib.auth.middleware.AuthenticationMiddleware",
     "portal.other_sites.OtherSitesMiddleware",
     "django.contrib.messages.middleware.MessageMiddleware",
-    "web.signed_out.SignedOutMiddleware",
     "django.middleware.clickjacking.XFrameOptionsMiddleware",
     "allauth.account.middleware.AccountMiddleware",
     "web.errors.RefusalMiddleware",

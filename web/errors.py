@@ -13,6 +13,7 @@ from django.template.loader import render_to_string
 
 from web.disk_errors import is_disk_full
 from web.refusals import Refusal, invalid, not_found
+from web.signed_out import amended_if_signed_out
 
 logger = logging.getLogger(__name__)
 _TITLES = {
@@ -75,7 +76,7 @@ def _error_page(request: HttpRequest, refusal: Refusal) -> HttpResponse:
 
 
 class RefusalMiddleware:
-    """Answers the refusals and outages that views raise, and refuses an address with a null character."""
+    """Answers refusals and outages, addresses with a null character, and forms of the signed-out."""
 
     def __init__(self, get_response: Callable[[HttpRequest], HttpResponse]) -> None:
         self.get_response = get_response
@@ -84,7 +85,7 @@ class RefusalMiddleware:
         """Refuse an address that holds a null character, and pass every other request on."""
         if "\x00" in request.path or "%00" in request.META.get("QUERY_STRING", ""):
             return respond(request, invalid("The address holds a null character."))
-        return self.get_response(request)
+        return amended_if_signed_out(request, self.get_response(request))
 
     def process_exception(self, request: HttpRequest, error: Exception) -> HttpResponse | None:
         """Answer a refusal or an outage. Return None for any other error, which Django then handles."""

@@ -1,6 +1,5 @@
 """What becomes of a form that is sent after its session has ended."""
 
-from collections.abc import Callable
 from urllib.parse import parse_qs, urlsplit
 
 from django.contrib import messages
@@ -11,26 +10,20 @@ from django.utils.http import url_has_allowed_host_and_scheme
 NOT_RECEIVED = "You had been signed out, so nothing was received. Sign in, and send it again."
 
 
-class SignedOutMiddleware:
-    """Says that such a form did nothing, and has the sign-in lead back to the page that had the form.
+def amended_if_signed_out(request: HttpRequest, response: HttpResponse) -> HttpResponse:
+    """Return the response, amended if it sends a form's sender off to sign in.
 
-    The form's own address may take nothing but a POST, and so have no page to show.
+    The sender is then told that the form did nothing, and the sign-in leads back to the page that had the
+    form. The form's own address may take nothing but a POST, and so have no page to show.
     """
-
-    def __init__(self, get_response: Callable[[HttpRequest], HttpResponse]) -> None:
-        self.get_response = get_response
-
-    def __call__(self, request: HttpRequest) -> HttpResponse:
-        """Pass the request on, and amend the answer if it sends a form's sender off to sign in."""
-        response = self.get_response(request)
-        is_form = request.method == "POST" and "X-Requested-With" not in request.headers
-        destination = urlsplit(response.get("Location", ""))
-        leads_back_here = parse_qs(destination.query).get("next") == [request.get_full_path()]
-        if not is_form or not leads_back_here or request.user.is_authenticated:
-            return response
-        messages.warning(request, NOT_RECEIVED)
-        referrer = request.headers.get("Referer", "")
-        if not url_has_allowed_host_and_scheme(referrer, request.get_host()):
-            return response
-        page_of_form = urlsplit(referrer)._replace(scheme="", netloc="").geturl()
-        return redirect_to_login(page_of_form, destination.path)
+    is_form = request.method == "POST" and "X-Requested-With" not in request.headers
+    destination = urlsplit(response.get("Location", ""))
+    leads_back_here = parse_qs(destination.query).get("next") == [request.get_full_path()]
+    if not is_form or not leads_back_here or request.user.is_authenticated:
+        return response
+    messages.warning(request, NOT_RECEIVED)
+    referrer = request.headers.get("Referer", "")
+    if not url_has_allowed_host_and_scheme(referrer, request.get_host()):
+        return response
+    page_of_form = urlsplit(referrer)._replace(scheme="", netloc="").geturl()
+    return redirect_to_login(page_of_form, destination.path)
